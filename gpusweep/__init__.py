@@ -1,0 +1,86 @@
+"""Find the thinnest, lightest or cheapest stack of layers that keeps skin within limits.
+
+The names listed here are the public interface. Each loads on first use, so importing is instant.
+"""
+
+import logging
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gpusweep.analysis.calibrate import Calibration as Calibration
+    from gpusweep.analysis.calibrate import calibrate as calibrate
+    from gpusweep.analysis.optimize import Optimum as Optimum
+    from gpusweep.analysis.optimize import optimize as optimize
+    from gpusweep.analysis.robust import Robustness as Robustness
+    from gpusweep.analysis.robust import robust as robust
+    from gpusweep.analysis.sensitivity import Sensitivity as Sensitivity
+    from gpusweep.analysis.sensitivity import sensitivity as sensitivity
+    from gpusweep.engine.frontier import pareto_front as pareto_front
+    from gpusweep.engine.result import SweepResult as SweepResult
+    from gpusweep.engine.simulate import Simulation as Simulation
+    from gpusweep.engine.simulate import simulate as simulate
+    from gpusweep.engine.sweep import sweep as sweep
+    from gpusweep.errors import BackendError as BackendError
+    from gpusweep.errors import GpusweepError as GpusweepError
+    from gpusweep.errors import InputError as InputError
+    from gpusweep.io.materials import with_materials as with_materials
+    from gpusweep.io.parameters import read_parameters as read_parameters
+    from gpusweep.io.report import plot as plot
+    from gpusweep.io.report import save as save
+    from gpusweep.io.scenario_file import load_scenario as load_scenario
+    from gpusweep.io.series import read_dsc as read_dsc
+    from gpusweep.io.series import read_measurement as read_measurement
+    from gpusweep.model.measurement import Measurement as Measurement
+    from gpusweep.model.pairwise import pairwise_weights as pairwise_weights
+    from gpusweep.model.parts import Face as Face
+    from gpusweep.model.parts import Layer as Layer
+    from gpusweep.model.parts import Watch as Watch
+    from gpusweep.model.phase_change import PhaseChange as PhaseChange
+    from gpusweep.model.scenario import Scenario as Scenario
+    from gpusweep.model.values import Range as Range
+    from gpusweep.numerics.exact import exact_temperature as exact_temperature
+    from gpusweep.numerics.steady import steady_state as steady_state
+
+_EXPORTS = {
+    "analysis.calibrate": ("Calibration", "calibrate"),
+    "analysis.optimize": ("Optimum", "optimize"),
+    "analysis.robust": ("Robustness", "robust"),
+    "analysis.sensitivity": ("Sensitivity", "sensitivity"),
+    "engine.frontier": ("pareto_front",),
+    "engine.result": ("SweepResult",),
+    "engine.simulate": ("Simulation", "simulate"),
+    "engine.sweep": ("sweep",),
+    "errors": ("BackendError", "GpusweepError", "InputError"),
+    "io.materials": ("with_materials",),
+    "io.parameters": ("read_parameters",),
+    "io.report": ("plot", "save"),
+    "io.scenario_file": ("load_scenario",),
+    "io.series": ("read_dsc", "read_measurement"),
+    "model.measurement": ("Measurement",),
+    "model.pairwise": ("pairwise_weights",),
+    "model.parts": ("Face", "Layer", "Watch"),
+    "model.phase_change": ("PhaseChange",),
+    "model.scenario": ("Scenario",),
+    "model.values": ("Range",),
+    "numerics.exact": ("exact_temperature",),
+    "numerics.steady": ("steady_state",),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

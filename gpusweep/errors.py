@@ -1,0 +1,38 @@
+"""The errors that gpusweep raises on purpose. Each message holds a place, a cause and a fix."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class GpusweepError(Exception):
+    """A failure with a message fit to show to a user."""
+
+
+class InputError(GpusweepError, ValueError):
+    """A scenario, file or option is wrong."""
+
+
+class BackendError(GpusweepError):
+    """A back end or a cluster cannot be used."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that points from a mistyped word to the right one, or lists the choices."""
+    choices = list(known)
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), lowered, n=1)
+    close = close or [choice for choice in lowered if word and choice.startswith(word.lower())]
+    if close:
+        return f"Did you mean '{lowered[close[0]]}'?"
+    shown = ", ".join(choices[:16]) + (", ..." if len(choices) > 16 else "")
+    return f"Choose from: {shown}."
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or an option in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -1,0 +1,29 @@
+"""Arrhenius models of burn damage: rate = P·exp(−(ΔE/R)/T) while the skin is above 44 °C.
+
+These are the constants in common use. They have not been checked against the text of a standard.
+"""
+
+from typing import NamedTuple
+
+
+class BurnBand(NamedTuple):
+    from_c: float
+    to_c: float
+    frequency_per_s: float
+    activation_k: float
+
+
+# A band excludes its lower end, and 50 °C itself belongs to the upper one.
+_ONSET_C, _SWITCH_C, _NO_END_C = 44.0, 50.0 - 1e-9, 1e30
+
+BURN_MODELS = {
+    "henriques": (BurnBand(_ONSET_C, _NO_END_C, 3.1e98, 75000),),
+    "weaver-stoll": (
+        BurnBand(_ONSET_C, _SWITCH_C, 2.185e124, 93534.9),
+        BurnBand(_SWITCH_C, _NO_END_C, 1.823e51, 39109.8),
+    ),
+    "takata": (
+        BurnBand(_ONSET_C, _SWITCH_C, 4.32e64, 50000),
+        BurnBand(_SWITCH_C, _NO_END_C, 9.39e104, 80000),
+    ),
+}

@@ -1,0 +1,58 @@
+"""A measured temperature curve, and how far a simulation lies from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpusweep.arrays import Floats
+from gpusweep.errors import InputError, located
+from gpusweep.model.values import TEMPERATURE
+
+
+class Measurement:
+    """The skin's temperature in °C at times in s since the exposure began."""
+
+    def __init__(self, times_s: ArrayLike, temperatures_c: ArrayLike) -> None:
+        self.times_s: Floats = np.array(times_s, dtype=float)
+        self.temperatures_c: Floats = np.array(temperatures_c, dtype=float)
+        times, temperatures = self.times_s, self.temperatures_c
+        if times.ndim != 1 or times.shape != temperatures.shape or not times.size:
+            raise InputError("a measurement needs one temperature for each time, and at least one.")
+        if not (np.isfinite(times).all() and np.isfinite(temperatures).all()):
+            raise InputError("a measurement must hold finite numbers only. Drop the empty rows.")
+        if times[0] < 0 or (np.diff(times) < 0).any():
+            raise InputError("a measurement's times must rise from 0, the start of the exposure, or later.")
+        with located("a measured temperature"):
+            TEMPERATURE.check(temperatures.min())
+            TEMPERATURE.check(temperatures.max())
+
+    def __repr__(self) -> str:
+        return f"Measurement({len(self.times_s)} points, {self.times_s[0]:g} to {self.times_s[-1]:g} s)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Misfit:
+    data: Measurement
+    # At the measurement's times.
+    simulated_c: Floats
+
+    def __repr__(self) -> str:
+        return f"Misfit(rmse_c={self.rmse_c:.3g}, max_error_c={self.max_error_c:.3g}, points={self.points})"
+
+    @property
+    def residuals_c(self) -> Floats:
+        """Simulated less measured."""
+        return self.simulated_c - self.data.temperatures_c
+
+    @property
+    def rmse_c(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals_c**2)))
+
+    @property
+    def max_error_c(self) -> float:
+        return float(np.abs(self.residuals_c).max())
+
+    @property
+    def points(self) -> int:
+        return len(self.simulated_c)

@@ -1,0 +1,209 @@
+"""What may stand in the place of a number: a range, a list or a time table."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from gpusweep.arrays import Floats, Indices
+from gpusweep.errors import InputError
+from gpusweep.model.base import Model
+
+ZERO_C_IN_K = 273.15
+
+
+def finite(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"must be a number, not {value!r:.60}.")
+    if not abs(value) < 1e300:  # type: ignore[operator]
+        raise InputError(f"must be a finite number, not {value!r:.60}.")
+    return float(value)
+
+
+Finite: TypeAlias = Annotated[float, PlainValidator(finite)]
+
+
+class Range(Model):
+    """Values from `min` to `max`, both included. The last step is shorter if `step` does not fit."""
+
+    min: Finite
+    max: Finite
+    step: Finite
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min > self.max:
+            raise InputError(f"min ({self.min:g}) is above max ({self.max:g}). Swap them.")
+        if self.step <= 0:
+            raise InputError(f"step must be above 0, not {self.step:g}.")
+        if (self.max - self.min) / self.step > 1e15:
+            raise InputError(f"a step of {self.step:g} makes more than 10^15 values. Use a larger step.")
+        return self
+
+    def __len__(self) -> int:
+        return math.ceil((self.max - self.min) / self.step * (1 - 2e-16) - 1e-9) + 1
+
+    def at(self, index: Indices) -> Floats:
+        """The values at these positions, as the decimals that a person would write."""
+        places = max(-int(Decimal(repr(x)).as_tuple().exponent) for x in (self.min, self.step))
+        values = self.min + index * self.step
+        if places < 23 and max(abs(self.min), abs(self.max)) * 10.0**places < 1e15:
+            values = np.round(values, places)
+        return np.where(index == len(self) - 1, self.max, values)
+
+
+Sweep: TypeAlias = Range | tuple[float, ...]
+Number: TypeAlias = float | Sweep
+
+
+def values_at(sweep: Sweep, index: Indices) -> Floats:
+    return sweep.at(index) if isinstance(sweep, Range) else np.asarray(sweep)[index]
+
+
+def extent(number: Number) -> tuple[float, float]:
+    """The least and the greatest value."""
+    if isinstance(number, Range):
+        return number.min, number.max
+    return (min(number), max(number)) if isinstance(number, tuple) else (number, number)
+
+
+@dataclass(frozen=True, repr=False)
+class Curve:
+    """Rows of (x, y): a value against time, or a DSC signal against temperature."""
+
+    rows: tuple[tuple[float, float], ...]
+    # What stood in the scenario file, if the rows were read from another file.
+    source: Any = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        return f"Curve({len(self.rows)} rows)"
+
+    @classmethod
+    def parse(cls, rows: Any) -> "Curve":
+        if isinstance(rows, Curve):
+            return rows
+        pairs = []
+        for number, row in enumerate(rows, 1):
+            if not is_list(row) or len(row) != 2:
+                raise InputError(f"row {number} must be a pair of numbers, not {row!r:.60}.")
+            try:
+                pairs.append((finite(row[0]), finite(row[1])))
+            except InputError as error:
+                raise InputError(f"row {number}: {error}") from None
+        return cls(tuple(pairs))
+
+    @cached_property
+    def x(self) -> Floats:
+        return np.array([row[0] for row in self.rows])
+
+    @cached_property
+    def y(self) -> Floats:
+        return np.array([row[1] for row in self.rows])
+
+    def at(self, x: Floats, side: Literal["left", "right"]) -> Floats:
+        """Linear between rows and level beyond them. `side` picks the value before or after a jump."""
+        after = np.searchsorted(self.x, x, side)
+        low, high = np.maximum(after - 1, 0), np.minimum(after, len(self.x) - 1)
+        gap = self.x[high] - self.x[low]
+        share = (x - self.x[low]) / np.where(gap > 0, gap, np.inf)
+        return self.y[low] + share * (self.y[high] - self.y[low])
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A physical number: its unit and its valid values, which reach well past any real material."""
+
+    unit: str
+    low: float
+    high: float
+
+    def check(self, value: float) -> float:
+        unit = f" {self.unit}".rstrip()
+        if self.unit == "°C" and value < self.low:
+            raise InputError(f"{value:g} °C is below absolute zero (-273.15 °C).")
+        if value <= 0 < self.low:
+            raise InputError(f"must be above 0, not {value:g}.")
+        if not self.low <= value <= self.high:
+            raise InputError(f"must be from {self.low:g} to {self.high:g}{unit}, not {value:g}.")
+        return value
+
+    def parse(self, value: Any) -> Number:
+        """A number, a range or a list of numbers."""
+        number: Number
+        if isinstance(value, Range | Mapping):
+            number = value if isinstance(value, Range) else Range(**value)
+        elif is_list(value):
+            number = tuple(dict.fromkeys(finite(item) for item in value))
+            if not number:
+                raise InputError("the list is empty. Give at least one number.")
+        else:
+            number = finite(value)
+        for end in extent(number):
+            self.check(end)
+        return number
+
+    def parse_timed(self, value: Any) -> Number | Curve:
+        """The same, or rows of [time, value]."""
+        if not (isinstance(value, Curve) or (is_list(value) and len(value) and is_list(value[0]))):
+            return self.parse(value)
+        table = Curve.parse(value)
+        backwards = np.flatnonzero(np.diff(table.x) < 0)
+        if backwards.size:
+            row = backwards[0] + 1
+            raise InputError(f"time goes backwards in row {row + 1} ({table.x[row]:g} s). Sort the rows.")
+        self.check(table.y.min())
+        self.check(table.y.max())
+        return table
+
+
+TEMPERATURE = Quantity("°C", -ZERO_C_IN_K, 1e4)
+
+# By the last key of a path.
+QUANTITIES = {
+    "duration_s": Quantity("s", 1e-6, 1e7),
+    "initial_c": TEMPERATURE,
+    "area_m2": Quantity("m²", 1e-9, 1e9),
+    "temperature_c": TEMPERATURE,
+    "h": Quantity("W/(m²·K)", 0, 1e12),
+    "wind_m_s": Quantity("m/s", 0, 1e3),
+    "flux_w_m2": Quantity("W/m²", -1e9, 1e9),
+    "emissivity": Quantity("", 0, 1),
+    "thickness_mm": Quantity("mm", 1e-6, 1e5),
+    "density": Quantity("kg/m³", 1e-6, 1e8),
+    "specific_heat": Quantity("J/(kg·K)", 1e-3, 1e8),
+    "conductivity": Quantity("W/(m·K)", 1e-6, 1e7),
+    "contact_resistance": Quantity("m²·K/W", 0, 1e3),
+    "price_per_kg": Quantity("per kg", 0, 1e15),
+    "price_per_m2": Quantity("per m²", 0, 1e15),
+    "latent_heat": Quantity("J/kg", 0, 1e8),
+    "scan_rate_k_min": Quantity("K/min", 1e-3, 1e5),
+    "scale": Quantity("", 0, 1e4),
+    "above_c": TEMPERATURE,
+    "below_c": TEMPERATURE,
+}
+
+
+def quantity_of(path: str) -> Quantity:
+    return QUANTITIES[path.rpartition(".")[2]]
+
+
+def _parse_field(value: Any, info: Any) -> Number:
+    return QUANTITIES[info.field_name].parse(value)
+
+
+def _parse_timed_field(value: Any, info: Any) -> Number | Curve:
+    return QUANTITIES[info.field_name].parse_timed(value)
+
+
+Sweepable: TypeAlias = Annotated[Number, PlainValidator(_parse_field)]
+Timed: TypeAlias = Annotated[Number | Curve, PlainValidator(_parse_timed_field)]
