@@ -1,0 +1,1 @@
+"""From designs to verdicts: groups, accuracy, limits, the frontier, chunks, checkpoints and clusters."""

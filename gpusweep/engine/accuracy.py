@@ -1,0 +1,130 @@
+"""Choosing a group's resolution from the tolerance, by solving a sample of its own designs at two."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpusweep.arrays import Floats, Indices
+from gpusweep.engine.columns import HIGH, LOW, MID, TEMPERATURES, intervals, simulated_columns, time_slack
+from gpusweep.engine.groups import pick_sample
+from gpusweep.engine.solver import FLOAT32, FLOAT64, Solver
+from gpusweep.errors import InputError
+from gpusweep.model.designs import Designs
+from gpusweep.model.scenario import melts
+from gpusweep.numerics.envelope import Envelope
+from gpusweep.numerics.scheme import COARSEST_SPACING, Resolution, Scheme
+
+# Shares of the tolerance. The rest is a reserve for the designs that are not in the sample.
+ACCEPTED, _AIMED, _WASTEFUL = 0.7, 0.55, 0.3
+# Verdicts allow for this many tolerances of error.
+_BAND = 1.5
+# Cell updates for one design: past the first no scheme is refined, and past the second none is run.
+MOST_REFINED_WORK, MOST_WORK = 2e9, 2e10
+_ATTEMPTS = 10
+
+
+@dataclass(frozen=True)
+class Group:
+    """Designs that share a scheme, which has been checked on `sample`."""
+
+    scheme: Scheme
+    finer: Scheme
+    dtype: np.dtype[Any]
+    band: float
+    error_c: float
+    sample: Indices
+    sample_values: Floats
+
+
+def require_affordable(scheme: Scheme) -> None:
+    if scheme.work > MOST_WORK:
+        raise InputError(
+            f"one design needs about {scheme.work:.0e} cell updates, and the limit is {MOST_WORK:.0e}. "
+            "Loosen the tolerance, shorten duration_s, or use fewer rows in the time tables."
+        )
+
+
+def resolve(solver: Solver, designs: Designs) -> Group:
+    tolerance, envelope = solver.tolerance, Envelope.of(designs)
+    sample = pick_sample(designs)
+    checked = designs.take(sample)
+    resolution, band = Resolution.guess(envelope, tolerance), _BAND * tolerance
+    accepted: Group | None = None
+    group: Group | None = None
+
+    for attempt in range(_ATTEMPTS):
+        scheme, finer = Scheme.build(envelope, resolution), Scheme.build(envelope, resolution.halved())
+        if group is not None and finer.work > MOST_REFINED_WORK:
+            break
+        require_affordable(finer)
+        single = solver.backend.float32 and solver.cpu.float32 and attempt < 4 and _fits_float32(scheme, tolerance)
+        dtype = FLOAT32 if single else FLOAT64
+        coarse = intervals(np, checked, solver.readings(checked, scheme, dtype, band, solver.cpu), band)
+        fine = intervals(np, checked, solver.readings(checked, finer, FLOAT64, band, solver.cpu), band)
+        errors = _errors(checked, coarse, fine[MID], band, tolerance)
+        error = float(errors.max())
+        group = Group(scheme, finer, dtype, band, error, sample, coarse)
+
+        share = error / tolerance
+        if share <= ACCEPTED:
+            accepted = group
+            # Another attempt costs about as much as solving `group_cost` designs.
+            worthwhile = share < _WASTEFUL and designs.count > solver.backend.group_cost
+            if attempt or not worthwhile or resolution.spacing >= COARSEST_SPACING:
+                break
+        elif accepted is not None:
+            break
+
+        early = 4 * _earliest_crossing(checked, fine[MID], errors > ACCEPTED * tolerance)
+        if 3 * early < min(scheme.time_scale_s, resolution.time_scale_s):
+            resolution = replace(resolution, time_scale_s=early)
+        else:
+            factor = min(2.0, max(0.4, math.sqrt(_AIMED / max(share, 1e-9))))
+            resolution = replace(resolution, spacing=min(COARSEST_SPACING, resolution.spacing * factor))
+
+    if accepted is not None:
+        return accepted
+    assert group is not None
+    # The work limit came first. Verdicts must then allow for the error that is left.
+    return replace(group, band=max(band, 2 * group.error_c))
+
+
+def _fits_float32(scheme: Scheme, tolerance: float) -> bool:
+    """Rounding grows with the stages of a step and the number of steps. A burn rate would overflow."""
+    plan, envelope = scheme.plan, scheme.envelope
+    small = plan.stages.max() <= 200 and len(plan.stages) <= 1000
+    return bool(small and envelope.swing_k * 3e-5 <= tolerance and not envelope.scenario.watch.burn)
+
+
+def _errors(designs: Designs, coarse: Floats, fine: Floats, band: float, tolerance: float) -> Floats:
+    """The coarse solution's error in °C, by column and design.
+
+    That of a time is the shift in temperature which would explain it, read off the column's interval.
+    """
+    # Halving removes three quarters of a second-order error. A melting front converges more slowly.
+    whole = 2.0 if melts(designs.scenario) else 4 / 3
+    count = len(TEMPERATURES)
+    with np.errstate(all="ignore"):
+        change = fine - coarse[MID]
+        errors = whole * np.abs(change)
+        room = np.where(change > 0, coarse[HIGH] - coarse[MID], coarse[MID] - coarse[LOW])[count:]
+        slack = np.empty_like(room)
+        slack[:] = time_slack(designs, tolerance)
+        if designs.scenario.watch.burn:
+            slack[-1] = 1e-9 * fine[-1]
+        shifts = errors[count:] / (room / band + slack / tolerance)
+        inside = (coarse[LOW] <= fine) & (fine <= coarse[HIGH])
+        errors[count:] = np.where(np.isfinite(shifts), shifts, np.where(inside[count:], 0.0, 2 * band))
+        errors[count:] = np.minimum(errors[count:], 20 * band)
+    # A design that failed outright is reported later, and says nothing about the others.
+    return np.where(np.isfinite(coarse[MID, 0] + fine[0]), errors, 0.0)
+
+
+def _earliest_crossing(designs: Designs, values: Floats, missed: Any) -> float:
+    """Among the designs whose times are too far out."""
+    names = simulated_columns(designs.scenario)
+    rows = [index for index, name in enumerate(names) if name.endswith("_s")]
+    times = values[rows][:, missed[rows].any(axis=0)]
+    return float(times[times > 0].min(initial=np.inf))

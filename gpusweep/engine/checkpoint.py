@@ -1,0 +1,130 @@
+"""Finished chunks on disk, so that an interrupted sweep resumes.
+
+Format 1: `checkpoint.json` describes the sweep, and `chunk-NNNNNNNN.npz` holds a chunk's arrays
+and a JSON header. A zip file carries a checksum for each member, which is how damage shows.
+"""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+import gpusweep
+from gpusweep.engine.chunk import NUMBER, Chunk, SweepSpec
+from gpusweep.errors import InputError
+from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
+from gpusweep.model.scenario import plain_data
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_MANIFEST = "checkpoint.json"
+_HEADER = ("index", "backend", "feasible", "unsettled", "failed", "refined", "cell_updates", "error_c")
+_TABLES = ("rows", "leaders", "doubtful", "preview")
+
+
+def fingerprint(spec: SweepSpec) -> str:
+    scenario = plain_data(spec.scenario, inline_files=True)
+    scenario.pop("name", None)
+    facts = [scenario, spec.scenario.columns, float(spec.tolerance), spec.keep, spec.chunk_size]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, spec: SweepSpec) -> None:
+        self.folder, self.spec = folder, spec
+        self._fingerprint = fingerprint(spec)
+        self._names = [*spec.scenario.columns, NUMBER]
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"chunk-{index:08d}.npz"
+
+    def has(self, index: int) -> bool:
+        return self._path(index).exists()
+
+    def save(self, chunk: Chunk) -> None:
+        header = {key: getattr(chunk, key) for key in _HEADER} | {"fingerprint": self._fingerprint}
+        arrays = {"header": np.array(json.dumps(header)), "verdicts": chunk.verdicts}
+        for table in _TABLES:
+            arrays |= {f"{table}{i}": getattr(chunk, table)[name] for i, name in enumerate(self._names)}
+        with replacing(self._path(chunk.index)) as partial, partial.open("wb") as file:
+            np.savez(file, **arrays)  # type: ignore[arg-type]
+
+    def load(self, index: int) -> Chunk | None:
+        """None if the chunk is damaged."""
+        try:
+            with self._path(index).open("rb") as file, np.load(file) as arrays:
+                header = json.loads(arrays["header"].item())
+                tables: dict[str, Any] = {
+                    table: {name: arrays[f"{table}{i}"] for i, name in enumerate(self._names)} for table in _TABLES
+                }
+                if header.pop("fingerprint") == self._fingerprint and header["index"] == index:
+                    return Chunk(**header, **tables, verdicts=arrays["verdicts"])
+        except Exception:  # Damage surfaces as any of a dozen errors of zipfile, NumPy and json.
+            log.debug("Cannot read %s", self._path(index), exc_info=True)
+        log.warning("%s is damaged, so it is computed again.", self._path(index))
+        return None
+
+
+@contextmanager
+def open_checkpoint(where: str | os.PathLike[str], spec: SweepSpec, backend: str | None) -> Iterator[Checkpoint]:
+    """Claim a folder. A sweep that resumes takes over the chunk size that it began with."""
+    folder = writable_folder(where)
+    # The system drops this lock when its process dies, so a crash leaves none behind.
+    lock = FileLock(folder / "checkpoint.lock", blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another run is using this checkpoint. Wait, or choose another folder.") from None
+    try:
+        if (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz")):
+            spec = _resumed(folder, spec, backend)
+        else:
+            manifest = {
+                "format_version": FORMAT_VERSION,
+                "fingerprint": fingerprint(spec),
+                "chunk_size": spec.chunk_size,
+                "backend": backend,
+                "scenario": spec.scenario.name,
+                "designs": spec.scenario.design_count,
+                "written_by": gpusweep.__version__,
+            }
+            write_text(folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        for leftover in folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
+            leftover.unlink()
+        yield Checkpoint(folder, spec)
+    finally:
+        lock.release()
+
+
+def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> SweepSpec:
+    path = folder / _MANIFEST
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        newer = manifest["format_version"] > FORMAT_VERSION
+        if not newer:
+            spec = replace(spec, chunk_size=int(manifest["chunk_size"]))
+            same, stored_backend = manifest["fingerprint"] == fingerprint(spec), manifest["backend"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: missing or damaged, so the chunks cannot be trusted. Choose another folder.") from None
+    if newer:
+        raise InputError(f"{path}: format {manifest['format_version']} is from a newer gpusweep. Upgrade to resume it.")
+    if not same:
+        raise InputError(
+            f"{folder}: this checkpoint belongs to a different sweep: the scenario, the tolerance or the rows "
+            "to keep have changed. Repeat the first command, or choose another folder. Nothing was overwritten."
+        )
+    if None not in (backend, stored_backend) and backend != stored_backend:
+        raise InputError(
+            f"{folder}: this checkpoint was started on the {stored_backend} back end, not {backend}. "
+            f"Resume with --backend {stored_backend}, or choose another folder."
+        )
+    return spec

@@ -1,0 +1,199 @@
+"""A batch of designs in, their result columns and verdicts out. Every command comes down to this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Literal
+
+import numpy as np
+
+from gpusweep.arrays import Array, Floats, Indices, Mask
+from gpusweep.backends.base import FEASIBLE, UNSETTLED, Verdicts, judge_on_host
+from gpusweep.engine.accuracy import Group, resolve
+from gpusweep.engine.columns import (
+    HIGH,
+    LOW,
+    MID,
+    TEMPERATURES,
+    Columns,
+    against_limits,
+    all_columns,
+    confine,
+    intervals,
+    reachable,
+    time_slack,
+    widen_times,
+)
+from gpusweep.engine.frontier import Rows, best_of, frontier_of
+from gpusweep.engine.groups import split_groups
+from gpusweep.engine.settle import settle
+from gpusweep.engine.solver import Solver
+from gpusweep.errors import BackendError
+from gpusweep.model.designs import Designs
+from gpusweep.model.scenario import best_goal
+
+# What is solved again after the first pass: nothing, the close verdicts, or also the frontier and the best.
+Refine = Literal["nothing", "verdicts", "winners"]
+
+_ROUNDS = 4
+_MOST_CONTENDERS = 256
+# Cell updates in one call of a CPU kernel, so that work spreads over the threads and progress shows.
+_BATCH_WORK = 1e9
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    # The scenario's columns. A crossing that never happens is infinite.
+    rows: Rows
+    feasible: int
+    # Too close to a limit to call, and so counted as infeasible.
+    unsettled: Mask
+    refined: int
+    cell_updates: int
+    # The largest error that the check of the first pass found.
+    error_c: float
+
+
+def evaluate(
+    solver: Solver, designs: Designs, refine: Refine = "verdicts", advance: Callable[[int], None] | None = None
+) -> Evaluation:
+    """`advance` is told, from any thread, how many more designs have been through the first pass."""
+    return solver.guarded(lambda: _Batch(solver, designs, advance).evaluate(refine))
+
+
+class _Batch:
+    def __init__(self, solver: Solver, designs: Designs, advance: Callable[[int], None] | None) -> None:
+        self.solver, self.designs, self.advance = solver, designs, advance
+        self.members = split_groups(designs, solver.backend.group_cost)
+        self.groups = solver.map(lambda members: resolve(solver, designs.take(members)), self.members)
+        self.group_of = np.empty(designs.count, np.intp)
+        for number, members in enumerate(self.members):
+            self.group_of[members] = number
+
+    def evaluate(self, refine: Refine) -> Evaluation:
+        self.values, verdicts = self._first_pass()
+        self.columns = all_columns(np, self.designs, self.values)
+        self.verdicts, feasible = verdicts.each, verdicts.feasible
+        self.refined = np.zeros(self.designs.count, bool)
+        if refine == "nothing":
+            self._judge_as_computed()
+        for _ in range(0 if refine == "nothing" else _ROUNDS):
+            wanted = self.verdicts == UNSETTLED
+            if refine == "winners" and (feasible or wanted.any()):
+                wanted[self._winners(verdicts.least_cost)] = True
+            chosen = np.flatnonzero(wanted & ~self.refined)
+            if not chosen.size:
+                break
+            feasible += self._settle(chosen)
+        return Evaluation(
+            rows=self._rows(),
+            feasible=int((self.verdicts == FEASIBLE).sum()) if refine == "nothing" else feasible,
+            unsettled=self.verdicts == UNSETTLED,
+            refined=int(self.refined.sum()),
+            cell_updates=sum(g.scheme.cell_updates * len(m) for g, m in zip(self.groups, self.members, strict=True)),
+            error_c=max((group.error_c for group in self.groups), default=0.0),
+        )
+
+    def _first_pass(self) -> tuple[Floats, Verdicts]:
+        """Everything between the parameters and the verdicts stays in the back end's arrays."""
+        solver, backend, xp = self.solver, self.solver.backend, self.solver.backend.xp
+        order = np.concatenate(self.members)
+        designs = self.designs.take(order).moved(backend.upload)
+        starts = [0, *accumulate(map(len, self.members))]
+
+        batches = []
+        for group, start, end in zip(self.groups, starts, starts[1:], strict=False):
+            size = backend.batch_size(len(group.scheme.mesh.nodes))
+            if backend is solver.cpu:
+                size = min(size, max(16, int(_BATCH_WORK / group.scheme.work)))
+            pieces = -(-(end - start) // size)
+            cuts = [start + (end - start) * piece // pieces for piece in range(pieces + 1)]
+            batches += [(group, slice(a, b)) for a, b in zip(cuts, cuts[1:], strict=False)]
+
+        def solve(batch: tuple[Group, slice]) -> Array:
+            group, some = batch[0], designs.take(batch[1])
+            readings = solver.march(some, group.scheme, group.dtype, group.band, on=backend).readings
+            if self.advance is not None:
+                self.advance(some.count)
+            return intervals(xp, some, readings, group.band)
+
+        # CuPy's current device belongs to a thread, and one GPU gains nothing from several.
+        parts = solver.map(solve, batches) if backend is solver.cpu else [solve(batch) for batch in batches]
+        values = xp.concatenate(parts, axis=2)
+        widen_times(xp, designs, values, time_slack(designs, solver.tolerance))
+        confine(xp, designs, values, *reachable(xp, designs, self.designs))
+        verdicts = backend.judge(*against_limits(xp, designs, all_columns(xp, designs, values)))
+
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        values = backend.download(values).take(back, axis=2)
+        if backend is not solver.cpu:
+            self._compare_with_cpu(values)
+        return values, verdicts._replace(each=backend.download(verdicts.each)[back])
+
+    def _compare_with_cpu(self, values: Floats) -> None:
+        """The CPU has solved each group's sample with the same scheme, so the two must agree closely."""
+        for group, members in zip(self.groups, self.members, strict=True):
+            sample = self.designs.take(members[group.sample])
+            expected, found = group.sample_values.copy(), values[:, :, members[group.sample]]
+            widen_times(np, sample, expected, time_slack(sample, self.solver.tolerance))
+            confine(np, sample, expected, *reachable(np, sample, sample))
+            gap = np.abs(found[MID, : len(TEMPERATURES)] - expected[MID, : len(TEMPERATURES)])
+            agree = ((expected[LOW] <= found[MID]) & (found[MID] <= expected[HIGH])).all(axis=0)
+            agree &= (gap <= 0.2 * self.solver.tolerance).all(axis=0)
+            wrong = ~agree & np.isfinite(expected[MID, 0])
+            if wrong.any():
+                raise BackendError(
+                    f"its results differ from the CPU's on {wrong.sum()} of {len(wrong)} checked designs "
+                    f"(temperatures by up to {gap.max():.2g} °C), so they were not used"
+                )
+
+    def _rows(self) -> Rows:
+        names = dict.fromkeys([*self.designs.values, *self.designs.scenario.columns[:-1]])
+        rows = {name: self._column(name, MID) for name in names}
+        return rows | {"feasible": self.verdicts == FEASIBLE}
+
+    def _column(self, name: str, end: int) -> Floats:
+        value = self.columns[name][end]
+        return np.full(self.designs.count, value) if isinstance(value, float) else value
+
+    def _judge_as_computed(self) -> None:
+        exact: Columns = {name: (mid, mid, mid) for name, (_, mid, _) in self.columns.items()}
+        self.verdicts = judge_on_host(*against_limits(np, self.designs, exact)).each
+
+    def _winners(self, least_cost: float) -> Indices:
+        """The frontier, the best design, and those that may beat it within the error."""
+        scenario, rows = self.designs.scenario, self._rows()
+        feasible = np.flatnonzero(rows["feasible"])
+        column, sign = best_goal(scenario)
+        at_best, at_worst = (sign * self._column(column, end)[feasible] for end in (LOW, HIGH)[:: int(sign)])
+        close = np.flatnonzero((at_best <= least_cost) & (at_best < at_worst))
+        close = close[np.argsort(sign * rows.get(column, rows["cost"])[feasible[close]], kind="stable")]
+        contenders = feasible[close[:_MOST_CONTENDERS]]
+        return np.concatenate([frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible), contenders])
+
+    def _settle(self, chosen: Indices) -> int:
+        """Returns the change in the number of feasible designs."""
+        solver, batches = self.solver, []
+        for number in np.unique(self.group_of[chosen]):
+            group, own = self.groups[number], chosen[self.group_of[chosen] == number]
+            size = solver.backend.batch_size(len(group.finer.mesh.nodes))
+            if solver.backend is solver.cpu:
+                size = min(size, max(8, int(_BATCH_WORK / 4 / group.finer.work)))
+            batches += [(group, own[start : start + size]) for start in range(0, len(own), size)]
+
+        def solve(batch: tuple[Group, Indices]) -> None:
+            group, index = batch
+            self.values[:, :, index] = settle(solver, self.designs.take(index), group, self.values[MID][:, index])
+
+        if solver.backend is solver.cpu:
+            solver.map(solve, batches)
+        else:
+            for batch in batches:
+                solve(batch)
+        self.columns = all_columns(np, self.designs, self.values)
+        some = self.designs.take(chosen)
+        verdicts = judge_on_host(*against_limits(np, some, all_columns(np, some, self.values[:, :, chosen])))
+        before = int((self.verdicts[chosen] == FEASIBLE).sum())
+        self.verdicts[chosen], self.refined[chosen] = verdicts.each, True
+        return verdicts.feasible - before

@@ -1,0 +1,75 @@
+"""The feasibility map: for each pair of values of two swept parameters, the share of designs that pass."""
+
+import numpy as np
+
+from gpusweep.arrays import Floats, Indices
+from gpusweep.engine.space import positions_at
+from gpusweep.model.scenario import Scenario, frontier_goals
+from gpusweep.model.values import Range, Sweep, values_at
+
+MOST_BINS = 300
+
+
+class Axis:
+    """A swept parameter's values in rising order, merged into bins if they are many."""
+
+    def __init__(self, path: str, sweep: Sweep) -> None:
+        self.path, self.length = path, len(sweep)
+        self.per_bin = -(-self.length // MOST_BINS)
+        self._sweep = sweep if isinstance(sweep, Range) else tuple(sorted(sweep))
+        self._ranks = None if isinstance(sweep, Range) else np.argsort(np.argsort(sweep))
+        self.bins = -(-self.length // self.per_bin)
+
+    @property
+    def values(self) -> Floats:
+        """The first value in each bin."""
+        return values_at(self._sweep, np.arange(0, self.length, self.per_bin))
+
+    def bin_of(self, positions: Indices) -> Indices:
+        return (positions if self._ranks is None else self._ranks[positions]) // self.per_bin
+
+    @property
+    def sizes(self) -> Indices:
+        return np.minimum(self.per_bin, self.length - self.per_bin * np.arange(self.bins))
+
+
+class FeasibilityMap:
+    """Its size does not depend on the sweep's. It has as many axes as are swept, up to two."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        swept = {path: sweep for path, sweep in scenario.swept.items() if len(sweep) > 1}
+        goals = [goal.column for goal in frontier_goals(scenario)]
+        ranked = sorted(swept, key=lambda p: (p not in goals, not p.endswith(".thickness_mm"), -len(swept[p])))
+        self.axes = [Axis(path, sweep) for path, sweep in swept.items() if path in ranked[:2]]
+        # The parameters that each cell sums over.
+        self.hidden = ranked[2:]
+        self._passed = np.zeros(int(np.prod([axis.bins for axis in self.axes])), np.int64)
+
+    def cells_of(self, numbers: Indices) -> tuple[Indices, ...]:
+        positions = positions_at(self.scenario, numbers)
+        return tuple(axis.bin_of(positions[axis.path]) for axis in self.axes)
+
+    def add(self, feasible_numbers: Indices) -> None:
+        if self.axes:
+            cells = np.ravel_multi_index(self.cells_of(feasible_numbers), [axis.bins for axis in self.axes])
+            self._passed += np.bincount(cells, minlength=len(self._passed))
+
+    @property
+    def exact(self) -> bool:
+        """Whether each cell is one design."""
+        return not self.hidden and all(axis.per_bin == 1 for axis in self.axes)
+
+    @property
+    def shares(self) -> Floats:
+        totals = np.array(float(self.scenario.design_count))
+        for axis in self.axes:
+            totals = np.multiply.outer(totals / axis.length, axis.sizes)
+        return np.asarray(self._passed.reshape(totals.shape) / totals)
+
+    @property
+    def caption(self) -> str:
+        """What the map leaves out."""
+        notes = [f"over all values of {', '.join(self.hidden)}"] if self.hidden else []
+        notes += [f"{axis.per_bin} values of {axis.path} to a cell" for axis in self.axes if axis.per_bin > 1]
+        return f"Share of designs that pass, {'; '.join(notes)}." if notes else ""

@@ -1,0 +1,119 @@
+"""The Pareto frontier, the best design and the nearest miss among rows of results."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpusweep.arrays import Array, Floats, Indices
+from gpusweep.errors import InputError
+from gpusweep.model.goals import Goal, unit_of
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.values import extent
+
+# Columns of equal length, by name.
+Rows: TypeAlias = dict[str, Array]
+
+_SIGNIFICANT_DIGITS = 11
+_BLOCK = 256
+
+
+def take_rows(rows: Mapping[str, Array], index: Array) -> Rows:
+    return {name: column[index] for name, column in rows.items()}
+
+
+def join_rows(parts: Sequence[Rows]) -> Rows:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _rounded(values: Floats) -> Floats:
+    """So that 19.3 + 6.4 ties with 19.4 + 6.3."""
+    size = np.where(np.isfinite(values) & (np.abs(values) > 1e-290), np.abs(values), 1.0)
+    scale = 10.0 ** (_SIGNIFICANT_DIGITS - 1 - np.floor(np.log10(size) + 1e-12))
+    return np.asarray(np.round(values * scale) / scale)
+
+
+def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indices:
+    """The indices of the rows that no other beats, every column minimised, ordered by the first column.
+
+    Of rows that are equal but for rounding error, the one with the least `tie_break` stays, and
+    then the earliest. NaN counts as worse than any number. Two columns take O(n log n).
+    """
+    table = np.asarray(points, dtype=float)
+    if not table.size:
+        return np.zeros(0, np.intp)
+    if table.ndim != 2:
+        raise InputError("points must be a table with a row for each design and a column for each objective.")
+    goals = np.where(np.isnan(table), np.inf, table).T
+    kept = _drop_clear_losers(goals)
+    goals = _rounded(goals[:, kept])
+    ties = np.zeros(len(kept)) if tie_break is None else _rounded(np.asarray(tie_break, dtype=float)[kept])
+    order = np.lexsort([ties, *goals[::-1]])
+    # In this order a row can only lose to an earlier one, and the first column is already decided.
+    rest = goals[1:, order]
+    if len(rest) == 0:
+        return kept[order[:1]]
+    if len(rest) == 1:
+        wins = np.concatenate([[True], rest[0, 1:] < np.minimum.accumulate(rest[0])[:-1]])
+        return kept[order[wins]]
+
+    front = np.zeros(0, np.intp)
+    for start in range(0, len(order), _BLOCK):
+        block = np.arange(start, min(start + _BLOCK, len(order)))
+        block = block[~(rest[:, front, None] <= rest[:, None, block]).all(axis=0).any(axis=0)]
+        beats = (rest[:, block, None] <= rest[:, None, block]).all(axis=0)
+        front = np.concatenate([front, block[~np.triu(beats, 1).any(axis=0)]])
+    return kept[order[front]]
+
+
+def _drop_clear_losers(goals: Floats) -> Indices:
+    """A few linear passes that spare the sort most of a large batch."""
+    kept = np.arange(goals.shape[1])
+    if len(kept) > 4096:
+        probe = kept[:: len(kept) // 1024]
+        front = probe[pareto_front(goals[:, probe].T)]
+        for pivot in goals[:, front[:: -(-len(front) // 8)]].T[:, :, None]:
+            own = goals.take(kept, axis=1)
+            with np.errstate(invalid="ignore"):
+                loses = (own >= pivot).all(axis=0) & (own > pivot + 1e-9 * np.abs(pivot)).any(axis=0)
+            kept = kept[~loses]
+    return kept
+
+
+def column_of(scenario: Scenario, rows: Mapping[str, Array], name: str) -> Floats:
+    """A parameter that is not swept has no column of its own."""
+    if name in rows:
+        return np.asarray(rows[name])
+    return np.full(len(rows["feasible"]), scenario.parameters[name])
+
+
+def _front(scenario: Scenario, rows: Rows, among: Indices, goals: Sequence[Goal]) -> Indices:
+    points = np.array([sign * column_of(scenario, rows, name)[among] for name, sign in goals])
+    return among[pareto_front(points.T, rows["mass_kg"][among])]
+
+
+def frontier_of(scenario: Scenario, rows: Rows, among: Indices) -> Indices:
+    return _front(scenario, rows, among, frontier_goals(scenario))
+
+
+def best_of(scenario: Scenario, rows: Rows, among: Indices) -> Indices:
+    """One index, or none."""
+    return _front(scenario, rows, among, [best_goal(scenario)])
+
+
+def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
+    """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
+    worst = np.full(len(rows["feasible"]), -np.inf)
+    for name, limit in scenario.limits.items():
+        # A temperature's limit is as large as the change that it allows.
+        origin = extent(scenario.initial_c)[0] if unit_of(name) == "°C" else 0.0
+        for bound, sign in ((limit.min, -1), (limit.max, 1)):
+            if bound is not None:
+                excess = sign * (column_of(scenario, rows, name) - bound) / (abs(bound - origin) or 1.0)
+                worst = np.maximum(worst, excess)
+    return np.where(np.isnan(worst + 0 * rows["final_c"]), np.inf, worst)
+
+
+def nearest_miss_of(scenario: Scenario, rows: Rows) -> Indices:
+    return pareto_front(violations(scenario, rows)[:, None], rows["mass_kg"])

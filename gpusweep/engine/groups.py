@@ -1,0 +1,62 @@
+"""Splitting a batch into groups of like designs, so that a few thin ones do not slow the others."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from gpusweep.arrays import Floats, Indices
+from gpusweep.model.designs import Designs
+from gpusweep.model.parts import SIDES
+
+# Past this ratio in any feature, sharing a mesh wastes too much even for a few designs.
+_WIDEST = math.log(6)
+_SAMPLE = 16
+
+
+def split_groups(designs: Designs, group_cost: int) -> list[Indices]:
+    """Halve the widest feature's range until the waste in a group is less than the cost of another."""
+    features = _features(designs)
+    groups, pending = [], [np.arange(designs.count)] if designs.count else []
+    while pending:
+        members = pending.pop()
+        own = features.take(members, axis=1)
+        low, high = own.min(axis=1), own.max(axis=1)
+        widest = int((high - low).argmax())
+        width = float(high[widest] - low[widest])
+        if width > _WIDEST or len(members) * math.expm1(width) > 2 * group_cost:
+            lower = own[widest] <= (low[widest] + high[widest]) / 2
+            pending += [members[~lower], members[lower]]
+        else:
+            groups.append(members)
+    return groups
+
+
+def _features(designs: Designs) -> Floats:
+    """Logarithms of the quantities, all like the root of a time, that set a mesh and its stiffness."""
+    capacities, resistances = designs.capacities(), designs.resistances()
+    depths = [(c * r) ** 0.5 for c, r in zip(capacities, resistances[::2], strict=True)]
+    # A layer far thinner than the rest is folded away, and then its thickness does not matter.
+    negligible = 0.015 * sum(depths)
+    films = [designs.film(side) + designs.natural(side) + 1e8 * designs.radiation(side) for side in SIDES]
+    response = sum(capacities) * (sum(resistances) + 1 / (sum(films) + sum(capacities) / designs["duration_s"]))
+    features = [*(depth + negligible for depth in depths), response**0.5, designs["duration_s"] ** 0.5]
+    varying = [feature for feature in features if not isinstance(feature, float)]
+    return np.log(np.array(varying or [np.ones(designs.count)], np.float32))
+
+
+def pick_sample(designs: Designs) -> Indices:
+    """The designs on which a group's accuracy is checked: its corners, and some spread over its inside."""
+    size = _SAMPLE if len(designs.values) <= 3 else 2 * _SAMPLE
+    if designs.count <= size or not designs.values:
+        return np.arange(min(designs.count, size))
+    scaled = np.array([x / (np.ptp(x) or np.inf) for x in designs.values.values()])
+    if len(scaled) <= 4:
+        corners = np.array(list(product((-1.0, 1.0), repeat=len(scaled))))
+    else:
+        corners = np.random.default_rng(0).choice((-1.0, 1.0), (size // 4, len(scaled)))
+        corners = np.vstack([corners, -corners])
+    extremes = np.einsum("cp,pd->cd", corners, scaled).argmax(axis=1)
+    # Multiples of the golden ratio fall on no grid's rows or columns.
+    spread = np.arange(1, size - len(extremes) + 1) * 0.6180339887498949 % 1 * designs.count
+    return np.concatenate([extremes, spread.astype(np.intp)])

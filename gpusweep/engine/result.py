@@ -1,0 +1,159 @@
+"""A sweep's result, and how finished chunks add up to it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusweep.engine.chunk import MOST_LISTED, Chunk, SweepSpec
+from gpusweep.engine.feasibility import FeasibilityMap
+from gpusweep.engine.frontier import Rows, best_of, frontier_of, join_rows, nearest_miss_of, take_rows
+from gpusweep.engine.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
+from gpusweep.errors import GpusweepError
+from gpusweep.model.scenario import Scenario
+
+
+@dataclass
+class SweepStats:
+    # Wall time, without compile_s.
+    solve_s: float = 0.0
+    # Compiling kernels, or loading them from a cache.
+    compile_s: float = 0.0
+    # In the first pass.
+    cell_updates: int = 0
+    # Designs solved again, finer and in float64.
+    refined: int = 0
+    # Designs too close to a limit to call, and designs with a non-finite result. Neither is feasible.
+    unsettled: int = 0
+    failed: int = 0
+    # The largest error that the check of the first pass found.
+    error_c: float = 0.0
+    chunks: int = 0
+    resumed_chunks: int = 0
+
+
+class Tally:
+    """Merges chunks, in order, into state whose size does not grow with their number."""
+
+    def __init__(self, spec: SweepSpec, store: TableStore) -> None:
+        self.spec, self.store = spec, store
+        self.stats = SweepStats()
+        self.feasible = 0
+        self.backends: set[str] = set()
+        self.map = FeasibilityMap(spec.scenario)
+        self.preview: list[Rows] = []
+        self.leaders: Rows = {}
+        self.doubtful: Rows = {}
+
+    def add(self, chunk: Chunk) -> None:
+        scenario, stats, span = self.spec.scenario, self.stats, self.spec.span(chunk.index)
+        self.feasible += chunk.feasible
+        self.backends.add(chunk.backend)
+        stats.chunks += 1
+        stats.cell_updates += chunk.cell_updates
+        stats.refined += chunk.refined
+        stats.unsettled += chunk.unsettled
+        stats.failed += chunk.failed
+        stats.error_c = max(stats.error_c, chunk.error_c)
+        self.map.add(span.start + np.flatnonzero(np.unpackbits(chunk.verdicts)))
+        self.preview.append(chunk.preview)
+        if self.spec.keep != "frontier":
+            self.store.add(chunk.rows)
+
+        if not self.leaders:
+            self.leaders, self.doubtful = chunk.leaders, chunk.doubtful
+            return
+        self.doubtful = take_rows(join_rows([self.doubtful, chunk.doubtful]), slice(MOST_LISTED))
+        rows = join_rows([self.leaders, chunk.leaders])
+        feasible = np.flatnonzero(rows["feasible"])
+        winners = np.union1d(frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible))
+        self.leaders = take_rows(rows, winners if feasible.size else nearest_miss_of(scenario, rows))
+
+    def winners(self, pick: Callable[[Scenario, Rows, Any], Any]) -> Rows:
+        feasible = np.flatnonzero(self.leaders["feasible"])
+        return take_rows(self.leaders, pick(self.spec.scenario, self.leaders, feasible))
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    """What `sweep` found. Rows are indexed by design number, and a crossing that never happens is NaN."""
+
+    scenario: Scenario = field(repr=False)
+    # How many designs there are, and how many meet every limit.
+    designs: int
+    feasible: int
+    best: "pd.Series[Any] | None" = field(repr=False)
+    frontier: pd.DataFrame = field(repr=False)
+    # If nothing is feasible, the design that comes closest.
+    nearest_miss: "pd.Series[Any] | None" = field(repr=False)
+    backend: str
+    tolerance: float
+    stats: SweepStats
+    _tally: Tally = field(repr=False)
+    _solve_again: Callable[[], Iterator[Chunk]] = field(repr=False)
+
+    @classmethod
+    def _of(cls, tally: Tally, solve_again: Callable[[], Iterator[Chunk]]) -> "SweepResult":
+        return cls(
+            scenario=tally.spec.scenario,
+            designs=tally.spec.scenario.design_count,
+            feasible=tally.feasible,
+            best=to_row(tally.winners(best_of)),
+            frontier=to_frame(tally.winners(frontier_of)),
+            nearest_miss=None if tally.feasible else to_row(tally.leaders),
+            backend="+".join(sorted(tally.backends)),
+            tolerance=tally.spec.tolerance,
+            stats=tally.stats,
+            _tally=tally,
+            _solve_again=solve_again,
+        )
+
+    @property
+    def table_path(self) -> Path | None:
+        """The Parquet file that the rows were streamed to, if any."""
+        return self._tally.store.path
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Every kept row. Refuses, where it would take more than 300 MB: see `iter_table`."""
+        store = self._tally.store
+        if store.parts is not None:
+            return to_frame(join_rows(store.parts))
+        if store.bytes > MOST_TABLE_BYTES:
+            raise GpusweepError(
+                f"The table has {store.count:,} rows ({store.bytes / 1e9:.1f} GB), too many to hold in memory. "
+                'Loop over result.iter_table(), or sweep with keep="feasible" or table_path="designs.parquet".'
+            )
+        return pd.concat(self.iter_table())
+
+    def iter_table(self) -> Iterator[pd.DataFrame]:
+        """The table in pieces: from memory, from `table_path`, or else by solving each piece again."""
+        store = self._tally.store
+        if store.parts is not None:
+            yield from map(to_frame, store.parts)
+        elif store.path is not None:
+            yield from store.read_file()
+        else:
+            yield from (to_frame(chunk.rows) for chunk in self._solve_again())
+
+    @cached_property
+    def doubtful(self) -> pd.DataFrame:
+        """The first thousand of the designs that are unsettled or failed."""
+        return to_frame(self._tally.doubtful)
+
+
+def feasibility_map(result: SweepResult) -> FeasibilityMap:
+    return result._tally.map
+
+
+def preview(result: SweepResult) -> pd.DataFrame:
+    """All rows of a small sweep, whatever it keeps, and evenly spaced ones of a large sweep."""
+    return to_frame(join_rows(result._tally.preview))
+
+
+def table_rows(result: SweepResult) -> int:
+    return result._tally.store.count

@@ -1,0 +1,122 @@
+"""One design, through space and time."""
+
+import logging
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusweep.arrays import Floats
+from gpusweep.engine.history import accurate_history
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
+from gpusweep.engine.sweep import sweep
+from gpusweep.errors import GpusweepError, InputError
+from gpusweep.model.designs import Designs
+from gpusweep.model.measurement import Measurement, Misfit
+from gpusweep.model.scenario import Scenario, time_tables
+
+log = logging.getLogger(__name__)
+
+_DEPTHS = 20
+_FEWEST_TIMES, _MOST_TIMES = 100, 100_000
+# Each row of a time table is a step, and each step is kept at every depth.
+_MOST_ROWS_FOR_DEPTHS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What `simulate` found."""
+
+    # With every swept parameter set to the design's value.
+    scenario: Scenario = field(repr=False)
+    # The design's result columns, as in a sweep.
+    row: "pd.Series[Any]" = field(repr=False)
+    # °C by time_s.
+    skin: "pd.Series[float]" = field(repr=False)
+    # °C by time_s, with a column for each (depth_mm, place). Depth counts from the outer face.
+    temperatures: pd.DataFrame = field(repr=False)
+    backend: str
+    tolerance: float
+    # Against the measurement, if one was given.
+    misfit: Misfit | None = None
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    data: Measurement | None = None,
+    backend: str = "auto",
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Simulation:
+    """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss."""
+    result = sweep(scenario, backend=backend, tolerance=tolerance, keep="frontier")
+    row = result.best if result.best is not None else result.nearest_miss
+    assert row is not None
+    if math.isnan(row["final_c"]):
+        raise GpusweepError("The solution is not finite. Check the scenario's fluxes and properties.")
+    if scenario.swept:
+        chosen = {path: row[path] for path in scenario.swept}
+        which = "the best" if row["feasible"] else "nothing is feasible, so this is the nearest miss"
+        values = ", ".join(f"{path} = {value:g}" for path, value in chosen.items())
+        log.info("The scenario has ranges. Of its %s designs, %s: %s.", f"{result.designs:,}", which, values)
+        scenario = scenario.with_values(chosen)
+
+    design = Designs.only(scenario)
+    times, points = _output_times(design["duration_s"]), _depths(design)
+    with Solver(backend, tolerance) as solver:
+        field_ = accurate_history(solver, design, times, [position for position, _, _ in points])
+        misfit = None if data is None else _compare(solver, design, data)
+    if field_.error_c > tolerance:
+        log.warning("Temperatures inside the stack are good to about %.2g °C, not %g °C.", field_.error_c, tolerance)
+
+    index = pd.Index(times, name="time_s")
+    columns = pd.MultiIndex.from_tuples([point[1:] for point in points], names=["depth_mm", "place"])
+    return Simulation(
+        scenario=scenario,
+        row=row,
+        skin=pd.Series(field_.temperatures[:, 0, 0], index, name="skin_c"),
+        temperatures=pd.DataFrame(field_.temperatures[:, 1:, 0], index, columns),
+        backend=solver.backend.name,
+        tolerance=tolerance,
+        misfit=misfit,
+    )
+
+
+def _compare(solver: Solver, design: Designs, data: Measurement) -> Misfit:
+    within = data.times_s <= design["duration_s"]
+    if not within.any():
+        raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")
+    if not within.all():
+        log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
+    data = Measurement(data.times_s[within], data.temperatures_c[within])
+    return Misfit(data, accurate_history(solver, design, data.times_s).temperatures[:, 0, 0])
+
+
+def _output_times(duration: float) -> Floats:
+    """Every second, or every power of ten of it that gives a useful number of rows."""
+    power = min(0, math.floor(math.log10(duration / _FEWEST_TIMES)))
+    power = max(power, math.ceil(math.log10(duration / _MOST_TIMES)))
+    times = np.round(np.arange(math.ceil(duration / 10.0**power - 1e-9)) * 10.0**power, max(0, -power))
+    return np.append(times, duration)
+
+
+def _depths(design: Designs) -> list[tuple[float, float, str]]:
+    """The position, the depth and a name for every layer face, and for points between them."""
+    layers = design.scenario.layers
+    thicknesses = [design[f"{layer.name}.thickness_mm"] for layer in layers]
+    rows = sum(len(table.rows) for table in time_tables(design.scenario) if table is not None)
+    points, start = [(0.0, 0.0, f"{layers[0].name} outer face")], 0.0
+    for index, (layer, thickness) in enumerate(zip(layers, thicknesses, strict=True)):
+        parts = max(2, round(_DEPTHS * thickness / sum(thicknesses))) if rows <= _MOST_ROWS_FOR_DEPTHS else 1
+        points += [(2 * index + i / parts, start + thickness * i / parts, layer.name) for i in range(1, parts)]
+        start += thickness
+        following = layers[index + 1].name if index + 1 < len(layers) else None
+        if following is not None and not layer.contact_resistance:
+            points.append((2 * index + 1, start, f"{layer.name} | {following} face"))
+            continue
+        points.append((2 * index + 1, start, f"{layer.name} inner face"))
+        if following is not None:
+            points.append((2 * index + 2, start, f"{following} outer face"))
+    return [(position, round(depth, 9), name) for position, depth, name in points]

@@ -1,0 +1,191 @@
+"""The sweep: every design of a scenario, chunk by chunk, here or on a cluster."""
+
+import logging
+import math
+import os
+import shutil
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, get_args
+
+from gpusweep import backends
+from gpusweep.backends.base import CORE_SPEED
+from gpusweep.engine.chunk import Chunk, Keep, SweepSpec, solve_chunk
+from gpusweep.engine.frontier import frontier_of
+from gpusweep.engine.result import SweepResult, Tally
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_tolerance
+from gpusweep.engine.space import typical_work
+from gpusweep.engine.table import TableStore
+from gpusweep.errors import InputError, suggest
+from gpusweep.files import writable_folder
+from gpusweep.model.scenario import Scenario, is_linear
+
+log = logging.getLogger(__name__)
+
+MOST_DESIGNS = 10**15
+_MOST_SECONDS = 86_400
+# A chunk is about a second of work, but large enough to outweigh the choice of its resolution.
+_CHUNK_WORK, _SMALLEST_CHUNK, _LARGEST_CHUNK, _GPU_CHUNK_FACTOR = 8e9, 2**11, 2**17, 8
+# A linear sweep of so few designs is one chunk, and is over before an estimate would pay.
+_FEW_DESIGNS = 2**14
+# Verdicts, tables and merging, for each design, in cell updates.
+_OVERHEAD_WORK = 3000
+
+
+def sweep(
+    scenario: Scenario,
+    *,
+    backend: str = "auto",
+    tolerance: float = DEFAULT_TOLERANCE,
+    keep: Keep = "all",
+    table_path: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    force: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> SweepResult:
+    """Simulate every design, check the limits, and find the frontier and the best design.
+
+    `tolerance` is the error allowed in the skin's temperature, in °C. `keep` chooses the table's
+    rows, and `table_path` streams them to a Parquet file. With a `checkpoint` folder the same call
+    resumes. `scheduler` is a Dask address, "local" or a `distributed.Client`. `force` allows a sweep
+    that would take more than a day or fill the disk. `progress` is called with (done, all).
+    """
+    started, count = time.perf_counter(), scenario.design_count
+    _check_request(scenario, backend, tolerance, keep)
+    table_file = None if table_path is None else Path(table_path)
+    folders = [writable_folder(x) for x in (table_file and table_file.parent, checkpoint) if x is not None]
+    quick = count <= _FEW_DESIGNS and is_linear(scenario) and checkpoint is None and scheduler is None
+    work = 1.0 if quick else typical_work(scenario, tolerance)
+    chunk_size = min(max(2 ** int(math.log2(_CHUNK_WORK / work)), _SMALLEST_CHUNK), _LARGEST_CHUNK)
+    table_bytes = 8.0 * count * len(scenario.columns) if keep == "all" else 0.0
+
+    with ExitStack() as stack:
+        solver = client = None
+        if scheduler is None:
+            solver = stack.enter_context(Solver(backend, tolerance, work * count))
+            speed = solver.backend.speed
+            chunk_size *= 1 if solver.backend is solver.cpu else _GPU_CHUNK_FACTOR
+        else:
+            from gpusweep.engine import cluster
+
+            client = stack.enter_context(cluster.connect(scheduler))
+            speed = cluster.worker_threads(client) * CORE_SPEED
+        if not force:
+            _refuse_slow(count, count * (work + _OVERHEAD_WORK) / speed)
+
+        spec, stored = SweepSpec(scenario, tolerance, keep, chunk_size), None
+        if not force:
+            _refuse_large(count, table_bytes, folders, checkpoint)
+        if checkpoint is not None:
+            from gpusweep.engine.checkpoint import open_checkpoint
+
+            known_backend = solver.backend.name if solver else None if backend == "auto" else backend
+            stored = stack.enter_context(open_checkpoint(checkpoint, spec, known_backend))
+            spec = stored.spec
+
+        meter = _Meter(count, progress)
+
+        def solve(indices: Iterable[int]) -> Generator[Chunk, None, None]:
+            if solver is None:
+                yield from cluster.solve_on_cluster(client, spec, indices, backend, work * count)
+            else:
+                yield from (solve_chunk(solver, spec, index, meter.advance) for index in indices)
+
+        store = TableStore(table_file, table_bytes)
+        tally = Tally(spec, store)
+        finished = {index for index in range(spec.chunks) if stored.has(index)} if stored else set()
+        if finished:
+            log.info("Resuming: %d of %d chunks are done.", len(finished), spec.chunks)
+        fresh = stack.enter_context(closing(solve(i for i in range(spec.chunks) if i not in finished)))
+        with store.filling():
+            for index in range(spec.chunks):
+                chunk = stored.load(index) if stored and index in finished else None
+                if chunk is not None:
+                    tally.stats.resumed_chunks += 1
+                else:
+                    (chunk,) = solve([index]) if index in finished else (next(fresh),)
+                    if stored:
+                        stored.save(chunk)
+                tally.add(chunk)
+                meter.reach(spec.span(index).stop)
+            if keep == "frontier":
+                store.add(tally.winners(frontier_of))
+        tally.stats.compile_s = solver.compile_s if solver else 0.0
+
+    def solve_again() -> Iterator[Chunk]:
+        with Solver(backend, tolerance, work * count) as again:
+            yield from (solve_chunk(again, spec, index) for index in range(spec.chunks))
+
+    result = SweepResult._of(tally, solve_again)
+    result.stats.solve_s = max(0.0, time.perf_counter() - started - result.stats.compile_s)
+    _warn(result)
+    return result
+
+
+class _Meter:
+    """Reports progress within a chunk too, one thread at a time."""
+
+    def __init__(self, total: int, report: Callable[[int, int], None] | None) -> None:
+        self.total, self.report, self.done = total, report, 0
+        self._lock = threading.Lock()
+
+    def advance(self, designs: int) -> None:
+        with self._lock:
+            self.reach(min(self.done + designs, self.total - 1))
+
+    def reach(self, done: int) -> None:
+        self.done = done
+        if self.report is not None:
+            self.report(done, self.total)
+
+
+def _check_request(scenario: Scenario, backend: str, tolerance: float, keep: str) -> None:
+    backends.check_name(backend)
+    check_tolerance(tolerance)
+    if keep not in get_args(Keep):
+        raise InputError(f"keep: unknown choice '{keep}'. {suggest(keep, get_args(Keep))}")
+    if scenario.design_count > MOST_DESIGNS:
+        raise InputError(
+            f"the sweep has about 10^{math.log10(scenario.design_count):.0f} designs, which would take years; "
+            "the limit is 10^15, even with --force. Use larger steps, or `optimize`."
+        )
+
+
+def _refuse_slow(count: int, seconds: float) -> None:
+    if seconds > _MOST_SECONDS:
+        raise InputError(
+            f"the sweep has {count:,} designs and would take about {seconds / 86_400:,.1f} days. "
+            "Use larger steps or `optimize`, or allow it with --force (force=True in Python)."
+        )
+
+
+def _refuse_large(count: int, size: float, folders: list[Path], checkpoint: Any) -> None:
+    for folder in folders:
+        device = folder.stat().st_dev
+        needed = size * sum(other.stat().st_dev == device for other in folders)
+        if checkpoint is not None and Path(checkpoint).stat().st_dev == device:
+            needed -= sum(file.stat().st_size for file in Path(checkpoint).glob("chunk-*.npz"))
+        if needed > (free := shutil.disk_usage(folder).free):
+            raise InputError(
+                f"{folder}: the rows of {count:,} designs need about {needed / 1e9:,.2f} GB, and "
+                f"{free / 1e9:,.2f} GB are free. Use --keep feasible or --keep frontier, or allow it with --force."
+            )
+
+
+def _warn(result: SweepResult) -> None:
+    stats = result.stats
+    if stats.unsettled:
+        log.warning("%d design(s) lie too close to a limit to call, and count as infeasible.", stats.unsettled)
+    if stats.failed:
+        log.warning("%d design(s) gave a non-finite result, and count as infeasible.", stats.failed)
+    if stats.error_c > result.tolerance:
+        log.warning(
+            "The work limit stopped refinement at an estimated error of %.2g °C, above the tolerance of %g °C. "
+            "Verdicts allow for the larger error.",
+            stats.error_c,
+            result.tolerance,
+        )

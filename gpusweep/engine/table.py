@@ -1,0 +1,94 @@
+"""Where a sweep's rows go: into memory while they are few, and into a Parquet file if one is named."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusweep.engine.chunk import NUMBER
+from gpusweep.engine.frontier import Rows
+from gpusweep.files import replacing
+
+MOST_TABLE_BYTES = 300e6
+# With a file to fall back on, there is no reason to hold as much.
+_MOST_BYTES_BESIDE_FILE = 20e6
+
+
+def to_frame(rows: Rows) -> pd.DataFrame:
+    """Indexed by design number, with NaN for a crossing that never happens."""
+    columns = {name: column for name, column in rows.items() if name != NUMBER}
+    for name, column in columns.items():
+        if column.dtype.kind == "f" and (never := np.isinf(column)).any():
+            columns[name] = np.where(never, np.nan, column)
+    return pd.DataFrame(columns, index=rows.get(NUMBER))
+
+
+def to_row(rows: Rows) -> "pd.Series[Any] | None":
+    """The first row, if there is one."""
+    if not len(rows["feasible"]):
+        return None
+    values = {name: column[0].item() for name, column in rows.items()}
+    number = values.pop(NUMBER, None)
+    return pd.Series({k: np.nan if np.isinf(v) else v for k, v in values.items()}, dtype=object, name=number)
+
+
+class TableStore:
+    def __init__(self, path: Path | None, expected_bytes: float) -> None:
+        self.path, self.count, self.bytes = path, 0, 0
+        self._room = MOST_TABLE_BYTES if path is None else _MOST_BYTES_BESIDE_FILE
+        # None once the rows are too many to hold.
+        self.parts: list[Rows] | None = [] if expected_bytes <= self._room else None
+        self._writer: Any = None
+        self._partial: Path | None = None
+
+    @contextmanager
+    def filling(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            if self.path is not None:
+                self._partial = stack.enter_context(replacing(self.path))
+            try:
+                yield
+            except BaseException:
+                # The file is being thrown away, and a full disk must not hide the first error.
+                with suppress(Exception):
+                    self._close()
+                raise
+            self._close()
+
+    def _close(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer is not None:
+            writer.close()
+
+    def add(self, rows: Rows) -> None:
+        self.count += len(rows["feasible"])
+        self.bytes += sum(column.nbytes for column in rows.values())
+        if self.bytes > self._room:
+            self.parts = None
+        if self.parts is not None:
+            # A view would keep its whole batch of intervals alive.
+            self.parts.append({k: v if v.base is None else v.copy() for k, v in rows.items()})
+        if self._partial is not None:
+            self._write(rows)
+
+    def _write(self, rows: Rows) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        table = pa.Table.from_pandas(to_frame(rows), preserve_index=False, nthreads=1)
+        if self._writer is None:
+            # Swept values repeat, and simulated ones would only overflow a dictionary.
+            repeating = list(rows)[: list(rows).index("peak_c")]
+            self._writer = pq.ParquetWriter(self._partial, table.schema, use_dictionary=repeating)
+        if table.num_rows:
+            self._writer.write_table(table)
+
+    def read_file(self) -> Iterator[pd.DataFrame]:
+        import pyarrow.parquet as pq
+
+        with pq.ParquetFile(self.path) as file:
+            for group in range(file.num_row_groups):
+                yield file.read_row_group(group).to_pandas()
