@@ -26,12 +26,10 @@ if TYPE_CHECKING:
     from gpusweep.errors import BackendError as BackendError
     from gpusweep.errors import GpusweepError as GpusweepError
     from gpusweep.errors import InputError as InputError
-    from gpusweep.io.materials import with_materials as with_materials
     from gpusweep.io.parameters import read_parameters as read_parameters
     from gpusweep.io.report import plot as plot
     from gpusweep.io.report import save as save
     from gpusweep.io.scenario_file import load_scenario as load_scenario
-    from gpusweep.io.series import read_dsc as read_dsc
     from gpusweep.io.series import read_measurement as read_measurement
     from gpusweep.model.measurement import Measurement as Measurement
     from gpusweep.model.pairwise import pairwise_weights as pairwise_weights
@@ -54,11 +52,10 @@ _EXPORTS = {
     "engine.simulate": ("Simulation", "simulate"),
     "engine.sweep": ("sweep",),
     "errors": ("BackendError", "GpusweepError", "InputError"),
-    "io.materials": ("with_materials",),
     "io.parameters": ("read_parameters",),
     "io.report": ("plot", "save"),
     "io.scenario_file": ("load_scenario",),
-    "io.series": ("read_dsc", "read_measurement"),
+    "io.series": ("read_measurement",),
     "model.measurement": ("Measurement",),
     "model.pairwise": ("pairwise_weights",),
     "model.parts": ("Face", "Layer", "Watch"),

@@ -33,7 +33,9 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] is self.kernel:
-            log.info("Compiling the %s kernel for this CPU. Later runs load it from a cache.", self.description)
+            log.info(
+                "Compiling the %s kernel for this CPU. Later runs load it from a cache.", self.description
+            )
 
     def on_end(self, ended: Any) -> None:
         pass

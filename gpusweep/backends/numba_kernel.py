@@ -19,7 +19,9 @@ from gpusweep.numerics.plan import LENGTH, RESTART, SLOPE, START, VALUE
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # The arrays of a tile in `scratch`, each of cells + 2 rows. Constants and readings follow them.
-_STATE, _RATE, _CHANGE, _OLDER, _OUTWARD, _INWARD, _TEMPERATURE, _FLUX, _CAPACITY, _LATENT, _ARRAYS = range(11)
+_STATE, _RATE, _CHANGE, _OLDER, _OUTWARD, _INWARD, _TEMPERATURE, _FLUX, _CAPACITY, _LATENT, _ARRAYS = range(
+    11
+)
 
 
 def scratch_rows(cells: int) -> int:
@@ -57,8 +59,12 @@ def _linear_faces(scratch: Array, cells: int, steps: Floats, k: int, elapsed: Va
     inverse_film = _array(scratch, cells, _FLUX)
     for side in range(2):
         face, column = job.FACES + job.FACE_ROWS * side, 2 * side
-        ambient = constants[face + job.AMBIENT] + steps[k, VALUE + column] + steps[k, SLOPE + column] * elapsed
-        flux = constants[face + job.FLUX] + steps[k, VALUE + column + 1] + steps[k, SLOPE + column + 1] * elapsed
+        ambient = (
+            constants[face + job.AMBIENT] + steps[k, VALUE + column] + steps[k, SLOPE + column] * elapsed
+        )
+        flux = (
+            constants[face + job.FLUX] + steps[k, VALUE + column + 1] + steps[k, SLOPE + column + 1] * elapsed
+        )
         state[side * (cells + 1)] = ambient + flux * inverse_film[side]
 
 
@@ -94,7 +100,9 @@ def _linear_step(scratch: Array, cells: int, steps: Floats, k: int, length: Valu
         for i in range(1, cells + 1):
             following = change[i + 1]
             ahead = following - here
-            older[i] = push * (inward[i] * ahead + (rate[i] - outward[i] * behind)) + (mu * here + nu * older[i])
+            older[i] = push * (inward[i] * ahead + (rate[i] - outward[i] * behind)) + (
+                mu * here + nu * older[i]
+            )
             here, behind = following, ahead
         change, older = older, change
 
@@ -125,7 +133,13 @@ def _fluxes(scratch: Array, cells: int, steps: Floats, k: int, elapsed: Value, m
         ambient = steps[k, VALUE + column] + steps[k, SLOPE + column] * elapsed
         absorbed = steps[k, VALUE + column + 1] + steps[k, SLOPE + column + 1] * elapsed
         inflow, temperature[ghost] = pointwise.face_inflow(
-            constants, side, ambient, absorbed, temperature[edge + 1 - side], conductance[edge], temperature[ghost]
+            constants,
+            side,
+            ambient,
+            absorbed,
+            temperature[edge + 1 - side],
+            conductance[edge],
+            temperature[ghost],
         )
         flux[edge] = (1 - 2 * side) * inflow
 
@@ -192,7 +206,9 @@ def _probe(scratch: Array, first: int, arrays: Any, probes: Array, index: int, m
     resistance = rows(arrays[4], first, count)[index]
     if melting is None:
         state = _array(scratch, cells, _STATE)
-        return state[cell + 1] - resistance * rows(arrays[1], first, count)[edge] * (state[edge] - state[edge + 1])
+        return state[cell + 1] - resistance * rows(arrays[1], first, count)[edge] * (
+            state[edge] - state[edge + 1]
+        )
     return _array(scratch, cells, _TEMPERATURE)[cell + 1] - resistance * _array(scratch, cells, _FLUX)[edge]
 
 
@@ -241,7 +257,9 @@ def build(source_digest: str) -> Callable[..., None]:
                         _general_step(scratch, cells, steps, k, length, stages[k], melting)
                     closing = _probe(scratch, first, arrays, probes, 0, melting)
                 for index in range(len(probes) if len(history) else 0):
-                    kept[(2 * k + 1) * len(probes) + index] = _probe(scratch, first, arrays, probes, index, melting)
+                    kept[(2 * k + 1) * len(probes) + index] = _probe(
+                        scratch, first, arrays, probes, index, melting
+                    )
                 bend = bend_of(closing - opening, rise, length * inverse_length)
                 rise, inverse_length = closing - opening, 1 / steps[k, LENGTH]
                 observe(own, constants, settings, burn, steps[k, START], length, opening, closing, bend)

@@ -55,7 +55,11 @@ class _Stencil:
         return np.asarray((flux[:-1] - flux[1:]) * job.inverse_capacity)
 
     def _inflow(self, side: int, step: list[float], elapsed: Value) -> Value:
-        constants, conductance, cell = self.job.constants, self.job.conductance[-side], self.temperature[-side]
+        constants, conductance, cell = (
+            self.job.constants,
+            self.job.conductance[-side],
+            self.temperature[-side],
+        )
         ambient, flux = (
             step[VALUE + k] + (step[SLOPE + k] * elapsed if step[SLOPE + k] else 0.0)
             for k in (2 * side, 2 * side + 1)
@@ -74,7 +78,9 @@ class _Stencil:
         return np.asarray(self.temperature[cells] - self.job.probe_resistance * self.flux[edges])
 
 
-def _advance(stencil: _Stencil, state: Floats, rates: Floats, step: list[float], length: Value, stages: int) -> Floats:
+def _advance(
+    stencil: _Stencil, state: Floats, rates: Floats, step: list[float], length: Value, stages: int
+) -> Floats:
     euler = length * 4 / (stages * stages + stages - 2)
     push = euler * rates
     older, change = np.zeros_like(state), push
@@ -113,7 +119,9 @@ class NumpyBackend(HostBackend):
         rise, last_length = readings[layout.FINAL].copy(), np.inf
 
         with np.errstate(all="ignore"):
-            for number, (step, stages) in enumerate(zip(job.plan.steps.tolist(), job.plan.stages.tolist(), strict=True)):
+            for number, (step, stages) in enumerate(
+                zip(job.plan.steps.tolist(), job.plan.stages.tolist(), strict=True)
+            ):
                 if stop[0]:
                     break
                 length = np.clip(job.constants[layout.DURATION] - step[START], 0, step[LENGTH])
@@ -131,6 +139,14 @@ class NumpyBackend(HostBackend):
                 bend = pointwise.bend_of(rise, last_rise, length / last_length)
                 last_length = step[LENGTH]
                 pointwise.observe(
-                    readings, job.constants, settings, job.burn, step[START], length, opening[0], closing[0], bend
+                    readings,
+                    job.constants,
+                    settings,
+                    job.burn,
+                    step[START],
+                    length,
+                    opening[0],
+                    closing[0],
+                    bend,
                 )
         return Marched(readings, history)

@@ -59,7 +59,9 @@ def resolve(solver: Solver, designs: Designs) -> Group:
         if group is not None and finer.work > MOST_REFINED_WORK:
             break
         require_affordable(finer)
-        single = solver.backend.float32 and solver.cpu.float32 and attempt < 4 and _fits_float32(scheme, tolerance)
+        single = (
+            solver.backend.float32 and solver.cpu.float32 and attempt < 4 and _fits_float32(scheme, tolerance)
+        )
         dtype = FLOAT32 if single else FLOAT64
         coarse = intervals(np, checked, solver.readings(checked, scheme, dtype, band, solver.cpu), band)
         fine = intervals(np, checked, solver.readings(checked, finer, FLOAT64, band, solver.cpu), band)

@@ -26,7 +26,9 @@ def connect(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client, LocalCluster
     except ImportError:
-        raise BackendError('A cluster needs Dask. In the gpusweep folder, run pip install ".[cluster]".') from None
+        raise BackendError(
+            'A cluster needs Dask. In the gpusweep folder, run pip install ".[cluster]".'
+        ) from None
 
     with ExitStack() as stack:
         if isinstance(scheduler, Client):
@@ -35,13 +37,17 @@ def connect(scheduler: Any) -> Iterator[Any]:
             options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             # Without a port of its own, the scheduler's status page would clash with a second cluster's.
             options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-            cluster = stack.enter_context(LocalCluster(n_workers=usable_cores(), threads_per_worker=1, **options))
+            cluster = stack.enter_context(
+                LocalCluster(n_workers=usable_cores(), threads_per_worker=1, **options)
+            )
             client = stack.enter_context(Client(cluster, set_as_default=False))
         else:
             try:
                 client = stack.enter_context(Client(str(scheduler), timeout=_CONNECT_S, set_as_default=False))
             except (ValueError, TypeError) as error:
-                raise InputError(f"'{scheduler}' is not a scheduler's address ({error}). Write tcp://HOST:PORT.") from None
+                raise InputError(
+                    f"'{scheduler}' is not a scheduler's address ({error}). Write tcp://HOST:PORT."
+                ) from None
             except (OSError, RuntimeError):
                 raise BackendError(
                     f"Cannot reach a Dask scheduler at {scheduler} within {_CONNECT_S} s. Check the address "
@@ -66,7 +72,9 @@ def _check_versions(client: Any) -> None:
 
 def _require_version(worker: str, found: str, wanted: str) -> None:
     if found != wanted:
-        raise BackendError(f"{worker} has gpusweep version {found}, not {wanted}. Install {wanted} on every worker.")
+        raise BackendError(
+            f"{worker} has gpusweep version {found}, not {wanted}. Install {wanted} on every worker."
+        )
 
 
 def worker_threads(client: Any) -> int:
@@ -74,7 +82,9 @@ def worker_threads(client: Any) -> int:
     started, told = time.monotonic(), False
     while not (threads := sum(client.nthreads().values())):
         if time.monotonic() - started > _WORKER_WAIT_S:
-            raise BackendError(f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one with `dask worker`.")
+            raise BackendError(
+                f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one with `dask worker`."
+            )
         if not told:
             told = True
             log.info("The cluster has no workers. Waiting up to %d s for one.", _WORKER_WAIT_S)
@@ -90,7 +100,9 @@ def _solve_on_worker(version: str, spec: SweepSpec, index: int, backend: str, wo
         return solve_chunk(solver, spec, index)
 
 
-def solve_on_cluster(client: Any, spec: SweepSpec, indices: Iterable[int], backend: str, work: float) -> Iterator[Chunk]:
+def solve_on_cluster(
+    client: Any, spec: SweepSpec, indices: Iterable[int], backend: str, work: float
+) -> Iterator[Chunk]:
     """Chunks in order, with at most two a worker thread in flight. Dask repeats those of a lost worker."""
     waiting, flying = iter(indices), deque[Any]()
     try:

@@ -55,7 +55,10 @@ class Evaluation:
 
 
 def evaluate(
-    solver: Solver, designs: Designs, refine: Refine = "verdicts", advance: Callable[[int], None] | None = None
+    solver: Solver,
+    designs: Designs,
+    refine: Refine = "verdicts",
+    advance: Callable[[int], None] | None = None,
 ) -> Evaluation:
     """`advance` is told, from any thread, how many more designs have been through the first pass."""
     return solver.guarded(lambda: _Batch(solver, designs, advance).evaluate(refine))
@@ -90,7 +93,9 @@ class _Batch:
             feasible=int((self.verdicts == FEASIBLE).sum()) if refine == "nothing" else feasible,
             unsettled=self.verdicts == UNSETTLED,
             refined=int(self.refined.sum()),
-            cell_updates=sum(g.scheme.cell_updates * len(m) for g, m in zip(self.groups, self.members, strict=True)),
+            cell_updates=sum(
+                g.scheme.cell_updates * len(m) for g, m in zip(self.groups, self.members, strict=True)
+            ),
             error_c=max((group.error_c for group in self.groups), default=0.0),
         )
 
@@ -170,7 +175,9 @@ class _Batch:
         close = np.flatnonzero((at_best <= least_cost) & (at_best < at_worst))
         close = close[np.argsort(sign * rows.get(column, rows["cost"])[feasible[close]], kind="stable")]
         contenders = feasible[close[:_MOST_CONTENDERS]]
-        return np.concatenate([frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible), contenders])
+        return np.concatenate(
+            [frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible), contenders]
+        )
 
     def _settle(self, chosen: Indices) -> int:
         """Returns the change in the number of feasible designs."""
@@ -184,7 +191,9 @@ class _Batch:
 
         def solve(batch: tuple[Group, Indices]) -> None:
             group, index = batch
-            self.values[:, :, index] = settle(solver, self.designs.take(index), group, self.values[MID][:, index])
+            self.values[:, :, index] = settle(
+                solver, self.designs.take(index), group, self.values[MID][:, index]
+            )
 
         if solver.backend is solver.cpu:
             solver.map(solve, batches)

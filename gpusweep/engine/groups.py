@@ -39,7 +39,9 @@ def _features(designs: Designs) -> Floats:
     # A layer far thinner than the rest is folded away, and then its thickness does not matter.
     negligible = 0.015 * sum(depths)
     films = [designs.film(side) + designs.natural(side) + 1e8 * designs.radiation(side) for side in SIDES]
-    response = sum(capacities) * (sum(resistances) + 1 / (sum(films) + sum(capacities) / designs["duration_s"]))
+    response = sum(capacities) * (
+        sum(resistances) + 1 / (sum(films) + sum(capacities) / designs["duration_s"])
+    )
     features = [*(depth + negligible for depth in depths), response**0.5, designs["duration_s"] ** 0.5]
     varying = [feature for feature in features if not isinstance(feature, float)]
     return np.log(np.array(varying or [np.ones(designs.count)], np.float32))

@@ -92,6 +92,8 @@ class Solver:
         ]
         return Marched(*(on.xp.concatenate(parts, axis=-1) for parts in zip(*halves, strict=True)))
 
-    def readings(self, designs: Designs, scheme: Scheme, dtype: np.dtype[Any], band: float, on: Backend) -> Array:
+    def readings(
+        self, designs: Designs, scheme: Scheme, dtype: np.dtype[Any], band: float, on: Backend
+    ) -> Array:
         """The same from the host to the host."""
         return on.download(self.march(designs.moved(on.upload), scheme, dtype, band, on=on).readings)

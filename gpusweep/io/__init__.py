@@ -1,0 +1,1 @@
+"""Scenario files and tables in; workbooks, tables and plots out."""

@@ -1,6 +1,6 @@
-"""A measured temperature curve, and how far a simulation lies from it."""
+"""A measured temperature curve, how far a simulation lies from it, and what was fitted to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,3 +56,13 @@ class Misfit:
     @property
     def points(self) -> int:
         return len(self.simulated_c)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Fitted parameters by path. A standard error is infinite where the data says nothing."""
+
+    values: dict[str, float]
+    stderr: dict[str, float]
+    # In the order of `values`.
+    correlation: Floats = field(repr=False)

@@ -36,7 +36,9 @@ class Ladder:
         whole = min(int(position), len(self.resistances) - 1)
         part = self.resistances[whole] * (position - whole)
         outwards = 1 / self.films[0] + sum(self.resistances[:whole]) + part
-        return outwards, self.resistances[whole] - part + sum(self.resistances[whole + 1 :]) + 1 / self.films[1]
+        return outwards, self.resistances[whole] - part + sum(self.resistances[whole + 1 :]) + 1 / self.films[
+            1
+        ]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,111 @@
+"""What one cell means: a number in any common spelling, a range, or a time of day."""
+
+import datetime as dt
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from gpusweep.errors import InputError
+
+# NFKC would turn the ordinal sign, often typed for a degree sign, into the letter o.
+_SIGNS = str.maketrans({"º": "°", "˚": "°", "−": "-", "\u200b": None, "\ufeff": None})
+_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"}
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_RANGE = re.compile(r"([\d.,]+?) ?(?:-|~|–|—|〜|\.\.\.?|to|至|到) ?([\d.,]+)")
+_CLOCK = re.compile(
+    r"(?:(\S+?)[ T])?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([AaPp][Mm])?(?:Z|[-+]\d\d:?\d\d)?"
+)
+
+
+class Clock(NamedTuple):
+    seconds: float
+    # Whether the date is part of `seconds`.
+    dated: bool = False
+    # 12:30 may be hours and minutes, as `seconds` has it, or minutes and seconds.
+    two_parts: bool = False
+
+
+def tidy(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.translate(_SIGNS))
+    return " ".join(cell.split()) or None
+
+
+def is_missing(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and cell.lower() in _MISSING)
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        cell = cell.removeprefix("'")
+        return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
+    """The mark that the unambiguous numbers use, "both" if they differ, or None if there are none."""
+    marks = set()
+    for text in texts:
+        if is_number(text) and not _EITHER_WAY.fullmatch(text):
+            own = re.findall(r"[.,]", text)
+            marks.update(own[-1:] if len(own) == len(set(own)) or len(set(own)) == 2 else [])
+    if len(marks) == 2:
+        return "both"
+    return marks.pop() if marks else ";" if delimiter == ";" else None
+
+
+def number(cell: Any, mark: str | None) -> float:
+    if not is_number(cell):
+        shown = "a date" if isinstance(cell, dt.date) else "an empty cell" if cell is None else f"'{cell}'"
+        raise InputError(f"expected a number, found {shown:.60}. Correct it, with any unit in the header.")
+    if isinstance(cell, str):
+        cell = cell.removeprefix("'")
+        if either := _EITHER_WAY.fullmatch(cell):
+            if mark == "both" or (mark is None and either[1] == ","):
+                raise InputError(f"'{cell}' could have a decimal or a thousands mark. Write it another way.")
+            if mark in (".", ",") and either[1] != mark:
+                cell = cell.replace(either[1], "")
+        elif grouped := _GROUPED.fullmatch(cell):
+            cell = cell.replace(grouped[1], "")
+        cell = cell.replace(",", ".")
+    if not math.isfinite(value := float(cell)):
+        raise InputError(f"'{cell}' is not a finite number. Correct it.")
+    return value
+
+
+def range_ends(cell: Any) -> tuple[str, str] | None:
+    ends = _RANGE.fullmatch(cell) if isinstance(cell, str) else None
+    return (ends[1], ends[2]) if ends else None
+
+
+def clock(cell: Any) -> Clock | None:
+    if isinstance(cell, dt.timedelta):
+        return Clock(cell.total_seconds())
+    if isinstance(cell, dt.time):
+        return Clock(3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6)
+    if isinstance(cell, dt.datetime):
+        moment = cell if cell.tzinfo else cell.replace(tzinfo=dt.UTC)
+        return Clock(moment.timestamp(), dated=True)
+    if not (isinstance(cell, str) and ":" in cell and (parts := _CLOCK.fullmatch(cell))):
+        return None
+    date, hours, minutes, seconds, fraction, half = parts.groups()
+    if date is not None:
+        try:
+            return clock(dt.datetime.fromisoformat(cell.replace("/", "-")))
+        except ValueError:
+            # 01/02/2024 is ambiguous, but the time of day is enough to order a test's readings.
+            if not re.fullmatch(r"\d+[-/.]\w+[-/.]\d+,?", date):
+                return None
+    hour = int(hours) if half is None else int(hours) % 12 + 12 * (half.lower() == "pm")
+    extra = float(fraction.replace(",", ".")) if fraction else 0.0
+    if seconds is None and fraction:
+        return Clock(60 * hour + int(minutes) + extra)
+    return Clock(
+        3600 * hour + 60 * int(minutes) + int(seconds or 0) + extra, False, not (seconds or date or half)
+    )
