@@ -45,7 +45,7 @@ class Backend(Protocol):
     workers: int
     # A rough rate in plain cell updates a second, for estimates only.
     speed: float
-    # How many designs take as long as choosing a group's resolution.
+    # How many plain linear designs take as long as the Python work of setting a group up.
     group_cost: int
     # Seconds spent so far on compiling kernels or loading them from a cache.
     compile_s: float

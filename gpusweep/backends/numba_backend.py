@@ -44,7 +44,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 class NumbaBackend(HostBackend):
     name = "numba"
     float32 = True
-    group_cost = 3000
+    group_cost = 12000
 
     def __init__(self) -> None:
         if numba.config.DISABLE_JIT:
@@ -68,7 +68,14 @@ class NumbaBackend(HostBackend):
     def march(self, job: Job, stop: StopFlag) -> Marched:
         width = simd.VECTOR_BYTES // job.dtype.itemsize
         count = max(job.count, width) if job.count else 0
-        arrays = (job.constants, job.conductance, job.inverse_capacity, job.latent, job.probe_resistance)
+        arrays = (
+            job.constants,
+            job.conductance,
+            job.inverse_capacity,
+            job.latent,
+            job.probe_resistance,
+            job.correction,
+        )
         if count > job.count:
             lanes = np.arange(count) % job.count
             arrays = tuple(array.take(lanes, axis=1) for array in arrays)  # type: ignore[assignment]

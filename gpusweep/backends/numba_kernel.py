@@ -12,16 +12,16 @@ from numba.extending import register_jitable
 from gpusweep.arrays import Array, Floats, Value
 from gpusweep.backends import pointwise
 from gpusweep.backends.pointwise import bend_of, full_like, legendre_weight, maximum, minimum, observe
-from gpusweep.backends.simd import VECTOR_BYTES, rows
+from gpusweep.backends.simd import lanes_of, rows
 from gpusweep.numerics import job
-from gpusweep.numerics.plan import LENGTH, RESTART, SLOPE, START, VALUE
+from gpusweep.numerics.plan import LENGTH, PAYBACK, RESTART, SLOPE, START, VALUE, stable_stages
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # The arrays of a tile in `scratch`, each of cells + 2 rows. Constants and readings follow them.
-_STATE, _RATE, _CHANGE, _OLDER, _OUTWARD, _INWARD, _TEMPERATURE, _FLUX, _CAPACITY, _LATENT, _ARRAYS = range(
-    11
-)
+_STATE, _RATE, _CHANGE, _OLDER, _OUTWARD, _INWARD, _TEMPERATURE, _FLUX, _CAPACITY, _LATENT = range(10)
+# A linear job has no latent heat, and its correction takes two arrays.
+_CORRECTION, _ARRAYS = _LATENT, _LATENT + 2
 
 
 def scratch_rows(cells: int) -> int:
@@ -36,13 +36,14 @@ def _inlined(function: _F) -> _F:
 for _shared in (
     pointwise.clip, legendre_weight, pointwise.face_inflow, pointwise.molten_share, pointwise.temperature,
     pointwise._invert, pointwise.reset, bend_of, observe, pointwise._spell, pointwise._mean_burn_rate,
+    pointwise.stage_count, pointwise.trailing, stable_stages,
 ):  # fmt: skip
     _inlined(_shared)
 
 
 @_inlined
 def _array(scratch: Array, cells: int, which: int) -> Any:
-    width = VECTOR_BYTES // scratch.itemsize
+    width = lanes_of(scratch)
     return rows(scratch, which * (cells + 2) * width, width)
 
 
@@ -79,14 +80,26 @@ def _linear_step(scratch: Array, cells: int, steps: Floats, k: int, length: Valu
     outer_ramp = euler * (steps[k, SLOPE] + steps[k, SLOPE + 1] * inverse_film[0])
     inner_ramp = euler * (steps[k, SLOPE + 2] + steps[k, SLOPE + 3] * inverse_film[1])
 
-    here = state[1]
+    earlier, correction = _array(scratch, cells, _TEMPERATURE), _array(scratch, cells, _CORRECTION)
+    inverse_capacity, per_second = _array(scratch, cells, _CAPACITY), 1 / steps[k, PAYBACK]
+    paid = full_like(length, steps[k, LENGTH] * per_second)
+
+    here, moved = state[1], state[1] - earlier[1]
     behind = here - state[0]
+    entering = correction[cells + 2] * moved - correction[0] * (state[0] - earlier[0])
+    earlier[0] = earlier[0] + paid * (state[0] - earlier[0])
     for i in range(1, cells + 1):
         following = state[i + 1]
-        ahead = following - here
-        first = inward[i] * ahead - outward[i] * behind
-        rate[i], change[i], older[i] = first, euler * first, zero
-        here, behind = following, ahead
+        ahead, moved_next = following - here, following - earlier[i + 1]
+        leaving = correction[cells + 2 + i] * moved_next - correction[i] * moved
+        first = (
+            inward[i] * ahead
+            - outward[i] * behind
+            + (entering - leaving) * inverse_capacity[i - 1] * per_second
+        )
+        rate[i], change[i], older[i], earlier[i] = first, euler * first, zero, earlier[i] + paid * moved
+        here, behind, moved, entering = following, ahead, moved_next, leaving
+    earlier[cells + 1] = earlier[cells + 1] + paid * moved
 
     outer, inner, j = zero, zero, zero
     for stage in range(1, stages):
@@ -175,14 +188,16 @@ def _general_step(
 
 @_inlined
 def _load(scratch: Array, first: int, arrays: Any, melting: Any) -> None:
-    constants, conductances, inverse_capacities, latents, _ = arrays
+    constants, conductances, inverse_capacities, latents, _, corrections = arrays
     cells, count = inverse_capacities.shape
     own, state = _array(scratch, cells, _ARRAYS), _array(scratch, cells, _STATE)
     conductance, inverse_capacity = rows(conductances, first, count), rows(inverse_capacities, first, count)
     _copy(rows(constants, first, count), own, job.CONSTANT_ROWS)
     for i in range(cells + 2):
         state[i] = _array(scratch, cells, _TEMPERATURE)[i] = full_like(own[0], 0.0)
+    _copy(inverse_capacity, _array(scratch, cells, _CAPACITY), cells)
     if melting is None:
+        _copy(rows(corrections, first, count), _array(scratch, cells, _CORRECTION), 2 * cells + 4)
         for i in range(cells):
             _array(scratch, cells, _OUTWARD)[i + 1] = conductance[i] * inverse_capacity[i]
             _array(scratch, cells, _INWARD)[i + 1] = conductance[i + 1] * inverse_capacity[i]
@@ -192,7 +207,6 @@ def _load(scratch: Array, first: int, arrays: Any, melting: Any) -> None:
         curves, molten = melting
         latent = _array(scratch, cells, _LATENT)
         _copy(conductance, _array(scratch, cells, _OUTWARD), cells + 1)
-        _copy(inverse_capacity, _array(scratch, cells, _CAPACITY), cells)
         _copy(rows(latents, first, count), latent, cells)
         for i in range(cells):
             if curves[i, job.CURVE_PIECES]:
@@ -223,17 +237,24 @@ def build(source_digest: str) -> Callable[..., None]:
         """`melting` is None for a linear job, which compiles a loop without the other branches."""
         _ = source_digest
         cells, count = arrays[2].shape
-        width = VECTOR_BYTES // scratch.itemsize
+        width = lanes_of(scratch)
         constants = _array(scratch, cells, _ARRAYS)
         own = rows(scratch, (_ARRAYS * (cells + 2) + job.CONSTANT_ROWS) * width, width)
+        state, correction, edge = (
+            _array(scratch, cells, _STATE),
+            _array(scratch, cells, _CORRECTION),
+            probes[0, 1],
+        )
         for tile in range(0, count, width):
             # The last tile overlaps the one before it, so that every lane holds a design.
             first = min(tile, count - width)
             _load(scratch, first, arrays, melting)
             pointwise.reset(own)
             kept = rows(history, first, count)
-            zero = closing = rise = full_like(own[0], 0.0)
-            inverse_length = 0.0
+            zero = closing = rise = lag = shift = full_like(own[0], 0.0)
+            inverse_length, rate, applied = 0.0, 0.0, 0
+            for lane in range(first, first + width):
+                rate = arrays[0][job.RATE, lane] if arrays[0][job.RATE, lane] > rate else rate
             for k in range(len(stages)):
                 if stop[0]:
                     return
@@ -245,17 +266,25 @@ def build(source_digest: str) -> Callable[..., None]:
                         for i in range(1, cells + 1):
                             _array(scratch, cells, _TEMPERATURE)[i] = _array(scratch, cells, _STATE)[i]
                         _fluxes(scratch, cells, steps, k, zero, melting)
-                    closing, inverse_length = _probe(scratch, first, arrays, probes, 0, melting), 0.0
+                    closing, inverse_length = _probe(scratch, first, arrays, probes, 0, melting) + shift, 0.0
                 opening = closing
                 for index in range(len(probes) if len(history) else 0):
                     kept[2 * k * len(probes) + index] = _probe(scratch, first, arrays, probes, index, melting)
                 if stages[k]:
+                    needed = pointwise.stage_count(rate, steps[k, LENGTH], stages[k])
+                    applied += needed
                     if melting is None:
-                        _linear_step(scratch, cells, steps, k, length, stages[k])
+                        before = (state[edge], state[edge + 1])
+                        _linear_step(scratch, cells, steps, k, length, needed)
                         _linear_faces(scratch, cells, steps, k, length)
+                        changes = (state[edge] - before[0], state[edge + 1] - before[1])
+                        weights = (correction[cells + 1], correction[2 * cells + 3])
+                        lag, shift = pointwise.trailing(
+                            lag, weights, changes, length, length * inverse_length
+                        )
                     else:
-                        _general_step(scratch, cells, steps, k, length, stages[k], melting)
-                    closing = _probe(scratch, first, arrays, probes, 0, melting)
+                        _general_step(scratch, cells, steps, k, length, needed, melting)
+                    closing = _probe(scratch, first, arrays, probes, 0, melting) + shift
                 for index in range(len(probes) if len(history) else 0):
                     kept[(2 * k + 1) * len(probes) + index] = _probe(
                         scratch, first, arrays, probes, index, melting
@@ -263,6 +292,7 @@ def build(source_digest: str) -> Callable[..., None]:
                 bend = bend_of(closing - opening, rise, length * inverse_length)
                 rise, inverse_length = closing - opening, 1 / steps[k, LENGTH]
                 observe(own, constants, settings, burn, steps[k, START], length, opening, closing, bend)
+            own[job.STAGES] = zero + applied
             _copy(own, rows(readings, first, count), job.READING_ROWS)
 
     return march

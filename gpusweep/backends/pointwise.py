@@ -11,11 +11,13 @@ import numpy as np
 from gpusweep.arrays import Array, Floats, Value
 from gpusweep.model.values import ZERO_C_IN_K
 from gpusweep.numerics import job
+from gpusweep.numerics.plan import stable_stages
 
 _TINY = 1e-20
 # Newton's method converges quadratically, so the error left after such a step is about 1e-8 K.
 _FACE_STEP_K = 2e-3
 _MOST_FACE_STEPS = 60
+_FEW_STAGES, _MOST_STAGES = 5, 1e7
 _BURN_PIECES = 4
 _GAUSS_POINT = 0.5 / math.sqrt(3)
 
@@ -60,6 +62,22 @@ def clip(x: Value, low: float, high: float) -> Value:
 def legendre_weight(stage: int) -> float:
     """RKL2's b_j."""
     return 1 / 3 if stage < 2 else (stage * stage + stage - 2) / (2 * stage * (stage + 1))
+
+
+def stage_count(rate: float, length: float, planned: int) -> int:
+    """What these designs need. The error grows below five stages, so it must be the plan's error too."""
+    needed = stable_stages(rate, length)
+    return max(min(planned, _FEW_STAGES), math.ceil(needed) if needed < _MOST_STAGES else 2)
+
+
+def trailing(lag: Value, weights: Value, changes: Value, length: Value, ratio: Value) -> tuple[Value, Value]:
+    """The correction to the skin's temperature in the middle of this step, and extrapolated to its end.
+
+    It is smoothed over its own time, so that no jump makes it spike. `ratio` is as in `bend_of`.
+    """
+    memory = abs(weights[0]) + abs(weights[1]) + _TINY
+    middle = (weights[0] * changes[0] + weights[1] * changes[1] + memory * lag) / (length + memory)
+    return middle, middle + (middle - lag) * ratio / (1.0 + ratio)
 
 
 def face_inflow(

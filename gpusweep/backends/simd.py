@@ -62,6 +62,11 @@ def rows(array: Array, first: int, stride: int) -> Any:
     raise TypeError("only available in compiled code")
 
 
+def lanes_of(array: Array) -> int:
+    """How many of an array's numbers fill a vector. Unlike `itemsize`, it is a compile-time constant."""
+    raise TypeError("only available in compiled code")
+
+
 def _splat(builder: Any, value: Any, vector_type: Any) -> Any:
     one = builder.insert_element(vector_type(ir.Undefined), value, _I32(0))
     return builder.shuffle_vector(one, one, ir.VectorType(_I32, vector_type.count)(None))
@@ -180,6 +185,7 @@ _define(pointwise.where, Lanes, lambda builder, _, *args: builder.select(*args),
 _define(pointwise.some, lambda _: types.boolean, _some, "F")
 _define(pointwise.full_like, Lanes, lambda _builder, _, _like, number: number, "LN")
 _define(pointwise.take, Lanes, _take, "AL")
+_define(lanes_of, lambda _: types.int64, lambda _builder, lanes, _data: _I64(lanes.width), "A")
 _define(rows, Rows, _rows, "AII")
 _define(operator.getitem, Lanes, lambda b, lanes, *at: b.load(_address(b, lanes, *at), align=4), "RI")
 _define(

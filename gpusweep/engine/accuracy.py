@@ -1,6 +1,5 @@
 """Choosing a group's resolution from the tolerance, by solving a sample of its own designs at two."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from gpusweep.arrays import Floats, Indices
 from gpusweep.engine.columns import HIGH, LOW, MID, TEMPERATURES, intervals, simulated_columns, time_slack
 from gpusweep.engine.groups import pick_sample
-from gpusweep.engine.solver import FLOAT32, FLOAT64, Solver
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, FLOAT32, FLOAT64, Solver
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import melts
@@ -23,6 +22,8 @@ _BAND = 1.5
 # Cell updates for one design: past the first no scheme is refined, and past the second none is run.
 MOST_REFINED_WORK, MOST_WORK = 2e9, 2e10
 _ATTEMPTS = 10
+# Solving a sample twice as finely, in designs.
+_SAMPLE_COST = 300
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ def require_affordable(scheme: Scheme) -> None:
             f"one design needs about {scheme.work:.0e} cell updates, and the limit is {MOST_WORK:.0e}. "
             "Loosen the tolerance, shorten duration_s, or use fewer rows in the time tables."
         )
+
+
+def group_cost(solver: Solver, designs: Designs) -> float:
+    """How many designs take as long as one attempt at choosing a resolution."""
+    cheapness = min(1.0, solver.tolerance / DEFAULT_TOLERANCE) * (1.0 if designs.linear else 0.02)
+    return _SAMPLE_COST + solver.backend.group_cost * cheapness
 
 
 def resolve(solver: Solver, designs: Designs) -> Group:
@@ -72,8 +79,7 @@ def resolve(solver: Solver, designs: Designs) -> Group:
         share = error / tolerance
         if share <= ACCEPTED:
             accepted = group
-            # Another attempt costs about as much as solving `group_cost` designs.
-            worthwhile = share < _WASTEFUL and designs.count > solver.backend.group_cost
+            worthwhile = share < _WASTEFUL and designs.count > group_cost(solver, designs)
             if attempt or not worthwhile or resolution.spacing >= COARSEST_SPACING:
                 break
         elif accepted is not None:
@@ -83,7 +89,9 @@ def resolve(solver: Solver, designs: Designs) -> Group:
         if 3 * early < min(scheme.time_scale_s, resolution.time_scale_s):
             resolution = replace(resolution, time_scale_s=early)
         else:
-            factor = min(2.0, max(0.4, math.sqrt(_AIMED / max(share, 1e-9))))
+            # The part of a linear stack's error that comes from its mesh falls faster than the rest.
+            order = 3 if envelope.linear else 2
+            factor = min(2.0, max(0.4, (_AIMED / max(share, 1e-9)) ** (1 / order)))
             resolution = replace(resolution, spacing=min(COARSEST_SPACING, resolution.spacing * factor))
 
     if accepted is not None:

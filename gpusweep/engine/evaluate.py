@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusweep.arrays import Array, Floats, Indices, Mask
 from gpusweep.backends.base import FEASIBLE, UNSETTLED, Verdicts, judge_on_host
-from gpusweep.engine.accuracy import Group, resolve
+from gpusweep.engine.accuracy import Group, group_cost, resolve
 from gpusweep.engine.columns import (
     HIGH,
     LOW,
@@ -25,12 +25,13 @@ from gpusweep.engine.columns import (
     widen_times,
 )
 from gpusweep.engine.frontier import Rows, best_of, frontier_of
-from gpusweep.engine.groups import split_groups
+from gpusweep.engine.groups import by_stiffness, split_groups
 from gpusweep.engine.settle import settle
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import BackendError
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import best_goal
+from gpusweep.numerics.job import STAGES
 
 # What is solved again after the first pass: nothing, the close verdicts, or also the frontier and the best.
 Refine = Literal["nothing", "verdicts", "winners"]
@@ -67,8 +68,9 @@ def evaluate(
 class _Batch:
     def __init__(self, solver: Solver, designs: Designs, advance: Callable[[int], None] | None) -> None:
         self.solver, self.designs, self.advance = solver, designs, advance
-        self.members = split_groups(designs, solver.backend.group_cost)
+        self.members = split_groups(designs, group_cost(solver, designs))
         self.groups = solver.map(lambda members: resolve(solver, designs.take(members)), self.members)
+        self.cell_updates: list[float] = []
         self.group_of = np.empty(designs.count, np.intp)
         for number, members in enumerate(self.members):
             self.group_of[members] = number
@@ -93,16 +95,17 @@ class _Batch:
             feasible=int((self.verdicts == FEASIBLE).sum()) if refine == "nothing" else feasible,
             unsettled=self.verdicts == UNSETTLED,
             refined=int(self.refined.sum()),
-            cell_updates=sum(
-                g.scheme.cell_updates * len(m) for g, m in zip(self.groups, self.members, strict=True)
-            ),
+            cell_updates=int(sum(self.cell_updates)),
             error_c=max((group.error_c for group in self.groups), default=0.0),
         )
 
     def _first_pass(self) -> tuple[Floats, Verdicts]:
         """Everything between the parameters and the verdicts stays in the back end's arrays."""
         solver, backend, xp = self.solver, self.solver.backend, self.solver.backend.xp
-        order = np.concatenate(self.members)
+        pairs = zip(self.groups, self.members, strict=True)
+        order = np.concatenate(
+            [own[by_stiffness(self.designs.take(own), group.scheme.mesh)] for group, own in pairs]
+        )
         designs = self.designs.take(order).moved(backend.upload)
         starts = [0, *accumulate(map(len, self.members))]
 
@@ -118,6 +121,9 @@ class _Batch:
         def solve(batch: tuple[Group, slice]) -> Array:
             group, some = batch[0], designs.take(batch[1])
             readings = solver.march(some, group.scheme, group.dtype, group.band, on=backend).readings
+            self.cell_updates.append(
+                float(readings[STAGES].sum(dtype=np.float64)) * len(group.scheme.mesh.nodes)
+            )
             if self.advance is not None:
                 self.advance(some.count)
             return intervals(xp, some, readings, group.band)

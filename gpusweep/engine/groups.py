@@ -8,13 +8,16 @@ import numpy as np
 from gpusweep.arrays import Floats, Indices
 from gpusweep.model.designs import Designs
 from gpusweep.model.parts import SIDES
+from gpusweep.numerics.mesh import Mesh
 
 # Past this ratio in any feature, sharing a mesh wastes too much even for a few designs.
 _WIDEST = math.log(6)
 _SAMPLE = 16
+# A layer far thinner than the whole has one cell or none, and then its thickness hardly matters.
+_NEGLIGIBLE = 0.04
 
 
-def split_groups(designs: Designs, group_cost: int) -> list[Indices]:
+def split_groups(designs: Designs, group_cost: float) -> list[Indices]:
     """Halve the widest feature's range until the waste in a group is less than the cost of another."""
     features = _features(designs)
     groups, pending = [], [np.arange(designs.count)] if designs.count else []
@@ -36,8 +39,7 @@ def _features(designs: Designs) -> Floats:
     """Logarithms of the quantities, all like the root of a time, that set a mesh and its stiffness."""
     capacities, resistances = designs.capacities(), designs.resistances()
     depths = [(c * r) ** 0.5 for c, r in zip(capacities, resistances[::2], strict=True)]
-    # A layer far thinner than the rest is folded away, and then its thickness does not matter.
-    negligible = 0.015 * sum(depths)
+    negligible = _NEGLIGIBLE * sum(depths)
     films = [designs.film(side) + designs.natural(side) + 1e8 * designs.radiation(side) for side in SIDES]
     response = sum(capacities) * (
         sum(resistances) + 1 / (sum(films) + sum(capacities) / designs["duration_s"])
@@ -45,6 +47,16 @@ def _features(designs: Designs) -> Floats:
     features = [*(depth + negligible for depth in depths), response**0.5, designs["duration_s"] ** 0.5]
     varying = [feature for feature in features if not isinstance(feature, float)]
     return np.log(np.array(varying or [np.ones(designs.count)], np.float32))
+
+
+def by_stiffness(designs: Designs, mesh: Mesh) -> Indices:
+    """An order in which neighbours, who share a vector register or a warp, need as many stages."""
+    capacities, resistances = designs.capacities(), designs.resistances()
+    quickest = np.full(designs.count, np.inf)
+    for layer, width in dict(zip(mesh.layers.tolist(), mesh.widths.tolist(), strict=True)).items():
+        quickest = np.minimum(quickest, capacities[layer] * resistances[2 * layer] * width**2)
+    # Few distinct keys let a stable sort run in linear time.
+    return np.argsort((8 * np.log(quickest)).astype(np.int16), kind="stable")
 
 
 def pick_sample(designs: Designs) -> Indices:

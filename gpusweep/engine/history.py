@@ -39,7 +39,7 @@ def accurate_history(
     later = np.searchsorted(times, jumps, "right")
     soonest = (times[later[later < len(times)]] - jumps[later < len(times)]).min(initial=np.inf)
     spacing = min(COARSEST_SPACING, 2 * Resolution.guess(envelope, tolerance).spacing)
-    resolution = Resolution(spacing, time_scale_s=4 * soonest if positions else math.inf)
+    resolution = Resolution(spacing, time_scale_s=4 * soonest if positions else math.inf, corrected=False)
     while True:
         result = history(solver, designs, times, resolution, positions)
         if not result.error_c > ACCEPTED * tolerance:

@@ -40,6 +40,21 @@ class Ladder:
             1
         ]
 
+    def delays_s(self, skin: float) -> tuple[float, float]:
+        """The mean time that a change at each face takes to reach a position (the Elmore delay)."""
+        there, delays = self.to_surroundings(skin), [0.0, 0.0]
+        for index, capacity in enumerate(self.capacities):
+            here = self.to_surroundings(2 * index + 0.5)
+            for near, far in ((0, 1), (1, 0)):
+                reach = min(here[near], there[near] * here[far] / there[far])
+                delays[near] += capacity * reach * here[far] / sum(here)
+        return delays[0], delays[1]
+
+    @cached_property
+    def depths(self) -> list[float]:
+        """Each layer's thermal thickness, d/√α."""
+        return [math.sqrt(c * r) for c, r in zip(self.capacities, self.resistances[::2], strict=True)]
+
 
 @dataclass(frozen=True)
 class Envelope:
@@ -111,16 +126,9 @@ class Envelope:
         return float(np.where(self.forcing.level, np.minimum(lengths, self.rest_s), lengths).sum())
 
     @cached_property
-    def delays_s(self) -> tuple[float, float]:
-        """The mean time that a change at each face takes to reach the skin (the Elmore delay)."""
-        skin = self.slowest.to_surroundings(self.skin)
-        delays = [0.0, 0.0]
-        for index, capacity in enumerate(self.slowest.capacities):
-            here = self.slowest.to_surroundings(2 * index + 0.5)
-            for near, far in ((0, 1), (1, 0)):
-                reach = min(here[near], skin[near] * here[far] / skin[far])
-                delays[near] += capacity * reach * here[far] / sum(here)
-        return delays[0], delays[1]
+    def delays_s(self) -> tuple[float, ...]:
+        """From the outer and the inner face to the skin: in the slowest design, then in the fastest."""
+        return (*self.slowest.delays_s(self.skin), *self.fastest.delays_s(self.skin))
 
 
 def timed_ends(designs: Designs, side: str, key: str) -> tuple[float, float] | None:

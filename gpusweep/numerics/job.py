@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from gpusweep.arrays import Array, Floats, Value
+from gpusweep.arrays import Array, Floats
 from gpusweep.model.burn import BURN_MODELS
 from gpusweep.model.designs import Designs
 from gpusweep.model.parts import SIDES
 from gpusweep.model.values import Curve
+from gpusweep.numerics.coefficients import Coefficients
 from gpusweep.numerics.plan import Plan
 from gpusweep.numerics.scheme import Scheme
 
-# Rows of Job.constants. A face's five rows start at FACES + FACE_ROWS·side.
-DURATION, INITIAL, ABOVE, BELOW, FACES = range(5)
+# Rows of Job.constants. RATE bounds the eigenvalues. A face's five rows start at FACES + FACE_ROWS·side.
+RATE, DURATION, INITIAL, ABOVE, BELOW, FACES = range(6)
 AMBIENT, FLUX, FILM, NATURAL, RADIATION = range(5)
 FACE_ROWS = 5
 CONSTANT_ROWS = FACES + 2 * FACE_ROWS
@@ -29,7 +30,9 @@ CONSTANT_ROWS = FACES + 2 * FACE_ROWS
 # Rows of the readings that a time loop returns. From TIME_ABOVE on, each reading has three rows:
 # for the skin colder by Job.band, as computed, and warmer by Job.band.
 PEAK, LOWEST, FINAL, TIME_ABOVE, FIRST_ABOVE, TIME_BELOW, FIRST_BELOW, BURN = 0, 1, 2, 3, 6, 9, 12, 15
-READING_ROWS = 18
+# How many times the stencil was applied.
+STAGES = 18
+READING_ROWS = 19
 
 # Columns of Job.curves. A cell that does not melt has no pieces.
 CURVE_OFFSET, CURVE_PIECES, CURVE_START, CURVE_SPACING = range(4)
@@ -60,6 +63,7 @@ class Job:
     conductance: Array  # (cells + 1, designs). The end rows include the films only if `linear`.
     inverse_capacity: Array  # (cells, designs)
     latent: Array  # (cells, designs): latent heat over capacity, in K. No rows if `linear`.
+    correction: Array  # (2·(cells + 2), designs): see Coefficients.correction. No rows unless `linear`.
     probe_resistance: Array  # (probes, designs): from the cell's node inwards to the probe.
 
     @property
@@ -79,34 +83,19 @@ def build_job(
     """`designs` already holds `xp` arrays. Giving `positions` records the skin and each of them."""
     mesh, scenario, linear = scheme.mesh, designs.scenario, scheme.envelope.linear
 
-    def combine(shares: Floats, terms: list[Value]) -> Array:
-        # Not a matrix product: most terms are one shared number, and BLAS would bring its own threads.
-        total = xp.empty((len(shares), designs.count), dtype)
-        shared = [term if isinstance(term, float) else 0.0 for term in terms]
-        total[...] = upload((shares @ shared).astype(dtype))[:, None]
-        for column, term in enumerate(terms):
-            if not isinstance(term, float) and (used := shares[:, column].nonzero()[0]).size:
-                rows = slice(int(used[0]), int(used[-1]) + 1)
-                total[rows] += upload(shares[rows, column].astype(dtype))[:, None] * term.astype(dtype)
-        return total
-
-    resistances = designs.resistances()
-    constants = _constants(xp, designs, dtype)
-    resistance = combine(mesh.resistance_shares, resistances)
-    if linear:
-        resistance[0] += 1 / constants[FACES + FILM]
-        resistance[-1] += 1 / constants[FACES + FACE_ROWS + FILM]
-    inverse_capacity = 1 / combine(mesh.capacity_shares, designs.capacities())
-
-    latent = xp.empty((0, designs.count), dtype)
-    if not linear:
-        heats = [designs.latent_heat(layer) for layer in scenario.layers]
-        latent = combine(mesh.capacity_shares, heats) * inverse_capacity
-
-    places = np.array([scheme.envelope.skin, *(positions or ())])
+    places = [scheme.envelope.skin, *(positions or ())]
     edges = mesh.nodes.searchsorted(places)
     cells = np.maximum(edges - 1, 0)
-    to_probe = mesh.shares_up_to(places) - mesh.shares_up_to(mesh.nodes[cells])
+    spans = list(zip(mesh.nodes[cells].tolist(), places, strict=True))
+    coefficients = Coefficients(xp, upload, designs, scheme, dtype, spans)
+    constants = _constants(xp, designs, dtype, coefficients.rate)
+    latent = correction = xp.empty((0, designs.count), dtype)
+    if linear:
+        correction = coefficients.correction().reshape(2 * len(mesh.nodes) + 4, designs.count)
+    else:
+        heats = [designs.latent_heat(layer) for layer in scenario.layers]
+        latent = coefficients.of_cells(heats, mesh.widths) * coefficients.inverse_capacity
+
     bands = BURN_MODELS[scenario.watch.burn] if scenario.watch.burn else ()
     curves, molten = _melting_tables(scheme)
     return Job(
@@ -123,16 +112,17 @@ def build_job(
         curves=curves,
         molten=molten,
         constants=constants,
-        conductance=1 / resistance,
-        inverse_capacity=inverse_capacity,
+        conductance=coefficients.conductance,
+        inverse_capacity=coefficients.inverse_capacity,
         latent=latent,
-        probe_resistance=combine(to_probe, resistances),
+        correction=correction,
+        probe_resistance=coefficients.spans,
     )
 
 
-def _constants(xp: ModuleType, designs: Designs, dtype: np.dtype[Any]) -> Array:
+def _constants(xp: ModuleType, designs: Designs, dtype: np.dtype[Any], rate: Array) -> Array:
     initial = designs["initial_c"]
-    rows = [designs["duration_s"], initial]
+    rows = [rate, designs["duration_s"], initial]
     rows += [designs.get("watch.above_c") - initial, designs.get("watch.below_c") - initial]
     for side in SIDES:
         # The step plan adds a time table's values to these.

@@ -8,6 +8,7 @@ Depth is measured as thermal thickness, d/√α in √s: the root of the time th
 import math
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,34 +19,26 @@ from gpusweep.numerics.envelope import Envelope, Ladder
 _MELTING_DEPTH = 3.0
 
 
+class Folded(NamedTuple):
+    """A stretch of a layer that has no cell of its own, and follows the nodes on either side."""
+
+    edge: int
+    layer: int
+    centre: float
+    width: float
+
+
 @dataclass(frozen=True)
 class Mesh:
-    # The position and the layer of each cell's node.
+    # The position, the layer and the share of that layer, of each cell.
     nodes: Floats
     layers: Indices
-    # (cells, layers): the share of each layer's capacity that a cell holds.
-    capacity_shares: Floats
-    # (cells + 1, resistances): the share of each resistance between one node, or face, and the next.
-    resistance_shares: Floats
-
-    def shares_up_to(self, positions: Floats) -> Floats:
-        return _shares_up_to(positions, self.resistance_shares.shape[1])
-
-    def fastest_rate(self, ladder: Ladder) -> float:
-        """A bound on the stencil's eigenvalues in 1/s: Gershgorin's, for the symmetric form."""
-        resistance = self.resistance_shares @ ladder.resistances
-        resistance[0] += 1 / ladder.films[0]
-        resistance[-1] += 1 / ladder.films[1]
-        conductance, capacity = 1 / resistance, self.capacity_shares @ ladder.capacities
-        rates = (conductance[:-1] + conductance[1:]) / capacity
-        coupling = conductance[1:-1] / np.sqrt(capacity[:-1] * capacity[1:])
-        rates[:-1] += coupling
-        rates[1:] += coupling
-        return float(rates.max())
-
-
-def _shares_up_to(positions: Floats, count: int) -> Floats:
-    return np.minimum(np.maximum(positions[:, None] - np.arange(count), 0.0), 1.0)
+    widths: Floats
+    folded: tuple[Folded, ...]
+    # A factor on all capacities: above 1 only for a lone cell that is too fast to matter.
+    slowing: float
+    # About the stencil's largest eigenvalue in the group, in 1/s.
+    rate: float
 
 
 class _Grading:
@@ -81,17 +74,24 @@ class _Grading:
 
 
 def build_mesh(
-    envelope: Envelope, reaches: tuple[float, float], spacing: float, split: int, fold_s: float
+    envelope: Envelope,
+    reaches: tuple[float, float],
+    stretch: float,
+    spacing: float,
+    split: int,
+    fold_s: float,
 ) -> Mesh:
     """Cells about `spacing` times a face's reach deep, each cut in `split`.
 
-    Cells that respond faster than `fold_s` are folded into their neighbours.
+    Cells that respond faster than `fold_s` are folded into their neighbours. Both are stated for the
+    group's slowest design, whose reach is `stretch` times the fastest one's.
     """
     ladder = envelope.slowest
     melts = [layer.phase_change is not None for layer in envelope.scenario.layers]
+    # A layer is as deep as it is for the design in which it weighs most.
     depths = [
-        math.sqrt(capacity * resistance) * (_MELTING_DEPTH if melt else 1)
-        for capacity, resistance, melt in zip(ladder.capacities, ladder.resistances[::2], melts, strict=True)
+        max(slow, fast * stretch) * (_MELTING_DEPTH if melt else 1)
+        for slow, fast, melt in zip(ladder.depths, envelope.fastest.depths, melts, strict=True)
     ]
     faces = [0.0, *accumulate(depths)]
     grading = _Grading(faces[-1], reaches)
@@ -108,44 +108,64 @@ def build_mesh(
             layers.append(layer)
             widths.append(end - start)
 
-    shares = np.zeros((len(nodes), len(depths)))
-    shares[np.arange(len(nodes)), layers] = widths
-    reached = _shares_up_to(np.array([0.0, *nodes, len(ladder.resistances)]), len(ladder.resistances))
-    mesh = Mesh(np.array(nodes), np.array(layers), shares, reached[1:] - reached[:-1])
-    return _fold_fast_cells(mesh, ladder, fold_s, [melts[layer] for layer in layers])
+    chain = _Chain(ladder, nodes, layers, widths)
+    quickest = _Chain(envelope.fastest, nodes, layers, widths)
+    kept = list(range(len(nodes)))
 
+    def folding_error(i: int) -> float:
+        return (
+            math.inf
+            if melts[layers[kept[i]]]
+            else max(chain.time_constant(i), quickest.time_constant(i) * stretch**2)
+        )
 
-def _fold_fast_cells(mesh: Mesh, ladder: Ladder, fold_s: float, protected: list[bool]) -> Mesh:
-    """Turn the fastest cell into a resistance, again and again, so that foil and thin air cost nothing.
-
-    Such a cell follows its neighbours, who take over its capacity in the proportion in which they
-    set its temperature. The error is of the order of its time constant.
-    """
-    capacity = (mesh.capacity_shares @ ladder.capacities).tolist()
-    gaps = (mesh.resistance_shares @ ladder.resistances).tolist()
-    gaps[0] += 1 / ladder.films[0]
-    gaps[-1] += 1 / ladder.films[1]
-    kept = list(range(len(capacity)))
-
-    def time_constant(i: int) -> float:
-        return math.inf if protected[kept[i]] else float(capacity[i] / (1 / gaps[i] + 1 / gaps[i + 1]))
-
-    times = [time_constant(i) for i in kept]
-    shares, between = mesh.capacity_shares.copy(), mesh.resistance_shares.copy()
-    while (least := min(times)) < fold_s:
-        if len(kept) == 1:
-            # The whole stack follows its surroundings at once. Slowing it to `fold_s` errs no more.
-            shares *= fold_s / least
-            break
+    times = [folding_error(i) for i in kept]
+    # Turn the fastest cell into a resistance, again and again, so that foil and thin air cost nothing.
+    while (least := min(times)) < fold_s and len(kept) > 1:
         i = times.index(least)
-        outwards = gaps[i + 1] / (gaps[i] + gaps[i + 1])
-        for neighbour, share in ((i - 1, outwards), (i + 1, 1 - outwards)):
-            if 0 <= neighbour < len(kept):
-                capacity[neighbour] += share * capacity[i]
-                shares[kept[neighbour]] += share * shares[kept[i]]
-        between[kept[i + 1] if i + 1 < len(kept) else -1] += between[kept[i]]
-        gaps[i + 1] += gaps[i]
-        del capacity[i], gaps[i], kept[i], times[i]
-        for neighbour in range(max(i - 1, 0), min(i + 1, len(kept))):
-            times[neighbour] = time_constant(neighbour)
-    return Mesh(mesh.nodes[kept], mesh.layers[kept], shares[kept], between[[*kept, -1]])
+        chain.fold(i)
+        quickest.fold(i)
+        del kept[i], times[i]
+        for j in range(max(i - 1, 0), min(i + 1, len(kept))):
+            times[j] = folding_error(j)
+    # A lone cell may still follow its surroundings at once. Slowing it errs no more than folding does.
+    slowing = max(1.0, fold_s / 16 / least)
+
+    folded: list[Folded] = []
+    for before, (first, last) in enumerate(pairwise([-1, *kept, len(nodes)])):
+        for layer in dict.fromkeys(layers[first + 1 : last]):
+            own = [i for i in range(first + 1, last) if layers[i] == layer]
+            width = sum(widths[i] for i in own)
+            folded.append(Folded(before, layer, nodes[own[0]] + (width - widths[own[0]]) / 2, width))
+    arrays = (np.array([values[i] for i in kept]) for values in (nodes, layers, widths))
+    return Mesh(next(arrays), next(arrays), next(arrays), tuple(folded), slowing, quickest.rate() / slowing)
+
+
+class _Chain:
+    """The cells of one design: their capacities, and the resistances between them and to the surroundings."""
+
+    def __init__(self, ladder: Ladder, nodes: list[float], layers: list[int], widths: list[float]) -> None:
+        self.capacity = [
+            ladder.capacities[layer] * width for layer, width in zip(layers, widths, strict=True)
+        ]
+        reached = [0.0, *accumulate(ladder.resistances)]
+        places = [reached[int(x)] + x % 1 * ladder.resistances[int(x)] for x in nodes]
+        self.gaps = [max(b - a, 1e-30) for a, b in pairwise([0.0, *places, reached[-1]])]
+        self.gaps[0] += 1 / ladder.films[0]
+        self.gaps[-1] += 1 / ladder.films[1]
+
+    def time_constant(self, i: int) -> float:
+        return self.capacity[i] / (1 / self.gaps[i] + 1 / self.gaps[i + 1])
+
+    def fold(self, i: int) -> None:
+        """The neighbours take over a cell's capacity in the proportion in which they set its temperature."""
+        outer, inner = self.gaps[i : i + 2]
+        for neighbour, share in ((i - 1, inner), (i + 1, outer)):
+            if 0 <= neighbour < len(self.capacity):
+                self.capacity[neighbour] += self.capacity[i] * share / (outer + inner)
+        self.gaps[i : i + 2] = [outer + inner]
+        del self.capacity[i]
+
+    def rate(self) -> float:
+        """About the largest eigenvalue: `Coefficients` finds a true bound for each design."""
+        return 2 / min(map(self.time_constant, range(len(self.capacity))))

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, Value
 from gpusweep.numerics.forcing import Forcing
 
-# Columns of Plan.steps. RESTART is 1 where the forcing has just jumped or bent. VALUE and SLOPE
-# each start four columns, ordered as in Forcing.
-START, LENGTH, RESTART, VALUE, SLOPE = 0, 1, 2, 3, 7
-STEP_COLUMNS = 11
+# Columns of Plan.steps. RESTART is 1 where the forcing has just jumped or bent. PAYBACK is the time
+# over which the mesh's correction is applied. VALUE and SLOPE each start four columns, as in Forcing.
+START, LENGTH, RESTART, PAYBACK, VALUE, SLOPE = 0, 1, 2, 3, 4, 8
+STEP_COLUMNS = 12
 
 # At the very edge of RKL2's stability interval the fastest mode is not damped at all.
 _STABILITY_MARGIN = 1.03
@@ -20,12 +20,23 @@ _STABILITY_MARGIN = 1.03
 @dataclass(frozen=True)
 class Plan:
     steps: Floats
-    # 0 for a step in which the stack is already steady.
+    # For the stiffest design of the group; 0 for a step in which the stack is already steady.
     stages: NDArray[np.int32]
 
 
+def stable_stages(rate: Value, length: Value) -> Value:
+    """s stages are stable for (s² + s − 2)/4 Euler steps of 2/rate each. Round the result up."""
+    return (2.25 + 2 * _STABILITY_MARGIN * rate * length) ** 0.5 - 0.5
+
+
 def build_plan(
-    forcing: Forcing, rate: float, first_age_s: float, growth: float, split: int, rest_s: float
+    forcing: Forcing,
+    rate: float,
+    first_age_s: float,
+    growth: float,
+    split: int,
+    rest_s: float,
+    payback_s: float,
 ) -> Plan:
     """Steps of `growth` times the age of the last change in the forcing, each cut in `split`.
 
@@ -54,10 +65,10 @@ def build_plan(
     steps = np.empty((len(interval), STEP_COLUMNS))
     steps[:, START] = forcing.starts[interval] + offset
     steps[:, LENGTH] = length
+    steps[:, PAYBACK] = np.maximum(length, payback_s)
     steps[:, RESTART] = (number == 0) | resting
     steps[:, SLOPE:] = forcing.slopes[interval]
     steps[:, VALUE:SLOPE] = forcing.values[interval] + steps[:, SLOPE:] * offset[:, None]
 
-    # s stages are stable for (s² + s − 2)/4 Euler steps of 2/rate each.
-    needed = np.ceil(np.sqrt(2.25 + 2 * _STABILITY_MARGIN * rate * length) - 0.5)
+    needed = np.ceil(stable_stages(rate, length))
     return Plan(steps, np.where(resting, 0, np.clip(needed, 2, 2**30)).astype(np.int32))

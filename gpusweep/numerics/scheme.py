@@ -12,11 +12,16 @@ from gpusweep.numerics.plan import Plan, build_plan
 COARSEST_SPACING = 0.3
 # Resolving less than this share of the exposure would make an explicit scheme crawl.
 _LEAST_TIME_SCALE = 2e-4
+# The first guess at the spacing, over the root of the error as a share of the swing in temperature.
+_GUESS = 4.5
 # Steps against cells: the ratio at which the two errors cost the same to shrink.
-_GROWTH, _MELTING_GROWTH = 1.3, 0.4
-_FIRST_AGE = 0.05
-# An ordinary cell's time constant is at least a twelfth of its target depth squared.
+_GROWTH, _MELTING_GROWTH = 1.0, 0.4
+# As shares of the time scale and of the time that heat takes to cross a cell.
+_FIRST_AGE, _PAYBACK = 0.2, 0.5
+# Cells faster than this share of the target depth squared are folded. An ordinary one has about a half.
 _FOLD = 1 / 14
+# The correction lets cells be this much deeper, and more of them be folded.
+_CORRECTED_SPACING, _CORRECTED_FOLD, _COARSEST_CORRECTED = 2.2, 1 / 8, 0.4
 # Looking a temperature up, or solving for a face's, in units of a plain cell update.
 _MELTING_WORK, _FACE_WORK, _STEP_WORK = 40, 40, 40
 
@@ -29,10 +34,12 @@ class Resolution:
     split: int = 1
     # Resolve events this early, even if the stack as a whole is slower.
     time_scale_s: float = math.inf
+    # Whether a linear stack's mesh is corrected to higher order, and so can be coarser.
+    corrected: bool = True
 
     @classmethod
     def guess(cls, envelope: Envelope, tolerance: float) -> "Resolution":
-        return cls(min(COARSEST_SPACING, 4.0 * math.sqrt(tolerance / max(envelope.swing_k, 1e-9))))
+        return cls(min(COARSEST_SPACING, _GUESS * math.sqrt(tolerance / max(envelope.swing_k, 1e-9))))
 
     def halved(self) -> "Resolution":
         return replace(self, split=2 * self.split)
@@ -54,18 +61,25 @@ class Scheme:
             # A linear stack passes on only a pulse's energy. Radiation and melting also feel its shape.
             longest = min(longest, envelope.forcing.quickest_s)
         floor = _LEAST_TIME_SCALE * envelope.busy_s
-        outer, inner = (
+        outer, inner, *quicker = (
             max(floor, min(delay, longest)) if driven or not any(envelope.driven) else math.inf
-            for delay, driven in zip(envelope.delays_s, envelope.driven, strict=True)
+            for delay, driven in zip(envelope.delays_s, envelope.driven * 2, strict=True)
         )
-        spacing, split, time_scale = resolution.spacing, resolution.split, min(outer, inner)
-
-        # Folding shrinks faster than the cells do, so that comparing two splits shows its error too.
-        fold_s = _FOLD * time_scale * (spacing / split) ** 2 / min(split, 8)
-        mesh = build_mesh(envelope, (math.sqrt(outer), math.sqrt(inner)), spacing, split, fold_s)
+        time_scale = min(outer, inner, *quicker)
+        stretch = math.sqrt(min(outer, inner) / time_scale)
+        spacing, split = resolution.spacing, resolution.split
         growth = spacing * (_MELTING_GROWTH if melts(envelope.scenario) else _GROWTH)
-        rate = mesh.fastest_rate(envelope.fastest)
-        plan = build_plan(envelope.forcing, rate, _FIRST_AGE * time_scale, growth, split, envelope.rest_s)
+        fold = _FOLD
+        if envelope.linear and resolution.corrected:
+            spacing, fold = min(_COARSEST_CORRECTED, spacing * _CORRECTED_SPACING), _CORRECTED_FOLD
+        # Folding shrinks faster than the cells do, so that comparing two splits shows its error too.
+        fold_s = fold * min(outer, inner) * (spacing / split) ** 2 / math.sqrt(split)
+        mesh = build_mesh(envelope, (math.sqrt(outer), math.sqrt(inner)), stretch, spacing, split, fold_s)
+        # Applied in less time than heat takes to cross a cell, the correction would be unstable.
+        payback_s = _PAYBACK * time_scale * (spacing / split) ** 2
+        plan = build_plan(
+            envelope.forcing, mesh.rate, _FIRST_AGE * time_scale, growth, split, envelope.rest_s, payback_s
+        )
         return cls(envelope, resolution, mesh, plan, time_scale)
 
     @cached_property
