@@ -164,7 +164,7 @@ class NumpyBackend(HostBackend):
     # Its arrays are too small for a second thread to win more than it loses on the interpreter's lock.
     workers = 1
     speed = 1e8
-    group_cost = 3000
+    group_cost = 12000
 
     def batch_size(self, cells: int) -> int:
         # Small enough for a stage's arrays to stay in the second-level cache.

@@ -7,12 +7,13 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 from gpusweep.engine.columns import HIGH, LOW, MID, TEMPERATURES, intervals, simulated_columns, time_slack
-from gpusweep.engine.groups import pick_sample
+from gpusweep.engine.groups import pick_sample, split_groups
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, FLOAT32, FLOAT64, Solver
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import melts
 from gpusweep.numerics.envelope import Envelope
+from gpusweep.numerics.plan import LENGTH
 from gpusweep.numerics.scheme import COARSEST_SPACING, Resolution, Scheme
 
 # Shares of the tolerance. The rest is a reserve for the designs that are not in the sample.
@@ -21,6 +22,7 @@ ACCEPTED, _AIMED, _WASTEFUL = 0.7, 0.55, 0.3
 _BAND = 1.5
 # Cell updates for one design: past the first no scheme is refined, and past the second none is run.
 MOST_REFINED_WORK, MOST_WORK = 2e9, 2e10
+_WORTH_SPLITTING = 1e6
 _ATTEMPTS = 10
 # Solving a sample twice as finely, in designs.
 _SAMPLE_COST = 300
@@ -30,6 +32,7 @@ _SAMPLE_COST = 300
 class Group:
     """Designs that share a scheme, which has been checked on `sample`."""
 
+    members: Indices
     scheme: Scheme
     finer: Scheme
     dtype: np.dtype[Any]
@@ -53,16 +56,29 @@ def group_cost(solver: Solver, designs: Designs) -> float:
     return _SAMPLE_COST + solver.backend.group_cost * cheapness
 
 
-def resolve(solver: Solver, designs: Designs) -> Group:
-    tolerance, envelope = solver.tolerance, Envelope.of(designs)
+def resolve(solver: Solver, designs: Designs, members: Indices) -> list[Group]:
+    """One group of these members, or several if a thin layer turns out to make one expensive."""
+    own = designs.take(members)
+    envelope = Envelope.of(own)
+    guess = Scheme.build(envelope, Resolution.guess(envelope, solver.tolerance))
+    if guess.work > _WORTH_SPLITTING:
+        parts = split_groups(own, _SAMPLE_COST, every_layer=True)
+        if len(parts) > 1:
+            return [group for part in parts for group in resolve(solver, designs, members[part])]
+    return [_refine(solver, own, members, guess)]
+
+
+def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -> Group:
+    tolerance, envelope = solver.tolerance, guess.envelope
     sample = pick_sample(designs)
     checked = designs.take(sample)
-    resolution, band = Resolution.guess(envelope, tolerance), _BAND * tolerance
+    resolution, band = guess.resolution, _BAND * tolerance
     accepted: Group | None = None
     group: Group | None = None
 
     for attempt in range(_ATTEMPTS):
-        scheme, finer = Scheme.build(envelope, resolution), Scheme.build(envelope, resolution.halved())
+        scheme = Scheme.build(envelope, resolution) if attempt else guess
+        finer = Scheme.build(envelope, resolution.halved())
         if group is not None and finer.work > MOST_REFINED_WORK:
             break
         require_affordable(finer)
@@ -74,9 +90,13 @@ def resolve(solver: Solver, designs: Designs) -> Group:
         fine = intervals(np, checked, solver.readings(checked, finer, FLOAT64, band, solver.cpu), band)
         errors = _errors(checked, coarse, fine[MID], band, tolerance)
         error = float(errors.max())
-        group = Group(scheme, finer, dtype, band, error, sample, coarse)
+        group = Group(members, scheme, finer, dtype, band, error, sample, coarse)
 
         share = error / tolerance
+        hidden = _hidden_crossing(checked, fine[MID], scheme, tolerance)
+        if hidden and attempt < 2 and scheme.time_scale_s < resolution.time_scale_s * 1.5:
+            resolution = replace(resolution, time_scale_s=scheme.time_scale_s / 100)
+            continue
         if share <= ACCEPTED:
             accepted = group
             worthwhile = share < _WASTEFUL and designs.count > group_cost(solver, designs)
@@ -130,6 +150,18 @@ def _errors(designs: Designs, coarse: Floats, fine: Floats, band: float, toleran
         errors[count:] = np.minimum(errors[count:], 20 * band)
     # A design that failed outright is reported later, and says nothing about the others.
     return np.where(np.isfinite(coarse[MID, 0] + fine[0]), errors, 0.0)
+
+
+def _hidden_crossing(designs: Designs, values: Floats, scheme: Scheme, tolerance: float) -> bool:
+    """Whether the skin crosses within the first step, where two resolutions can agree and both be wrong."""
+    first_step, names = scheme.plan.steps[0, LENGTH], simulated_columns(designs.scenario)
+    for word, sign in (("above", 1), ("below", -1)):
+        if f"first_{word}_s" in names:
+            starts_clear = sign * (designs[f"watch.{word}_c"] - designs["initial_c"]) > 0
+            early = values[names.index(f"first_{word}_s")] < first_step / 2
+            if (starts_clear & early & (first_step > 20 * time_slack(designs, tolerance))).any():
+                return True
+    return False
 
 
 def _earliest_crossing(designs: Designs, values: Floats, missed: Any) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from typing import Literal
 
@@ -39,7 +40,7 @@ Refine = Literal["nothing", "verdicts", "winners"]
 _ROUNDS = 4
 _MOST_CONTENDERS = 256
 # Cell updates in one call of a CPU kernel, so that work spreads over the threads and progress shows.
-_BATCH_WORK = 1e9
+_BATCH_WORK, _LEAST_BATCH_WORK = 1e9, 2e7
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,9 @@ def evaluate(
 class _Batch:
     def __init__(self, solver: Solver, designs: Designs, advance: Callable[[int], None] | None) -> None:
         self.solver, self.designs, self.advance = solver, designs, advance
-        self.members = split_groups(designs, group_cost(solver, designs))
-        self.groups = solver.map(lambda members: resolve(solver, designs.take(members)), self.members)
+        parts = split_groups(designs, group_cost(solver, designs))
+        self.groups = [group for groups in solver.map(partial(resolve, solver, designs), parts) for group in groups]
+        self.members = [group.members for group in self.groups]
         self.cell_updates: list[float] = []
         self.group_of = np.empty(designs.count, np.intp)
         for number, members in enumerate(self.members):
@@ -109,11 +111,14 @@ class _Batch:
         designs = self.designs.take(order).moved(backend.upload)
         starts = [0, *accumulate(map(len, self.members))]
 
+        # Enough batches for the threads to finish together.
+        total = sum(group.scheme.work * len(own) for group, own in zip(self.groups, self.members, strict=True))
+        most = min(_BATCH_WORK, max(_LEAST_BATCH_WORK, total / (2 * solver.threads - 1)))
         batches = []
         for group, start, end in zip(self.groups, starts, starts[1:], strict=False):
             size = backend.batch_size(len(group.scheme.mesh.nodes))
             if backend is solver.cpu:
-                size = min(size, max(16, int(_BATCH_WORK / group.scheme.work)))
+                size = min(size, max(16, int(most / group.scheme.work)))
             pieces = -(-(end - start) // size)
             cuts = [start + (end - start) * piece // pieces for piece in range(pieces + 1)]
             batches += [(group, slice(a, b)) for a, b in zip(cuts, cuts[1:], strict=False)]

@@ -13,13 +13,13 @@ from gpusweep.numerics.mesh import Mesh
 # Past this ratio in any feature, sharing a mesh wastes too much even for a few designs.
 _WIDEST = math.log(6)
 _SAMPLE = 16
-# A layer far thinner than the whole has one cell or none, and then its thickness hardly matters.
+# A layer far thinner than the whole has one cell or none, and then its thickness seldom matters.
 _NEGLIGIBLE = 0.04
 
 
-def split_groups(designs: Designs, group_cost: float) -> list[Indices]:
+def split_groups(designs: Designs, group_cost: float, every_layer: bool = False) -> list[Indices]:
     """Halve the widest feature's range until the waste in a group is less than the cost of another."""
-    features = _features(designs)
+    features = _features(designs, 0.0 if every_layer else _NEGLIGIBLE)
     groups, pending = [], [np.arange(designs.count)] if designs.count else []
     while pending:
         members = pending.pop()
@@ -35,11 +35,11 @@ def split_groups(designs: Designs, group_cost: float) -> list[Indices]:
     return groups
 
 
-def _features(designs: Designs) -> Floats:
+def _features(designs: Designs, least_share: float) -> Floats:
     """Logarithms of the quantities, all like the root of a time, that set a mesh and its stiffness."""
     capacities, resistances = designs.capacities(), designs.resistances()
     depths = [(c * r) ** 0.5 for c, r in zip(capacities, resistances[::2], strict=True)]
-    negligible = _NEGLIGIBLE * sum(depths)
+    negligible = least_share * sum(depths)
     films = [designs.film(side) + designs.natural(side) + 1e8 * designs.radiation(side) for side in SIDES]
     response = sum(capacities) * (
         sum(resistances) + 1 / (sum(films) + sum(capacities) / designs["duration_s"])
