@@ -15,11 +15,11 @@ from gpusweep.numerics.plan import stable_stages
 
 _TINY = 1e-20
 # Newton's method converges quadratically, so the error left after such a step is about 1e-8 K.
-_FACE_STEP_K = 2e-3
-_MOST_FACE_STEPS = 60
-_FEW_STAGES, _MOST_STAGES = 5, 1e7
-_BURN_PIECES = 4
-_GAUSS_POINT = 0.5 / math.sqrt(3)
+FACE_STEP_K = 2e-3
+MOST_FACE_STEPS = 60
+FEW_STAGES, MOST_STAGES = 5, 1e7
+BURN_PIECES = 4
+GAUSS_POINT = 0.5 / math.sqrt(3)
 
 
 # The operations that `simd` implements for registers. NumPy's own names are taken inside Numba.
@@ -67,7 +67,7 @@ def legendre_weight(stage: int) -> float:
 def stage_count(rate: float, length: float, planned: int) -> int:
     """What these designs need. The error grows below five stages, so it must be the plan's error too."""
     needed = stable_stages(rate, length)
-    return max(min(planned, _FEW_STAGES), math.ceil(needed) if needed < _MOST_STAGES else 2)
+    return max(min(planned, FEW_STAGES), math.ceil(needed) if needed < MOST_STAGES else 2)
 
 
 def trailing(lag: Value, weights: Value, changes: Value, length: Value, ratio: Value) -> tuple[Value, Value]:
@@ -91,14 +91,14 @@ def face_inflow(
     offered = flux + constants[rows + job.FLUX] + film * (ambient - cell)
     resistance, far = 1.0 / conductance, ambient + kelvin
     inflow = offered
-    for _ in range(_MOST_FACE_STEPS):
+    for _ in range(MOST_FACE_STEPS):
         gap, near = ambient - face, maximum(face + kelvin, 0.0)
         convection = natural * sqrt(sqrt(abs(gap)))
         gain = (convection + radiation * (far + near) * (far * far + near * near)) * gap
         slope = 1.25 * convection + 4.0 * radiation * near * near * near
         inflow = (offered + gain + slope * (face - cell)) / (1.0 + (film + slope) * resistance)
         previous, face = face, cell + resistance * inflow
-        if not some(abs(face - previous) > _FACE_STEP_K):
+        if not some(abs(face - previous) > FACE_STEP_K):
             break
     return inflow, face
 
@@ -211,18 +211,18 @@ def _mean_burn_rate(opening_c: Value, slope: Value, bend: Value, burn: Floats, m
     low, high = burn[model, job.BURN_FROM], burn[model, job.BURN_TO]
     log_frequency, activation = burn[model, job.BURN_LOG_FREQUENCY], burn[model, job.BURN_ACTIVATION]
     total, start = full_like(slope, 0.0), opening_c
-    for piece in range(1, _BURN_PIECES + 1):
-        x = piece / _BURN_PIECES
+    for piece in range(1, BURN_PIECES + 1):
+        x = piece / BURN_PIECES
         end = opening_c + x * (slope + x * bend)
         # The rate jumps at a band's ends, so integrate over just the part of the piece inside it.
         a, b = clip(start, low, high), clip(end, low, high)
         level = abs(end - start) < 1e-9
         inside = where((start > low) & (start <= high), 1.0, 0.0)
         share = where(level, inside, (b - a) / where(level, 1.0, end - start))
-        middle, half = 0.5 * (a + b) + ZERO_C_IN_K, _GAUSS_POINT * (b - a)
+        middle, half = 0.5 * (a + b) + ZERO_C_IN_K, GAUSS_POINT * (b - a)
         rates = exp(log_frequency - activation / (middle - half)) + exp(
             log_frequency - activation / (middle + half)
         )
         total = total + share * rates
         start = end
-    return total * (0.5 / _BURN_PIECES)
+    return total * (0.5 / BURN_PIECES)

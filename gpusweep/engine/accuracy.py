@@ -86,8 +86,8 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
             solver.backend.float32 and solver.cpu.float32 and attempt < 4 and _fits_float32(scheme, tolerance)
         )
         dtype = FLOAT32 if single else FLOAT64
-        coarse = intervals(np, checked, solver.readings(checked, scheme, dtype, band, solver.cpu), band)
-        fine = intervals(np, checked, solver.readings(checked, finer, FLOAT64, band, solver.cpu), band)
+        coarse = intervals(np, checked, solver.readings(checked, scheme, dtype, band), band)
+        fine = intervals(np, checked, solver.readings(checked, finer, FLOAT64, band), band)
         errors = _errors(checked, coarse, fine[MID], band, tolerance)
         error = float(errors.max())
         group = Group(members, scheme, finer, dtype, band, error, sample, coarse)

@@ -104,16 +104,10 @@ def reachable(xp: ModuleType, designs: Designs, host: Designs) -> tuple[Value, V
         if (ambient := timed_ends(host, side, "temperature_c")) is not None:
             own = designs.values.get(f"{side}.temperature_c")
             low, high = ambient if own is None else (own, own)
-            coldest, hottest = _extreme(xp, coldest, low, min), _extreme(xp, hottest, high, max)
+            coldest, hottest = xp.minimum(coldest, low), xp.maximum(hottest, high)
         least, most = timed_ends(host, side, "flux_w_m2") or (0.0, 0.0)
         coldest, hottest = (-np.inf if least < 0 else coldest), (np.inf if most > 0 else hottest)
     return coldest, hottest
-
-
-def _extreme(xp: ModuleType, a: Value, b: Value, pick: object) -> Value:
-    if isinstance(a, float) and isinstance(b, float):
-        return min(a, b) if pick is min else max(a, b)
-    return xp.minimum(a, b) if pick is min else xp.maximum(a, b)
 
 
 def all_columns(xp: ModuleType, designs: Designs, values: Array) -> Columns:

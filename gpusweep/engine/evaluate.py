@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from gpusweep.arrays import Array, Floats, Indices, Mask
+from gpusweep.arrays import Floats, Indices, Mask
 from gpusweep.backends.base import FEASIBLE, UNSETTLED, Verdicts, judge_on_host
 from gpusweep.engine.accuracy import Group, group_cost, resolve
 from gpusweep.engine.columns import (
@@ -28,7 +27,7 @@ from gpusweep.engine.columns import (
 from gpusweep.engine.frontier import Rows, best_of, frontier_of
 from gpusweep.engine.groups import by_stiffness, split_groups
 from gpusweep.engine.settle import settle
-from gpusweep.engine.solver import Solver
+from gpusweep.engine.solver import Solver, in_pieces
 from gpusweep.errors import BackendError
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import best_goal
@@ -37,8 +36,13 @@ from gpusweep.numerics.job import STAGES
 # What is solved again after the first pass: nothing, the close verdicts, or also the frontier and the best.
 Refine = Literal["nothing", "verdicts", "winners"]
 
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
 _ROUNDS = 4
 _MOST_CONTENDERS = 256
+# As a share of the tolerance. A GPU counts stages for each design, and the CPU for each tile.
+_AGREEMENT = 0.3
 # Cell updates in one call of a CPU kernel, so that work spreads over the threads and progress shows.
 _BATCH_WORK, _LEAST_BATCH_WORK = 1e9, 2e7
 
@@ -70,25 +74,26 @@ class _Batch:
     def __init__(self, solver: Solver, designs: Designs, advance: Callable[[int], None] | None) -> None:
         self.solver, self.designs, self.advance = solver, designs, advance
         parts = split_groups(designs, group_cost(solver, designs))
-        self.groups = [group for groups in solver.map(partial(resolve, solver, designs), parts) for group in groups]
-        self.members = [group.members for group in self.groups]
+        self.groups = [
+            group for groups in solver.map(partial(resolve, solver, designs), parts) for group in groups
+        ]
         self.cell_updates: list[float] = []
         self.group_of = np.empty(designs.count, np.intp)
-        for number, members in enumerate(self.members):
-            self.group_of[members] = number
+        for number, group in enumerate(self.groups):
+            self.group_of[group.members] = number
 
     def evaluate(self, refine: Refine) -> Evaluation:
         self.values, verdicts = self._first_pass()
         self.columns = all_columns(np, self.designs, self.values)
         self.verdicts, feasible = verdicts.each, verdicts.feasible
-        self.refined = np.zeros(self.designs.count, bool)
+        self.refined, self.shown = np.zeros((2, self.designs.count), bool)
         if refine == "nothing":
             self._judge_as_computed()
         for _ in range(0 if refine == "nothing" else _ROUNDS):
             wanted = self.verdicts == UNSETTLED
             if refine == "winners" and (feasible or wanted.any()):
-                wanted[self._winners(verdicts.least_cost)] = True
-            chosen = np.flatnonzero(wanted & ~self.refined)
+                self.shown[self._winners(verdicts.least_cost)] = True
+            chosen = np.flatnonzero((wanted | self.shown) & ~self.refined)
             if not chosen.size:
                 break
             feasible += self._settle(chosen)
@@ -102,61 +107,60 @@ class _Batch:
         )
 
     def _first_pass(self) -> tuple[Floats, Verdicts]:
-        """Everything between the parameters and the verdicts stays in the back end's arrays."""
-        solver, backend, xp = self.solver, self.solver.backend, self.solver.backend.xp
-        pairs = zip(self.groups, self.members, strict=True)
-        order = np.concatenate(
-            [own[by_stiffness(self.designs.take(own), group.scheme.mesh)] for group, own in pairs]
-        )
-        designs = self.designs.take(order).moved(backend.upload)
-        starts = [0, *accumulate(map(len, self.members))]
-
+        solver, backend = self.solver, self.solver.backend
         # Enough batches for the threads to finish together.
-        total = sum(group.scheme.work * len(own) for group, own in zip(self.groups, self.members, strict=True))
+        total = sum(group.scheme.work * len(group.members) for group in self.groups)
         most = min(_BATCH_WORK, max(_LEAST_BATCH_WORK, total / (2 * solver.threads - 1)))
         batches = []
-        for group, start, end in zip(self.groups, starts, starts[1:], strict=False):
+        for group in self.groups:
+            members = group.members[by_stiffness(self.designs.take(group.members), group.scheme.mesh)]
             size = backend.batch_size(len(group.scheme.mesh.nodes))
             if backend is solver.cpu:
                 size = min(size, max(16, int(most / group.scheme.work)))
-            pieces = -(-(end - start) // size)
-            cuts = [start + (end - start) * piece // pieces for piece in range(pieces + 1)]
-            batches += [(group, slice(a, b)) for a, b in zip(cuts, cuts[1:], strict=False)]
+            batches += [(group, some) for some in np.array_split(members, -(-len(members) // size))]
 
-        def solve(batch: tuple[Group, slice]) -> Array:
-            group, some = batch[0], designs.take(batch[1])
-            readings = solver.march(some, group.scheme, group.dtype, group.band, on=backend).readings
-            self.cell_updates.append(
-                float(readings[STAGES].sum(dtype=np.float64)) * len(group.scheme.mesh.nodes)
-            )
-            if self.advance is not None:
-                self.advance(some.count)
-            return intervals(xp, some, readings, group.band)
+        def solve(batch: tuple[Group, Indices]) -> list[tuple[Floats, Verdicts]]:
+            return in_pieces(partial(self._solve, batch[0]), self.designs.take(batch[1]))
 
-        # CuPy's current device belongs to a thread, and one GPU gains nothing from several.
-        parts = solver.map(solve, batches) if backend is solver.cpu else [solve(batch) for batch in batches]
-        values = xp.concatenate(parts, axis=2)
-        widen_times(xp, designs, values, time_slack(designs, solver.tolerance))
-        confine(xp, designs, values, *reachable(xp, designs, self.designs))
-        verdicts = backend.judge(*against_limits(xp, designs, all_columns(xp, designs, values)))
-
-        back = np.empty_like(order)
-        back[order] = np.arange(len(order))
-        values = backend.download(values).take(back, axis=2)
+        pieces = [piece for solved in self._map(solve, batches) for piece in solved]
+        back = np.empty(self.designs.count, np.intp)
+        back[np.concatenate([members for _, members in batches])] = np.arange(self.designs.count)
+        values = np.concatenate([values for values, _ in pieces], axis=2).take(back, axis=2)
         if backend is not solver.cpu:
             self._compare_with_cpu(values)
-        return values, verdicts._replace(each=backend.download(verdicts.each)[back])
+        each, feasible, least_cost = zip(*(verdicts for _, verdicts in pieces), strict=True)
+        return values, Verdicts(np.concatenate(each)[back], sum(feasible), min(least_cost))
+
+    def _map(self, function: Callable[[_T], _R], items: list[_T]) -> list[_R]:
+        # CuPy's current device belongs to a thread, and one GPU gains nothing from several.
+        on_cpu = self.solver.backend is self.solver.cpu
+        return self.solver.map(function, items) if on_cpu else [function(item) for item in items]
+
+    def _solve(self, group: Group, host: Designs) -> tuple[Floats, Verdicts]:
+        """Everything between the parameters and the verdicts stays in the back end's arrays."""
+        backend, xp = self.solver.backend, self.solver.backend.xp
+        designs = host.moved(backend.upload)
+        readings = self.solver.march(designs, group.scheme, group.dtype, group.band, on=backend).readings
+        values = intervals(xp, designs, readings, group.band)
+        widen_times(xp, designs, values, time_slack(designs, self.solver.tolerance))
+        confine(xp, designs, values, *reachable(xp, designs, host))
+        verdicts = backend.judge(*against_limits(xp, designs, all_columns(xp, designs, values)))
+        result = backend.download(values), verdicts._replace(each=backend.download(verdicts.each))
+        self.cell_updates.append(float(readings[STAGES].sum(dtype=np.float64)) * len(group.scheme.mesh.nodes))
+        if self.advance is not None:
+            self.advance(host.count)
+        return result
 
     def _compare_with_cpu(self, values: Floats) -> None:
         """The CPU has solved each group's sample with the same scheme, so the two must agree closely."""
-        for group, members in zip(self.groups, self.members, strict=True):
-            sample = self.designs.take(members[group.sample])
-            expected, found = group.sample_values.copy(), values[:, :, members[group.sample]]
+        for group in self.groups:
+            sample = self.designs.take(group.members[group.sample])
+            expected, found = group.sample_values.copy(), values[:, :, group.members[group.sample]]
             widen_times(np, sample, expected, time_slack(sample, self.solver.tolerance))
             confine(np, sample, expected, *reachable(np, sample, sample))
             gap = np.abs(found[MID, : len(TEMPERATURES)] - expected[MID, : len(TEMPERATURES)])
             agree = ((expected[LOW] <= found[MID]) & (found[MID] <= expected[HIGH])).all(axis=0)
-            agree &= (gap <= 0.2 * self.solver.tolerance).all(axis=0)
+            agree &= (gap <= _AGREEMENT * self.solver.tolerance).all(axis=0)
             wrong = ~agree & np.isfinite(expected[MID, 0])
             if wrong.any():
                 raise BackendError(
@@ -202,15 +206,13 @@ class _Batch:
 
         def solve(batch: tuple[Group, Indices]) -> None:
             group, index = batch
+            # A design that is settled as feasible may yet join the frontier.
+            shown = self.shown[index] | (self.shown.any() & (self.verdicts[index] == UNSETTLED))
             self.values[:, :, index] = settle(
-                solver, self.designs.take(index), group, self.values[MID][:, index]
+                solver, self.designs.take(index), group, self.values[MID][:, index], shown
             )
 
-        if solver.backend is solver.cpu:
-            solver.map(solve, batches)
-        else:
-            for batch in batches:
-                solve(batch)
+        self._map(solve, batches)
         self.columns = all_columns(np, self.designs, self.values)
         some = self.designs.take(chosen)
         verdicts = judge_on_host(*against_limits(np, some, all_columns(np, some, self.values[:, :, chosen])))

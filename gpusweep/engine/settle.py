@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, Mask
 from gpusweep.backends.base import UNSETTLED, judge_on_host
 from gpusweep.engine.accuracy import MOST_REFINED_WORK, Group
 from gpusweep.engine.columns import HIGH, LOW, MID, against_limits, all_columns, confine, intervals, reachable
@@ -12,10 +12,12 @@ from gpusweep.model.scenario import melts
 from gpusweep.numerics.scheme import Scheme
 
 _FINEST_SPLIT = 32
+_CHEAP_WORK = 5e5
 
 
-def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats) -> Floats:
-    """Tighter intervals for designs of one group. Each is solved again at least once.
+def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats, shown: Mask) -> Floats:
+    """Tighter intervals for designs of one group. Each is solved again at least once, and
+    those that will be `shown` twice where that is cheap.
 
     Every round halves cells and steps, and Richardson extrapolation removes the second-order error.
     The change from one round to the next bounds what is left.
@@ -27,7 +29,7 @@ def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats) -
     while True:
         some = designs.take(active)
         band = group.band / scheme.resolution.split**3
-        values = intervals(np, some, solver.readings(some, scheme, FLOAT64, band, solver.backend), band)
+        values = intervals(np, some, solver.readings(some, scheme, FLOAT64, band), band)
         with np.errstate(invalid="ignore"):
             change = _difference(values[MID], previous)
             previous = values[MID].copy()
@@ -44,6 +46,8 @@ def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats) -
         result[:, :, active] = values
 
         open_ = judge_on_host(*against_limits(np, some, all_columns(np, some, values))).each == UNSETTLED
+        if scheme is group.finer and scheme.work < _CHEAP_WORK:
+            open_ |= shown[active]
         if not open_.any() or scheme.resolution.split >= _FINEST_SPLIT:
             return result
         scheme = Scheme.build(scheme.envelope, scheme.resolution.halved())

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from gpusweep import backends
-from gpusweep.arrays import Array
+from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import Backend, Marched
 from gpusweep.errors import BackendError, InputError
 from gpusweep.model.designs import Designs
@@ -17,6 +17,8 @@ from gpusweep.numerics.scheme import Scheme
 
 DEFAULT_TOLERANCE = 0.01
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+# More than the sample on which the CPU checks a GPU.
+FEWEST_FOR_GPU = 64
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -60,13 +62,15 @@ class Solver:
         """Run a task. If a GPU that "auto" chose fails in it, drop the results and run it on the CPU."""
         try:
             return task()
-        except BackendError as error:
-            if self.backend is self.cpu:
+        except Exception as error:
+            # CuPy's errors, from its compiler to its driver, share no base class.
+            of_device = isinstance(error, BackendError) or type(error).__module__.startswith(("cupy", "cuda"))
+            if self.backend is self.cpu or not of_device:
                 raise
             backends.reject(self.backend.name, error)
-            # This raises the reason, with advice, if the user asked for the GPU.
-            self.backend = backends.select("auto" if self._automatic else self.backend.name, self._work)
-            return task()
+        # This raises the reason, with advice, if the user asked for the GPU.
+        self.backend = backends.select("auto" if self._automatic else self.backend.name, self._work)
+        return task()
 
     def march(
         self,
@@ -78,22 +82,26 @@ class Solver:
         on: Backend,
         positions: Sequence[float] | None = None,
     ) -> Marched:
-        """Solve designs whose values are already in the arrays of `on`. Halves a batch that does not fit."""
-        try:
-            return on.march(build_job(on.xp, on.upload, designs, scheme, dtype, band, positions), self._stop)
-        except MemoryError:
-            if designs.count <= 1:
-                raise BackendError("there is not enough memory for even one design") from None
-        # Outside the handler, whose traceback would keep the failed arrays alive.
-        middle = math.ceil(designs.count / 2)
-        halves = [
-            self.march(designs.take(half), scheme, dtype, band, on=on, positions=positions)
-            for half in (slice(middle), slice(middle, None))
-        ]
-        return Marched(*(on.xp.concatenate(parts, axis=-1) for parts in zip(*halves, strict=True)))
+        """Solve designs whose values are already in the arrays of `on`."""
+        return on.march(build_job(on.xp, on.upload, designs, scheme, dtype, band, positions), self._stop)
 
-    def readings(
-        self, designs: Designs, scheme: Scheme, dtype: np.dtype[Any], band: float, on: Backend
-    ) -> Array:
-        """The same from the host to the host."""
-        return on.download(self.march(designs.moved(on.upload), scheme, dtype, band, on=on).readings)
+    def readings(self, designs: Designs, scheme: Scheme, dtype: np.dtype[Any], band: float) -> Floats:
+        """The same from the host to the host, on the CPU unless the designs are enough for a GPU."""
+        on = self.backend if designs.count >= FEWEST_FOR_GPU else self.cpu
+
+        def solve(some: Designs) -> Array:
+            return on.download(self.march(some.moved(on.upload), scheme, dtype, band, on=on).readings)
+
+        return np.concatenate(in_pieces(solve, designs), axis=1)
+
+
+def in_pieces(task: Callable[[Designs], _R], designs: Designs) -> list[_R]:
+    """A task's result for the designs or, if memory runs out, for each half of them."""
+    try:
+        return [task(designs)]
+    except MemoryError:
+        if designs.count <= 1:
+            raise BackendError("there is not enough memory for even one design") from None
+    # Outside the handler, whose traceback would keep the failed arrays alive.
+    middle = math.ceil(designs.count / 2)
+    return in_pieces(task, designs.take(slice(middle))) + in_pieces(task, designs.take(slice(middle, None)))

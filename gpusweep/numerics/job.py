@@ -46,6 +46,7 @@ class Job:
     dtype: np.dtype[Any]
     linear: bool
     plan: Plan
+    stage_work: float
     band: float
     watch_above: bool
     watch_below: bool
@@ -103,6 +104,7 @@ def build_job(
         dtype=dtype,
         linear=linear,
         plan=scheme.plan,
+        stage_work=scheme.stage_work,
         band=band,
         watch_above=scenario.watch.above_c is not None,
         watch_below=scenario.watch.below_c is not None,

@@ -14,7 +14,7 @@ START, LENGTH, RESTART, PAYBACK, VALUE, SLOPE = 0, 1, 2, 3, 4, 8
 STEP_COLUMNS = 12
 
 # At the very edge of RKL2's stability interval the fastest mode is not damped at all.
-_STABILITY_MARGIN = 1.03
+STABILITY_MARGIN = 1.03
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Plan:
 
 def stable_stages(rate: Value, length: Value) -> Value:
     """s stages are stable for (s² + s − 2)/4 Euler steps of 2/rate each. Round the result up."""
-    return (2.25 + 2 * _STABILITY_MARGIN * rate * length) ** 0.5 - 0.5
+    return (2.25 + 2 * STABILITY_MARGIN * rate * length) ** 0.5 - 0.5
 
 
 def build_plan(

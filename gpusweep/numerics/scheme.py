@@ -86,16 +86,17 @@ class Scheme:
         return cls(envelope, resolution, mesh, plan, time_scale)
 
     @cached_property
-    def cell_updates(self) -> int:
-        """For one design."""
-        return len(self.mesh.nodes) * int(self.plan.stages.sum())
+    def stage_work(self) -> float:
+        """The cost of one stage of one design, in plain cell updates."""
+        stage = len(self.mesh.nodes) + 4.0
+        if self.envelope.linear:
+            return stage
+        layers = self.envelope.scenario.layers
+        melting = sum(layers[index].phase_change is not None for index in self.mesh.layers.tolist())
+        return 2 * stage + _FACE_WORK + _MELTING_WORK * melting
 
     @cached_property
     def work(self) -> float:
-        """The cost of one design, in plain cell updates."""
-        stage = len(self.mesh.nodes) + 4.0
-        if not self.envelope.linear:
-            layers = self.envelope.scenario.layers
-            melting = sum(layers[index].phase_change is not None for index in self.mesh.layers.tolist())
-            stage = 2 * stage + _FACE_WORK + _MELTING_WORK * melting
-        return stage * float(self.plan.stages.sum()) + (stage + _STEP_WORK) * len(self.plan.stages)
+        """The same for all stages of the group's stiffest design."""
+        steps = len(self.plan.stages)
+        return self.stage_work * (float(self.plan.stages.sum()) + steps) + _STEP_WORK * steps
