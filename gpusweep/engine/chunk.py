@@ -65,7 +65,7 @@ def solve_chunk(
 ) -> Chunk:
     scenario, span = spec.scenario, spec.span(index)
     numbers = np.arange(span.start, span.stop)
-    result = evaluate(solver, designs_at(scenario, numbers), "winners", advance)
+    result = evaluate(solver, designs_at(scenario, numbers), "frontier", advance)
     rows = result.rows | {NUMBER: numbers}
     feasible = np.flatnonzero(rows["feasible"])
     failed = np.isnan(rows["final_c"])

@@ -135,6 +135,13 @@ def all_columns(xp: ModuleType, designs: Designs, values: Array) -> Columns:
     return columns
 
 
+def cost_before_solving(designs: Designs) -> Floats:
+    """The best-design objective, to be minimised. NaN if it takes a simulation to know."""
+    unknown = np.full((3, len(simulated_columns(designs.scenario)), 1), np.nan)
+    column, sign = best_goal(designs.scenario)
+    return np.broadcast_to(sign * all_columns(np, designs, unknown)[column][MID], designs.count)
+
+
 def against_limits(xp: ModuleType, designs: Designs, columns: Columns) -> tuple[Array, Array, Floats, Array]:
     """The arguments of `Backend.judge`."""
     scenario = designs.scenario

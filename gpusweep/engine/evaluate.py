@@ -33,14 +33,15 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import best_goal
 from gpusweep.numerics.job import STAGES
 
-# What is solved again after the first pass: nothing, the close verdicts, or also the frontier and the best.
-Refine = Literal["nothing", "verdicts", "winners"]
+# What is solved again after the first pass. Each choice adds to the one before: the close verdicts,
+# the best design, and the frontier.
+Refine = Literal["nothing", "verdicts", "best", "frontier"]
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 
 _ROUNDS = 4
-_MOST_CONTENDERS = 256
+_MOST_CONTENDERS = {"best": 8, "frontier": 256}
 # As a share of the tolerance. A GPU counts stages for each design, and the CPU for each tile.
 _AGREEMENT = 0.3
 # Cell updates in one call of a CPU kernel, so that work spreads over the threads and progress shows.
@@ -91,8 +92,8 @@ class _Batch:
             self._judge_as_computed()
         for _ in range(0 if refine == "nothing" else _ROUNDS):
             wanted = self.verdicts == UNSETTLED
-            if refine == "winners" and (feasible or wanted.any()):
-                self.shown[self._winners(verdicts.least_cost)] = True
+            if refine in _MOST_CONTENDERS and (feasible or wanted.any()):
+                self.shown[self._winners(verdicts.least_cost, refine)] = True
             chosen = np.flatnonzero((wanted | self.shown) & ~self.refined)
             if not chosen.size:
                 break
@@ -181,7 +182,7 @@ class _Batch:
         exact: Columns = {name: (mid, mid, mid) for name, (_, mid, _) in self.columns.items()}
         self.verdicts = judge_on_host(*against_limits(np, self.designs, exact)).each
 
-    def _winners(self, least_cost: float) -> Indices:
+    def _winners(self, least_cost: float, refine: Refine) -> Indices:
         """The frontier, the best design, and those that may beat it within the error."""
         scenario, rows = self.designs.scenario, self._rows()
         feasible = np.flatnonzero(rows["feasible"])
@@ -189,10 +190,10 @@ class _Batch:
         at_best, at_worst = (sign * self._column(column, end)[feasible] for end in (LOW, HIGH)[:: int(sign)])
         close = np.flatnonzero((at_best <= least_cost) & (at_best < at_worst))
         close = close[np.argsort(sign * rows.get(column, rows["cost"])[feasible[close]], kind="stable")]
-        contenders = feasible[close[:_MOST_CONTENDERS]]
-        return np.concatenate(
-            [frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible), contenders]
-        )
+        winners = [best_of(scenario, rows, feasible), feasible[close[: _MOST_CONTENDERS[refine]]]]
+        if refine == "frontier":
+            winners.append(frontier_of(scenario, rows, feasible))
+        return np.concatenate(winners)
 
     def _settle(self, chosen: Indices) -> int:
         """Returns the change in the number of feasible designs."""

@@ -102,6 +102,12 @@ def best_of(scenario: Scenario, rows: Rows, among: Indices) -> Indices:
     return _front(scenario, rows, among, [best_goal(scenario)])
 
 
+def ranking(scenario: Scenario, rows: Rows) -> Indices:
+    """All rows, in the order in which `best_of` would pick them."""
+    column, sign = best_goal(scenario)
+    return np.lexsort([_rounded(rows["mass_kg"]), _rounded(sign * column_of(scenario, rows, column))])
+
+
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
     worst = np.full(len(rows["feasible"]), -np.inf)

@@ -15,7 +15,7 @@ from gpusweep.model.designs import Designs
 from gpusweep.numerics.job import build_job
 from gpusweep.numerics.scheme import Scheme
 
-DEFAULT_TOLERANCE = 0.01
+DEFAULT_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-5
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 # More than the sample on which the CPU checks a GPU.
 FEWEST_FOR_GPU = 64
@@ -25,8 +25,13 @@ _R = TypeVar("_R")
 
 
 def check_tolerance(tolerance: float) -> None:
-    if not 1e-5 <= tolerance <= 10:
-        raise InputError(f"tolerance must be from 1e-05 to 10 °C, not {tolerance:g}.")
+    if not LEAST_TOLERANCE <= tolerance <= 10:
+        raise InputError(f"tolerance must be from {LEAST_TOLERANCE:g} to 10 °C, not {tolerance:g}.")
+
+
+def check_seed(seed: int) -> None:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
 
 
 class Solver:

@@ -26,6 +26,15 @@ def to_frame(rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(columns, index=rows.get(NUMBER))
 
 
+def from_frame(frame: pd.DataFrame) -> Rows:
+    """The reverse, for designs whose solution is finite."""
+    rows = {str(name): column.to_numpy() for name, column in frame.items()}
+    return {
+        name: np.where(column == column, column, np.inf) if column.dtype.kind == "f" else column
+        for name, column in rows.items()
+    }
+
+
 def to_row(rows: Rows) -> "pd.Series[Any] | None":
     """The first row, if there is one."""
     if not len(rows["feasible"]):

@@ -1,0 +1,208 @@
+"""Fitting a scenario's parameters to a measured skin temperature."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpusweep.arrays import Floats
+from gpusweep.engine.history import accurate_history, history
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_tolerance
+from gpusweep.errors import GpusweepError, InputError, located
+from gpusweep.model.designs import Designs
+from gpusweep.model.measurement import Fit, Measurement, Misfit
+from gpusweep.model.scenario import Scenario, require_parameter
+from gpusweep.model.values import extent, quantity_of
+
+log = logging.getLogger(__name__)
+
+DEFAULT_FIT = ("outer.h", "inner.h")
+# Without bounds, a positive parameter stays within this factor of its start.
+_REACH = 1e3
+# A sizeable change, for a parameter that may be zero or negative.
+_SCALES = {"°C": 10.0, "W/m²": 1e4, "W/(m²·K)": 10.0, "m²·K/W": 0.01, "J/kg": 1e5}
+_DIFFERENCE = 1e-4
+_MOST_BATCHES = 60
+# Two parameters whose effects are this closely correlated cannot be told apart.
+_ALIKE = 0.9999
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration(Fit):
+    """What `calibrate` found."""
+
+    # With the fitted values set.
+    scenario: Scenario = field(repr=False)
+    misfit: Misfit
+    warnings: tuple[str, ...]
+    backend: str
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    """Maps a parameter to a coordinate that starts at 0, and in which 1 is a large change."""
+
+    path: str
+    start: float
+    low: float
+    high: float
+    # None for a logarithmic coordinate.
+    scale: float | None
+
+    @classmethod
+    def of(cls, scenario: Scenario, path: str, bounds: tuple[float, float] | None) -> "_Parameter":
+        require_parameter(scenario, path)
+        quantity, (least, most) = quantity_of(path), extent(scenario.parameters[path])
+        start = (least + most) / 2
+        positive = quantity.low >= 0 and start > 0 and quantity.high > 1
+        if bounds is None and least < most:
+            bounds = (least, most)
+        elif bounds is None:
+            reach = (start / _REACH, start * _REACH) if positive else (-math.inf, math.inf)
+            bounds = (max(quantity.low, reach[0]), min(quantity.high, reach[1]))
+        with located(f"bounds of {path}"):
+            low, high = map(quantity.check, bounds)
+            if not low < high:
+                raise InputError(f"the lower ({low:g}) must be below the upper ({high:g}).")
+        scale = (
+            None
+            if positive and low > 0
+            else min(high - low, max(abs(start), _SCALES.get(quantity.unit, 0.5)))
+        )
+        # The solver creeps if it starts on a bound.
+        margin = 0.01 * (scale or min(high - low, low))
+        return cls(path, min(max(start, low + margin), high - margin), low, high, scale)
+
+    def value(self, x: Floats) -> Floats:
+        return self.start * np.exp(x) if self.scale is None else self.start + self.scale * x
+
+    def coordinate(self, value: float) -> float:
+        return math.log(value / self.start) if self.scale is None else (value - self.start) / self.scale
+
+
+def calibrate(
+    scenario: Scenario,
+    data: Measurement,
+    fit: Sequence[str] = DEFAULT_FIT,
+    *,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    backend: str = "auto",
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Calibration:
+    """Least squares on the parameters named in `fit`, starting from the scenario's values.
+
+    A fitted parameter that is a range stays within it. The simulation runs to the end of the data.
+    """
+    from scipy.optimize import least_squares
+
+    check_tolerance(tolerance)
+    paths = list(dict.fromkeys([fit] if isinstance(fit, str) else fit))
+    parameters = _parameters(scenario, data, paths, bounds or {})
+    base = scenario.with_values(
+        {p.path: p.start for p in parameters} | {"duration_s": float(data.times_s[-1])}
+    )
+    Designs.only(base)
+    low, high = np.array([(p.coordinate(p.low), p.coordinate(p.high)) for p in parameters]).T
+
+    def designs_at(points: Floats) -> Designs:
+        return Designs(
+            base, {p.path: p.value(x) for p, x in zip(parameters, points.T, strict=True)}, len(points)
+        )
+
+    latest: dict[bytes, tuple[Floats, Floats]] = {}
+
+    def solve(x: Floats) -> tuple[Floats, Floats]:
+        """Residuals and Jacobian from one batch. Its designs share a mesh, so differences are smooth."""
+        if x.tobytes() not in latest:
+            step = _DIFFERENCE * np.eye(len(x))
+            ahead, behind = np.minimum(x + step, high), np.maximum(x - step, low)
+            batch = designs_at(np.vstack([x, ahead, behind]))
+            skin = history(solver, batch, data.times_s, resolution).temperatures[:, 0]
+            if not np.isfinite(skin).all():
+                raise GpusweepError("The fit reached values with no finite solution. Give it bounds.")
+            jacobian = (skin[:, 1 : 1 + len(x)] - skin[:, 1 + len(x) :]) / np.diag(ahead - behind)
+            latest.clear()
+            latest[x.tobytes()] = skin[:, 0] - data.temperatures_c, jacobian
+        return latest[x.tobytes()]
+
+    x = np.zeros(len(parameters))
+    # Get close on a coarse mesh. A good fit's residuals are below the tolerance, so finish on a finer one.
+    for own_tolerance, closeness in (
+        (min(10.0, 3 * tolerance), 1e-3),
+        (max(LEAST_TOLERANCE, tolerance / 10), 1e-6),
+    ):
+        with Solver(backend, own_tolerance) as solver:
+            resolution = accurate_history(solver, designs_at(x[None]), data.times_s).resolution
+            latest.clear()
+            found = least_squares(
+                lambda x: solve(x)[0],
+                x,
+                lambda x: solve(x)[1],
+                bounds=(low, high),
+                ftol=closeness,
+                xtol=closeness,
+                gtol=1e-12,
+                max_nfev=_MOST_BATCHES,
+            )
+        x = found.x
+
+    values = {p.path: float(p.value(own)) for p, own in zip(parameters, x, strict=True)}
+    errors, correlation = _uncertainty(found.jac, found.fun)
+    stderr = {p.path: float(e * (p.scale or values[p.path])) for p, e in zip(parameters, errors, strict=True)}
+    warnings = _doubts(parameters, errors, correlation)
+    for parameter, own, ends in zip(parameters, x, zip(low, high, strict=True), strict=True):
+        if min(own - ends[0], ends[1] - own) < 1e-3:
+            warnings.append(
+                f"{parameter.path} ended on a bound ({values[parameter.path]:.6g}), so its standard error "
+                "means little. Widen the bounds, or check the model."
+            )
+    if found.status == 0:
+        warnings.append("The fit did not converge. Start nearer, or fit fewer parameters.")
+    for warning in warnings:
+        log.warning("%s", warning)
+    misfit = Misfit(data, data.temperatures_c + found.fun)
+    fitted = scenario.with_values(values)
+    return Calibration(values, stderr, correlation, fitted, misfit, tuple(warnings), solver.backend.name)
+
+
+def _parameters(
+    scenario: Scenario, data: Measurement, paths: list[str], bounds: Mapping[str, tuple[float, float]]
+) -> list[_Parameter]:
+    if not paths or "duration_s" in paths:
+        raise InputError("name at least one parameter to fit, such as outer.h. The data sets duration_s.")
+    for path in bounds.keys() - set(paths):
+        raise InputError(f"'{path}' has bounds but is not fitted. Fit it, or drop the bounds.")
+    if len(data.times_s) <= len(paths) or data.times_s[-1] <= 0:
+        raise InputError(
+            f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time."
+        )
+    return [_Parameter.of(scenario, path, bounds.get(path)) for path in paths]
+
+
+def _uncertainty(jacobian: Floats, residuals: Floats) -> tuple[Floats, Floats]:
+    """Standard errors, infinite where the data says nothing, and correlations."""
+    points, count = jacobian.shape
+    norms = np.linalg.norm(jacobian, axis=0)
+    # An effect below a millionth of a degree is rounding error.
+    norms = np.where(norms > 1e-6 * math.sqrt(points), norms, np.inf)
+    _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
+    blind = strengths < 1e-5
+    covariance = (directions.T / np.maximum(strengths, 1e-5) ** 2) @ directions
+    spread = np.sqrt(np.diag(covariance))
+    errors = spread / norms * math.sqrt(residuals @ residuals / (points - count))
+    unknown = (np.abs(directions[blind]) > 0.01).any(axis=0)
+    return np.where(unknown, np.inf, errors), np.clip(covariance / np.outer(spread, spread), -1, 1)
+
+
+def _doubts(parameters: list[_Parameter], errors: Floats, correlation: Floats) -> list[str]:
+    alike = np.abs(correlation - np.eye(len(errors))) > _ALIKE
+    vague = ~(errors < 0.5)
+    alike |= np.outer(vague, vague) & (np.abs(correlation - np.eye(len(errors))) > 0.3)
+    tangled = [p.path for p, own in zip(parameters, alike.any(axis=0), strict=True) if own]
+    doubts = [f"The data cannot tell {' and '.join(tangled)} apart. Fix one of them."] if tangled else []
+    loose = [p.path for p, own in zip(parameters, vague, strict=True) if own and p.path not in tangled]
+    return doubts + [
+        f"The data cannot determine {path}: it has too little effect on the skin." for path in loose
+    ]

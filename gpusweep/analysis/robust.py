@@ -1,0 +1,159 @@
+"""How often a design passes once it is manufactured, and the best design that passes often enough."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusweep.analysis.scatter import Scatter
+from gpusweep.arrays import Indices
+from gpusweep.engine.evaluate import evaluate
+from gpusweep.engine.frontier import Rows, join_rows, ranking, take_rows, violations
+from gpusweep.engine.result import SweepResult
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
+from gpusweep.engine.sweep import sweep
+from gpusweep.engine.table import from_frame, to_frame, to_row
+from gpusweep.errors import InputError
+from gpusweep.model.designs import Designs
+from gpusweep.model.measurement import Fit
+from gpusweep.model.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+_MOST_SAMPLES = 2**18
+_MOST_CANDIDATES = 100_000
+# Designs in one batch, when candidates are screened.
+_BATCH = 4096
+_Z95 = 1.959964
+
+
+@dataclass(frozen=True, eq=False)
+class Robustness:
+    """What `robust` found. Each row has `pass_rate`, and its 95% interval `pass_rate_low` to `pass_rate_high`."""
+
+    scenario: Scenario = field(repr=False)
+    # The best design that passes often enough, or None. Of a scenario without ranges, always its design.
+    best: "pd.Series[Any] | None" = field(repr=False)
+    # The best design, or else the nearest miss, if there were no scatter.
+    nominal: "pd.Series[Any]" = field(repr=False)
+    required_rate: float
+    # Each sample's result for `best`, or else for `nominal`.
+    samples: pd.DataFrame = field(repr=False)
+    evaluations: int
+    backend: str
+
+
+def robust(
+    scenario: Scenario,
+    spreads: Mapping[str, float | str] | None = None,
+    *,
+    fit: Fit | None = None,
+    pass_rate: float = 0.99,
+    samples: int = 4096,
+    seed: int = 0,
+    backend: str = "auto",
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Robustness:
+    """`spreads` are normal standard deviations by path: a number, or a share such as "2%".
+
+    A `fit` adds its correlated standard errors. `samples` is rounded up to a power of two.
+    """
+    check_seed(seed)
+    if not 0 < pass_rate <= 1:
+        raise InputError(f"the pass rate must be above 0 and at most 1, such as 0.99, not {pass_rate:g}.")
+    if not 16 <= samples <= _MOST_SAMPLES:
+        raise InputError(f"samples must be from 16 to {_MOST_SAMPLES:,}, not {samples}.")
+    if not scenario.limits:
+        raise InputError("the scenario has no limits, so everything passes. Add one with --limit.")
+    scatter = Scatter(scenario, spreads or {}, fit, 1 << (int(samples) - 1).bit_length(), seed)
+    if (1 - pass_rate) * scatter.count < 5:
+        log.warning(
+            "%d samples are too few to confirm a pass rate of %g. Ask for more.", scatter.count, pass_rate
+        )
+    grid = sweep(scenario, backend=backend, tolerance=tolerance, keep="feasible")
+    candidates = _candidates(grid)
+
+    with Solver(backend, tolerance) as solver:
+        trial = _Trial(solver, scatter, candidates, math.floor((1 - pass_rate) * scatter.count + 1e-9))
+        nominal, outcomes = trial.in_full(0)
+        best = nominal if not scenario.swept else None
+        if scenario.swept and grid.feasible:
+            winner = trial.first_to_pass()
+            if winner is not None:
+                best, outcomes = trial.in_full(winner)
+    evaluations = grid.designs + trial.evaluations
+    return Robustness(
+        scenario, best, nominal, pass_rate, to_frame(outcomes), evaluations, solver.backend.name
+    )
+
+
+def _candidates(grid: SweepResult) -> Rows:
+    """The feasible designs, best first, or else the nearest miss."""
+    if grid.nearest_miss is not None:
+        return from_frame(grid.nearest_miss.to_frame().T.infer_objects())
+    kept: list[Rows] = []
+    for part in grid.iter_table():
+        rows = join_rows([*kept, from_frame(part)])
+        kept = [take_rows(rows, ranking(grid.scenario, rows)[:_MOST_CANDIDATES])]
+    if grid.feasible > _MOST_CANDIDATES:
+        log.info(
+            "Only the best %s of %s feasible designs are tried.",
+            f"{_MOST_CANDIDATES:,}",
+            f"{grid.feasible:,}",
+        )
+    return kept[0]
+
+
+class _Trial:
+    """A design is out once more samples fail than are allowed. Trying first those that failed other
+    designs worst shows that early, and picks the same winner as simulating everything would."""
+
+    def __init__(self, solver: Solver, scatter: Scatter, candidates: Rows, allowed: int) -> None:
+        self.solver, self.scatter, self.candidates, self.allowed = solver, scatter, candidates, allowed
+        self.evaluations, self.order = 0, np.arange(scatter.count)
+        self._complete: dict[int, Rows] = {}
+
+    def _evaluate(self, chosen: Indices, samples: Indices) -> Rows:
+        scenario = self.scatter.scenario
+        nominal = Designs(
+            scenario, {path: self.candidates[path][chosen] for path in scenario.swept}, len(chosen)
+        )
+        self.evaluations += len(chosen) * len(samples)
+        return evaluate(self.solver, self.scatter.apply(nominal, samples)).rows
+
+    def in_full(self, index: int) -> tuple["pd.Series[Any]", Rows]:
+        count = self.scatter.count
+        if index not in self._complete:
+            self._complete[index] = rows = self._evaluate(np.array([index]), np.arange(count))
+            self.order = np.argsort(-violations(self.scatter.scenario, rows), kind="stable")
+        outcomes = self._complete[index]
+        rate = float(outcomes["feasible"].mean())
+        # Wilson's interval. It assumes independent samples, so for Sobol' points it is on the safe side.
+        pull = _Z95**2 / count
+        middle, half = rate + pull / 2, math.sqrt(pull * (rate * (1 - rate) + pull / 4))
+        rates = {"pass_rate": rate, "pass_rate_low": max(0.0, (middle - half) / (1 + pull))}
+        rates["pass_rate_high"] = min(1.0, (middle + half) / (1 + pull))
+        row = to_row(take_rows(self.candidates, [index]) | {name: np.array([x]) for name, x in rates.items()})
+        assert row is not None
+        return row, outcomes
+
+    def first_to_pass(self) -> int | None:
+        total, count = len(self.candidates["feasible"]), self.scatter.count
+        first_look = min(count, self.allowed + 8)
+        size = max(1, _BATCH // first_look)
+        for start in range(0, total, size):
+            alive, order = np.arange(start, min(start + size, total)), self.order
+            failures, done = np.zeros(len(alive), np.intp), 0
+            while alive.size and done < min(count, 8 * first_look):
+                samples = order[done : max(first_look, 2 * done)]
+                failures += (~self._evaluate(alive, samples)["feasible"]).reshape(len(alive), -1).sum(axis=1)
+                alive, failures = alive[failures <= self.allowed], failures[failures <= self.allowed]
+                done += len(samples)
+            for index in alive.tolist():
+                if (~self.in_full(index)[1]["feasible"]).sum() <= self.allowed:
+                    return int(index)
+        return None

@@ -1,0 +1,178 @@
+"""Which inputs matter: over the scenario's whole ranges, and near one design."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from gpusweep.analysis.scatter import sobol_points, within_physics
+from gpusweep.arrays import Floats
+from gpusweep.engine.columns import simulated_columns
+from gpusweep.engine.evaluate import evaluate
+from gpusweep.engine.frontier import column_of
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
+from gpusweep.engine.sweep import sweep
+from gpusweep.errors import GpusweepError, InputError
+from gpusweep.model.designs import Designs
+from gpusweep.model.goals import unit_of
+from gpusweep.model.scenario import Scenario, require_column
+from gpusweep.model.values import Range, Sweep
+
+LOCAL_CHANGE = 0.02
+_MOST_EVALUATIONS = 1_000_000
+_RESAMPLES = 200
+# Past this many designs, finding the best would take longer than the analysis itself.
+_MOST_SWEPT = 100_000
+_INDEX_COLUMNS = ["first", "first_low", "first_high", "total", "total_low", "total_high"]
+_NOT_THERMAL = ("area_m2", "price_per_kg", "price_per_m2")
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """What `sensitivity` found."""
+
+    scenario: Scenario = field(repr=False)
+    of: str
+    # By swept path: the Sobol' indices `first` and `total`, each with its 95% interval `_low` to `_high`.
+    indices: pd.DataFrame = field(repr=False)
+    # By path: its `value`, and the column's change when that goes `down` and `up` by 2%. Largest first.
+    local: pd.DataFrame = field(repr=False)
+    # The swept values at which `local` was taken, and the column's value there.
+    design: dict[str, float]
+    value: float
+    notes: tuple[str, ...]
+    evaluations: int
+    backend: str
+
+
+def sensitivity(
+    scenario: Scenario,
+    of: str = "peak_c",
+    *,
+    samples: int = 2048,
+    seed: int = 0,
+    backend: str = "auto",
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Sensitivity:
+    """Ranges are uniform and continuous, and listed values equally likely. The local table is taken at the
+    best design. A crossing that never happens counts as the duration. `samples` is rounded up to a power of two."""
+    check_seed(seed)
+    require_column(scenario, of, "of")
+    most = _MOST_EVALUATIONS // (len(scenario.swept) + 2)
+    if not 16 <= samples <= most:
+        raise InputError(f"samples must be from 16 to {most:,}, not {samples}.")
+    count, notes = 1 << (int(samples) - 1).bit_length(), list[str]()
+
+    with Solver(backend, tolerance) as solver:
+        indices = _sobol_indices(solver, scenario, of, count, seed, notes)
+    design = _local_design(scenario, backend, tolerance, notes)
+    # The changes are small, so they need a tighter tolerance than the values do.
+    with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5)) as solver:
+        value, local = _local_table(solver, scenario.with_values(design), of, notes)
+    evaluations = 2 * len(local) + 1 + (count * (len(indices) + 2) if len(indices) else 0)
+    return Sensitivity(
+        scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name
+    )
+
+
+def _outputs(solver: Solver, designs: Designs, of: str, notes: list[str], where: str) -> Floats:
+    values = column_of(designs.scenario, evaluate(solver, designs, "nothing").rows, of)
+    if np.isnan(values).any():
+        raise GpusweepError(f"{of} is not a number for {np.isnan(values).sum()} designs. Narrow the ranges.")
+    never = np.isinf(values)
+    if not never.any():
+        return values
+    if of.startswith("first_"):
+        notes.append(
+            f"The crossing never happens in {never.mean():.0%} of the {where}. It counts as the duration."
+        )
+        return np.where(never, designs["duration_s"], values)
+    notes.append(
+        f"A crossing in {of} never happens in {never.mean():.0%} of the {where}. They count as the extreme."
+    )
+    finite = values[~never] if not never.all() else np.zeros(1)
+    return values.clip(finite.min(), finite.max())
+
+
+def _noise(solver: Solver, of: str, values: Floats) -> float:
+    return solver.tolerance if unit_of(of) == "°C" else 1e-6 * float(np.abs(values).max())
+
+
+def _drawn(sweep: Sweep, shares: Floats) -> Floats:
+    if isinstance(sweep, Range):
+        return sweep.min + shares * (sweep.max - sweep.min)
+    return np.sort(sweep)[(shares * len(sweep)).astype(np.intp)]
+
+
+def _sobol_indices(
+    solver: Solver, scenario: Scenario, of: str, count: int, seed: int, notes: list[str]
+) -> pd.DataFrame:
+    from scipy.stats import sobol_indices
+
+    paths = list(scenario.swept)
+    table = pd.DataFrame(0.0, pd.Index(paths, name="path"), _INDEX_COLUMNS)
+    if not paths:
+        notes.append("Nothing is swept, so there are no Sobol' indices. Give ranges with --vary.")
+        return table
+    # Saltelli's design: two independent samples, then the first with each input taken from the second.
+    a, b = sobol_points(2 * len(paths), count, seed).reshape(2, len(paths), count)
+    shares = np.hstack(
+        [a, b, *(np.where(np.arange(len(paths))[:, None] == i, b, a) for i in range(len(paths)))]
+    )
+    values = {path: _drawn(scenario.swept[path], own) for path, own in zip(paths, shares, strict=True)}
+    outputs = _outputs(solver, Designs(scenario, values, shares.shape[1]), of, notes, "sampled designs")
+    outputs = outputs.reshape(-1, count)
+    if np.ptp(outputs) <= _noise(solver, of, outputs):
+        notes.append(f"{of} is constant over the ranges, so every index is 0.")
+        return table
+
+    def estimate(f: Floats) -> Floats:
+        # SciPy centres its input in place.
+        parts = {"f_A": f[:1].copy(), "f_B": f[1:2].copy(), "f_AB": f[2:, None].copy()}
+        with np.errstate(all="ignore"):
+            found = sobol_indices(func=parts, n=count)
+        return np.nan_to_num(np.reshape([found.first_order, found.total_order], (2, -1)))
+
+    generator = np.random.default_rng(seed)
+    resampled = [estimate(outputs[:, generator.integers(count, size=count)]) for _ in range(_RESAMPLES)]
+    found = np.stack([estimate(outputs), *np.percentile(resampled, [2.5, 97.5], axis=0)], axis=1).clip(0, 1)
+    table[:] = found.reshape(len(_INDEX_COLUMNS), -1).T
+    for path, mixed in zip(paths, outputs[2:], strict=True):
+        if np.abs(mixed - outputs[0]).max() <= _noise(solver, of, outputs) or _inert(scenario, path, of):
+            table.loc[path] = 0.0
+            notes.append(f"{path} has no effect on {of}.")
+    return table
+
+
+def _inert(scenario: Scenario, path: str, of: str) -> bool:
+    return path.endswith(_NOT_THERMAL) and of in simulated_columns(scenario)
+
+
+def _local_design(scenario: Scenario, backend: str, tolerance: float, notes: list[str]) -> dict[str, float]:
+    if not scenario.swept:
+        return {}
+    if scenario.design_count <= _MOST_SWEPT:
+        best = sweep(scenario, backend=backend, tolerance=tolerance, keep="frontier").best
+        if best is not None:
+            return {path: best[path] for path in scenario.swept}
+    cause = "Nothing is feasible" if scenario.design_count <= _MOST_SWEPT else "The grid is large"
+    notes.append(f"{cause}, so the local table is taken in the middle of the ranges.")
+    return {path: float(_drawn(own, np.array([0.5]))[0]) for path, own in scenario.swept.items()}
+
+
+def _local_table(solver: Solver, scenario: Scenario, of: str, notes: list[str]) -> tuple[float, pd.DataFrame]:
+    """Inputs that are 0 have no 2% to change by, and are left out."""
+    inputs = {
+        path: value for path, value in scenario.parameters.items() if isinstance(value, float) and value
+    }
+    values = {path: np.full(2 * len(inputs) + 1, value) for path, value in inputs.items()}
+    for index, (path, value) in enumerate(inputs.items()):
+        changed = value + abs(value) * LOCAL_CHANGE * np.array([-1, 1])
+        values[path][2 * index + 1 : 2 * index + 3] = within_physics(path, changed, value)
+    outputs = _outputs(solver, Designs(scenario, values, 2 * len(inputs) + 1), of, notes, "local designs")
+    changes = (outputs[1:] - outputs[0]).reshape(-1, 2)
+    changes[np.abs(changes) <= _noise(solver, of, outputs) / 4] = 0.0
+    changes[[_inert(scenario, path, of) for path in inputs]] = 0.0
+    table = pd.DataFrame({"value": list(inputs.values()), "down": changes[:, 0], "up": changes[:, 1]})
+    table.index = pd.Index(list(inputs), name="path")
+    return float(outputs[0]), table.iloc[np.argsort(-np.abs(changes).max(axis=1), kind="stable")]
