@@ -89,10 +89,10 @@ def _resolved(path: str, value: Any, folder: Path) -> Any:
         )
 
 
-def scenario_text(scenario: Scenario) -> str:
-    """TOML that loads as the same scenario. A curve that came from a file is named, not copied."""
+def scenario_text(scenario: Scenario, *, inline_files: bool = False) -> str:
+    """TOML that loads as the same scenario. A curve that came from a file is named, or else copied in."""
     import tomli_w
 
-    data = plain_data(scenario, inline_files=False)
+    data = plain_data(scenario, inline_files=inline_files)
     data.pop("name", None)
     return tomli_w.dumps(data)

@@ -1,0 +1,71 @@
+"""The application, and the one place where errors become messages and exit statuses."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import gpusweep
+from gpusweep.errors import GpusweepError, InputError
+
+from . import calibrate, doctor, grid, init, optimize, robust, sensitivity, single
+from .notices import say, show_notices
+
+_BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
+for _command in (
+    grid.grid, single.single, calibrate.calibrate, optimize.optimize, robust.robust, sensitivity.sensitivity,
+    init.init, doctor.doctor,
+):  # fmt: skip
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpusweep {gpusweep.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find the thinnest, lightest or cheapest stack of layers that keeps skin within limits.
+
+    Start with `gpusweep grid --t-env 80`, or write your own scenario with `gpusweep init`.
+    """
+
+
+def run() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    show_notices()
+    try:
+        app(prog_name="gpusweep")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            say("Stopped.")
+            # A thread that is compiling a kernel cannot be interrupted, and would hold up the exit.
+            os._exit(_INTERRUPTED)
+        raise
+    except Exception as error:
+        if os.environ.get("GPUSWEEP_DEBUG"):
+            raise
+        if isinstance(error, GpusweepError):
+            say(f"Error: {error}", "red")
+        elif isinstance(error, MemoryError):
+            say("Error: out of memory. Close other programs, or use --keep frontier.", "red")
+        else:
+            say(
+                f"Error: {type(error).__name__}: {error}. Set GPUSWEEP_DEBUG=1 to see where this arose.",
+                "red",
+            )
+        sys.exit(_BAD_INPUT if isinstance(error, InputError) else _FAILURE)

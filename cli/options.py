@@ -1,0 +1,194 @@
+"""The options that commands share, and the scenario that they add up to."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import gpusweep
+from gpusweep.errors import InputError, located
+from gpusweep.files import writable_folder
+
+if TYPE_CHECKING:
+    from gpusweep import Measurement, Scenario
+
+
+def option(*names: str, metavar: str | None = None, help: str, panel: str | None = None) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
+
+
+def _change(name: str, metavar: str, help: str) -> Any:
+    return option(name, metavar=metavar, help=help, panel="Change the scenario")
+
+
+def _run(name: str, metavar: str | None, help: str) -> Any:
+    return option(name, metavar=metavar, help=help, panel="Solver and output")
+
+
+def _data(name: str, metavar: str, help: str) -> Any:
+    return option(name, metavar=metavar, help=help, panel="If the measurement is ambiguous")
+
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A TOML file, or problem1, problem2, problem3, cold-still, cold-wind or cold-budget.",
+    ),
+]
+Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
+Texts = list[str] | None
+
+
+@dataclass(frozen=True)
+class Shared:
+    t_env: Annotated[float | None, _change("--t-env", "C", "Temperature of the outer surroundings.")] = None
+    duration: Annotated[float | None, _change("--duration", "S", "Length of the exposure.")] = None
+    sets: Annotated[Texts, _change("--set", "PATH=VALUE", "Such as II.thickness_mm=6. Repeats.")] = None
+    varies: Annotated[
+        Texts, _change("--vary", "PATH=MIN:MAX:STEP", "Sweep a range, or a list: 1,2,4. Repeats.")
+    ] = None
+    limits: Annotated[Texts, _change("--limit", "COLUMN.max=VALUE", "Or .min; none removes it. Repeats.")] = (
+        None
+    )
+    minimize: Annotated[str | None, _change("--minimize", "COLUMN", "The best design has least of this.")] = (
+        None
+    )
+    maximize: Annotated[str | None, _change("--maximize", "COLUMN", "The best design has most of this.")] = (
+        None
+    )
+    params: Annotated[Path | None, _change("--params", "FILE", "What calibrate wrote.")] = None
+    materials: Annotated[Path | None, _change("--materials", "FILE", "A table of layers and properties.")] = (
+        None
+    )
+    materials_sheet: Annotated[
+        str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")
+    ] = None
+    backend: Annotated[str, _run("--backend", "NAME", "auto, cupy, numba or numpy.")] = "auto"
+    tolerance: Annotated[float, _run("--tolerance", "C", "Error allowed in the skin's temperature.")] = 0.01
+    out: Annotated[Path | None, _run("--out", "DIR", "Where files go: results, or for init, here.")] = None
+    no_files: Annotated[bool, _run("--no-files", None, "Write nothing.")] = False
+    json: Annotated[bool, _run("--json", None, "Print one JSON object.")] = False
+
+    @property
+    def solver(self) -> dict[str, Any]:
+        return {"backend": self.backend, "tolerance": self.tolerance}
+
+    def folder(self) -> Path | None:
+        """Call it before the work, so that a folder that cannot be written wastes none."""
+        return None if self.no_files else writable_folder(self.out or "results")
+
+    def scenario(self, source: str) -> "Scenario":
+        from gpusweep.io.scenario_file import with_values_or_files
+
+        scenario = gpusweep.load_scenario(
+            source, materials=self.materials, materials_sheet=self.materials_sheet
+        )
+        if self.params is not None:
+            fit = gpusweep.read_parameters(self.params)
+            with located(self.params):
+                scenario = scenario.with_values(fit.values)
+        for flag, values in (
+            ("--t-env", {} if self.t_env is None else {"outer.temperature_c": self.t_env}),
+            ("--duration", {} if self.duration is None else {"duration_s": self.duration}),
+        ):
+            with located(flag):
+                scenario = scenario.with_values(values) if values else scenario
+        # Together, since a phase change needs two keys at once.
+        changes = pairs("--set", self.sets, "PATH=VALUE", _value) | pairs(
+            "--vary", self.varies, "PATH=MIN:MAX:STEP", _sweep
+        )
+        with located(
+            " or ".join(flag for flag, given in (("--set", self.sets), ("--vary", self.varies)) if given)
+        ):
+            scenario = with_values_or_files(scenario, changes) if changes else scenario
+        if limits := pairs(
+            "--limit", self.limits, "COLUMN.max=VALUE", lambda x: None if x.lower() == "none" else float(x)
+        ):
+            with located("--limit"):
+                scenario = scenario.with_limits(limits)
+        if self.minimize is not None and self.maximize is not None:
+            raise InputError("one column picks the best design. Give --minimize or --maximize, not both.")
+        if self.minimize is not None or self.maximize is not None:
+            with located("--minimize" if self.maximize is None else "--maximize"):
+                scenario = scenario.with_best(minimize=self.minimize, maximize=self.maximize)
+        return scenario
+
+
+@dataclass(frozen=True)
+class DataChoices:
+    sheet: Annotated[str | None, _data("--sheet", "NAME", "The sheet that holds it.")] = None
+    column: Annotated[
+        str | None, _data("--column", "NAME", "The temperature's header, letter or number.")
+    ] = None
+    unit: Annotated[str | None, _data("--unit", "UNIT", "C, K or F.")] = None
+    time_column: Annotated[
+        str | None, _data("--time-column", "NAME", "The time's header, letter or number.")
+    ] = None
+    time_unit: Annotated[str | None, _data("--time-unit", "UNIT", "s, ms, min or h.")] = None
+    time_step_s: Annotated[
+        float | None, _data("--time-step", "S", "Seconds between rows, if no column has times.")
+    ] = None
+
+    def read(self, path: Path) -> "Measurement":
+        return gpusweep.read_measurement(path, **vars(self))
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each parameter that is one of the groups above, and gather them again."""
+    own = inspect.signature(command).parameters.values()
+    groups = {p.name: p.annotation for p in own if p.annotation in (Shared, DataChoices)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def gather(**given: Any) -> None:
+        gathered = {
+            name: group(**{key: given.pop(key) for key in members[name]}) for name, group in groups.items()
+        }
+        command(**given, **gathered)
+
+    flat = [p for p in own if p.name not in groups] + [
+        p for fields in members.values() for p in fields.values()
+    ]
+    gather.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    gather.__annotations__ = {p.name: p.annotation for p in flat}
+    return gather
+
+
+def pairs(flag: str, texts: Texts, form: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+    found = {}
+    for text in texts or ():
+        # A layer's name may hold an equals sign, and so may a value.
+        parts = re.fullmatch(r"((?:.*?\.)??[^\W\d]\w*)\s*=(.+)", text.strip()) or re.fullmatch(
+            r"(.+)=(.+)", text
+        )
+        try:
+            if parts is None:
+                raise ValueError
+            found[parts[1].strip()] = parse(parts[2].strip())
+        except ValueError:
+            raise InputError(f"{flag} {text}: write it as {form}, with a point for decimals.") from None
+    return found
+
+
+def _value(text: str) -> Any:
+    """A number, any TOML value, or else the text itself: a word or a file."""
+    try:
+        return float(text)
+    except ValueError:
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except ValueError:
+            return text
+
+
+def _sweep(text: str) -> Any:
+    if ":" in text:
+        return dict(zip(("min", "max", "step"), map(float, text.split(":")), strict=True))
+    return [float(item) for item in text.strip("[]").split(",")]

@@ -1,0 +1,162 @@
+"""Standard output: results for a person, or as JSON."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gpusweep
+
+from .notices import working
+from .options import Shared
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from gpusweep import Scenario
+
+
+@cache
+def console() -> "Console":
+    from rich.console import Console
+
+    own = Console(markup=False, highlight=False, emoji=False)
+    # A pipe has no edge, so nothing needs cutting short.
+    own.width = own.width if own.is_terminal else 500
+    return own
+
+
+def line(text: str = "", style: str | None = None) -> None:
+    console().print(text, style=style, soft_wrap=True)
+
+
+def table(
+    rows: Iterable[Sequence[str]], header: Sequence[str] | None = None, *, text_columns: Sequence[int] = (0,)
+) -> None:
+    from rich.cells import cell_len
+
+    lines = [*([header] if header else []), *rows]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for row in lines:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            cell + gap if i in text_columns else gap + cell
+            for i, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        ]
+        line("  " + "  ".join(cells).rstrip(), "dim" if row is header else None)
+
+
+def number(column: str, value: float) -> str:
+    """With the digits that the solver's accuracy supports."""
+    if not math.isfinite(value):
+        return "never" if column.startswith("first_") else "-"
+    if "." in column:
+        return f"{value:.10g}"
+    if column.endswith("_c") or (column.endswith("_kg") and abs(value) >= 0.1):
+        return f"{value:.3f}"
+    if column.endswith("_s") and abs(value) >= 1:
+        return f"{value:.1f}"
+    return f"{value:.3g}" if column.endswith(("_s", "burn_integral")) else f"{value:.5g}"
+
+
+def amount(column: str, value: float) -> str:
+    from gpusweep.model.goals import unit_of
+
+    return f"{number(column, value)} {unit_of(column) if math.isfinite(value) else ''}".rstrip()
+
+
+def telling_columns(scenario: "Scenario", row: Mapping[Any, Any]) -> list[str]:
+    """The result columns worth a reader's time."""
+    from gpusweep.model.scenario import best_goal, frontier_goals
+
+    cold = scenario.watch.below_c is not None and scenario.watch.above_c is None
+    dull = {
+        "feasible",
+        "final_c",
+        "first_above_s",
+        "time_below_s",
+        "peak_c" if cold else "min_c",
+        *scenario.swept,
+    }
+    if scenario.watch.above_c is None and not cold:
+        dull -= {"min_c", "final_c"}
+    dull |= {"price"} if not row["price"] else set()
+    dull -= {
+        *scenario.limits,
+        *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))),
+    } - {*scenario.swept}
+    dull |= {"cost"} if "cost" not in scenario.derived and "cost" not in scenario.limits else set()
+    return [column for column in scenario.columns if column not in dull]
+
+
+def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> None:
+    """A design's swept values, its results, and its margin to each limit."""
+    from gpusweep.engine.margins import margins
+
+    values = ", ".join(f"{path} = {number(path, row[path])}" for path in scenario.swept)
+    line(f"{title}: {values}" if values else title, style)
+    notes: dict[str, list[str]] = {}
+    shown = {column: row[column] for column in telling_columns(scenario, row)}
+    for margin in margins(scenario, row):
+        bound = f"{'at most' if margin.end == 'max' else 'at least'} {margin.bound:g}"
+        size = amount(margin.column, abs(margin.spare))
+        verdict = f"{size} to spare" if margin.spare >= 0 or row["feasible"] else f"BROKEN by {size}"
+        verdict = verdict if math.isfinite(margin.spare) else "met" if margin.spare > 0 else "BROKEN"
+        notes.setdefault(margin.column, []).append(f"limit {bound}: {verdict}")
+        shown.setdefault(margin.column, margin.value)
+    table(
+        ([c, amount(c, value), "; ".join(notes.get(c, []))] for c, value in shown.items()),
+        text_columns=(0, 1, 2),
+    )
+    if not row["feasible"] and all(margin.spare >= 0 for margin in margins(scenario, row)):
+        line("It lies too close to a limit to call, so it counts as infeasible.", "yellow")
+
+
+def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str) -> None:
+    from gpusweep.engine.margins import edges
+
+    if best is None:
+        line(failure, "bold yellow")
+        design(scenario, "Nearest miss", nearest_miss)
+        return
+    design(scenario, "Best design", best, "bold green")
+    for path, end in edges(scenario, best).items():
+        line(f"{path} is on the {end} edge of its range: a wider range may hold a better design.", "yellow")
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no NaN and no infinity."""
+    if hasattr(value, "items"):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(data: Mapping[str, Any]) -> None:
+    print(json.dumps(_plain(data), indent=2, allow_nan=False), flush=True)
+
+
+def finish(
+    shared: Shared,
+    folder: Path | None,
+    result: Any,
+    show: Callable[[], None],
+    data: Callable[[], Mapping[str, Any]],
+) -> None:
+    """The answer comes out first, and even if its files cannot be written."""
+    paths: list[Path] = []
+    if not shared.json:
+        show()
+    try:
+        if folder is not None:
+            with working("Writing files"):
+                paths = gpusweep.save(result, folder)
+    finally:
+        if shared.json:
+            print_json({**data(), "backend": result.backend, "files": [str(path) for path in paths]})
+    if paths and not shared.json:
+        line(f"Wrote {', '.join(map(str, paths))}", "dim")

@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import gpusweep
+
+from . import output
+from .notices import working
+from .options import DataChoices, Shared, Source, grouped, option
+
+
+@grouped
+def single(
+    shared: Shared,
+    choices: DataChoices,
+    source: Source = "problem1",
+    data: Annotated[
+        Path | None, option(metavar="FILE", help="A measurement to lay over the simulation.")
+    ] = None,
+) -> None:
+    """Simulate one design through space and time. Given ranges, take the best design."""
+    scenario, measurement = shared.scenario(source), None if data is None else choices.read(data)
+    folder = shared.folder()
+    with working("Simulating"):
+        result = gpusweep.simulate(scenario, data=measurement, **shared.solver)
+    row, misfit = result.row, result.misfit
+
+    def show() -> None:
+        verdict = (
+            ("meets every limit" if row["feasible"] else "breaks a limit")
+            if scenario.limits
+            else "has no limits"
+        )
+        output.design(
+            scenario, f"{scenario.name} {verdict}", row, "bold green" if row["feasible"] else "bold yellow"
+        )
+        if misfit is not None:
+            output.line(
+                f"Against {misfit.points:,} measured points: RMSE {misfit.rmse_c:.3g} °C, "
+                f"largest error {misfit.max_error_c:.3g} °C."
+            )
+        output.line(f"Solved on {result.backend}.")
+
+    def facts() -> dict[str, Any]:
+        errors = (
+            {}
+            if misfit is None
+            else {key: getattr(misfit, key) for key in ("rmse_c", "max_error_c", "points")}
+        )
+        return {**row, **errors}
+
+    output.finish(shared, folder, result, show, facts)

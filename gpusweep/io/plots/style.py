@@ -1,0 +1,122 @@
+"""What all figures share: colours, fonts and the drawing of limits."""
+
+import io
+import logging
+import re
+import textwrap
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
+from functools import cache
+from typing import Any
+
+from matplotlib import font_manager, rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpusweep.model.goals import unit_of, with_unit
+from gpusweep.model.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
+BEST: dict[str, Any] = {
+    "marker": "*",
+    "s": 260,
+    "color": ORANGE,
+    "edgecolors": "black",
+    "zorder": 6,
+    "clip_on": False,
+}
+_CHINESE_FONTS = re.compile(
+    r"CJK.?SC|Han.?Sans|YaHei|msyh|PingFang|SimHei|Hei|wqy|SansCJK|Unicode", re.IGNORECASE
+)
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it without pyplot."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()
+
+
+def new_figure(width: float, height: float, title: str) -> Figure:
+    figure = _Figure((width, height), layout="constrained")
+    figure.suptitle(textwrap.fill(title, int(10 * width)), x=0.01, ha="left", fontweight="bold", fontsize=11)
+    return figure
+
+
+def applied(scenario: Scenario) -> AbstractContextManager[None]:
+    text = "".join([scenario.name, *scenario.derived, *(layer.name for layer in scenario.layers)])
+    settings: Any = {
+        "font.family": ["DejaVu Sans", *_fonts_for(frozenset(c for c in text if not c.isascii()))],
+        "font.size": 9.5,
+        # A layer named $x$ is not a formula.
+        "text.parse_math": False,
+        "text.usetex": False,
+        "axes.formatter.useoffset": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+    }
+    return rc_context(settings)
+
+
+@cache
+def _fonts_for(characters: frozenset[str]) -> list[str]:
+    """Installed fonts that have the characters which the usual one lacks."""
+
+    def lacking(path: Any, wanted: set[str]) -> set[str]:
+        with suppress(OSError, RuntimeError):
+            font = font_manager.get_font(path)
+            return {c for c in wanted if not font.get_char_index(ord(c))}
+        return wanted
+
+    missing, names = lacking(font_manager.findfont("DejaVu Sans"), set(characters)), []
+    # Matplotlib's own list misses a font that was installed after its first run.
+    paths = font_manager.findSystemFonts() if missing else []
+    for path in sorted(paths, key=lambda p: (not _CHINESE_FONTS.search(p), "Regular" not in p, p)):
+        if missing and (rest := lacking(path, missing)) != missing:
+            with suppress(OSError, RuntimeError):
+                font_manager.fontManager.addfont(path)
+                names.append(font_manager.get_font(path).family_name)
+                missing = rest
+    if missing:
+        log.warning(
+            "No installed font has %s, so plots show boxes. Install Noto Sans CJK.", "".join(sorted(missing))
+        )
+    return names
+
+
+def label(column: str) -> str:
+    text = with_unit(column)
+    return text if len(text) <= 44 else f"{text[:16]}…{text[-26:]}"
+
+
+def amount(column: str, value: float) -> str:
+    return f"{value:.6g} {unit_of(column)}".rstrip()
+
+
+def design_text(scenario: Scenario, row: Any) -> str:
+    return ", ".join(f"{path} = {row[path]:.6g}" for path in list(scenario.swept)[:4]) + ", …" * (
+        len(scenario.swept) > 4
+    )
+
+
+def bounds_of(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:
+    for end, bound in scenario.limits.get(column, ()):
+        if bound is not None:
+            yield f"{column}.{end} = {amount(column, bound)}", bound
+
+
+def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = False) -> None:
+    for text, bound in bounds_of(scenario, column):
+        (axes.axvline if upright else axes.axhline)(
+            bound, color=VERMILION, linestyle="--", linewidth=1.2, label=f" {text}"
+        )
+
+
+def legend(axes: Axes, **placing: Any) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(**placing or {"loc": "best"})
