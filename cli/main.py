@@ -1,5 +1,7 @@
 """The application, and the one place where errors become messages and exit statuses."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -48,6 +50,10 @@ def run() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     show_notices()
+    # Imports make most of a run's objects and free none. Searching them for cycles, as they come
+    # and again at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gpusweep")
     except SystemExit as stop:

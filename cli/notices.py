@@ -69,8 +69,10 @@ def sweep_progress() -> Iterator[Callable[[int, int], None]]:
     logged = started
 
     def report(done: int, total: int) -> None:
-        nonlocal logged
+        nonlocal started, logged
         now = time.monotonic()
+        if not recent:
+            started = logged = now
         recent[:] = [*(x for x in recent[:-1] if now - x[0] < 10), *recent[-1:], (now, done)]
         if now - started < _QUIET_S or done <= recent[0][1] or done == total:
             return

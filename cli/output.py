@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -149,8 +150,10 @@ def finish(
 ) -> None:
     """The answer comes out first, and even if its files cannot be written."""
     paths: list[Path] = []
-    if not shared.json:
-        show()
+    # Rich exits when a pipe such as `| head` closes, but the files are still wanted.
+    with suppress(SystemExit):
+        if not shared.json:
+            show()
     try:
         if folder is not None:
             with working("Writing files"):

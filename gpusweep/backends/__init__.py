@@ -43,7 +43,9 @@ def _reason(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"the package '{error.name}' is not installed"
     lines = [line.strip() for line in str(error).splitlines() if any(c.isalnum() for c in line)]
-    return (lines[0] if lines else type(error).__name__).rstrip(".")
+    # A compiler's log buries its first error.
+    lines.sort(key=lambda line: "error" not in line.lower())
+    return (lines[0] if lines else type(error).__name__).rstrip(".")[:300]
 
 
 def reject(name: str, error: Exception) -> None:

@@ -47,6 +47,8 @@ class Backend(Protocol):
     speed: float
     # How many plain linear designs take as long as the Python work of setting a group up.
     group_cost: int
+    # The most stages worth waiting for in one refined solution: of a linear stack, and of any other.
+    most_stages: tuple[float, float]
     # Seconds spent so far on compiling kernels or loading them from a cache.
     compile_s: float
 
@@ -70,6 +72,7 @@ class Backend(Protocol):
 class HostBackend:
     xp: ModuleType = np
     compile_s = 0.0
+    most_stages = (np.inf, np.inf)
 
     def upload(self, array: Array) -> Array:
         return array

@@ -13,7 +13,7 @@ from gpusweep.numerics.job import Job
 BLOCK = 128
 OPTIONS = ("-std=c++17",)
 # The cell counts that are compiled, by the bytes of a number. More would not fit in 255 registers.
-_REGISTER_CELLS = {4: (8, 12, 16, 22), 8: (8,)}
+_REGISTER_CELLS = {4: (8, 12, 16, 24), 8: (8,)}
 # Rows of the kernel's `work` array: single numbers, then arrays of a row a cell.
 _CARRIED_ROWS, _CARRIED_ARRAYS, _ALL_ARRAYS = 5, 2, 7
 

@@ -39,6 +39,7 @@ class CupyBackend:
     # Assumed, not measured.
     speed = 1e11
     group_cost = 300_000
+    most_stages = (np.inf, np.inf)
 
     def __init__(self) -> None:
         with warnings.catch_warnings(action="ignore"):

@@ -165,6 +165,7 @@ class NumpyBackend(HostBackend):
     workers = 1
     speed = 1e8
     group_cost = 12000
+    most_stages = (3e6, 2.5e5)
 
     def batch_size(self, cells: int) -> int:
         # Small enough for a stage's arrays to stay in the second-level cache.

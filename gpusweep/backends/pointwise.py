@@ -91,6 +91,8 @@ def face_inflow(
     offered = flux + constants[rows + job.FLUX] + film * (ambient - cell)
     resistance, far = 1.0 / conductance, ambient + kelvin
     inflow = offered
+    if not some(natural + radiation > 0.0):
+        return offered / (1.0 + film * resistance), face
     for _ in range(MOST_FACE_STEPS):
         gap, near = ambient - face, maximum(face + kelvin, 0.0)
         convection = natural * sqrt(sqrt(abs(gap)))

@@ -21,7 +21,7 @@ ACCEPTED, _AIMED, _WASTEFUL = 0.7, 0.55, 0.3
 # Verdicts allow for this many tolerances of error.
 _BAND = 1.5
 # Cell updates for one design: past the first no scheme is refined, and past the second none is run.
-MOST_REFINED_WORK, MOST_WORK = 2e9, 2e10
+_MOST_REFINED_WORK, MOST_WORK = 2e9, 2e10
 _WORTH_SPLITTING = 1e6
 _ATTEMPTS = 10
 # Solving a sample twice as finely, in designs.
@@ -40,6 +40,13 @@ class Group:
     error_c: float
     sample: Indices
     sample_values: Floats
+
+
+def worth_refining(solver: Solver, scheme: Scheme, *, for_verdict: bool = False) -> bool:
+    # A sharp melting front at the skin would take any amount, and gain little by it.
+    most_work = _MOST_REFINED_WORK / (4 if melts(scheme.envelope.scenario) and not for_verdict else 1)
+    most_stages = solver.cpu.most_stages[not scheme.envelope.linear]
+    return bool(scheme.work <= most_work and scheme.plan.stages.sum() <= most_stages)
 
 
 def require_affordable(scheme: Scheme) -> None:
@@ -79,7 +86,7 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
     for attempt in range(_ATTEMPTS):
         scheme = Scheme.build(envelope, resolution) if attempt else guess
         finer = Scheme.build(envelope, resolution.halved())
-        if group is not None and finer.work > MOST_REFINED_WORK:
+        if group is not None and not worth_refining(solver, finer):
             break
         require_affordable(finer)
         single = (
@@ -111,7 +118,7 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
         else:
             # The part of a linear stack's error that comes from its mesh falls faster than the rest.
             order = 3 if envelope.linear else 2
-            factor = min(2.0, max(0.4, (_AIMED / max(share, 1e-9)) ** (1 / order)))
+            factor = min(2.0, max(0.5, (_AIMED / max(share, 1e-9)) ** (1 / order)))
             resolution = replace(resolution, spacing=min(COARSEST_SPACING, resolution.spacing * factor))
 
     if accepted is not None:

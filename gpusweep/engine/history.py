@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.backends.pointwise import bend_of
-from gpusweep.engine.accuracy import ACCEPTED, require_affordable
+from gpusweep.engine.accuracy import ACCEPTED, require_affordable, worth_refining
 from gpusweep.engine.solver import FLOAT64, Solver
 from gpusweep.errors import BackendError
 from gpusweep.model.designs import Designs
@@ -16,9 +16,6 @@ from gpusweep.model.scenario import melts
 from gpusweep.numerics.envelope import Envelope
 from gpusweep.numerics.plan import LENGTH, RESTART, START, Plan
 from gpusweep.numerics.scheme import COARSEST_SPACING, Resolution, Scheme
-
-# Cell updates past which a history is not refined. A sharp melting front would take any amount.
-_MOST_WORK = 3e8
 
 
 @dataclass(frozen=True)
@@ -47,9 +44,9 @@ def accurate_history(
         if resolution.time_scale_s > 4 * soonest and result.error_c > 4 * tolerance:
             resolution = replace(resolution, time_scale_s=4 * soonest)
         else:
-            factor = max(0.4, 0.9 * math.sqrt(ACCEPTED * tolerance / result.error_c))
+            factor = max(0.5, 0.9 * math.sqrt(ACCEPTED * tolerance / result.error_c))
             resolution = replace(resolution, spacing=resolution.spacing * factor)
-        if Scheme.build(envelope, resolution.halved()).work > _MOST_WORK:
+        if not worth_refining(solver, Scheme.build(envelope, resolution.halved())):
             return result
 
 

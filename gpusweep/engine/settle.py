@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Mask
 from gpusweep.backends.base import UNSETTLED, judge_on_host
-from gpusweep.engine.accuracy import MOST_REFINED_WORK, Group
+from gpusweep.engine.accuracy import Group, worth_refining
 from gpusweep.engine.columns import HIGH, LOW, MID, against_limits, all_columns, confine, intervals, reachable
 from gpusweep.engine.solver import FLOAT64, Solver
 from gpusweep.model.designs import Designs
@@ -51,7 +51,7 @@ def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats, s
         if not open_.any() or scheme.resolution.split >= _FINEST_SPLIT:
             return result
         scheme = Scheme.build(scheme.envelope, scheme.resolution.halved())
-        if scheme.work > MOST_REFINED_WORK:
+        if not worth_refining(solver, scheme, for_verdict=True):
             return result
         active, previous, extrapolated = active[open_], previous[:, open_], extrapolated[:, open_]
 

@@ -24,8 +24,8 @@ _FIRST_AGE, _MOST_PAYBACK = 0.2, 0.08
 _FOLD = 1 / 14
 # The correction lets cells be this much deeper, and more of them be folded.
 _CORRECTED_SPACING, _CORRECTED_FOLD, _COARSEST_CORRECTED = 2.2, 1 / 8, 0.4
-# Looking a temperature up, or solving for a face's, in units of a plain cell update.
-_MELTING_WORK, _FACE_WORK, _STEP_WORK = 40, 40, 40
+# In plain cell updates: one halving of a melting table, solving for the faces, and a step's readings.
+_MELTING_WORK, _FACE_WORK, _STEP_WORK = 4, 40, 40
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,9 @@ class Scheme:
         stage = len(self.mesh.nodes) + 4.0
         if self.envelope.linear:
             return stage
-        layers = self.envelope.scenario.layers
-        melting = sum(layers[index].phase_change is not None for index in self.mesh.layers.tolist())
-        return 2 * stage + _FACE_WORK + _MELTING_WORK * melting
+        changes = (self.envelope.scenario.layers[index].phase_change for index in self.mesh.layers.tolist())
+        halvings = sum(len(change.melting.molten).bit_length() for change in changes if change is not None)
+        return 2 * stage + _FACE_WORK + _MELTING_WORK * halvings
 
     @cached_property
     def work(self) -> float:

@@ -197,7 +197,6 @@ def _ufunc(function):
 class RawKernel:
     def __init__(self, code, name, options=()):
         assert isinstance(options, tuple)
-        self._barriers = "__syncthreads" in code
         self._code, self._name = device.edit(code), name
 
     def compile(self):
@@ -227,7 +226,7 @@ class RawKernel:
             values.append(np.array(value))
         device.launches.append((self._name, [x.item() for x in args if isinstance(x, np.generic)]))
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
-        library.launch(grid[0], block[0], self._barriers, pointers)
+        library.launch(grid[0], block[0], pointers)
 
 
 def _synchronize():

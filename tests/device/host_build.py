@@ -25,6 +25,7 @@ def build(source, name):
     stem = _folder() / f"{name}-{abs(hash(source))}"
     stem.with_suffix(".cpp").write_text(f"{source}\nEXPORT_KERNEL\n")
     flags = ["-std=c++20", "-O1", "-shared", "-fPIC", "-pthread", "-fno-gnu-unique", f"-DKERNEL={name}"]
+    flags.append(f"-DBARRIERS={int('__shared__' in source)}")
     environment = dict(os.environ)
     if "asan" in environment.pop("LD_PRELOAD", ""):
         flags += ["-fsanitize=address", "-g"]

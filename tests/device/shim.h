@@ -1,14 +1,10 @@
-// Enough of CUDA to build the product's kernels for the host. Define KERNEL as the kernel's name,
-// include this before the source, and put EXPORT_KERNEL after it.
+// Enough of CUDA to build the product's kernels for the host. Define KERNEL as the kernel's name
+// and BARRIERS if it has any, include this before the source, and put EXPORT_KERNEL after it.
 #include <cmath>
 #include <cstring>
-#include <deque>
-#include <semaphore>
 #include <string>
-#include <thread>
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #define __global__
 #define __device__
@@ -27,6 +23,12 @@ inline float __int_as_float(int bits) {
     return value;
 }
 
+#if BARRIERS
+#include <deque>
+#include <semaphore>
+#include <thread>
+#include <vector>
+
 // A block's threads are real, but take turns: each runs alone from one barrier to the next. That is a
 // legal schedule, and one in which a missing barrier gives a wrong result every time.
 static std::deque<std::counting_semaphore<>> turns;
@@ -35,6 +37,31 @@ inline void __syncthreads() {
     pass_turn();
     turns[threadIdx.x].acquire();
 }
+
+template <class Work>
+void run_threads(Work work) {
+    turns.clear();
+    for (unsigned thread = 0; thread < blockDim.x; ++thread) turns.emplace_back(thread == 0);
+    std::vector<std::jthread> running;
+    for (unsigned thread = 0; thread < blockDim.x; ++thread) {
+        running.emplace_back([=] {
+            threadIdx.x = thread;
+            for (blockIdx.x = 0; blockIdx.x < gridDim.x; ++blockIdx.x) {
+                turns[thread].acquire();
+                work();
+                pass_turn();
+            }
+        });
+    }
+}
+#else
+template <class Work>
+void run_threads(Work work) {
+    for (blockIdx.x = 0; blockIdx.x < gridDim.x; ++blockIdx.x) {
+        for (threadIdx.x = 0; threadIdx.x < blockDim.x; ++threadIdx.x) work();
+    }
+}
+#endif
 
 template <class T>
 std::string type_code() {
@@ -46,31 +73,17 @@ template <class... A>
 std::string describe(void (*)(A...)) { return ((type_code<A>() + " ") + ...); }
 
 template <class... A>
-void run(void (*kernel)(A...), unsigned blocks, unsigned threads, bool barriers, void** arguments) {
+void run(void (*kernel)(A...), unsigned blocks, unsigned threads, void** arguments) {
     gridDim.x = blocks, blockDim.x = threads;
-    auto call = [&]<size_t... I>(std::index_sequence<I...>) { kernel(*static_cast<A*>(arguments[I])...); };
-    auto run_thread = [&](unsigned thread) {
-        for (unsigned block = 0; block < blocks; ++block) {
-            blockIdx.x = block, threadIdx.x = thread;
-            if (barriers) turns[thread].acquire();
-            call(std::index_sequence_for<A...>{});
-            if (barriers) pass_turn();
-        }
-    };
-    turns.clear();
-    for (unsigned thread = 0; thread < threads; ++thread) turns.emplace_back(thread == 0);
-    std::vector<std::jthread> running;
-    for (unsigned thread = 0; thread < threads; ++thread) {
-        if (barriers) running.emplace_back(run_thread, thread);
-        else run_thread(thread);
-    }
+    auto call = [=]<size_t... I>(std::index_sequence<I...>) { kernel(*static_cast<A*>(arguments[I])...); };
+    run_threads([=] { call(std::index_sequence_for<A...>{}); });
 }
 
-#define EXPORT_KERNEL                                                                      \
-    extern "C" const char* signature() {                                                   \
-        static std::string text = describe(KERNEL);                                        \
-        return text.c_str();                                                               \
-    }                                                                                      \
-    extern "C" void launch(unsigned blocks, unsigned threads, int barriers, void** args) { \
-        run(KERNEL, blocks, threads, barriers, args);                                      \
+#define EXPORT_KERNEL                                                        \
+    extern "C" const char* signature() {                                     \
+        static std::string text = describe(KERNEL);                          \
+        return text.c_str();                                                 \
+    }                                                                        \
+    extern "C" void launch(unsigned blocks, unsigned threads, void** args) { \
+        run(KERNEL, blocks, threads, args);                                  \
     }

@@ -75,6 +75,7 @@ INLINE real face_inflow(Input rows, real initial, real ambient, real flux, real 
     ambient += rows[AMBIENT];
     real offered = flux + rows[FLUX] + film * (ambient - cell);
     real resistance = ONE / conductance, far = ambient + kelvin, inflow = offered;
+    if (!(natural + radiation > ZERO)) return offered / (ONE + film * resistance);
     for (int iteration = 0; iteration < MOST_FACE_STEPS; ++iteration) {
         real gap = ambient - face, near = greater(face + kelvin, ZERO);
         real convection = natural * sqrt(sqrt(fabs(gap)));
@@ -188,15 +189,15 @@ INLINE void observe(real (&readings)[READING_ROWS], const Watch& watch, real tim
 // What both kinds of stack hold. `home` is where each array rests between launches.
 struct Common {
     int cells;
-    Input constants, conductance, inverse_capacity;
+    Input constants, conductance, inverse_capacity, extra;
     Output home;
     Cells state, rate, change, older;
     // Just outside the first and the last cell: see the two stacks in numpy_backend.py.
     real outside[2];
 
-    INLINE Common(int cells, Input constants, Input conductance, Input inverse_capacity, Output home)
+    INLINE Common(int cells, Input constants, Input conductance, Input inverse_capacity, Input extra, Output home)
         : cells(cells), constants(constants), conductance(conductance), inverse_capacity(inverse_capacity),
-          home(home), state(array(0)), rate(array(2)), change(array(3)), older(array(4)) {}
+          extra(extra), home(home), state(array(0)), rate(array(2)), change(array(3)), older(array(4)) {}
 
     // Arrays 0 and 1 outlast a launch. Only a mesh that is not in registers has the others.
     INLINE Output array(int number) const { return home.from(CARRIED_ROWS + (long long)number * cells); }
@@ -206,18 +207,19 @@ struct Common {
 #if LINEAR
 
 struct Stack : Common {
-    Input correction;
-    Cells earlier, outward, inward;
+    // Needed once a step, and one array too many for the registers.
+    Output earlier;
+    Cells outward, inward;
     real earlier_outside[2], inverse_film[2], lag, shift;
 
-    INLINE Stack(Common common, Input correction, const real*, const real*)
-        : Common(common), correction(correction), earlier(array(1)), outward(array(5)), inward(array(6)) {}
+    INLINE Stack(Common common, const real*, const real*)
+        : Common(common), earlier(array(1)), outward(array(5)), inward(array(6)) {}
 
     INLINE void load(bool fresh) {
         EACH_CELL(i) {
             bool own = i < cells;
             state[i] = own && !fresh ? array(0)[i] : ZERO;
-            earlier[i] = own && !fresh ? array(1)[i] : ZERO;
+            if (own && fresh) earlier[i] = ZERO;
             outward[i] = own ? conductance[i] * inverse_capacity[i] : ZERO;
             inward[i] = own ? conductance[i + 1] * inverse_capacity[i] : ZERO;
         }
@@ -231,7 +233,7 @@ struct Stack : Common {
     }
 
     INLINE void save() {
-        EACH_CELL(i) if (i < cells) array(0)[i] = state[i], array(1)[i] = earlier[i];
+        EACH_CELL(i) if (i < cells) array(0)[i] = state[i];
         home[0] = earlier_outside[0], home[1] = earlier_outside[1], home[2] = lag, home[3] = shift;
     }
 
@@ -268,18 +270,18 @@ struct Stack : Common {
                          step[SLOPE + 2] + step[SLOPE + 3] * inverse_film[1]};
         real before[2] = {node(skin_edge - 1), node(skin_edge)};
         real owed[2] = {outside[0] - earlier_outside[0], outside[1] - earlier_outside[1]};
-        Input inner_part = correction.from(cells + 2);
+        Input outer_part = extra, inner_part = extra.from(cells + 2);
 
         real here = state[0], moved = here - earlier[0], behind = here - outside[0];
-        real entering = inner_part[0] * moved - correction[0] * owed[0];
+        real entering = inner_part[0] * moved - outer_part[0] * owed[0];
         EACH_CELL(i) {
             // The inert cells change as the inner surroundings do, so a stage needs no branch.
             real first = ramps[1];
             if (i < cells) {
                 bool last = i == cells - 1;
                 real following = last ? outside[1] : state.after(i, cells, ZERO), ahead = following - here;
-                real moved_next = last ? owed[1] : following - earlier.after(i, cells, ZERO);
-                real leaving = inner_part[i + 1] * moved_next - correction[i + 1] * moved;
+                real moved_next = last ? owed[1] : following - earlier[i + 1];
+                real leaving = inner_part[i + 1] * moved_next - outer_part[i + 1] * moved;
                 first = inward[i] * ahead - outward[i] * behind;
                 first += (entering - leaving) * inverse_capacity[i] * per_second;
                 earlier[i] += paid * moved;
@@ -290,6 +292,7 @@ struct Stack : Common {
         earlier_outside[0] += paid * owed[0], earlier_outside[1] += paid * owed[1];
 
         // Registers cannot be swapped by pointer, so two stages make one turn.
+#pragma unroll 1
         for (int j = 1; j < stages; j += 2) {
             stage(j, euler, ramps, change, older);
             if (j + 1 < stages) stage(j + 1, euler, ramps, older, change);
@@ -298,7 +301,7 @@ struct Stack : Common {
         EACH_CELL(i) state[i] += weight * (stages % 2 ? change[i] : older[i]);
         refresh(step, length);
 
-        real weights[2] = {correction[cells + 1], inner_part[cells + 1]};
+        real weights[2] = {outer_part[cells + 1], inner_part[cells + 1]};
         real memory = fabs(weights[0]) + fabs(weights[1]) + TINY;
         real pull = weights[0] * (node(skin_edge - 1) - before[0]) + weights[1] * (node(skin_edge) - before[1]);
         real middle = (pull + memory * lag) / (length + memory);
@@ -310,13 +313,12 @@ struct Stack : Common {
 #else
 
 struct Stack : Common {
-    Input latent;
     const real *curves, *molten;
     Cells temperature;
     real inflow[2], shift;
 
-    INLINE Stack(Common common, Input latent, const real* curves, const real* molten)
-        : Common(common), latent(latent), curves(curves), molten(molten), temperature(array(1)), shift(ZERO) {}
+    INLINE Stack(Common common, const real* curves, const real* molten)
+        : Common(common), curves(curves), molten(molten), temperature(array(1)), shift(ZERO) {}
 
     INLINE bool melts(int i) const { return i < cells && curves[4 * i + CURVE_PIECES] > ZERO; }
 
@@ -324,7 +326,7 @@ struct Stack : Common {
         EACH_CELL(i) {
             state[i] = i < cells && !fresh ? array(0)[i] : ZERO;
             if (fresh && melts(i)) {
-                state[i] = latent[i] * molten_share(ZERO, ZERO, constants[INITIAL], curves + 4 * i, molten);
+                state[i] = extra[i] * molten_share(ZERO, ZERO, constants[INITIAL], curves + 4 * i, molten);
             }
         }
         outside[0] = fresh ? ZERO : home[0], outside[1] = fresh ? ZERO : home[1];
@@ -339,7 +341,7 @@ struct Stack : Common {
     INLINE void settle(const real* step, real elapsed) {
         real initial = constants[INITIAL];
         EACH_CELL(i) if (melts(i)) {
-            temperature[i] -= latent[i] * molten_share(temperature[i], latent[i], initial, curves + 4 * i, molten);
+            temperature[i] -= extra[i] * molten_share(temperature[i], extra[i], initial, curves + 4 * i, molten);
         }
 #pragma unroll
         for (int side = 0; side < 2; ++side) {
@@ -363,6 +365,7 @@ struct Stack : Common {
 
     INLINE void advance(const real* step, real length, int stages, real, int) {
         real s = stages, euler = length * 4 / (s * s + s - 2), b = ONE;
+#pragma unroll 1
         for (int number = 0; number < stages; ++number) {
             real j = number, mu = (2 * j + 1) / (j + 1), inverse_b = ONE / b, entering = inflow[0];
             b = legendre_weight(number + 1);
@@ -400,7 +403,7 @@ march(const real* __restrict__ constants, const real* __restrict__ conductance,
     Output home{work + design, count}, results{readings + design, count};
     bool fresh = first_step == 0;
 
-    Stack stack(Common(cells, own, input(conductance), input(inverse_capacity), home), input(extra), curves, molten);
+    Stack stack(Common(cells, own, input(conductance), input(inverse_capacity), input(extra), home), curves, molten);
     stack.load(fresh);
     Watch watch{band, own[INITIAL], {own[ABOVE], own[BELOW]}, {watch_above != 0, watch_below != 0}, burn, burn_bands};
     real seen[READING_ROWS];
@@ -419,6 +422,7 @@ march(const real* __restrict__ constants, const real* __restrict__ conductance,
         }
     };
 
+#pragma unroll 1
     for (int k = first_step; k < end_step; ++k) {
         const real* step = steps + (long long)k * STEP_COLUMNS;
         bool restart = step[RESTART] != ZERO;

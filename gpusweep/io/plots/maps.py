@@ -57,7 +57,8 @@ def _map(figure: Figure, axes: Axes, result: SweepResult) -> list[Any]:
     else:
         figure.colorbar(picture, ax=axes, label="Share that passes")
         axes.set_title(grid.caption, fontsize=8, loc="left", wrap=True)
-    if len(front := result.frontier):
+    # Seen through a third parameter, a frontier would cover the map.
+    if len(front := result.frontier) and not (grid.hidden and len(front) > 60):
         every = -(-len(front) // _MOST_MARKERS)
         name = f"Frontier ({len(front):,} designs" + (f", 1 in {every} shown)" if every > 1 else ")")
         handles.append(

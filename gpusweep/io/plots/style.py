@@ -58,7 +58,8 @@ def applied(scenario: Scenario) -> AbstractContextManager[None]:
         "axes.formatter.useoffset": False,
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "legend.frameon": False,
+        "legend.edgecolor": "none",
+        "legend.framealpha": 0.9,
     }
     return rc_context(settings)
 
@@ -113,7 +114,7 @@ def bounds_of(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:
 def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = False) -> None:
     for text, bound in bounds_of(scenario, column):
         (axes.axvline if upright else axes.axhline)(
-            bound, color=VERMILION, linestyle="--", linewidth=1.2, label=f" {text}"
+            bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text
         )
 
 

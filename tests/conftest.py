@@ -1,0 +1,92 @@
+import json
+import logging
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from device import double, host_build
+from gpusweep import BackendError, backends
+from tools import need
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+os.environ.pop("GPUSWEEP_DEBUG", None)
+
+
+@pytest.fixture
+def fresh_backends(monkeypatch):
+    """Forget what is known about the GPU, but keep the compiled CPU kernels."""
+    monkeypatch.setattr(backends, "_loaded", {"numba": backends.select("auto")} if _numba_works() else {})
+    monkeypatch.setattr(backends, "_reported", set())
+
+
+def _numba_works():
+    return backends.select("auto").name == "numba"
+
+
+@pytest.fixture
+def gpu(monkeypatch, fresh_backends):
+    """Put the double in CuPy's place, and return its device."""
+    need(host_build.COMPILER, "g++, to build the CUDA source for the host")
+    monkeypatch.setattr(double, "device", double.Device())
+    monkeypatch.setitem(sys.modules, "cupy", double.module())
+    return double.device
+
+
+@pytest.fixture(params=["numpy", "numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)])
+def backend(request):
+    """Every back end. "host" is the CuPy back end with its kernels built for the host."""
+    if request.param == "host":
+        request.getfixturevalue("gpu")
+        return "cupy"
+    if request.param == "cupy":
+        try:
+            backends.load("cupy")
+        except BackendError:
+            pytest.skip("needs CuPy and a CUDA device")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("needs the contest's and NIST's files in ../shared/data")
+    return folder
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Run the command line in this process, in an empty folder."""
+    from gpusweep_cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(main, "gc", SimpleNamespace(set_threshold=int, freeze=int))
+    logger = logging.getLogger("gpusweep")
+    monkeypatch.setattr(logger, "propagate", True)
+
+    def strict(constant):
+        raise ValueError(f"{constant} is not JSON")
+
+    def run(*arguments):
+        monkeypatch.setattr(logger, "handlers", [])
+        monkeypatch.setattr(sys, "argv", ["gpusweep", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main.run()
+        out, err = capsys.readouterr()
+        data = json.loads(out, parse_constant=strict) if "--json" in arguments and out else None
+        return SimpleNamespace(status=stopped.value.code, out=out, err=err, json=data)
+
+    yield run
+    logger.setLevel(logging.NOTSET)

@@ -1,0 +1,173 @@
+"""The tolerance, against the exact solution, closed forms and conservation of energy."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.optimize import brentq
+from scipy.special import erf, erfc
+
+from gpusweep import InputError, exact_temperature, load_scenario, simulate, steady_state, sweep
+from gpusweep.engine.solver import FLOAT64, Solver
+from gpusweep.model.designs import Designs
+from gpusweep.numerics.envelope import Envelope
+from gpusweep.numerics.job import FINAL
+from gpusweep.numerics.scheme import Resolution, Scheme
+from stacks import INSULATED, exact_error, film, layer, random_stack, stack
+
+
+@pytest.mark.parametrize(("tolerance", "seeds"), [(0.01, range(120)), (0.001, range(60))])
+def test_random_stacks_are_within_the_tolerance(tolerance, seeds):
+    for seed in seeds:
+        scenario = random_stack(seed)
+        for _, row in sweep(scenario, tolerance=tolerance).table.iterrows():
+            assert exact_error(scenario, row) <= tolerance, f"seed {seed}"
+
+
+@pytest.mark.parametrize("seed", range(1000, 1006))
+def test_designs_outside_the_checked_sample_are_too(seed):
+    scenario = random_stack(seed, values=12)
+    for _, row in sweep(scenario).table.iterrows():
+        assert exact_error(scenario, row) <= 0.01
+
+
+def test_problem3_is_within_the_tolerance_throughout():
+    scenario = load_scenario("problem3")
+    for _, row in sweep(scenario).table.sample(200, random_state=0).iterrows():
+        assert exact_error(scenario, row) <= 0.01
+
+
+def final_rises(scenario, resolutions):
+    design = Designs.only(scenario)
+    with Solver("auto", 0.01) as solver:
+        schemes = [Scheme.build(Envelope.of(design), resolution) for resolution in resolutions]
+        return np.array([solver.readings(design, scheme, FLOAT64, 0.0)[FINAL, 0] for scheme in schemes])
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+def test_convergence_is_second_order(corrected):
+    scenario = stack(layer("a", 6), layer("b", 4, 100, 1700, 0.05), duration_s=400)
+    rises = final_rises(scenario, [Resolution(0.15, split, corrected=corrected) for split in (4, 8, 16)])
+    errors = np.abs(37 + rises - exact_temperature(scenario, [400]))
+    assert np.log2(errors[:-1] / errors[1:]) == approx(2, abs=0.25)
+
+
+def test_non_linear_convergence_is_second_order():
+    scenario = stack(outer=film(400, "natural", emissivity=0.9), duration_s=100)
+    changes = np.diff(final_rises(scenario, [Resolution(0.2, split) for split in (2, 4, 8, 16)]))
+    assert np.log2(changes[:-1] / changes[1:]) == approx(2, abs=0.25)
+
+
+def test_a_design_does_not_depend_on_its_batch():
+    alone = load_scenario("problem3", values={"II.thickness_mm": 12, "IV.thickness_mm": 3})
+    crowd = alone.with_values(
+        {"II.thickness_mm": [0.02, 12, 50], "IV.thickness_mm": [0.02, 3, 50], "outer.h": [5, 120.28]}
+    )
+    rows = sweep(crowd).table.set_index(["II.thickness_mm", "IV.thickness_mm", "outer.h"])
+    assert rows["peak_c"][12, 3, 120.28] == approx(sweep(alone).table["peak_c"][0], abs=0.01)
+
+
+def test_the_exact_solver_matches_a_half_space():
+    scenario = stack(layer("near", 2), layer("deep", 500), outer=film(80, "fixed"), watch={"after": "near"})
+    times = np.array([1.0, 30, 600])
+    expected = 37 + 43 * erfc(0.002 / (2 * np.sqrt(0.2 / 1.6e6 * times)))
+    assert exact_temperature(scenario, times) == approx(expected, abs=1e-8)
+
+
+def test_the_exact_solver_refuses_what_it_cannot_solve():
+    with pytest.raises(InputError, match="linear"):
+        exact_temperature(load_scenario("cold-still"), [1])
+    with pytest.raises(InputError, match="swept"):
+        exact_temperature(load_scenario("problem3"), [1])
+
+
+@pytest.mark.parametrize("density", [10, 2000])
+def test_flux_is_continuous_across_interfaces(density):
+    layers = [
+        layer(name, 2, density, conductivity=k) for name, k in zip("abc", (0.4, 0.04, 0.4), strict=True)
+    ]
+    scenario = stack(
+        *layers, outer=film(100, "fixed"), inner=film(20, "fixed"), initial_c=20, duration_s=3000
+    )
+    steady = steady_state(scenario)
+    assert steady.flux_w_m2 == approx(1333.3, abs=0.05)
+    assert steady.faces_c["b"] == approx((93.33, 26.67), abs=0.005)
+    ends = [sweep(scenario.with_values({"watch.after": name})).table["final_c"][0] for name in "ab"]
+    assert ends == approx([93.33, 26.67], abs=0.005)
+
+
+def test_the_jump_at_a_contact():
+    layers = [
+        layer("hot", 50, conductivity=340, contact_resistance=2e-4),
+        layer("cold", 50, conductivity=340),
+    ]
+    scenario = stack(*layers, outer=film(1200, "fixed"), inner=film(350, "fixed"), initial_c=350)
+    steady, last = steady_state(scenario), simulate(scenario, tolerance=0.1).temperatures.iloc[-1]
+    assert (steady.faces_c["hot"][1], steady.faces_c["cold"][0]) == approx((947.02, 602.98), abs=0.005)
+    assert last[50].tolist() == approx([947.02, 602.98], abs=0.01)
+
+
+def test_foil_changes_nothing_and_costs_little():
+    conditions = {"outer": film(75, 100), "inner": film(37, 10), "duration_s": 20_000}
+    felt = layer("felt", [5.0, 5.03, 5.07], conductivity=0.05)
+    plain, foiled = (
+        sweep(stack(felt, **conditions)),
+        sweep(stack(layer("foil", 0.02, 2700, 900, 237), felt, **conditions)),
+    )
+    assert plain.table["final_c"][0] == approx(55.10, abs=0.005)
+    assert foiled.table["final_c"].to_numpy() == approx(plain.table["final_c"].to_numpy(), abs=0.001)
+    assert (np.diff(plain.table["final_c"]) < -0.04).all()
+    assert foiled.stats.cell_updates < 2 * plain.stats.cell_updates
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_temperature_leaves_the_range_of_its_surroundings(seed):
+    scenario = random_stack(seed, values=1)
+    field = simulate(scenario).temperatures.to_numpy()
+    low, high = sorted([37, scenario.outer.temperature_c])
+    assert low - 0.01 <= field.min() <= field.max() <= high + 0.01
+
+
+def test_stefan_front():
+    wax = layer("wax", 20, phase_change={"latent_heat": 2e5, "melt_c": [28, 28.001]})
+    root = brentq(lambda x: x * np.exp(x * x) * erf(x) - 0.2 / np.sqrt(np.pi), 0.01, 1)
+    front_mm = 2e3 * root * np.sqrt(0.2 / 1.6e6 * 600)
+    assert front_mm == approx(5.307, abs=0.001)
+    # The profile behind the front is an error function, so one temperature in it places the front.
+    layers = [wax | {"name": "molten", "thickness_mm": 3}, wax | {"thickness_mm": 17}]
+    scenario = stack(
+        *layers, outer=film(48, "fixed"), inner=INSULATED, initial_c=28, watch={"after": "molten"}
+    )
+    final = sweep(scenario).table["final_c"][0]
+    found = brentq(lambda mm: 48 - 20 * erf(3 * root / front_mm) / erf(mm * root / front_mm) - final, 4, 7)
+    assert found == approx(front_mm, abs=0.005)
+
+
+@settings(max_examples=12)
+@given(
+    layers=st.lists(
+        st.tuples(
+            st.floats(0.3, 2), st.floats(200, 2000), st.floats(0.2, 2), st.sampled_from([0, 0, 3e4, 1e5])
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+    pulse=st.tuples(st.floats(-2000, 8000), st.floats(2, 30)),
+    ramp=st.floats(0, 500),
+)
+def test_energy_is_conserved(layers, pulse, ramp):
+    built = [
+        layer(f"L{i}", mm, density, conductivity=k)
+        | ({"phase_change": {"latent_heat": heat, "melt_c": [21, 27]}} if heat else {})
+        for i, (mm, density, k, heat) in enumerate(layers)
+    ]
+    flux, length = pulse
+    outer = {"h": 0, "flux_w_m2": [[0, flux], [length, flux], [length, 0]]}
+    inner = {"h": 0, "flux_w_m2": [[0, 0], [10, ramp], [40, 0]]}
+    final = sweep(
+        stack(*built, outer=outer, inner=inner, initial_c=20, duration_s=12_000), tolerance=0.5
+    ).table["final_c"][0]
+    masses = np.array([1e-3 * mm * density for mm, density, _, _ in layers])
+    stored = masses @ [2000 * (final - 20) + heat * np.clip((final - 21) / 6, 0, 1) for *_, heat in layers]
+    assert stored == approx(flux * length + 20 * ramp, abs=0.005 * 2000 * masses.sum())

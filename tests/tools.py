@@ -1,0 +1,14 @@
+"""Tools that a user's machine may lack."""
+
+import os
+import sys
+
+import pytest
+
+COMMAND = [sys.executable, "-m", "gpusweep_cli"]
+
+
+def need(present, what):
+    """Skip without it. CI sets GPUSWEEP_REQUIRE_TOOLS, so that nothing goes untested there unnoticed."""
+    if not present:
+        (pytest.fail if os.environ.get("GPUSWEEP_REQUIRE_TOOLS") else pytest.skip)(f"needs {what}")
