@@ -1,6 +1,7 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
 import errno
+import glob
 import os
 import secrets
 import tempfile
@@ -42,7 +43,7 @@ def write_errors(path: Path) -> Iterator[None]:
 def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path to write to, which replaces `target` only if all goes well."""
     path = Path(target)
-    partial = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = path.with_name(f".{path.name[:40]}.{os.getpid()}-{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
     try:
         with write_errors(path):
             yield partial
@@ -51,6 +52,20 @@ def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
             partial.replace(path)
     finally:
         with suppress(OSError):
+            partial.unlink()
+
+
+def remove_leftovers(target: Path) -> None:
+    """Delete what killed processes were writing in a file's place."""
+    for partial in target.parent.glob(f".{glob.escape(target.name[:40])}.*-*{PARTIAL_SUFFIX}"):
+        with suppress(OSError, ValueError, OverflowError):
+            try:
+                # Signal 0 only asks. On Windows it would kill, but there a file in use cannot be deleted.
+                if os.name == "posix":
+                    os.kill(int(partial.suffixes[-2][1:].partition("-")[0]), 0)
+                    continue
+            except ProcessLookupError:
+                pass
             partial.unlink()
 
 

@@ -128,11 +128,8 @@ def calibrate(
         return latest[x.tobytes()]
 
     x = np.zeros(len(parameters))
-    # Get close on a coarse mesh. A good fit's residuals are below the tolerance, so finish on a finer one.
-    for own_tolerance, closeness in (
-        (min(10.0, 3 * tolerance), 1e-3),
-        (max(LEAST_TOLERANCE, tolerance / 10), 1e-6),
-    ):
+    own_tolerance = min(10.0, 3 * tolerance)
+    for closeness in (1e-3, 1e-6):
         with Solver(backend, own_tolerance) as solver:
             resolution = accurate_history(solver, designs_at(x[None]), data.times_s).resolution
             latest.clear()
@@ -146,7 +143,9 @@ def calibrate(
                 gtol=1e-12,
                 max_nfev=_MOST_BATCHES,
             )
-        x = found.x
+        # Having got close on a coarse mesh, finish on one whose error is small beside the residuals.
+        x, rmse = found.x, math.sqrt(np.mean(found.fun**2))
+        own_tolerance = min(tolerance, max(rmse / 30, tolerance / 10, LEAST_TOLERANCE))
 
     values = {p.path: float(p.value(own)) for p, own in zip(parameters, x, strict=True)}
     errors, correlation = _uncertainty(found.jac, found.fun)

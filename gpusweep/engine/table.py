@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpusweep.engine.chunk import NUMBER
 from gpusweep.engine.frontier import Rows
-from gpusweep.files import replacing
+from gpusweep.files import remove_leftovers, replacing
 
 MOST_TABLE_BYTES = 300e6
 # With a file to fall back on, there is no reason to hold as much.
@@ -23,7 +23,7 @@ def to_frame(rows: Rows) -> pd.DataFrame:
     for name, column in columns.items():
         if column.dtype.kind == "f" and (never := np.isinf(column)).any():
             columns[name] = np.where(never, np.nan, column)
-    return pd.DataFrame(columns, index=rows.get(NUMBER))
+    return pd.DataFrame(columns, index=pd.Index(rows[NUMBER], name="design") if NUMBER in rows else None)
 
 
 def from_frame(frame: pd.DataFrame) -> Rows:
@@ -57,6 +57,7 @@ class TableStore:
     def filling(self) -> Iterator[None]:
         with ExitStack() as stack:
             if self.path is not None:
+                remove_leftovers(self.path)
                 self._partial = stack.enter_context(replacing(self.path))
             try:
                 yield
@@ -87,7 +88,7 @@ class TableStore:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        table = pa.Table.from_pandas(to_frame(rows), preserve_index=False, nthreads=1)
+        table = pa.Table.from_pandas(to_frame(rows), preserve_index=True, nthreads=1)
         if self._writer is None:
             # Swept values repeat, and simulated ones would only overflow a dictionary.
             repeating = list(rows)[: list(rows).index("peak_c")]

@@ -28,7 +28,7 @@ def write_csv(path: Path, result: SweepResult) -> None:
 
 
 def write_parquet(path: Path, result: SweepResult) -> None:
-    tables = (pa.Table.from_pandas(part, preserve_index=False) for part in result.iter_table())
+    tables = (pa.Table.from_pandas(part, preserve_index=True) for part in result.iter_table())
     first = next(tables)
     with replacing(path) as partial, parquet.ParquetWriter(partial, first.schema) as writer:
         writer.write_table(first)

@@ -1,0 +1,184 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from gpusweep import exact_temperature, load_scenario, read_parameters
+from gpusweep.model import builtin
+
+
+def written():
+    return sorted(path.name for path in Path().rglob("*.*"))
+
+
+def test_grid_leads_with_the_answer(cli):
+    run = cli("grid", "--t-env", 80)
+    assert run.out.startswith("Best design: II.thickness_mm = 19.3, IV.thickness_mm = 6.4\n")
+    for words in (
+        "44.782 °C",
+        "292.4 s",
+        "7.6 s to spare",
+        "17.091 kg",
+        "upper edge",
+        "Frontier: 39",
+        "*oo",
+        "on numba",
+    ):
+        assert words in run.out
+    assert written() == ["problem3-designs.csv", "problem3-grid.png", "problem3-grid.xlsx"]
+
+
+def test_grid_as_json(cli):
+    run = cli("grid", "--json", "--no-files", "--limit", "time_above_s.max=0")
+    assert {"designs", "feasible", "best", "frontier", "backend", "solve_s"} <= run.json.keys()
+    assert (run.json["best"]["first_above_s"], run.json["best"]["feasible"], written()) == (None, True, [])
+
+
+def test_nothing_feasible_is_not_a_failure(cli):
+    run = cli("grid", "--t-env", 200, "--no-files")
+    assert run.status == 0
+    assert "Nearest miss: II.thickness_mm = 25" in run.out
+    assert "limit at most 47: BROKEN by 11.8" in run.out
+
+
+def test_options_change_the_scenario(cli):
+    changes = [
+        "--set",
+        "outer.h={ wind_m_s = 3 }",
+        "--set",
+        "II.thickness_mm=20",
+        "--vary",
+        "IV.thickness_mm=2,5,6",
+    ]
+    changes += [
+        "--duration",
+        900,
+        "--limit",
+        "peak_c.max=none",
+        "--maximize",
+        "mass_kg",
+        "--vary",
+        "I.density=100:300:100",
+    ]
+    run = cli("grid", *changes, "--json", "--no-files")
+    values = {"outer.h": 11.7 + 7 * 3**0.5, "II.thickness_mm": 20, "IV.thickness_mm": 6}
+    assert run.json["designs"] == 9
+    assert run.json["best"]["peak_c"] == approx(
+        exact_temperature(load_scenario("problem3", values=values), [900])[0], abs=0.002
+    )
+
+
+def test_a_layer_named_like_a_formula_can_be_set(cli):
+    Path("odd.toml").write_text(builtin.source("problem2").replace('"II"', '"=1+1"'), encoding="utf-8")
+    assert (
+        cli("grid", "odd.toml", "--set", "=1+1.thickness_mm=20", "--json", "--no-files").json["designs"] == 1
+    )
+
+
+def test_single_takes_the_best_design_and_says_so(cli):
+    run = cli("single", "problem2", "--json")
+    assert (run.json["II.thickness_mm"], run.json["backend"]) == (17.6, "numba")
+    assert "the best: II.thickness_mm = 17.6" in run.err
+    assert written() == ["problem2.png", "problem2.xlsx"]
+
+
+@pytest.fixture
+def measured(cli):
+    skin = exact_temperature(load_scenario("problem1", values={"outer.h": 90}), range(0, 1800, 10))
+    Path("skin.txt").write_text("\n".join(f"{c:.2f}" for c in skin))
+    return ["--data", "skin.txt", "--time-step", 10]
+
+
+def test_a_fit_feeds_other_commands(cli, measured):
+    run = cli("calibrate", "problem1", *measured, "--fit", "outer.h", "inner.h", "--json")
+    assert run.json["parameters"]["outer.h"]["value"] == approx(90, abs=0.2)
+    assert run.json["points"] == 180
+    assert written() == ["problem1-fit.png", "problem1-fit.toml", "skin.txt"]
+    assert (
+        read_parameters("results/problem1-fit.toml").stderr["inner.h"]
+        == run.json["parameters"]["inner.h"]["stderr"]
+    )
+    fitted = ["--params", "results/problem1-fit.toml", "--json", "--no-files"]
+    assert cli("single", *measured, *fitted).json["rmse_c"] == approx(run.json["rmse_c"], abs=2e-4)
+    assert cli("robust", "problem2", "--fit-errors", *fitted).json["best"]["pass_rate"] >= 0.99
+    assert "± 0." in cli("calibrate", *measured, "--fit", "outer.h,inner.h", "--no-files").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keys", "words"),
+    [
+        (["optimize", "problem2", "--resolution", 0.01], {"best", "evaluations"}, "II.thickness_mm = 17.58"),
+        (["optimize", "problem3"], {"best", "evaluations"}, "II.thickness_mm = 19.242"),
+        (["robust", "problem2", "--spread", "II.thickness_mm=0.2"], {"best"}, "II.thickness_mm = 18.1"),
+        (["robust", "problem1", "--spread", "outer.h=2%"], {"best"}, "Passes 0.0% of the time"),
+        (["sensitivity", "problem3", "--of", "peak_c"], {"indices"}, "0.55 ("),
+        (["sensitivity", "problem1", "--of", "min_c"], {"indices"}, "Nothing is swept"),
+    ],
+)
+def test_the_analyses(cli, arguments, keys, words):
+    assert words in cli(*arguments).out
+    assert written() == [f"{arguments[1]}-{arguments[0]}.png"]
+    assert keys <= cli(*arguments, "--json", "--no-files").json.keys()
+
+
+def test_init_writes_a_file_that_runs_and_never_overwrites(cli):
+    assert cli("init", "suit").status == 0
+    assert "# Layers run from the outside in" in Path("suit.toml").read_text(encoding="utf-8")
+    assert cli("grid", "suit.toml", "--json", "--no-files").json["feasible"] == 1204
+    assert cli("init", "suit").status == 2
+    assert cli("init", "cold-wind", "--t-env", -20).status == 0
+    assert load_scenario("cold-wind.toml") == load_scenario("cold-wind", values={"outer.temperature_c": -20})
+
+
+def test_doctor(cli, gpu):
+    report = cli("doctor", "--json").json
+    assert [0 < state["error_c"] < 0.01 for state in report["backends"].values()] == [True] * 3
+    assert report["cores"] >= 1
+
+
+def test_doctor_says_why_a_back_end_is_missing(cli, gpu):
+    gpu.count = 0
+    run = cli("doctor")
+    assert run.status == 0
+    assert "there is no CUDA device" in run.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["grid", "problem4"], "Did you mean 'problem"),
+        (["grid", "missing.toml"], "missing.toml: no such file"),
+        (
+            ["grid", "--set", "II.thickness=6"],
+            "--set: unknown path 'II.thickness'. Did you mean 'II.thickness_mm'?",
+        ),
+        (["grid", "--set", "II.density=-1"], "II.density: must be above 0"),
+        (["grid", "--set", "II.density"], "write it as PATH=VALUE"),
+        (["grid", "--vary", "II.thickness_mm=1:2"], "PATH=MIN:MAX:STEP"),
+        (["grid", "--vary", "II.thickness_mm=9:2:1"], "min (9) is above max (2)"),
+        (["grid", "--vary", "outer.h=1:1e8:1", "--backend", "numba"], "--force"),
+        (["grid", "--t-env", -300], "--t-env: outer.temperature_c: -300 °C is below absolute zero"),
+        (["grid", "--t-env", "nan"], "finite"),
+        (["grid", "--limit", "peak.max=45"], "Did you mean 'peak_c'?"),
+        (["grid", "--minimize", "mass"], "Did you mean 'mass_kg'?"),
+        (["grid", "--backend", "cuda"], "unknown back end"),
+        (["grid", "--tolerance", -1], "tolerance"),
+        (["grid", "--out", Path(__file__) / "results"], "cannot write to this folder"),
+        (["single", "--data", "missing.csv"], "missing.csv: no such file"),
+        (["optimize", "problem1"], "nothing is swept"),
+        (["optimize", "--method", "bisection"], "at most 1 variable"),
+        (["robust", "--spread", "outer.h=1", "--pass-rate", 99], "at most 1"),
+        (["sensitivity", "--of", "burn_integral"], "needs watch.burn"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(cli, arguments, message):
+    run = cli(*arguments)
+    assert (run.status, run.out, run.err.count("\n"), written()) == (2, "", 1, [])
+    assert message in run.err
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, gpusweep_cli.main; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,264 @@
+"""Chunks, streamed tables, checkpoints and clusters."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from filelock import FileLock
+
+import gpusweep
+from gpusweep import BackendError, GpusweepError, InputError, load_scenario, pareto_front, sweep
+from gpusweep.engine import table
+from tools import COMMAND, need
+
+SWEEP = sys.modules[sweep.__module__]
+THREE = {"III.thickness_mm": [3, 3.6], "II.thickness_mm": {"min": 15, "max": 25, "step": 0.1}}
+# About a million designs, in nine chunks.
+LONG = [
+    "--vary",
+    "II.thickness_mm=15:25:0.1",
+    "--vary",
+    "III.thickness_mm=3:4.8:0.01",
+    "--keep",
+    "feasible",
+    "--json",
+]
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+@pytest.fixture
+def scenario(monkeypatch):
+    """Six chunks."""
+    monkeypatch.setattr(SWEEP, "_LARGEST_CHUNK", 2048)
+    return load_scenario("problem3", values=THREE)
+
+
+def assert_identical(a, b):
+    pd.testing.assert_frame_equal(a.table, b.table, check_exact=True)
+    pd.testing.assert_frame_equal(a.frontier, b.frontier, check_exact=True)
+    pd.testing.assert_series_equal(a.best, b.best, check_exact=True)
+
+
+def test_the_merged_frontier_is_that_of_the_whole_table(scenario):
+    reports = []
+    result = sweep(scenario, progress=lambda *report: reports.append(report))
+    passing = result.table[result.table["feasible"]]
+    assert result.stats.chunks == 6
+    assert sorted(result.frontier.index) == sorted(passing.index[pareto_front(passing[list(scenario.swept)])])
+    assert result.best["cost"] == passing["cost"].min()
+    assert reports == sorted(reports)
+    assert reports[-1] == (result.designs, result.designs)
+
+
+def test_keeping_fewer_rows(scenario):
+    whole, passing, front = (sweep(scenario, keep=keep) for keep in ("all", "feasible", "frontier"))
+    pd.testing.assert_frame_equal(passing.table, whole.table[whole.table["feasible"]])
+    pd.testing.assert_frame_equal(front.table, whole.frontier)
+    assert front.feasible == whole.feasible
+
+
+@pytest.mark.parametrize("keep", ["all", "feasible"])
+def test_a_table_that_streams_to_parquet(scenario, tmp_path, monkeypatch, keep):
+    expected = sweep(scenario, keep=keep).table
+    monkeypatch.setattr(table, "_MOST_BYTES_BESIDE_FILE", 0)
+    result = sweep(scenario, keep=keep, table_path=tmp_path / "rows.parquet")
+    pd.testing.assert_frame_equal(pd.read_parquet(result.table_path), expected)
+    pd.testing.assert_frame_equal(result.table, expected)
+
+
+def test_a_table_too_large_to_hold_is_refused_but_can_be_walked(scenario, monkeypatch):
+    expected = sweep(scenario).table
+    monkeypatch.setattr(table, "MOST_TABLE_BYTES", 1000)
+    monkeypatch.setattr("gpusweep.engine.result.MOST_TABLE_BYTES", 1000)
+    result = sweep(scenario)
+    with pytest.raises(GpusweepError, match="iter_table"):
+        _ = result.table
+    pd.testing.assert_frame_equal(pd.concat(result.iter_table()), expected)
+
+
+def test_a_sweep_of_days_is_refused():
+    huge = load_scenario("problem3", values={"outer.h": {"min": 1, "max": 1e8, "step": 1}})
+    with pytest.raises(InputError, match=r"1,445,500,000,000 designs.*days.*--force"):
+        sweep(huge)
+
+
+def test_a_sweep_that_would_fill_the_disk_is_refused(scenario, tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
+    with pytest.raises(InputError, match=r"GB are free.*--force"):
+        sweep(scenario, checkpoint=tmp_path)
+    assert sweep(scenario, checkpoint=tmp_path, force=True).feasible
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".lock"}
+
+
+def test_damaged_and_missing_chunks_are_computed_again(scenario, tmp_path, caplog):
+    first = sweep(scenario, checkpoint=tmp_path)
+    cut, flipped, gone, swapped, source, _ = sorted(tmp_path.glob("chunk-*"))
+    cut.write_bytes(cut.read_bytes()[:1000])
+    data = bytearray(flipped.read_bytes())
+    data[len(data) // 2] ^= 1
+    flipped.write_bytes(data)
+    gone.unlink()
+    swapped.write_bytes(source.read_bytes())
+    again = sweep(scenario, checkpoint=tmp_path)
+    assert_identical(again, first)
+    assert (again.stats.resumed_chunks, caplog.text.count("is damaged")) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("values", "options"),
+    [
+        ({"outer.h": 120}, {}),
+        ({}, {"tolerance": 0.02}),
+        ({}, {"keep": "feasible"}),
+        ({}, {"backend": "numpy"}),
+    ],
+)
+def test_another_sweep_is_refused_and_nothing_is_overwritten(scenario, tmp_path, values, options):
+    sweep(scenario, checkpoint=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="another folder"):
+        sweep(scenario.with_values(values), checkpoint=tmp_path, **options)
+    assert contents(tmp_path) == before
+
+
+def test_a_second_run_in_the_folder_is_refused(scenario, tmp_path):
+    with FileLock(tmp_path / "checkpoint.lock"), pytest.raises(InputError, match="another run"):
+        sweep(scenario, checkpoint=tmp_path)
+
+
+def test_a_newer_checkpoint_is_refused(scenario, tmp_path):
+    (tmp_path / "checkpoint.json").write_text('{"format_version": 2}')
+    with pytest.raises(InputError, match="newer gpusweep"):
+        sweep(scenario, checkpoint=tmp_path)
+
+
+def test_a_full_disk_leaves_earlier_results_whole(scenario, tmp_path, monkeypatch):
+    expected = sweep(scenario, table_path=tmp_path / "rows.parquet")
+    before, write, calls = (tmp_path / "rows.parquet").read_bytes(), np.savez, iter(range(99))
+
+    def filling(file, **arrays):
+        write(file, **arrays)
+        if next(calls) == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", filling)
+    with pytest.raises(GpusweepError, match="no space left"):
+        sweep(scenario, checkpoint=tmp_path / "kept", table_path=tmp_path / "rows.parquet")
+    assert (tmp_path / "rows.parquet").read_bytes() == before
+    assert not list(tmp_path.rglob("*.partial"))
+    resumed = sweep(scenario, checkpoint=tmp_path / "kept")
+    assert resumed.stats.resumed_chunks == 2
+    assert_identical(resumed, expected)
+
+
+def start_long(folder, chunks):
+    """Returns once the run has stored this many chunks."""
+    command = [*COMMAND, "grid", *LONG, "--checkpoint", "kept"]
+    run = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    while (
+        not (folder / "kept" / "checkpoint.json").exists() or len(list(folder.glob("kept/chunk-*"))) < chunks
+    ):
+        assert run.poll() is None, run.communicate()
+        time.sleep(0.005)
+    return run
+
+
+@posix_only
+def test_a_killed_run_resumes_to_the_same_result(tmp_path, cli):
+    unbroken, stamps = cli("grid", *LONG, "--out", "unbroken").json, {}
+    for chunks in (0, 2, 5):
+        run = start_long(tmp_path, chunks)
+        run.kill()
+        run.communicate()
+        assert run.returncode == -signal.SIGKILL
+        stamps = {path: path.stat().st_mtime_ns for path in tmp_path.glob("kept/chunk-*")} | stamps
+    resumed = cli("grid", *LONG, "--checkpoint", "kept").json
+    assert 5 <= resumed["resumed_chunks"] == len(stamps) < resumed["chunks"]
+    assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
+    assert [resumed[key] for key in ("feasible", "best", "frontier")] == [
+        unbroken[key] for key in ("feasible", "best", "frontier")
+    ]
+    tables = [
+        pd.read_parquet(tmp_path / folder / "problem3-designs.parquet") for folder in ("results", "unbroken")
+    ]
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+@posix_only
+def test_ctrl_c_says_how_to_resume(tmp_path):
+    run = start_long(tmp_path, 1)
+    run.send_signal(signal.SIGINT)
+    out, err = run.communicate()
+    assert (run.returncode, out) == (130, "")
+    assert "Run the same command again to resume" in err
+    assert "Traceback" not in err
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+@pytest.fixture
+def client():
+    need(find_spec("distributed"), "Dask")
+    from distributed import Client, LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as own:
+        yield own
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_cluster_that_loses_a_worker_gives_the_local_result(scenario, client):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_one(done, total):
+        while victims:
+            assert done < total
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    assert_identical(sweep(scenario, scheduler=client, progress=kill_one), sweep(scenario))
+    assert not victims
+    client.wait_for_workers(2)
+    client.run(exec, "import gpusweep; gpusweep.__version__ = '0.0.1'")
+    with pytest.raises(BackendError, match=f"version 0.0.1, not {gpusweep.__version__}"):
+        sweep(scenario, scheduler=client.scheduler.address)
+
+
+def test_a_local_cluster_from_the_command_line():
+    need(find_spec("distributed"), "Dask")
+    run = subprocess.run(
+        [*COMMAND, "grid", "--scheduler", "local", "--no-files", "--json"], capture_output=True, text=True
+    )
+    assert (run.returncode, json.loads(run.stdout)["feasible"]) == (0, 1204)
+    assert "Traceback" not in run.stderr
+
+
+def test_an_unreachable_scheduler():
+    need(find_spec("distributed"), "Dask")
+    # Bound but not listening, so that nothing else can answer there.
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
+        run = subprocess.run(
+            [*COMMAND, "grid", "--scheduler", address, "--no-files"], capture_output=True, text=True
+        )
+    assert run.returncode == 1
+    assert run.stderr.startswith(f"Error: Cannot reach a Dask scheduler at {address}")

@@ -1,0 +1,145 @@
+"""Verdicts, objectives and the frontier."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
+from gpusweep.numerics import job
+from stacks import film, layer, stack
+
+
+def test_the_reference_frontier():
+    points = [(1, 0.5), (1, 0.4), (1, 0.3), (2, 0.45), (2, 0.2), (3, 0.1)]
+    assert pareto_front(points).tolist() == [2, 4, 5]
+
+
+@given(st.integers(0, 99), st.integers(1, 4), st.sampled_from([1, 30, 5000]))
+def test_the_frontier_is_what_nothing_beats(seed, objectives, count):
+    points = np.random.default_rng(seed).integers(12, size=(count, objectives))
+    distinct = np.unique(points, axis=0)
+    unbeaten = [tuple(p) for p in distinct if (distinct <= p).all(axis=1).sum() == 1]
+    assert sorted(map(tuple, points[pareto_front(points)])) == unbeaten
+
+
+def test_a_tie_goes_to_the_lighter_design():
+    assert pareto_front([[19.4 + 6.3], [19.3 + 6.4]], tie_break=[2, 1]).tolist() == [1]
+
+
+@pytest.mark.parametrize("offset", [-2e-5, 2e-5])
+def test_a_verdict_far_inside_the_tolerance_is_settled_rightly(offset):
+    scenario = stack(duration_s=100)
+    exact = exact_temperature(scenario, [100])[0]
+    result = sweep(scenario.with_limits({"peak_c.max": exact + offset}))
+    assert (result.feasible, result.stats.unsettled) == (int(offset > 0), 0)
+
+
+def test_a_verdict_that_cannot_be_settled_is_infeasible_and_reported(caplog):
+    scenario = stack(duration_s=100)
+    result = sweep(scenario.with_limits({"peak_c.max": exact_temperature(scenario, [100])[0]}))
+    assert (result.feasible, result.stats.unsettled, len(result.doubtful)) == (0, 1, 1)
+    assert "too close to a limit" in caplog.text
+
+
+def test_limits_are_inclusive():
+    scenario = stack(layer("a", [0.1, 0.2, 0.3]), layer("b", 0.2), watch={"above_c": 90})
+    limits = {"thickness_mm.max": 0.4, "min_c.min": 37, "time_above_s.max": 0}
+    assert sweep(scenario.with_limits(limits)).table["feasible"].tolist() == [True, True, False]
+
+
+def test_a_crossing_that_never_happens_is_later_than_any_time():
+    scenario = stack(layer("a", [1, 50]), duration_s=60, watch={"above_c": 44}).with_best(
+        maximize="first_above_s"
+    )
+    result = sweep(scenario.with_limits({"first_above_s.min": 1e6}))
+    assert result.table["feasible"].tolist() == [False, True]
+    assert np.isnan(result.best["first_above_s"])
+    assert sweep(scenario).best["a.thickness_mm"] == 50
+    assert sweep(scenario.with_limits({"first_above_s.max": 1e6})).best["a.thickness_mm"] == 1
+
+
+def test_weighed_and_derived_columns():
+    layers = [layer("a", 2, price_per_kg=10), layer("b", 3, density=100, price_per_m2=4)]
+    derived = {"load": {"mass_kg": 1, "peak_c": 0.5}, "cost": {"load": 2, "price": -1}}
+    row = sweep(stack(*layers, area_m2=2, derived=derived)).table.iloc[0]
+    assert row[["thickness_mm", "mass_kg", "price"]].tolist() == approx([5, 3.8, 40])
+    assert row["cost"] == approx(2 * (3.8 + 0.5 * row["peak_c"]) - 40)
+    assert list(row.index) == [
+        "peak_c",
+        "min_c",
+        "final_c",
+        "thickness_mm",
+        "mass_kg",
+        "price",
+        "load",
+        "cost",
+        "feasible",
+    ]
+
+
+def test_nothing_feasible_gives_the_nearest_miss():
+    result = sweep(load_scenario("problem3", values={"outer.temperature_c": 200}))
+    assert (result.best, len(result.frontier)) == (None, 0)
+    assert result.nearest_miss[["II.thickness_mm", "IV.thickness_mm"]].tolist() == [25, 6.4]
+
+
+def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog):
+    backend = backends.load("numpy")
+    march = backend.march
+
+    def spoiled(own, stop):
+        marched = march(own, stop)
+        marched.readings[job.FINAL, own.constants[job.INITIAL] == 31] = np.nan
+        return marched
+
+    monkeypatch.setattr(backend, "march", spoiled)
+    result = sweep(stack(initial_c=[30, 31, 32]), backend="numpy")
+    assert result.table["feasible"].tolist() == [True, False, True]
+    assert result.table["peak_c"].isna().tolist() == [False, True, False]
+    assert "1 design(s) gave a non-finite result" in caplog.text
+
+
+def test_the_library_is_silent_and_writes_nothing(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert simulate(load_scenario("problem2")).row["II.thickness_mm"] == 17.6
+    assert (tuple(capfd.readouterr()), list(tmp_path.iterdir())) == (("", ""), [])
+
+
+def test_sweeps_from_several_threads_agree():
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(lambda _: sweep(load_scenario("problem3")).table, range(3))
+    for table in others:
+        pd.testing.assert_frame_equal(table, first, check_exact=True)
+
+
+def test_the_field_holds_every_second_and_every_face():
+    scenario = load_scenario("problem1")
+    field = simulate(scenario).temperatures
+    assert field.index.tolist() == list(range(5401))
+    for name, depth in (("I", 0.6), ("II", 6.6), ("III", 10.2), ("IV", 15.2)):
+        exact = exact_temperature(scenario.with_values({"watch.after": name}), field.index)
+        assert field[depth].to_numpy()[:, 0] == approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"backend": "nuba"}, "Did you mean 'numba'"),
+        ({"tolerance": 0}, "tolerance"),
+        ({"keep": "best"}, "keep"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(InputError, match=message):
+        sweep(stack(), **options)
+
+
+def test_a_scenario_past_the_work_limit_is_refused():
+    scenario = stack(outer=film(3000, "natural", emissivity=1), duration_s=1e7)
+    with pytest.raises(InputError, match="cell updates"):
+        sweep(scenario, tolerance=1e-5)
