@@ -15,18 +15,10 @@ from .options import DataChoices, Shared, Texts, grouped, option, pairs
 def calibrate(
     shared: Shared,
     choices: DataChoices,
-    data: Annotated[
-        Path, option(metavar="FILE", help="The measured skin temperature: xlsx, csv, tsv or txt.")
-    ],
-    words: Annotated[
-        Texts, typer.Argument(metavar="SCENARIO", help="As for grid. Default: problem1.")
-    ] = None,
-    fit: Annotated[
-        Texts, option(metavar="PATH...", help="What to fit. Default: outer.h and inner.h.")
-    ] = None,
-    bounds: Annotated[
-        Texts, option(metavar="PATH=MIN:MAX", help="Keep a parameter within these. Repeats.")
-    ] = None,
+    data: Annotated[Path, option(metavar="FILE", help="The measured skin temperature: xlsx, csv, tsv or txt.")],
+    words: Annotated[Texts, typer.Argument(metavar="SCENARIO", help="As for grid. Default: problem1.")] = None,
+    fit: Annotated[Texts, option(metavar="PATH...", help="What to fit. Default: outer.h and inner.h.")] = None,
+    bounds: Annotated[Texts, option(metavar="PATH=MIN:MAX", help="Keep a parameter within these. Repeats.")] = None,
 ) -> None:
     """Fit parameters to a measurement, and write a file for --params."""
     from gpusweep.analysis.calibrate import DEFAULT_FIT
@@ -35,18 +27,14 @@ def calibrate(
     limits = pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers)
     scenario, measurement, folder = shared.scenario(source), choices.read(data), shared.folder()
     with working("Fitting"):
-        result = gpusweep.calibrate(
-            scenario, measurement, paths or DEFAULT_FIT, bounds=limits, **shared.solver
-        )
+        result = gpusweep.calibrate(scenario, measurement, paths or DEFAULT_FIT, bounds=limits, **shared.solver)
     misfit = result.misfit
 
     def show() -> None:
         from gpusweep.model.goals import unit_of
 
         output.line(f"Fitted to {misfit.points:,} points", "bold green")
-        errors = {
-            path: f"± {e:.2g}" if math.isfinite(e) else "not determined" for path, e in result.stderr.items()
-        }
+        errors = {path: f"± {e:.2g}" if math.isfinite(e) else "not determined" for path, e in result.stderr.items()}
         rows = ([path, f"{value:.6g}", errors[path], unit_of(path)] for path, value in result.values.items())
         output.table(rows, text_columns=(0, 2, 3))
         output.line(
@@ -55,9 +43,7 @@ def calibrate(
 
     def facts() -> dict[str, Any]:
         return {
-            "parameters": {
-                path: {"value": x, "stderr": result.stderr[path]} for path, x in result.values.items()
-            },
+            "parameters": {path: {"value": x, "stderr": result.stderr[path]} for path, x in result.values.items()},
             "rmse_c": misfit.rmse_c,
             "max_error_c": misfit.max_error_c,
             "points": misfit.points,
@@ -73,12 +59,7 @@ def _sort_words(words: list[str], paths: list[str]) -> tuple[str, list[str]]:
 
     sources = [word for word in words if not paths or word.rpartition(".")[2] not in QUANTITIES][:1]
     # A mistyped path with no scenario before it would otherwise be reported as a missing file.
-    if (
-        paths
-        and sources
-        and "." in sources[0]
-        and not (sources[0].endswith(".toml") or Path(sources[0]).exists())
-    ):
+    if paths and sources and "." in sources[0] and not (sources[0].endswith(".toml") or Path(sources[0]).exists()):
         sources = []
     rest = [word for word in words if word not in sources]
     if rest and not paths:

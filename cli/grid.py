@@ -22,15 +22,9 @@ def grid(
     checkpoint: Annotated[
         Path | None, option(metavar="DIR", help="Store finished chunks here, and resume from them.")
     ] = None,
-    scheduler: Annotated[
-        str | None, option(metavar="ADDRESS", help="Run on a Dask cluster, or on local.")
-    ] = None,
-    keep: Annotated[
-        str, option(metavar="ROWS", help="Rows of the table: all, feasible or frontier.")
-    ] = "all",
-    force: Annotated[
-        bool, option("--force", help="Allow a sweep that takes days or may fill the disk.")
-    ] = False,
+    scheduler: Annotated[str | None, option(metavar="ADDRESS", help="Run on a Dask cluster, or on local.")] = None,
+    keep: Annotated[str, option(metavar="ROWS", help="Rows of the table: all, feasible or frontier.")] = "all",
+    force: Annotated[bool, option("--force", help="Allow a sweep that takes days or may fill the disk.")] = False,
 ) -> None:
     """Simulate every design, and find the best and the frontier."""
     scenario, folder = shared.scenario(source), shared.folder()
@@ -38,15 +32,11 @@ def grid(
     if folder is not None and keep != "frontier":
         from gpusweep.io.report import MOST_CSV_ROWS, file_for
 
-        table_path = (
-            file_for(folder, scenario, "-designs.parquet") if scenario.design_count > MOST_CSV_ROWS else None
-        )
+        table_path = file_for(folder, scenario, "-designs.parquet") if scenario.design_count > MOST_CSV_ROWS else None
     options: dict[str, Any] = {"keep": keep, "checkpoint": checkpoint, "scheduler": scheduler, "force": force}
     try:
         with sweep_progress() as progress:
-            result = gpusweep.sweep(
-                scenario, table_path=table_path, progress=progress, **options, **shared.solver
-            )
+            result = gpusweep.sweep(scenario, table_path=table_path, progress=progress, **options, **shared.solver)
     except KeyboardInterrupt:
         if checkpoint is None:
             say("To be able to resume a sweep, run it with --checkpoint DIR.")
@@ -77,15 +67,10 @@ def _show(result: "SweepResult") -> None:
         last = len(frontier) - 1
         shown = sorted({round(i * last / (_FRONTIER_ROWS - 1)) for i in range(_FRONTIER_ROWS)})
         output.line()
-        output.line(
-            f"Frontier: {len(frontier):,} designs" + f", {len(shown)} shown" * (len(shown) <= last), "bold"
-        )
+        output.line(f"Frontier: {len(frontier):,} designs" + f", {len(shown)} shown" * (len(shown) <= last), "bold")
         rows = [frontier.iloc[index] for index in shown]
         columns = [*scenario.swept, *output.telling_columns(scenario, dict(rows[0]))]
-        while (
-            len(columns) > len(scenario.swept)
-            and sum(max(len(c), 7) + 2 for c in columns) > output.console().width
-        ):
+        while len(columns) > len(scenario.swept) and sum(max(len(c), 7) + 2 for c in columns) > output.console().width:
             columns.pop()
         output.table(([output.number(c, row[c]) for c in columns] for row in rows), columns, text_columns=())
     draw_map(result)

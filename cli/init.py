@@ -20,9 +20,7 @@ _CHANGED = """\
 @grouped
 def init(
     shared: Shared,
-    name: Annotated[
-        str, typer.Argument(help="The new file's name, or a built-in scenario to copy.")
-    ] = "scenario",
+    name: Annotated[str, typer.Argument(help="The new file's name, or a built-in scenario to copy.")] = "scenario",
     template: Annotated[
         str | None, option("--from", metavar="BUILT-IN", help="What to start from. Default: problem3.")
     ] = None,
@@ -34,9 +32,7 @@ def init(
 
     template = template or (name if name in builtin.NAMES else "problem3")
     if template not in builtin.NAMES:
-        raise InputError(
-            f"--from: no built-in scenario is called '{template}'. {suggest(template, builtin.NAMES)}"
-        )
+        raise InputError(f"--from: no built-in scenario is called '{template}'. {suggest(template, builtin.NAMES)}")
     scenario, text = shared.scenario(template), builtin.source(template)
     if scenario.to_dict() != gpusweep.load_scenario(template).to_dict():
         text = _CHANGED + scenario_text(scenario, inline_files=True)

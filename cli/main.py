@@ -35,9 +35,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Find the thinnest, lightest or cheapest stack of layers that keeps skin within limits.
 
@@ -70,8 +68,5 @@ def run() -> None:
         elif isinstance(error, MemoryError):
             say("Error: out of memory. Close other programs, or use --keep frontier.", "red")
         else:
-            say(
-                f"Error: {type(error).__name__}: {error}. Set GPUSWEEP_DEBUG=1 to see where this arose.",
-                "red",
-            )
+            say(f"Error: {type(error).__name__}: {error}. Set GPUSWEEP_DEBUG=1 to see where this arose.", "red")
         sys.exit(_BAD_INPUT if isinstance(error, InputError) else _FAILURE)

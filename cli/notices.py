@@ -60,9 +60,7 @@ def _duration(seconds: float) -> str:
 def sweep_progress() -> Iterator[Callable[[int, int], None]]:
     from rich.progress import BarColumn, Progress
 
-    bar = Progress(
-        BarColumn(24), "{task.description}", console=_console(), transient=True, redirect_stdout=False
-    )
+    bar = Progress(BarColumn(24), "{task.description}", console=_console(), transient=True, redirect_stdout=False)
     task, started = bar.add_task(""), time.monotonic()
     # Reports of (time, done). The rate is taken over the latest, since compiling and resuming skew the first.
     recent: list[tuple[float, int]] = []

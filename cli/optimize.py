@@ -23,26 +23,19 @@ def optimize(
     scenario = shared.scenario(source)
     ranges = [path for path, sweep in scenario.swept.items() if isinstance(sweep, gpusweep.Range)]
     texts = [
-        named
-        for text in resolution or ()
-        for named in ([text] if "=" in text else (f"{p}={text}" for p in ranges))
+        named for text in resolution or () for named in ([text] if "=" in text else (f"{p}={text}" for p in ranges))
     ]
     steps, folder = pairs("--resolution", texts, "STEP or PATH=STEP", float), shared.folder()
     with working("Searching"):
         result = gpusweep.optimize(scenario, method=method, resolution=steps, seed=seed, **shared.solver)
 
     def show() -> None:
-        output.answer(
-            scenario, result.best, result.nearest_miss, "No design that was tried meets every limit."
-        )
+        output.answer(scenario, result.best, result.nearest_miss, "No design that was tried meets every limit.")
         reached = ", ".join(f"{step:g} in {path}" for path, step in result.resolution.items())
         how = f"{result.method}, to {reached}" if reached else result.method
         output.line(f"{result.evaluations:,} designs tried on {result.backend}: {how}.")
 
     def facts() -> dict[str, Any]:
-        return {
-            key: getattr(result, key)
-            for key in ("best", "nearest_miss", "evaluations", "method", "resolution")
-        }
+        return {key: getattr(result, key) for key in ("best", "nearest_miss", "evaluations", "method", "resolution")}
 
     output.finish(shared, folder, result, show, facts)

@@ -38,8 +38,7 @@ def _data(name: str, metavar: str, help: str) -> Any:
 Source = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO",
-        help="A TOML file, or problem1, problem2, problem3, cold-still, cold-wind or cold-budget.",
+        metavar="SCENARIO", help="A TOML file, or problem1, problem2, problem3, cold-still, cold-wind or cold-budget."
     ),
 ]
 Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
@@ -51,25 +50,13 @@ class Shared:
     t_env: Annotated[float | None, _change("--t-env", "C", "Temperature of the outer surroundings.")] = None
     duration: Annotated[float | None, _change("--duration", "S", "Length of the exposure.")] = None
     sets: Annotated[Texts, _change("--set", "PATH=VALUE", "Such as II.thickness_mm=6. Repeats.")] = None
-    varies: Annotated[
-        Texts, _change("--vary", "PATH=MIN:MAX:STEP", "Sweep a range, or a list: 1,2,4. Repeats.")
-    ] = None
-    limits: Annotated[Texts, _change("--limit", "COLUMN.max=VALUE", "Or .min; none removes it. Repeats.")] = (
-        None
-    )
-    minimize: Annotated[str | None, _change("--minimize", "COLUMN", "The best design has least of this.")] = (
-        None
-    )
-    maximize: Annotated[str | None, _change("--maximize", "COLUMN", "The best design has most of this.")] = (
-        None
-    )
+    varies: Annotated[Texts, _change("--vary", "PATH=MIN:MAX:STEP", "Sweep a range, or a list: 1,2,4. Repeats.")] = None
+    limits: Annotated[Texts, _change("--limit", "COLUMN.max=VALUE", "Or .min; none removes it. Repeats.")] = None
+    minimize: Annotated[str | None, _change("--minimize", "COLUMN", "The best design has least of this.")] = None
+    maximize: Annotated[str | None, _change("--maximize", "COLUMN", "The best design has most of this.")] = None
     params: Annotated[Path | None, _change("--params", "FILE", "What calibrate wrote.")] = None
-    materials: Annotated[Path | None, _change("--materials", "FILE", "A table of layers and properties.")] = (
-        None
-    )
-    materials_sheet: Annotated[
-        str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")
-    ] = None
+    materials: Annotated[Path | None, _change("--materials", "FILE", "A table of layers and properties.")] = None
+    materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
     backend: Annotated[str, _run("--backend", "NAME", "auto, cupy, numba or numpy.")] = "auto"
     tolerance: Annotated[float, _run("--tolerance", "C", "Error allowed in the skin's temperature.")] = 0.01
     out: Annotated[Path | None, _run("--out", "DIR", "Where files go: results, or for init, here.")] = None
@@ -87,9 +74,7 @@ class Shared:
     def scenario(self, source: str) -> "Scenario":
         from gpusweep.io.scenario_file import with_values_or_files
 
-        scenario = gpusweep.load_scenario(
-            source, materials=self.materials, materials_sheet=self.materials_sheet
-        )
+        scenario = gpusweep.load_scenario(source, materials=self.materials, materials_sheet=self.materials_sheet)
         if self.params is not None:
             fit = gpusweep.read_parameters(self.params)
             with located(self.params):
@@ -104,9 +89,7 @@ class Shared:
         changes = pairs("--set", self.sets, "PATH=VALUE", _value) | pairs(
             "--vary", self.varies, "PATH=MIN:MAX:STEP", _sweep
         )
-        with located(
-            " or ".join(flag for flag, given in (("--set", self.sets), ("--vary", self.varies)) if given)
-        ):
+        with located(" or ".join(flag for flag, given in (("--set", self.sets), ("--vary", self.varies)) if given)):
             scenario = with_values_or_files(scenario, changes) if changes else scenario
         if limits := pairs(
             "--limit", self.limits, "COLUMN.max=VALUE", lambda x: None if x.lower() == "none" else float(x)
@@ -124,17 +107,13 @@ class Shared:
 @dataclass(frozen=True)
 class DataChoices:
     sheet: Annotated[str | None, _data("--sheet", "NAME", "The sheet that holds it.")] = None
-    column: Annotated[
-        str | None, _data("--column", "NAME", "The temperature's header, letter or number.")
-    ] = None
+    column: Annotated[str | None, _data("--column", "NAME", "The temperature's header, letter or number.")] = None
     unit: Annotated[str | None, _data("--unit", "UNIT", "C, K or F.")] = None
-    time_column: Annotated[
-        str | None, _data("--time-column", "NAME", "The time's header, letter or number.")
-    ] = None
+    time_column: Annotated[str | None, _data("--time-column", "NAME", "The time's header, letter or number.")] = None
     time_unit: Annotated[str | None, _data("--time-unit", "UNIT", "s, ms, min or h.")] = None
-    time_step_s: Annotated[
-        float | None, _data("--time-step", "S", "Seconds between rows, if no column has times.")
-    ] = None
+    time_step_s: Annotated[float | None, _data("--time-step", "S", "Seconds between rows, if no column has times.")] = (
+        None
+    )
 
     def read(self, path: Path) -> "Measurement":
         return gpusweep.read_measurement(path, **vars(self))
@@ -148,14 +127,10 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def gather(**given: Any) -> None:
-        gathered = {
-            name: group(**{key: given.pop(key) for key in members[name]}) for name, group in groups.items()
-        }
+        gathered = {name: group(**{key: given.pop(key) for key in members[name]}) for name, group in groups.items()}
         command(**given, **gathered)
 
-    flat = [p for p in own if p.name not in groups] + [
-        p for fields in members.values() for p in fields.values()
-    ]
+    flat = [p for p in own if p.name not in groups] + [p for fields in members.values() for p in fields.values()]
     gather.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     gather.__annotations__ = {p.name: p.annotation for p in flat}
     return gather
@@ -165,9 +140,7 @@ def pairs(flag: str, texts: Texts, form: str, parse: Callable[[str], Any]) -> di
     found = {}
     for text in texts or ():
         # A layer's name may hold an equals sign, and so may a value.
-        parts = re.fullmatch(r"((?:.*?\.)??[^\W\d]\w*)\s*=(.+)", text.strip()) or re.fullmatch(
-            r"(.+)=(.+)", text
-        )
+        parts = re.fullmatch(r"((?:.*?\.)??[^\W\d]\w*)\s*=(.+)", text.strip()) or re.fullmatch(r"(.+)=(.+)", text)
         try:
             if parts is None:
                 raise ValueError

@@ -43,8 +43,7 @@ def table(
     for row in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         cells = [
-            cell + gap if i in text_columns else gap + cell
-            for i, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+            cell + gap if i in text_columns else gap + cell for i, (cell, gap) in enumerate(zip(row, gaps, strict=True))
         ]
         line("  " + "  ".join(cells).rstrip(), "dim" if row is header else None)
 
@@ -73,21 +72,13 @@ def telling_columns(scenario: "Scenario", row: Mapping[Any, Any]) -> list[str]:
     from gpusweep.model.scenario import best_goal, frontier_goals
 
     cold = scenario.watch.below_c is not None and scenario.watch.above_c is None
-    dull = {
-        "feasible",
-        "final_c",
-        "first_above_s",
-        "time_below_s",
-        "peak_c" if cold else "min_c",
-        *scenario.swept,
-    }
+    dull = {"feasible", "final_c", "first_above_s", "time_below_s", "peak_c" if cold else "min_c", *scenario.swept}
     if scenario.watch.above_c is None and not cold:
         dull -= {"min_c", "final_c"}
     dull |= {"price"} if not row["price"] else set()
-    dull -= {
-        *scenario.limits,
-        *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))),
-    } - {*scenario.swept}
+    dull -= {*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario)))} - {
+        *scenario.swept
+    }
     dull |= {"cost"} if "cost" not in scenario.derived and "cost" not in scenario.limits else set()
     return [column for column in scenario.columns if column not in dull]
 
@@ -107,10 +98,7 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
         verdict = verdict if math.isfinite(margin.spare) else "met" if margin.spare > 0 else "BROKEN"
         notes.setdefault(margin.column, []).append(f"limit {bound}: {verdict}")
         shown.setdefault(margin.column, margin.value)
-    table(
-        ([c, amount(c, value), "; ".join(notes.get(c, []))] for c, value in shown.items()),
-        text_columns=(0, 1, 2),
-    )
+    table(([c, amount(c, value), "; ".join(notes.get(c, []))] for c, value in shown.items()), text_columns=(0, 1, 2))
     if not row["feasible"] and all(margin.spare >= 0 for margin in margins(scenario, row)):
         line("It lies too close to a limit to call, so it counts as infeasible.", "yellow")
 
@@ -142,11 +130,7 @@ def print_json(data: Mapping[str, Any]) -> None:
 
 
 def finish(
-    shared: Shared,
-    folder: Path | None,
-    result: Any,
-    show: Callable[[], None],
-    data: Callable[[], Mapping[str, Any]],
+    shared: Shared, folder: Path | None, result: Any, show: Callable[[], None], data: Callable[[], Mapping[str, Any]]
 ) -> None:
     """The answer comes out first, and even if its files cannot be written."""
     paths: list[Path] = []

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 def robust(
     shared: Shared,
     source: Source = "problem3",
-    spread: Annotated[
-        Texts, option(metavar="PATH=SD", help="A standard deviation: 0.2, or 2%. Repeats.")
-    ] = None,
+    spread: Annotated[Texts, option(metavar="PATH=SD", help="A standard deviation: 0.2, or 2%. Repeats.")] = None,
     fit_errors: Annotated[
         bool, option("--fit-errors", help="Also scatter by the standard errors in --params.")
     ] = False,
@@ -37,27 +35,19 @@ def robust(
 
     def facts() -> dict[str, Any]:
         counts = {"samples": len(result.samples), "evaluations": result.evaluations}
-        return {
-            "best": result.best,
-            "nominal": result.nominal,
-            "required_rate": result.required_rate,
-            **counts,
-        }
+        return {"best": result.best, "nominal": result.nominal, "required_rate": result.required_rate, **counts}
 
     output.finish(shared, folder, result, lambda: _show(result), facts)
 
 
 def _rate(row: Any) -> str:
-    return f"{row['pass_rate']:.1%} of the time (95% interval {row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%})"
+    return (
+        f"{row['pass_rate']:.1%} of the time (95% interval {row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%})"
+    )
 
 
 def _show(result: "Robustness") -> None:
-    scenario, best, nominal, wanted = (
-        result.scenario,
-        result.best,
-        result.nominal,
-        f"{100 * result.required_rate:g}%",
-    )
+    scenario, best, nominal, wanted = (result.scenario, result.best, result.nominal, f"{100 * result.required_rate:g}%")
     if best is None:
         output.line(f"No design passes {wanted} of the time.", "bold yellow")
         output.design(scenario, "Best without scatter" if nominal["feasible"] else "Nearest miss", nominal)

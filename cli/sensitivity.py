@@ -25,9 +25,7 @@ def sensitivity(
 
     def facts() -> dict[str, Any]:
         tables = {"indices": result.indices.to_dict("index"), "local": result.local.to_dict("index")}
-        return tables | {
-            key: getattr(result, key) for key in ("of", "design", "value", "notes", "evaluations")
-        }
+        return tables | {key: getattr(result, key) for key in ("of", "design", "value", "notes", "evaluations")}
 
     output.finish(shared, folder, result, lambda: _show(result), facts)
 
@@ -38,10 +36,7 @@ def _show(result: "Sensitivity") -> None:
         rows = (
             [
                 str(path),
-                *(
-                    f"{row[k]:.2f} ({row[f'{k}_low']:.2f} to {row[f'{k}_high']:.2f})"
-                    for k in ("first", "total")
-                ),
+                *(f"{row[k]:.2f} ({row[f'{k}_low']:.2f} to {row[f'{k}_high']:.2f})" for k in ("first", "total")),
             ]
             for path, row in result.indices.sort_values("total", ascending=False).iterrows()
         )
@@ -49,8 +44,7 @@ def _show(result: "Sensitivity") -> None:
         output.line()
     where = ", ".join(f"{path} = {value:.6g}" for path, value in result.design.items())
     output.line(
-        f"Change in {result.of} from {output.amount(result.of, result.value)}" + f" at {where}" * bool(where),
-        "bold",
+        f"Change in {result.of} from {output.amount(result.of, result.value)}" + f" at {where}" * bool(where), "bold"
     )
     moves = (result.local[["down", "up"]] != 0).any(axis=1)
     if moves.any():

@@ -13,9 +13,7 @@ def single(
     shared: Shared,
     choices: DataChoices,
     source: Source = "problem1",
-    data: Annotated[
-        Path | None, option(metavar="FILE", help="A measurement to lay over the simulation.")
-    ] = None,
+    data: Annotated[Path | None, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
 ) -> None:
     """Simulate one design through space and time. Given ranges, take the best design."""
     scenario, measurement = shared.scenario(source), None if data is None else choices.read(data)
@@ -25,14 +23,8 @@ def single(
     row, misfit = result.row, result.misfit
 
     def show() -> None:
-        verdict = (
-            ("meets every limit" if row["feasible"] else "breaks a limit")
-            if scenario.limits
-            else "has no limits"
-        )
-        output.design(
-            scenario, f"{scenario.name} {verdict}", row, "bold green" if row["feasible"] else "bold yellow"
-        )
+        verdict = ("meets every limit" if row["feasible"] else "breaks a limit") if scenario.limits else "has no limits"
+        output.design(scenario, f"{scenario.name} {verdict}", row, "bold green" if row["feasible"] else "bold yellow")
         if misfit is not None:
             output.line(
                 f"Against {misfit.points:,} measured points: RMSE {misfit.rmse_c:.3g} °C, "
@@ -41,11 +33,7 @@ def single(
         output.line(f"Solved on {result.backend}.")
 
     def facts() -> dict[str, Any]:
-        errors = (
-            {}
-            if misfit is None
-            else {key: getattr(misfit, key) for key in ("rmse_c", "max_error_c", "points")}
-        )
+        errors = {} if misfit is None else {key: getattr(misfit, key) for key in ("rmse_c", "max_error_c", "points")}
         return {**row, **errors}
 
     output.finish(shared, folder, result, show, facts)

@@ -1,6 +1,6 @@
 """A sweep's feasibility map in a few lines of text."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .output import console, line
 
@@ -9,13 +9,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _MOST_COLUMNS = 10, 62
 # Fails, partly passes, passes, frontier and best: a character, its stand-in in ASCII, and a colour.
-_LOOKS = (
-    ("·", ".", "dim"),
-    ("░", "+", "blue"),
-    ("▓", "#", "blue"),
-    ("o", "o", "bold cyan"),
-    ("*", "*", "bold yellow"),
-)
+_LOOKS = (("·", ".", "dim"), ("░", "+", "blue"), ("▓", "#", "blue"), ("o", "o", "bold cyan"), ("*", "*", "bold yellow"))
 
 
 def draw_map(result: "SweepResult") -> None:
@@ -32,19 +26,14 @@ def draw_map(result: "SweepResult") -> None:
     limits = (max(10, min(_MOST_COLUMNS, console().width - 16)), _MOST_ROWS)
     # The first bin of each character.
     starts = [
-        np.arange(min(bins, most)) * bins // min(bins, most)
-        for bins, most in zip(shares.shape, limits, strict=True)
+        np.arange(min(bins, most)) * bins // min(bins, most) for bins, most in zip(shares.shape, limits, strict=True)
     ]
-    least, most = (
-        f.reduceat(f.reduceat(shares, starts[0]), starts[1], axis=1) for f in (np.minimum, np.maximum)
-    )
+    least, most = (f.reduceat(f.reduceat(shares, starts[0]), starts[1], axis=1) for f in (np.minimum, np.maximum))
     kinds = (most > 0).astype(int) + (least == 1)
     best = [] if result.best is None else [result.best.name]
     for kind, numbers in ((3, result.frontier.index), (4, best)):
-        cells = (*grid.cells_of(np.array(numbers, np.intp)), 0)
-        kinds[
-            tuple(own.searchsorted(cell, "right") - 1 for own, cell in zip(starts, cells, strict=False))
-        ] = kind
+        cells: Any = (*grid.cells_of(np.array(numbers, np.intp)), 0)
+        kinds[tuple(own.searchsorted(cell, "right") - 1 for own, cell in zip(starts, cells, strict=False))] = kind
 
     looks = [(look[not console().encoding.startswith("utf")], look[2]) for look in _LOOKS]
     wide = max(1, min(3, limits[0] // len(kinds)))

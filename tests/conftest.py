@@ -6,19 +6,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import HealthCheck, settings
-
 from device import double, host_build
-from gpusweep import BackendError, backends
+from hypothesis import HealthCheck, settings
 from tools import need
 
+from gpusweep import BackendError, backends
+
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    database=None,
-    max_examples=25,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 os.environ.pop("GPUSWEEP_DEBUG", None)

@@ -31,9 +31,7 @@ def film(temperature_c, h, **more):
 
 def stack(*layers, outer=None, inner=None, duration_s=600, initial_c=37, **more):
     faces = {"outer": outer or film(80, 100), "inner": inner or film(37, 10)}
-    return Scenario(
-        layers=layers or [layer("slab", 5)], duration_s=duration_s, initial_c=initial_c, **faces, **more
-    )
+    return Scenario(layers=layers or [layer("slab", 5)], duration_s=duration_s, initial_c=initial_c, **faces, **more)
 
 
 def random_stack(seed, values=3):
@@ -44,9 +42,7 @@ def random_stack(seed, values=3):
         return np.exp(random.uniform(np.log(low), np.log(high), size))
 
     count = random.integers(1, 9)
-    layers = [
-        layer(f"L{i}", between(0.02, 50), *MATERIALS[random.integers(len(MATERIALS))]) for i in range(count)
-    ]
+    layers = [layer(f"L{i}", between(0.02, 50), *MATERIALS[random.integers(len(MATERIALS))]) for i in range(count)]
     for index in random.integers(count, size=2):
         layers[index]["thickness_mm"] = list(between(0.02, 50, values))
     ambient = 37 + random.choice([-1, 1]) * random.uniform(10, 100)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import brentq
 from scipy.special import erf, erfc
+from stacks import INSULATED, exact_error, film, layer, random_stack, stack
 
 from gpusweep import InputError, exact_temperature, load_scenario, simulate, steady_state, sweep
 from gpusweep.engine.solver import FLOAT64, Solver
@@ -14,7 +15,6 @@ from gpusweep.model.designs import Designs
 from gpusweep.numerics.envelope import Envelope
 from gpusweep.numerics.job import FINAL
 from gpusweep.numerics.scheme import Resolution, Scheme
-from stacks import INSULATED, exact_error, film, layer, random_stack, stack
 
 
 @pytest.mark.parametrize(("tolerance", "seeds"), [(0.01, range(120)), (0.001, range(60))])
@@ -84,12 +84,8 @@ def test_the_exact_solver_refuses_what_it_cannot_solve():
 
 @pytest.mark.parametrize("density", [10, 2000])
 def test_flux_is_continuous_across_interfaces(density):
-    layers = [
-        layer(name, 2, density, conductivity=k) for name, k in zip("abc", (0.4, 0.04, 0.4), strict=True)
-    ]
-    scenario = stack(
-        *layers, outer=film(100, "fixed"), inner=film(20, "fixed"), initial_c=20, duration_s=3000
-    )
+    layers = [layer(name, 2, density, conductivity=k) for name, k in zip("abc", (0.4, 0.04, 0.4), strict=True)]
+    scenario = stack(*layers, outer=film(100, "fixed"), inner=film(20, "fixed"), initial_c=20, duration_s=3000)
     steady = steady_state(scenario)
     assert steady.flux_w_m2 == approx(1333.3, abs=0.05)
     assert steady.faces_c["b"] == approx((93.33, 26.67), abs=0.005)
@@ -98,10 +94,7 @@ def test_flux_is_continuous_across_interfaces(density):
 
 
 def test_the_jump_at_a_contact():
-    layers = [
-        layer("hot", 50, conductivity=340, contact_resistance=2e-4),
-        layer("cold", 50, conductivity=340),
-    ]
+    layers = [layer("hot", 50, conductivity=340, contact_resistance=2e-4), layer("cold", 50, conductivity=340)]
     scenario = stack(*layers, outer=film(1200, "fixed"), inner=film(350, "fixed"), initial_c=350)
     steady, last = steady_state(scenario), simulate(scenario, tolerance=0.1).temperatures.iloc[-1]
     assert (steady.faces_c["hot"][1], steady.faces_c["cold"][0]) == approx((947.02, 602.98), abs=0.005)
@@ -136,9 +129,7 @@ def test_stefan_front():
     assert front_mm == approx(5.307, abs=0.001)
     # The profile behind the front is an error function, so one temperature in it places the front.
     layers = [wax | {"name": "molten", "thickness_mm": 3}, wax | {"thickness_mm": 17}]
-    scenario = stack(
-        *layers, outer=film(48, "fixed"), inner=INSULATED, initial_c=28, watch={"after": "molten"}
-    )
+    scenario = stack(*layers, outer=film(48, "fixed"), inner=INSULATED, initial_c=28, watch={"after": "molten"})
     final = sweep(scenario).table["final_c"][0]
     found = brentq(lambda mm: 48 - 20 * erf(3 * root / front_mm) / erf(mm * root / front_mm) - final, 4, 7)
     assert found == approx(front_mm, abs=0.005)
@@ -147,9 +138,7 @@ def test_stefan_front():
 @settings(max_examples=12)
 @given(
     layers=st.lists(
-        st.tuples(
-            st.floats(0.3, 2), st.floats(200, 2000), st.floats(0.2, 2), st.sampled_from([0, 0, 3e4, 1e5])
-        ),
+        st.tuples(st.floats(0.3, 2), st.floats(200, 2000), st.floats(0.2, 2), st.sampled_from([0, 0, 3e4, 1e5])),
         min_size=1,
         max_size=3,
     ),
@@ -165,9 +154,9 @@ def test_energy_is_conserved(layers, pulse, ramp):
     flux, length = pulse
     outer = {"h": 0, "flux_w_m2": [[0, flux], [length, flux], [length, 0]]}
     inner = {"h": 0, "flux_w_m2": [[0, 0], [10, ramp], [40, 0]]}
-    final = sweep(
-        stack(*built, outer=outer, inner=inner, initial_c=20, duration_s=12_000), tolerance=0.5
-    ).table["final_c"][0]
+    final = sweep(stack(*built, outer=outer, inner=inner, initial_c=20, duration_s=12_000), tolerance=0.5).table[
+        "final_c"
+    ][0]
     masses = np.array([1e-3 * mm * density for mm, density, _, _ in layers])
     stored = masses @ [2000 * (final - 20) + heat * np.clip((final - 21) / 6, 0, 1) for *_, heat in layers]
     assert stored == approx(flux * length + 20 * ramp, abs=0.005 * 2000 * masses.sum())

@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 from scipy.optimize import brentq
 from scipy.stats import norm
+from stacks import layer, stack
 
 from gpusweep import InputError, exact_temperature, load_scenario, optimize, robust, sensitivity
 from gpusweep.model.measurement import Fit
-from stacks import layer, stack
 
 BEST = {"II.thickness_mm": 19.3, "IV.thickness_mm": 6.4}
 SPREADS = {"II.thickness_mm": 0.2, "IV.thickness_mm": 0.3}
@@ -45,9 +45,7 @@ def test_random_methods_come_within_one_percent_and_repeat(method):
 
 
 def test_four_variables():
-    scenario = load_scenario(
-        "problem3", values={"I.thickness_mm": span(0.3, 2), "III.thickness_mm": span(1, 5)}
-    )
+    scenario = load_scenario("problem3", values={"I.thickness_mm": span(0.3, 2), "III.thickness_mm": span(1, 5)})
     result, fewer = optimize(scenario), optimize(scenario.with_values({"I.thickness_mm": 2}))
     assert (result.method, fewer.method) == ("evolution", "zoom")
     assert result.best["cost"] == approx(fewer.best["cost"], rel=1e-3)
@@ -56,20 +54,14 @@ def test_four_variables():
 
 def test_the_latent_heat_that_the_plain_suit_needs():
     scenario = load_scenario("cold-still", values={"pcm.phase_change.scale": span(1, 6)})
-    scenario = scenario.with_limits({"first_below_s.min": 419.05}).with_best(
-        minimize="pcm.phase_change.scale"
-    )
+    scenario = scenario.with_limits({"first_below_s.min": 419.05}).with_best(minimize="pcm.phase_change.scale")
     assert optimize(scenario).best["pcm.phase_change.scale"] == approx(3.26, abs=0.03)
 
 
 def test_the_hottest_air_that_a_suit_can_stand():
     design = load_scenario("problem3", values=BEST)
-    scenario = design.with_values({"outer.temperature_c": span(40, 120, 1)}).with_best(
-        maximize="outer.temperature_c"
-    )
-    exact = brentq(
-        lambda c: exact_temperature(design.with_values({"outer.temperature_c": c}), [1500])[0] - 44, 40, 120
-    )
+    scenario = design.with_values({"outer.temperature_c": span(40, 120, 1)}).with_best(maximize="outer.temperature_c")
+    exact = brentq(lambda c: exact_temperature(design.with_values({"outer.temperature_c": c}), [1500])[0] - 44, 40, 120)
     assert exact - 0.01 <= optimize(scenario).best["outer.temperature_c"] <= exact
 
 
@@ -96,9 +88,7 @@ def test_optimize_with_nothing_feasible(method):
 def test_the_pass_rate_of_the_best_design():
     best = robust(load_scenario("problem3", values=BEST), SPREADS).best
     assert best["pass_rate"] == approx(0.55, abs=0.02)
-    assert best["pass_rate_high"] - best["pass_rate_low"] == approx(
-        2 * 1.96 * (0.55 * 0.45 / 4096) ** 0.5, rel=0.01
-    )
+    assert best["pass_rate_high"] - best["pass_rate_low"] == approx(2 * 1.96 * (0.55 * 0.45 / 4096) ** 0.5, rel=0.01)
 
 
 def test_a_pass_rate_against_the_normal_distribution():
@@ -119,10 +109,7 @@ def test_screening_picks_what_simulating_everything_would():
     designs = [scenario.with_values({"II.thickness_mm": x}) for x in thicknesses]
     rates = np.array([robust(design, SPREADS, **options).best["pass_rate"] for design in designs])
     best = robust(scenario, SPREADS, **options).best
-    assert (best["II.thickness_mm"], best["pass_rate"]) == (
-        thicknesses[rates >= 0.9][0],
-        rates[rates >= 0.9][0],
-    )
+    assert (best["II.thickness_mm"], best["pass_rate"]) == (thicknesses[rates >= 0.9][0], rates[rates >= 0.9][0])
 
 
 @pytest.mark.parametrize("values", [{}, {"outer.temperature_c": 200}])
@@ -133,9 +120,7 @@ def test_no_design_is_robust_enough(values):
 
 
 def test_the_errors_of_a_calibration_keep_their_correlation():
-    fit = Fit(
-        {"outer.h": 120.28, "inner.h": 8.3646}, {"outer.h": 5, "inner.h": 0.1}, np.array([[1, 0.8], [0.8, 1]])
-    )
+    fit = Fit({"outer.h": 120.28, "inner.h": 8.3646}, {"outer.h": 5, "inner.h": 0.1}, np.array([[1, 0.8], [0.8, 1]]))
     drawn = robust(load_scenario("problem3", values=BEST), fit=fit, samples=1024).samples[list(fit.values)]
     assert drawn.std().tolist() == approx([5, 0.1], rel=0.02)
     assert drawn.corr().iloc[0, 1] == approx(0.8, abs=0.02)
@@ -171,12 +156,9 @@ def test_the_local_table_against_the_exact_solver():
     local = sensitivity(design).local
     for path in ("II.thickness_mm", "inner.h", "IV.conductivity"):
         ends = [
-            exact_temperature(design.with_values({path: local["value"][path] * x}), [1800])[0]
-            for x in (0.98, 1, 1.02)
+            exact_temperature(design.with_values({path: local["value"][path] * x}), [1800])[0] for x in (0.98, 1, 1.02)
         ]
-        assert local.loc[path, ["down", "up"]].tolist() == approx(
-            [ends[0] - ends[1], ends[2] - ends[1]], abs=0.001
-        )
+        assert local.loc[path, ["down", "up"]].tolist() == approx([ends[0] - ends[1], ends[2] - ends[1]], abs=0.001)
     assert local.loc["area_m2", ["down", "up"]].tolist() == [0, 0]
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from stacks import INSULATED, film, layer, stack
 
 from gpusweep import (
     InputError,
@@ -12,7 +13,6 @@ from gpusweep import (
     read_measurement,
     simulate,
 )
-from stacks import INSULATED, film, layer, stack
 
 WORKBOOK = "CUMCM-2018-Problem-A-Chinese-Appendix.xlsx"
 
@@ -81,20 +81,16 @@ def test_the_contest_s_measurement(shared_data, name, factors, options):
 
 def test_from_the_workbook_to_the_design(shared_data, cli):
     assert cli("calibrate", "--data", shared_data / WORKBOOK, "--set", "outer.h=40").status == 0
-    best = cli(
-        "grid", "--materials", shared_data / WORKBOOK, "--params", "results/problem1-fit.toml", "--json"
-    ).json["best"]
+    best = cli("grid", "--materials", shared_data / WORKBOOK, "--params", "results/problem1-fit.toml", "--json").json[
+        "best"
+    ]
     assert (best["II.thickness_mm"], best["IV.thickness_mm"]) == (19.3, 6.4)
 
 
 def test_the_five_layer_model(shared_data):
-    data = load_scenario(
-        "problem1", values={"outer.h": "fixed", "inner.h": "fixed", "watch.after": "IV"}
-    ).to_dict()
+    data = load_scenario("problem1", values={"outer.h": "fixed", "inner.h": "fixed", "watch.after": "IV"}).to_dict()
     data["layers"].append(layer("skin", 5, 1000, 1000, 0.1))
-    fit = calibrate(
-        Scenario(**data), read_measurement(shared_data / WORKBOOK), ["skin.conductivity", "skin.density"]
-    )
+    fit = calibrate(Scenario(**data), read_measurement(shared_data / WORKBOOK), ["skin.conductivity", "skin.density"])
     assert fit.values == approx({"skin.conductivity": 0.0433, "skin.density": 556}, rel=2e-3)
     assert fit.misfit.rmse_c == approx(0.158, abs=0.001)
 
@@ -103,9 +99,7 @@ def test_the_nist_copper_disc(shared_data):
     layers = [layer("copper", 3.175, 8960, 385, 400), layer("board", 26.06, 256, 1070, 0.0576)]
     outer = film(20.92, 20, emissivity=0.92)
     scenario = stack(*layers, outer=outer, inner=INSULATED, initial_c=20.92, watch={"after": "copper"})
-    fit = calibrate(
-        scenario, read_measurement(shared_data / "nist-copper.csv"), ["outer.flux_w_m2", "outer.h"]
-    )
+    fit = calibrate(scenario, read_measurement(shared_data / "nist-copper.csv"), ["outer.flux_w_m2", "outer.h"])
     assert fit.values["outer.flux_w_m2"] == approx(43_900, abs=50)
     assert fit.values["outer.h"] == approx(10.9, abs=0.05)
     assert fit.misfit.rmse_c == approx(0.96, abs=0.005)

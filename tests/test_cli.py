@@ -44,14 +44,7 @@ def test_nothing_feasible_is_not_a_failure(cli):
 
 
 def test_options_change_the_scenario(cli):
-    changes = [
-        "--set",
-        "outer.h={ wind_m_s = 3 }",
-        "--set",
-        "II.thickness_mm=20",
-        "--vary",
-        "IV.thickness_mm=2,5,6",
-    ]
+    changes = ["--set", "outer.h={ wind_m_s = 3 }", "--set", "II.thickness_mm=20", "--vary", "IV.thickness_mm=2,5,6"]
     changes += [
         "--duration",
         900,
@@ -72,9 +65,7 @@ def test_options_change_the_scenario(cli):
 
 def test_a_layer_named_like_a_formula_can_be_set(cli):
     Path("odd.toml").write_text(builtin.source("problem2").replace('"II"', '"=1+1"'), encoding="utf-8")
-    assert (
-        cli("grid", "odd.toml", "--set", "=1+1.thickness_mm=20", "--json", "--no-files").json["designs"] == 1
-    )
+    assert cli("grid", "odd.toml", "--set", "=1+1.thickness_mm=20", "--json", "--no-files").json["designs"] == 1
 
 
 def test_single_takes_the_best_design_and_says_so(cli):
@@ -96,10 +87,7 @@ def test_a_fit_feeds_other_commands(cli, measured):
     assert run.json["parameters"]["outer.h"]["value"] == approx(90, abs=0.2)
     assert run.json["points"] == 180
     assert written() == ["problem1-fit.png", "problem1-fit.toml", "skin.txt"]
-    assert (
-        read_parameters("results/problem1-fit.toml").stderr["inner.h"]
-        == run.json["parameters"]["inner.h"]["stderr"]
-    )
+    assert read_parameters("results/problem1-fit.toml").stderr["inner.h"] == run.json["parameters"]["inner.h"]["stderr"]
     fitted = ["--params", "results/problem1-fit.toml", "--json", "--no-files"]
     assert cli("single", *measured, *fitted).json["rmse_c"] == approx(run.json["rmse_c"], abs=2e-4)
     assert cli("robust", "problem2", "--fit-errors", *fitted).json["best"]["pass_rate"] >= 0.99
@@ -150,10 +138,7 @@ def test_doctor_says_why_a_back_end_is_missing(cli, gpu):
     [
         (["grid", "problem4"], "Did you mean 'problem"),
         (["grid", "missing.toml"], "missing.toml: no such file"),
-        (
-            ["grid", "--set", "II.thickness=6"],
-            "--set: unknown path 'II.thickness'. Did you mean 'II.thickness_mm'?",
-        ),
+        (["grid", "--set", "II.thickness=6"], "--set: unknown path 'II.thickness'. Did you mean 'II.thickness_mm'?"),
         (["grid", "--set", "II.density=-1"], "II.density: must be above 0"),
         (["grid", "--set", "II.density"], "write it as PATH=VALUE"),
         (["grid", "--vary", "II.thickness_mm=1:2"], "PATH=MIN:MAX:STEP"),

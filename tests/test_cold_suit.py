@@ -15,11 +15,7 @@ CASES = [
 
 
 def endurance(name, values):
-    return (
-        sweep(load_scenario(name, values=values | {"watch.below_c": [15, 10]}))
-        .table["first_below_s"]
-        .tolist()
-    )
+    return sweep(load_scenario(name, values=values | {"watch.below_c": [15, 10]})).table["first_below_s"].tolist()
 
 
 @pytest.mark.parametrize(("name", "values", "to_15", "to_10"), CASES)

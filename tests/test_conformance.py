@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from stacks import INSULATED, exact_error, film, layer, random_stack, stack
 
 from gpusweep import exact_temperature, load_scenario, simulate, steady_state, sweep
-from stacks import INSULATED, exact_error, film, layer, random_stack, stack
 
 WAX = {"latent_heat": 2e5, "melt_c": [28, 28.1]}
 
@@ -56,12 +56,7 @@ def test_random_stacks(backend, seed):
 
 
 def test_any_number_can_be_swept(backend):
-    values = {
-        "duration_s": [130, 450],
-        "initial_c": [30, 37],
-        "outer.h": [30, 200],
-        "slab.conductivity": [0.1, 0.3],
-    }
+    values = {"duration_s": [130, 450], "initial_c": [30, 37], "outer.h": [30, 200], "slab.conductivity": [0.1, 0.3]}
     values |= {"outer.temperature_c": [70, 90], "watch.above_c": [42, 50]}
     scenario = stack(inner=film(37, 4)).with_values(values)
     table = sweep(scenario, backend=backend).table
@@ -81,9 +76,7 @@ def test_pulses_peak_after_the_source_stops_and_cross_twice(backend):
     )
     times = np.linspace(0, 400, 8001)
     for _, row in sweep(scenario, backend=backend).table.iterrows():
-        skin = exact_temperature(
-            scenario.with_values({"cloth.thickness_mm": row["cloth.thickness_mm"]}), times
-        )
+        skin = exact_temperature(scenario.with_values({"cloth.thickness_mm": row["cloth.thickness_mm"]}), times)
         assert times[skin.argmax()] > 10
         assert np.count_nonzero(np.diff(skin > 39.5)) == 4
         assert row["peak_c"] == approx(skin.max(), abs=0.01)
@@ -95,9 +88,7 @@ def test_pulses_peak_after_the_source_stops_and_cross_twice(backend):
 
 def test_time_tables_on_the_inner_face(backend):
     inner = film([[0, 37], [100, 60], [100, 20], [250, 45]], 30, flux_w_m2=[[0, 0], [300, 900]])
-    scenario = stack(
-        layer("a", 3), layer("b", 2, conductivity=0.1), inner=inner, duration_s=300, watch={"after": "a"}
-    )
+    scenario = stack(layer("a", 3), layer("b", 2, conductivity=0.1), inner=inner, duration_s=300, watch={"after": "a"})
     result = simulate(scenario, backend=backend)
     exact = exact_temperature(scenario, result.skin.index)
     assert result.skin.to_numpy() == approx(exact, abs=0.01)
@@ -134,9 +125,7 @@ def test_contact_resistance(backend):
 
 def test_latent_heat_is_not_skipped(backend):
     heater = {"h": 0, "flux_w_m2": [[0, 1000], [400, 1000], [400, 0]]}
-    scenario = stack(
-        layer("wax", 2, phase_change=WAX), outer=heater, inner=INSULATED, initial_c=20, duration_s=600
-    )
+    scenario = stack(layer("wax", 2, phase_change=WAX), outer=heater, inner=INSULATED, initial_c=20, duration_s=600)
     assert only_row(scenario, backend, tolerance=0.2)["final_c"] == approx(45, abs=0.005)
 
 
@@ -154,12 +143,8 @@ def test_radiation_and_natural_convection_cool_a_thin_plate(backend):
 
 
 def test_a_non_linear_stack_reaches_its_steady_state(backend):
-    scenario = stack(
-        layer("a", 1), outer=film(300, "natural", emissivity=0.9), inner=film(37, 30), duration_s=900
-    )
-    assert only_row(scenario, backend, tolerance=0.1)["final_c"] == approx(
-        steady_state(scenario).skin_c, abs=0.001
-    )
+    scenario = stack(layer("a", 1), outer=film(300, "natural", emissivity=0.9), inner=film(37, 30), duration_s=900)
+    assert only_row(scenario, backend, tolerance=0.1)["final_c"] == approx(steady_state(scenario).skin_c, abs=0.001)
 
 
 @pytest.mark.parametrize(
@@ -188,9 +173,7 @@ def test_burn_across_both_bands(backend):
     assert skin.max() > 55
 
     def damage(c):
-        rate = np.where(
-            c < 50, 4.32e64 * np.exp(-50000 / (c + 273.15)), 9.39e104 * np.exp(-80000 / (c + 273.15))
-        )
+        rate = np.where(c < 50, 4.32e64 * np.exp(-50000 / (c + 273.15)), 9.39e104 * np.exp(-80000 / (c + 273.15)))
         return np.trapezoid(rate * (c > 44), times)
 
     assert damage(skin - 0.01) < only_row(scenario, backend)["burn_integral"] < damage(skin + 0.01)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 import test_kernels
 from device import host_build, nvrtc
+from tools import need
+
 from gpusweep import BackendError, load_scenario, sweep
 from gpusweep.backends.cuda_source import OPTIONS, VARIANTS, Variant, judge_source
-from tools import need
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
 
@@ -46,9 +46,7 @@ def under_address_sanitizer(*arguments):
     need(all(map(os.path.isabs, libraries)), "AddressSanitizer")
     settings = {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0", "NUMBA_DISABLE_JIT": "1"}
     command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider", *arguments]
-    return subprocess.run(
-        command, env=os.environ | settings, capture_output=True, text=True, cwd=Path(__file__).parent
-    )
+    return subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, cwd=Path(__file__).parent)
 
 
 def test_address_sanitizer_finds_nothing():
@@ -88,9 +86,7 @@ def test_a_broken_time_loop_fails_the_suite(gpu, old, new, linear):
         test_kernels.test_batches_of_any_size("cupy", 131, linear)
 
 
-@pytest.mark.parametrize(
-    ("old", "new"), [("__syncthreads();", ""), ("design += stride", "design += 2 * stride")]
-)
+@pytest.mark.parametrize(("old", "new"), [("__syncthreads();", ""), ("design += stride", "design += 2 * stride")])
 def test_a_broken_reduction_fails_the_suite(gpu, old, new):
     break_source(gpu, old, new)
     with pytest.raises((AssertionError, BackendError)):

@@ -10,13 +10,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from pytest import approx
-
 import test_kernels
 from device import double
+from pytest import approx
+from tools import COMMAND, need
+
 from gpusweep import BackendError, backends, load_scenario, simulate, sweep
 from gpusweep.backends import cupy_backend
-from tools import COMMAND, need
 
 HAS_CUPY = find_spec("cupy") is not None
 
@@ -72,9 +72,7 @@ def test_short_launches_give_the_same_result(gpu, monkeypatch, linear):
     assert test_kernels.march("cupy", designs, scheme)[1] == approx(whole, abs=1e-6)
     ranges = [numbers[-4:] for _, numbers in gpu.launches]
     assert len({first for first, *_ in ranges}) > 1
-    assert all(
-        (b - a) * scheme.plan.stages[c:d].sum() * scheme.stage_work <= budget / 2 for a, b, c, d in ranges
-    )
+    assert all((b - a) * scheme.plan.stages[c:d].sum() * scheme.stage_work <= budget / 2 for a, b, c, d in ranges)
 
 
 def break_in(way, gpu, monkeypatch):
@@ -85,23 +83,14 @@ def break_in(way, gpu, monkeypatch):
     elif way == "error":
         gpu.edit = lambda source: source.replace("real seen[", "rael seen[")
     elif way == "differ from the CPU":
-        gpu.edit = lambda source: source.replace(
-            "readings[FINAL] = closing;", "readings[FINAL] = closing + 0.01f;"
-        )
+        gpu.edit = lambda source: source.replace("readings[FINAL] = closing;", "readings[FINAL] = closing + 0.01f;")
     elif way == "watchdog":
         monkeypatch.setattr(cupy_backend, "THREAD_WORK", 1)
     else:
         gpu.fail_after = 2
 
 
-FAULTS = [
-    "not installed",
-    "no CUDA device",
-    "error",
-    "differ from the CPU",
-    "watchdog",
-    "illegal memory access",
-]
+FAULTS = ["not installed", "no CUDA device", "error", "differ from the CPU", "watchdog", "illegal memory access"]
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -157,9 +146,7 @@ def test_real_cupy_without_a_driver(fresh_backends, big_enough, caplog):
     if problem2().backend == "cupy":
         pytest.skip("this machine has a GPU")
     assert "Not using cupy: cudaError" in caplog.text
-    run = subprocess.run(
-        [*COMMAND, "grid", "--backend", "cupy", "--no-files"], capture_output=True, text=True
-    )
+    run = subprocess.run([*COMMAND, "grid", "--backend", "cupy", "--no-files"], capture_output=True, text=True)
     assert (run.returncode, run.stdout) == (1, "")
     assert run.stderr.startswith("Error: The cupy back end cannot be used: cudaError")
     assert 'pip install ".[cuda13]"' in run.stderr

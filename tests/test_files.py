@@ -22,12 +22,9 @@ def test_the_workbook_of_a_simulation(tmp_path):
     book = load_workbook(paths[0])
     header, *rows = book["Temperature"].values
     assert (len(rows), book["Temperature"].freeze_panes) == (5401, "B2")
-    assert {
-        "Time (s)",
-        "I outer face, 0 mm (°C)",
-        "II | III face, 6.6 mm (°C)",
-        "IV inner face, 15.2 mm (°C)",
-    } < set(header)
+    assert {"Time (s)", "I outer face, 0 mm (°C)", "II | III face, 6.6 mm (°C)", "IV inner face, 15.2 mm (°C)"} < set(
+        header
+    )
     assert rows[600][:2] == approx((600, 47.110), abs=0.001)
     assert dict(book["Settings"].values)["outer.temperature_c (°C)"] == 75
 
@@ -46,9 +43,7 @@ def test_the_files_of_a_sweep(tmp_path):
         for top, cell in zip(book["Map"][2][1:], row[1:], strict=True)
     }
     assert sum(cell.value for cell in cells.values()) == 1204
-    assert (
-        len({cells[key].fill.fgColor.rgb for key in ((19.3, 6.4), (24.9, 2.6), (25, 6.4), (19.2, 6.4))}) == 4
-    )
+    assert len({cells[key].fill.fgColor.rgb for key in ((19.3, 6.4), (24.9, 2.6), (25, 6.4), (19.2, 6.4))}) == 4
     assert dict(book["Settings"].values)["gpusweep version"] == gpusweep.__version__
     text = "\n".join(line or "" for (line,) in book["Scenario file"].values)
     assert Scenario(name="problem3", **tomllib.loads(text)) == result.scenario

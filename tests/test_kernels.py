@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from stacks import film, layer, stack
 
 from gpusweep import backends
 from gpusweep.backends.base import FEASIBLE, INFEASIBLE, UNSETTLED, judge_on_host
@@ -15,7 +16,6 @@ from gpusweep.numerics.envelope import Envelope
 from gpusweep.numerics.job import build_job
 from gpusweep.numerics.mesh import Folded
 from gpusweep.numerics.scheme import Resolution, Scheme
-from stacks import film, layer, stack
 
 RUNNING = np.zeros(1, np.uint8)
 
@@ -64,15 +64,11 @@ def test_batches_of_any_size(backend, count, linear):
 
 
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
-@pytest.mark.parametrize(
-    "backend", ["numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)], indirect=True
-)
+@pytest.mark.parametrize("backend", ["numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)], indirect=True)
 def test_every_variant(backend, variant):
     for cells in (variant.cells - 1, variant.cells) if variant.cells else (25,):
         designs, scheme = batch(3, cells, variant.linear)
-        job = check_against_numpy(
-            backend, designs, scheme, np.float32 if variant.itemsize == 4 else np.float64
-        )
+        job = check_against_numpy(backend, designs, scheme, np.float32 if variant.itemsize == 4 else np.float64)
         assert Variant.of(job) == variant
 
 
@@ -86,11 +82,7 @@ def test_verdicts(backend):
     low = np.array([[1.0, 2.0, 1.9, 2.1, np.nan, 0.0]])
     high = np.array([[1.5, 2.0, 2.1, 2.2, np.nan, np.inf]])
     each = [FEASIBLE, FEASIBLE, UNSETTLED, INFEASIBLE, INFEASIBLE, UNSETTLED]
-    assert judge(backend, low, high, np.array([[-np.inf, 2.0]]), np.array([5.0, 4, 3, 2, 1, 0])) == (
-        each,
-        2,
-        4.0,
-    )
+    assert judge(backend, low, high, np.array([[-np.inf, 2.0]]), np.array([5.0, 4, 3, 2, 1, 0])) == (each, 2, 4.0)
 
 
 @pytest.mark.parametrize("count", [0, 1, 128, 1999])
@@ -100,8 +92,4 @@ def test_the_reduction_covers_every_design(backend, count):
     bounds = np.array([[-1, 1.5], [-np.inf, 1], [-2, np.inf]])
     passing = ((low >= bounds[:, :1]) & (low + 0.1 <= bounds[:, 1:])).all(axis=0)
     each = judge_on_host(low, low + 0.1, bounds, cost).each.tolist()
-    assert judge(backend, low, low + 0.1, bounds, cost) == (
-        each,
-        passing.sum(),
-        cost[passing].min(initial=np.inf),
-    )
+    assert judge(backend, low, low + 0.1, bounds, cost) == (each, passing.sum(), cost[passing].min(initial=np.inf))

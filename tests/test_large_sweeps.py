@@ -16,24 +16,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
+from tools import COMMAND, need
 
 import gpusweep
 from gpusweep import BackendError, GpusweepError, InputError, load_scenario, pareto_front, sweep
 from gpusweep.engine import table
-from tools import COMMAND, need
 
 SWEEP = sys.modules[sweep.__module__]
 THREE = {"III.thickness_mm": [3, 3.6], "II.thickness_mm": {"min": 15, "max": 25, "step": 0.1}}
 # About a million designs, in nine chunks.
-LONG = [
-    "--vary",
-    "II.thickness_mm=15:25:0.1",
-    "--vary",
-    "III.thickness_mm=3:4.8:0.01",
-    "--keep",
-    "feasible",
-    "--json",
-]
+LONG = ["--vary", "II.thickness_mm=15:25:0.1", "--vary", "III.thickness_mm=3:4.8:0.01", "--keep", "feasible", "--json"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
@@ -120,12 +112,7 @@ def test_damaged_and_missing_chunks_are_computed_again(scenario, tmp_path, caplo
 
 @pytest.mark.parametrize(
     ("values", "options"),
-    [
-        ({"outer.h": 120}, {}),
-        ({}, {"tolerance": 0.02}),
-        ({}, {"keep": "feasible"}),
-        ({}, {"backend": "numpy"}),
-    ],
+    [({"outer.h": 120}, {}), ({}, {"tolerance": 0.02}), ({}, {"keep": "feasible"}), ({}, {"backend": "numpy"})],
 )
 def test_another_sweep_is_refused_and_nothing_is_overwritten(scenario, tmp_path, values, options):
     sweep(scenario, checkpoint=tmp_path)
@@ -169,9 +156,7 @@ def start_long(folder, chunks):
     """Returns once the run has stored this many chunks."""
     command = [*COMMAND, "grid", *LONG, "--checkpoint", "kept"]
     run = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-    while (
-        not (folder / "kept" / "checkpoint.json").exists() or len(list(folder.glob("kept/chunk-*"))) < chunks
-    ):
+    while not (folder / "kept" / "checkpoint.json").exists() or len(list(folder.glob("kept/chunk-*"))) < chunks:
         assert run.poll() is None, run.communicate()
         time.sleep(0.005)
     return run
@@ -192,9 +177,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, cli):
     assert [resumed[key] for key in ("feasible", "best", "frontier")] == [
         unbroken[key] for key in ("feasible", "best", "frontier")
     ]
-    tables = [
-        pd.read_parquet(tmp_path / folder / "problem3-designs.parquet") for folder in ("results", "unbroken")
-    ]
+    tables = [pd.read_parquet(tmp_path / folder / "problem3-designs.parquet") for folder in ("results", "unbroken")]
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     assert not list(tmp_path.rglob("*.partial"))
 
@@ -215,11 +198,7 @@ def client():
     need(find_spec("distributed"), "Dask")
     from distributed import Client, LocalCluster
 
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as own:
         yield own
 
@@ -257,8 +236,6 @@ def test_an_unreachable_scheduler():
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
-        run = subprocess.run(
-            [*COMMAND, "grid", "--scheduler", address, "--no-files"], capture_output=True, text=True
-        )
+        run = subprocess.run([*COMMAND, "grid", "--scheduler", address, "--no-files"], capture_output=True, text=True)
     assert run.returncode == 1
     assert run.stderr.startswith(f"Error: Cannot reach a Dask scheduler at {address}")

@@ -48,9 +48,7 @@ FORMS = {
     "a separator line": "sep=;\n" + CLEAN.replace(",", ";"),
     "quoted decimal commas": "time,temp\n" + rows('"{}","{}"').replace(".", ","),
     "old line ends": CLEAN.replace("\n", "\r"),
-    "title, notes and empty rows": "Test 4: skin temperature\nAir,75\n,\n"
-    + CLEAN.replace("\n", "\n\n")
-    + "mean,40\n",
+    "title, notes and empty rows": "Test 4: skin temperature\nAir,75\n,\n" + CLEAN.replace("\n", "\n\n") + "mean,40\n",
     "a title and no header": "Skin temperature against time\n" + rows("{},{}"),
     "swapped and extra columns": "No.,Temp,Uc_Temp,Time,note\n" + rows("7,{1},0.1,{0},ok"),
     "a line break in a header": '"时间\n（s）","温度\n（℃）"\n' + rows("{},{}"),
@@ -60,6 +58,7 @@ FORMS = {
     + rows("{},{}", [t / 3600 for t in TIMES], [c * 1.8 + 32 for c in TEMPERATURES]),
     "clock times past midnight": "Time,T\n" + rows("{},{}", ["23:59:00", "23:59:30", "00:00:00", "00:00:30"]),
     "dates": "timestamp,T\n" + rows("2024-03-01 10:{},{}", ["00:10", "00:40", "01:10", "01:40"]),
+    "month names": "when,T\n" + rows("3 Mar 2024 10:{},{}", ["00:10", "00:40", "01:10", "01:40"]),
     "a stopwatch": "time (mm:ss),T\n" + rows("{},{}", ["00:00", "00:30", "01:00", "01:30"]),
     "a missing reading": CLEAN.replace("60,", "45,NaN\n60,"),
     "a workbook": {"notes": [["hello"]], "附件2": [["附件2. 温度"], ["时间 (s)", "温度 (ºC)"], *PAIRS]},
@@ -75,8 +74,7 @@ def test_forms_of_a_measurement(tmp_path, form):
 
 @pytest.mark.parametrize(
     ("encoding", "header"),
-    [(e, "温度 (°F),时间 (s)") for e in ("utf-8-sig", "utf-16", "utf-16-le", "gbk")]
-    + [("cp1252", "Größe (°F),time")],
+    [(e, "温度 (°F),时间 (s)") for e in ("utf-8-sig", "utf-16", "utf-16-le", "gbk")] + [("cp1252", "Größe (°F),time")],
 )
 def test_encodings(tmp_path, encoding, header):
     content = f"{header}\n" + rows("{1},{0}", values=[c * 1.8 + 32 for c in TEMPERATURES])
@@ -87,19 +85,14 @@ def test_it_says_what_it_used_and_what_it_assumed(tmp_path, caplog):
     caplog.set_level(logging.INFO, "gpusweep")
     read_measurement(saved(tmp_path, {"run 1": [["time (min)", "temp"], *PAIRS]}))
     assert (
-        "sheet 'run 1', 4 rows; time from 'time (min)' in min; temperature from 'temp' in °C (assumed)"
-        in caplog.text
+        "sheet 'run 1', 4 rows; time from 'time (min)' in min; temperature from 'temp' in °C (assumed)" in caplog.text
     )
 
 
 @pytest.mark.parametrize(
     ("content", "message", "options"),
     [
-        (
-            "time,skin temp,air temp\n" + rows("{},{},75"),
-            "several columns.*--column",
-            {"column": "skin temp"},
-        ),
+        ("time,skin temp,air temp\n" + rows("{},{},75"), "several columns.*--column", {"column": "skin temp"}),
         (rows("{},{},75"), "several columns.*--column", {"column": "B"}),
         (rows("{1}"), "no time column.*--time-step", {"time_step_s": 30}),
         (
@@ -108,11 +101,7 @@ def test_it_says_what_it_used_and_what_it_assumed(tmp_path, caplog):
             {"time_unit": "min"},
         ),
         ("time,temp (Ra)\n" + rows("{},{}"), "'Ra'.*--unit", {"unit": "C"}),
-        (
-            {"a": [["time", "temp"], *PAIRS], "b": [["time", "temp"], *PAIRS]},
-            "'a', 'b'.*--sheet",
-            {"sheet": "b"},
-        ),
+        ({"a": [["time", "temp"], *PAIRS], "b": [["time", "temp"], *PAIRS]}, "'a', 'b'.*--sheet", {"sheet": "b"}),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(tmp_path, content, message, options):
@@ -134,6 +123,9 @@ def test_one_column_with_decimal_commas(tmp_path):
         (CLEAN.replace("37.0", "oops"), "line 2, column 2: expected a number"),
         (CLEAN.replace("40.25", "-400"), "below absolute zero"),
         ('time,temp\n0,37\n"1,500",38\n', "decimal or a thousands mark"),
+        (CLEAN.replace("0,37.0", "#DIV/0!,37.0"), "line 2, column 1: expected a number"),
+        ("time,temp\n" + rows("{} s,{}"), "line 2, column 1: .*found '0 s'.*unit in the header"),
+        ("time,temp\n" + rows("45365.{:03},{}"), "spreadsheet's date.*--time-unit"),
         ("", "the file is empty"),
         ("time,temp\n", "no columns of numbers"),
         ("PK\x03\x04 broken", "damaged"),
@@ -143,6 +135,12 @@ def test_one_column_with_decimal_commas(tmp_path):
 def test_broken_measurements(tmp_path, content, message):
     with pytest.raises(InputError, match=rf"table\.csv: .*{message}"):
         read_measurement(saved(tmp_path, content))
+
+
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "table.csv").write_bytes("时间,温度\n0,37\n".encode() + b"1,38,\xeb\n")
+    with pytest.raises(InputError, match="line 3 has a byte that is not UTF-8"):
+        read_measurement(tmp_path / "table.csv")
 
 
 def test_the_size_limit(tmp_path, monkeypatch):
@@ -172,11 +170,7 @@ MATERIALS = {
 def test_materials(tmp_path, form):
     # I keeps the thickness that the scenario fixes.
     values = {"I.density": 310, "I.specific_heat": 1400, "I.conductivity": 0.08, "II.density": 900}
-    values |= {
-        "II.specific_heat": 2000,
-        "II.conductivity": 0.4,
-        "II.thickness_mm": {"min": 1, "max": 20, "step": 0.1},
-    }
+    values |= {"II.specific_heat": 2000, "II.conductivity": 0.4, "II.thickness_mm": {"min": 1, "max": 20, "step": 0.1}}
     assert load_scenario("problem3", materials=saved(tmp_path, MATERIALS[form])) == load_scenario(
         "problem3", values=values
     )
@@ -196,10 +190,7 @@ def test_a_scenario_without_layers_takes_the_table_s(tmp_path):
         ("layer,density,k\nI,-1,2\n", "line 2, column 2: must be above 0"),
         ("layer,density,thickness (ft)\nI,1,2\n", "'ft'.*no unit of thickness"),
         ("layer,density,thickness\nI,1,9-2\n", "starts .9. above its end"),
-        (
-            {"a": [["layer", "density", "thickness"], ["I", 1, dt.datetime(2024, 1, 5)]]},
-            "cell C2.*found a date",
-        ),
+        ({"a": [["layer", "density", "thickness"], ["I", 1, dt.datetime(2024, 1, 5)]]}, "cell C2.*found a date"),
         (CLEAN, "no table of materials"),
     ],
 )
@@ -211,9 +202,7 @@ def test_broken_materials(tmp_path, content, message):
 def test_a_dsc_file_and_a_flux_file(tmp_path):
     curve = saved(tmp_path, "Temp./K;Time/min;DSC/(mW/mg)\n303,15;0;-0,1\n293,15;1;-2,5\n283,15;2;-0,1\n")
     scenario = load_scenario("cold-still", values={"pcm.phase_change.dsc": curve})
-    assert np.array(scenario.layers[1].phase_change.dsc.rows) == approx(
-        np.array([[30, -0.1], [20, -2.5], [10, -0.1]])
-    )
+    assert np.array(scenario.layers[1].phase_change.dsc.rows) == approx(np.array([[30, -0.1], [20, -2.5], [10, -0.1]]))
     series = saved(tmp_path, "time,air temp,heat flux (kW/m²)\n0,20,84\n4,20,84\n4,20,0\n")
     scenario = load_scenario("problem1", values={"outer.flux_w_m2": series})
     assert scenario.outer.flux_w_m2.rows == ((0, 84e3), (4, 84e3), (4, 0))

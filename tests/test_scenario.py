@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from stacks import layer, stack
 
 import gpusweep
 from gpusweep import Face, InputError, Layer, Range, Scenario, load_scenario, pairwise_weights
 from gpusweep.io.scenario_file import scenario_text
 from gpusweep.model import builtin
-from stacks import layer, stack
 
 PROBLEM3 = builtin.source("problem3")
 
@@ -25,11 +25,7 @@ def test_every_public_name_loads():
 
 def test_built_in_python_and_changed_by_path():
     cloth = Layer(
-        name="cloth",
-        thickness_mm=Range(min=1, max=2, step=0.5),
-        density=300,
-        specific_heat=1400,
-        conductivity=0.1,
+        name="cloth", thickness_mm=Range(min=1, max=2, step=0.5), density=300, specific_heat=1400, conductivity=0.1
     )
     scenario = Scenario(
         duration_s=60, initial_c=37, outer=Face(temperature_c=80, h=50), inner=Face(h=0), layers=[cloth]
@@ -60,11 +56,7 @@ def test_a_scenario_survives_toml_and_pickle(name):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (
-            "conductivity = 0.37",
-            "conductivty = 0.37",
-            "II.conductivty: unknown key. Did you mean 'conductivity'?",
-        ),
+        ("conductivity = 0.37", "conductivty = 0.37", "II.conductivty: unknown key. Did you mean 'conductivity'?"),
         ("duration_s =", "duration =", "Did you mean 'duration_s'?"),
         ("density = 862", "density = -862", "II.density: must be above 0"),
         ("density = 862", "density = 0", "II.density: must be above 0"),

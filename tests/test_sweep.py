@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from stacks import film, layer, stack
 
 from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
 from gpusweep.numerics import job
-from stacks import film, layer, stack
 
 
 def test_the_reference_frontier():
@@ -53,9 +53,7 @@ def test_limits_are_inclusive():
 
 
 def test_a_crossing_that_never_happens_is_later_than_any_time():
-    scenario = stack(layer("a", [1, 50]), duration_s=60, watch={"above_c": 44}).with_best(
-        maximize="first_above_s"
-    )
+    scenario = stack(layer("a", [1, 50]), duration_s=60, watch={"above_c": 44}).with_best(maximize="first_above_s")
     result = sweep(scenario.with_limits({"first_above_s.min": 1e6}))
     assert result.table["feasible"].tolist() == [False, True]
     assert np.isnan(result.best["first_above_s"])
@@ -128,11 +126,7 @@ def test_the_field_holds_every_second_and_every_face():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [
-        ({"backend": "nuba"}, "Did you mean 'numba'"),
-        ({"tolerance": 0}, "tolerance"),
-        ({"keep": "best"}, "keep"),
-    ],
+    [({"backend": "nuba"}, "Did you mean 'numba'"), ({"tolerance": 0}, "tolerance"), ({"keep": "best"}, "keep")],
 )
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):

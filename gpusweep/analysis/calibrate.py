@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, Value
 from gpusweep.engine.history import accurate_history, history
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_tolerance
 from gpusweep.errors import GpusweepError, InputError, located
@@ -66,16 +66,12 @@ class _Parameter:
             low, high = map(quantity.check, bounds)
             if not low < high:
                 raise InputError(f"the lower ({low:g}) must be below the upper ({high:g}).")
-        scale = (
-            None
-            if positive and low > 0
-            else min(high - low, max(abs(start), _SCALES.get(quantity.unit, 0.5)))
-        )
+        scale = None if positive and low > 0 else min(high - low, max(abs(start), _SCALES.get(quantity.unit, 0.5)))
         # The solver creeps if it starts on a bound.
         margin = 0.01 * (scale or min(high - low, low))
         return cls(path, min(max(start, low + margin), high - margin), low, high, scale)
 
-    def value(self, x: Floats) -> Floats:
+    def value(self, x: Value) -> Value:
         return self.start * np.exp(x) if self.scale is None else self.start + self.scale * x
 
     def coordinate(self, value: float) -> float:
@@ -100,16 +96,12 @@ def calibrate(
     check_tolerance(tolerance)
     paths = list(dict.fromkeys([fit] if isinstance(fit, str) else fit))
     parameters = _parameters(scenario, data, paths, bounds or {})
-    base = scenario.with_values(
-        {p.path: p.start for p in parameters} | {"duration_s": float(data.times_s[-1])}
-    )
+    base = scenario.with_values({p.path: p.start for p in parameters} | {"duration_s": float(data.times_s[-1])})
     Designs.only(base)
     low, high = np.array([(p.coordinate(p.low), p.coordinate(p.high)) for p in parameters]).T
 
     def designs_at(points: Floats) -> Designs:
-        return Designs(
-            base, {p.path: p.value(x) for p, x in zip(parameters, points.T, strict=True)}, len(points)
-        )
+        return Designs(base, {p.path: p.value(x) for p, x in zip(parameters, points.T, strict=True)}, len(points))
 
     latest: dict[bytes, tuple[Floats, Floats]] = {}
 
@@ -174,9 +166,7 @@ def _parameters(
     for path in bounds.keys() - set(paths):
         raise InputError(f"'{path}' has bounds but is not fitted. Fit it, or drop the bounds.")
     if len(data.times_s) <= len(paths) or data.times_s[-1] <= 0:
-        raise InputError(
-            f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time."
-        )
+        raise InputError(f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time.")
     return [_Parameter.of(scenario, path, bounds.get(path)) for path in paths]
 
 
@@ -199,9 +189,7 @@ def _doubts(parameters: list[_Parameter], errors: Floats, correlation: Floats) -
     alike = np.abs(correlation - np.eye(len(errors))) > _ALIKE
     vague = ~(errors < 0.5)
     alike |= np.outer(vague, vague) & (np.abs(correlation - np.eye(len(errors))) > 0.3)
-    tangled = [p.path for p, own in zip(parameters, alike.any(axis=0), strict=True) if own]
+    tangled = [p.path for p, own in zip(parameters, alike, strict=True) if own.any()]
     doubts = [f"The data cannot tell {' and '.join(tangled)} apart. Fix one of them."] if tangled else []
     loose = [p.path for p, own in zip(parameters, vague, strict=True) if own and p.path not in tangled]
-    return doubts + [
-        f"The data cannot determine {path}: it has too little effect on the skin." for path in loose
-    ]
+    return doubts + [f"The data cannot determine {path}: it has too little effect on the skin." for path in loose]

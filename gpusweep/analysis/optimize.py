@@ -70,9 +70,7 @@ def optimize(
     if method == "auto" and not ranges and combinations <= _MOST_LISTED:
         method = "every design"
     elif method == "auto":
-        method = next(
-            (name for name, most in _MOST_VARIABLES.items() if variables <= most and apart), "evolution"
-        )
+        method = next((name for name, most in _MOST_VARIABLES.items() if variables <= most and apart), "evolution")
     if variables > _MOST_VARIABLES.get(method, variables):
         raise InputError(
             f"{method} takes at most {_MOST_VARIABLES[method]} variable(s), and the scenario has {variables}. "
@@ -86,10 +84,7 @@ def optimize(
         else:
             leaders = []
             for fixed in product(*choices) if apart else [[None] * len(axes)]:
-                ends = [
-                    (0, last) if own is None else (own, own)
-                    for own, last in zip(fixed, search.last, strict=True)
-                ]
+                ends = [(0, last) if own is None else (own, own) for own, last in zip(fixed, search.last, strict=True)]
                 low, high = np.array(ends).T
                 leaders.append(METHODS[method](search, low, high, generator))
 

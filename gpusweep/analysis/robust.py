@@ -71,9 +71,7 @@ def robust(
         raise InputError("the scenario has no limits, so everything passes. Add one with --limit.")
     scatter = Scatter(scenario, spreads or {}, fit, 1 << (int(samples) - 1).bit_length(), seed)
     if (1 - pass_rate) * scatter.count < 5:
-        log.warning(
-            "%d samples are too few to confirm a pass rate of %g. Ask for more.", scatter.count, pass_rate
-        )
+        log.warning("%d samples are too few to confirm a pass rate of %g. Ask for more.", scatter.count, pass_rate)
     grid = sweep(scenario, backend=backend, tolerance=tolerance, keep="feasible")
     candidates = _candidates(grid)
 
@@ -86,9 +84,7 @@ def robust(
             if winner is not None:
                 best, outcomes = trial.in_full(winner)
     evaluations = grid.designs + trial.evaluations
-    return Robustness(
-        scenario, best, nominal, pass_rate, to_frame(outcomes), evaluations, solver.backend.name
-    )
+    return Robustness(scenario, best, nominal, pass_rate, to_frame(outcomes), evaluations, solver.backend.name)
 
 
 def _candidates(grid: SweepResult) -> Rows:
@@ -100,11 +96,7 @@ def _candidates(grid: SweepResult) -> Rows:
         rows = join_rows([*kept, from_frame(part)])
         kept = [take_rows(rows, ranking(grid.scenario, rows)[:_MOST_CANDIDATES])]
     if grid.feasible > _MOST_CANDIDATES:
-        log.info(
-            "Only the best %s of %s feasible designs are tried.",
-            f"{_MOST_CANDIDATES:,}",
-            f"{grid.feasible:,}",
-        )
+        log.info("Only the best %s of %s feasible designs are tried.", f"{_MOST_CANDIDATES:,}", f"{grid.feasible:,}")
     return kept[0]
 
 
@@ -119,9 +111,7 @@ class _Trial:
 
     def _evaluate(self, chosen: Indices, samples: Indices) -> Rows:
         scenario = self.scatter.scenario
-        nominal = Designs(
-            scenario, {path: self.candidates[path][chosen] for path in scenario.swept}, len(chosen)
-        )
+        nominal = Designs(scenario, {path: self.candidates[path][chosen] for path in scenario.swept}, len(chosen))
         self.evaluations += len(chosen) * len(samples)
         return evaluate(self.solver, self.scatter.apply(nominal, samples)).rows
 

@@ -2,21 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 from gpusweep.engine.columns import cost_before_solving
 from gpusweep.engine.evaluate import evaluate
-from gpusweep.engine.frontier import (
-    Rows,
-    best_of,
-    column_of,
-    join_rows,
-    nearest_miss_of,
-    take_rows,
-    violations,
-)
+from gpusweep.engine.frontier import Rows, best_of, column_of, join_rows, nearest_miss_of, take_rows, violations
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.model.designs import Designs
@@ -33,7 +26,7 @@ _INFEASIBLE_SCORE = 1e13
 def lattice(scenario: Scenario, resolution: float | Mapping[str, float] | None) -> dict[str, Sweep]:
     """Each swept parameter's candidates, in rising order. A range has one at every multiple of its resolution."""
     ranges = {path: sweep for path, sweep in scenario.swept.items() if isinstance(sweep, Range)}
-    given = resolution if isinstance(resolution, Mapping) else dict.fromkeys(ranges, resolution)
+    given: Mapping[str, Any] = resolution if isinstance(resolution, Mapping) else dict.fromkeys(ranges, resolution)
     for path in given.keys() - ranges:
         raise InputError(f"resolution: '{path}' is not a range. {suggest(path, ranges)}")
     axes: dict[str, Sweep] = {}
@@ -44,9 +37,7 @@ def lattice(scenario: Scenario, resolution: float | Mapping[str, float] | None) 
         usual = 10.0 ** math.floor(math.log10((sweep.max - sweep.min or 1) / 1000))
         usual = min(sweep.step, _THICKNESS_RESOLUTION_MM if path.endswith("thickness_mm") else usual)
         with located(f"resolution of {path}"):
-            axes[path] = Range(
-                min=sweep.min, max=sweep.max, step=usual if given.get(path) is None else given[path]
-            )
+            axes[path] = Range(min=sweep.min, max=sweep.max, step=usual if given.get(path) is None else given[path])
     return axes
 
 
@@ -59,9 +50,7 @@ class Search:
         self.batches: list[Rows] = []
 
     def designs(self, points: Indices) -> Designs:
-        values = {
-            path: values_at(axis, own) for (path, axis), own in zip(self.axes.items(), points.T, strict=True)
-        }
+        values = {path: values_at(axis, own) for (path, axis), own in zip(self.axes.items(), points.T, strict=True)}
         return Designs(self.scenario, values, len(points))
 
     def evaluate(self, points: Indices, *, settled: bool = True) -> Rows:
@@ -83,9 +72,7 @@ class Search:
         """The best feasible design or else the nearest miss, as one row. A tie goes to the earlier batch."""
         rows = join_rows(batches)
         feasible = np.flatnonzero(rows["feasible"])
-        chosen = (
-            best_of(self.scenario, rows, feasible) if feasible.size else nearest_miss_of(self.scenario, rows)
-        )
+        chosen = best_of(self.scenario, rows, feasible) if feasible.size else nearest_miss_of(self.scenario, rows)
         return take_rows(rows, chosen)
 
     def improve(self, leader: Rows, points: Indices) -> Rows:

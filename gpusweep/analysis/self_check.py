@@ -32,11 +32,7 @@ def versions() -> dict[str, str | None]:
         return next((found.version for name in names for found in metadata.distributions(name=name)), None)
 
     own: dict[str, str | None] = {"gpusweep": gpusweep.__version__, "python": platform.python_version()}
-    return (
-        own
-        | {name: version(name) for name in _PACKAGES}
-        | {"cupy": version("cupy-cuda13x", "cupy-cuda12x", "cupy")}
-    )
+    return own | {name: version(name) for name in _PACKAGES} | {"cupy": version("cupy-cuda13x", "cupy-cuda12x", "cupy")}
 
 
 def machine() -> dict[str, Any]:
@@ -47,15 +43,11 @@ def machine() -> dict[str, Any]:
     except (ImportError, OSError, RuntimeError):
         features = {}
     bits = next((bits for feature, bits in _VECTOR_BITS.items() if features.get(feature)), None)
-    return {
-        "system": f"{platform.system()} {platform.machine()}",
-        "cores": usable_cores(),
-        "vector_bits": bits,
-    }
+    return {"system": f"{platform.system()} {platform.machine()}", "cores": usable_cores(), "vector_bits": bits}
 
 
 def self_check() -> dict[str, State]:
-    cloth = Layer(name="cloth", thickness_mm=[5, 7, 9, 12], density=800, specific_heat=2000, conductivity=0.3)
+    cloth = Layer(name="cloth", thickness_mm=(5, 7, 9, 12), density=800, specific_heat=2000, conductivity=0.3)
     felt = Layer(name="felt", thickness_mm=3, density=80, specific_heat=1700, conductivity=0.045)
     outer, inner = Face(temperature_c=80, h=100), Face(temperature_c=37, h=8)
     scenario = Scenario(duration_s=600, initial_c=37, outer=outer, inner=inner, layers=(cloth, felt))

@@ -70,9 +70,7 @@ def sensitivity(
     with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5)) as solver:
         value, local = _local_table(solver, scenario.with_values(design), of, notes)
     evaluations = 2 * len(local) + 1 + (count * (len(indices) + 2) if len(indices) else 0)
-    return Sensitivity(
-        scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name
-    )
+    return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name)
 
 
 def _outputs(solver: Solver, designs: Designs, of: str, notes: list[str], where: str) -> Floats:
@@ -83,13 +81,9 @@ def _outputs(solver: Solver, designs: Designs, of: str, notes: list[str], where:
     if not never.any():
         return values
     if of.startswith("first_"):
-        notes.append(
-            f"The crossing never happens in {never.mean():.0%} of the {where}. It counts as the duration."
-        )
+        notes.append(f"The crossing never happens in {never.mean():.0%} of the {where}. It counts as the duration.")
         return np.where(never, designs["duration_s"], values)
-    notes.append(
-        f"A crossing in {of} never happens in {never.mean():.0%} of the {where}. They count as the extreme."
-    )
+    notes.append(f"A crossing in {of} never happens in {never.mean():.0%} of the {where}. They count as the extreme.")
     finite = values[~never] if not never.all() else np.zeros(1)
     return values.clip(finite.min(), finite.max())
 
@@ -116,9 +110,7 @@ def _sobol_indices(
         return table
     # Saltelli's design: two independent samples, then the first with each input taken from the second.
     a, b = sobol_points(2 * len(paths), count, seed).reshape(2, len(paths), count)
-    shares = np.hstack(
-        [a, b, *(np.where(np.arange(len(paths))[:, None] == i, b, a) for i in range(len(paths)))]
-    )
+    shares = np.hstack([a, b, *(np.where(np.arange(len(paths))[:, None] == i, b, a) for i in range(len(paths)))])
     values = {path: _drawn(scenario.swept[path], own) for path, own in zip(paths, shares, strict=True)}
     outputs = _outputs(solver, Designs(scenario, values, shares.shape[1]), of, notes, "sampled designs")
     outputs = outputs.reshape(-1, count)
@@ -162,9 +154,7 @@ def _local_design(scenario: Scenario, backend: str, tolerance: float, notes: lis
 
 def _local_table(solver: Solver, scenario: Scenario, of: str, notes: list[str]) -> tuple[float, pd.DataFrame]:
     """Inputs that are 0 have no 2% to change by, and are left out."""
-    inputs = {
-        path: value for path, value in scenario.parameters.items() if isinstance(value, float) and value
-    }
+    inputs = {path: value for path, value in scenario.parameters.items() if isinstance(value, float) and value}
     values = {path: np.full(2 * len(inputs) + 1, value) for path, value in inputs.items()}
     for index, (path, value) in enumerate(inputs.items()):
         changed = value + abs(value) * LOCAL_CHANGE * np.array([-1, 1])

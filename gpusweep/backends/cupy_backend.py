@@ -92,14 +92,7 @@ class CupyBackend:
         kernel = self._kernel(variant.source, "march")
         extra = job.correction if job.linear else job.latent
         columns = (job.constants, job.conductance, job.inverse_capacity, extra, job.probe_resistance)
-        counts = (
-            job.count,
-            job.cells,
-            len(job.probes) * job.record,
-            len(job.burn),
-            job.watch_above,
-            job.watch_below,
-        )
+        counts = (job.count, job.cells, len(job.probes) * job.record, len(job.burn), job.watch_above, job.watch_below)
         arguments = (
             *(xp.ascontiguousarray(array, dtype) for array in columns),
             self.upload(job.plan.steps.astype(dtype)),
@@ -123,9 +116,7 @@ class CupyBackend:
     def _launches(self, job: Job) -> Iterator[tuple[range, range]]:
         work, budget = (job.plan.stages + 4.0) * job.stage_work, LAUNCH_WORK[job.dtype.itemsize]
         if self._watchdog and work.max() > _LONGEST_STEP * THREAD_WORK:
-            raise BackendError(
-                "one time step of this scenario would outlast the watchdog of the GPU's display"
-            )
+            raise BackendError("one time step of this scenario would outlast the watchdog of the GPU's display")
         width = min(job.count, max(BLOCK, int(budget / work.max())))
         done = np.concatenate([[0.0], np.cumsum(work)])
         for start in range(0, job.count, width):

@@ -33,9 +33,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] is self.kernel:
-            log.info(
-                "Compiling the %s kernel for this CPU. Later runs load it from a cache.", self.description
-            )
+            log.info("Compiling the %s kernel for this CPU. Later runs load it from a cache.", self.description)
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -78,7 +76,7 @@ class NumbaBackend(HostBackend):
         )
         if count > job.count:
             lanes = np.arange(count) % job.count
-            arrays = tuple(array.take(lanes, axis=1) for array in arrays)  # type: ignore[assignment]
+            arrays = tuple(array.take(lanes, axis=1) for array in arrays)
         readings = np.empty((layout.READING_ROWS, count), job.dtype)
         history = np.empty((len(job.plan.stages) * job.record, 2, len(job.probes), count), job.dtype)
         arguments = (

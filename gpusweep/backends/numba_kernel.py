@@ -60,12 +60,8 @@ def _linear_faces(scratch: Array, cells: int, steps: Floats, k: int, elapsed: Va
     inverse_film = _array(scratch, cells, _FLUX)
     for side in range(2):
         face, column = job.FACES + job.FACE_ROWS * side, 2 * side
-        ambient = (
-            constants[face + job.AMBIENT] + steps[k, VALUE + column] + steps[k, SLOPE + column] * elapsed
-        )
-        flux = (
-            constants[face + job.FLUX] + steps[k, VALUE + column + 1] + steps[k, SLOPE + column + 1] * elapsed
-        )
+        ambient = constants[face + job.AMBIENT] + steps[k, VALUE + column] + steps[k, SLOPE + column] * elapsed
+        flux = constants[face + job.FLUX] + steps[k, VALUE + column + 1] + steps[k, SLOPE + column + 1] * elapsed
         state[side * (cells + 1)] = ambient + flux * inverse_film[side]
 
 
@@ -92,11 +88,7 @@ def _linear_step(scratch: Array, cells: int, steps: Floats, k: int, length: Valu
         following = state[i + 1]
         ahead, moved_next = following - here, following - earlier[i + 1]
         leaving = correction[cells + 2 + i] * moved_next - correction[i] * moved
-        first = (
-            inward[i] * ahead
-            - outward[i] * behind
-            + (entering - leaving) * inverse_capacity[i - 1] * per_second
-        )
+        first = inward[i] * ahead - outward[i] * behind + (entering - leaving) * inverse_capacity[i - 1] * per_second
         rate[i], change[i], older[i], earlier[i] = first, euler * first, zero, earlier[i] + paid * moved
         here, behind, moved, entering = following, ahead, moved_next, leaving
     earlier[cells + 1] = earlier[cells + 1] + paid * moved
@@ -113,9 +105,7 @@ def _linear_step(scratch: Array, cells: int, steps: Floats, k: int, length: Valu
         for i in range(1, cells + 1):
             following = change[i + 1]
             ahead = following - here
-            older[i] = push * (inward[i] * ahead + (rate[i] - outward[i] * behind)) + (
-                mu * here + nu * older[i]
-            )
+            older[i] = push * (inward[i] * ahead + (rate[i] - outward[i] * behind)) + (mu * here + nu * older[i])
             here, behind = following, ahead
         change, older = older, change
 
@@ -146,21 +136,13 @@ def _fluxes(scratch: Array, cells: int, steps: Floats, k: int, elapsed: Value, m
         ambient = steps[k, VALUE + column] + steps[k, SLOPE + column] * elapsed
         absorbed = steps[k, VALUE + column + 1] + steps[k, SLOPE + column + 1] * elapsed
         inflow, temperature[ghost] = pointwise.face_inflow(
-            constants,
-            side,
-            ambient,
-            absorbed,
-            temperature[edge + 1 - side],
-            conductance[edge],
-            temperature[ghost],
+            constants, side, ambient, absorbed, temperature[edge + 1 - side], conductance[edge], temperature[ghost]
         )
         flux[edge] = (1 - 2 * side) * inflow
 
 
 @_inlined
-def _general_step(
-    scratch: Array, cells: int, steps: Floats, k: int, length: Value, stages: int, melting: Any
-) -> None:
+def _general_step(scratch: Array, cells: int, steps: Floats, k: int, length: Value, stages: int, melting: Any) -> None:
     """Expects the fluxes of the step's start, and leaves those of its end."""
     state, rate = _array(scratch, cells, _STATE), _array(scratch, cells, _RATE)
     change, older = _array(scratch, cells, _CHANGE), _array(scratch, cells, _OLDER)
@@ -220,9 +202,7 @@ def _probe(scratch: Array, first: int, arrays: Any, probes: Array, index: int, m
     resistance = rows(arrays[4], first, count)[index]
     if melting is None:
         state = _array(scratch, cells, _STATE)
-        return state[cell + 1] - resistance * rows(arrays[1], first, count)[edge] * (
-            state[edge] - state[edge + 1]
-        )
+        return state[cell + 1] - resistance * rows(arrays[1], first, count)[edge] * (state[edge] - state[edge + 1])
     return _array(scratch, cells, _TEMPERATURE)[cell + 1] - resistance * _array(scratch, cells, _FLUX)[edge]
 
 
@@ -240,11 +220,7 @@ def build(source_digest: str) -> Callable[..., None]:
         width = lanes_of(scratch)
         constants = _array(scratch, cells, _ARRAYS)
         own = rows(scratch, (_ARRAYS * (cells + 2) + job.CONSTANT_ROWS) * width, width)
-        state, correction, edge = (
-            _array(scratch, cells, _STATE),
-            _array(scratch, cells, _CORRECTION),
-            probes[0, 1],
-        )
+        state, correction, edge = (_array(scratch, cells, _STATE), _array(scratch, cells, _CORRECTION), probes[0, 1])
         for tile in range(0, count, width):
             # The last tile overlaps the one before it, so that every lane holds a design.
             first = min(tile, count - width)
@@ -279,16 +255,12 @@ def build(source_digest: str) -> Callable[..., None]:
                         _linear_faces(scratch, cells, steps, k, length)
                         changes = (state[edge] - before[0], state[edge + 1] - before[1])
                         weights = (correction[cells + 1], correction[2 * cells + 3])
-                        lag, shift = pointwise.trailing(
-                            lag, weights, changes, length, length * inverse_length
-                        )
+                        lag, shift = pointwise.trailing(lag, weights, changes, length, length * inverse_length)
                     else:
                         _general_step(scratch, cells, steps, k, length, needed, melting)
                     closing = _probe(scratch, first, arrays, probes, 0, melting) + shift
                 for index in range(len(probes) if len(history) else 0):
-                    kept[(2 * k + 1) * len(probes) + index] = _probe(
-                        scratch, first, arrays, probes, index, melting
-                    )
+                    kept[(2 * k + 1) * len(probes) + index] = _probe(scratch, first, arrays, probes, index, melting)
                 bend = bend_of(closing - opening, rise, length * inverse_length)
                 rise, inverse_length = closing - opening, 1 / steps[k, LENGTH]
                 observe(own, constants, settings, burn, steps[k, START], length, opening, closing, bend)

@@ -50,10 +50,7 @@ class _Stack(ABC):
 
 def _forcing(step: list[float], side: int, elapsed: Value) -> list[Value]:
     """What the time tables add to a face's surrounding temperature and to its flux."""
-    return [
-        step[VALUE + k] + (step[SLOPE + k] * elapsed if step[SLOPE + k] else 0.0)
-        for k in (2 * side, 2 * side + 1)
-    ]
+    return [step[VALUE + k] + (step[SLOPE + k] * elapsed if step[SLOPE + k] else 0.0) for k in (2 * side, 2 * side + 1)]
 
 
 class _LinearStack(_Stack):
@@ -72,9 +69,7 @@ class _LinearStack(_Stack):
     def refresh(self, step: list[float], elapsed: Value) -> None:
         for side, face in enumerate(self.faces):
             ambient, flux = _forcing(step, side, elapsed)
-            self.temperature[-side] = (
-                face[layout.AMBIENT] + ambient + (face[layout.FLUX] + flux) / face[layout.FILM]
-            )
+            self.temperature[-side] = face[layout.AMBIENT] + ambient + (face[layout.FLUX] + flux) / face[layout.FILM]
         self.flux = self.job.conductance * (self.temperature[:-1] - self.temperature[1:])
 
     def advance(self, step: list[float], length: Value, stages: int, ratio: Value) -> None:
@@ -85,9 +80,7 @@ class _LinearStack(_Stack):
         owed = self.correction[1, :-1] * moved[1:] - self.correction[0, :-1] * moved[:-1]
         push = euler * self.rates(self.flux + owed / step[PAYBACK])
         films = self.faces[:, layout.FILM]
-        ramps = [
-            euler * (step[SLOPE + 2 * side] + step[SLOPE + 2 * side + 1] / films[side]) for side in (0, 1)
-        ]
+        ramps = [euler * (step[SLOPE + 2 * side] + step[SLOPE + 2 * side + 1] / films[side]) for side in (0, 1)]
 
         change, older = np.zeros((2, *moved.shape))
         change[1:-1], gain = push, euler * job.inverse_capacity
@@ -136,13 +129,7 @@ class _GeneralStack(_Stack):
         for side in (0, 1):
             ambient, flux = _forcing(step, side, elapsed)
             inflow, self.temperature[-side] = pointwise.face_inflow(
-                job.constants,
-                side,
-                ambient,
-                flux,
-                temperature[-side],
-                job.conductance[-side],
-                self.temperature[-side],
+                job.constants, side, ambient, flux, temperature[-side], job.conductance[-side], self.temperature[-side]
             )
             self.flux[-side] = -inflow if side else inflow
 
@@ -202,14 +189,6 @@ class NumpyBackend(HostBackend):
                 bend = pointwise.bend_of(rise, last_rise, ratio)
                 last_length = step[LENGTH]
                 pointwise.observe(
-                    readings,
-                    job.constants,
-                    settings,
-                    job.burn,
-                    step[START],
-                    length,
-                    opening[0],
-                    closing[0],
-                    bend,
+                    readings, job.constants, settings, job.burn, step[START], length, opening[0], closing[0], bend
                 )
         return Marched(readings, history)

@@ -111,9 +111,7 @@ def molten_share(initial: Value, curves: Floats, cell: int, molten: Floats) -> V
     return _invert(full_like(initial, 0.0), full_like(initial, 0.0), start, curves, cell, molten)
 
 
-def temperature(
-    enthalpy: Value, latent: Value, initial: Value, curves: Floats, cell: int, molten: Floats
-) -> Value:
+def temperature(enthalpy: Value, latent: Value, initial: Value, curves: Floats, cell: int, molten: Floats) -> Value:
     """Solve T + latent·molten(T) = enthalpy, all in kelvin."""
     start = curves[cell, job.CURVE_START] - initial
     return enthalpy - latent * _invert(enthalpy, latent, start, curves, cell, molten)
@@ -222,9 +220,7 @@ def _mean_burn_rate(opening_c: Value, slope: Value, bend: Value, burn: Floats, m
         inside = where((start > low) & (start <= high), 1.0, 0.0)
         share = where(level, inside, (b - a) / where(level, 1.0, end - start))
         middle, half = 0.5 * (a + b) + ZERO_C_IN_K, GAUSS_POINT * (b - a)
-        rates = exp(log_frequency - activation / (middle - half)) + exp(
-            log_frequency - activation / (middle + half)
-        )
+        rates = exp(log_frequency - activation / (middle - half)) + exp(log_frequency - activation / (middle + half))
         total = total + share * rates
         start = end
     return total * (0.5 / BURN_PIECES)

@@ -94,9 +94,7 @@ def _define(function: Any, result: Callable[..., Any], emit: Callable[..., Any],
             lanes, values = Lanes(_dtype(signature.args)), []
             for kind, numba_type, value in zip(pattern, signature.args, args, strict=True):
                 if kind == "N":
-                    value = _splat(
-                        builder, context.cast(builder, value, numba_type, lanes.dtype), lanes.llvm()
-                    )
+                    value = _splat(builder, context.cast(builder, value, numba_type, lanes.dtype), lanes.llvm())
                 elif kind == "I":
                     value = context.cast(builder, value, numba_type, types.int64)
                 elif kind == "A":

@@ -89,9 +89,7 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
         if group is not None and not worth_refining(solver, finer):
             break
         require_affordable(finer)
-        single = (
-            solver.backend.float32 and solver.cpu.float32 and attempt < 4 and _fits_float32(scheme, tolerance)
-        )
+        single = solver.backend.float32 and solver.cpu.float32 and attempt < 4 and _fits_float32(scheme, tolerance)
         dtype = FLOAT32 if single else FLOAT64
         coarse = intervals(np, checked, solver.readings(checked, scheme, dtype, band), band)
         fine = intervals(np, checked, solver.readings(checked, finer, FLOAT64, band), band)

@@ -64,8 +64,7 @@ class Checkpoint:
             with self._path(index).open("rb") as file, np.load(file) as arrays:
                 header = json.loads(arrays["header"].item())
                 tables: dict[str, Any] = {
-                    table: {name: arrays[f"{table}{i}"] for i, name in enumerate(self._names)}
-                    for table in _TABLES
+                    table: {name: arrays[f"{table}{i}"] for i, name in enumerate(self._names)} for table in _TABLES
                 }
                 if header.pop("fingerprint") == self._fingerprint and header["index"] == index:
                     return Chunk(**header, **tables, verdicts=arrays["verdicts"])
@@ -76,9 +75,7 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(
-    where: str | os.PathLike[str], spec: SweepSpec, backend: str | None
-) -> Iterator[Checkpoint]:
+def open_checkpoint(where: str | os.PathLike[str], spec: SweepSpec, backend: str | None) -> Iterator[Checkpoint]:
     """Claim a folder. A sweep that resumes takes over the chunk size that it began with."""
     folder = writable_folder(where)
     # The system drops this lock when its process dies, so a crash leaves none behind.
@@ -86,9 +83,7 @@ def open_checkpoint(
     try:
         lock.acquire()
     except Timeout:
-        raise InputError(
-            f"{folder}: another run is using this checkpoint. Wait, or choose another folder."
-        ) from None
+        raise InputError(f"{folder}: another run is using this checkpoint. Wait, or choose another folder.") from None
     try:
         if (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz")):
             spec = _resumed(folder, spec, backend)
@@ -123,9 +118,7 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> SweepSpec:
             f"{path}: missing or damaged, so the chunks cannot be trusted. Choose another folder."
         ) from None
     if newer:
-        raise InputError(
-            f"{path}: format {manifest['format_version']} is from a newer gpusweep. Upgrade to resume it."
-        )
+        raise InputError(f"{path}: format {manifest['format_version']} is from a newer gpusweep. Upgrade to resume it.")
     if not same:
         raise InputError(
             f"{folder}: this checkpoint belongs to a different sweep: the scenario, the tolerance or the rows "

@@ -60,9 +60,7 @@ class Chunk:
     preview: Rows
 
 
-def solve_chunk(
-    solver: Solver, spec: SweepSpec, index: int, advance: Callable[[int], None] | None = None
-) -> Chunk:
+def solve_chunk(solver: Solver, spec: SweepSpec, index: int, advance: Callable[[int], None] | None = None) -> Chunk:
     scenario, span = spec.scenario, spec.span(index)
     numbers = np.arange(span.start, span.stop)
     result = evaluate(solver, designs_at(scenario, numbers), "frontier", advance)
@@ -85,9 +83,7 @@ def solve_chunk(
         cell_updates=result.cell_updates,
         error_c=result.error_c,
         verdicts=np.packbits(rows["feasible"]),
-        rows=rows
-        if spec.keep == "all"
-        else take_rows(rows, feasible[: None if spec.keep == "feasible" else 0]),
+        rows=rows if spec.keep == "all" else take_rows(rows, feasible[: None if spec.keep == "feasible" else 0]),
         leaders=take_rows(rows, leaders),
         doubtful=take_rows(rows, np.flatnonzero(result.unsettled | failed)[:MOST_LISTED]),
         preview=rows if stride == 1 else take_rows(rows, np.arange(-span.start % stride, len(span), stride)),

@@ -26,20 +26,16 @@ def connect(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client, LocalCluster
     except ImportError:
-        raise BackendError(
-            'A cluster needs Dask. In the gpusweep folder, run pip install ".[cluster]".'
-        ) from None
+        raise BackendError('A cluster needs Dask. In the gpusweep folder, run pip install ".[cluster]".') from None
 
     with ExitStack() as stack:
         if isinstance(scheduler, Client):
             client = scheduler
         elif scheduler == "local":
-            options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             # Without a port of its own, the scheduler's status page would clash with a second cluster's.
             options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-            cluster = stack.enter_context(
-                LocalCluster(n_workers=usable_cores(), threads_per_worker=1, **options)
-            )
+            cluster = stack.enter_context(LocalCluster(n_workers=usable_cores(), threads_per_worker=1, **options))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         else:
             try:
@@ -72,9 +68,7 @@ def _check_versions(client: Any) -> None:
 
 def _require_version(worker: str, found: str, wanted: str) -> None:
     if found != wanted:
-        raise BackendError(
-            f"{worker} has gpusweep version {found}, not {wanted}. Install {wanted} on every worker."
-        )
+        raise BackendError(f"{worker} has gpusweep version {found}, not {wanted}. Install {wanted} on every worker.")
 
 
 def worker_threads(client: Any) -> int:
@@ -82,9 +76,7 @@ def worker_threads(client: Any) -> int:
     started, told = time.monotonic(), False
     while not (threads := sum(client.nthreads().values())):
         if time.monotonic() - started > _WORKER_WAIT_S:
-            raise BackendError(
-                f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one with `dask worker`."
-            )
+            raise BackendError(f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one with `dask worker`.")
         if not told:
             told = True
             log.info("The cluster has no workers. Waiting up to %d s for one.", _WORKER_WAIT_S)

@@ -152,10 +152,7 @@ def against_limits(xp: ModuleType, designs: Designs, columns: Columns) -> tuple[
         most = np.inf if limit.max is None else limit.max + _ROUNDING * abs(limit.max)
         names.append(name)
         bounds.append((least, most))
-    low, high = (
-        xp.empty((len(names), designs.count), np.float64),
-        xp.empty((len(names), designs.count), np.float64),
-    )
+    low, high = (xp.empty((len(names), designs.count), np.float64), xp.empty((len(names), designs.count), np.float64))
     for index, name in enumerate(names):
         low[index], _, high[index] = columns[name]
     column, sign = best_goal(scenario)

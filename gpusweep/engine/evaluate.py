@@ -62,10 +62,7 @@ class Evaluation:
 
 
 def evaluate(
-    solver: Solver,
-    designs: Designs,
-    refine: Refine = "verdicts",
-    advance: Callable[[int], None] | None = None,
+    solver: Solver, designs: Designs, refine: Refine = "verdicts", advance: Callable[[int], None] | None = None
 ) -> Evaluation:
     """`advance` is told, from any thread, how many more designs have been through the first pass."""
     return solver.guarded(lambda: _Batch(solver, designs, advance).evaluate(refine))
@@ -75,9 +72,7 @@ class _Batch:
     def __init__(self, solver: Solver, designs: Designs, advance: Callable[[int], None] | None) -> None:
         self.solver, self.designs, self.advance = solver, designs, advance
         parts = split_groups(designs, group_cost(solver, designs))
-        self.groups = [
-            group for groups in solver.map(partial(resolve, solver, designs), parts) for group in groups
-        ]
+        self.groups = [group for groups in solver.map(partial(resolve, solver, designs), parts) for group in groups]
         self.cell_updates: list[float] = []
         self.group_of = np.empty(designs.count, np.intp)
         for number, group in enumerate(self.groups):
@@ -189,7 +184,7 @@ class _Batch:
         column, sign = best_goal(scenario)
         at_best, at_worst = (sign * self._column(column, end)[feasible] for end in (LOW, HIGH)[:: int(sign)])
         close = np.flatnonzero((at_best <= least_cost) & (at_best < at_worst))
-        close = close[np.argsort(sign * rows.get(column, rows["cost"])[feasible[close]], kind="stable")]
+        close = close[np.argsort(sign * self._column(column, MID)[feasible[close]], kind="stable")]
         winners = [best_of(scenario, rows, feasible), feasible[close[: _MOST_CONTENDERS[refine]]]]
         if refine == "frontier":
             winners.append(frontier_of(scenario, rows, feasible))

@@ -40,9 +40,7 @@ class FeasibilityMap:
         self.scenario = scenario
         swept = {path: sweep for path, sweep in scenario.swept.items() if len(sweep) > 1}
         goals = [goal.column for goal in frontier_goals(scenario)]
-        ranked = sorted(
-            swept, key=lambda p: (p not in goals, not p.endswith(".thickness_mm"), -len(swept[p]))
-        )
+        ranked = sorted(swept, key=lambda p: (p not in goals, not p.endswith(".thickness_mm"), -len(swept[p])))
         self.axes = [Axis(path, sweep) for path, sweep in swept.items() if path in ranked[:2]]
         # The parameters that each cell sums over.
         self.hidden = ranked[2:]

@@ -56,7 +56,7 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
         return kept[order[:1]]
     if len(rest) == 1:
         wins = np.concatenate([[True], rest[0, 1:] < np.minimum.accumulate(rest[0])[:-1]])
-        return kept[order[wins]]
+        return np.asarray(kept[order[wins]])
 
     front = np.zeros(0, np.intp)
     for start in range(0, len(order), _BLOCK):

@@ -41,9 +41,7 @@ def _features(designs: Designs, least_share: float) -> Floats:
     depths = [(c * r) ** 0.5 for c, r in zip(capacities, resistances[::2], strict=True)]
     negligible = least_share * sum(depths)
     films = [designs.film(side) + designs.natural(side) + 1e8 * designs.radiation(side) for side in SIDES]
-    response = sum(capacities) * (
-        sum(resistances) + 1 / (sum(films) + sum(capacities) / designs["duration_s"])
-    )
+    response = sum(capacities) * (sum(resistances) + 1 / (sum(films) + sum(capacities) / designs["duration_s"]))
     features = [*(depth + negligible for depth in depths), response**0.5, designs["duration_s"] ** 0.5]
     varying = [feature for feature in features if not isinstance(feature, float)]
     return np.log(np.array(varying or [np.ones(designs.count)], np.float32))

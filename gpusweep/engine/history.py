@@ -26,9 +26,7 @@ class History:
     error_c: float
 
 
-def accurate_history(
-    solver: Solver, designs: Designs, times: Floats, positions: Sequence[float] = ()
-) -> History:
+def accurate_history(solver: Solver, designs: Designs, times: Floats, positions: Sequence[float] = ()) -> History:
     """Refine until every temperature is within the solver's tolerance."""
     envelope, tolerance = Envelope.of(designs), solver.tolerance
     # Near a face, the first time that is asked for after a jump is the hardest to get right.
@@ -67,9 +65,7 @@ def history(
         if solver.backend is solver.cpu:
             return solver.map(solve, schemes)
         both = [solve(scheme) for scheme in schemes]
-        if not np.allclose(
-            both[0], solve(schemes[0], on_cpu=True), atol=0.2 * solver.tolerance, equal_nan=True
-        ):
+        if not np.allclose(both[0], solve(schemes[0], on_cpu=True), atol=0.2 * solver.tolerance, equal_nan=True):
             raise BackendError("its temperatures differ from the CPU's, so they were not used")
         return both
 

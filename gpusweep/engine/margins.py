@@ -25,13 +25,9 @@ class Margin(NamedTuple):
 def margins(scenario: Scenario, row: Mapping[Any, Any]) -> list[Margin]:
     found = []
     for column, limit in scenario.limits.items():
-        value = row[column] if column in row else scenario.parameters[column]
+        value: Any = row[column] if column in row else scenario.parameters[column]
         never = math.isnan(value) and not math.isnan(row["final_c"])
-        found += [
-            Margin(column, end, bound, math.inf if never else value)
-            for end, bound in limit
-            if bound is not None
-        ]
+        found += [Margin(column, end, bound, math.inf if never else value) for end, bound in limit if bound is not None]
     return found
 
 

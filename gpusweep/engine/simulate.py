@@ -44,11 +44,7 @@ class Simulation:
 
 
 def simulate(
-    scenario: Scenario,
-    *,
-    data: Measurement | None = None,
-    backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    scenario: Scenario, *, data: Measurement | None = None, backend: str = "auto", tolerance: float = DEFAULT_TOLERANCE
 ) -> Simulation:
     """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss."""
     result = sweep(scenario, backend=backend, tolerance=tolerance, keep="frontier")
@@ -69,9 +65,7 @@ def simulate(
         field_ = accurate_history(solver, design, times, [position for position, _, _ in points])
         misfit = None if data is None else _compare(solver, design, data)
     if field_.error_c > tolerance:
-        log.warning(
-            "Temperatures inside the stack are good to about %.2g °C, not %g °C.", field_.error_c, tolerance
-        )
+        log.warning("Temperatures inside the stack are good to about %.2g °C, not %g °C.", field_.error_c, tolerance)
 
     index = pd.Index(times, name="time_s")
     columns = pd.MultiIndex.from_tuples([point[1:] for point in points], names=["depth_mm", "place"])
@@ -89,9 +83,7 @@ def simulate(
 def _compare(solver: Solver, design: Designs, data: Measurement) -> Misfit:
     within = data.times_s <= design["duration_s"]
     if not within.any():
-        raise InputError(
-            "the measurement starts after duration_s ends. Lengthen it, or start the times at 0."
-        )
+        raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")
     if not within.all():
         log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
     data = Measurement(data.times_s[within], data.temperatures_c[within])
@@ -114,9 +106,7 @@ def _depths(design: Designs) -> list[tuple[float, float, str]]:
     points, start = [(0.0, 0.0, f"{layers[0].name} outer face")], 0.0
     for index, (layer, thickness) in enumerate(zip(layers, thicknesses, strict=True)):
         parts = max(2, round(_DEPTHS * thickness / sum(thicknesses))) if rows <= _MOST_ROWS_FOR_DEPTHS else 1
-        points += [
-            (2 * index + i / parts, start + thickness * i / parts, layer.name) for i in range(1, parts)
-        ]
+        points += [(2 * index + i / parts, start + thickness * i / parts, layer.name) for i in range(1, parts)]
         start += thickness
         following = layers[index + 1].name if index + 1 < len(layers) else None
         if following is not None and not layer.contact_resistance:

@@ -34,8 +34,6 @@ def typical_work(scenario: Scenario, tolerance: float) -> float:
     """Roughly how many cell updates a design takes, without solving any."""
     generator = np.random.default_rng(0)
     count = _ESTIMATE_SAMPLE if scenario.swept else 1
-    values = {
-        path: values_at(x, generator.integers(len(x), size=count)) for path, x in scenario.swept.items()
-    }
+    values = {path: values_at(x, generator.integers(len(x), size=count)) for path, x in scenario.swept.items()}
     envelopes = [Envelope.of(Designs(scenario, values, count).take(slice(i, i + 1))) for i in range(count)]
     return float(np.mean([Scheme.build(e, Resolution.guess(e, tolerance)).work for e in envelopes]))

@@ -179,9 +179,7 @@ def _refuse_large(count: int, size: float, folders: list[Path], checkpoint: Any)
 def _warn(result: SweepResult) -> None:
     stats = result.stats
     if stats.unsettled:
-        log.warning(
-            "%d design(s) lie too close to a limit to call, and count as infeasible.", stats.unsettled
-        )
+        log.warning("%d design(s) lie too close to a limit to call, and count as infeasible.", stats.unsettled)
     if stats.failed:
         log.warning("%d design(s) gave a non-finite result, and count as infeasible.", stats.failed)
     if stats.error_c > result.tolerance:

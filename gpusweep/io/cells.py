@@ -16,9 +16,7 @@ _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _RANGE = re.compile(r"([\d.,]+?) ?(?:-|~|–|—|〜|\.\.\.?|to|至|到) ?([\d.,]+)")
-_CLOCK = re.compile(
-    r"(?:(\S+?)[ T])?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([AaPp][Mm])?(?:Z|[-+]\d\d:?\d\d)?"
-)
+_CLOCK = re.compile(r"(?:(.{6,30}?)[ T])?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([AaPp][Mm])?(?:Z|[-+]\d\d:?\d\d)?")
 
 
 class Clock(NamedTuple):
@@ -100,12 +98,10 @@ def clock(cell: Any) -> Clock | None:
             return clock(dt.datetime.fromisoformat(cell.replace("/", "-")))
         except ValueError:
             # 01/02/2024 is ambiguous, but the time of day is enough to order a test's readings.
-            if not re.fullmatch(r"\d+[-/.]\w+[-/.]\d+,?", date):
+            if not re.fullmatch(r"\w+[-/. ]\w+[-/., ]+\w+,?", date):
                 return None
     hour = int(hours) if half is None else int(hours) % 12 + 12 * (half.lower() == "pm")
     extra = float(fraction.replace(",", ".")) if fraction else 0.0
     if seconds is None and fraction:
         return Clock(60 * hour + int(minutes) + extra)
-    return Clock(
-        3600 * hour + 60 * int(minutes) + int(seconds or 0) + extra, False, not (seconds or date or half)
-    )
+    return Clock(3600 * hour + 60 * int(minutes) + int(seconds or 0) + extra, False, not (seconds or date or half))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from gpusweep.errors import InputError, suggest
+from gpusweep.errors import InputError, located, suggest
 from gpusweep.io import cells
 from gpusweep.io.headers import TIME, Role, is_unit, with_unit_row
 from gpusweep.io.sheets import Sheet, column_letter
@@ -25,6 +25,8 @@ class Block:
     sheet: Sheet
     # By column; "" where there is none.
     headers: dict[int, str]
+    # The headers of the columns that do not hold numbers.
+    worded: dict[int, str]
     # The numbers of the rows below the header.
     rows: list[int]
 
@@ -33,12 +35,17 @@ class Block:
 
     def holding(self, role: Role, besides: int | None = None) -> list[int]:
         """The columns whose header names this quantity or its unit."""
-        headers = {
-            c: x for c, x in self.headers.items() if c != besides and not _UNCERTAINTY.search(x.lower())
-        }
+        headers = {c: x for c, x in self.headers.items() if c != besides and not _UNCERTAINTY.search(x.lower())}
         named = [c for c, x in headers.items() if role.named_in(x) or role.unit_in(x)]
         # In "t (°C)" and "T (s)" the unit knows better than the letter.
         return [c for c in named if (role is TIME) == bool(TIME.unit_in(headers[c]))] or named
+
+    def require_numbers(self, role: Role) -> None:
+        """Report a column that is named for this quantity but holds something else."""
+        for column, header in self.worded.items():
+            if role.named_in(header) or role.unit_in(header):
+                with located(self.sheet.place(self.rows[0], column)):
+                    cells.number(self.sheet.cell(self.rows[0], column), None)
 
     def others(self, *taken: int | None) -> list[int]:
         return [
@@ -83,10 +90,14 @@ def find_block(sheet: Sheet) -> Block | None:
     start = next((i for i in range(len(top) - 1) if is_data(top[i]) and is_data(top[i + 1])), None)
     if start is None:
         return None
+
     # A mistyped value in the first rows must be reported, and not be taken for the header.
-    while start and (
-        is_reading(sheet.cell(top[start - 1], columns[0])) and _filled(sheet, top[start - 1], columns)
-    ):
+    def readings(index: int) -> list[bool]:
+        """Empty unless the row is full."""
+        own = [sheet.cell(top[index], column) for column in columns] if index >= 0 else [None]
+        return [is_reading(cell) for cell in own] if None not in own and len(own) > 1 else []
+
+    while any(above := readings(start - 1)) and (above[0] or readings(start - 2)):
         start -= 1
 
     def texts(index: int) -> dict[int, str]:
@@ -94,18 +105,16 @@ def find_block(sheet: Sheet) -> Block | None:
         return {column: "" if cell is None else str(cell) for column, cell in own.items()}
 
     headers = texts(start - 1)
-    filled = [text for text in headers.values() if text]
-    if filled and all(map(is_unit, filled)):
-        above = texts(start - 2)
-        above = dict.fromkeys(above, "") if _is_title(above) else above
-        headers = {column: with_unit_row(above[column], headers[column]) for column in columns}
+    units = [is_unit(text) for text in headers.values() if text]
+    if any(units) and (all(units) or (readings(start - 2) and not any(map(TIME.named_in, headers.values())))):
+        names = texts(start - 2)
+        names = dict.fromkeys(names, "") if _is_title(names) else names
+        headers = {column: with_unit_row(names[column], headers[column]) for column in columns}
     elif _is_title(headers):
         headers = dict.fromkeys(headers, "")
-    return Block(sheet, headers, list(sheet.rows)[start:])
-
-
-def _filled(sheet: Sheet, row: int, columns: list[int]) -> bool:
-    return len(columns) > 1 and all(sheet.cell(row, column) is not None for column in columns)
+    header_row = sheet.rows[top[start - 1]] if start else ()
+    worded = {c: str(cell) for c, cell in enumerate(header_row) if c not in headers and cell is not None}
+    return Block(sheet, headers, worded, list(sheet.rows)[start:])
 
 
 def _is_title(texts: dict[int, str]) -> bool:

@@ -38,9 +38,7 @@ class Role:
 
     def unit_named(self, text: str) -> Unit | None:
         key = _key(tidy(text) or "")
-        return next(
-            (u for u in self.units if key and key in map(_key, [tidy(u.symbol), *u.aliases.split()])), None
-        )
+        return next((u for u in self.units if key and key in map(_key, [tidy(u.symbol), *u.aliases.split()])), None)
 
     def unit_in(self, header: str) -> Unit | None:
         """In brackets, or at the end after a separator."""
@@ -53,9 +51,7 @@ class Role:
     def unit_of(self, header: str, fix: str) -> Unit | None:
         """None if the header names no unit. One that is not known is never passed over."""
         if (unit := self.unit_in(header)) is None and (unknown := _bracketed(header)):
-            raise InputError(
-                f"'{unknown[-1]}' in the header '{header}' is no unit of {self.name} {self.known}. {fix}"
-            )
+            raise InputError(f"'{unknown[-1]}' in the header '{header}' is no unit of {self.name} {self.known}. {fix}")
         return unit
 
     @property
@@ -75,6 +71,7 @@ TIME = Role(
         Unit("ms", 1e-3, aliases="毫秒"),
         Unit("min", 60, aliases="mins minute minutes 分 分钟 mm:ss"),
         Unit("h", 3600, aliases="hr hrs hour hours 时 小时 hh:mm"),
+        Unit("days", 86_400, aliases="day 天"),
     ),
 )
 TEMPERATURE = Role(
@@ -107,9 +104,7 @@ PROPERTIES = {
         ),
     ),
     "density": Role(
-        "density",
-        r"density|密度|^(rho|ρ)(?![a-z])",
-        (Unit("kg/m³"), Unit("g/cm³", 1e3), Unit("lb/ft³", 16.018463)),
+        "density", r"density|密度|^(rho|ρ)(?![a-z])", (Unit("kg/m³"), Unit("g/cm³", 1e3), Unit("lb/ft³", 16.018463))
     ),
     "specific_heat": Role(
         "specific heat",

@@ -39,9 +39,7 @@ def supply_layers(data: dict[str, Any], path: Path, sheet: str | None) -> None:
             )
     for layer, name in zip(layers, names, strict=True):
         if name is None:
-            log.info(
-                "%s has no row for layer %s, which keeps the scenario's values.", path, layer.get("name")
-            )
+            log.info("%s has no row for layer %s, which keeps the scenario's values.", path, layer.get("name"))
         else:
             _supply(layer, table[name])
     if unused := [name for name in table if name not in names]:
@@ -73,9 +71,7 @@ def _read(path: Path, only: str | None) -> dict[str, Properties]:
         )
     if len(found) > 1:
         names = ", ".join(f"'{sheet.name}'" for sheet, _ in found)
-        raise InputError(
-            f"sheets {names} each hold materials. Choose with --materials-sheet (materials_sheet=)."
-        )
+        raise InputError(f"sheets {names} each hold materials. Choose with --materials-sheet (materials_sheet=).")
     sheet, header_row = found[0]
     rows = [row for row in sheet.rows if row > header_row]
     headers = {c: str(cell) for c, cell in enumerate(sheet.rows[header_row]) if cell is not None}
@@ -87,17 +83,12 @@ def _read(path: Path, only: str | None) -> dict[str, Properties]:
     columns, name_column = _columns(sheet, headers), _name_column(sheet, headers, rows)
     table: dict[str, Properties] = {}
     for row in rows:
-        name, own = (
-            sheet.cell(row, name_column),
-            [sheet.cell(row, c) for cs, _ in columns.values() for c in cs],
-        )
+        name, own = (sheet.cell(row, name_column), [sheet.cell(row, c) for cs, _ in columns.values() for c in cs])
         numbers = sum(cells.is_number(cell) or bool(cells.range_ends(cell)) for cell in own)
         if numbers < (2 if name is None else 1):
             continue  # A note or a stray cell.
         if name is None or _short_name(str(name)).lower() in (_short_name(x).lower() for x in table):
-            raise InputError(
-                f"{sheet.place(row, name_column)}: the name is missing or used twice. Give each its own."
-            )
+            raise InputError(f"{sheet.place(row, name_column)}: the name is missing or used twice. Give each its own.")
         values = {key: _value(sheet, row, key, *columns[key]) for key in columns}
         table[str(name)] = {key: value for key, value in values.items() if value is not None}
     if not table:
@@ -115,9 +106,7 @@ def _read(path: Path, only: str | None) -> dict[str, Properties]:
 
 
 def _key_of(header: Any) -> str | None:
-    return next(
-        (k for k, role in PROPERTIES.items() if isinstance(header, str) and role.named_in(header)), None
-    )
+    return next((k for k, role in PROPERTIES.items() if isinstance(header, str) and role.named_in(header)), None)
 
 
 def _header_row(sheet: Sheet) -> int | None:
@@ -132,9 +121,7 @@ def _columns(sheet: Sheet, headers: dict[int, str]) -> dict[str, tuple[list[int]
     columns = {}
     for key, role in PROPERTIES.items():
         own = [column for column, header in headers.items() if _key_of(header) == key]
-        ends = [
-            c for word in ("min|最小", "max|最大") for c in own if re.search(word, headers[c], re.IGNORECASE)
-        ]
+        ends = [c for word in ("min|最小", "max|最大") for c in own if re.search(word, headers[c], re.IGNORECASE)]
         units = {role.unit_of(headers[c], "Convert the column.") if role.units else None for c in own}
         if len(own) > 1 and not (key == "thickness_mm" and len(own) == len(ends) == 2 and len(units) == 1):
             labels = ", ".join(f"'{headers[column]}'" for column in own)
@@ -148,9 +135,7 @@ def _name_column(sheet: Sheet, headers: dict[int, str], rows: list[int]) -> int:
     free = [c for c in range(max(headers) + 1) if not _key_of(headers.get(c))]
     named = [c for words in _NAME_WORDS for c in free if re.search(words, headers.get(c, ""), re.IGNORECASE)]
     worded = [
-        c
-        for c in free
-        if any(isinstance(x := sheet.cell(row, c), str) and not cells.is_number(x) for row in rows)
+        c for c in free if any(isinstance(x := sheet.cell(row, c), str) and not cells.is_number(x) for row in rows)
     ]
     if not (named or worded):
         raise InputError(f"{sheet.prefix}no column names the layers. Add one, headed 'layer'.")
@@ -165,9 +150,7 @@ def _value(sheet: Sheet, row: int, key: str, columns: list[int], unit: Unit | No
         if key == "thickness_mm" and (ends := cells.range_ends(own[0])):
             own = list(ends)
         # Twelve digits, so that 0.0006 m is 0.6 mm and not 0.5999999999999999.
-        values = [
-            float(f"{cells.number(x, sheet.decimal_mark) * (unit.factor if unit else 1):.12g}") for x in own
-        ]
+        values = [float(f"{cells.number(x, sheet.decimal_mark) * (unit.factor if unit else 1):.12g}") for x in own]
         for value in values:
             QUANTITIES[key].check(value)
         if values[0] > values[-1]:

@@ -28,14 +28,9 @@ def write_parameters(path: Path, fit: Fit, scenario_name: str, misfit: Misfit) -
         "rmse_c": misfit.rmse_c,
         "max_error_c": misfit.max_error_c,
         "correlation": fit.correlation.tolist(),
-        "parameters": {
-            name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()
-        },
+        "parameters": {name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()},
     }
-    write_text(
-        path,
-        "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n" + tomli_w.dumps(content),
-    )
+    write_text(path, "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n" + tomli_w.dumps(content))
 
 
 def read_parameters(path: str | os.PathLike[str]) -> Fit:
@@ -46,9 +41,7 @@ def read_parameters(path: str | os.PathLike[str]) -> Fit:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"format {version} is from a newer gpusweep. Upgrade to read it.")
         if version != FORMAT_VERSION or not (table and isinstance(table, dict)):
-            raise InputError(
-                "it lacks format_version = 1 or [parameters]. Use the file that `calibrate` wrote."
-            )
+            raise InputError("it lacks format_version = 1 or [parameters]. Use the file that `calibrate` wrote.")
         values, stderr = {}, {}
         for key, number in dotted(table):
             name, _, part = key.rpartition(".")
@@ -71,7 +64,5 @@ def _correlation(rows: Any, count: int) -> Any:
     except (TypeError, ValueError):
         matrix = np.zeros(0)
     if matrix.shape != (count, count) or not (np.abs(matrix) <= 1 + 1e-9).all():
-        raise InputError(
-            "correlation needs a row and a column for each parameter, from -1 to 1. Delete it if unsure."
-        )
+        raise InputError("correlation needs a row and a column for each parameter, from -1 to 1. Delete it if unsure.")
     return matrix

@@ -31,15 +31,11 @@ def load_scenario(
     if isinstance(source, str) and source in builtin.NAMES:
         data = parse_toml(builtin.source(source))
     elif not (path.suffix or len(path.parts) > 1 or os.path.exists(path)):
-        raise InputError(
-            f"'{source}' is neither a built-in scenario nor a file. {suggest(str(source), builtin.NAMES)}"
-        )
+        raise InputError(f"'{source}' is neither a built-in scenario nor a file. {suggest(str(source), builtin.NAMES)}")
     else:
         with located(source):
             if path.suffix.lower() in (".xlsx", ".csv"):
-                raise InputError(
-                    "this is a table, and a scenario is TOML. Pass tables with --materials or --data."
-                )
+                raise InputError("this is a table, and a scenario is TOML. Pass tables with --materials or --data.")
             data = parse_toml(decode(read_bytes(path)))
     if materials is not None:
         from gpusweep.io.materials import supply_layers
@@ -47,7 +43,8 @@ def load_scenario(
         supply_layers(data, Path(materials), materials_sheet)
     with located(source):
         _read_named_files(data, path.parent)
-        scenario = Scenario(**data | {"name": path.stem})
+        data["name"] = path.stem
+        scenario = Scenario(**data)
     return with_values_or_files(scenario, values) if values else scenario
 
 
@@ -56,11 +53,9 @@ def with_values_or_files(scenario: Scenario, values: Mapping[str, Any]) -> Scena
 
 
 def _read_named_files(data: dict[str, Any], folder: Path) -> None:
-    tables = [(side, data.get(side)) for side in SIDES]
+    tables: list[tuple[str, Any]] = [(side, data.get(side)) for side in SIDES]
     if isinstance(layers := data.get("layers"), list):
-        tables += [
-            (f"{x.get('name')}.phase_change", x.get("phase_change")) for x in layers if isinstance(x, dict)
-        ]
+        tables += [(f"{x.get('name')}.phase_change", x.get("phase_change")) for x in layers if isinstance(x, dict)]
     for prefix, table in tables:
         for key in table if isinstance(table, dict) else ():
             table[key] = _resolved(f"{prefix}.{key}", table[key], folder)
@@ -81,12 +76,8 @@ def _resolved(path: str, value: Any, folder: Path) -> Any:
         for option in options.keys() - known:
             raise InputError(f"unknown key '{option}'. {suggest(option, known)}")
         if not (file.suffix.isascii() and file.suffix[1:].isalpha()) and not os.path.exists(file):
-            raise InputError(
-                f"{value!r} is neither a number nor a file. Write a number without quotes or unit."
-            )
-        return read_curve(
-            file, key, Choices(**options), {"file": str(file), **options} if options else str(file)
-        )
+            raise InputError(f"{value!r} is neither a number nor a file. Write a number without quotes or unit.")
+        return read_curve(file, key, Choices(**options), {"file": str(file), **options} if options else str(file))
 
 
 def scenario_text(scenario: Scenario, *, inline_files: bool = False) -> str:

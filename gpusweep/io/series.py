@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 _DAY_S = 86_400
 # No exposure is this long, so such times count from 1970.
 _TIMESTAMP_S = 1e8
+_SERIAL_DATES = 30_000
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,7 @@ class _Reader:
         return x, y
 
     def _choose_block(self) -> Block:
-        blocks = [
-            block for sheet in read_sheets(self.path, self.choices.sheet) if (block := find_block(sheet))
-        ]
+        blocks = [block for sheet in read_sheets(self.path, self.choices.sheet) if (block := find_block(sheet))]
         if not blocks:
             raise InputError(
                 f"no columns of numbers found. It needs two rows or more of {self.x.name} and {self.y.name}."
@@ -113,9 +112,7 @@ class _Reader:
         likeliest = [block for block in blocks if evidence(block) == max(map(evidence, blocks))]
         if len(likeliest) > 1:
             names = ", ".join(f"'{block.sheet.name}'" for block in likeliest)
-            raise InputError(
-                f"sheets {names} could each hold the {self.y.name}. Choose with {self.spell('sheet')}."
-            )
+            raise InputError(f"sheets {names} could each hold the {self.y.name}. Choose with {self.spell('sheet')}.")
         return likeliest[0]
 
     def _one_of(self, columns: list[int], role: Role, option: str) -> int:
@@ -132,11 +129,15 @@ class _Reader:
         unnamed = not any(block.headers.values())
         if x is None and choices.time_step_s is None:
             found = block.holding(self.x, besides=y)
+            if self.x is TIME and not found:
+                found = [c for c in block.others(y) if cells.clock(block.sheet.cell(block.rows[0], c))]
             if len(found) > 1:
                 # Elapsed time says more than the clock beside it.
                 found = [c for c in found if cells.is_number(block.sheet.cell(block.rows[0], c))] or found
             if unnamed and len(block.others(y)) > (y is None):
                 found = block.others(y)[:1]
+            if not found:
+                block.require_numbers(self.x)
             if not found and self.x is TIME:
                 raise InputError(
                     f"{block.sheet.prefix}no time column. Give the seconds between rows with "
@@ -144,14 +145,12 @@ class _Reader:
                 )
             x = self._one_of(found, self.x, "time_column")
         elif x is None and (timed := block.holding(TIME, besides=y)):
-            raise InputError(
-                f"{block.label(timed[0])} already gives the times. Drop {self.spell('time_step_s')}."
-            )
+            raise InputError(f"{block.label(timed[0])} already gives the times. Drop {self.spell('time_step_s')}.")
         if y is None:
+            if not block.holding(self.y, besides=x):
+                block.require_numbers(self.y)
             # A lone other column will do, unless its header says that it is something else.
-            foreign = [
-                c for role in (TIME, TEMPERATURE, FLUX) if role is not self.y for c in block.holding(role)
-            ]
+            foreign = [c for role in (TIME, TEMPERATURE, FLUX) if role is not self.y for c in block.holding(role)]
             y = self._one_of(block.holding(self.y, besides=x) or block.others(x, *foreign), self.y, "column")
         if x == y:
             raise InputError(f"{block.label(y)} cannot be both the {self.x.name} and the {self.y.name}.")
@@ -161,9 +160,7 @@ class _Reader:
         """The rows to read, and each one's count of time steps: a missing value still takes its own."""
         sheet, rows, slots, slot = self.block.sheet, [], [], 0
         columns = [y] if x is None else [x, y]
-        complete = (
-            row for row in reversed(self.block.rows) if all(is_reading(sheet.cell(row, c)) for c in columns)
-        )
+        complete = (row for row in reversed(self.block.rows) if all(is_reading(sheet.cell(row, c)) for c in columns))
         last = next(complete, 0)
         for row in self.block.rows:
             own = [sheet.cell(row, column) for column in columns]
@@ -176,9 +173,7 @@ class _Reader:
                 slots.append(slot)
             slot += 1
         if len(rows) < 2:
-            raise InputError(
-                f"{sheet.prefix}fewer than two rows hold both {self.x.name} and {self.y.name}. Add more."
-            )
+            raise InputError(f"{sheet.prefix}fewer than two rows hold both {self.x.name} and {self.y.name}. Add more.")
         return rows, slots
 
     def _unit(self, column: int, role: Role, option: str) -> Unit | None:
@@ -198,18 +193,23 @@ class _Reader:
         except InputError as error:
             raise InputError(f"{sheet.place(row, column)}: {error}") from None
         used = unit or role.units[0]
-        self.notes.append(
-            f"{role.name} from {self.block.label(column)} in {used.symbol}{'' if unit else ' (assumed)'}"
-        )
+        self.notes.append(f"{role.name} from {self.block.label(column)} in {used.symbol}{'' if unit else ' (assumed)'}")
         return np.asarray(used.convert(np.array(values)))
 
     def _times(self, rows: list[int], column: int) -> Floats:
         sheet = self.block.sheet
         if cells.clock(sheet.cell(rows[0], column)) is not None:
-            times = self._clock_times(rows, column)
+            # The clock starts with the first row, even if that has no reading.
+            first = next(row for row in self.block.rows if cells.clock(sheet.cell(row, column)))
+            times = self._clock_times(sorted({first, *rows}), column)[-len(rows) :]
         elif (times := self._numbers(rows, column, TIME, "time_unit"))[0] > _TIMESTAMP_S:
             times = times - times[0]
             self.notes.append("times counted from the first row")
+        elif times[0] > _SERIAL_DATES and np.ptp(times) < 10 and not self._unit(column, TIME, "time_unit"):
+            raise InputError(
+                f"{sheet.place(rows[0], column)}: {times[0]:g} looks like a spreadsheet's date, in days. "
+                f"Say days or s with {self.spell('time_unit')}."
+            )
         for index in np.flatnonzero(np.diff(times) < 0) + 1:
             raise InputError(
                 f"{sheet.place(rows[index], column)}: time goes backwards, from {times[index - 1]:g} to "
@@ -221,9 +221,7 @@ class _Reader:
         sheet, clocks = self.block.sheet, []
         for row in rows:
             if (clock := cells.clock(sheet.cell(row, column))) is None:
-                raise InputError(
-                    f"{sheet.place(row, column)}: expected a clock time like those above. Correct it."
-                )
+                raise InputError(f"{sheet.place(row, column)}: expected a clock time like those above. Correct it.")
             clocks.append(clock)
         times = np.array([clock.seconds for clock in clocks])
         if any(two_parts := [clock.two_parts for clock in clocks]):
@@ -240,4 +238,4 @@ class _Reader:
         origin = 0.0 if times[0] <= times[1] - times[0] else times[0]
         counted = ", counted from the first row" if origin else ""
         self.notes.append(f"time from {self.block.label(column)} as clock times{counted}")
-        return np.round(times - origin, 6)
+        return np.asarray(times - origin).round(6)

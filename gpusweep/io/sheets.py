@@ -56,15 +56,11 @@ def read_sheets(path: Path, only: str | None = None) -> list[Sheet]:
     """The content decides the format, since a file's ending often lies."""
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "this is an old .xls workbook, or one with a password. Save it as plain .xlsx or .csv."
-        )
+        raise InputError("this is an old .xls workbook, or one with a password. Save it as plain .xlsx or .csv.")
     sheets = _workbook(data) if data.startswith(b"PK\x03\x04") else [_delimited(decode(data))]
     sheets = [sheet for sheet in sheets if sheet.rows]
     if not sheets:
-        raise InputError(
-            "the file is empty. If it holds formulas, open and save it so that they have values."
-        )
+        raise InputError("the file is empty. If it holds formulas, open and save it so that they have values.")
     if only is None or sheets[0].name is None:
         return sheets
     names = [str(sheet.name) for sheet in sheets]
@@ -95,15 +91,13 @@ def _workbook(data: bytes) -> list[Sheet]:
             sheets = []
             for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
                 # Some programs state a wrong size, which would cut rows off.
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
+                sheet.reset_dimensions()
                 sheets.append(Sheet(sheet.title, _tidy(enumerate(sheet.iter_rows(values_only=True), 1))))
             return sheets
     except InputError:
         raise
     except Exception:  # Damage surfaces as any error of zipfile, the XML parser or openpyxl.
-        raise InputError(
-            "this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or .csv."
-        ) from None
+        raise InputError("this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or .csv.") from None
 
 
 def _delimited(text: str) -> Sheet:
@@ -117,9 +111,7 @@ def _delimited(text: str) -> Sheet:
     if delimiter in (" ", ""):
         rows = (_split_at_spaces(line) if delimiter else [line] for line in lines)
         return Sheet(None, _tidy(enumerate(rows, 1)), delimiter)
-    reader = csv.reader(
-        (f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=False
-    )
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
         return Sheet(None, _tidy((reader.line_num, row) for row in reader), delimiter)
     except csv.Error as error:

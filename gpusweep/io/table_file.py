@@ -15,9 +15,7 @@ from gpusweep.files import replacing
 def write_csv(path: Path, result: SweepResult) -> None:
     header = io.StringIO()
     # A spreadsheet would run a name that starts like a formula.
-    names = [
-        f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in result.scenario.columns
-    ]
+    names = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in result.scenario.columns]
     csv.writer(header, lineterminator="\n").writerow(names)
     with replacing(path) as partial, partial.open("wb") as file:
         # Excel reads UTF-8 only behind a byte-order mark.

@@ -52,8 +52,14 @@ def _encoding(data: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "gb18030" if _looks_chinese(data) else "cp1252"
+    except UnicodeDecodeError as error:
+        if _looks_chinese(data):
+            return "gb18030"
+        foreign = re.findall(r"[^\x00-\x7f]", data.decode("utf-8", "replace"))
+        if 2 * foreign.count("\ufffd") <= len(foreign):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} has a byte that is not UTF-8, as the rest is. Retype it.") from None
+        return "cp1252"
     return "utf-8"
 
 
@@ -83,5 +89,5 @@ def parse_toml(text: str) -> dict[str, Any]:
             fix = "Write decimals with a point."
         else:
             fix = "Write key = value, with text in quotes and each key once."
-        shown = f" The line is: {line[:80]}\n" if line else " "
+        shown = f" The line is: {line[:80]!r}. " if line else " "
         raise InputError(f"not valid TOML: {error}.{shown}{fix}") from None

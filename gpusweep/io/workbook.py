@@ -29,9 +29,7 @@ _HEADER, _PASS, _FAIL, _FRONTIER, _BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2"
 
 
 class _Sheet:
-    def __init__(
-        self, book: Workbook, title: str, widths: Sequence[float], frozen: str | None = None
-    ) -> None:
+    def __init__(self, book: Workbook, title: str, widths: Sequence[float], frozen: str | None = None) -> None:
         self.sheet: Any = book.create_sheet(title)
         self.sheet.freeze_panes = frozen
         for index, width in enumerate(widths, 1):
@@ -50,9 +48,7 @@ class _Sheet:
         if fill is not None:
             cell.fill = PatternFill("solid", fgColor=fill)
         if bold:
-            cell.font = Font(
-                name="Calibri", size=11, bold=True, color="FFFFFF" if fill == _FRONTIER else None
-            )
+            cell.font = Font(name="Calibri", size=11, bold=True, color="FFFFFF" if fill == _FRONTIER else None)
         return cell
 
     def add(self, *values: Any) -> None:
@@ -77,18 +73,14 @@ def _workbook(path: Path) -> Iterator[Workbook]:
             # A sheet that is left open complains when it is collected.
             for sheet in book.worksheets:
                 with suppress(Exception):
-                    sheet.close()  # type: ignore[attr-defined]
+                    sheet.close()
             raise
 
 
 def _design(sheet: _Sheet, scenario: Scenario, title: str, row: Any) -> None:
     sheet.header([title, "Value", "Unit"])
     for column, value in row.items():
-        sheet.add(
-            column,
-            "never" if value != value and column.startswith("first_") else value,
-            unit_of(column) or None,
-        )
+        sheet.add(column, "never" if value != value and column.startswith("first_") else value, unit_of(column) or None)
     if scenario.limits:
         sheet.add()
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
@@ -117,11 +109,10 @@ def _settings(book: Workbook, scenario: Scenario, backend: str, tolerance: float
 
 def write_simulation(path: Path, result: Simulation) -> None:
     field = result.temperatures
+    places: Any = field.columns
     with _workbook(path) as book:
         sheet = _Sheet(book, "Temperature", [9, 9] + [15] * field.shape[1], "B2")
-        sheet.header(
-            ["Time (s)", "Skin (°C)", *(f"{place}, {depth:.6g} mm (°C)" for depth, place in field.columns)]
-        )
+        sheet.header(["Time (s)", "Skin (°C)", *(f"{place}, {depth:.6g} mm (°C)" for depth, place in places)])
         decimals = 2 - math.floor(math.log10(result.tolerance))
         table = np.column_stack([field.index, np.column_stack([result.skin, field]).round(decimals)])
         for row in table.tolist():
@@ -156,9 +147,7 @@ def write_sweep(path: Path, result: SweepResult) -> None:
             for name, end in edges(scenario, dict(result.best)).items():
                 sheet.add(f"{name} is at the {end} end of its range.")
         if len(frontier) > MOST_FRONTIER_ROWS:
-            sheet.add(
-                f"The Frontier sheet holds the first {MOST_FRONTIER_ROWS:,} designs, and leaves out the rest."
-            )
+            sheet.add(f"The Frontier sheet holds the first {MOST_FRONTIER_ROWS:,} designs, and leaves out the rest.")
 
         titles = [with_unit(column) for column in frontier.columns]
         sheet = _Sheet(book, "Frontier", [min(40, max(10, len(title) + 3)) for title in titles], "A2")
@@ -181,11 +170,11 @@ def _map(book: Workbook, result: SweepResult) -> None:
     corner = f"↓ {with_unit(down.path)}" + "".join(f"\n→ {with_unit(axis.path)}" for axis in across)
     sheet.header([corner, *(across[0].values.tolist() if across else ["Passes"])])
 
-    marks = {}
+    marks: dict[tuple[int, ...], str] = {}
     best = [] if result.best is None else [result.best.name]
     for numbers, fill in ((result.frontier.index, _FRONTIER), (best, _BEST)):
-        cells = grid.cells_of(np.array(numbers, np.intp))
-        marks |= {(*cell, 0)[:2]: fill for cell in zip(*cells, strict=True)}
+        places = grid.cells_of(np.array(numbers, np.intp))
+        marks |= {(*cell, 0)[:2]: fill for cell in zip(*places, strict=True)}
 
     @cache
     def coloured(share: float, mark: str | None) -> Any:

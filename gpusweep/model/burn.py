@@ -22,8 +22,5 @@ BURN_MODELS = {
         BurnBand(_ONSET_C, _SWITCH_C, 2.185e124, 93534.9),
         BurnBand(_SWITCH_C, _NO_END_C, 1.823e51, 39109.8),
     ),
-    "takata": (
-        BurnBand(_ONSET_C, _SWITCH_C, 4.32e64, 50000),
-        BurnBand(_SWITCH_C, _NO_END_C, 9.39e104, 80000),
-    ),
+    "takata": (BurnBand(_ONSET_C, _SWITCH_C, 4.32e64, 50000), BurnBand(_SWITCH_C, _NO_END_C, 9.39e104, 80000)),
 }

@@ -5,6 +5,7 @@ A small batch is ruled by the number of array operations here, so rows are gathe
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from types import ModuleType
 from typing import Any
 
@@ -33,10 +34,7 @@ class Coefficients:
         """`spans` are further pairs of positions, whose resistances become `self.spans`."""
         self.xp, self.upload, self.count, self.dtype = xp, upload, designs.count, dtype
         self.scheme, mesh, envelope = scheme, scheme.mesh, scheme.envelope
-        self.capacities, self.resistances = (
-            self._cast(designs.capacities()),
-            self._cast(designs.resistances()),
-        )
+        self.capacities, self.resistances = (self._cast(designs.capacities()), self._cast(designs.resistances()))
         films = [designs.film(side) for side in SIDES] if envelope.linear else envelope.slowest.films
         outer_film, inner_film = self._cast([1 / film for film in films])
 
@@ -44,13 +42,11 @@ class Coefficients:
         cells, end, skin = len(mesh.nodes), len(self.resistances), envelope.skin
         nodes = [-1.0, *mesh.nodes.tolist(), end + 1.0]
         self.skin_edge = edge = int(mesh.nodes.searchsorted(skin))
-        pairs = [*zip(nodes, nodes[1:], strict=False), (nodes[edge], skin), (skin, nodes[edge + 1])]
+        pairs = [*pairwise(nodes), (nodes[edge], skin), (skin, nodes[edge + 1])]
         pairs += [(0.0, nodes[1]), (nodes[-2], end)]
         for fold in mesh.folded:
             pairs += [(nodes[fold.edge], fold.centre), (fold.centre, nodes[fold.edge + 1])]
-        covered = np.minimum(
-            np.maximum(np.array(pairs + spans)[:, :, None] - np.arange(-1, end + 1), 0.0), 1.0
-        )
+        covered = np.minimum(np.maximum(np.array(pairs + spans)[:, :, None] - np.arange(-1, end + 1), 0.0), 1.0)
         between = self._combine(covered[:, 1] - covered[:, 0], [outer_film, *self.resistances, inner_film])
         self.conductance, self.spans = 1 / between[: cells + 1], between[len(pairs) :]
         self._to_skin, bare = between[cells + 1 : cells + 3], between[cells + 3 : cells + 5]
@@ -126,9 +122,7 @@ class Coefficients:
         outer_part[:-1] -= arm
         outer_part *= g
         outer_part *= g
-        spreads = [
-            (self.resistances[2 * f.layer] * (f.width / 12**0.5) * g[f.edge]) ** 2 for f in mesh.folded
-        ]
+        spreads = [(self.resistances[2 * f.layer] * (f.width / 12**0.5) * g[f.edge]) ** 2 for f in mesh.folded]
         for (fold, own, outer, inner), spread in zip(self._folds, spreads, strict=True):
             outer_part[fold.edge] += own * (outer * inner - spread)
         inner_part[...] = outer_part

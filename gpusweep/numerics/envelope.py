@@ -36,9 +36,7 @@ class Ladder:
         whole = min(int(position), len(self.resistances) - 1)
         part = self.resistances[whole] * (position - whole)
         outwards = 1 / self.films[0] + sum(self.resistances[:whole]) + part
-        return outwards, self.resistances[whole] - part + sum(self.resistances[whole + 1 :]) + 1 / self.films[
-            1
-        ]
+        return outwards, self.resistances[whole] - part + sum(self.resistances[whole + 1 :]) + 1 / self.films[1]
 
     def delays_s(self, skin: float) -> tuple[float, float]:
         """The mean time that a change at each face takes to reach a position (the Elmore delay)."""

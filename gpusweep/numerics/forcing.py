@@ -38,7 +38,7 @@ class Forcing:
             jumps[1:] = np.maximum(jumps[1:], np.abs(opening[1:] - closing[:-1]) / swing)
             kinks[1:] = np.maximum(kinks[1:], np.abs(np.diff(slopes[:, column])) / swing)
         jumps[0] = 1.0
-        return cls(starts, lengths, values, slopes, ~slopes.any(axis=1), jumps, kinks)
+        return cls(starts, lengths, values, slopes, np.abs(slopes).sum(axis=1) == 0, jumps, kinks)
 
     @property
     def quickest_s(self) -> float:

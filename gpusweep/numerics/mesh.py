@@ -74,12 +74,7 @@ class _Grading:
 
 
 def build_mesh(
-    envelope: Envelope,
-    reaches: tuple[float, float],
-    stretch: float,
-    spacing: float,
-    split: int,
-    fold_s: float,
+    envelope: Envelope, reaches: tuple[float, float], stretch: float, spacing: float, split: int, fold_s: float
 ) -> Mesh:
     """Cells about `spacing` times a face's reach deep, each cut in `split`.
 
@@ -114,9 +109,7 @@ def build_mesh(
 
     def folding_error(i: int) -> float:
         return (
-            math.inf
-            if melts[layers[kept[i]]]
-            else max(chain.time_constant(i), quickest.time_constant(i) * stretch**2)
+            math.inf if melts[layers[kept[i]]] else max(chain.time_constant(i), quickest.time_constant(i) * stretch**2)
         )
 
     times = [folding_error(i) for i in kept]
@@ -145,9 +138,7 @@ class _Chain:
     """The cells of one design: their capacities, and the resistances between them and to the surroundings."""
 
     def __init__(self, ladder: Ladder, nodes: list[float], layers: list[int], widths: list[float]) -> None:
-        self.capacity = [
-            ladder.capacities[layer] * width for layer, width in zip(layers, widths, strict=True)
-        ]
+        self.capacity = [ladder.capacities[layer] * width for layer, width in zip(layers, widths, strict=True)]
         reached = [0.0, *accumulate(ladder.resistances)]
         places = [reached[int(x)] + x % 1 * ladder.resistances[int(x)] for x in nodes]
         self.gaps = [max(b - a, 1e-30) for a, b in pairwise([0.0, *places, reached[-1]])]

@@ -30,13 +30,7 @@ def stable_stages(rate: Value, length: Value) -> Value:
 
 
 def build_plan(
-    forcing: Forcing,
-    rate: float,
-    first_age_s: float,
-    growth: float,
-    split: int,
-    rest_s: float,
-    payback_s: float,
+    forcing: Forcing, rate: float, first_age_s: float, growth: float, split: int, rest_s: float, payback_s: float
 ) -> Plan:
     """Steps of `growth` times the age of the last change in the forcing, each cut in `split`.
 

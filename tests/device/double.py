@@ -170,9 +170,7 @@ def ones_like(a):
 
 
 def ascontiguousarray(a, dtype=None):
-    return (
-        a if a._data.flags.c_contiguous and a.dtype == dtype else _wrap(np.array(a._data, dtype, order="C"))
-    )
+    return a if a._data.flags.c_contiguous and a.dtype == dtype else _wrap(np.array(a._data, dtype, order="C"))
 
 
 def where(condition, x=None, y=None):
@@ -216,9 +214,7 @@ class RawKernel:
         for number, (code, value) in enumerate(zip(signature, args, strict=True)):
             wanted = ndarray if code[0] == "*" else np.generic
             assert isinstance(value, wanted), f"argument {number} is a {type(value)}"
-            assert value.dtype == np.dtype(code.lstrip("*")), (
-                f"argument {number} is {value.dtype}, not {code}"
-            )
+            assert value.dtype == np.dtype(code.lstrip("*")), f"argument {number} is {value.dtype}, not {code}"
             if wanted is ndarray:
                 assert value._data.flags.c_contiguous, f"argument {number} is not contiguous"
                 # CuPy gives an empty array a null pointer.
@@ -236,18 +232,7 @@ def _synchronize():
 
 def module():
     cupy = ModuleType("cupy")
-    functions = (
-        asarray,
-        asnumpy,
-        empty,
-        zeros,
-        ones_like,
-        ascontiguousarray,
-        where,
-        round,
-        ndarray,
-        RawKernel,
-    )
+    functions = (asarray, asnumpy, empty, zeros, ones_like, ascontiguousarray, where, round, ndarray, RawKernel)
     vars(cupy).update({function.__name__: function for function in functions})
     vars(cupy).update({name: _ufunc(getattr(np, name)) for name in ("minimum", "maximum", "sqrt")})
     cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
@@ -256,9 +241,7 @@ def module():
             getDeviceCount=lambda: device.count,
             memGetInfo=lambda: (device.claimed or device.memory - device.used, device.memory),
         ),
-        Device=lambda: SimpleNamespace(
-            attributes={"MultiProcessorCount": 1, "KernelExecTimeout": device.watchdog}
-        ),
+        Device=lambda: SimpleNamespace(attributes={"MultiProcessorCount": 1, "KernelExecTimeout": device.watchdog}),
         get_current_stream=lambda: SimpleNamespace(synchronize=_synchronize),
     )
     return cupy

@@ -32,9 +32,7 @@ def compile_for(source, architecture, options):
 
     # CuPy always adds -ftz=true. A cached result would come without the register counts.
     flags = [*options, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
-    status = nvrtc.nvrtcCompileProgram(
-        program, len(flags), (ctypes.c_char_p * len(flags))(*map(str.encode, flags))
-    )
+    status = nvrtc.nvrtcCompileProgram(program, len(flags), (ctypes.c_char_p * len(flags))(*map(str.encode, flags)))
     log = fetch("ProgramLog").decode()
     assert status == 0, log
     assert "warning" not in log, log

@@ -32,19 +32,14 @@ def optimum_figure(result: Optimum) -> Figure:
         space.plot(own[x], own[y], marker, ms=2.5, color=colour, label=name)
     mark_answer(space, scenario, result.best, result.nearest_miss, x, y)
     space.set(xlabel=style.label(x), ylabel=style.label(y))
-    space.set_title(
-        f"Not shown: {', '.join(paths[2:])}" if paths[2:] else "", fontsize=8, loc="left", wrap=True
-    )
+    space.set_title(f"Not shown: {', '.join(paths[2:])}" if paths[2:] else "", fontsize=8, loc="left", wrap=True)
     figure.legend(loc="outside lower left", ncols=3)
 
     column, sign = best_goal(scenario)
     if column in tried:
         costs = (sign * tried[column]).where(tried["feasible"]).to_numpy()
         progress.plot(
-            np.arange(1, len(tried) + 1),
-            sign * np.fmin.accumulate(costs),
-            color=style.BLUE,
-            drawstyle="steps-post",
+            np.arange(1, len(tried) + 1), sign * np.fmin.accumulate(costs), color=style.BLUE, drawstyle="steps-post"
         )
     progress.set(xlabel="Designs tried", ylabel=f"Best {style.label(column)} so far")
     return figure
@@ -84,22 +79,15 @@ def _paired_bars(axes: Axes, paths: list[str], total: int, title: str) -> None:
 
 def sensitivity_figure(result: Sensitivity) -> Figure:
     indices, local = result.indices.nlargest(_MOST_BARS, "total"), result.local.head(_MOST_BARS)
-    figure = style.new_figure(
-        11 if len(indices) else 7, 5.2, f"{result.scenario.name}: what moves {result.of}"
-    )
+    figure = style.new_figure(11 if len(indices) else 7, 5.2, f"{result.scenario.name}: what moves {result.of}")
     *wide, near = figure.subplots(1, 2 if len(indices) else 1, squeeze=False)[0]
     for axes in wide:
         for offset, kind, colour, name in (
             (-0.19, "first", style.SKY, "First order"),
             (0.19, "total", style.BLUE, "Total"),
         ):
-            errors = [
-                (indices[kind] - indices[f"{kind}_low"]).abs(),
-                (indices[f"{kind}_high"] - indices[kind]).abs(),
-            ]
-            axes.barh(
-                np.arange(len(indices)) + offset, indices[kind], 0.36, xerr=errors, color=colour, label=name
-            )
+            errors = [(indices[kind] - indices[f"{kind}_low"]).abs(), (indices[f"{kind}_high"] - indices[kind]).abs()]
+            axes.barh(np.arange(len(indices)) + offset, indices[kind], 0.36, xerr=errors, color=colour, label=name)
         axes.set(xlabel="Share of the variance, with 95% interval", xlim=(0, 1))
         _paired_bars(axes, list(indices.index), len(result.indices), "Over the ranges")
     for offset, kind, colour, name in (
@@ -109,7 +97,5 @@ def sensitivity_figure(result: Sensitivity) -> Figure:
         near.barh(np.arange(len(local)) + offset, local[kind], 0.36, color=colour, label=name)
     near.axvline(0, color="black", linewidth=0.8)
     near.set(xlabel=f"Change in {result.of}" + (f" ({unit_of(result.of)})" if unit_of(result.of) else ""))
-    _paired_bars(
-        near, list(local.index), len(result.local), f"Around {style.amount(result.of, result.value)}"
-    )
+    _paired_bars(near, list(local.index), len(result.local), f"Around {style.amount(result.of, result.value)}")
     return figure

@@ -19,23 +19,13 @@ def _measured(axes: Axes, misfit: Misfit) -> None:
     data, every = misfit.data, max(1, misfit.points // 120)
     label = "Measured" + (f" (1 point in {every})" if every > 1 else "")
     axes.plot(
-        data.times_s[::every],
-        data.temperatures_c[::every],
-        "o",
-        ms=4,
-        mfc="none",
-        color=style.ORANGE,
-        label=label,
+        data.times_s[::every], data.temperatures_c[::every], "o", ms=4, mfc="none", color=style.ORANGE, label=label
     )
 
 
 def simulation_figure(result: Simulation) -> Figure:
     scenario, misfit = result.scenario, result.misfit
-    verdict = (
-        ("meets its limits" if result.row["feasible"] else "breaks a limit")
-        if scenario.limits
-        else "no limits"
-    )
+    verdict = ("meets its limits" if result.row["feasible"] else "breaks a limit") if scenario.limits else "no limits"
     error = "" if misfit is None else f"; RMSE {misfit.rmse_c:.3g} °C against the measurement"
     figure = style.new_figure(8, 7, f"{scenario.name}: {verdict}{error}")
     skin, depth = figure.subplots(2, sharex=True)
@@ -56,9 +46,7 @@ def simulation_figure(result: Simulation) -> Figure:
     field = result.temperatures
     rows = np.unique(np.linspace(0, len(field) - 1, _MOST_TIMES).astype(int))
     depths = field.columns.get_level_values("depth_mm")
-    picture = depth.pcolormesh(
-        field.index[rows], depths, field.to_numpy()[rows].T, shading="gouraud", cmap="inferno"
-    )
+    picture = depth.pcolormesh(field.index[rows], depths, field.to_numpy()[rows].T, shading="gouraud", cmap="inferno")
     figure.colorbar(picture, ax=depth, label="Temperature (°C)", location="bottom", aspect=45)
     design = Designs.only(scenario)
     faces = [0.0, *accumulate(design[f"{layer.name}.thickness_mm"] for layer in scenario.layers)]
@@ -86,14 +74,10 @@ def calibration_figure(result: Calibration) -> Figure:
     figure = style.new_figure(8, 5.5, f"{result.scenario.name}: {fitted}")
     curve, residuals = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     _measured(curve, misfit)
-    curve.plot(
-        misfit.data.times_s, misfit.simulated_c, color=style.BLUE, label=f"Fit, RMSE {misfit.rmse_c:.3g} °C"
-    )
+    curve.plot(misfit.data.times_s, misfit.simulated_c, color=style.BLUE, label=f"Fit, RMSE {misfit.rmse_c:.3g} °C")
     curve.set(ylabel="Temperature (°C)")
     style.legend(curve)
     residuals.axhline(0, color=style.GREY, linewidth=0.8)
-    residuals.plot(
-        misfit.data.times_s, misfit.residuals_c, ".", ms=2 if misfit.points > 500 else 5, color=style.BLUE
-    )
+    residuals.plot(misfit.data.times_s, misfit.residuals_c, ".", ms=2 if misfit.points > 500 else 5, color=style.BLUE)
     residuals.set(xlabel="Time (s)", ylabel="Fit − measured (°C)")
     return figure

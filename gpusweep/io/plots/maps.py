@@ -21,9 +21,7 @@ def sweep_figure(result: SweepResult) -> Figure:
     scenario, axes = result.scenario, feasibility_map(result).axes
     title = f"{scenario.name}: {result.feasible:,} of {result.designs:,} designs meet the limits"
     if len(axes) < 2:
-        return curves_figure(
-            title, scenario, preview(result), result.best, result.nearest_miss, result.designs
-        )
+        return curves_figure(title, scenario, preview(result), result.best, result.nearest_miss, result.designs)
     goals = [goal.column for goal in frontier_goals(scenario) if goal.column in scenario.columns]
     apart = len(goals) >= 2 and set(goals) != {axis.path for axis in axes} and bool(result.feasible)
     figure = style.new_figure(11 if apart else 8, 5.2, title)
@@ -37,7 +35,7 @@ def sweep_figure(result: SweepResult) -> Figure:
 
 def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | None, y: str) -> Any:
     row, name = (miss, "Nearest miss") if best is None else (best, "Best")
-    look = style.BEST | ({"marker": "X", "s": 130} if best is None else {})
+    look: dict[str, Any] = style.BEST | ({"marker": "X", "s": 130} if best is None else {})
     text = f"{name}: {style.design_text(scenario, row)}".removesuffix(": ")
     return axes.scatter([0 if x is None else row[x]], [row[y]], label=text, **look)
 
@@ -45,9 +43,7 @@ def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | N
 def _map(figure: Figure, axes: Axes, result: SweepResult) -> list[Any]:
     grid = feasibility_map(result)
     x, y = grid.axes
-    colours = LinearSegmentedColormap.from_list(
-        "passing", ["#DCECF7", style.SKY if grid.exact else "#2C8CC8"]
-    )
+    colours = LinearSegmentedColormap.from_list("passing", ["#DCECF7", style.SKY if grid.exact else "#2C8CC8"])
     shares = np.ma.masked_equal(grid.shares.T, 0)
     axes.set_facecolor(style.PALE)
     picture = axes.pcolormesh(x.values, y.values, shares, shading="nearest", cmap=colours, vmin=0, vmax=1)
@@ -61,9 +57,7 @@ def _map(figure: Figure, axes: Axes, result: SweepResult) -> list[Any]:
     if len(front := result.frontier) and not (grid.hidden and len(front) > 60):
         every = -(-len(front) // _MOST_MARKERS)
         name = f"Frontier ({len(front):,} designs" + (f", 1 in {every} shown)" if every > 1 else ")")
-        handles.append(
-            axes.scatter(front[x.path][::every], front[y.path][::every], s=12, color="#003A5C", label=name)
-        )
+        handles.append(axes.scatter(front[x.path][::every], front[y.path][::every], s=12, color="#003A5C", label=name))
     handles.append(mark_answer(axes, result.scenario, result.best, result.nearest_miss, x.path, y.path))
     axes.set(xlabel=style.label(x.path), ylabel=style.label(y.path))
     return handles
@@ -82,15 +76,11 @@ def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]
     assert result.best is not None
     axes.scatter([result.best[x]], [result.best[y]], **style.BEST)
     axes.set(xlabel=style.label(x), ylabel=style.label(y))
-    axes.set_title(
-        f"Not shown: {', '.join(goals[3:])}" if goals[3:] else "", fontsize=8, loc="left", wrap=True
-    )
+    axes.set_title(f"Not shown: {', '.join(goals[3:])}" if goals[3:] else "", fontsize=8, loc="left", wrap=True)
     style.legend(axes)
 
 
-def curves_figure(
-    title: str, scenario: Scenario, rows: pd.DataFrame, best: Any, miss: Any, count: int
-) -> Figure:
+def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any, miss: Any, count: int) -> Figure:
     """Each limited column against the one swept parameter, if there is one."""
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
     wanted = [*scenario.limits, best_goal(scenario).column] if scenario.limits else ["peak_c", "min_c"]
@@ -115,5 +105,8 @@ def curves_figure(
         if axes.lines[drawn:]:
             axes.legend(handles=axes.lines[drawn:], loc="best")
         axes.set(ylabel=style.label(column))
-    panels[-1].set(**{"xticks": []} if path is None else {"xlabel": style.label(path)})
+    if path is None:
+        panels[-1].set_xticks([])
+    else:
+        panels[-1].set_xlabel(style.label(path))
     return figure

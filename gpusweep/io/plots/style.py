@@ -20,17 +20,8 @@ log = logging.getLogger(__name__)
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
-BEST: dict[str, Any] = {
-    "marker": "*",
-    "s": 260,
-    "color": ORANGE,
-    "edgecolors": "black",
-    "zorder": 6,
-    "clip_on": False,
-}
-_CHINESE_FONTS = re.compile(
-    r"CJK.?SC|Han.?Sans|YaHei|msyh|PingFang|SimHei|Hei|wqy|SansCJK|Unicode", re.IGNORECASE
-)
+BEST: dict[str, Any] = {"marker": "*", "s": 260, "color": ORANGE, "edgecolors": "black", "zorder": 6, "clip_on": False}
+_CHINESE_FONTS = re.compile(r"CJK.?SC|Han.?Sans|YaHei|msyh|PingFang|SimHei|Hei|wqy|SansCJK|Unicode", re.IGNORECASE)
 
 
 class _Figure(Figure):
@@ -84,9 +75,7 @@ def _fonts_for(characters: frozenset[str]) -> list[str]:
                 names.append(font_manager.get_font(path).family_name)
                 missing = rest
     if missing:
-        log.warning(
-            "No installed font has %s, so plots show boxes. Install Noto Sans CJK.", "".join(sorted(missing))
-        )
+        log.warning("No installed font has %s, so plots show boxes. Install Noto Sans CJK.", "".join(sorted(missing)))
     return names
 
 
@@ -113,9 +102,7 @@ def bounds_of(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:
 
 def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = False) -> None:
     for text, bound in bounds_of(scenario, column):
-        (axes.axvline if upright else axes.axhline)(
-            bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text
-        )
+        (axes.axvline if upright else axes.axhline)(bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text)
 
 
 def legend(axes: Axes, **placing: Any) -> None:
