@@ -1,0 +1,15 @@
+"""python -m benchmarks [PART ...]"""
+
+import sys
+from importlib import import_module
+
+from gpusweep.analysis.self_check import machine, versions
+
+PARTS = ("race", "time_loop", "commands", "cold_suit", "scaling")
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"Choose parts from: {', '.join(PARTS)}.")
+    print(", ".join(f"{name} {value}" for name, value in (machine() | versions()).items() if value))
+    for part in sys.argv[1:] or PARTS:
+        import_module(f"{__package__}.{part}").run()

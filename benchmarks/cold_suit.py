@@ -1,0 +1,70 @@
+"""10,000 cold suits, against a SciPy loop that marches enthalpy."""
+
+import numpy as np
+from scipy.integrate import odeint
+
+from gpusweep import Scenario, load_scenario, sweep
+from gpusweep.arrays import Floats
+from gpusweep.model.designs import Designs
+
+from .timing import best_time, print_table
+
+_RANGES = {
+    "shell.thickness_mm": {"min": 0.3, "max": 2.28, "step": 0.02},
+    "pcm.thickness_mm": {"min": 0.2, "max": 0.695, "step": 0.005},
+}
+_SAMPLE = 24
+# The cheapest that were found to stay within 0.01 °C.
+_CELLS, _TOLERANCE = (6, 6, 4), 1e-5
+
+
+def scipy_loop(scenario: Scenario, cells: tuple[int, ...], tolerance: float) -> tuple[float, float, float]:
+    """The last temperature, the time at which the skin falls to its threshold, and its rate then."""
+    design, layer = Designs.only(scenario), np.repeat([0, 1, 2], cells)
+    capacity, half = (np.divide(x, cells)[layer] for x in (design.capacities(), np.divide(design.resistances()[::2], 2)))
+    change, melting = scenario.layers[1].phase_change, slice(cells[0], cells[0] + cells[1])
+    assert change is not None
+    curve, latent = change.melting, design.latent_heat(scenario.layers[1]) / design.capacities()[1]
+    table_c = np.r_[-273, curve.start_c + curve.spacing_k * np.arange(len(curve.molten)), 1000]
+    table_h = table_c + latent * np.r_[0, curve.molten, 1]
+    air, body, g = design["outer.temperature_c"], design["inner.temperature_c"], 1 / (half[:-1] + half[1:])
+    inner, outer_half, flux = 1 / (half[-1] + 1 / design["inner.h"]), float(half[0]), np.zeros(len(layer) + 1)
+
+    def rate(enthalpy: Floats, _: float) -> Floats:
+        c = enthalpy.copy()
+        c[melting] = np.interp(c[melting], table_h, table_c)
+        drop = gap = float(c[0]) - air
+        for _ in range(3):
+            gap = drop / (1 + outer_half * 2.38 * abs(gap) ** 0.25)
+        flux[0], flux[1:-1], flux[-1] = (gap - drop) / outer_half, g * (c[:-1] - c[1:]), inner * (c[-1] - body)
+        return np.asarray((flux[:-1] - flux[1:]) / capacity)
+
+    times, start = np.linspace(0, design["duration_s"], 1201), design["initial_c"] + latent * (layer == 1)
+    last = odeint(rate, start, times, ml=1, mu=1, rtol=tolerance, atol=10 * tolerance)[:, -1]
+    skin = last - half[-1] * inner * (last - body)
+    crossing = float(np.interp(-design["watch.below_c"], -skin, times))
+    return skin[-1], crossing, float(np.interp(crossing, times, np.gradient(skin, times)))
+
+
+def run() -> None:
+    scenario = load_scenario("cold-budget", values=_RANGES)
+    sweep(load_scenario("cold-budget"))
+    ours_s, result = best_time(lambda: sweep(scenario), 3)
+    rows = result.table.sample(_SAMPLE, random_state=0)
+    designs = [scenario.with_values(row[list(_RANGES)].to_dict()) for _, row in rows.iterrows()]
+    truth = np.array([scipy_loop(design, (48, 48, 32), 1e-9) for design in designs])
+    loop_s, answers = best_time(lambda: np.array([scipy_loop(x, _CELLS, _TOLERANCE) for x in designs]), 3)
+    loop_s *= result.designs / _SAMPLE
+
+    def error_c(found: Floats) -> str:
+        return f"{max(np.abs(found[:, 0] - truth[:, 0]).max(), np.abs((found[:, 1] - truth[:, 1]) * truth[:, 2]).max()):.4f}"
+
+    ours = rows[["final_c", "first_below_s"]].to_numpy()
+    print_table(
+        f"The cold suit, {result.designs:,} designs, warm",
+        ["Solver", "Time (s)", "Ratio", "Largest error (°C)", "Designs run"],
+        [
+            [f"gpusweep {result.backend}", f"{ours_s:.2f}", "1", error_c(ours), "all"],
+            ["SciPy LSODA loop", f"{loop_s:.0f}", f"{loop_s / ours_s:.0f}", error_c(answers), f"{_SAMPLE}, extrapolated"],
+        ],
+    )
