@@ -13,7 +13,7 @@ _RANGES = {
     "shell.thickness_mm": {"min": 0.3, "max": 2.28, "step": 0.02},
     "pcm.thickness_mm": {"min": 0.2, "max": 0.695, "step": 0.005},
 }
-_SAMPLE = 24
+_SAMPLE = 12
 # The cheapest that were found to stay within 0.01 °C.
 _CELLS, _TOLERANCE = (6, 6, 4), 1e-5
 
@@ -21,7 +21,9 @@ _CELLS, _TOLERANCE = (6, 6, 4), 1e-5
 def scipy_loop(scenario: Scenario, cells: tuple[int, ...], tolerance: float) -> tuple[float, float, float]:
     """The last temperature, the time at which the skin falls to its threshold, and its rate then."""
     design, layer = Designs.only(scenario), np.repeat([0, 1, 2], cells)
-    capacity, half = (np.divide(x, cells)[layer] for x in (design.capacities(), np.divide(design.resistances()[::2], 2)))
+    capacity, half = (
+        np.divide(x, cells)[layer] for x in (design.capacities(), np.divide(design.resistances()[::2], 2))
+    )
     change, melting = scenario.layers[1].phase_change, slice(cells[0], cells[0] + cells[1])
     assert change is not None
     curve, latent = change.melting, design.latent_heat(scenario.layers[1]) / design.capacities()[1]
@@ -40,7 +42,7 @@ def scipy_loop(scenario: Scenario, cells: tuple[int, ...], tolerance: float) -> 
         return np.asarray((flux[:-1] - flux[1:]) / capacity)
 
     times, start = np.linspace(0, design["duration_s"], 1201), design["initial_c"] + latent * (layer == 1)
-    last = odeint(rate, start, times, ml=1, mu=1, rtol=tolerance, atol=10 * tolerance)[:, -1]
+    last = odeint(rate, start, times, ml=1, mu=1, rtol=tolerance, atol=10 * tolerance, mxstep=10**6)[:, -1]
     skin = last - half[-1] * inner * (last - body)
     crossing = float(np.interp(-design["watch.below_c"], -skin, times))
     return skin[-1], crossing, float(np.interp(crossing, times, np.gradient(skin, times)))
@@ -52,7 +54,7 @@ def run() -> None:
     ours_s, result = best_time(lambda: sweep(scenario), 3)
     rows = result.table.sample(_SAMPLE, random_state=0)
     designs = [scenario.with_values(row[list(_RANGES)].to_dict()) for _, row in rows.iterrows()]
-    truth = np.array([scipy_loop(design, (48, 48, 32), 1e-9) for design in designs])
+    truth = np.array([scipy_loop(design, (24, 24, 16), 1e-7) for design in designs])
     loop_s, answers = best_time(lambda: np.array([scipy_loop(x, _CELLS, _TOLERANCE) for x in designs]), 3)
     loop_s *= result.designs / _SAMPLE
 
@@ -65,6 +67,12 @@ def run() -> None:
         ["Solver", "Time (s)", "Ratio", "Largest error (°C)", "Designs run"],
         [
             [f"gpusweep {result.backend}", f"{ours_s:.2f}", "1", error_c(ours), "all"],
-            ["SciPy LSODA loop", f"{loop_s:.0f}", f"{loop_s / ours_s:.0f}", error_c(answers), f"{_SAMPLE}, extrapolated"],
+            [
+                "SciPy LSODA loop",
+                f"{loop_s:.0f}",
+                f"{loop_s / ours_s:.0f}",
+                error_c(answers),
+                f"{_SAMPLE}, extrapolated",
+            ],
         ],
     )

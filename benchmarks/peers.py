@@ -4,7 +4,7 @@ Cells, steps and tolerances are the cheapest that were found to stay within 0.01
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from gpusweep.arrays import Floats, Indices
 from .hot_suit import AIR, DURATION_S, INITIAL_C, THRESHOLD, moments, network, readings
 
 Answer = tuple[Floats, Floats]
-CELLS = 26
-_JAX_STEPS, _JAX_BLOCK = 40, 256
+CELLS = 17
+_JAX_CELLS, _JAX_STEPS, _JAX_BLOCK = 15, 40, 1024
+_LSODA_TOLERANCE, _DIFFRAX_TOLERANCE = 2e-4, 5e-3
 
 
 @cache
@@ -61,7 +62,7 @@ def _jax_solver() -> Any:
 
 def jax_implicit(numbers: Indices) -> Answer:
     """SDIRK2 with the Thomas algorithm in float32, in blocks that fit the cache."""
-    net = network(np.resize(numbers, -(-len(numbers) // _JAX_BLOCK) * _JAX_BLOCK), CELLS)
+    net = network(np.resize(numbers, -(-len(numbers) // _JAX_BLOCK) * _JAX_BLOCK), _JAX_CELLS)
     times = moments(net, _JAX_STEPS)
     arrays = (net.capacity, net.conductance, np.diff(times, axis=0))
     blocks = (x.astype(np.float32).reshape(len(x), -1, _JAX_BLOCK).swapaxes(0, 1) for x in arrays)
@@ -78,7 +79,9 @@ def batched_eigh(numbers: Indices) -> Answer:
     matrix[:, index, index] = (g[:, :-1] + g[:, 1:]) / roots**2
     matrix[:, index[1:], index[:-1]] = -g[:, 1:-1] / (roots[:, 1:] * roots[:, :-1])
     rates, modes = np.linalg.eigh(matrix)
-    weights = (AIR * g[:, 0] * net.skin_share / roots[:, 0] / roots[:, -1])[:, None] * modes[:, 0] * modes[:, -1] / rates
+    weights = (
+        (AIR * g[:, 0] * net.skin_share / roots[:, 0] / roots[:, -1])[:, None] * modes[:, 0] * modes[:, -1] / rates
+    )
     peak = (weights * -np.expm1(-rates * DURATION_S)).sum(axis=1)
     time = np.minimum(net.delay_s / 2, DURATION_S)
     for _ in range(6):
@@ -97,26 +100,28 @@ def _diffrax_solver() -> Any:
         def rate(_time: Any, y: Any, _arguments: Any) -> Any:
             return jnp.diff(g * jnp.diff(jnp.concatenate([jnp.array([AIR]), y, jnp.zeros(1)]))) / capacity
 
-        control = diffrax.PIDController(rtol=1e-3, atol=1e-3)
+        control = diffrax.PIDController(rtol=_DIFFRAX_TOLERANCE, atol=_DIFFRAX_TOLERANCE)
         options = {"saveat": diffrax.SaveAt(ts=times), "stepsize_controller": control, "throw": False}
         start = jnp.zeros(CELLS)
-        return diffrax.diffeqsolve(diffrax.ODETerm(rate), diffrax.Kvaerno3(), 0, times[-1], 0.1, start, **options).ys[:, -1]
+        return diffrax.diffeqsolve(diffrax.ODETerm(rate), diffrax.Kvaerno3(), 0, times[-1], 0.1, start, **options).ys[
+            :, -1
+        ]
 
     return jax.jit(jax.vmap(solve, in_axes=1, out_axes=1))
 
 
 def diffrax_kvaerno(numbers: Indices) -> Answer:
     net = network(numbers, CELLS)
-    times = moments(net, 60)
+    times = moments(net, 46)
     return readings(times, np.asarray(_diffrax_solver()(net.capacity, net.conductance, times)) * net.skin_share)
 
 
-def scipy_lsoda(numbers: Indices) -> Answer:
-    """With a banded Jacobian, and through odeint, which is several times faster here than solve_ivp."""
-    from scipy.integrate import odeint
+def scipy_lsoda(numbers: Indices, *, through_odeint: bool) -> Answer:
+    """With a banded Jacobian. solve_ivp is the usual way in, and odeint has less overhead."""
+    from scipy.integrate import odeint, solve_ivp
 
     net = network(numbers, CELLS)
-    times = moments(net, 60)
+    times = moments(net, 46)
 
     def solve(capacity: Floats, g: Floats, own_times: Floats) -> Floats:
         lower, upper = g[1:-1] / capacity[1:], g[1:-1] / capacity[:-1]
@@ -124,8 +129,17 @@ def scipy_lsoda(numbers: Indices) -> Answer:
         matrix = np.diag(bands[1]) + np.diag(lower, -1) + np.diag(upper, 1)
         # Counted from the steady state, the rate is one product.
         steady = AIR * (1 - np.cumsum(1 / g)[:-1] / np.sum(1 / g))
-        options = {"Dfun": lambda *_: bands, "ml": 1, "mu": 1, "rtol": 3e-5, "atol": 3e-4}
-        return np.asarray(odeint(lambda y, _: matrix.dot(y), -steady, own_times, **options)[:, -1] + steady[-1])
+        options: dict[str, Any] = {"rtol": _LSODA_TOLERANCE, "atol": 10 * _LSODA_TOLERANCE}
+        if through_odeint:
+            history = odeint(
+                lambda y, _: matrix.dot(y), -steady, own_times, Dfun=lambda *_: bands, ml=1, mu=1, **options
+            ).T
+        else:
+            options |= {"jac": lambda *_: bands, "lband": 1, "uband": 1}
+            history = solve_ivp(
+                lambda _, y: matrix.dot(y), own_times[[0, -1]], -steady, "LSODA", own_times, **options
+            ).y
+        return np.asarray(history[-1] + steady[-1])
 
     last = [solve(*columns) for columns in zip(net.capacity.T, net.conductance.T, times.T, strict=True)]
     return readings(times, np.transpose(last) * net.skin_share)
@@ -135,7 +149,7 @@ def fipy_crank_nicolson(numbers: Indices) -> Answer:
     import fipy
 
     net = network(numbers, CELLS)
-    times = moments(net, 70)
+    times = moments(net, 50)
     skin = np.zeros_like(times)
     for design, (capacity, g) in enumerate(zip(net.capacity.T, net.conductance.T, strict=True)):
         mesh = fipy.Grid1D(nx=CELLS)
@@ -144,7 +158,10 @@ def fipy_crank_nicolson(numbers: Indices) -> Answer:
         conductivity[[0, -1]] = g[[0, -1]] / 2
         rise.constrain(AIR, mesh.facesLeft)
         rise.constrain(0.0, mesh.facesRight)
-        storage, implicit = fipy.TransientTerm(fipy.CellVariable(mesh, value=capacity)), fipy.DiffusionTerm(conductivity)
+        storage, implicit = (
+            fipy.TransientTerm(fipy.CellVariable(mesh, value=capacity)),
+            fipy.DiffusionTerm(conductivity),
+        )
         equation, solver = storage == implicit, fipy.LinearLUSolver(tolerance=1e-12)
         for step, length in enumerate(np.diff(times[:, design]), 1):
             # Half an implicit step, extrapolated, is Crank-Nicolson. Two plain ones first damp the jump.
@@ -169,7 +186,8 @@ class Peer(NamedTuple):
 PEERS = (
     Peer("JAX, hand-written SDIRK2", jax_implicit, None, 10),
     Peer("NumPy batched eigh", batched_eigh, None, 3),
-    Peer("SciPy LSODA loop", scipy_lsoda, 400, 3),
+    Peer("SciPy LSODA loop, odeint", partial(scipy_lsoda, through_odeint=True), 400, 3),
+    Peer("SciPy LSODA loop, solve_ivp", partial(scipy_lsoda, through_odeint=False), 400, 3),
     Peer("diffrax Kvaerno3", diffrax_kvaerno, 400, 3),
     Peer("FiPy", fipy_crank_nicolson, 6, 1),
 )

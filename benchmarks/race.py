@@ -36,7 +36,9 @@ def run() -> None:
         seconds, answer = best_time(partial(peer.solve, numbers), peer.repeats)
         own = checked if peer.sample is None else np.arange(len(numbers))
         scope = "all" if peer.sample is None else f"{peer.sample}, extrapolated"
-        rows.append((peer.name, seconds * total / len(numbers), error_c(numbers[own], *(x[own] for x in answer)), scope))
+        rows.append(
+            (peer.name, seconds * total / len(numbers), error_c(numbers[own], *(x[own] for x in answer)), scope)
+        )
     print_table(
         f"problem3, {total:,} designs, warm",
         ["Solver", "Time (s)", "Times our fastest", "Largest error (°C)", "Designs run"],

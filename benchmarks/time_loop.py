@@ -22,7 +22,21 @@ _CHAINS, _TURNS = 12, 3_000_000
 def _multiply_add(numbers: Any, turns: int) -> None:
     """Twelve independent chains hide the latency of two FMA units."""
     v = rows(numbers, 0, lanes_of(numbers))
-    a, b, c, d, e, f, g, h, i, j, k, m, x = v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], v[9], v[10], v[11], v[12]
+    a, b, c, d, e, f, g, h, i, j, k, m, x = (
+        v[0],
+        v[1],
+        v[2],
+        v[3],
+        v[4],
+        v[5],
+        v[6],
+        v[7],
+        v[8],
+        v[9],
+        v[10],
+        v[11],
+        v[12],
+    )
     for _ in range(turns):
         a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
         g, h, i, j, k, m = g * x + x, h * x + x, i * x + x, j * x + x, k * x + x, m * x + x

@@ -74,6 +74,11 @@ class HostBackend:
     compile_s = 0.0
     most_stages = (np.inf, np.inf)
 
+    def __init__(self) -> None:
+        # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise it hands every
+        # temporary array back to the system, and page faults take a tenth of a sweep.
+        np.empty(30_000_000, np.uint8)
+
     def upload(self, array: Array) -> Array:
         return array
 

@@ -90,8 +90,7 @@ class CupyBackend:
         if not job.count:
             return Marched(readings, history)
         kernel = self._kernel(variant.source, "march")
-        extra = job.correction if job.linear else job.latent
-        columns = (job.constants, job.conductance, job.inverse_capacity, extra, job.probe_resistance)
+        columns = (job.constants, job.conductance, job.inverse_capacity, job.extra, job.probe_resistance)
         counts = (job.count, job.cells, len(job.probes) * job.record, len(job.burn), job.watch_above, job.watch_below)
         arguments = (
             *(xp.ascontiguousarray(array, dtype) for array in columns),

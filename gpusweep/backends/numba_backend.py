@@ -45,6 +45,7 @@ class NumbaBackend(HostBackend):
     group_cost = 12000
 
     def __init__(self) -> None:
+        super().__init__()
         if numba.config.DISABLE_JIT:
             raise RuntimeError("NUMBA_DISABLE_JIT is set")
         self.workers = min(usable_cores(), int(numba.config.NUMBA_NUM_THREADS))
@@ -66,13 +67,12 @@ class NumbaBackend(HostBackend):
     def march(self, job: Job, stop: StopFlag) -> Marched:
         width = simd.VECTOR_BYTES // job.dtype.itemsize
         count = max(job.count, width) if job.count else 0
-        arrays = (
+        arrays: tuple[Array, ...] = (
             job.constants,
             job.conductance,
             job.inverse_capacity,
-            job.latent,
+            job.extra,
             job.probe_resistance,
-            job.correction,
         )
         if count > job.count:
             lanes = np.arange(count) % job.count

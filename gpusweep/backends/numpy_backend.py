@@ -62,7 +62,7 @@ class _LinearStack(_Stack):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.faces = job.constants[layout.FACES :].reshape(2, layout.FACE_ROWS, job.count)
-        self.correction = job.correction.reshape(2, job.cells + 2, job.count)
+        self.correction = job.extra.reshape(2, job.cells + 2, job.count)
         # The temperatures up to which the correction has been applied.
         self.earlier, self.lag = self.temperature.copy(), np.zeros(job.count)
 
@@ -116,14 +116,14 @@ class _GeneralStack(_Stack):
         self.melting = [slice(run[0], run[-1] + 1) for run in runs if run.size]
         for cells in self.melting:
             share = pointwise.molten_share(self.initial, job.curves, cells.start, job.molten)
-            self.state[cells] = job.latent[cells] * share
+            self.state[cells] = job.extra[cells] * share
 
     def refresh(self, step: list[float], elapsed: Value, change: Value = 0.0) -> None:
         job, temperature = self.job, self.temperature[1:-1]
         np.add(self.state, change, out=temperature)
         for cells in self.melting:
             temperature[cells] = pointwise.temperature(
-                temperature[cells], job.latent[cells], self.initial, job.curves, cells.start, job.molten
+                temperature[cells], job.extra[cells], self.initial, job.curves, cells.start, job.molten
             )
         self.flux[1:-1] = job.conductance[1:-1] * (temperature[:-1] - temperature[1:])
         for side in (0, 1):

@@ -77,7 +77,7 @@ def trailing(lag: Value, weights: Value, changes: Value, length: Value, ratio: V
     """
     memory = abs(weights[0]) + abs(weights[1]) + _TINY
     middle = (weights[0] * changes[0] + weights[1] * changes[1] + memory * lag) / (length + memory)
-    return middle, middle + (middle - lag) * ratio / (1.0 + ratio)
+    return middle, middle + (middle - lag) * (ratio / (1.0 + ratio))
 
 
 def face_inflow(
@@ -146,7 +146,7 @@ def bend_of(rise: Value, previous_rise: Value, ratio: Value) -> Value:
 
     `ratio` is this step's length over the last one's, or 0 to draw a straight line after a restart.
     """
-    return (rise - ratio * previous_rise) * ratio / (1.0 + ratio)
+    return (rise - ratio * previous_rise) * (ratio / (1.0 + ratio))
 
 
 def observe(

@@ -91,8 +91,9 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
         require_affordable(finer)
         single = solver.backend.float32 and solver.cpu.float32 and attempt < 4 and _fits_float32(scheme, tolerance)
         dtype = FLOAT32 if single else FLOAT64
+        finer_dtype = dtype if _fits_float32(finer, tolerance) else FLOAT64
         coarse = intervals(np, checked, solver.readings(checked, scheme, dtype, band), band)
-        fine = intervals(np, checked, solver.readings(checked, finer, FLOAT64, band), band)
+        fine = intervals(np, checked, solver.readings(checked, finer, finer_dtype, band), band)
         errors = _errors(checked, coarse, fine[MID], band, tolerance)
         error = float(errors.max())
         group = Group(members, scheme, finer, dtype, band, error, sample, coarse)

@@ -99,7 +99,11 @@ def frontier_of(scenario: Scenario, rows: Rows, among: Indices) -> Indices:
 
 def best_of(scenario: Scenario, rows: Rows, among: Indices) -> Indices:
     """One index, or none."""
-    return _front(scenario, rows, among, [best_goal(scenario)])
+    column, sign = best_goal(scenario)
+    costs = sign * column_of(scenario, rows, column)[among]
+    least = np.fmin.reduce(costs, initial=np.inf)
+    near = among[~(costs > least + 1e-9 * abs(least))] if np.isfinite(least) else among
+    return near if len(near) < 2 else _front(scenario, rows, near, [Goal(column, sign)])
 
 
 def ranking(scenario: Scenario, rows: Rows) -> Indices:

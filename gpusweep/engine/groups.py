@@ -37,6 +37,7 @@ def split_groups(designs: Designs, group_cost: float, every_layer: bool = False)
 
 def _features(designs: Designs, least_share: float) -> Floats:
     """Logarithms of the quantities, all like the root of a time, that set a mesh and its stiffness."""
+    designs = designs.moved(lambda values: values.astype(np.float32))
     capacities, resistances = designs.capacities(), designs.resistances()
     depths = [(c * r) ** 0.5 for c, r in zip(capacities, resistances[::2], strict=True)]
     negligible = least_share * sum(depths)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Mask
+from gpusweep.arrays import Array, Floats, Mask
 from gpusweep.backends.base import UNSETTLED, judge_on_host
 from gpusweep.engine.accuracy import Group, worth_refining
 from gpusweep.engine.columns import HIGH, LOW, MID, against_limits, all_columns, confine, intervals, reachable
@@ -15,9 +15,9 @@ _FINEST_SPLIT = 32
 _CHEAP_WORK = 5e5
 
 
-def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats, shown: Mask) -> Floats:
-    """Tighter intervals for designs of one group. Each is solved again at least once, and
-    those that will be `shown` twice where that is cheap.
+def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats, leading: Mask) -> tuple[Floats, Array]:
+    """Tighter intervals and verdicts for designs of one group. Each is solved again at least once, and
+    the `leading` ones twice where that is cheap.
 
     Every round halves cells and steps, and Richardson extrapolation removes the second-order error.
     The change from one round to the next bounds what is left.
@@ -25,6 +25,7 @@ def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats, s
     # A melting front's error is not smooth enough to trust a bound below the last change.
     melting = melts(designs.scenario)
     result, active = np.empty((3, *first_pass.shape)), np.arange(designs.count)
+    verdicts = np.empty(designs.count, np.int8)
     scheme, previous, extrapolated = group.finer, first_pass, None
     while True:
         some = designs.take(active)
@@ -45,14 +46,15 @@ def settle(solver: Solver, designs: Designs, group: Group, first_pass: Floats, s
         confine(np, some, values, *reachable(np, some, some))
         result[:, :, active] = values
 
-        open_ = judge_on_host(*against_limits(np, some, all_columns(np, some, values))).each == UNSETTLED
+        verdicts[active] = judge_on_host(*against_limits(np, some, all_columns(np, some, values))).each
+        open_ = verdicts[active] == UNSETTLED
         if scheme is group.finer and scheme.work < _CHEAP_WORK:
-            open_ |= shown[active]
+            open_ |= leading[active]
         if not open_.any() or scheme.resolution.split >= _FINEST_SPLIT:
-            return result
+            return result, verdicts
         scheme = Scheme.build(scheme.envelope, scheme.resolution.halved())
         if not worth_refining(solver, scheme, for_verdict=True):
-            return result
+            return result, verdicts
         active, previous, extrapolated = active[open_], previous[:, open_], extrapolated[:, open_]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -61,7 +61,11 @@ class Solver:
         return sum(backend.compile_s - before for backend, before in self._compile_s.items())
 
     def map(self, function: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
+        """Even one item goes to the pool, so that the calling thread stays free to hear Ctrl-C."""
         return list(self._pool.map(function, items))
+
+    def submit(self, function: Callable[..., _R], *arguments: Any) -> Future[_R]:
+        return self._pool.submit(function, *arguments)
 
     def guarded(self, task: Callable[[], _R]) -> _R:
         """Run a task. If a GPU that "auto" chose fails in it, drop the results and run it on the CPU."""

@@ -1,5 +1,6 @@
 """Where a sweep's rows go: into memory while they are few, and into a Parquet file if one is named."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -41,7 +42,7 @@ def to_row(rows: Rows) -> "pd.Series[Any] | None":
         return None
     values = {name: column[0].item() for name, column in rows.items()}
     number = values.pop(NUMBER, None)
-    return pd.Series({k: np.nan if np.isinf(v) else v for k, v in values.items()}, dtype=object, name=number)
+    return pd.Series([np.nan if math.isinf(x) else x for x in values.values()], list(values), dtype=object, name=number)
 
 
 class TableStore:

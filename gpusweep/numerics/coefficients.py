@@ -129,18 +129,19 @@ class Coefficients:
         outer_part[1:] += g[1:] * lag
         inner_part[:-1] += g[:-1] * lag
 
-        # The time loop applies this heat a step late, which is stable only while it is small beside
-        # what a cell holds or sheds in a step. Past that the edge stays second order.
-        half_step = float(self.scheme.plan.steps[:, PAYBACK].min()) / 2
-        room = self._shedding * half_step
-        room += self.capacity
-        room *= _STABLE_SHARE
-        excess = xp.ones_like(outer_part)
-        xp.maximum(abs(outer_part[1:]) / room, 1.0, out=excess[1:])
-        xp.maximum(abs(inner_part[:-1]) / room, excess[:-1], out=excess[:-1])
-        result[:, :-1] /= excess
+        if (payback_s := float(self.scheme.plan.steps[:, PAYBACK].min())) < mesh.payback_s:
+            result[:, :-1] /= self._excess(outer_part, inner_part, payback_s)
         result[0, -1], result[1, -1] = self._skin_weights(lag, arm, spreads)
         return result
+
+    def _excess(self, outer_part: Array, inner_part: Array, payback_s: float) -> Array:
+        """The time loop applies the correction a step late, which is stable only while it is small beside
+        what a cell holds or sheds in that time. Past that an edge stays second order."""
+        room = _STABLE_SHARE * (self.capacity + self._shedding * (payback_s / 2))
+        excess = self.xp.ones_like(outer_part)
+        excess[1:] = self.xp.maximum(abs(outer_part[1:]) / room, 1.0)
+        excess[:-1] = self.xp.maximum(abs(inner_part[:-1]) / room, excess[:-1])
+        return excess
 
     def _skin_weights(self, lag: Array, arm: Array, spreads: list[Value]) -> tuple[Value, Value]:
         edge, skin, g = self.skin_edge, self.scheme.envelope.skin, self.conductance[self.skin_edge]

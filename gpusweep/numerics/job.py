@@ -63,8 +63,9 @@ class Job:
     constants: Array
     conductance: Array  # (cells + 1, designs). The end rows include the films only if `linear`.
     inverse_capacity: Array  # (cells, designs)
-    latent: Array  # (cells, designs): latent heat over capacity, in K. No rows if `linear`.
-    correction: Array  # (2·(cells + 2), designs): see Coefficients.correction. No rows unless `linear`.
+    # If `linear`, (2·(cells + 2), designs): see Coefficients.correction.
+    # Otherwise (cells, designs): latent heat over capacity, in K.
+    extra: Array
     probe_resistance: Array  # (probes, designs): from the cell's node inwards to the probe.
 
     @property
@@ -90,12 +91,11 @@ def build_job(
     spans = list(zip(mesh.nodes[cells].tolist(), places, strict=True))
     coefficients = Coefficients(xp, upload, designs, scheme, dtype, spans)
     constants = _constants(xp, designs, dtype, coefficients.rate)
-    latent = correction = xp.empty((0, designs.count), dtype)
     if linear:
-        correction = coefficients.correction().reshape(2 * len(mesh.nodes) + 4, designs.count)
+        extra = coefficients.correction().reshape(2 * len(mesh.nodes) + 4, designs.count)
     else:
         heats = [designs.latent_heat(layer) for layer in scenario.layers]
-        latent = coefficients.of_cells(heats, mesh.widths) * coefficients.inverse_capacity
+        extra = coefficients.of_cells(heats, mesh.widths) * coefficients.inverse_capacity
 
     bands = BURN_MODELS[scenario.watch.burn] if scenario.watch.burn else ()
     curves, molten = _melting_tables(scheme)
@@ -116,8 +116,7 @@ def build_job(
         constants=constants,
         conductance=coefficients.conductance,
         inverse_capacity=coefficients.inverse_capacity,
-        latent=latent,
-        correction=correction,
+        extra=extra,
         probe_resistance=coefficients.spans,
     )
 

@@ -17,6 +17,10 @@ from gpusweep.numerics.envelope import Envelope, Ladder
 
 # A melting front is sharper than the profile around it.
 _MELTING_DEPTH = 3.0
+# As a share of the time that heat takes to cross a cell.
+_PAYBACK = 0.42
+# A layer may overrun a whole number of cells by this much, since another cell would make all of them stiffer.
+_SLACK = 0.15
 
 
 class Folded(NamedTuple):
@@ -39,6 +43,8 @@ class Mesh:
     slowing: float
     # About the stencil's largest eigenvalue in the group, in 1/s.
     rate: float
+    # Applied over less time than this, the correction (see `coefficients`) may be unstable.
+    payback_s: float
 
 
 class _Grading:
@@ -94,7 +100,7 @@ def build_mesh(
     nodes, layers, widths = [], [], []
     for layer, depth in enumerate(depths):
         first, last = grading.count(faces[layer]), grading.count(faces[layer + 1])
-        cells = max(1, math.ceil((last - first) / spacing)) * split
+        cells = max(1, math.ceil((last - first) / spacing - _SLACK)) * split
         cuts = [i / cells for i in range(1, cells)]
         if cells > split:
             cuts = [(grading.depth(first + (last - first) * cut) - faces[layer]) / depth for cut in cuts]
@@ -130,8 +136,17 @@ def build_mesh(
             own = [i for i in range(first + 1, last) if layers[i] == layer]
             width = sum(widths[i] for i in own)
             folded.append(Folded(before, layer, nodes[own[0]] + (width - widths[own[0]]) / 2, width))
+    deepest = max(ladder.depths[layers[i]] * widths[i] for i in kept)
     arrays = (np.array([values[i] for i in kept]) for values in (nodes, layers, widths))
-    return Mesh(next(arrays), next(arrays), next(arrays), tuple(folded), slowing, quickest.rate() / slowing)
+    return Mesh(
+        next(arrays),
+        next(arrays),
+        next(arrays),
+        tuple(folded),
+        slowing,
+        quickest.rate() / slowing,
+        _PAYBACK * deepest**2,
+    )
 
 
 class _Chain:

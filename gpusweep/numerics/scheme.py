@@ -16,8 +16,6 @@ _LEAST_TIME_SCALE = 2e-4
 _GUESS = 4.5
 # Steps against cells: the ratio at which the two errors cost the same to shrink.
 _GROWTH, _MELTING_GROWTH = 1.0, 0.4
-# As a share of the time that heat takes to cross the deepest cell.
-_PAYBACK = 0.5
 # As shares of the time scale.
 _FIRST_AGE, _MOST_PAYBACK = 0.2, 0.08
 # Cells faster than this share of the target depth squared are folded. An ordinary one has about a half.
@@ -77,9 +75,7 @@ class Scheme:
         # Folding shrinks faster than the cells do, so that comparing two splits shows its error too.
         fold_s = fold * min(outer, inner) * (spacing / split) ** 2 / math.sqrt(split)
         mesh = build_mesh(envelope, (math.sqrt(outer), math.sqrt(inner)), stretch, spacing, split, fold_s)
-        # Applied in less time than heat takes to cross a cell, the correction would be unstable.
-        deepest = (spacing / split) ** 2 * max(1.0, sum(envelope.slowest.depths) ** 2 / min(outer, inner))
-        payback_s = time_scale * min(_PAYBACK * deepest, _MOST_PAYBACK)
+        payback_s = min(mesh.payback_s, _MOST_PAYBACK * time_scale)
         plan = build_plan(
             envelope.forcing, mesh.rate, _FIRST_AGE * time_scale, growth, split, envelope.rest_s, payback_s
         )

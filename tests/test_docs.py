@@ -1,0 +1,90 @@
+"""The manual's examples and links, and the notebooks."""
+
+import ast
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from gpusweep import load_scenario, sweep
+from gpusweep.io.text import parse_toml
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples_run(page, cli):
+    names = {}
+    for language, text in blocks(page):
+        if named := re.match(r"# (\S+\.(toml|csv))\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
+        elif language == "toml":
+            assert parse_toml(text)
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for line in text.splitlines():
+                run = cli(*shlex.split(line)[1:])
+                assert run.status == 0, run.err
+                assert "No design" not in run.out
+        elif language == "text":
+            printed = cli("grid", "--t-env", 80, "--no-files").out
+            assert printed.startswith(text.partition("Solved on")[0])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_the_published_answers_break_the_limits():
+    page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| ([23]) \| ([\d.]+), ([\d.]+) \| ([\d.]+) \| (\d+) \|", page, re.MULTILINE)
+    assert len(rows) == 9
+    for problem, *numbers in rows:
+        second, fourth, peak, above = map(float, numbers)
+        result = sweep(
+            load_scenario(f"problem{problem}", values={"II.thickness_mm": second, "IV.thickness_mm": fourth}),
+            tolerance=0.001,
+        )
+        assert result.nearest_miss["peak_c"] == pytest.approx(peak, abs=0.0015)
+        assert result.nearest_miss["time_above_s"] == pytest.approx(above, abs=2)
+
+
+def test_imports_run_one_way():
+    order = re.findall(r"^\| `gpusweep/(\w+)`", (ROOT / "docs" / "architecture.md").read_text("utf-8"), re.MULTILINE)
+    assert len(order) == 6
+    for index, package in enumerate(order):
+        for path in (ROOT / "gpusweep" / package).rglob("*.py"):
+            imports = [
+                node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
+            ]
+            used = {
+                part
+                for node in imports
+                for part in f"{node.module}.{node.names[0].name}".split(".")[1:2]
+                if node.module.startswith("gpusweep")
+            }
+            assert not used & set(order[index + 1 :]), path
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_run(path, tmp_path):
+    notebook = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": tmp_path}}).execute()
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and "gpusweep.plot(" in cell.source:
+            assert "image/png" in cell.outputs[-1].data
