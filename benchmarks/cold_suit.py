@@ -1,7 +1,9 @@
 """10,000 cold suits, against a SciPy loop that marches enthalpy."""
 
+from functools import partial
+
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 
 from gpusweep import Scenario, load_scenario, sweep
 from gpusweep.arrays import Floats
@@ -15,10 +17,12 @@ _RANGES = {
 }
 _SAMPLE = 12
 # The cheapest that were found to stay within 0.01 °C.
-_CELLS, _TOLERANCE = (6, 6, 4), 1e-5
+_CELLS, _TOLERANCE = (6, 6, 4), 1e-4
 
 
-def scipy_loop(scenario: Scenario, cells: tuple[int, ...], tolerance: float) -> tuple[float, float, float]:
+def scipy_loop(
+    scenario: Scenario, cells: tuple[int, ...], tolerance: float, through_odeint: bool
+) -> tuple[float, float, float]:
     """The last temperature, the time at which the skin falls to its threshold, and its rate then."""
     design, layer = Designs.only(scenario), np.repeat([0, 1, 2], cells)
     capacity, half = (
@@ -42,7 +46,13 @@ def scipy_loop(scenario: Scenario, cells: tuple[int, ...], tolerance: float) -> 
         return np.asarray((flux[:-1] - flux[1:]) / capacity)
 
     times, start = np.linspace(0, design["duration_s"], 1201), design["initial_c"] + latent * (layer == 1)
-    last = odeint(rate, start, times, ml=1, mu=1, rtol=tolerance, atol=10 * tolerance, mxstep=10**6)[:, -1]
+    options = {"rtol": tolerance, "atol": 10 * tolerance}
+    if through_odeint:
+        last = odeint(rate, start, times, ml=1, mu=1, mxstep=10**6, **options)[:, -1]
+    else:
+        last = solve_ivp(lambda t, y: rate(y, t), times[[0, -1]], start, "LSODA", times, lband=1, uband=1, **options).y[
+            -1
+        ]
     skin = last - half[-1] * inner * (last - body)
     crossing = float(np.interp(-design["watch.below_c"], -skin, times))
     return skin[-1], crossing, float(np.interp(crossing, times, np.gradient(skin, times)))
@@ -54,25 +64,28 @@ def run() -> None:
     ours_s, result = best_time(lambda: sweep(scenario), 3)
     rows = result.table.sample(_SAMPLE, random_state=0)
     designs = [scenario.with_values(row[list(_RANGES)].to_dict()) for _, row in rows.iterrows()]
-    truth = np.array([scipy_loop(design, (24, 24, 16), 1e-7) for design in designs])
-    loop_s, answers = best_time(lambda: np.array([scipy_loop(x, _CELLS, _TOLERANCE) for x in designs]), 3)
-    loop_s *= result.designs / _SAMPLE
+
+    def loop(cells: tuple[int, ...], tolerance: float, through_odeint: bool) -> Floats:
+        return np.array([scipy_loop(design, cells, tolerance, through_odeint) for design in designs])
+
+    truth = loop((24, 24, 16), 1e-7, True)
 
     def error_c(found: Floats) -> str:
         return f"{max(np.abs(found[:, 0] - truth[:, 0]).max(), np.abs((found[:, 1] - truth[:, 1]) * truth[:, 2]).max()):.4f}"
 
-    ours = rows[["final_c", "first_below_s"]].to_numpy()
-    print_table(
-        f"The cold suit, {result.designs:,} designs, warm",
-        ["Solver", "Time (s)", "Ratio", "Largest error (°C)", "Designs run"],
+    lines = [
         [
-            [f"gpusweep {result.backend}", f"{ours_s:.2f}", "1", error_c(ours), "all"],
-            [
-                "SciPy LSODA loop",
-                f"{loop_s:.0f}",
-                f"{loop_s / ours_s:.0f}",
-                error_c(answers),
-                f"{_SAMPLE}, extrapolated",
-            ],
-        ],
-    )
+            f"gpusweep {result.backend}",
+            f"{ours_s:.2f}",
+            "1",
+            error_c(rows[["final_c", "first_below_s"]].to_numpy()),
+            "all",
+        ]
+    ]
+    for name in ("odeint", "solve_ivp"):
+        seconds, answers = best_time(partial(loop, _CELLS, _TOLERANCE, name == "odeint"), 3)
+        seconds *= result.designs / _SAMPLE
+        figures = [f"{seconds:.0f}", f"{seconds / ours_s:.0f}", error_c(answers)]
+        lines.append([f"SciPy LSODA loop, {name}", *figures, f"{_SAMPLE}, extrapolated"])
+    header = ["Solver", "Time (s)", "Ratio", "Largest error (°C)", "Designs run"]
+    print_table(f"The cold suit, {result.designs:,} designs, warm", header, lines)

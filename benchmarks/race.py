@@ -1,6 +1,9 @@
 """problem3 on every usable back end and on every peer."""
 
+import math
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,39 +13,59 @@ from .hot_suit import SCENARIO, error_c, sample
 from .peers import PEERS
 from .timing import best_time, print_table
 
+_ROUNDS = 10
+
+
+class _Entry(NamedTuple):
+    name: str
+    task: Callable[[], object]
+    repeats: int
+    designs: int
+    error_c: float
+
 
 def run() -> None:
     total, checked = SCENARIO.design_count, sample(400)
-    rows, missing = [], []
+    entries, missing = [], []
+    # Each runs once before it is timed, which compiles it.
     for name in backends.NAMES:
+        task = partial(sweep, SCENARIO, backend=name)
         try:
-            sweep(SCENARIO, backend=name)
+            answers = task().table[["peak_c", "time_above_s"]].to_numpy()[checked].T
+            entries.append(
+                _Entry(f"gpusweep {name}", task, 3 if name == "numpy" else _ROUNDS, total, error_c(checked, *answers))
+            )
         except BackendError:
             missing.append(f"gpusweep {name}")
-            continue
-        seconds, result = best_time(partial(sweep, SCENARIO, backend=name), 3 if name == "numpy" else 20)
-        answers = result.table[["peak_c", "time_above_s"]].to_numpy()[checked].T
-        rows.append((f"gpusweep {name}", seconds, error_c(checked, *answers), "all"))
-    ours = min(seconds for _, seconds, _, _ in rows)
-
+    ours = len(entries)
     for peer in PEERS:
         numbers = np.arange(total) if peer.sample is None else checked[: peer.sample]
+        own = checked if peer.sample is None else np.arange(len(numbers))
         try:
-            # Compiles, if it has to.
-            peer.solve(numbers)
+            error = error_c(numbers[own], *(answer[own] for answer in peer.solve(numbers)))
+            entries.append(_Entry(peer.name, partial(peer.solve, numbers), peer.repeats, len(numbers), error))
         except ImportError:
             missing.append(peer.name)
-            continue
-        seconds, answer = best_time(partial(peer.solve, numbers), peer.repeats)
-        own = checked if peer.sample is None else np.arange(len(numbers))
-        scope = "all" if peer.sample is None else f"{peer.sample}, extrapolated"
-        rows.append(
-            (peer.name, seconds * total / len(numbers), error_c(numbers[own], *(x[own] for x in answer)), scope)
-        )
+
+    # In turns, so that a slow spell of the machine hits all alike.
+    times = [math.inf] * len(entries)
+    for turn in range(_ROUNDS):
+        for index, entry in enumerate(entries):
+            if turn % math.ceil(_ROUNDS / entry.repeats) == 0:
+                seconds = best_time(entry.task, 3 if entry.repeats == _ROUNDS else 1)[0]
+                times[index] = min(times[index], seconds * total / entry.designs)
+    rows = [
+        [
+            x.name,
+            f"{s:,.3f}",
+            f"{s / min(times[:ours]):,.1f}",
+            f"{x.error_c:.4f}",
+            "all" if x.designs == total else f"{x.designs}, extrapolated",
+        ]
+        for x, s in zip(entries, times, strict=True)
+    ]
     print_table(
-        f"problem3, {total:,} designs, warm",
-        ["Solver", "Time (s)", "Times our fastest", "Largest error (°C)", "Designs run"],
-        [[name, f"{s:,.3f}", f"{s / ours:,.1f}", f"{error:.4f}", scope] for name, s, error, scope in rows],
+        f"problem3, {total:,} designs, warm", ["Solver", "Time (s)", "Ratio", "Largest error (°C)", "Designs run"], rows
     )
     if missing:
         print(f"\nNot usable here: {', '.join(missing)}.")

@@ -16,7 +16,7 @@ from gpusweep.arrays import Floats, Indices
 from gpusweep.numerics.envelope import Envelope, Ladder
 
 # A melting front is sharper than the profile around it.
-_MELTING_DEPTH = 3.0
+_MELTING_DEPTH = 2.0
 # As a share of the time that heat takes to cross a cell.
 _PAYBACK = 0.42
 # A layer may overrun a whole number of cells by this much, since another cell would make all of them stiffer.

@@ -15,7 +15,7 @@ _LEAST_TIME_SCALE = 2e-4
 # The first guess at the spacing, over the root of the error as a share of the swing in temperature.
 _GUESS = 4.5
 # Steps against cells: the ratio at which the two errors cost the same to shrink.
-_GROWTH, _MELTING_GROWTH = 1.0, 0.4
+_GROWTH, _MELTING_GROWTH = 1.0, 0.7
 # As shares of the time scale.
 _FIRST_AGE, _MOST_PAYBACK = 0.2, 0.08
 # Cells faster than this share of the target depth squared are folded. An ordinary one has about a half.
