@@ -63,7 +63,7 @@ def run() -> None:
     sweep(load_scenario("cold-budget"))
     ours_s, result = best_time(lambda: sweep(scenario), 3)
     rows = result.table.sample(_SAMPLE, random_state=0)
-    designs = [scenario.with_values(row[list(_RANGES)].to_dict()) for _, row in rows.iterrows()]
+    designs = [scenario.with_values({path: row[path] for path in _RANGES}) for _, row in rows.iterrows()]
 
     def loop(cells: tuple[int, ...], tolerance: float, through_odeint: bool) -> Floats:
         return np.array([scipy_loop(design, cells, tolerance, through_odeint) for design in designs])
@@ -71,7 +71,8 @@ def run() -> None:
     truth = loop((24, 24, 16), 1e-7, True)
 
     def error_c(found: Floats) -> str:
-        return f"{max(np.abs(found[:, 0] - truth[:, 0]).max(), np.abs((found[:, 1] - truth[:, 1]) * truth[:, 2]).max()):.4f}"
+        errors = [found[:, 0] - truth[:, 0], (found[:, 1] - truth[:, 1]) * truth[:, 2]]
+        return f"{np.abs(errors).max():.4f}"
 
     lines = [
         [
