@@ -48,7 +48,7 @@ def final_rises(scenario, resolutions):
 @pytest.mark.parametrize("corrected", [False, True])
 def test_convergence_is_second_order(corrected):
     scenario = stack(layer("a", 6), layer("b", 4, 100, 1700, 0.05), duration_s=400)
-    rises = final_rises(scenario, [Resolution(0.15, split, corrected=corrected) for split in (4, 8, 16)])
+    rises = final_rises(scenario, [Resolution(0.15, split, corrected=corrected) for split in (8, 16, 32)])
     errors = np.abs(37 + rises - exact_temperature(scenario, [400]))
     assert np.log2(errors[:-1] / errors[1:]) == approx(2, abs=0.25)
 

@@ -40,7 +40,7 @@ def test_nothing_feasible_is_not_a_failure(cli):
     run = cli("grid", "--t-env", 200, "--no-files")
     assert run.status == 0
     assert "Nearest miss: II.thickness_mm = 25" in run.out
-    assert "limit at most 47: BROKEN by 11.8" in run.out
+    assert float(run.out.partition("limit at most 47: BROKEN by ")[2].split()[0]) == approx(11.8, abs=0.01)
 
 
 def test_options_change_the_scenario(cli):

@@ -12,8 +12,8 @@ from gpusweep.numerics.job import Job
 
 BLOCK = 128
 OPTIONS = ("-std=c++17",)
-# The cell counts that are compiled, by the bytes of a number. More would not fit in 255 registers.
-_REGISTER_CELLS = {4: (8, 12, 16, 24), 8: (8,)}
+# The cell counts that are compiled, by the bytes of a number and linearity. More would spill from registers.
+_REGISTER_CELLS = {(4, True): (12, 16, 24), (4, False): (12, 20), (8, True): (8,), (8, False): ()}
 # Rows of the kernel's `work` array: single numbers, then arrays of a row a cell.
 _CARRIED_ROWS, _CARRIED_ARRAYS, _ALL_ARRAYS = 5, 2, 7
 
@@ -26,7 +26,7 @@ class Variant(NamedTuple):
 
     @classmethod
     def of(cls, job: Job) -> "Variant":
-        fitting = (cells for cells in _REGISTER_CELLS[job.dtype.itemsize] if cells >= job.cells)
+        fitting = (cells for cells in _REGISTER_CELLS[job.dtype.itemsize, job.linear] if cells >= job.cells)
         return cls(job.dtype.itemsize, job.linear, 0 if job.record else next(fitting, 0))
 
     def work_rows(self, cells: int) -> int:
@@ -40,12 +40,7 @@ class Variant(NamedTuple):
         return _source("march.cu", head, layout, plan, pointwise)
 
 
-VARIANTS = tuple(
-    Variant(itemsize, linear, cells)
-    for itemsize, sizes in _REGISTER_CELLS.items()
-    for linear in (True, False)
-    for cells in (*sizes, 0)
-)
+VARIANTS = tuple(Variant(*kind, cells) for kind, sizes in _REGISTER_CELLS.items() for cells in (*sizes, 0))
 
 
 @cache

@@ -21,7 +21,7 @@ from gpusweep.model.scenario import best_goal
 # the best design, and the frontier.
 Refine = Literal["nothing", "verdicts", "best", "frontier"]
 
-_ROUNDS = 4
+_ROUNDS, _MOST_LEADING = 4, 4
 _MOST_CONTENDERS = {"best": 8, "frontier": 256}
 
 
@@ -50,6 +50,7 @@ class _Refinement:
         self.solver, self.designs, self.first = solver, designs, first
         self.values, self.verdicts, self.feasible = first.values, first.verdicts, first.feasible
         self.columns = all_columns(np, designs, self.values)
+        # The leading designs are the ones that a user reads, so they are solved with more care.
         self.refined, self.leading = np.zeros((2, designs.count), bool)
 
     def run(self, refine: Refine) -> Evaluation:
@@ -87,6 +88,10 @@ class _Refinement:
         contenders = feasible[close[np.argsort(likely[close], kind="stable")[: _MOST_CONTENDERS[refine]]]]
         best = best_of(scenario, rows, feasible)
         self.leading[best] = True
+        # The few that would be the best if they turn out to be feasible.
+        unsettled = np.flatnonzero(self.verdicts == UNSETTLED)
+        costs = sign * self._column(column, MID)[unsettled]
+        self.leading[unsettled[np.argsort(costs, kind="stable")[:_MOST_LEADING]]] = True
         return np.concatenate(
             [best, contenders, frontier_of(scenario, rows, feasible) if refine == "frontier" else best]
         )

@@ -29,9 +29,14 @@ _HEADER, _PASS, _FAIL, _FRONTIER, _BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2"
 
 
 class _Sheet:
-    def __init__(self, book: Workbook, title: str, widths: Sequence[float], frozen: str | None = None) -> None:
+    def __init__(
+        self, book: Workbook, title: str, widths: Sequence[float], frozen: str, tall_row: int | None = None
+    ) -> None:
         self.sheet: Any = book.create_sheet(title)
         self.sheet.freeze_panes = frozen
+        if tall_row is not None:
+            # Not every program makes room for a header that wraps.
+            self.sheet.row_dimensions[tall_row].height = 48
         for index, width in enumerate(widths, 1):
             self.sheet.column_dimensions[get_column_letter(index)].width = width
 
@@ -44,7 +49,7 @@ class _Sheet:
             # Or "=1+1" would be a formula, now or when someone edits the cell.
             cell.data_type, cell.quotePrefix = "s", value.startswith(tuple("=+-@"))
         elif isinstance(value, float) and round(value, 4) != value:
-            cell.number_format = "0.000" if abs(value) >= 0.1 else "0.000E+00"
+            cell.number_format = "0.000" if abs(value) >= 0.01 else "0.000E+00"
         if fill is not None:
             cell.fill = PatternFill("solid", fgColor=fill)
         if bold:
@@ -111,7 +116,7 @@ def write_simulation(path: Path, result: Simulation) -> None:
     field = result.temperatures
     places: Any = field.columns
     with _workbook(path) as book:
-        sheet = _Sheet(book, "Temperature", [9, 9] + [15] * field.shape[1], "B2")
+        sheet = _Sheet(book, "Temperature", [9, 9] + [15] * field.shape[1], "B2", 1)
         sheet.header(["Time (s)", "Skin (°C)", *(f"{place}, {depth:.6g} mm (°C)" for depth, place in places)])
         decimals = 2 - math.floor(math.log10(result.tolerance))
         table = np.column_stack([field.index, np.column_stack([result.skin, field]).round(decimals)])
@@ -164,7 +169,7 @@ def _map(book: Workbook, result: SweepResult) -> None:
         return
     down, *across = grid.axes
     shares = grid.shares.reshape(down.bins, -1)
-    sheet = _Sheet(book, "Map", [24] + [6 if across else 10] * shares.shape[1], "B3")
+    sheet = _Sheet(book, "Map", [30] + [6 if across else 10] * shares.shape[1], "B3", 2)
     legend = "Dark blue: frontier. Orange: best."
     sheet.add(f"{grid.caption or '1: meets every limit. 0: does not.'} {legend}")
     corner = f"↓ {with_unit(down.path)}" + "".join(f"\n→ {with_unit(axis.path)}" for axis in across)

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices
+from gpusweep.model.phase_change import PhaseChange
 from gpusweep.numerics.envelope import Envelope, Ladder
 
-# A melting front is sharper than the profile around it.
-_MELTING_DEPTH = 2.0
+# A melting front is sharper than the profile around it, the more so if it spans only a few kelvin.
+_MELTING_DEPTH, _SHARP_DEPTH, _SHARP_K = 2.0, 4.0, 3.0
 # As a share of the time that heat takes to cross a cell.
 _PAYBACK = 0.42
 # A layer may overrun a whole number of cells by this much, since another cell would make all of them stiffer.
@@ -91,8 +92,8 @@ def build_mesh(
     melts = [layer.phase_change is not None for layer in envelope.scenario.layers]
     # A layer is as deep as it is for the design in which it weighs most.
     depths = [
-        max(slow, fast * stretch) * (_MELTING_DEPTH if melt else 1)
-        for slow, fast, melt in zip(ladder.depths, envelope.fastest.depths, melts, strict=True)
+        max(slow, fast * stretch) * _sharpness(layer.phase_change)
+        for slow, fast, layer in zip(ladder.depths, envelope.fastest.depths, envelope.scenario.layers, strict=True)
     ]
     faces = [0.0, *accumulate(depths)]
     grading = _Grading(faces[-1], reaches)
@@ -147,6 +148,13 @@ def build_mesh(
         quickest.rate() / slowing,
         _PAYBACK * deepest**2,
     )
+
+
+def _sharpness(change: PhaseChange | None) -> float:
+    if change is None:
+        return 1.0
+    span_k = change.melting.spacing_k * (len(change.melting.molten) - 1)
+    return _SHARP_DEPTH if span_k < _SHARP_K else _MELTING_DEPTH
 
 
 class _Chain:
