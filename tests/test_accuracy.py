@@ -38,6 +38,13 @@ def test_problem3_is_within_the_tolerance_throughout():
         assert exact_error(scenario, row) <= 0.01
 
 
+def test_a_peak_just_after_a_pulse_on_a_thin_plate():
+    pulse = film([[0, 37], [37.5, 37], [37.5, 140], [42.5, 140], [42.5, 37]], 56)
+    scenario = stack(layer("glass", 0.29, 2500, 800, 1.0), outer=pulse, inner=INSULATED, duration_s=120)
+    exact = exact_temperature(scenario, np.linspace(42.5, 42.7, 201)).max()
+    assert sweep(scenario).table["peak_c"][0] == approx(exact, abs=0.01)
+
+
 def final_rises(scenario, resolutions):
     design = Designs.only(scenario)
     with Solver("auto", 0.01) as solver:

@@ -22,7 +22,7 @@ ACCEPTED, _AIMED, _WASTEFUL = 0.7, 0.55, 0.3
 _BAND = 1.5
 # Cell updates for one design: past the first no scheme is refined, and past the second none is run.
 _MOST_REFINED_WORK, MOST_WORK = 2e9, 2e10
-_WORTH_SPLITTING = 1e6
+_WORTH_SPLITTING, _WORTH_A_TRY, _COARSEST_TRY = 1e6, 4e6, 0.1
 _ATTEMPTS = 10
 # Solving a sample twice as finely, in designs.
 _SAMPLE_COST = 300
@@ -72,6 +72,9 @@ def resolve(solver: Solver, designs: Designs, members: Indices) -> list[Group]:
         parts = split_groups(own, _SAMPLE_COST, every_layer=True)
         if len(parts) > 1:
             return [group for part in parts for group in resolve(solver, designs, members[part])]
+    # The guess is for the worst case. Where that is expensive, a coarser one is worth a try.
+    while guess.work > _WORTH_A_TRY and guess.resolution.spacing < _COARSEST_TRY:
+        guess = Scheme.build(envelope, Resolution(1.5 * guess.resolution.spacing))
     return [_refine(solver, own, members, guess)]
 
 
@@ -96,6 +99,7 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
         fine = intervals(np, checked, solver.readings(checked, finer, finer_dtype, band), band)
         errors = _errors(checked, coarse, fine[MID], band, tolerance)
         error = float(errors.max())
+        stalled = group is not None and error > 0.8 * group.error_c and not melts(designs.scenario)
         group = Group(members, scheme, finer, dtype, band, error, sample, coarse)
 
         share = error / tolerance
@@ -114,6 +118,9 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
         early = 4 * _earliest_crossing(checked, fine[MID], errors > ACCEPTED * tolerance)
         if 3 * early < min(scheme.time_scale_s, resolution.time_scale_s):
             resolution = replace(resolution, time_scale_s=early)
+        elif stalled and resolution.time_scale_s > scheme.time_scale_s / 2:
+            # Finer cells did not help, so something happens sooner after a jump than the mesh expects.
+            resolution = replace(resolution, time_scale_s=scheme.time_scale_s / 10)
         else:
             # The part of a linear stack's error that comes from its mesh falls faster than the rest.
             order = 3 if envelope.linear else 2

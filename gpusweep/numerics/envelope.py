@@ -1,13 +1,13 @@
 """The extremes of a group of designs. One mesh and one step plan, made from them, serve the whole group."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.model.designs import Designs
+from gpusweep.model.designs import HELD_FILM, Designs
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario, watched_layer
 from gpusweep.model.values import ZERO_C_IN_K, Curve
@@ -127,6 +127,14 @@ class Envelope:
     def delays_s(self) -> tuple[float, ...]:
         """From the outer and the inner face to the skin: in the slowest design, then in the fastest."""
         return (*self.slowest.delays_s(self.skin), *self.fastest.delays_s(self.skin))
+
+    @cached_property
+    def transit_s(self) -> float:
+        """The shortest such delay if the driven face were held."""
+        outer, inner = self.fastest.films
+        held = (replace(self.fastest, films=films) for films in ((HELD_FILM, inner), (outer, HELD_FILM)))
+        delays = [ladder.delays_s(self.skin)[side] for side, ladder in enumerate(held)]
+        return min((delay for delay, driven in zip(delays, self.driven, strict=True) if driven), default=math.inf)
 
 
 def timed_ends(designs: Designs, side: str, key: str) -> tuple[float, float] | None:

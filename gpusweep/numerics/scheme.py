@@ -76,9 +76,12 @@ class Scheme:
         fold_s = fold * min(outer, inner) * (spacing / split) ** 2 / math.sqrt(split)
         mesh = build_mesh(envelope, (math.sqrt(outer), math.sqrt(inner)), stretch, spacing, split, fold_s)
         payback_s = min(mesh.payback_s, _MOST_PAYBACK * time_scale)
-        plan = build_plan(
-            envelope.forcing, mesh.rate, _FIRST_AGE * time_scale, growth, split, envelope.rest_s, payback_s
-        )
+        first_age_s = _FIRST_AGE * time_scale
+        if envelope.forcing.jumps[1:].any():
+            # Behind a weak film the skin turns within the time that heat takes to cross the layers alone.
+            # That may be a peak, unless the time is too short for the skin to move by the tolerance.
+            first_age_s = min(first_age_s, max(envelope.transit_s, time_scale * resolution.spacing**2 / 10))
+        plan = build_plan(envelope.forcing, mesh.rate, first_age_s, growth, split, envelope.rest_s, payback_s)
         return cls(envelope, resolution, mesh, plan, time_scale)
 
     @cached_property
