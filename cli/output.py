@@ -52,7 +52,7 @@ def number(column: str, value: float) -> str:
     """With the digits that the solver's accuracy supports."""
     if not math.isfinite(value):
         return "never" if column.startswith("first_") else "-"
-    if "." in column:
+    if "." in column or column in ("duration_s", "initial_c", "area_m2"):
         return f"{value:.10g}"
     if column.endswith("_c") or (column.endswith("_kg") and abs(value) >= 0.1):
         return f"{value:.3f}"

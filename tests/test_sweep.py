@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from stacks import film, layer, stack
+from stacks import layer, stack
 
 from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
 from gpusweep.numerics import job
@@ -133,7 +133,23 @@ def test_bad_options(options, message):
         sweep(stack(), **options)
 
 
-def test_a_scenario_past_the_work_limit_is_refused():
-    scenario = stack(outer=film(3000, "natural", emissivity=1), duration_s=1e7)
-    with pytest.raises(InputError, match="cell updates"):
-        sweep(scenario, tolerance=1e-5)
+def test_a_scenario_past_the_work_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("gpusweep.engine.accuracy.MOST_WORK", 1000)
+    with pytest.raises(InputError, match=r"cell updates.*Loosen the tolerance"):
+        sweep(stack())
+
+
+def test_refinement_that_the_work_limit_stops_is_reported(monkeypatch, caplog):
+    monkeypatch.setattr("gpusweep.engine.accuracy._MOST_REFINED_WORK", 1)
+    wax = {"latent_heat": 2e5, "melt_c": [40, 40.01]}
+    scenario = stack(
+        layer("a", 3, phase_change=wax), layer("b", 9, phase_change=wax), watch={"after": "a", "above_c": 41}
+    )
+    assert sweep(scenario).stats.error_c > 0.01
+    assert "The work limit stopped refinement" in caplog.text
+
+
+def test_a_threshold_at_the_initial_temperature_costs_no_more():
+    usual, level = (sweep(load_scenario("problem2", values={"watch.above_c": c})) for c in (44, 37))
+    assert level.stats.cell_updates < 2 * usual.stats.cell_updates
+    assert (level.table["time_above_s"] > 3400).all()

@@ -99,7 +99,6 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
         fine = intervals(np, checked, solver.readings(checked, finer, finer_dtype, band), band)
         errors = _errors(checked, coarse, fine[MID], band, tolerance)
         error = float(errors.max())
-        stalled = group is not None and error > 0.8 * group.error_c and not melts(designs.scenario)
         group = Group(members, scheme, finer, dtype, band, error, sample, coarse)
 
         share = error / tolerance
@@ -115,23 +114,25 @@ def _refine(solver: Solver, designs: Designs, members: Indices, guess: Scheme) -
         elif accepted is not None:
             break
 
-        early = 4 * _earliest_crossing(checked, fine[MID], errors > ACCEPTED * tolerance)
-        if 3 * early < min(scheme.time_scale_s, resolution.time_scale_s):
-            resolution = replace(resolution, time_scale_s=early)
-        elif stalled and resolution.time_scale_s > scheme.time_scale_s / 2:
-            # Finer cells did not help, so something happens sooner after a jump than the mesh expects.
-            resolution = replace(resolution, time_scale_s=scheme.time_scale_s / 10)
-        else:
-            # The part of a linear stack's error that comes from its mesh falls faster than the rest.
-            order = 3 if envelope.linear else 2
-            factor = min(2.0, max(0.5, (_AIMED / max(share, 1e-9)) ** (1 / order)))
-            resolution = replace(resolution, spacing=min(COARSEST_SPACING, resolution.spacing * factor))
+        resolution = _next_try(scheme, share, _earliest_crossing(checked, fine[MID], errors > ACCEPTED * tolerance))
 
     if accepted is not None:
         return accepted
     assert group is not None
     # The work limit came first. Verdicts must then allow for the error that is left.
     return replace(group, band=max(band, 2 * group.error_c))
+
+
+def _next_try(scheme: Scheme, share: float, earliest_miss_s: float) -> Resolution:
+    """`share` is the error over the tolerance."""
+    resolution = scheme.resolution
+    if 12 * earliest_miss_s < min(scheme.time_scale_s, resolution.time_scale_s):
+        return replace(resolution, time_scale_s=4 * earliest_miss_s)
+    # The part of a linear stack's error that comes from its mesh falls faster than the rest.
+    factor = (_AIMED / max(share, 1e-9)) ** (1 / (3 if scheme.envelope.linear else 2))
+    # A smaller change might leave the cell counts as they are.
+    factor = min(2.0, factor) if share <= ACCEPTED else min(0.85, max(0.5, factor))
+    return replace(resolution, spacing=min(COARSEST_SPACING, resolution.spacing * factor))
 
 
 def _fits_float32(scheme: Scheme, tolerance: float) -> bool:
@@ -161,6 +162,11 @@ def _errors(designs: Designs, coarse: Floats, fine: Floats, band: float, toleran
         inside = (coarse[LOW] <= fine) & (fine <= coarse[HIGH])
         errors[count:] = np.where(np.isfinite(shifts), shifts, np.where(inside[count:], 0.0, 2 * band))
         errors[count:] = np.minimum(errors[count:], 20 * band)
+    # The skin leaves its initial temperature so gently that no time for a threshold there is wrong by much.
+    for row, name in enumerate(simulated_columns(designs.scenario)):
+        if name.endswith("_s"):
+            level = designs["watch.above_c" if "above" in name else "watch.below_c"]
+            errors[row, inside[row] & (abs(level - designs["initial_c"]) < tolerance)] = 0.0
     # A design that failed outright is reported later, and says nothing about the others.
     return np.where(np.isfinite(coarse[MID, 0] + fine[0]), errors, 0.0)
 
