@@ -1,7 +1,9 @@
 """Standard error: notices and progress."""
 
 import logging
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -66,8 +68,17 @@ def sweep_progress() -> Iterator[Callable[[int, int], None]]:
     recent: list[tuple[float, int]] = []
     logged = started
 
+    interrupted = threading.Event()
+
+    def interrupt(_signal: int, _frame: object) -> None:
+        interrupted.set()
+        raise KeyboardInterrupt
+
     def report(done: int, total: int) -> None:
         nonlocal started, logged
+        # Python drops an interrupt that lands in a finaliser, and some libraries swallow one.
+        if interrupted.is_set():
+            raise KeyboardInterrupt
         now = time.monotonic()
         if not recent:
             started = logged = now
@@ -83,8 +94,14 @@ def sweep_progress() -> Iterator[Callable[[int, int], None]]:
             logged = now
             say(text)
 
+    listening = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    listening &= threading.current_thread() is threading.main_thread()
+    if listening:
+        signal.signal(signal.SIGINT, interrupt)
     try:
         yield report
     finally:
+        if listening:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         if bar.live.is_started:
             bar.stop()

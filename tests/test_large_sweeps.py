@@ -154,7 +154,17 @@ def test_a_full_disk_leaves_earlier_results_whole(scenario, tmp_path, monkeypatc
 
 def start_long(folder, chunks):
     """Returns once the run has stored this many chunks."""
-    command = [*COMMAND, "grid", *LONG, "--checkpoint", "kept"]
+    # A shell starts a background job with Ctrl-C ignored, and its children inherit that.
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [
+        sys.executable,
+        "-c",
+        f"{listen}; from gpusweep_cli.main import run; run()",
+        "grid",
+        *LONG,
+        "--checkpoint",
+        "kept",
+    ]
     run = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     while not (folder / "kept" / "checkpoint.json").exists() or len(list(folder.glob("kept/chunk-*"))) < chunks:
         assert run.poll() is None, run.communicate()
