@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusweep import exact_temperature, load_scenario
 from gpusweep.arrays import Floats, Indices
-from gpusweep.engine.space import designs_at
+from gpusweep.sweeps.space import designs_at
 
 SCENARIO = load_scenario("problem3")
 DESIGNS = designs_at(SCENARIO, np.arange(SCENARIO.design_count))

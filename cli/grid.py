@@ -30,7 +30,7 @@ def grid(
     scenario, folder = shared.scenario(source), shared.folder()
     table_path = None
     if folder is not None and keep != "frontier":
-        from gpusweep.io.report import MOST_CSV_ROWS, file_for
+        from gpusweep.reports.report import MOST_CSV_ROWS, file_for
 
         table_path = file_for(folder, scenario, "-designs.parquet") if scenario.design_count > MOST_CSV_ROWS else None
     options: dict[str, Any] = {"keep": keep, "checkpoint": checkpoint, "scheduler": scheduler, "force": force}
@@ -47,7 +47,7 @@ def grid(
 
 
 def _data(result: "SweepResult") -> dict[str, Any]:
-    from gpusweep.engine.margins import edges
+    from gpusweep.sweeps.margins import edges
 
     return {
         "designs": result.designs,

@@ -27,8 +27,8 @@ def init(
     force: Annotated[bool, option("--force", help="Replace a file that exists.")] = False,
 ) -> None:
     """Write a commented scenario file to start from."""
-    from gpusweep.io.scenario_file import scenario_text
     from gpusweep.model import builtin
+    from gpusweep.readers.scenario_file import scenario_text
 
     template = template or (name if name in builtin.NAMES else "problem3")
     if template not in builtin.NAMES:

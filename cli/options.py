@@ -72,7 +72,7 @@ class Shared:
         return None if self.no_files else writable_folder(self.out or "results")
 
     def scenario(self, source: str) -> "Scenario":
-        from gpusweep.io.scenario_file import with_values_or_files
+        from gpusweep.readers.scenario_file import with_values_or_files
 
         scenario = gpusweep.load_scenario(source, materials=self.materials, materials_sheet=self.materials_sheet)
         if self.params is not None:

@@ -85,7 +85,7 @@ def telling_columns(scenario: "Scenario", row: Mapping[Any, Any]) -> list[str]:
 
 def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> None:
     """A design's swept values, its results, and its margin to each limit."""
-    from gpusweep.engine.margins import margins
+    from gpusweep.sweeps.margins import margins
 
     values = ", ".join(f"{path} = {number(path, row[path])}" for path in scenario.swept)
     line(f"{title}: {values}" if values else title, style)
@@ -104,7 +104,7 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
 
 
 def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str) -> None:
-    from gpusweep.engine.margins import edges
+    from gpusweep.sweeps.margins import edges
 
     if best is None:
         line(failure, "bold yellow")

@@ -16,7 +16,7 @@ def draw_map(result: "SweepResult") -> None:
     import numpy as np
     from rich.text import Text
 
-    from gpusweep.engine.result import feasibility_map
+    from gpusweep.sweeps.result import feasibility_map
 
     grid = feasibility_map(result)
     if not grid.axes or not result.feasible:

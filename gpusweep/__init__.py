@@ -18,19 +18,13 @@ if TYPE_CHECKING:
     from gpusweep.analysis.robust import robust as robust
     from gpusweep.analysis.sensitivity import Sensitivity as Sensitivity
     from gpusweep.analysis.sensitivity import sensitivity as sensitivity
-    from gpusweep.engine.frontier import pareto_front as pareto_front
-    from gpusweep.engine.result import SweepResult as SweepResult
-    from gpusweep.engine.simulate import Simulation as Simulation
-    from gpusweep.engine.simulate import simulate as simulate
-    from gpusweep.engine.sweep import sweep as sweep
+    from gpusweep.analysis.simulate import Simulation as Simulation
+    from gpusweep.analysis.simulate import simulate as simulate
     from gpusweep.errors import BackendError as BackendError
     from gpusweep.errors import GpusweepError as GpusweepError
     from gpusweep.errors import InputError as InputError
-    from gpusweep.io.parameters import read_parameters as read_parameters
-    from gpusweep.io.report import plot as plot
-    from gpusweep.io.report import save as save
-    from gpusweep.io.scenario_file import load_scenario as load_scenario
-    from gpusweep.io.series import read_measurement as read_measurement
+    from gpusweep.exact.laplace import exact_temperature as exact_temperature
+    from gpusweep.exact.steady import steady_state as steady_state
     from gpusweep.model.measurement import Measurement as Measurement
     from gpusweep.model.pairwise import pairwise_weights as pairwise_weights
     from gpusweep.model.parts import Face as Face
@@ -39,31 +33,37 @@ if TYPE_CHECKING:
     from gpusweep.model.phase_change import PhaseChange as PhaseChange
     from gpusweep.model.scenario import Scenario as Scenario
     from gpusweep.model.values import Range as Range
-    from gpusweep.numerics.exact import exact_temperature as exact_temperature
-    from gpusweep.numerics.steady import steady_state as steady_state
+    from gpusweep.readers.parameters import read_parameters as read_parameters
+    from gpusweep.readers.scenario_file import load_scenario as load_scenario
+    from gpusweep.readers.series import read_measurement as read_measurement
+    from gpusweep.reports.report import plot as plot
+    from gpusweep.reports.report import save as save
+    from gpusweep.sweeps.frontier import pareto_front as pareto_front
+    from gpusweep.sweeps.result import SweepResult as SweepResult
+    from gpusweep.sweeps.sweep import sweep as sweep
 
 _EXPORTS = {
     "analysis.calibrate": ("Calibration", "calibrate"),
     "analysis.optimize": ("Optimum", "optimize"),
     "analysis.robust": ("Robustness", "robust"),
     "analysis.sensitivity": ("Sensitivity", "sensitivity"),
-    "engine.frontier": ("pareto_front",),
-    "engine.result": ("SweepResult",),
-    "engine.simulate": ("Simulation", "simulate"),
-    "engine.sweep": ("sweep",),
+    "sweeps.frontier": ("pareto_front",),
+    "sweeps.result": ("SweepResult",),
+    "analysis.simulate": ("Simulation", "simulate"),
+    "sweeps.sweep": ("sweep",),
     "errors": ("BackendError", "GpusweepError", "InputError"),
-    "io.parameters": ("read_parameters",),
-    "io.report": ("plot", "save"),
-    "io.scenario_file": ("load_scenario",),
-    "io.series": ("read_measurement",),
+    "readers.parameters": ("read_parameters",),
+    "reports.report": ("plot", "save"),
+    "readers.scenario_file": ("load_scenario",),
+    "readers.series": ("read_measurement",),
     "model.measurement": ("Measurement",),
     "model.pairwise": ("pairwise_weights",),
     "model.parts": ("Face", "Layer", "Watch"),
     "model.phase_change": ("PhaseChange",),
     "model.scenario": ("Scenario",),
     "model.values": ("Range",),
-    "numerics.exact": ("exact_temperature",),
-    "numerics.steady": ("steady_state",),
+    "exact.laplace": ("exact_temperature",),
+    "exact.steady": ("steady_state",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -10,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 from gpusweep import load_scenario, sweep
-from gpusweep.io.text import parse_toml
+from gpusweep.readers.text import parse_toml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -66,7 +66,7 @@ def test_the_published_answers_break_the_limits():
 
 def test_imports_run_one_way():
     order = re.findall(r"^\| `gpusweep/(\w+)`", (ROOT / "docs" / "architecture.md").read_text("utf-8"), re.MULTILINE)
-    assert len(order) == 6
+    assert len(order) == 9
     for index, package in enumerate(order):
         for path in (ROOT / "gpusweep" / package).rglob("*.py"):
             imports = [

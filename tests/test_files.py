@@ -12,8 +12,8 @@ from pytest import approx
 
 import gpusweep
 from gpusweep import GpusweepError, Scenario, load_scenario, plot, save, simulate, sweep
-from gpusweep.io import report, workbook
-from gpusweep.io.plots import style
+from gpusweep.reports import report, workbook
+from gpusweep.reports.plots import style
 
 
 def test_the_workbook_of_a_simulation(tmp_path):

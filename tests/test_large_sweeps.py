@@ -20,7 +20,7 @@ from tools import COMMAND, need
 
 import gpusweep
 from gpusweep import BackendError, GpusweepError, InputError, load_scenario, pareto_front, sweep
-from gpusweep.engine import table
+from gpusweep.sweeps import table
 
 SWEEP = sys.modules[sweep.__module__]
 THREE = {"III.thickness_mm": [3, 3.6], "II.thickness_mm": {"min": 15, "max": 25, "step": 0.1}}
@@ -72,7 +72,7 @@ def test_a_table_that_streams_to_parquet(scenario, tmp_path, monkeypatch, keep):
 def test_a_table_too_large_to_hold_is_refused_but_can_be_walked(scenario, monkeypatch):
     expected = sweep(scenario).table
     monkeypatch.setattr(table, "MOST_TABLE_BYTES", 1000)
-    monkeypatch.setattr("gpusweep.engine.result.MOST_TABLE_BYTES", 1000)
+    monkeypatch.setattr("gpusweep.sweeps.result.MOST_TABLE_BYTES", 1000)
     result = sweep(scenario)
     with pytest.raises(GpusweepError, match="iter_table"):
         _ = result.table

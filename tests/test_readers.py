@@ -9,7 +9,7 @@ from openpyxl import Workbook
 from pytest import approx
 
 from gpusweep import InputError, load_scenario, read_measurement, read_parameters
-from gpusweep.io import text
+from gpusweep.readers import text
 
 TIMES, TEMPERATURES = [0, 30, 60, 90], [37.0, 37.5, 40.25, 44.125]
 

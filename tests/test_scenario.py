@@ -13,8 +13,8 @@ from stacks import layer, stack
 
 import gpusweep
 from gpusweep import Face, InputError, Layer, Range, Scenario, load_scenario, pairwise_weights
-from gpusweep.io.scenario_file import scenario_text
 from gpusweep.model import builtin
+from gpusweep.readers.scenario_file import scenario_text
 
 PROBLEM3 = builtin.source("problem3")
 

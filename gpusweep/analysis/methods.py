@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusweep.analysis.search import POINT, Search
 from gpusweep.arrays import Floats, Indices
-from gpusweep.engine.frontier import Rows, join_rows, take_rows
+from gpusweep.sweeps.frontier import Rows, join_rows, take_rows
 
 log = logging.getLogger(__name__)
 

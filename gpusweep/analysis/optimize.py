@@ -11,12 +11,12 @@ import pandas as pd
 
 from gpusweep.analysis.methods import METHODS
 from gpusweep.analysis.search import POINT, Search, lattice
-from gpusweep.engine.frontier import Rows, join_rows
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
-from gpusweep.engine.table import to_frame, to_row
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
+from gpusweep.sweeps.frontier import Rows, join_rows
+from gpusweep.sweeps.table import to_frame, to_row
 
 # Up to this many combinations of listed values each get a search of their own.
 _MOST_COMBINATIONS = 32

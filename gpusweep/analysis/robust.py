@@ -11,16 +11,16 @@ import pandas as pd
 
 from gpusweep.analysis.scatter import Scatter
 from gpusweep.arrays import Indices
-from gpusweep.engine.evaluate import evaluate
-from gpusweep.engine.frontier import Rows, join_rows, ranking, take_rows, violations
-from gpusweep.engine.result import SweepResult
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
-from gpusweep.engine.sweep import sweep
-from gpusweep.engine.table import from_frame, to_frame, to_row
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
 from gpusweep.model.scenario import Scenario
+from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
+from gpusweep.sweeps.result import SweepResult
+from gpusweep.sweeps.sweep import sweep
+from gpusweep.sweeps.table import from_frame, to_frame, to_row
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 from gpusweep.engine.columns import cost_before_solving
-from gpusweep.engine.evaluate import evaluate
-from gpusweep.engine.frontier import Rows, best_of, column_of, join_rows, nearest_miss_of, take_rows, violations
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.model.values import Range, Sweep, values_at
+from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.frontier import Rows, best_of, column_of, join_rows, nearest_miss_of, take_rows, violations
 
 # The column of points. No path can have this name.
 POINT = "\tpoint"

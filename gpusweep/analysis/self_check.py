@@ -10,11 +10,11 @@ import gpusweep
 from gpusweep import backends
 from gpusweep.backends.base import usable_cores
 from gpusweep.engine.solver import DEFAULT_TOLERANCE
-from gpusweep.engine.sweep import sweep
 from gpusweep.errors import BackendError
+from gpusweep.exact.laplace import exact_temperature
 from gpusweep.model.parts import Face, Layer
 from gpusweep.model.scenario import Scenario
-from gpusweep.numerics.exact import exact_temperature
+from gpusweep.sweeps.sweep import sweep
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "matplotlib", "distributed")
 _VECTOR_BITS = {"avx512f": 512, "avx": 256, "sse2": 128, "neon": 128}

@@ -8,15 +8,15 @@ import pandas as pd
 from gpusweep.analysis.scatter import sobol_points, within_physics
 from gpusweep.arrays import Floats
 from gpusweep.engine.columns import simulated_columns
-from gpusweep.engine.evaluate import evaluate
-from gpusweep.engine.frontier import column_of
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
-from gpusweep.engine.sweep import sweep
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.goals import unit_of
 from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Range, Sweep
+from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.frontier import column_of
+from gpusweep.sweeps.sweep import sweep
 
 LOCAL_CHANGE = 0.02
 _MOST_EVALUATIONS = 1_000_000

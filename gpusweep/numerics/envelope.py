@@ -8,10 +8,10 @@ import numpy as np
 
 from gpusweep.arrays import Value
 from gpusweep.model.designs import HELD_FILM, Designs
+from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario, watched_layer
 from gpusweep.model.values import ZERO_C_IN_K, Curve
-from gpusweep.numerics.forcing import Forcing
 
 # After this many of its slowest time constants, a linear stack is steady to 2e-9.
 _TIME_CONSTANTS_TO_REST = 20

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusweep.arrays import Floats, Value
-from gpusweep.numerics.forcing import Forcing
+from gpusweep.model.forcing import Forcing
 
 # Columns of Plan.steps. RESTART is 1 where the forcing has just jumped or bent. PAYBACK is the time
 # over which the mesh's correction is applied. VALUE and SLOPE each start four columns, as in Forcing.

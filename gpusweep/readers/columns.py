@@ -7,9 +7,9 @@ from itertools import islice
 from typing import Any
 
 from gpusweep.errors import InputError, located, suggest
-from gpusweep.io import cells
-from gpusweep.io.headers import TIME, Role, is_unit, with_unit_row
-from gpusweep.io.sheets import Sheet, column_letter
+from gpusweep.readers import cells
+from gpusweep.readers.headers import TIME, Role, is_unit, with_unit_row
+from gpusweep.readers.sheets import Sheet, column_letter
 
 _ROWS_SEARCHED = 2000
 _UNCERTAINTY = re.compile(

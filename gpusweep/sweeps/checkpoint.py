@@ -18,10 +18,10 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 import gpusweep
-from gpusweep.engine.chunk import NUMBER, Chunk, SweepSpec
 from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
 from gpusweep.model.scenario import plain_data
+from gpusweep.sweeps.chunk import NUMBER, Chunk, SweepSpec
 
 log = logging.getLogger(__name__)
 

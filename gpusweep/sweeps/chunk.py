@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusweep.engine.evaluate import evaluate
-from gpusweep.engine.frontier import Rows, best_of, frontier_of, nearest_miss_of, take_rows
 from gpusweep.engine.solver import Solver
-from gpusweep.engine.space import designs_at
 from gpusweep.model.scenario import Scenario
+from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, nearest_miss_of, take_rows
+from gpusweep.sweeps.space import designs_at
 
 Keep = Literal["all", "feasible", "frontier"]
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from gpusweep.errors import InputError, located, suggest
-from gpusweep.io.text import decode, parse_toml, read_bytes
 from gpusweep.model import builtin
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario, plain_data
+from gpusweep.readers.text import decode, parse_toml, read_bytes
 
 _FILE_KEYS = ("temperature_c", "flux_w_m2", "dsc")
 
@@ -38,7 +38,7 @@ def load_scenario(
                 raise InputError("this is a table, and a scenario is TOML. Pass tables with --materials or --data.")
             data = parse_toml(decode(read_bytes(path)))
     if materials is not None:
-        from gpusweep.io.materials import supply_layers
+        from gpusweep.readers.materials import supply_layers
 
         supply_layers(data, Path(materials), materials_sheet)
     with located(source):
@@ -68,7 +68,7 @@ def _resolved(path: str, value: Any, folder: Path) -> Any:
         options = {"file": value}
     if key not in _FILE_KEYS or not (isinstance(options, Mapping) and "file" in options):
         return value
-    from gpusweep.io.series import Choices, read_curve
+    from gpusweep.readers.series import Choices, read_curve
 
     with located(path):
         options, known = dict(options), [field.name for field in fields(Choices)]

@@ -11,12 +11,12 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError, located
-from gpusweep.io import cells
-from gpusweep.io.columns import Block, find_block, is_reading
-from gpusweep.io.headers import FLUX, HEAT_FLOW, TEMPERATURE, TIME, Role, Unit
-from gpusweep.io.sheets import read_sheets
 from gpusweep.model.measurement import Measurement
 from gpusweep.model.values import Curve
+from gpusweep.readers import cells
+from gpusweep.readers.columns import Block, find_block, is_reading
+from gpusweep.readers.headers import FLUX, HEAT_FLOW, TEMPERATURE, TIME, Role, Unit
+from gpusweep.readers.sheets import read_sheets
 
 log = logging.getLogger(__name__)
 

@@ -15,13 +15,13 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 import gpusweep
-from gpusweep.engine.margins import edges, margins
-from gpusweep.engine.result import SweepResult, feasibility_map
-from gpusweep.engine.simulate import Simulation
+from gpusweep.analysis.simulate import Simulation
 from gpusweep.files import replacing
-from gpusweep.io.scenario_file import scenario_text
 from gpusweep.model.goals import unit_of, with_unit
 from gpusweep.model.scenario import Scenario
+from gpusweep.readers.scenario_file import scenario_text
+from gpusweep.sweeps.margins import edges, margins
+from gpusweep.sweeps.result import SweepResult, feasibility_map
 
 MOST_FRONTIER_ROWS = 5000
 _MOST_SETTINGS_LINES = 20_000

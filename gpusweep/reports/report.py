@@ -11,10 +11,10 @@ from gpusweep.analysis.calibrate import Calibration
 from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
-from gpusweep.engine.result import SweepResult, table_rows
-from gpusweep.engine.simulate import Simulation
+from gpusweep.analysis.simulate import Simulation
 from gpusweep.files import replacing, writable_folder
 from gpusweep.model.scenario import Scenario
+from gpusweep.sweeps.result import SweepResult, table_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ _PLOT_ENDINGS = {
 
 def plot(result: Result) -> "Figure":
     """A Matplotlib figure of what `sweep`, `simulate` or one of the analyses returned."""
-    from gpusweep.io.plots import analyses, curves, maps, style
+    from gpusweep.reports.plots import analyses, curves, maps, style
 
     painters: dict[type, Callable[[Any], Figure]] = {
         SweepResult: maps.sweep_figure,
@@ -62,7 +62,7 @@ def save(result: Result, folder: str | os.PathLike[str] = "results") -> list[Pat
         return paths[-1]
 
     if isinstance(result, SweepResult):
-        from gpusweep.io import table_file, workbook
+        from gpusweep.reports import table_file, workbook
 
         if result.table_path is not None:
             paths.append(result.table_path)
@@ -72,11 +72,11 @@ def save(result: Result, folder: str | os.PathLike[str] = "results") -> list[Pat
             table_file.write_parquet(named("-designs.parquet"), result)
         workbook.write_sweep(named("-grid.xlsx"), result)
     elif isinstance(result, Simulation):
-        from gpusweep.io import workbook
+        from gpusweep.reports import workbook
 
         workbook.write_simulation(named(".xlsx"), result)
     elif isinstance(result, Calibration):
-        from gpusweep.io.parameters import write_parameters
+        from gpusweep.reports.parameters import write_parameters
 
         write_parameters(named("-fit.toml"), result, result.scenario.name, result.misfit)
     with replacing(named(_PLOT_ENDINGS[type(result)])) as partial, warnings.catch_warnings():

@@ -13,15 +13,15 @@ from typing import Any, get_args
 
 from gpusweep import backends
 from gpusweep.backends.base import CORE_SPEED
-from gpusweep.engine.chunk import Chunk, Keep, SweepSpec, solve_chunk
-from gpusweep.engine.frontier import frontier_of
-from gpusweep.engine.result import SweepResult, Tally
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_tolerance
-from gpusweep.engine.space import typical_work
-from gpusweep.engine.table import TableStore
 from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
 from gpusweep.model.scenario import Scenario, is_linear
+from gpusweep.sweeps.chunk import Chunk, Keep, SweepSpec, solve_chunk
+from gpusweep.sweeps.frontier import frontier_of
+from gpusweep.sweeps.result import SweepResult, Tally
+from gpusweep.sweeps.space import typical_work
+from gpusweep.sweeps.table import TableStore
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def sweep(
             speed = solver.backend.speed
             chunk_size *= 1 if solver.backend is solver.cpu else _GPU_CHUNK_FACTOR
         else:
-            from gpusweep.engine import cluster
+            from gpusweep.sweeps import cluster
 
             client = stack.enter_context(cluster.connect(scheduler))
             speed = cluster.worker_threads(client) * CORE_SPEED
@@ -81,7 +81,7 @@ def sweep(
         if not force:
             _refuse_large(count, table_bytes, folders, checkpoint)
         if checkpoint is not None:
-            from gpusweep.engine.checkpoint import open_checkpoint
+            from gpusweep.sweeps.checkpoint import open_checkpoint
 
             known_backend = solver.backend.name if solver else None if backend == "auto" else backend
             stored = stack.enter_context(open_checkpoint(checkpoint, spec, known_backend))

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from gpusweep.errors import InputError, located
-from gpusweep.io import cells
-from gpusweep.io.headers import PROPERTIES, Unit, is_unit, with_unit_row
-from gpusweep.io.sheets import Sheet, read_sheets
 from gpusweep.model.values import QUANTITIES
+from gpusweep.readers import cells
+from gpusweep.readers.headers import PROPERTIES, Unit, is_unit, with_unit_row
+from gpusweep.readers.sheets import Sheet, read_sheets
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from gpusweep.arrays import Value
 from gpusweep.errors import InputError
-from gpusweep.io.cells import tidy
 from gpusweep.model.values import ZERO_C_IN_K
+from gpusweep.readers.cells import tidy
 
 
 class Unit(NamedTuple):

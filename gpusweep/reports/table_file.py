@@ -8,8 +8,8 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 from pyarrow import parquet
 
-from gpusweep.engine.result import SweepResult
 from gpusweep.files import replacing
+from gpusweep.sweeps.result import SweepResult
 
 
 def write_csv(path: Path, result: SweepResult) -> None:

@@ -11,11 +11,11 @@ from gpusweep.backends.base import FEASIBLE, UNSETTLED, judge_on_host
 from gpusweep.engine.accuracy import Group
 from gpusweep.engine.columns import HIGH, LOW, MID, Columns, against_limits, all_columns
 from gpusweep.engine.first_pass import BATCH_WORK, FirstPass
-from gpusweep.engine.frontier import Rows, best_of, frontier_of
 from gpusweep.engine.settle import settle
 from gpusweep.engine.solver import Solver
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import best_goal
+from gpusweep.sweeps.frontier import Rows, best_of, frontier_of
 
 # What is solved again after the first pass. Each choice adds to the one before: the close verdicts,
 # the best design, and the frontier.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusweep.engine.chunk import NUMBER
-from gpusweep.engine.frontier import Rows
 from gpusweep.files import remove_leftovers, replacing
+from gpusweep.sweeps.chunk import NUMBER
+from gpusweep.sweeps.frontier import Rows
 
 MOST_TABLE_BYTES = 300e6
 # With a file to fall back on, there is no reason to hold as much.

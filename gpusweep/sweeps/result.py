@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusweep.engine.chunk import MOST_LISTED, Chunk, SweepSpec
-from gpusweep.engine.feasibility import FeasibilityMap
-from gpusweep.engine.frontier import Rows, best_of, frontier_of, join_rows, nearest_miss_of, take_rows
-from gpusweep.engine.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
 from gpusweep.errors import GpusweepError
 from gpusweep.model.scenario import Scenario
+from gpusweep.sweeps.chunk import MOST_LISTED, Chunk, SweepSpec
+from gpusweep.sweeps.feasibility import FeasibilityMap
+from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, join_rows, nearest_miss_of, take_rows
+from gpusweep.sweeps.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The file of fitted parameters that `calibrate` writes and `--params` reads."""
+"""The file of fitted parameters, as `--params` reads it."""
 
 import os
 from pathlib import Path
@@ -6,31 +6,13 @@ from typing import Any
 
 import numpy as np
 
-import gpusweep
 from gpusweep.errors import InputError, located
-from gpusweep.files import write_text
-from gpusweep.io.text import decode, parse_toml, read_bytes
 from gpusweep.model.goals import dotted
-from gpusweep.model.measurement import Fit, Misfit
+from gpusweep.model.measurement import Fit
 from gpusweep.model.values import finite
+from gpusweep.readers.text import decode, parse_toml, read_bytes
 
 FORMAT_VERSION = 1
-
-
-def write_parameters(path: Path, fit: Fit, scenario_name: str, misfit: Misfit) -> None:
-    import tomli_w
-
-    content = {
-        "format_version": FORMAT_VERSION,
-        "written_by": gpusweep.__version__,
-        "scenario": scenario_name,
-        "points": misfit.points,
-        "rmse_c": misfit.rmse_c,
-        "max_error_c": misfit.max_error_c,
-        "correlation": fit.correlation.tolist(),
-        "parameters": {name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()},
-    }
-    write_text(path, "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n" + tomli_w.dumps(content))
 
 
 def read_parameters(path: str | os.PathLike[str]) -> Fit:

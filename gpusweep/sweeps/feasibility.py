@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices
-from gpusweep.engine.space import positions_at
 from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.model.values import Range, Sweep, values_at
+from gpusweep.sweeps.space import positions_at
 
 MOST_BINS = 300
 

@@ -11,11 +11,11 @@ import pandas as pd
 from gpusweep.arrays import Floats
 from gpusweep.engine.history import accurate_history
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
-from gpusweep.engine.sweep import sweep
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Measurement, Misfit
 from gpusweep.model.scenario import Scenario, time_tables
+from gpusweep.sweeps.sweep import sweep
 
 log = logging.getLogger(__name__)
 

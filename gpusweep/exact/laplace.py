@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
+from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario, is_linear, watched_layer
-from gpusweep.numerics.forcing import Forcing
 
 Complex = NDArray[np.complex128]
 

@@ -9,9 +9,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from gpusweep.engine.result import SweepResult, feasibility_map, preview
-from gpusweep.io.plots import style
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.reports.plots import style
+from gpusweep.sweeps.result import SweepResult, feasibility_map, preview
 
 _MOST_PANELS = 4
 _MOST_MARKERS = 2000

@@ -10,9 +10,9 @@ from typing import Any
 
 import gpusweep
 from gpusweep.backends.base import usable_cores
-from gpusweep.engine.chunk import Chunk, SweepSpec, solve_chunk
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import BackendError, GpusweepError, InputError
+from gpusweep.sweeps.chunk import Chunk, SweepSpec, solve_chunk
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from gpusweep.errors import InputError, suggest
-from gpusweep.io import cells
-from gpusweep.io.text import decode, read_bytes
+from gpusweep.readers import cells
+from gpusweep.readers.text import decode, read_bytes
 
 _MOST_UNZIPPED_BYTES = 60_000_000
 _MOST_COLUMNS = 256

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
-from gpusweep.io.plots import style
-from gpusweep.io.plots.maps import curves_figure, mark_answer
 from gpusweep.model.goals import unit_of
 from gpusweep.model.scenario import best_goal
+from gpusweep.reports.plots import style
+from gpusweep.reports.plots.maps import curves_figure, mark_answer
 
 _MOST_BARS, _MOST_PANELS = 14, 4
 

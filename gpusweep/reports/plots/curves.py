@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusweep.analysis.calibrate import Calibration
-from gpusweep.engine.simulate import Simulation
-from gpusweep.io.plots import style
+from gpusweep.analysis.simulate import Simulation
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Misfit
+from gpusweep.reports.plots import style
 
 _MOST_TIMES = 600
 

@@ -1,1 +1,0 @@
-"""Scenario files and tables in; workbooks, tables and plots out."""

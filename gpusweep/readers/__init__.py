@@ -1,0 +1,1 @@
+"""Users' files in: scenarios, tables and fitted parameters."""

@@ -1,0 +1,24 @@
+"""The file of fitted parameters, as `calibrate` writes it."""
+
+from pathlib import Path
+
+import tomli_w
+
+import gpusweep
+from gpusweep.files import write_text
+from gpusweep.model.measurement import Fit, Misfit
+from gpusweep.readers.parameters import FORMAT_VERSION
+
+
+def write_parameters(path: Path, fit: Fit, scenario_name: str, misfit: Misfit) -> None:
+    content = {
+        "format_version": FORMAT_VERSION,
+        "written_by": gpusweep.__version__,
+        "scenario": scenario_name,
+        "points": misfit.points,
+        "rmse_c": misfit.rmse_c,
+        "max_error_c": misfit.max_error_c,
+        "correlation": fit.correlation.tolist(),
+        "parameters": {name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()},
+    }
+    write_text(path, "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n" + tomli_w.dumps(content))

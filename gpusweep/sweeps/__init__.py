@@ -1,0 +1,1 @@
+"""Whole sweeps: chunks, the frontier, the result, checkpoints and clusters."""
