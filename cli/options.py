@@ -59,13 +59,14 @@ class Shared:
     materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
     backend: Annotated[str, _run("--backend", "NAME", "auto, cupy, numba or numpy.")] = "auto"
     tolerance: Annotated[float, _run("--tolerance", "C", "Error allowed in the skin's temperature.")] = 0.01
+    stepper: Annotated[str, _run("--stepper", "NAME", "auto, explicit or implicit.")] = "auto"
     out: Annotated[Path | None, _run("--out", "DIR", "Where files go: results, or for init, here.")] = None
     no_files: Annotated[bool, _run("--no-files", None, "Write nothing.")] = False
     json: Annotated[bool, _run("--json", None, "Print one JSON object.")] = False
 
     @property
     def solver(self) -> dict[str, Any]:
-        return {"backend": self.backend, "tolerance": self.tolerance}
+        return {"backend": self.backend, "tolerance": self.tolerance, "stepper": self.stepper}
 
     def folder(self) -> Path | None:
         """Call it before the work, so that a folder that cannot be written wastes none."""

@@ -22,12 +22,8 @@ os.environ.pop("GPUSWEEP_DEBUG", None)
 @pytest.fixture
 def fresh_backends(monkeypatch):
     """Forget what is known about the GPU, but keep the compiled CPU kernels."""
-    monkeypatch.setattr(backends, "_loaded", {"numba": backends.select("auto")} if _numba_works() else {})
+    monkeypatch.setattr(backends, "_loaded", {"numba": backends.load("numba")})
     monkeypatch.setattr(backends, "_reported", set())
-
-
-def _numba_works():
-    return backends.select("auto").name == "numba"
 
 
 @pytest.fixture
@@ -50,6 +46,11 @@ def backend(request):
             backends.load("cupy")
         except BackendError:
             pytest.skip("needs CuPy and a CUDA device")
+    return request.param
+
+
+@pytest.fixture(params=["explicit", "implicit"])
+def stepper(request):
     return request.param
 
 

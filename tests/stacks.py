@@ -3,6 +3,10 @@
 import numpy as np
 
 from gpusweep import Scenario, exact_temperature
+from gpusweep.engine.solver import Solver
+from gpusweep.model.designs import Designs
+from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.table import to_frame
 
 # Density, specific heat and conductivity: from air to copper.
 MATERIALS = [
@@ -32,6 +36,14 @@ def film(temperature_c, h, **more):
 def stack(*layers, outer=None, inner=None, duration_s=600, initial_c=37, **more):
     faces = {"outer": outer or film(80, 100), "inner": inner or film(37, 10)}
     return Scenario(layers=layers or [layer("slab", 5)], duration_s=duration_s, initial_c=initial_c, **faces, **more)
+
+
+def first_pass(scenario, stepper, backend="auto", tolerance=0.01):
+    """The row of one design as this stepper gives it. A sweep would solve it again, since it is the best."""
+    with Solver(backend, tolerance, stepper) as solver:
+        rows = evaluate(solver, Designs.only(scenario), "nothing")
+        assert backend in ("auto", solver.backend.name)
+    return to_frame(rows).iloc[0]
 
 
 def random_stack(seed, values=3):
@@ -72,3 +84,77 @@ def exact_error(scenario, row):
         before, after = exact_temperature(design, [max(0, time - 1e-6 * duration), time + 1e-6 * duration])
         errors += [sign * (before - level), sign * (level - after)]
     return max(errors)
+
+
+SKIN = [
+    layer("epidermis", 0.075, 1200, 3667, 0.628),
+    layer("dermis", 1.125, 1200, 3487, 0.582),
+    layer("fat", 3.885, 1000, 2600, 0.293),
+]
+
+
+def random_garment(seed, values=2):
+    """Fabrics, air, foil and contacts under a pulse, with radiation, on skin or on a film. Two numbers are swept."""
+    random = np.random.default_rng(seed)
+
+    def between(low, high, size=None):
+        return np.exp(random.uniform(np.log(low), np.log(high), size))
+
+    def fabric(name):
+        return layer(name, between(0.4, 4), between(70, 600), between(1000, 2000), between(0.03, 0.15))
+
+    layers = [fabric(f"L{i}") for i in range(random.integers(2, 4))]
+    layers[0]["thickness_mm"] = list(between(0.4, 4, values))
+    for extra in (layer("foil", between(0.01, 0.05), 2700, 900, 237), layer("air", between(0.3, 6), 1.1, 1005, 0.03)):
+        if random.random() < 0.6:
+            layers.insert(random.integers(len(layers) + 1), extra)
+    if random.random() < 0.3:
+        layers[0]["contact_resistance"] = between(1e-5, 1e-2)
+
+    length = between(2, 20)
+    flux = min(8e4, between(1e5, 6e5) / length)
+    pulse = [[0, flux], [length, flux], [length * random.choice([1, 1, 1.5]), 0]]
+    h = "natural" if random.random() < 0.25 else between(5, 40)
+    outer = film(25, h, emissivity=list(random.uniform(0.1, 0.95, values)), flux_w_m2=pulse)
+    inner, watch = film(34, between(30, 300)), {"above_c": 32 + between(1, 12)}
+    if random.random() < 0.6:
+        layers, inner = [*layers, *SKIN], film(33.5, "fixed")
+        watch |= {"after": "epidermis", "burn": str(random.choice(["henriques", "weaver-stoll", "takata"]))}
+    return stack(*layers, outer=outer, inner=inner, initial_c=32, duration_s=length * between(3, 12), watch=watch)
+
+
+def random_everything(seed):
+    """A few designs that draw from every feature of the model. New physics is covered by adding it here."""
+    random = np.random.default_rng(seed)
+
+    def sometimes(features):
+        # The first two seeds, one for each stepper, have everything.
+        return features if seed < 2 or random.random() < 0.5 else {}
+
+    def face(low_c, high_c):
+        ambient_c = random.uniform(low_c, high_c, 3)
+        own = film(ambient_c[0], [random.uniform(5, 200), "fixed", {"wind_m_s": 3}][random.integers(3)])
+        own |= sometimes({"temperature_c": [[0, ambient_c[0]], [9, ambient_c[1]], [9, ambient_c[2]], [30, 30]]})
+        own |= sometimes({"flux_w_m2": [[0, 2e3], [random.uniform(3, 20), -500], [25, 0]]})
+        return own | sometimes({"h": "natural"}) | sometimes({"emissivity": random.uniform(0.2, 1)})
+
+    peaks = [{"centre_c": 42, "width_k": 2, "height_w_g": 0.5}]
+    layers = [
+        layer("shell", list(random.uniform(0.5, 2, 2)), price_per_kg=3) | sometimes({"contact_resistance": 2e-3}),
+        layer("wax", 1) | sometimes({"phase_change": {"latent_heat": [1e4, 3e4], "melt_c": [38, 41]}}),
+        layer("foam", 1.5, 200, 1500, 0.08) | sometimes({"phase_change": {"dsc": peaks, "scan_rate_k_min": 10}}),
+        layer("foil", 0.02, 2700, 900, 237),
+        layer("air", [6, 12], 1.1, 1005, 0.03, price_per_m2=2),
+    ]
+    watch = (
+        {"after": str(random.choice(["shell", "wax", "air"]))} | sometimes({"above_c": 45}) | sometimes({"below_c": 36})
+    )
+    watch |= sometimes({"burn": str(random.choice(["weaver-stoll", "takata"]))})
+    goals = {"derived": {"load": {"mass_kg": 1, "final_c": -0.1}}}
+    goals["limits"] = {
+        "peak_c.max": 60,
+        "min_c.min": 30,
+        "load.max": 0,
+        "shell.thickness_mm.min": layers[0]["thickness_mm"][0],
+    }
+    return stack(*layers, outer=face(60, 160), inner=face(10, 50), duration_s=[20, 45], watch=watch, **goals)

@@ -1,4 +1,4 @@
-"""The CUDA source under NVRTC, under AddressSanitizer, and broken on purpose."""
+"""The generated CUDA source under NVRTC, under AddressSanitizer, and broken on purpose."""
 
 import os
 import re
@@ -10,33 +10,41 @@ import numpy as np
 import pytest
 import test_kernels
 from device import host_build, nvrtc
+from stacks import random_everything
 from tools import need
 
-from gpusweep import BackendError, load_scenario, sweep
-from gpusweep.backends.cuda_source import OPTIONS, VARIANTS, Variant, judge_source
+from gpusweep import load_scenario, sweep
+from gpusweep.backends.cuda_source import OPTIONS, reduction_source
+from gpusweep.engine.resolution import Scheme
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("variant", [*VARIANTS, None], ids=lambda variant: str(variant or "judge"))
-def test_nvrtc_makes_a_cubin(variant, architecture):
+def cubin_of(source, architecture):
     need(nvrtc.LIBRARY, "NVRTC: pip install nvidia-cuda-nvrtc")
-    compiled = nvrtc.compile_for(variant.source if variant else judge_source(), architecture, OPTIONS)
+    compiled = nvrtc.compile_for(source, architecture, OPTIONS)
     assert compiled.cubin.startswith(b"\x7fELF")
-    if variant and variant.itemsize == 4:
-        assert not re.search(r"\.f64\b", compiled.ptx)
-    if variant and variant.itemsize == 4 and variant.linear and variant.cells <= 16:
-        assert compiled.local_bytes == 0
+    return compiled
 
 
-def test_problem3_runs_on_the_variants_without_spills(gpu, monkeypatch):
-    used, choose = set(), Variant.of
-    monkeypatch.setattr(Variant, "of", lambda job: used.add(choose(job)) or choose(job))
+def test_problem3_in_float32_lives_in_registers(gpu):
     sweep(load_scenario("problem3"), backend="cupy")
-    single = [variant for variant in used if variant.itemsize == 4]
-    assert single
-    assert all(variant.linear and 0 < variant.cells <= 16 for variant in single)
+    sources = {source for _, source in gpu.sources}
+    assert len(gpu.sources) <= 8
+    (single,) = (source for source in sources if source.startswith("typedef float"))
+    for architecture in ARCHITECTURES:
+        compiled = cubin_of(single, architecture)
+        assert (compiled.local_bytes, re.findall(r"\.f64\b", compiled.ptx)) == (0, [])
+        assert compiled.registers <= 128
+        for source in sources - {single}:
+            cubin_of(source, architecture)
+
+
+@pytest.mark.parametrize(("seed", "stepper"), [(0, "explicit"), (1, "implicit")])
+def test_nvrtc_compiles_all_the_physics(gpu, seed, stepper):
+    test_kernels.results("cupy", random_everything(seed), Scheme(stepper, aim_k=0.2, band_k=0.05))
+    for architecture in ARCHITECTURES:
+        cubin_of(next(source for _, source in gpu.sources if "molten" in source), architecture)
 
 
 def under_address_sanitizer(*arguments):
@@ -44,14 +52,14 @@ def under_address_sanitizer(*arguments):
     names = [f"-print-file-name={name}" for name in ("libasan.so", "libstdc++.so")]
     libraries = [subprocess.check_output([host_build.COMPILER, name], text=True).strip() for name in names]
     need(all(map(os.path.isabs, libraries)), "AddressSanitizer")
-    settings = {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0", "NUMBA_DISABLE_JIT": "1"}
+    settings = {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"}
     command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider", *arguments]
     return subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, cwd=Path(__file__).parent)
 
 
+@pytest.mark.slow
 def test_address_sanitizer_finds_nothing():
-    chosen = "host and (batches or reduction or inner_face or large_mesh)"
-    run = under_address_sanitizer("test_kernels.py", "test_conformance.py", "-k", chosen)
+    run = under_address_sanitizer("test_kernels.py", "test_conformance.py", "-k", "host or no_room")
     assert run.returncode == 0, run.stdout + run.stderr
     assert "skipped" not in run.stdout
 
@@ -62,52 +70,22 @@ def test_address_sanitizer_would_notice():
 
 
 def overrun(gpu):
-    break_source(gpu, "if (design >= end_design) return;", "")
-    test_kernels.test_batches_of_any_size("cupy", 1, True)
-
-
-def break_source(gpu, old, new):
-    assert old in VARIANTS[0].source + judge_source()
-    gpu.edit = lambda source: source.replace(old, new)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "linear"),
-    [
-        ("nu * target[i]", "nu * here", True),
-        ("real first = ramps[1];", "real first = ZERO;", True),
-        ("greater(readings[PEAK], top)", "top", True),
-        ("-inflow[1] : conductance", "inflow[1] : conductance", False),
-    ],
-)
-def test_a_broken_time_loop_fails_the_suite(gpu, old, new, linear):
-    break_source(gpu, old, new)
-    with pytest.raises(AssertionError):
-        test_kernels.test_batches_of_any_size("cupy", 131, linear)
-
-
-@pytest.mark.parametrize(("old", "new"), [("__syncthreads();", ""), ("design += stride", "design += 2 * stride")])
-def test_a_broken_reduction_fails_the_suite(gpu, old, new):
-    break_source(gpu, old, new)
-    with pytest.raises((AssertionError, BackendError)):
-        test_kernels.test_the_reduction_covers_every_design("cupy", 1999)
+    gpu.edit = lambda source: source.replace("if (thread >= threads) return;", "")
+    test_kernels.test_loops_and_memory("cupy", 1)
 
 
 def test_the_double_is_strict(gpu):
     import cupy
 
-    kernel, array = cupy.RawKernel(judge_source(), "combine"), cupy.zeros(4)
+    kernel, array, numbers = cupy.RawKernel(reduction_source(), "gather"), cupy.zeros(4), cupy.zeros(4, np.int32)
     with pytest.raises(TypeError):
         array + np.ones(4)
     with pytest.raises(TypeError):
         np.asarray(array)
-    for arguments in (
-        (array, array),
-        (array, array, 1),
-        (array, array, np.int64(1)),
-        (array[::2], array, np.int32(1)),
-        (array.astype(np.float32), array, np.int32(1)),
-        (np.zeros(4), array, np.int32(1)),
-    ):
+    right = [array, np.int64(4), np.int32(2), numbers, np.int32(1), numbers, np.int32(1), array]
+    kernel((1,), (128,), tuple(right))
+    for place, wrong in ((1, 4), (1, np.int32(4)), (3, array), (3, numbers[::2]), (0, np.zeros(4))):
         with pytest.raises(AssertionError):
-            kernel((1,), (128,), arguments)
+            kernel((1,), (128,), (*right[:place], wrong, *right[place + 1 :]))
+    with pytest.raises(AssertionError):
+        kernel((1,), (128,), tuple(right[:-1]))

@@ -2,11 +2,13 @@
 
 import inspect
 import logging
+import re
 import subprocess
 import sys
 import warnings
 from importlib.util import find_spec
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -17,62 +19,111 @@ from tools import COMMAND, need
 
 from gpusweep import BackendError, backends, load_scenario, simulate, sweep
 from gpusweep.backends import cupy_backend
+from gpusweep.backends.base import DeviceError, Job
+from gpusweep.engine import cross_check, passes, trial
+from gpusweep.engine.solver import Solver
+from gpusweep.sweeps.result import feasibility_map
 
 HAS_CUPY = find_spec("cupy") is not None
 
 
 @pytest.fixture
-def big_enough(monkeypatch, caplog):
-    monkeypatch.setattr(backends, "_WORK_WORTH_A_GPU", 1)
+def quicker(monkeypatch, caplog):
+    """Every job is large enough for a trial, which the GPU wins."""
+    timed = trial.seconds_a_design
+
+    def rigged(solver, *arguments):
+        timed(solver, *arguments)
+        return 1.0 if solver.backend is solver.cpu else 0.5
+
+    monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(trial, "seconds_a_design", rigged)
     caplog.set_level(logging.INFO, "gpusweep")
 
 
-def problem2(**options):
-    result = sweep(load_scenario("problem2"), **options)
-    assert (result.feasible, result.best["II.thickness_mm"]) == (75, 17.6)
+def hot_suit(**options):
+    result = sweep(load_scenario("problem3"), **options)
+    assert (result.feasible, len(result.frontier), result.best["II.thickness_mm"]) == (1204, 39, 19.3)
     return result
 
 
 def test_auto_leaves_a_small_job_on_the_cpu(gpu):
-    assert problem2().backend == "numba"
+    assert hot_suit().backend == "numba"
     assert not gpu.launches
 
 
-def test_auto_takes_the_gpu_for_a_large_job(gpu):
-    assert backends.select("auto", work=1e12).name == "cupy"
+def test_auto_takes_a_gpu_that_wins_the_trial(gpu, quicker):
+    assert hot_suit().backend == "cupy"
 
 
-def test_only_parameters_go_up_and_rows_come_down(gpu):
-    result = sweep(load_scenario("problem3"), backend="cupy")
-    assert gpu.uploaded < 1.5 * 8 * 2 * result.designs
-    # Three ends of five columns, and the verdict.
-    assert gpu.downloaded < 1.1 * (8 * 15 + 1) * result.designs
+def test_auto_leaves_a_gpu_that_loses_it(gpu, monkeypatch):
+    monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(trial, "seconds_a_design", lambda solver, *_: 1.0 if solver.backend is solver.cpu else 2.0)
+    assert hot_suit().backend == "numba"
 
 
-def test_batches_fit_the_free_memory(gpu):
-    gpu.memory = 500_000
-    assert problem2(backend="cupy").backend == "cupy"
-    assert gpu.refusals == 0
-    assert sum(name == "march" for name, _ in gpu.launches) >= 4
+@pytest.mark.parametrize("keep", ["all", "feasible", "frontier"])
+def test_the_device_s_shortlist_and_map_are_the_host_s(gpu, keep):
+    # Thousands are feasible, and hundreds of close calls are solved again on the device.
+    scenario = load_scenario("problem3", values={"area_m2": [2, 1, 3, 4, 5, 6, 7, 8, 9, 10]})
+    gpu.memory = 2**26
+    ours, theirs = (sweep(scenario, backend=name, keep=keep) for name in ("cupy", "numba"))
+    assert ours.stats.chunks > 1
+    assert ours.feasible == theirs.feasible == 12_040
+    assert (ours.best.name, list(ours.frontier.index)) == (theirs.best.name, list(theirs.frontier.index))
+    assert (ours.frontier["area_m2"] == 1).all()
+    assert feasibility_map(ours).shares.tolist() == feasibility_map(theirs).shares.tolist()
+    assert list(ours.table.index) == list(theirs.table.index)
+    assert ours.table["peak_c"].to_numpy() == approx(theirs.table["peak_c"].to_numpy(), abs=0.01)
 
 
-def test_batches_are_halved_when_memory_runs_out(gpu):
-    gpu.memory, gpu.claimed = 100_000, 2**31
-    assert problem2(backend="cupy").backend == "cupy"
+def test_a_million_designs_take_few_launches_and_move_few_bytes(gpu):
+    scenario = load_scenario("problem3", values={"outer.h": {"min": 100, "max": 134.5, "step": 0.5}})
+    result = sweep(scenario, backend="cupy", keep="frontier")
+    assert result.designs > 1e6
+    assert len(gpu.launches) <= 100
+    assert gpu.uploaded + gpu.downloaded <= 4 * result.designs
+    assert any(source.startswith("typedef double") and "molten" in source for _, source in gpu.sources)
+    assert result.feasible == sweep(scenario, backend="numba", keep="frontier").feasible
+
+
+def test_scratch_is_halved_when_memory_runs_out(gpu):
+    gpu.memory, gpu.claimed = 1_500_000, 2**31
+    assert sweep(load_scenario("problem2"), backend="cupy").feasible == 75
     assert gpu.refusals > 0
 
 
-@pytest.mark.parametrize("linear", [True, False])
-def test_short_launches_give_the_same_result(gpu, monkeypatch, linear):
-    designs, scheme = test_kernels.batch(300, 5, linear)
-    _, whole = test_kernels.march("cupy", designs, scheme)
-    budget = 128 * 3 * (scheme.plan.stages.max() + 4) * scheme.stage_work
-    monkeypatch.setitem(cupy_backend.LAUNCH_WORK, 8, budget / 2)
-    gpu.launches.clear()
-    assert test_kernels.march("cupy", designs, scheme)[1] == approx(whole, abs=1e-6)
-    ranges = [numbers[-4:] for _, numbers in gpu.launches]
-    assert len({first for first, *_ in ranges}) > 1
-    assert all((b - a) * scheme.plan.stages[c:d].sum() * scheme.stage_work <= budget / 2 for a, b, c, d in ranges)
+def test_launches_are_cut_only_for_a_watchdog_and_stay_wide(gpu, monkeypatch):
+    def marches():
+        gpu.launches.clear()
+        table = hot_suit(backend="cupy").table
+        return table, [numbers[-1] for name, numbers in gpu.launches if name == "kernel"]
+
+    monkeypatch.setattr(cupy_backend, "LAUNCH_S", 1e-6)
+    whole, widths = marches()
+    assert set(widths) == {14_455}
+    gpu.watchdog = True
+    cut, widths = marches()
+    assert np.median(widths) == 256
+    assert cut.equals(whole)
+
+
+def test_every_call_goes_to_the_card_that_was_current(gpu):
+    import cupy
+
+    backends.load("cupy")
+    gpu.cards_used.clear()
+    gpu.memory = 2**23
+    with cupy.cuda.Device(1):
+        assert hot_suit(backend="cupy").stats.chunks > 1
+    assert gpu.cards_used == {1}
+
+
+def spoil(gpu, pattern, replacement, precision=""):
+    def edit(source):
+        return re.sub(pattern, replacement, source) if source.startswith(f"typedef {precision}") else source
+
+    gpu.edit = edit
 
 
 def break_in(way, gpu, monkeypatch):
@@ -81,22 +132,35 @@ def break_in(way, gpu, monkeypatch):
     elif way == "no CUDA device":
         gpu.count = 0
     elif way == "error":
-        gpu.edit = lambda source: source.replace("real seen[", "rael seen[")
-    elif way == "differ from the CPU":
-        gpu.edit = lambda source: source.replace("readings[FINAL] = closing;", "readings[FINAL] = closing + 0.01f;")
-    elif way == "watchdog":
-        monkeypatch.setattr(cupy_backend, "THREAD_WORK", 1)
+        spoil(gpu, "const real", "const rael")
+    elif way == "Read-only file system":
+        monkeypatch.setattr(double.RawKernel, "compile", Mock(side_effect=OSError(30, way)))
+    elif way == "readings differ from the CPU":
+        spoil(gpu, r"(readings\[0 \* .*);", r"\1 + 0.005f;", "float")
+    elif way == "verdicts or columns differ from the CPU":
+        spoil(gpu, r"(results\[8 \* .*);", r"\1 * 1.001;")
+    elif way == "reduction kernels":
+        gpu.edit = lambda source: source.replace("byte += all_threads()", "byte += 2 * all_threads()")
     else:
-        gpu.fail_after = 2
+        gpu.fail_after = 6
 
 
-FAULTS = ["not installed", "no CUDA device", "error", "differ from the CPU", "watchdog", "illegal memory access"]
+FAULTS = [
+    "not installed",
+    "no CUDA device",
+    "error",
+    "Read-only file system",
+    "readings differ from the CPU",
+    "verdicts or columns differ from the CPU",
+    "reduction kernels",
+    "illegal memory access",
+]
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_auto_falls_back_and_says_why_once(gpu, monkeypatch, caplog, big_enough, fault):
+def test_auto_falls_back_and_says_why_once(gpu, monkeypatch, caplog, quicker, fault):
     break_in(fault, gpu, monkeypatch)
-    assert [problem2().backend, problem2().backend] == ["numba", "numba"]
+    assert [hot_suit().backend, hot_suit().backend] == ["numba", "numba"]
     reasons = [message for message in caplog.messages if message.startswith("Not using cupy")]
     assert len(reasons) == 1
     assert fault in reasons[0]
@@ -106,13 +170,56 @@ def test_auto_falls_back_and_says_why_once(gpu, monkeypatch, caplog, big_enough,
 def test_a_forced_gpu_fails_with_the_reason(gpu, monkeypatch, fault):
     break_in(fault, gpu, monkeypatch)
     with pytest.raises(BackendError, match=f"{fault}.*pip install"):
-        problem2(backend="cupy")
+        hot_suit(backend="cupy")
+
+
+def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, caplog, quicker):
+    gpu.watchdog = True
+    with monkeypatch.context() as patch:
+        patch.setattr(cupy_backend, "THREAD_WORK", 1)
+        assert hot_suit().backend == "numba"
+        with pytest.raises(BackendError, match=r"watchdog.*\. Use --backend auto\.$"):
+            hot_suit(backend="cupy")
+    assert "Not using cupy for this job" in caplog.text
+    assert hot_suit().backend == "cupy"
+
+
+def test_an_error_in_the_kernel_that_settles_close_calls_is_caught(gpu, monkeypatch):
+    monkeypatch.setattr(passes, "FEWEST_FOR_GPU", 1)
+    spoil(gpu, r"(readings\[0 \* .*\] = .*);", r"\1 + 0.1;", "double")
+    with pytest.raises(BackendError, match="readings differ from the CPU"):
+        hot_suit(backend="cupy")
+
+
+def test_a_wrong_sift_is_caught(gpu):
+    spoil(gpu, r"(marks\[0 \* .*\] =) v.*;", r"\1 design % 2;")
+    with pytest.raises(BackendError, match="candidates for the frontier differ"):
+        sweep(load_scenario("problem3", values={"outer.temperature_c": 60}), backend="cupy")
 
 
 def test_a_wrong_history_is_not_used(gpu):
-    gpu.edit = lambda source: source.replace("count + design] = probe(index);", "count + design] = probe(0);")
-    with pytest.raises(BackendError, match="differ from the CPU"):
+    spoil(gpu, r"(history\[.*\] = .*);", r"\1 * 1.001;")
+    with pytest.raises(BackendError, match="temperatures differ from the CPU"):
         simulate(load_scenario("problem1"), backend="cupy")
+
+
+@pytest.mark.parametrize(
+    ("fault", "pattern", "replacement"),
+    [
+        ("a reversed burn band", r"readings\[(18|20) \*", lambda found: f"readings[{38 - int(found[1])} *"),
+        ("the sign of a flux across an element", r"= -v", "= v"),
+        ("one duration for all", r"m0\[\(long long\)9 \* threads\]", "45.0"),
+        ("> for >= on a bound", r"<= \((-1\.\d+)\)", lambda found: f"< ({float(found[1]) * (1 + 2e-12)})"),
+    ],
+)
+def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, replacement):
+    spoil(gpu, pattern, replacement)
+    with pytest.raises(DeviceError):
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", 1)
+    for check in ("check_readings", "check_rows"):
+        monkeypatch.setattr(cross_check, check, lambda *_: None)
+    with pytest.raises(AssertionError):
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", 1)
 
 
 def test_the_double_offers_only_what_cupy_has():
@@ -134,16 +241,15 @@ def test_the_double_offers_only_what_cupy_has():
     compare(double.module(), cupy)
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
-    assert hasattr(cupy.cuda.Stream, "synchronize")
     for attribute in double.module().cuda.Device().attributes:
         assert hasattr(cupy.cuda.runtime, f"cudaDevAttr{attribute}")
     for error in (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.compiler.CompileException):
         assert error.__module__ == getattr(double, error.__name__).__module__
 
 
-def test_real_cupy_without_a_driver(fresh_backends, big_enough, caplog):
+def test_real_cupy_without_a_driver(fresh_backends, quicker, caplog):
     need(HAS_CUPY, "CuPy: pip install cupy-cuda13x")
-    if problem2().backend == "cupy":
+    if hot_suit().backend == "cupy":
         pytest.skip("this machine has a GPU")
     assert "Not using cupy: cudaError" in caplog.text
     run = subprocess.run([*COMMAND, "grid", "--backend", "cupy", "--no-files"], capture_output=True, text=True)
@@ -152,16 +258,18 @@ def test_real_cupy_without_a_driver(fresh_backends, big_enough, caplog):
     assert 'pip install ".[cuda13]"' in run.stderr
 
 
-def test_auto_falls_back_to_numpy(fresh_backends, monkeypatch, big_enough, caplog):
+def test_auto_falls_back_to_numpy(fresh_backends, monkeypatch, quicker, caplog):
     monkeypatch.setattr(backends, "_loaded", {"cupy": "no device"})
     monkeypatch.setitem(sys.modules, "gpusweep.backends.numba_backend", None)
-    assert problem2().backend == "numpy"
+    assert sweep(load_scenario("problem1")).backend == "numpy"
     assert "Not using numba" in caplog.text
 
 
 def test_a_stop_flag_ends_the_launches(gpu):
-    on = backends.load("cupy")
-    job, _ = test_kernels.march("cupy", *test_kernels.batch(3, 5, True))
+    with Solver("cupy", 0.01) as solver:
+        pass
     gpu.launches.clear()
-    on.march(job, np.ones(1, np.uint8))
+    sheet = solver.backend.sheet(3, 5, np.dtype(float))
+    launch = test_kernels.Arguments(np.zeros(4), 4, sheet)
+    solver.backend.run(Job(test_kernels.collatz, launch, 5, np.dtype(float), 1.0), solver.crew)
     assert not gpu.launches

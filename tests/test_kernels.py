@@ -1,95 +1,174 @@
-"""Each back end's time loop and reduction against the NumPy ones, at the level of a job."""
+"""The tracer, each back end against NumPy running the same source, and the reduction."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from pytest import approx
-from stacks import film, layer, stack
+from stacks import layer, random_everything, stack
 
-from gpusweep import backends
-from gpusweep.backends.base import FEASIBLE, INFEASIBLE, UNSETTLED, judge_on_host
-from gpusweep.backends.cuda_source import VARIANTS, Variant
-from gpusweep.model.designs import Designs
-from gpusweep.numerics import job as layout
-from gpusweep.numerics.envelope import Envelope
-from gpusweep.numerics.job import build_job
-from gpusweep.numerics.mesh import Folded
-from gpusweep.numerics.scheme import Resolution, Scheme
+from gpusweep import backends, load_scenario
+from gpusweep.backends.base import FLOAT32, FLOAT64, Crew, Job, TallyRows
+from gpusweep.backends.tracer import trace
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.resolution import Scheme
+from gpusweep.engine.solver import Solver
+from gpusweep.kernel import ops
+from gpusweep.kernel.readings import CELL_UPDATES, FINAL
 
-RUNNING = np.zeros(1, np.uint8)
-
-
-def batch(count, cells, linear):
-    """Designs with ramps and jumps on both faces, which all need equally many stages."""
-    layers = [layer(f"L{i}", 6 / cells, conductivity=0.2 + 0.02 * (i % 2)) for i in range(cells)]
-    outer = film([[0, 90], [60, 70], [60, 10]], 80)
-    if not linear:
-        layers[cells // 2]["phase_change"] = {"latent_heat": 2e4, "melt_c": [40, 44]}
-        outer["emissivity"] = 0.8
-    layers = [x for own in layers for x in (own, layer(f"{own['name']} foil", 0.02))]
-    inner = film([[0, 37], [150, 45]], 10, flux_w_m2=100)
-    scenario = stack(*layers, outer=outer, inner=inner, duration_s=150, watch={"above_c": 42, "below_c": 38})
-    designs = Designs(scenario, {"inner.flux_w_m2": np.linspace(0, 200, max(count, 2))}, max(count, 2))
-    scheme = Scheme.build(Envelope.of(designs), Resolution(0.3))
-    # One cell a layer, and each foil folded into its neighbours.
-    layer_numbers = np.arange(0, 2 * cells, 2)
-    folded = tuple(Folded(i + 1, 2 * i + 1, 4 * i + 2.5, 1.0) for i in range(cells))
-    mesh = replace(
-        scheme.mesh, nodes=2 * layer_numbers + 0.5, layers=layer_numbers, widths=np.ones(cells), folded=folded
-    )
-    return designs.take(slice(count)), replace(scheme, mesh=mesh)
+compiled = pytest.mark.parametrize(
+    "backend", ["numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)], indirect=True
+)
 
 
-def march(name, designs, scheme, dtype=np.float64):
-    on = backends.load(name)
-    job = build_job(on.xp, on.upload, designs.moved(on.upload), scheme, np.dtype(dtype), 0.01)
-    return job, on.download(on.march(job, RUNNING).readings)
+class Arguments(NamedTuple):
+    table: object
+    turns: int
+    sheet: object
 
 
-def check_against_numpy(name, designs, scheme, dtype):
-    job, found = march(name, designs, scheme, dtype)
-    _, expected = march("numpy", designs, scheme)
-    assert found.shape == (layout.READING_ROWS, designs.count)
-    close = 1e-7 if dtype == np.float64 else 1e-3
-    assert found[: layout.TIME_ABOVE] == approx(expected[: layout.TIME_ABOVE], abs=close)
-    assert found == approx(expected, abs=100 * close)
-    return job
+def run(name, kernel, sheet, table=(0.0,), turns=0):
+    on = backends.load(name).bound()
+    own = on.upload(sheet)
+    on.run(Job(kernel, Arguments(np.array(table, sheet.dtype), turns, own), sheet.shape[1], sheet.dtype, 1.0), Crew(1))
+    return on.download(own)
 
 
-@pytest.mark.parametrize("count", [0, 1, 131])
-@pytest.mark.parametrize("linear", [True, False])
-def test_batches_of_any_size(backend, count, linear):
-    check_against_numpy(backend, *batch(count, 5, linear), np.float64)
+def functions(arguments):
+    x, sheet = arguments.sheet[0], arguments.sheet
+    sheet[0], sheet[1], sheet[2] = np.exp(x), np.log(abs(x)), np.log(np.exp(x))
 
 
-@pytest.mark.parametrize("variant", VARIANTS, ids=str)
-@pytest.mark.parametrize("backend", ["numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)], indirect=True)
-def test_every_variant(backend, variant):
-    for cells in (variant.cells - 1, variant.cells) if variant.cells else (25,):
-        designs, scheme = batch(3, cells, variant.linear)
-        job = check_against_numpy(backend, designs, scheme, np.float32 if variant.itemsize == 4 else np.float64)
-        assert Variant.of(job) == variant
+@pytest.mark.parametrize(("precision", "reach"), [(FLOAT32, 85), (FLOAT64, 700)])
+def test_exp_and_log_are_right_to_the_last_digits(backend, precision, reach):
+    x = np.random.default_rng(0).uniform(-reach, reach, (3, 999)).astype(precision)
+    exact, digit = x[0].astype(np.longdouble), 4 * np.finfo(precision).eps
+    found = run(backend, functions, x)
+    assert np.abs(found[0] / np.exp(exact) - 1).max() < digit
+    assert np.abs(found[1] - np.log(np.abs(exact))).max() < digit * np.log(reach)
+    assert np.abs(found[2] - exact).max() < digit * reach
 
 
-def judge(name, low, high, bounds, cost):
-    on = backends.load(name)
-    found = on.judge(on.upload(low), on.upload(high), bounds, on.upload(cost))
-    return on.download(found.each).tolist(), found.feasible, found.least_cost
+def test_exp_reaches_zero_and_infinity(backend):
+    found = run(backend, functions, np.array([[-np.inf, -1e4, 0, 1e4, np.inf]] * 3))
+    assert found[0].tolist() == [0, 0, 1, np.inf, np.inf]
 
 
-def test_verdicts(backend):
-    low = np.array([[1.0, 2.0, 1.9, 2.1, np.nan, 0.0]])
-    high = np.array([[1.5, 2.0, 2.1, 2.2, np.nan, np.inf]])
-    each = [FEASIBLE, FEASIBLE, UNSETTLED, INFEASIBLE, INFEASIBLE, UNSETTLED]
-    assert judge(backend, low, high, np.array([[-np.inf, 2.0]]), np.array([5.0, 4, 3, 2, 1, 0])) == (each, 2, 4.0)
+def collatz(arguments):
+    """Loops whose turns differ from design to design, with every kind of memory."""
+    x, turns = ops.cell(ops.design_index() + 1.0), ops.cell(0.0)
+    for _ in ops.repeat_while(lambda: x.value > 1.0):
+        half = np.floor(0.5 * x.value)
+        turns.value = turns.value + ops.where(x.value > 1.0, 1.0, 0.0)
+        x.value = ops.where(x.value > 1.0, ops.where(2.0 * half == x.value, half, 3.0 * x.value + 1.0), 1.0)
+    squares, total = ops.array(ops.Space("square", arguments.turns)), ops.cell(0.0)
+    for index in ops.loop(0, arguments.turns):
+        squares[index] = index * turns.value
+    for index in ops.loop(1, arguments.turns, backwards=True):
+        total.value = 2.0 * total.value + squares[index]
+    arguments.sheet[0], arguments.sheet[1] = turns.value, total.value
+    arguments.sheet[2] = ops.take(arguments.table, 1, np.minimum(turns.value, 2.0))
 
 
-@pytest.mark.parametrize("count", [0, 1, 128, 1999])
+@pytest.mark.parametrize("count", [1, 9, 131])
+def test_loops_and_memory(backend, count):
+    def turns(x):
+        return 0 if x == 1 else 1 + turns(3 * x + 1 if x % 2 else x // 2)
+
+    expected = np.array([turns(x) for x in range(1, count + 1)])
+    found = run(backend, collatz, np.zeros((3, count)), table=[5, 6, 7, 8], turns=4)
+    assert found.tolist() == [expected.tolist(), (17 * expected).tolist(), (6 + expected.clip(0, 2)).tolist()]
+
+
+def test_a_traced_value_cannot_steer_python():
+    def branching(arguments):
+        if arguments.sheet[0] > 0:
+            arguments.sheet[0] = 1.0
+
+    with pytest.raises(TypeError, match="use where"):
+        trace(branching, Arguments(np.zeros(1), 0, np.zeros((1, 1))), FLOAT64)
+
+
+def results(name, scenario, scheme):
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
+    with Solver(name, 0.01) as solver:
+        on = solver.backend
+        readings = solver.march(problem, batch, scheme, on=on).readings
+        return on.download(solver.judge(problem, batch, readings, scheme.band_k, on=on))
+
+
+@compiled
+@pytest.mark.parametrize("seed", range(8))
+def test_back_ends_agree_on_every_column_of_random_scenarios(backend, seed):
+    scenario = random_everything(seed)
+    scheme = Scheme(("explicit", "implicit")[seed % 2], aim_k=0.2, band_k=0.05)
+    assert results(backend, scenario, scheme) == approx(results("numpy", scenario, scheme), rel=1e-7, abs=1e-7)
+
+
+def test_the_random_scenarios_draw_every_feature():
+    drawn = [Problem(scenario, scenario.swept) for scenario in map(random_everything, range(8))]
+    for stepper in (drawn[::2], drawn[1::2]):
+        forms = [[*own.form.outer, *own.form.inner, own.form.melts, *map(bool, own.form.watch)] for own in stepper]
+        assert np.any(forms, axis=0).all()
+
+
+@pytest.mark.parametrize("stepper", ["explicit", "implicit"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(seed, stepper):
+    scenario = random_everything(seed)
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
+    with Solver("numba", 0.01) as solver:
+        scheme = Scheme(stepper, aim_k=0.2, band_k=0.05)
+        together = solver.readings(problem, batch, scheme, on=solver.cpu)
+        for index in range(batch.designs):
+            alone = solver.readings(problem, batch.take(np.array([index])), scheme, on=solver.cpu)
+            assert alone[:, 0].tolist() == together[:, index].tolist()
+
+
+@pytest.mark.parametrize(
+    "numbers", [range(7), range(58, 61), range(10**9 - 5, 10**9 + 200), range(59 * 10**7 - 3, 59 * 10**7 + 3)]
+)
+def test_any_run_of_design_numbers_has_the_right_values(numbers):
+    values = {"outer.h": {"min": 1, "max": 1e7, "step": 1}}
+    scenario = load_scenario("problem3", values=values)
+    shape = [len(own) for own in scenario.swept.values()]
+    batch = Batch.of_grid(scenario, numbers)
+    problem = Problem(scenario, scenario.swept)
+    with Solver("numba", 0.01) as solver:
+        readings = solver.march(problem, batch, Scheme("implicit", 0.2, 0.2), on=solver.cpu).readings
+        found = solver.judge(problem, batch, readings, 0.2, on=solver.cpu)
+    for row, (own, positions) in enumerate(zip(scenario.swept.values(), np.unravel_index(numbers, shape), strict=True)):
+        assert found[row].tolist() == own.at(positions).tolist()
+
+
+@pytest.mark.parametrize("register_bytes", [1000, 0], ids=["in registers", "in memory"])
+def test_a_design_with_no_room_for_its_mesh_fails_and_no_other_changes(gpu, monkeypatch, register_bytes):
+    monkeypatch.setattr("gpusweep.engine.solver._REGISTER_BYTES", register_bytes)
+    scenario = stack(layer("a", [1, 1.1, 300]), layer("b", 9), duration_s=3000)
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(3))
+    scheme = Scheme("implicit", 0.001, 0.01)
+    with Solver("cupy", 0.01) as solver:
+        rooms = solver.survey(problem, batch.take(np.arange(2)), scheme).rooms
+        cramped = solver.readings(problem, batch, scheme._replace(rooms=rooms), on=solver.backend)
+        roomy = solver.readings(problem, batch, scheme, on=solver.cpu)
+    assert np.isnan(cramped[FINAL]).tolist() == [False, False, True]
+    assert cramped[: CELL_UPDATES + 1, :2] == approx(roomy[: CELL_UPDATES + 1, :2], abs=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 128, 9999])
 def test_the_reduction_covers_every_design(backend, count):
     random = np.random.default_rng(count)
-    low, cost = random.normal(size=(3, count)), random.normal(size=count)
-    bounds = np.array([[-1, 1.5], [-np.inf, 1], [-2, np.inf]])
-    passing = ((low >= bounds[:, :1]) & (low + 0.1 <= bounds[:, 1:])).all(axis=0)
-    each = judge_on_host(low, low + 0.1, bounds, cost).each.tolist()
-    assert judge(backend, low, low + 0.1, bounds, cost) == (each, passing.sum(), cost[passing].min(initial=np.inf))
+    verdicts, updates, cells = random.integers([[4], [100], [5]], size=(3, count))
+    costs, violations = random.normal(size=(2, count))
+    on = backends.load(backend).bound()
+    sheet = on.upload(np.array([verdicts, costs, violations, updates, cells]))
+    totals, feasible = on.totals(sheet, TallyRows(0, 1, 2, 3, 4), 5), verdicts == 1
+    assert totals.verdicts == [list(verdicts).count(code) for code in range(4)]
+    assert totals[1:4] == (min(costs[feasible], default=np.inf), min(violations), sum(updates))
+    assert np.unpackbits(totals.bits)[:count].tolist() == feasible.tolist()
+    assert totals.passed.tolist() == [sum(feasible & (cells == cell)) for cell in range(5)]
+    picked = on.pick(sheet, 0, 2, 3, stride=3)
+    assert picked.tolist() == [index for index in range(0, count, 3) if verdicts[index] >= 2]
+    assert on.count(sheet, 0, 2, 3) == sum(verdicts >= 2)
+    assert on.gather(sheet, [2, 1], picked).tolist() == [violations[picked].tolist(), costs[picked].tolist()]

@@ -22,7 +22,6 @@ import gpusweep
 from gpusweep import BackendError, GpusweepError, InputError, load_scenario, pareto_front, sweep
 from gpusweep.sweeps import table
 
-SWEEP = sys.modules[sweep.__module__]
 THREE = {"III.thickness_mm": [3, 3.6], "II.thickness_mm": {"min": 15, "max": 25, "step": 0.1}}
 # About a million designs, in nine chunks.
 LONG = ["--vary", "II.thickness_mm=15:25:0.1", "--vary", "III.thickness_mm=3:4.8:0.01", "--keep", "feasible", "--json"]
@@ -32,7 +31,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"
 @pytest.fixture
 def scenario(monkeypatch):
     """Six chunks."""
-    monkeypatch.setattr(SWEEP, "_LARGEST_CHUNK", 2048)
+    monkeypatch.setattr("gpusweep.backends.base._LARGEST_CHUNK", 2048)
     return load_scenario("problem3", values=THREE)
 
 
@@ -112,7 +111,13 @@ def test_damaged_and_missing_chunks_are_computed_again(scenario, tmp_path, caplo
 
 @pytest.mark.parametrize(
     ("values", "options"),
-    [({"outer.h": 120}, {}), ({}, {"tolerance": 0.02}), ({}, {"keep": "feasible"}), ({}, {"backend": "numpy"})],
+    [
+        ({"outer.h": 120}, {}),
+        ({}, {"tolerance": 0.02}),
+        ({}, {"keep": "feasible"}),
+        ({}, {"backend": "numpy"}),
+        ({}, {"stepper": "implicit"}),
+    ],
 )
 def test_another_sweep_is_refused_and_nothing_is_overwritten(scenario, tmp_path, values, options):
     sweep(scenario, checkpoint=tmp_path)

@@ -11,7 +11,7 @@ from pytest import approx
 from stacks import layer, stack
 
 from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
-from gpusweep.numerics import job
+from gpusweep.kernel.readings import FINAL, Readings
 
 
 def test_the_reference_frontier():
@@ -87,16 +87,14 @@ def test_nothing_feasible_gives_the_nearest_miss():
 
 
 def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog):
-    backend = backends.load("numpy")
-    march = backend.march
+    write = Readings.write
 
-    def spoiled(own, stop):
-        marched = march(own, stop)
-        marched.readings[job.FINAL, own.constants[job.INITIAL] == 31] = np.nan
-        return marched
+    def spoiled(self, sheet):
+        write(self, sheet)
+        sheet[FINAL] = np.where(self._thresholds["above"].level == 9, np.nan, sheet[FINAL])
 
-    monkeypatch.setattr(backend, "march", spoiled)
-    result = sweep(stack(initial_c=[30, 31, 32]), backend="numpy")
+    monkeypatch.setattr(Readings, "write", spoiled)
+    result = sweep(stack(initial_c=[30, 31, 32], watch={"above_c": 40}), backend="numpy")
     assert result.table["feasible"].tolist() == [True, False, True]
     assert result.table["peak_c"].isna().tolist() == [False, True, False]
     assert "1 design(s) gave a non-finite result" in caplog.text
@@ -126,7 +124,12 @@ def test_the_field_holds_every_second_and_every_face():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"backend": "nuba"}, "Did you mean 'numba'"), ({"tolerance": 0}, "tolerance"), ({"keep": "best"}, "keep")],
+    [
+        ({"backend": "nuba"}, "Did you mean 'numba'"),
+        ({"tolerance": 0}, "tolerance"),
+        ({"keep": "best"}, "keep"),
+        ({"stepper": "implicid"}, "Did you mean 'implicit'"),
+    ],
 )
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
@@ -134,13 +137,13 @@ def test_bad_options(options, message):
 
 
 def test_a_scenario_past_the_work_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("gpusweep.engine.accuracy.MOST_WORK", 1000)
-    with pytest.raises(InputError, match=r"cell updates.*Loosen the tolerance"):
+    monkeypatch.setattr("gpusweep.engine.work.MOST_WORK", 100)
+    with pytest.raises(InputError, match=r"cell updates.*tolerance.*Loosen it"):
         sweep(stack())
 
 
 def test_refinement_that_the_work_limit_stops_is_reported(monkeypatch, caplog):
-    monkeypatch.setattr("gpusweep.engine.accuracy._MOST_REFINED_WORK", 1)
+    monkeypatch.setattr(backends.fastest_cpu(), "patience", 1)
     wax = {"latent_heat": 2e5, "melt_c": [40, 40.01]}
     scenario = stack(
         layer("a", 3, phase_change=wax), layer("b", 9, phase_change=wax), watch={"after": "a", "above_c": 41}

@@ -9,7 +9,8 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Value
 from gpusweep.engine.history import accurate_history, history
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_tolerance
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
 from gpusweep.errors import GpusweepError, InputError, located
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit, Measurement, Misfit
@@ -86,6 +87,7 @@ def calibrate(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
+    stepper: str = "auto",
 ) -> Calibration:
     """Least squares on the parameters named in `fit`, starting from the scenario's values.
 
@@ -93,11 +95,12 @@ def calibrate(
     """
     from scipy.optimize import least_squares
 
-    check_tolerance(tolerance)
+    check_options(backend, tolerance, stepper)
     paths = list(dict.fromkeys([fit] if isinstance(fit, str) else fit))
     parameters = _parameters(scenario, data, paths, bounds or {})
     base = scenario.with_values({p.path: p.start for p in parameters} | {"duration_s": float(data.times_s[-1])})
     Designs.only(base)
+    problem = Problem(base, paths)
     low, high = np.array([(p.coordinate(p.low), p.coordinate(p.high)) for p in parameters]).T
 
     def designs_at(points: Floats) -> Designs:
@@ -106,12 +109,12 @@ def calibrate(
     latest: dict[bytes, tuple[Floats, Floats]] = {}
 
     def solve(x: Floats) -> tuple[Floats, Floats]:
-        """Residuals and Jacobian from one batch. Its designs share a mesh, so differences are smooth."""
+        """Residuals and Jacobian from one batch. Such close designs have the same counts of elements and steps."""
         if x.tobytes() not in latest:
             step = _DIFFERENCE * np.eye(len(x))
             ahead, behind = np.minimum(x + step, high), np.maximum(x - step, low)
             batch = designs_at(np.vstack([x, ahead, behind]))
-            skin = history(solver, batch, data.times_s, resolution).temperatures[:, 0]
+            skin = history(solver, problem, batch, data.times_s, scheme).temperatures[:, problem.watched]
             if not np.isfinite(skin).all():
                 raise GpusweepError("The fit reached values with no finite solution. Give it bounds.")
             jacobian = (skin[:, 1 : 1 + len(x)] - skin[:, 1 + len(x) :]) / np.diag(ahead - behind)
@@ -122,8 +125,8 @@ def calibrate(
     x = np.zeros(len(parameters))
     own_tolerance = min(10.0, 3 * tolerance)
     for closeness in (1e-3, 1e-6):
-        with Solver(backend, own_tolerance) as solver:
-            resolution = accurate_history(solver, designs_at(x[None]), data.times_s).resolution
+        with Solver(backend, own_tolerance, stepper) as solver:
+            scheme = accurate_history(solver, problem, designs_at(x[None]), data.times_s).scheme
             latest.clear()
             found = least_squares(
                 lambda x: solve(x)[0],

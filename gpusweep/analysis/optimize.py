@@ -50,6 +50,7 @@ def optimize(
     seed: int = 0,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
+    stepper: str = "auto",
 ) -> Optimum:
     """Search the scenario's ranges as continuous, and its lists as they are.
 
@@ -77,7 +78,7 @@ def optimize(
             "Fix some with --set, or use --method auto."
         )
 
-    with Solver(backend, tolerance) as solver:
+    with Solver(backend, tolerance, stepper) as solver:
         search, generator = Search(solver, scenario, axes), np.random.default_rng(seed)
         if method == "every design":
             leaders = [search.evaluate(np.array(list(product(*choices))))]

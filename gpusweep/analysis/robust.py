@@ -57,6 +57,7 @@ def robust(
     seed: int = 0,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
+    stepper: str = "auto",
 ) -> Robustness:
     """`spreads` are normal standard deviations by path: a number, or a share such as "2%".
 
@@ -72,10 +73,10 @@ def robust(
     scatter = Scatter(scenario, spreads or {}, fit, 1 << (int(samples) - 1).bit_length(), seed)
     if (1 - pass_rate) * scatter.count < 5:
         log.warning("%d samples are too few to confirm a pass rate of %g. Ask for more.", scatter.count, pass_rate)
-    grid = sweep(scenario, backend=backend, tolerance=tolerance, keep="feasible")
+    grid = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="feasible")
     candidates = _candidates(grid)
 
-    with Solver(backend, tolerance) as solver:
+    with Solver(backend, tolerance, stepper) as solver:
         trial = _Trial(solver, scatter, candidates, math.floor((1 - pass_rate) * scatter.count + 1e-9))
         nominal, outcomes = trial.in_full(0)
         best = nominal if not scenario.swept else None
@@ -113,7 +114,7 @@ class _Trial:
         scenario = self.scatter.scenario
         nominal = Designs(scenario, {path: self.candidates[path][chosen] for path in scenario.swept}, len(chosen))
         self.evaluations += len(chosen) * len(samples)
-        return evaluate(self.solver, self.scatter.apply(nominal, samples)).rows
+        return evaluate(self.solver, self.scatter.apply(nominal, samples))
 
     def in_full(self, index: int) -> tuple["pd.Series[Any]", Rows]:
         count = self.scatter.count

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices
-from gpusweep.engine.columns import cost_before_solving
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.model.values import Range, Sweep, values_at
-from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.evaluate import cost_before_solving, evaluate
 from gpusweep.sweeps.frontier import Rows, best_of, column_of, join_rows, nearest_miss_of, take_rows, violations
 
 # The column of points. No path can have this name.
@@ -54,7 +53,7 @@ class Search:
         return Designs(self.scenario, values, len(points))
 
     def evaluate(self, points: Indices, *, settled: bool = True) -> Rows:
-        rows = evaluate(self.solver, self.designs(points), "best" if settled else "nothing").rows
+        rows = evaluate(self.solver, self.designs(points), "best" if settled else "nothing")
         self.batches.append(rows | {POINT: points})
         return self.batches[-1]
 

@@ -7,11 +7,10 @@ import pandas as pd
 
 from gpusweep.analysis.scatter import sobol_points, within_physics
 from gpusweep.arrays import Floats
-from gpusweep.engine.columns import simulated_columns
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
-from gpusweep.model.goals import unit_of
+from gpusweep.model.goals import SIMULATED_COLUMNS, unit_of
 from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Range, Sweep
 from gpusweep.sweeps.evaluate import evaluate
@@ -53,6 +52,7 @@ def sensitivity(
     seed: int = 0,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
+    stepper: str = "auto",
 ) -> Sensitivity:
     """Ranges are uniform and continuous, and listed values equally likely. The local table is taken at the
     best design. A crossing that never happens counts as the duration. `samples` is rounded up to a power of two."""
@@ -63,18 +63,18 @@ def sensitivity(
         raise InputError(f"samples must be from 16 to {most:,}, not {samples}.")
     count, notes = 1 << (int(samples) - 1).bit_length(), list[str]()
 
-    with Solver(backend, tolerance) as solver:
+    with Solver(backend, tolerance, stepper) as solver:
         indices = _sobol_indices(solver, scenario, of, count, seed, notes)
-    design = _local_design(scenario, backend, tolerance, notes)
+    design = _local_design(scenario, backend, tolerance, stepper, notes)
     # The changes are small, so they need a tighter tolerance than the values do.
-    with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5)) as solver:
+    with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5), stepper) as solver:
         value, local = _local_table(solver, scenario.with_values(design), of, notes)
     evaluations = 2 * len(local) + 1 + (count * (len(indices) + 2) if len(indices) else 0)
     return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name)
 
 
 def _outputs(solver: Solver, designs: Designs, of: str, notes: list[str], where: str) -> Floats:
-    values = column_of(designs.scenario, evaluate(solver, designs, "nothing").rows, of)
+    values = column_of(designs.scenario, evaluate(solver, designs, "nothing"), of)
     if np.isnan(values).any():
         raise GpusweepError(f"{of} is not a number for {np.isnan(values).sum()} designs. Narrow the ranges.")
     never = np.isinf(values)
@@ -130,21 +130,23 @@ def _sobol_indices(
     found = np.stack([estimate(outputs), *np.percentile(resampled, [2.5, 97.5], axis=0)], axis=1).clip(0, 1)
     table[:] = found.reshape(len(_INDEX_COLUMNS), -1).T
     for path, mixed in zip(paths, outputs[2:], strict=True):
-        if np.abs(mixed - outputs[0]).max() <= _noise(solver, of, outputs) or _inert(scenario, path, of):
+        if np.abs(mixed - outputs[0]).max() <= _noise(solver, of, outputs) or _inert(path, of):
             table.loc[path] = 0.0
             notes.append(f"{path} has no effect on {of}.")
     return table
 
 
-def _inert(scenario: Scenario, path: str, of: str) -> bool:
-    return path.endswith(_NOT_THERMAL) and of in simulated_columns(scenario)
+def _inert(path: str, of: str) -> bool:
+    return path.endswith(_NOT_THERMAL) and of in SIMULATED_COLUMNS
 
 
-def _local_design(scenario: Scenario, backend: str, tolerance: float, notes: list[str]) -> dict[str, float]:
+def _local_design(
+    scenario: Scenario, backend: str, tolerance: float, stepper: str, notes: list[str]
+) -> dict[str, float]:
     if not scenario.swept:
         return {}
     if scenario.design_count <= _MOST_SWEPT:
-        best = sweep(scenario, backend=backend, tolerance=tolerance, keep="frontier").best
+        best = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier").best
         if best is not None:
             return {path: best[path] for path in scenario.swept}
     cause = "Nothing is feasible" if scenario.design_count <= _MOST_SWEPT else "The grid is large"
@@ -162,7 +164,7 @@ def _local_table(solver: Solver, scenario: Scenario, of: str, notes: list[str]) 
     outputs = _outputs(solver, Designs(scenario, values, 2 * len(inputs) + 1), of, notes, "local designs")
     changes = (outputs[1:] - outputs[0]).reshape(-1, 2)
     changes[np.abs(changes) <= _noise(solver, of, outputs) / 4] = 0.0
-    changes[[_inert(scenario, path, of) for path in inputs]] = 0.0
+    changes[[_inert(path, of) for path in inputs]] = 0.0
     table = pd.DataFrame({"value": list(inputs.values()), "down": changes[:, 0], "up": changes[:, 1]})
     table.index = pd.Index(list(inputs), name="path")
     return float(outputs[0]), table.iloc[np.argsort(-np.abs(changes).max(axis=1), kind="stable")]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gpusweep.arrays import Floats
-from gpusweep.engine.history import accurate_history
+from gpusweep.engine.history import accurate_history, recording_problem
+from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _DEPTHS = 20
 _FEWEST_TIMES, _MOST_TIMES = 100, 100_000
-# Each row of a time table is a step, and each step is kept at every depth.
+# Each row of a time table is a step, and each step costs as much at every depth.
 _MOST_ROWS_FOR_DEPTHS = 20_000
 
 
@@ -44,10 +45,15 @@ class Simulation:
 
 
 def simulate(
-    scenario: Scenario, *, data: Measurement | None = None, backend: str = "auto", tolerance: float = DEFAULT_TOLERANCE
+    scenario: Scenario,
+    *,
+    data: Measurement | None = None,
+    backend: str = "auto",
+    tolerance: float = DEFAULT_TOLERANCE,
+    stepper: str = "auto",
 ) -> Simulation:
     """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss."""
-    result = sweep(scenario, backend=backend, tolerance=tolerance, keep="frontier")
+    result = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier")
     row = result.best if result.best is not None else result.nearest_miss
     assert row is not None
     if math.isnan(row["final_c"]):
@@ -60,20 +66,21 @@ def simulate(
         scenario = scenario.with_values(chosen)
 
     design = Designs.only(scenario)
-    times, points = _output_times(design["duration_s"]), _depths(design)
-    with Solver(backend, tolerance) as solver:
-        field_ = accurate_history(solver, design, times, [position for position, _, _ in points])
+    times = _output_times(design["duration_s"])
+    problem = recording_problem(design, times, _cuts(design))
+    with Solver(backend, tolerance, stepper) as solver:
+        field_ = accurate_history(solver, problem, design, times, everywhere=True)
         misfit = None if data is None else _compare(solver, design, data)
     if field_.error_c > tolerance:
         log.warning("Temperatures inside the stack are good to about %.2g °C, not %g °C.", field_.error_c, tolerance)
 
     index = pd.Index(times, name="time_s")
-    columns = pd.MultiIndex.from_tuples([point[1:] for point in points], names=["depth_mm", "place"])
+    columns = pd.MultiIndex.from_tuples(_places(design, problem), names=["depth_mm", "place"])
     return Simulation(
         scenario=scenario,
         row=row,
-        skin=pd.Series(field_.temperatures[:, 0, 0], index, name="skin_c"),
-        temperatures=pd.DataFrame(field_.temperatures[:, 1:, 0], index, columns),
+        skin=pd.Series(field_.temperatures[:, problem.watched, 0], index, name="skin_c"),
+        temperatures=pd.DataFrame(field_.temperatures[:, :, 0], index, columns),
         backend=solver.backend.name,
         tolerance=tolerance,
         misfit=misfit,
@@ -87,7 +94,8 @@ def _compare(solver: Solver, design: Designs, data: Measurement) -> Misfit:
     if not within.all():
         log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
     data = Measurement(data.times_s[within], data.temperatures_c[within])
-    return Misfit(data, accurate_history(solver, design, data.times_s).temperatures[:, 0, 0])
+    problem = Problem(design.scenario, ())
+    return Misfit(data, accurate_history(solver, problem, design, data.times_s).temperatures[:, problem.watched, 0])
 
 
 def _output_times(duration: float) -> Floats:
@@ -98,21 +106,27 @@ def _output_times(duration: float) -> Floats:
     return np.append(times, duration)
 
 
-def _depths(design: Designs) -> list[tuple[float, float, str]]:
-    """The position, the depth and a name for every layer face, and for points between them."""
+def _cuts(design: Designs) -> list[int]:
+    """Into how many parts to cut each layer, so that the faces of the parts are spread over the depth."""
+    thicknesses = [design[f"{layer.name}.thickness_mm"] for layer in design.scenario.layers]
+    if sum(len(table.rows) for table in time_tables(design.scenario) if table is not None) > _MOST_ROWS_FOR_DEPTHS:
+        return [1] * len(thicknesses)
+    return [max(2, round(_DEPTHS * thickness / sum(thicknesses))) for thickness in thicknesses]
+
+
+def _places(design: Designs, problem: Problem) -> list[tuple[float, str]]:
+    """The depth and a name for every face of the problem."""
     layers = design.scenario.layers
-    thicknesses = [design[f"{layer.name}.thickness_mm"] for layer in layers]
-    rows = sum(len(table.rows) for table in time_tables(design.scenario) if table is not None)
-    points, start = [(0.0, 0.0, f"{layers[0].name} outer face")], 0.0
-    for index, (layer, thickness) in enumerate(zip(layers, thicknesses, strict=True)):
-        parts = max(2, round(_DEPTHS * thickness / sum(thicknesses))) if rows <= _MOST_ROWS_FOR_DEPTHS else 1
-        points += [(2 * index + i / parts, start + thickness * i / parts, layer.name) for i in range(1, parts)]
+    places, start = [(0.0, f"{layers[0].name} outer face")], 0.0
+    for index, (layer, faces) in enumerate(zip(layers, problem.layer_faces, strict=True)):
+        thickness, parts = design[f"{layer.name}.thickness_mm"], len(faces) - 1
+        places += [(start + thickness * part / parts, layer.name) for part in range(1, parts)]
         start += thickness
         following = layers[index + 1].name if index + 1 < len(layers) else None
         if following is not None and not layer.contact_resistance:
-            points.append((2 * index + 1, start, f"{layer.name} | {following} face"))
+            places.append((start, f"{layer.name} | {following} face"))
             continue
-        points.append((2 * index + 1, start, f"{layer.name} inner face"))
+        places.append((start, f"{layer.name} inner face"))
         if following is not None:
-            points.append((2 * index + 2, start, f"{following} outer face"))
-    return [(position, round(depth, 9), name) for position, depth, name in points]
+            places.append((start, f"{following} outer face"))
+    return [(round(depth, 9), name) for depth, name in places]

@@ -1,10 +1,10 @@
-"""The time loop and the reduction, once each for NumPy, Numba and CuPy. Each loads on first use."""
+"""How a kernel is run: by NumPy as it stands, or traced and compiled for the CPU or a GPU. Each loads on first use."""
 
 import logging
 import threading
 from importlib import import_module
 
-from gpusweep.backends.base import Backend
+from gpusweep.backends.base import Backend, reason_of
 from gpusweep.errors import BackendError, InputError, suggest
 
 log = logging.getLogger(__name__)
@@ -13,11 +13,9 @@ NAMES = ("cupy", "numba", "numpy")
 _ADVICE = {
     "cupy": 'It needs an NVIDIA GPU and driver. In the gpusweep folder, run pip install ".[cuda13]" '
     '(or ".[cuda12]" for a driver older than 580), or use --backend auto.',
-    "numba": "Run pip install numba, or use --backend numpy.",
+    "numba": "Run pip install llvmlite, or use --backend numpy.",
     "numpy": "Reinstall gpusweep.",
 }
-# Importing CuPy and loading its kernels takes about as long as the CPU needs for this many cell updates.
-_WORK_WORTH_A_GPU = 2e10
 
 # A back end, or the reason why it cannot be used.
 _loaded: dict[str, Backend | str] = {}
@@ -32,43 +30,42 @@ def load(name: str) -> Backend:
                 module = import_module(f"{__name__}.{name}_backend")
                 _loaded[name] = getattr(module, f"{name.capitalize()}Backend")()
             except Exception as error:  # A broken driver or compiler can raise anything.
-                _loaded[name] = _reason(error)
+                _loaded[name] = reason_of(error)
         backend = _loaded[name]
     if isinstance(backend, str):
-        raise BackendError(f"The {name} back end cannot be used: {backend}. {_ADVICE[name]}")
+        raise unusable(name)
     return backend
 
 
-def _reason(error: Exception) -> str:
-    if isinstance(error, ModuleNotFoundError):
-        return f"the package '{error.name}' is not installed"
-    lines = [line.strip() for line in str(error).splitlines() if any(c.isalnum() for c in line)]
-    # A compiler's log buries its first error.
-    lines.sort(key=lambda line: "error" not in line.lower())
-    return (lines[0] if lines else type(error).__name__).rstrip(".")[:300]
+def unusable(name: str) -> BackendError:
+    return BackendError(f"The {name} back end cannot be used: {_loaded[name]}. {_ADVICE[name]}")
 
 
 def reject(name: str, error: Exception) -> None:
     """Stop using a back end that has failed, for the rest of the process."""
     with _lock:
-        _loaded[name] = _reason(error)
+        _loaded[name] = reason_of(error)
+
+
+def report(name: str) -> None:
+    """Say, once, why "auto" passes a back end over."""
+    if name not in _reported:
+        _reported.add(name)
+        log.info("Not using %s: %s.", name, _loaded[name])
+
+
+def usable(name: str) -> Backend | None:
+    try:
+        return load(name)
+    except BackendError:
+        report(name)
+        return None
+
+
+def fastest_cpu() -> Backend:
+    return usable("numba") or load("numpy")
 
 
 def check_name(name: str) -> None:
     if name not in ("auto", *NAMES):
         raise InputError(f"unknown back end '{name}'. {suggest(name, ('auto', *NAMES))}")
-
-
-def select(name: str, work: float = 0.0) -> Backend:
-    """The named back end, or for "auto" the fastest that works for a job of `work` cell updates."""
-    check_name(name)
-    if name != "auto":
-        return load(name)
-    for candidate in ("cupy", "numba") if work >= _WORK_WORTH_A_GPU else ("numba",):
-        try:
-            return load(candidate)
-        except BackendError:
-            if candidate not in _reported:
-                _reported.add(candidate)
-                log.info("Not using %s: %s.", candidate, _loaded[candidate])
-    return load("numpy")

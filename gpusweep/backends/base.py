@@ -1,97 +1,204 @@
-"""What a back end must offer, and the part of it that the two CPU back ends share."""
+"""What a back end must offer, and the threads that a solver lends it."""
 
 import os
-from types import ModuleType
-from typing import NamedTuple, Protocol, TypeAlias
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusweep.arrays import Array, Floats
-from gpusweep.numerics.job import Job
+from gpusweep.arrays import Array, Floats, Indices
+from gpusweep.errors import BackendError
+from gpusweep.kernel.verdict import FAILED, FEASIBLE
 
-INFEASIBLE, FEASIBLE, UNSETTLED = 0, 1, 2
-# Roughly what one core does in a second under Numba, in cell updates. For estimates only.
-CORE_SPEED = 3e9
+Precision: TypeAlias = np.dtype[Any]
+FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+# A hashable record of what is compiled in, which is called with a named tuple of integers, tables and sheets.
+Kernel: TypeAlias = Any
 
-# One byte that another thread sets to end a time loop early. Its results are then void.
-StopFlag: TypeAlias = NDArray[np.uint8]
+# The kernel counts designs in floating point, which is exact in float32 below 2^24, with room for an axis's phase.
+MOST_IN_LAUNCH = 2**22
+# The most lanes that any vector has. A kernel writes whole vectors, so a sheet's rows are padded by this much.
+_PADDING = 16
+# On the host: the sheets of a few such chunks take tens of megabytes.
+_LARGEST_CHUNK = 2**17
+# How often a waiting thread reports progress. On Windows it could not hear Ctrl-C in a wait with no end.
+_POLL_S = 0.1
+
+
+_compile_times: list[float] = []
+
+
+class DeviceError(BackendError):
+    """A GPU has failed, or has given a wrong result. The message is only the reason."""
+
+
+class DeviceRefusal(DeviceError):
+    """A GPU cannot take this job, but may take the next."""
+
+
+def reason_of(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f"the package '{error.name}' is not installed"
+    lines = [line.strip() for line in str(error).splitlines() if any(c.isalnum() for c in line)]
+    # A compiler's log buries its first error.
+    lines.sort(key=lambda line: "error" not in line.lower())
+    return (lines[0] if lines else type(error).__name__).rstrip(".")[:300]
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    _compile_times.append(time.perf_counter() - started)
+
+
+def compile_seconds() -> float:
+    """So far, in this process."""
+    return sum(_compile_times)
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Marched(NamedTuple):
-    # (READING_ROWS, designs)
-    readings: Array
-    # (steps, 2, probes, designs) if the job records, else empty.
-    history: Array
+def wait_for(futures: Sequence[Future[Any]], waiting: Callable[[], object] = bool) -> None:
+    while futures and wait(futures, _POLL_S).not_done:
+        waiting()
 
 
-class Verdicts(NamedTuple):
-    each: Array
-    feasible: int
-    # Among the feasible designs; infinite if there are none.
+class Crew:
+    """Threads that run kernels, and a flag that ends their loops early. The results are then void."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self.stop = np.zeros(1, np.uint8)
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="gpusweep")
+
+    def dismiss(self) -> None:
+        self.stop[0] = 1
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def run(self, task: Callable[[], None], threads: int, *, brief: bool, waiting: Callable[[], None]) -> None:
+        """Run a task on several threads at once. Unless it is brief, this one stays free to hear Ctrl-C."""
+        helpers = [self._pool.submit(task) for _ in range(threads - brief)]
+        if brief:
+            task()
+        wait_for(helpers, waiting)
+        for helper in helpers:
+            helper.result()
+
+
+class Job(NamedTuple):
+    kernel: Kernel
+    # Its tables are on the host, and its sheets come from `Backend.sheet`.
+    launch: Any
+    designs: int
+    precision: Precision
+    # Roughly, for a design, in explicit cell updates.
+    work: float
+    # Told now and then how many of the designs are done.
+    progress: Callable[[int], None] | None = None
+    # The names of the integers and the tables of integers that are compiled in, so that loops over them unroll.
+    fixed: frozenset[str] = frozenset()
+
+
+class TallyRows(NamedTuple):
+    """Where the reduction finds its inputs in a sheet."""
+
+    verdict: int
+    cost: int
+    violation: int
+    cell_updates: int
+    # A design's cell of the feasibility map.
+    cell: int
+
+
+class Totals(NamedTuple):
+    # How many designs have each verdict, by its number.
+    verdicts: list[int]
+    # Among the feasible designs, and among all.
     least_cost: float
+    least_violation: float
+    cell_updates: float
+    # One bit a design: whether it is feasible.
+    bits: NDArray[np.uint8]
+    # By cell: how many are.
+    passed: Indices
 
 
 class Backend(Protocol):
     name: str
-    xp: ModuleType
-    # Whether the first pass may run in float32.
-    float32: bool
-    # How many threads may call `march` at once.
+    # How many threads gain from running a job.
     workers: int
-    # A rough rate in plain cell updates a second, for estimates only.
-    speed: float
-    # How many plain linear designs take as long as the Python work of setting a group up.
-    group_cost: int
-    # The most stages worth waiting for in one refined solution: of a linear stack, and of any other.
-    most_stages: tuple[float, float]
-    # Seconds spent so far on compiling kernels or loading them from a cache.
-    compile_s: float
+    # The most work that is worth waiting for in one refined solution of one design, in explicit cell updates.
+    patience: float
 
-    def batch_size(self, cells: int) -> int:
-        """The most designs worth putting in one job."""
+    def bound(self) -> Self:
+        """For the device that is current in the calling thread, whichever thread uses it later."""
 
-    def upload(self, array: Array) -> Array: ...
+    def largest_chunk(self, bytes_a_design: int) -> int: ...
 
-    def download(self, array: Array) -> Array: ...
+    def sheet(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array: ...
 
-    def march(self, job: Job, stop: StopFlag) -> Marched:
-        """Run the time loop."""
+    def upload(self, sheet: Array) -> Array: ...
 
-    def judge(self, low: Array, high: Array, bounds: Floats, cost: Array) -> Verdicts:
-        """Check that the interval `low[k]` to `high[k]` lies within `bounds[k]`, for every k.
+    def download(self, sheet: Array) -> Array: ...
 
-        A design whose interval straddles a bound is unsettled. NaN is infeasible.
-        """
+    def run(self, job: Job, crew: Crew) -> None: ...
+
+    def totals(self, sheet: Array, rows: TallyRows, cells: int) -> Totals:
+        """The reduction: one pass over the judge's sheet. `cells` is the size of the feasibility map."""
+
+    def pick(self, sheet: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
+        """The designs whose entry in a row is from `low` to `high`, among every `stride`th, in order."""
+
+    def count(self, sheet: Array, row: int, low: float, high: float) -> int:
+        """How many `pick` would give."""
+
+    def gather(self, sheet: Array, rows: Sequence[int], designs: Indices) -> Floats:
+        """Part of a sheet, on the host."""
 
 
 class HostBackend:
-    xp: ModuleType = np
-    compile_s = 0.0
-    most_stages = (np.inf, np.inf)
+    def bound(self) -> Self:
+        return self
 
-    def __init__(self) -> None:
-        # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise it hands every
-        # temporary array back to the system, and page faults take a tenth of a sweep.
-        np.empty(30_000_000, np.uint8)
+    def largest_chunk(self, bytes_a_design: int) -> int:
+        return _LARGEST_CHUNK
 
-    def upload(self, array: Array) -> Array:
-        return array
+    def sheet(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array:
+        return (np.zeros if zeros else np.empty)((rows, designs + _PADDING), precision)[:, :designs]
 
-    def download(self, array: Array) -> Array:
-        return array
+    def upload(self, sheet: Array) -> Array:
+        padded = self.sheet(sheet.shape[0], sheet.shape[1], sheet.dtype, zeros=True)
+        padded[...] = sheet
+        return padded
 
-    def judge(self, low: Array, high: Array, bounds: Floats, cost: Array) -> Verdicts:
-        return judge_on_host(low, high, bounds, cost)
+    def download(self, sheet: Array) -> Array:
+        return sheet
 
+    def totals(self, sheet: Array, rows: TallyRows, cells: int) -> Totals:
+        verdicts = sheet[rows.verdict]
+        feasible = verdicts == FEASIBLE
+        return Totals(
+            verdicts=[int(np.count_nonzero(verdicts == code)) for code in range(int(FAILED) + 1)],
+            least_cost=float(np.fmin.reduce(sheet[rows.cost][feasible], initial=np.inf)),
+            least_violation=float(sheet[rows.violation].min()),
+            cell_updates=float(sheet[rows.cell_updates].sum()),
+            bits=np.packbits(feasible),
+            passed=np.bincount(sheet[rows.cell][feasible].astype(np.intp), minlength=cells),
+        )
 
-def judge_on_host(low: Floats, high: Floats, bounds: Floats, cost: Floats) -> Verdicts:
-    least, most = bounds[:, :1], bounds[:, 1:]
-    surely = ((low >= least) & (high <= most)).all(axis=0)
-    possibly = ((high >= least) & (low <= most)).all(axis=0)
-    each = np.where(surely, FEASIBLE, np.where(possibly, UNSETTLED, INFEASIBLE)).astype(np.int8)
-    return Verdicts(each, int(surely.sum()), float(np.fmin.reduce(cost[surely], initial=np.inf)))
+    def pick(self, sheet: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
+        entries = sheet[row, ::stride]
+        return stride * np.flatnonzero((low <= entries) & (entries <= high))
+
+    def count(self, sheet: Array, row: int, low: float, high: float) -> int:
+        return len(self.pick(sheet, row, low, high))
+
+    def gather(self, sheet: Array, rows: Sequence[int], designs: Indices) -> Floats:
+        return np.array([sheet[row][designs] for row in rows])

@@ -1,60 +1,156 @@
-"""The CUDA kernels' variants and their text. It needs no CuPy, so they can be compiled anywhere."""
+"""Prints a program as CUDA C, in which a thread is one design. It needs no CuPy, so it can be compiled anywhere.
 
-from functools import cache
+The kernel takes the program's arguments, with a row length after each sheet, and then those that `Tail` names.
+"""
+
+import math
 from importlib.resources import files
-from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gpusweep.backends import base, pointwise
-from gpusweep.numerics import job as layout
-from gpusweep.numerics import plan
-from gpusweep.numerics.job import Job
+from gpusweep.backends.program import Buffer, If, Kind, Loop, Node, Operand, Program, Statement, Store
+from gpusweep.kernel.verdict import FAILED, FEASIBLE
 
+NAME = "kernel"
 BLOCK = 128
-OPTIONS = ("-std=c++17",)
-# The cell counts that are compiled, by the bytes of a number and linearity. More would spill from registers.
-_REGISTER_CELLS = {(4, True): (12, 16, 24), (4, False): (12, 20), (8, True): (8,), (8, False): ()}
-# Rows of the kernel's `work` array: single numbers, then arrays of a row a cell.
-_CARRIED_ROWS, _CARRIED_ARRAYS, _ALL_ARRAYS = 5, 2, 7
+# The tracer has fused what should be, so that every back end rounds alike.
+OPTIONS = ("-std=c++17", "--fmad=false")
+
+_TYPES = {Kind.REAL: "real", Kind.MASK: "bool", Kind.INDEX: "int", Kind.FLAG: "bool"}
+_ELEMENTS = {"f4": "float", "f8": "double", "i4": "int"}
+_FORMS = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "multiply_add": "fma({}, {}, {})",
+    "negative": "-{}",
+    "abs": "fabs({})",
+    "less": "{} < {}",
+    "less_equal": "{} <= {}",
+    "greater": "{} > {}",
+    "greater_equal": "{} >= {}",
+    "equal": "{} == {}",
+    "and": "{} && {}",
+    "or": "{} || {}",
+    "minimum": "{1} < {0} ? {1} : {0}",
+    "maximum": "{1} > {0} ? {1} : {0}",
+    "where": "{} ? {} : {}",
+    # A thread has only its own design in hand, so these are plain conversions.
+    "spread": "{}",
+    "any": "{}",
+    "most": "{}",
+    "design_index": "design",
+    **{name: f"{name}({{}})" for name in ("sqrt", "exp", "log", "floor", "ceil")},
+}
 
 
-class Variant(NamedTuple):
-    itemsize: int
-    linear: bool
-    # The most cells that it holds in registers. With 0 it holds any number, in device memory.
-    cells: int
-
-    @classmethod
-    def of(cls, job: Job) -> "Variant":
-        fitting = (cells for cells in _REGISTER_CELLS[job.dtype.itemsize, job.linear] if cells >= job.cells)
-        return cls(job.dtype.itemsize, job.linear, 0 if job.record else next(fitting, 0))
-
-    def work_rows(self, cells: int) -> int:
-        return _CARRIED_ROWS + cells * (_CARRIED_ARRAYS if self.cells else _ALL_ARRAYS)
-
-    @property
-    def source(self) -> str:
-        head = f"#define LINEAR {int(self.linear)}\n#define CELLS {self.cells}\n"
-        head += f"typedef {'float' if self.itemsize == 4 else 'double'} real;\n"
-        head += f"#define CARRIED_ROWS {_CARRIED_ROWS}\n"
-        return _source("march.cu", head, layout, plan, pointwise)
+class Tail(NamedTuple):
+    # Arrays whose length is not compiled in. Neighbouring threads use neighbouring addresses.
+    scratch: Any
+    first_design: Any
+    threads: Any
 
 
-VARIANTS = tuple(Variant(*kind, cells) for kind, sizes in _REGISTER_CELLS.items() for cells in (*sizes, 0))
+def scratch_buffers(program: Program) -> list[Buffer]:
+    """Those that live in device memory. The others are a thread's own, and so in its registers."""
+    return [buffer for buffer in program.scratch if isinstance(buffer.size, Node)]
 
 
-@cache
-def judge_source() -> str:
-    return _source("judge.cu", "", base)
+def reduction_source() -> str:
+    numbers = {"BLOCK": BLOCK, "FEASIBLE": int(FEASIBLE), "VERDICTS": int(FAILED) + 1}
+    head = "".join(f"#define {name} {value}\n" for name, value in numbers.items())
+    return head + files("gpusweep.backends").joinpath("reduce.cu").read_text("ascii")
 
 
-def _source(name: str, head: str, *modules: ModuleType) -> str:
-    """A file, behind the modules' constants: Python and CUDA then cannot disagree on a layout."""
-    numbers = {"BLOCK": BLOCK} | {
-        key: value
-        for module in modules
-        for key, value in vars(module).items()
-        if key.isupper() and not key.startswith("_") and isinstance(value, int | float)
-    }
-    head += "".join(f"#define {key} {value!r}\n" for key, value in numbers.items())
-    return f'{head}#line 1 "{name}"\n' + files("gpusweep.backends").joinpath("cuda", name).read_text("ascii")
+def cuda_source(program: Program) -> str:
+    return _Printer(program).text()
+
+
+class _Printer:
+    def __init__(self, program: Program) -> None:
+        self.program, self.lines = program, list[str]()
+
+    def text(self) -> str:
+        parameters = []
+        for argument in self.program.arguments:
+            if isinstance(argument, Node):
+                parameters.append(f"int {self._name(argument)}")
+                continue
+            assert argument.dtype is not None
+            element = _ELEMENTS[argument.dtype.str[1:]]
+            if argument.is_sheet:
+                parameters += [f"{element}* {argument.name}", f"long long {argument.name}_length"]
+            else:
+                parameters.append(f"const {element}* __restrict__ {argument.name}")
+        parameters += ["real* scratch", "int first_design", "int threads"]
+
+        self.lines += [
+            f"typedef {_ELEMENTS[self.program.dtype.str[1:]]} real;",
+            f'extern "C" __global__ void __launch_bounds__({BLOCK}) {NAME}({", ".join(parameters)}) {{',
+            f"    const int thread = blockIdx.x * {BLOCK} + threadIdx.x;",
+            "    if (thread >= threads) return;",
+            "    const int design = first_design + thread;",
+        ]
+        address = "scratch + thread"
+        for buffer in self.program.scratch:
+            assert buffer.kind is not None
+            if isinstance(buffer.size, Node):
+                self.lines.append(f"    real* const {buffer.name} = {address};")
+                address = f"{buffer.name} + (long long){self._name(buffer.size)} * threads"
+            else:
+                self.lines.append(f"    {_TYPES[buffer.kind]} {buffer.name}[{buffer.size}];")
+        self._block(self.program.body, "    ")
+        return "\n".join([*self.lines, "}", ""])
+
+    def _name(self, operand: Operand) -> str:
+        if isinstance(operand, Node):
+            return f"v{operand.number}"
+        if not isinstance(operand, float):
+            return str(operand).lower()
+        number = float(self.program.dtype.type(operand))
+        if not math.isfinite(number):
+            bits = "0x7fc00000" if math.isnan(number) else "0x7f800000"
+            return f"real({'-' if number < 0 else ''}__int_as_float({bits}))"
+        return f"({number!r}{'f' if self.program.dtype.itemsize == 4 else ''})"
+
+    def _entry(self, buffer: Buffer, index: str) -> str:
+        if buffer.is_sheet:
+            index = f"{index} * {buffer.name}_length + design"
+        elif isinstance(buffer.size, Node):
+            index = f"(long long){index} * threads"
+        return f"{buffer.name}[{index}]"
+
+    def _expression(self, node: Node) -> str:
+        operands = [self._name(operand) for operand in node.operands]
+        if node.buffer is None:
+            return _FORMS[node.operation].format(*operands)
+        return self._entry(node.buffer, operands[0] if node.operation == "load" else "{} + (int){}".format(*operands))
+
+    def _block(self, block: list[Statement], indent: str) -> None:
+        lines, inner = self.lines, indent + "    "
+        for statement in block:
+            if isinstance(statement, Node):
+                lines.append(
+                    f"{indent}const {_TYPES[statement.kind]} {self._name(statement)} = {self._expression(statement)};"
+                )
+                continue
+            if isinstance(statement, Store):
+                entry = self._entry(statement.buffer, self._name(statement.index))
+                lines.append(f"{indent}{entry} = {self._name(statement.value)};")
+                continue
+            if isinstance(statement, Loop):
+                i, start, stop = map(self._name, (statement.counter, statement.start, statement.stop))
+                turns = (
+                    f"{i} = {stop} - 1; {i} >= {start}; --{i}"
+                    if statement.backwards
+                    else f"{i} = {start}; {i} < {stop}; ++{i}"
+                )
+                lines.append(f"{indent}for (int {turns}) {{")
+            elif isinstance(statement, If):
+                lines.append(f"{indent}if ({self._name(statement.condition)}) {{")
+            else:
+                lines.append(f"{indent}while (true) {{")
+                self._block(statement.head, inner)
+                lines.append(f"{inner}if (!{self._name(statement.condition)}) break;")
+            self._block(statement.body, inner)
+            lines.append(f"{indent}}}")

@@ -1,139 +1,266 @@
-"""Launches the CUDA kernels.
+"""Launches the generated CUDA kernels, and those of the reduction.
 
-CuPy checks neither the number nor the types of a raw kernel's arguments, and ignores strides. So every
-array here is made contiguous in its exact type, and every number is a NumPy scalar.
+It uses raw kernels and copies only, since CuPy compiles each array operation on first use. CuPy checks neither the
+number nor the types of a raw kernel's arguments, and ignores strides. So every array here is contiguous in its exact
+type, and every number is a NumPy scalar.
 """
 
+import copy
 import logging
+import math
 import threading
 import time
 import warnings
-from collections.abc import Iterator
-from types import ModuleType
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from gpusweep.arrays import Array, Floats
-from gpusweep.backends.base import FEASIBLE, INFEASIBLE, Marched, StopFlag, Verdicts
-from gpusweep.backends.cuda_source import BLOCK, OPTIONS, Variant, judge_source
-from gpusweep.errors import BackendError
-from gpusweep.numerics.job import READING_ROWS, Job
+from gpusweep.arrays import Array, Floats, Indices
+from gpusweep.backends.base import (
+    Crew,
+    DeviceError,
+    DeviceRefusal,
+    HostBackend,
+    Job,
+    Precision,
+    TallyRows,
+    Totals,
+    compiling,
+    reason_of,
+)
+from gpusweep.backends.cuda_source import BLOCK, NAME, OPTIONS, Tail, cuda_source, reduction_source, scratch_buffers
+from gpusweep.backends.program import Program, flatten, signature
+from gpusweep.backends.tracer import trace
+from gpusweep.kernel.verdict import FAILED, FEASIBLE
 
 log = logging.getLogger(__name__)
 
-# Cell updates in one launch, for a thread and for all threads by the bytes of a number. They are meant to
-# keep even a weak card well under the two seconds that a display's watchdog allows.
-THREAD_WORK, LAUNCH_WORK = 3e6, {4: 5e9, 8: 3e8}
-# No launch is shorter than one step, and this many threads' worth would meet the watchdog.
-_LONGEST_STEP = 8
-# Set-up, kernel and verdicts hold about this many float64 numbers at once, for a cell and for a design.
-_NUMBERS_A_CELL, _NUMBERS_A_DESIGN = 24, 200
-_LARGEST_BATCH = 2**20
+# A display's watchdog ends a launch after about 2 s. Launches are sized to take this long.
+LAUNCH_S = 0.4
+# Cell updates that even a weak card does in that time: on one thread, and on all of them in float64. A launch is
+# sized by the second until one has been timed.
+THREAD_WORK, FIRST_LAUNCH_WORK = 1e7, 5e8
+# A launch is never cut below this many threads for each multiprocessor: fewer would take no less time.
+_THREADS_A_PROCESSOR = 2 * BLOCK
+# Of the free memory: for one launch's scratch, and for the sheets of the chunks in flight.
+_SCRATCH_SHARE, _SHEETS_SHARE = 0.2, 0.4
+_LARGEST_CHUNK = 2**20
+# A waiting thread looks this often whether its launch has ended, and so hears Ctrl-C.
+_POLL_S = 2e-4
+
+
+class _Compiled(NamedTuple):
+    program: Program
+    kernel: Any
 
 
 class CupyBackend:
     name = "cupy"
-    float32 = True
+    # One host thread feeds the device.
     workers = 1
-    # Assumed, not measured.
-    speed = 1e11
-    group_cost = 300_000
-    most_stages = (np.inf, np.inf)
+    patience = 1e8
 
     def __init__(self) -> None:
         with warnings.catch_warnings(action="ignore"):
             import cupy
 
-        self.xp: ModuleType = cupy
-        self.compile_s = 0.0
-        self._kernels: dict[tuple[str, str], Any] = {}
+        self._cupy = cupy
+        self._compiled: dict[Any, _Compiled] = {}
+        # By kernel: the cell updates a second that its last launch did.
+        self._rates: dict[Any, float] = {}
         self._lock = threading.Lock()
         if cupy.cuda.runtime.getDeviceCount() == 0:
-            raise BackendError("there is no CUDA device")
-        attributes = cupy.cuda.Device().attributes
-        self._blocks = min(BLOCK, 4 * attributes["MultiProcessorCount"])
-        self._watchdog = bool(attributes.get("KernelExecTimeout", 0))
+            raise DeviceError("there is no CUDA device")
+        self._bind()
         log.info("Starting the GPU. Its first run compiles kernels, which later runs load from a cache.")
-        # Only a real launch shows that the driver, the compiler and the device work together.
-        values = self.upload(np.array([[1.0, 2.0, 4.0]])) + 1
-        found = self.judge(values, values, np.array([[2.5, 9.0]]), values[0])
-        if (self.download(found.each).tolist(), *found[1:]) != ([INFEASIBLE, FEASIBLE, FEASIBLE], 2, 3.0):
-            raise BackendError("a test kernel gave a wrong result")
+        with self._on_device():
+            self._reductions = {name: self._compile(reduction_source(), name) for name in ("totals", "pick", "gather")}
+        self._check_reductions()
 
-    def batch_size(self, cells: int) -> int:
-        free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
-        fitting = free // 2 // (8 * (_NUMBERS_A_CELL * cells + _NUMBERS_A_DESIGN))
-        # A power of two, so that a little more or less free memory does not change the batches.
-        return min(_LARGEST_BATCH, 1 << max(0, int(fitting).bit_length() - 1))
+    def _bind(self) -> None:
+        device = self._cupy.cuda.Device()
+        self._device, self._threads = device.id, threading.local()
+        self._processors = device.attributes["MultiProcessorCount"]
+        self._watchdog = bool(device.attributes.get("KernelExecTimeout", 0))
 
-    def upload(self, array: Array) -> Array:
-        return self.xp.asarray(np.ascontiguousarray(array))
+    def bound(self) -> Self:
+        own = copy.copy(self)
+        own._bind()
+        return own
 
-    def download(self, array: Array) -> Array:
-        return self.xp.asnumpy(array)
+    @contextmanager
+    def _on_device(self) -> Iterator[None]:
+        """The current device belongs to a thread. Each thread has a stream too, so that two chunks overlap.
 
-    def _kernel(self, source: str, name: str) -> Any:
-        with self._lock:
-            if (source, name) not in self._kernels:
-                started = time.perf_counter()
-                kernel = self.xp.RawKernel(source, name, options=OPTIONS)
-                kernel.compile()
-                self._kernels[source, name] = kernel
-                self.compile_s += time.perf_counter() - started
-            return self._kernels[source, name]
+        CuPy's errors share no class, and some are Python's own, so whatever arises in here is the device's.
+        """
+        try:
+            with self._cupy.cuda.Device(self._device):
+                if not hasattr(self._threads, "stream"):
+                    self._threads.stream = self._cupy.cuda.Stream(non_blocking=True)
+                with self._threads.stream:
+                    yield
+        except DeviceError:
+            raise
+        except MemoryError as error:
+            raise DeviceRefusal("it has too little free memory for this job") from error
+        except Exception as error:
+            raise DeviceError(reason_of(error)) from error
 
-    def march(self, job: Job, stop: StopFlag) -> Marched:
-        xp, dtype, variant = self.xp, job.dtype, Variant.of(job)
-        readings = xp.empty((READING_ROWS, job.count), dtype)
-        history = xp.empty((len(job.plan.stages) * job.record, 2, len(job.probes), job.count), dtype)
-        if not job.count:
-            return Marched(readings, history)
-        kernel = self._kernel(variant.source, "march")
-        columns = (job.constants, job.conductance, job.inverse_capacity, job.extra, job.probe_resistance)
-        counts = (job.count, job.cells, len(job.probes) * job.record, len(job.burn), job.watch_above, job.watch_below)
-        arguments = (
-            *(xp.ascontiguousarray(array, dtype) for array in columns),
-            self.upload(job.plan.steps.astype(dtype)),
-            *(self.upload(array.astype(np.int32)) for array in (job.plan.stages, job.probes)),
-            *(self.upload(array.astype(dtype)) for array in (job.curves, job.molten, job.burn)),
-            xp.empty((variant.work_rows(job.cells), job.count), dtype),
-            readings,
-            history,
-            dtype.type(job.band),
-            *map(np.int32, counts),
+    def _compile(self, source: str, name: str) -> Any:
+        with compiling():
+            kernel = self._cupy.RawKernel(source, name, options=OPTIONS)
+            kernel.compile()
+        return kernel
+
+    def _free_bytes(self) -> int:
+        return int(self._cupy.cuda.runtime.memGetInfo()[0] + self._cupy.get_default_memory_pool().free_bytes())
+
+    def largest_chunk(self, bytes_a_design: int) -> int:
+        with self._on_device():
+            fitting = int(_SHEETS_SHARE * self._free_bytes() / (2 * bytes_a_design))
+        # A power of two, so that a little more or less free memory does not change the chunks.
+        return min(_LARGEST_CHUNK, 1 << max(0, fitting.bit_length() - 1))
+
+    def sheet(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array:
+        with self._on_device():
+            return (self._cupy.zeros if zeros else self._cupy.empty)((rows, designs), precision)
+
+    def upload(self, sheet: Array) -> Array:
+        with self._on_device():
+            return self._cupy.asarray(np.ascontiguousarray(sheet))
+
+    def download(self, sheet: Array) -> Array:
+        with self._on_device():
+            return self._cupy.asnumpy(sheet)
+
+    def run(self, job: Job, crew: Crew) -> None:
+        if self._watchdog and job.work > THREAD_WORK:
+            raise DeviceRefusal("one design of this scenario would outlast the watchdog of the GPU's display")
+        with self._on_device():
+            key = signature(job.kernel, job.launch, job.precision, job.fixed)
+            with self._lock:
+                if key not in self._compiled:
+                    with compiling():
+                        program = trace(job.kernel, job.launch, job.precision, fixed=job.fixed, unroll=True)
+                    self._compiled[key] = _Compiled(program, self._compile(cuda_source(program), NAME))
+            program, kernel = self._compiled[key]
+
+            values = [value for name, value in flatten(job.launch) if name not in job.fixed]
+            arguments = [argument for value in values for argument in self._arguments(value)]
+            rows = sum(program.size_of(buffer, values) for buffer in scratch_buffers(program))
+            scratch = self._scratch(rows, job)
+            start = 0
+            while start < job.designs and not crew.stop[0]:
+                threads = min(scratch.shape[1], job.designs - start, self._widest(key, job))
+                started, tail = time.perf_counter(), Tail(scratch, np.int32(start), np.int32(threads))
+                kernel((math.ceil(threads / BLOCK),), (BLOCK,), (*arguments, *tail))
+                self._wait(lambda: bool(crew.stop[0]))
+                self._rates[key] = threads * job.work / max(time.perf_counter() - started, _POLL_S)
+                start += threads
+                if job.progress is not None:
+                    job.progress(start)
+
+    def _arguments(self, value: Any) -> list[Any]:
+        if isinstance(value, int):
+            return [np.int32(value)]
+        return (
+            [value, np.int64(value.shape[1])] if value.ndim == 2 else [self._cupy.asarray(np.ascontiguousarray(value))]
         )
-        for designs, steps in self._launches(job):
-            if stop[0]:
-                break
-            ends = (designs.start, designs.stop, steps.start, steps.stop)
-            kernel((-(-len(designs) // BLOCK),), (BLOCK,), (*arguments, *map(np.int32, ends)))
-            # Launches that queue up would count as one to some watchdogs, and hold up Ctrl-C.
-            xp.cuda.get_current_stream().synchronize()
-        return Marched(readings, history)
 
-    def _launches(self, job: Job) -> Iterator[tuple[range, range]]:
-        work, budget = (job.plan.stages + 4.0) * job.stage_work, LAUNCH_WORK[job.dtype.itemsize]
-        if self._watchdog and work.max() > _LONGEST_STEP * THREAD_WORK:
-            raise BackendError("one time step of this scenario would outlast the watchdog of the GPU's display")
-        width = min(job.count, max(BLOCK, int(budget / work.max())))
-        done = np.concatenate([[0.0], np.cumsum(work)])
-        for start in range(0, job.count, width):
-            step = 0
-            while step < len(work):
-                end = int(done.searchsorted(done[step] + min(THREAD_WORK, budget / width), "right")) - 1
-                yield range(start, min(start + width, job.count)), range(step, step := max(end, step + 1))
+    def _scratch(self, rows: int, job: Job) -> Array:
+        """For as many threads as fit. Another program may have taken memory since it was counted."""
+        fitting = _SCRATCH_SHARE * self._free_bytes() / (rows * job.precision.itemsize) if rows else math.inf
+        threads = int(max(1, min(job.designs, fitting)))
+        while True:
+            try:
+                return self._cupy.empty((rows, threads), job.precision)
+            except MemoryError:
+                if threads == 1:
+                    raise
+            threads //= 2
 
-    def judge(self, low: Array, high: Array, bounds: Floats, cost: Array) -> Verdicts:
-        xp, count = self.xp, len(cost)
-        each = xp.empty(count, np.int8)
-        if not count:
-            return Verdicts(each, 0, np.inf)
-        blocks, source = min(self._blocks, -(-count // BLOCK)), judge_source()
-        partials, totals = xp.empty((blocks, 2), np.float64), xp.empty(2, np.float64)
-        arrays = (xp.ascontiguousarray(array, np.float64) for array in (low, high, self.upload(bounds), cost))
-        arguments = (*arrays, each, partials, np.int32(len(bounds)), np.int32(count))
-        self._kernel(source, "judge")((blocks,), (BLOCK,), arguments)
-        self._kernel(source, "combine")((1,), (BLOCK,), (partials, totals, np.int32(blocks)))
-        feasible, least = self.download(totals).tolist()
-        return Verdicts(each, int(feasible), least)
+    def _widest(self, key: Any, job: Job) -> int:
+        if not self._watchdog:
+            return job.designs
+        work = self._rates[key] * LAUNCH_S if key in self._rates else FIRST_LAUNCH_WORK
+        return max(int(work / job.work), self._processors * _THREADS_A_PROCESSOR)
+
+    def _wait(self, stopped: Callable[[], bool]) -> None:
+        stream = self._threads.stream
+        while not stream.done:
+            if stopped():
+                return
+            time.sleep(_POLL_S)
+        stream.synchronize()
+
+    def _reduce(self, name: str, items: int, *arguments: Any) -> None:
+        blocks = max(1, min(math.ceil(items / BLOCK), 4 * self._processors))
+        self._reductions[name]((blocks,), (BLOCK,), arguments)
+
+    def totals(self, sheet: Array, rows: TallyRows, cells: int) -> Totals:
+        cupy, designs, codes = self._cupy, sheet.shape[1], int(FAILED) + 1
+        with self._on_device():
+            outputs = (
+                cupy.zeros(codes + 3, np.uint64),
+                cupy.empty(-(-designs // 8), np.uint8),
+                cupy.zeros(cells, np.uint32),
+            )
+            self._reduce("totals", designs // 8, sheet, np.int64(designs), *map(np.int32, rows), *outputs)
+            sums, bits, passed = map(cupy.asnumpy, outputs)
+        *verdicts, cost, violation, updates = sums.tolist()
+        feasible = verdicts[int(FEASIBLE)]
+        if sum(verdicts) != designs or not feasible == passed.sum() == np.bitwise_count(bits).sum():
+            raise DeviceError("its counts of the verdicts do not add up, so they were not used")
+        return Totals(verdicts, _from_key(cost), _from_key(violation), float(updates), bits, passed.astype(np.intp))
+
+    def _pick(self, sheet: Array, row: int, low: float, high: float, stride: int, room: int) -> tuple[int, Array]:
+        cupy, designs = self._cupy, sheet.shape[1]
+        count, found = cupy.zeros(1, np.uint32), cupy.empty(room, np.int32)
+        wanted = np.int32(row), np.float64(low), np.float64(high), np.int32(stride)
+        self._reduce("pick", designs // stride, sheet, np.int64(designs), *wanted, count, found, np.int32(room))
+        return int(cupy.asnumpy(count)[0]), found
+
+    def pick(self, sheet: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
+        with self._on_device():
+            count, found = self._pick(sheet, row, low, high, stride, math.ceil(sheet.shape[1] / stride))
+            return np.sort(self._cupy.asnumpy(found[:count])).astype(np.intp)
+
+    def count(self, sheet: Array, row: int, low: float, high: float) -> int:
+        with self._on_device():
+            return self._pick(sheet, row, low, high, 1, 0)[0]
+
+    def gather(self, sheet: Array, rows: Sequence[int], designs: Indices) -> Floats:
+        if not len(designs):
+            return np.zeros((len(rows), 0))
+        with self._on_device():
+            part = self._cupy.empty((len(rows), len(designs)), sheet.dtype)
+            lists = [(self._cupy.asarray(np.array(own, np.int32)), np.int32(len(own))) for own in (rows, designs)]
+            layout = np.int64(sheet.shape[1]), np.int32(sheet.dtype.itemsize // 4)
+            self._reduce("gather", len(rows) * len(designs), sheet, *layout, *lists[0], *lists[1], part)
+            return np.asarray(self._cupy.asnumpy(part), float)
+
+    def _check_reductions(self) -> None:
+        """Only a real launch shows that the driver, the compiler and the device work together."""
+        # More designs than the threads take in one turn, and no whole number of bytes or blocks.
+        designs, cells = 8 * BLOCK * 4 * min(self._processors, 2) + 1003, 7
+        random = np.random.default_rng(0)
+        whole_numbers = random.integers([[int(FAILED) + 1], [1000], [cells]], size=(3, designs))
+        sheet, rows = np.vstack([whole_numbers, random.normal(size=(2, designs))]), TallyRows(0, 3, 4, 1, 2)
+
+        def findings(on: "HostBackend | CupyBackend") -> list[Any]:
+            own = on.upload(sheet)
+            picked = on.pick(own, 3, -0.1, 0.2, 3)
+            return [*on.totals(own, rows, cells), picked, on.count(own, 0, 1, 2), on.gather(own, [4, 1], picked)]
+
+        if not all(map(np.array_equal, findings(self), findings(HostBackend()))):
+            raise DeviceError("a test of its reduction kernels gave a wrong result")
+
+
+def _from_key(key: int) -> float:
+    """The reverse of `falling_key` in reduce.cu. 0 means that there was no value."""
+    if not key:
+        return math.inf
+    return float(np.uint64(key if key >> 63 else ~key & (2**63 - 1)).view(np.float64))

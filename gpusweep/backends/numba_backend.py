@@ -1,113 +1,106 @@
-"""Compiles the tile kernel and hands it jobs.
+"""Compiles a traced kernel to vector code with llvmlite, the compiler layer of the Numba project.
 
-The kernel releases the interpreter's lock and the engine calls it from a thread a core. Numba's own
-`parallel=True` would abort the process when two of a user's threads call it at once.
+A kernel compiles in a few tenths of a second, so nothing is cached on disk.
 """
 
-import hashlib
-import logging
+import ctypes
+import math
+import platform
 import threading
-import time
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.core import event
+from llvmlite import binding as llvm
 
-from gpusweep.arrays import Array
-from gpusweep.backends import numba_kernel, pointwise, simd
-from gpusweep.backends.base import CORE_SPEED, HostBackend, Marched, StopFlag, usable_cores
-from gpusweep.numerics import job as layout
-from gpusweep.numerics import plan
-from gpusweep.numerics.job import Job
+from gpusweep.backends.base import Crew, HostBackend, Job, Kernel, Precision, compiling, usable_cores
+from gpusweep.backends.llvm_source import NAME, Header, llvm_source
+from gpusweep.backends.program import Program, flatten, signature
+from gpusweep.backends.tracer import trace
 
-log = logging.getLogger(__name__)
+# In cell updates. Below the first, waking a thread takes longer than it saves. Below the second, a job is over
+# too soon for Ctrl-C to be missed.
+_WORTH_A_THREAD, _BRIEF = 3e5, 1e8
+# A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
+_DRAW_WORK = 1e5
+_CACHE_LINE = 64
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Numba fires this event only when its cache has nothing to offer."""
-
-    def __init__(self, kernel: Any, description: str) -> None:
-        self.kernel, self.description = kernel, description
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] is self.kernel:
-            log.info("Compiling the %s kernel for this CPU. Later runs load it from a cache.", self.description)
-
-    def on_end(self, ended: Any) -> None:
-        pass
+class _Compiled(NamedTuple):
+    program: Program
+    lanes: int
+    function: Any
+    # It owns the machine code.
+    engine: Any
 
 
 class NumbaBackend(HostBackend):
     name = "numba"
-    float32 = True
-    group_cost = 12000
+    patience = 1e8
 
     def __init__(self) -> None:
-        super().__init__()
-        if numba.config.DISABLE_JIT:
-            raise RuntimeError("NUMBA_DISABLE_JIT is set")
-        self.workers = min(usable_cores(), int(numba.config.NUMBA_NUM_THREADS))
-        self.speed = CORE_SPEED * self.workers
-        self._ready: set[tuple[np.dtype[Any], bool]] = set()
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        self.workers = usable_cores()
+        self._features = llvm.get_host_cpu_features()
+        self._vector_bytes = 64 if self._features.get("avx512f") else 32
+        self._compiled: dict[Any, _Compiled] = {}
         self._lock = threading.Lock()
-        sources = (Path(str(module.__file__)).read_bytes() for module in (pointwise, simd, layout, plan))
-        march = numba_kernel.build(hashlib.sha256(b"".join(sources)).hexdigest())
-        options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-        try:
-            self.kernel = numba.njit(cache=True, **options)(march)
-        except RuntimeError:
-            log.info("No folder is writable for Numba's cache. Set NUMBA_CACHE_DIR to compile only once.")
-            self.kernel = numba.njit(**options)(march)
+        self._threads = threading.local()
 
-    def batch_size(self, cells: int) -> int:
-        return max(64, 65536 // cells)
+    def _compile(self, kernel: Kernel, launch: Any, precision: Precision) -> _Compiled:
+        program, lanes = trace(kernel, launch, precision), self._vector_bytes // precision.itemsize
+        x86 = platform.machine().lower() in ("x86_64", "amd64")
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        machine = target.create_target_machine(llvm.get_host_cpu_name(), self._features.flatten(), opt=2, jit=True)
+        module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86))
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        # The trace is already vector code in tight loops. More passes only take time.
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2)))
+        engine = llvm.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(engine.get_function_address(NAME))
+        return _Compiled(program, lanes, function, engine)
 
-    def march(self, job: Job, stop: StopFlag) -> Marched:
-        width = simd.VECTOR_BYTES // job.dtype.itemsize
-        count = max(job.count, width) if job.count else 0
-        arrays: tuple[Array, ...] = (
-            job.constants,
-            job.conductance,
-            job.inverse_capacity,
-            job.extra,
-            job.probe_resistance,
-        )
-        if count > job.count:
-            lanes = np.arange(count) % job.count
-            arrays = tuple(array.take(lanes, axis=1) for array in arrays)
-        readings = np.empty((layout.READING_ROWS, count), job.dtype)
-        history = np.empty((len(job.plan.stages) * job.record, 2, len(job.probes), count), job.dtype)
-        arguments = (
-            arrays,
-            None if job.linear else (job.curves, job.molten.astype(job.dtype)),
-            job.plan.steps,
-            job.plan.stages,
-            job.probes,
-            (float(job.band), job.watch_above, job.watch_below),
-            job.burn,
-            _aligned(numba_kernel.scratch_rows(job.cells) * simd.VECTOR_BYTES).view(job.dtype),
-            stop,
-            readings,
-            history,
-        )
-        if (job.dtype, job.linear) not in self._ready:
-            self._compile(job, arguments)
-        self.kernel(*arguments)
-        return Marched(readings[:, : job.count], history[..., : job.count])
+    def _scratch(self, size: int) -> int:
+        """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
+        if getattr(self._threads, "size", -1) < size:
+            self._threads.memory, self._threads.size = np.empty(size + _CACHE_LINE, np.uint8), size
+            self._threads.address = self._threads.memory.ctypes.data
+        return int(self._threads.address + -self._threads.address % _CACHE_LINE)
 
-    def _compile(self, job: Job, arguments: tuple[Any, ...]) -> None:
-        notice = _CompileNotice(self.kernel, f"{job.dtype} {'linear' if job.linear else 'non-linear'}")
-        with self._lock, event.install_listener("numba:compile", notice):
-            started = time.perf_counter()
-            self.kernel.compile(tuple(map(numba.typeof, arguments)))
-            self.compile_s += time.perf_counter() - started
-            self._ready.add((job.dtype, job.linear))
+    def run(self, job: Job, crew: Crew) -> None:
+        values = [value for _, value in flatten(job.launch)]
+        key = signature(job.kernel, job.launch, job.precision)
+        if (compiled := self._compiled.get(key)) is None:
+            with self._lock, compiling():
+                compiled = self._compiled.get(key) or self._compile(job.kernel, job.launch, job.precision)
+                self._compiled[key] = compiled
+        program, lanes = compiled.program, compiled.lanes
 
+        counter, draw = np.zeros(1, np.int64), lanes * math.ceil(_DRAW_WORK / (lanes * job.work))
+        words = list(Header(counter.ctypes.data, crew.stop.ctypes.data, job.designs, draw))
+        for value in values:
+            if isinstance(value, int):
+                words.append(value)
+            else:
+                words.append(value.ctypes.data)
+                if value.ndim == 2:
+                    words.append(value.strides[0] // value.itemsize)
+        block = (ctypes.c_int64 * len(words))(*words)
+        rows = sum(program.size_of(own[0], values) * len(own) for own in program.spaces.values())
 
-def _aligned(size: int) -> Array:
-    """Bytes that start on a cache line, so that no vector straddles two."""
-    raw = np.empty(size + simd.VECTOR_BYTES, np.uint8)
-    start = -raw.ctypes.data % simd.VECTOR_BYTES
-    return raw[start : start + size]
+        # It holds the arrays, which must outlive a kernel that Ctrl-C leaves running for a moment.
+        def task(_arrays: object = (values, counter, crew.stop)) -> None:
+            compiled.function(block, self._scratch(rows * self._vector_bytes))
+
+        def report() -> None:
+            if job.progress is not None:
+                job.progress(min(int(counter[0]), job.designs))
+
+        total = job.work * max(job.designs, lanes)
+        threads = min(crew.threads, math.ceil(job.designs / draw), math.ceil(total / _WORTH_A_THREAD))
+        crew.run(task, max(threads, 1), brief=total < _BRIEF, waiting=report)

@@ -1,87 +1,73 @@
-"""Temperatures through time, at the skin and at any depth, within the tolerance."""
+"""The temperature of every face through time, within the tolerance. It climbs the same ladder as a verdict."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.backends.pointwise import bend_of
-from gpusweep.engine.accuracy import ACCEPTED, require_affordable, worth_refining
-from gpusweep.engine.solver import FLOAT64, Solver
-from gpusweep.errors import BackendError
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.ladder import FIRST_AIM
+from gpusweep.engine.plan import choose_stepper
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.resolution import Scheme
+from gpusweep.engine.sample import sample_of_list
+from gpusweep.engine.solver import Solver
+from gpusweep.engine.work import GROWTH_A_RUNG, require_affordable, work_of
+from gpusweep.kernel.readings import CELL_UPDATES
 from gpusweep.model.designs import Designs
-from gpusweep.model.scenario import melts
-from gpusweep.numerics.envelope import Envelope
-from gpusweep.numerics.plan import LENGTH, RESTART, START, Plan
-from gpusweep.numerics.scheme import COARSEST_SPACING, Resolution, Scheme
+from gpusweep.model.forcing import Forcing
+
+# A jump of less than this share of a table's swing is too small to make the times just after it hard.
+_SMALL_JUMP = 0.01
 
 
-@dataclass(frozen=True)
-class History:
-    # (times, 1 + positions, designs) in °C. The skin comes first.
+class History(NamedTuple):
+    # (times, faces, designs) in °C.
     temperatures: Floats
-    resolution: Resolution
-    error_c: float
+    scheme: Scheme
+    error_c: float = math.inf
 
 
-def accurate_history(solver: Solver, designs: Designs, times: Floats, positions: Sequence[float] = ()) -> History:
-    """Refine until every temperature is within the solver's tolerance."""
-    envelope, tolerance = Envelope.of(designs), solver.tolerance
-    # Near a face, the first time that is asked for after a jump is the hardest to get right.
-    jumps = envelope.forcing.starts[envelope.forcing.jumps > 0.01]
-    later = np.searchsorted(times, jumps, "right")
-    soonest = (times[later[later < len(times)]] - jumps[later < len(times)]).min(initial=np.inf)
-    spacing = min(COARSEST_SPACING, 2 * Resolution.guess(envelope, tolerance).spacing)
-    resolution = Resolution(spacing, time_scale_s=4 * soonest if positions else math.inf, corrected=False)
-    while True:
-        result = history(solver, designs, times, resolution, positions)
-        if not result.error_c > ACCEPTED * tolerance:
-            return result
-        if resolution.time_scale_s > 4 * soonest and result.error_c > 4 * tolerance:
-            resolution = replace(resolution, time_scale_s=4 * soonest)
-        else:
-            factor = max(0.5, 0.9 * math.sqrt(ACCEPTED * tolerance / result.error_c))
-            resolution = replace(resolution, spacing=resolution.spacing * factor)
-        if not worth_refining(solver, Scheme.build(envelope, resolution.halved())):
-            return result
+def recording_problem(designs: Designs, times: Floats, cuts: Sequence[int]) -> Problem:
+    """For a history at every face. Near a driven one, the first time after a jump is the hardest to get right."""
+    forcing = Forcing.of(designs.scenario)
+    jumps = forcing.starts[(forcing.jumps > _SMALL_JUMP) & (forcing.starts < times[-1])]
+    soonest_s = (times[np.searchsorted(times, jumps, "right")] - jumps).min()
+    return Problem(designs.scenario, designs.values, cuts=cuts, soonest_s=float(soonest_s))
 
 
-def history(
-    solver: Solver, designs: Designs, times: Floats, resolution: Resolution, positions: Sequence[float] = ()
+def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, scheme: Scheme) -> History:
+    """The scheme comes back with the work that it took."""
+
+    def recorded() -> list[Floats]:
+        on = solver.backend
+        return [
+            on.download(sheet) for sheet in solver.march(problem, Batch.listing(designs), scheme, on=on, times=times)
+        ]
+
+    readings, rises = solver.guarded(recorded)
+    temperatures = rises.reshape(len(times), -1, designs.count) + designs["initial_c"]
+    return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(readings[CELL_UPDATES].max()))))
+
+
+def accurate_history(
+    solver: Solver, problem: Problem, designs: Designs, times: Floats, *, everywhere: bool = False
 ) -> History:
-    """Two solutions, one twice as fine, extrapolated. The error is that of the finer one by itself."""
-    envelope = Envelope.of(designs)
-    schemes = [Scheme.build(envelope, resolution), Scheme.build(envelope, resolution.halved())]
-    require_affordable(schemes[1])
+    """Within the tolerance at the skin, or `everywhere`, unless the back end's patience ends first."""
+    batch, tolerance = Batch.listing(designs), solver.tolerance
+    # The stepper is that of the scenario as it stands, so that it is the one that a sweep reports.
+    stepper, works = choose_stepper(solver, Problem(designs.scenario, designs.values), sample_of_list(batch))
+    scheme = Scheme(stepper, FIRST_AIM * tolerance, tolerance, split=2.0, work=works[stepper], folds_ends=False)
+    require_affordable(problem, stepper, solver.survey(problem, batch, scheme))
+    faces = slice(None) if everywhere else problem.watched
 
-    def solve(scheme: Scheme, on_cpu: bool = False) -> Floats:
-        on = solver.cpu if on_cpu else solver.backend
-        marched = solver.march(designs.moved(on.upload), scheme, FLOAT64, 0.0, on=on, positions=positions)
-        return _sample(scheme.plan, on.download(marched.history), times)
-
-    def solve_both() -> list[Floats]:
-        if solver.backend is solver.cpu:
-            return solver.map(solve, schemes)
-        both = [solve(scheme) for scheme in schemes]
-        if not np.allclose(both[0], solve(schemes[0], on_cpu=True), atol=0.2 * solver.tolerance, equal_nan=True):
-            raise BackendError("its temperatures differ from the CPU's, so they were not used")
-        return both
-
-    coarse, fine = solver.guarded(solve_both)
-    correction = (fine - coarse) / 3
-    error = float(np.abs(correction).max(initial=0.0)) * (1.5 if melts(designs.scenario) else 1.0)
-    return History(fine + correction + designs["initial_c"], resolution, error)
-
-
-def _sample(plan: Plan, kept: Floats, times: Floats) -> Floats:
-    """Interpolate within steps, on the parabolas that the running readings use."""
-    starts, lengths = plan.steps[:, START], plan.steps[:, LENGTH]
-    step = np.maximum(np.searchsorted(starts, times, "left") - 1, 0)
-    before = np.maximum(step - 1, 0)
-    x = ((times - starts[step]) / lengths[step])[:, None, None]
-    ratio = np.where(plan.steps[step, RESTART], 0.0, lengths[step] / lengths[before])[:, None, None]
-    rise = kept[step, 1] - kept[step, 0]
-    bend = bend_of(rise, kept[before, 1] - kept[before, 0], ratio)
-    return np.where(times[:, None, None] > 0, kept[step, 0] + x * (rise + (x - 1) * bend), 0.0)
+    rough = history(solver, problem, designs, times, scheme._replace(split=1.0))
+    while True:
+        work = GROWTH_A_RUNG[stepper] * rough.scheme.work
+        fine = history(solver, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
+        error_c = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
+        if not error_c > tolerance or GROWTH_A_RUNG[stepper] * fine.scheme.work > solver.patience:
+            return fine._replace(error_c=error_c)
+        rough = fine

@@ -1,32 +1,47 @@
-"""A back end, a tolerance and some threads: what every evaluation runs on."""
+"""A back end, a tolerance, a choice of stepper and some threads: what every evaluation runs on."""
 
-import math
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Self, TypeVar
+import logging
+from collections.abc import Callable
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from gpusweep import backends
 from gpusweep.arrays import Array, Floats
-from gpusweep.backends.base import Backend, Marched
-from gpusweep.errors import BackendError, InputError
-from gpusweep.model.designs import Designs
-from gpusweep.numerics.job import build_job
-from gpusweep.numerics.scheme import Scheme
+from gpusweep.backends.base import FLOAT64, Backend, Crew, DeviceError, DeviceRefusal, Job, compile_seconds
+from gpusweep.engine import cross_check
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.resolution import Scheme, resolution_for
+from gpusweep.errors import BackendError, InputError, suggest
+from gpusweep.kernel.inputs import SHAPE
+from gpusweep.kernel.march import Effort, March, Survey
+from gpusweep.kernel.readings import reading_rows
+from gpusweep.kernel.verdict import BAND, Hearing, Judge
+
+log = logging.getLogger(__name__)
 
 DEFAULT_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-5
-FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-# More than the sample on which the CPU checks a GPU.
-FEWEST_FOR_GPU = 64
+STEPPERS = ("auto", "explicit", "implicit")
+# A survey and a verdict of one design, in explicit cell updates.
+_SURVEY_WORK, _JUDGE_WORK = 300.0, 50.0
+# Who asks for the explicit stepper on a stiff stack is ready to wait for it.
+_FORCED_PATIENCE = 20.0
+# A mesh fits a GPU thread's registers if its slots times the bytes of a number are no more than this.
+_REGISTER_BYTES = 48
+# Designs outside the sample may need more slots than any in it.
+_SPARE_SLOTS = 1.25
+_NO_TIMES = np.zeros(0)
 
-_T = TypeVar("_T")
 _R = TypeVar("_R")
 
 
-def check_tolerance(tolerance: float) -> None:
+def check_options(backend: str, tolerance: float, stepper: str) -> None:
+    backends.check_name(backend)
     if not LEAST_TOLERANCE <= tolerance <= 10:
         raise InputError(f"tolerance must be from {LEAST_TOLERANCE:g} to 10 °C, not {tolerance:g}.")
+    if stepper not in STEPPERS:
+        raise InputError(f"unknown stepper '{stepper}'. {suggest(stepper, STEPPERS)}")
 
 
 def check_seed(seed: int) -> None:
@@ -34,83 +49,125 @@ def check_seed(seed: int) -> None:
         raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
 
 
-class Solver:
-    """Use it in a `with` block. Leaving the block, by Ctrl-C too, ends the time loops that still run."""
+class Marched(NamedTuple):
+    readings: Array
+    # (times · faces, designs)
+    history: Array
 
-    def __init__(self, backend: str, tolerance: float, work: float = 0.0, threads: int | None = None) -> None:
-        check_tolerance(tolerance)
-        self.tolerance = tolerance
-        self.backend = backends.select(backend, work)
-        # A handful of designs cannot fill a GPU, and a CPU's answer is also a check on it.
-        self.cpu = self.backend if self.backend.xp is np else backends.select("auto")
-        self._automatic, self._work = backend == "auto", work
-        self._stop = np.zeros(1, np.uint8)
-        self.threads = threads or self.cpu.workers
-        self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="gpusweep")
-        self._compile_s = {used: used.compile_s for used in (self.backend, self.cpu)}
+
+class Solver:
+    """Use it in a `with` block. Leaving the block, by Ctrl-C too, ends the kernels that still run."""
+
+    def __init__(self, backend: str, tolerance: float, stepper: str = "auto", threads: int | None = None) -> None:
+        check_options(backend, tolerance, stepper)
+        self.tolerance, self.stepper, self.automatic = tolerance, stepper, backend == "auto"
+        self._compile_s = compile_seconds()
+        # Plans are made on the CPU, which also takes the jobs that are too small for a GPU, and checks the others.
+        self.cpu = backends.fastest_cpu() if backend in ("auto", "cupy") else backends.load(backend)
+        self.backend = backends.load(backend).bound() if backend == "cupy" else self.cpu
+        self.crew = Crew(threads or self.cpu.workers)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop[0] = 1
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self.crew.dismiss()
 
     @property
     def compile_s(self) -> float:
-        return sum(backend.compile_s - before for backend, before in self._compile_s.items())
+        return compile_seconds() - self._compile_s
 
-    def map(self, function: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
-        """Even one item goes to the pool, so that the calling thread stays free to hear Ctrl-C."""
-        return list(self._pool.map(function, items))
-
-    def submit(self, function: Callable[..., _R], *arguments: Any) -> Future[_R]:
-        return self._pool.submit(function, *arguments)
+    @property
+    def patience(self) -> float:
+        """The most work that one refined solution of one design may take."""
+        return self.cpu.patience * (_FORCED_PATIENCE if self.stepper == "explicit" else 1.0)
 
     def guarded(self, task: Callable[[], _R]) -> _R:
         """Run a task. If a GPU that "auto" chose fails in it, drop the results and run it on the CPU."""
         try:
             return task()
-        except Exception as error:
-            # CuPy's errors, from its compiler to its driver, share no base class.
-            of_device = isinstance(error, BackendError) or type(error).__module__.startswith(("cupy", "cuda"))
-            if self.backend is self.cpu or not of_device:
-                raise
-            backends.reject(self.backend.name, error)
-        # This raises the reason, with advice, if the user asked for the GPU.
-        self.backend = backends.select("auto" if self._automatic else self.backend.name, self._work)
+        except DeviceRefusal as refusal:
+            if not self.automatic:
+                raise BackendError(f"The GPU cannot take this job: {refusal}. Use --backend auto.") from refusal
+            if self.backend is not self.cpu:
+                log.info("Not using cupy for this job: %s.", refusal)
+        except DeviceError as error:
+            backends.reject("cupy", error)
+            if not self.automatic:
+                raise backends.unusable("cupy") from error
+            backends.report("cupy")
+        self.backend = self.cpu
         return task()
+
+    def survey(self, problem: Problem, batch: Batch, scheme: Scheme) -> Effort:
+        sheet = self.cpu.sheet(Effort.rows(problem.segments), batch.designs, FLOAT64)
+        launch = problem.launch(batch, resolution_for(problem.form, scheme), FLOAT64, sheet, _NO_TIMES, sheet)
+        work = _SURVEY_WORK + len(problem.forcing.starts)
+        self.cpu.run(Job(Survey(problem.form), launch, batch.designs, FLOAT64, work), self.crew)
+        return Effort.of(sheet)
 
     def march(
         self,
-        designs: Designs,
+        problem: Problem,
+        batch: Batch,
         scheme: Scheme,
-        dtype: np.dtype[Any],
-        band: float,
         *,
         on: Backend,
-        positions: Sequence[float] | None = None,
+        times: Floats = _NO_TIMES,
+        progress: Callable[[int], None] | None = None,
     ) -> Marched:
-        """Solve designs whose values are already in the arrays of `on`."""
-        return on.march(build_job(on.xp, on.upload, designs, scheme, dtype, band, positions), self._stop)
+        """The sheets stay with the back end."""
+        precision = scheme.precision
+        readings = history = on.sheet(reading_rows(problem.form.watch), batch.designs, precision)
+        if len(times):
+            history = on.sheet(len(times) * (problem.segments + 1), batch.designs, precision, zeros=True)
+        launch = problem.launch(batch, resolution_for(problem.form, scheme), precision, readings, times, history)
+        kernel = March(problem.form, scheme.stepper, records=bool(len(times)))
+        job = Job(kernel, launch, batch.designs, precision, scheme.work, progress)
+        if on is self.cpu:
+            on.run(job, self.crew)
+            return Marched(readings, history)
 
-    def readings(self, designs: Designs, scheme: Scheme, dtype: np.dtype[Any], band: float) -> Floats:
-        """The same from the host to the host, on the CPU unless the designs are enough for a GPU."""
-        on = self.backend if designs.count >= FEWEST_FOR_GPU else self.cpu
+        # A GPU sets room aside for the mesh. A design that needs more fails, and is then solved again.
+        rooms = scheme.rooms or self.survey(problem, batch, scheme).rooms
+        if scheme.rooms and sum(rooms) * precision.itemsize <= _REGISTER_BYTES:
+            job = job._replace(kernel=kernel._replace(rooms=rooms), fixed=SHAPE)
+            launch = launch._replace(slot_room=sum(rooms) + 1)
+        else:
+            launch = launch._replace(slot_room=int(_SPARE_SLOTS * sum(rooms)) + 2)
+        on.run(job._replace(launch=launch), self.crew)
 
-        def solve(some: Designs) -> Array:
-            return on.download(self.march(some.moved(on.upload), scheme, dtype, band, on=on).readings)
+        checked = cross_check.checked_designs(batch.designs)
+        some, own = batch.take(checked), scheme.take(checked)
+        expected = self.march(problem, some, own, on=self.cpu, times=times)
+        found = on.gather(readings, range(len(expected.readings)), checked)
+        duration_s = some.values(problem.scenario, "duration_s")
+        cross_check.check_readings(problem.form.watch, found, expected.readings.astype(float), own.band_k, duration_s)
+        if len(times):
+            cross_check.check_history(
+                on.gather(history, range(len(expected.history)), checked), expected.history, own.band_k
+            )
+        return Marched(readings, history)
 
-        return np.concatenate(in_pieces(solve, designs), axis=1)
+    def readings(self, problem: Problem, batch: Batch, scheme: Scheme, *, on: Backend) -> Floats:
+        """The same from the host to the host."""
+        return np.asarray(on.download(self.march(problem, batch, scheme, on=on).readings), float)
 
+    def judge(self, problem: Problem, batch: Batch, readings: Array, band_k: float | Floats, *, on: Backend) -> Array:
+        """The sheets stay with the back end."""
+        results = on.sheet(problem.rules.rows, batch.designs, FLOAT64)
+        hearing = Hearing(problem.judges_inputs.numbers(batch, {BAND: band_k}, FLOAT64), readings, results)
+        if on.name != "cupy":
+            on.run(Job(Judge(problem.rules), hearing, batch.designs, FLOAT64, _JUDGE_WORK), self.crew)
+            return results
 
-def in_pieces(task: Callable[[Designs], _R], designs: Designs) -> list[_R]:
-    """A task's result for the designs or, if memory runs out, for each half of them."""
-    try:
-        return [task(designs)]
-    except MemoryError:
-        if designs.count <= 1:
-            raise BackendError("there is not enough memory for even one design") from None
-    # Outside the handler, whose traceback would keep the failed arrays alive.
-    middle = math.ceil(designs.count / 2)
-    return in_pieces(task, designs.take(slice(middle))) + in_pieces(task, designs.take(slice(middle, None)))
+        on.run(Job(Judge(problem.rules), hearing, batch.designs, FLOAT64, _JUDGE_WORK, fixed=SHAPE), self.crew)
+        checked = cross_check.checked_designs(batch.designs)
+        own = on.gather(readings, range(readings.shape[0]), checked)
+        expected = self.results(problem, batch.take(checked), own, band_k)
+        cross_check.check_rows("verdicts or columns", on.gather(results, range(len(expected)), checked), expected)
+        return results
+
+    def results(self, problem: Problem, batch: Batch, readings: Floats, band_k: float | Floats) -> Floats:
+        """`judge` from the host to the host. For a few designs, compiling it would take longer than NumPy does."""
+        return np.asarray(self.judge(problem, batch, readings, band_k, on=backends.load("numpy")))

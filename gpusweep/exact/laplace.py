@@ -34,21 +34,23 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike) -> Floats:
     if not np.all((times >= 0) & np.isfinite(times)):
         raise InputError("times must be finite and 0 or more.")
     initial = design["initial_c"]
-    forcing = Forcing.of(scenario, max(float(times.max(initial=0)), 1e-9))
+    forcing = Forcing.of(scenario)
 
     # Each interval opens with a step and a ramp, in the heat that a face at the initial temperature takes.
     values = forcing.values.copy()
     for index, side in enumerate(SIDES):
         values[:, 2 * index] += design.get(f"{side}.temperature_c") - initial
         values[:, 2 * index + 1] += design.get(f"{side}.flux_w_m2")
-    closing = values + forcing.slopes * forcing.lengths[:, None]
-    steps = values - np.vstack([np.zeros(4), closing[:-1]])
+    closing = values[:-1] + forcing.slopes[:-1] * np.diff(forcing.starts)[:, None]
+    steps = values - np.vstack([np.zeros(4), closing])
     ramps = np.diff(forcing.slopes, axis=0, prepend=0)
     to_heat = np.array([[design.film("outer"), 0], [1, 0], [0, design.film("inner")], [0, 1]])
 
     result = np.full(times.shape, initial)
     for start, step, ramp in zip(forcing.starts, steps @ to_heat, ramps @ to_heat, strict=True):
         later = times > start
+        if not later.any():
+            break
         age = (times[later] - start)[:, None]
         s = _CONTOUR / age
         image = sum(_response(design, s, side) * (step[side] / s + ramp[side] / s**2) for side in (0, 1))

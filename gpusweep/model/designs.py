@@ -1,27 +1,18 @@
 """A batch of designs: a scenario, and an array for each parameter in which they differ."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from gpusweep.arrays import Array, Value
 from gpusweep.errors import InputError
+from gpusweep.model.films import HELD_FILM, NATURAL, STEFAN_BOLTZMANN, WEAKEST_FILM, wind_film
 from gpusweep.model.parts import Face, Layer, Wind
-from gpusweep.model.scenario import Scenario, is_linear
-
-STEFAN_BOLTZMANN = 5.670374419e-8
-# Natural convection is h = NATURAL·|ΔT|^0.25.
-NATURAL = 2.38
-
-# A held face is a very strong film and an insulated one a very weak film. One formula then serves
-# every face, and both figures leave room for products in float32.
-HELD_FILM = 1e16
-WEAKEST_FILM = 1e-15
+from gpusweep.model.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Designs:
-    """Every quantity is a float if the designs share it, and else an array on the host or a device."""
+    """Every quantity is a float if the designs share it, and else an array."""
 
     scenario: Scenario
     values: Mapping[str, Array]
@@ -39,17 +30,6 @@ class Designs:
 
     def get(self, path: str, default: float = 0.0) -> Value:
         return self[path] if path in self.scenario.parameters else default
-
-    def take(self, index: Any) -> "Designs":
-        count = len(range(self.count)[index]) if isinstance(index, slice) else len(index)
-        return Designs(self.scenario, {path: x[index] for path, x in self.values.items()}, count)
-
-    def moved(self, move: Callable[[Array], Array]) -> "Designs":
-        return Designs(self.scenario, {path: move(x) for path, x in self.values.items()}, self.count)
-
-    @property
-    def linear(self) -> bool:
-        return is_linear(self.scenario) and not any(path.endswith(".emissivity") for path in self.values)
 
     def mass(self, layer: Layer) -> Value:
         """kg/m²."""
@@ -85,7 +65,7 @@ class Designs:
         """The part of a face's film coefficient that does not depend on temperature."""
         h = self.face(side).h
         if isinstance(h, Wind):
-            return 11.7 + 7 * self[f"{side}.h.wind_m_s"] ** 0.5
+            return wind_film(self[f"{side}.h.wind_m_s"])
         return HELD_FILM if h == "fixed" else self.get(f"{side}.h") + WEAKEST_FILM
 
     def natural(self, side: str) -> float:

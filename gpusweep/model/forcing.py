@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Mask
+from gpusweep.arrays import Floats
 from gpusweep.model.scenario import Scenario, time_tables
 
 
@@ -12,33 +12,30 @@ from gpusweep.model.scenario import Scenario, time_tables
 class Forcing:
     """Columns are outer temperature, outer flux, inner temperature and inner flux; 0 without a table."""
 
+    # The last interval never ends, and is level.
     starts: Floats
-    lengths: Floats
     values: Floats
     slopes: Floats
-    # Whether nothing changes within an interval.
-    level: Mask
     # The jump, and the change of slope, that opens each interval, as shares of a table's whole swing.
     jumps: Floats
     kinks: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, duration_s: float) -> "Forcing":
+    def of(cls, scenario: Scenario) -> "Forcing":
         tables = {i: table for i, table in enumerate(time_tables(scenario)) if table is not None}
-        times = np.array([0.0, duration_s])
+        starts = np.zeros(1)
         for table in tables.values():
-            times = np.union1d(times, table.x[(table.x > 0) & (table.x < duration_s)])
-        starts, lengths = times[:-1], times[1:] - times[:-1]
+            starts = np.union1d(starts, table.x[table.x > 0])
         values, slopes = np.zeros((2, len(starts), 4))
         jumps, kinks = np.zeros((2, len(starts)))
         for column, table in tables.items():
-            opening, closing = table.at(starts, "right"), table.at(times[1:], "left")
-            values[:, column], slopes[:, column] = opening, (closing - opening) / lengths
-            swing = np.ptp([opening, closing]) or np.inf
-            jumps[1:] = np.maximum(jumps[1:], np.abs(opening[1:] - closing[:-1]) / swing)
+            opening, closing = table.at(starts, "right"), table.at(starts[1:], "left")
+            values[:, column], slopes[:-1, column] = opening, (closing - opening[:-1]) / np.diff(starts)
+            swing = np.ptp(np.concatenate([opening, closing])) or np.inf
+            jumps[1:] = np.maximum(jumps[1:], np.abs(opening[1:] - closing) / swing)
             kinks[1:] = np.maximum(kinks[1:], np.abs(np.diff(slopes[:, column])) / swing)
         jumps[0] = 1.0
-        return cls(starts, lengths, values, slopes, np.abs(slopes).sum(axis=1) == 0, jumps, kinks)
+        return cls(starts, values, slopes, jumps, kinks)
 
     @property
     def quickest_s(self) -> float:

@@ -32,6 +32,8 @@ COLUMN_SWITCHES = {
     "first_below_s": "below_c",
     "burn_integral": "burn",
 }
+# Those that take a simulation to know.
+SIMULATED_COLUMNS = ("peak_c", "min_c", "final_c", *COLUMN_SWITCHES)
 
 
 def unit_of(column: str) -> str:

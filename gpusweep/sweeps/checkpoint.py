@@ -22,6 +22,7 @@ from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
 from gpusweep.model.scenario import plain_data
 from gpusweep.sweeps.chunk import NUMBER, Chunk, SweepSpec
+from gpusweep.sweeps.feasibility import FeasibilityMap
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class Checkpoint:
         self.folder, self.spec = folder, spec
         self._fingerprint = fingerprint(spec)
         self._names = [*spec.scenario.columns, NUMBER]
+        self._map = FeasibilityMap(spec.scenario)
 
     def _path(self, index: int) -> Path:
         return self.folder / f"chunk-{index:08d}.npz"
@@ -52,7 +54,11 @@ class Checkpoint:
 
     def save(self, chunk: Chunk) -> None:
         header = {key: getattr(chunk, key) for key in _HEADER} | {"fingerprint": self._fingerprint}
-        arrays = {"header": np.array(json.dumps(header)), "verdicts": chunk.verdicts}
+        arrays = {
+            "header": np.array(json.dumps(header)),
+            "verdicts": chunk.verdicts,
+            "stepper": np.array(chunk.stepper),
+        }
         for table in _TABLES:
             arrays |= {f"{table}{i}": getattr(chunk, table)[name] for i, name in enumerate(self._names)}
         with replacing(self._path(chunk.index)) as partial, partial.open("wb") as file:
@@ -67,7 +73,10 @@ class Checkpoint:
                     table: {name: arrays[f"{table}{i}"] for i, name in enumerate(self._names)} for table in _TABLES
                 }
                 if header.pop("fingerprint") == self._fingerprint and header["index"] == index:
-                    return Chunk(**header, **tables, verdicts=arrays["verdicts"])
+                    # The first release had only the explicit stepper, and wrote none.
+                    stepper, verdicts = str(arrays.get("stepper", "explicit")), arrays["verdicts"]
+                    passed = self._map.counted(self.spec.span(index).start + np.flatnonzero(np.unpackbits(verdicts)))
+                    return Chunk(**header, **tables, stepper=stepper, verdicts=verdicts, passed=passed)
         except Exception:  # Damage surfaces as any of a dozen errors of zipfile, NumPy and json.
             log.debug("Cannot read %s", self._path(index), exc_info=True)
         log.warning("%s is damaged, so it is computed again.", self._path(index))
@@ -75,7 +84,9 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(where: str | os.PathLike[str], spec: SweepSpec, backend: str | None) -> Iterator[Checkpoint]:
+def open_checkpoint(
+    where: str | os.PathLike[str], spec: SweepSpec, backend: str | None, *, automatic: bool
+) -> Iterator[Checkpoint]:
     """Claim a folder. A sweep that resumes takes over the chunk size that it began with."""
     folder = writable_folder(where)
     # The system drops this lock when its process dies, so a crash leaves none behind.
@@ -86,13 +97,14 @@ def open_checkpoint(where: str | os.PathLike[str], spec: SweepSpec, backend: str
         raise InputError(f"{folder}: another run is using this checkpoint. Wait, or choose another folder.") from None
     try:
         if (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz")):
-            spec = _resumed(folder, spec, backend)
+            spec = _resumed(folder, spec, None if automatic else backend)
         else:
             manifest = {
                 "format_version": FORMAT_VERSION,
                 "fingerprint": fingerprint(spec),
                 "chunk_size": spec.chunk_size,
                 "backend": backend,
+                "stepper": spec.stepper,
                 "scenario": spec.scenario.name,
                 "designs": spec.scenario.design_count,
                 "written_by": gpusweep.__version__,
@@ -123,6 +135,12 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> SweepSpec:
         raise InputError(
             f"{folder}: this checkpoint belongs to a different sweep: the scenario, the tolerance or the rows "
             "to keep have changed. Repeat the first command, or choose another folder. Nothing was overwritten."
+        )
+    # The first release wrote no stepper, and its chunks suit any.
+    if manifest.get("stepper", spec.stepper) != spec.stepper:
+        raise InputError(
+            f"{folder}: this checkpoint was started with --stepper {manifest['stepper']}, not {spec.stepper}. "
+            "Resume with that, or choose another folder."
         )
     if None not in (backend, stored_backend) and backend != stored_backend:
         raise InputError(

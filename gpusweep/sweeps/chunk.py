@@ -1,24 +1,43 @@
 """A run of consecutive designs: the unit that is solved, stored, and sent across a cluster."""
 
-from collections.abc import Callable
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusweep.arrays import Floats, Indices
+from gpusweep.backends.base import wait_for
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.passes import FirstPass, first_pass
+from gpusweep.engine.plan import Plan
+from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
+from gpusweep.kernel.readings import reading_rows
+from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import Scenario
-from gpusweep.sweeps.evaluate import evaluate
-from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, nearest_miss_of, take_rows
-from gpusweep.sweeps.space import designs_at
+from gpusweep.sweeps.evaluate import Refinement, rows_of
+from gpusweep.sweeps.feasibility import FeasibilityMap
+from gpusweep.sweeps.frontier import Rows, leaders_of, take_rows
+from gpusweep.sweeps.shortlist import shortlist, tally_rows
 
 Keep = Literal["all", "feasible", "frontier"]
 
 # The column that holds a design's number. No path or derived column can have this name.
 NUMBER = "\tnumber"
-PREVIEW_ROWS = 20_000
+# Plots show every design of a sweep up to the first size, and else about the second number of them.
+_WHOLE_PREVIEW, _PREVIEW_ROWS = 20_000, 5_000
 MOST_LISTED = 1000
+# On the CPU a chunk is a second or two of work, but large enough to outweigh settling its close calls.
+_CHUNK_WORK, _SMALLEST_CHUNK = 4e9, 2**11
+# A GPU needs about this many times the work to be kept busy.
+_GPU_CHUNK_FACTOR = 16
+_IN_FLIGHT = 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +48,7 @@ class SweepSpec:
     tolerance: float
     keep: Keep
     chunk_size: int
+    stepper: str
 
     @property
     def chunks(self) -> int:
@@ -42,6 +62,7 @@ class SweepSpec:
 class Chunk:
     index: int
     backend: str
+    stepper: str
     feasible: int
     unsettled: int
     failed: int
@@ -50,6 +71,8 @@ class Chunk:
     error_c: float
     # One bit a design.
     verdicts: NDArray[np.uint8]
+    # By cell of the feasibility map, how many designs are feasible.
+    passed: Indices
     # The rows that the table keeps.
     rows: Rows
     # The frontier and the best design or, if nothing is feasible, the nearest miss.
@@ -60,31 +83,117 @@ class Chunk:
     preview: Rows
 
 
-def solve_chunk(solver: Solver, spec: SweepSpec, index: int, advance: Callable[[int], None] | None = None) -> Chunk:
-    scenario, span = spec.scenario, spec.span(index)
-    numbers = np.arange(span.start, span.stop)
-    result = evaluate(solver, designs_at(scenario, numbers), "frontier", advance)
-    rows = result.rows | {NUMBER: numbers}
-    feasible = np.flatnonzero(rows["feasible"])
-    failed = np.isnan(rows["final_c"])
+def chunk_size(solver: Solver, problem: Problem, plan: Plan) -> int:
+    work = _CHUNK_WORK * (1 if solver.backend is solver.cpu else _GPU_CHUNK_FACTOR)
+    bytes_a_design = 8 * (problem.rules.rows + reading_rows(problem.form.watch) + 2)
+    largest = solver.guarded(lambda: solver.backend.largest_chunk(bytes_a_design))
+    return min(max(1 << max(0, int(math.log2(work / plan.work))), _SMALLEST_CHUNK), largest)
 
-    if result.feasible:
-        leaders = np.union1d(frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible))
-    else:
-        leaders = nearest_miss_of(scenario, rows)
-    stride = -(-scenario.design_count // PREVIEW_ROWS)
-    return Chunk(
-        index=index,
-        backend=solver.backend.name,
-        feasible=result.feasible,
-        unsettled=int(result.unsettled.sum()),
-        failed=int(failed.sum()),
-        refined=result.refined,
-        cell_updates=result.cell_updates,
-        error_c=result.error_c,
-        verdicts=np.packbits(rows["feasible"]),
-        rows=rows if spec.keep == "all" else take_rows(rows, feasible[: None if spec.keep == "feasible" else 0]),
-        leaders=take_rows(rows, leaders),
-        doubtful=take_rows(rows, np.flatnonzero(result.unsettled | failed)[:MOST_LISTED]),
-        preview=rows if stride == 1 else take_rows(rows, np.arange(-span.start % stride, len(span), stride)),
-    )
+
+class ChunkSolver:
+    def __init__(self, solver: Solver, spec: SweepSpec, problem: Problem, plan: Plan) -> None:
+        self.solver, self.spec, self.problem, self.plan = solver, spec, problem, plan
+        self._map = FeasibilityMap(spec.scenario)
+
+    def solve_in_order(self, indices: Iterable[int], progress: Callable[[int], None]) -> Iterator[Chunk]:
+        """The next chunk's kernels run while the host finishes one, and while the caller stores it.
+
+        `progress` is told, from any thread, up to which design number the sweep has got.
+        """
+
+        def solve(index: int) -> Chunk:
+            return self.solve(index, lambda done: progress(self.spec.span(index).start + done))
+
+        # NumPy holds the interpreter's lock, so its chunks gain nothing from overlapping.
+        if self.spec.chunks == 1 or self.solver.cpu.name == "numpy":
+            yield from map(solve, indices)
+            return
+        pool, waiting = ThreadPoolExecutor(_IN_FLIGHT, thread_name_prefix="gpusweep-chunk"), iter(indices)
+        flying = deque(pool.submit(solve, index) for index in islice(waiting, _IN_FLIGHT))
+        try:
+            while flying:
+                wait_for([flying[0]])
+                chunk = flying.popleft().result()
+                flying.extend(pool.submit(solve, index) for index in islice(waiting, 1))
+                yield chunk
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def solve(self, index: int, progress: Callable[[int], None] | None = None) -> Chunk:
+        """`progress` is told how many of the chunk's designs are done."""
+        return self.solver.guarded(lambda: self._solve(index, progress))
+
+    def _solve(self, index: int, progress: Callable[[int], None] | None) -> Chunk:
+        scenario, rules, span = self.spec.scenario, self.problem.rules, self.spec.span(index)
+        batch = Batch.of_grid(scenario, span)
+        batch = batch._replace(axes={**batch.axes, **self._map.inputs(span)})
+        first = first_pass(self.solver, self.problem, batch, self.plan, progress)
+        totals = first.on.totals(first.results, tally_rows(self.problem), self._map.cells)
+
+        listed = shortlist(self.solver, self.problem, first, totals)
+        results = first.on.gather(first.results, range(rules.rows), listed)
+        outcome = rules.outcome(results)
+        before = outcome.verdict == FEASIBLE
+        refined = Refinement(self.solver, self.problem, self.plan, batch.take(listed), results).run("frontier")
+        rows = rows_of(rules, results) | {NUMBER: span.start + listed}
+
+        # The reduction saw the first pass, so bring its totals up to date.
+        changed = np.flatnonzero(before != rows["feasible"])
+        gains = np.where(before[changed], -1, 1)
+        np.bitwise_xor.at(totals.bits, listed[changed] // 8, (128 >> listed[changed] % 8).astype(np.uint8))
+        np.add.at(totals.passed, outcome.cell[changed].astype(np.intp), gains)
+        fetch = _Fetcher(self.problem, first, span, listed[refined], results[:, refined])
+        table = self._kept(fetch, totals.bits)
+        return Chunk(
+            index=index,
+            backend=self.solver.backend.name,
+            stepper=first.stepper,
+            feasible=totals.verdicts[int(FEASIBLE)] + int(gains.sum()),
+            unsettled=int((outcome.verdict == UNSETTLED).sum()),
+            failed=int((outcome.verdict == FAILED).sum()),
+            refined=int(refined.sum()),
+            cell_updates=int(np.nan_to_num(totals.cell_updates)),
+            error_c=first.error_c,
+            verdicts=totals.bits,
+            passed=totals.passed,
+            rows=table,
+            leaders=take_rows(rows, leaders_of(scenario, rows)),
+            doubtful=take_rows(rows, np.flatnonzero(outcome.verdict >= UNSETTLED)[:MOST_LISTED]),
+            preview=self._preview(fetch, table),
+        )
+
+    def _kept(self, fetch: "_Fetcher", bits: NDArray[np.uint8]) -> Rows:
+        if self.spec.keep == "all":
+            return fetch.whole()
+        return fetch.some(np.flatnonzero(np.unpackbits(bits)) if self.spec.keep == "feasible" else np.zeros(0, np.intp))
+
+    def _preview(self, fetch: "_Fetcher", table: Rows) -> Rows:
+        count = self.spec.scenario.design_count
+        stride = 1 if count <= _WHOLE_PREVIEW else count // _PREVIEW_ROWS | 1
+        chosen = np.arange(-fetch.span.start % stride, len(fetch.span), stride)
+        if self.spec.keep != "all":
+            return fetch.some(chosen)
+        return table if stride == 1 else take_rows(table, chosen)
+
+
+@dataclass(frozen=True)
+class _Fetcher:
+    """Rows from the first pass, except for the designs that have been solved again."""
+
+    problem: Problem
+    first: FirstPass
+    span: range
+    refined: Indices
+    refined_results: Floats
+
+    def whole(self) -> Rows:
+        results = self.first.on.download(self.first.results)
+        results[:, self.refined] = self.refined_results
+        return rows_of(self.problem.rules, results) | {NUMBER: np.arange(self.span.start, self.span.stop)}
+
+    def some(self, indices: Indices) -> Rows:
+        rules = self.problem.rules
+        results = self.first.on.gather(self.first.results, range(len(rules.columns) + 1), indices)
+        _, own, theirs = np.intersect1d(indices, self.refined, assume_unique=True, return_indices=True)
+        results[:, own] = self.refined_results[: len(results), theirs]
+        return rows_of(rules, results) | {NUMBER: self.span.start + indices}

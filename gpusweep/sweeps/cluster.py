@@ -9,10 +9,13 @@ from itertools import islice
 from typing import Any
 
 import gpusweep
+from gpusweep import backends
 from gpusweep.backends.base import usable_cores
+from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
+from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import BackendError, GpusweepError, InputError
-from gpusweep.sweeps.chunk import Chunk, SweepSpec, solve_chunk
+from gpusweep.sweeps.chunk import Chunk, ChunkSolver, SweepSpec
 
 log = logging.getLogger(__name__)
 
@@ -84,23 +87,29 @@ def worker_threads(client: Any) -> int:
     return int(threads)
 
 
-def _solve_on_worker(version: str, spec: SweepSpec, index: int, backend: str, work: float) -> Chunk:
+def _solve_on_worker(version: str, spec: SweepSpec, index: int, backend: str, plan: Plan) -> Chunk:
     # A worker may have joined after the first check.
     _require_version("A worker", gpusweep.__version__, version)
     # Dask already runs a task on each of the worker's threads.
-    with Solver(backend, spec.tolerance, work, threads=1) as solver:
-        return solve_chunk(solver, spec, index)
+    with Solver(backend, spec.tolerance, spec.stepper, threads=1) as solver:
+        problem = Problem(spec.scenario, spec.scenario.swept)
+        # The cluster is there for a large job, so each worker takes its GPU if it has one.
+        if (
+            backend == "auto"
+            and plan.work * spec.scenario.design_count >= WORTH_A_TRIAL
+            and (gpu := backends.usable("cupy"))
+        ):
+            solver.backend = gpu.bound()
+        return ChunkSolver(solver, spec, problem, plan).solve(index)
 
 
-def solve_on_cluster(
-    client: Any, spec: SweepSpec, indices: Iterable[int], backend: str, work: float
-) -> Iterator[Chunk]:
+def solve_on_cluster(client: Any, spec: SweepSpec, indices: Iterable[int], backend: str, plan: Plan) -> Iterator[Chunk]:
     """Chunks in order, with at most two a worker thread in flight. Dask repeats those of a lost worker."""
     waiting, flying = iter(indices), deque[Any]()
     try:
         while True:
             for index in islice(waiting, max(0, 2 * worker_threads(client) - len(flying))):
-                arguments = (gpusweep.__version__, spec, index, backend, work)
+                arguments = (gpusweep.__version__, spec, index, backend, plan)
                 flying.append(client.submit(_solve_on_worker, *arguments, pure=False, priority=-index))
             if not flying:
                 return

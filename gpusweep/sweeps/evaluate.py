@@ -1,119 +1,112 @@
-"""A batch of designs in, their result columns and verdicts out. Every command comes down to this."""
+"""From a first pass to rows that can be relied on: close calls are settled, and the winners solved with care."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices, Mask
-from gpusweep.backends.base import FEASIBLE, UNSETTLED, judge_on_host
-from gpusweep.engine.accuracy import Group
-from gpusweep.engine.columns import HIGH, LOW, MID, Columns, against_limits, all_columns
-from gpusweep.engine.first_pass import BATCH_WORK, FirstPass
-from gpusweep.engine.settle import settle
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.passes import first_pass, settle
+from gpusweep.engine.plan import Plan, make_plan
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
+from gpusweep.engine.trial import choose_backend
+from gpusweep.kernel.verdict import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Interval, Rules, all_columns
 from gpusweep.model.designs import Designs
-from gpusweep.model.scenario import best_goal
+from gpusweep.model.goals import SIMULATED_COLUMNS
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of
 
 # What is solved again after the first pass. Each choice adds to the one before: the close verdicts,
 # the best design, and the frontier.
 Refine = Literal["nothing", "verdicts", "best", "frontier"]
 
-_ROUNDS, _MOST_LEADING = 4, 4
+# Shares of the tolerance: for a design that is solved again, and for the best, whose digits a user reads.
+_AGAIN, _LEADING = 1 / 4, 1 / 40
+# A melting front converges too slowly for more digits to be worth their time.
+_AGAIN_IF_MELTING = 1.0
+# Solving a winner again can make another design a winner. It seldom happens twice.
+_ROUNDS = 4
+# How many close calls that would be the best are treated as the best from the start, which saves a round.
+_MOST_LEADING = 4
 _MOST_CONTENDERS = {"best": 8, "frontier": 256}
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    # The scenario's columns. A crossing that never happens is infinite.
-    rows: Rows
-    feasible: int
-    # Too close to a limit to call, and so counted as infeasible.
-    unsettled: Mask
-    refined: int
-    cell_updates: int
-    # The largest error that the check of the first pass found.
-    error_c: float
+def rows_of(rules: Rules, results: Floats) -> Rows:
+    """From the judge's sheet, down to its verdicts at least. A crossing that never happens is infinite."""
+    return dict(zip(rules.columns, results, strict=False)) | {"feasible": results[len(rules.columns)] == FEASIBLE}
 
 
-def evaluate(
-    solver: Solver, designs: Designs, refine: Refine = "verdicts", advance: Callable[[int], None] | None = None
-) -> Evaluation:
-    """`advance` is told, from any thread, how many more designs have been through the first pass."""
-    return solver.guarded(lambda: _Refinement(solver, designs, FirstPass(solver, designs, advance)).run(refine))
+@dataclass
+class Refinement:
+    solver: Solver
+    problem: Problem
+    plan: Plan
+    batch: Batch
+    # The judge's sheet for the batch, on the host. It is changed in place.
+    results: Floats
 
-
-class _Refinement:
-    def __init__(self, solver: Solver, designs: Designs, first: FirstPass) -> None:
-        self.solver, self.designs, self.first = solver, designs, first
-        self.values, self.verdicts, self.feasible = first.values, first.verdicts, first.feasible
-        self.columns = all_columns(np, designs, self.values)
-        # The leading designs are the ones that a user reads, so they are solved with more care.
-        self.refined, self.leading = np.zeros((2, designs.count), bool)
-
-    def run(self, refine: Refine) -> Evaluation:
-        if refine == "nothing":
-            computed: Columns = {name: (mid, mid, mid) for name, (_, mid, _) in self.columns.items()}
-            self.verdicts, self.feasible, _ = judge_on_host(*against_limits(np, self.designs, computed))
-        for _ in range(0 if refine == "nothing" else _ROUNDS):
-            wanted = self.verdicts == UNSETTLED
+    def run(self, refine: Refine) -> Mask:
+        """Returns which designs were solved again."""
+        outcome, tolerance = self.problem.rules.outcome(self.results), self.solver.tolerance
+        again, leading = (_AGAIN_IF_MELTING,) * 2 if self.problem.form.melts else (_AGAIN, _LEADING)
+        reached = np.full(self.batch.designs, np.inf)
+        for _ in range(_ROUNDS):
+            # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's room for it.
+            wanted = np.where(outcome.verdict >= (FAILED if refine == "nothing" else UNSETTLED), again, np.inf)
             if refine in _MOST_CONTENDERS:
-                wanted[self._winners(refine)] = True
-            chosen = np.flatnonzero(wanted & ~self.refined)
+                winners, leaders = self._winners(refine)
+                wanted[winners], wanted[leaders] = again, leading
+            chosen = np.flatnonzero(wanted < reached)
             if not chosen.size:
                 break
-            self._settle(chosen)
-        error_c = max((group.error_c for group in self.first.groups), default=0.0)
-        unsettled, refined = self.verdicts == UNSETTLED, int(self.refined.sum())
-        return Evaluation(self._rows(), self.feasible, unsettled, refined, self.first.cell_updates, error_c)
+            reached[chosen] = wanted[chosen]
+            some = self.batch.take(chosen)
+            self.results[:, chosen] = settle(self.solver, self.problem, some, self.plan, tolerance * wanted[chosen])
+        return np.asarray(np.isfinite(reached))
 
-    def _rows(self) -> Rows:
-        names = dict.fromkeys([*self.designs.values, *self.designs.scenario.columns[:-1]])
-        return {name: self._column(name, MID) for name in names} | {"feasible": self.verdicts == FEASIBLE}
+    def _winners(self, refine: Refine) -> tuple[Indices, Indices]:
+        """Those that may beat the best design within their error, and perhaps the frontier; and the best design."""
+        scenario, rules = self.problem.scenario, self.problem.rules
+        rows, outcome = rows_of(rules, self.results), rules.outcome(self.results)
+        feasible, least_cost = np.flatnonzero(rows["feasible"]), outcome.least_cost
+        to_beat = np.fmin.reduce(outcome.most_cost[feasible], initial=np.inf)
 
-    def _column(self, name: str, end: int) -> Floats:
-        value = self.columns[name][end]
-        return np.full(self.designs.count, value) if isinstance(value, float) else value
+        def cheapest(among: Mask, count: int) -> Indices:
+            indices = np.flatnonzero(among & (least_cost <= to_beat))
+            return indices[np.argsort(least_cost[indices], kind="stable")[:count]]
 
-    def _winners(self, refine: Refine) -> Indices:
-        """The best design, those that may beat it within the error, and perhaps the frontier."""
-        scenario, rows = self.designs.scenario, self._rows()
-        feasible, (column, sign) = np.flatnonzero(rows["feasible"]), best_goal(scenario)
-        at_best, likely, at_worst = (
-            sign * self._column(column, end)[feasible] for end in (LOW, MID, HIGH)[:: int(sign)]
-        )
-        close = np.flatnonzero((at_best <= self.first.least_cost) & (at_best < at_worst))
-        contenders = feasible[close[np.argsort(likely[close], kind="stable")[: _MOST_CONTENDERS[refine]]]]
+        contenders = cheapest(rows["feasible"] & (least_cost < outcome.most_cost), _MOST_CONTENDERS[refine])
+        if refine == "frontier":
+            contenders = np.concatenate([contenders, frontier_of(scenario, rows, feasible)])
         best = best_of(scenario, rows, feasible)
-        self.leading[best] = True
-        # The few that would be the best if they turn out to be feasible.
-        unsettled = np.flatnonzero(self.verdicts == UNSETTLED)
-        costs = sign * self._column(column, MID)[unsettled]
-        self.leading[unsettled[np.argsort(costs, kind="stable")[:_MOST_LEADING]]] = True
-        return np.concatenate(
-            [best, contenders, frontier_of(scenario, rows, feasible) if refine == "frontier" else best]
-        )
+        return contenders, np.concatenate([best, cheapest(outcome.verdict == UNSETTLED, _MOST_LEADING)])
 
-    def _settle(self, chosen: Indices) -> None:
-        solver, on_cpu = self.solver, self.solver.backend is self.solver.cpu
-        self.refined[chosen] = True
-        is_chosen, batches = np.zeros(self.designs.count, bool), []
-        is_chosen[chosen] = True
-        for group in self.first.groups:
-            own, size = group.members[is_chosen[group.members]], solver.backend.batch_size(len(group.finer.mesh.nodes))
-            size = min(size, max(8, int(BATCH_WORK / 4 / group.finer.work))) if on_cpu else size
-            batches += [(group, own[start : start + size]) for start in range(0, len(own), size)]
 
-        def solve(batch: tuple[Group, Indices]) -> tuple[Floats, Indices]:
-            group, own = batch
-            return settle(solver, self.designs.take(own), group, self.values[MID][:, own], self.leading[own])
+def evaluate(solver: Solver, designs: Designs, refine: Refine = "verdicts") -> Rows:
+    """The rows of any list of designs. Every analysis comes down to this."""
+    problem, batch = Problem(designs.scenario, designs.values), Batch.listing(designs)
+    sample = sample_of_list(batch)
+    plan = make_plan(solver, problem, sample)
+    choose_backend(solver, problem, sample, plan)
 
-        self.feasible -= int((self.verdicts[chosen] == FEASIBLE).sum())
-        for (_, own), settled in zip(
-            batches, solver.map(solve, batches) if on_cpu else map(solve, batches), strict=True
-        ):
-            self.values[:, :, own], self.verdicts[own] = settled
-        self.feasible += int((self.verdicts[chosen] == FEASIBLE).sum())
-        self.columns = all_columns(np, self.designs, self.values)
+    def attempt() -> Rows:
+        first = first_pass(solver, problem, batch, plan)
+        results = first.on.download(first.results)
+        Refinement(solver, problem, plan, batch, results).run(refine)
+        if refine == "nothing":
+            return rows_of(problem.rules, results) | {"feasible": problem.rules.outcome(results).violation <= ROUNDING}
+        return rows_of(problem.rules, results)
+
+    return solver.guarded(attempt)
+
+
+def cost_before_solving(designs: Designs) -> Floats:
+    """The best-design objective, to be minimised. NaN if it takes a simulation to know."""
+    rules = Problem(designs.scenario, designs.values).rules
+    parameters = {path: designs[path] for path in designs.scenario.parameters}
+    unknown = dict.fromkeys(SIMULATED_COLUMNS, Interval.exact(np.nan))
+    return np.broadcast_to(
+        rules.goal.sign * all_columns(rules, parameters, unknown)[rules.goal.column].value, designs.count
+    )

@@ -3,9 +3,10 @@
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices
+from gpusweep.engine import batch
+from gpusweep.kernel.verdict import MAP_AXES
 from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.model.values import Range, Sweep, values_at
-from gpusweep.sweeps.space import positions_at
 
 MOST_BINS = 300
 
@@ -46,14 +47,33 @@ class FeasibilityMap:
         self.hidden = ranked[2:]
         self._passed = np.zeros(int(np.prod([axis.bins for axis in self.axes])), np.int64)
 
+    @property
+    def cells(self) -> int:
+        return len(self._passed)
+
     def cells_of(self, numbers: Indices) -> tuple[Indices, ...]:
-        positions = positions_at(self.scenario, numbers)
+        shape = [len(sweep) for sweep in self.scenario.swept.values()]
+        positions = dict(zip(self.scenario.swept, np.unravel_index(numbers, shape) if shape else (), strict=True))
         return tuple(axis.bin_of(positions[axis.path]) for axis in self.axes)
 
-    def add(self, feasible_numbers: Indices) -> None:
-        if self.axes:
-            cells = np.ravel_multi_index(self.cells_of(feasible_numbers), [axis.bins for axis in self.axes])
-            self._passed += np.bincount(cells, minlength=len(self._passed))
+    def inputs(self, numbers: range) -> dict[str, batch.Axis]:
+        """What adds up to the cell of each of these designs, for the judge."""
+        positions, inputs, step = batch.grid_positions(self.scenario, numbers), {}, 1
+        for name, axis in zip(MAP_AXES, reversed(self.axes), strict=False):
+            own = positions[axis.path]
+            inputs[name] = own._replace(values=float(step) * axis.bin_of(own.values))
+            step *= axis.bins
+        return inputs
+
+    def counted(self, feasible_numbers: Indices) -> Indices:
+        """By cell, how many of these designs lie in it."""
+        if not self.axes:
+            return np.array([len(feasible_numbers)])
+        cells = np.ravel_multi_index(self.cells_of(feasible_numbers), [axis.bins for axis in self.axes])
+        return np.bincount(cells, minlength=self.cells)
+
+    def add(self, passed: Indices) -> None:
+        self._passed += passed
 
     @property
     def exact(self) -> bool:

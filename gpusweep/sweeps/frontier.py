@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusweep.arrays import Array, Floats, Indices
+from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
-from gpusweep.model.goals import Goal, unit_of
+from gpusweep.kernel.verdict import violation
+from gpusweep.model.goals import Goal
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
-from gpusweep.model.values import extent
 
 # Columns of equal length, by name.
 Rows: TypeAlias = dict[str, Array]
@@ -114,16 +115,17 @@ def ranking(scenario: Scenario, rows: Rows) -> Indices:
 
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
-    worst = np.full(len(rows["feasible"]), -np.inf)
-    for name, limit in scenario.limits.items():
-        # A temperature's limit is as large as the change that it allows.
-        origin = extent(scenario.initial_c)[0] if unit_of(name) == "°C" else 0.0
-        for bound, sign in ((limit.min, -1), (limit.max, 1)):
-            if bound is not None:
-                excess = sign * (column_of(scenario, rows, name) - bound) / (abs(bound - origin) or 1.0)
-                worst = np.maximum(worst, excess)
-    return np.where(np.isnan(worst + 0 * rows["final_c"]), np.inf, worst)
+    worst = violation(bounds_of(scenario), lambda name: column_of(scenario, rows, name))
+    return np.broadcast_to(worst, len(rows["feasible"]))
 
 
 def nearest_miss_of(scenario: Scenario, rows: Rows) -> Indices:
     return pareto_front(violations(scenario, rows)[:, None], rows["mass_kg"])
+
+
+def leaders_of(scenario: Scenario, rows: Rows) -> Indices:
+    """The frontier and the best design or, if nothing is feasible, the nearest miss."""
+    feasible = np.flatnonzero(rows["feasible"])
+    if not feasible.size:
+        return nearest_miss_of(scenario, rows)
+    return np.union1d(frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible))

@@ -13,7 +13,7 @@ from gpusweep.errors import GpusweepError
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.chunk import MOST_LISTED, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap
-from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, join_rows, nearest_miss_of, take_rows
+from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, join_rows, leaders_of, take_rows
 from gpusweep.sweeps.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
 
 
@@ -21,7 +21,7 @@ from gpusweep.sweeps.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
 class SweepStats:
     # Wall time, without compile_s.
     solve_s: float = 0.0
-    # Compiling kernels, or loading them from a cache.
+    # Compiling kernels.
     compile_s: float = 0.0
     # In the first pass.
     cell_updates: int = 0
@@ -34,6 +34,8 @@ class SweepStats:
     error_c: float = 0.0
     chunks: int = 0
     resumed_chunks: int = 0
+    # That of the first pass: "explicit", "implicit" or "mixed".
+    stepper: str = ""
 
 
 class Tally:
@@ -50,7 +52,7 @@ class Tally:
         self.doubtful: Rows = {}
 
     def add(self, chunk: Chunk) -> None:
-        scenario, stats, span = self.spec.scenario, self.stats, self.spec.span(chunk.index)
+        scenario, stats = self.spec.scenario, self.stats
         self.feasible += chunk.feasible
         self.backends.add(chunk.backend)
         stats.chunks += 1
@@ -59,7 +61,8 @@ class Tally:
         stats.unsettled += chunk.unsettled
         stats.failed += chunk.failed
         stats.error_c = max(stats.error_c, chunk.error_c)
-        self.map.add(span.start + np.flatnonzero(np.unpackbits(chunk.verdicts)))
+        stats.stepper = chunk.stepper if stats.stepper in ("", chunk.stepper) else "mixed"
+        self.map.add(chunk.passed)
         self.preview.append(chunk.preview)
         if self.spec.keep != "frontier":
             self.store.add(chunk.rows)
@@ -69,9 +72,7 @@ class Tally:
             return
         self.doubtful = take_rows(join_rows([self.doubtful, chunk.doubtful]), slice(MOST_LISTED))
         rows = join_rows([self.leaders, chunk.leaders])
-        feasible = np.flatnonzero(rows["feasible"])
-        winners = np.union1d(frontier_of(scenario, rows, feasible), best_of(scenario, rows, feasible))
-        self.leaders = take_rows(rows, winners if feasible.size else nearest_miss_of(scenario, rows))
+        self.leaders = take_rows(rows, leaders_of(scenario, rows))
 
     def winners(self, pick: Callable[[Scenario, Rows, Any], Any]) -> Rows:
         feasible = np.flatnonzero(self.leaders["feasible"])

@@ -12,27 +12,23 @@ from pathlib import Path
 from typing import Any, get_args
 
 from gpusweep import backends
-from gpusweep.backends.base import CORE_SPEED
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_tolerance
+from gpusweep.engine.plan import make_plan
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.sample import sample_of_grid
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
+from gpusweep.engine.trial import choose_backend
 from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
-from gpusweep.model.scenario import Scenario, is_linear
-from gpusweep.sweeps.chunk import Chunk, Keep, SweepSpec, solve_chunk
+from gpusweep.model.scenario import Scenario
+from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
 from gpusweep.sweeps.frontier import frontier_of
 from gpusweep.sweeps.result import SweepResult, Tally
-from gpusweep.sweeps.space import typical_work
 from gpusweep.sweeps.table import TableStore
 
 log = logging.getLogger(__name__)
 
 MOST_DESIGNS = 10**15
 _MOST_SECONDS = 86_400
-# A chunk is about a second of work, but large enough to outweigh the choice of its resolution.
-_CHUNK_WORK, _SMALLEST_CHUNK, _LARGEST_CHUNK, _GPU_CHUNK_FACTOR = 8e9, 2**11, 2**17, 8
-# A linear sweep of so few designs is one chunk, and is over before an estimate would pay.
-_FEW_DESIGNS = 2**14
-# Verdicts, tables and merging, for each design, in cell updates.
-_OVERHEAD_WORK = 3000
 
 
 def sweep(
@@ -40,6 +36,7 @@ def sweep(
     *,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
+    stepper: str = "auto",
     keep: Keep = "all",
     table_path: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -49,51 +46,61 @@ def sweep(
 ) -> SweepResult:
     """Simulate every design, check the limits, and find the frontier and the best design.
 
-    `tolerance` is the error allowed in the skin's temperature, in °C. `keep` chooses the table's
+    `tolerance` is the error allowed in the skin's temperature, in °C. `stepper` is "explicit", "implicit" or
+    "auto", which takes the implicit one for a stiff stack. `keep` chooses the table's
     rows, and `table_path` streams them to a Parquet file. With a `checkpoint` folder the same call
     resumes. `scheduler` is a Dask address, "local" or a `distributed.Client`. `force` allows a sweep
     that would take more than a day or fill the disk. `progress` is called with (done, all).
     """
     started, count = time.perf_counter(), scenario.design_count
-    _check_request(scenario, backend, tolerance, keep)
+    check_options(backend, tolerance, stepper)
+    _check_request(scenario, keep)
     table_file = None if table_path is None else Path(table_path)
     folders = [writable_folder(x) for x in (table_file and table_file.parent, checkpoint) if x is not None]
-    quick = count <= _FEW_DESIGNS and is_linear(scenario) and checkpoint is None and scheduler is None
-    work = 1.0 if quick else typical_work(scenario, tolerance)
-    chunk_size = min(max(2 ** int(math.log2(_CHUNK_WORK / work)), _SMALLEST_CHUNK), _LARGEST_CHUNK)
     table_bytes = 8.0 * count * len(scenario.columns) if keep == "all" else 0.0
+    problem = Problem(scenario, scenario.swept)
 
     with ExitStack() as stack:
-        solver = client = None
-        if scheduler is None:
-            solver = stack.enter_context(Solver(backend, tolerance, work * count))
-            speed = solver.backend.speed
-            chunk_size *= 1 if solver.backend is solver.cpu else _GPU_CHUNK_FACTOR
-        else:
+        client = None
+        if scheduler is not None:
             from gpusweep.sweeps import cluster
 
             client = stack.enter_context(cluster.connect(scheduler))
-            speed = cluster.worker_threads(client) * CORE_SPEED
+        # On a cluster, only the plan is made here.
+        local = backend if client is None or backend == "numpy" else backends.fastest_cpu().name
+        solver = stack.enter_context(Solver(local, tolerance, stepper))
+        sample = sample_of_grid(scenario)
+        plan = make_plan(solver, problem, sample)
+        seconds = choose_backend(solver, problem, sample, plan)
         if not force:
-            _refuse_slow(count, count * (work + _OVERHEAD_WORK) / speed)
+            _refuse_slow(
+                count, seconds if client is None else seconds * solver.crew.threads / cluster.worker_threads(client)
+            )
 
-        spec, stored = SweepSpec(scenario, tolerance, keep, chunk_size), None
+        spec, stored = SweepSpec(scenario, tolerance, keep, chunk_size(solver, problem, plan), stepper), None
         if not force:
             _refuse_large(count, table_bytes, folders, checkpoint)
         if checkpoint is not None:
             from gpusweep.sweeps.checkpoint import open_checkpoint
 
-            known_backend = solver.backend.name if solver else None if backend == "auto" else backend
-            stored = stack.enter_context(open_checkpoint(checkpoint, spec, known_backend))
+            # What "auto" chooses may change from run to run, and either choice resumes the other.
+            stored = stack.enter_context(
+                open_checkpoint(
+                    checkpoint,
+                    spec,
+                    solver.backend.name if client is None else None if backend == "auto" else backend,
+                    automatic=backend == "auto",
+                )
+            )
             spec = stored.spec
 
-        meter = _Meter(count, progress)
+        chunks, meter = ChunkSolver(solver, spec, problem, plan), _Meter(count, progress)
 
         def solve(indices: Iterable[int]) -> Generator[Chunk, None, None]:
-            if solver is None:
-                yield from cluster.solve_on_cluster(client, spec, indices, backend, work * count)
+            if client is not None:
+                yield from cluster.solve_on_cluster(client, spec, indices, backend, plan)
             else:
-                yield from (solve_chunk(solver, spec, index, meter.advance) for index in indices)
+                yield from chunks.solve_in_order(indices, meter.within)
 
         store = TableStore(table_file, table_bytes)
         tally = Tally(spec, store)
@@ -114,11 +121,11 @@ def sweep(
                 meter.reach(spec.span(index).stop)
             if keep == "frontier":
                 store.add(tally.winners(frontier_of))
-        tally.stats.compile_s = solver.compile_s if solver else 0.0
+        tally.stats.compile_s = solver.compile_s
 
     def solve_again() -> Iterator[Chunk]:
-        with Solver(backend, tolerance, work * count) as again:
-            yield from (solve_chunk(again, spec, index) for index in range(spec.chunks))
+        with Solver(solver.backend.name, tolerance, stepper) as again:
+            yield from map(ChunkSolver(again, spec, problem, plan).solve, range(spec.chunks))
 
     result = SweepResult._of(tally, solve_again)
     result.stats.solve_s = max(0.0, time.perf_counter() - started - result.stats.compile_s)
@@ -127,25 +134,23 @@ def sweep(
 
 
 class _Meter:
-    """Reports progress within a chunk too, one thread at a time."""
+    """Reports progress within a chunk too, one thread at a time and never backwards."""
 
     def __init__(self, total: int, report: Callable[[int, int], None] | None) -> None:
         self.total, self.report, self.done = total, report, 0
         self._lock = threading.Lock()
 
-    def advance(self, designs: int) -> None:
-        with self._lock:
-            self.reach(min(self.done + designs, self.total - 1))
+    def within(self, done: int) -> None:
+        self.reach(min(done, self.total - 1))
 
     def reach(self, done: int) -> None:
-        self.done = done
-        if self.report is not None:
-            self.report(done, self.total)
+        with self._lock:
+            self.done = max(self.done, done)
+            if self.report is not None:
+                self.report(self.done, self.total)
 
 
-def _check_request(scenario: Scenario, backend: str, tolerance: float, keep: str) -> None:
-    backends.check_name(backend)
-    check_tolerance(tolerance)
+def _check_request(scenario: Scenario, keep: str) -> None:
     if keep not in get_args(Keep):
         raise InputError(f"keep: unknown choice '{keep}'. {suggest(keep, get_args(Keep))}")
     if scenario.design_count > MOST_DESIGNS:

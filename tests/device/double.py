@@ -5,7 +5,9 @@ a launch checks every argument against the signature that the C++ compiler saw.
 """
 
 import ctypes
-import operator
+import re
+import threading
+import time
 import weakref
 from types import ModuleType, SimpleNamespace
 
@@ -30,7 +32,8 @@ class Device:
     """The state of the pretended GPU, for tests to set and to read."""
 
     def __init__(self):
-        self.count, self.watchdog = 1, True
+        self.count, self.watchdog = 1, False
+        self.cards_used, self.sources, self.kernel_s = set(), [], 0.0
         # What it has, what it claims to have free, and what is in use, in bytes.
         self.memory, self.claimed, self.used = 2**31, None, 0
         self.uploaded = self.downloaded = self.refusals = 0
@@ -42,20 +45,12 @@ class Device:
 
 
 device = Device()
+# The shim keeps a launch's size in global variables.
+_one_at_a_time = threading.Lock()
 
 
 def _release(owner, size):
     owner.used -= size
-
-
-def _unwrap(value):
-    if isinstance(value, ndarray):
-        return value._data
-    if isinstance(value, tuple | list):
-        return type(value)(map(_unwrap, value))
-    if isinstance(value, np.ndarray):
-        raise TypeError("a host array was used with device arrays")
-    return value
 
 
 def _wrap(data):
@@ -69,82 +64,24 @@ def _wrap(data):
     return ndarray(data)
 
 
-def _on_device(function, *args, **options):
-    # A GPU raises no floating-point warnings.
-    with np.errstate(all="ignore"):
-        return _wrap(function(*_unwrap(args), **options))
-
-
 class ndarray:
-    # NumPy's operators must defer to ours, which refuse them.
+    """It has no arithmetic, since CuPy would compile a kernel for each operation."""
+
     __array_ufunc__ = None
 
     def __init__(self, data):
-        self._data = data
+        self._data, self._card = data, _current.card
 
     def __array__(self, dtype=None, copy=None):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
     shape = property(lambda self: self._data.shape)
+    ndim = property(lambda self: self._data.ndim)
     dtype = property(lambda self: self._data.dtype)
 
-    def __len__(self):
-        return len(self._data)
-
-    def __iter__(self):
-        return (self[i] for i in range(len(self)))
-
-    def __bool__(self):
-        return bool(self._data)
-
-    def __float__(self):
-        device.downloaded += 8
-        return float(self._data)
-
     def __getitem__(self, index):
-        return _on_device(operator.getitem, self, index)
-
-    def __setitem__(self, index, value):
-        self._data[_unwrap(index)] = _unwrap(value)
-
-    def astype(self, dtype, copy=True):
-        return self if not copy and self.dtype == dtype else _on_device(np.ndarray.astype, self, dtype)
-
-    def copy(self):
-        return _on_device(np.copy, self)
-
-    def reshape(self, *shape):
-        return _on_device(np.ndarray.reshape, self, *shape)
-
-    def take(self, indices, axis=None):
-        return _on_device(np.take, self, indices, axis=axis)
-
-    def max(self, axis=None):
-        return _on_device(np.max, self, axis=axis)
-
-    def sum(self, axis=None, dtype=None):
-        return _on_device(np.sum, self, axis=axis, dtype=dtype)
-
-
-def _add_operator(name, reflected=False, in_place=False):
-    function = getattr(operator, f"__{name}__")
-    setattr(ndarray, f"__{name}__", lambda *operands: _on_device(function, *operands))
-    if reflected:
-        setattr(ndarray, f"__r{name}__", lambda self, other: _on_device(function, other, self))
-    if in_place:
-
-        def update(self, other):
-            with np.errstate(all="ignore"):
-                getattr(operator, f"__i{name}__")(self._data, _unwrap(other))
-            return self
-
-        setattr(ndarray, f"__i{name}__", update)
-
-
-for _name in ("add", "sub", "mul", "truediv", "pow", "and"):
-    _add_operator(_name, reflected=True, in_place=True)
-for _name in ("neg", "abs", "invert", "lt", "le", "gt", "ge", "eq"):
-    _add_operator(_name)
+        assert isinstance(index, slice)
+        return ndarray(self._data[index])
 
 
 def asarray(a):
@@ -165,47 +102,63 @@ def zeros(shape, dtype=float):
     return _wrap(np.zeros(shape, dtype))
 
 
-def ones_like(a):
-    return _on_device(np.ones_like, a)
+class _Current(threading.local):
+    card = 0
 
 
-def ascontiguousarray(a, dtype=None):
-    return a if a._data.flags.c_contiguous and a.dtype == dtype else _wrap(np.array(a._data, dtype, order="C"))
+_current = _Current()
 
 
-def where(condition, x=None, y=None):
-    assert isinstance(condition, ndarray)
-    return _on_device(np.where, condition, x, y)
+class Card:
+    """`cupy.cuda.Device`. The current one belongs to a thread."""
+
+    def __init__(self, device=None):
+        self.id = _current.card if device is None else device
+
+    attributes = property(lambda self: {"MultiProcessorCount": 1, "KernelExecTimeout": device.watchdog})
+
+    def __enter__(self):
+        self._before, _current.card = _current.card, self.id
+
+    def __exit__(self, *args):
+        _current.card = self._before
 
 
-def round(a, decimals=0):
-    return _wrap(np.round(a._data, decimals))
+class Stream:
+    def __init__(self, non_blocking=False):
+        self._asked = 0
 
+    @property
+    def done(self):
+        self._asked += 1
+        return self._asked % 2 == 0
 
-def _ufunc(function):
-    def apply(*operands, out=None):
-        if out is None:
-            return _on_device(function, *operands)
-        function(*_unwrap(operands), out=out._data)
-        return out
+    def synchronize(self):
+        if device.fail_after is not None and len(device.launches) > device.fail_after:
+            raise CUDARuntimeError("cudaErrorIllegalAddress: an illegal memory access was encountered")
 
-    return apply
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *args):
+        pass
 
 
 class RawKernel:
     def __init__(self, code, name, options=()):
         assert isinstance(options, tuple)
         self._code, self._name = device.edit(code), name
+        device.sources.append((name, code))
 
     def compile(self):
         try:
-            return host_build.build(self._code, self._name)
+            return host_build.build(self._code)
         except SyntaxError as error:
             raise CompileException(str(error)) from None
 
     def __call__(self, grid, block, args):
         library = self.compile()
-        signature = library.signature().decode().split()
+        signature = re.findall(r"\*?\w\d", getattr(library, f"signature_{self._name}")().decode())
         assert all(type(size) is int for size in (*grid, *block))
         assert 1 <= grid[0] < 2**31
         assert 1 <= block[0] <= 1024
@@ -214,34 +167,33 @@ class RawKernel:
         for number, (code, value) in enumerate(zip(signature, args, strict=True)):
             wanted = ndarray if code[0] == "*" else np.generic
             assert isinstance(value, wanted), f"argument {number} is a {type(value)}"
-            assert value.dtype == np.dtype(code.lstrip("*")), f"argument {number} is {value.dtype}, not {code}"
+            assert code == "*V0" or value.dtype == np.dtype(code.lstrip("*")), (
+                f"argument {number} is {value.dtype}, not {code}"
+            )
             if wanted is ndarray:
+                assert value._card == _current.card, f"argument {number} is on another card"
                 assert value._data.flags.c_contiguous, f"argument {number} is not contiguous"
                 # CuPy gives an empty array a null pointer.
                 value = np.uint64(value._data.ctypes.data if value._data.size else 0)
             values.append(np.array(value))
         device.launches.append((self._name, [x.item() for x in args if isinstance(x, np.generic)]))
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
-        library.launch(grid[0], block[0], pointers)
+        device.cards_used.add(_current.card)
+        with _one_at_a_time:
+            started = time.perf_counter()
+            getattr(library, f"launch_{self._name}")(grid[0], block[0], pointers)
+            device.kernel_s += time.perf_counter() - started
 
 
-def _synchronize():
-    if device.fail_after is not None and len(device.launches) > device.fail_after:
-        raise CUDARuntimeError("cudaErrorIllegalAddress: an illegal memory access was encountered")
+def _free_and_total():
+    device.cards_used.add(_current.card)
+    return device.claimed or device.memory - device.used, device.memory
 
 
 def module():
     cupy = ModuleType("cupy")
-    functions = (asarray, asnumpy, empty, zeros, ones_like, ascontiguousarray, where, round, ndarray, RawKernel)
-    vars(cupy).update({function.__name__: function for function in functions})
-    vars(cupy).update({name: _ufunc(getattr(np, name)) for name in ("minimum", "maximum", "sqrt")})
+    vars(cupy).update({own.__name__: own for own in (asarray, asnumpy, empty, zeros, ndarray, RawKernel)})
     cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
-    cupy.cuda = SimpleNamespace(
-        runtime=SimpleNamespace(
-            getDeviceCount=lambda: device.count,
-            memGetInfo=lambda: (device.claimed or device.memory - device.used, device.memory),
-        ),
-        Device=lambda: SimpleNamespace(attributes={"MultiProcessorCount": 1, "KernelExecTimeout": device.watchdog}),
-        get_current_stream=lambda: SimpleNamespace(synchronize=_synchronize),
-    )
+    runtime = SimpleNamespace(getDeviceCount=lambda: device.count, memGetInfo=_free_and_total)
+    cupy.cuda = SimpleNamespace(runtime=runtime, Device=Card, Stream=Stream)
     return cupy

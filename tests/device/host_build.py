@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -21,18 +22,19 @@ def _folder():
 
 
 @cache
-def build(source, name):
-    stem = _folder() / f"{name}-{abs(hash(source))}"
-    stem.with_suffix(".cpp").write_text(f"{source}\nEXPORT_KERNEL\n")
-    flags = ["-std=c++20", "-O1", "-shared", "-fPIC", "-pthread", "-fno-gnu-unique", f"-DKERNEL={name}"]
-    flags.append(f"-DBARRIERS={int('__shared__' in source)}")
+def build(source):
+    stem = _folder() / f"source-{abs(hash(source))}"
+    names = re.findall(r"__launch_bounds__\([^)]*\)\s+(\w+)\(", source)
+    stem.with_suffix(".cpp").write_text("\n".join([source, *(f"EXPORT({name})" for name in names)]))
+    flags = ["-std=c++20", "-O1", "-shared", "-fPIC", "-march=native", "-ffp-contract=off", "-fno-gnu-unique"]
     environment = dict(os.environ)
     if "asan" in environment.pop("LD_PRELOAD", ""):
-        flags += ["-fsanitize=address", "-g"]
+        flags += ["-O0", "-fsanitize=address", "-g"]
     command = [COMPILER, *flags, "-include", _SHIM, stem.with_suffix(".cpp"), "-o", stem.with_suffix(".so")]
     built = subprocess.run(command, capture_output=True, text=True, env=environment)
     if built.returncode:
         raise SyntaxError(built.stderr)
     library = ctypes.CDLL(str(stem.with_suffix(".so")))
-    library.signature.restype = ctypes.c_char_p
+    for name in names:
+        getattr(library, f"signature_{name}").restype = ctypes.c_char_p
     return library

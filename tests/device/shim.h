@@ -1,89 +1,64 @@
-// Enough of CUDA to build the product's kernels for the host. Define KERNEL as the kernel's name
-// and BARRIERS if it has any, include this before the source, and put EXPORT_KERNEL after it.
-#include <cmath>
-#include <cstring>
-#include <string>
-#include <type_traits>
-#include <utility>
+// Enough of CUDA to build the product's kernels for the host. Include this before a source, and put
+// EXPORT(name) after it for each kernel. The standard library's headers would double the time of a build.
 
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __shared__ static
 #define __launch_bounds__(...)
-using std::ceil, std::exp, std::fabs, std::fmin, std::sqrt;
+
+#define UNARY(name)                                               \
+    inline float name(float x) { return __builtin_##name##f(x); } \
+    inline double name(double x) { return __builtin_##name(x); }
+UNARY(ceil) UNARY(exp) UNARY(fabs) UNARY(floor) UNARY(log) UNARY(sqrt)
+inline float fma(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
+inline double fma(double a, double b, double c) { return __builtin_fma(a, b, c); }
+template <class T> T max(T a, T b) { return a > b ? a : b; }
+inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
+inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
+
+// Threads run one after another, so these need no lock.
+template <class T> T atomicAdd(T* address, T value) { T old = *address; *address += value; return old; }
+template <class T> T atomicMax(T* address, T value) { T old = *address; *address = max(old, value); return old; }
 
 struct Index { unsigned x; };
-static thread_local Index threadIdx, blockIdx;
-static Index blockDim, gridDim;
+static Index threadIdx, blockIdx, blockDim, gridDim;
 
-inline float __int_as_float(int bits) {
-    float value;
-    std::memcpy(&value, &bits, sizeof value);
-    return value;
-}
+// Three characters for each parameter: * or a space, NumPy's letter for the kind, and the size.
+template <class T> struct Code {
+    static constexpr char pointer = ' ', kind = T(0.5) ? 'f' : T(-1) < 0 ? 'i' : 'u', size = '0' + sizeof(T);
+};
+template <> struct Code<void> { static constexpr char kind = 'V', size = '0'; };
+template <class T> struct Code<const T> : Code<T> {};
+template <class T> struct Code<T*> : Code<T> { static constexpr char pointer = '*'; };
 
-#if BARRIERS
-#include <deque>
-#include <semaphore>
-#include <thread>
-#include <vector>
-
-// A block's threads are real, but take turns: each runs alone from one barrier to the next. That is a
-// legal schedule, and one in which a missing barrier gives a wrong result every time.
-static std::deque<std::counting_semaphore<>> turns;
-inline void pass_turn() { turns[(threadIdx.x + 1) % blockDim.x].release(); }
-inline void __syncthreads() {
-    pass_turn();
-    turns[threadIdx.x].acquire();
-}
-
-template <class Work>
-void run_threads(Work work) {
-    turns.clear();
-    for (unsigned thread = 0; thread < blockDim.x; ++thread) turns.emplace_back(thread == 0);
-    std::vector<std::jthread> running;
-    for (unsigned thread = 0; thread < blockDim.x; ++thread) {
-        running.emplace_back([=] {
-            threadIdx.x = thread;
-            for (blockIdx.x = 0; blockIdx.x < gridDim.x; ++blockIdx.x) {
-                turns[thread].acquire();
-                work();
-                pass_turn();
-            }
-        });
-    }
-}
-#else
-template <class Work>
-void run_threads(Work work) {
-    for (blockIdx.x = 0; blockIdx.x < gridDim.x; ++blockIdx.x) {
-        for (threadIdx.x = 0; threadIdx.x < blockDim.x; ++threadIdx.x) work();
-    }
-}
-#endif
-
-template <class T>
-std::string type_code() {
-    if constexpr (std::is_pointer_v<T>) return "*" + type_code<std::remove_cv_t<std::remove_pointer_t<T>>>();
-    else return (std::is_floating_point_v<T> ? "f" : std::is_signed_v<T> ? "i" : "u") + std::to_string(sizeof(T));
+template <class... A>
+const char* describe(void (*)(A...)) {
+    static char text[3 * sizeof...(A) + 1];
+    char* next = text;
+    ((*next++ = Code<A>::pointer, *next++ = Code<A>::kind, *next++ = Code<A>::size), ...);
+    return text;
 }
 
 template <class... A>
-std::string describe(void (*)(A...)) { return ((type_code<A>() + " ") + ...); }
+struct Call {
+    Call(void (*kernel)(A...), A... arguments) { kernel(arguments...); }
+};
 
+// Backwards, since no kernel may rely on the order of its threads.
 template <class... A>
 void run(void (*kernel)(A...), unsigned blocks, unsigned threads, void** arguments) {
     gridDim.x = blocks, blockDim.x = threads;
-    auto call = [=]<size_t... I>(std::index_sequence<I...>) { kernel(*static_cast<A*>(arguments[I])...); };
-    run_threads([=] { call(std::index_sequence_for<A...>{}); });
+    for (blockIdx.x = blocks; blockIdx.x-- > 0;) {
+        for (threadIdx.x = threads; threadIdx.x-- > 0;) {
+            // Braces evaluate from left to right.
+            void** next = arguments;
+            Call<A...>{kernel, *static_cast<A*>(*next++)...};
+        }
+    }
 }
 
-#define EXPORT_KERNEL                                                        \
-    extern "C" const char* signature() {                                     \
-        static std::string text = describe(KERNEL);                          \
-        return text.c_str();                                                 \
-    }                                                                        \
-    extern "C" void launch(unsigned blocks, unsigned threads, void** args) { \
-        run(KERNEL, blocks, threads, args);                                  \
+#define EXPORT(name)                                                                 \
+    extern "C" const char* signature_##name() { return describe(name); }             \
+    extern "C" void launch_##name(unsigned blocks, unsigned threads, void** values) { \
+        run(name, blocks, threads, values);                                          \
     }

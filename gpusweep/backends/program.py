@@ -1,0 +1,152 @@
+"""A traced kernel: straight-line arithmetic in loops and branches. The printers turn it into LLVM and CUDA."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any, TypeAlias
+
+import numpy as np
+
+
+class Kind(Enum):
+    # One for each design.
+    REAL = "real"
+    MASK = "mask"
+    # Shared by the designs in hand.
+    INDEX = "index"
+    FLAG = "flag"
+
+
+@dataclass(eq=False)
+class Buffer:
+    """A table or a sheet if it has a dtype, a scratch array if it has a space, and else a cell."""
+
+    name: str
+    # None until something is stored in it.
+    kind: Kind | None
+    space: str | None = None
+    size: "Operand" = 1
+    dtype: np.dtype[Any] | None = None
+    is_sheet: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    number: int
+    operation: str
+    kind: Kind
+    operands: tuple["Operand", ...]
+    buffer: Buffer | None
+
+
+Operand: TypeAlias = Node | float | int | bool
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    buffer: Buffer
+    index: Operand
+    value: Operand
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    counter: Node
+    start: Operand
+    stop: Operand
+    backwards: bool
+    body: list["Statement"]
+
+
+@dataclass(frozen=True, eq=False)
+class While:
+    # Runs before each test of the condition.
+    head: list["Statement"]
+    condition: Operand
+    body: list["Statement"]
+
+
+@dataclass(frozen=True, eq=False)
+class If:
+    condition: Operand
+    body: list["Statement"]
+
+
+Statement: TypeAlias = Node | Store | Loop | While | If
+# One of the launch's integers, or one of its arrays.
+Argument: TypeAlias = Node | Buffer
+
+
+@dataclass(frozen=True)
+class Program:
+    dtype: np.dtype[Any]
+    arguments: list[Argument]
+    scratch: list[Buffer]
+    body: list[Statement]
+
+    def pruned(self) -> "Program":
+        """Without what no sheet depends on. A compiler cannot drop a scratch array, and takes time over the rest."""
+        needed: set[Any] = {x for x in self.arguments if isinstance(x, Buffer)}
+        while True:
+            count = len(needed)
+            body = _needed_part(self.body, needed)
+            if len(needed) == count:
+                return replace(self, scratch=[buffer for buffer in self.scratch if buffer in needed], body=body)
+
+    @property
+    def spaces(self) -> dict[str, list[Buffer]]:
+        spaces: dict[str, list[Buffer]] = {}
+        for buffer in self.scratch:
+            if buffer.space is not None:
+                spaces.setdefault(buffer.space, []).append(buffer)
+        return spaces
+
+    def size_of(self, buffer: Buffer, values: list[Any]) -> int:
+        """A scratch array's length, in a launch with these arguments."""
+        return int(values[self.arguments.index(buffer.size)] if isinstance(buffer.size, Node) else buffer.size)
+
+
+def _needed_part(block: list[Statement], needed: set[Any]) -> list[Statement]:
+    kept: list[Statement] = []
+    for statement in reversed(block):
+        uses: tuple[Any, ...]
+        if isinstance(statement, Node):
+            if statement not in needed:
+                continue
+            uses = (*statement.operands, statement.buffer)
+        elif isinstance(statement, Store):
+            if statement.buffer not in needed:
+                continue
+            uses = (statement.index, statement.value)
+        else:
+            statement = replace(statement, body=_needed_part(statement.body, needed))
+            if not statement.body:
+                continue
+            uses = (statement.start, statement.stop) if isinstance(statement, Loop) else (statement.condition,)
+        needed.update(use for use in uses if isinstance(use, Node | Buffer))
+        if isinstance(statement, While):
+            statement = replace(statement, head=_needed_part(statement.head, needed))
+        kept.append(statement)
+    return kept[::-1]
+
+
+def flatten(launch: Any) -> list[tuple[str, Any]]:
+    """The integers and arrays in a named tuple, and in those inside it."""
+    flat: list[tuple[str, Any]] = []
+    for name, value in zip(launch._fields, launch, strict=True):
+        flat += flatten(value) if isinstance(value, tuple) else [(name, value)]
+    return flat
+
+
+def signature(kernel: Any, launch: Any, dtype: np.dtype[Any], fixed: frozenset[str] = frozenset()) -> tuple[Any, ...]:
+    """All that a trace depends on."""
+    parts = (
+        np.array(value).tobytes() if name in fixed else None if isinstance(value, int) else value.dtype.char
+        for name, value in flatten(launch)
+    )
+    return type(kernel), kernel, dtype.char, *parts
+
+
+def rebuild(launch: Any, values: Iterator[Any]) -> Any:
+    """The reverse of `flatten`, with other values."""
+    return type(launch)(*(rebuild(part, values) if isinstance(part, tuple) else next(values) for part in launch))

@@ -1,0 +1,101 @@
+"""A batch of designs as a kernel takes it: constants, and an axis of values for each number that varies."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Array, Floats, Indices, Value
+from gpusweep.backends.base import MOST_IN_LAUNCH, Precision
+from gpusweep.kernel.inputs import AxisRow, Numbers
+from gpusweep.model.designs import Designs
+from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import values_at
+
+
+class Axis(NamedTuple):
+    """Design i takes `values[(i + phase) // stride % len(values)]`."""
+
+    values: Array
+    phase: int = 0
+    stride: int = 1
+
+    def at(self, indices: Indices) -> Array:
+        return self.values[(indices + self.phase) // self.stride % len(self.values)]
+
+
+def grid_positions(scenario: Scenario, numbers: range) -> dict[str, Axis]:
+    """The place of consecutive designs along each swept parameter. The last parameter changes fastest."""
+    assert len(numbers) <= MOST_IN_LAUNCH
+    axes, stride = {}, scenario.design_count
+    for path, sweep in scenario.swept.items():
+        stride //= len(sweep)
+        first, phase = divmod(numbers.start, stride)
+        reached = min(len(sweep), (numbers.stop - 1) // stride - first + 1)
+        # A longer stride than the batch changes its value at most once, and a shorter one can say where.
+        own = min(stride, MOST_IN_LAUNCH)
+        axes[path] = Axis((first + np.arange(reached)) % len(sweep), max(0, own - (stride - phase)), own)
+    return axes
+
+
+class Batch(NamedTuple):
+    axes: Mapping[str, Axis]
+    designs: int
+
+    @classmethod
+    def listing(cls, designs: Designs) -> "Batch":
+        return cls({path: Axis(values) for path, values in designs.values.items()}, designs.count)
+
+    @classmethod
+    def of_grid(cls, scenario: Scenario, numbers: range) -> "Batch":
+        """Consecutive designs of a sweep."""
+        axes = grid_positions(scenario, numbers)
+        return cls(
+            {path: axis._replace(values=values_at(scenario.swept[path], axis.values)) for path, axis in axes.items()},
+            len(numbers),
+        )
+
+    def values(self, scenario: Scenario, path: str) -> Value:
+        """A parameter, whether or not it varies."""
+        return self.axes[path].at(np.arange(self.designs)) if path in self.axes else scenario.parameters[path]
+
+    def take(self, indices: Indices) -> "Batch":
+        return Batch({path: Axis(axis.at(indices)) for path, axis in self.axes.items()}, len(indices))
+
+
+class InputList:
+    """A kernel's inputs in order. Each is a constant, or the name of a number that a launch may set."""
+
+    def __init__(self, entries: Sequence[str | float], defaults: Mapping[str, object]) -> None:
+        self._rows: dict[str, list[int]] = {}
+        constants = []
+        for row, entry in enumerate(entries):
+            if isinstance(entry, str):
+                self._rows.setdefault(entry, []).append(row)
+            default = defaults.get(entry) if isinstance(entry, str) else entry
+            constants.append(default if isinstance(default, float) else np.nan)
+        self._constants = np.array(constants)
+
+    def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> Numbers:
+        """`settings` are further numbers: one for all designs, or one for each."""
+        constants, rows, axes = self._constants.copy(), list[int](), list[int]()
+        parts, start, varying = [constants], len(constants), dict(batch.axes)
+        for name, value in settings.items():
+            if isinstance(value, np.ndarray):
+                varying[name] = Axis(value)
+            else:
+                for row in self._rows[name]:
+                    constants[row] = value
+        for name, axis in varying.items():
+            for row in self._rows.get(name, ()):
+                rows.append(row)
+                axes += AxisRow(start, axis.phase, axis.stride, len(axis.values))
+            parts.append(axis.values)
+            start += len(axis.values)
+        return Numbers(
+            np.concatenate(parts, dtype=precision),
+            len(constants),
+            np.array(rows, np.int32),
+            len(rows),
+            np.array(axes, np.int32),
+        )

@@ -1,0 +1,63 @@
+"""Nothing from a GPU is used unless the CPU, given a sample of the same work, finds the same in every row."""
+
+import numpy as np
+
+from gpusweep.arrays import Floats, Indices
+from gpusweep.backends.base import DeviceError
+from gpusweep.kernel.inputs import WatchForm
+from gpusweep.kernel.readings import CELL_UPDATES, FINAL, MEAN, NODES, shifted_rows
+
+_SAMPLE = 32
+_GOLDEN = 0.6180339887498949
+# As shares of the band. Rounding may tip a count of steps or elements, and then only the scheme's error bounds the gap.
+_SAME_COUNTS, _OTHER_COUNTS = 0.1, 1.5
+# The judge only adds and multiplies, in float64.
+_ROUNDING = 1e-9
+
+
+def checked_designs(count: int) -> Indices:
+    """The first and the last, and some between that fall on no grid's rows or columns."""
+    if count <= _SAMPLE:
+        return np.arange(count)
+    return np.unique(np.append(np.arange(_SAMPLE - 1) * _GOLDEN % 1 * count, count - 1).astype(np.intp))
+
+
+def _refuse(what: str, wrong: int, checked: int) -> None:
+    if wrong:
+        raise DeviceError(
+            f"its {what} differ from the CPU's on {wrong} of {checked} checked designs, so they were not used"
+        )
+
+
+def check_readings(
+    form: WatchForm, found: Floats, expected: Floats, band_k: float | Floats, duration_s: Floats
+) -> None:
+    # A design that failed on either is solved again, or reported. But not most of them, on the device alone.
+    finite = np.isfinite(expected[FINAL])
+    solved = finite & np.isfinite(found[FINAL])
+    same_counts = (found[[CELL_UPDATES, NODES]] == expected[[CELL_UPDATES, NODES]]).all(axis=0)
+    share = np.where(same_counts, _SAME_COUNTS, _OTHER_COUNTS)
+    with np.errstate(invalid="ignore"):
+        wrong = ~(np.abs(found - expected)[: MEAN + 1] <= share * band_k).all(axis=0)
+        shifted_wrong = np.zeros_like(wrong)
+        for name, row in shifted_rows(form).items():
+            own, theirs = found[row : row + 3], expected[row : row + 3]
+            width = np.where(np.isfinite(theirs), np.abs(theirs - theirs[1]), 0.0).max(axis=0)
+            width += 1e-4 * (duration_s if name.endswith("_s") else 1.0)
+            shifted_wrong |= ~((own == theirs) | (np.abs(own - theirs) <= share * width)).all(axis=0)
+    # A skin that just grazes a threshold turns rounding into a large change of time. That is rare.
+    if (shifted_wrong & solved).sum() > len(finite) // 16:
+        wrong |= shifted_wrong
+    if (same_counts & solved).sum() < finite.sum() // 2 or (finite.any() and not solved.any()):
+        _refuse("solutions", int((finite & ~(same_counts & solved)).sum()), len(finite))
+    _refuse("readings", int((wrong & solved).sum()), len(finite))
+
+
+def check_history(found: Floats, expected: Floats, band_k: float | Floats) -> None:
+    close = np.isclose(found, expected, rtol=0, atol=_SAME_COUNTS * band_k, equal_nan=True)
+    _refuse("temperatures", int((~close.all(axis=0)).sum()), found.shape[1])
+
+
+def check_rows(what: str, found: Floats, expected: Floats) -> None:
+    close = np.isclose(found, expected, rtol=_ROUNDING, atol=_ROUNDING, equal_nan=True)
+    _refuse(what, int((~close.all(axis=0)).sum()), found.shape[1])

@@ -1,0 +1,113 @@
+"""How a first pass is to be solved: with which stepper, and how finely.
+
+A few designs each climb the ladder. For many, a sample does, and the first pass then takes the coarsest resolution
+that gets the whole sample right. The plan depends on the sample alone, and so not on chunks or threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.backends.base import FLOAT32, FLOAT64
+from gpusweep.engine.ladder import FIRST_AIM, climb, distance_k
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.resolution import COARSEST_AIM_K, Scheme
+from gpusweep.engine.sample import Sample
+from gpusweep.engine.solver import Solver
+from gpusweep.engine.work import GROWTH_A_RUNG, expected_work, require_affordable, work_of
+from gpusweep.kernel.march import Stepper
+from gpusweep.kernel.readings import CELL_UPDATES
+
+# "auto" takes the implicit stepper if the explicit one would take this many times as long.
+_WORTH_GOING_IMPLICIT = 2.5
+# Up to this many designs, checking each costs little more than finding a resolution for all.
+MOST_CHECKED = 512
+# In cell updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
+WORTH_A_TRIAL = 2e9
+# Shares of the tolerance: what the sample may err by, and what the next try aims at. The rest is a reserve for
+# the other designs, and for the error of the sample's own solution.
+_ACCEPTED, _AIMED = 0.75, 0.6
+# A try that is within this share was finer than it need have been.
+_WASTEFUL = 0.3
+_TRIES = 6
+# Verdicts allow for this many tolerances of error in a design that was not checked itself.
+_BAND = 1.5
+# Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
+_FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
+# The patience for one design is shared out once there are more than this many, down to the given share.
+_FULL_PATIENCE_DESIGNS, _LEAST_PATIENCE = 16, 0.03
+
+
+class Plan(NamedTuple):
+    stepper: Stepper
+    # None if each design climbs the ladder.
+    scheme: Scheme | None
+    # The largest error in the sample.
+    error_c: float
+    # For a design: the whole first pass, and one implicit solution that aims at the tolerance.
+    work: float
+    implicit_work: float
+    patience: float
+
+
+def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
+    """Also the mean work of a solution that aims at the tolerance, by stepper."""
+    aim_k, works = FIRST_AIM * solver.tolerance, dict[Stepper, float]()
+    steppers: tuple[Stepper, ...] = ("explicit", "implicit")
+    for stepper in steppers:
+        effort = solver.survey(problem, sample.batch, Scheme(stepper, aim_k, aim_k))
+        works[stepper] = float(expected_work(stepper, effort)[sample.typical].mean())
+        if stepper in ("implicit", solver.stepper):
+            require_affordable(problem, stepper, effort)
+    stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * works["implicit"]
+    return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
+
+
+def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
+    stepper, works = choose_stepper(solver, problem, sample)
+    patience = solver.cpu.patience * max(_LEAST_PATIENCE, min(1.0, _FULL_PATIENCE_DESIGNS / sample.population))
+    if solver.stepper == "explicit":
+        patience = solver.patience
+    plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_RUNG[stepper]), works["implicit"], patience)
+    if sample.population > MOST_CHECKED:
+        plan = _shared_resolution(solver, problem, sample, plan, works[stepper])
+    if plan.scheme is not None and (solver.backend is not solver.cpu or plan.work * sample.population >= WORTH_A_TRIAL):
+        plan = plan._replace(scheme=plan.scheme._replace(rooms=solver.survey(problem, sample.batch, plan.scheme).rooms))
+    if plan.scheme is None and plan.stepper == "explicit":
+        aim_k = FIRST_AIM * solver.tolerance
+        require_affordable(
+            problem, stepper, solver.survey(problem, sample.batch, Scheme(stepper, aim_k, aim_k, split=2.0))
+        )
+    return plan
+
+
+def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
+    """The plan as it is, if no one resolution is both good enough and cheaper than the ladder."""
+    tolerance, batch = solver.tolerance, sample.batch
+    wanted_k = np.full(batch.designs, _ACCEPTED * tolerance)
+    truth = climb(
+        solver, problem, batch, "implicit", wanted_k, work=plan.implicit_work, patience=plan.patience, on=solver.cpu
+    )
+    ladder_work = work_of("implicit", float(truth.cell_updates[sample.typical].mean())) * max(
+        1.0, work / plan.implicit_work
+    )
+    plan = plan._replace(work=ladder_work)
+    if truth.error_k.max() > tolerance:
+        return plan
+
+    float32 = tolerance >= _FLOAT32_TOLERANCE and len(problem.forcing.starts) <= _FLOAT32_ROWS
+    aim_k = tolerance
+    for attempt in range(_TRIES):
+        precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
+        scheme = Scheme(plan.stepper, aim_k, _BAND * tolerance, precision=precision, work=work)
+        readings = solver.readings(problem, batch, scheme, on=solver.cpu)
+        error_c = float(distance_k(problem, batch, readings, truth.solutions).max())
+        work = work_of(plan.stepper, float(readings[CELL_UPDATES, sample.typical].mean()))
+        if error_c <= _ACCEPTED * tolerance:
+            plan = plan._replace(scheme=scheme._replace(work=work), error_c=error_c, work=work)
+            if attempt or error_c > _WASTEFUL * tolerance or aim_k >= COARSEST_AIM_K:
+                break
+        elif plan.scheme is not None or work > ladder_work:
+            break
+        aim_k *= min(max(_AIMED * tolerance / max(error_c, 1e-30), 1 / 16), 4.0)
+    return plan

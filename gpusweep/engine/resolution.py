@@ -1,0 +1,82 @@
+"""The resolution that should give an error of about `aim_k`. What it does give is always checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Floats, Indices
+from gpusweep.backends.base import FLOAT64, Precision
+from gpusweep.kernel.inputs import Form, Resolution
+from gpusweep.kernel.march import Stepper
+
+
+class Scheme(NamedTuple):
+    """How to solve a batch. Each number is one for all designs, or one for each."""
+
+    stepper: Stepper
+    aim_k: float | Floats
+    band_k: float | Floats
+    split: float | Floats = 1.0
+    precision: Precision = FLOAT64
+    # Roughly, for a design, in explicit cell updates.
+    work: float = 1e4
+    # Only the skin's temperature is put right where the ends are folded, not that of other faces.
+    folds_ends: bool = True
+    # The slots that each segment is likely to need, if that is known without asking every design.
+    rooms: tuple[int, ...] = ()
+
+    def take(self, indices: Indices) -> "Scheme":
+        return Scheme._make(part[indices] if isinstance(part, np.ndarray) else part for part in self)
+
+
+class _Settings(NamedTuple):
+    """As in `Resolution`, for an aim of `_AIM_K`."""
+
+    # Of the error in time, where nothing melts. A melting front makes either stepper second order.
+    order: int
+    growth: float
+    melting_growth: float
+    fading: float
+    earliest: float
+    folding: float
+    end_folding: float
+
+
+# These were found by measuring the hot suit, the cold suit and coats in a fire against converged solutions, and are
+# set so that steps, elements and folding each err about equally there. Other values only cost time.
+_AIM_K = 0.01
+_SPACING = 0.55
+_MELTING_SPACING = 0.05
+_SETTINGS: dict[Stepper, _Settings] = {
+    "explicit": _Settings(
+        order=2, growth=0.055, melting_growth=0.02, fading=6.0, earliest=0.02, folding=3e-4, end_folding=0.1
+    ),
+    # It does not mind stiffness, and folds only what would drown in rounding errors.
+    "implicit": _Settings(
+        order=3, growth=0.17, melting_growth=0.05, fading=20.0, earliest=1e-9, folding=1e-6, end_folding=0.0
+    ),
+}
+# A stack that radiates swings through hundreds of kelvin, so that a small delay matters this much more.
+_HOT_SWING = 10.0
+# Past this, the errors no longer follow their orders.
+COARSEST_AIM_K = 0.2
+
+
+def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
+    own, split = _SETTINGS[scheme.stepper], scheme.split
+    aim = np.minimum(scheme.aim_k, COARSEST_AIM_K) / _AIM_K
+    folding = own.folding / (_HOT_SWING if form.outer.radiates or form.inner.radiates else 1.0)
+    # A node that two solutions both fold hides its error from their comparison. So folding shrinks fastest, and
+    # only the first of them folds the ends.
+    folds_ends = scheme.folds_ends & (split == 1)
+    return Resolution(
+        growth=own.melting_growth * aim ** (1 / 2) if form.melts else own.growth * aim ** (1 / own.order),
+        fading=own.fading,
+        earliest=own.earliest,
+        spacing=_SPACING * aim ** (1 / 4),
+        melting_spacing=_MELTING_SPACING * aim ** (1 / 2),
+        folding=folding * aim / split**6,
+        end_folding=own.end_folding * aim ** (1 / 2) * folds_ends,
+        split=split,
+        band_k=scheme.band_k,
+    )

@@ -1,0 +1,103 @@
+"""The explicit stepper: second-order Runge-Kutta-Legendre (RKL2; Meyer, Balsara and Aslam 2014).
+
+s applications of the stencil cover (s² + s - 2)/4 Euler steps. The stages here are the plain Legendre recurrence,
+and the step is a blend of its last stage with its start. That has RKL2's polynomial and order, and reads half as many
+arrays in a stage as the paper's form. The recurrence is summed once, so that it
+works in place and rounding errors are not amplified.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Value
+from gpusweep.kernel.balance import Balance, State, regularities
+from gpusweep.kernel.clock import Step
+from gpusweep.kernel.mesh import Mesh
+from gpusweep.kernel.ops import Index, Scratch, array, cell, clip, loop, repeat_while, where
+
+# At the very edge of the stability interval the fastest mode is not damped at all.
+_STABILITY_MARGIN = 1.03
+# With fewer stages the error grows, to twice as much at two.
+_FEWEST_STAGES = 4.0
+# Counting further in float32 would never end. The engine refuses such work long before.
+_MOST_STAGES = 1e7
+
+
+def stage_count(rate: Value, length_s: Value) -> Value:
+    stable = np.sqrt(2.25 + 2.0 * _STABILITY_MARGIN * rate * length_s) - 0.5
+    return clip(np.ceil(stable), _FEWEST_STAGES, _MOST_STAGES)
+
+
+class _Nodes(NamedTuple):
+    """What a step keeps for the end nodes, or for the middle ones."""
+
+    start: Scratch
+    heat: Scratch
+    per_capacity: Scratch
+
+    @classmethod
+    def of(cls, mesh: Mesh, values: Scratch, capacities: Scratch, count: Index) -> "_Nodes":
+        nodes = cls(array(mesh.slots), array(mesh.slots), array(mesh.slots))
+        for slot in loop(0, count):
+            nodes.start[slot], nodes.heat[slot], nodes.per_capacity[slot] = values[slot], 0.0, 1.0 / capacities[slot]
+        return nodes
+
+
+class Explicit:
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.state = mesh, State(mesh)
+        # The end nodes' temperatures after the last step.
+        self.node = self.state.node
+        self.passes = cell(0.0)
+        self._ends = _Nodes.of(mesh, self.state.node, mesh.node_capacity, mesh.last_slot + 1)
+        self._middles = _Nodes.of(mesh, self.state.middle, mesh.middle_capacity, mesh.last_slot)
+
+    def advance(self, step: Step) -> None:
+        stages = stage_count(self.mesh.rate, step.length_s)
+        reach = stages * stages + stages - 2.0
+        euler_s = 4.0 * step.length_s / reach
+        blend = where(step.active, reach / (2.0 * reach + 4.0), 0.0)
+        stages = where(step.active, stages, 0.0)
+
+        for regular in regularities(self.mesh):
+            self._stages(step, stages, euler_s, regular)
+        self._blend(blend)
+        self.passes.value = self.passes.value + stages
+
+    def _stages(self, step: Step, stages: Value, euler_s: Value, regular: bool) -> None:
+        done, elapsed_s = cell(0.0), cell(0.0)
+        for _ in repeat_while(lambda: done.value < stages):
+            number = done.value + 1.0
+            # A design that needs no more stages stands still.
+            share = where(done.value < stages, 1.0 / number, 0.0)
+            balance = Balance(self.state, step.surroundings(elapsed_s.value), regular)
+            self._stage(balance, (number + done.value) * euler_s, share)
+            done.value, elapsed_s.value = number, number * euler_s + elapsed_s.value
+
+    def _stage(self, balance: Balance, weight_s: Value, share: Value) -> None:
+        """Legendre's recurrence: stage j adds (2j - 1) Euler steps of heat to a sum, and moves by 1/j of that sum."""
+        state = self.state
+
+        def moved(nodes: _Nodes, slot: Index, value: Value, gain: Value) -> Value:
+            nodes.heat[slot] = heat = weight_s * gain + nodes.heat[slot]
+            return (share * nodes.per_capacity[slot]) * heat + value
+
+        for slot, _, node_gain, middle_gain in balance.elements():
+            state.node[slot] = moved(self._ends, slot, state.node[slot], node_gain)
+            state.set_middle(slot, moved(self._middles, slot, state.middle[slot], middle_gain))
+        last = self.mesh.last_slot
+        state.node[last] = moved(self._ends, last, state.node[last], balance.last_gain)
+
+    def _blend(self, share: Value) -> None:
+        state, last = self.state, self.mesh.last_slot
+
+        def blended(nodes: _Nodes, slot: Index, value: Value) -> Value:
+            nodes.start[slot] = result = share * (value - nodes.start[slot]) + nodes.start[slot]
+            nodes.heat[slot] = 0.0
+            return result
+
+        for slot in loop(0, last):
+            state.node[slot] = blended(self._ends, slot, state.node[slot])
+            state.set_middle(slot, blended(self._middles, slot, state.middle[slot]))
+        state.node[last] = blended(self._ends, last, state.node[last])

@@ -1,0 +1,134 @@
+"""Dropping the nodes that respond too fast to matter, so that foil, thin air and held faces cost no stiffness.
+
+A segment is deep if heat takes a noticeable time to cross it, and else thin. The faces that keep their node cut
+the stack into spans. A span holds at most one deep segment, which then takes on the resistance of the whole span.
+A span of thin segments is one plain link. Resistance and capacity are both conserved.
+
+Dropping a node makes the skin early or late by about that node's time constant. At an end of the stack that is put
+right, which leaves an error of second order: thin segments there only delay what passes through them, and the
+march applies that delay to the surroundings and to the skin.
+"""
+
+import numpy as np
+
+from gpusweep.kernel.melting import curve_of
+from gpusweep.kernel.ops import array, cell, loop, where
+from gpusweep.kernel.scales import NEVER_S, Scales
+from gpusweep.kernel.stack import Stack, parallel
+
+# In m²·K/W. When deciding on a node, a deep segment counts as all capacity and no way out.
+_BLOCKED = 1e15
+
+
+class Spans:
+    """Arrays by face, which also describe the segment behind that face. Flags are 1 or 0."""
+
+    def __init__(self, stack: Stack, scales: Scales) -> None:
+        self.stack = stack
+        self.deep = array(stack.faces)
+        self.kept = array(stack.faces)
+        # The resistance from the node before this face, and to the node after it. The surroundings are nodes too.
+        self.behind = array(stack.faces)
+        self.ahead = array(stack.faces)
+        self._deep_behind = array(stack.faces)
+        # Whether the segment holds its span's elements, and the span's resistance.
+        self.owner = array(stack.faces)
+        self.resistance = array(stack.faces)
+        # The capacity of thin segments that goes to the nodes before and after the segment.
+        self.opening = array(stack.faces)
+        self.closing = array(stack.faces)
+        self._choose_nodes(scales)
+        self._share_out()
+
+    def _choose_nodes(self, scales: Scales) -> None:
+        stack, last = self.stack, self.stack.segments
+        fold_s, end_fold_s = (
+            share * scales.response_s for share in (stack.resolution.folding, stack.resolution.end_folding)
+        )
+        after_thin_end = cell(0.0)
+        behind, deep_behind, stored = cell(stack.outer.film_resistance), cell(0.0), cell(0.0)
+        nodes, outer_link = cell(0.0), cell(0.0)
+        # The inner film is the last, thin segment.
+        stack.resistance[last], stack.capacity[last] = stack.inner.film_resistance, 0.0
+        for face in loop(0, last + 1):
+            resistance, capacity = stack.resistance[face], stack.capacity[face]
+            outermost, innermost = (face == 0) & stack.form.outer.linear, (face == last - 1) & stack.form.inner.linear
+            thin_end = (outermost | innermost) & (resistance * capacity < end_fold_s)
+            # With its capacity at its faces, a segment is early or late by up to a sixth of its own time.
+            deep = (1 / 6) * resistance * capacity > where(thin_end, NEVER_S, fold_s)
+            if stack.form.melts:
+                deep = deep | (curve_of(stack.launch, face).pieces > 0)
+            outwards = where(deep_behind.value > 0.0, _BLOCKED, behind.value)
+            inwards = where(deep, _BLOCKED, resistance)
+            brought = where(deep, capacity, 0.5 * capacity)
+            delayed = outermost & thin_end & (inwards < _BLOCKED)
+            delayed = delayed | ((after_thin_end.value > 0.0) & (deep_behind.value == 0.0))
+            after_thin_end.value = where(innermost & thin_end, 1.0, 0.0)
+            kept = (stored.value + brought) * parallel(outwards, inwards) > where(delayed, NEVER_S, fold_s)
+            kept = kept | (deep & (deep_behind.value > 0.0))
+            kept = kept | ((face == last) & (nodes.value + deep_behind.value == 0.0))
+            # Radiation and natural convection are terms at a node.
+            if not stack.form.outer.linear:
+                kept = kept | (face == 0)
+            if not stack.form.inner.linear:
+                kept = kept | (face == last)
+
+            self.deep[face], self.kept[face] = where(deep, 1.0, 0.0), where(kept, 1.0, 0.0)
+            self.behind[face], self._deep_behind[face] = behind.value, deep_behind.value
+            first_node = kept & (nodes.value + deep_behind.value == 0.0)
+            outer_link.value = where(first_node, 1.0 / behind.value, outer_link.value)
+            nodes.value = nodes.value + self.kept[face]
+            passed_on = (stored.value + brought) * (outwards / (outwards + inwards))
+            stored.value = brought + where(kept | deep, 0.0, passed_on)
+            behind.value = resistance + where(kept, 0.0, behind.value)
+            deep_behind.value = self.deep[face] + where(kept, 0.0, deep_behind.value)
+
+        # From the surroundings to the first and the last node. 0 if a deep segment has taken on the film,
+        # and so has the surroundings themselves as its end node: the face is held.
+        self.outer_link = outer_link.value
+        self.inner_link = where(deep_behind.value > 0.0, 0.0, 1.0 / behind.value)
+
+    def _share_out(self) -> None:
+        stack = self.stack
+        # What lies in the span beyond the segment in hand.
+        beyond, deep_beyond, owed_back = cell(0.0), cell(0.0), cell(0.0)
+        film_beyond = cell(1.0)
+        # For the span in hand, and for that at the inner end: the capacity that follows both nodes, not either.
+        coupling, inner_coupling = cell(0.0), cell(0.0)
+        for face in loop(0, stack.segments + 1, backwards=True):
+            resistance, capacity, deep = stack.resistance[face], stack.capacity[face], self.deep[face]
+            kept = self.kept[face] > 0.0
+            before, ahead = where(kept, 0.0, self.behind[face]), resistance + beyond.value
+            span = before + ahead
+            deep_ahead = deep + deep_beyond.value
+            all_thin = deep_ahead + where(kept, 0.0, self._deep_behind[face]) == 0.0
+            inside = film_beyond.value == 0.0
+
+            # Two nodes take a thin segment's capacity in the proportion in which they set its temperature.
+            per_span = 1.0 / span
+            outer_share = (beyond.value + 0.5 * resistance) * per_span
+            inner_share = (before + 0.5 * resistance) * per_span
+            width = resistance * per_span
+            backwards = owed_back.value + capacity * outer_share
+            forwards = where(inside, capacity * inner_share, 0.0)
+            coupled = coupling.value + where(
+                all_thin, capacity * (outer_share * inner_share - (1 / 12) * width * width), 0.0
+            )
+            inner_coupling.value = where(inside, inner_coupling.value, coupled)
+            self.opening[face] = where(all_thin & kept, backwards, 0.0)
+            self.closing[face] = where(all_thin, forwards, capacity * (1.0 - deep))
+            self.owner[face] = np.maximum(deep, where(all_thin & kept & inside, 1.0, 0.0))
+            self.ahead[face], self.resistance[face] = ahead, span
+
+            beyond.value = where(kept, 0.0, ahead)
+            deep_beyond.value = where(kept, 0.0, deep_ahead)
+            owed_back.value = where(kept, 0.0, backwards)
+            film_beyond.value = where(kept, 0.0, film_beyond.value)
+            coupling.value = where(kept, 0.0, coupled)
+
+        # In J/(m²·K): what the first and the last node were given too much. It delays the heat from the surroundings.
+        self.outer_coupling, self.inner_coupling = coupling.value, inner_coupling.value
+        self.outer_delay_s = self.outer_coupling * self.resistance[0]
+        self.inner_delay_s = self.inner_coupling * self.resistance[stack.segments]
+        # By reciprocity the same delay holds from the last node to the inner face.
+        self.skin_delay_s = where(stack.launch.watched == stack.segments, self.inner_delay_s, 0.0)

@@ -1,0 +1,162 @@
+"""Each design's own elements: how many, how wide, and their conductances and capacities.
+
+An element has a node at each end and one in the middle, with Lobatto's weights as their capacities. Its two halves
+conduct, and so does a link across both. Whatever the halves conduct, the ends are right to fourth order:
+
+- 8/3 of the element's conductance makes it the quadratic element, whose error is least. This is the usual one.
+- 2 leaves nothing for the link, so that no node overshoots. A melting element needs that.
+- 4/3 is only half as stiff. It serves an element that is far thinner than it need be.
+- 0 leaves just the link, and no middle node. That is a span of thin segments.
+
+A slot holds an element, with its outer and its middle node. A segment gets a run of as many slots as any design
+in hand needs, and each design leaves its spare ones idle. One more slot holds the innermost node.
+"""
+
+import numpy as np
+
+from gpusweep.arrays import Value
+from gpusweep.kernel.folding import Spans
+from gpusweep.kernel.grading import Grading
+from gpusweep.kernel.melting import curve_of
+from gpusweep.kernel.ops import Index, Space, array, cell, loop, most, when, where
+from gpusweep.kernel.scales import Scales
+from gpusweep.kernel.stack import Stack
+
+# In one segment. It bounds the scratch memory, and the engine stops refining before it is reached.
+MOST_ELEMENTS = 4096
+# Lobatto's weights.
+_END_SHARE, MIDDLE_SHARE = 1 / 6, 2 / 3
+# In J/(m²·K). No heat moves a held node, and this leaves room to divide by a short step in float32.
+_HELD_CAPACITY = 1e20
+# Elements this many times thinner than they need be err too little to be worth splitting.
+_FINE_ENOUGH = 4.0
+# Grading by less than the inverse of this would only lose digits.
+_FARTHEST = 100.0
+# A point that float32 cannot tell from the segment's inner face would ask for endless elements.
+_NEARLY_ONE = 1 - 1e-6
+# An element that is this share of the size that it could be makes up for the larger error of soft halves.
+_SOFT_SIZE = 0.4
+
+
+class Mesh:
+    def __init__(self, stack: Stack, scales: Scales, rooms: tuple[int, ...] | None = None) -> None:
+        """`rooms` fixes each segment's number of slots, so that a compiler knows every index."""
+        self.stack, self.scales = stack, scales
+        self.spans = spans = Spans(stack, scales)
+        self.slots = Space("slot", stack.launch.slot_room)
+
+        # By run: its first slot, its segment, and how many elements each design has in it.
+        self.first_slot = array(stack.faces)
+        self.segment = array(stack.faces)
+        self.count = array(stack.faces)
+        # By segment: how many elements each design should have.
+        self.needed = array(stack.faces)
+        # By face: the first run behind it.
+        self.next_run = array(stack.faces)
+        # By slot, in W/(m²·K) and J/(m²·K).
+        self.half = array(self.slots)
+        self.across = array(self.slots)
+        self.node_capacity = array(self.slots)
+        self.middle_capacity = array(self.slots)
+
+        self.outer_held, self.inner_held = spans.outer_link == 0.0, spans.inner_link == 0.0
+        # What the next node has gathered so far.
+        self._capacity = cell(where(self.outer_held, _HELD_CAPACITY, -spans.outer_coupling))
+        self._stiffness = cell(spans.outer_link + stack.outer_exchange)
+        self._rate, self._stiffest = cell(0.0), cell(0.0)
+
+        runs, slots, nodes, idle, lacking = cell(0), cell(0), cell(1.0), cell(0.0), cell(0.0)
+        for segment in loop(0, stack.segments):
+            grading = self._grading(segment)
+            extent = grading.extent(1.0)
+            wanted = extent / where(self._melts(segment), stack.resolution.melting_spacing, stack.resolution.spacing)
+            self.needed[segment] = needed = self._count(segment, wanted)
+            room = stack.launch.slot_room - 1 - slots.value if rooms is None else rooms[segment]
+            count = np.minimum(needed, 1.0 * room)
+            size = most(count) if rooms is None else room
+            lacking.value = lacking.value + (needed - count)
+            self.next_run[segment] = runs.value
+            self._capacity.value = self._capacity.value + spans.opening[segment]
+            for _ in when(size > 0):
+                run, first = runs.value, slots.value
+                self.first_slot[run], self.segment[run], self.count[run] = first, segment, count
+                ratio = np.exp(extent / np.maximum(count, 1.0))
+                self._fill(run, size, grading, ratio, self._halves(segment, wanted))
+                idle.value = np.maximum(idle.value, size - count)
+                runs.value, slots.value = run + 1, first + size
+            self._capacity.value = self._capacity.value + spans.closing[segment]
+            nodes.value = nodes.value + count * (1.0 + spans.deep[segment])
+
+        self.runs, self.last_slot, self.nodes = runs.value, slots.value, nodes.value
+        # 1 if any design in hand is irregular: if it has a held face or an idle slot.
+        self.most_irregular = (
+            1 if rooms else most(where(self.outer_held | self.inner_held | (idle.value > 0.0), 1.0, 0.0))
+        )
+        self.next_run[stack.segments], self.first_slot[self.runs] = self.runs, self.last_slot
+        capacity = self._capacity.value + where(self.inner_held, _HELD_CAPACITY, -spans.inner_coupling)
+        self.node_capacity[self.last_slot] = capacity
+        self._note_rate(
+            (self._stiffness.value + spans.inner_link + stack.inner_exchange) / capacity, stack.segments - 1
+        )
+        # Such a design has no proper mesh. It is marched as cheaply as can be, and reported as failed.
+        self.cramped = lacking.value > 0.0
+        # A bound on the operator's largest eigenvalue in 1/s, and the segment that sets it.
+        self.rate, self.stiffest = where(self.cramped, 0.0, self._rate.value), self._stiffest.value
+
+    def _melts(self, segment: Index) -> Value:
+        return self.stack.form.melts and curve_of(self.stack.launch, segment).pieces > 0
+
+    def _grading(self, segment: Index) -> Grading:
+        stack, scales, watched = self.stack, self.scales, self.stack.launch.watched
+        start, end, skin = stack.depth[segment], stack.depth[segment + 1], stack.depth[watched]
+        before = scales.outer_reach + start
+        behind = scales.inner_reach + (stack.depth[stack.segments] - end)
+        before = where(segment < watched, before, np.minimum(before, scales.skin_reach + (start - skin)))
+        behind = where(segment < watched, np.minimum(behind, scales.skin_reach + (skin - end)), behind)
+        # A contact has no thickness.
+        thickness = np.maximum(stack.thickness[segment], 1e-20)
+        return Grading(
+            per_before=np.maximum(thickness / before, 1.0 / _FARTHEST),
+            per_behind=np.minimum(thickness / (behind + thickness), _NEARLY_ONE),
+        )
+
+    def _count(self, segment: Index, wanted: Value) -> Value:
+        # Splitting whole numbers makes sure that a finer solution is finer in every segment that matters.
+        count = np.ceil(self.stack.resolution.split * np.minimum(np.ceil(wanted), _FINE_ENOUGH * wanted))
+        count = np.minimum(count, float(MOST_ELEMENTS))
+        return where(self.spans.deep[segment] > 0.0, count, self.spans.owner[segment])
+
+    def _halves(self, segment: Index, wanted: Value) -> Value:
+        plain = where(wanted * self.stack.resolution.split < _SOFT_SIZE, 4 / 3, 8 / 3)
+        return self.spans.deep[segment] * where(self._melts(segment), 2.0, plain)
+
+    def _fill(self, run: Index, size: Index, grading: Grading, ratio: Value, halves: Value) -> None:
+        """Each element is `ratio` times further along in the grading's exponential."""
+        segment, first, count = self.segment[run], self.first_slot[run], self.count[run]
+        deep = self.spans.deep[segment]
+        exponential, start = cell(1.0), cell(0.0)
+        for element in loop(0, size):
+            real, slot = count > element, first + element
+            exponential.value = where(real, exponential.value * ratio, 1.0)
+            end = where(count > element + 1, grading.position(exponential.value), 1.0)
+            width = where(real, end - start.value, 1.0)
+            start.value = end
+
+            conductance = where(real, 1.0 / (self.spans.resistance[segment] * width), 0.0)
+            capacity = deep * self.stack.capacity[segment] * width
+            half = halves * conductance
+            self.half[slot], self.across[slot] = half, conductance - 0.5 * half
+            # An idle node needs some capacity, to keep its arithmetic finite.
+            self.node_capacity[slot] = where(real, self._capacity.value + _END_SHARE * capacity, 1.0)
+            self.middle_capacity[slot] = where(real & (deep > 0.0), MIDDLE_SHARE * capacity, 1.0)
+
+            # The larger of its two modes, as conductances from each node to the ground.
+            end_stiffness = np.maximum(1.5 * half, 2.0 * conductance)
+            node_rate = where(real, (self._stiffness.value + end_stiffness) / self.node_capacity[slot], 0.0)
+            self._note_rate(np.maximum(node_rate, 6.0 * half / self.middle_capacity[slot]), segment)
+            self._capacity.value = where(real, _END_SHARE * capacity, self._capacity.value)
+            self._stiffness.value = where(real, end_stiffness, self._stiffness.value)
+
+    def _note_rate(self, rate: Value, segment: Index) -> None:
+        self._stiffest.value = where(rate > self._rate.value, 1.0 * segment, self._stiffest.value)
+        self._rate.value = np.maximum(self._rate.value, rate)

@@ -1,0 +1,43 @@
+"""Every face's temperature at chosen times. To get it inside a layer, cut the layer into segments."""
+
+from gpusweep.kernel.balance import Surroundings, face_temperature
+from gpusweep.kernel.clock import Step
+from gpusweep.kernel.mesh import Mesh
+from gpusweep.kernel.ops import Scratch, array, cell, loop, most, repeat_while, where
+from gpusweep.kernel.trail import Arc, Trail
+
+
+class Recording:
+    """Fills the sheet `history`, which has a row for each face at each time and starts as zeros."""
+
+    def __init__(self, mesh: Mesh, node: Scratch) -> None:
+        self._mesh, self._node, self._launch = mesh, node, mesh.stack.launch
+        self._faces = mesh.stack.segments + 1
+        self._trail = Trail(mesh.stack.faces)
+        self._arcs = Arc(*(array(mesh.stack.faces) for _ in Arc._fields))
+        # The first time that some design has not yet passed.
+        self._pending = cell(0)
+
+    def restart(self, surroundings: Surroundings) -> None:
+        for face in loop(0, self._faces):
+            self._trail.restart(face, face_temperature(self._mesh, self._node, surroundings, face))
+
+    def observe(self, step: Step) -> None:
+        launch = self._launch
+        for face in loop(0, self._faces):
+            arc = self._trail.extend(face, step, face_temperature(self._mesh, self._node, step.closing, face))
+            for part, value in zip(self._arcs, arc, strict=True):
+                part[face] = value
+
+        # The table of times ends in one that is never reached.
+        moment, passed = cell(self._pending.value), cell(0.0)
+        for _ in repeat_while(lambda: launch.times[moment.value] <= step.end_s):
+            time_s = launch.times[moment.value]
+            within = step.active & (time_s > step.start_s) & (time_s <= step.end_s)
+            x = (time_s - step.start_s) * step.per_s
+            for face in loop(0, self._faces):
+                row, arc = moment.value * self._faces + face, Arc(*(part[face] for part in self._arcs))
+                launch.history[row] = where(within, arc.at(x), launch.history[row])
+            moment.value = moment.value + 1
+            passed.value = passed.value + where(time_s <= step.end_s, 1.0, 0.0)
+        self._pending.value = self._pending.value - most(-passed.value)

@@ -1,0 +1,60 @@
+"""A face's temperature within a step, from its values at the ends of the last few steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Value
+from gpusweep.kernel.clock import Step
+from gpusweep.kernel.ops import Index, Space, array, where
+
+# A skin that is colder by the band, the computed one, and one that is warmer.
+SHIFTS = Space("shift", 3)
+
+
+class Arc(NamedTuple):
+    """opening + slope·x + bend·x², with x from 0 to 1 over the step."""
+
+    opening: Value
+    slope: Value
+    bend: Value
+    closing: Value
+
+    def at(self, x: Value) -> Value:
+        return (self.bend * x + self.slope) * x + self.opening
+
+    def delayed(self, share: Value) -> "Arc":
+        """Later by this share of the step, to first order."""
+        opening, slope = self.opening - share * self.slope, self.slope - 2.0 * share * self.bend
+        return Arc(opening, slope, self.bend, self.closing - share * (self.slope + 2.0 * self.bend))
+
+
+class Trail:
+    """The rate of change would give the bend directly, but stiff modes spoil it."""
+
+    def __init__(self, places: Space) -> None:
+        self._value = array(places)
+        # Divided differences, and the times that they span.
+        self._first, self._first_s = array(places), array(places)
+        self._second, self._second_s = array(places), array(places)
+
+    def restart(self, place: Index, value: Value) -> None:
+        """Where the exposure jumps or bends, what went before says nothing."""
+        self._value[place] = value
+        self._first[place] = self._second[place] = 0.0
+        self._first_s[place] = self._second_s[place] = 1.0
+
+    def extend(self, place: Index, step: Step, closing: Value) -> Arc:
+        """The parabola that is closest to the cubic through the last four values."""
+        opening, length_s = self._value[place], np.maximum(step.length_s, 1e-15)
+        closing = where(step.active, closing, opening)
+        first, second_s = (closing - opening) * step.per_s, length_s + self._first_s[place]
+        second = where(step.number > 0.0, (first - self._first[place]) / second_s, 0.0)
+        third = where(step.number > 1.0, (second - self._second[place]) / (length_s + self._second_s[place]), 0.0)
+        bend = (third * (second_s - 0.5 * length_s) + second) * length_s * length_s
+        bend = where(step.active, bend, 0.0)
+
+        self._value[place] = closing
+        self._first[place], self._first_s[place] = first, length_s
+        self._second[place], self._second_s[place] = second, second_s
+        return Arc(opening, closing - opening - bend, bend, closing)

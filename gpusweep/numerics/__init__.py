@@ -1,1 +1,0 @@
-"""From physical numbers to a mesh, a step plan and coefficients; and solutions that need none."""

@@ -1,0 +1,95 @@
+"""The few designs of a chunk that need the host's attention. The rest can stay where they were solved."""
+
+import math
+
+import numpy as np
+
+from gpusweep.arrays import Indices
+from gpusweep.backends.base import FLOAT64, Backend, Job, TallyRows, Totals
+from gpusweep.backends.numpy_backend import run_rows
+from gpusweep.engine.cross_check import check_rows
+from gpusweep.engine.passes import FirstPass
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.solver import Solver
+from gpusweep.kernel.sift import Sift, Sifting
+from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
+from gpusweep.model.scenario import frontier_goals
+from gpusweep.sweeps.frontier import pareto_front
+
+# So few candidates are quicker to sort than to sift.
+_FEW = 2048
+# Pivots are taken from about this many of the candidates, and are at most this many.
+_PROBED, _MOST_PIVOTS = 512, 48
+# How many of the probed designs the host sifts too, to check a GPU.
+_CHECKED = 32
+# Each pivot costs a design about this many cell updates.
+_PIVOT_WORK = 2.0
+
+
+def tally_rows(problem: Problem) -> TallyRows:
+    rows = problem.rules.outcome(range(problem.rules.rows))
+    return TallyRows(rows.verdict, rows.most_cost, rows.violation, rows.cell_updates, rows.cell)
+
+
+def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals) -> Indices:
+    """The close calls and failures, with all that could be the best design, the frontier or the nearest miss."""
+    on, rows, feasible = first.on, tally_rows(problem), totals.verdicts[int(FEASIBLE)]
+    if feasible > _FEW:
+        return np.union1d(
+            on.pick(first.results, rows.verdict, UNSETTLED, FAILED), _candidates(solver, problem, first, totals)
+        )
+    picked = on.pick(first.results, rows.verdict, FEASIBLE, FAILED)
+    if feasible:
+        return picked
+    # Those that may tie once they are rounded.
+    near = (
+        totals.least_violation + 1e-9 * abs(totals.least_violation)
+        if math.isfinite(totals.least_violation)
+        else totals.least_violation
+    )
+    return np.union1d(picked, on.pick(first.results, rows.violation, -math.inf, near))
+
+
+def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Totals) -> Indices:
+    """Sift the feasible designs by the frontier of some of them, and again by the frontier of some that are left."""
+    on, results, rules, designs = first.on, first.results, problem.rules, first.results.shape[1]
+    rows, mass = rules.outcome(range(rules.rows)), rules.columns.index("mass_kg")
+    # A goal that is not swept is the same for all.
+    goals = tuple(
+        (rules.columns.index(name), sign) for name, sign in frontier_goals(problem.scenario) if name in rules.columns
+    )
+    sift, signs = Sift(rows.verdict, rows.least_cost, mass, goals), np.array([sign for _, sign in goals])
+    marks = on.sheet(1, designs, FLOAT64)
+
+    # A row for each probed design: its cost, its goals, its mass and its index.
+    probes = np.zeros((0, len(goals) + 3))
+    sheet, row, left = results, rows.verdict, totals.verdicts[int(FEASIBLE)]
+    for _ in range(2):
+        # An even stride could fall on one column of the grid.
+        probed = on.pick(sheet, row, FEASIBLE, FEASIBLE, stride=left // _PROBED | 1)
+        probed = probed if probed.size else on.pick(sheet, row, FEASIBLE, FEASIBLE)[:1]
+        found = on.gather(results, [rows.most_cost, *(own for own, _ in goals), mass], probed).T
+        found[:, 1:-1] *= signs
+        probes = np.vstack([probes, np.column_stack([found, probed])])
+        best = probes[pareto_front(probes[:, :1], probes[:, -2])[0]]
+        front = probes[pareto_front(probes[:, 1:-2], probes[:, -2])]
+        front = front[:: max(1, math.ceil(len(front) / _MOST_PIVOTS))]
+        sifting = Sifting(best[[0, -2, -1]], front[:, 1:].ravel(), len(front), results, marks)
+        job = Job(sift, sifting, designs, FLOAT64, _PIVOT_WORK * (1 + len(front)))
+        on.run(job, solver.crew)
+        if on is not solver.cpu:
+            _check_sift(job, on, np.union1d(probed[:: max(1, len(probed) // _CHECKED)], front[:, -1].astype(np.intp)))
+        sheet, row, left = marks, 0, on.count(marks, 0, FEASIBLE, FEASIBLE)
+        if left <= _FEW // 4:
+            break
+    return on.pick(marks, 0, FEASIBLE, FEASIBLE)
+
+
+def _check_sift(job: Job, on: Backend, designs: Indices) -> None:
+    """On designs among which some are marked and some are not."""
+    sifting = job.launch
+    own = sifting._replace(
+        results=on.gather(sifting.results, range(sifting.results.shape[0]), designs), marks=np.empty((1, len(designs)))
+    )
+    run_rows(job.kernel, own, designs.astype(float))
+    check_rows("candidates for the frontier", on.gather(sifting.marks, [0], designs), own.marks)
