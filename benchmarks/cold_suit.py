@@ -9,12 +9,9 @@ from gpusweep import Scenario, load_scenario, sweep
 from gpusweep.arrays import Floats
 from gpusweep.model.designs import Designs
 
+from .grids import COLD_SUITS
 from .timing import best_time, print_table
 
-_RANGES = {
-    "shell.thickness_mm": {"min": 0.3, "max": 2.28, "step": 0.02},
-    "pcm.thickness_mm": {"min": 0.2, "max": 0.695, "step": 0.005},
-}
 _SAMPLE = 12
 # The cheapest that were found to stay within 0.01 °C.
 _CELLS, _TOLERANCE = (6, 6, 4), 1e-4
@@ -59,11 +56,11 @@ def scipy_loop(
 
 
 def run() -> None:
-    scenario = load_scenario("cold-budget", values=_RANGES)
+    scenario = load_scenario("cold-budget", values=COLD_SUITS)
     sweep(load_scenario("cold-budget"))
     ours_s, result = best_time(lambda: sweep(scenario), 3)
     rows = result.table.sample(_SAMPLE, random_state=0)
-    designs = [scenario.with_values({path: row[path] for path in _RANGES}) for _, row in rows.iterrows()]
+    designs = [scenario.with_values({path: row[path] for path in COLD_SUITS}) for _, row in rows.iterrows()]
 
     def loop(cells: tuple[int, ...], tolerance: float, through_odeint: bool) -> Floats:
         return np.array([scipy_loop(design, cells, tolerance, through_odeint) for design in designs])

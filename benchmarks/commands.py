@@ -1,4 +1,4 @@
-"""Whole commands, against the time that the two largest imports take."""
+"""Whole commands: a first run, with every cache folder empty, against a later one."""
 
 import json
 import os
@@ -7,31 +7,30 @@ import sys
 import tempfile
 from functools import partial
 
-from .timing import best_time, print_table
+from gpusweep.model.builtin import NAMES
 
-_GPUSWEEP = [sys.executable, "-m", "gpusweep_cli"]
-_GRID = [*_GPUSWEEP, "grid", "--t-env", "80", "--no-files"]
+from .timing import print_table, times_in_turns
+
+_CACHES = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "CUPY_CACHE_DIR")
+
+
+def _grid(name: str, caches: str | None) -> float:
+    """Returns the seconds spent compiling."""
+    with tempfile.TemporaryDirectory() as empty:
+        command = [sys.executable, "-m", "gpusweep_cli", "grid", name, "--no-files", "--json"]
+        output = subprocess.check_output(command, env=os.environ | dict.fromkeys(_CACHES, caches or empty))
+    return float(json.loads(output)["compile_s"])
 
 
 def run() -> None:
-    commands = {
-        '`python -c "import numba, pandas"`': [sys.executable, "-c", "import numba, pandas"],
-        "`gpusweep grid --t-env 80 --no-files`": _GRID,
-        "`gpusweep --help`": [*_GPUSWEEP, "--help"],
-    }
-    with tempfile.TemporaryDirectory() as cache:
-
-        def call(command: list[str]) -> bytes:
-            return subprocess.run(
-                command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True
-            ).stdout
-
-        compile_s = json.loads(call([*_GRID, "--json"]))["compile_s"]
-        rounds = [[best_time(partial(call, command), 1)[0] for command in commands.values()] for _ in range(7)]
-    times = [min(column) for column in zip(*rounds, strict=True)]
-    rows = [[name, f"{s:.2f}", f"{s / times[0]:.2f}"] for name, s in zip(commands, times, strict=True)]
+    rows = []
+    with tempfile.TemporaryDirectory() as kept:
+        for name in NAMES:
+            compile_s = _grid(name, kept)
+            first_s, later_s = times_in_turns([partial(_grid, name, None), partial(_grid, name, kept)], 2, warm=False)
+            rows.append(
+                [f"`{name}`", f"{first_s:.2f}", f"{later_s:.2f}", f"{first_s / later_s:.2f}", f"{compile_s:.2f}"]
+            )
     print_table(
-        "Whole commands",
-        ["Command", "Time (s)", "Ratio"],
-        [*rows, ["Compiling, first run only", f"{compile_s:.1f}", ""]],
+        "`gpusweep grid NAME --no-files`", ["Scenario", "First (s)", "Later (s)", "Ratio", "Compiling (s)"], rows
     )

@@ -6,10 +6,12 @@ import numpy as np
 
 from gpusweep import exact_temperature, load_scenario
 from gpusweep.arrays import Floats, Indices
-from gpusweep.sweeps.space import designs_at
+from gpusweep.model.designs import Designs
+
+from .grids import whole_grid
 
 SCENARIO = load_scenario("problem3")
-DESIGNS = designs_at(SCENARIO, np.arange(SCENARIO.design_count))
+DESIGNS = whole_grid(SCENARIO)
 DURATION_S, INITIAL_C = DESIGNS["duration_s"], DESIGNS["initial_c"]
 # As rises above the initial temperature, at which the body stays.
 AIR, THRESHOLD = DESIGNS["outer.temperature_c"] - INITIAL_C, DESIGNS["watch.above_c"] - INITIAL_C
@@ -28,7 +30,8 @@ class Network(NamedTuple):
 
 def network(numbers: Indices, cells: int) -> Network:
     """Each design shares out its cells by thermal thickness, which needs far fewer than fixed counts do."""
-    designs, each = DESIGNS.take(numbers), np.ones(len(numbers))
+    designs = Designs(SCENARIO, {path: values[numbers] for path, values in DESIGNS.values.items()}, len(numbers))
+    each = np.ones(len(numbers))
     capacities = np.array([x * each for x in designs.capacities()])
     resistances = np.array([x * each for x in designs.resistances()[::2]])
     depths = np.sqrt(capacities * resistances).cumsum(axis=0)

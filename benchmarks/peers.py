@@ -11,7 +11,8 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 
-from .hot_suit import AIR, DURATION_S, INITIAL_C, THRESHOLD, moments, network, readings
+from .hot_suit import AIR, DURATION_S, INITIAL_C, SCENARIO, THRESHOLD, moments, network, readings
+from .rosenbrock import HOT_SUIT, rosenbrock_solver
 
 Answer = tuple[Floats, Floats]
 CELLS = 17
@@ -69,6 +70,17 @@ def jax_implicit(numbers: Indices) -> Answer:
     last = np.asarray(_jax_solver()(*blocks)).swapaxes(0, 1).reshape(_JAX_STEPS, -1)
     peak, above = readings(times, np.vstack([0 * last[0], last]) * net.skin_share)
     return peak[: len(numbers)], above[: len(numbers)]
+
+
+@cache
+def _rosenbrock() -> Callable[[], Floats]:
+    return rosenbrock_solver(SCENARIO, HOT_SUIT)
+
+
+def jax_rosenbrock(numbers: Indices) -> Answer:
+    """All designs. It is timed without this function's reading of its history."""
+    skin = np.vstack([np.zeros(len(numbers)), _rosenbrock()() - INITIAL_C])
+    return readings(np.broadcast_to(HOT_SUIT.times[:, None], skin.shape), skin)
 
 
 def batched_eigh(numbers: Indices) -> Answer:
@@ -181,9 +193,12 @@ class Peer(NamedTuple):
     # How many designs it runs; None for all.
     sample: int | None
     repeats: int
+    # What is timed, if that is less than `solve`.
+    timed: Callable[[], object] | None = None
 
 
 PEERS = (
+    Peer("JAX, hand-written ROS3", jax_rosenbrock, None, 10, lambda: _rosenbrock()()),
     Peer("JAX, hand-written SDIRK2", jax_implicit, None, 10),
     Peer("NumPy batched eigh", batched_eigh, None, 3),
     Peer("SciPy LSODA loop, odeint", partial(scipy_lsoda, through_odeint=True), 400, 3),

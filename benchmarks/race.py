@@ -43,7 +43,9 @@ def run() -> None:
         own = checked if peer.sample is None else np.arange(len(numbers))
         try:
             error = error_c(numbers[own], *(answer[own] for answer in peer.solve(numbers)))
-            entries.append(_Entry(peer.name, partial(peer.solve, numbers), peer.repeats, len(numbers), error))
+            entries.append(
+                _Entry(peer.name, peer.timed or partial(peer.solve, numbers), peer.repeats, len(numbers), error)
+            )
         except ImportError:
             missing.append(peer.name)
 

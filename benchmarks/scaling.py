@@ -1,36 +1,40 @@
-"""Time a design and peak memory, from 10^5 to 10^7 designs, with every row streamed to Parquet."""
+"""From 10^5 to 10^7 designs: time a design and peak memory; and two cores against one."""
 
-import multiprocessing
+import os
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from gpusweep import load_scenario, sweep
+from gpusweep import sweep
 
-from .timing import print_table
+from .grids import hot_suits
+from .timing import best_time, in_fresh_process, print_table
 
 
-def _measure(values_of_h: int) -> tuple[int, float, float]:
+def _streamed(values_of_h: int) -> list[str]:
     import resource
 
-    sweep(load_scenario("problem3"), backend="numba")
-    # problem3 at ever more values of outer.h, so that the mix of designs stays the same.
-    films = {"min": 100, "max": 140, "step": 40 / (values_of_h - 1)}
+    sweep(hot_suits(2), backend="numba")
     with tempfile.TemporaryDirectory() as folder:
-        scenario = load_scenario("problem3", values={"outer.h": films})
-        result = sweep(scenario, backend="numba", table_path=Path(folder) / "designs.parquet")
+        result = sweep(hot_suits(values_of_h), backend="numba", table_path=Path(folder) / "designs.parquet")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     # Linux counts the parent's peak in that figure, but not in this one.
     if (status := Path("/proc/self/status")).exists() and "VmHWM:" in status.read_text():
         peak = 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
-    return result.designs, result.stats.solve_s, peak
+    designs, seconds = result.designs, result.stats.solve_s
+    return [f"{designs:,}", f"{seconds:.2f}", f"{1e6 * seconds / designs:.2f}", f"{peak / 1e6:.0f}"]
+
+
+def _on_cores(cores: int) -> float:
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    return best_time(lambda: sweep(hot_suits(70), backend="numba"), 3)[0]
 
 
 def run() -> None:
-    rows = []
-    for values_of_h in (7, 70, 700):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            designs, seconds, peak = fresh.submit(_measure, values_of_h).result()
-        rows.append([f"{designs:,}", f"{seconds:.2f}", f"{1e6 * seconds / designs:.2f}", f"{peak / 1e6:.0f}"])
+    rows = [in_fresh_process(_streamed, values_of_h) for values_of_h in (7, 70, 700)]
     print_table("Scaling", ["Designs", "Time (s)", "A design (µs)", "Peak memory (MB)"], rows)
+    if hasattr(os, "sched_setaffinity"):
+        rounds = [[in_fresh_process(_on_cores, cores) for cores in (1, 2)] for _ in range(2)]
+        one_s, two_s = map(min, zip(*rounds, strict=True))
+        rows = [["1", f"{one_s:.2f}", "1"], ["2", f"{two_s:.2f}", f"{one_s / two_s:.2f}"]]
+        print_table("A million designs, held in memory", ["Cores", "Time (s)", "Ratio"], rows)

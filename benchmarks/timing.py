@@ -1,7 +1,9 @@
 """Timing and printing."""
 
+import multiprocessing
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -15,6 +17,17 @@ def best_time(task: Callable[[], _T], repeats: int) -> tuple[float, _T]:
         result = task()
         times.append(time.perf_counter() - started)
     return min(times), result
+
+
+def times_in_turns(tasks: Sequence[Callable[[], object]], turns: int, *, warm: bool = True) -> list[float]:
+    """The best time of each. Taking turns lets a slow spell of the machine hit all alike."""
+    rounds = [[best_time(task, 1)[0] for task in tasks] for _ in range(turns + warm)]
+    return [min(times) for times in zip(*rounds[warm:], strict=True)]
+
+
+def in_fresh_process(task: Callable[[int], _T], argument: int) -> _T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        return fresh.submit(task, argument).result()
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -19,6 +19,16 @@ settings.load_profile("seeded")
 os.environ.pop("GPUSWEEP_DEBUG", None)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """NumPy takes a Python call for every node in every stage, so only CI waits for its longer tests."""
+    for item in items:
+        given = getattr(item, "callspec", SimpleNamespace(params={})).params
+        long = given.get("stepper") == "explicit" or item.path.name in ("test_analyses.py", "test_calibrate.py")
+        if given.get("backend") == "numpy" and long:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def fresh_backends(monkeypatch):
     """Forget what is known about the GPU, but keep the compiled CPU kernels."""

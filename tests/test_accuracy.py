@@ -43,7 +43,9 @@ def test_random_garments_are_within_the_tolerance_of_an_independent_solver(seed,
 
 
 def test_the_independent_solver_can_tell():
-    scenario = random_garment(2, 1).with_values({"L0.thickness_mm": 0.4, "L1.thickness_mm": 0.4, "L2.thickness_mm": 0.4})
+    scenario = random_garment(2, 1).with_values(
+        {"L0.thickness_mm": 0.4, "L1.thickness_mm": 0.4, "L2.thickness_mm": 0.4}
+    )
     row = sweep(scenario).table.loc[0]
     assert independent_error(scenario, row) <= 0.01
     for column, change in (("peak_c", 0.03), ("first_above_s", 0.1), ("burn_integral", 0.03 * row["burn_integral"])):

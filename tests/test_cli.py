@@ -120,10 +120,15 @@ def test_init_writes_a_file_that_runs_and_never_overwrites(cli):
     assert load_scenario("cold-wind.toml") == load_scenario("cold-wind", values={"outer.temperature_c": -20})
 
 
-def test_doctor(cli, gpu):
+def test_doctor(cli, gpu, monkeypatch):
+    monkeypatch.setattr("gpusweep.analysis.gpu_check.TIMED_VALUES", 3)
     report = cli("doctor", "--json").json
     assert [0 < state["error_c"] < 0.01 for state in report["backends"].values()] == [True] * 3
     assert report["cores"] >= 1
+    assert list(report["gpu"]["jobs"]) == ["linear", "stiff", "melting"]
+    for job in report["gpu"]["jobs"].values():
+        assert job["passed"]
+        assert min(job["gpu_designs_a_second"], job["cpu_designs_a_second"]) > 0
 
 
 def test_doctor_says_why_a_back_end_is_missing(cli, gpu):

@@ -40,6 +40,7 @@ def test_problem3_in_float32_lives_in_registers(gpu):
             cubin_of(source, architecture)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "stepper"), [(0, "explicit"), (1, "implicit")])
 def test_nvrtc_compiles_all_the_physics(gpu, seed, stepper):
     test_kernels.results("cupy", random_everything(seed), Scheme(stepper, aim_k=0.2, band_k=0.05))

@@ -77,6 +77,7 @@ def test_the_device_s_shortlist_and_map_are_the_host_s(gpu, keep):
     assert ours.table["peak_c"].to_numpy() == approx(theirs.table["peak_c"].to_numpy(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_million_designs_take_few_launches_and_move_few_bytes(gpu):
     scenario = load_scenario("problem3", values={"outer.h": {"min": 100, "max": 134.5, "step": 0.5}})
     result = sweep(scenario, backend="cupy", keep="frontier")
@@ -119,9 +120,13 @@ def test_every_call_goes_to_the_card_that_was_current(gpu):
     assert gpu.cards_used == {1}
 
 
-def spoil(gpu, pattern, replacement, precision=""):
+def spoil(gpu, pattern, replacement, precision="", within=""):
     def edit(source):
-        return re.sub(pattern, replacement, source) if source.startswith(f"typedef {precision}") else source
+        return (
+            re.sub(pattern, replacement, source)
+            if source.startswith(f"typedef {precision}") and within in source
+            else source
+        )
 
     gpu.edit = edit
 
@@ -139,7 +144,7 @@ def break_in(way, gpu, monkeypatch):
         spoil(gpu, r"(readings\[0 \* .*);", r"\1 + 0.005f;", "float")
     elif way == "verdicts or columns differ from the CPU":
         spoil(gpu, r"(results\[8 \* .*);", r"\1 * 1.001;")
-    elif way == "reduction kernels":
+    elif way == "do not add up":
         gpu.edit = lambda source: source.replace("byte += all_threads()", "byte += 2 * all_threads()")
     else:
         gpu.fail_after = 6
@@ -152,7 +157,7 @@ FAULTS = [
     "Read-only file system",
     "readings differ from the CPU",
     "verdicts or columns differ from the CPU",
-    "reduction kernels",
+    "do not add up",
     "illegal memory access",
 ]
 
@@ -203,17 +208,24 @@ def test_a_wrong_history_is_not_used(gpu):
         simulate(load_scenario("problem1"), backend="cupy")
 
 
+_SWAP_THE_BURN_S_ENDS = """
+    real *low = readings + 20 * readings_length + design, *high = low + 2 * readings_length, kept = *low;
+    *low = *high, *high = kept;
+}
+"""
+
+
 @pytest.mark.parametrize(
     ("fault", "pattern", "replacement"),
     [
-        ("a reversed burn band", r"readings\[(18|20) \*", lambda found: f"readings[{38 - int(found[1])} *"),
+        ("a reversed burn band", r"\n}\n$", _SWAP_THE_BURN_S_ENDS),
         ("the sign of a flux across an element", r"= -v", "= v"),
         ("one duration for all", r"m0\[\(long long\)9 \* threads\]", "45.0"),
         ("> for >= on a bound", r"<= \((-1\.\d+)\)", lambda found: f"< ({float(found[1]) * (1 + 2e-12)})"),
     ],
 )
 def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, replacement):
-    spoil(gpu, pattern, replacement)
+    spoil(gpu, pattern, replacement, within="results" if "bound" in fault else "molten")
     with pytest.raises(DeviceError):
         test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", 1)
     for check in ("check_readings", "check_rows"):

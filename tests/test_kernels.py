@@ -99,7 +99,7 @@ def results(name, scenario, scheme):
 
 
 @compiled
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [1, 2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 4, 5, 6, 7))])
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, seed):
     scenario = random_everything(seed)
     scheme = Scheme(("explicit", "implicit")[seed % 2], aim_k=0.2, band_k=0.05)

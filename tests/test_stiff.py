@@ -30,14 +30,18 @@ def test_the_fire(stepper):
 
 
 def test_the_cold_box():
-    scenario = case("cold-box")
-    result = sweep(scenario)
+    result = sweep(case("cold-box"))
     assert (result.feasible, result.designs) == (286, 390)
     assert result.best[["foam.thickness_mm", "pcm.thickness_mm"]].tolist() == [20, 19]
     # The value to which ever finer solutions converge.
     assert result.best["peak_c"] == approx(7.740, abs=0.002)
+
+
+@pytest.mark.slow
+def test_the_cold_box_can_be_optimised_and_scattered():
+    scenario = case("cold-box")
     best = optimize(scenario).best
-    assert best["cost"] <= result.best["cost"]
+    assert best["cost"] <= 69
     assert 7.9 < best["peak_c"] <= 8
     design = scenario.with_values({"foam.thickness_mm": 20, "pcm.thickness_mm": 22})
     assert robust(design, {"foam.thickness_mm": "2%"}, samples=256, pass_rate=0.9).best["pass_rate"] == 1

@@ -87,13 +87,14 @@ def test_nothing_feasible_gives_the_nearest_miss():
 
 
 def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog):
-    write = Readings.write
+    finish = Readings.finish
 
-    def spoiled(self, sheet):
-        write(self, sheet)
-        sheet[FINAL] = np.where(self._thresholds["above"].level == 9, np.nan, sheet[FINAL])
+    def spoiled(self):
+        finish(self)
+        sheet = self._sheet
+        sheet[FINAL] = np.where(self._thresholds[0].level == 9, np.nan, sheet[FINAL])
 
-    monkeypatch.setattr(Readings, "write", spoiled)
+    monkeypatch.setattr(Readings, "finish", spoiled)
     result = sweep(stack(initial_c=[30, 31, 32], watch={"above_c": 40}), backend="numpy")
     assert result.table["feasible"].tolist() == [True, False, True]
     assert result.table["peak_c"].isna().tolist() == [False, True, False]

@@ -46,6 +46,13 @@ def machine() -> dict[str, Any]:
     return {"system": f"{platform.system()} {platform.machine()}", "cores": usable_cores(), "vector_bits": bits}
 
 
+def gpu_name() -> str:
+    """Of the device that is current. Ask only once the CuPy back end has loaded."""
+    import cupy
+
+    return str(cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"].decode())
+
+
 def self_check() -> dict[str, State]:
     cloth = Layer(name="cloth", thickness_mm=(5, 7, 9, 12), density=800, specific_heat=2000, conductivity=0.3)
     felt = Layer(name="felt", thickness_mm=3, density=80, specific_heat=1700, conductivity=0.045)

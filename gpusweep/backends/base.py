@@ -3,9 +3,10 @@
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+from functools import cache
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,7 @@ _LARGEST_CHUNK = 2**17
 _POLL_S = 0.1
 
 
+_R = TypeVar("_R")
 _compile_times: list[float] = []
 
 
@@ -65,9 +67,25 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def wait_for(futures: Sequence[Future[Any]], waiting: Callable[[], object] = bool) -> None:
-    while futures and wait(futures, _POLL_S).not_done:
-        waiting()
+def wait_for(future: Future[_R], waiting: Callable[[], object] = bool) -> _R:
+    while not future.done():
+        # A task's own TimeoutError would look the same if this asked for its result.
+        try:
+            future.exception(_POLL_S)
+        except TimeoutError:
+            waiting()
+    return future.result()
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """Shared by all solvers, since starting a thread takes as long as a thousand designs."""
+    return ThreadPoolExecutor(usable_cores(), thread_name_prefix="gpusweep")
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of its parent's threads.
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
 class Crew:
@@ -76,20 +94,25 @@ class Crew:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.stop = np.zeros(1, np.uint8)
-        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="gpusweep")
 
     def dismiss(self) -> None:
         self.stop[0] = 1
-        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def run(self, task: Callable[[], None], threads: int, *, brief: bool, waiting: Callable[[], None]) -> None:
-        """Run a task on several threads at once. Unless it is brief, this one stays free to hear Ctrl-C."""
-        helpers = [self._pool.submit(task) for _ in range(threads - brief)]
+        """Run a task on several threads at once, any one of which does all that the others leave.
+
+        Unless it is brief, this thread takes no part, and so stays free to hear Ctrl-C.
+        """
+        helpers = [_helpers().submit(task) for _ in range(threads - brief)]
         if brief:
             task()
-        wait_for(helpers, waiting)
+        else:
+            wait_for(helpers.pop(0), waiting)
         for helper in helpers:
-            helper.result()
+            if not helper.cancel():
+                wait_for(helper, waiting)
+        if self.stop[0]:
+            raise CancelledError
 
 
 class Job(NamedTuple):
@@ -201,4 +224,4 @@ class HostBackend:
         return len(self.pick(sheet, row, low, high))
 
     def gather(self, sheet: Array, rows: Sequence[int], designs: Indices) -> Floats:
-        return np.array([sheet[row][designs] for row in rows])
+        return np.asarray(sheet[np.array(rows)[:, None], designs])

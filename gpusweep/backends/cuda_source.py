@@ -15,6 +15,8 @@ BLOCK = 128
 # The tracer has fused what should be, so that every back end rounds alike.
 OPTIONS = ("-std=c++17", "--fmad=false")
 
+# Asking for room for this many blocks on a multiprocessor holds a thread to 128 registers.
+_RESIDENT_BLOCKS = 4
 _TYPES = {Kind.REAL: "real", Kind.MASK: "bool", Kind.INDEX: "int", Kind.FLAG: "bool"}
 _ELEMENTS = {"f4": "float", "f8": "double", "i4": "int"}
 _FORMS = {
@@ -84,9 +86,10 @@ class _Printer:
                 parameters.append(f"const {element}* __restrict__ {argument.name}")
         parameters += ["real* scratch", "int first_design", "int threads"]
 
+        blocks = _RESIDENT_BLOCKS if self.program.dtype.itemsize == 4 else 1
         self.lines += [
             f"typedef {_ELEMENTS[self.program.dtype.str[1:]]} real;",
-            f'extern "C" __global__ void __launch_bounds__({BLOCK}) {NAME}({", ".join(parameters)}) {{',
+            f'extern "C" __global__ void __launch_bounds__({BLOCK}, {blocks}) {NAME}({", ".join(parameters)}) {{',
             f"    const int thread = blockIdx.x * {BLOCK} + threadIdx.x;",
             "    if (thread >= threads) return;",
             "    const int design = first_design + thread;",

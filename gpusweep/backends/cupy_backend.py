@@ -140,7 +140,7 @@ class CupyBackend:
         if self._watchdog and job.work > THREAD_WORK:
             raise DeviceRefusal("one design of this scenario would outlast the watchdog of the GPU's display")
         with self._on_device():
-            key = signature(job.kernel, job.launch, job.precision, job.fixed)
+            key = signature(job.kernel, flatten(job.launch), job.precision, job.fixed)
             with self._lock:
                 if key not in self._compiled:
                     with compiling():

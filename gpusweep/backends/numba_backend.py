@@ -73,8 +73,9 @@ class NumbaBackend(HostBackend):
         return int(self._threads.address + -self._threads.address % _CACHE_LINE)
 
     def run(self, job: Job, crew: Crew) -> None:
-        values = [value for _, value in flatten(job.launch)]
-        key = signature(job.kernel, job.launch, job.precision)
+        arguments = flatten(job.launch)
+        values = [value for _, value in arguments]
+        key = signature(job.kernel, arguments, job.precision)
         if (compiled := self._compiled.get(key)) is None:
             with self._lock, compiling():
                 compiled = self._compiled.get(key) or self._compile(job.kernel, job.launch, job.precision)

@@ -20,7 +20,8 @@ class NumpyBackend(HostBackend):
     name = "numpy"
     # Calls this short hold the interpreter's lock most of the time.
     workers = 1
-    patience = 2e6
+    # Less than a compiled kernel's by a tenth of the gap in speed, since a long row costs no more than a short one.
+    patience = 5e6
 
     def run(self, job: Job, crew: Crew) -> None:
         size = 1 if job.designs <= _FEW else _ROW

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -93,7 +94,7 @@ class Program:
             if len(needed) == count:
                 return replace(self, scratch=[buffer for buffer in self.scratch if buffer in needed], body=body)
 
-    @property
+    @cached_property
     def spaces(self) -> dict[str, list[Buffer]]:
         spaces: dict[str, list[Buffer]] = {}
         for buffer in self.scratch:
@@ -138,11 +139,13 @@ def flatten(launch: Any) -> list[tuple[str, Any]]:
     return flat
 
 
-def signature(kernel: Any, launch: Any, dtype: np.dtype[Any], fixed: frozenset[str] = frozenset()) -> tuple[Any, ...]:
+def signature(
+    kernel: Any, arguments: list[tuple[str, Any]], dtype: np.dtype[Any], fixed: frozenset[str] = frozenset()
+) -> tuple[Any, ...]:
     """All that a trace depends on."""
     parts = (
         np.array(value).tobytes() if name in fixed else None if isinstance(value, int) else value.dtype.char
-        for name, value in flatten(launch)
+        for name, value in arguments
     )
     return type(kernel), kernel, dtype.char, *parts
 

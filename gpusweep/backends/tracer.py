@@ -232,6 +232,9 @@ class Tracer:
             return yes if condition else no
         return self.emit("where", Kind.REAL, condition.node, self.operand(yes, Kind.REAL), self.operand(no, Kind.REAL))
 
+    def simplest(self, condition: Any) -> Any:
+        return condition
+
 
 def _is_product(operand: Operand) -> TypeGuard[Node]:
     return isinstance(operand, Node) and operand.operation == "multiply"

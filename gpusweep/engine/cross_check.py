@@ -5,7 +5,7 @@ import numpy as np
 from gpusweep.arrays import Floats, Indices
 from gpusweep.backends.base import DeviceError
 from gpusweep.kernel.inputs import WatchForm
-from gpusweep.kernel.readings import CELL_UPDATES, FINAL, MEAN, NODES, shifted_rows
+from gpusweep.kernel.readings import CELL_UPDATES, COLDEST, FINAL, HOTTEST, MEAN, NODES, shifted_rows
 
 _SAMPLE = 32
 _GOLDEN = 0.6180339887498949
@@ -39,6 +39,8 @@ def check_readings(
     share = np.where(same_counts, _SAME_COUNTS, _OTHER_COUNTS)
     with np.errstate(invalid="ignore"):
         wrong = ~(np.abs(found - expected)[: MEAN + 1] <= share * band_k).all(axis=0)
+        bounds = found[[COLDEST, HOTTEST]], expected[[COLDEST, HOTTEST]]
+        wrong |= ~np.isclose(*bounds, rtol=1e-6, atol=0).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
         for name, row in shifted_rows(form).items():
             own, theirs = found[row : row + 3], expected[row : row + 3]

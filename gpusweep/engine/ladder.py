@@ -1,7 +1,8 @@
 """Solving designs ever more finely, until each is known well enough.
 
 There is one rule. Each rung cuts every element and every step in two, which at least halves the error. So a solution
-is right to within its distance from the one before it.
+is right to within its distance from the one before it. Where a rung gains eightfold, as the implicit stepper's does
+unless something melts, it is right to within half of that.
 """
 
 from collections.abc import Callable
@@ -32,6 +33,8 @@ _MOST_GAIN = 16.0
 _NEXT_BAND = 1 / 4
 # Rounding errors are not far below this.
 _LEAST_BAND_K = 1e-7
+# An interval counts as straight if its two halves differ by less than this share.
+_BEND = 0.1
 # A time far outside its interval says only that it is far out.
 _FARTHEST_BANDS = 20.0
 
@@ -70,17 +73,18 @@ def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -
     return np.where(np.isfinite(readings[FINAL]), np.where(np.isnan(distance), np.inf, distance), 0.0)
 
 
-def _widened(problem: Problem, solutions: Solutions, error_k: Floats) -> Solutions:
-    """With intervals that allow for the error, where that is more than the band."""
-    factor = np.clip(error_k / solutions.band_k, 1.0, 1e30)
+def _rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
+    """With intervals for the error in place of the band. They narrow only where they show no bend or jump."""
+    factor = np.clip(error_k / solutions.band_k, 1 / _MOST_GAIN if narrowing else 1.0, 1e30)
     if (factor == 1).all():
         return solutions
-    readings = solutions.readings.copy()
+    readings, rows = solutions.readings.copy(), np.array([*shifted_rows(problem.form.watch).values()], np.intp)
     with np.errstate(invalid="ignore"):
-        for row in shifted_rows(problem.form.watch).values():
-            ends = readings[row : row + 3 : 2]
-            room = ends - readings[row + 1]
-            ends += np.where(np.isfinite(room), (factor - 1) * room, 0.0)
+        values, ends = readings[rows + 1], readings[[rows, rows + 2]]
+        rooms = np.where(ends == values, 0.0, ends - values)
+        straight = (np.abs(rooms.sum(axis=0)) <= _BEND * np.abs(rooms).min(axis=0)).all(axis=0)
+        factor = np.where(factor >= 1, factor, np.where(straight, np.minimum((1 + _BEND) * factor, 1.0), 1.0))
+        readings[[rows, rows + 2]] = np.where(np.isfinite(rooms), ends + (factor - 1) * rooms, ends)
     return Solutions(readings, solutions.band_k * factor)
 
 
@@ -101,7 +105,8 @@ def climb(
     `work` is about what the first rung takes. A design stops short if its next rung would exceed `patience`.
     """
     count, active = batch.designs, np.arange(batch.designs)
-    aim_k, band_k, split, growth = FIRST_AIM * wanted_k, wanted_k, 2.0, GROWTH_A_RUNG[stepper]
+    doubt = 0.5 if stepper == "implicit" and not problem.form.melts else 1.0
+    aim_k, band_k, split, growth = FIRST_AIM * wanted_k / doubt**0.5, wanted_k, 2.0, GROWTH_A_RUNG[stepper]
     # The first two rungs share a launch.
     both = np.tile(active, 2)
     scheme = Scheme(stepper, aim_k[both], band_k[both], np.repeat([1.0, split], count), work=work * growth / 2)
@@ -111,8 +116,8 @@ def climb(
 
     while True:
         distance = distance_k(problem, some, rough, Solutions(fine, band_k))
-        error_k = np.maximum(distance, last_distance_k / _MOST_GAIN)
-        solutions = _widened(problem, Solutions(fine, band_k), error_k)
+        error_k = doubt * np.maximum(distance, last_distance_k / _MOST_GAIN)
+        solutions = _rescaled(problem, Solutions(fine, band_k), error_k, narrowing=in_doubt is not None)
         result.solutions.readings[:, active], result.solutions.band_k[active] = solutions
         result.error_k[active] = error_k
         result.cell_updates[active] += fine[CELL_UPDATES]

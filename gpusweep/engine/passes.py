@@ -83,7 +83,8 @@ def settle(solver: Solver, problem: Problem, batch: Batch, plan: Plan, wanted_k:
     results = np.empty((problem.rules.rows, batch.designs))
 
     def in_doubt(indices: Indices, solutions: Solutions) -> Mask:
-        results[:, indices] = own = solver.results(problem, batch.take(indices), *solutions)
+        some = batch.take(indices) if len(indices) < batch.designs else batch
+        results[:, indices] = own = solver.results(problem, some, *solutions, compiled=plan.scheme is not None)
         return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)
 
     on = solver.backend if batch.designs >= FEWEST_FOR_GPU else solver.cpu

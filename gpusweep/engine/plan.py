@@ -63,11 +63,13 @@ def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[St
     return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
 
 
+def _patience(solver: Solver, designs: int) -> float:
+    return solver.cpu.patience * max(_LEAST_PATIENCE, min(1.0, _FULL_PATIENCE_DESIGNS / designs))
+
+
 def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     stepper, works = choose_stepper(solver, problem, sample)
-    patience = solver.cpu.patience * max(_LEAST_PATIENCE, min(1.0, _FULL_PATIENCE_DESIGNS / sample.population))
-    if solver.stepper == "explicit":
-        patience = solver.patience
+    patience = solver.patience if solver.stepper == "explicit" else _patience(solver, sample.population)
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_RUNG[stepper]), works["implicit"], patience)
     if sample.population > MOST_CHECKED:
         plan = _shared_resolution(solver, problem, sample, plan, works[stepper])
@@ -86,7 +88,14 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
     tolerance, batch = solver.tolerance, sample.batch
     wanted_k = np.full(batch.designs, _ACCEPTED * tolerance)
     truth = climb(
-        solver, problem, batch, "implicit", wanted_k, work=plan.implicit_work, patience=plan.patience, on=solver.cpu
+        solver,
+        problem,
+        batch,
+        "implicit",
+        wanted_k,
+        work=plan.implicit_work,
+        patience=_patience(solver, batch.designs),
+        on=solver.cpu,
     )
     ladder_work = work_of("implicit", float(truth.cell_updates[sample.typical].mean())) * max(
         1.0, work / plan.implicit_work

@@ -12,7 +12,8 @@ from gpusweep.backends.base import Precision
 from gpusweep.engine.batch import Batch, InputList
 from gpusweep.kernel import verdict
 from gpusweep.kernel.clock import IntervalRow
-from gpusweep.kernel.inputs import Conditions, FaceForm, FaceInputs, Form, Launch, Resolution, SegmentInputs, WatchForm
+from gpusweep.kernel.faces import FaceForm, FaceInputs
+from gpusweep.kernel.inputs import Conditions, Form, Launch, Resolution, SegmentInputs, WatchForm
 from gpusweep.kernel.melting import CurveRow
 from gpusweep.kernel.mesh import MOST_ELEMENTS
 from gpusweep.kernel.scales import NEVER_S
@@ -47,7 +48,7 @@ class Problem:
     ) -> None:
         """`varying` are the paths that batches set. `cuts` says into how many even segments to cut each layer."""
         self.scenario, self._varying = scenario, varying
-        watch = scenario.watch
+        watch, self.forcing = scenario.watch, Forcing.of(scenario)
         self.form = Form(
             outer=self._face_form("outer"),
             inner=self._face_form("inner"),
@@ -85,7 +86,6 @@ class Problem:
         self.watched = self.layer_faces[watched_layer(scenario)][-1]
         self._curves, self._molten = np.array(curves, np.int32).ravel(), np.concatenate(molten)
 
-        self.forcing = Forcing.of(scenario)
         self._intervals = _interval_rows(self.forcing)
         conditions = Conditions[Entry](
             duration_s="duration_s",
@@ -95,13 +95,14 @@ class Problem:
             pulse_s=min(self.forcing.quickest_s, NEVER_S),
             soonest_s=min(soonest_s, NEVER_S),
         )
-        records = [_RESOLUTION, conditions, *(_face_inputs(side, getattr(scenario, side)) for side in SIDES), *segments]
+        records = [_RESOLUTION, conditions, *(_face_inputs(side, scenario) for side in SIDES), *segments]
         self._inputs = InputList([entry for record in records for entry in record], scenario.parameters)
 
     def _face_form(self, side: str) -> FaceForm:
         face: Face = getattr(self.scenario, side)
+        slopes = self.forcing.slopes[:, :2] if side == "outer" else self.forcing.slopes[:, 2:]
         emits = face.emissivity != 0 or f"{side}.emissivity" in self._varying
-        return FaceForm(radiates=emits and face.h != "fixed", natural=face.h == "natural")
+        return FaceForm(radiates=emits and face.h != "fixed", natural=face.h == "natural", ramps=bool(slopes.any()))
 
     def launch(
         self,
@@ -130,20 +131,11 @@ class Problem:
     @cached_property
     def rules(self) -> verdict.Rules:
         scenario = self.scenario
-        coldest_c, hottest_c = math.inf, -math.inf
-        for face in (scenario.outer, scenario.inner):
-            if isinstance(face.temperature_c, Curve):
-                coldest_c = min(coldest_c, float(face.temperature_c.y.min()))
-                hottest_c = max(hottest_c, float(face.temperature_c.y.max()))
-            if isinstance(face.flux_w_m2, Curve):
-                coldest_c = -math.inf if face.flux_w_m2.y.min() < 0 else coldest_c
-                hottest_c = math.inf if face.flux_w_m2.y.max() > 0 else hottest_c
         derived = derived_weights(scenario)
         return verdict.Rules(
             paths=(*scenario.parameters, verdict.BAND, *verdict.MAP_AXES),
             layers=tuple(layer.name for layer in scenario.layers),
             watch=self.form.watch,
-            tables=verdict.Tables(coldest_c, hottest_c),
             derived=tuple(verdict.Derived(name, tuple(weights.items())) for name, weights in derived.items()),
             bounds=bounds_of(scenario),
             goal=best_goal(scenario),
@@ -186,25 +178,21 @@ def _contact_inputs(path: str) -> SegmentInputs[Entry]:
     return SegmentInputs[Entry](path, share=1.0, density=0.0, specific_heat=1.0, conductivity=1e-3, **_NO_LATENT_HEAT)
 
 
-def _face_inputs(side: str, face: Face) -> FaceInputs[Entry]:
-    windy, ambient, flux = isinstance(face.h, Wind), face.temperature_c, face.flux_w_m2
-    h: Entry = f"{side}.h"
-    if windy or isinstance(face.h, str):
-        h = HELD_FILM if face.h == "fixed" else 0.0
-    temperature_c: Entry = f"{side}.temperature_c"
-    if ambient is None or isinstance(ambient, Curve):
-        temperature_c = "initial_c" if ambient is None else 0.0
-    return FaceInputs[Entry](
-        h=h,
-        windy=float(windy),
-        wind_m_s=f"{side}.h.wind_m_s" if windy else 0.0,
-        emissivity=f"{side}.emissivity",
-        temperature_c=temperature_c,
-        flux_w_m2=0.0 if isinstance(flux, Curve) else f"{side}.flux_w_m2",
-        table_coldest_c=float(ambient.y.min()) if isinstance(ambient, Curve) else 0.0,
-        table_hottest_c=float(ambient.y.max()) if isinstance(ambient, Curve) else 0.0,
-        table_flux_w_m2=float(np.abs(flux.y).max()) if isinstance(flux, Curve) else 0.0,
-    )
+def _face_inputs(side: str, scenario: Scenario) -> FaceInputs[Entry]:
+    face: Face = getattr(scenario, side)
+    paths = {name: f"{side}.{name}" for name in FaceInputs._fields}
+    inputs: dict[str, Entry] = {name: path if path in scenario.parameters else 0.0 for name, path in paths.items()}
+    if isinstance(face.h, Wind):
+        inputs |= {"windy": 1.0, "wind_m_s": f"{side}.h.wind_m_s"}
+    elif face.h == "fixed":
+        inputs["h"] = HELD_FILM
+    if face.temperature_c is None:
+        inputs["temperature_c"] = "initial_c"
+    elif isinstance(table := face.temperature_c, Curve):
+        inputs |= {"table_coldest_c": float(table.y.min()), "table_hottest_c": float(table.y.max())}
+    if isinstance(flux := face.flux_w_m2, Curve):
+        inputs |= {"table_least_flux": float(flux.y.min()), "table_most_flux": float(flux.y.max())}
+    return FaceInputs[Entry](**inputs)
 
 
 def _interval_rows(forcing: Forcing) -> Floats:

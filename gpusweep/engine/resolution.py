@@ -35,7 +35,9 @@ class _Settings(NamedTuple):
     # Of the error in time, where nothing melts. A melting front makes either stepper second order.
     order: int
     growth: float
+    nonlinear_growth: float
     melting_growth: float
+    spacing: float
     fading: float
     earliest: float
     folding: float
@@ -45,15 +47,30 @@ class _Settings(NamedTuple):
 # These were found by measuring the hot suit, the cold suit and coats in a fire against converged solutions, and are
 # set so that steps, elements and folding each err about equally there. Other values only cost time.
 _AIM_K = 0.01
-_SPACING = 0.55
 _MELTING_SPACING = 0.05
 _SETTINGS: dict[Stepper, _Settings] = {
     "explicit": _Settings(
-        order=2, growth=0.055, melting_growth=0.02, fading=6.0, earliest=0.02, folding=3e-4, end_folding=0.1
+        order=2,
+        growth=0.1,
+        nonlinear_growth=0.055,
+        melting_growth=0.024,
+        spacing=0.65,
+        fading=6.0,
+        earliest=0.02,
+        folding=3e-4,
+        end_folding=0.1,
     ),
     # It does not mind stiffness, and folds only what would drown in rounding errors.
     "implicit": _Settings(
-        order=3, growth=0.17, melting_growth=0.05, fading=20.0, earliest=1e-9, folding=1e-6, end_folding=0.0
+        order=3,
+        growth=0.2,
+        nonlinear_growth=0.22,
+        melting_growth=0.06,
+        spacing=0.55,
+        fading=20.0,
+        earliest=1e-9,
+        folding=1e-6,
+        end_folding=0.0,
     ),
 }
 # A stack that radiates swings through hundreds of kelvin, so that a small delay matters this much more.
@@ -65,18 +82,21 @@ COARSEST_AIM_K = 0.2
 def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
     own, split = _SETTINGS[scheme.stepper], scheme.split
     aim = np.minimum(scheme.aim_k, COARSEST_AIM_K) / _AIM_K
+    if form.melts:
+        growth = own.melting_growth * aim ** (1 / 2)
+    else:
+        growth = (own.growth if form.linear else own.nonlinear_growth) * aim ** (1 / own.order)
     folding = own.folding / (_HOT_SWING if form.outer.radiates or form.inner.radiates else 1.0)
-    # A node that two solutions both fold hides its error from their comparison. So folding shrinks fastest, and
-    # only the first of them folds the ends.
-    folds_ends = scheme.folds_ends & (split == 1)
     return Resolution(
-        growth=own.melting_growth * aim ** (1 / 2) if form.melts else own.growth * aim ** (1 / own.order),
+        growth=growth,
         fading=own.fading,
         earliest=own.earliest,
-        spacing=_SPACING * aim ** (1 / 4),
+        spacing=own.spacing * aim ** (1 / 4),
         melting_spacing=_MELTING_SPACING * aim ** (1 / 2),
+        # A node that two solutions both fold hides its error from their comparison. So both of these errors
+        # shrink faster than any other: the first is in proportion to its share, and the second to the square.
         folding=folding * aim / split**6,
-        end_folding=own.end_folding * aim ** (1 / 2) * folds_ends,
+        end_folding=own.end_folding * aim ** (1 / 2) / split**3 if scheme.folds_ends else 0.0,
         split=split,
         band_k=scheme.band_k,
     )

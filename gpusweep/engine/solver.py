@@ -168,6 +168,9 @@ class Solver:
         cross_check.check_rows("verdicts or columns", on.gather(results, range(len(expected)), checked), expected)
         return results
 
-    def results(self, problem: Problem, batch: Batch, readings: Floats, band_k: float | Floats) -> Floats:
-        """`judge` from the host to the host. For a few designs, compiling it would take longer than NumPy does."""
-        return np.asarray(self.judge(problem, batch, readings, band_k, on=backends.load("numpy")))
+    def results(
+        self, problem: Problem, batch: Batch, readings: Floats, band_k: float | Floats, *, compiled: bool = False
+    ) -> Floats:
+        """`judge` from the host to the host. Compiling it pays only in a large job."""
+        on = self.cpu if compiled else backends.load("numpy")
+        return np.asarray(self.judge(problem, batch, on.upload(readings), band_k, on=on))

@@ -10,7 +10,7 @@ from gpusweep.arrays import Value
 from gpusweep.kernel.faces import Ambient, Exchange
 from gpusweep.kernel.melting import Melt, curve_of
 from gpusweep.kernel.mesh import MIDDLE_SHARE, Mesh
-from gpusweep.kernel.ops import Cell, Index, Scratch, array, cell, loop, when, where
+from gpusweep.kernel.ops import Cell, Index, Scratch, array, cell, loop, simplest, when, where
 
 
 class Surroundings(NamedTuple):
@@ -116,7 +116,7 @@ class Balance:
         for run in loop(0, mesh.runs):
             remaining, left, following = cell(mesh.count[run]), cell(self._left.value), self._first_nodes[run + 1]
             for slot in loop(mesh.first_slot[run], mesh.first_slot[run + 1]):
-                real = remaining.value > 0.0
+                real = simplest(remaining.value > 0.0)
                 remaining.value = remaining.value - 1.0
                 yield self._element(slot, real, left, where(remaining.value > 0.0, node[slot + 1], following))
             self._left.value = where(mesh.count[run] > 0.0, following, self._left.value)
@@ -150,16 +150,15 @@ def _through(link: Value, ambient: Ambient, node: Value, besides: Exchange) -> E
 
 def face_temperature(mesh: Mesh, node: Scratch, surroundings: Surroundings, face: Index) -> Value:
     """A face that has no node lies between the two that bound its span, in proportion to resistance."""
-    spans, nodes = mesh.spans, first_nodes(mesh, node, surroundings.inner)
-    before, after = cell(surroundings.outer.equivalent), cell(surroundings.inner.equivalent)
-    kept = spans.kept[face] > 0.0
-    result = cell(nodes[mesh.next_run[face]])
-    for _ in when(spans.kept[face] == 0.0):
-        for other in loop(0, face):
+    spans, last, (outer, inner) = mesh.spans, mesh.stack.segments, surroundings
+    before, after = cell(outer.equivalent), cell(inner.equivalent)
+    # The usual skin needs no search. If its face is held, the last node is the surroundings.
+    for _ in when(face == last):
+        before.value = where(mesh.inner_held, inner.equivalent, node[mesh.last_slot])
+    for _ in when(face < last):
+        nodes = first_nodes(mesh, node, inner)
+        for other in loop(0, face + 1):
             before.value = where(spans.kept[other] > 0.0, nodes[mesh.next_run[other]], before.value)
-        for other in loop(face + 1, mesh.stack.segments + 1, backwards=True):
+        for other in loop(face + 1, last + 1, backwards=True):
             after.value = where(spans.kept[other] > 0.0, nodes[mesh.next_run[other]], after.value)
-        behind, ahead = spans.behind[face], spans.ahead[face]
-        between = (before.value * ahead + after.value * behind) / (behind + ahead)
-        result.value = where(kept, result.value, between)
-    return result.value
+    return spans.share_before[face] * before.value + spans.share_after[face] * after.value

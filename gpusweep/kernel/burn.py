@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusweep.arrays import Array, Value
 from gpusweep.kernel.clock import Step
-from gpusweep.kernel.ops import array, cell, clip, loop, when, where
+from gpusweep.kernel.ops import cell, clip, loop, when, where
 from gpusweep.kernel.trail import SHIFTS, Arc
 from gpusweep.model.burn import BurnBand
 from gpusweep.model.values import ZERO_C_IN_K
@@ -21,12 +21,12 @@ def _log_rate(band: BurnBand, skin_c: Value) -> Value:
 
 
 class Burn:
-    def __init__(self, bands: tuple[BurnBand, ...], initial_c: Value, band_k: Value) -> None:
+    def __init__(self, bands: tuple[BurnBand, ...], initial_c: Value, band_k: Value, sheet: Array, row: int) -> None:
         self._bands, self._initial_c, self._band_k = bands, initial_c, band_k
-        # The integral is e^scale times the sum. The scale follows the highest rate so far.
-        self._scale, self._sum = cell(0.0), array(SHIFTS)
-        for shift in loop(0, SHIFTS.size):
-            self._sum[shift] = 0.0
+        # The integral is e^scale times a sum in the sheet. The scale follows the highest rate so far.
+        self._scale, self._sheet, self._row = cell(0.0), sheet, row
+        for shift in loop(0, SHIFTS):
+            sheet[row + shift] = 0.0
 
     def observe(self, step: Step, arc: Arc, top: Value, bottom: Value) -> None:
         hottest_c, coldest_c = top + self._initial_c + self._band_k, bottom + self._initial_c - self._band_k
@@ -37,9 +37,10 @@ class Burn:
                 scale = where(within, np.maximum(self._scale.value, highest), self._scale.value)
                 shrink = np.exp(self._scale.value - scale)
                 self._scale.value = scale
-                for shift in loop(0, SHIFTS.size):
+                for shift in loop(0, SHIFTS):
                     rate = self._mean_rate(band, arc, self._initial_c + (shift - 1.0) * self._band_k)
-                    self._sum[shift] = where(within, shrink * self._sum[shift] + step.length_s * rate, self._sum[shift])
+                    total = self._sheet[self._row + shift]
+                    self._sheet[self._row + shift] = where(within, shrink * total + step.length_s * rate, total)
 
     def _mean_rate(self, band: BurnBand, arc: Arc, zero_c: Value) -> Value:
         total = cell(0.0)
@@ -58,7 +59,7 @@ class Burn:
                 total.value = share * np.exp(_log_rate(band, skin_c) - self._scale.value) + total.value
         return total.value * (0.5 / _PIECES)
 
-    def write(self, sheet: Array, row: int) -> None:
-        for shift in loop(0, SHIFTS.size):
-            total = self._sum[shift]
-            sheet[row + shift] = where(total > 0.0, np.log(total) + self._scale.value, -math.inf)
+    def finish(self) -> None:
+        for shift in loop(0, SHIFTS):
+            total = self._sheet[self._row + shift]
+            self._sheet[self._row + shift] = where(total > 0.0, np.log(total) + self._scale.value, -math.inf)

@@ -46,9 +46,11 @@ class _Ramp(NamedTuple):
     """One face's surroundings, from some moment on."""
 
     start: Ambient
-    rate: Ambient
+    rate: Ambient | None
 
     def at(self, elapsed_s: Value) -> Ambient:
+        if self.rate is None:
+            return self.start
         return Ambient(*(rate * elapsed_s + start for start, rate in zip(self.start, self.rate, strict=True)))
 
 

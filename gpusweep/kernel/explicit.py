@@ -4,6 +4,9 @@ s applications of the stencil cover (s² + s - 2)/4 Euler steps. The stages here
 and the step is a blend of its last stage with its start. That has RKL2's polynomial and order, and reads half as many
 arrays in a stage as the paper's form. The recurrence is summed once, so that it
 works in place and rounding errors are not amplified.
+
+The step is fitted to the slowest mode, which is the one whose error lasts: its leading error is cancelled. That of
+every faster mode shrinks too, and the order stays two.
 """
 
 from typing import NamedTuple
@@ -20,6 +23,11 @@ from gpusweep.kernel.ops import Index, Scratch, array, cell, clip, loop, repeat_
 _STABILITY_MARGIN = 1.03
 # With fewer stages the error grows, to twice as much at two.
 _FEWEST_STAGES = 4.0
+# A mode that decays by e^z in a step gets z³/9 for z³/6. Shortening the stages by z/9 makes up for that.
+# The bound on the slowest time constant is about a quarter too long, hence the 7.
+_FITTING = 1 / 7
+# For a step as long as the time constant, that series no longer holds.
+_STRONGEST_FIT = 0.9
 # Counting further in float32 would never end. The engine refuses such work long before.
 _MOST_STAGES = 1e7
 
@@ -50,14 +58,16 @@ class Explicit:
         # The end nodes' temperatures after the last step.
         self.node = self.state.node
         self.passes = cell(0.0)
+        self._fitting = _FITTING / mesh.scales.slowest_s
         self._ends = _Nodes.of(mesh, self.state.node, mesh.node_capacity, mesh.last_slot + 1)
         self._middles = _Nodes.of(mesh, self.state.middle, mesh.middle_capacity, mesh.last_slot)
 
     def advance(self, step: Step) -> None:
         stages = stage_count(self.mesh.rate, step.length_s)
         reach = stages * stages + stages - 2.0
-        euler_s = 4.0 * step.length_s / reach
-        blend = where(step.active, reach / (2.0 * reach + 4.0), 0.0)
+        fit = np.maximum(1.0 - self._fitting * step.length_s, _STRONGEST_FIT)
+        euler_s = 4.0 * fit * step.length_s / reach
+        blend = where(step.active, reach / (fit * (2.0 * reach + 4.0)), 0.0)
         stages = where(step.active, stages, 0.0)
 
         for regular in regularities(self.mesh):

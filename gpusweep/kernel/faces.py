@@ -3,17 +3,47 @@
 Here and in the rest of the kernel, a temperature is a rise above the initial one unless its name ends in _c.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.inputs import FaceForm, FaceInputs
 from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN, WEAKEST_FILM, wind_film
 from gpusweep.model.values import ZERO_C_IN_K
 
 # A film weaker than this, in W/(m²·K), stands for an insulated face.
 _INSULATING = 1e-9
+
+_T = TypeVar("_T")
+
+
+class FaceForm(NamedTuple):
+    radiates: bool
+    natural: bool
+    # Whether a time table changes its surroundings between rows.
+    ramps: bool
+
+    @property
+    def linear(self) -> bool:
+        return not (self.radiates or self.natural)
+
+
+class FaceInputs(NamedTuple, Generic[_T]):
+    """A field that is named after a number of the model's `Face` gets that number."""
+
+    h: _T
+    # 1 if wind sets the film, and else 0.
+    windy: _T
+    wind_m_s: _T
+    emissivity: _T
+    # A time table adds to these two.
+    temperature_c: _T
+    flux_w_m2: _T
+    # The extremes of what it adds.
+    table_coldest_c: _T
+    table_hottest_c: _T
+    table_least_flux: _T
+    table_most_flux: _T
 
 
 class Ambient(NamedTuple):
@@ -36,15 +66,20 @@ class Face:
         self.film = inputs.h + inputs.windy * wind_film(inputs.wind_m_s) + WEAKEST_FILM
         self.film_resistance = 1.0 / self.film
         self.radiation = STEFAN_BOLTZMANN * inputs.emissivity
-        self.largest_flux = abs(inputs.flux_w_m2) + inputs.table_flux_w_m2
+        self.flux = inputs.flux_w_m2
+        self.least_flux = self.flux + inputs.table_least_flux
+        self.most_flux = self.flux + inputs.table_most_flux
+        self.largest_flux = np.maximum(self.most_flux, -self.least_flux)
         self.hottest = inputs.temperature_c + inputs.table_hottest_c - initial_c
         self.coldest = inputs.temperature_c + inputs.table_coldest_c - initial_c
 
     def ambient(self, table_c: Value, table_flux: Value) -> Ambient:
         temperature = self.inputs.temperature_c + table_c - self.initial_c
-        return Ambient(temperature, temperature + (self.inputs.flux_w_m2 + table_flux) * self.film_resistance)
+        return Ambient(temperature, temperature + (self.flux + table_flux) * self.film_resistance)
 
-    def ambient_rate(self, table_k_s: Value, table_flux_rate: Value) -> Ambient:
+    def ambient_rate(self, table_k_s: Value, table_flux_rate: Value) -> Ambient | None:
+        if not self.form.ramps:
+            return None
         return Ambient(table_k_s, table_k_s + table_flux_rate * self.film_resistance)
 
     def exchange(self, ambient: Value, face: Value) -> Exchange:

@@ -27,9 +27,11 @@ class Spans:
         self.stack = stack
         self.deep = array(stack.faces)
         self.kept = array(stack.faces)
-        # The resistance from the node before this face, and to the node after it. The surroundings are nodes too.
-        self.behind = array(stack.faces)
-        self.ahead = array(stack.faces)
+        # The shares in the face's temperature of the node at or before it, and of the next. Surroundings are nodes too.
+        self.share_before = array(stack.faces)
+        self.share_after = array(stack.faces)
+        # The resistance from the node before the face, and whether a deep segment lies on the way.
+        self._behind = array(stack.faces)
         self._deep_behind = array(stack.faces)
         # Whether the segment holds its span's elements, and the span's resistance.
         self.owner = array(stack.faces)
@@ -45,6 +47,9 @@ class Spans:
         fold_s, end_fold_s = (
             share * scales.response_s for share in (stack.resolution.folding, stack.resolution.end_folding)
         )
+        # A skin on the inner face is delayed rightly only while the surroundings there stay as they began.
+        undisturbed = (stack.inner.largest_flux == 0.0) & (stack.inner.hottest == 0.0) & (stack.inner.coldest == 0.0)
+        inner_may_fold = (undisturbed | (stack.launch.watched < last)) & stack.form.inner.linear
         after_thin_end = cell(0.0)
         behind, deep_behind, stored = cell(stack.outer.film_resistance), cell(0.0), cell(0.0)
         nodes, outer_link = cell(0.0), cell(0.0)
@@ -52,7 +57,7 @@ class Spans:
         stack.resistance[last], stack.capacity[last] = stack.inner.film_resistance, 0.0
         for face in loop(0, last + 1):
             resistance, capacity = stack.resistance[face], stack.capacity[face]
-            outermost, innermost = (face == 0) & stack.form.outer.linear, (face == last - 1) & stack.form.inner.linear
+            outermost, innermost = (face == 0) & stack.form.outer.linear, (face == last - 1) & inner_may_fold
             thin_end = (outermost | innermost) & (resistance * capacity < end_fold_s)
             # With its capacity at its faces, a segment is early or late by up to a sixth of its own time.
             deep = (1 / 6) * resistance * capacity > where(thin_end, NEVER_S, fold_s)
@@ -74,7 +79,7 @@ class Spans:
                 kept = kept | (face == last)
 
             self.deep[face], self.kept[face] = where(deep, 1.0, 0.0), where(kept, 1.0, 0.0)
-            self.behind[face], self._deep_behind[face] = behind.value, deep_behind.value
+            self._behind[face], self._deep_behind[face] = behind.value, deep_behind.value
             first_node = kept & (nodes.value + deep_behind.value == 0.0)
             outer_link.value = where(first_node, 1.0 / behind.value, outer_link.value)
             nodes.value = nodes.value + self.kept[face]
@@ -98,7 +103,7 @@ class Spans:
         for face in loop(0, stack.segments + 1, backwards=True):
             resistance, capacity, deep = stack.resistance[face], stack.capacity[face], self.deep[face]
             kept = self.kept[face] > 0.0
-            before, ahead = where(kept, 0.0, self.behind[face]), resistance + beyond.value
+            before, ahead = where(kept, 0.0, self._behind[face]), resistance + beyond.value
             span = before + ahead
             deep_ahead = deep + deep_beyond.value
             all_thin = deep_ahead + where(kept, 0.0, self._deep_behind[face]) == 0.0
@@ -109,6 +114,7 @@ class Spans:
             outer_share = (beyond.value + 0.5 * resistance) * per_span
             inner_share = (before + 0.5 * resistance) * per_span
             width = resistance * per_span
+            self.share_before[face], self.share_after[face] = where(kept, 1.0, ahead * per_span), before * per_span
             backwards = owed_back.value + capacity * outer_share
             forwards = where(inside, capacity * inner_share, 0.0)
             coupled = coupling.value + where(
@@ -118,7 +124,7 @@ class Spans:
             self.opening[face] = where(all_thin & kept, backwards, 0.0)
             self.closing[face] = where(all_thin, forwards, capacity * (1.0 - deep))
             self.owner[face] = np.maximum(deep, where(all_thin & kept & inside, 1.0, 0.0))
-            self.ahead[face], self.resistance[face] = ahead, span
+            self.resistance[face] = span
 
             beyond.value = where(kept, 0.0, ahead)
             deep_beyond.value = where(kept, 0.0, deep_ahead)

@@ -8,20 +8,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from gpusweep.arrays import Array, Value
+from gpusweep.kernel.faces import FaceForm, FaceInputs
 from gpusweep.kernel.ops import Index, Scratch, Space, array, design_index, loop, take
 from gpusweep.model.burn import BurnBand
 
 # On the host an input is a constant, or the path of a number that may vary. In the kernel it is a value.
 _T = TypeVar("_T")
-
-
-class FaceForm(NamedTuple):
-    radiates: bool
-    natural: bool
-
-    @property
-    def linear(self) -> bool:
-        return not (self.radiates or self.natural)
 
 
 class WatchForm(NamedTuple):
@@ -75,21 +67,6 @@ class Conditions(NamedTuple, Generic[_T]):
     pulse_s: _T
     # The shortest time from a jump in the exposure to a recorded temperature.
     soonest_s: _T
-
-
-class FaceInputs(NamedTuple, Generic[_T]):
-    h: _T
-    # 1 if wind sets the film, and else 0.
-    windy: _T
-    wind_m_s: _T
-    emissivity: _T
-    # A time table adds to these two.
-    temperature_c: _T
-    flux_w_m2: _T
-    # The extremes of what it adds.
-    table_coldest_c: _T
-    table_hottest_c: _T
-    table_flux_w_m2: _T
 
 
 class SegmentInputs(NamedTuple, Generic[_T]):

@@ -35,7 +35,8 @@ class March(NamedTuple):
         mesh = Mesh(stack, time_scales(stack), self.rooms)
         stepper = Explicit(mesh) if self.stepper == "explicit" else Implicit(mesh)
         skin = Trail(Space("skin", 1))
-        readings = Readings(self.form.watch, stack.conditions, stack.resolution.band_k)
+        sheet, readings = launch.readings, Readings(stack, launch.readings)
+        sheet[NODES] = where(mesh.cramped, 0.0, mesh.nodes)
         recording = Recording(mesh, stepper.node) if self.records else None
 
         for interval in intervals(mesh):
@@ -45,14 +46,13 @@ class March(NamedTuple):
             for step in interval.steps():
                 stepper.advance(step)
                 closing = face_temperature(mesh, stepper.node, step.closing, launch.watched)
-                readings.observe(step, skin.extend(0, step, closing).delayed(mesh.spans.skin_delay_s * step.per_s))
+                readings.observe(step, skin.extend(0, step, closing).delayed(step, mesh.spans.skin_delay_s))
                 if recording is not None:
                     recording.observe(step)
 
-        readings.write(launch.readings)
-        launch.readings[FINAL] = where(mesh.cramped, math.nan, launch.readings[FINAL])
-        launch.readings[CELL_UPDATES] = stepper.passes.value * mesh.nodes
-        launch.readings[NODES] = mesh.nodes
+        readings.finish()
+        sheet[FINAL] = where(sheet[NODES] > 0.0, sheet[FINAL], math.nan)
+        sheet[CELL_UPDATES] = stepper.passes.value * sheet[NODES]
 
 
 class Effort(NamedTuple):

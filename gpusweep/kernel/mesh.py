@@ -35,7 +35,7 @@ _FARTHEST = 100.0
 # A point that float32 cannot tell from the segment's inner face would ask for endless elements.
 _NEARLY_ONE = 1 - 1e-6
 # An element that is this share of the size that it could be makes up for the larger error of soft halves.
-_SOFT_SIZE = 0.4
+_SOFT_SIZE = 0.35
 
 
 class Mesh:

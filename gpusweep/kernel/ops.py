@@ -62,6 +62,8 @@ class Machine(Protocol):
 
     def where(self, condition: Value, yes: Value, no: Value) -> Value: ...
 
+    def simplest(self, condition: Value) -> Value: ...
+
 
 @dataclass(slots=True)
 class _Variable:
@@ -102,14 +104,18 @@ class NumpyMachine:
         return table[start:][np.intp(offsets)]
 
     def where(self, condition: Value, yes: Value, no: Value) -> Value:
+        condition = self.simplest(condition)
         if not isinstance(condition, np.ndarray):
             return yes if condition else no
+        # Two of Python's own numbers would turn float32 into float64.
+        return np.where(condition, yes if isinstance(yes, np.ndarray) else self.indices.dtype.type(yes), no)
+
+    def simplest(self, condition: Value) -> Value:
+        if not isinstance(condition, np.ndarray):
+            return condition
         # Most masks are all one way, and counting takes a fraction of the time of selecting.
         chosen = np.count_nonzero(condition)
-        if chosen in (0, len(condition)):
-            return yes if chosen else no
-        # Python's own numbers would turn float32 into float64.
-        return np.where(condition, self.indices.dtype.type(yes) if np.isscalar(yes) else yes, no)
+        return condition if 0 < chosen < len(condition) else bool(chosen)
 
 
 def _any(condition: Value) -> bool:
@@ -170,7 +176,14 @@ def take(table: Any, start: Index, offsets: Value) -> Value:
 
 def where(condition: Value, yes: Value, no: Value) -> Value:
     """`yes` and `no` are numbers. Combine conditions with `&` and `|`."""
+    if isinstance(condition, bool):
+        return yes if condition else no
     return _machine.get().where(condition, yes, no)
+
+
+def simplest(condition: Value) -> Value:
+    """The same condition. If NumPy finds it alike for all designs in hand, each later `where` costs it nothing."""
+    return _machine.get().simplest(condition)
 
 
 def clip(x: Value, low: Value, high: Value) -> Value:

@@ -13,12 +13,14 @@ import numpy as np
 from gpusweep.arrays import Array, Value
 from gpusweep.kernel.burn import Burn
 from gpusweep.kernel.clock import Step
-from gpusweep.kernel.inputs import Conditions, WatchForm
-from gpusweep.kernel.ops import array, cell, clip, loop, when, where
+from gpusweep.kernel.inputs import WatchForm
+from gpusweep.kernel.ops import Index, cell, clip, loop, when, where
+from gpusweep.kernel.stack import Stack
 from gpusweep.kernel.trail import SHIFTS, Arc
 
 # The rows of the sheet of readings that every scenario has. The mean is no column: it only helps to show errors.
-PEAK, LOWEST, FINAL, MEAN, CELL_UPDATES, NODES = range(6)
+# The next two are the bounds of what the stack can reach.
+PEAK, LOWEST, FINAL, MEAN, COLDEST, HOTTEST, CELL_UPDATES, NODES = range(8)
 
 
 @cache
@@ -31,11 +33,11 @@ def shifted_rows(form: WatchForm) -> dict[str, int]:
         names += ["time_below_s", "first_below_s"]
     if form.burn:
         names.append("burn_integral")
-    return {name: NODES + 1 + SHIFTS.size * number for number, name in enumerate(names)}
+    return {name: NODES + 1 + SHIFTS * number for number, name in enumerate(names)}
 
 
 def reading_rows(form: WatchForm) -> int:
-    return int(NODES + 1 + SHIFTS.size * len(shifted_rows(form)))
+    return NODES + 1 + SHIFTS * len(shifted_rows(form))
 
 
 class _Spell(NamedTuple):
@@ -47,13 +49,18 @@ class _Spell(NamedTuple):
 class _Threshold:
     """The time spent past a level, and when that first happens. `sign` is 1 for above and -1 for below."""
 
-    def __init__(self, level: Value, sign: float, band_k: Value) -> None:
+    def __init__(self, level: Value, sign: float, band_k: Value, sheet: Array, total_row: int, first_row: int) -> None:
         self.level, self.sign, self.band_k = level, sign, band_k
         # Steps that are clear of the band count alike for all three shifts.
         self._clear_total, self._clear_first = cell(0.0), cell(math.inf)
-        self._total, self._first = array(SHIFTS), array(SHIFTS)
-        for shift in loop(0, SHIFTS.size):
-            self._total[shift], self._first[shift] = 0.0, math.inf
+        # The few others go straight to the sheet, which spares a GPU's registers. The further past, the sooner.
+        self._sheet, self._total_row, self._latest_row = sheet, total_row, first_row + SHIFTS - 1
+        for shift in loop(0, SHIFTS):
+            sheet[self._total_row + shift], sheet[self._latest_row - shift] = 0.0, math.inf
+
+    def _add(self, shift: Index, length_s: Value, entered_s: Value) -> None:
+        sheet, total, first = self._sheet, self._total_row + shift, self._latest_row - shift
+        sheet[total], sheet[first] = sheet[total] + length_s, np.minimum(sheet[first], entered_s)
 
     def observe(self, step: Step, arc: Arc, top: Value, bottom: Value) -> None:
         least, most = (
@@ -65,17 +72,15 @@ class _Threshold:
 
         near = step.active & (least <= self.band_k) & (most >= -self.band_k)
         for _ in when(near):
-            for shift in loop(0, SHIFTS.size):
+            for shift in loop(0, SHIFTS):
                 excess = self.sign * (arc.opening - self.level) + (shift - 1.0) * self.band_k
                 spell = _spell(self.sign * arc.bend, self.sign * arc.slope, excess)
-                self._total[shift] = self._total[shift] + where(near, step.length_s * spell.length, 0.0)
                 entered_s = where(near & (spell.length > 0.0), step.start_s + step.length_s * spell.entry, math.inf)
-                self._first[shift] = np.minimum(self._first[shift], entered_s)
+                self._add(shift, where(near, step.length_s * spell.length, 0.0), entered_s)
 
-    def write(self, sheet: Array, total_row: int, first_row: int) -> None:
-        for shift in loop(0, SHIFTS.size):
-            sheet[total_row + shift] = self._total[shift] + self._clear_total.value
-            sheet[first_row + 2 - shift] = np.minimum(self._first[shift], self._clear_first.value)
+    def finish(self) -> None:
+        for shift in loop(0, SHIFTS):
+            self._add(shift, self._clear_total.value, self._clear_first.value)
 
 
 def _spell(a: Value, b: Value, c: Value) -> _Spell:
@@ -93,15 +98,19 @@ def _spell(a: Value, b: Value, c: Value) -> _Spell:
 
 
 class Readings:
-    def __init__(self, form: WatchForm, conditions: Conditions[Value], band_k: Value) -> None:
-        self._form, self._duration_s = form, conditions.duration_s
+    def __init__(self, stack: Stack, sheet: Array) -> None:
+        form, conditions, band_k = stack.form.watch, stack.conditions, stack.resolution.band_k
+        self._sheet, self._duration_s, rows = sheet, conditions.duration_s, shifted_rows(form)
+        sheet[COLDEST], sheet[HOTTEST] = stack.reachable()
         self._peak, self._lowest, self._final, self._integral = cell(0.0), cell(0.0), cell(0.0), cell(0.0)
-        self._thresholds: dict[str, _Threshold] = {}
-        if form.above:
-            self._thresholds["above"] = _Threshold(conditions.above_c - conditions.initial_c, 1.0, band_k)
-        if form.below:
-            self._thresholds["below"] = _Threshold(conditions.below_c - conditions.initial_c, -1.0, band_k)
-        self._burn = Burn(form.burn, conditions.initial_c, band_k) if form.burn else None
+        self._thresholds = [
+            _Threshold(
+                level_c - conditions.initial_c, sign, band_k, sheet, rows[f"time_{word}_s"], rows[f"first_{word}_s"]
+            )
+            for word, sign, level_c in (("above", 1.0, conditions.above_c), ("below", -1.0, conditions.below_c))
+            if f"time_{word}_s" in rows
+        ]
+        self._burn = Burn(form.burn, conditions.initial_c, band_k, sheet, rows["burn_integral"]) if form.burn else None
 
     def observe(self, step: Step, arc: Arc) -> None:
         turns = arc.slope * (arc.slope + 2.0 * arc.bend) < 0.0
@@ -114,16 +123,18 @@ class Readings:
         self._final.value = where(step.active, arc.closing, self._final.value)
         mean = 0.5 * (arc.opening + arc.closing) - (1 / 6) * arc.bend
         self._integral.value = step.length_s * mean + self._integral.value
-        for threshold in self._thresholds.values():
+        for threshold in self._thresholds:
             threshold.observe(step, arc, top, bottom)
         if self._burn is not None:
             self._burn.observe(step, arc, top, bottom)
 
-    def write(self, sheet: Array) -> None:
-        sheet[PEAK], sheet[LOWEST], sheet[FINAL] = self._peak.value, self._lowest.value, self._final.value
-        sheet[MEAN] = self._integral.value / self._duration_s
-        rows = shifted_rows(self._form)
-        for word, threshold in self._thresholds.items():
-            threshold.write(sheet, rows[f"time_{word}_s"], rows[f"first_{word}_s"])
+    def finish(self) -> None:
+        sheet = self._sheet
+        # Ahead of a front a coarse solution may stray past what the stack can reach. That is known to be wrong.
+        sheet[PEAK] = np.minimum(self._peak.value, sheet[HOTTEST])
+        sheet[LOWEST] = np.maximum(self._lowest.value, sheet[COLDEST])
+        sheet[FINAL], sheet[MEAN] = self._final.value, self._integral.value / self._duration_s
+        for threshold in self._thresholds:
+            threshold.finish()
         if self._burn is not None:
-            self._burn.write(sheet, rows["burn_integral"])
+            self._burn.finish()

@@ -18,7 +18,7 @@ NEVER_S = 1e18
 # A skin on a face, behind a weak film, is resolved down to this share of the whole stack's response.
 _EARLY_SHARE = 0.02
 # Steps start to grow at this share of the response time.
-_FIRST_AGE = 0.4
+_FIRST_AGE = 0.2
 # A radiating face is nearly as hot as it gets after this many of its time constants.
 _HEATING = 4.0
 # A rise that is over within this share of the skin's response is as good as a jump.

@@ -4,12 +4,14 @@ Face k is the outer face of segment k, and the last face is the inner one of the
 thermal thickness, d/√α in √s: the root of the time that heat takes to cross it.
 """
 
+import math
+
 import numpy as np
 
 from gpusweep.arrays import Value
 from gpusweep.kernel.faces import Face
 from gpusweep.kernel.inputs import Form, Inputs, Launch
-from gpusweep.kernel.ops import Space, array, cell, loop
+from gpusweep.kernel.ops import Space, array, cell, loop, where
 
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
 _LEAST_RESISTANCE = 1e-17
@@ -53,3 +55,14 @@ class Stack:
             total_resistance.value = total_resistance.value + resistance
             total_capacity.value = total_capacity.value + capacity
         self.total_resistance, self.total_capacity = total_resistance.value, total_capacity.value
+
+    def reachable(self) -> tuple[Value, Value]:
+        """Without a flux, the stack gets no colder and no hotter than its surroundings."""
+        outer, inner = self.outer, self.inner
+        coldest = np.minimum(np.minimum(outer.coldest, inner.coldest), 0.0)
+        hottest = np.maximum(np.maximum(outer.hottest, inner.hottest), 0.0)
+        cooled, heated = (
+            np.minimum(outer.least_flux, inner.least_flux) < 0.0,
+            np.maximum(outer.most_flux, inner.most_flux) > 0.0,
+        )
+        return where(cooled, -math.inf, coldest), where(heated, math.inf, hottest)

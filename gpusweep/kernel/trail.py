@@ -6,10 +6,10 @@ import numpy as np
 
 from gpusweep.arrays import Value
 from gpusweep.kernel.clock import Step
-from gpusweep.kernel.ops import Index, Space, array, where
+from gpusweep.kernel.ops import Index, Space, array, clip, where
 
 # A skin that is colder by the band, the computed one, and one that is warmer.
-SHIFTS = Space("shift", 3)
+SHIFTS = 3
 
 
 class Arc(NamedTuple):
@@ -23,8 +23,9 @@ class Arc(NamedTuple):
     def at(self, x: Value) -> Value:
         return (self.bend * x + self.slope) * x + self.opening
 
-    def delayed(self, share: Value) -> "Arc":
-        """Later by this share of the step, to first order."""
+    def delayed(self, step: Step, delay_s: Value) -> "Arc":
+        """To first order. The first step after a restart is a straight line, whose slope says too little."""
+        share = where(step.number > 0.0, delay_s * step.per_s, 0.0)
         opening, slope = self.opening - share * self.slope, self.slope - 2.0 * share * self.bend
         return Arc(opening, slope, self.bend, self.closing - share * (self.slope + 2.0 * self.bend))
 
@@ -52,9 +53,14 @@ class Trail:
         second = where(step.number > 0.0, (first - self._first[place]) / second_s, 0.0)
         third = where(step.number > 1.0, (second - self._second[place]) / (length_s + self._second_s[place]), 0.0)
         bend = (third * (second_s - 0.5 * length_s) + second) * length_s * length_s
-        bend = where(step.active, bend, 0.0)
+        # Ahead of a front, that would make the curve set off in a direction that neither step has taken.
+        rise, earlier = closing - opening, self._first[place] * length_s
+        slope = clip(
+            rise - bend, np.minimum(np.minimum(rise, earlier), 0.0), np.maximum(np.maximum(rise, earlier), 0.0)
+        )
+        slope = where(step.active, slope, 0.0)
 
         self._value[place] = closing
         self._first[place], self._first_s[place] = first, length_s
         self._second[place], self._second_s[place] = second, second_s
-        return Arc(opening, closing - opening - bend, bend, closing)
+        return Arc(opening, slope, rise - slope, closing)

@@ -12,7 +12,7 @@ import numpy as np
 from gpusweep.arrays import Array, Value
 from gpusweep.kernel.inputs import Numbers, WatchForm, read_numbers
 from gpusweep.kernel.ops import clip, where
-from gpusweep.kernel.readings import CELL_UPDATES, FINAL, LOWEST, PEAK, shifted_rows
+from gpusweep.kernel.readings import CELL_UPDATES, COLDEST, FINAL, HOTTEST, LOWEST, PEAK, shifted_rows
 from gpusweep.model.goals import Goal
 
 # An unsettled design is too close to a limit to call, and a failed one has no finite solution.
@@ -61,13 +61,6 @@ class Derived(NamedTuple):
     weights: tuple[tuple[str, float], ...]
 
 
-class Tables(NamedTuple):
-    """How far the time tables of both faces can take the stack. A flux can take it anywhere."""
-
-    coldest_c: float
-    hottest_c: float
-
-
 class Outcome(NamedTuple):
     """The rows of the sheet of results that follow `Rules.columns`."""
 
@@ -87,7 +80,6 @@ class Rules(NamedTuple):
     paths: tuple[str, ...]
     layers: tuple[str, ...]
     watch: WatchForm
-    tables: Tables
     # Each after those that it uses.
     derived: tuple[Derived, ...]
     bounds: tuple[Bound, ...]
@@ -134,7 +126,7 @@ class Judge(NamedTuple):
 def _simulated(rules: Rules, parameters: Parameters, readings: Array) -> dict[str, Interval]:
     """Cut down to what physics allows, so that a limit which is met exactly can be settled."""
     initial_c, band_k = parameters["initial_c"], parameters[BAND]
-    coldest_c, hottest_c = _reachable(rules, parameters)
+    coldest_c, hottest_c = initial_c + readings[COLDEST], initial_c + readings[HOTTEST]
 
     def temperature(row: int) -> Interval:
         value = initial_c + readings[row]
@@ -156,18 +148,6 @@ def _simulated(rules: Rules, parameters: Parameters, readings: Array) -> dict[st
     # A comparison drops NaN, but the last temperature keeps it. Spread it, so that no column looks fine.
     failure = 0.0 * readings[FINAL]
     return {name: Interval(*(end + failure for end in own)) for name, own in columns.items()}
-
-
-def _reachable(rules: Rules, parameters: Parameters) -> tuple[Value, Value]:
-    """Without a flux, the stack gets no colder and no hotter than its surroundings."""
-    coldest_c = np.minimum(parameters["initial_c"], rules.tables.coldest_c)
-    hottest_c = np.maximum(parameters["initial_c"], rules.tables.hottest_c)
-    for side in ("outer", "inner"):
-        if (ambient_c := parameters.get(f"{side}.temperature_c")) is not None:
-            coldest_c, hottest_c = np.minimum(coldest_c, ambient_c), np.maximum(hottest_c, ambient_c)
-        if (flux := parameters.get(f"{side}.flux_w_m2")) is not None:
-            coldest_c, hottest_c = where(flux < 0.0, -math.inf, coldest_c), where(flux > 0.0, math.inf, hottest_c)
-    return coldest_c, hottest_c
 
 
 def _confine_times(

@@ -23,7 +23,7 @@ from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.evaluate import Refinement, rows_of
 from gpusweep.sweeps.feasibility import FeasibilityMap
-from gpusweep.sweeps.frontier import Rows, leaders_of, take_rows
+from gpusweep.sweeps.frontier import Rows, nearest_miss_of, take_rows
 from gpusweep.sweeps.shortlist import shortlist, tally_rows
 
 Keep = Literal["all", "feasible", "frontier"]
@@ -112,8 +112,7 @@ class ChunkSolver:
         flying = deque(pool.submit(solve, index) for index in islice(waiting, _IN_FLIGHT))
         try:
             while flying:
-                wait_for([flying[0]])
-                chunk = flying.popleft().result()
+                chunk = wait_for(flying.popleft())
                 flying.extend(pool.submit(solve, index) for index in islice(waiting, 1))
                 yield chunk
         finally:
@@ -134,7 +133,7 @@ class ChunkSolver:
         results = first.on.gather(first.results, range(rules.rows), listed)
         outcome = rules.outcome(results)
         before = outcome.verdict == FEASIBLE
-        refined = Refinement(self.solver, self.problem, self.plan, batch.take(listed), results).run("frontier")
+        refined, leaders = Refinement(self.solver, self.problem, self.plan, batch.take(listed), results).run("frontier")
         rows = rows_of(rules, results) | {NUMBER: span.start + listed}
 
         # The reduction saw the first pass, so bring its totals up to date.
@@ -151,13 +150,13 @@ class ChunkSolver:
             feasible=totals.verdicts[int(FEASIBLE)] + int(gains.sum()),
             unsettled=int((outcome.verdict == UNSETTLED).sum()),
             failed=int((outcome.verdict == FAILED).sum()),
-            refined=int(refined.sum()),
+            refined=len(refined),
             cell_updates=int(np.nan_to_num(totals.cell_updates)),
             error_c=first.error_c,
             verdicts=totals.bits,
             passed=totals.passed,
             rows=table,
-            leaders=take_rows(rows, leaders_of(scenario, rows)),
+            leaders=take_rows(rows, leaders if leaders.size else nearest_miss_of(scenario, rows)),
             doubtful=take_rows(rows, np.flatnonzero(outcome.verdict >= UNSETTLED)[:MOST_LISTED]),
             preview=self._preview(fetch, table),
         )

@@ -1,7 +1,7 @@
 """From a first pass to rows that can be relied on: close calls are settled, and the winners solved with care."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gpusweep.engine.trial import choose_backend
 from gpusweep.kernel.verdict import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Interval, Rules, all_columns
 from gpusweep.model.designs import Designs
 from gpusweep.model.goals import SIMULATED_COLUMNS
+from gpusweep.model.scenario import frontier_goals
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of
 
 # What is solved again after the first pass. Each choice adds to the one before: the close verdicts,
@@ -23,7 +24,7 @@ from gpusweep.sweeps.frontier import Rows, best_of, frontier_of
 Refine = Literal["nothing", "verdicts", "best", "frontier"]
 
 # Shares of the tolerance: for a design that is solved again, and for the best, whose digits a user reads.
-_AGAIN, _LEADING = 1 / 4, 1 / 40
+_AGAIN, _LEADING = 1 / 6, 1 / 25
 # A melting front converges too slowly for more digits to be worth their time.
 _AGAIN_IF_MELTING = 1.0
 # Solving a winner again can make another design a winner. It seldom happens twice.
@@ -38,6 +39,20 @@ def rows_of(rules: Rules, results: Floats) -> Rows:
     return dict(zip(rules.columns, results, strict=False)) | {"feasible": results[len(rules.columns)] == FEASIBLE}
 
 
+class _Winners(NamedTuple):
+    best: Indices
+    # Close calls that would be the best, and feasible designs that may beat it within their error.
+    hopefuls: Indices
+    contenders: Indices
+    frontier: Indices
+
+
+class Refined(NamedTuple):
+    solved_again: Indices
+    # The frontier and the best design, if they were asked for.
+    leaders: Indices
+
+
 @dataclass
 class Refinement:
     solver: Solver
@@ -47,27 +62,27 @@ class Refinement:
     # The judge's sheet for the batch, on the host. It is changed in place.
     results: Floats
 
-    def run(self, refine: Refine) -> Mask:
-        """Returns which designs were solved again."""
+    def run(self, refine: Refine) -> Refined:
         outcome, tolerance = self.problem.rules.outcome(self.results), self.solver.tolerance
         again, leading = (_AGAIN_IF_MELTING,) * 2 if self.problem.form.melts else (_AGAIN, _LEADING)
-        reached = np.full(self.batch.designs, np.inf)
-        for _ in range(_ROUNDS):
+        reached, winners = np.full(self.batch.designs, np.inf), None
+        for round_ in range(_ROUNDS + 1):
             # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's room for it.
             wanted = np.where(outcome.verdict >= (FAILED if refine == "nothing" else UNSETTLED), again, np.inf)
             if refine in _MOST_CONTENDERS:
-                winners, leaders = self._winners(refine)
-                wanted[winners], wanted[leaders] = again, leading
+                winners = self._winners(refine, winners, np.isfinite(reached))
+                wanted[winners.frontier], wanted[winners.contenders] = again, again
+                wanted[winners.best], wanted[winners.hopefuls] = leading, leading
             chosen = np.flatnonzero(wanted < reached)
-            if not chosen.size:
+            if not chosen.size or round_ == _ROUNDS:
                 break
             reached[chosen] = wanted[chosen]
             some = self.batch.take(chosen)
             self.results[:, chosen] = settle(self.solver, self.problem, some, self.plan, tolerance * wanted[chosen])
-        return np.asarray(np.isfinite(reached))
+        leaders = np.zeros(0, np.intp) if winners is None else np.union1d(winners.frontier, winners.best)
+        return Refined(np.flatnonzero(np.isfinite(reached)), leaders)
 
-    def _winners(self, refine: Refine) -> tuple[Indices, Indices]:
-        """Those that may beat the best design within their error, and perhaps the frontier; and the best design."""
+    def _winners(self, refine: Refine, before: _Winners | None, changed: Mask) -> _Winners:
         scenario, rules = self.problem.scenario, self.problem.rules
         rows, outcome = rows_of(rules, self.results), rules.outcome(self.results)
         feasible, least_cost = np.flatnonzero(rows["feasible"]), outcome.least_cost
@@ -77,11 +92,17 @@ class Refinement:
             indices = np.flatnonzero(among & (least_cost <= to_beat))
             return indices[np.argsort(least_cost[indices], kind="stable")[:count]]
 
-        contenders = cheapest(rows["feasible"] & (least_cost < outcome.most_cost), _MOST_CONTENDERS[refine])
-        if refine == "frontier":
-            contenders = np.concatenate([contenders, frontier_of(scenario, rows, feasible)])
-        best = best_of(scenario, rows, feasible)
-        return contenders, np.concatenate([best, cheapest(outcome.verdict == UNSETTLED, _MOST_LEADING)])
+        candidates = feasible if refine == "frontier" else feasible[:0]
+        exact = all(goal.column in scenario.parameters for goal in frontier_goals(scenario))
+        if before is not None and before.frontier.size and exact and rows["feasible"][before.frontier].all():
+            # What the old frontier beat, it still beats.
+            candidates = np.flatnonzero(rows["feasible"] & changed)
+        return _Winners(
+            best=best_of(scenario, rows, feasible),
+            hopefuls=cheapest(outcome.verdict == UNSETTLED, _MOST_LEADING),
+            contenders=cheapest(rows["feasible"] & (least_cost < outcome.most_cost), _MOST_CONTENDERS[refine]),
+            frontier=frontier_of(scenario, rows, candidates),
+        )
 
 
 def evaluate(solver: Solver, designs: Designs, refine: Refine = "verdicts") -> Rows:

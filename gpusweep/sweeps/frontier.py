@@ -17,6 +17,9 @@ from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 Rows: TypeAlias = dict[str, Array]
 
 _SIGNIFICANT_DIGITS = 11
+# Where each decade ends, a rounding error early, and the factor that brings its significant digits before the point.
+_DECADES = 10.0 ** np.arange(-290, 309) * (1 - 1e-12)
+_SCALES = 10.0 ** (_SIGNIFICANT_DIGITS - np.arange(-290, 310))
 _BLOCK = 256
 
 
@@ -30,9 +33,8 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
 
 def _rounded(values: Floats) -> Floats:
     """So that 19.3 + 6.4 ties with 19.4 + 6.3."""
-    size = np.where(np.isfinite(values) & (np.abs(values) > 1e-290), np.abs(values), 1.0)
-    scale = 10.0 ** (_SIGNIFICANT_DIGITS - 1 - np.floor(np.log10(size) + 1e-12))
-    return np.asarray(np.round(values * scale) / scale)
+    scale = _SCALES[_DECADES.searchsorted(np.abs(values))]
+    return np.asarray(np.rint(values * scale) / scale)
 
 
 def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indices:

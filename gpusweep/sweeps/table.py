@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,22 @@ MOST_TABLE_BYTES = 300e6
 _MOST_BYTES_BESIDE_FILE = 20e6
 
 
+@lru_cache(maxsize=32)
+def _labels(names: tuple[str, ...]) -> "pd.Index[str]":
+    """Making an index of text takes pandas longer than the rest of a small frame."""
+    return pd.Index(names)
+
+
 def to_frame(rows: Rows) -> pd.DataFrame:
     """Indexed by design number, with NaN for a crossing that never happens."""
-    columns = {name: column for name, column in rows.items() if name != NUMBER}
-    for name, column in columns.items():
-        if column.dtype.kind == "f" and (never := np.isinf(column)).any():
-            columns[name] = np.where(never, np.nan, column)
-    return pd.DataFrame(columns, index=pd.Index(rows[NUMBER], name="design") if NUMBER in rows else None)
+    names = tuple(name for name in rows if name != NUMBER)
+    columns = {}
+    for place, name in enumerate(names):
+        never = np.isinf(rows[name])
+        columns[place] = np.where(never, np.nan, rows[name]) if never.any() else rows[name]
+    frame = pd.DataFrame(columns, pd.Index(rows[NUMBER], name="design") if NUMBER in rows else None)
+    frame.columns = _labels(names).view()
+    return frame
 
 
 def from_frame(frame: pd.DataFrame) -> Rows:
@@ -42,7 +52,12 @@ def to_row(rows: Rows) -> "pd.Series[Any] | None":
         return None
     values = {name: column[0].item() for name, column in rows.items()}
     number = values.pop(NUMBER, None)
-    return pd.Series([np.nan if math.isinf(x) else x for x in values.values()], list(values), dtype=object, name=number)
+    return pd.Series(
+        [np.nan if math.isinf(x) else x for x in values.values()],
+        _labels(tuple(values)).view(),
+        dtype=object,
+        name=number,
+    )
 
 
 class TableStore:

@@ -9,6 +9,7 @@ import re
 import threading
 import time
 import weakref
+from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -33,7 +34,7 @@ class Device:
 
     def __init__(self):
         self.count, self.watchdog = 1, False
-        self.cards_used, self.sources, self.kernel_s = set(), [], 0.0
+        self.cards_used, self.sources, self.busy_s = set(), [], 0.0
         # What it has, what it claims to have free, and what is in use, in bytes.
         self.memory, self.claimed, self.used = 2**31, None, 0
         self.uploaded = self.downloaded = self.refusals = 0
@@ -47,6 +48,14 @@ class Device:
 device = Device()
 # The shim keeps a launch's size in global variables.
 _one_at_a_time = threading.Lock()
+
+
+@contextmanager
+def _busy():
+    """Counts the processor time that stands for the device's own."""
+    started = time.thread_time()
+    yield
+    device.busy_s += time.thread_time() - started
 
 
 def _release(owner, size):
@@ -94,6 +103,7 @@ def asnumpy(a):
     return a._data.copy()
 
 
+@_busy()
 def empty(shape, dtype=float):
     return _wrap(np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 99, dtype))
 
@@ -179,10 +189,8 @@ class RawKernel:
         device.launches.append((self._name, [x.item() for x in args if isinstance(x, np.generic)]))
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         device.cards_used.add(_current.card)
-        with _one_at_a_time:
-            started = time.perf_counter()
+        with _one_at_a_time, _busy():
             getattr(library, f"launch_{self._name}")(grid[0], block[0], pointers)
-            device.kernel_s += time.perf_counter() - started
 
 
 def _free_and_total():
@@ -195,5 +203,6 @@ def module():
     vars(cupy).update({own.__name__: own for own in (asarray, asnumpy, empty, zeros, ndarray, RawKernel)})
     cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
     runtime = SimpleNamespace(getDeviceCount=lambda: device.count, memGetInfo=_free_and_total)
+    runtime.getDeviceProperties = lambda device: {"name": b"A double"}
     cupy.cuda = SimpleNamespace(runtime=runtime, Device=Card, Stream=Stream)
     return cupy

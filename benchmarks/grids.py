@@ -1,0 +1,27 @@
+"""The jobs that are timed."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gpusweep import Scenario, load_scenario
+from gpusweep.engine.batch import Batch
+from gpusweep.model.designs import Designs
+
+CASES = Path(__file__).parents[1] / "tests" / "cases"
+COLD_SUITS = {
+    "shell.thickness_mm": {"min": 0.3, "max": 2.28, "step": 0.02},
+    "pcm.thickness_mm": {"min": 0.2, "max": 0.695, "step": 0.005},
+}
+
+
+def hot_suits(values_of_h: int) -> Scenario:
+    """problem3 at ever more values of outer.h, so that the mix of designs stays the same."""
+    return load_scenario("problem3", values={"outer.h": {"min": 100, "max": 140, "step": 40 / (values_of_h - 1)}})
+
+
+def whole_grid(scenario: Scenario) -> Designs:
+    batch = Batch.of_grid(scenario, range(scenario.design_count))
+    return Designs(
+        scenario, {path: axis.at(np.arange(batch.designs)) for path, axis in batch.axes.items()}, batch.designs
+    )

@@ -1,0 +1,38 @@
+"""Where the time of a warm problem3 goes."""
+
+import time
+from collections import Counter
+from unittest import mock
+
+from gpusweep import backends, load_scenario, sweep
+from gpusweep.backends.base import Crew, Job
+from gpusweep.kernel.march import March
+
+from .timing import print_table
+
+_RUNS = 40
+
+
+def run() -> None:
+    scenario, backend = load_scenario("problem3"), backends.load("numba")
+    spent, run_job = Counter[str](), backend.run
+
+    def timed(job: Job, crew: Crew) -> None:
+        started = time.perf_counter_ns()
+        run_job(job, crew)
+        part = "Surveys and verdicts"
+        if isinstance(job.kernel, March):
+            part = "First pass" if job.designs == scenario.design_count else "Checking the sample, and settling"
+        spent[part] += time.perf_counter_ns() - started
+
+    runs = []
+    with mock.patch.object(backend, "run", timed):
+        for _ in range(_RUNS):
+            spent.clear()
+            started = time.perf_counter_ns()
+            sweep(scenario)
+            total = time.perf_counter_ns() - started
+            runs.append((total, {**spent, "Python between the launches": total - spent.total()}))
+    total, parts = min(runs, key=lambda own: own[0])
+    rows = [[name, f"{own / 1e6:.1f}", f"{own / total:.0%}"] for name, own in parts.items()]
+    print_table("problem3, by part", ["Part", "Time (ms)", "Share"], rows)

@@ -1,0 +1,30 @@
+"""A coat on skin in a flash fire, against the JAX peer; and one design of a stiff wall through space and time."""
+
+from functools import partial
+
+import numpy as np
+
+from gpusweep import load_scenario, simulate, sweep
+
+from .grids import CASES
+from .rosenbrock import FLASH_COAT, rosenbrock_solver
+from .timing import print_table, times_in_turns
+
+
+def run() -> None:
+    coat = load_scenario(CASES / "flash-coat.toml")
+    tasks = {f"gpusweep, {stepper}": partial(sweep, coat, stepper=stepper) for stepper in ("auto", "explicit")}
+    peer, converged = rosenbrock_solver(coat, FLASH_COAT), sweep(coat, tolerance=1e-4).table["peak_c"].to_numpy()
+    peaks = [*(task().table["peak_c"].to_numpy() for task in tasks.values()), peer().max(axis=0)]
+    times = times_in_turns([*tasks.values(), peer], 7)
+    rows = [
+        [name, f"{seconds:.3f}", f"{seconds / times[0]:.1f}", f"{np.abs(peak - converged).max():.4f}"]
+        for name, seconds, peak in zip([*tasks, "JAX, hand-written ROS3"], times, peaks, strict=True)
+    ]
+    header = ["Solver", "Time (s)", "Ratio", "Largest error in the peak (°C)"]
+    print_table(f"The flash coat, {coat.design_count:,} designs, warm", header, rows)
+
+    scenarios = [load_scenario("problem1"), load_scenario(CASES / "wall.toml")]
+    times = times_in_turns([partial(simulate, scenario) for scenario in scenarios], 7)
+    rows = [[own.name, f"{s:.3f}", f"{s / times[0]:.1f}"] for own, s in zip(scenarios, times, strict=True)]
+    print_table("simulate, warm", ["Scenario", "Time (s)", "Ratio"], rows)

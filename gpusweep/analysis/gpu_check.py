@@ -1,0 +1,92 @@
+"""A GPU against the CPU, for a user to send in: do they agree, and how many designs does each do in a second?"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusweep.errors import BackendError
+from gpusweep.model.parts import Face, Layer, Watch
+from gpusweep.model.phase_change import PhaseChange
+from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import Range
+from gpusweep.sweeps.sweep import sweep
+
+# Values of the inner film. The first run has one, and so few designs. The timed one has enough to fill a GPU.
+TIMED_VALUES = 256
+
+
+class Comparison(NamedTuple):
+    passed: bool
+    designs: int | None = None
+    same_verdicts: bool | None = None
+    largest_difference_c: float | None = None
+    gpu_designs_a_second: float | None = None
+    cpu_designs_a_second: float | None = None
+    # Why the GPU gave no result.
+    reason: str | None = None
+
+
+def _layer(
+    name: str, thickness_mm: Any, density: float, specific_heat: float, conductivity: float, **more: Any
+) -> Layer:
+    return Layer(
+        name=name,
+        thickness_mm=thickness_mm,
+        density=density,
+        specific_heat=specific_heat,
+        conductivity=conductivity,
+        **more,
+    )
+
+
+def _jobs() -> dict[str, Scenario]:
+    def job(layers: list[Layer], **conditions: Any) -> Scenario:
+        shell = _layer("shell", Range(min=1, max=8, step=0.25), 600, 1500, 0.2)
+        felt = _layer("felt", Range(min=1, max=6, step=0.25), 80, 1700, 0.045)
+        return Scenario(layers=(shell, felt, *layers), initial_c=35, inner=Face(temperature_c=35, h=8), **conditions)
+
+    pulse = Face(temperature_c=25, h=10, emissivity=0.9, flux_w_m2=[[0, 6e4], [12, 6e4], [12, 0]])
+    skin = [_layer("epidermis", 0.075, 1200, 3667, 0.628), _layer("dermis", 4, 1200, 3487, 0.58)]
+    wax = _layer("wax", 1, 800, 2000, 0.2, phase_change=PhaseChange(latent_heat=1e5, melt_c=(20, 30)))
+    return {
+        "linear": job([], duration_s=300, outer=Face(temperature_c=80, h=100), limits={"peak_c.max": 52}),
+        "stiff": job(
+            skin,
+            duration_s=90,
+            outer=pulse,
+            watch=Watch(after="epidermis", burn="henriques"),
+            limits={"burn_integral.max": 1},
+        ),
+        "melting": job([wax], duration_s=900, outer=Face(temperature_c=-40, h="natural"), limits={"min_c.min": 22}),
+    }
+
+
+def _compare(scenario: Scenario) -> Comparison:
+    def with_films(count: int) -> Scenario:
+        return scenario.with_values({"inner.h": np.linspace(8, 9, count)})
+
+    # Two values, so that this compiles the same kernels as the timed run.
+    gpu, cpu = (sweep(with_films(2), backend=name) for name in ("cupy", "numba"))
+    temperatures = ["peak_c", "min_c", "final_c"]
+    difference_c = float(np.abs(gpu.table[temperatures].to_numpy() - cpu.table[temperatures].to_numpy()).max())
+    same = gpu.table["feasible"].equals(cpu.table["feasible"])
+    gpu, cpu = (sweep(with_films(TIMED_VALUES), backend=name, keep="frontier") for name in ("cupy", "numba"))
+    same = same and gpu.feasible == cpu.feasible
+    return Comparison(
+        passed=same and difference_c <= gpu.tolerance,
+        designs=gpu.designs,
+        same_verdicts=same,
+        largest_difference_c=difference_c,
+        gpu_designs_a_second=gpu.designs / gpu.stats.solve_s,
+        cpu_designs_a_second=cpu.designs / cpu.stats.solve_s,
+    )
+
+
+def gpu_check() -> dict[str, Comparison]:
+    found = {}
+    for name, scenario in _jobs().items():
+        try:
+            found[name] = _compare(scenario)
+        except BackendError as error:
+            found[name] = Comparison(passed=False, reason=str(error))
+    return found
