@@ -8,7 +8,7 @@ from gpusweep.errors import BackendError
 from gpusweep.model.parts import Face, Layer, Watch
 from gpusweep.model.phase_change import PhaseChange
 from gpusweep.model.scenario import Scenario
-from gpusweep.model.values import Range
+from gpusweep.model.values import Curve, Range
 from gpusweep.sweeps.sweep import sweep
 
 # Values of the inner film. The first run has one, and so few designs. The timed one has enough to fill a GPU.
@@ -45,7 +45,7 @@ def _jobs() -> dict[str, Scenario]:
         felt = _layer("felt", Range(min=1, max=6, step=0.25), 80, 1700, 0.045)
         return Scenario(layers=(shell, felt, *layers), initial_c=35, inner=Face(temperature_c=35, h=8), **conditions)
 
-    pulse = Face(temperature_c=25, h=10, emissivity=0.9, flux_w_m2=[[0, 6e4], [12, 6e4], [12, 0]])
+    pulse = Face(temperature_c=25, h=10, emissivity=0.9, flux_w_m2=Curve(((0, 6e4), (12, 6e4), (12, 0))))
     skin = [_layer("epidermis", 0.075, 1200, 3667, 0.628), _layer("dermis", 4, 1200, 3487, 0.58)]
     wax = _layer("wax", 1, 800, 2000, 0.2, phase_change=PhaseChange(latent_heat=1e5, melt_c=(20, 30)))
     return {

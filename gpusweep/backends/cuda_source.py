@@ -7,6 +7,7 @@ import math
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+from gpusweep.backends.parking import parked
 from gpusweep.backends.program import Buffer, If, Kind, Loop, Node, Operand, Program, Statement, Store
 from gpusweep.kernel.verdict import FAILED, FEASIBLE
 
@@ -71,6 +72,7 @@ def cuda_source(program: Program) -> str:
 class _Printer:
     def __init__(self, program: Program) -> None:
         self.program, self.lines = program, list[str]()
+        self.parked = parked(program)
 
     def text(self) -> str:
         parameters = []
@@ -86,7 +88,7 @@ class _Printer:
                 parameters.append(f"const {element}* __restrict__ {argument.name}")
         parameters += ["real* scratch", "int first_design", "int threads"]
 
-        blocks = _RESIDENT_BLOCKS if self.program.dtype.itemsize == 4 else 1
+        blocks = _RESIDENT_BLOCKS if self.parked and self.program.dtype.itemsize == 4 else 1
         self.lines += [
             f"typedef {_ELEMENTS[self.program.dtype.str[1:]]} real;",
             f'extern "C" __global__ void __launch_bounds__({BLOCK}, {blocks}) {NAME}({", ".join(parameters)}) {{',
@@ -94,12 +96,17 @@ class _Printer:
             "    if (thread >= threads) return;",
             "    const int design = first_design + thread;",
         ]
+        if self.parked:
+            # Read afresh each time, so that the address of every row of a sheet is not held in registers.
+            self.lines.append(f"    __shared__ volatile int column[{BLOCK}];\n    column[threadIdx.x] = design;")
         address = "scratch + thread"
         for buffer in self.program.scratch:
             assert buffer.kind is not None
             if isinstance(buffer.size, Node):
                 self.lines.append(f"    real* const {buffer.name} = {address};")
                 address = f"{buffer.name} + (long long){self._name(buffer.size)} * threads"
+            elif buffer in self.parked:
+                self.lines.append(f"    __shared__ volatile real {buffer.name}[{buffer.size}][{BLOCK}];")
             else:
                 self.lines.append(f"    {_TYPES[buffer.kind]} {buffer.name}[{buffer.size}];")
         self._block(self.program.body, "    ")
@@ -107,7 +114,7 @@ class _Printer:
 
     def _name(self, operand: Operand) -> str:
         if isinstance(operand, Node):
-            return f"v{operand.number}"
+            return f"v{operand.number}[threadIdx.x]" if operand in self.parked else f"v{operand.number}"
         if not isinstance(operand, float):
             return str(operand).lower()
         number = float(self.program.dtype.type(operand))
@@ -118,9 +125,11 @@ class _Printer:
 
     def _entry(self, buffer: Buffer, index: str) -> str:
         if buffer.is_sheet:
-            index = f"{index} * {buffer.name}_length + design"
+            index = f"{index} * {buffer.name}_length + {'column[threadIdx.x]' if self.parked else 'design'}"
         elif isinstance(buffer.size, Node):
             index = f"(long long){index} * threads"
+        elif buffer in self.parked:
+            index = f"{index}][threadIdx.x"
         return f"{buffer.name}[{index}]"
 
     def _expression(self, node: Node) -> str:
@@ -132,6 +141,10 @@ class _Printer:
     def _block(self, block: list[Statement], indent: str) -> None:
         lines, inner = self.lines, indent + "    "
         for statement in block:
+            if isinstance(statement, Node) and statement in self.parked:
+                lines.append(f"{indent}__shared__ volatile real v{statement.number}[{BLOCK}];")
+                lines.append(f"{indent}{self._name(statement)} = {self._expression(statement)};")
+                continue
             if isinstance(statement, Node):
                 lines.append(
                     f"{indent}const {_TYPES[statement.kind]} {self._name(statement)} = {self._expression(statement)};"
