@@ -17,7 +17,7 @@ def _measure(values_of_h: int) -> list[str]:
     sys.modules["cupy"] = double.module()
     scenario = hot_suits(values_of_h)
     for backend in ("cupy", "numba"):
-        sweep(hot_suits(8), backend=backend, keep="frontier")
+        sweep(hot_suits(70), backend=backend, keep="frontier")
     cpu_s = sweep(scenario, backend="numba", keep="frontier").stats.solve_s
 
     # Processor time of all threads, since the host's work overlaps the kernels' on the clock.

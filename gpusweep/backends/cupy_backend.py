@@ -19,6 +19,7 @@ import numpy as np
 
 from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.base import (
+    MOST_IN_LAUNCH,
     Crew,
     DeviceError,
     DeviceRefusal,
@@ -46,7 +47,6 @@ THREAD_WORK, FIRST_LAUNCH_WORK = 1e7, 5e8
 _THREADS_A_PROCESSOR = 2 * BLOCK
 # Of the free memory: for one launch's scratch, and for the sheets of the chunks in flight.
 _SCRATCH_SHARE, _SHEETS_SHARE = 0.2, 0.4
-_LARGEST_CHUNK = 2**20
 # A waiting thread looks this often whether its launch has ended, and so hears Ctrl-C.
 _POLL_S = 2e-4
 
@@ -122,7 +122,7 @@ class CupyBackend:
         with self._on_device():
             fitting = int(_SHEETS_SHARE * self._free_bytes() / (2 * bytes_a_design))
         # A power of two, so that a little more or less free memory does not change the chunks.
-        return min(_LARGEST_CHUNK, 1 << max(0, fitting.bit_length() - 1))
+        return min(MOST_IN_LAUNCH, 1 << max(0, fitting.bit_length() - 1))
 
     def sheet(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array:
         with self._on_device():

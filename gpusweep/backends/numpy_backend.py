@@ -20,7 +20,7 @@ class NumpyBackend(HostBackend):
     name = "numpy"
     # Calls this short hold the interpreter's lock most of the time.
     workers = 1
-    # Less than a compiled kernel's by a tenth of the gap in speed, since a long row costs no more than a short one.
+    # Some tens of seconds, which a row of many designs takes hardly longer over than one design does.
     patience = 5e6
 
     def run(self, job: Job, crew: Crew) -> None:

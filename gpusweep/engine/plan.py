@@ -4,6 +4,7 @@ A few designs each climb the ladder. For many, a sample does, and the first pass
 that gets the whole sample right. The plan depends on the sample alone, and so not on chunks or threads.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -112,11 +113,15 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         readings = solver.readings(problem, batch, scheme, on=solver.cpu)
         error_c = float(distance_k(problem, batch, readings, truth.solutions).max())
         work = work_of(plan.stepper, float(readings[CELL_UPDATES, sample.typical].mean()))
+        aimed_k = aim_k * min(max(_AIMED * tolerance / max(error_c, 1e-30), 1 / 16), 4.0)
         if error_c <= _ACCEPTED * tolerance:
             plan = plan._replace(scheme=scheme._replace(work=work), error_c=error_c, work=work)
             if attempt or error_c > _WASTEFUL * tolerance or aim_k >= COARSEST_AIM_K:
                 break
+        elif plan.scheme is not None and attempt == 1:
+            # The first try was finer than need be, and this one too coarse.
+            aimed_k = math.sqrt(aim_k * tolerance)
         elif plan.scheme is not None or work > ladder_work:
             break
-        aim_k *= min(max(_AIMED * tolerance / max(error_c, 1e-30), 1 / 16), 4.0)
+        aim_k = aimed_k
     return plan

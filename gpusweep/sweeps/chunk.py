@@ -37,6 +37,8 @@ MOST_LISTED = 1000
 _CHUNK_WORK, _SMALLEST_CHUNK = 4e9, 2**11
 # A GPU needs about this many times the work to be kept busy.
 _GPU_CHUNK_FACTOR = 16
+# In a chunk whose rows come to the host, where a few chunks' worth are held at once.
+_MOST_ROWS = 2**19
 _IN_FLIGHT = 2
 
 
@@ -83,10 +85,12 @@ class Chunk:
     preview: Rows
 
 
-def chunk_size(solver: Solver, problem: Problem, plan: Plan) -> int:
+def chunk_size(solver: Solver, problem: Problem, plan: Plan, keep: Keep) -> int:
     work = _CHUNK_WORK * (1 if solver.backend is solver.cpu else _GPU_CHUNK_FACTOR)
     bytes_a_design = 8 * (problem.rules.rows + reading_rows(problem.form.watch) + 2)
     largest = solver.guarded(lambda: solver.backend.largest_chunk(bytes_a_design))
+    if keep != "frontier":
+        largest = min(largest, _MOST_ROWS)
     return min(max(1 << max(0, int(math.log2(work / plan.work))), _SMALLEST_CHUNK), largest)
 
 

@@ -16,8 +16,8 @@ from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import frontier_goals
 from gpusweep.sweeps.frontier import pareto_front
 
-# So few candidates are quicker to sort than to sift.
-_FEW = 2048
+# So few candidates are quicker to download and sort than to sift. On the host there is nothing to download.
+_FEW, _FEW_ON_HOST = 2048, 16_384
 # Pivots are taken from about this many of the candidates, and are at most this many.
 _PROBED, _MOST_PIVOTS = 512, 48
 # How many of the probed designs the host sifts too, to check a GPU.
@@ -34,7 +34,7 @@ def tally_rows(problem: Problem) -> TallyRows:
 def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals) -> Indices:
     """The close calls and failures, with all that could be the best design, the frontier or the nearest miss."""
     on, rows, feasible = first.on, tally_rows(problem), totals.verdicts[int(FEASIBLE)]
-    if feasible > _FEW:
+    if feasible > (_FEW_ON_HOST if on is solver.cpu else _FEW):
         return np.union1d(
             on.pick(first.results, rows.verdict, UNSETTLED, FAILED), _candidates(solver, problem, first, totals)
         )

@@ -77,7 +77,7 @@ def sweep(
                 count, seconds if client is None else seconds * solver.crew.threads / cluster.worker_threads(client)
             )
 
-        spec, stored = SweepSpec(scenario, tolerance, keep, chunk_size(solver, problem, plan), stepper), None
+        spec, stored = SweepSpec(scenario, tolerance, keep, chunk_size(solver, problem, plan, keep), stepper), None
         if not force:
             _refuse_large(count, table_bytes, folders, checkpoint)
         if checkpoint is not None:

@@ -81,6 +81,11 @@ class ndarray:
     def __init__(self, data):
         self._data, self._card = data, _current.card
 
+    def __del__(self):
+        # CuPy's pool would keep the memory, so handing it back to the system is no work of the host's.
+        with _busy():
+            del self._data
+
     def __array__(self, dtype=None, copy=None):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
