@@ -33,4 +33,4 @@ def _measure(values_of_h: int) -> list[str]:
 
 def run() -> None:
     header = ["Designs", "Host (ns a design)", "CPU back end (ns a design)", "Share", "Launches", "Bytes a design"]
-    print_table("The host's part in a GPU sweep", header, [in_fresh_process(_measure, count) for count in (70, 700)])
+    print_table("The host's part in a GPU sweep", header, [in_fresh_process(_measure, 700)])

@@ -19,7 +19,7 @@ from gpusweep.engine.solver import Solver
 from gpusweep.kernel.readings import FINAL
 
 
-@pytest.mark.parametrize(("tolerance", "seeds"), [(0.01, range(120)), (0.001, range(60))])
+@pytest.mark.parametrize(("tolerance", "seeds"), [(0.01, [*range(120), 275, 295, 325, 340]), (0.001, range(60))])
 def test_random_stacks_are_within_the_tolerance(stepper, tolerance, seeds):
     for seed in seeds:
         scenario = random_stack(seed)
@@ -27,14 +27,14 @@ def test_random_stacks_are_within_the_tolerance(stepper, tolerance, seeds):
             assert exact_error(scenario, row) <= tolerance, f"seed {seed}"
 
 
-@pytest.mark.parametrize("seed", [40, 52, *range(1000, 1006)])
+@pytest.mark.parametrize("seed", [40, 52, 101, 158, 193, *range(1000, 1003)])
 def test_designs_outside_the_checked_sample_are_too(seed, stepper):
-    scenario = random_stack(seed, values=24)
-    for _, row in sweep(scenario, stepper=stepper).table[::4].iterrows():
+    scenario = random_stack(seed, values=46)
+    for _, row in sweep(scenario, stepper=stepper).table[::15].iterrows():
         assert exact_error(scenario, row) <= 0.01
 
 
-@pytest.mark.parametrize(("seed", "values"), [*((seed, 2) for seed in (0, 2, 4, 5, 8, 11)), (13, 24), (14, 24)])
+@pytest.mark.parametrize(("seed", "values"), [*((seed, 2) for seed in (0, 2, 4, 5, 8, 11)), (13, 46), (14, 46)])
 def test_random_garments_are_within_the_tolerance_of_an_independent_solver(seed, values):
     scenario = random_garment(seed, values)
     explicit, implicit = (sweep(scenario, stepper=stepper).table for stepper in ("explicit", "implicit"))

@@ -11,7 +11,8 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Curve, Range
 from gpusweep.sweeps.sweep import sweep
 
-# Values of the inner film. The first run has one, and so few designs. The timed one has enough to fill a GPU.
+# Values of the inner film. The first run has enough designs to share a resolution, and the timed one to fill a GPU.
+_COMPARED_VALUES = 4
 TIMED_VALUES = 256
 
 
@@ -65,8 +66,7 @@ def _compare(scenario: Scenario) -> Comparison:
     def with_films(count: int) -> Scenario:
         return scenario.with_values({"inner.h": np.linspace(8, 9, count)})
 
-    # Two values, so that this compiles the same kernels as the timed run.
-    gpu, cpu = (sweep(with_films(2), backend=name) for name in ("cupy", "numba"))
+    gpu, cpu = (sweep(with_films(_COMPARED_VALUES), backend=name) for name in ("cupy", "numba"))
     temperatures = ["peak_c", "min_c", "final_c"]
     difference_c = float(np.abs(gpu.table[temperatures].to_numpy() - cpu.table[temperatures].to_numpy()).max())
     same = gpu.table["feasible"].equals(cpu.table["feasible"])

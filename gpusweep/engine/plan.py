@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusweep.arrays import Floats
 from gpusweep.backends.base import FLOAT32, FLOAT64
 from gpusweep.engine.ladder import FIRST_AIM, climb, distance_k
 from gpusweep.engine.problem import Problem
@@ -22,17 +23,23 @@ from gpusweep.kernel.readings import CELL_UPDATES
 # "auto" takes the implicit stepper if the explicit one would take this many times as long.
 _WORTH_GOING_IMPLICIT = 2.5
 # Up to this many designs, checking each costs little more than finding a resolution for all.
-MOST_CHECKED = 512
+MOST_CHECKED = 2048
 # In cell updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
 WORTH_A_TRIAL = 2e9
-# Shares of the tolerance: what the sample may err by, and what the next try aims at. The rest is a reserve for
-# the other designs, and for the error of the sample's own solution.
-_ACCEPTED, _AIMED = 0.75, 0.6
+# Shares of the tolerance: what the sample's own solution is sure to be within, though it is usually far closer;
+# the worst error that may be expected of the sweep; and what the next try aims at.
+_TRUTH, _ACCEPTED, _AIMED = 0.75, 0.75, 0.6
+# An error counts as common if this many designs of the sample reach it.
+_COMMON_RANK = 6
+# One odd design is not extrapolated further than this.
+_LONGEST_TAIL = 3.0
 # A try that is within this share was finer than it need have been.
-_WASTEFUL = 0.3
+_WASTEFUL = 0.45
 _TRIES = 6
+# At so coarse a resolution the worst error changes faster than the aim, so a try goes only part of the way.
+_CAUTION = 0.65
 # Verdicts allow for this many tolerances of error in a design that was not checked itself.
-_BAND = 1.5
+_BAND = 2.0
 # Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
 _FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
 # The patience for one design is shared out once there are more than this many, down to the given share.
@@ -84,10 +91,17 @@ def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     return plan
 
 
+def _worst_expected(errors_c: Floats, sample: Sample) -> float:
+    """Among all designs. As the worst error of those spread evenly is to a common one, so are rarer ones to it."""
+    ranked = np.sort(errors_c[sample.typical])
+    worst, common = float(ranked[-1]), float(ranked[-_COMMON_RANK])
+    return max(float(errors_c.max()), worst * min(worst / max(common, 1e-30), _LONGEST_TAIL))
+
+
 def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
     """The plan as it is, if no one resolution is both good enough and cheaper than the ladder."""
     tolerance, batch = solver.tolerance, sample.batch
-    wanted_k = np.full(batch.designs, _ACCEPTED * tolerance)
+    wanted_k = np.full(batch.designs, _TRUTH * tolerance)
     truth = climb(
         solver,
         problem,
@@ -111,12 +125,14 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
         scheme = Scheme(plan.stepper, aim_k, _BAND * tolerance, precision=precision, work=work)
         readings = solver.readings(problem, batch, scheme, on=solver.cpu)
-        error_c = float(distance_k(problem, batch, readings, truth.solutions).max())
+        errors_c = distance_k(problem, batch, readings, truth.solutions)
+        share = _worst_expected(errors_c, sample) / tolerance
         work = work_of(plan.stepper, float(readings[CELL_UPDATES, sample.typical].mean()))
-        aimed_k = aim_k * min(max(_AIMED * tolerance / max(error_c, 1e-30), 1 / 16), 4.0)
-        if error_c <= _ACCEPTED * tolerance:
-            plan = plan._replace(scheme=scheme._replace(work=work), error_c=error_c, work=work)
-            if attempt or error_c > _WASTEFUL * tolerance or aim_k >= COARSEST_AIM_K:
+        aimed_k = aim_k * min(max((_AIMED / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
+        if share <= _ACCEPTED:
+            plan = plan._replace(scheme=scheme._replace(work=work), error_c=float(errors_c.max()), work=work)
+            # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.
+            if attempt or problem.form.linear or share > _WASTEFUL or aim_k >= COARSEST_AIM_K:
                 break
         elif plan.scheme is not None and attempt == 1:
             # The first try was finer than need be, and this one too coarse.

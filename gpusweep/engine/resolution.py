@@ -51,21 +51,21 @@ _MELTING_SPACING = 0.05
 _SETTINGS: dict[Stepper, _Settings] = {
     "explicit": _Settings(
         order=2,
-        growth=0.1,
+        growth=0.075,
         nonlinear_growth=0.055,
         melting_growth=0.024,
         spacing=0.65,
         fading=6.0,
         earliest=0.02,
         folding=3e-4,
-        end_folding=0.1,
+        end_folding=0.05,
     ),
     # It does not mind stiffness, and folds only what would drown in rounding errors.
     "implicit": _Settings(
         order=3,
         growth=0.2,
         nonlinear_growth=0.22,
-        melting_growth=0.06,
+        melting_growth=0.052,
         spacing=0.55,
         fading=20.0,
         earliest=1e-9,

@@ -11,7 +11,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range, values_at
 
 # A sample is one design in 400, within these sizes. Checking it then costs about a tenth of the sweep or less.
-_ONE_IN, _FEWEST, _MOST = 400, 48, 1024
+_ONE_IN, _FEWEST, _MOST = 400, 96, 1024
 # Past this many parameters, the corners are drawn at random.
 _MOST_FOR_ALL_CORNERS = 4
 _GOLDEN = 0.6180339887498949

@@ -50,6 +50,8 @@ class Spans:
         # A skin on the inner face is delayed rightly only while the surroundings there stay as they began.
         undisturbed = (stack.inner.largest_flux == 0.0) & (stack.inner.hottest == 0.0) & (stack.inner.coldest == 0.0)
         inner_may_fold = (undisturbed | (stack.launch.watched < last)) & stack.form.inner.linear
+        outer_film, inner_film = stack.outer.film_resistance, stack.inner.film_resistance
+        whole_way = stack.total_resistance + np.minimum(outer_film, inner_film)
         after_thin_end = cell(0.0)
         behind, deep_behind, stored = cell(stack.outer.film_resistance), cell(0.0), cell(0.0)
         nodes, outer_link = cell(0.0), cell(0.0)
@@ -58,7 +60,11 @@ class Spans:
         for face in loop(0, last + 1):
             resistance, capacity = stack.resistance[face], stack.capacity[face]
             outermost, innermost = (face == 0) & stack.form.outer.linear, (face == last - 1) & inner_may_fold
-            thin_end = (outermost | innermost) & (resistance * capacity < end_fold_s)
+            # What is left is the segment's own time, by its share in the skin's. So it must be light as well as thin.
+            way_out = resistance + np.minimum(where(face == 0, outer_film, inner_film), whole_way)
+            thin_end = (outermost | innermost) & (
+                (resistance * capacity) * (way_out * capacity) < end_fold_s * end_fold_s
+            )
             # With its capacity at its faces, a segment is early or late by up to a sixth of its own time.
             deep = (1 / 6) * resistance * capacity > where(thin_end, NEVER_S, fold_s)
             if stack.form.melts:
