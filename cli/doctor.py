@@ -21,7 +21,8 @@ def doctor(json: Annotated[bool, option("--json", help="Print one JSON object.")
         )
     else:
         output.line("Versions", "bold")
-        output.table(([name, version or "not installed"] for name, version in packages.items()), text_columns=(0, 1))
+        used = {name: version for name, version in packages.items() if name != "numba"}
+        output.table(([name, version or "not installed"] for name, version in used.items()), text_columns=(0, 1))
         output.line("Machine", "bold")
         width = f"{facts['vector_bits']} bits" if facts["vector_bits"] else "unknown"
         rows = [["system", facts["system"]], ["cores", str(facts["cores"])], ["vector width", width]]

@@ -16,6 +16,7 @@ from gpusweep.model.parts import Face, Layer
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.sweep import sweep
 
+# Numba itself is not used, but programs may look for its key.
 _PACKAGES = ("numpy", "llvmlite", "numba", "scipy", "pandas", "matplotlib", "distributed")
 _VECTOR_BITS = {"avx512f": 512, "avx": 256, "sse2": 128, "neon": 128}
 

@@ -62,9 +62,8 @@ class Spans:
             outermost, innermost = (face == 0) & stack.form.outer.linear, (face == last - 1) & inner_may_fold
             # What is left is the segment's own time, by its share in the skin's. So it must be light as well as thin.
             way_out = resistance + np.minimum(where(face == 0, outer_film, inner_film), whole_way)
-            thin_end = (outermost | innermost) & (
-                (resistance * capacity) * (way_out * capacity) < end_fold_s * end_fold_s
-            )
+            light = (resistance * capacity) * (way_out * capacity) < end_fold_s * end_fold_s
+            thin_end = (outermost | innermost) & light
             # With its capacity at its faces, a segment is early or late by up to a sixth of its own time.
             deep = (1 / 6) * resistance * capacity > where(thin_end, NEVER_S, fold_s)
             if stack.form.melts:

@@ -47,10 +47,10 @@ def sweep(
     """Simulate every design, check the limits, and find the frontier and the best design.
 
     `tolerance` is the error allowed in the skin's temperature, in °C. `stepper` is "explicit", "implicit" or
-    "auto", which takes the implicit one for a stiff stack. `keep` chooses the table's
-    rows, and `table_path` streams them to a Parquet file. With a `checkpoint` folder the same call
-    resumes. `scheduler` is a Dask address, "local" or a `distributed.Client`. `force` allows a sweep
-    that would take more than a day or fill the disk. `progress` is called with (done, all).
+    "auto", which takes the implicit one for a stiff stack. `keep` chooses the table's rows, and `table_path`
+    streams them to a Parquet file. With a `checkpoint` folder the same call resumes. `scheduler` is a Dask
+    address, "local" or a `distributed.Client`. `force` allows a sweep that would take more than a day or fill
+    the disk. `progress` is called with (done, all).
     """
     started, count = time.perf_counter(), scenario.design_count
     check_options(backend, tolerance, stepper)
@@ -72,26 +72,20 @@ def sweep(
         sample = sample_of_grid(scenario)
         plan = make_plan(solver, problem, sample)
         seconds = choose_backend(solver, problem, sample, plan)
+        if client is not None:
+            seconds *= solver.crew.threads / cluster.worker_threads(client)
         if not force:
-            _refuse_slow(
-                count, seconds if client is None else seconds * solver.crew.threads / cluster.worker_threads(client)
-            )
+            _refuse_slow(count, seconds)
+            _refuse_large(count, table_bytes, folders, checkpoint)
 
         spec, stored = SweepSpec(scenario, tolerance, keep, chunk_size(solver, problem, plan, keep), stepper), None
-        if not force:
-            _refuse_large(count, table_bytes, folders, checkpoint)
         if checkpoint is not None:
             from gpusweep.sweeps.checkpoint import open_checkpoint
 
             # What "auto" chooses may change from run to run, and either choice resumes the other.
-            stored = stack.enter_context(
-                open_checkpoint(
-                    checkpoint,
-                    spec,
-                    solver.backend.name if client is None else None if backend == "auto" else backend,
-                    automatic=backend == "auto",
-                )
-            )
+            automatic = backend == "auto"
+            used = solver.backend.name if client is None else None if automatic else backend
+            stored = stack.enter_context(open_checkpoint(checkpoint, spec, used, automatic=automatic))
             spec = stored.spec
 
         chunks, meter = ChunkSolver(solver, spec, problem, plan), _Meter(count, progress)
