@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from gpusweep import sweep
+from gpusweep.backends import cupy_backend
 
 from .grids import hot_suits
 from .timing import in_fresh_process, print_table
@@ -15,6 +16,9 @@ def _measure(values_of_h: int) -> list[str]:
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
     double = import_module("device.double")
     sys.modules["cupy"] = double.module()
+    # Neither side counts compiling.
+    for name in ("trace", "cuda_source"):
+        setattr(cupy_backend, name, double.busy()(getattr(cupy_backend, name)))
     scenario = hot_suits(values_of_h)
     for backend in ("cupy", "numba"):
         sweep(hot_suits(70), backend=backend, keep="frontier")
@@ -25,7 +29,8 @@ def _measure(values_of_h: int) -> list[str]:
     device.memory = 2**33
     vars(double)["device"] = device
     result = sweep(scenario, backend="cupy", keep="frontier")
-    host_s, moved = time.process_time() - started - device.busy_s, device.uploaded + device.downloaded
+    host_s = time.process_time() - started - device.busy_s
+    moved = device.uploaded + device.downloaded
     count = result.designs
     figures = [f"{1e9 * host_s / count:.0f}", f"{1e9 * cpu_s / count:.0f}", f"1/{cpu_s / host_s:.0f}"]
     return [f"{count:,}", *figures, f"{len(device.launches)}", f"{moved / count:.1f}"]

@@ -67,7 +67,8 @@ def test_address_sanitizer_finds_nothing():
 
 def test_address_sanitizer_would_notice():
     run = under_address_sanitizer(f"{Path(__file__).name}::overrun", "-o", "python_functions=overrun")
-    assert "heap-buffer-overflow" in run.stderr
+    # What lies behind the array may be a freed one.
+    assert re.search("AddressSanitizer: heap-(buffer-overflow|use-after-free)", run.stderr)
 
 
 def overrun(gpu):

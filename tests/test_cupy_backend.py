@@ -15,13 +15,16 @@ import pytest
 import test_kernels
 from device import double
 from pytest import approx
+from stacks import random_everything
 from tools import COMMAND, need
 
 from gpusweep import BackendError, backends, load_scenario, simulate, sweep
 from gpusweep.backends import cupy_backend
 from gpusweep.backends.base import DeviceError, Job
 from gpusweep.engine import cross_check, passes, trial
+from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
+from gpusweep.kernel.readings import shifted_rows
 from gpusweep.sweeps.result import feasibility_map
 
 HAS_CUPY = find_spec("cupy") is not None
@@ -208,10 +211,12 @@ def test_a_wrong_history_is_not_used(gpu):
         simulate(load_scenario("problem1"), backend="cupy")
 
 
-_SWAP_THE_BURN_S_ENDS = """
-    real *low = readings + 20 * readings_length + design, *high = low + 2 * readings_length, kept = *low;
+_BURNING_SEED = 2
+_BURN_ROW = shifted_rows(Problem(random_everything(_BURNING_SEED), ()).form.watch)["burn_integral"]
+_SWAP_THE_BURN_S_ENDS = f"""
+    real *low = readings + {_BURN_ROW} * readings_length + design, *high = low + 2 * readings_length, kept = *low;
     *low = *high, *high = kept;
-}
+}}
 """
 
 
@@ -226,12 +231,13 @@ _SWAP_THE_BURN_S_ENDS = """
 )
 def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, replacement):
     spoil(gpu, pattern, replacement, within="results" if "bound" in fault else "molten")
+    seed = _BURNING_SEED if "burn" in fault else 1
     with pytest.raises(DeviceError):
-        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", 1)
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", seed)
     for check in ("check_readings", "check_rows"):
         monkeypatch.setattr(cross_check, check, lambda *_: None)
     with pytest.raises(AssertionError):
-        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", 1)
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", seed)
 
 
 def test_the_double_offers_only_what_cupy_has():
@@ -241,7 +247,7 @@ def test_the_double_offers_only_what_cupy_has():
 
     def compare(ours, theirs):
         for name, own in vars(ours).items():
-            if name.startswith("_") and not (callable(own) and name.endswith("__")):
+            if name == "__del__" or (name.startswith("_") and not (callable(own) and name.endswith("__"))):
                 continue
             real = getattr(theirs, name)
             if isinstance(own, SimpleNamespace | type):

@@ -95,7 +95,8 @@ def results(name, scenario, scheme):
     with Solver(name, 0.01) as solver:
         on = solver.backend
         readings = solver.march(problem, batch, scheme, on=on).readings
-        return on.download(solver.judge(problem, batch, readings, scheme.band_k, on=on))
+        columns = solver.judge(problem, batch, readings, scheme.band_k, on=on)
+        return np.vstack([on.download(columns), on.download(readings)])
 
 
 @compiled

@@ -13,8 +13,14 @@ from gpusweep.kernel.verdict import FAILED, FEASIBLE
 
 NAME = "kernel"
 BLOCK = 128
-# The tracer has fused what should be, so that every back end rounds alike.
-OPTIONS = ("-std=c++17", "--fmad=false")
+OPTIONS = (
+    "-std=c++17",
+    # The tracer has fused what should be.
+    "--fmad=false",
+    # In float32 the last bit of a quotient or a root costs a subroutine, around which registers spill.
+    "--prec-div=false",
+    "--prec-sqrt=false",
+)
 
 # Asking for room for this many blocks on a multiprocessor holds a thread to 128 registers.
 _RESIDENT_BLOCKS = 4

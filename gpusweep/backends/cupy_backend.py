@@ -145,7 +145,8 @@ class CupyBackend:
                 if key not in self._compiled:
                     with compiling():
                         program = trace(job.kernel, job.launch, job.precision, fixed=job.fixed, unroll=True)
-                    self._compiled[key] = _Compiled(program, self._compile(cuda_source(program), NAME))
+                        source = cuda_source(program)
+                    self._compiled[key] = _Compiled(program, self._compile(source, NAME))
             program, kernel = self._compiled[key]
 
             values = [value for name, value in flatten(job.launch) if name not in job.fixed]

@@ -134,6 +134,9 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
             # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.
             if attempt or problem.form.linear or share > _WASTEFUL or aim_k >= COARSEST_AIM_K:
                 break
+        elif attempt == 0 and ladder_work * sample.population < WORTH_A_TRIAL:
+            # Where the usual resolution fails, errors are erratic, and a sample may miss the worst.
+            break
         elif plan.scheme is not None and attempt == 1:
             # The first try was finer than need be, and this one too coarse.
             aimed_k = math.sqrt(aim_k * tolerance)

@@ -51,7 +51,7 @@ _one_at_a_time = threading.Lock()
 
 
 @contextmanager
-def _busy():
+def busy():
     """Counts the processor time that stands for the device's own."""
     started = time.thread_time()
     yield
@@ -83,7 +83,7 @@ class ndarray:
 
     def __del__(self):
         # CuPy's pool would keep the memory, so handing it back to the system is no work of the host's.
-        with _busy():
+        with busy():
             del self._data
 
     def __array__(self, dtype=None, copy=None):
@@ -108,7 +108,7 @@ def asnumpy(a):
     return a._data.copy()
 
 
-@_busy()
+@busy()
 def empty(shape, dtype=float):
     return _wrap(np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 99, dtype))
 
@@ -194,7 +194,7 @@ class RawKernel:
         device.launches.append((self._name, [x.item() for x in args if isinstance(x, np.generic)]))
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         device.cards_used.add(_current.card)
-        with _one_at_a_time, _busy():
+        with _one_at_a_time, busy():
             getattr(library, f"launch_{self._name}")(grid[0], block[0], pointers)
 
 
