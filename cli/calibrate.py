@@ -15,17 +15,17 @@ from .options import DataChoices, Shared, Texts, grouped, option, pairs
 def calibrate(
     shared: Shared,
     choices: DataChoices,
-    data: Annotated[Path, option(metavar="FILE", help="The measured skin temperature: xlsx, csv, tsv or txt.")],
+    data: Annotated[Path, option(metavar="FILE", help="The measured skin temperature: a workbook or a text file.")],
     words: Annotated[Texts, typer.Argument(metavar="SCENARIO", help="As for grid. Default: problem1.")] = None,
     fit: Annotated[Texts, option(metavar="PATH...", help="What to fit. Default: outer.h and inner.h.")] = None,
     bounds: Annotated[Texts, option(metavar="PATH=MIN:MAX", help="Keep a parameter within these. Repeats.")] = None,
 ) -> None:
     """Fit parameters to a measurement, and write a file for --params."""
-    from gpusweep.analysis.calibrate import DEFAULT_FIT
+    from gpusweep.analysis.calibrate import DEFAULT_FIT, is_hopeless
 
     source, paths = _sort_words(words or [], [path for text in fit or () for path in text.split(",")])
     limits = pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers)
-    scenario, measurement, folder = shared.scenario(source), choices.read(data), shared.folder()
+    scenario, measurement, folder = shared.scenario(source), choices.read(data, shared), shared.folder()
     with working("Fitting"):
         result = gpusweep.calibrate(scenario, measurement, paths or DEFAULT_FIT, bounds=limits, **shared.solver)
     misfit = result.misfit
@@ -33,7 +33,10 @@ def calibrate(
     def show() -> None:
         from gpusweep.model.goals import unit_of
 
-        output.line(f"Fitted to {misfit.points:,} points", "bold green")
+        if is_hopeless(misfit):
+            output.line(f"No fit to the {misfit.points:,} points: check their units. The nearest was", "bold yellow")
+        else:
+            output.line(f"Fitted to {misfit.points:,} points", "bold green")
         errors = {path: f"± {e:.2g}" if math.isfinite(e) else "not determined" for path, e in result.stderr.items()}
         rows = ([path, f"{value:.6g}", errors[path], unit_of(path)] for path, value in result.values.items())
         output.table(rows, text_columns=(0, 2, 3))

@@ -10,9 +10,10 @@ from typing import Annotated
 import typer
 
 import gpusweep
+from gpusweep.cautions import collecting
 from gpusweep.errors import GpusweepError, InputError
 
-from . import calibrate, doctor, grid, init, optimize, robust, sensitivity, single
+from . import calibrate, doctor, grid, init, inspect, optimize, robust, sensitivity, single
 from .notices import say, show_notices
 
 _BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
@@ -22,7 +23,7 @@ app = typer.Typer(
 )
 for _command in (
     grid.grid, single.single, calibrate.calibrate, optimize.optimize, robust.robust, sensitivity.sensitivity,
-    init.init, doctor.doctor,
+    init.init, inspect.inspect, doctor.doctor,
 ):  # fmt: skip
     app.command()(_command)
 
@@ -53,7 +54,8 @@ def run() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="gpusweep")
+        with collecting():
+            app(prog_name="gpusweep")
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:
             say("Stopped.")

@@ -57,6 +57,7 @@ class Shared:
     params: Annotated[Path | None, _change("--params", "FILE", "What calibrate wrote.")] = None
     materials: Annotated[Path | None, _change("--materials", "FILE", "A table of layers and properties.")] = None
     materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
+    encoding: Annotated[str | None, _change("--encoding", "NAME", "That of --materials or --data: gbk, cp932.")] = None
     backend: Annotated[str, _run("--backend", "NAME", "auto, cupy, numba or numpy.")] = "auto"
     tolerance: Annotated[float, _run("--tolerance", "C", "Error allowed in the skin's temperature.")] = 0.01
     stepper: Annotated[str, _run("--stepper", "NAME", "auto, explicit or implicit.")] = "auto"
@@ -75,7 +76,9 @@ class Shared:
     def scenario(self, source: str) -> "Scenario":
         from gpusweep.readers.scenario_file import with_values_or_files
 
-        scenario = gpusweep.load_scenario(source, materials=self.materials, materials_sheet=self.materials_sheet)
+        scenario = gpusweep.load_scenario(
+            source, materials=self.materials, materials_sheet=self.materials_sheet, encoding=self.encoding
+        )
         if self.params is not None:
             fit = gpusweep.read_parameters(self.params)
             with located(self.params):
@@ -115,9 +118,10 @@ class DataChoices:
     time_step_s: Annotated[float | None, _data("--time-step", "S", "Seconds between rows, if no column has times.")] = (
         None
     )
+    date_order: Annotated[str | None, _data("--date-order", "ORDER", "dmy, mdy or ymd.")] = None
 
-    def read(self, path: Path) -> "Measurement":
-        return gpusweep.read_measurement(path, **vars(self))
+    def read(self, path: Path, shared: Shared) -> "Measurement":
+        return gpusweep.read_measurement(path, encoding=shared.encoding, **vars(self))
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gpusweep
+from gpusweep.cautions import collected
 
 from .notices import working
 from .options import Shared
@@ -95,7 +96,8 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
         bound = f"{'at most' if margin.end == 'max' else 'at least'} {margin.bound:g}"
         size = amount(margin.column, abs(margin.spare))
         verdict = f"{size} to spare" if margin.spare >= 0 or row["feasible"] else f"BROKEN by {size}"
-        verdict = verdict if math.isfinite(margin.spare) else "met" if margin.spare > 0 else "BROKEN"
+        if not math.isfinite(margin.value):
+            verdict = "met" if margin.spare >= 0 else "NOT MET in a run this short"
         notes.setdefault(margin.column, []).append(f"limit {bound}: {verdict}")
         shown.setdefault(margin.column, margin.value)
     table(([c, amount(c, value), "; ".join(notes.get(c, []))] for c, value in shown.items()), text_columns=(0, 1, 2))
@@ -126,7 +128,8 @@ def _plain(value: Any) -> Any:
 
 
 def print_json(data: Mapping[str, Any]) -> None:
-    print(json.dumps(_plain(data), indent=2, allow_nan=False), flush=True)
+    warnings = list(dict.fromkeys([*data.get("warnings", ()), *collected()]))
+    print(json.dumps(_plain({**data, "warnings": warnings}), indent=2, allow_nan=False), flush=True)
 
 
 def finish(

@@ -16,7 +16,7 @@ def single(
     data: Annotated[Path | None, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
 ) -> None:
     """Simulate one design through space and time. Given ranges, take the best design."""
-    scenario, measurement = shared.scenario(source), None if data is None else choices.read(data)
+    scenario, measurement = shared.scenario(source), None if data is None else choices.read(data, shared)
     folder = shared.folder()
     with working("Simulating"):
         result = gpusweep.simulate(scenario, data=measurement, **shared.solver)

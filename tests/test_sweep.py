@@ -52,9 +52,9 @@ def test_limits_are_inclusive():
     assert sweep(scenario.with_limits(limits)).table["feasible"].tolist() == [True, True, False]
 
 
-def test_a_crossing_that_never_happens_is_later_than_any_time():
+def test_a_crossing_that_never_happens_is_later_than_any_in_the_run():
     scenario = stack(layer("a", [1, 50]), duration_s=60, watch={"above_c": 44}).with_best(maximize="first_above_s")
-    result = sweep(scenario.with_limits({"first_above_s.min": 1e6}))
+    result = sweep(scenario.with_limits({"first_above_s.min": 60}))
     assert result.table["feasible"].tolist() == [False, True]
     assert np.isnan(result.best["first_above_s"])
     assert sweep(scenario).best["a.thickness_mm"] == 50

@@ -1,6 +1,5 @@
 """Fitting a scenario's parameters to a measured skin temperature."""
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,16 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusweep.arrays import Floats, Value
+from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.history import accurate_history, history
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
 from gpusweep.errors import GpusweepError, InputError, located
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit, Measurement, Misfit
+from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario, require_parameter
 from gpusweep.model.values import extent, quantity_of
-
-log = logging.getLogger(__name__)
 
 DEFAULT_FIT = ("outer.h", "inner.h")
 # Without bounds, a positive parameter stays within this factor of its start.
@@ -28,6 +27,10 @@ _DIFFERENCE = 1e-4
 _MOST_BATCHES = 60
 # Two parameters whose effects are this closely correlated cannot be told apart.
 _ALIKE = 0.9999
+# An RMSE of this share of the data's standard deviation leaves a quarter of its variance unexplained.
+_HOPELESS = 0.5
+# A thermocouple's noise is no failure of the model, however flat the data.
+_NOISE_C = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,7 @@ class _Parameter:
         return math.log(value / self.start) if self.scale is None else (value - self.start) / self.scale
 
 
+@collecting()
 def calibrate(
     scenario: Scenario,
     data: Measurement,
@@ -154,11 +158,28 @@ def calibrate(
             )
     if found.status == 0:
         warnings.append("The fit did not converge. Start nearer, or fit fewer parameters.")
-    for warning in warnings:
-        log.warning("%s", warning)
     misfit = Misfit(data, data.temperatures_c + found.fun)
-    fitted = scenario.with_values(values)
-    return Calibration(values, stderr, correlation, fitted, misfit, tuple(warnings), solver.backend.name)
+    hopeless = _hopelessness(misfit)
+    warn(*hopeless)
+    warn_of_mistakes(base)
+    warn(*warnings)
+    ordered = tuple(dict.fromkeys([*hopeless, *collected()]))
+    return Calibration(values, stderr, correlation, scenario.with_values(values), misfit, ordered, solver.backend.name)
+
+
+def _hopelessness(misfit: Misfit) -> list[str]:
+    times, measured = misfit.data.times_s, misfit.data.temperatures_c
+    if not is_hopeless(misfit):
+        return []
+    return [
+        f"The fit is hopeless: its RMSE is {misfit.rmse_c:.3g} °C, and the data's spread is {measured.std():.3g} °C. "
+        f"Check the units first: the data was read as {measured.min():.4g} to {measured.max():.4g} °C over "
+        f"{times[-1]:g} s (--unit, --time-unit). Then check that the scenario describes the test."
+    ]
+
+
+def is_hopeless(misfit: Misfit) -> bool:
+    return misfit.rmse_c > max(_HOPELESS * float(misfit.data.temperatures_c.std()), _NOISE_C)
 
 
 def _parameters(

@@ -11,11 +11,14 @@ import pandas as pd
 
 from gpusweep.analysis.methods import METHODS
 from gpusweep.analysis.search import POINT, Search, lattice
+from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
 from gpusweep.errors import InputError, suggest
+from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
 from gpusweep.sweeps.frontier import Rows, join_rows
+from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.table import to_frame, to_row
 
 # Up to this many combinations of listed values each get a search of their own.
@@ -40,8 +43,10 @@ class Optimum:
     # Every design that was simulated, in order. A random method's verdicts here are from the first pass.
     tried: pd.DataFrame = field(repr=False)
     backend: str
+    warnings: list[str] = field(default_factory=collected)
 
 
+@collecting()
 def optimize(
     scenario: Scenario,
     *,
@@ -62,6 +67,7 @@ def optimize(
         raise InputError(f"unknown method '{method}'. {suggest(method, ('auto', *METHODS))}")
     if not scenario.swept:
         raise InputError("nothing is swept, so there is nothing to optimise. Give a range with --vary.")
+    warn_of_mistakes(scenario)
     axes = lattice(scenario, resolution)
     ranges = {path: axis.step for path, axis in axes.items() if isinstance(axis, Range)}
     choices = [[None] if path in ranges else range(len(axis)) for path, axis in axes.items()]
@@ -92,7 +98,9 @@ def optimize(
     def public(rows: Rows) -> Rows:
         return {name: column for name, column in rows.items() if name != POINT}
 
-    row, tried = to_row(public(search.leader(*leaders))), to_frame(public(join_rows(search.batches)))
+    leader = search.leader(*leaders)
+    warn_of_short_run(scenario, leader, *search.batches)
+    row, tried = to_row(public(leader)), to_frame(public(join_rows(search.batches)))
     found = row is not None and row["feasible"]
     best, miss = (row, None) if found else (None, row)
     return Optimum(scenario, best, miss, len(tried), method, ranges, tried, solver.backend.name)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gpusweep.analysis.scatter import Scatter
 from gpusweep.arrays import Indices
+from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
@@ -19,6 +20,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
 from gpusweep.sweeps.result import SweepResult
+from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.sweep import sweep
 from gpusweep.sweeps.table import from_frame, to_frame, to_row
 
@@ -45,8 +47,10 @@ class Robustness:
     samples: pd.DataFrame = field(repr=False)
     evaluations: int
     backend: str
+    warnings: list[str] = field(default_factory=collected)
 
 
+@collecting()
 def robust(
     scenario: Scenario,
     spreads: Mapping[str, float | str] | None = None,
@@ -72,7 +76,7 @@ def robust(
         raise InputError("the scenario has no limits, so everything passes. Add one with --limit.")
     scatter = Scatter(scenario, spreads or {}, fit, 1 << (int(samples) - 1).bit_length(), seed)
     if (1 - pass_rate) * scatter.count < 5:
-        log.warning("%d samples are too few to confirm a pass rate of %g. Ask for more.", scatter.count, pass_rate)
+        warn(f"{scatter.count} samples are too few to confirm a pass rate of {pass_rate:g}. Ask for more.")
     grid = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="feasible")
     candidates = _candidates(grid)
 
@@ -84,6 +88,7 @@ def robust(
             winner = trial.first_to_pass()
             if winner is not None:
                 best, outcomes = trial.in_full(winner)
+    warn_of_short_run(scenario, take_rows(outcomes, slice(0)), outcomes)
     evaluations = grid.designs + trial.evaluations
     return Robustness(scenario, best, nominal, pass_rate, to_frame(outcomes), evaluations, solver.backend.name)
 

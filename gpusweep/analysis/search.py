@@ -80,5 +80,5 @@ class Search:
         points = points[(points != leader[POINT]).any(axis=1)]
         if leader["feasible"][0]:
             cost = self.cost(leader)[0]
-            points = points[~(cost_before_solving(self.designs(points)) > cost + 1e-10 * abs(cost))]
+            points = points[~(cost_before_solving(self.designs(points)) > cost * (1 + 1e-10 * np.sign(cost)))]
         return self.leader(leader, self.evaluate(points)) if len(points) else leader

@@ -7,10 +7,12 @@ import pandas as pd
 
 from gpusweep.analysis.scatter import sobol_points, within_physics
 from gpusweep.arrays import Floats
+from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.goals import SIMULATED_COLUMNS, unit_of
+from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Range, Sweep
 from gpusweep.sweeps.evaluate import evaluate
@@ -42,8 +44,10 @@ class Sensitivity:
     notes: tuple[str, ...]
     evaluations: int
     backend: str
+    warnings: list[str] = field(default_factory=collected)
 
 
+@collecting()
 def sensitivity(
     scenario: Scenario,
     of: str = "peak_c",
@@ -61,6 +65,7 @@ def sensitivity(
     most = _MOST_EVALUATIONS // (len(scenario.swept) + 2)
     if not 16 <= samples <= most:
         raise InputError(f"samples must be from 16 to {most:,}, not {samples}.")
+    warn_of_mistakes(scenario)
     count, notes = 1 << (int(samples) - 1).bit_length(), list[str]()
 
     with Solver(backend, tolerance, stepper) as solver:
@@ -101,8 +106,6 @@ def _drawn(sweep: Sweep, shares: Floats) -> Floats:
 def _sobol_indices(
     solver: Solver, scenario: Scenario, of: str, count: int, seed: int, notes: list[str]
 ) -> pd.DataFrame:
-    from scipy.stats import sobol_indices
-
     paths = list(scenario.swept)
     table = pd.DataFrame(0.0, pd.Index(paths, name="path"), _INDEX_COLUMNS)
     if not paths:
@@ -118,22 +121,25 @@ def _sobol_indices(
         notes.append(f"{of} is constant over the ranges, so every index is 0.")
         return table
 
-    def estimate(f: Floats) -> Floats:
-        # SciPy centres its input in place.
-        parts = {"f_A": f[:1].copy(), "f_B": f[1:2].copy(), "f_AB": f[2:, None].copy()}
-        with np.errstate(all="ignore"):
-            found = sobol_indices(func=parts, n=count)
-        return np.nan_to_num(np.reshape([found.first_order, found.total_order], (2, -1)))
-
     generator = np.random.default_rng(seed)
-    resampled = [estimate(outputs[:, generator.integers(count, size=count)]) for _ in range(_RESAMPLES)]
-    found = np.stack([estimate(outputs), *np.percentile(resampled, [2.5, 97.5], axis=0)], axis=1).clip(0, 1)
+    resampled = [_estimate(outputs[:, generator.integers(count, size=count)]) for _ in range(_RESAMPLES)]
+    found = np.stack([_estimate(outputs), *np.percentile(resampled, [2.5, 97.5], axis=0)], axis=1).clip(0, 1)
     table[:] = found.reshape(len(_INDEX_COLUMNS), -1).T
     for path, mixed in zip(paths, outputs[2:], strict=True):
         if np.abs(mixed - outputs[0]).max() <= _noise(solver, of, outputs) or _inert(path, of):
             table.loc[path] = 0.0
             notes.append(f"{path} has no effect on {of}.")
     return table
+
+
+def _estimate(outputs: Floats) -> Floats:
+    """The first-order indices after Saltelli (2010), and the total ones after Jansen (1999)."""
+    if len(outputs) == 3:
+        # A lone input explains everything.
+        return np.ones((2, 1))
+    a, b, *mixed = outputs - outputs[:2].mean()
+    variance = np.var([a, b]) or np.inf
+    return np.array([np.mean(b * (mixed - a), axis=1) / variance, 0.5 * np.mean((mixed - a) ** 2, axis=1) / variance])
 
 
 def _inert(path: str, of: str) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpusweep.arrays import Floats
+from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.history import accurate_history, recording_problem
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
@@ -20,6 +21,8 @@ from gpusweep.sweeps.sweep import sweep
 
 log = logging.getLogger(__name__)
 
+# As a share of the run. Minutes that are taken for seconds give a sixtieth.
+_SHORT_MEASUREMENT = 0.2
 _DEPTHS = 20
 _FEWEST_TIMES, _MOST_TIMES = 100, 100_000
 # Each row of a time table is a step, and each step costs as much at every depth.
@@ -42,8 +45,10 @@ class Simulation:
     tolerance: float
     # Against the measurement, if one was given.
     misfit: Misfit | None = None
+    warnings: list[str] = field(default_factory=collected)
 
 
+@collecting()
 def simulate(
     scenario: Scenario,
     *,
@@ -72,7 +77,7 @@ def simulate(
         field_ = accurate_history(solver, problem, design, times, everywhere=True)
         misfit = None if data is None else _compare(solver, design, data)
     if field_.error_c > tolerance:
-        log.warning("Temperatures inside the stack are good to about %.2g °C, not %g °C.", field_.error_c, tolerance)
+        warn(f"Temperatures inside the stack are good to about {field_.error_c:.2g} °C, not {tolerance:g} °C.")
 
     index = pd.Index(times, name="time_s")
     columns = pd.MultiIndex.from_tuples(_places(design, problem), names=["depth_mm", "place"])
@@ -93,6 +98,11 @@ def _compare(solver: Solver, design: Designs, data: Measurement) -> Misfit:
         raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")
     if not within.all():
         log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
+    if data.times_s[-1] < _SHORT_MEASUREMENT * design["duration_s"]:
+        warn(
+            f"The measurement ends at {data.times_s[-1]:g} s, long before the run does at {design['duration_s']:g} s. "
+            "Check the unit of its times."
+        )
     data = Measurement(data.times_s[within], data.temperatures_c[within])
     problem = Problem(design.scenario, ())
     return Misfit(data, accurate_history(solver, problem, design, data.times_s).temperatures[:, problem.watched, 0])

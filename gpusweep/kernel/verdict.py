@@ -5,6 +5,7 @@ Each column has the interval in which its true value lies. A crossing that never
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from gpusweep.arrays import Array, Value
 from gpusweep.kernel.inputs import Numbers, WatchForm, read_numbers
 from gpusweep.kernel.ops import clip, where
 from gpusweep.kernel.readings import CELL_UPDATES, COLDEST, FINAL, HOTTEST, LOWEST, PEAK, shifted_rows
-from gpusweep.model.goals import Goal
+from gpusweep.model.goals import Goal, is_crossing
 
 # An unsettled design is too close to a limit to call, and a failed one has no finite solution.
 INFEASIBLE, FEASIBLE, UNSETTLED, FAILED = 0.0, 1.0, 2.0, 3.0
@@ -109,13 +110,19 @@ class Judge(NamedTuple):
     def __call__(self, hearing: Hearing) -> None:
         rules, values = self.rules, read_numbers(hearing.numbers)
         parameters = {path: values[row] for row, path in enumerate(rules.paths)}
-        columns = all_columns(rules, parameters, _simulated(rules, parameters, hearing.readings))
+        simulated = _simulated(rules, parameters, hearing.readings)
+        columns = all_columns(rules, parameters, simulated)
+        # A crossing that never happens may be just after the end, or never. A limit must hold either way.
+        crossings = {
+            name: own.clipped(0.0, parameters["duration_s"]) for name, own in simulated.items() if is_crossing(name)
+        }
+        ways = (columns, all_columns(rules, parameters, simulated | crossings)) if crossings else (columns,)
         cost = columns[rules.goal.column].scaled(rules.goal.sign)
         outcome = Outcome(
-            verdict=_verdict(rules.bounds, columns),
+            verdict=_verdict(rules.bounds, ways),
             least_cost=cost.low,
             most_cost=cost.high,
-            violation=violation(rules.bounds, lambda name: columns[name].value),
+            violation=violation(rules.bounds, lambda name: [own[name].value for own in ways]),
             cell_updates=hearing.readings[CELL_UPDATES],
             cell=sum(parameters[name] for name in MAP_AXES),
         )
@@ -192,19 +199,20 @@ def all_columns(rules: Rules, parameters: Parameters, simulated: Mapping[str, In
     return columns
 
 
-def _verdict(bounds: Sequence[Bound], columns: Mapping[str, Interval]) -> Value:
+def _verdict(bounds: Sequence[Bound], ways: Sequence[Mapping[str, Interval]]) -> Value:
     """A design whose interval straddles a bound is unsettled. A column that is NaN breaks its limit."""
-    finite = surely = possibly = abs(columns["final_c"].value) < math.inf
-    for bound in bounds:
+    finite = surely = possibly = abs(ways[0]["final_c"].value) < math.inf
+    for bound, columns in product(bounds, ways):
         column, most = columns[bound.column].scaled(bound.sign), bound.sign * bound.value + ROUNDING * abs(bound.value)
         surely, possibly = surely & (column.high <= most), possibly & (column.low <= most)
     return where(surely, FEASIBLE, where(possibly, UNSETTLED, where(finite, INFEASIBLE, FAILED)))
 
 
-def violation(bounds: Sequence[Bound], column: Callable[[str], Value]) -> Value:
+def violation(bounds: Sequence[Bound], values_of: Callable[[str], Sequence[Value]]) -> Value:
     """How far a design is past its worst limit, as a share of that limit. Negative within them all."""
-    worst = where(abs(column("final_c")) < math.inf, -math.inf, math.inf)
+    worst = where(abs(values_of("final_c")[0]) < math.inf, -math.inf, math.inf)
     for bound in bounds:
-        excess = (column(bound.column) - bound.value) * (bound.sign / bound.scale)
-        worst = np.maximum(worst, where(excess < math.inf, excess, math.inf))
+        for value in values_of(bound.column):
+            excess = (value - bound.value) * (bound.sign / bound.scale)
+            worst = np.maximum(worst, where(excess < math.inf, excess, math.inf))
     return worst

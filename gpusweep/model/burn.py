@@ -14,13 +14,13 @@ class BurnBand(NamedTuple):
 
 
 # A band excludes its lower end, and 50 °C itself belongs to the upper one.
-_ONSET_C, _SWITCH_C, _NO_END_C = 44.0, 50.0 - 1e-9, 1e30
+ONSET_C, _SWITCH_C, _NO_END_C = 44.0, 50.0 - 1e-9, 1e30
 
 BURN_MODELS = {
-    "henriques": (BurnBand(_ONSET_C, _NO_END_C, 3.1e98, 75000),),
+    "henriques": (BurnBand(ONSET_C, _NO_END_C, 3.1e98, 75000),),
     "weaver-stoll": (
-        BurnBand(_ONSET_C, _SWITCH_C, 2.185e124, 93534.9),
+        BurnBand(ONSET_C, _SWITCH_C, 2.185e124, 93534.9),
         BurnBand(_SWITCH_C, _NO_END_C, 1.823e51, 39109.8),
     ),
-    "takata": (BurnBand(_ONSET_C, _SWITCH_C, 4.32e64, 50000), BurnBand(_SWITCH_C, _NO_END_C, 9.39e104, 80000)),
+    "takata": (BurnBand(ONSET_C, _SWITCH_C, 4.32e64, 50000), BurnBand(_SWITCH_C, _NO_END_C, 9.39e104, 80000)),
 }

@@ -36,6 +36,11 @@ COLUMN_SWITCHES = {
 SIMULATED_COLUMNS = ("peak_c", "min_c", "final_c", *COLUMN_SWITCHES)
 
 
+def is_crossing(column: str) -> bool:
+    """Whether it is the time at which something first happens, which may be never."""
+    return column in ("first_above_s", "first_below_s")
+
+
 def unit_of(column: str) -> str:
     quantity = QUANTITIES.get(column.rpartition(".")[2])
     return COLUMN_UNITS.get(column, quantity.unit if quantity else "")

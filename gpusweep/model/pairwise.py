@@ -1,15 +1,13 @@
 """Weights from a pairwise comparison matrix (Saaty's analytic hierarchy process)."""
 
-import logging
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from gpusweep.cautions import warn
 from gpusweep.errors import InputError
-
-log = logging.getLogger(__name__)
 
 # Saaty's mean consistency index of random matrices, by order.
 _RANDOM_INDEX = {3: 0.58, 4: 0.90, 5: 1.12, 6: 1.24, 7: 1.32, 8: 1.41, 9: 1.45, 10: 1.49}
@@ -42,9 +40,8 @@ def pairwise_weights(matrix: Sequence[Sequence[float | str]]) -> PairwiseWeights
     weights = np.abs(vectors[:, top].real)
     ratio = max(0.0, (values[top].real - order) / (order - 1) / _RANDOM_INDEX[order]) if order > 2 else 0.0
     if ratio > _MOST_INCONSISTENCY:
-        log.warning(
-            "The pairwise comparisons contradict each other: consistency ratio %.3f is above 0.1. "
-            "Review them before you trust the weights.",
-            ratio,
+        warn(
+            f"The pairwise comparisons contradict each other: consistency ratio {ratio:.3f} is above 0.1. "
+            "Review them before you trust the weights."
         )
     return PairwiseWeights(tuple((weights / weights.sum()).tolist()), float(ratio))

@@ -47,20 +47,30 @@ class Scenario(Model):
         data = self.to_dict()
         for path, value in values.items():
             assign(data, path, value)
-        return Scenario(**data)
+        return self._changed(data)
 
     def with_limits(self, limits: Mapping[str, float | None]) -> "Scenario":
         """Add or change limits, such as `{"peak_c.max": 45}`. None removes one."""
         data = self.to_dict()
         merged = dict(dotted(data.get("limits", {}))) | dict(limits)
         data["limits"] = {key: value for key, value in merged.items() if value is not None}
-        return Scenario(**data)
+        return self._changed(data)
 
     def with_best(self, *, minimize: str | None = None, maximize: str | None = None) -> "Scenario":
         """Choose the column that picks the best design."""
         data = self.to_dict()
         data.setdefault("objectives", {})["best"] = {"minimize": minimize, "maximize": maximize}
-        return Scenario(**data)
+        return self._changed(data)
+
+    def _changed(self, data: dict[str, Any]) -> "Scenario":
+        changed = Scenario(**data)
+        changed._reading_warnings.extend(self._reading_warnings)
+        return changed
+
+    @cached_property
+    def _reading_warnings(self) -> list[str]:
+        """Those about the files that it came from, so that they reach its results."""
+        return []
 
     @cached_property
     def parameters(self) -> Mapping[str, Number]:
@@ -157,6 +167,13 @@ def require_parameter(scenario: Scenario, path: str) -> None:
 
 def derived_weights(scenario: Scenario) -> Mapping[str, Mapping[str, float]]:
     return scenario._weights
+
+
+def sources_of(scenario: Scenario, column: str) -> set[str]:
+    """The columns that a derived one comes down to. Any other is its own source."""
+    if column not in scenario._weights:
+        return {column}
+    return {own for name, weight in scenario._weights[column].items() if weight for own in sources_of(scenario, name)}
 
 
 def best_goal(scenario: Scenario) -> Goal:

@@ -1,42 +1,44 @@
-"""What one cell means: a number in any common spelling, a range, or a time of day."""
+"""What one cell means: a number in any common spelling, or a range."""
 
 import datetime as dt
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpusweep.errors import InputError
 
 # NFKC would turn the ordinal sign, often typed for a degree sign, into the letter o.
-_SIGNS = str.maketrans({"º": "°", "˚": "°", "−": "-", "\u200b": None, "\ufeff": None})
+_SIGNS = str.maketrans({"º": "°", "˚": "°", "\u200b": None, "\ufeff": None})
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"}
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _RANGE = re.compile(r"([\d.,]+?) ?(?:-|~|–|—|〜|\.\.\.?|to|至|到) ?([\d.,]+)")
-_CLOCK = re.compile(r"(?:(.{6,30}?)[ T])?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([AaPp][Mm])?(?:Z|[-+]\d\d:?\d\d)?")
+# NFKC would turn 10³ into 103.
+_POWER_OF_TEN = re.compile(r"10(?=[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹])")
 
 
-class Clock(NamedTuple):
-    seconds: float
-    # Whether the date is part of `seconds`.
-    dated: bool = False
-    # 12:30 may be hours and minutes, as `seconds` has it, or minutes and seconds.
-    two_parts: bool = False
+# In place of a formula that was saved without its value.
+NO_VALUE = "#FORMULA"
 
 
 def tidy(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell.translate(_SIGNS))
+        cell = unicodedata.normalize("NFKC", _POWER_OF_TEN.sub("10^", cell.translate(_SIGNS))).replace("−", "-")
     return " ".join(cell.split()) or None
 
 
 def is_missing(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and cell.lower() in _MISSING)
+
+
+def is_error(cell: Any) -> bool:
+    """Such as #N/A or #REF!."""
+    return isinstance(cell, str) and bool(re.fullmatch(r"#[A-Z][A-Z/0]+[!?]?", cell))
 
 
 def is_number(cell: Any) -> bool:
@@ -59,6 +61,8 @@ def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
 
 
 def number(cell: Any, mark: str | None) -> float:
+    if cell == NO_VALUE:
+        raise InputError("this formula has no stored value. Open the workbook and save it, or type the number in.")
     if not is_number(cell):
         shown = "a date" if isinstance(cell, dt.date) else "an empty cell" if cell is None else f"'{cell}'"
         raise InputError(f"expected a number, found {shown:.60}. Correct it, with any unit in the header.")
@@ -80,28 +84,3 @@ def number(cell: Any, mark: str | None) -> float:
 def range_ends(cell: Any) -> tuple[str, str] | None:
     ends = _RANGE.fullmatch(cell) if isinstance(cell, str) else None
     return (ends[1], ends[2]) if ends else None
-
-
-def clock(cell: Any) -> Clock | None:
-    if isinstance(cell, dt.timedelta):
-        return Clock(cell.total_seconds())
-    if isinstance(cell, dt.time):
-        return Clock(3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6)
-    if isinstance(cell, dt.datetime):
-        moment = cell if cell.tzinfo else cell.replace(tzinfo=dt.UTC)
-        return Clock(moment.timestamp(), dated=True)
-    if not (isinstance(cell, str) and ":" in cell and (parts := _CLOCK.fullmatch(cell))):
-        return None
-    date, hours, minutes, seconds, fraction, half = parts.groups()
-    if date is not None:
-        try:
-            return clock(dt.datetime.fromisoformat(cell.replace("/", "-")))
-        except ValueError:
-            # 01/02/2024 is ambiguous, but the time of day is enough to order a test's readings.
-            if not re.fullmatch(r"\w+[-/. ]\w+[-/., ]+\w+,?", date):
-                return None
-    hour = int(hours) if half is None else int(hours) % 12 + 12 * (half.lower() == "pm")
-    extra = float(fraction.replace(",", ".")) if fraction else 0.0
-    if seconds is None and fraction:
-        return Clock(60 * hour + int(minutes) + extra)
-    return Clock(3600 * hour + 60 * int(minutes) + int(seconds or 0) + extra, False, not (seconds or date or half))

@@ -1,131 +1,117 @@
-"""What a column's header says it holds, in English or Chinese, and in which unit."""
+"""The quantities that a table can hold, with their names and units in the languages that are known."""
 
 import re
-from dataclasses import dataclass
-from typing import NamedTuple
 
-from gpusweep.arrays import Value
-from gpusweep.errors import InputError
 from gpusweep.model.values import ZERO_C_IN_K
-from gpusweep.readers.cells import tidy
-
-
-class Unit(NamedTuple):
-    symbol: str
-    factor: float = 1.0
-    offset: float = 0.0
-    # Other spellings, separated by spaces.
-    aliases: str = ""
-
-    def convert(self, value: Value) -> Value:
-        return value * self.factor + self.offset
-
-
-def _key(unit: str) -> str:
-    """W/(m·°C), W m-1 K-1 and w_per_m_k differ only in what this drops."""
-    unit = re.sub(r"deg(rees?|rC)?|(?<![a-z])(per|in(?= ))(?![a-z])", "", unit.lower())
-    unit = re.sub(r"[\W_1]", "", unit).replace("μ", "u")
-    return re.sub(r"(?<=[gm])o?c$", "k", unit) if unit.startswith(("w", "mw", "j", "kj")) else unit
-
-
-@dataclass(frozen=True)
-class Role:
-    name: str
-    # A regular expression, searched for in the header.
-    words: str
-    # The first is the unit that gpusweep works in.
-    units: tuple[Unit, ...]
-
-    def unit_named(self, text: str) -> Unit | None:
-        key = _key(tidy(text) or "")
-        return next((u for u in self.units if key and key in map(_key, [tidy(u.symbol), *u.aliases.split()])), None)
-
-    def unit_in(self, header: str) -> Unit | None:
-        """In brackets, or at the end after a separator."""
-        endings = [header[cut.end() :] for cut in re.finditer(r"[ _/,:]|[\u4e00-\u9fff]|(?=°)", header)]
-        return next(filter(None, map(self.unit_named, [*_bracketed(header), *endings])), None)
-
-    def named_in(self, header: str) -> bool:
-        return bool(re.search(self.words, header, re.IGNORECASE))
-
-    def unit_of(self, header: str, fix: str) -> Unit | None:
-        """None if the header names no unit. One that is not known is never passed over."""
-        if (unit := self.unit_in(header)) is None and (unknown := _bracketed(header)):
-            raise InputError(f"'{unknown[-1]}' in the header '{header}' is no unit of {self.name} {self.known}. {fix}")
-        return unit
-
-    @property
-    def known(self) -> str:
-        return f"({', '.join(unit.symbol for unit in self.units)})"
-
-
-def _bracketed(header: str) -> list[str]:
-    return [a or b for a, b in re.findall(r"\[([^\]]+)\]|\(((?:[^()]|\([^()]*\))+)\)", header)]
-
+from gpusweep.readers.units import Role, Unit, unbracketed
 
 TIME = Role(
     "time",
-    r"time|elapsed|clock|时间|时刻|^(?-i:t)(?![a-z])|^(sec(ond)?|min(ute)?|hour)s?$",
+    r"time|elapsed|clock|epoch|^date|[时時]间|時間|[时時]刻|日時|経過|시간|시각|일시|zeit|dauer|temps\b|durée|heure|tiempo"
+    r"|^hora|^x_value|^(?-i:t)(?![a-z])|^(sec(ond)?|min(ute)?|hour|day)s?$",
     (
-        Unit("s", aliases="sec secs second seconds 秒 hh:mm:ss h:mm:ss"),
-        Unit("ms", 1e-3, aliases="毫秒"),
-        Unit("min", 60, aliases="mins minute minutes 分 分钟 mm:ss"),
-        Unit("h", 3600, aliases="hr hrs hour hours 时 小时 hh:mm"),
-        Unit("days", 86_400, aliases="day 天"),
+        Unit("s", aliases="sec secs second seconds sek sekunden secondes seg segundos 秒 초 hh:mm:ss h:mm:ss"),
+        Unit("ms", 1e-3, aliases="msec millis milliseconds 毫秒 ミリ秒"),
+        Unit("µs", 1e-6, aliases="usec micros microseconds"),
+        Unit("min", 60, aliases="mins minute minutes minuten minutos 分 分钟 分鐘 분 mm:ss", in_brackets="mn"),
+        Unit(
+            "h",
+            3600,
+            aliases="hr hrs hour hours stunden heures horas 小时 小時 hh:mm",
+            in_brackets="std stunde heure hora 时 時 時間 시 시간",
+        ),
+        Unit("days", 86_400, aliases="day tage jours días 天", in_brackets="d 日 일"),
     ),
 )
 TEMPERATURE = Role(
     "temperature",
-    r"temp|温|^(?-i:T)(?![a-z])|celsius|kelvin|fahrenheit",
+    r"(?<!at)temp(?!s\b|o\b)|[温溫]|온도|^(?-i:T)(?![a-z])|celsius|kelvin|fahrenheit|thermocouple|[热熱]電?电?[偶対]",
     (
-        Unit("°C", aliases="oC celsius 摄氏度 度"),
+        # ø is what a degree sign becomes when a DOS program wrote it.
+        Unit("°C", aliases="oC øC celsius centigrade 摄氏度 攝氏度 摂氏 섭씨", in_brackets="度 도"),
         Unit("K", offset=-ZERO_C_IN_K, aliases="kelvin 开 开尔文"),
-        Unit("°F", 5 / 9, -32 * 5 / 9, aliases="oF fahrenheit 华氏度"),
+        Unit("°F", 5 / 9, -32 * 5 / 9, aliases="oF øF fahrenheit 华氏度 華氏度 華氏 화씨"),
     ),
 )
-FLUX = Role("flux", r"flux|irradiance|热流|热通量", (Unit("W/m²"), Unit("kW/m²", 1e3), Unit("W/cm²", 1e4)))
+FLUX = Role(
+    "flux",
+    r"flux|irradian|[热熱]流|[热熱]通量|열유속|stromdichte|flujo",
+    (
+        Unit("W/m²"),
+        Unit("kW/m²", 1e3),
+        Unit("W/cm²", 1e4),
+        Unit("mW/cm²", 10),
+        Unit("cal/(cm²·s)", 41_840, aliases="cal/s/cm2 cal/cm2/sec"),
+    ),
+)
+# These are for the whole sample, and convert to W/g for a sample of 1 mg.
+WHOLE_SAMPLE_UNITS = (Unit("mW", aliases="mJ/s"), Unit("µW", 1e-3), Unit("W", 1e3))
 HEAT_FLOW = Role(
     "DSC signal",
-    r"dsc|heat.?flow|signal|热流|放热|吸热",
-    (Unit("W/g", aliases="mW/mg"), Unit("W/kg", 1e-3, aliases="mW/g")),
+    r"dsc|heat.?flow|signal|power|[热熱]流|[放吸][热熱]|열류|열흐름|wärmestrom|wärmefluss"
+    r"|flux de chaleur|flujo de calor",
+    (Unit("W/g", aliases="mW/mg"), Unit("W/kg", 1e-3, aliases="mW/g µW/mg"), *WHOLE_SAMPLE_UNITS),
 )
+SERIES_ROLES = (TIME, TEMPERATURE, FLUX, HEAT_FLOW)
 
+_PRICE = r"(price|cost|[价價]|가격|preis|prix|precio)"
 # By the key of a layer.
 PROPERTIES = {
     "thickness_mm": Role(
         "thickness",
-        r"thick|厚|^d(?![a-z])",
+        r"thick|厚|두께|dicke|stärke|[ée]paisseur|espesor|grosor|^d(?![^\W\d_])",
         (
-            Unit("mm", aliases="毫米"),
-            Unit("cm", 10, aliases="厘米"),
+            Unit("mm", aliases="毫米 公釐"),
+            Unit("cm", 10, aliases="厘米 公分"),
             Unit("m", 1e3, aliases="米"),
-            Unit("µm", 1e-3, aliases="微米"),
+            Unit("µm", 1e-3, aliases="微米 micron microns"),
             Unit("inch", 25.4, aliases="in inches"),
         ),
     ),
     "density": Role(
-        "density", r"density|密度|^(rho|ρ)(?![a-z])", (Unit("kg/m³"), Unit("g/cm³", 1e3), Unit("lb/ft³", 16.018463))
+        "density",
+        r"^(?!.*(area|surface|linear|面密度|면밀도|flächen))"
+        r"(.*(densi[td]|密度|밀도|dichte|masse volumique)|(rho|ρ)(?![a-z]))",
+        (Unit("kg/m³"), Unit("g/cm³", 1e3, aliases="g/cc g/ml kg/l kg/dm3"), Unit("lb/ft³", 16.018463)),
     ),
     "specific_heat": Role(
         "specific heat",
-        r"specific.?heat|heat.?capacity|比热|^c_?p?(?![a-z])",
+        r"spec(ific|\.)?.?heat|heat.?capacity|比[热熱]|비열|wärmekap|spez.*wärme|chaleur (mass|sp)|capacité (th|cal)"
+        r"|calor espec|^c_?p?(?![^\W\d_])",
         (Unit("J/(kg·K)"), Unit("kJ/(kg·K)", 1e3, aliases="J/(g·K)")),
     ),
     "conductivity": Role(
         "conductivity",
-        r"conductivity|热传导|导热|热导|^(k|λ|lambda)(?![a-z])",
+        r"^(?!electr).*(conducti[vb]i(ty|t[ée]|dad|lit)|[热熱][传傳伝]?[导導]|[导導][热熱]|열전도|wärmeleit)|^(k|λ|lambda)(?![a-z])",
         (Unit("W/(m·K)"), Unit("mW/(m·K)", 1e-3), Unit("W/(cm·K)", 100)),
     ),
-    "contact_resistance": Role("contact resistance", r"contact|接触热阻", (Unit("m²·K/W"),)),
-    "price_per_kg": Role("price per kg", r"(price|cost|价).*(kg|千克|公斤)", ()),
-    "price_per_m2": Role("price per m²", r"(price|cost|价).*(m\^?2|平方米)", ()),
+    "contact_resistance": Role("contact resistance", r"contact|kontakt|接[触觸][热熱]|접촉", (Unit("m²·K/W"),)),
+    "price_per_kg": Role("price per kg", _PRICE + r".*(kg|千克|公斤)", ()),
+    "price_per_m2": Role("price per m²", _PRICE + r".*(m\^?2|平方米)", ()),
 }
+ROLES = (*SERIES_ROLES, *PROPERTIES.values())
+
+_ASIDE = re.compile(
+    r"(?<![a-z])(uc|u|sd|std|stdev|err|error|sigma)(?![a-z])|uncert|deviation|±|[误誤]差|不[确確]定|标准差|오차|^alarm"
+    r"|^(index|no\.?|nr\.?|n°|#|id|row|record|scan|序[号號]|[编編][号號]|番号|번호|unnamed: 0)$"
+)
+_OTHER_QUANTITY = re.compile(
+    r"(?i)mass|weight|humid|volt|pressure|current|batt|speed|(?<![a-z])(rate|rh|tg)(?![a-z])|[质質重]量|[湿濕]度|[电電][压圧壓]"
+)
+
+
+def is_aside(header: str) -> bool:
+    """Whether a column is a counter or an uncertainty."""
+    return bool(_ASIDE.search(unbracketed(header).lower()))
+
+
+def is_other_quantity(header: str) -> bool:
+    return bool(_OTHER_QUANTITY.search(header))
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell belongs in a row of units."""
-    roles = (TIME, TEMPERATURE, FLUX, HEAT_FLOW, *PROPERTIES.values())
-    return text[0] in "([" or text in ("-", "%") or any(role.unit_named(text) for role in roles)
+    return text[0] in "([" or text in ("-", "%") or any(role.unit_named(text) for role in ROLES)
 
 
 def with_unit_row(header: str, unit: str) -> str:

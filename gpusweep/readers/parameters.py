@@ -10,7 +10,7 @@ from gpusweep.errors import InputError, located
 from gpusweep.model.goals import dotted
 from gpusweep.model.measurement import Fit
 from gpusweep.model.values import finite
-from gpusweep.readers.text import decode, parse_toml, read_bytes
+from gpusweep.readers.text import read_toml
 
 FORMAT_VERSION = 1
 
@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 def read_parameters(path: str | os.PathLike[str]) -> Fit:
     """Apply the result with `scenario.with_values(fit.values)`."""
     with located(path):
-        content = parse_toml(decode(read_bytes(Path(path))))
+        content = read_toml(Path(path))
         version, table = content.get("format_version"), content.get("parameters")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"format {version} is from a newer gpusweep. Upgrade to read it.")

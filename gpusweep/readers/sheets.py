@@ -1,24 +1,96 @@
-"""A workbook or a delimited text file as sheets of cells."""
+"""A sheet of cells, from a workbook or a text file, and its columns as arrays."""
 
-import csv
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from gpusweep.errors import InputError, suggest
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.errors import InputError
 from gpusweep.readers import cells
-from gpusweep.readers.text import decode, read_bytes
+from gpusweep.readers.stamps import as_text
 
-_MOST_UNZIPPED_BYTES = 60_000_000
-_MOST_COLUMNS = 256
-_NUMBER = r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?"
+# The rows in which headers are looked for. Further ones are only data.
+TOP_ROWS = 2000
+MOST_COLUMNS = 256
+# By a sheet's decimal mark: the marks that may be a thousands mark in a number such as 1,500.
+_DOUBTFUL_MARKS = {None: ",", ".": ",", ",": ".", ";": "", "both": ".,"}
+
+
+class Numbers(NamedTuple):
+    # NaN for a cell that is not plainly a number.
+    values: Floats
+    missing: Mask
+    # Text that starts with a digit, and so is no note.
+    mistyped: Mask
+
+
+class Column(NamedTuple):
+    # An Arrow array, which is "" for an empty cell and for a workbook's own number.
+    texts: Any
+    # A workbook's own numbers, and else NaN.
+    native: Floats
+
+    def cell(self, index: int) -> Any:
+        return cells.tidy(self.texts[index].as_py()) if np.isnan(self.native[index]) else self.native[index].item()
+
+    def numbers(self, mark: str | None) -> Numbers:
+        values = _plain_numbers(self.texts, _DOUBTFUL_MARKS[mark])
+        values = np.where(np.isnan(self.native), values, self.native)
+        found = Numbers(values, np.zeros(len(values), bool), np.zeros(len(values), bool))
+        if (odd := np.flatnonzero(~np.isfinite(values))).size:
+            encoded = self.texts.take(odd).dictionary_encode()
+            meanings = [_meaning(cells.tidy(text), mark) for text in encoded.dictionary.to_pylist()]
+            for array, own in zip(found, zip(*meanings, strict=True), strict=True):
+                array[odd] = np.array(own)[encoded.indices.to_numpy()]
+        return found
+
+
+def _meaning(cell: str | None, mark: str | None) -> tuple[float, bool, bool]:
+    try:
+        return cells.number(cell, mark), False, False
+    except InputError:
+        return np.nan, cells.is_missing(cell), cell is not None and (cell[0].isdigit() or cells.is_number(cell))
+
+
+def _plain_numbers(texts: Any, doubtful_marks: str) -> Floats:
+    """Those that need no thought, at Arrow's speed. The others are NaN."""
+
+    def converted(own: Any) -> Floats:
+        return np.array(pc.cast(own, pa.float64()).to_numpy(zero_copy_only=False))
+
+    def with_points(own: Any) -> Any:
+        return pc.replace_substring(own, ",", ".")
+
+    filled = pc.if_else(pc.equal(texts, ""), None, texts)
+    with suppress(pa.ArrowInvalid):
+        if doubtful_marks == ",":
+            return converted(filled)
+        if not any(pc.any(pc.match_substring(texts, mark)).as_py() for mark in doubtful_marks):
+            return converted(with_points(filled))
+    plain = pc.match_substring_regex(texts, r"^[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?$")
+    if doubtful_marks:
+        plain = pc.and_not(plain, pc.match_substring_regex(texts, rf"^[-+]?[1-9]\d?\d?[{doubtful_marks}]\d{{3}}$"))
+    return converted(with_points(pc.ascii_ltrim(pc.if_else(plain, texts, None), "+")))
+
+
+class Rest(NamedTuple):
+    """The rows of a long text file that follow its top ones."""
+
+    numbers: Indices
+    # An Arrow array of lists of text.
+    cells: Any
+
+    def column(self, column: int) -> Any:
+        offsets = self.cells.offsets.to_numpy()
+        places = offsets[:-1] + column
+        texts = self.cells.values.take(pa.array(places, mask=places >= offsets[1:]))
+        return pc.utf8_trim(texts.fill_null(""), ' \t"\xa0')
 
 
 @dataclass(frozen=True)
@@ -27,11 +99,32 @@ class Sheet:
     name: str | None
     # The rows that hold anything, by their number in the file. An empty cell is None.
     rows: dict[int, tuple[Any, ...]]
+    # Of a text file.
+    rest: Rest | None = None
     delimiter: str = ""
+    encoding: str | None = None
+    rival_encodings: tuple[str, ...] = ()
+    # Lines that are no rows, but may say something about them: comments, and the end of a long file.
+    remarks: list[str] = field(default_factory=list)
 
     def cell(self, row: int, column: int) -> Any:
         own = self.rows[row]
         return own[column] if column < len(own) else None
+
+    def row_numbers(self, first: int) -> Indices:
+        """From a row on."""
+        top = np.array([row for row in self.rows if row >= first], np.intp)
+        return top if self.rest is None else np.concatenate([top, self.rest.numbers])
+
+    def column(self, column: int, first: int) -> Column:
+        """From a row on."""
+        own = [row[column] if column < len(row) else None for number, row in self.rows.items() if number >= first]
+        native = np.array([cell if type(cell) in (int, float) else np.nan for cell in own], float)
+        texts = pa.array(["" if type(cell) in (int, float) else as_text(cell) for cell in own], pa.string())
+        if self.rest is None:
+            return Column(texts, native)
+        texts = pa.concat_arrays([texts, self.rest.column(column)])
+        return Column(texts, np.full(len(texts), np.nan))
 
     def place(self, row: int, column: int) -> str:
         if self.name is None:
@@ -44,103 +137,15 @@ class Sheet:
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        texts = (cell for row in islice(self.rows.values(), 5000) for cell in row if isinstance(cell, str))
-        return cells.decimal_mark(texts, self.delimiter)
+        top = islice(self.rows.values(), TOP_ROWS)
+        return cells.decimal_mark((cell for row in top for cell in row if isinstance(cell, str)), self.delimiter)
+
+    def require_legible(self, text: str, option: str) -> None:
+        """For text that bears on a result."""
+        if self.rival_encodings and not text.isascii():
+            names = " or ".join((str(self.encoding), *self.rival_encodings))
+            raise InputError(f"its encoding could be {names}, so '{text}' may be garbled. Choose with {option}.")
 
 
 def column_letter(column: int) -> str:
     return (column_letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
-
-
-def read_sheets(path: Path, only: str | None = None) -> list[Sheet]:
-    """The content decides the format, since a file's ending often lies."""
-    data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or one with a password. Save it as plain .xlsx or .csv.")
-    sheets = _workbook(data) if data.startswith(b"PK\x03\x04") else [_delimited(decode(data))]
-    sheets = [sheet for sheet in sheets if sheet.rows]
-    if not sheets:
-        raise InputError("the file is empty. If it holds formulas, open and save it so that they have values.")
-    if only is None or sheets[0].name is None:
-        return sheets
-    names = [str(sheet.name) for sheet in sheets]
-    if only not in names:
-        raise InputError(f"no sheet named '{only}' holds anything. {suggest(only, names)}")
-    return [sheets[names.index(only)]]
-
-
-def _tidy(rows: Iterable[tuple[int, Sequence[Any]]]) -> dict[int, tuple[Any, ...]]:
-    kept = {}
-    for number, row in rows:
-        own = tuple(cells.tidy(cell) for cell in row[:_MOST_COLUMNS])
-        if any(cell is not None for cell in own):
-            kept[number] = own
-    return kept
-
-
-def _workbook(data: bytes) -> list[Sheet]:
-    from openpyxl import load_workbook
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > _MOST_UNZIPPED_BYTES:
-            limit = _MOST_UNZIPPED_BYTES // 10**6
-            raise InputError(f"unpacks to more than the limit of {limit} MB. Keep fewer rows or sheets.")
-        with warnings.catch_warnings(action="ignore"):
-            sheets = []
-            for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-                # Some programs state a wrong size, which would cut rows off.
-                sheet.reset_dimensions()
-                sheets.append(Sheet(sheet.title, _tidy(enumerate(sheet.iter_rows(values_only=True), 1))))
-            return sheets
-    except InputError:
-        raise
-    except Exception:  # Damage surfaces as any error of zipfile, the XML parser or openpyxl.
-        raise InputError("this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or .csv.") from None
-
-
-def _delimited(text: str) -> Sheet:
-    lines = ["" if re.match(r"\s*(#|sep=.$)(?!N/A|DIV|NUM|VALUE)", x) else x for x in text.split("\n")]
-    # A comment just above the numbers is their header, as NumPy and gnuplot write it.
-    first = next((i for i, line in enumerate(lines) if line.strip()), 0)
-    if first and re.match(r"\s*[-+]?\d", lines[first]):
-        lines[first - 1] = text.split("\n", first)[first - 1].lstrip(" #").removeprefix("sep=")
-    sample = list(islice((line for line in lines if any(c.isdigit() for c in line)), 400))
-    delimiter = _delimiter(sample, lines[first])
-    if delimiter in (" ", ""):
-        rows = (_split_at_spaces(line) if delimiter else [line] for line in lines)
-        return Sheet(None, _tidy(enumerate(rows, 1)), delimiter)
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=False)
-    try:
-        return Sheet(None, _tidy((reader.line_num, row) for row in reader), delimiter)
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}. Look for a quote that is never closed.") from None
-
-
-def _delimiter(sample: list[str], first_line: str) -> str:
-    """One character, or "" for a single column."""
-
-    def most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in sample) >= max(1, len(sample))
-
-    for candidate in "\t;|，":
-        if most(re.escape(candidate)):
-            return candidate
-    if most(rf"^\s*{_NUMBER}(\s+{_NUMBER})+\s*$"):
-        return " "
-    if most(r"^\s*-?\d+(,\d+)?\s*$") and not re.search(r"[^\d],|,[^\d]", first_line):
-        # 37,01 and 37,02 are one column with decimal commas: as two, the first would not change.
-        wholes = [line.split(",")[0].strip() for line in sample]
-        if len(set(wholes)) < 0.6 * len(wholes):
-            return ""
-    if most(","):
-        return ","
-    return " " if most(r"\S\s+\S") else ""
-
-
-def _split_at_spaces(line: str) -> list[str]:
-    line = line.strip()
-    if "  " in line and not re.match(r"[-+]?\d", line):
-        return re.split(r"\s{2,}", line)
-    return line.split() if line.startswith(("(", "[")) else re.split(r"\s+(?![\s(\[])", line)

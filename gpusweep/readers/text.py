@@ -1,22 +1,14 @@
-"""Reading a user's file, in whichever encoding it was saved."""
+"""Reading a user's file, as bytes or as TOML."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from gpusweep.errors import InputError
+from gpusweep.readers.encodings import decode
 
 MOST_FILE_BYTES = 20_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -32,47 +24,8 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16, GBK or Windows-1252, with every kind of line end made a line feed."""
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError("this is not text in UTF-8, UTF-16, GBK or Windows-1252. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
-    if max(even, odd) > min(len(data), 4000) // 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        if _looks_chinese(data):
-            return "gb18030"
-        foreign = re.findall(r"[^\x00-\x7f]", data.decode("utf-8", "replace"))
-        if 2 * foreign.count("\ufffd") <= len(foreign):
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"line {line} has a byte that is not UTF-8, as the rest is. Retype it.") from None
-        return "cp1252"
-    return "utf-8"
-
-
-def _looks_chinese(data: bytes) -> bool:
-    """Western text often decodes as GBK too, but into rare characters or ones inside a Latin word."""
-    try:
-        text = data.decode("gb18030")
-    except UnicodeDecodeError:
-        return False
-    foreign = re.findall(r"[^\x00-\x7f]", text)
-    rare = sum(not character.encode("gb2312", "ignore") for character in foreign)
-    embedded = len(re.findall(r"[A-Za-z][\u4e00-\u9fff][A-Za-z]", text))
-    return rare + embedded < 0.3 * len(foreign)
+def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(decode(read_bytes(path)).text)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

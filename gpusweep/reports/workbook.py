@@ -91,7 +91,21 @@ def _design(sheet: _Sheet, scenario: Scenario, title: str, row: Any) -> None:
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
         for margin in margins(scenario, row):
             unit = unit_of(margin.column) or None
-            sheet.add(f"{margin.column}.{margin.end}", margin.bound, unit, margin.value, margin.spare)
+            sheet.add(
+                f"{margin.column}.{margin.end}",
+                margin.bound,
+                unit,
+                margin.value if math.isfinite(margin.value) else "never",
+                margin.spare,
+            )
+
+
+def _warnings(sheet: _Sheet, warnings: Sequence[str]) -> None:
+    if warnings:
+        sheet.add()
+        sheet.header(["Warnings"])
+    for warning in warnings:
+        sheet.add(warning)
 
 
 def _settings(book: Workbook, scenario: Scenario, backend: str, tolerance: float) -> None:
@@ -130,6 +144,7 @@ def write_simulation(path: Path, result: Simulation) -> None:
             sheet.add("rmse_c", result.misfit.rmse_c, "°C")
             sheet.add("max_error_c", result.misfit.max_error_c, "°C")
             sheet.add("points", result.misfit.points)
+        _warnings(sheet, result.warnings)
         _settings(book, result.scenario, result.backend, result.tolerance)
 
 
@@ -153,6 +168,7 @@ def write_sweep(path: Path, result: SweepResult) -> None:
                 sheet.add(f"{name} is at the {end} end of its range.")
         if len(frontier) > MOST_FRONTIER_ROWS:
             sheet.add(f"The Frontier sheet holds the first {MOST_FRONTIER_ROWS:,} designs, and leaves out the rest.")
+        _warnings(sheet, result.warnings)
 
         titles = [with_unit(column) for column in frontier.columns]
         sheet = _Sheet(book, "Frontier", [min(40, max(10, len(title) + 3)) for title in titles], "A2")

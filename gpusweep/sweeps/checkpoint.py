@@ -18,6 +18,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 import gpusweep
+from gpusweep.cautions import warn
 from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
 from gpusweep.model.scenario import plain_data
@@ -79,7 +80,7 @@ class Checkpoint:
                     return Chunk(**header, **tables, stepper=stepper, verdicts=verdicts, passed=passed)
         except Exception:  # Damage surfaces as any of a dozen errors of zipfile, NumPy and json.
             log.debug("Cannot read %s", self._path(index), exc_info=True)
-        log.warning("%s is damaged, so it is computed again.", self._path(index))
+        warn(f"{self._path(index)} is damaged, so it is computed again.")
         return None
 
 

@@ -10,8 +10,8 @@ from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.kernel.verdict import violation
-from gpusweep.model.goals import Goal
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.goals import Goal, is_crossing
+from gpusweep.model.scenario import Scenario, best_goal, derived_weights, frontier_goals, sources_of
 
 # Columns of equal length, by name.
 Rows: TypeAlias = dict[str, Array]
@@ -115,9 +115,21 @@ def ranking(scenario: Scenario, rows: Rows) -> Indices:
     return np.lexsort([_rounded(rows["mass_kg"]), _rounded(sign * column_of(scenario, rows, column))])
 
 
+def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Floats:
+    """A column as it would be if each crossing that never happens came as the run ends."""
+    if is_crossing(column):
+        return np.minimum(rows[column], column_of(scenario, rows, "duration_s"))
+    if not any(map(is_crossing, sources_of(scenario, column))):
+        return column_of(scenario, rows, column)
+    weights = derived_weights(scenario)[column]
+    return np.asarray(np.sum([weight * at_the_soonest(scenario, rows, name) for name, weight in weights.items()], 0))
+
+
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
-    worst = violation(bounds_of(scenario), lambda name: column_of(scenario, rows, name))
+    worst = violation(
+        bounds_of(scenario), lambda name: [own(scenario, rows, name) for own in (column_of, at_the_soonest)]
+    )
     return np.broadcast_to(worst, len(rows["feasible"]))
 
 

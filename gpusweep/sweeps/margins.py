@@ -4,8 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from gpusweep.model.scenario import Scenario
+import numpy as np
+
+from gpusweep.model.goals import is_crossing
+from gpusweep.model.scenario import Scenario, derived_weights
 from gpusweep.model.values import Range, extent
+from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
 
 
 class Margin(NamedTuple):
@@ -15,20 +19,35 @@ class Margin(NamedTuple):
     bound: float
     # Infinite for a crossing that never happens.
     value: float
+    # The same, if each such crossing comes as the run ends.
+    soonest: float
 
     @property
     def spare(self) -> float:
         """Negative if the limit is broken."""
-        return self.bound - self.value if self.end == "max" else self.value - self.bound
+        values = (self.value, self.soonest)
+        return self.bound - max(values) if self.end == "max" else min(values) - self.bound
 
 
 def margins(scenario: Scenario, row: Mapping[Any, Any]) -> list[Margin]:
-    found = []
+    found, rows = [], rows_of_row(scenario, row)
     for column, limit in scenario.limits.items():
-        value: Any = row[column] if column in row else scenario.parameters[column]
-        never = math.isnan(value) and not math.isnan(row["final_c"])
-        found += [Margin(column, end, bound, math.inf if never else value) for end, bound in limit if bound is not None]
+        value, soonest = (float(own(scenario, rows, column)[0]) for own in (column_of, at_the_soonest))
+        found += [Margin(column, end, bound, value, soonest) for end, bound in limit if bound is not None]
     return found
+
+
+def rows_of_row(scenario: Scenario, row: Mapping[Any, Any]) -> Rows:
+    """With infinity again for a crossing that never happens, and for what is derived from it."""
+    rows = {name: np.array([value]) for name, value in row.items()}
+    if not math.isnan(row["final_c"]):
+        rows |= {name: np.array([math.inf]) for name in rows if is_crossing(name) and math.isnan(row[name])}
+        with np.errstate(invalid="ignore"):
+            for name, weights in derived_weights(scenario).items():
+                if math.isnan(row[name]):
+                    terms = [weight * column_of(scenario, rows, own) for own, weight in weights.items() if weight]
+                    rows[name] = np.sum(terms, axis=0)
+    return rows
 
 
 def edges(scenario: Scenario, row: Mapping[Any, Any]) -> dict[str, str]:

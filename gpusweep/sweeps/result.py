@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpusweep.cautions import collected
 from gpusweep.errors import GpusweepError
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.chunk import MOST_LISTED, Chunk, SweepSpec
@@ -96,6 +97,7 @@ class SweepResult:
     stats: SweepStats
     _tally: Tally = field(repr=False)
     _solve_again: Callable[[], Iterator[Chunk]] = field(repr=False)
+    warnings: list[str] = field(default_factory=collected)
 
     @classmethod
     def _of(cls, tally: Tally, solve_again: Callable[[], Iterator[Chunk]]) -> "SweepResult":

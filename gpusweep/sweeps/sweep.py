@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from gpusweep import backends
+from gpusweep.cautions import collecting, warn
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_grid
@@ -19,10 +20,12 @@ from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
 from gpusweep.engine.trial import choose_backend
 from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
+from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
 from gpusweep.sweeps.frontier import frontier_of
-from gpusweep.sweeps.result import SweepResult, Tally
+from gpusweep.sweeps.result import SweepResult, SweepStats, Tally
+from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.table import TableStore
 
 log = logging.getLogger(__name__)
@@ -31,6 +34,7 @@ MOST_DESIGNS = 10**15
 _MOST_SECONDS = 86_400
 
 
+@collecting()
 def sweep(
     scenario: Scenario,
     *,
@@ -55,6 +59,7 @@ def sweep(
     started, count = time.perf_counter(), scenario.design_count
     check_options(backend, tolerance, stepper)
     _check_request(scenario, keep)
+    warn_of_mistakes(scenario)
     table_file = None if table_path is None else Path(table_path)
     folders = [writable_folder(x) for x in (table_file and table_file.parent, checkpoint) if x is not None]
     table_bytes = 8.0 * count * len(scenario.columns) if keep == "all" else 0.0
@@ -121,9 +126,10 @@ def sweep(
         with Solver(solver.backend.name, tolerance, stepper) as again:
             yield from map(ChunkSolver(again, spec, problem, plan).solve, range(spec.chunks))
 
+    _warn_of_doubts(tally.stats, tolerance)
+    warn_of_short_run(scenario, tally.leaders, *tally.preview)
     result = SweepResult._of(tally, solve_again)
     result.stats.solve_s = max(0.0, time.perf_counter() - started - result.stats.compile_s)
-    _warn(result)
     return result
 
 
@@ -175,16 +181,13 @@ def _refuse_large(count: int, size: float, folders: list[Path], checkpoint: Any)
             )
 
 
-def _warn(result: SweepResult) -> None:
-    stats = result.stats
+def _warn_of_doubts(stats: SweepStats, tolerance: float) -> None:
     if stats.unsettled:
-        log.warning("%d design(s) lie too close to a limit to call, and count as infeasible.", stats.unsettled)
+        warn(f"{stats.unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
     if stats.failed:
-        log.warning("%d design(s) gave a non-finite result, and count as infeasible.", stats.failed)
-    if stats.error_c > result.tolerance:
-        log.warning(
-            "The work limit stopped refinement at an estimated error of %.2g °C, above the tolerance of %g °C. "
-            "Verdicts allow for the larger error.",
-            stats.error_c,
-            result.tolerance,
+        warn(f"{stats.failed} design(s) gave a non-finite result, and count as infeasible.")
+    if stats.error_c > tolerance:
+        warn(
+            f"The work limit stopped refinement at an estimated error of {stats.error_c:.2g} °C, above the tolerance "
+            f"of {tolerance:g} °C. Verdicts allow for the larger error."
         )

@@ -1,7 +1,6 @@
 """What all figures share: colours, fonts and the drawing of limits."""
 
 import io
-import logging
 import re
 import textwrap
 from collections.abc import Iterator
@@ -13,10 +12,9 @@ from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpusweep.cautions import warn
 from gpusweep.model.goals import unit_of, with_unit
 from gpusweep.model.scenario import Scenario
-
-log = logging.getLogger(__name__)
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
@@ -75,7 +73,7 @@ def _fonts_for(characters: frozenset[str]) -> list[str]:
                 names.append(font_manager.get_font(path).family_name)
                 missing = rest
     if missing:
-        log.warning("No installed font has %s, so plots show boxes. Install Noto Sans CJK.", "".join(sorted(missing)))
+        warn(f"No installed font has {''.join(sorted(missing))}, so plots show boxes. Install Noto Sans CJK.")
     return names
 
 

@@ -1,0 +1,148 @@
+"""A delimited text file as a sheet. Python parses its top rows, and Arrow splits the rest."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from statistics import mode
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpusweep.errors import InputError
+from gpusweep.readers import cells
+from gpusweep.readers.encodings import Decoded
+from gpusweep.readers.sheets import MOST_COLUMNS, TOP_ROWS, Rest, Sheet
+
+_NUMBER = r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?"
+_STAMP = r"(\d+[-/.]\w+[-/.]\d+[ T]+)?\d+:[\d:.]+Z?( [AP]M)?"
+_STARTS_WITH_NUMBER = re.compile(r"[\s\"',;]*[-+]?\.?\d")
+# A # that is a header by itself or starts a spreadsheet's error is none.
+_COMMENT = re.compile(r"\s*(#(?!N/A|DIV|NUM|VALUE|REF|NAME|[,;\t]\S)|sep=.$)")
+_LINES_SAMPLED, _LAST_LINES = 400, 80
+# Between columns that are separated by spaces, a date stays with its time of day.
+_WITHIN_A_STAMP = r"(\d[-/.]\w+[-/.]\d+) +(\d+:\d)|(:\d\d) ([AP]M)"
+_JOINED = "\\1\\3\xa0\\2\\4"
+
+
+def read_delimited(decoded: Decoded) -> Sheet:
+    all_lines = pc.split_pattern(pa.array([decoded.text], pa.string()), "\n").flatten()
+    filled = np.flatnonzero(pc.binary_length(pc.ascii_trim(all_lines, " \t,;")).to_numpy())
+    top = int(filled[TOP_ROWS]) if len(filled) > TOP_ROWS else len(all_lines)
+    lines, remarks = _without_comments(all_lines[:top].to_pylist())
+
+    delimiter = _delimiter(lines)
+    rows = enumerate(_split_at_spaces(lines), 1) if delimiter == " " else _parsed(lines, delimiter, 1)
+    tidied = ((number, tuple(map(cells.tidy, row[:MOST_COLUMNS]))) for number, row in rows)
+    kept = {number: row for number, row in tidied if row.count(None) < len(row)}
+    rest = None
+    if top < len(all_lines):
+        rest = _rest(all_lines.take(filled[TOP_ROWS:]), filled[TOP_ROWS:] + 1, delimiter)
+        remarks += [line for line in all_lines[-_LAST_LINES:].to_pylist() if not re.fullmatch(r"[\d\WeE]*", line)]
+    return Sheet(None, kept, rest, delimiter, decoded.encoding, decoded.rivals, remarks)
+
+
+def _without_comments(lines: list[str]) -> tuple[list[str], list[str]]:
+    """The lines with the comments blanked, and the comments."""
+    kept = ["" if _COMMENT.match(line) else line for line in lines]
+    # A comment just above the numbers is their header, as NumPy, gnuplot and NETZSCH write it.
+    first = next((index for index, line in enumerate(kept) if _STARTS_WITH_NUMBER.match(line)), 0)
+    above = [index for index in range(first) if lines[index].strip()]
+    if above and not kept[above[-1]] and (lines[above[-1]].startswith("##") or not any(map(str.strip, kept[:first]))):
+        # The row of names, too, if that one holds only units.
+        only_units = re.fullmatch(r"[#\s,;]*(([(\[][^\s,;]*|-)[\s,;]*)+", lines[above[-1]])
+        for index in above[-2:] if only_units else above[-1:]:
+            kept[index] = re.sub(r"#", " ", lines[index], count=2) if "sep=" not in lines[index] else ""
+    return kept, [line.lstrip(" #") for line, own in zip(lines, kept, strict=True) if line and not own]
+
+
+def _delimiter(lines: list[str]) -> str:
+    """One character, or "" for a single column."""
+    with_digits = [line for line in lines if re.search(r"\d", line)]
+    # A preamble may be longer than the data, and punctuated differently.
+    numeric = [line for line in with_digits if _STARTS_WITH_NUMBER.match(line)]
+    sample = (numeric if len(numeric) > 1 else with_digits)[:_LINES_SAMPLED]
+
+    def most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in sample) >= max(1, len(sample))
+
+    for candidate in "\t;|，":
+        # Some programs put a tab after each comma, or at the end of a line.
+        if most(rf"(^|[^,;]){re.escape(candidate)}.*\S"):
+            return candidate
+    if most(rf"^\s*({_NUMBER}|{_STAMP})(\s+{_NUMBER})+\s*$"):
+        return " "
+    first_line = next((line for line in lines if line.strip()), "")
+    if most(r"^\s*-?\d+(,\d+)?\s*$") and not re.search(r"[^\d],|,[^\d]", first_line):
+        # 37,01 and 37,02 are one column with decimal commas: as two, the first would not change.
+        wholes = [line.split(",")[0].strip() for line in sample]
+        if len(set(wholes)) < 0.6 * len(wholes):
+            return ""
+    if most(","):
+        return ","
+    return " " if most(r"\S\s+\S") else ""
+
+
+def _parsed(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its last line."""
+    if not delimiter:
+        yield from ((number, [line]) for number, line in enumerate(lines, first))
+        return
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=False)
+    try:
+        yield from ((first - 1 + reader.line_num, row) for row in reader)
+    except csv.Error as error:
+        raise InputError(
+            f"line {first - 1 + reader.line_num}: {error}. Look for a quote that is never closed."
+        ) from None
+
+
+def _split_at_spaces(lines: list[str]) -> Iterator[list[str]]:
+    lines = [re.sub(_WITHIN_A_STAMP, _JOINED, line) for line in lines]
+    numeric = [list(re.finditer(r"[^ \t]+", line)) for line in lines if _STARTS_WITH_NUMBER.match(line)]
+    width = mode(map(len, numeric)) if numeric else 0
+    columns = next(([word.span() for word in words] for words in numeric if len(words) == width), [])
+    for line in lines:
+        yield re.findall(r"[^ \t]+", line) if _STARTS_WITH_NUMBER.match(line) else _header_cells(line, columns)
+
+
+def _header_cells(line: str, columns: list[tuple[int, int]]) -> list[str]:
+    """A name may have spaces in it. So take the way of splitting that gives a cell for each column."""
+    text = line.strip()
+    at_gaps, at_spaces = re.split(r"\s{2,}", text), re.split(r"\s+(?![\s(\[])", text)
+    if not columns:
+        return at_gaps if len(at_gaps) > 1 else at_spaces
+    quoted = [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', text)]
+    dated = re.split(r"\s+(?![\s(\[])", re.sub(r"(?i)^(date|datum)\s+", r"\1_", text))
+    for row in (at_gaps, at_spaces, text.split(), quoted, dated):
+        if len(row) == len(columns):
+            return row
+    if "  " not in line:
+        return [text]
+
+    # Failing that, each word goes to the column that it stands over.
+    cells = [""] * len(columns)
+    for word in re.finditer(r"\S+", line):
+        overlaps = [min(end, word.end()) - max(start, word.start()) for start, end in columns]
+        cells[overlaps.index(max(overlaps))] += f" {word[0]}"
+    return cells
+
+
+def _rest(lines: Any, numbers: Any, delimiter: str) -> Rest:
+    if delimiter == " ":
+        if pc.any(pc.match_substring(lines, ":")).as_py():
+            lines = pc.replace_substring_regex(lines, _WITHIN_A_STAMP, _JOINED)
+        return Rest(numbers, pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines)))
+    split = pc.split_pattern(lines, delimiter or "\n")
+    opened = pc.filter(split.values, pc.starts_with(split.values, '"'))
+    if pc.all(pc.ends_with(opened, '"'), min_count=0).as_py() and not pc.any(pc.equal(opened, '"')).as_py():
+        return Rest(numbers, split)
+
+    # Quotes hold a delimiter or a line break.
+    parsed, places, batches = _parsed((line.as_py() for line in lines), delimiter, 0), [], []
+    while batch := list(islice(parsed, 50_000)):
+        places += [place for place, _ in batch]
+        batches.append(pa.array([row for _, row in batch], pa.list_(pa.string())))
+    return Rest(numbers[places], pa.concat_arrays(batches))

@@ -1,0 +1,183 @@
+"""One scan of a DSC export, as W/g against °C, with its scan rate if the file has times."""
+
+import logging
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Floats
+from gpusweep.errors import InputError
+from gpusweep.readers import preamble
+from gpusweep.readers.choices import Choices, as_key
+from gpusweep.readers.extract import Extract
+from gpusweep.readers.headers import HEAT_FLOW, TEMPERATURE, TIME, WHOLE_SAMPLE_UNITS
+from gpusweep.readers.screening import read_values
+from gpusweep.readers.selection import Request, choose_block, choose_columns, time_columns
+from gpusweep.readers.sheets import Sheet
+from gpusweep.readers.tables import read_sheets
+from gpusweep.readers.units import Unit
+
+log = logging.getLogger(__name__)
+
+# Shares of the file's range of temperature. A smaller turn is noise, or a sample that warms as it freezes.
+_TURN, _WHOLE_SCAN = 0.25, 0.8
+# Shares of the scan rate: below the first the instrument holds, and above the second it has got going.
+_HOLDING, _GOING = 0.2, 0.8
+# In J/g: from a fabric with a little wax in it, to past ice and the salt hydrates.
+_PLAUSIBLE_LATENT_HEAT = (2.0, 500.0)
+# A scan rate this far from the file's own, as a share, is likely a mistake.
+_OTHER_RATE = 0.1
+
+
+class Scan(NamedTuple):
+    path: Path
+    temperatures_c: Floats
+    signal_w_g: Floats
+    rate_k_min: float | None
+    unit_assumed: bool
+    warnings: list[str]
+
+
+def read_scan(path: Path, choices: Choices) -> Scan:
+    if choices.time_step_s is not None:
+        raise InputError("a DSC curve is a signal against temperature, and takes no time_step_s. Drop it.")
+    request, sheets = Request(TEMPERATURE, HEAT_FLOW, choices, as_key), read_sheets(path, choices.encoding)
+    block = choose_block(sheets, request)
+    x, y = choose_columns(block, request)
+    assert x is not None
+    extract = Extract(block, request, x, y)
+    times_s = _times_s(extract, x, y)
+    if times_s is not None and (times_s >= 0).sum() > 2:
+        # TA Instruments marks the ends of a method's steps with a negative time.
+        extract.used, times_s = extract.used[times_s >= 0], times_s[times_s >= 0]
+
+    temperatures = read_values(extract, x, TEMPERATURE, "time_unit")
+    unit = extract.unit(y, HEAT_FLOW, "unit")
+    signal = extract.note_unit(y, HEAT_FLOW, unit).convert(extract.numbers(y)) / _mass_mg(extract, sheets, y, unit)
+    warnings: list[str] = []
+    rows, rate = _choose_scan(extract, temperatures, warnings), None
+    if times_s is not None:
+        rows, rate = _ramp(times_s, temperatures, rows)
+    log.info("%s: %s", path, extract.summary())
+    return Scan(path, temperatures[rows], signal[rows], rate, unit is None, [f"{path}: {own}" for own in warnings])
+
+
+def _times_s(extract: Extract, x: int, y: int) -> Floats | None:
+    """None unless one column has them, in a stated unit."""
+    found = [column for column in time_columns(extract.block, y) if column != x]
+    if len(found) != 1:
+        return None
+    if found[0] in extract.block.stamped:
+        stamps = extract.stamps(found[0]).take(extract.used)
+        plain = stamps.valid.all() and not stamps.two_parts.any() and (np.diff(stamps.seconds) >= 0).all()
+        return stamps.seconds if plain else None
+    unit, values = TIME.unit_in(extract.block.headers[found[0]]), extract.parsed(found[0]).values[extract.used]
+    return None if unit is None or np.isnan(values).any() else np.asarray(unit.convert(values))
+
+
+def _mass_mg(extract: Extract, sheets: list[Sheet], column: int, unit: Unit | None) -> float:
+    """1 for a signal that is by the gram already."""
+    given, label = extract.request.choices.sample_mg, extract.block.label(column)
+    masses = {given} if given else preamble.sample_masses_mg(preamble.worded_lines(sheets))
+    if unit is None and masses:
+        raise InputError(f"{label} has no unit, so it may be mW or W/g. Name it with {as_key('unit')}.")
+    if unit is None or unit.symbol.split()[-1] not in (own.symbol for own in WHOLE_SAMPLE_UNITS):
+        if given:
+            extract.notes.append("sample_mg is not needed for this unit")
+        return 1.0
+    if len(masses) != 1:
+        cause = f"several masses ({', '.join(f'{own:g}' for own in sorted(masses))} mg)" if masses else "no mass"
+        raise InputError(
+            f"{label} is in {unit.symbol} for the whole sample, and the file gives {cause}. "
+            f"Give the sample's mass with {as_key('sample_mg')}."
+        )
+    (mass,) = masses
+    extract.notes.append(f"a sample of {mass:g} mg")
+    return mass
+
+
+def _scans(temperatures: Floats) -> list[slice]:
+    """Each runs from one turn of the temperature to the next."""
+    values, least_turn = temperatures.tolist(), _TURN * np.ptp(temperatures)
+    turns, direction, lowest, highest = [], 0, 0, 0
+    for index, value in enumerate(values):
+        lowest = index if value < values[lowest] else lowest
+        highest = index if value > values[highest] else highest
+        if direction <= 0 and value - values[lowest] > least_turn:
+            turns.append(lowest)
+            direction, highest = 1, index
+        elif direction >= 0 and values[highest] - value > least_turn:
+            turns.append(highest)
+            direction, lowest = -1, index
+    scans = []
+    for start, end in zip(turns, [*turns[1:], highest if direction > 0 else lowest], strict=False):
+        # The row that repeats a turn's temperature already belongs to the next scan.
+        while start < end and values[start + 1] == values[start]:
+            start += 1
+        scans.append(slice(start, end + 1))
+    return scans
+
+
+def _choose_scan(extract: Extract, temperatures: Floats, warnings: list[str]) -> slice:
+    scans, wanted = _scans(temperatures), extract.request.choices.scan
+    rises = [temperatures[own.stop - 1] - temperatures[own.start] for own in scans]
+    if wanted is None:
+        wanted = "heating" if max(rises, default=0) >= -_WHOLE_SCAN * min(rises, default=0) else "cooling"
+    spans = [rise if wanted == "heating" else -rise for rise in rises]
+    if max(spans, default=0) <= 0:
+        raise InputError(f"the file has no {wanted} scan. Choose another with {as_key('scan')}.")
+    if len(scans) == 1:
+        return slice(0, len(temperatures))
+    if len(scans) > len(temperatures) / 4:
+        raise InputError("the DSC temperatures run up and down. Sort the rows, or keep one heating or cooling scan.")
+    whole = [own for own, span in zip(scans, spans, strict=True) if span >= _WHOLE_SCAN * max(spans)]
+    if len(whole) > 1:
+        # The first heating also undoes the sample's history, so the last is the one to quote.
+        warnings.append(f"it has {len(whole)} {wanted} scans, and the last is used. Cut the file to use another.")
+    first, last = temperatures[whole[-1]][[0, -1]]
+    extract.notes.append(f"the {wanted} scan, from {first:.4g} to {last:.4g} °C")
+    return whole[-1]
+
+
+def _ramp(times_s: Floats, temperatures: Floats, rows: slice) -> tuple[slice, float | None]:
+    """The rows without a hold at either end, whose signal would tilt the baseline, and their rate in K/min."""
+    times_s, temperatures = times_s[rows], temperatures[rows]
+    progress = (temperatures - temperatures[0]) / (temperatures[-1] - temperatures[0])
+    early, late = int(np.argmax(progress >= 0.1)), int(np.argmax(progress >= 0.9))
+    if times_s[late] == times_s[early]:
+        return rows, None
+    rate = (temperatures[late] - temperatures[early]) / (times_s[late] - times_s[early])
+    # Over a hundredth of the scan, so that noise does not count.
+    reach = max(1, (late - early) // 100)
+    with np.errstate(all="ignore"):
+        paces = (temperatures[reach:] - temperatures[:-reach]) / (times_s[reach:] - times_s[:-reach]) / rate
+    going = np.flatnonzero(paces >= _GOING)
+    start, stop = 0, len(times_s)
+    if going.size and (paces[: going[0]] < _HOLDING).any():
+        start = going[0] + reach - 1
+    if going.size and (paces[going[-1] :] < _HOLDING).any():
+        stop = going[-1] + 2
+    return slice(rows.start + start, rows.start + stop), float(f"{60 * abs(rate):.4g}")
+
+
+def review(scan: Scan, signal_area: float, rate_k_min: float) -> list[str]:
+    """Reports the latent heat, and returns what is doubtful about it. The area is in K·W/kg."""
+    joules_g, warnings = 1e-3 * signal_area * 60 / rate_k_min, list(scan.warnings)
+    found = f"a latent heat of {joules_g:,.{0 if joules_g >= 1000 else 1}f} J/g at {rate_k_min:g} K/min"
+    plausible = _PLAUSIBLE_LATENT_HEAT[0] <= joules_g <= _PLAUSIBLE_LATENT_HEAT[1]
+    if scan.unit_assumed and not plausible:
+        raise InputError(
+            f"{scan.path}: the signal has no unit, and W/g would give {found}. Name it with {as_key('unit')}."
+        )
+    log.info("%s: %s.", scan.path, found)
+    if scan.unit_assumed:
+        warnings.append(f"{scan.path}: the signal has no unit, and is taken as W/g. That gives {found}: check it.")
+    elif not plausible:
+        warnings.append(f"{scan.path} gives {found}, which is unusual. Check the unit, the mass and the scan rate.")
+    if scan.rate_k_min and abs(rate_k_min / scan.rate_k_min - 1) > _OTHER_RATE:
+        warnings.append(
+            f"{scan.path}: its times give {scan.rate_k_min:g} K/min, but scan_rate_k_min is {rate_k_min:g}, "
+            "and that is used. Leave it out to use the file's."
+        )
+    return warnings

@@ -1,0 +1,91 @@
+"""What the reader sees in a file, without choosing among its columns."""
+
+from pathlib import Path
+from typing import Any
+
+from gpusweep.errors import InputError, located
+from gpusweep.readers import cells, preamble
+from gpusweep.readers.columns import Block, find_block, role_of
+from gpusweep.readers.headers import PROPERTIES, SERIES_ROLES, TIME, is_aside
+from gpusweep.readers.material_table import header_row, key_of, read_material_table
+from gpusweep.readers.sheets import Sheet, column_letter
+from gpusweep.readers.stamps import as_text
+from gpusweep.readers.tables import read_sheets, sheets_named
+from gpusweep.readers.units import Role
+
+_ROWS_SHOWN = 3
+
+
+def inspect_file(path: Path, sheet: str | None, encoding: str | None) -> dict[str, Any]:
+    """The keys of the longest table, and under "tables" those of each."""
+    with located(path):
+        sheets = read_sheets(path, encoding)
+        tables = [table for own in sheets_named(sheets, sheet) if (table := _materials(own) or _series(own))]
+        if not tables:
+            raise InputError("no table found. It needs two rows or more of numbers, or a header of properties.")
+    masses = sorted(preamble.sample_masses_mg(preamble.worded_lines(sheets)))
+    return {
+        "file": str(path),
+        "encoding": sheets[0].encoding,
+        "other_encodings": list(sheets[0].rival_encodings),
+        "delimiter": sheets[0].delimiter or None,
+        "sheets": [own.name for own in sheets if own.name is not None],
+        "sample_mg": masses[0] if len(masses) == 1 else None,
+        **max(tables, key=lambda table: table["rows"]),
+        "tables": tables,
+    }
+
+
+def _column(column: int, header: str, role: Role | None, unit: str | None = None) -> dict[str, Any]:
+    if unit is None and role is not None and (found := role.unit_in(header)):
+        unit = found.symbol
+    return {"letter": column_letter(column), "header": header, "role": role and role.name, "unit": unit}
+
+
+def _table(sheet: Sheet, kind: str, columns: dict[int, dict[str, Any]], first: int) -> dict[str, Any]:
+    count, contents = len(sheet.row_numbers(first)), [sheet.column(column, first) for column in columns]
+
+    def rows(indices: range) -> list[list[Any]]:
+        return [[_plain(column.cell(index)) for column in contents] for index in indices]
+
+    return {
+        "sheet": sheet.name,
+        "kind": kind,
+        "rows": count,
+        "columns": list(columns.values()),
+        "first_rows": rows(range(count)[:_ROWS_SHOWN]),
+        "last_rows": rows(range(count)[-_ROWS_SHOWN:]),
+    }
+
+
+def _plain(cell: Any) -> Any:
+    return cell if cell is None or cells.is_number(cell) else as_text(cell)
+
+
+def _series(sheet: Sheet) -> dict[str, Any] | None:
+    if (block := find_block(sheet)) is None:
+        return None
+    return _table(sheet, "readings", {column: _reading(block, column) for column in block.headers}, block.rows[0])
+
+
+def _reading(block: Block, column: int) -> dict[str, Any]:
+    header = block.headers[column]
+    if column in block.stamped:
+        return _column(column, header, TIME, "date or clock")
+    role = role_of(header) or next((role for role in SERIES_ROLES if role.named_in(header)), None)
+    if role is None or is_aside(header):
+        return _column(column, header, None)
+    stated = preamble.stated_units(role, preamble.lines_before(block))
+    from_preamble = next(iter(stated)).symbol if len(stated) == 1 and not role.unit_in(header) else None
+    return _column(column, header, role, from_preamble)
+
+
+def _materials(sheet: Sheet) -> dict[str, Any] | None:
+    if (row := header_row(sheet)) is None:
+        return None
+    try:
+        headers, problem = read_material_table([sheet]).headers, None
+    except InputError as error:
+        headers, problem = {c: str(cell) for c, cell in enumerate(sheet.rows[row]) if cell is not None}, str(error)
+    columns = {c: _column(c, header, PROPERTIES.get(key_of(header) or "")) for c, header in headers.items()}
+    return _table(sheet, "materials", columns, row + 1) | {"problem": problem}

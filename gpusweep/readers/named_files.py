@@ -1,0 +1,91 @@
+"""Values of a scenario that name a file: a measured series, or a DSC curve."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpusweep.arrays import Floats
+from gpusweep.cautions import warn
+from gpusweep.errors import InputError, located, suggest
+from gpusweep.model.parts import SIDES
+from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import Curve, extent
+
+if TYPE_CHECKING:
+    from gpusweep.readers.dsc import Scan
+
+_FILE_KEYS = ("temperature_c", "flux_w_m2", "dsc")
+_DSC_OPTIONS = ("sample_mg", "scan")
+
+
+class NamedFiles:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        # By the path of a phase change.
+        self._scans: dict[str, Scan] = {}
+
+    def read_into(self, data: dict[str, Any]) -> None:
+        """For a scenario's dictionary."""
+        tables: list[tuple[str, Any]] = [(side, data.get(side)) for side in SIDES]
+        if isinstance(layers := data.get("layers"), list):
+            tables += [(f"{x.get('name')}.phase_change", x.get("phase_change")) for x in layers if isinstance(x, dict)]
+        for prefix, table in tables:
+            for key in table if isinstance(table, dict) else ():
+                table[key] = self._resolved(f"{prefix}.{key}", table[key])
+            if prefix in self._scans and "scan_rate_k_min" not in table:
+                table["scan_rate_k_min"] = self._rate(prefix)
+
+    def read_values(self, scenario: Scenario, values: Mapping[str, Any]) -> dict[str, Any]:
+        """For values by path."""
+        resolved = {path: self._resolved(path, value) for path, value in values.items()}
+        for prefix in self._scans:
+            if (path := f"{prefix}.scan_rate_k_min") not in resolved and path not in scenario.parameters:
+                resolved[path] = self._rate(prefix)
+        return resolved
+
+    def review(self, scenario: Scenario) -> None:
+        """Once the scenario is known to be valid."""
+        for layer in scenario.layers:
+            if (scan := self._scans.get(f"{layer.name}.phase_change")) and (change := layer.phase_change):
+                from gpusweep.readers.dsc import review
+
+                with located(f"{layer.name}.phase_change.dsc"):
+                    warn(*review(scan, change.melting.signal_area, extent(change.scan_rate_k_min or 0.0)[1]))
+
+    def _rate(self, prefix: str) -> float:
+        scan = self._scans[prefix]
+        if scan.rate_k_min is None:
+            raise InputError(f"{prefix}: {scan.path} has no column of times with a unit. Add scan_rate_k_min.")
+        return scan.rate_k_min
+
+    def _resolved(self, path: str, value: Any) -> Any:
+        """The rows of the file that a value names, or the value itself."""
+        prefix, _, key = path.rpartition(".")
+        options = {"file": value} if isinstance(value, str | os.PathLike) else value
+        if key not in _FILE_KEYS or not (isinstance(options, Mapping) and "file" in options):
+            return value
+        with located(path):
+            options = dict(options)
+            file = self._folder / Path(str(options.pop("file"))).expanduser()
+            if not (file.suffix.isascii() and file.suffix[1:].isalpha()) and not os.path.exists(file):
+                raise InputError(f"{value!r} is neither a number nor a file. Write a number without quotes or unit.")
+            x, y = self._read(file, prefix, key, options)
+        source = {"file": str(file), **options} if options else str(file)
+        return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)), source)
+
+    def _read(self, file: Path, prefix: str, key: str, options: dict[str, Any]) -> tuple[Floats, Floats]:
+        from gpusweep.readers import dsc, headers, series
+        from gpusweep.readers.choices import Choices, as_key
+        from gpusweep.readers.selection import Request
+
+        known = [field.name for field in fields(Choices) if key == "dsc" or field.name not in _DSC_OPTIONS]
+        for option in options.keys() - known:
+            raise InputError(f"unknown key '{option}'. {suggest(option, known)}")
+        with located(file):
+            if key == "dsc":
+                self._scans[prefix] = scan = dsc.read_scan(file, Choices(**options))
+                return scan.temperatures_c, scan.signal_w_g
+            role = headers.FLUX if key == "flux_w_m2" else headers.TEMPERATURE
+            return series.read_series(file, Request(headers.TIME, role, Choices(**options), as_key))

@@ -1,0 +1,158 @@
+"""Which sheet and which columns hold what is asked for. Where that is open, the message names the option."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.errors import InputError
+from gpusweep.readers import cells
+from gpusweep.readers.choices import Choices, Spelling
+from gpusweep.readers.columns import Block, find_block, role_of
+from gpusweep.readers.headers import HEAT_FLOW, TIME, WHOLE_SAMPLE_UNITS, is_other_quantity
+from gpusweep.readers.preamble import labview_step_s
+from gpusweep.readers.sheets import Sheet
+from gpusweep.readers.stamps import as_text, day_in
+from gpusweep.readers.tables import sheets_named
+from gpusweep.readers.units import Role, unbracketed
+
+_DATE = re.compile(r"(?i)^(date|datum|fecha|day|doy|tag|jour|d[ií]a|日期|日付|日|날짜|일자)$")
+_SAMPLE = re.compile(r"(?i)sample|probe|[ée]chantillon|muestra|[样樣]品|[试試][样料]|시료|^ts\b")
+_DERIVED_SIGNAL = re.compile(r"(?i)rev|deriv|ddsc|baseline|unsub|phase|modul|ampl")
+
+
+class Request(NamedTuple):
+    x: Role
+    y: Role
+    choices: Choices
+    spell: Spelling
+
+
+def choose_block(sheets: list[Sheet], request: Request) -> Block:
+    x, y, choices, spell = request
+    blocks = [block for sheet in sheets_named(sheets, choices.sheet) if (block := find_block(sheet))]
+    if not blocks:
+        raise InputError(f"no columns of numbers found. It needs two rows or more of {x.name} and {y.name}.")
+
+    def evidence(block: Block) -> tuple[bool, bool, bool]:
+        return bool(block.holding(y)), bool(block.holding(x)), not any(block.headers.values())
+
+    best = max(map(evidence, blocks))
+    likeliest = [block for block in blocks if evidence(block) == best]
+    if len(likeliest) > 1:
+        names = ", ".join(f"'{block.sheet.name}'" for block in likeliest)
+        raise InputError(f"sheets {names} could each hold the {y.name}. Choose with {spell('sheet')}.")
+    return likeliest[0]
+
+
+def date_column(block: Block, besides: int | None = None) -> int | None:
+    """One that holds only the days, for a column of clock times beside it."""
+    for column, header in block.headers.items():
+        if column == besides:
+            continue
+        if column not in block.stamped:
+            if _DATE.match(unbracketed(header)):
+                return column
+        elif all(_is_whole_day(cell) for cell in block.readings(column)):
+            return column
+    return None
+
+
+def _is_whole_day(cell: object) -> bool:
+    day = day_in(cell)
+    return bool(day and day.date) and not re.search(r"[1-9]", as_text(cell).replace(day.date if day else "", ""))
+
+
+def time_columns(block: Block, besides: int | None) -> list[int]:
+    """The likeliest, of which there should be one."""
+    found = sorted({*block.holding(TIME, besides), *block.stamped} - {besides})
+    if len(found) > 1:
+        found = [column for column in found if column != date_column(block)]
+    # Elapsed time says more than the clock beside it, and a timestamp more than a clock.
+    numeric = [column for column in found if column not in block.stamped]
+    numeric = (
+        [column for column in numeric if not TIME.strange_unit_in(block.headers[column])] if block.stamped else numeric
+    )
+    dated = [column for column in found if (day := day_in(block.readings(column)[0])) and day.date]
+    found = numeric or dated or found
+    names = {re.sub(r"^\d+", "", block.headers[column]) for column in found}
+    if len(found) > 1 and len(names) == 1 and besides is not None:
+        # Each channel has times of its own, on its left.
+        return [column for column in found if column < besides][-1:] or found
+    return [column for column in found if TIME.unit_in(block.headers[column])] or found
+
+
+def choose_columns(block: Block, request: Request) -> tuple[int | None, int]:
+    """There is no column of times if the rows are evenly spaced."""
+    choices, spell = request.choices, request.spell
+    y = None if choices.column is None else block.find(choices.column)
+    x = None if choices.time_column is None else block.find(choices.time_column)
+    if y is None and len(named := _likeliest(block, request.y, x)) == 1:
+        y = named[0]
+    if x is None and choices.time_step_s is None:
+        x = _choose_x(block, request, y)
+    elif x is None and (timed := time_columns(block, y)):
+        raise InputError(f"{block.label(timed[0])} already gives the times. Drop {spell('time_step_s')}.")
+    if y is None:
+        found = _likeliest(block, request.y, x)
+        if not found:
+            block.require_numbers(request.y)
+            # A lone other column will do, unless its header says that it is something else.
+            found = [c for c in block.others(x, *block.stamped) if _is_plain(block.headers[c], request.y)]
+        y = _one_of(block, found, request.y, spell("column"))
+    if x == y:
+        raise InputError(f"{block.label(y)} cannot be both the {request.x.name} and the {request.y.name}.")
+    return x, y
+
+
+def _is_plain(header: str, role: Role) -> bool:
+    return not (role_of(header) or TIME.named_in(header) or is_other_quantity(header) or role.strange_unit_in(header))
+
+
+def _likeliest(block: Block, role: Role, besides: int | None) -> list[int]:
+    found, headers = block.holding(role, besides), block.headers
+    if role is HEAT_FLOW:
+        found = [c for c in found if not _DERIVED_SIGNAL.search(headers[c])] or found
+        by_mass = [c for c in found if role.unit_in(headers[c]) not in (None, *WHOLE_SAMPLE_UNITS)]
+        return by_mass or [c for c in found if role.named_in(headers[c])] or found
+    return found
+
+
+def _choose_x(block: Block, request: Request, y: int | None) -> int | None:
+    role, spell = request.x, request.spell
+    if role is TIME:
+        found = time_columns(block, y)
+    else:
+        found = block.holding(role, y)
+        found = [column for column in found if _SAMPLE.search(block.headers[column])] or found
+    if not found and role is TIME and labview_step_s(block):
+        return None
+    if not (found or any(block.headers.values())) and len(others := block.others(y)) > (y is None):
+        # The first column may only count the rows.
+        rivals = [column for column in others[1:] if _even_step(block, column)] if y is not None else []
+        found = others[:1] + (rivals if _even_step(block, others[0]) == 1 else [])
+    if not found:
+        block.require_numbers(role)
+    if not found and role is TIME:
+        raise InputError(
+            f"{block.sheet.prefix}no time column. Give the seconds between rows with {spell('time_step_s')}, "
+            f"or name the column with {spell('time_column')}. There are: {', '.join(map(block.label, block.headers))}."
+        )
+    return _one_of(block, found, role, spell("time_column"))
+
+
+def _even_step(block: Block, column: int) -> float:
+    """0 unless the column rises evenly."""
+    try:
+        steps = np.diff([cells.number(cell, block.decimal_mark) for cell in block.readings(column)])
+    except InputError:
+        return 0.0
+    return float(steps[0]) if steps[0] > 0 and np.allclose(steps, steps[0]) else 0.0
+
+
+def _one_of(block: Block, columns: list[int], role: Role, option: str) -> int:
+    if len(columns) == 1:
+        return columns[0]
+    labels = ", ".join(map(block.label, columns or block.headers))
+    cause = f"several columns could be the {role.name}" if columns else f"no {role.name} column among"
+    raise InputError(f"{block.sheet.prefix}{cause}: {labels}. Choose with {option}.")

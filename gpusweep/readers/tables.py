@@ -1,0 +1,30 @@
+"""Opening a user's table. The content decides the format, since a file's ending often lies."""
+
+from pathlib import Path
+
+from gpusweep.errors import InputError, suggest
+from gpusweep.readers.delimited import read_delimited
+from gpusweep.readers.encodings import decode
+from gpusweep.readers.sheets import Sheet
+from gpusweep.readers.text import read_bytes
+from gpusweep.readers.workbooks import OLD_MARK, ZIP_MARK, read_workbook
+
+
+def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
+    """Those that hold anything."""
+    data = read_bytes(path)
+    sheets = read_workbook(data) if data.startswith((ZIP_MARK, OLD_MARK)) else [read_delimited(decode(data, encoding))]
+    sheets = [sheet for sheet in sheets if sheet.rows]
+    if not sheets:
+        raise InputError("the file is empty. If it holds formulas, open and save it so that they have values.")
+    return sheets
+
+
+def sheets_named(sheets: list[Sheet], name: str | None) -> list[Sheet]:
+    """All of them if no name is given, or if the file is text."""
+    if name is None or sheets[0].name is None:
+        return sheets
+    names = [str(sheet.name) for sheet in sheets]
+    if str(name) not in names:
+        raise InputError(f"no sheet named '{name}' holds anything. {suggest(str(name), names)}")
+    return [sheets[names.index(str(name))]]
