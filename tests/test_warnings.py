@@ -60,7 +60,7 @@ def test_a_series_that_ends_early(tmp_path):
     (tmp_path / "air.csv").write_text("time,air\n0,60\n45,70\n90,80\n")
     series = {"file": tmp_path / "air.csv"}
     (warning,) = sweep(load_scenario("problem1", values={"outer.temperature_c": series})).warnings
-    assert "ends at 90 s, long before the run does at 5400 s" in warning
+    assert "ends at 90 s, long before the run (5400 s)" in warning
     assert not sweep(load_scenario("problem1", values={"outer.temperature_c": series | {"time_unit": "min"}})).warnings
 
 

@@ -1,46 +1,38 @@
-"""A delimited text file as a sheet. Python parses its top rows, and Arrow splits the rest."""
+"""A delimited text file as a sheet. Its top rows show how it is punctuated."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 from statistics import mode
-from typing import Any
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from gpusweep.errors import InputError
 from gpusweep.readers import cells
 from gpusweep.readers.encodings import Decoded
-from gpusweep.readers.sheets import MOST_COLUMNS, TOP_ROWS, Rest, Sheet
+from gpusweep.readers.rows import JOINED, WITHIN_A_STAMP, parse_rows, read_rest
+from gpusweep.readers.sheets import MOST_COLUMNS, TOP_ROWS, Sheet
 
 _NUMBER = r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?"
 _STAMP = r"(\d+[-/.]\w+[-/.]\d+[ T]+)?\d+:[\d:.]+Z?( [AP]M)?"
 _STARTS_WITH_NUMBER = re.compile(r"[\s\"',;]*[-+]?\.?\d")
 # A # that is a header by itself or starts a spreadsheet's error is none.
 _COMMENT = re.compile(r"\s*(#(?!N/A|DIV|NUM|VALUE|REF|NAME|[,;\t]\S)|sep=.$)")
-_LINES_SAMPLED, _LAST_LINES = 400, 80
-# Between columns that are separated by spaces, a date stays with its time of day.
-_WITHIN_A_STAMP = r"(\d[-/.]\w+[-/.]\d+) +(\d+:\d)|(:\d\d) ([AP]M)"
-_JOINED = "\\1\\3\xa0\\2\\4"
+_LINES_SAMPLED, _LAST_CHARACTERS = 400, 4000
+# The first rows that hold anything.
+_TOP = re.compile(rf"(?:[ \t,;\n]*+[^\n]++){{{TOP_ROWS}}}")
 
 
 def read_delimited(decoded: Decoded) -> Sheet:
-    all_lines = pc.split_pattern(pa.array([decoded.text], pa.string()), "\n").flatten()
-    filled = np.flatnonzero(pc.binary_length(pc.ascii_trim(all_lines, " \t,;")).to_numpy())
-    top = int(filled[TOP_ROWS]) if len(filled) > TOP_ROWS else len(all_lines)
-    lines, remarks = _without_comments(all_lines[:top].to_pylist())
+    text = decoded.text
+    top_end = found.end() if (found := _TOP.match(text)) else len(text)
+    lines, remarks = _without_comments(text[:top_end].split("\n"))
 
     delimiter = _delimiter(lines)
-    rows = enumerate(_split_at_spaces(lines), 1) if delimiter == " " else _parsed(lines, delimiter, 1)
+    rows = enumerate(_split_at_spaces(lines), 1) if delimiter == " " else parse_rows(lines, delimiter, 1)
     tidied = ((number, tuple(map(cells.tidy, row[:MOST_COLUMNS]))) for number, row in rows)
     kept = {number: row for number, row in tidied if row.count(None) < len(row)}
     rest = None
-    if top < len(all_lines):
-        rest = _rest(all_lines.take(filled[TOP_ROWS:]), filled[TOP_ROWS:] + 1, delimiter)
-        remarks += [line for line in all_lines[-_LAST_LINES:].to_pylist() if not re.fullmatch(r"[\d\WeE]*", line)]
+    if top_end < len(text):
+        last_lines = text[-_LAST_CHARACTERS:].split("\n")[1:]
+        remarks += [line for line in last_lines if not re.fullmatch(r"[\d\WeE]*", line)]
+        rest = read_rest(text, top_end + 1, len(lines) + 1, delimiter)
     return Sheet(None, kept, rest, delimiter, decoded.encoding, decoded.rivals, remarks)
 
 
@@ -85,22 +77,8 @@ def _delimiter(lines: list[str]) -> str:
     return " " if most(r"\S\s+\S") else ""
 
 
-def _parsed(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the number of its last line."""
-    if not delimiter:
-        yield from ((number, [line]) for number, line in enumerate(lines, first))
-        return
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=False)
-    try:
-        yield from ((first - 1 + reader.line_num, row) for row in reader)
-    except csv.Error as error:
-        raise InputError(
-            f"line {first - 1 + reader.line_num}: {error}. Look for a quote that is never closed."
-        ) from None
-
-
 def _split_at_spaces(lines: list[str]) -> Iterator[list[str]]:
-    lines = [re.sub(_WITHIN_A_STAMP, _JOINED, line) for line in lines]
+    lines = [re.sub(WITHIN_A_STAMP, JOINED, line) for line in lines]
     numeric = [list(re.finditer(r"[^ \t]+", line)) for line in lines if _STARTS_WITH_NUMBER.match(line)]
     width = mode(map(len, numeric)) if numeric else 0
     columns = next(([word.span() for word in words] for words in numeric if len(words) == width), [])
@@ -128,21 +106,3 @@ def _header_cells(line: str, columns: list[tuple[int, int]]) -> list[str]:
         overlaps = [min(end, word.end()) - max(start, word.start()) for start, end in columns]
         cells[overlaps.index(max(overlaps))] += f" {word[0]}"
     return cells
-
-
-def _rest(lines: Any, numbers: Any, delimiter: str) -> Rest:
-    if delimiter == " ":
-        if pc.any(pc.match_substring(lines, ":")).as_py():
-            lines = pc.replace_substring_regex(lines, _WITHIN_A_STAMP, _JOINED)
-        return Rest(numbers, pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines)))
-    split = pc.split_pattern(lines, delimiter or "\n")
-    opened = pc.filter(split.values, pc.starts_with(split.values, '"'))
-    if pc.all(pc.ends_with(opened, '"'), min_count=0).as_py() and not pc.any(pc.equal(opened, '"')).as_py():
-        return Rest(numbers, split)
-
-    # Quotes hold a delimiter or a line break.
-    parsed, places, batches = _parsed((line.as_py() for line in lines), delimiter, 0), [], []
-    while batch := list(islice(parsed, 50_000)):
-        places += [place for place, _ in batch]
-        batches.append(pa.array([row for _, row in batch], pa.list_(pa.string())))
-    return Rest(numbers[places], pa.concat_arrays(batches))

@@ -79,8 +79,10 @@ def _likely_encodings(data: bytes) -> list[str]:
     even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
     if max(even, odd) > min(len(data), 4000) // 8:
         return ["utf-16-be" if even > odd else "utf-16-le"]
+    head = data.find(b"\n", 4000) + 1
     try:
-        data.decode("utf-8")
+        # Most files are ASCII below their header, and so need not be decoded twice.
+        (data[:head] if data[head:].isascii() else data).decode("utf-8")
     except UnicodeDecodeError as error:
         lines = (line for line in data.splitlines() if not line.isascii())
         sample = b"\n".join(islice(lines, _LINES_JUDGED))

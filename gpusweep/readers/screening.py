@@ -47,12 +47,12 @@ def _refuse_codes(extract: Extract, column: int, role: Role, values: Floats) -> 
     # A flux may well jump to any positive number.
     coded = np.isin(values if role is TEMPERATURE else np.minimum(values, 0), [*_CODES, *np.negative(_CODES)])
     coded |= np.isin(values, _NEGATIVE_CODES) | (np.abs(values) > _OVERLOAD)
-    real, suspects = np.flatnonzero(~coded), np.flatnonzero(coded)
-    if real.size and suspects.size:
+    suspects = np.flatnonzero(coded)
+    if suspects.size and (real := np.flatnonzero(~coded)).size:
         after = np.searchsorted(real, suspects)
         neighbours = values[real[np.clip([after - 1, after], 0, len(real) - 1)]]
         suspects = suspects[np.abs(neighbours - values[suspects]).min(axis=0) > _NEAR * np.abs(values[suspects])]
-    if role is TEMPERATURE:
+    if role is TEMPERATURE and _RESET_C in values:
         alone = (np.abs(values[:-2] - values[2:]) < 2) & (np.abs(values[:-2] - _RESET_C) > _RESET_JUMP)
         resets = 1 + np.flatnonzero((values[1:-1] == _RESET_C) & alone)
         suspects = np.union1d(suspects, resets) if len(values) > 4 else suspects

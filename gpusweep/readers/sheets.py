@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from gpusweep.arrays import Floats, Indices, Mask
 from gpusweep.errors import InputError
 from gpusweep.readers import cells
+from gpusweep.readers.rows import Rest
 from gpusweep.readers.stamps import as_text
 
 # The rows in which headers are looked for. Further ones are only data.
@@ -41,7 +42,7 @@ class Column(NamedTuple):
 
     def numbers(self, mark: str | None) -> Numbers:
         values = _plain_numbers(self.texts, _DOUBTFUL_MARKS[mark])
-        values = np.where(np.isnan(self.native), values, self.native)
+        np.copyto(values, self.native, where=~np.isnan(self.native))
         found = Numbers(values, np.zeros(len(values), bool), np.zeros(len(values), bool))
         if (odd := np.flatnonzero(~np.isfinite(values))).size:
             encoded = self.texts.take(odd).dictionary_encode()
@@ -65,32 +66,22 @@ def _plain_numbers(texts: Any, doubtful_marks: str) -> Floats:
         return np.array(pc.cast(own, pa.float64()).to_numpy(zero_copy_only=False))
 
     def with_points(own: Any) -> Any:
-        return pc.replace_substring(own, ",", ".")
+        """On the bytes of all cells at once."""
+        validity, offsets, characters = own.buffers()
+        replaced = pa.py_buffer(characters.to_pybytes().replace(b",", b"."))
+        return pa.Array.from_buffers(own.type, len(own), [validity, offsets, replaced], offset=own.offset)
 
-    filled = pc.if_else(pc.equal(texts, ""), None, texts)
+    empty = pc.equal(texts, "")
+    filled = pc.if_else(empty, None, texts) if pc.any(empty).as_py() else texts
     with suppress(pa.ArrowInvalid):
         if doubtful_marks == ",":
             return converted(filled)
-        if not any(pc.any(pc.match_substring(texts, mark)).as_py() for mark in doubtful_marks):
+        if not any(mark.encode() in texts.buffers()[2].to_pybytes() for mark in doubtful_marks):
             return converted(with_points(filled))
     plain = pc.match_substring_regex(texts, r"^[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?$")
     if doubtful_marks:
         plain = pc.and_not(plain, pc.match_substring_regex(texts, rf"^[-+]?[1-9]\d?\d?[{doubtful_marks}]\d{{3}}$"))
     return converted(with_points(pc.ascii_ltrim(pc.if_else(plain, texts, None), "+")))
-
-
-class Rest(NamedTuple):
-    """The rows of a long text file that follow its top ones."""
-
-    numbers: Indices
-    # An Arrow array of lists of text.
-    cells: Any
-
-    def column(self, column: int) -> Any:
-        offsets = self.cells.offsets.to_numpy()
-        places = offsets[:-1] + column
-        texts = self.cells.values.take(pa.array(places, mask=places >= offsets[1:]))
-        return pc.utf8_trim(texts.fill_null(""), ' \t"\xa0')
 
 
 @dataclass(frozen=True)
@@ -114,7 +105,7 @@ class Sheet:
     def row_numbers(self, first: int) -> Indices:
         """From a row on."""
         top = np.array([row for row in self.rows if row >= first], np.intp)
-        return top if self.rest is None else np.concatenate([top, self.rest.numbers])
+        return top if self.rest is None else np.concatenate([top, *self.rest.numbers])
 
     def column(self, column: int, first: int) -> Column:
         """From a row on."""
@@ -123,8 +114,8 @@ class Sheet:
         texts = pa.array(["" if type(cell) in (int, float) else as_text(cell) for cell in own], pa.string())
         if self.rest is None:
             return Column(texts, native)
-        texts = pa.concat_arrays([texts, self.rest.column(column)])
-        return Column(texts, np.full(len(texts), np.nan))
+        texts = pa.concat_arrays([texts, *self.rest.column(column)])
+        return Column(texts, np.broadcast_to(np.nan, len(texts)))
 
     def place(self, row: int, column: int) -> str:
         if self.name is None:
