@@ -9,7 +9,7 @@ from gpusweep import Scenario, load_scenario, sweep
 from gpusweep.arrays import Floats
 from gpusweep.model.designs import Designs
 
-from .grids import COLD_SUITS
+from .grids import COLD_SUITS, capacities, resistances
 from .timing import best_time, print_table
 
 _SAMPLE = 12
@@ -22,12 +22,11 @@ def scipy_loop(
 ) -> tuple[float, float, float]:
     """The last temperature, the time at which the skin falls to its threshold, and its rate then."""
     design, layer = Designs.only(scenario), np.repeat([0, 1, 2], cells)
-    capacity, half = (
-        np.divide(x, cells)[layer] for x in (design.capacities(), np.divide(design.resistances()[::2], 2))
-    )
+    capacity, half = (np.divide(x, cells)[layer] for x in (capacities(design), np.divide(resistances(design), 2)))
     change, melting = scenario.layers[1].phase_change, slice(cells[0], cells[0] + cells[1])
     assert change is not None
-    curve, latent = change.melting, design.latent_heat(scenario.layers[1]) / design.capacities()[1]
+    curve, per_minute = change.melting, design["pcm.phase_change.scale"] / design["pcm.phase_change.scan_rate_k_min"]
+    latent = 60 * curve.signal_area * per_minute / design["pcm.specific_heat"]
     table_c = np.r_[-273, curve.start_c + curve.spacing_k * np.arange(len(curve.molten)), 1000]
     table_h = table_c + latent * np.r_[0, curve.molten, 1]
     air, body, g = design["outer.temperature_c"], design["inner.temperature_c"], 1 / (half[:-1] + half[1:])

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gpusweep import Scenario, load_scenario
+from gpusweep.arrays import Value
 from gpusweep.engine.batch import Batch
 from gpusweep.model.designs import Designs
 
@@ -25,3 +26,16 @@ def whole_grid(scenario: Scenario) -> Designs:
     return Designs(
         scenario, {path: axis.at(np.arange(batch.designs)) for path, axis in batch.axes.items()}, batch.designs
     )
+
+
+def capacities(designs: Designs) -> list[Value]:
+    """Of each layer, in J/(m²·K)."""
+    names = [layer.name for layer in designs.scenario.layers]
+    return [
+        1e-3 * designs[f"{x}.thickness_mm"] * designs[f"{x}.density"] * designs[f"{x}.specific_heat"] for x in names
+    ]
+
+
+def resistances(designs: Designs) -> list[Value]:
+    names = [layer.name for layer in designs.scenario.layers]
+    return [1e-3 * designs[f"{name}.thickness_mm"] / designs[f"{name}.conductivity"] for name in names]

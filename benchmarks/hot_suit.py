@@ -8,7 +8,7 @@ from gpusweep import exact_temperature, load_scenario
 from gpusweep.arrays import Floats, Indices
 from gpusweep.model.designs import Designs
 
-from .grids import whole_grid
+from .grids import capacities, resistances, whole_grid
 
 SCENARIO = load_scenario("problem3")
 DESIGNS = whole_grid(SCENARIO)
@@ -32,13 +32,13 @@ def network(numbers: Indices, cells: int) -> Network:
     """Each design shares out its cells by thermal thickness, which needs far fewer than fixed counts do."""
     designs = Designs(SCENARIO, {path: values[numbers] for path, values in DESIGNS.values.items()}, len(numbers))
     each = np.ones(len(numbers))
-    capacities = np.array([x * each for x in designs.capacities()])
-    resistances = np.array([x * each for x in designs.resistances()[::2]])
-    depths = np.sqrt(capacities * resistances).cumsum(axis=0)
+    stores = np.array([x * each for x in capacities(designs)])
+    resists = np.array([x * each for x in resistances(designs)])
+    depths = np.sqrt(stores * resists).cumsum(axis=0)
     ends = np.rint(depths / depths[-1] * (cells - len(depths))) + np.arange(1, len(depths) + 1)[:, None]
     counts = np.diff(ends, axis=0, prepend=0)
     layer = (np.arange(cells)[:, None, None] >= ends).sum(axis=1)
-    capacity, half = (np.take_along_axis(x / counts, layer, 0) for x in (capacities, resistances / 2))
+    capacity, half = (np.take_along_axis(x / counts, layer, 0) for x in (stores, resists / 2))
     gaps = np.vstack([1 / designs["outer.h"] + half[0], half[:-1] + half[1:], half[-1] + 1 / designs["inner.h"]])
     reached = gaps.cumsum(axis=0)
     delay = (capacity * reached[:-1] * (1 - reached[:-1] / reached[-1])).sum(axis=0)

@@ -13,7 +13,7 @@ import numpy as np
 from gpusweep import Scenario
 from gpusweep.arrays import Floats
 from gpusweep.model.films import STEFAN_BOLTZMANN
-from gpusweep.model.scenario import watched_layer
+from gpusweep.model.scenario import exposures_of
 from gpusweep.model.values import ZERO_C_IN_K
 
 from .grids import whole_grid
@@ -79,7 +79,7 @@ def rosenbrock_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats
     conductivity = np.array([designs[f"{x.name}.conductivity"] for x in layers], "f4")[layer, None]
     lengths = np.diff(tuning.times).astype("f4")
     fluxes = np.concatenate([[phase.flux_w_m2] * phase.steps for phase in tuning.phases]).astype("f4")
-    skin, initial_c = sum(tuning.cells[: watched_layer(scenario) + 1]), designs["initial_c"]
+    skin, initial_c = sum(tuning.cells[: exposures_of(scenario)[0].places[0].layer + 1]), designs["initial_c"]
     film, inner_film = designs["outer.h"], designs.get("inner.h", _STRONG_FILM)
     air, body = (designs[f"{side}.temperature_c"] - initial_c for side in ("outer", "inner"))
     zero_k, radiation = initial_c + ZERO_C_IN_K, STEFAN_BOLTZMANN * designs["outer.emissivity"]

@@ -8,7 +8,7 @@ import gpusweep
 
 from . import output
 from .notices import working
-from .options import DataChoices, Shared, Texts, grouped, option, pairs
+from .options import CaseName, DataChoices, Shared, Texts, grouped, option, pairs
 
 
 @grouped
@@ -19,6 +19,7 @@ def calibrate(
     words: Annotated[Texts, typer.Argument(metavar="SCENARIO", help="As for grid. Default: problem1.")] = None,
     fit: Annotated[Texts, option(metavar="PATH...", help="What to fit. Default: outer.h and inner.h.")] = None,
     bounds: Annotated[Texts, option(metavar="PATH=MIN:MAX", help="Keep a parameter within these. Repeats.")] = None,
+    case: CaseName = None,
 ) -> None:
     """Fit parameters to a measurement, and write a file for --params."""
     from gpusweep.analysis.calibrate import DEFAULT_FIT, is_hopeless
@@ -27,11 +28,13 @@ def calibrate(
     limits = pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers)
     scenario, measurement, folder = shared.scenario(source), choices.read(data, shared), shared.folder()
     with working("Fitting"):
-        result = gpusweep.calibrate(scenario, measurement, paths or DEFAULT_FIT, bounds=limits, **shared.solver)
+        result = gpusweep.calibrate(
+            scenario, measurement, paths or DEFAULT_FIT, bounds=limits, case=case, **shared.solver
+        )
     misfit = result.misfit
 
     def show() -> None:
-        from gpusweep.model.goals import unit_of
+        from gpusweep.model.columns import unit_of
 
         if is_hopeless(misfit):
             output.line(f"No fit to the {misfit.points:,} points: check their units. The nearest was", "bold yellow")
@@ -43,13 +46,12 @@ def calibrate(
         output.line(
             f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C. Solved on {result.backend}."
         )
+        output.by_probe(misfit)
 
     def facts() -> dict[str, Any]:
         return {
             "parameters": {path: {"value": x, "stderr": result.stderr[path]} for path, x in result.values.items()},
-            "rmse_c": misfit.rmse_c,
-            "max_error_c": misfit.max_error_c,
-            "points": misfit.points,
+            **output.errors(misfit),
             "warnings": result.warnings,
         }
 

@@ -47,13 +47,16 @@ def grid(
 
 
 def _data(result: "SweepResult") -> dict[str, Any]:
-    from gpusweep.sweeps.margins import edges
+    from gpusweep.sweeps.margins import binding, edges
 
+    shown: Any = result.nearest_miss if result.best is None else result.best
+    tightest = binding(result.scenario, shown)
     return {
         "designs": result.designs,
         "feasible": result.feasible,
         "best": result.best,
         "on_edge": {} if result.best is None else edges(result.scenario, dict(result.best)),
+        "binding": tightest and tightest._asdict(),
         "nearest_miss": result.nearest_miss,
         "frontier": result.frontier.to_dict("records"),
         **asdict(result.stats),

@@ -13,7 +13,7 @@ import gpusweep
 from gpusweep.cautions import collecting
 from gpusweep.errors import GpusweepError, InputError
 
-from . import calibrate, doctor, grid, init, inspect, optimize, robust, sensitivity, single
+from . import calibrate, doctor, grid, init, inspect, materials, optimize, robust, sensitivity, single
 from .notices import say, show_notices
 
 _BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for _command in (
     grid.grid, single.single, calibrate.calibrate, optimize.optimize, robust.robust, sensitivity.sensitivity,
-    init.init, inspect.inspect, doctor.doctor,
+    init.init, inspect.inspect, materials.materials, doctor.doctor,
 ):  # fmt: skip
     app.command()(_command)
 

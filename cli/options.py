@@ -14,6 +14,7 @@ import typer
 import gpusweep
 from gpusweep.errors import InputError, located
 from gpusweep.files import writable_folder
+from gpusweep.model.builtin import NAMES
 
 if TYPE_CHECKING:
     from gpusweep import Measurement, Scenario
@@ -37,11 +38,10 @@ def _data(name: str, metavar: str, help: str) -> Any:
 
 Source = Annotated[
     str,
-    typer.Argument(
-        metavar="SCENARIO", help="A TOML file, or problem1, problem2, problem3, cold-still, cold-wind or cold-budget."
-    ),
+    typer.Argument(metavar="SCENARIO", help=f"A TOML file, or one of {', '.join(NAMES)}."),
 ]
 Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
+CaseName = Annotated[str | None, option("--case", metavar="NAME", help="Which of the scenario's cases.")]
 Texts = list[str] | None
 
 
@@ -90,9 +90,8 @@ class Shared:
             with located(flag):
                 scenario = scenario.with_values(values) if values else scenario
         # Together, since a phase change needs two keys at once.
-        changes = pairs("--set", self.sets, "PATH=VALUE", _value) | pairs(
-            "--vary", self.varies, "PATH=MIN:MAX:STEP", _sweep
-        )
+        changes = pairs("--set", self.sets, "PATH=VALUE", _value, str)
+        changes |= pairs("--vary", self.varies, "PATH=MIN:MAX:STEP", _sweep, _names)
         with located(" or ".join(flag for flag, given in (("--set", self.sets), ("--vary", self.varies)) if given)):
             scenario = with_values_or_files(scenario, changes) if changes else scenario
         if limits := pairs(
@@ -120,8 +119,25 @@ class DataChoices:
     )
     date_order: Annotated[str | None, _data("--date-order", "ORDER", "dmy, mdy or ymd.")] = None
 
-    def read(self, path: Path, shared: Shared) -> "Measurement":
-        return gpusweep.read_measurement(path, encoding=shared.encoding, **vars(self))
+    probes: Annotated[
+        Texts, option("--probe", metavar="NAME=COLUMN", help="Compare a probe with a column. Repeats.")
+    ] = None
+
+    def read(self, path: Path, shared: Shared) -> "Measurement | dict[str, Measurement]":
+        choices = {key: value for key, value in vars(self).items() if key not in ("column", "probes")}
+
+        def column(name: str | None) -> "Measurement":
+            return gpusweep.read_measurement(path, column=name, encoding=shared.encoding, **choices)
+
+        if not self.probes:
+            return column(self.column)
+        for text in self.probes:
+            if not re.fullmatch(r".+=.+", text):
+                raise InputError(
+                    f"--probe {text}: write it as NAME=COLUMN, with the column's header, letter or number."
+                )
+        columns = dict(text.split("=", 1) for text in self.probes) | ({"watch": self.column} if self.column else {})
+        return {name.strip(): column(own.strip()) for name, own in columns.items()}
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -141,7 +157,9 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return gather
 
 
-def pairs(flag: str, texts: Texts, form: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+def pairs(
+    flag: str, texts: Texts, form: str, parse: Callable[[str], Any], of_material: Callable[[str], Any] | None = None
+) -> dict[str, Any]:
     found = {}
     for text in texts or ():
         # A layer's name may hold an equals sign, and so may a value.
@@ -149,7 +167,10 @@ def pairs(flag: str, texts: Texts, form: str, parse: Callable[[str], Any]) -> di
         try:
             if parts is None:
                 raise ValueError
-            found[parts[1].strip()] = parse(parts[2].strip())
+            path, value = parts[1].strip(), parts[2].strip()
+            # A material's name may look like a number.
+            named = of_material is not None and path.endswith(".material") and value[0] not in "[\"'"
+            found[path] = (of_material if of_material and named else parse)(value)
         except ValueError:
             raise InputError(f"{flag} {text}: write it as {form}, with a point for decimals.") from None
     return found
@@ -166,7 +187,13 @@ def _value(text: str) -> Any:
             return text
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
 def _sweep(text: str) -> Any:
+    if text.startswith(('["', "['")):
+        return _value(text)
     if ":" in text:
         return dict(zip(("min", "max", "step"), map(float, text.split(":")), strict=True))
     return [float(item) for item in text.strip("[]").split(",")]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from gpusweep import Scenario
+    from gpusweep.model.measurement import Misfit
 
 
 @cache
@@ -49,33 +50,52 @@ def table(
         line("  " + "  ".join(cells).rstrip(), "dim" if row is header else None)
 
 
-def number(column: str, value: float) -> str:
+def number(column: str, value: float | str) -> str:
     """With the digits that the solver's accuracy supports."""
+    from gpusweep.model.columns import COLUMN_UNITS, CROSSINGS, last_key
+
+    key = last_key(column)
+    if isinstance(value, str):
+        return value
     if not math.isfinite(value):
-        return "never" if column.startswith("first_") else "-"
-    if "." in column or column in ("duration_s", "initial_c", "area_m2"):
+        return "never" if key in CROSSINGS else "-"
+    if ("." in column and key not in COLUMN_UNITS) or column in ("duration_s", "initial_c", "area_m2", "radius_mm"):
         return f"{value:.10g}"
-    if column.endswith("_c") or (column.endswith("_kg") and abs(value) >= 0.1):
+    if key.endswith("_c") or (key.endswith("_kg") and abs(value) >= 0.1):
         return f"{value:.3f}"
-    if column.endswith("_s") and abs(value) >= 1:
-        return f"{value:.1f}"
-    return f"{value:.3g}" if column.endswith(("_s", "burn_integral")) else f"{value:.5g}"
+    if key.endswith("_s") and key != "peak_rate_k_s" and abs(value) >= 1:
+        return f"{value:.{1 if key.startswith(('time_', 'first_')) or abs(value) >= 100 else 2}f}"
+    if key.endswith("_m2") and abs(value) >= 1e3:
+        return f"{value:.0f}"
+    return (
+        f"{value:.3g}"
+        if key.endswith(("_s", "burn_integral", "_degree"))
+        else f"{value:.{10 if '.' in column and key == 'thickness_mm' else 5}g}"
+    )
 
 
 def amount(column: str, value: float) -> str:
-    from gpusweep.model.goals import unit_of
+    from gpusweep.model.columns import unit_of
 
     return f"{number(column, value)} {unit_of(column) if math.isfinite(value) else ''}".rstrip()
 
 
 def telling_columns(scenario: "Scenario", row: Mapping[Any, Any]) -> list[str]:
     """The result columns worth a reader's time."""
-    from gpusweep.model.scenario import best_goal, frontier_goals
+    from gpusweep.model.scenario import best_goal, exposures_of, frontier_goals
 
-    cold = scenario.watch.below_c is not None and scenario.watch.above_c is None
-    dull = {"feasible", "final_c", "first_above_s", "time_below_s", "peak_c" if cold else "min_c", *scenario.swept}
-    if scenario.watch.above_c is None and not cold:
-        dull -= {"min_c", "final_c"}
+    dull, exposures = {"feasible", *scenario.swept}, exposures_of(scenario)
+    for exposure in exposures:
+        for place in exposure.places:
+            warm, cold = place.watch.above_c is not None or exposure.backing, place.watch.below_c is not None
+            kinds = [
+                "first_above_s",
+                "time_below_s",
+                *(["final_c", "min_c" if warm else "peak_c"] if warm or cold else []),
+            ]
+            # Of many cases, only what is limited.
+            dull |= {column for kind, column in place.columns.items() if kind in kinds or len(exposures) > 2}
+            dull -= {place.columns.get(kind, "") for kind in place.watch.columns}
     dull |= {"price"} if not row["price"] else set()
     dull -= {*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario)))} - {
         *scenario.swept
@@ -106,15 +126,31 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
 
 
 def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str) -> None:
-    from gpusweep.sweeps.margins import edges
+    from gpusweep.sweeps.margins import binding, edges
 
     if best is None:
         line(failure, "bold yellow")
         design(scenario, "Nearest miss", nearest_miss)
+        if len(scenario.cases) > 1:
+            line(f"It misses most on {binding(scenario, nearest_miss)}.")
         return
     design(scenario, "Best design", best, "bold green")
+    if len(scenario.cases) > 1 and (tightest := binding(scenario, best)):
+        line(f"Its tightest limit is {tightest}.")
     for path, end in edges(scenario, best).items():
         line(f"{path} is on the {end} edge of its range: a wider range may hold a better design.", "yellow")
+
+
+def by_probe(misfit: "Misfit") -> None:
+    table(
+        [name, f"RMSE {own.rmse_c:.3g} °C", f"largest error {own.max_error_c:.3g} °C"]
+        for name, own in misfit.probes.items()
+    )
+
+
+def errors(misfit: "Misfit") -> dict[str, Any]:
+    found: dict[str, Any] = {key: getattr(misfit, key) for key in ("rmse_c", "max_error_c", "points")}
+    return found | ({"probes": {name: errors(own) for name, own in misfit.probes.items()}} if misfit.probes else {})
 
 
 def _plain(value: Any) -> Any:

@@ -42,7 +42,9 @@ def _show(result: "Sensitivity") -> None:
         )
         output.table(rows, ["", "first order", "total"])
         output.line()
-    where = ", ".join(f"{path} = {value:.6g}" for path, value in result.design.items())
+    where = ", ".join(
+        f"{path} = {value if isinstance(value, str) else f'{value:.6g}'}" for path, value in result.design.items()
+    )
     output.line(
         f"Change in {result.of} from {output.amount(result.of, result.value)}" + f" at {where}" * bool(where), "bold"
     )

@@ -5,7 +5,7 @@ import gpusweep
 
 from . import output
 from .notices import working
-from .options import DataChoices, Shared, Source, grouped, option
+from .options import CaseName, DataChoices, Shared, Source, grouped, option
 
 
 @grouped
@@ -14,12 +14,15 @@ def single(
     choices: DataChoices,
     source: Source = "problem1",
     data: Annotated[Path | None, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
+    case: CaseName = None,
 ) -> None:
     """Simulate one design through space and time. Given ranges, take the best design."""
     scenario, measurement = shared.scenario(source), None if data is None else choices.read(data, shared)
+    if data is None and choices.probes:
+        raise gpusweep.InputError("--probe names a column of a measurement. Add --data FILE.")
     folder = shared.folder()
     with working("Simulating"):
-        result = gpusweep.simulate(scenario, data=measurement, **shared.solver)
+        result = gpusweep.simulate(scenario, data=measurement, case=case, **shared.solver)
     row, misfit = result.row, result.misfit
 
     def show() -> None:
@@ -30,10 +33,10 @@ def single(
                 f"Against {misfit.points:,} measured points: RMSE {misfit.rmse_c:.3g} °C, "
                 f"largest error {misfit.max_error_c:.3g} °C."
             )
+            output.by_probe(misfit)
         output.line(f"Solved on {result.backend}.")
 
     def facts() -> dict[str, Any]:
-        errors = {} if misfit is None else {key: getattr(misfit, key) for key in ("rmse_c", "max_error_c", "points")}
-        return {**row, **errors}
+        return {**row, **({} if misfit is None else output.errors(misfit))}
 
     output.finish(shared, folder, result, show, facts)

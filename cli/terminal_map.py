@@ -16,6 +16,7 @@ def draw_map(result: "SweepResult") -> None:
     import numpy as np
     from rich.text import Text
 
+    from gpusweep.model.values import shown
     from gpusweep.sweeps.result import feasibility_map
 
     grid = feasibility_map(result)
@@ -41,10 +42,10 @@ def draw_map(result: "SweepResult") -> None:
     if up:
         line(f"  {up[0].path}", "dim")
     for row in reversed(range(kinds.shape[1])):
-        label = f"{up[0].values[-1 if row else 0]:.4g}" if up and row in (0, kinds.shape[1] - 1) else ""
+        label = shown(up[0].labels[-1 if row else 0], 4)[:8] if up and row in (0, kinds.shape[1] - 1) else ""
         cells_text = ((looks[kind][0] * wide, looks[kind][1]) for kind in kinds[:, row])
         console().print(Text.assemble((f"{label:>8} ", "dim"), *cells_text), soft_wrap=True)
-    first, last = (f"{value:.4g}" for value in across.values[[0, -1]])
+    first, last = (shown(across.labels[end], 4) for end in (0, -1))
     line(f"{'':9}{first}{f' {across.path} ':^{max(0, wide * len(kinds) - len(first + last))}}{last}", "dim")
     words = ("fails", "partly", "passes", "frontier", "best")
     line(" " * 9 + "  ".join(f"{look[0]} {word}" for look, word in zip(looks, words, strict=True)), "dim")

@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     from gpusweep.errors import InputError as InputError
     from gpusweep.exact.laplace import exact_temperature as exact_temperature
     from gpusweep.exact.steady import steady_state as steady_state
+    from gpusweep.model.layers import Layer as Layer
     from gpusweep.model.measurement import Measurement as Measurement
     from gpusweep.model.pairwise import pairwise_weights as pairwise_weights
     from gpusweep.model.parts import Face as Face
-    from gpusweep.model.parts import Layer as Layer
     from gpusweep.model.parts import Watch as Watch
     from gpusweep.model.phase_change import PhaseChange as PhaseChange
     from gpusweep.model.scenario import Scenario as Scenario
@@ -58,7 +58,8 @@ _EXPORTS = {
     "readers.series": ("read_measurement",),
     "model.measurement": ("Measurement",),
     "model.pairwise": ("pairwise_weights",),
-    "model.parts": ("Face", "Layer", "Watch"),
+    "model.layers": ("Layer",),
+    "model.parts": ("Face", "Watch"),
     "model.phase_change": ("PhaseChange",),
     "model.scenario": ("Scenario",),
     "model.values": ("Range",),

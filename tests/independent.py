@@ -4,6 +4,7 @@ It solves on two meshes and extrapolates, and reports how far they lay apart.
 """
 
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.integrate import ode
@@ -31,58 +32,151 @@ def _timed(value, start, end):
 
 def _face_gain(face, start, end):
     ambient, flux = _timed(face.temperature_c, start, end), _timed(face.flux_w_m2, start, end)
+    film, on = _timed(face.h, start, end), face.flux_until_s is None or start < face.flux_until_s
 
     def gain(t, c):
         gap = ambient(t) - c
-        h = {"fixed": 1e9, "natural": 2.38 * abs(gap) ** 0.25}[face.h] if isinstance(face.h, str) else face.h
-        return flux(t) + h * gap + face.emissivity * SIGMA * ((ambient(t) + 273.15) ** 4 - (c + 273.15) ** 4)
+        h = {"fixed": 1e9, "natural": 2.38 * abs(gap) ** 0.25}[face.h] if isinstance(face.h, str) else film(t)
+        return on * flux(t) + h * gap + face.emissivity * SIGMA * ((ambient(t) + 273.15) ** 4 - (c + 273.15) ** 4)
 
     return gain
 
 
-def _skin(scenario, times, fineness):
-    conductances, capacities, skin = [], [0.0], None
-    for layer in scenario.layers:
-        metres, heat = 1e-3 * layer.thickness_mm, layer.density * layer.specific_heat
-        depth = metres * np.sqrt(heat / layer.conductivity / scenario.duration_s)
-        count = fineness * int(np.clip(np.ceil(40 * np.sqrt(depth)), 1, 40))
-        # Finest at both faces.
-        for width in metres * np.diff(np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2):
-            conductances.append(layer.conductivity / width)
-            capacities[-1] += heat * width / 2
-            capacities.append(heat * width / 2)
-        if layer.name == (scenario.watch.after or scenario.layers[-1].name):
-            skin = len(conductances)
-        if layer.contact_resistance:
-            conductances.append(1 / layer.contact_resistance)
-            capacities.append(0.0)
-    g, c = np.array(conductances), np.array(capacities)
+def _at(value, celsius):
+    return value.scale * np.interp(celsius, value.table.x, value.table.y) if hasattr(value, "table") else value
 
-    tables = [x for face in (scenario.outer, scenario.inner) for x in (face.temperature_c, face.flux_w_m2)]
-    rows = {t for table in tables if hasattr(table, "rows") for t in table.x if 0 < t < scenario.duration_s}
-    state, history = np.full(len(c), scenario.initial_c), np.full(len(times), scenario.initial_c)
-    for start, end in pairwise(sorted({0.0, *rows, scenario.duration_s})):
-        outer, inner = (_face_gain(face, start, end) for face in (scenario.outer, scenario.inner))
 
-        # Time counts from the interval's start, which leaves digits for the first steps after a jump.
-        def rate(elapsed, y, outer=outer, inner=inner, start=start):
-            t = start + elapsed
-            flow = np.concatenate([[outer(t, y[0])], g * (y[:-1] - y[1:]), [-inner(t, y[-1])]])
-            return (flow[:-1] - flow[1:]) / c
+def _start(scenario, layer, shares):
+    own = scenario.initial_c if layer.initial_c is None else layer.initial_c
+    return own.outer + shares * (own.inner - own.outer) if hasattr(own, "outer") else own + 0 * shares
 
-        solver = ode(rate).set_integrator("vode", method="bdf", lband=1, uband=1, rtol=1e-9, atol=1e-6, nsteps=10**5)
-        solver.set_initial_value(state, 0.0)
-        for index in np.flatnonzero((times > start) & (times <= end)):
-            history[index] = solver.integrate(times[index] - start)[skin]
-        state = solver.integrate(end - start).copy()
-        assert solver.successful()
-    return history
+
+def _latent(layer, celsius):
+    """The heat that melting has taken so far, in J/kg."""
+    change = layer.phase_change
+    return 0 if change is None else change.latent_heat * np.interp(celsius, change.melt_c, [0, 1])
+
+
+def _heat(layer, celsius):
+    """In J/m³, from an arbitrary zero."""
+    grid = np.union1d(np.linspace(-273, 2000, 45461), getattr(getattr(layer.specific_heat, "table", 0), "x", []))
+    sensible = np.append(0, np.cumsum(np.diff(grid) * _at(layer.specific_heat, (grid[1:] + grid[:-1]) / 2)))
+    return layer.density * (np.interp(celsius, grid, sensible) + _latent(layer, celsius))
+
+
+class _Body:
+    """Its state is each node's heat, over a capacity."""
+
+    def __init__(self, scenario, fineness):
+        self.scenario, self.parts, self.power = scenario, [], ["flat", "cylinder", "sphere"].index(scenario.geometry)
+        radius, first = 1e-3 * (sum(x.thickness_mm for x in scenario.layers) + (scenario.radius_mm or 0)), 0
+        for layer in scenario.layers:
+            metres, heat = 1e-3 * layer.thickness_mm, layer.density * _at(layer.specific_heat, 20)
+            depth = metres * np.sqrt(heat / _at(layer.conductivity, 20) / scenario.duration_s)
+            count = fineness * int(np.clip(np.ceil(40 * np.sqrt(depth)), 1, 40))
+            # Finest at both faces.
+            shares = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2
+            radii = (radius - metres * shares).clip(0)
+            walls = np.concatenate([radii[:1], (radii[1:] + radii[:-1]) / 2, radii[-1:]])
+            part = SimpleNamespace(layer=layer, nodes=slice(first, first + count + 1), first=first, last=first + count)
+            part.shapes, part.areas = walls[1:-1] ** self.power / -np.diff(radii), radii[[0, -1]] ** self.power
+            part.volumes, part.start = (
+                -np.diff(walls ** (self.power + 1)) / (self.power + 1),
+                _start(scenario, layer, shares),
+            )
+            self.parts.append(part)
+            radius, first = radius - metres, part.last + bool(layer.contact_resistance)
+        self.size = self.parts[-1].last + 1
+        self.band = max([1, *(x.last - x.first for x in self.parts if x.layer.gap)])
+        self.capacity, self.start = np.zeros((2, self.size))
+        for x in self.parts:
+            self.capacity[x.nodes] += x.volumes * x.layer.density * _at(x.layer.specific_heat, 20)
+        self.simple = not any(x.layer.phase_change or hasattr(x.layer.specific_heat, "table") for x in self.parts)
+        if self.simple:
+            for x in self.parts:
+                self.start[x.nodes] += (
+                    x.volumes * x.layer.density * x.layer.specific_heat * x.start / self.capacity[x.nodes]
+                )
+            return
+        # Each node's state at many temperatures, all in one rising table.
+        bends = [getattr(x.layer.phase_change, "melt_c", []) for x in self.parts]
+        grid = np.union1d(np.arange(-100, 900, 0.2), np.concatenate(bends))
+        states, self.offsets = np.zeros((self.size, len(grid))), 1e4 * np.arange(self.size)
+        for x in self.parts:
+            states[x.nodes] += np.outer(x.volumes / self.capacity[x.nodes], _heat(x.layer, grid))
+            self.start[x.nodes] += x.volumes / self.capacity[x.nodes] * _heat(x.layer, x.start)
+        self.table = (states + self.offsets[:, None]).ravel(), np.tile(grid, self.size)
+
+    def celsius(self, state):
+        return state if self.simple else np.interp(state + self.offsets, *self.table)
+
+    def gains(self, part, c):
+        """What a layer gives each of its nodes."""
+        layer, own = part.layer, c[part.nodes]
+        middle = (own[1:] + own[:-1]) / 2
+        flows = part.shapes * _at(layer.conductivity, middle) * (own[:-1] - own[1:])
+        gains = part.volumes * (layer.heat_w_m3 or 0)
+        if layer.perfusion:
+            gains += part.volumes * layer.perfusion.w_m3_k * (layer.perfusion.blood_c - own)
+        gains[:-1] -= flows
+        gains[1:] += flows
+        if layer.gap:
+            outer, inner = part.areas
+            resistance = (1 / layer.gap.outer_emissivity - 1) / outer + 1 / (layer.gap.inner_emissivity * inner)
+            gains[[0, -1]] += (
+                np.array([-1, 1]) * SIGMA * ((own[0] + 273.15) ** 4 - (own[-1] + 273.15) ** 4) / resistance
+            )
+        return gains
+
+    def rate(self, t, state, outer, inner):
+        c, gains = self.celsius(state), np.zeros(self.size)
+        gains[0], gains[-1] = self.parts[0].areas[0] * outer(t, c[0]), self.parts[-1].areas[1] * inner(t, c[-1])
+        for x in self.parts:
+            gains[x.nodes] += self.gains(x, c)
+            if x.layer.contact_resistance:
+                flow = x.areas[1] * (c[x.last] - c[x.last + 1]) / x.layer.contact_resistance
+                gains[[x.last, x.last + 1]] += -flow, flow
+        return gains / self.capacity
+
+    def march(self, times):
+        scenario, faces = self.scenario, (self.scenario.outer, self.scenario.inner)
+        rows = {t for face in faces for _, table in face if hasattr(table, "rows") for t in table.x}
+        rows = {t for t in rows | {face.flux_until_s or 0 for face in faces} if 0 < t < scenario.duration_s}
+        state, states = self.start, np.tile(self.start, (len(times), 1))
+        for start, end in pairwise(sorted({0.0, *rows, scenario.duration_s})):
+            gains = [_face_gain(face, start, end) for face in faces]
+            # Time counts from the interval's start, which leaves digits for the first steps after a jump.
+            solver = ode(lambda elapsed, y, start=start, gains=gains: self.rate(start + elapsed, y, *gains))
+            solver.set_integrator(
+                "vode", method="bdf", lband=self.band, uband=self.band, rtol=1e-9, atol=1e-6, nsteps=10**5
+            )
+            solver.set_initial_value(state, 0.0)
+            for index in np.flatnonzero((times > start) & (times <= end)):
+                states[index] = solver.integrate(times[index] - start)
+            state = solver.integrate(end - start).copy()
+            assert solver.successful()
+        return states
+
+    def place(self, watch):
+        """Its layer, and 0 for that one's outer face or -1 for its inner."""
+        name = watch.before or watch.after or self.scenario.layers[-1].name
+        return next(x for x in self.parts if x.layer.name == name), 0 if watch.before else -1
+
+
+def histories(scenario, times, fineness=1):
+    """By place, its temperature and a generous bound on the error of that."""
+    watches, found = {"": scenario.watch, **scenario.probes}, []
+    for body in (_Body(scenario, fineness), _Body(scenario, 2 * fineness)):
+        celsius = body.celsius(body.march(times))
+        found.append(
+            {name: celsius[:, part.nodes][:, end] for name, own in watches.items() for part, end in [body.place(own)]}
+        )
+    coarse, fine = found
+    return {name: (own + (own - coarse[name]) / 3, np.abs(own - coarse[name]).max() / 10) for name, own in fine.items()}
 
 
 def skin_history(scenario, times):
-    """The skin's temperature, and a generous bound on its error."""
-    coarse, fine = _skin(scenario, times, 1), _skin(scenario, times, 2)
-    return fine + (fine - coarse) / 3, np.abs(fine - coarse).max() / 10
+    return histories(scenario, times)[""]
 
 
 def independent_error(scenario, *rows):

@@ -43,7 +43,7 @@ def first_pass(scenario, stepper, backend="auto", tolerance=0.01):
     with Solver(backend, tolerance, stepper) as solver:
         rows = evaluate(solver, Designs.only(scenario), "nothing")
         assert backend in ("auto", solver.backend.name)
-    return to_frame(rows).iloc[0]
+    return to_frame(scenario, rows).iloc[0]
 
 
 def random_stack(seed, values=3):
@@ -124,7 +124,7 @@ def random_garment(seed, values=2):
 
 
 def random_everything(seed):
-    """A few designs that draw from every feature of the model. New physics is covered by adding it here."""
+    """A few designs that draw from every feature of a plain stack."""
     random = np.random.default_rng(seed)
 
     def sometimes(features):
@@ -158,3 +158,72 @@ def random_everything(seed):
         "shell.thickness_mm.min": layers[0]["thickness_mm"][0],
     }
     return stack(*layers, outer=face(60, 160), inner=face(10, 50), duration_s=[20, 45], watch=watch, **goals)
+
+
+FLOWS = ["peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2"]
+
+
+def random_mixture(seed):
+    """A few designs that draw from all the physics of garments. New physics is covered by adding it here."""
+    random = np.random.default_rng([14, seed])
+
+    def sometimes(features, chance=0.5):
+        # The first two seeds, one for each stepper, have everything.
+        return features if seed < 2 or random.random() < chance else {}
+
+    def table(value, rows):
+        return np.column_stack([np.linspace(10, random.uniform(60, 200), rows), value * random.uniform(0.7, 1.8, rows)])
+
+    def fabric(name, start_c):
+        own = layer(name, *random.uniform([0.5, 100, 1000, 0.04], [3, 900, 2500, 0.3]))
+        own |= sometimes({"conductivity": {"table": table(own["conductivity"], random.integers(2, 6)), "scale": 1.1}})
+        own |= sometimes({"specific_heat": table(own["specific_heat"], random.integers(2, 5))}, 0.3)
+        own |= sometimes({"initial_c": start_c}, 0.3) | sometimes({"heat_w_m3": random.uniform(-5e4, 2e5)}, 0.3)
+        return own | sometimes({"perfusion": {"w_m3_k": random.uniform(1e3, 5e4), "blood_c": 37}}, 0.3)
+
+    def face(ambient_c, flux):
+        own = film(ambient_c, random.uniform(5, 100)) | sometimes({"emissivity": random.uniform(0.2, 1)})
+        own |= sometimes({"h": [[0, 5], [random.uniform(3, 15), 80], [18, 80], [18, 15]]})
+        return own | sometimes({"flux_w_m2": flux, "flux_until_s": list(random.uniform(2, 25, 2))})
+
+    wax = {"latent_heat": random.uniform(1e4, 6e4), "melt_c": [36, 44]}
+    emissivities = dict(zip(("outer_emissivity", "inner_emissivity"), random.uniform(0.2, 1, 2), strict=True))
+    layers = [
+        fabric("shell", random.uniform(10, 70)) | sometimes({"contact_resistance": 2e-3}, 0.3),
+        layer("air", random.uniform(1, 6), 1.1, 1005, [[20, 0.026], [700, 0.066]]) | sometimes({"gap": emissivities}),
+        fabric("liner", {"outer": 25, "inner": 35}) | sometimes({"phase_change": wax}, 0.3),
+        fabric("flesh", 34) | {"counted": False},
+    ]
+    layers[0]["thickness_mm"] = [layers[0]["thickness_mm"], 1]
+    inner = face(30, -800) if seed < 2 or random.random() < 0.6 else film([[0, 34], [20, 30]], "fixed")
+    shape = sometimes({"geometry": str(random.choice(["cylinder", "sphere"])), "radius_mm": random.uniform(1, 30)})
+    if shape and seed >= 2 and random.random() < 0.4:
+        shape["radius_mm"], inner = 0, INSULATED
+    watch = {"before": "flesh", "above_c": 38, "burn": "henriques", "columns": ["burn_s", *FLOWS[1:]]}
+    probes = {"front": {"before": "shell", "columns": FLOWS}, "back": {"after": "flesh", "columns": FLOWS[1:]}}
+    probes["inside"] = {"after": "liner", "below_c": 31}
+    outer = face(random.uniform(60, 200), random.uniform(2e3, 2e4))
+    return stack(*layers, outer=outer, inner=inner, initial_c=30, duration_s=30, watch=watch, probes=probes, **shape)
+
+
+def random_cases(seed):
+    """A few designs with a choice of materials, on both backings."""
+    random = np.random.default_rng([15, seed])
+    fire = film(25, 10, emissivity=0.9, flux_w_m2=random.uniform(2e4, 8e4))
+    return Scenario(
+        layers=[
+            {"name": "shell", "material": ["cotton-duck", "neoprene"], "thickness_mm": random.uniform(0.4, 1)},
+            {"name": "liner", "material": ["aerogel-blanket", "rt35hc"], "thickness_mm": random.uniform(0.3, 0.8)},
+        ],
+        duration_s=12,
+        initial_c=25,
+        watch={"columns": ["peak_rate_k_s"]},
+        cases={
+            "bench": {"backing": "calorimeter", "outer": fire},
+            "flash": {"backing": "skin", "outer": fire | {"flux_until_s": 4}},
+        },
+        limits={"bench.rise_12_s.min": 5, "flash.second_degree.max": 1, "resistance_m2_k_w.max": 0.03},
+    )
+
+
+DRAWS = [random_everything, random_mixture, random_cases]

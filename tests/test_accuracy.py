@@ -16,7 +16,7 @@ from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.readings import FINAL
+from gpusweep.kernel.rows import FINAL
 
 
 @pytest.mark.parametrize(("tolerance", "seeds"), [(0.01, [*range(120), 275, 295, 325, 340]), (0.001, range(60))])

@@ -24,7 +24,7 @@ from gpusweep.backends.base import DeviceError, Job
 from gpusweep.engine import cross_check, passes, trial
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.readings import shifted_rows
+from gpusweep.kernel.rows import place_rows
 from gpusweep.sweeps.result import feasibility_map
 
 HAS_CUPY = find_spec("cupy") is not None
@@ -212,7 +212,7 @@ def test_a_wrong_history_is_not_used(gpu):
 
 
 _BURNING_SEED = 2
-_BURN_ROW = shifted_rows(Problem(random_everything(_BURNING_SEED), ()).form.watch)["burn_integral"]
+_BURN_ROW = place_rows(Problem(random_everything(_BURNING_SEED), ()).cases[0].form.places)[0].shifted["burn_integral"]
 _SWAP_THE_BURN_S_ENDS = f"""
     real *low = readings + {_BURN_ROW} * readings_length + design, *high = low + 2 * readings_length, kept = *low;
     *low = *high, *high = kept;

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from pytest import approx
-from stacks import layer, random_everything, stack
+from stacks import DRAWS, layer, stack
 
 from gpusweep import backends, load_scenario
 from gpusweep.backends.base import FLOAT32, FLOAT64, Crew, Job, TallyRows
@@ -15,7 +15,8 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.kernel import ops
-from gpusweep.kernel.readings import CELL_UPDATES, FINAL
+from gpusweep.kernel.rows import CELL_UPDATES, FINAL
+from gpusweep.model.columns import ON_DEMAND
 
 compiled = pytest.mark.parametrize(
     "backend", ["numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)], indirect=True
@@ -101,23 +102,27 @@ def results(name, scenario, scheme):
 
 @compiled
 @pytest.mark.parametrize("seed", [1, 2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 4, 5, 6, 7))])
-def test_back_ends_agree_on_every_column_of_random_scenarios(backend, seed):
-    scenario = random_everything(seed)
+@pytest.mark.parametrize("draw", DRAWS)
+def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):
+    scenario = draw(seed)
     scheme = Scheme(("explicit", "implicit")[seed % 2], aim_k=0.2, band_k=0.05)
     assert results(backend, scenario, scheme) == approx(results("numpy", scenario, scheme), rel=1e-7, abs=1e-7)
 
 
 def test_the_random_scenarios_draw_every_feature():
-    drawn = [Problem(scenario, scenario.swept) for scenario in map(random_everything, range(8))]
-    for stepper in (drawn[::2], drawn[1::2]):
-        forms = [[*own.form.outer, *own.form.inner, own.form.melts, *map(bool, own.form.watch)] for own in stepper]
-        assert np.any(forms, axis=0).all()
+    for stepper in (0, 1):
+        drawn = [draw(seed) for draw in DRAWS for seed in range(stepper, 8, 2)]
+        forms = [case.form for scenario in drawn for case in Problem(scenario, scenario.swept).cases]
+        flags = [[*own.outer, *own.inner, *map(bool, own[2:]), *map(bool, own.places[0])] for own in forms]
+        assert np.any(flags, axis=0).all()
+        assert {name for own in forms for place in own.places for name in place.demanded} >= {*ON_DEMAND, "stoll_s"}
 
 
 @pytest.mark.parametrize("stepper", ["explicit", "implicit"])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(seed, stepper):
-    scenario = random_everything(seed)
+@pytest.mark.parametrize("draw", DRAWS)
+def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, seed, stepper):
+    scenario = draw(seed)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
     with Solver("numba", 0.01) as solver:
         scheme = Scheme(stepper, aim_k=0.2, band_k=0.05)
@@ -150,7 +155,7 @@ def test_a_design_with_no_room_for_its_mesh_fails_and_no_other_changes(gpu, monk
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(3))
     scheme = Scheme("implicit", 0.001, 0.01)
     with Solver("cupy", 0.01) as solver:
-        rooms = solver.survey(problem, batch.take(np.arange(2)), scheme).rooms
+        rooms = (solver.survey(problem, batch.take(np.arange(2)), scheme)[0].rooms,)
         cramped = solver.readings(problem, batch, scheme._replace(rooms=rooms), on=solver.backend)
         roomy = solver.readings(problem, batch, scheme, on=solver.cpu)
     assert np.isnan(cramped[FINAL]).tolist() == [False, False, True]

@@ -11,7 +11,8 @@ from pytest import approx
 from stacks import layer, stack
 
 from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
-from gpusweep.kernel.readings import FINAL, Readings
+from gpusweep.kernel.readings import Readings
+from gpusweep.kernel.rows import FINAL
 
 
 def test_the_reference_frontier():

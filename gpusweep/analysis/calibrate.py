@@ -6,23 +6,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpusweep.analysis.comparison import Comparison, Data
 from gpusweep.arrays import Floats, Value
 from gpusweep.cautions import collected, collecting, warn
-from gpusweep.engine.history import accurate_history, history
-from gpusweep.engine.problem import Problem
+from gpusweep.engine.history import accurate_history, case_problem, history
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
 from gpusweep.errors import GpusweepError, InputError, located
 from gpusweep.model.designs import Designs
-from gpusweep.model.measurement import Fit, Measurement, Misfit
+from gpusweep.model.measurement import Fit, Misfit
 from gpusweep.model.mistakes import warn_of_mistakes
-from gpusweep.model.scenario import Scenario, require_parameter
+from gpusweep.model.scenario import Scenario, exposure_named, require_parameter
 from gpusweep.model.values import extent, quantity_of
+from gpusweep.sweeps.ranges import warn_of_hot_layers
 
 DEFAULT_FIT = ("outer.h", "inner.h")
 # Without bounds, a positive parameter stays within this factor of its start.
 _REACH = 1e3
 # A sizeable change, for a parameter that may be zero or negative.
-_SCALES = {"°C": 10.0, "W/m²": 1e4, "W/(m²·K)": 10.0, "m²·K/W": 0.01, "J/kg": 1e5}
+_SCALES = {"°C": 10.0, "W/m²": 1e4, "W/(m²·K)": 10.0, "m²·K/W": 0.01, "J/kg": 1e5, "W/m³": 1e4}
 _DIFFERENCE = 1e-4
 _MOST_BATCHES = 60
 # Two parameters whose effects are this closely correlated cannot be told apart.
@@ -85,31 +86,43 @@ class _Parameter:
 @collecting()
 def calibrate(
     scenario: Scenario,
-    data: Measurement,
+    data: Data,
     fit: Sequence[str] = DEFAULT_FIT,
     *,
     bounds: Mapping[str, tuple[float, float]] | None = None,
+    case: str | None = None,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
 ) -> Calibration:
     """Least squares on the parameters named in `fit`, starting from the scenario's values.
 
-    A fitted parameter that is a range stays within it. The simulation runs to the end of the data.
+    `data` is measured at the watched place, or by probe, in the exposure of `case`. A fitted parameter that is a
+    range stays within it. The simulation runs to the end of the data.
     """
     from scipy.optimize import least_squares
 
     check_options(backend, tolerance, stepper)
-    paths = list(dict.fromkeys([fit] if isinstance(fit, str) else fit))
-    parameters = _parameters(scenario, data, paths, bounds or {})
-    base = scenario.with_values({p.path: p.start for p in parameters} | {"duration_s": float(data.times_s[-1])})
+    exposure = exposure_named(scenario, case)
+    comparison, duration_path = Comparison(exposure, data), exposure.path("duration_s")
+
+    def in_full(path: str) -> str:
+        """The name of the case may be left out."""
+        return exposure.path(path) if exposure.path(path) in scenario.parameters else path
+
+    paths = list(dict.fromkeys(map(in_full, [fit] if isinstance(fit, str) else fit)))
+    if not paths or duration_path in paths:
+        raise InputError("name at least one parameter to fit, such as outer.h. The data sets duration_s.")
+    parameters = _parameters(scenario, comparison, paths, {in_full(path): own for path, own in (bounds or {}).items()})
+    base = scenario.with_values({p.path: p.start for p in parameters} | {duration_path: float(comparison.times_s[-1])})
     Designs.only(base)
-    problem = Problem(base, paths)
+    exposure = exposure_named(base, case)
     low, high = np.array([(p.coordinate(p.low), p.coordinate(p.high)) for p in parameters]).T
 
     def designs_at(points: Floats) -> Designs:
         return Designs(base, {p.path: p.value(x) for p, x in zip(parameters, points.T, strict=True)}, len(points))
 
+    problem = case_problem(designs_at(np.zeros((1, len(paths)))), exposure)
     latest: dict[bytes, tuple[Floats, Floats]] = {}
 
     def solve(x: Floats) -> tuple[Floats, Floats]:
@@ -118,19 +131,21 @@ def calibrate(
             step = _DIFFERENCE * np.eye(len(x))
             ahead, behind = np.minimum(x + step, high), np.maximum(x - step, low)
             batch = designs_at(np.vstack([x, ahead, behind]))
-            skin = history(solver, problem, batch, data.times_s, scheme).temperatures[:, problem.watched]
+            skin = comparison.simulated_c(
+                problem, history(solver, problem, batch, comparison.times_s, scheme).temperatures
+            )
             if not np.isfinite(skin).all():
                 raise GpusweepError("The fit reached values with no finite solution. Give it bounds.")
             jacobian = (skin[:, 1 : 1 + len(x)] - skin[:, 1 + len(x) :]) / np.diag(ahead - behind)
             latest.clear()
-            latest[x.tobytes()] = skin[:, 0] - data.temperatures_c, jacobian
+            latest[x.tobytes()] = skin[:, 0] - comparison.measured_c, jacobian
         return latest[x.tobytes()]
 
     x = np.zeros(len(parameters))
     own_tolerance = min(10.0, 3 * tolerance)
     for closeness in (1e-3, 1e-6):
         with Solver(backend, own_tolerance, stepper) as solver:
-            scheme = accurate_history(solver, problem, designs_at(x[None]), data.times_s).scheme
+            scheme = accurate_history(solver, problem, designs_at(x[None]), comparison.times_s).scheme
             latest.clear()
             found = least_squares(
                 lambda x: solve(x)[0],
@@ -158,11 +173,13 @@ def calibrate(
             )
     if found.status == 0:
         warnings.append("The fit did not converge. Start nearer, or fit fewer parameters.")
-    misfit = Misfit(data, data.temperatures_c + found.fun)
+    misfit = comparison.misfit(comparison.measured_c + found.fun)
     hopeless = _hopelessness(misfit)
     warn(*hopeless)
     warn_of_mistakes(base)
     warn(*warnings)
+    with Solver(backend, tolerance, stepper) as checker:
+        warn_of_hot_layers(checker, designs_at(x[None]), [exposure])
     ordered = tuple(dict.fromkeys([*hopeless, *collected()]))
     return Calibration(values, stderr, correlation, scenario.with_values(values), misfit, ordered, solver.backend.name)
 
@@ -183,13 +200,11 @@ def is_hopeless(misfit: Misfit) -> bool:
 
 
 def _parameters(
-    scenario: Scenario, data: Measurement, paths: list[str], bounds: Mapping[str, tuple[float, float]]
+    scenario: Scenario, data: Comparison, paths: list[str], bounds: Mapping[str, tuple[float, float]]
 ) -> list[_Parameter]:
-    if not paths or "duration_s" in paths:
-        raise InputError("name at least one parameter to fit, such as outer.h. The data sets duration_s.")
     for path in bounds.keys() - set(paths):
         raise InputError(f"'{path}' has bounds but is not fitted. Fit it, or drop the bounds.")
-    if len(data.times_s) <= len(paths) or data.times_s[-1] <= 0:
+    if len(data.measured_c) <= len(paths) or data.times_s[-1] <= 0:
         raise InputError(f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time.")
     return [_Parameter.of(scenario, path, bounds.get(path)) for path in paths]
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusweep.errors import BackendError
-from gpusweep.model.parts import Face, Layer, Watch
+from gpusweep.model.layers import Layer
+from gpusweep.model.parts import Face, Watch
 from gpusweep.model.phase_change import PhaseChange
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Curve, Range

@@ -18,6 +18,7 @@ from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
 from gpusweep.sweeps.frontier import Rows, join_rows
+from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.table import to_frame, to_row
 
@@ -94,13 +95,14 @@ def optimize(
                 ends = [(0, last) if own is None else (own, own) for own, last in zip(fixed, search.last, strict=True)]
                 low, high = np.array(ends).T
                 leaders.append(METHODS[method](search, low, high, generator))
+        leader = search.leader(*leaders)
+        warn_of_ranges(solver, scenario, leader)
 
     def public(rows: Rows) -> Rows:
         return {name: column for name, column in rows.items() if name != POINT}
 
-    leader = search.leader(*leaders)
     warn_of_short_run(scenario, leader, *search.batches)
-    row, tried = to_row(public(leader)), to_frame(public(join_rows(search.batches)))
+    row, tried = to_row(scenario, public(leader)), to_frame(scenario, public(join_rows(search.batches)))
     found = row is not None and row["feasible"]
     best, miss = (row, None) if found else (None, row)
     return Optimum(scenario, best, miss, len(tried), method, ranges, tried, solver.backend.name)

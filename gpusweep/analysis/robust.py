@@ -19,6 +19,7 @@ from gpusweep.model.measurement import Fit
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
+from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.result import SweepResult
 from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.sweep import sweep
@@ -88,18 +89,21 @@ def robust(
             winner = trial.first_to_pass()
             if winner is not None:
                 best, outcomes = trial.in_full(winner)
+                warn_of_ranges(solver, scenario, take_rows(candidates, np.array([winner])))
     warn_of_short_run(scenario, take_rows(outcomes, slice(0)), outcomes)
     evaluations = grid.designs + trial.evaluations
-    return Robustness(scenario, best, nominal, pass_rate, to_frame(outcomes), evaluations, solver.backend.name)
+    return Robustness(
+        scenario, best, nominal, pass_rate, to_frame(scenario, outcomes), evaluations, solver.backend.name
+    )
 
 
 def _candidates(grid: SweepResult) -> Rows:
     """The feasible designs, best first, or else the nearest miss."""
     if grid.nearest_miss is not None:
-        return from_frame(grid.nearest_miss.to_frame().T.infer_objects())
+        return from_frame(grid.scenario, grid.nearest_miss.to_frame().T.infer_objects())
     kept: list[Rows] = []
     for part in grid.iter_table():
-        rows = join_rows([*kept, from_frame(part)])
+        rows = join_rows([*kept, from_frame(grid.scenario, part)])
         kept = [take_rows(rows, ranking(grid.scenario, rows)[:_MOST_CANDIDATES])]
     if grid.feasible > _MOST_CANDIDATES:
         log.info("Only the best %s of %s feasible designs are tried.", f"{_MOST_CANDIDATES:,}", f"{grid.feasible:,}")
@@ -133,7 +137,10 @@ class _Trial:
         middle, half = rate + pull / 2, math.sqrt(pull * (rate * (1 - rate) + pull / 4))
         rates = {"pass_rate": rate, "pass_rate_low": max(0.0, (middle - half) / (1 + pull))}
         rates["pass_rate_high"] = min(1.0, (middle + half) / (1 + pull))
-        row = to_row(take_rows(self.candidates, [index]) | {name: np.array([x]) for name, x in rates.items()})
+        row = to_row(
+            self.scatter.scenario,
+            take_rows(self.candidates, [index]) | {name: np.array([x]) for name, x in rates.items()},
+        )
         assert row is not None
         return row, outcomes
 

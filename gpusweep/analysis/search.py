@@ -11,7 +11,7 @@ from gpusweep.engine.solver import Solver
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import Scenario, best_goal
-from gpusweep.model.values import Range, Sweep, values_at
+from gpusweep.model.values import Range, Sweep, rising, values_at
 from gpusweep.sweeps.evaluate import cost_before_solving, evaluate
 from gpusweep.sweeps.frontier import Rows, best_of, column_of, join_rows, nearest_miss_of, take_rows, violations
 
@@ -31,7 +31,7 @@ def lattice(scenario: Scenario, resolution: float | Mapping[str, float] | None) 
     axes: dict[str, Sweep] = {}
     for path, sweep in scenario.swept.items():
         if not isinstance(sweep, Range):
-            axes[path] = tuple(sorted(sweep))
+            axes[path] = rising(sweep)
             continue
         usual = 10.0 ** math.floor(math.log10((sweep.max - sweep.min or 1) / 1000))
         usual = min(sweep.step, _THICKNESS_RESOLUTION_MM if path.endswith("thickness_mm") else usual)

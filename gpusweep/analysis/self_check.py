@@ -12,7 +12,8 @@ from gpusweep.backends.base import usable_cores
 from gpusweep.engine.solver import DEFAULT_TOLERANCE
 from gpusweep.errors import BackendError
 from gpusweep.exact.laplace import exact_temperature
-from gpusweep.model.parts import Face, Layer
+from gpusweep.model.layers import Layer
+from gpusweep.model.parts import Face
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.sweep import sweep
 

@@ -1,6 +1,7 @@
 """Which inputs matter: over the scenario's whole ranges, and near one design."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,11 @@ from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
 from gpusweep.errors import GpusweepError, InputError
+from gpusweep.model.columns import unit_of
 from gpusweep.model.designs import Designs
-from gpusweep.model.goals import SIMULATED_COLUMNS, unit_of
 from gpusweep.model.mistakes import warn_of_mistakes
-from gpusweep.model.scenario import Scenario, require_column
-from gpusweep.model.values import Range, Sweep
+from gpusweep.model.scenario import Scenario, duration_path, is_crossing, readings_of, require_column, with_column
+from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.frontier import column_of
 from gpusweep.sweeps.sweep import sweep
@@ -39,7 +40,7 @@ class Sensitivity:
     # By path: its `value`, and the column's change when that goes `down` and `up` by 2%. Largest first.
     local: pd.DataFrame = field(repr=False)
     # The swept values at which `local` was taken, and the column's value there.
-    design: dict[str, float]
+    design: dict[str, Any]
     value: float
     notes: tuple[str, ...]
     evaluations: int
@@ -61,6 +62,7 @@ def sensitivity(
     """Ranges are uniform and continuous, and listed values equally likely. The local table is taken at the
     best design. A crossing that never happens counts as the duration. `samples` is rounded up to a power of two."""
     check_seed(seed)
+    scenario = with_column(scenario, of)
     require_column(scenario, of, "of")
     most = _MOST_EVALUATIONS // (len(scenario.swept) + 2)
     if not 16 <= samples <= most:
@@ -85,9 +87,9 @@ def _outputs(solver: Solver, designs: Designs, of: str, notes: list[str], where:
     never = np.isinf(values)
     if not never.any():
         return values
-    if of.startswith("first_"):
+    if is_crossing(designs.scenario, of):
         notes.append(f"The crossing never happens in {never.mean():.0%} of the {where}. It counts as the duration.")
-        return np.where(never, designs["duration_s"], values)
+        return np.where(never, designs[duration_path(designs.scenario, of)], values)
     notes.append(f"A crossing in {of} never happens in {never.mean():.0%} of the {where}. They count as the extreme.")
     finite = values[~never] if not never.all() else np.zeros(1)
     return values.clip(finite.min(), finite.max())
@@ -100,7 +102,7 @@ def _noise(solver: Solver, of: str, values: Floats) -> float:
 def _drawn(sweep: Sweep, shares: Floats) -> Floats:
     if isinstance(sweep, Range):
         return sweep.min + shares * (sweep.max - sweep.min)
-    return np.sort(sweep)[(shares * len(sweep)).astype(np.intp)]
+    return values_at(rising(sweep), (shares * len(sweep)).astype(np.intp))
 
 
 def _sobol_indices(
@@ -126,7 +128,7 @@ def _sobol_indices(
     found = np.stack([_estimate(outputs), *np.percentile(resampled, [2.5, 97.5], axis=0)], axis=1).clip(0, 1)
     table[:] = found.reshape(len(_INDEX_COLUMNS), -1).T
     for path, mixed in zip(paths, outputs[2:], strict=True):
-        if np.abs(mixed - outputs[0]).max() <= _noise(solver, of, outputs) or _inert(path, of):
+        if np.abs(mixed - outputs[0]).max() <= _noise(solver, of, outputs) or _inert(scenario, path, of):
             table.loc[path] = 0.0
             notes.append(f"{path} has no effect on {of}.")
     return table
@@ -142,13 +144,11 @@ def _estimate(outputs: Floats) -> Floats:
     return np.array([np.mean(b * (mixed - a), axis=1) / variance, 0.5 * np.mean((mixed - a) ** 2, axis=1) / variance])
 
 
-def _inert(path: str, of: str) -> bool:
-    return path.endswith(_NOT_THERMAL) and of in SIMULATED_COLUMNS
+def _inert(scenario: Scenario, path: str, of: str) -> bool:
+    return path.endswith(_NOT_THERMAL) and of in readings_of(scenario)
 
 
-def _local_design(
-    scenario: Scenario, backend: str, tolerance: float, stepper: str, notes: list[str]
-) -> dict[str, float]:
+def _local_design(scenario: Scenario, backend: str, tolerance: float, stepper: str, notes: list[str]) -> dict[str, Any]:
     if not scenario.swept:
         return {}
     if scenario.design_count <= _MOST_SWEPT:
@@ -157,7 +157,8 @@ def _local_design(
             return {path: best[path] for path in scenario.swept}
     cause = "Nothing is feasible" if scenario.design_count <= _MOST_SWEPT else "The grid is large"
     notes.append(f"{cause}, so the local table is taken in the middle of the ranges.")
-    return {path: float(_drawn(own, np.array([0.5]))[0]) for path, own in scenario.swept.items()}
+    middle = {path: float(_drawn(own, np.array([0.5]))[0]) for path, own in scenario.swept.items()}
+    return middle | {path: own[len(own) // 2] for path, own in scenario.swept.items() if isinstance(own, Names)}
 
 
 def _local_table(solver: Solver, scenario: Scenario, of: str, notes: list[str]) -> tuple[float, pd.DataFrame]:
@@ -170,7 +171,7 @@ def _local_table(solver: Solver, scenario: Scenario, of: str, notes: list[str]) 
     outputs = _outputs(solver, Designs(scenario, values, 2 * len(inputs) + 1), of, notes, "local designs")
     changes = (outputs[1:] - outputs[0]).reshape(-1, 2)
     changes[np.abs(changes) <= _noise(solver, of, outputs) / 4] = 0.0
-    changes[[_inert(path, of) for path in inputs]] = 0.0
+    changes[[_inert(scenario, path, of) for path in inputs]] = 0.0
     table = pd.DataFrame({"value": list(inputs.values()), "down": changes[:, 0], "up": changes[:, 1]})
     table.index = pd.Index(list(inputs), name="path")
     return float(outputs[0]), table.iloc[np.argsort(-np.abs(changes).max(axis=1), kind="stable")]

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpusweep.analysis.comparison import Comparison, Data
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
-from gpusweep.engine.history import accurate_history, recording_problem
+from gpusweep.engine.history import accurate_history, case_problem, recording_problem
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
+from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import Measurement, Misfit
-from gpusweep.model.scenario import Scenario, time_tables
+from gpusweep.model.scenario import Scenario, exposure_named, final_column
+from gpusweep.model.values import extent, shown
+from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.sweep import sweep
 
 log = logging.getLogger(__name__)
@@ -27,6 +31,7 @@ _DEPTHS = 20
 _FEWEST_TIMES, _MOST_TIMES = 100, 100_000
 # Each row of a time table is a step, and each step costs as much at every depth.
 _MOST_ROWS_FOR_DEPTHS = 20_000
+_DAMAGE_TIMES = 96
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,66 +51,101 @@ class Simulation:
     # Against the measurement, if one was given.
     misfit: Misfit | None = None
     warnings: list[str] = field(default_factory=collected)
+    # The one whose histories these are. The row holds every case.
+    case: str | None = None
+    # °C by time_s, with a column for each probe.
+    probes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    # On the skin backing: the integrals for a second- and a third-degree burn so far, by time_s.
+    damage: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 @collecting()
 def simulate(
     scenario: Scenario,
     *,
-    data: Measurement | None = None,
+    data: Data | None = None,
+    case: str | None = None,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
 ) -> Simulation:
-    """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss."""
+    """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss.
+
+    `data` is measured at the watched place, or by probe. The histories are those of `case`, by default the first.
+    """
+    if case is None and scenario.cases and (data is None or len(scenario.cases) == 1):
+        case, *others = scenario.cases
+        if others:
+            log.info("The histories are those of case %s. Choose another with --case: %s.", case, ", ".join(others))
+    exposure = exposure_named(scenario, case)
+    if data is not None:
+        Comparison(exposure, data)
     result = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier")
     row = result.best if result.best is not None else result.nearest_miss
     assert row is not None
-    if math.isnan(row["final_c"]):
+    if math.isnan(row[final_column(scenario)]):
         raise GpusweepError("The solution is not finite. Check the scenario's fluxes and properties.")
     if scenario.swept:
         chosen = {path: row[path] for path in scenario.swept}
         which = "the best" if row["feasible"] else "nothing is feasible, so this is the nearest miss"
-        values = ", ".join(f"{path} = {value:g}" for path, value in chosen.items())
+        values = ", ".join(f"{path} = {shown(value)}" for path, value in chosen.items())
         log.info("The scenario has ranges. Of its %s designs, %s: %s.", f"{result.designs:,}", which, values)
         scenario = scenario.with_values(chosen)
 
-    design = Designs.only(scenario)
-    times = _output_times(design["duration_s"])
-    problem = recording_problem(design, times, _cuts(design))
+    design, exposure = Designs.only(scenario), exposure_named(scenario, case)
+    times = _output_times(extent(exposure.duration_s)[0])
+    problem = recording_problem(design, exposure, times, _cuts(exposure))
     with Solver(backend, tolerance, stepper) as solver:
         field_ = accurate_history(solver, problem, design, times, everywhere=True)
-        misfit = None if data is None else _compare(solver, design, data)
+        misfit = None if data is None else _compare(solver, design, exposure, data)
+        damage = _damage(solver, scenario, exposure)
     if field_.error_c > tolerance:
         warn(f"Temperatures inside the stack are good to about {field_.error_c:.2g} °C, not {tolerance:g} °C.")
 
     index = pd.Index(times, name="time_s")
-    columns = pd.MultiIndex.from_tuples(_places(design, problem), names=["depth_mm", "place"])
+    columns = pd.MultiIndex.from_tuples(_places(problem), names=["depth_mm", "place"])
+    watched = field_.temperatures[:, problem.cases[0].watched, 0]
     return Simulation(
         scenario=scenario,
         row=row,
-        skin=pd.Series(field_.temperatures[:, problem.watched, 0], index, name="skin_c"),
+        skin=pd.Series(watched[:, 0], index, name="skin_c"),
         temperatures=pd.DataFrame(field_.temperatures[:, :, 0], index, columns),
         backend=solver.backend.name,
         tolerance=tolerance,
         misfit=misfit,
+        case=case,
+        probes=pd.DataFrame({name: watched[:, place] for name, place in exposure.probes.items()}, index),
+        damage=damage,
     )
 
 
-def _compare(solver: Solver, design: Designs, data: Measurement) -> Misfit:
-    within = data.times_s <= design["duration_s"]
-    if not within.any():
-        raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")
-    if not within.all():
-        log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
-    if data.times_s[-1] < _SHORT_MEASUREMENT * design["duration_s"]:
-        warn(
-            f"The measurement ends at {data.times_s[-1]:g} s, long before the run does at {design['duration_s']:g} s. "
-            "Check the unit of its times."
-        )
-    data = Measurement(data.times_s[within], data.temperatures_c[within])
-    problem = Problem(design.scenario, ())
-    return Misfit(data, accurate_history(solver, problem, design, data.times_s).temperatures[:, problem.watched, 0])
+def _compare(solver: Solver, design: Designs, exposure: Exposure, data: Data) -> Misfit:
+    duration_s, kept = extent(exposure.duration_s)[0], {}
+    for name, own in Comparison(exposure, data).data.items():
+        within = own.times_s <= duration_s
+        if not within.any():
+            raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")
+        if not within.all():
+            log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
+        if own.times_s[-1] < _SHORT_MEASUREMENT * duration_s:
+            warn(
+                f"The measurement ends at {own.times_s[-1]:g} s, long before the run does at {duration_s:g} s. "
+                "Check the unit of its times."
+            )
+        kept[name] = Measurement(own.times_s[within], own.temperatures_c[within])
+    comparison, problem = Comparison(exposure, kept), case_problem(design, exposure)
+    found = accurate_history(solver, problem, design, comparison.times_s)
+    return comparison.misfit(comparison.simulated_c(problem, found.temperatures)[:, 0])
+
+
+def _damage(solver: Solver, scenario: Scenario, exposure: Exposure) -> pd.DataFrame:
+    """The damage so far is that of a shorter run."""
+    if exposure.backing != "skin":
+        return pd.DataFrame()
+    times = extent(exposure.duration_s)[0] * np.linspace(0, 1, _DAMAGE_TIMES + 1)[1:] ** 2
+    rows = evaluate(solver, Designs(scenario, {exposure.path("duration_s"): times}, len(times)), "nothing")
+    columns = {name: rows[exposure.prefix + name] for name in ("second_degree", "third_degree")}
+    return pd.DataFrame(columns, pd.Index(times, name="time_s"))
 
 
 def _output_times(duration: float) -> Floats:
@@ -116,20 +156,20 @@ def _output_times(duration: float) -> Floats:
     return np.append(times, duration)
 
 
-def _cuts(design: Designs) -> list[int]:
+def _cuts(exposure: Exposure) -> list[int]:
     """Into how many parts to cut each layer, so that the faces of the parts are spread over the depth."""
-    thicknesses = [design[f"{layer.name}.thickness_mm"] for layer in design.scenario.layers]
-    if sum(len(table.rows) for table in time_tables(design.scenario) if table is not None) > _MOST_ROWS_FOR_DEPTHS:
+    thicknesses = [extent(ply.thickness_mm)[0] for ply in exposure.plies]
+    if sum(len(table.rows) for table in exposure.time_tables().values()) > _MOST_ROWS_FOR_DEPTHS:
         return [1] * len(thicknesses)
     return [max(2, round(_DEPTHS * thickness / sum(thicknesses))) for thickness in thicknesses]
 
 
-def _places(design: Designs, problem: Problem) -> list[tuple[float, str]]:
+def _places(problem: Problem) -> list[tuple[float, str]]:
     """The depth and a name for every face of the problem."""
-    layers = design.scenario.layers
+    layers = problem.cases[0].exposure.plies
     places, start = [(0.0, f"{layers[0].name} outer face")], 0.0
-    for index, (layer, faces) in enumerate(zip(layers, problem.layer_faces, strict=True)):
-        thickness, parts = design[f"{layer.name}.thickness_mm"], len(faces) - 1
+    for index, (layer, faces) in enumerate(zip(layers, problem.cases[0].segments.layer_faces, strict=True)):
+        thickness, parts = extent(layer.thickness_mm)[0], len(faces) - 1
         places += [(start + thickness * part / parts, layer.name) for part in range(1, parts)]
         start += thickness
         following = layers[index + 1].name if index + 1 < len(layers) else None

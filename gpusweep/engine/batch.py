@@ -1,7 +1,7 @@
 """A batch of designs as a kernel takes it: constants, and an axis of values for each number that varies."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -63,31 +63,50 @@ class Batch(NamedTuple):
         return Batch({path: Axis(axis.at(indices)) for path, axis in self.axes.items()}, len(indices))
 
 
-class InputList:
-    """A kernel's inputs in order. Each is a constant, or the name of a number that a launch may set."""
+class Choice(NamedTuple):
+    """A constant for each material of a list."""
 
-    def __init__(self, entries: Sequence[str | float], defaults: Mapping[str, object]) -> None:
-        self._rows: dict[str, list[int]] = {}
+    path: str
+    values: tuple[float, ...]
+
+
+# A constant, or the name of a number that a launch may set.
+Entry: TypeAlias = str | float | Choice
+
+
+def by_material(path: str, values: Sequence[float]) -> Entry:
+    return float(values[0]) if len(set(values)) == 1 else Choice(path, tuple(values))
+
+
+class InputList:
+    """A kernel's inputs in order."""
+
+    def __init__(self, entries: Sequence[Entry], defaults: Mapping[str, object]) -> None:
+        self._rows: dict[str | Choice, list[int]] = {}
         constants = []
         for row, entry in enumerate(entries):
-            if isinstance(entry, str):
+            if isinstance(entry, str | Choice):
                 self._rows.setdefault(entry, []).append(row)
             default = defaults.get(entry) if isinstance(entry, str) else entry
             constants.append(default if isinstance(default, float) else np.nan)
         self._constants = np.array(constants)
+        self._choices = [entry for entry in self._rows if isinstance(entry, Choice)]
 
     def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> Numbers:
         """`settings` are further numbers: one for all designs, or one for each."""
         constants, rows, axes = self._constants.copy(), list[int](), list[int]()
-        parts, start, varying = [constants], len(constants), dict(batch.axes)
+        parts, start, varying = [constants], len(constants), dict[str | Choice, Axis](batch.axes.items())
+        for choice in self._choices:
+            axis = batch.axes[choice.path]
+            varying[choice] = axis._replace(values=np.take(choice.values, axis.values.astype(np.intp)))
         for name, value in settings.items():
             if isinstance(value, np.ndarray):
                 varying[name] = Axis(value)
             else:
                 for row in self._rows[name]:
                     constants[row] = value
-        for name, axis in varying.items():
-            for row in self._rows.get(name, ()):
+        for entry, axis in varying.items():
+            for row in self._rows.get(entry, ()):
                 rows.append(row)
                 axes += AxisRow(start, axis.phase, axis.stride, len(axis.values))
             parts.append(axis.values)

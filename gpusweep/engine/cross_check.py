@@ -4,8 +4,9 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 from gpusweep.backends.base import DeviceError
-from gpusweep.kernel.inputs import WatchForm
-from gpusweep.kernel.readings import CELL_UPDATES, COLDEST, FINAL, HOTTEST, MEAN, NODES, shifted_rows
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.problem import Problem
+from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, HOTTEST, NODES
 
 _SAMPLE = 32
 _GOLDEN = 0.6180339887498949
@@ -29,23 +30,26 @@ def _refuse(what: str, wrong: int, checked: int) -> None:
         )
 
 
-def check_readings(
-    form: WatchForm, found: Floats, expected: Floats, band_k: float | Floats, duration_s: Floats
-) -> None:
+def check_readings(problem: Problem, batch: Batch, found: Floats, expected: Floats, band_k: float | Floats) -> None:
+    layout = problem.layout
+
+    def both(*rows: int) -> list[Floats]:
+        return [np.vstack([layout.each(sheet, row) for row in rows]) for sheet in (found, expected)]
+
     # A design that failed on either is solved again, or reported. But not most of them, on the device alone.
-    finite = np.isfinite(expected[FINAL])
-    solved = finite & np.isfinite(found[FINAL])
-    same_counts = (found[[CELL_UPDATES, NODES]] == expected[[CELL_UPDATES, NODES]]).all(axis=0)
+    finite = layout.finite(expected)
+    solved = finite & layout.finite(found)
+    same_counts = np.equal(*both(CELL_UPDATES, NODES)).all(axis=0)
     share = np.where(same_counts, _SAME_COUNTS, _OTHER_COUNTS)
     with np.errstate(invalid="ignore"):
-        wrong = ~(np.abs(found - expected)[: MEAN + 1] <= share * band_k).all(axis=0)
-        bounds = found[[COLDEST, HOTTEST]], expected[[COLDEST, HOTTEST]]
-        wrong |= ~np.isclose(*bounds, rtol=1e-6, atol=0).all(axis=0)
+        wrong = ~(np.abs(found - expected)[layout.temperatures] <= share * band_k).all(axis=0)
+        own_bounds, their_bounds = both(COLDEST, HOTTEST)
+        wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=1e-5).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
-        for name, row in shifted_rows(form).items():
+        for row, duration_path in layout.shifted:
             own, theirs = found[row : row + 3], expected[row : row + 3]
             width = np.where(np.isfinite(theirs), np.abs(theirs - theirs[1]), 0.0).max(axis=0)
-            width += 1e-4 * (duration_s if name.endswith("_s") else 1.0)
+            width += 1e-4 * (1.0 if duration_path is None else batch.values(problem.scenario, duration_path))
             shifted_wrong |= ~((own == theirs) | (np.abs(own - theirs) <= share * width)).all(axis=0)
     # A skin that just grazes a threshold turns rounding into a large change of time. That is rare.
     if (shifted_wrong & solved).sum() > len(finite) // 16:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.case import Case
 from gpusweep.engine.ladder import FIRST_AIM
 from gpusweep.engine.plan import choose_stepper
 from gpusweep.engine.problem import Problem
@@ -15,9 +16,12 @@ from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_RUNG, require_affordable, work_of
-from gpusweep.kernel.readings import CELL_UPDATES
+from gpusweep.kernel.rows import CELL_UPDATES
+from gpusweep.kernel.scales import NEVER_S
 from gpusweep.model.designs import Designs
+from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
+from gpusweep.model.parts import SIDES
 
 # A jump of less than this share of a table's swing is too small to make the times just after it hard.
 _SMALL_JUMP = 0.01
@@ -30,12 +34,24 @@ class History(NamedTuple):
     error_c: float = math.inf
 
 
-def recording_problem(designs: Designs, times: Floats, cuts: Sequence[int]) -> Problem:
+def case_problem(
+    designs: Designs, exposure: Exposure, cuts: Sequence[int] | None = None, soonest_s: float = NEVER_S
+) -> Problem:
+    """`cuts` says into how many even segments to cut each layer."""
+    return Problem(designs.scenario, designs.values, Case(designs.scenario, exposure, designs.values, cuts, soonest_s))
+
+
+def jump_times(designs: Designs, exposure: Exposure) -> Floats:
+    forcing = Forcing.of(exposure)
+    stops = [np.ravel(designs.get(exposure.path(f"{side}.flux_until_s"))) for side in SIDES]
+    return np.unique(np.concatenate([forcing.starts[forcing.jumps > _SMALL_JUMP], *stops]))
+
+
+def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts: Sequence[int]) -> Problem:
     """For a history at every face. Near a driven one, the first time after a jump is the hardest to get right."""
-    forcing = Forcing.of(designs.scenario)
-    jumps = forcing.starts[(forcing.jumps > _SMALL_JUMP) & (forcing.starts < times[-1])]
-    soonest_s = (times[np.searchsorted(times, jumps, "right")] - jumps).min()
-    return Problem(designs.scenario, designs.values, cuts=cuts, soonest_s=float(soonest_s))
+    jumps = jump_times(designs, exposure)
+    jumps = jumps[jumps < times[-1]]
+    return case_problem(designs, exposure, cuts, float((times[np.searchsorted(times, jumps, "right")] - jumps).min()))
 
 
 def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, scheme: Scheme) -> History:
@@ -48,20 +64,20 @@ def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, s
         ]
 
     readings, rises = solver.guarded(recorded)
-    temperatures = rises.reshape(len(times), -1, designs.count) + designs["initial_c"]
+    temperatures = rises.reshape(len(times), -1, designs.count) + designs[problem.cases[0].exposure.path("initial_c")]
     return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(readings[CELL_UPDATES].max()))))
 
 
 def accurate_history(
     solver: Solver, problem: Problem, designs: Designs, times: Floats, *, everywhere: bool = False
 ) -> History:
-    """Within the tolerance at the skin, or `everywhere`, unless the back end's patience ends first."""
-    batch, tolerance = Batch.listing(designs), solver.tolerance
+    """Within the tolerance at the watched places, or `everywhere`, unless the back end's patience ends first."""
+    batch, tolerance, (case,) = Batch.listing(designs), solver.tolerance, problem.cases
     # The stepper is that of the scenario as it stands, so that it is the one that a sweep reports.
-    stepper, works = choose_stepper(solver, Problem(designs.scenario, designs.values), sample_of_list(batch))
+    stepper, works = choose_stepper(solver, case_problem(designs, case.exposure), sample_of_list(batch))
     scheme = Scheme(stepper, FIRST_AIM * tolerance, tolerance, split=2.0, work=works[stepper], folds_ends=False)
     require_affordable(problem, stepper, solver.survey(problem, batch, scheme))
-    faces = slice(None) if everywhere else problem.watched
+    faces = slice(None) if everywhere else case.watched
 
     rough = history(solver, problem, designs, times, scheme._replace(split=1.0))
     while True:

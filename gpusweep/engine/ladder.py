@@ -18,10 +18,9 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_RUNG, work_of
+from gpusweep.kernel.intervals import TIME_SLACK
 from gpusweep.kernel.march import Stepper
 from gpusweep.kernel.mesh import MOST_ELEMENTS
-from gpusweep.kernel.readings import CELL_UPDATES, FINAL, MEAN, NODES, shifted_rows
-from gpusweep.kernel.verdict import TIME_SLACK
 
 # The first rung aims at this many times the error wanted. It only has to be near enough to vouch for the second.
 FIRST_AIM = 0.7
@@ -56,21 +55,21 @@ class Climb:
 
 def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -> Floats:
     """That of a time or a burn is the shift in temperature which would explain it, read off its interval."""
-    readings, band_k = fine
+    (readings, band_k), layout = fine, problem.layout
     with np.errstate(all="ignore"):
-        distance = np.abs(rough[: MEAN + 1] - readings[: MEAN + 1]).max(axis=0)
-        for name, row in shifted_rows(problem.form.watch).items():
+        distance = np.abs(rough[layout.temperatures] - readings[layout.temperatures]).max(axis=0)
+        for row, duration_path in layout.shifted:
             low, value, high = readings[row : row + 3]
             other = rough[row + 1]
             room = np.where(other > value, high - value, value - low)
-            if name.endswith("_s"):
-                room += TIME_SLACK * band_k * batch.values(problem.scenario, "duration_s")
+            if duration_path is not None:
+                room += TIME_SLACK * band_k * batch.values(problem.scenario, duration_path)
             bands = np.abs(other - value) / room
             # Infinities stand for a crossing that never happens, or for no burn at all.
             bands = np.where(np.isnan(bands), np.where((low <= other) & (other <= high), 0.0, np.inf), bands)
             distance = np.maximum(distance, band_k * np.minimum(bands, _FARTHEST_BANDS))
     # A design that failed outright is reported as that. A failure before says that this one may be far out.
-    return np.where(np.isfinite(readings[FINAL]), np.where(np.isnan(distance), np.inf, distance), 0.0)
+    return np.where(layout.finite(readings), np.where(np.isnan(distance), np.inf, distance), 0.0)
 
 
 def _rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
@@ -78,7 +77,7 @@ def _rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrow
     factor = np.clip(error_k / solutions.band_k, 1 / _MOST_GAIN if narrowing else 1.0, 1e30)
     if (factor == 1).all():
         return solutions
-    readings, rows = solutions.readings.copy(), np.array([*shifted_rows(problem.form.watch).values()], np.intp)
+    readings, rows = solutions.readings.copy(), np.array([own.row for own in problem.layout.shifted], np.intp)
     with np.errstate(invalid="ignore"):
         values, ends = readings[rows + 1], readings[[rows, rows + 2]]
         rooms = np.where(ends == values, 0.0, ends - values)
@@ -105,13 +104,13 @@ def climb(
     `work` is about what the first rung takes. A design stops short if its next rung would exceed `patience`.
     """
     count, active = batch.designs, np.arange(batch.designs)
-    doubt = 0.5 if stepper == "implicit" and not problem.form.melts else 1.0
+    doubt = 0.5 if stepper == "implicit" and not problem.melts else 1.0
     aim_k, band_k, split, growth = FIRST_AIM * wanted_k / doubt**0.5, wanted_k, 2.0, GROWTH_A_RUNG[stepper]
     # The first two rungs share a launch.
     both = np.tile(active, 2)
     scheme = Scheme(stepper, aim_k[both], band_k[both], np.repeat([1.0, split], count), work=work * growth / 2)
     rough, fine = np.split(solver.readings(problem, batch.take(both), scheme, on=on), 2, axis=1)
-    result = Climb(Solutions(fine.copy(), band_k.copy()), np.zeros(count), rough[CELL_UPDATES].copy())
+    result = Climb(Solutions(fine.copy(), band_k.copy()), np.zeros(count), problem.layout.cell_updates(rough))
     some, last_distance_k = batch, np.zeros(count)
 
     while True:
@@ -120,15 +119,16 @@ def climb(
         solutions = _rescaled(problem, Solutions(fine, band_k), error_k, narrowing=in_doubt is not None)
         result.solutions.readings[:, active], result.solutions.band_k[active] = solutions
         result.error_k[active] = error_k
-        result.cell_updates[active] += fine[CELL_UPDATES]
+        cell_updates = problem.layout.cell_updates(fine)
+        result.cell_updates[active] += cell_updates
 
         going = error_k > wanted_k[active]
         if in_doubt is not None:
             doubtful = in_doubt(active, solutions) & (band_k > _LEAST_BAND_K)
             band_k = np.where(doubtful, np.clip(_NEXT_BAND * error_k, band_k / _MOST_GAIN, band_k), band_k)
             going |= doubtful
-        next_work = growth * work_of(stepper, fine[CELL_UPDATES])
-        going &= (next_work <= patience) & (fine[NODES] < MOST_ELEMENTS)
+        next_work = growth * work_of(stepper, cell_updates)
+        going &= (next_work <= patience * len(problem.cases)) & (problem.layout.nodes(fine) < MOST_ELEMENTS)
         if not going.any():
             return result
 

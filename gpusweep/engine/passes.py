@@ -12,7 +12,7 @@ from gpusweep.engine.ladder import FEWEST_FOR_GPU, Climb, Solutions, climb
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.readings import CELL_UPDATES
+from gpusweep.kernel.rows import CELL_UPDATES
 from gpusweep.kernel.verdict import UNSETTLED
 
 # Progress shows between pieces of this much work, when each design climbs the ladder.
@@ -46,7 +46,8 @@ def first_pass(
     for start in range(0, batch.designs, size):
         some = batch.take(np.arange(start, min(start + size, batch.designs)))
         found, rescued = _climb_each(solver, problem, some, plan)
-        found.solutions.readings[CELL_UPDATES] = found.cell_updates
+        # The judge adds up those of the cases.
+        found.solutions.readings[np.add(problem.layout.starts, CELL_UPDATES)] = found.cell_updates / len(problem.cases)
         pieces.append(solver.results(problem, some, *found.solutions))
         error_c = max(error_c, float(found.error_k.max()))
         steppers |= {"implicit"} if rescued else set()

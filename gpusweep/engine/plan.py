@@ -18,7 +18,6 @@ from gpusweep.engine.sample import Sample
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_RUNG, expected_work, require_affordable, work_of
 from gpusweep.kernel.march import Stepper
-from gpusweep.kernel.readings import CELL_UPDATES
 
 # "auto" takes the implicit stepper if the explicit one would take this many times as long.
 _WORTH_GOING_IMPLICIT = 2.5
@@ -63,10 +62,10 @@ def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[St
     aim_k, works = FIRST_AIM * solver.tolerance, dict[Stepper, float]()
     steppers: tuple[Stepper, ...] = ("explicit", "implicit")
     for stepper in steppers:
-        effort = solver.survey(problem, sample.batch, Scheme(stepper, aim_k, aim_k))
-        works[stepper] = float(expected_work(stepper, effort)[sample.typical].mean())
+        efforts = solver.survey(problem, sample.batch, Scheme(stepper, aim_k, aim_k))
+        works[stepper] = sum(float(expected_work(stepper, effort)[sample.typical].mean()) for effort in efforts)
         if stepper in ("implicit", solver.stepper):
-            require_affordable(problem, stepper, effort)
+            require_affordable(problem, stepper, efforts)
     stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * works["implicit"]
     return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
 
@@ -82,7 +81,8 @@ def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     if sample.population > MOST_CHECKED:
         plan = _shared_resolution(solver, problem, sample, plan, works[stepper])
     if plan.scheme is not None and (solver.backend is not solver.cpu or plan.work * sample.population >= WORTH_A_TRIAL):
-        plan = plan._replace(scheme=plan.scheme._replace(rooms=solver.survey(problem, sample.batch, plan.scheme).rooms))
+        rooms = tuple(effort.rooms for effort in solver.survey(problem, sample.batch, plan.scheme))
+        plan = plan._replace(scheme=plan.scheme._replace(rooms=rooms))
     if plan.scheme is None and plan.stepper == "explicit":
         aim_k = FIRST_AIM * solver.tolerance
         require_affordable(
@@ -119,7 +119,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
     if truth.error_k.max() > tolerance:
         return plan
 
-    float32 = tolerance >= _FLOAT32_TOLERANCE and len(problem.forcing.starts) <= _FLOAT32_ROWS
+    float32 = tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS
     aim_k = tolerance
     for attempt in range(_TRIES):
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
@@ -127,12 +127,12 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         readings = solver.readings(problem, batch, scheme, on=solver.cpu)
         errors_c = distance_k(problem, batch, readings, truth.solutions)
         share = _worst_expected(errors_c, sample) / tolerance
-        work = work_of(plan.stepper, float(readings[CELL_UPDATES, sample.typical].mean()))
+        work = work_of(plan.stepper, float(problem.layout.cell_updates(readings)[sample.typical].mean()))
         aimed_k = aim_k * min(max((_AIMED / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
         if share <= _ACCEPTED:
             plan = plan._replace(scheme=scheme._replace(work=work), error_c=float(errors_c.max()), work=work)
             # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.
-            if attempt or problem.form.linear or share > _WASTEFUL or aim_k >= COARSEST_AIM_K:
+            if attempt or problem.linear or share > _WASTEFUL or aim_k >= COARSEST_AIM_K:
                 break
         elif attempt == 0 and ladder_work * sample.population < WORTH_A_TRIAL:
             # Where the usual resolution fails, errors are erratic, and a sample may miss the worst.

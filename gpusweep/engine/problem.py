@@ -1,141 +1,108 @@
-"""A scenario as the kernels take it: its form, its inputs in order, and its tables."""
+"""A scenario as the kernels take it: its cases, the sheet that their readings share, and the rules of its verdict."""
 
-import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Array, Floats
-from gpusweep.backends.base import Precision
-from gpusweep.engine.batch import Batch, InputList
+from gpusweep.arrays import Array, Floats, Mask, Value
+from gpusweep.engine.batch import Choice, Entry, InputList
+from gpusweep.engine.case import Case
+from gpusweep.engine.segments import LayerEntries
 from gpusweep.kernel import verdict
-from gpusweep.kernel.clock import IntervalRow
-from gpusweep.kernel.faces import FaceForm, FaceInputs
-from gpusweep.kernel.inputs import Conditions, Form, Launch, Resolution, SegmentInputs, WatchForm
-from gpusweep.kernel.melting import CurveRow
-from gpusweep.kernel.mesh import MOST_ELEMENTS
-from gpusweep.kernel.scales import NEVER_S
-from gpusweep.model.burn import BURN_MODELS
-from gpusweep.model.films import HELD_FILM
-from gpusweep.model.forcing import Forcing
-from gpusweep.model.goals import unit_of
-from gpusweep.model.parts import SIDES, Face, Layer, Wind
-from gpusweep.model.scenario import Scenario, best_goal, derived_weights, melts, watched_layer
-from gpusweep.model.values import Curve, extent
+from gpusweep.kernel.intervals import CaseRules, PlaceRules
+from gpusweep.kernel.rows import CELL_UPDATES, FINAL, MEAN, NODES, place_rows
+from gpusweep.kernel.weighing import LayerRules, Line
+from gpusweep.model.columns import RESISTANCE, unit_of
+from gpusweep.model.designs import Designs
+from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, derived_weights, exposures_of, readings_of
+from gpusweep.model.values import extent
 
-Entry: TypeAlias = str | float
-# The names under which a launch sets the resolution. No path can have them.
-_RESOLUTION = Resolution(*(f"\t{name}" for name in Resolution._fields))
-_NO_LATENT_HEAT = {
-    "latent_heat": 0.0,
-    "latent_scale": 0.0,
-    "scan_rate": 1.0,
-    "melt_start_c": 0.0,
-    "melt_spacing_k": 1.0,
-}
+
+class Shifted(NamedTuple):
+    """A reading that has three rows."""
+
+    row: int
+    # If it is a time, the path of the duration.
+    duration_path: str | None
+
+
+class Layout:
+    """The rows of one sheet, in which the readings of some cases stand end to end."""
+
+    def __init__(self, cases: Sequence[Case]) -> None:
+        *self.starts, self.rows = accumulate((case.rows for case in cases), initial=0)
+        self.temperatures: list[int] = []
+        self.shifted: list[Shifted] = []
+        for case, start in zip(cases, self.starts, strict=True):
+            duration_path = case.exposure.path("duration_s")
+            for place in place_rows(case.form.places):
+                self.temperatures += range(start + place.offset, start + place.offset + MEAN + 1)
+                for name, row in place.shifted.items():
+                    self.shifted.append(Shifted(start + row, duration_path if unit_of(name) == "s" else None))
+
+    def each(self, readings: Array, row: int) -> Floats:
+        """One row of every case."""
+        return np.asarray(readings[[start + row for start in self.starts]])
+
+    def cell_updates(self, readings: Array) -> Floats:
+        return np.asarray(self.each(readings, CELL_UPDATES).sum(axis=0))
+
+    def nodes(self, readings: Array) -> Floats:
+        return np.asarray(self.each(readings, NODES).max(axis=0))
+
+    def finite(self, readings: Array) -> Mask:
+        return np.asarray(np.isfinite(self.each(readings, FINAL)).all(axis=0))
 
 
 class Problem:
-    def __init__(
-        self,
-        scenario: Scenario,
-        varying: Collection[str],
-        *,
-        cuts: Sequence[int] | None = None,
-        soonest_s: float = NEVER_S,
-    ) -> None:
-        """`varying` are the paths that batches set. `cuts` says into how many even segments to cut each layer."""
+    def __init__(self, scenario: Scenario, varying: Collection[str], only: Case | None = None) -> None:
+        """`varying` are the paths that batches set. With `only` one case, it can be marched but not judged."""
         self.scenario, self._varying = scenario, varying
-        watch, self.forcing = scenario.watch, Forcing.of(scenario)
-        self.form = Form(
-            outer=self._face_form("outer"),
-            inner=self._face_form("inner"),
-            melts=melts(scenario),
-            watch=WatchForm(
-                watch.above_c is not None, watch.below_c is not None, BURN_MODELS.get(watch.burn or "", ())
-            ),
-        )
+        self.cases = [only] if only else [Case(scenario, exposure, varying) for exposure in exposures_of(scenario)]
+        self.layout = Layout(self.cases)
+        self.melts = any(case.form.melts for case in self.cases)
+        self.linear = all(case.form.linear for case in self.cases)
+        self.intervals = max(len(case.forcing.starts) for case in self.cases)
 
-        # By segment: its inputs, its curve, and the path that sizes it.
-        segments: list[SegmentInputs[Entry]] = []
-        curves: list[CurveRow] = []
-        self.sizes: list[str] = []
-        # By layer: the face at its outer end, and the one at its inner end.
-        self.layer_faces: list[range] = []
-        molten: list[Floats] = [np.zeros(1)]
-        for layer, parts in zip(scenario.layers, cuts or [1] * len(scenario.layers), strict=True):
-            curve = CurveRow(0, 0, 0)
-            if layer.phase_change is not None:
-                pieces = len(layer.phase_change.melting.molten) - 1
-                curve = CurveRow(sum(map(len, molten)), pieces, pieces.bit_length() - 1)
-                molten.append(layer.phase_change.melting.molten)
-            self.layer_faces.append(range(len(segments), len(segments) + parts + 1))
-            segments += [_layer_inputs(layer, 1 / parts)] * parts
-            curves += [curve] * parts
-            self.sizes += [f"{layer.name}.thickness_mm"] * parts
-            contact = f"{layer.name}.contact_resistance"
-            if (layer.contact_resistance != 0 or contact in varying) and layer is not scenario.layers[-1]:
-                segments.append(_contact_inputs(contact))
-                curves.append(CurveRow(0, 0, 0))
-                self.sizes.append(contact)
-        self.segments = len(segments)
-        # For the inner film, which folding treats as a segment.
-        curves.append(CurveRow(0, 0, 0))
-        self.watched = self.layer_faces[watched_layer(scenario)][-1]
-        self._curves, self._molten = np.array(curves, np.int32).ravel(), np.concatenate(molten)
+    @cached_property
+    def _judged(self) -> tuple[dict[str, Entry], tuple[LayerRules, ...]]:
+        """The judge's inputs by name, and the names of each layer's."""
+        scenario, exposure = self.scenario, self.cases[0].exposure
+        entries: dict[str, Entry] = {path: path for path in scenario.parameters}
 
-        self._intervals = _interval_rows(self.forcing)
-        conditions = Conditions[Entry](
-            duration_s="duration_s",
-            initial_c="initial_c",
-            above_c="watch.above_c" if self.form.watch.above else 0.0,
-            below_c="watch.below_c" if self.form.watch.below else 0.0,
-            pulse_s=min(self.forcing.quickest_s, NEVER_S),
-            soonest_s=min(soonest_s, NEVER_S),
-        )
-        records = [_RESOLUTION, conditions, *(_face_inputs(side, scenario) for side in SIDES), *segments]
-        self._inputs = InputList([entry for record in records for entry in record], scenario.parameters)
+        def named(entry: Entry) -> str:
+            name = entry if isinstance(entry, str) else f"\t{len(entries)}"
+            entries[name] = entry
+            return name
 
-    def _face_form(self, side: str) -> FaceForm:
-        face: Face = getattr(self.scenario, side)
-        slopes = self.forcing.slopes[:, :2] if side == "outer" else self.forcing.slopes[:, 2:]
-        emits = face.emissivity != 0 or f"{side}.emissivity" in self._varying
-        return FaceForm(radiates=emits and face.h != "fixed", natural=face.h == "natural", ramps=bool(slopes.any()))
-
-    def launch(
-        self,
-        batch: Batch,
-        resolution: Resolution[float | Floats],
-        precision: Precision,
-        readings: Array,
-        times: Floats,
-        history: Array,
-    ) -> Launch:
-        return Launch(
-            numbers=self._inputs.numbers(batch, dict(zip(_RESOLUTION, resolution, strict=True)), precision),
-            segments=self.segments,
-            watched=self.watched,
-            forcing=self._intervals.astype(precision, copy=False),
-            intervals=len(self.forcing.starts),
-            curves=self._curves,
-            molten=self._molten.astype(precision, copy=False),
-            face_room=self.segments + 1,
-            slot_room=self.segments * MOST_ELEMENTS + 1,
-            times=np.concatenate([times, [math.inf]], dtype=precision),
-            readings=readings,
-            history=history,
-        )
+        layers = []
+        for index in range(exposure.listed):
+            layer = LayerEntries(exposure, index, scenario.parameters)
+            keys = ("thickness_mm", "density", "price_per_kg", "price_per_m2", "contact_resistance")
+            thickness_mm, density, price_per_kg, price_per_m2, contact = (named(layer.number(key)) for key in keys)
+            rules = LayerRules(layer.plies[0].counted, thickness_mm, density, price_per_kg, price_per_m2, contact)
+            if RESISTANCE in scenario.columns and RESISTANCE not in scenario.derived:
+                rules = rules._replace(
+                    conductivity=(named(layer.conductivity()), named(layer.number("conductivity.scale", 1.0))),
+                    first_ratio=named(layer.ratio(lambda values: values[0])),
+                    lines=tuple(Line(*map(named, line)) for line in layer.lines()),
+                    initial_c=tuple(map(named, layer.starts())),
+                )
+            layers.append(rules)
+        return entries | {name: name for name in (verdict.BAND, *verdict.MAP_AXES)}, tuple(layers)
 
     @cached_property
     def rules(self) -> verdict.Rules:
-        scenario = self.scenario
+        scenario, (entries, layers) = self.scenario, self._judged
         derived = derived_weights(scenario)
         return verdict.Rules(
-            paths=(*scenario.parameters, verdict.BAND, *verdict.MAP_AXES),
-            layers=tuple(layer.name for layer in scenario.layers),
-            watch=self.form.watch,
+            paths=tuple(entries),
+            layers=layers,
+            curvature=CURVATURES[scenario.geometry],
+            cases=tuple(map(_case_rules, self.cases, self.layout.starts)),
             derived=tuple(verdict.Derived(name, tuple(weights.items())) for name, weights in derived.items()),
             bounds=bounds_of(scenario),
             goal=best_goal(scenario),
@@ -144,60 +111,35 @@ class Problem:
 
     @cached_property
     def judges_inputs(self) -> InputList:
-        return InputList(self.rules.paths, {**self.scenario.parameters, **dict.fromkeys(verdict.MAP_AXES, 0.0)})
+        defaults = {**self.scenario.parameters, **dict.fromkeys(verdict.MAP_AXES, 0.0)}
+        return InputList(list(self._judged[0].values()), defaults)
+
+    def judged_values(self, designs: Designs) -> dict[str, Value]:
+        """The judge's inputs, on the host."""
+
+        def value_of(entry: Entry) -> Value:
+            if isinstance(entry, Choice):
+                return np.take(entry.values, designs[entry.path].astype(np.intp))
+            return designs.get(entry) if isinstance(entry, str) else entry
+
+        return {name: value_of(entry) for name, entry in self._judged[0].items()}
+
+
+def _case_rules(case: Case, first_row: int) -> CaseRules:
+    exposure = case.exposure
+    places = tuple(PlaceRules(place.paths, tuple(place.columns.items())) for place in exposure.places)
+    return CaseRules(case.form, first_row, exposure.path("duration_s"), exposure.path("initial_c"), places)
 
 
 def bounds_of(scenario: Scenario) -> tuple[verdict.Bound, ...]:
     bounds = []
     for column, limit in scenario.limits.items():
         # A temperature's limit is as large as the change that it allows.
-        origin = extent(scenario.initial_c)[0] if unit_of(column) == "°C" else 0.0
+        exposure = (
+            readings_of(scenario)[column].exposure if column in readings_of(scenario) else exposures_of(scenario)[0]
+        )
+        origin = extent(exposure.initial_c)[0] if unit_of(column) == "°C" else 0.0
         for value, sign in ((limit.min, -1.0), (limit.max, 1.0)):
             if value is not None:
                 bounds.append(verdict.Bound(column, sign, value, scale=abs(value - origin) or 1.0))
     return tuple(bounds)
-
-
-def _layer_inputs(layer: Layer, share: float) -> SegmentInputs[Entry]:
-    properties = {key: f"{layer.name}.{key}" for key in ("thickness_mm", "density", "specific_heat", "conductivity")}
-    inputs = SegmentInputs[Entry](share=share, **properties, **_NO_LATENT_HEAT)
-    if (change := layer.phase_change) is None:
-        return inputs
-    prefix, melting = f"{layer.name}.phase_change", change.melting
-    inputs = inputs._replace(
-        latent_scale=f"{prefix}.scale", melt_start_c=melting.start_c, melt_spacing_k=melting.spacing_k
-    )
-    if change.dsc is None:
-        return inputs._replace(latent_heat=f"{prefix}.latent_heat")
-    # The scan rate is by the minute.
-    return inputs._replace(latent_heat=60 * melting.signal_area, scan_rate=f"{prefix}.scan_rate_k_min")
-
-
-def _contact_inputs(path: str) -> SegmentInputs[Entry]:
-    """A segment of no mass, whose resistance in m²·K/W is its thickness in mm."""
-    return SegmentInputs[Entry](path, share=1.0, density=0.0, specific_heat=1.0, conductivity=1e-3, **_NO_LATENT_HEAT)
-
-
-def _face_inputs(side: str, scenario: Scenario) -> FaceInputs[Entry]:
-    face: Face = getattr(scenario, side)
-    paths = {name: f"{side}.{name}" for name in FaceInputs._fields}
-    inputs: dict[str, Entry] = {name: path if path in scenario.parameters else 0.0 for name, path in paths.items()}
-    if isinstance(face.h, Wind):
-        inputs |= {"windy": 1.0, "wind_m_s": f"{side}.h.wind_m_s"}
-    elif face.h == "fixed":
-        inputs["h"] = HELD_FILM
-    if face.temperature_c is None:
-        inputs["temperature_c"] = "initial_c"
-    elif isinstance(table := face.temperature_c, Curve):
-        inputs |= {"table_coldest_c": float(table.y.min()), "table_hottest_c": float(table.y.max())}
-    if isinstance(flux := face.flux_w_m2, Curve):
-        inputs |= {"table_least_flux": float(flux.y.min()), "table_most_flux": float(flux.y.max())}
-    return FaceInputs[Entry](**inputs)
-
-
-def _interval_rows(forcing: Forcing) -> Floats:
-    ends = np.append(forcing.starts[1:], NEVER_S)
-    columns = IntervalRow(
-        forcing.starts, ends, ends - forcing.starts, forcing.jumps, forcing.kinks, *forcing.values.T, *forcing.slopes.T
-    )
-    return np.array(columns).T.ravel()

@@ -22,8 +22,8 @@ class Scheme(NamedTuple):
     work: float = 1e4
     # Only the skin's temperature is put right where the ends are folded, not that of other faces.
     folds_ends: bool = True
-    # The slots that each segment is likely to need, if that is known without asking every design.
-    rooms: tuple[int, ...] = ()
+    # By case, the slots that each segment is likely to need, if that is known without asking every design.
+    rooms: tuple[tuple[int, ...], ...] = ()
 
     def take(self, indices: Indices) -> "Scheme":
         return Scheme._make(part[indices] if isinstance(part, np.ndarray) else part for part in self)

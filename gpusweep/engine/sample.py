@@ -8,7 +8,7 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.engine.batch import Axis, Batch
 from gpusweep.model.scenario import Scenario
-from gpusweep.model.values import Range, values_at
+from gpusweep.model.values import rising, values_at
 
 # A sample is one design in 400, within these sizes. Checking it then costs about a tenth of the sweep or less.
 _ONE_IN, _FEWEST, _MOST = 400, 96, 1024
@@ -50,7 +50,7 @@ def sample_of_grid(scenario: Scenario) -> Sample:
     axes = {}
     for (path, sweep), own in zip(sweeps.items(), shares.T, strict=True):
         positions = np.minimum((own * len(sweep)).astype(np.intp), len(sweep) - 1)
-        axes[path] = Axis(values_at(sweep if isinstance(sweep, Range) else tuple(sorted(sweep)), positions))
+        axes[path] = Axis(values_at(rising(sweep), positions))
     return Sample(Batch(axes, len(shares)), slice(size // 2), population)
 
 

@@ -11,12 +11,12 @@ from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import FLOAT64, Backend, Crew, DeviceError, DeviceRefusal, Job, compile_seconds
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.case import Case
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.errors import BackendError, InputError, suggest
 from gpusweep.kernel.inputs import SHAPE
 from gpusweep.kernel.march import Effort, March, Survey
-from gpusweep.kernel.readings import reading_rows
 from gpusweep.kernel.verdict import BAND, Hearing, Judge
 
 log = logging.getLogger(__name__)
@@ -99,11 +99,15 @@ class Solver:
         self.backend = self.cpu
         return task()
 
-    def survey(self, problem: Problem, batch: Batch, scheme: Scheme) -> Effort:
-        sheet = self.cpu.sheet(Effort.rows(problem.segments), batch.designs, FLOAT64)
-        launch = problem.launch(batch, resolution_for(problem.form, scheme), FLOAT64, sheet, _NO_TIMES, sheet)
-        work = _SURVEY_WORK + len(problem.forcing.starts)
-        self.cpu.run(Job(Survey(problem.form), launch, batch.designs, FLOAT64, work), self.crew)
+    def survey(self, problem: Problem, batch: Batch, scheme: Scheme) -> list[Effort]:
+        """By case."""
+        return [self._survey(case, batch, scheme) for case in problem.cases]
+
+    def _survey(self, case: Case, batch: Batch, scheme: Scheme) -> Effort:
+        sheet = self.cpu.sheet(Effort.rows(case.segments.count), batch.designs, FLOAT64)
+        launch = case.launch(batch, resolution_for(case.form, scheme), FLOAT64, sheet, _NO_TIMES, sheet)
+        work = _SURVEY_WORK + len(case.forcing.starts)
+        self.cpu.run(Job(Survey(case.form), launch, batch.designs, FLOAT64, work), self.crew)
         return Effort.of(sheet)
 
     def march(
@@ -116,33 +120,29 @@ class Solver:
         times: Floats = _NO_TIMES,
         progress: Callable[[int], None] | None = None,
     ) -> Marched:
-        """The sheets stay with the back end."""
-        precision = scheme.precision
-        readings = history = on.sheet(reading_rows(problem.form.watch), batch.designs, precision)
+        """The sheets stay with the back end. A history is for a problem of one case."""
+        precision, cases = scheme.precision, problem.cases
+        readings = history = on.sheet(problem.layout.rows, batch.designs, precision)
         if len(times):
-            history = on.sheet(len(times) * (problem.segments + 1), batch.designs, precision, zeros=True)
-        launch = problem.launch(batch, resolution_for(problem.form, scheme), precision, readings, times, history)
-        kernel = March(problem.form, scheme.stepper, records=bool(len(times)))
-        job = Job(kernel, launch, batch.designs, precision, scheme.work, progress)
-        if on is self.cpu:
+            history = on.sheet(len(times) * (cases[0].segments.count + 1), batch.designs, precision, zeros=True)
+        for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
+            sheet = readings[start : start + case.rows]
+            launch = case.launch(batch, resolution_for(case.form, scheme), precision, sheet, times, history)
+            kernel = March(case.form, scheme.stepper, records=bool(len(times)))
+            report = progress and _share_of(progress, index, len(cases), batch.designs)
+            job = Job(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
+            if on is not self.cpu:
+                rooms = scheme.rooms[index] if scheme.rooms else self._survey(case, batch, scheme).rooms
+                job = _with_rooms(job, rooms, may_unroll=bool(scheme.rooms) and case.form.plain)
             on.run(job, self.crew)
+        if on is self.cpu:
             return Marched(readings, history)
-
-        # A GPU sets room aside for the mesh. A design that needs more fails, and is then solved again.
-        rooms = scheme.rooms or self.survey(problem, batch, scheme).rooms
-        if scheme.rooms and sum(rooms) * precision.itemsize <= _REGISTER_BYTES:
-            job = job._replace(kernel=kernel._replace(rooms=rooms), fixed=SHAPE)
-            launch = launch._replace(slot_room=sum(rooms) + 1)
-        else:
-            launch = launch._replace(slot_room=int(_SPARE_SLOTS * sum(rooms)) + 2)
-        on.run(job._replace(launch=launch), self.crew)
 
         checked = cross_check.checked_designs(batch.designs)
         some, own = batch.take(checked), scheme.take(checked)
         expected = self.march(problem, some, own, on=self.cpu, times=times)
         found = on.gather(readings, range(len(expected.readings)), checked)
-        duration_s = some.values(problem.scenario, "duration_s")
-        cross_check.check_readings(problem.form.watch, found, expected.readings.astype(float), own.band_k, duration_s)
+        cross_check.check_readings(problem, some, found, expected.readings.astype(float), own.band_k)
         if len(times):
             cross_check.check_history(
                 on.gather(history, range(len(expected.history)), checked), expected.history, own.band_k
@@ -174,3 +174,15 @@ class Solver:
         """`judge` from the host to the host. Compiling it pays only in a large job."""
         on = self.cpu if compiled else backends.load("numpy")
         return np.asarray(self.judge(problem, batch, on.upload(readings), band_k, on=on))
+
+
+def _share_of(progress: Callable[[int], None], index: int, cases: int, designs: int) -> Callable[[int], None]:
+    return lambda done: progress((index * designs + done) // cases)
+
+
+def _with_rooms(job: Job, rooms: tuple[int, ...], *, may_unroll: bool) -> Job:
+    """A GPU sets room aside for the mesh. A design that needs more fails, and is then solved again."""
+    if may_unroll and sum(rooms) * job.precision.itemsize <= _REGISTER_BYTES:
+        launch = job.launch._replace(slot_room=sum(rooms) + 1)
+        return job._replace(kernel=job.kernel._replace(rooms=rooms), launch=launch, fixed=SHAPE)
+    return job._replace(launch=job.launch._replace(slot_room=int(_SPARE_SLOTS * sum(rooms)) + 2))

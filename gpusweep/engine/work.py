@@ -5,11 +5,10 @@ from typing import TypeVar
 import numpy as np
 
 from gpusweep.arrays import Floats
+from gpusweep.engine.case import Case
 from gpusweep.engine.problem import Problem
 from gpusweep.errors import InputError
 from gpusweep.kernel.march import Effort, Stepper
-from gpusweep.model.parts import SIDES
-from gpusweep.model.values import Curve
 
 _Amount = TypeVar("_Amount", float, Floats)
 
@@ -32,16 +31,20 @@ def expected_work(stepper: Stepper, effort: Effort) -> Floats:
     return work_of(stepper, np.asarray(effort.nodes * effort.steps * 3.0))
 
 
-def require_affordable(problem: Problem, stepper: Stepper, effort: Effort) -> None:
+def require_affordable(problem: Problem, stepper: Stepper, efforts: list[Effort]) -> None:
+    for case, effort in zip(problem.cases, efforts, strict=True):
+        _require_affordable(case, stepper, effort)
+
+
+def _require_affordable(case: Case, stepper: Stepper, effort: Effort) -> None:
     work = expected_work(stepper, effort)
     dearest = int(work.argmax())
     if work[dearest] <= MOST_WORK:
         return
-    faces = ((side, getattr(problem.scenario, side)) for side in SIDES)
-    rows = {f"{side}.{key}": len(value.rows) for side, face in faces for key, value in face if isinstance(value, Curve)}
+    rows = {case.exposure.path(path): len(table.rows) for path, table in case.exposure.time_tables().items()}
     # A step is never less than a few stages, so many more than that mean stiffness.
     if stepper == "explicit" and effort.stages[dearest] > 20 * effort.steps[dearest]:
-        path = problem.sizes[int(effort.stiffest_segment[dearest])]
+        path = case.segments.sizes[int(effort.stiffest_segment[dearest])]
         advice = f"{path} makes the stack too stiff for the explicit stepper. Use --stepper auto, or shorten duration_s"
     elif 10 * sum(rows.values()) > effort.steps[dearest]:
         path = max(rows, key=rows.__getitem__)

@@ -3,15 +3,23 @@
 It has no mesh and no time step, so it is the independent truth that the stencils are tested against.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
-from gpusweep.model.designs import Designs
+from gpusweep.exact.single_design import film_of, only_exposure, value_at
+from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
-from gpusweep.model.parts import SIDES
-from gpusweep.model.scenario import Scenario, is_linear, watched_layer
+from gpusweep.model.layers import TABULATED
+from gpusweep.model.parts import SIDES, Face
+from gpusweep.model.properties import Table
+from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import Curve
 
 Complex = NDArray[np.complex128]
 
@@ -22,29 +30,32 @@ _CONTOUR = _POINTS * (0.5017 * _ANGLE / np.tan(0.6407 * _ANGLE) - 0.6122 + 0.264
 _TANGENT = 0.5017 * (1 / np.tan(0.6407 * _ANGLE) - 0.6407 * _ANGLE / np.sin(0.6407 * _ANGLE) ** 2) + 0.2645j
 
 
-def exact_temperature(scenario: Scenario, times_s: ArrayLike) -> Floats:
-    """The skin's temperature in °C at these times, for one design with no radiation, natural
-    convection or phase change. Time tables are superposed, so the cost grows with their rows."""
-    if not is_linear(scenario):
+def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | None = None) -> Floats:
+    """The skin's temperature in °C at these times, for one design that is flat and linear.
+
+    Time tables are superposed, so the cost grows with their rows.
+    """
+    exposure, times = only_exposure(scenario, case), np.asarray(times_s, dtype=float)
+    if beyond := list(_beyond_it(scenario, exposure)):
         raise InputError(
-            "the exact solution needs a linear scenario: no phase change, emissivity or natural "
-            "convection. Use simulate() instead."
+            "the exact solution needs a linear scenario, with flat layers of constant properties that start at one "
+            f"temperature and make no heat. It cannot do {', '.join(beyond)}. Use simulate() instead."
         )
-    design, times = Designs.only(scenario), np.asarray(times_s, dtype=float)
+    exposure = replace(exposure, outer=_with_its_pulse(exposure.outer), inner=_with_its_pulse(exposure.inner))
     if not np.all((times >= 0) & np.isfinite(times)):
         raise InputError("times must be finite and 0 or more.")
-    initial = design["initial_c"]
-    forcing = Forcing.of(scenario)
+    initial: Any = exposure.initial_c
+    forcing = Forcing.of(exposure)
 
     # Each interval opens with a step and a ramp, in the heat that a face at the initial temperature takes.
-    values = forcing.values.copy()
-    for index, side in enumerate(SIDES):
-        values[:, 2 * index] += design.get(f"{side}.temperature_c") - initial
-        values[:, 2 * index + 1] += design.get(f"{side}.flux_w_m2")
-    closing = values[:-1] + forcing.slopes[:-1] * np.diff(forcing.starts)[:, None]
+    values, slopes = forcing.values[:, :4].copy(), forcing.slopes[:, :4]
+    for index, face in enumerate(map(exposure.face, SIDES)):
+        values[:, 2 * index] += (face.temperature_c if isinstance(face.temperature_c, float) else 0.0) - initial
+        values[:, 2 * index + 1] += face.flux_w_m2 if isinstance(face.flux_w_m2, float) else 0.0
+    closing = values[:-1] + slopes[:-1] * np.diff(forcing.starts)[:, None]
     steps = values - np.vstack([np.zeros(4), closing])
-    ramps = np.diff(forcing.slopes, axis=0, prepend=0)
-    to_heat = np.array([[design.film("outer"), 0], [1, 0], [0, design.film("inner")], [0, 1]])
+    ramps = np.diff(slopes, axis=0, prepend=0)
+    to_heat = np.array([[film_of(exposure.outer), 0], [1, 0], [0, film_of(exposure.inner)], [0, 1]])
 
     result = np.full(times.shape, initial)
     for start, step, ramp in zip(forcing.starts, steps @ to_heat, ramps @ to_heat, strict=True):
@@ -53,19 +64,51 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike) -> Floats:
             break
         age = (times[later] - start)[:, None]
         s = _CONTOUR / age
-        image = sum(_response(design, s, side) * (step[side] / s + ramp[side] / s**2) for side in (0, 1))
+        image = sum(_response(exposure, s, side) * (step[side] / s + ramp[side] / s**2) for side in (0, 1))
         result[later] += 2 * (np.exp(_CONTOUR) * image * _TANGENT / age).imag.sum(axis=1)
     return result
 
 
-def _response(design: Designs, s: Complex, side: int) -> Complex:
+def _beyond_it(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
+    if scenario.geometry != "flat":
+        yield f"a {scenario.geometry}"
+    for side, face in zip(SIDES, (exposure.outer, exposure.inner), strict=True):
+        if face.emissivity != 0:
+            yield f"radiation ({side}.emissivity)"
+        if face.h == "natural" or isinstance(face.h, Curve):
+            yield f"a film that changes ({side}.h)"
+    for ply in exposure.plies:
+        tables = [key for key in TABULATED if isinstance(own := getattr(ply, key), Table) and np.ptp(own.curve.y)]
+        yield from (f"a table ({ply.name}.{key})" for key in tables)
+        given = (key for key in ("phase_change", "gap", "heat_w_m3", "perfusion") if getattr(ply, key))
+        yield from (f"{ply.name}.{key}" for key in given)
+        if ply.initial_c not in (None, exposure.initial_c):
+            yield f"{ply.name}.initial_c"
+
+
+def _with_its_pulse(face: Face) -> Face:
+    """With a flux that stops as a table."""
+    if not isinstance(until_s := face.flux_until_s, float):
+        return face
+    flux = face.flux_w_m2 if isinstance(face.flux_w_m2, Curve) else Curve.parse([(0.0, face.flux_w_m2)])
+    ending = (until_s, flux.at(np.array([until_s]), "left")[0]), (until_s, 0.0)
+    return face.model_copy(update={"flux_w_m2": Curve((*(row for row in flux.rows if row[0] < until_s), *ending))})
+
+
+def _response(exposure: Exposure, s: Complex, side: int) -> Complex:
     """The skin's rise for a unit of heat flux offered at one face."""
-    resistances, capacities = design.resistances(), design.capacities()
-    skin = 2 * watched_layer(design.scenario)
+    # Layer, contact, layer, and so on.
+    resistances, capacities, anywhere = [], [], np.zeros(1)
+    ply: Any
+    for ply in exposure.plies:
+        resistances += [1e-3 * ply.thickness_mm / value_at(ply.conductivity, anywhere)[0], ply.contact_resistance]
+        capacities.append(1e-3 * ply.thickness_mm * ply.density * value_at(ply.specific_heat, anywhere)[0])
+    resistances.pop()
+    skin = 2 * exposure.places[0].layer - exposure.places[0].before
     order = range(len(resistances))
     # Walk from the far face with the ratio of flux to temperature. Multiplying the matrices
     # themselves would overflow in thick layers.
-    admittance = np.full_like(s, design.film(SIDES[1 - side]))
+    admittance = np.full_like(s, film_of(exposure.face(SIDES[1 - side])))
     gain = np.ones_like(s)
     for index in order if side else reversed(order):
         resistance = resistances[index]
@@ -80,4 +123,4 @@ def _response(design: Designs, s: Complex, side: int) -> Complex:
             admittance = (admittance + own * tanh) / divisor
         if (index > skin) == bool(side):
             gain = gain * drop
-    return np.asarray(gain / (design.film(SIDES[side]) + admittance))
+    return np.asarray(gain / (film_of(exposure.face(SIDES[side])) + admittance))

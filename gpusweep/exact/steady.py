@@ -1,56 +1,193 @@
-"""The state that a stack reaches after a long time under the last values of its surroundings."""
+"""The state that a stack reaches after a long time under the last values of its surroundings.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+A layer that makes no heat is one exact link. Any other is cut into many finite volumes. Newton's method solves the
+nodes' balances.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
-from gpusweep.model.designs import Designs
-from gpusweep.model.parts import SIDES
-from gpusweep.model.scenario import Scenario, watched_layer
+from gpusweep.exact.single_design import film_of, only_exposure, value_at
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN
+from gpusweep.model.layers import Ply
+from gpusweep.model.parts import Face
+from gpusweep.model.properties import Table
+from gpusweep.model.scenario import CURVATURES, Scenario
 from gpusweep.model.values import ZERO_C_IN_K, Curve
+
+# In a layer with sources. They crowd towards its faces, and err by about a millionth of its rise.
+_CELLS = 1500
+_MOST_ITERATIONS = 400
+# Radiation's slope is far too small at a cold guess, so a step is held to this plus the temperature in kelvin.
+_LONGEST_STEP_K = 300.0
+# In W/(m²·K). Natural convection has no slope where a face is as warm as the air.
+_LEAST_SLOPE = 1e-9
 
 
 @dataclass(frozen=True)
 class SteadyState:
-    # Positive inwards.
+    # Through the watched place, positive inwards.
     flux_w_m2: float
     skin_c: float
     # The outer and the inner face of each layer, by name.
     faces_c: dict[str, tuple[float, float]]
+    probes_c: dict[str, float] = field(default_factory=dict)
 
 
-def steady_state(scenario: Scenario) -> SteadyState:
-    """The steady temperatures of one design. Radiation and natural convection are included."""
-    from scipy.optimize import brentq
+class _Layer(NamedTuple):
+    ply: Any
+    first: int
+    # Of its nodes. A flat stack counts depth from its inner face.
+    radii_m: Floats
+    # By link, for a conductivity of 1; and by link, the volumes of its outer and its inner half.
+    shapes: Floats
+    volumes: Floats
 
-    design = Designs.only(scenario)
-    if all(design.face(side).h == 0 and design.face(side).emissivity == 0 for side in SIDES):
-        raise InputError("both faces are insulated, so there is no steady state. Give one an h above 0.")
+    @property
+    def last(self) -> int:
+        return self.first + len(self.shapes)
 
-    def gain(side: str, face_c: float) -> float:
-        face = design.face(side)
-        flux, gap = _last(face.flux_w_m2), _last(face.temperature_c) - face_c
-        kelvin = face_c + ZERO_C_IN_K
-        radiated = design.radiation(side) * ((kelvin + gap) ** 4 - kelvin * abs(kelvin) ** 3)
-        return float(flux + (design.film(side) + design.natural(side) * abs(gap) ** 0.25) * gap + radiated)
 
-    total = sum(design.resistances())
+def _layer(ply: Any, first: int, inner_m: float, power: int) -> _Layer:
+    cells = _CELLS if ply.heat_w_m3 or ply.perfusion or (power and not inner_m) else 1
+    radii = inner_m + 1e-3 * ply.thickness_mm * np.cos(np.linspace(0, np.pi / 2, cells + 1)) ** 2
+    radii[-1] = inner_m
+    outer, inner = radii[:-1], radii[1:]
+    middle, widths = 0.5 * (outer + inner), outer - inner
+    shapes = middle**power / widths
+    if cells == 1 and power:
+        shapes = 1 / np.log(outer / inner) if power == 1 else outer * inner / widths
+    volumes = np.array([outer ** (power + 1) - middle ** (power + 1), middle ** (power + 1) - inner ** (power + 1)])
+    return _Layer(ply, first, radii, shapes, volumes / (power + 1))
 
-    def solve(balance: Callable[[float], float], bound: float) -> float:
-        return float(brentq(balance, -bound, bound, xtol=1e-13, maxiter=500))
 
-    def inner_face(outer_c: float) -> float:
-        return solve(lambda c: gain("inner", c) + (outer_c - c) / total, 1e18)
-
-    outer_c = solve(lambda c: gain("outer", c) + (inner_face(c) - c) / total, 1e15)
-    flux = (outer_c - inner_face(outer_c)) / total
-    faces = (outer_c - flux * np.cumsum([0.0, *design.resistances()])).tolist()
-    by_layer = {layer.name: (faces[2 * i], faces[2 * i + 1]) for i, layer in enumerate(scenario.layers)}
-    return SteadyState(flux, faces[2 * watched_layer(scenario) + 1], by_layer)
+def _potential(ply: Ply, celsius: Floats) -> Floats:
+    """The integral of the conductivity over temperature."""
+    table = ply.conductivity
+    if not isinstance(table, Table):
+        return value_at(table, celsius) * celsius
+    x, y = table.curve.x, value_at(table, table.curve.x)
+    at_rows = np.concatenate([[0.0], np.cumsum(0.5 * (y[1:] + y[:-1]) * np.diff(x))])
+    row = (np.searchsorted(x, celsius) - 1).clip(0)
+    return np.asarray(at_rows[row] + 0.5 * (y[row] + value_at(table, celsius)) * (celsius - x[row]))
 
 
 def _last(value: Any) -> float:
     return float(value.y[-1] if isinstance(value, Curve) else value or 0.0)
+
+
+def _fourth_power(celsius: float) -> tuple[float, float]:
+    """And its slope. It keeps rising through absolute zero, which a guess may pass."""
+    kelvin = celsius + ZERO_C_IN_K
+    return kelvin * abs(kelvin) ** 3, 4 * abs(kelvin) ** 3
+
+
+def _face_gain(face: Face, celsius: float) -> tuple[float, float]:
+    """In W/m², and how much less for each kelvin."""
+    ambient_c, radiation = _last(face.temperature_c), STEFAN_BOLTZMANN * _last(face.emissivity)
+    natural = NATURAL * abs(ambient_c - celsius) ** 0.25 if face.h == "natural" else 0.0
+    film = _last(face.h) if isinstance(face.h, Curve) else film_of(face)
+    (emitted, slope), flux = _fourth_power(celsius), _last(face.flux_w_m2) if face.flux_until_s is None else 0.0
+    gain = flux + (film + natural) * (ambient_c - celsius) + radiation * (_fourth_power(ambient_c)[0] - emitted)
+    return gain, film + 1.25 * natural + radiation * slope + (_LEAST_SLOPE if face.h == "natural" else 0.0)
+
+
+class _Network:
+    def __init__(self, scenario: Scenario, exposure: Exposure) -> None:
+        self.exposure, self.power, plies = exposure, CURVATURES[scenario.geometry], exposure.plies
+        metres = [1e-3 * _last(ply.thickness_mm) for ply in plies]
+        innermost_m = 1e-3 * _last(scenario.radius_mm) - sum(metres[exposure.listed :]) if self.power else 0.0
+        self.layers: list[_Layer] = []
+        first = 0
+        for index, ply in enumerate(plies):
+            self.layers.append(_layer(ply, first, innermost_m + sum(metres[index + 1 :]), self.power))
+            first = self.layers[-1].last + (ply.contact_resistance != 0)
+        self.size = self.layers[-1].last + 1
+
+    def area(self, layer: _Layer, end: int) -> float:
+        return float(layer.radii_m[end] ** self.power)
+
+    def flows(self, celsius: Floats, layer: _Layer) -> list[tuple[Any, ...]]:
+        """Within a layer: from which nodes to which, how much, and the slopes of that at either end."""
+        nodes, ply = np.arange(layer.first, layer.last + 1), layer.ply
+        potential, slopes = _potential(ply, celsius[nodes]), value_at(ply.conductivity, celsius[nodes])
+        found = [
+            (nodes[:-1], nodes[1:], *(layer.shapes * own for own in (-np.diff(potential), slopes[:-1], slopes[1:])))
+        ]
+        if ply.gap is not None and ply.gap.outer_emissivity and ply.gap.inner_emissivity:
+            ratio = self.area(layer, -1) / self.area(layer, 0)
+            resistance = 1 / ply.gap.inner_emissivity + ratio * (1 / ply.gap.outer_emissivity - 1)
+            factor = STEFAN_BOLTZMANN * self.area(layer, -1) / resistance
+            (outer, outer_slope), (inner, inner_slope) = map(_fourth_power, celsius[nodes[[0, -1]]])
+            found.append((nodes[:1], nodes[-1:], *factor * np.array([[outer - inner], [outer_slope], [inner_slope]])))
+        return found
+
+    def made(self, celsius: Floats, layer: _Layer) -> tuple[Floats, Floats]:
+        """By node of a layer: the heat, and how much less for each kelvin."""
+        volumes, blood = np.append(layer.volumes[0], 0) + np.append(0, layer.volumes[1]), layer.ply.perfusion
+        sink, blood_c = (blood.w_m3_k, blood.blood_c) if blood else (0.0, 0.0)
+        own_c = celsius[layer.first : layer.last + 1]
+        return volumes * (_last(layer.ply.heat_w_m3) + sink * (blood_c - own_c)), volumes * sink
+
+    def newton_step(self, celsius: Floats) -> Floats:
+        from scipy.sparse import coo_array, diags_array
+        from scipy.sparse.linalg import spsolve
+
+        gains, grounds, links = np.zeros(self.size), np.zeros(self.size), []
+        for layer in self.layers:
+            links += self.flows(celsius, layer)
+            heat, sink = self.made(celsius, layer)
+            gains[layer.first : layer.last + 1] += heat
+            grounds[layer.first : layer.last + 1] += sink
+            if layer.ply.contact_resistance:
+                contact, at = np.array([self.area(layer, -1) / layer.ply.contact_resistance]), np.array([layer.last])
+                links.append((at, at + 1, contact * (celsius[at] - celsius[at + 1]), contact, contact))
+        for end, face in ((0, self.exposure.outer), (-1, self.exposure.inner)):
+            gain, slope = _face_gain(face, celsius[end])
+            gains[end] += self.area(self.layers[end], end) * gain
+            grounds[end] += self.area(self.layers[end], end) * slope
+
+        outer, inner, flow, outer_slope, inner_slope = (np.concatenate(own) for own in zip(*links, strict=True))
+        gains += np.bincount(inner, flow, self.size) - np.bincount(outer, flow, self.size)
+        slopes = np.concatenate([outer_slope, -inner_slope, -outer_slope, inner_slope])
+        places = np.concatenate([outer, outer, inner, inner]), np.concatenate([outer, inner, outer, inner])
+        return np.asarray(spsolve((coo_array((slopes, places)) + diags_array(grounds)).tocsc(), gains))
+
+    def flux(self, celsius: Floats, layer: _Layer, end: int) -> float:
+        passing = sum(flow[end] for _, _, flow, _, _ in self.flows(celsius, layer))
+        made, area = self.made(celsius, layer)[0][end], self.area(layer, end)
+        return float((passing + (made if end else -made)) / area) if area else 0.0
+
+
+def steady_state(scenario: Scenario, *, case: str | None = None) -> SteadyState:
+    """The steady temperatures of one design, with all its physics. A flux that stops has stopped."""
+    exposure = only_exposure(scenario, case)
+    network = _Network(scenario, exposure)
+    faces = [exposure.outer, exposure.inner] if network.area(network.layers[-1], -1) else [exposure.outer]
+    cooled = any(face.emissivity or (_last(face.h) if isinstance(face.h, Curve) else face.h) for face in faces)
+    if not (cooled or any(ply.perfusion and ply.perfusion.w_m3_k for ply in exposure.plies)):
+        raise InputError("both faces are insulated, so there is no steady state. Give one an h above 0.")
+
+    celsius = np.full(network.size, _last(exposure.initial_c))
+    for iteration in range(_MOST_ITERATIONS):
+        step = network.newton_step(celsius)
+        # Shorter steps end a cycle round a bend in a table.
+        damping = 1.0 if iteration < _MOST_ITERATIONS // 4 else 0.3
+        celsius += step * min(
+            damping, (_LONGEST_STEP_K + np.abs(celsius + ZERO_C_IN_K).max()) / (np.abs(step).max() or 1)
+        )
+        if np.abs(step).max() <= 1e-11 * (1 + np.abs(celsius).max()):
+            break
+    else:
+        raise InputError("no steady state was found. Check that the stack can shed the heat that it takes in.")
+
+    at = [(network.layers[place.layer], 0 if place.before else -1) for place in exposure.places]
+    places_c = [float(celsius[layer.last if end else layer.first]) for layer, end in at]
+    faces_c = {x.ply.name: (float(celsius[x.first]), float(celsius[x.last])) for x in network.layers}
+    probes_c = {name: places_c[index] for name, index in exposure.probes.items()}
+    return SteadyState(network.flux(celsius, *at[0]), places_c[0], faces_c, probes_c)

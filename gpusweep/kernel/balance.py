@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gpusweep.arrays import Value
+from gpusweep.kernel.conduction import Potential, Shine, potentials, shine
 from gpusweep.kernel.faces import Ambient, Exchange
-from gpusweep.kernel.melting import Melt, curve_of
-from gpusweep.kernel.mesh import MIDDLE_SHARE, Mesh
+from gpusweep.kernel.inputs import segment_row
+from gpusweep.kernel.mesh import Mesh
 from gpusweep.kernel.ops import Cell, Index, Scratch, array, cell, loop, simplest, when, where
+from gpusweep.kernel.state import State
 
 
 class Surroundings(NamedTuple):
@@ -18,64 +20,18 @@ class Surroundings(NamedTuple):
     inner: Ambient
 
 
-class State:
-    """The temperature of each end node, and the enthalpy of each middle node, both in kelvin."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh, stack = mesh, mesh.stack
-        self.melts = stack.form.melts
-        self.node = array(mesh.slots)
-        self.middle = array(mesh.slots)
-        # Where nothing melts, enthalpy is temperature.
-        self.middle_temperature = array(mesh.slots) if self.melts else self.middle
-        if self.melts:
-            self.middle_slope = array(mesh.slots)
-            self._melt_start = array(stack.faces)
-            self._melt_spacing = array(stack.faces)
-            self._latent = array(stack.faces)
-            self._run = array(mesh.slots)
-
-        for run in loop(0, mesh.runs):
-            enthalpy = cell(0.0)
-            if self.melts:
-                inputs = stack.inputs.segment(mesh.segment[run])
-                latent_heat = inputs.latent_heat * inputs.latent_scale / inputs.scan_rate
-                self._melt_start[run] = inputs.melt_start_c - stack.conditions.initial_c
-                self._melt_spacing[run] = inputs.melt_spacing_k
-                self._latent[run] = latent_heat / (MIDDLE_SHARE * inputs.specific_heat)
-                melt = self._melt(run)
-                for _ in when(melt.curve.pieces > 0):
-                    enthalpy.value = melt.enthalpy(0.0)
-            for slot in loop(mesh.first_slot[run], mesh.first_slot[run + 1]):
-                self.node[slot] = 0.0
-                if self.melts:
-                    self._run[slot] = run
-                self.set_middle(slot, enthalpy.value)
-        self.node[mesh.last_slot] = 0.0
-
-    def _melt(self, run: Index) -> Melt:
-        launch = self.mesh.stack.launch
-        curve = curve_of(launch, self.mesh.segment[run])
-        return Melt(launch.molten, curve, self._melt_start[run], self._melt_spacing[run], self._latent[run])
-
-    def set_middle(self, slot: Index, enthalpy: Value) -> None:
-        self.middle[slot] = enthalpy
-        if self.melts:
-            self.middle_temperature[slot], self.middle_slope[slot] = enthalpy, 1.0
-            melt = self._melt(self._run[slot])
-            for _ in when(melt.curve.pieces > 0):
-                self.middle_temperature[slot], self.middle_slope[slot] = melt.warmth(enthalpy)
+def at_first_nodes(mesh: Mesh, by_slot: Scratch, innermost: Value) -> Scratch:
+    """By run, the entry of the first node at or behind it. A design may have no element in a run."""
+    found, nearest = array(mesh.stack.faces), cell(innermost)
+    found[mesh.runs] = nearest.value
+    for run in loop(0, mesh.runs, backwards=True):
+        nearest.value = where(mesh.count[run] > 0.0, by_slot[mesh.first_slot[run]], nearest.value)
+        found[run] = nearest.value
+    return found
 
 
 def first_nodes(mesh: Mesh, node: Scratch, inner: Ambient) -> Scratch:
-    """By run, the temperature of the first node at or behind it. A design may have no element in a run."""
-    found = array(mesh.stack.faces)
-    nearest = cell(where(mesh.inner_held, inner.equivalent, node[mesh.last_slot]))
-    found[mesh.runs] = nearest.value
-    for run in loop(0, mesh.runs, backwards=True):
-        nearest.value = where(mesh.count[run] > 0.0, node[mesh.first_slot[run]], nearest.value)
-        found[run] = nearest.value
-    return found
+    return at_first_nodes(mesh, node, where(mesh.inner_held, inner.equivalent, node[mesh.last_slot]))
 
 
 class Element(NamedTuple):
@@ -85,6 +41,18 @@ class Element(NamedTuple):
     # In W/m².
     node_gain: Value
     middle_gain: Value
+    # If conductivity changes with temperature: the potential at its outer, its middle and its inner node.
+    potentials: tuple[Potential, ...] = ()
+
+
+class Run(NamedTuple):
+    number: Index
+    # Of its first node: the temperature, and what reaches it from outside.
+    temperature: Value
+    inflow: Value
+    # Whether it opens a gap, and whether it closes one.
+    opens: Value
+    closes: Value
 
 
 class Balance:
@@ -103,41 +71,94 @@ class Balance:
             self._first_nodes = first_nodes(mesh, state.node, inner)
             first, last = self._first_nodes[0], self._first_nodes[mesh.runs]
             self._left = cell(where(mesh.outer_held, outer.equivalent, first))
-        self.outer = _through(mesh.spans.outer_link, outer, first, stack.outer.exchange(outer.temperature, first))
-        self.inner = _through(mesh.spans.inner_link, inner, last, stack.inner.exchange(inner.temperature, last))
-        self._inflow = cell(self.outer.gain_w_m2)
+        self.outer = _through(mesh.spans.outer_link, outer, first, stack.outer.exchange(outer, first))
+        self.inner = _through(mesh.spans.inner_link, inner, last, stack.inner.exchange(inner, last))
+        self._inflow, self._innermost = cell(self.outer.gain_w_m2), last
+        # That of the gap in hand.
+        self._shine = Shine(*(cell(0.0) for _ in Shine._fields))
 
     def elements(self) -> Iterator[Element]:
-        mesh, node = self.mesh, self.state.node
         if self.regular:
-            for slot in loop(0, mesh.last_slot):
-                yield self._element(slot, True, self._left, node[slot + 1])
+            for slot in loop(0, self.mesh.last_slot):
+                yield self._element(slot, True, self._left, self.state.node[slot + 1])
             return
-        for run in loop(0, mesh.runs):
-            remaining, left, following = cell(mesh.count[run]), cell(self._left.value), self._first_nodes[run + 1]
-            for slot in loop(mesh.first_slot[run], mesh.first_slot[run + 1]):
-                real = simplest(remaining.value > 0.0)
-                remaining.value = remaining.value - 1.0
-                yield self._element(slot, real, left, where(remaining.value > 0.0, node[slot + 1], following))
-            self._left.value = where(mesh.count[run] > 0.0, following, self._left.value)
+        for run in self.runs():
+            yield from self.elements_in(run)
 
-    def _element(self, slot: Index, real: Value, left: Cell, right: Value) -> Element:
-        middle, half = self.state.middle_temperature[slot], self.mesh.half[slot]
-        across = self.mesh.across[slot] * (left.value - right)
-        leaving = half * (left.value - middle) + across
-        arriving = half * (middle - right) + across
-        element = Element(slot, real, self._inflow.value - leaving, leaving - arriving)
+    def runs(self) -> Iterator[Run]:
+        """Pass each one's elements before taking the next."""
+        mesh, stack = self.mesh, self.mesh.stack
+        for number in loop(0, mesh.runs):
+            row = segment_row(stack.launch, mesh.segment[number])
+            opens, closes = (stack.form.gaps and own > 0 for own in (row.gap_end, row.closes_gap))
+            run = Run(number, self._left.value, self._inflow.value, opens, closes)
+            for _ in when(opens):
+                far = self._first_nodes[mesh.next_run[row.gap_end]]
+                for own, value in zip(
+                    self._shine, shine(stack, mesh.segment[number], run.temperature, far), strict=True
+                ):
+                    own.value = value
+                self._inflow.value = self._inflow.value - self.shine.gain_w_m2
+            yield run
+            for _ in when(closes):
+                self._inflow.value = self._inflow.value + self.shine.gain_w_m2
+            self._left.value = where(mesh.count[number] > 0.0, self._first_nodes[number + 1], self._left.value)
+
+    def elements_in(self, run: Run) -> Iterator[Element]:
+        mesh, node, number = self.mesh, self.state.node, run.number
+        remaining, left, following = cell(mesh.count[number]), cell(run.temperature), self._first_nodes[number + 1]
+        known = None
+        if mesh.stack.form.conducts:
+            known = Potential(*map(cell, potentials(mesh.stack, mesh.segment[number], run.temperature)[0]))
+        for slot in loop(mesh.first_slot[number], mesh.first_slot[number + 1]):
+            real = simplest(remaining.value > 0.0)
+            remaining.value = remaining.value - 1.0
+            right, found = where(remaining.value > 0.0, node[slot + 1], following), []
+            if known is not None:
+                found = [Potential(known.value.value, known.slope.value)]
+                found += potentials(mesh.stack, mesh.segment[number], self.state.middle_temperature[slot], right)
+                known.value.value, known.slope.value = found[-1]
+            yield self._element(slot, real, left, right, tuple(found))
+
+    def _element(
+        self, slot: Index, real: Value, left: Cell, right: Value, found: tuple[Potential, ...] = ()
+    ) -> Element:
+        mesh, lumps, temperature = self.mesh, self.mesh.lumps, self.state.middle_temperature[slot]
+        outer, middle, inner = (own.value for own in found) if found else (left.value, temperature, right)
+        across = mesh.across[slot] * (outer - inner)
+        leaving = mesh.half[slot] * (outer - middle) + across
+        arriving = mesh.inner_half[slot] * (middle - inner) + across
+        node_gain, middle_gain = self._inflow.value - leaving, leaving - arriving
+        if mesh.stack.form.sources:
+            node_gain = node_gain + lumps.made(lumps.node, slot, left.value)
+            middle_gain = middle_gain + lumps.made(lumps.middle, slot, temperature)
         left.value, self._inflow.value = right, where(real, arriving, self._inflow.value)
-        return element
+        return Element(slot, real, node_gain, middle_gain, found)
+
+    @property
+    def shine(self) -> Shine:
+        return Shine(*(own.value for own in self._shine))
+
+    @property
+    def last_run(self) -> Run:
+        """The innermost node, once the elements have been passed."""
+        return Run(self.mesh.runs, self._innermost, self._inflow.value, False, False)
 
     @property
     def last_gain(self) -> Value:
-        """That of the innermost node, once the elements have been passed."""
-        return self._inflow.value + self.inner.gain_w_m2
+        gain, lumps = self._inflow.value + self.inner.gain_w_m2, self.mesh.lumps
+        return (
+            gain + lumps.made(lumps.node, self.mesh.last_slot, self._innermost)
+            if self.mesh.stack.form.sources
+            else gain
+        )
 
 
 def regularities(mesh: Mesh) -> Iterator[bool]:
     """One turn, with whether the designs in hand allow the regular pass. Neighbours in a sweep mostly do."""
+    if not mesh.stack.form.plain:
+        yield False
+        return
     for _ in when(mesh.most_irregular == 0):
         yield True
     for _ in when(mesh.most_irregular > 0):

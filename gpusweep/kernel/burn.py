@@ -6,14 +6,17 @@ import numpy as np
 
 from gpusweep.arrays import Array, Value
 from gpusweep.kernel.clock import Step
-from gpusweep.kernel.ops import cell, clip, loop, when, where
-from gpusweep.kernel.trail import SHIFTS, Arc
+from gpusweep.kernel.ops import Index, Space, array, cell, clip, loop, when, where
+from gpusweep.kernel.rows import SHIFTS
+from gpusweep.kernel.trail import Arc
 from gpusweep.model.burn import BurnBand
 from gpusweep.model.values import ZERO_C_IN_K
 
 # Straight pieces to a step, each integrated by Gauss's rule of two points.
 _PIECES = 2
 _GAUSS_POINT = 0.5 / math.sqrt(3)
+# Powers of e between which float32 keeps the digits of e^x - 1.
+_LEAST_POWER, _LARGEST_POWER = 1e-3, 60.0
 
 
 def _log_rate(band: BurnBand, skin_c: Value) -> Value:
@@ -21,12 +24,19 @@ def _log_rate(band: BurnBand, skin_c: Value) -> Value:
 
 
 class Burn:
-    def __init__(self, bands: tuple[BurnBand, ...], initial_c: Value, band_k: Value, sheet: Array, row: int) -> None:
+    def __init__(
+        self, bands: tuple[BurnBand, ...], initial_c: Value, band_k: Value, sheet: Array, row: int, time_row: int | None
+    ) -> None:
+        """The rows are the first for the integral, and for the time at which it reaches 1, if that is wanted."""
         self._bands, self._initial_c, self._band_k = bands, initial_c, band_k
         # The integral is e^scale times a sum in the sheet. The scale follows the highest rate so far.
-        self._scale, self._sheet, self._row = cell(0.0), sheet, row
+        self._scale, self._sheet, self._row, self._time_row = cell(0.0), sheet, row, time_row
+        # By shift: the integral as the step began.
+        self._before = array(Space("shift", SHIFTS))
         for shift in loop(0, SHIFTS):
             sheet[row + shift] = 0.0
+            if time_row is not None:
+                sheet[time_row + shift], self._before[shift] = math.inf, 0.0
 
     def observe(self, step: Step, arc: Arc, top: Value, bottom: Value) -> None:
         hottest_c, coldest_c = top + self._initial_c + self._band_k, bottom + self._initial_c - self._band_k
@@ -41,6 +51,30 @@ class Burn:
                     rate = self._mean_rate(band, arc, self._initial_c + (shift - 1.0) * self._band_k)
                     total = self._sheet[self._row + shift]
                     self._sheet[self._row + shift] = where(within, shrink * total + step.length_s * rate, total)
+
+        if self._time_row is not None:
+            for _ in when(step.active & (hottest_c > self._bands[0].from_c) & (self._before[0] < 1.0)):
+                for shift in loop(0, SHIFTS):
+                    self._note_time(step, arc, shift, self._time_row + (SHIFTS - 1) - shift)
+
+    def _note_time(self, step: Step, arc: Arc, shift: Index, row: Index) -> None:
+        """Within the step, the rate is taken to grow exponentially."""
+        total, before = self._sheet[self._row + shift], self._before[shift]
+        after = where(total > 0.0, np.exp(np.minimum(np.log(total) + self._scale.value, _LARGEST_POWER)), 0.0)
+        reaches = step.active & (before < 1.0) & (after >= 1.0)
+        for _ in when(reaches):
+            zero_c = self._initial_c + (shift - 1.0) * self._band_k
+            growth = self._log_rate(arc.closing + zero_c) - self._log_rate(arc.opening + zero_c)
+            growth = where(abs(growth) > _LEAST_POWER, clip(growth, -_LARGEST_POWER, _LARGEST_POWER), _LEAST_POWER)
+            share = np.log(1.0 + (1.0 - before) / (after - before) * (np.exp(growth) - 1.0)) / growth
+            self._sheet[row] = where(reaches, step.start_s + step.length_s * clip(share, 0.0, 1.0), self._sheet[row])
+        self._before[shift] = where(step.active & (before < 1.0), after, before)
+
+    def _log_rate(self, skin_c: Value) -> Value:
+        rate = _log_rate(self._bands[0], skin_c)
+        for band in self._bands[1:]:
+            rate = where(skin_c > band.from_c, _log_rate(band, skin_c), rate)
+        return rate
 
     def _mean_rate(self, band: BurnBand, arc: Arc, zero_c: Value) -> Value:
         total = cell(0.0)

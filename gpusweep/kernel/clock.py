@@ -12,12 +12,13 @@ import numpy as np
 
 from gpusweep.arrays import Value
 from gpusweep.kernel.balance import Surroundings
-from gpusweep.kernel.faces import Ambient
+from gpusweep.kernel.faces import Ambient, Tabled
 from gpusweep.kernel.grading import Grading
 from gpusweep.kernel.inputs import table_row
 from gpusweep.kernel.mesh import Mesh
 from gpusweep.kernel.ops import cell, clip, repeat_while, where
 from gpusweep.kernel.scales import NEVER_S
+from gpusweep.kernel.stack import Stack
 
 # An interval this many times shorter than its age has even steps. Any more would only lose digits.
 _EVEN = 100.0
@@ -31,15 +32,40 @@ class IntervalRow(NamedTuple):
     # The jump, and the change of slope in 1/s, that open it, as shares of a table's whole swing.
     jump: Value
     kink: Value
-    # What the tables add at its start, and their rates.
+    # What the tables add at its start, in the order of `Forcing`, and their rates.
     outer_c: Value
     outer_flux: Value
     inner_c: Value
     inner_flux: Value
+    outer_film: Value
+    inner_film: Value
     outer_k_s: Value
     outer_flux_rate: Value
     inner_k_s: Value
     inner_flux_rate: Value
+    outer_film_rate: Value
+    inner_film_rate: Value
+
+    def tabled(self) -> tuple[Tabled, Tabled]:
+        return Tabled(self.outer_c, self.outer_flux, self.outer_film), Tabled(
+            self.inner_c, self.inner_flux, self.inner_film
+        )
+
+    def rates(self) -> tuple[Tabled, Tabled]:
+        return (
+            Tabled(self.outer_k_s, self.outer_flux_rate, self.outer_film_rate),
+            Tabled(self.inner_k_s, self.inner_flux_rate, self.inner_film_rate),
+        )
+
+
+class _Stretch(NamedTuple):
+    """A row's interval or, where a flux stops within that, a part of it."""
+
+    start_s: Value
+    end_s: Value
+    length_s: Value
+    # Since the row's start. None for the whole of it.
+    offset_s: Value | None = None
 
 
 class _Ramp(NamedTuple):
@@ -73,6 +99,19 @@ class Step(NamedTuple):
     def surroundings(self, elapsed_s: Value) -> Surroundings:
         return Surroundings(self.outer.at(elapsed_s), self.inner.at(elapsed_s))
 
+    def in_parts(self, count: Value) -> Iterator["Step"]:
+        done, length_s = cell(0.0), self.length_s / count
+        for _ in repeat_while(lambda: done.value < count):
+            active, elapsed_s = self.active & (done.value < count), done.value * length_s
+            yield self._replace(
+                active=active,
+                length_s=where(active, length_s, 0.0),
+                per_s=where(active, count * self.per_s, 0.0),
+                outer=_Ramp(self.outer.at(elapsed_s), self.outer.rate),
+                inner=_Ramp(self.inner.at(elapsed_s), self.inner.rate),
+            )
+            done.value = done.value + 1.0
+
 
 class _Delay:
     """Holds back the surroundings, as the thin segments at an end of the stack do (see `folding`)."""
@@ -84,23 +123,25 @@ class _Delay:
         """By the delay times the mean rate since the last step ended, which includes any jump."""
         behind = (closing.equivalent - self._reached.value) * (self._delay_s * per_s)
         self._reached.value = where(active, closing.equivalent, self._reached.value)
-        return _Ramp(Ambient(ramp.start.temperature, ramp.start.equivalent - behind), ramp.rate)
+        return _Ramp(ramp.start._replace(equivalent=ramp.start.equivalent - behind), ramp.rate)
 
 
 class Interval:
-    def __init__(self, mesh: Mesh, row: IntervalRow, age_s: Value, delays: tuple[_Delay, _Delay]) -> None:
+    def __init__(
+        self, mesh: Mesh, row: IntervalRow, stretch: _Stretch, age_s: Value, delays: tuple[_Delay, _Delay]
+    ) -> None:
         stack, self._delays = mesh.stack, delays
         duration, resolution = stack.conditions.duration_s, stack.resolution
-        self._start_s, self._end_s = row.start_s, np.minimum(row.end_s, duration)
-        self.opening = Surroundings(
-            stack.outer.ambient(row.outer_c, row.outer_flux), stack.inner.ambient(row.inner_c, row.inner_flux)
-        )
-        self._ramps = (
-            _Ramp(self.opening.outer, stack.outer.ambient_rate(row.outer_k_s, row.outer_flux_rate)),
-            _Ramp(self.opening.inner, stack.inner.ambient_rate(row.inner_k_s, row.inner_flux_rate)),
-        )
+        self._start_s, self._end_s = stretch.start_s, np.minimum(stretch.end_s, duration)
+        self._ramps = []
+        for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled(), row.rates(), strict=True):
+            ramp = _Ramp(face.ambient(tabled, stretch.start_s), face.ambient_rate(rates, stretch.start_s))
+            self._ramps.append(ramp if stretch.offset_s is None else _Ramp(ramp.at(stretch.offset_s), ramp.rate))
+        self.opening = Surroundings(*(ramp.start for ramp in self._ramps))
+        # In K/s, of the outer and of the inner face if it is held.
+        self.held_rates = [0.0 if ramp.rate is None else ramp.rate.equivalent for ramp in self._ramps]
 
-        self.length_s = where(row.end_s < duration, row.length_s, np.maximum(duration - row.start_s, 0.0))
+        self.length_s = where(stretch.end_s < duration, stretch.length_s, np.maximum(duration - stretch.start_s, 0.0))
         age_s = clip(_EVEN * self.length_s, 1e-20, age_s)
         fading_s = age_s + np.maximum(resolution.fading * mesh.scales.slowest_s, age_s)
         self._grading = Grading(per_before=1.0 / age_s, per_behind=-1.0 / fading_s)
@@ -136,5 +177,26 @@ def intervals(mesh: Mesh) -> Iterator[Interval]:
         # A full jump counts as `first_age_s` old at once, and a smaller jump or a kink as older.
         strength = clip(row.jump + row.kink * first_age_s, 1e-12, 1.0)
         age_s.value = np.minimum(age_s.value, first_age_s / np.sqrt(strength))
-        yield Interval(mesh, row, age_s.value, delays)
-        index.value, age_s.value, reached_s.value = index.value + 1, age_s.value + row.length_s, row.end_s
+        if stack.form.outer.stops or stack.form.inner.stops:
+            for stretch, stops in _stretches(stack, row):
+                age_s.value = where(stops, first_age_s, age_s.value)
+                yield Interval(mesh, row, stretch, age_s.value, delays)
+                age_s.value = age_s.value + stretch.length_s
+        else:
+            yield Interval(mesh, row, _Stretch(row.start_s, row.end_s, row.length_s), age_s.value, delays)
+            age_s.value = age_s.value + row.length_s
+        index.value, reached_s.value = index.value + 1, row.end_s
+
+
+def _stretches(stack: Stack, row: IntervalRow) -> Iterator[tuple[_Stretch, Value]]:
+    """A row's interval, cut where each design's fluxes stop. Each comes with whether one stops at its start."""
+    ends = [face.inputs.flux_until_s for face in (stack.outer, stack.inner) if face.form.stops]
+    reached_s = cell(row.start_s)
+    for _ in repeat_while(lambda: reached_s.value < np.minimum(row.end_s, stack.conditions.duration_s)):
+        start_s, end_s, stops = reached_s.value, row.end_s, False
+        for own_s in ends:
+            end_s = where(own_s > start_s, np.minimum(own_s, end_s), end_s)
+            stops = stops | (own_s == start_s)
+        whole = (start_s == row.start_s) & (end_s == row.end_s)
+        yield _Stretch(start_s, end_s, where(whole, row.length_s, end_s - start_s), start_s - row.start_s), stops
+        reached_s.value = end_s

@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.balance import Balance, State, regularities
+from gpusweep.kernel.balance import Balance, Surroundings, regularities
 from gpusweep.kernel.clock import Step
 from gpusweep.kernel.mesh import Mesh
+from gpusweep.kernel.meter import Meter, counted_places
 from gpusweep.kernel.ops import Index, Scratch, array, cell, clip, loop, repeat_while, where
+from gpusweep.kernel.state import State
 
 # At the very edge of the stability interval the fastest mode is not damped at all.
 _STABILITY_MARGIN = 1.03
@@ -53,6 +55,9 @@ class _Nodes(NamedTuple):
 
 
 class Explicit:
+    # A step damps the fastest modes only by half. Where layers start apart, the first is taken in this many parts.
+    FIRST_PARTS = 16.0
+
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, self.state = mesh, State(mesh)
         # The end nodes' temperatures after the last step.
@@ -61,6 +66,12 @@ class Explicit:
         self._fitting = _FITTING / mesh.scales.slowest_s
         self._ends = _Nodes.of(mesh, self.state.node, mesh.node_capacity, mesh.last_slot + 1)
         self._middles = _Nodes.of(mesh, self.state.middle, mesh.middle_capacity, mesh.last_slot)
+        # By place: the energy that it has been offered, and the recurrence's two sums for that within a step.
+        self.offered = {place: cell(0.0) for place in counted_places(mesh)}
+        self._offers = {place: (cell(0.0), cell(0.0)) for place in self.offered}
+
+    def settled(self) -> State:
+        return self.state
 
     def advance(self, step: Step) -> None:
         stages = stage_count(self.mesh.rate, step.length_s)
@@ -81,8 +92,10 @@ class Explicit:
             number = done.value + 1.0
             # A design that needs no more stages stands still.
             share = where(done.value < stages, 1.0 / number, 0.0)
-            balance = Balance(self.state, step.surroundings(elapsed_s.value), regular)
-            self._stage(balance, (number + done.value) * euler_s, share)
+            surroundings, weight_s = step.surroundings(elapsed_s.value), (number + done.value) * euler_s
+            if self.offered:
+                self._count(surroundings, weight_s, share)
+            self._stage(Balance(self.state, surroundings, regular), weight_s, share)
             done.value, elapsed_s.value = number, number * euler_s + elapsed_s.value
 
     def _stage(self, balance: Balance, weight_s: Value, share: Value) -> None:
@@ -93,14 +106,23 @@ class Explicit:
             nodes.heat[slot] = heat = weight_s * gain + nodes.heat[slot]
             return (share * nodes.per_capacity[slot]) * heat + value
 
-        for slot, _, node_gain, middle_gain in balance.elements():
+        for slot, _, node_gain, middle_gain, _ in balance.elements():
             state.node[slot] = moved(self._ends, slot, state.node[slot], node_gain)
             state.set_middle(slot, moved(self._middles, slot, state.middle[slot], middle_gain))
         last = self.mesh.last_slot
         state.node[last] = moved(self._ends, last, state.node[last], balance.last_gain)
 
+    def _count(self, surroundings: Surroundings, weight_s: Value, share: Value) -> None:
+        meter = Meter(self.state, surroundings)
+        for place, (heat, gained) in self._offers.items():
+            heat.value = weight_s * meter.offered(self.mesh.stack.place(place)) + heat.value
+            gained.value = share * heat.value + gained.value
+
     def _blend(self, share: Value) -> None:
         state, last = self.state, self.mesh.last_slot
+        for place, (heat, gained) in self._offers.items():
+            self.offered[place].value = share * gained.value + self.offered[place].value
+            heat.value = gained.value = 0.0
 
         def blended(nodes: _Nodes, slot: Index, value: Value) -> Value:
             nodes.start[slot] = result = share * (value - nodes.start[slot]) + nodes.start[slot]

@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from gpusweep.arrays import Value
+from gpusweep.kernel.ops import where
 from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN, WEAKEST_FILM, wind_film
 from gpusweep.model.values import ZERO_C_IN_K
 
@@ -22,10 +23,14 @@ class FaceForm(NamedTuple):
     natural: bool
     # Whether a time table changes its surroundings between rows.
     ramps: bool
+    # Whether a time table gives its film, and whether its flux stops at some time.
+    gusts: bool = False
+    stops: bool = False
 
     @property
     def linear(self) -> bool:
-        return not (self.radiates or self.natural)
+        """Whether one constant film is all that it has."""
+        return not (self.radiates or self.natural or self.gusts)
 
 
 class FaceInputs(NamedTuple, Generic[_T]):
@@ -39,7 +44,9 @@ class FaceInputs(NamedTuple, Generic[_T]):
     # A time table adds to these two.
     temperature_c: _T
     flux_w_m2: _T
-    # The extremes of what it adds.
+    flux_until_s: _T
+    # The extremes of what time tables add.
+    table_most_film: _T
     table_coldest_c: _T
     table_hottest_c: _T
     table_least_flux: _T
@@ -52,6 +59,25 @@ class Ambient(NamedTuple):
     temperature: Value
     # The temperature that would drive the same heat through the film if there were no absorbed flux.
     equivalent: Value
+    # What a time table adds to the film.
+    film: Value
+
+
+class Tabled(NamedTuple):
+    """What a face's time tables add, or the rates of that."""
+
+    temperature_c: Value
+    flux: Value
+    film: Value
+
+
+class Extremes(NamedTuple):
+    """Bounds on all that drives a stack."""
+
+    coldest: Value
+    hottest: Value
+    # In W for a square metre of the outer face.
+    most_heat: Value
 
 
 class Exchange(NamedTuple):
@@ -61,51 +87,63 @@ class Exchange(NamedTuple):
 
 
 class Face:
-    def __init__(self, form: FaceForm, inputs: FaceInputs[Value], initial_c: Value) -> None:
-        self.form, self.inputs, self.initial_c = form, inputs, initial_c
-        self.film = inputs.h + inputs.windy * wind_film(inputs.wind_m_s) + WEAKEST_FILM
+    def __init__(self, form: FaceForm, inputs: FaceInputs[Value], initial_c: Value, area: Value | None) -> None:
+        """In a curved stack, all is for a square metre of the outer face, of which this one has the share `area`."""
+        self.form, self.inputs, self.initial_c, self._area = form, inputs, initial_c, area
+        self.film = self._whole(inputs.h + inputs.windy * wind_film(inputs.wind_m_s)) + WEAKEST_FILM
         self.film_resistance = 1.0 / self.film
-        self.radiation = STEFAN_BOLTZMANN * inputs.emissivity
+        self.natural = self._whole(NATURAL)
+        self.radiation = self._whole(STEFAN_BOLTZMANN * inputs.emissivity)
         self.flux = inputs.flux_w_m2
-        self.least_flux = self.flux + inputs.table_least_flux
-        self.most_flux = self.flux + inputs.table_most_flux
+        self.least_flux = self._whole(self.flux + inputs.table_least_flux)
+        self.most_flux = self._whole(self.flux + inputs.table_most_flux)
+        if form.stops:
+            self.least_flux, self.most_flux = np.minimum(self.least_flux, 0.0), np.maximum(self.most_flux, 0.0)
         self.largest_flux = np.maximum(self.most_flux, -self.least_flux)
         self.hottest = inputs.temperature_c + inputs.table_hottest_c - initial_c
         self.coldest = inputs.temperature_c + inputs.table_coldest_c - initial_c
 
-    def ambient(self, table_c: Value, table_flux: Value) -> Ambient:
-        temperature = self.inputs.temperature_c + table_c - self.initial_c
-        return Ambient(temperature, temperature + (self.flux + table_flux) * self.film_resistance)
+    def _whole(self, per_own_area: Value) -> Value:
+        return per_own_area if self._area is None else self._area * per_own_area
 
-    def ambient_rate(self, table_k_s: Value, table_flux_rate: Value) -> Ambient | None:
+    def _absorbed(self, flux: Value, time_s: Value) -> Value:
+        return self._whole(where(time_s < self.inputs.flux_until_s, flux, 0.0) if self.form.stops else flux)
+
+    def ambient(self, tabled: Tabled, time_s: Value) -> Ambient:
+        temperature = self.inputs.temperature_c + tabled.temperature_c - self.initial_c
+        flux = self._absorbed(self.flux + tabled.flux, time_s)
+        return Ambient(temperature, temperature + flux * self.film_resistance, self._whole(tabled.film))
+
+    def ambient_rate(self, rates: Tabled, time_s: Value) -> Ambient | None:
         if not self.form.ramps:
             return None
-        return Ambient(table_k_s, table_k_s + table_flux_rate * self.film_resistance)
+        equivalent = rates.temperature_c + self._absorbed(rates.flux, time_s) * self.film_resistance
+        return Ambient(rates.temperature_c, equivalent, self._whole(rates.film))
 
-    def exchange(self, ambient: Value, face: Value) -> Exchange:
-        """Radiation and natural convection: what the face gains besides its film."""
-        gap = ambient - face
+    def exchange(self, ambient: Ambient, face: Value) -> Exchange:
+        """What the face gains besides its constant film."""
+        gap = ambient.temperature - face
         gain, slope = 0.0, 0.0
+        if self.form.gusts:
+            gain, slope = ambient.film * gap, ambient.film
         if self.form.natural:
-            convection = NATURAL * np.sqrt(np.sqrt(abs(gap)))
+            convection = self.natural * np.sqrt(np.sqrt(abs(gap)))
             gain, slope = convection * gap, 1.25 * convection
         if self.form.radiates:
             zero_k = self.initial_c + ZERO_C_IN_K
-            far, near = ambient + zero_k, np.maximum(face + zero_k, 0.0)
+            far, near = ambient.temperature + zero_k, np.maximum(face + zero_k, 0.0)
             # Factored, since a difference of fourth powers loses its digits in float32.
             gain = gain + self.radiation * (far + near) * (far * far + near * near) * gap
             slope = slope + 4.0 * self.radiation * near * near * near
         return Exchange(gain, slope)
 
-    def steepest_exchange(self, other: "Face") -> Value:
-        """A bound on `Exchange.slope`. A face is never hotter than if it had to shed both fluxes by itself."""
-        flux = self.largest_flux + other.largest_flux
-        hottest = np.maximum(np.maximum(self.hottest, other.hottest), 0.0)
-        coldest = np.minimum(np.minimum(self.coldest, other.coldest), 0.0)
-        slope = 0.0
+    def steepest_exchange(self, extremes: Extremes) -> Value:
+        """A bound on `Exchange.slope`. A face is never hotter than if it had to shed all the heat by itself."""
+        coldest, hottest, flux = extremes
+        slope = self._whole(self.inputs.table_most_film) if self.form.gusts else 0.0
         if self.form.natural:
-            # The gap at which it sheds the flux is (flux/NATURAL)^0.8, and a power of 1 is on the safe side.
-            slope = 1.25 * NATURAL * np.sqrt(np.sqrt(hottest - coldest + flux / NATURAL))
+            # The gap at which it sheds the flux is (flux/natural)^0.8, and a power of 1 is on the safe side.
+            slope = 1.25 * self.natural * np.sqrt(np.sqrt(hottest - coldest + flux / (self.natural + WEAKEST_FILM)))
         if self.form.radiates:
             squared_k = (hottest + self.initial_c + ZERO_C_IN_K) * (hottest + self.initial_c + ZERO_C_IN_K)
             emitted = self.radiation * squared_k * squared_k + flux
@@ -113,7 +151,7 @@ class Face:
             slope = slope + 4.0 * np.sqrt(emitted * np.sqrt(emitted * self.radiation))
         return slope
 
-    def is_driven(self, strongest_film: Value) -> Value:
-        """Whether this face can pull the stack away from its initial temperature."""
-        differs = (self.hottest > 0.0) | (self.coldest < 0.0)
+    def is_driven(self, strongest_film: Value, start: Value) -> Value:
+        """Whether it can pull the stack away from `start`, the initial temperature beside it."""
+        differs = (self.hottest > start) | (self.coldest < start)
         return (self.largest_flux > 0.0) | (differs & (strongest_film > _INSULATING))

@@ -7,17 +7,21 @@ A span of thin segments is one plain link. Resistance and capacity are both cons
 Dropping a node makes the skin early or late by about that node's time constant. At an end of the stack that is put
 right, which leaves an error of second order: thin segments there only delay what passes through them, and the
 march applies that delay to the surroundings and to the skin.
+
+All this holds only for a plain stack. Any other keeps every node but those of held faces.
 """
 
 import numpy as np
 
-from gpusweep.kernel.melting import curve_of
+from gpusweep.kernel.inputs import segment_row
 from gpusweep.kernel.ops import array, cell, loop, where
 from gpusweep.kernel.scales import NEVER_S, Scales
 from gpusweep.kernel.stack import Stack, parallel
 
 # In m²·K/W. When deciding on a node, a deep segment counts as all capacity and no way out.
 _BLOCKED = 1e15
+# In m²·K/W. Less is a held face, or a contact that has been swept down to 0.
+_VANISHING = 1e-12
 
 
 class Spans:
@@ -67,7 +71,9 @@ class Spans:
             # With its capacity at its faces, a segment is early or late by up to a sixth of its own time.
             deep = (1 / 6) * resistance * capacity > where(thin_end, NEVER_S, fold_s)
             if stack.form.melts:
-                deep = deep | (curve_of(stack.launch, face).pieces > 0)
+                deep = deep | (segment_row(stack.launch, face).melts > 0)
+            if not stack.form.plain:
+                deep = capacity > 0.0
             outwards = where(deep_behind.value > 0.0, _BLOCKED, behind.value)
             inwards = where(deep, _BLOCKED, resistance)
             brought = where(deep, capacity, 0.5 * capacity)
@@ -75,6 +81,8 @@ class Spans:
             delayed = delayed | ((after_thin_end.value > 0.0) & (deep_behind.value == 0.0))
             after_thin_end.value = where(innermost & thin_end, 1.0, 0.0)
             kept = (stored.value + brought) * parallel(outwards, inwards) > where(delayed, NEVER_S, fold_s)
+            if not stack.form.plain:
+                kept = parallel(outwards, inwards) > _VANISHING
             kept = kept | (deep & (deep_behind.value > 0.0))
             kept = kept | ((face == last) & (nodes.value + deep_behind.value == 0.0))
             # Radiation and natural convection are terms at a node.

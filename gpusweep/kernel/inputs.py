@@ -3,7 +3,7 @@
 Only the `Form` is compiled in. Every number is an argument, so scenarios of one form share their kernels.
 """
 
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,10 +17,18 @@ _T = TypeVar("_T")
 
 
 class WatchForm(NamedTuple):
+    """What is read at one place."""
+
     above: bool
     below: bool
     # Empty if no burn is watched.
     burn: tuple[BurnBand, ...]
+    # The columns on demand, and the calorimeter's.
+    demanded: tuple[str, ...] = ()
+
+    @property
+    def metered(self) -> bool:
+        return any(name in self.demanded for name in ("peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2"))
 
 
 class Form(NamedTuple):
@@ -29,11 +37,32 @@ class Form(NamedTuple):
     outer: FaceForm
     inner: FaceForm
     melts: bool
-    watch: WatchForm
+    # The skin is the first.
+    places: tuple[WatchForm, ...]
+    # A plain stack has nothing of what follows, and only the skin's temperature is read. It can be folded.
+    plain: bool = True
+    # The power of the radius with which an area grows.
+    curvature: int = 0
+    # Whether some layer has a table of conductivity, and whether one has its enthalpy in a `Store`.
+    conducts: bool = False
+    stores: bool = False
+    gaps: bool = False
+    # Whether some layer has a starting temperature of its own, and whether one makes heat or has blood flow.
+    starts: bool = False
+    sources: bool = False
 
     @property
     def linear(self) -> bool:
-        return self.outer.linear and self.inner.linear and not self.melts
+        return self.outer.linear and self.inner.linear and not (self.enthalpic or self.conducts or self.gaps)
+
+    @property
+    def enthalpic(self) -> bool:
+        """Whether the enthalpy of a middle node may differ from its temperature."""
+        return self.melts or self.stores
+
+    @property
+    def metered(self) -> bool:
+        return any(place.metered for place in self.places)
 
 
 class Resolution(NamedTuple, Generic[_T]):
@@ -61,12 +90,18 @@ class Resolution(NamedTuple, Generic[_T]):
 class Conditions(NamedTuple, Generic[_T]):
     duration_s: _T
     initial_c: _T
-    above_c: _T
-    below_c: _T
+    # If it is curved: the radius of the last listed layer's inner face, and how far a backing reaches inside that.
+    radius_mm: _T
+    backing_mm: _T
     # The shortest pulse in the time tables.
     pulse_s: _T
     # The shortest time from a jump in the exposure to a recorded temperature.
     soonest_s: _T
+
+
+class PlaceInputs(NamedTuple, Generic[_T]):
+    above_c: _T
+    below_c: _T
 
 
 class SegmentInputs(NamedTuple, Generic[_T]):
@@ -83,6 +118,55 @@ class SegmentInputs(NamedTuple, Generic[_T]):
     scan_rate: _T
     melt_start_c: _T
     melt_spacing_k: _T
+
+
+class InteriorInputs(NamedTuple, Generic[_T]):
+    """The rest of a segment, in a stack that is not plain."""
+
+    # The share of its layer that lies before it, and the layer's initial temperature at its two faces.
+    offset: _T
+    outer_c: _T
+    inner_c: _T
+    heat_w_m3: _T
+    perfusion_w_m3_k: _T
+    blood_c: _T
+    outer_emissivity: _T
+    inner_emissivity: _T
+    # Factors on the segment's own two numbers.
+    specific_heat_scale: _T
+    conductivity_scale: _T
+    # Over the segment's own conductivity: that at the start of its table, and the greatest in it.
+    first_ratio: _T
+    greatest_ratio: _T
+    # The most that its conductivity changes in a kelvin, as a share of itself.
+    steepness_per_k: _T
+    # Where its rows start in `Launch.molten`.
+    store: _T
+
+
+class PieceInputs(NamedTuple, Generic[_T]):
+    """The line between two rows of a table of conductivity, over the segment's own conductivity."""
+
+    start_c: _T
+    width_k: _T
+    gradient_per_k: _T
+
+
+class SegmentRow(NamedTuple):
+    """What all designs have in common in a segment."""
+
+    # Its molten shares start here in their table. They, or its `Store`, make 2^halvings pieces, or none.
+    start: Index
+    pieces: Index
+    halvings: Index
+    # This and the last are 1 or 0.
+    melts: Index
+    # Its `PieceInputs`.
+    first_line: Index
+    end_line: Index
+    # If it opens a gap, the face at which that ends, and else 0.
+    gap_end: Index
+    closes_gap: Index
 
 
 class AxisRow(NamedTuple):
@@ -114,11 +198,13 @@ class Launch(NamedTuple):
     segments: Index
     # The skin is the outer face of this segment.
     watched: Index
+    # The same for each place.
+    places: Array
     # A row of `clock.IntervalRow` for each interval of the time tables.
     forcing: Array
     intervals: Index
-    # A `melting.CurveRow` for each segment, and the molten shares that they point into.
-    curves: Array
+    # A `SegmentRow` for each segment, and the molten shares or the stores that they point into.
+    rows: Array
     molten: Array
     # The sizes of the scratch arrays with an entry for each face, and for each element.
     face_room: Index
@@ -131,13 +217,20 @@ class Launch(NamedTuple):
 
 
 # The arguments that set the shape of a kernel's arrays. With them compiled in, every index is known.
-SHAPE = frozenset({"inputs", "varying", "varying_count", "segments", "watched", "curves", "face_room", "slot_room"})
+SHAPE = frozenset(
+    {"inputs", "varying", "varying_count", "segments", "watched", "places", "rows", "face_room", "slot_room"}
+)
 
 
 def table_row(kind: Any, table: Any, row: Index) -> Any:
     """One record from a table of records laid end to end."""
     width = len(kind._fields)
     return kind(*(table[row * width + column] for column in range(width)))
+
+
+def segment_row(launch: Launch, segment: Index) -> SegmentRow:
+    row: SegmentRow = table_row(SegmentRow, launch.rows, segment)
+    return row
 
 
 def read_numbers(numbers: Numbers) -> Scratch:
@@ -154,20 +247,33 @@ def read_numbers(numbers: Numbers) -> Scratch:
 
 
 class Inputs:
-    """A resolution, the conditions, the outer face, the inner face, and then each segment."""
+    """A resolution, the conditions, the two faces and each place. Then each segment, each interior and each piece."""
 
-    def __init__(self, numbers: Numbers) -> None:
-        self._values, self._read = read_numbers(numbers), 0
+    def __init__(self, form: Form, launch: Launch) -> None:
+        self._values, self._read = read_numbers(launch.numbers), 0
         self.resolution: Resolution[Value] = self._next(Resolution)
         self.conditions: Conditions[Value] = self._next(Conditions)
         self.outer: FaceInputs[Value] = self._next(FaceInputs)
         self.inner: FaceInputs[Value] = self._next(FaceInputs)
+        self.places: list[PlaceInputs[Value]] = [self._next(PlaceInputs) for _ in form.places]
+        self._interiors = self._read + launch.segments * len(SegmentInputs._fields)
+        self._pieces = self._interiors + launch.segments * len(InteriorInputs._fields)
 
     def _next(self, kind: Any) -> Any:
-        start = self._read
+        record = self._record(kind, self._read, 0)
         self._read += len(kind._fields)
-        return kind(*(self._values[row] for row in range(start, self._read)))
+        return record
+
+    def _record(self, kind: Any, start: Index, index: Index) -> Any:
+        width = len(kind._fields)
+        first = start + index * width
+        return kind(*(self._values[first + column] for column in range(width)))
 
     def segment(self, index: Index) -> SegmentInputs[Value]:
-        width = len(SegmentInputs._fields)
-        return SegmentInputs(*(self._values[self._read + index * width + column] for column in range(width)))
+        return cast("SegmentInputs[Value]", self._record(SegmentInputs, self._read, index))
+
+    def interior(self, index: Index) -> InteriorInputs[Value]:
+        return cast("InteriorInputs[Value]", self._record(InteriorInputs, self._interiors, index))
+
+    def piece(self, index: Index) -> PieceInputs[Value]:
+        return cast("PieceInputs[Value]", self._record(PieceInputs, self._pieces, index))

@@ -1,23 +1,24 @@
 """From a design's number to its readings."""
 
 import math
+from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.kernel.balance import face_temperature
-from gpusweep.kernel.clock import intervals
+from gpusweep.kernel.clock import Step, intervals
 from gpusweep.kernel.explicit import Explicit, stage_count
 from gpusweep.kernel.implicit import Implicit
 from gpusweep.kernel.inputs import Form, Launch
 from gpusweep.kernel.mesh import Mesh
-from gpusweep.kernel.ops import Space, cell, loop, where
-from gpusweep.kernel.readings import CELL_UPDATES, FINAL, NODES, Readings
+from gpusweep.kernel.meter import Meter
+from gpusweep.kernel.ops import cell, loop, where
+from gpusweep.kernel.readings import Readings
 from gpusweep.kernel.recording import Recording
+from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, HOTTEST, NODES
 from gpusweep.kernel.scales import time_scales
 from gpusweep.kernel.stack import Stack
-from gpusweep.kernel.trail import Trail
 
 Stepper: TypeAlias = Literal["explicit", "implicit"]
 
@@ -34,25 +35,40 @@ class March(NamedTuple):
         stack = Stack(self.form, launch)
         mesh = Mesh(stack, time_scales(stack), self.rooms)
         stepper = Explicit(mesh) if self.stepper == "explicit" else Implicit(mesh)
-        skin = Trail(Space("skin", 1))
-        sheet, readings = launch.readings, Readings(stack, launch.readings)
+        sheet = launch.readings
+        sheet[COLDEST], sheet[HOTTEST] = stack.reachable()
         sheet[NODES] = where(mesh.cramped, 0.0, mesh.nodes)
-        recording = Recording(mesh, stepper.node) if self.records else None
+        places = [Readings(mesh, stepper.node, index) for index in range(len(self.form.places))]
+        metered = [place for place in places if place.form.metered]
+        watchers: list[Readings | Recording] = [*places, *([Recording(mesh, stepper.node)] if self.records else [])]
 
         for interval in intervals(mesh):
-            skin.restart(0, face_temperature(mesh, stepper.node, interval.opening, launch.watched))
-            if recording is not None:
-                recording.restart(interval.opening)
+            for watcher in watchers:
+                watcher.restart(interval.opening)
+            if metered:
+                meter = Meter(stepper.settled(), interval.opening)
+                for place in metered:
+                    place.restart_flux(meter.flux(place.face, interval.held_rates))
             for step in interval.steps():
-                stepper.advance(step)
-                closing = face_temperature(mesh, stepper.node, step.closing, launch.watched)
-                readings.observe(step, skin.extend(0, step, closing).delayed(step, mesh.spans.skin_delay_s))
-                if recording is not None:
-                    recording.observe(step)
+                for part in _parts(stack, step, stepper.FIRST_PARTS):
+                    stepper.advance(part)
+                for watcher in watchers:
+                    watcher.observe(step)
+                if metered:
+                    meter = Meter(stepper.settled(), step.closing)
+                    for place in metered:
+                        place.observe_flux(step, meter.flux(place.face, interval.held_rates))
 
-        readings.finish()
+        for index, place in enumerate(places):
+            place.finish(stepper.offered[index].value if index in stepper.offered else 0.0)
         sheet[FINAL] = where(sheet[NODES] > 0.0, sheet[FINAL], math.nan)
         sheet[CELL_UPDATES] = stepper.passes.value * sheet[NODES]
+
+
+def _parts(stack: Stack, step: Step, first_parts: float) -> Iterable[Step]:
+    if stack.interior is None or not stack.form.starts:
+        return [step]
+    return step.in_parts(where(stack.interior.any_jump & (step.start_s == 0.0), first_parts, 1.0))
 
 
 class Effort(NamedTuple):

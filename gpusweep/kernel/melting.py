@@ -5,21 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.inputs import Launch, table_row
-from gpusweep.kernel.ops import Index, cell, clip, loop, take, when, where
-
-
-class CurveRow(NamedTuple):
-    """Where a segment's molten shares start in their table. They make 2^halvings pieces, or none."""
-
-    start: Index
-    pieces: Index
-    halvings: Index
-
-
-def curve_of(launch: Launch, segment: Index) -> CurveRow:
-    row: CurveRow = table_row(CurveRow, launch.curves, segment)
-    return row
+from gpusweep.kernel.inputs import SegmentRow
+from gpusweep.kernel.ops import cell, clip, loop, take, when, where
 
 
 class Warmth(NamedTuple):
@@ -32,7 +19,7 @@ class Melt(NamedTuple):
     """One segment's curve. Enthalpy is in kelvin: the temperature, plus `latent_k` times the molten share."""
 
     table: Value
-    curve: CurveRow
+    curve: SegmentRow
     start: Value
     spacing_k: Value
     latent_k: Value

@@ -15,17 +15,18 @@ in hand needs, and each design leaves its spare ones idle. One more slot holds t
 import numpy as np
 
 from gpusweep.arrays import Value
+from gpusweep.kernel.conduction import steepest_shine
+from gpusweep.kernel.curved import END_SHARE, MIDDLE_SHARE, Weights, curved_weights
 from gpusweep.kernel.folding import Spans
 from gpusweep.kernel.grading import Grading
-from gpusweep.kernel.melting import curve_of
+from gpusweep.kernel.inputs import segment_row
+from gpusweep.kernel.lumps import Lumps
 from gpusweep.kernel.ops import Index, Space, array, cell, loop, most, when, where
-from gpusweep.kernel.scales import Scales
+from gpusweep.kernel.scales import NEVER_S, Scales
 from gpusweep.kernel.stack import Stack
 
 # In one segment. It bounds the scratch memory, and the engine stops refining before it is reached.
 MOST_ELEMENTS = 4096
-# Lobatto's weights.
-_END_SHARE, MIDDLE_SHARE = 1 / 6, 2 / 3
 # In J/(m²·K). No heat moves a held node, and this leaves room to divide by a short step in float32.
 _HELD_CAPACITY = 1e20
 # Elements this many times thinner than they need be err too little to be worth splitting.
@@ -36,6 +37,8 @@ _FARTHEST = 100.0
 _NEARLY_ONE = 1 - 1e-6
 # An element that is this share of the size that it could be makes up for the larger error of soft halves.
 _SOFT_SIZE = 0.35
+# Elements are sized as for a reach of this share of their radius.
+_CENTRE_REACH = 0.5
 
 
 class Mesh:
@@ -55,15 +58,18 @@ class Mesh:
         self.next_run = array(stack.faces)
         # By slot, in W/(m²·K) and J/(m²·K).
         self.half = array(self.slots)
+        self.inner_half = array(self.slots) if stack.form.curvature else self.half
         self.across = array(self.slots)
         self.node_capacity = array(self.slots)
         self.middle_capacity = array(self.slots)
+
+        self.lumps = Lumps(stack, self.slots)
 
         self.outer_held, self.inner_held = spans.outer_link == 0.0, spans.inner_link == 0.0
         # What the next node has gathered so far.
         self._capacity = cell(where(self.outer_held, _HELD_CAPACITY, -spans.outer_coupling))
         self._stiffness = cell(spans.outer_link + stack.outer_exchange)
-        self._rate, self._stiffest = cell(0.0), cell(0.0)
+        self._rate, self._stiffest, shining = cell(0.0), cell(0.0), cell(0.0)
 
         runs, slots, nodes, idle, lacking = cell(0), cell(0), cell(1.0), cell(0.0), cell(0.0)
         for segment in loop(0, stack.segments):
@@ -77,6 +83,10 @@ class Mesh:
             lacking.value = lacking.value + (needed - count)
             self.next_run[segment] = runs.value
             self._capacity.value = self._capacity.value + spans.opening[segment]
+            row = segment_row(stack.launch, segment)
+            for _ in when(stack.form.gaps and row.gap_end > 0):
+                shining.value = 2.0 * steepest_shine(stack, segment)
+                self._stiffness.value = self._stiffness.value + shining.value
             for _ in when(size > 0):
                 run, first = runs.value, slots.value
                 self.first_slot[run], self.segment[run], self.count[run] = first, segment, count
@@ -85,6 +95,8 @@ class Mesh:
                 idle.value = np.maximum(idle.value, size - count)
                 runs.value, slots.value = run + 1, first + size
             self._capacity.value = self._capacity.value + spans.closing[segment]
+            for _ in when(stack.form.gaps and row.closes_gap > 0):
+                self._stiffness.value = self._stiffness.value + shining.value
             nodes.value = nodes.value + count * (1.0 + spans.deep[segment])
 
         self.runs, self.last_slot, self.nodes = runs.value, slots.value, nodes.value
@@ -95,24 +107,46 @@ class Mesh:
         self.next_run[stack.segments], self.first_slot[self.runs] = self.runs, self.last_slot
         capacity = self._capacity.value + where(self.inner_held, _HELD_CAPACITY, -spans.inner_coupling)
         self.node_capacity[self.last_slot] = capacity
+        self.lumps.close(self.last_slot)
         self._note_rate(
             (self._stiffness.value + spans.inner_link + stack.inner_exchange) / capacity, stack.segments - 1
         )
         # Such a design has no proper mesh. It is marched as cheaply as can be, and reported as failed.
         self.cramped = lacking.value > 0.0
         # A bound on the operator's largest eigenvalue in 1/s, and the segment that sets it.
-        self.rate, self.stiffest = where(self.cramped, 0.0, self._rate.value), self._stiffest.value
+        rate = self._rate.value + (0.0 if stack.interior is None else stack.interior.quickest_cooling)
+        self.rate, self.stiffest = where(self.cramped, 0.0, rate), self._stiffest.value
 
     def _melts(self, segment: Index) -> Value:
-        return self.stack.form.melts and curve_of(self.stack.launch, segment).pieces > 0
+        return self.stack.form.melts and segment_row(self.stack.launch, segment).melts > 0
 
     def _grading(self, segment: Index) -> Grading:
-        stack, scales, watched = self.stack, self.scales, self.stack.launch.watched
-        start, end, skin = stack.depth[segment], stack.depth[segment + 1], stack.depth[watched]
-        before = scales.outer_reach + start
-        behind = scales.inner_reach + (stack.depth[stack.segments] - end)
-        before = where(segment < watched, before, np.minimum(before, scales.skin_reach + (start - skin)))
-        behind = where(segment < watched, np.minimum(behind, scales.skin_reach + (skin - end)), behind)
+        stack, scales, interior = self.stack, self.scales, self.stack.interior
+        start, end = stack.depth[segment], stack.depth[segment + 1]
+        # The distances from the segment's two faces to the points that its elements shrink towards.
+        nearest_before = cell(scales.outer_reach + start)
+        nearest_behind = cell(scales.inner_reach + (stack.depth[stack.segments] - end))
+
+        def shrink_towards(face: Index, reach: Value) -> None:
+            before, behind, depth = nearest_before.value, nearest_behind.value, stack.depth[face]
+            nearest_before.value = where(segment < face, before, np.minimum(before, reach + (start - depth)))
+            nearest_behind.value = where(segment < face, np.minimum(behind, reach + (depth - end)), behind)
+
+        # A melting layer's elements are far smaller for their reach, and need not be at a jump.
+        coarser = where(self._melts(segment), stack.resolution.spacing / stack.resolution.melting_spacing, 1.0)
+        jump_reach = coarser * scales.watched_jump_reach
+        for face in map(stack.place, range(len(stack.form.places))):
+            jumps = stack.form.starts and interior is not None and interior.jumps[face] > 0.0
+            shrink_towards(face, where(jumps, np.minimum(jump_reach, scales.skin_reach), scales.skin_reach))
+        if interior is not None and stack.form.starts:
+            for face in loop(1, stack.segments):
+                shrink_towards(face, where(interior.jumps[face] > 0.0, scales.jump_reach, NEVER_S))
+        before, behind = nearest_before.value, nearest_behind.value
+        if interior is not None and stack.form.curvature:
+            # The centre, since the area changes fastest near it. A body that is solid is smooth there.
+            outer, inner = interior.radius[segment], interior.radius[segment + 1]
+            centre = _CENTRE_REACH * stack.thickness[segment] * inner / (outer - inner)
+            behind = where((inner > 0.0) & (outer > inner), np.minimum(behind, centre), behind)
         # A contact has no thickness.
         thickness = np.maximum(stack.thickness[segment], 1e-20)
         return Grading(
@@ -127,7 +161,8 @@ class Mesh:
         return where(self.spans.deep[segment] > 0.0, count, self.spans.owner[segment])
 
     def _halves(self, segment: Index, wanted: Value) -> Value:
-        plain = where(wanted * self.stack.resolution.split < _SOFT_SIZE, 4 / 3, 8 / 3)
+        soft = self.stack.form.plain and wanted * self.stack.resolution.split < _SOFT_SIZE
+        plain = where(soft, 4 / 3, 8 / 3)
         return self.spans.deep[segment] * where(self._melts(segment), 2.0, plain)
 
     def _fill(self, run: Index, size: Index, grading: Grading, ratio: Value, halves: Value) -> None:
@@ -140,22 +175,43 @@ class Mesh:
             exponential.value = where(real, exponential.value * ratio, 1.0)
             end = where(count > element + 1, grading.position(exponential.value), 1.0)
             width = where(real, end - start.value, 1.0)
-            start.value = end
-
             conductance = where(real, 1.0 / (self.spans.resistance[segment] * width), 0.0)
             capacity = deep * self.stack.capacity[segment] * width
-            half = halves * conductance
-            self.half[slot], self.across[slot] = half, conductance - 0.5 * half
+            own = self._element(segment, (start.value, end), halves, conductance, capacity)
+            self.half[slot], self.inner_half[slot], self.across[slot] = own.outer_half, own.inner_half, own.across
             # An idle node needs some capacity, to keep its arithmetic finite.
-            self.node_capacity[slot] = where(real, self._capacity.value + _END_SHARE * capacity, 1.0)
-            self.middle_capacity[slot] = where(real & (deep > 0.0), MIDDLE_SHARE * capacity, 1.0)
+            self.node_capacity[slot] = where(real, self._capacity.value + own.outer_end, 1.0)
+            self.middle_capacity[slot] = where(real & (deep > 0.0), own.middle, 1.0)
+            self.lumps.add(slot, real, segment, (start.value, end), own)
+            start.value = end
 
-            # The larger of its two modes, as conductances from each node to the ground.
-            end_stiffness = np.maximum(1.5 * half, 2.0 * conductance)
-            node_rate = where(real, (self._stiffness.value + end_stiffness) / self.node_capacity[slot], 0.0)
-            self._note_rate(np.maximum(node_rate, 6.0 * half / self.middle_capacity[slot]), segment)
-            self._capacity.value = where(real, _END_SHARE * capacity, self._capacity.value)
-            self._stiffness.value = where(real, end_stiffness, self._stiffness.value)
+            outer, middle, inner = self._stiffnesses(segment, own, conductance)
+            node_rate = where(real, (self._stiffness.value + outer) / self.node_capacity[slot], 0.0)
+            self._note_rate(np.maximum(node_rate, middle / self.middle_capacity[slot]), segment)
+            self._capacity.value = where(real, own.inner_end, self._capacity.value)
+            self._stiffness.value = where(real, inner, self._stiffness.value)
+
+    def _element(
+        self, segment: Index, ends: tuple[Value, Value], halves: Value, conductance: Value, capacity: Value
+    ) -> Weights:
+        """Its conductances and capacities. `ends` are shares of the segment."""
+        interior, curvature = self.stack.interior, self.stack.form.curvature
+        if interior is None or not curvature:
+            half, end = halves * conductance, END_SHARE * capacity
+            return Weights(half, half, conductance - 0.5 * half, end, MIDDLE_SHARE * capacity, end)
+        outer, inner = interior.radius[segment], interior.radius[segment + 1]
+        outer_radius, inner_radius = (inner + (1.0 - share) * (outer - inner) for share in ends)
+        weights = curved_weights(curvature, outer_radius, inner_radius, halves)
+        return Weights(*(conductance * own for own in weights[:3]), *(capacity * own for own in weights[3:]))
+
+    def _stiffnesses(self, segment: Index, own: Weights, conductance: Value) -> tuple[Value, Value, Value]:
+        """Conductances from an element's three nodes to the ground, which are as stiff as its stiffer mode."""
+        if self.stack.form.plain:
+            end = np.maximum(1.5 * own.outer_half, 2.0 * conductance)
+            return end, 6.0 * own.outer_half, end
+        ratio, across = self.stack.inputs.interior(segment).greatest_ratio, 2.0 * np.maximum(own.across, 0.0)
+        middle = 3.0 * (own.outer_half + own.inner_half)
+        return ratio * (1.5 * own.outer_half + across), ratio * middle, ratio * (1.5 * own.inner_half + across)
 
     def _note_rate(self, rate: Value, segment: Index) -> None:
         self._stiffest.value = where(rate > self._rate.value, 1.0 * segment, self._stiffest.value)

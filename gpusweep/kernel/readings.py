@@ -1,140 +1,124 @@
-"""What is read off the skin as the march goes: extremes, times past a threshold, and burn damage.
+"""What is read at a watched place as the march goes: extremes, times, burn damage, and the heat that passes.
 
-Times and damage are each read three times: for the skin as computed, and for one that is colder and warmer by the
+All but the temperatures are read three times: for the skin as computed, and for one that is colder and warmer by the
 band. If the computed skin is right to within the band, the true value lies between the outer two.
 """
 
 import math
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Array, Value
+from gpusweep.arrays import Value
+from gpusweep.kernel.balance import Surroundings, face_temperature
 from gpusweep.kernel.burn import Burn
 from gpusweep.kernel.clock import Step
-from gpusweep.kernel.inputs import WatchForm
-from gpusweep.kernel.ops import Index, cell, clip, loop, when, where
-from gpusweep.kernel.stack import Stack
-from gpusweep.kernel.trail import SHIFTS, Arc
+from gpusweep.kernel.mesh import Mesh
+from gpusweep.kernel.meter import energy
+from gpusweep.kernel.ops import Scratch, Space, cell, where
+from gpusweep.kernel.rows import COLDEST, FINAL, HOTTEST, LOWEST, MEAN, PEAK, place_rows
+from gpusweep.kernel.thresholds import Crossing, Threshold, past_stoll
+from gpusweep.kernel.trail import Arc, Trail
+from gpusweep.model.backings import RISES_K
 
-# The rows of the sheet of readings that every scenario has. The mean is no column: it only helps to show errors.
-# The next two are the bounds of what the stack can reach.
-PEAK, LOWEST, FINAL, MEAN, COLDEST, HOTTEST, CELL_UPDATES, NODES = range(8)
-
-
-@cache
-def shifted_rows(form: WatchForm) -> dict[str, int]:
-    """By column, the first of its three rows. They run from the least value to the greatest."""
-    names = []
-    if form.above:
-        names += ["time_above_s", "first_above_s"]
-    if form.below:
-        names += ["time_below_s", "first_below_s"]
-    if form.burn:
-        names.append("burn_integral")
-    return {name: NODES + 1 + SHIFTS * number for number, name in enumerate(names)}
-
-
-def reading_rows(form: WatchForm) -> int:
-    return NODES + 1 + SHIFTS * len(shifted_rows(form))
-
-
-class _Spell(NamedTuple):
-    # Shares of the step. The entry means nothing if the length is 0.
-    length: Value
-    entry: Value
-
-
-class _Threshold:
-    """The time spent past a level, and when that first happens. `sign` is 1 for above and -1 for below."""
-
-    def __init__(self, level: Value, sign: float, band_k: Value, sheet: Array, total_row: int, first_row: int) -> None:
-        self.level, self.sign, self.band_k = level, sign, band_k
-        # Steps that are clear of the band count alike for all three shifts.
-        self._clear_total, self._clear_first = cell(0.0), cell(math.inf)
-        # The few others go straight to the sheet, which spares a GPU's registers. The further past, the sooner.
-        self._sheet, self._total_row, self._latest_row = sheet, total_row, first_row + SHIFTS - 1
-        for shift in loop(0, SHIFTS):
-            sheet[self._total_row + shift], sheet[self._latest_row - shift] = 0.0, math.inf
-
-    def _add(self, shift: Index, length_s: Value, entered_s: Value) -> None:
-        sheet, total, first = self._sheet, self._total_row + shift, self._latest_row - shift
-        sheet[total], sheet[first] = sheet[total] + length_s, np.minimum(sheet[first], entered_s)
-
-    def observe(self, step: Step, arc: Arc, top: Value, bottom: Value) -> None:
-        least, most = (
-            (bottom - self.level, top - self.level) if self.sign > 0 else (self.level - top, self.level - bottom)
-        )
-        clear = step.active & (least > self.band_k)
-        self._clear_total.value = self._clear_total.value + where(clear, step.length_s, 0.0)
-        self._clear_first.value = np.minimum(self._clear_first.value, where(clear, step.start_s, math.inf))
-
-        near = step.active & (least <= self.band_k) & (most >= -self.band_k)
-        for _ in when(near):
-            for shift in loop(0, SHIFTS):
-                excess = self.sign * (arc.opening - self.level) + (shift - 1.0) * self.band_k
-                spell = _spell(self.sign * arc.bend, self.sign * arc.slope, excess)
-                entered_s = where(near & (spell.length > 0.0), step.start_s + step.length_s * spell.entry, math.inf)
-                self._add(shift, where(near, step.length_s * spell.length, 0.0), entered_s)
-
-    def finish(self) -> None:
-        for shift in loop(0, SHIFTS):
-            self._add(shift, self._clear_total.value, self._clear_first.value)
-
-
-def _spell(a: Value, b: Value, c: Value) -> _Spell:
-    """Where in 0 ≤ x ≤ 1 a·x² + b·x + c is positive."""
-    a = where(abs(a) < 1e-20, -1e-20, a)
-    discriminant = b * b - 4.0 * a * c
-    root = np.sqrt(np.maximum(discriminant, 0.0))
-    # This form of the roots keeps its digits when the parabola is nearly a line.
-    q = -0.5 * (b + where(b < 0.0, -root, root))
-    q = where(abs(q) < 1e-30, 1e-30, q)
-    one, other = clip(q / a, 0.0, 1.0), clip(c / q, 0.0, 1.0)
-    between = where(discriminant > 0.0, abs(one - other), 0.0)
-    entry = where(c > 0.0, 0.0, where(a < 0.0, np.minimum(one, other), np.maximum(one, other)))
-    return _Spell(where(a < 0.0, between, 1.0 - between), entry)
+# A flux or an energy counts as uncertain by the share that the band is of this, and a rate by that of the second.
+_FLUX_SWING_K, _RATE_SWING_K = 10.0, 3.0
+_ONE = Space("place", 1)
 
 
 class Readings:
-    def __init__(self, stack: Stack, sheet: Array) -> None:
-        form, conditions, band_k = stack.form.watch, stack.conditions, stack.resolution.band_k
-        self._sheet, self._duration_s, rows = sheet, conditions.duration_s, shifted_rows(form)
-        sheet[COLDEST], sheet[HOTTEST] = stack.reachable()
-        self._peak, self._lowest, self._final, self._integral = cell(0.0), cell(0.0), cell(0.0), cell(0.0)
+    def __init__(self, mesh: Mesh, node: Scratch, index: int) -> None:
+        stack = mesh.stack
+        self._mesh, self._node, self._sheet, self.face = mesh, node, stack.launch.readings, stack.place(index)
+        self.form, self._rows = stack.form.places[index], place_rows(stack.form.places)[index]
+        self._trail, self._flux_trail = Trail(_ONE), Trail(_ONE)
+        sheet, rows, band_k = self._sheet, self._rows.shifted, stack.resolution.band_k
+        initial_c, levels = stack.conditions.initial_c, stack.inputs.places[index]
+
+        # Two layers that start apart meet at a temperature of their own at once.
+        self._jumps = stack.form.starts and stack.interior is not None and stack.interior.jumps[self.face] > 0.0
+        self._peak = cell(where(self._jumps, -math.inf, stack.start(self.face)))
+        self._lowest = cell(where(self._jumps, math.inf, stack.start(self.face)))
+        self._final, self._integral, self._rate = cell(0.0), cell(0.0), cell(0.0)
+        self._most_flux, self._least_flux, self._final_flux = cell(0.0), cell(0.0), cell(0.0)
         self._thresholds = [
-            _Threshold(
-                level_c - conditions.initial_c, sign, band_k, sheet, rows[f"time_{word}_s"], rows[f"first_{word}_s"]
-            )
-            for word, sign, level_c in (("above", 1.0, conditions.above_c), ("below", -1.0, conditions.below_c))
+            Threshold(level_c - initial_c, sign, band_k, sheet, rows[f"time_{word}_s"], rows[f"first_{word}_s"])
+            for word, sign, level_c in (("above", 1.0, levels.above_c), ("below", -1.0, levels.below_c))
             if f"time_{word}_s" in rows
         ]
-        self._burn = Burn(form.burn, conditions.initial_c, band_k, sheet, rows["burn_integral"]) if form.burn else None
+        self._crossings = {name: Crossing(band_k, sheet, rows[name]) for name in (*RISES_K, "stoll_s") if name in rows}
+        self._burn = None
+        if self.form.burn:
+            self._burn = Burn(self.form.burn, initial_c, band_k, sheet, rows["burn_integral"], rows.get("burn_s"))
 
-    def observe(self, step: Step, arc: Arc) -> None:
-        turns = arc.slope * (arc.slope + 2.0 * arc.bend) < 0.0
-        vertex = where(turns, arc.opening - 0.25 * arc.slope * arc.slope / arc.bend, arc.opening)
-        top = np.maximum(np.maximum(arc.opening, arc.closing), vertex)
-        bottom = np.minimum(np.minimum(arc.opening, arc.closing), vertex)
+    def restart(self, surroundings: Surroundings) -> None:
+        self._trail.restart(0, face_temperature(self._mesh, self._node, surroundings, self.face))
+
+    def observe(self, step: Step) -> None:
+        closing = face_temperature(self._mesh, self._node, step.closing, self.face)
+        level = self._mesh.stack.form.starts and self._jumps & (step.start_s == 0.0)
+        arc = self._trail.extend(0, step, closing, level)
+        arc = arc.delayed(step, self._mesh.spans.skin_delay_s) if self._mesh.stack.form.plain else arc
+        bottom, top = arc.extremes()
 
         self._peak.value = where(step.active, np.maximum(self._peak.value, top), self._peak.value)
         self._lowest.value = where(step.active, np.minimum(self._lowest.value, bottom), self._lowest.value)
         self._final.value = where(step.active, arc.closing, self._final.value)
         mean = 0.5 * (arc.opening + arc.closing) - (1 / 6) * arc.bend
         self._integral.value = step.length_s * mean + self._integral.value
+        if "peak_rate_k_s" in self.form.demanded:
+            steepest = np.maximum(abs(arc.slope), abs(arc.slope + 2.0 * arc.bend))
+            self._rate.value = np.maximum(self._rate.value, steepest * step.per_s)
         for threshold in self._thresholds:
             threshold.observe(step, arc, top, bottom)
+        for name, crossing in self._crossings.items():
+            crossing.observe(step, arc.less(RISES_K[name]) if name in RISES_K else past_stoll(step, arc))
         if self._burn is not None:
             self._burn.observe(step, arc, top, bottom)
 
-    def finish(self) -> None:
-        sheet = self._sheet
+    def restart_flux(self, flux: Value) -> None:
+        self._flux_trail.restart(0, flux)
+
+    def observe_flux(self, step: Step, flux: Value) -> None:
+        arc: Arc = self._flux_trail.extend(0, step, flux)
+        least, most = arc.extremes()
+        self._most_flux.value = where(step.active, np.maximum(self._most_flux.value, most), self._most_flux.value)
+        self._least_flux.value = where(step.active, np.minimum(self._least_flux.value, least), self._least_flux.value)
+        self._final_flux.value = where(step.active, flux, self._final_flux.value)
+
+    def finish(self, offered_j_m2: Value) -> None:
+        sheet, offset, duration_s = self._sheet, self._rows.offset, self._mesh.stack.conditions.duration_s
         # Ahead of a front a coarse solution may stray past what the stack can reach. That is known to be wrong.
-        sheet[PEAK] = np.minimum(self._peak.value, sheet[HOTTEST])
-        sheet[LOWEST] = np.maximum(self._lowest.value, sheet[COLDEST])
-        sheet[FINAL], sheet[MEAN] = self._final.value, self._integral.value / self._duration_s
+        sheet[offset + PEAK] = np.minimum(self._peak.value, sheet[HOTTEST])
+        sheet[offset + LOWEST] = np.maximum(self._lowest.value, sheet[COLDEST])
+        sheet[offset + FINAL], sheet[offset + MEAN] = self._final.value, self._integral.value / duration_s
         for threshold in self._thresholds:
             threshold.finish()
         if self._burn is not None:
             self._burn.finish()
+        if self.form.demanded:
+            self._finish_demanded(offered_j_m2)
+
+    def _finish_demanded(self, offered_j_m2: Value) -> None:
+        stack = self._mesh.stack
+        band_k, duration_s = stack.resolution.band_k, stack.conditions.duration_s
+        # The flux that a kelvin more would drive through the stack, or store in it.
+        way_out = np.minimum(stack.outer.film_resistance, stack.inner.film_resistance)
+        conductance = 1.0 / (stack.total_resistance + way_out) + stack.total_capacity / duration_s
+
+        def around(value: Value, floor: Value, swing_k: float = _FLUX_SWING_K) -> tuple[Value, Value, Value]:
+            room = band_k * (abs(value) * (1.0 / swing_k) + floor)
+            return value - room, value, value + room
+
+        inwards, outwards = around(self._most_flux.value, conductance), around(self._least_flux.value, conductance)
+        found = {
+            "final_flux_w_m2": around(self._final_flux.value, conductance),
+            # Whichever of the two may be the larger in size.
+            "peak_flux_w_m2": tuple(where(a + b < 0.0, b, a) for a, b in zip(inwards, outwards, strict=True)),
+            "peak_rate_k_s": around(self._rate.value, 1.0 / duration_s, _RATE_SWING_K),
+        }
+        if "energy_j_m2" in self.form.demanded:
+            passed = energy(self._mesh, self.face, offered_j_m2, self._final.value)
+            found["energy_j_m2"] = around(passed, conductance * duration_s)
+        for name, row in self._rows.shifted.items():
+            for shift, value in enumerate(found.get(name, ())):
+                self._sheet[row + shift] = value

@@ -17,6 +17,11 @@ class Recording:
         self._arcs = Arc(*(array(mesh.stack.faces) for _ in Arc._fields))
         # The first time that some design has not yet passed.
         self._pending = cell(0)
+        if mesh.stack.form.starts:
+            for _ in repeat_while(lambda: self._launch.times[self._pending.value] <= 0.0):
+                for face in loop(0, self._faces):
+                    self._launch.history[self._pending.value * self._faces + face] = mesh.stack.start(face)
+                self._pending.value = self._pending.value + 1
 
     def restart(self, surroundings: Surroundings) -> None:
         for face in loop(0, self._faces):

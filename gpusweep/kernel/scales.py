@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.faces import Face
+from gpusweep.kernel.inputs import WatchForm
 from gpusweep.kernel.ops import cell, clip, loop, where
 from gpusweep.kernel.stack import Stack, parallel
 from gpusweep.model.films import HELD_FILM
@@ -23,6 +23,11 @@ _FIRST_AGE = 0.2
 _HEATING = 4.0
 # A rise that is over within this share of the skin's response is as good as a jump.
 _SOONEST_HEATING = 1e-3
+# A rate of warming that is reached within this share of the stack's response is as good as there from the start.
+_SOONEST_RATE = 1e-7
+# Two layers that start apart meet at their true temperature only once heat has crossed a few elements. With this share
+# of the usual reach, it has by the end of the first step.
+_JUMP_REACH = 0.1
 
 
 class Scales(NamedTuple):
@@ -34,17 +39,21 @@ class Scales(NamedTuple):
     outer_reach: Value
     inner_reach: Value
     skin_reach: Value
+    # The same for a face between two layers that start apart, and for such a face that is watched.
+    jump_reach: Value
+    watched_jump_reach: Value
     # No transient takes longer to decay by a factor of e.
     slowest_s: Value
 
 
 def time_scales(stack: Stack) -> Scales:
-    conditions, resolution, watched = stack.conditions, stack.resolution, stack.launch.watched
+    conditions, resolution, form = stack.conditions, stack.resolution, stack.form
     outer_film, inner_film = stack.outer.film + stack.outer_exchange, stack.inner.film + stack.inner_exchange
     outer_resistance, inner_resistance = 1.0 / outer_film, 1.0 / inner_film
 
-    before_skin, behind_skin, slowest = cell(0.0), cell(0.0), cell(0.0)
-    outer_heating, inner_heating = cell(NEVER_S), cell(NEVER_S)
+    places = [stack.place(index) for index in range(len(stack.form.places))]
+    delays, slowest = [(cell(0.0), cell(0.0)) for _ in places], cell(0.0)
+    outer_heating, inner_heating, quickest = cell(NEVER_S), cell(NEVER_S), cell(NEVER_S)
     passed, stored = cell(0.0), cell(0.0)
     for index in loop(0, stack.segments):
         resistance, capacity = stack.resistance[index], stack.capacity[index]
@@ -52,8 +61,11 @@ def time_scales(stack: Stack) -> Scales:
         outwards = passed.value + 0.5 * resistance
         inwards = np.maximum(stack.total_resistance - outwards, 0.5 * resistance)
         delay = capacity * parallel(outer_resistance + outwards, inner_resistance + inwards)
-        before_skin.value = before_skin.value + where(index < watched, delay, 0.0)
-        behind_skin.value = behind_skin.value + where(index < watched, 0.0, delay)
+        for face, (before, behind) in zip(places, delays, strict=True):
+            before.value = before.value + where(index < face, delay, 0.0)
+            behind.value = behind.value + where(index < face, 0.0, delay)
+        if stack.form.starts:
+            quickest.value = np.minimum(quickest.value, where(capacity > 0.0, resistance * capacity, NEVER_S))
         if not (stack.form.outer.linear and stack.form.inner.linear):
             delay = capacity * parallel(stack.outer.film_resistance + outwards, stack.inner.film_resistance + inwards)
         slowest.value = slowest.value + delay
@@ -67,22 +79,42 @@ def time_scales(stack: Stack) -> Scales:
         inner_heating.value = np.minimum(inner_heating.value, (heated * inner_resistance + beyond) * inner_resistance)
         passed.value, stored.value = passed.value + resistance, stored.value + capacity
 
-    longest = np.minimum(before_skin.value + behind_skin.value, conditions.duration_s)
-    skin_depth = stack.depth[watched]
+    longest = np.minimum(delays[0][0].value + delays[0][1].value, conditions.duration_s)
+    pulse_s = conditions.pulse_s
+    for own in (stack.outer, stack.inner):
+        if own.form.stops:
+            pulse_s = np.minimum(pulse_s, where(own.inputs.flux_until_s > 0.0, own.inputs.flux_until_s, NEVER_S))
 
-    def response(face: Face, film: Value, delay: Value, heating: Value, depth: Value) -> Value:
+    def response(film: Value, delay: Value, heating: Value, depth: Value, place: WatchForm) -> Value:
         # After a pulse the skin turns as soon as heat has crossed the layers, however weak the films are.
-        turning = np.maximum(0.5 * depth * depth, 0.25 * conditions.pulse_s)
+        turning = np.maximum(0.5 * depth * depth, 0.25 * pulse_s)
         # A skin that is itself the held face has no response to resolve.
         heating = where((depth > 0.0) | (film < 0.5 * HELD_FILM), heating, NEVER_S)
         shortest = clip(heating, resolution.earliest * longest, _EARLY_SHARE * longest)
         own = clip(np.minimum(delay, turning), shortest, longest)
-        return where(face.is_driven(film), np.minimum(own, conditions.soonest_s), NEVER_S)
+        if "peak_rate_k_s" in place.demanded:
+            # The rate is at its greatest as soon as heat arrives.
+            own = np.minimum(own, where(depth > 0.0, np.maximum(0.25 * depth * depth, _SOONEST_RATE * longest), own))
+        return np.minimum(own, conditions.soonest_s)
 
-    outer_s = response(stack.outer, outer_film, before_skin.value, outer_heating.value, skin_depth)
-    inner_depth = stack.depth[stack.segments] - skin_depth
-    inner_s = response(stack.inner, inner_film, behind_skin.value, inner_heating.value, inner_depth)
+    outer_s = inner_s = NEVER_S
+    for place, face, (before, behind) in zip(form.places, places, delays, strict=True):
+        depth, inner_depth = stack.depth[face], stack.depth[stack.segments] - stack.depth[face]
+        outer_s = np.minimum(response(outer_film, before.value, outer_heating.value, depth, place), outer_s)
+        inner_s = np.minimum(response(inner_film, behind.value, inner_heating.value, inner_depth, place), inner_s)
+    outer_s = where(stack.outer.is_driven(outer_film, stack.start(0)), outer_s, NEVER_S)
+    inner_s = where(stack.inner.is_driven(inner_film, stack.start(stack.segments)), inner_s, NEVER_S)
     response_s = np.minimum(np.minimum(outer_s, inner_s), longest)
+    inside_s = response_s
+    if stack.interior is not None:
+        response_s = np.minimum(response_s, 1.0 / np.maximum(stack.interior.quickest_cooling, 1.0 / NEVER_S))
+        inside_s = where(stack.interior.any_jump, np.minimum(response_s, conditions.soonest_s), response_s)
+        # Layers that start apart even out within the time of the quicker one. A finer solution looks earlier still,
+        # since the temperature at which they meet drifts with the root of the time.
+        soonest_s = np.maximum(resolution.earliest, _SOONEST_HEATING) * response_s
+        evening_s = np.maximum(0.25 * quickest.value, soonest_s) / resolution.split
+        for face in places:
+            inside_s = where(stack.interior.jumps[face] > 0.0, np.minimum(inside_s, evening_s), inside_s)
     # What a face radiates depends on the shape of its rise, which must then be resolved whatever the skin does.
     if stack.form.outer.radiates:
         outer_s = np.minimum(outer_s, np.maximum(_HEATING * outer_heating.value, _SOONEST_HEATING * response_s))
@@ -91,12 +123,15 @@ def time_scales(stack: Stack) -> Scales:
 
     # A finer solution also looks earlier, and so finds what these guesses have missed.
     earlier = 1.0 / resolution.split
+    first_s = earlier * np.minimum(np.minimum(outer_s, inner_s), inside_s)
     return Scales(
         response_s=response_s,
-        first_age_s=_FIRST_AGE * earlier * np.minimum(np.minimum(outer_s, inner_s), response_s),
+        first_age_s=_FIRST_AGE * first_s,
         outer_reach=np.sqrt(earlier * outer_s),
         inner_reach=np.sqrt(earlier * inner_s),
         skin_reach=np.sqrt(response_s),
-        # The sum of all time constants bounds the slowest. Latent heat has none.
-        slowest_s=NEVER_S if stack.form.melts else np.minimum(slowest.value, NEVER_S),
+        jump_reach=np.sqrt(earlier * inside_s),
+        watched_jump_reach=_JUMP_REACH * np.sqrt(first_s),
+        # The sum of all time constants bounds the slowest, but only in a plain stack. Latent heat has none.
+        slowest_s=NEVER_S if form.melts or not form.plain else np.minimum(slowest.value, NEVER_S),
     )

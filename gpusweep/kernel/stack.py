@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.faces import Face
+from gpusweep.kernel.faces import Extremes, Face
 from gpusweep.kernel.inputs import Form, Inputs, Launch
-from gpusweep.kernel.ops import Space, array, cell, loop, where
+from gpusweep.kernel.interior import Interior
+from gpusweep.kernel.ops import Index, Space, array, cell, loop, where
 
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
 _LEAST_RESISTANCE = 1e-17
@@ -25,17 +26,25 @@ def parallel(a: Value, b: Value) -> Value:
 class Stack:
     def __init__(self, form: Form, launch: Launch) -> None:
         self.form, self.launch = form, launch
-        self.inputs = inputs = Inputs(launch.numbers)
+        self.inputs = inputs = Inputs(form, launch)
         self.resolution, self.conditions = inputs.resolution, inputs.conditions
         self.segments = launch.segments
         self.faces = Space("face", launch.face_room)
 
-        self.outer = Face(form.outer, inputs.outer, inputs.conditions.initial_c)
-        self.inner = Face(form.inner, inputs.inner, inputs.conditions.initial_c)
-        self.outer_exchange = self.outer.steepest_exchange(self.inner)
-        self.inner_exchange = self.inner.steepest_exchange(self.outer)
+        self.interior = interior = None if form.plain else Interior(form, launch, inputs, self.faces)
+        inner_area = interior.area(self.segments) if interior is not None and form.curvature else None
+        self.outer = outer = Face(form.outer, inputs.outer, inputs.conditions.initial_c, None)
+        self.inner = inner = Face(form.inner, inputs.inner, inputs.conditions.initial_c, inner_area)
+        inside = Extremes(0.0, 0.0, 0.0) if interior is None else interior.extremes
+        self.extremes = Extremes(
+            coldest=np.minimum(np.minimum(outer.coldest, inner.coldest), inside.coldest),
+            hottest=np.maximum(np.maximum(outer.hottest, inner.hottest), inside.hottest),
+            most_heat=outer.largest_flux + inner.largest_flux + inside.most_heat,
+        )
+        self.outer_exchange = outer.steepest_exchange(self.extremes)
+        self.inner_exchange = inner.steepest_exchange(self.extremes)
 
-        # By segment, in m²·K/W, J/(m²·K) and √s.
+        # By segment, as if it were flat, in m²·K/W, J/(m²·K) and √s.
         self.resistance = array(self.faces)
         self.capacity = array(self.faces)
         self.thickness = array(self.faces)
@@ -47,8 +56,12 @@ class Stack:
         for index in loop(0, self.segments):
             segment = inputs.segment(index)
             metres = 1e-3 * segment.thickness_mm * segment.share
-            resistance = np.maximum(metres / segment.conductivity, _LEAST_RESISTANCE)
-            capacity = metres * segment.density * segment.specific_heat
+            conductivity, specific_heat = segment.conductivity, segment.specific_heat
+            if not form.plain:
+                conductivity = conductivity * inputs.interior(index).conductivity_scale
+                specific_heat = specific_heat * inputs.interior(index).specific_heat_scale
+            resistance = np.maximum(metres / conductivity, _LEAST_RESISTANCE)
+            capacity = metres * segment.density * specific_heat
             self.resistance[index], self.capacity[index] = resistance, capacity
             self.thickness[index] = np.sqrt(resistance * capacity)
             self.depth[index + 1] = self.depth[index] + self.thickness[index]
@@ -56,13 +69,18 @@ class Stack:
             total_capacity.value = total_capacity.value + capacity
         self.total_resistance, self.total_capacity = total_resistance.value, total_capacity.value
 
+    def place(self, index: int) -> Index:
+        """The face that is watched."""
+        return self.launch.places[index] if index else self.launch.watched
+
+    def start(self, face: Index) -> Value:
+        """The initial temperature just outside a face, or inside the outermost."""
+        return self.interior.start[face] if self.interior is not None and self.form.starts else 0.0
+
     def reachable(self) -> tuple[Value, Value]:
-        """Without a flux, the stack gets no colder and no hotter than its surroundings."""
-        outer, inner = self.outer, self.inner
-        coldest = np.minimum(np.minimum(outer.coldest, inner.coldest), 0.0)
-        hottest = np.maximum(np.maximum(outer.hottest, inner.hottest), 0.0)
-        cooled, heated = (
-            np.minimum(outer.least_flux, inner.least_flux) < 0.0,
-            np.maximum(outer.most_flux, inner.most_flux) > 0.0,
-        )
-        return where(cooled, -math.inf, coldest), where(heated, math.inf, hottest)
+        """Unless heat is put in or taken out, the stack gets no colder or hotter than it or its surroundings are."""
+        least = np.minimum(self.outer.least_flux, self.inner.least_flux)
+        most = np.maximum(self.outer.most_flux, self.inner.most_flux)
+        if self.interior is not None:
+            least, most = np.minimum(least, self.interior.least_made), np.maximum(most, self.interior.most_made)
+        return where(least < 0.0, -math.inf, self.extremes.coldest), where(most > 0.0, math.inf, self.extremes.hottest)

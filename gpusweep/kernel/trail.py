@@ -8,9 +8,6 @@ from gpusweep.arrays import Value
 from gpusweep.kernel.clock import Step
 from gpusweep.kernel.ops import Index, Space, array, clip, where
 
-# A skin that is colder by the band, the computed one, and one that is warmer.
-SHIFTS = 3
-
 
 class Arc(NamedTuple):
     """opening + slope·x + bend·x², with x from 0 to 1 over the step."""
@@ -22,6 +19,15 @@ class Arc(NamedTuple):
 
     def at(self, x: Value) -> Value:
         return (self.bend * x + self.slope) * x + self.opening
+
+    def less(self, level: Value) -> "Arc":
+        return Arc(self.opening - level, self.slope, self.bend, self.closing - level)
+
+    def extremes(self) -> tuple[Value, Value]:
+        turns = self.slope * (self.slope + 2.0 * self.bend) < 0.0
+        vertex = where(turns, self.opening - 0.25 * self.slope * self.slope / self.bend, self.opening)
+        least, most = np.minimum(self.opening, self.closing), np.maximum(self.opening, self.closing)
+        return np.minimum(least, vertex), np.maximum(most, vertex)
 
     def delayed(self, step: Step, delay_s: Value) -> "Arc":
         """To first order. The first step after a restart is a straight line, whose slope says too little."""
@@ -45,9 +51,9 @@ class Trail:
         self._first[place] = self._second[place] = 0.0
         self._first_s[place] = self._second_s[place] = 1.0
 
-    def extend(self, place: Index, step: Step, closing: Value) -> Arc:
-        """The parabola that is closest to the cubic through the last four values."""
-        opening, length_s = self._value[place], np.maximum(step.length_s, 1e-15)
+    def extend(self, place: Index, step: Step, closing: Value, level: Value = False) -> Arc:
+        """The parabola that is closest to the cubic through the last four values. A `level` step opens as it closes."""
+        opening, length_s = where(level, closing, self._value[place]), np.maximum(step.length_s, 1e-15)
         closing = where(step.active, closing, opening)
         first, second_s = (closing - opening) * step.per_s, length_s + self._first_s[place]
         second = where(step.number > 0.0, (first - self._first[place]) / second_s, 0.0)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.model.scenario import Scenario, time_tables
+from gpusweep.model.exposure import Exposure
+
+_COLUMNS = ("outer.temperature_c", "outer.flux_w_m2", "inner.temperature_c", "inner.flux_w_m2", "outer.h", "inner.h")
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """Columns are outer temperature, outer flux, inner temperature and inner flux; 0 without a table."""
+    """Its columns are those of `_COLUMNS`, and 0 without a table."""
 
     # The last interval never ends, and is level.
     starts: Floats
@@ -21,12 +23,12 @@ class Forcing:
     kinks: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Forcing":
-        tables = {i: table for i, table in enumerate(time_tables(scenario)) if table is not None}
+    def of(cls, exposure: Exposure) -> "Forcing":
+        tables = {_COLUMNS.index(path): table for path, table in exposure.time_tables().items()}
         starts = np.zeros(1)
         for table in tables.values():
             starts = np.union1d(starts, table.x[table.x > 0])
-        values, slopes = np.zeros((2, len(starts), 4))
+        values, slopes = np.zeros((2, len(starts), len(_COLUMNS)))
         jumps, kinks = np.zeros((2, len(starts)))
         for column, table in tables.items():
             opening, closing = table.at(starts, "right"), table.at(starts[1:], "left")
@@ -36,6 +38,9 @@ class Forcing:
             kinks[1:] = np.maximum(kinks[1:], np.abs(np.diff(slopes[:, column])) / swing)
         jumps[0] = 1.0
         return cls(starts, values, slopes, jumps, kinks)
+
+    def ramps(self, side: str) -> bool:
+        return bool(self.slopes[:, [path.startswith(side) for path in _COLUMNS]].any())
 
     @property
     def quickest_s(self) -> float:

@@ -8,47 +8,7 @@ from pydantic import BeforeValidator, model_validator
 from gpusweep.errors import InputError
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.pairwise import pairwise_weights
-from gpusweep.model.values import QUANTITIES, Finite
-
-# Result columns that every scenario can have, with their units.
-COLUMN_UNITS = {
-    "peak_c": "°C",
-    "min_c": "°C",
-    "final_c": "°C",
-    "time_above_s": "s",
-    "first_above_s": "s",
-    "time_below_s": "s",
-    "first_below_s": "s",
-    "burn_integral": "",
-    "thickness_mm": "mm",
-    "mass_kg": "kg",
-    "price": "",
-}
-# The key of [watch] that turns a column on.
-COLUMN_SWITCHES = {
-    "time_above_s": "above_c",
-    "first_above_s": "above_c",
-    "time_below_s": "below_c",
-    "first_below_s": "below_c",
-    "burn_integral": "burn",
-}
-# Those that take a simulation to know.
-SIMULATED_COLUMNS = ("peak_c", "min_c", "final_c", *COLUMN_SWITCHES)
-
-
-def is_crossing(column: str) -> bool:
-    """Whether it is the time at which something first happens, which may be never."""
-    return column in ("first_above_s", "first_below_s")
-
-
-def unit_of(column: str) -> str:
-    quantity = QUANTITIES.get(column.rpartition(".")[2])
-    return COLUMN_UNITS.get(column, quantity.unit if quantity else "")
-
-
-def with_unit(column: str) -> str:
-    unit = unit_of(column)
-    return f"{column} ({unit})" if unit else column
+from gpusweep.model.values import Finite
 
 
 class Limit(Model):

@@ -1,5 +1,6 @@
 """A measured temperature curve, how far a simulation lies from it, and what was fitted to it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,9 @@ from numpy.typing import ArrayLike
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError, located
 from gpusweep.model.values import TEMPERATURE
+
+# Among measurements by probe, the name of the watched place.
+WATCH = "watch"
 
 
 class Measurement:
@@ -36,6 +40,16 @@ class Misfit:
     data: Measurement
     # At the measurement's times.
     simulated_c: Floats
+    # If probes were compared, each one's own. The rest is then for all their points together.
+    probes: Mapping[str, "Misfit"] = field(default_factory=dict)
+
+    @classmethod
+    def _of(cls, parts: Mapping[str, "Misfit"]) -> "Misfit":
+        if list(parts) == [WATCH]:
+            return parts[WATCH]
+        rows = np.hstack([[own.data.times_s, own.data.temperatures_c, own.simulated_c] for own in parts.values()])
+        times, measured, simulated = rows[:, np.argsort(rows[0], kind="stable")]
+        return cls(Measurement(times, measured), simulated, parts)
 
     def __repr__(self) -> str:
         return f"Misfit(rmse_c={self.rmse_c:.3g}, max_error_c={self.max_error_c:.3g}, points={self.points})"

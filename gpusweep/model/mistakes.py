@@ -6,9 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusweep.cautions import remember, warn
-from gpusweep.model.goals import unit_of
-from gpusweep.model.parts import SIDES, Layer
-from gpusweep.model.scenario import Scenario
+from gpusweep.model.columns import unit_of
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.goals import Limit
+from gpusweep.model.layers import Ply, Profile
+from gpusweep.model.parts import SIDES
+from gpusweep.model.properties import property_extent
+from gpusweep.model.scenario import Scenario, exposures_of, readings_of
+from gpusweep.model.scope import caveats
 from gpusweep.model.values import ZERO_C_IN_K, Curve, Number, extent
 
 # In kelvin: from a cold day to a hot one, what skin can bear, and the inside of a body.
@@ -31,7 +36,10 @@ _NEARLY_ALL = 0.99
 
 def warn_of_mistakes(scenario: Scenario) -> None:
     remember(scenario._reading_warnings)
-    warn(*_kelvin(scenario), *_metres(scenario), *_properties(scenario), *_melting(scenario), *_series(scenario))
+    warn(*caveats(scenario))
+    for exposure in exposures_of(scenario):
+        warn(*_kelvin(scenario, exposure), *_metres(exposure), *_properties(exposure))
+        warn(*_melting(scenario, exposure), *_series(exposure))
 
 
 def _span(value: Number | Curve) -> tuple[float, float]:
@@ -48,47 +56,70 @@ def _within(value: Number | Curve, window: tuple[float, float]) -> bool:
     return window[0] <= low and high <= window[1]
 
 
-def _surroundings(scenario: Scenario) -> dict[str, Number | Curve]:
-    faces = {f"{side}.temperature_c": getattr(scenario, side).temperature_c for side in SIDES}
+def _plies(exposure: Exposure) -> list[Ply]:
+    return [ply for plies in exposure.layers[: exposure.listed] for ply in plies]
+
+
+def _surroundings(exposure: Exposure) -> dict[str, Number | Curve]:
+    faces = {exposure.path(f"{side}.temperature_c").strip(): exposure.face(side).temperature_c for side in SIDES}
     return {path: value for path, value in faces.items() if value is not None}
 
 
-def _fluxes(scenario: Scenario) -> list[float]:
-    return [end for side in SIDES for end in _span(getattr(scenario, side).flux_w_m2)]
+def _starts(ply: Ply) -> dict[str, Number]:
+    if isinstance(ply.initial_c, Profile):
+        return {f"{ply.name}.initial_c.{side}": value for side, value in ply.initial_c}
+    return {} if ply.initial_c is None else {f"{ply.name}.initial_c": ply.initial_c}
 
 
-def _guards_against_heat(scenario: Scenario) -> list[Number]:
-    """The temperatures that the skin should stay below."""
-    limits = [limit.max for column, limit in scenario.limits.items() if unit_of(column) == "°C"]
-    return [value for value in (scenario.watch.above_c, *limits) if value is not None]
+def _heat_put_in(exposure: Exposure) -> list[float]:
+    """The extremes of every flux and source."""
+    given = [*(exposure.face(side).flux_w_m2 for side in SIDES), *(ply.heat_w_m3 or 0.0 for ply in exposure.plies)]
+    return [end for value in given for end in _span(value)]
 
 
-def _kelvin(scenario: Scenario) -> Iterator[str]:
-    faces, initial = _surroundings(scenario), scenario.initial_c
-    levels: dict[str, Number] = {
-        path: x for path, x in scenario.parameters.items() if path.endswith(("above_c", "below_c"))
+def _temperature_limits(scenario: Scenario, exposure: Exposure) -> dict[str, Limit]:
+    """Those at the watched place."""
+    elsewhere = readings_of(scenario).keys() - exposure.places[0].columns.values()
+    return {
+        column: own for column, own in scenario.limits.items() if unit_of(column) == "°C" and column not in elsewhere
     }
-    for column, limit in scenario.limits.items():
-        levels |= {f"{column}.{end}": x for end, x in limit if x is not None and unit_of(column) == "°C"}
-    melting = {f"{x.name}.phase_change.melt_c": x.phase_change.melt_c for x in scenario.layers if x.phase_change}
-    given = {"initial_c": initial, **faces, **levels, **{path: x for path, x in melting.items() if x}}
+
+
+def _guards_against_heat(scenario: Scenario, exposure: Exposure) -> list[Number]:
+    """The temperatures that the skin should stay below."""
+    limits = [limit.max for limit in _temperature_limits(scenario, exposure).values()]
+    return [value for value in (exposure.places[0].watch.above_c, *limits) if value is not None]
+
+
+def _kelvin(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
+    faces, initial, place = _surroundings(exposure), exposure.initial_c, exposure.places[0]
+    levels = {f"{place.paths}.{key}": x for key, x in place.watch if key.endswith("_c") and x is not None}
+    for column, limit in _temperature_limits(scenario, exposure).items():
+        levels |= {f"{column}.{end}": x for end, x in limit if x is not None}
+    plies, guards = _plies(exposure), _guards_against_heat(scenario, exposure)
+    melting = {f"{x.name}.phase_change.melt_c": x.phase_change.melt_c for x in plies if x.phase_change}
+    blood = {f"{x.name}.perfusion.blood_c": x.perfusion.blood_c for x in plies if x.perfusion}
+    starts = {path: value for ply in plies for path, value in _starts(ply).items()}
+    given = {exposure.path("initial_c"): initial, **faces, **levels, **blood, **starts}
+    given |= {path: x for path, x in melting.items() if x}
 
     # 306.15 is a round number of °C.
     doubted = {p for p, x in given.items() if _within(x, (200, 2000)) and math.isclose(_span(x)[0] % 1, 0.15)}
-    body = _within(faces.get("inner.temperature_c", 0.0), _BODY_K)
+    doubted |= {path for path, x in blood.items() if _within(x, _SKIN_K)}
+    body = _within(exposure.inner.temperature_c or 0.0, _BODY_K)
     if _within(initial, _SKIN_K):
         mild = all(_within(x, _WEATHER_K) for x in faces.values())
-        if mild or body or any(_span(x)[1] < 100 for x in _guards_against_heat(scenario)):
+        if mild or body or any(_span(x)[1] < 100 for x in guards):
             doubted |= {path for path, x in given.items() if _within(x, _WEATHER_K)}
     else:
-        hottest = max(_span(x)[1] for x in (initial, *faces.values()))
-        if max(_fluxes(scenario)) <= 0:
+        hottest = max(_span(x)[1] for x in (initial, *faces.values(), *starts.values()))
+        if max(_heat_put_in(exposure)) <= 0:
             doubted |= {
                 p for p in (*levels, *melting) if p in given and _within(given[p], (max(_SKIN_K[0], hottest), 373))
             }
-        if body and _span(initial)[1] < 100 and _span(faces.get("outer.temperature_c", 0.0))[1] < 100 and levels:
-            doubted.add("inner.temperature_c")
-        if scenario.watch.below_c is not None and not _guards_against_heat(scenario) and _span(initial)[1] < 100:
+        if body and _span(initial)[1] < 100 and _span(exposure.outer.temperature_c or 0.0)[1] < 100 and levels:
+            doubted.add(exposure.path("inner.temperature_c"))
+        if place.watch.below_c is not None and not guards and _span(initial)[1] < 100:
             doubted |= {path for path, x in faces.items() if _within(x, _WEATHER_K)}
     if doubted:
         paths = [path for path in given if path in doubted]
@@ -99,15 +130,15 @@ def _kelvin(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _metres(scenario: Scenario) -> Iterator[str]:
-    layers = [layer for layer in scenario.layers if extent(layer.conductivity)[0] < _METALLIC_CONDUCTIVITY]
+def _metres(exposure: Exposure) -> Iterator[str]:
+    layers = [layer for layer in _plies(exposure) if property_extent(layer.conductivity)[0] < _METALLIC_CONDUCTIVITY]
     porous = [layer for layer in layers if extent(layer.density)[1] < _POROUS]
 
-    def thickest(layer: Layer) -> float:
+    def thickest(layer: Ply) -> float:
         return extent(layer.thickness_mm)[1]
 
     doubted = [layer for layer in porous if thickest(layer) < _THINNEST_POROUS]
-    if max(map(thickest, scenario.layers)) <= _THIN_STACK and (
+    if max(map(thickest, _plies(exposure)), default=0) <= _THIN_STACK and (
         porous or any(thickest(x) < _THINNEST_FILM for x in layers)
     ):
         doubted = layers
@@ -132,16 +163,17 @@ def looks_like_kj(specific_heat: float) -> bool:
     return specific_heat < _LEAST_SPECIFIC_HEAT
 
 
-def _properties(scenario: Scenario) -> Iterator[str]:
-    cryogenic = min(_span(x)[0] for x in (scenario.initial_c, *_surroundings(scenario).values())) < _CRYOGENIC_C
-    for layer in scenario.layers:
-        density, specific_heat, conductivity = (
-            extent(x)[1] for x in (layer.density, layer.specific_heat, layer.conductivity)
-        )
+def _properties(exposure: Exposure) -> Iterator[str]:
+    cryogenic = min(_span(x)[0] for x in (exposure.initial_c, *_surroundings(exposure).values())) < _CRYOGENIC_C
+    for layer in _plies(exposure):
+        density, specific_heat = extent(layer.density)[1], property_extent(layer.specific_heat)[1]
+        conductivity = property_extent(layer.conductivity)[0]
         if looks_like_kj(specific_heat) and not cryogenic:
-            yield _thousandfold(f"{layer.name}.specific_heat", layer.specific_heat, "kJ/(kg·K)", "J/(kg·K)")
+            yield _thousandfold(
+                f"{layer.name}.specific_heat", property_extent(layer.specific_heat), "kJ/(kg·K)", "J/(kg·K)"
+            )
             specific_heat *= 1e3
-        if looks_like_g_cm3(density, specific_heat, conductivity):
+        if layer.gap is None and looks_like_g_cm3(density, specific_heat, conductivity):
             yield _thousandfold(f"{layer.name}.density", layer.density, "g/cm³", "kg/m³")
         latent_heat = layer.phase_change and layer.phase_change.latent_heat
         if latent_heat and 0 < extent(latent_heat)[1] < _LEAST_LATENT_HEAT:
@@ -152,20 +184,25 @@ def _thousandfold(path: str, value: Number, likely: str, unit: str) -> str:
     return f"{path} = {_shown(value)}: this looks like {likely}, but it is in {unit}. If so, multiply it by 1,000."
 
 
-def _melting(scenario: Scenario) -> Iterator[str]:
-    coldest_start, hottest_start = extent(scenario.initial_c)
-    ambient = [end for value in _surroundings(scenario).values() for end in _span(value)]
-    coldest = min([coldest_start, *ambient]) if min(_fluxes(scenario)) >= 0 else -math.inf
-    hottest = max([hottest_start, *ambient]) if max(_fluxes(scenario)) <= 0 else math.inf
-    against_heat = bool(_guards_against_heat(scenario) or scenario.watch.burn)
-    against_cold = scenario.watch.below_c is not None or "min_c" in scenario.limits
-    for layer in scenario.layers:
+def _melting(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
+    starts = {ply.name: _starts(ply) or {exposure.path("initial_c"): exposure.initial_c} for ply in exposure.plies}
+    blood = [ply.perfusion.blood_c for ply in exposure.plies if ply.perfusion]
+    drivers = [*_surroundings(exposure).values(), *blood, *(x for own in starts.values() for x in own.values())]
+    coldest = min(_span(x)[0] for x in drivers) if min(_heat_put_in(exposure)) >= 0 else -math.inf
+    hottest = max(_span(x)[1] for x in drivers) if max(_heat_put_in(exposure)) <= 0 else math.inf
+    watch = exposure.places[0].watch
+    against_heat = bool(_guards_against_heat(scenario, exposure) or watch.burn or exposure.backing)
+    against_cold = watch.below_c is not None or f"{exposure.prefix}min_c" in scenario.limits
+    for layer in _plies(exposure):
         if layer.phase_change is None:
             continue
+        own = starts[layer.name]
+        coldest_start, hottest_start = extent(tuple(end for value in own.values() for end in extent(value)))
         melting = layer.phase_change.melting
         curve_c = melting.start_c + melting.spacing_k * np.arange(len(melting.molten))
         solid_c, molten_c = np.interp([1 - _NEARLY_ALL, _NEARLY_ALL], melting.molten, curve_c)
-        facts = f"it melts from {solid_c:.3g} to {molten_c:.3g} °C, and initial_c is {_shown(scenario.initial_c)}"
+        start = f"{next(iter(own))} is {_shown((coldest_start, hottest_start))}"
+        facts = f"it melts from {solid_c:.3g} to {molten_c:.3g} °C, and {start}"
         only_warms = coldest >= molten_c or (against_heat and not against_cold)
         only_cools = hottest <= solid_c or (against_cold and not against_heat)
         if coldest_start >= molten_c and only_warms and hottest > hottest_start:
@@ -174,14 +211,13 @@ def _melting(scenario: Scenario) -> Iterator[str]:
             yield f"{layer.name} starts frozen and only cools, so freezing cannot help: {facts}. Start it warmer."
 
 
-def _series(scenario: Scenario) -> Iterator[str]:
-    duration_s = extent(scenario.duration_s)[1]
-    for side in SIDES:
-        for key, table in getattr(scenario, side):
-            # A table that was typed in is meant to be held, and so is a flux that has stopped.
-            measured = isinstance(table, Curve) and table.source and (key != "flux_w_m2" or table.y[-1])
-            if measured and table.x[-1] < _SHORT_SERIES * duration_s:
-                yield (
-                    f"{side}.{key}: the series ends at {table.x[-1]:g} s, long before the run ({duration_s:g} s). "
-                    f"Its last value, {table.y[-1]:g}, is held from then on. Check the unit of its times."
-                )
+def _series(exposure: Exposure) -> Iterator[str]:
+    duration_s = extent(exposure.duration_s)[1]
+    for path, table in exposure.time_tables().items():
+        # A table that was typed in is meant to be held, and so is a flux that has stopped.
+        measured = table.source and (table.y[-1] or not path.endswith("flux_w_m2"))
+        if measured and table.x[-1] < _SHORT_SERIES * duration_s:
+            yield (
+                f"{exposure.path(path)}: the series ends at {table.x[-1]:g} s, long before the run ({duration_s:g} s). "
+                f"Its last value, {table.y[-1]:g}, is held from then on. Check the unit of its times."
+            )

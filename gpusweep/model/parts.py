@@ -1,24 +1,28 @@
-"""The physical parts of a scenario: layers, faces and the watched skin."""
+"""What surrounds the layers: the two faces, the watched places, and the cases that vary them."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import PlainValidator, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_validator, model_validator
 
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.burn import BURN_MODELS
-from gpusweep.model.phase_change import PhaseChange
-from gpusweep.model.values import QUANTITIES, Number, Range, Sweepable, Timed
+from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, RESISTANCE, TEMPERATURES
+from gpusweep.model.layers import Name
+from gpusweep.model.values import QUANTITIES, Curve, Number, Range, Sweepable, Timed
 
 SIDES = ("outer", "inner")
+BACKINGS = ("skin", "calorimeter")
+# Each is compiled into the kernel, which then takes about a tenth of a second longer to build.
+MOST_PROBES = 32
 
 
 class Wind(Model):
     wind_m_s: Sweepable
 
 
-def _parse_film(value: Any) -> Number | Wind | str:
+def _parse_film(value: Any) -> Number | Curve | Wind | str:
     if isinstance(value, Wind):
         return value
     if isinstance(value, str):
@@ -30,15 +34,16 @@ def _parse_film(value: Any) -> Number | Wind | str:
         return value
     if isinstance(value, Mapping) and not value.keys() & Range.model_fields.keys():
         return Wind(**value)
-    return QUANTITIES["h"].parse(value)
+    return QUANTITIES["h"].parse_timed(value)
 
 
 class Face(Model):
     """How one side of the stack exchanges heat with its surroundings."""
 
     temperature_c: Timed | None = None
-    h: Annotated[Number | Wind | Literal["fixed", "natural"], PlainValidator(_parse_film)]
+    h: Annotated[Number | Curve | Wind | Literal["fixed", "natural"], PlainValidator(_parse_film)]
     flux_w_m2: Timed = 0.0
+    flux_until_s: Sweepable | None = None
     emissivity: Sweepable = 0.0
 
     @model_validator(mode="after")
@@ -48,36 +53,15 @@ class Face(Model):
         return self
 
 
-class Layer(Model):
-    """One material. Thickness is in mm, all else SI."""
-
-    name: str
-    thickness_mm: Sweepable
-    density: Sweepable
-    specific_heat: Sweepable
-    conductivity: Sweepable
-    contact_resistance: Sweepable = 0.0
-    price_per_kg: Sweepable = 0.0
-    price_per_m2: Sweepable = 0.0
-    phase_change: PhaseChange | None = None
-
-    @field_validator("name")
-    @classmethod
-    def _check_name(cls, name: str) -> str:
-        if not name.strip() or len(name) > 200 or any(c < " " or c == "\x7f" for c in name):
-            raise InputError("must be one line of 1 to 200 characters.")
-        if name in (*SIDES, "watch"):
-            raise InputError(f"'{name}' already starts the paths of [{name}]. Use '{name} layer'.")
-        return name
-
-
 class Watch(Model):
-    """Where the skin is, and what is recorded there."""
+    """A place in the stack, and what is recorded there."""
 
     after: str | None = None
+    before: str | None = None
     above_c: Sweepable | None = None
     below_c: Sweepable | None = None
     burn: str | None = None
+    columns: Annotated[tuple[str, ...], BeforeValidator(lambda x: (x,) if isinstance(x, str) else x)] = ()
 
     @field_validator("burn")
     @classmethod
@@ -85,3 +69,57 @@ class Watch(Model):
         if name is not None and name not in BURN_MODELS:
             raise InputError(f"unknown damage model '{name}'. {suggest(name, BURN_MODELS)}")
         return name
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.after is not None and self.before is not None:
+            raise InputError("a place is either after a layer or before one. Keep one of the two keys.")
+        known = [*ON_DEMAND, RESISTANCE, *TEMPERATURES, *COLUMN_SWITCHES]
+        for column in self.columns:
+            if column not in known:
+                raise KeyInputError("columns", f"unknown column '{column}'. {suggest(column, known)}")
+            if column in COLUMN_SWITCHES and getattr(self, COLUMN_SWITCHES[column]) is None:
+                raise KeyInputError("columns", f"'{column}' needs {COLUMN_SWITCHES[column]} here. Set it.")
+        return self
+
+
+def _check_backing(name: str) -> str:
+    if name not in BACKINGS:
+        raise InputError(f"unknown backing '{name}'. {suggest(name, BACKINGS)}")
+    return name
+
+
+def _check_probes(probes: Mapping[str, Watch]) -> Mapping[str, Watch]:
+    if len(probes) > MOST_PROBES:
+        raise InputError(f"a scenario may have {MOST_PROBES} probes, not {len(probes)}. Keep fewer.")
+    for name in probes.keys() & {*SIDES, "watch"}:
+        raise KeyInputError(name, f"'{name}' already starts the paths of [{name}]. Use '{name} probe'.")
+    return probes
+
+
+Backing: TypeAlias = Annotated[str, AfterValidator(_check_backing)]
+Probes: TypeAlias = Annotated[Mapping[Name, Watch], AfterValidator(_check_probes)]
+
+
+def require_one_inside(backing: str | None, inner: Face | None) -> None:
+    if backing is not None and inner is not None:
+        raise KeyInputError(
+            "backing", f"the {backing} brings its own inner face, so it takes the place of [inner]. Keep one of them."
+        )
+
+
+class Case(Model):
+    """One of several exposures. What it gives replaces the scenario's own."""
+
+    duration_s: Sweepable | None = None
+    initial_c: Sweepable | None = None
+    outer: Face | None = None
+    inner: Face | None = None
+    backing: Backing | None = None
+    watch: Watch | None = None
+    probes: Probes | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_one_inside(self.backing, self.inner)
+        return self

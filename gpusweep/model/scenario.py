@@ -1,43 +1,66 @@
 """A whole problem: the stack, its exposure, its limits and its objectives."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
 from gpusweep.errors import InputError, suggest
+from gpusweep.model.assignment import assign
 from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.goals import (
+from gpusweep.model.columns import (
     COLUMN_SWITCHES,
-    COLUMN_UNITS,
-    Goal,
-    Limit,
-    Objectives,
-    dotted,
-    gather_limits,
-    gather_weights,
+    CROSSINGS,
+    ON_DEMAND,
+    RESISTANCE,
+    TEMPERATURES,
+    WEIGHED,
+    last_key,
 )
-from gpusweep.model.parts import SIDES, Face, Layer, Watch
-from gpusweep.model.paths import assign
-from gpusweep.model.values import QUANTITIES, Curve, Finite, Number, Range, Sweep, Sweepable
+from gpusweep.model.exposure import Exposure, Place, expose
+from gpusweep.model.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
+from gpusweep.model.layers import Layer, Material, Name, Ply, plies_of
+from gpusweep.model.library import library
+from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
+from gpusweep.model.paths import numbers_in
+from gpusweep.model.values import Curve, Finite, Names, Number, Range, Sweep, Sweepable, extent
 
 MOST_LAYERS = 100
+MOST_CASES = 32
+# The power of the radius with which an area grows.
+CURVATURES = {"flat": 0, "cylinder": 1, "sphere": 2}
+
+
+class Reading(NamedTuple):
+    """Where a simulated column comes from."""
+
+    exposure: Exposure
+    place: Place
+    # Such as peak_c or burn_s.
+    kind: str
 
 
 class Scenario(Model):
     """What to simulate and what to look for. Immutable: the `with_` methods return a changed copy."""
 
     name: str = "scenario"
-    duration_s: Sweepable
-    initial_c: Sweepable
+    # These, and the faces, may be left to the cases.
+    duration_s: Sweepable | None = None
+    initial_c: Sweepable | None = None
     area_m2: Sweepable = 1.0
-    outer: Face
-    inner: Face
-    layers: tuple[Layer, ...]
+    geometry: str = "flat"
+    radius_mm: Sweepable | None = None
+    outer: Face | None = None
+    inner: Face | None = None
+    backing: Backing | None = None
+    materials: Mapping[Name, Material] = {}
+    layers: tuple[Layer, ...] = ()
     watch: Watch = Watch()
+    probes: Probes = {}  # noqa: RUF012
+    cases: Mapping[Name, Case] = {}
     limits: Annotated[Mapping[str, Limit], BeforeValidator(gather_limits)] = {}
     derived: Mapping[str, Annotated[Mapping[str, Finite], BeforeValidator(gather_weights)]] = {}
     objectives: Objectives = Objectives()
@@ -74,9 +97,20 @@ class Scenario(Model):
 
     @cached_property
     def parameters(self) -> Mapping[str, Number]:
-        """Every number that can be swept, by path."""
-        parts: list[tuple[str, Model]] = [("", self), *((f"{x.name}.", x) for x in self.layers)]
-        return {path: value for prefix, part in parts for path, value in _numbers(part, prefix)}
+        """Every number that can be swept, and every list of materials, by path."""
+        found = dict(numbers_in(self, ""))
+        for layer, plies in zip(self.layers, self._plies, strict=True):
+            if isinstance(layer.material, Names):
+                found[f"{layer.name}.material"] = layer.material
+            first, *others = (dict(numbers_in(ply, f"{layer.name}.")) for ply in plies)
+            found |= {path: x for path, x in first.items() if all(own.get(path) == x for own in others)}
+        for name, part in self.probes.items():
+            found |= numbers_in(part, f"{name}.")
+        for name, case in self.cases.items():
+            found |= numbers_in(case, f"{name}.")
+            for probe, part in (case.probes or {}).items():
+                found |= numbers_in(part, f"{name}.{probe}.")
+        return found
 
     @cached_property
     def swept(self) -> Mapping[str, Sweep]:
@@ -94,9 +128,39 @@ class Scenario(Model):
         return (*self.swept, *self._standard_columns, *derived, "cost", "feasible")
 
     @cached_property
+    def _plies(self) -> tuple[tuple[Ply, ...], ...]:
+        return tuple(plies_of(layer, materials_of(self, layer)) for layer in self.layers)
+
+    @cached_property
+    def _named(self) -> set[str]:
+        """The columns that it asks for. A derived column keeps its meaning, whatever its name."""
+        weighed = (column for weights in self.derived.values() for column in weights)
+        goals = (*self.objectives.minimize, *self.objectives.maximize, best_goal(self).column)
+        return {*self.limits, *weighed, *goals} - self.derived.keys()
+
+    @cached_property
+    def _exposures(self) -> tuple[Exposure, ...]:
+        shared = Case.model_construct(**{key: getattr(self, key) for key in Case.model_fields})
+        return tuple(
+            expose(name, case, shared, self._plies, self._named, solid=self.radius_mm == 0)
+            for name, case in (self.cases or {"": Case()}).items()
+        )
+
+    @cached_property
+    def _readings(self) -> Mapping[str, Reading]:
+        found: dict[str, Reading] = {}
+        for exposure in self._exposures:
+            for place in exposure.places:
+                for kind, column in place.columns.items():
+                    if column in found:
+                        raise KeyInputError("probes", f"two columns would be named '{column}'. Rename a probe or case.")
+                    found[column] = Reading(exposure, place, kind)
+        return found
+
+    @cached_property
     def _standard_columns(self) -> list[str]:
-        switches = dict(self.watch)
-        return [c for c in COLUMN_UNITS if switches.get(COLUMN_SWITCHES.get(c, ""), True) is not None]
+        listed = any(RESISTANCE in place.watch.columns for exposure in self._exposures for place in exposure.places)
+        return [*self._readings, *WEIGHED, *([RESISTANCE] if listed or RESISTANCE in self._named else [])]
 
     @cached_property
     def _weights(self) -> Mapping[str, Mapping[str, float]]:
@@ -109,27 +173,34 @@ class Scenario(Model):
             raise KeyInputError("derived", f"columns use each other in a circle: {circle}.") from None
         return {name: weights[name] for name in order if name in weights}
 
+    @field_validator("geometry")
+    @classmethod
+    def _check_geometry(cls, name: str) -> str:
+        if name not in CURVATURES:
+            raise InputError(f"unknown geometry '{name}'. {suggest(name, CURVATURES)}")
+        return name
+
     @model_validator(mode="after")
-    def _check_layers(self) -> Self:
+    def _check_stack(self) -> Self:
         names = [layer.name for layer in self.layers]
-        if not 1 <= len(names) <= MOST_LAYERS:
+        if len(names) > MOST_LAYERS:
             raise KeyInputError("layers", f"give 1 to {MOST_LAYERS} [[layers]], not {len(names)}.")
         for name in names:
             if names.count(name) > 1:
                 raise KeyInputError("layers", f"duplicate name '{name}'. Give each layer its own.")
-        if self.layers[-1].contact_resistance != 0:
-            raise KeyInputError(
-                f"{names[-1]}.contact_resistance",
-                "lies between a layer and the next, and this is the last. Fold it into inner.h.",
-            )
-        if (after := self.watch.after) is not None and after not in names:
-            raise KeyInputError("watch.after", f"no layer is named '{after}'. {suggest(after, names)}")
+        if len(self.cases) > MOST_CASES:
+            raise KeyInputError("cases", f"a scenario may have {MOST_CASES} cases, not {len(self.cases)}. Keep fewer.")
+        for name in self.cases.keys() & {*names, *self.probes, *SIDES, "watch"}:
+            raise KeyInputError(f"cases.{name}", f"'{name}' already starts other paths. Use '{name} case'.")
+        require_one_inside(self.backing, self.inner)
+        _check_radius(self)
         return self
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
+        taken = {*self._standard_columns, *self.parameters, "feasible", "pass_rate"}
         for name, weights in self.derived.items():
-            if name in (*COLUMN_UNITS, *self.parameters, "feasible", "pass_rate") or not name.isprintable():
+            if name in taken or name in COLUMN_SWITCHES.keys() - ON_DEMAND or not name.isprintable():
                 raise KeyInputError(f"derived.{name}", "this name is taken or not printable. Choose another.")
             if not weights:
                 raise KeyInputError(f"derived.{name}", "give at least one weight, such as { mass_kg = 1 }.")
@@ -142,27 +213,98 @@ class Scenario(Model):
         return self
 
 
-def _numbers(part: Model, prefix: str) -> Iterator[tuple[str, Number]]:
-    for key, value in part:
-        if isinstance(value, Model) and not isinstance(value, Range):
-            yield from _numbers(value, f"{prefix}{key}.")
-        elif key in QUANTITIES and isinstance(value, float | Range | tuple):
-            yield f"{prefix}{key}", value
+def _check_radius(scenario: Scenario) -> None:
+    exposures, radius = scenario._exposures, scenario.radius_mm
+    if scenario.geometry == "flat" and radius is not None:
+        raise KeyInputError("radius_mm", 'a flat stack has none. Set geometry to "cylinder" or "sphere", or drop it.')
+    if scenario.geometry != "flat" and radius is None:
+        raise KeyInputError(
+            "radius_mm", "required: that of the last layer's inner face, or 0 for a solid body. Add it."
+        )
+    for exposure in exposures if radius is not None else ():
+        inside_mm = sum(extent(ply.thickness_mm)[1] for ply in exposure.plies[exposure.listed :])
+        if radius is not None and inside_mm and extent(radius)[0] <= inside_mm:
+            raise KeyInputError("radius_mm", f"the {exposure.backing} lies inside it, so it must exceed {inside_mm:g}.")
+
+
+def materials_of(scenario: Scenario, layer: Layer) -> dict[str, Material]:
+    """Those that the layer names: the scenario's own, or else the library's."""
+    names = (layer.material,) if isinstance(layer.material, str) else layer.material or ()
+    known = {**library(), **scenario.materials} if names else {}
+    for name in names:
+        if name not in known:
+            raise KeyInputError(f"{layer.name}.material", f"unknown material '{name}'. {suggest(name, known)}")
+    return {name: known[name] for name in names}
+
+
+def exposures_of(scenario: Scenario) -> tuple[Exposure, ...]:
+    return scenario._exposures
+
+
+def exposure_named(scenario: Scenario, case: str | None) -> Exposure:
+    """`case` may be left out where there is only one."""
+    by_name = {exposure.name: exposure for exposure in scenario._exposures}
+    if case is None and len(by_name) == 1:
+        return scenario._exposures[0]
+    if case is None:
+        raise InputError(f"the scenario has several cases: {', '.join(by_name)}. Choose with --case (case= in Python).")
+    if case not in scenario.cases:
+        fix = suggest(case, scenario.cases) if scenario.cases else "The scenario has no [cases]."
+        raise InputError(f"unknown case '{case}'. {fix}")
+    return by_name[case]
+
+
+def readings_of(scenario: Scenario) -> Mapping[str, Reading]:
+    """By each column that takes a simulation to know."""
+    return scenario._readings
+
+
+def final_column(scenario: Scenario) -> str:
+    """One that is NaN just if a design has no finite solution."""
+    return scenario._exposures[0].prefix + TEMPERATURES[-1]
+
+
+def is_crossing(scenario: Scenario, column: str) -> bool:
+    """Whether it is the time at which something first happens, which may be never."""
+    return column in scenario._readings and scenario._readings[column].kind in CROSSINGS
+
+
+def duration_path(scenario: Scenario, column: str) -> str:
+    """That of the run which a simulated column comes from."""
+    return scenario._readings[column].exposure.path("duration_s")
+
+
+def with_column(scenario: Scenario, column: str) -> Scenario:
+    """With a column on demand turned on, if that is what the name is."""
+    key = last_key(column)
+    reading = scenario._readings.get(column.removesuffix(key) + "peak_c")
+    if column == RESISTANCE:
+        reading = next(iter(scenario._readings.values()))
+    if reading is None or column in scenario.columns or not (key in ON_DEMAND or column == RESISTANCE):
+        return scenario
+    return scenario.with_values({f"{reading.place.paths}.columns": [*reading.place.watch.columns, key]})
 
 
 def require_column(scenario: Scenario, column: str, place: str) -> None:
-    """A column is a result, a derived column or any parameter, swept or not."""
-    known = [*scenario._standard_columns, *scenario._weights, *scenario.parameters]
+    """A column is a result, a derived column or any number of the scenario, swept or not."""
+    numbers = (path for path, value in scenario.parameters.items() if not isinstance(value, Names))
+    known = [*scenario._standard_columns, *scenario._weights, *numbers]
     if column in known:
         return
-    if column in COLUMN_SWITCHES:
-        raise KeyInputError(place, f"'{column}' needs watch.{COLUMN_SWITCHES[column]}. Set it.")
+    if column in scenario.parameters:
+        raise KeyInputError(place, f"'{column}' holds names, and this needs a number.")
+    start, key = column.removesuffix(last_key(column)), last_key(column)
+    if key in COLUMN_SWITCHES and (reading := scenario._readings.get(f"{start}peak_c")):
+        raise KeyInputError(place, f"'{column}' needs {reading.place.paths}.{COLUMN_SWITCHES[key]}. Set it.")
+    starts = [name.removesuffix("peak_c") for name in scenario._readings if name.endswith("peak_c")]
+    known += [RESISTANCE, *(start + name for start in starts for name in ON_DEMAND)]
     raise KeyInputError(place, f"unknown column '{column}'. {suggest(column, known)}")
 
 
 def require_parameter(scenario: Scenario, path: str) -> None:
-    if path not in scenario.parameters:
-        raise InputError(f"'{path}' is not a number of this scenario. {suggest(path, scenario.parameters)}")
+    numbers = [name for name, value in scenario.parameters.items() if not isinstance(value, Names)]
+    if path not in numbers:
+        raise InputError(f"'{path}' is not a number of this scenario. {suggest(path, numbers)}")
 
 
 def derived_weights(scenario: Scenario) -> Mapping[str, Mapping[str, float]]:
@@ -174,6 +316,10 @@ def sources_of(scenario: Scenario, column: str) -> set[str]:
     if column not in scenario._weights:
         return {column}
     return {own for name, weight in scenario._weights[column].items() if weight for own in sources_of(scenario, name)}
+
+
+def crossings_in(scenario: Scenario, column: str) -> list[str]:
+    return sorted(name for name in sources_of(scenario, column) if is_crossing(scenario, name))
 
 
 def best_goal(scenario: Scenario) -> Goal:
@@ -188,36 +334,14 @@ def frontier_goals(scenario: Scenario) -> list[Goal]:
     return list(dict.fromkeys(goals)) or thicknesses or [best_goal(scenario)]
 
 
-def watched_layer(scenario: Scenario) -> int:
-    """The index of the layer whose inner face is the skin."""
-    names = [layer.name for layer in scenario.layers]
-    return names.index(scenario.watch.after or names[-1])
-
-
-def time_tables(scenario: Scenario) -> list[Curve | None]:
-    """Outer temperature, outer flux, inner temperature and inner flux, where they change with time."""
-    faces = [getattr(scenario, side) for side in SIDES]
-    values = [value for face in faces for value in (face.temperature_c, face.flux_w_m2)]
-    return [value if isinstance(value, Curve) else None for value in values]
-
-
-def melts(scenario: Scenario) -> bool:
-    return any(layer.phase_change is not None for layer in scenario.layers)
-
-
-def is_linear(scenario: Scenario) -> bool:
-    faces = (scenario.outer, scenario.inner)
-    plain_faces = all(face.h != "natural" and face.emissivity == 0 for face in faces)
-    return plain_faces and not melts(scenario)
-
-
 def plain_data(scenario: Scenario, *, inline_files: bool) -> dict[str, Any]:
     """The scenario as TOML or JSON can hold it. A curve from a file is its rows or that file's name."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, Curve):
             return value.source if value.source and not inline_files else [list(row) for row in value.rows]
+        if isinstance(value, list):
+            return list(map(plain, value))
         return {key: plain(item) for key, item in value.items()} if isinstance(value, dict) else value
 
-    data = scenario.to_dict()
-    return dict(plain(data), layers=[plain(layer) for layer in data["layers"]])
+    return dict(plain(scenario.to_dict()))

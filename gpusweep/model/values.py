@@ -58,12 +58,27 @@ class Range(Model):
         return np.where(index == len(self) - 1, self.max, values)
 
 
+class Names(tuple[Any, ...]):
+    """A list of materials to sweep. Inside the engine, each stands for its place in the list."""
+
+
 Sweep: TypeAlias = Range | tuple[float, ...]
 Number: TypeAlias = float | Sweep
 
 
 def values_at(sweep: Sweep, index: Indices) -> Floats:
+    if isinstance(sweep, Names):
+        return index.astype(float)
     return sweep.at(index) if isinstance(sweep, Range) else np.asarray(sweep)[index]
+
+
+def rising(sweep: Sweep) -> Sweep:
+    return sweep if isinstance(sweep, Range | Names) else tuple(sorted(sweep))
+
+
+def shown(value: float | str, digits: int = 6) -> str:
+    """A swept value, which may be a material's name."""
+    return value if isinstance(value, str) else f"{value:.{digits}g}"
 
 
 def extent(number: Number) -> tuple[float, float]:
@@ -75,7 +90,7 @@ def extent(number: Number) -> tuple[float, float]:
 
 @dataclass(frozen=True, repr=False)
 class Curve:
-    """Rows of (x, y): a value against time, or a DSC signal against temperature."""
+    """Rows of (x, y): a value against time, or against temperature."""
 
     rows: tuple[tuple[float, float], ...]
     # What stood in the scenario file, if the rows were read from another file.
@@ -119,6 +134,10 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
+def is_rows(value: Any) -> bool:
+    return isinstance(value, Curve) or bool(is_list(value) and len(value) and is_list(value[0]))
+
+
 @dataclass(frozen=True)
 class Quantity:
     """A physical number: its unit and its valid values, which reach well past any real material."""
@@ -154,7 +173,7 @@ class Quantity:
 
     def parse_timed(self, value: Any) -> Number | Curve:
         """The same, or rows of [time, value]."""
-        if not (isinstance(value, Curve) or (is_list(value) and len(value) and is_list(value[0]))):
+        if not is_rows(value):
             return self.parse(value)
         table = Curve.parse(value)
         backwards = np.flatnonzero(np.diff(table.x) < 0)
@@ -177,7 +196,17 @@ QUANTITIES = {
     "h": Quantity("W/(m²·K)", 0, 1e12),
     "wind_m_s": Quantity("m/s", 0, 1e3),
     "flux_w_m2": Quantity("W/m²", -1e9, 1e9),
+    "flux_until_s": Quantity("s", 0, 1e7),
     "emissivity": Quantity("", 0, 1),
+    "outer_emissivity": Quantity("", 0, 1),
+    "inner_emissivity": Quantity("", 0, 1),
+    "radius_mm": Quantity("mm", 0, 1e7),
+    "heat_w_m3": Quantity("W/m³", -1e12, 1e12),
+    "w_m3_k": Quantity("W/(m³·K)", 0, 1e9),
+    "blood_c": TEMPERATURE,
+    # The two ends of a layer's initial profile.
+    "outer": TEMPERATURE,
+    "inner": TEMPERATURE,
     "thickness_mm": Quantity("mm", 1e-6, 1e5),
     "density": Quantity("kg/m³", 1e-6, 1e8),
     "specific_heat": Quantity("J/(kg·K)", 1e-3, 1e8),

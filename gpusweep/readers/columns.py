@@ -10,7 +10,7 @@ from typing import Any
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.readers import cells
 from gpusweep.readers.header_rows import read_headers
-from gpusweep.readers.headers import SERIES_ROLES, TIME, is_aside
+from gpusweep.readers.headers import BY_THE_KELVIN, SERIES_ROLES, TIME, is_aside
 from gpusweep.readers.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.stamps import day_in
 from gpusweep.readers.units import Role, bracketed, unbracketed
@@ -99,6 +99,9 @@ class Block:
 
 def role_of(header: str) -> Role | None:
     """By its unit, which knows better than the letter in "t (°C)", unless a word says otherwise: "temp_min"."""
+    for role in BY_THE_KELVIN:
+        if role.unit_in(header):
+            return role
     by_name = [role for role in SERIES_ROLES if role.named_in(header)]
     by_unit = [role for role in SERIES_ROLES if role.unit_in(header)]
     if both := [role for role in by_unit if role in by_name]:

@@ -44,6 +44,11 @@ FLUX = Role(
         Unit("cal/(cm²·s)", 41_840, aliases="cal/s/cm2 cal/cm2/sec"),
     ),
 )
+FILM = Role(
+    "film coefficient",
+    r"^h(?![a-z])|^h_?c|film|htc|heat.?transfer|convect|[换換传傳][热熱]系[数數]|übergangs",
+    (Unit("W/(m²·K)"), Unit("kW/(m²·K)", 1e3)),
+)
 # These are for the whole sample, and convert to W/g for a sample of 1 mg.
 WHOLE_SAMPLE_UNITS = (Unit("mW", aliases="mJ/s"), Unit("µW", 1e-3), Unit("W", 1e3))
 HEAT_FLOW = Role(
@@ -89,7 +94,9 @@ PROPERTIES = {
     "price_per_kg": Role("price per kg", _PRICE + r".*(kg|千克|公斤)", ()),
     "price_per_m2": Role("price per m²", _PRICE + r".*(m\^?2|平方米)", ()),
 }
-ROLES = (*SERIES_ROLES, *PROPERTIES.values())
+ROLES = (*SERIES_ROLES, FILM, *PROPERTIES.values())
+# Their units end in that of a temperature.
+BY_THE_KELVIN = (FILM, PROPERTIES["conductivity"], PROPERTIES["specific_heat"])
 
 _ASIDE = re.compile(
     r"(?<![a-z])(uc|u|sd|std|stdev|err|error|sigma)(?![a-z])|uncert|deviation|±|[误誤]差|不[确確]定|标准差|오차|^alarm"

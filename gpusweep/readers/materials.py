@@ -25,15 +25,23 @@ def supply_layers(data: dict[str, Any], path: Path, sheet: str | None, encoding:
             return  # The scenario's own check reports this.
         rows = {short_name(name).lower(): name for name in table.materials}
         names = [rows.get(short_name(str(layer.get("name"))).lower()) for layer in layers]
-        _require_enough(table, layers, names)
+        offered = _offer_by_name(data, table) if any("material" in layer for layer in layers) else []
+        if any(names) or not offered:
+            _require_enough(table, layers, names)
 
     log.info("%s: %slayers %s; %s.", path, table.sheet.prefix, ", ".join(table.materials), _units(table))
     unused = list(table.unused)
-    if spare := [name for name in table.materials if name not in names]:
+    if spare := [name for name in table.materials if name not in (*names, *offered)]:
         unused.append(f"the scenario has no layer for {', '.join(spare)}, so they are not used")
+    for row in offered:
+        if omitted := [key for key in table.materials[row] if key not in _for_a_material(table.materials[row])]:
+            unused.append(
+                f"the material {row} does not take the table's {' and '.join(omitted)}; give that in the layer"
+            )
     for layer, name in zip(layers, names, strict=True):
         if name is None:
-            log.info("%s has no row for layer %s, which keeps the scenario's values.", path, layer.get("name"))
+            if "material" not in layer:
+                log.info("%s has no row for layer %s, which keeps the scenario's values.", path, layer.get("name"))
             continue
         own = table.materials[name]
         empty = [key for key in table.units if key not in own and key in layer]
@@ -43,6 +51,19 @@ def supply_layers(data: dict[str, Any], path: Path, sheet: str | None, encoding:
         if kept := [key for key in _supply(layer, own) if key not in empty]:
             log.info("%s: kept from the scenario: %s.", path, ", ".join(_kept(layer, key) for key in kept))
     warn(*(f"{path}: {clause}." for clause in unused))
+
+
+def _for_a_material(properties: Properties) -> Properties:
+    return {key: x for key, x in properties.items() if key != "contact_resistance" and not isinstance(x, tuple)}
+
+
+def _offer_by_name(data: dict[str, Any], table: MaterialTable) -> list[str]:
+    """Make the rows materials that a layer can name. The scenario's own come first."""
+    own = data.setdefault("materials", {})
+    offered = [name for name in table.materials if isinstance(own, dict) and name not in own]
+    for name in offered:
+        own[name] = _for_a_material(table.materials[name])
+    return offered
 
 
 def _require_enough(table: MaterialTable, layers: list[dict[str, Any]], names: list[str | None]) -> None:
@@ -55,7 +76,7 @@ def _require_enough(table: MaterialTable, layers: list[dict[str, Any]], names: l
         )
     for layer, name in zip(layers, names, strict=True):
         for key in _REQUIRED:
-            if name is not None and key not in layer and key not in table.materials[name]:
+            if name is not None and not {key, "material"} & layer.keys() and key not in table.materials[name]:
                 role = PROPERTIES[key]
                 raise InputError(
                     f"it gives no {role.name} for {name}. Give one in a column that is headed "

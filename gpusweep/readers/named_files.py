@@ -1,4 +1,4 @@
-"""Values of a scenario that name a file: a measured series, or a DSC curve."""
+"""Values of a scenario that name a file: a measured series, a property against temperature, or a DSC curve."""
 
 import os
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gpusweep.arrays import Floats
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located, suggest
+from gpusweep.model.layers import TABULATED
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Curve, extent
@@ -16,8 +17,14 @@ from gpusweep.model.values import Curve, extent
 if TYPE_CHECKING:
     from gpusweep.readers.dsc import Scan
 
-_FILE_KEYS = ("temperature_c", "flux_w_m2", "dsc")
+_FILE_KEYS = ("temperature_c", "flux_w_m2", "h", "dsc", *TABULATED)
 _DSC_OPTIONS = ("sample_mg", "scan")
+
+
+def _named(tables: Any) -> list[tuple[Any, dict[str, Any]]]:
+    """What is not laid out as it should be is left for the scenario's own check to report."""
+    pairs = tables.items() if isinstance(tables, dict) else enumerate(tables) if isinstance(tables, list) else ()
+    return [(name, table) for name, table in pairs if isinstance(table, dict)]
 
 
 class NamedFiles:
@@ -29,8 +36,10 @@ class NamedFiles:
     def read_into(self, data: dict[str, Any]) -> None:
         """For a scenario's dictionary."""
         tables: list[tuple[str, Any]] = [(side, data.get(side)) for side in SIDES]
-        if isinstance(layers := data.get("layers"), list):
-            tables += [(f"{x.get('name')}.phase_change", x.get("phase_change")) for x in layers if isinstance(x, dict)]
+        tables += [(f"{name}.{side}", case.get(side)) for name, case in _named(data.get("cases")) for side in SIDES]
+        layers = [(str(x.get("name")), x) for _, x in _named(data.get("layers"))]
+        for prefix, own in (*layers, *((f"materials.{name}", x) for name, x in _named(data.get("materials")))):
+            tables += [(prefix, own), (f"{prefix}.phase_change", own.get("phase_change"))]
         for prefix, table in tables:
             for key in table if isinstance(table, dict) else ():
                 table[key] = self._resolved(f"{prefix}.{key}", table[key])
@@ -47,11 +56,13 @@ class NamedFiles:
 
     def review(self, scenario: Scenario) -> None:
         """Once the scenario is known to be valid."""
-        for layer in scenario.layers:
-            if (scan := self._scans.get(f"{layer.name}.phase_change")) and (change := layer.phase_change):
+        changes = {f"{layer.name}.phase_change": layer.phase_change for layer in scenario.layers}
+        changes |= {f"materials.{name}.phase_change": own.phase_change for name, own in scenario.materials.items()}
+        for prefix, change in changes.items():
+            if change and (scan := self._scans.get(prefix)):
                 from gpusweep.readers.dsc import review
 
-                with located(f"{layer.name}.phase_change.dsc"):
+                with located(f"{prefix}.dsc"):
                     warn(*review(scan, change.melting.signal_area, extent(change.scan_rate_k_min or 0.0)[1]))
 
     def _rate(self, prefix: str) -> float:
@@ -63,6 +74,18 @@ class NamedFiles:
     def _resolved(self, path: str, value: Any) -> Any:
         """The rows of the file that a value names, or the value itself."""
         prefix, _, key = path.rpartition(".")
+        if key == "table":
+            prefix, _, key = prefix.rpartition(".")
+        if key in TABULATED and isinstance(value, Mapping) and ("table" in value or {"file", "scale"} <= value.keys()):
+            rest = {name: own for name, own in value.items() if name != "scale"}
+            return {"scale": value.get("scale", 1.0)} | (
+                rest | {"table": self._resolved(path, rest["table"])}
+                if "table" in rest
+                else {"table": self._resolved(path, rest)}
+            )
+        # A film may also be a word.
+        if key == "h" and isinstance(value, str) and not Path(value).suffix[1:].isalpha():
+            return value
         options = {"file": value} if isinstance(value, str | os.PathLike) else value
         if key not in _FILE_KEYS or not (isinstance(options, Mapping) and "file" in options):
             return value
@@ -87,5 +110,9 @@ class NamedFiles:
             if key == "dsc":
                 self._scans[prefix] = scan = dsc.read_scan(file, Choices(**options))
                 return scan.temperatures_c, scan.signal_w_g
-            role = headers.FLUX if key == "flux_w_m2" else headers.TEMPERATURE
+            if key in TABULATED:
+                request = Request(headers.TEMPERATURE, headers.PROPERTIES[key], Choices(**options), as_key)
+                x, y = series.read_series(file, request)
+                return (x[::-1], y[::-1]) if x[0] > x[-1] else (x, y)
+            role = {"flux_w_m2": headers.FLUX, "h": headers.FILM}.get(key, headers.TEMPERATURE)
             return series.read_series(file, Request(headers.TIME, role, Choices(**options), as_key))

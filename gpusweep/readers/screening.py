@@ -69,6 +69,8 @@ def _doubt(extract: Extract, role: Role, values: Floats, of_skin: bool) -> str |
     span = f"has no unit, and its values ({values.min():g} to {values.max():g}) look like"
     if role is FLUX:
         return f"{span} kW/m²" if 0 < np.abs(values).max() <= _MOST_KW_M2 else None
+    if role is not TEMPERATURE:
+        return None
     if values.min() >= _CRYOGENIC_K and (of_skin or values.min() <= _ROOM_K[1]) and values.max() >= _ROOM_K[0]:
         return f"{span} kelvin"
     if of_skin and _SKIN_F[0] <= values[0] <= _SKIN_F[1] and values.min() >= 70:

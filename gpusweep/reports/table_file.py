@@ -9,19 +9,26 @@ from pyarrow import csv as arrow_csv
 from pyarrow import parquet
 
 from gpusweep.files import replacing
+from gpusweep.model.values import Names
 from gpusweep.sweeps.result import SweepResult
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name
 
 
 def write_csv(path: Path, result: SweepResult) -> None:
     header = io.StringIO()
-    # A spreadsheet would run a name that starts like a formula.
-    names = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in result.scenario.columns]
-    csv.writer(header, lineterminator="\n").writerow(names)
+    csv.writer(header, lineterminator="\n").writerow(map(_as_text, result.scenario.columns))
+    lists = {path: sweep for path, sweep in result.scenario.swept.items() if isinstance(sweep, Names)}
+    is_ascii = "".join([header.getvalue(), *(name for names in lists.values() for name in names)]).isascii()
     with replacing(path) as partial, partial.open("wb") as file:
         # Excel reads UTF-8 only behind a byte-order mark.
-        file.write(header.getvalue().encode("ascii" if header.getvalue().isascii() else "utf-8-sig"))
+        file.write(header.getvalue().encode("ascii" if is_ascii else "utf-8-sig"))
         for part in result.iter_table():
-            table = pa.Table.from_pandas(part, preserve_index=False)
+            texts = {path: part[path].map({name: _as_text(name) for name in names}) for path, names in lists.items()}
+            table = pa.Table.from_pandas(part.assign(**texts), preserve_index=False)
             arrow_csv.write_csv(table, file, arrow_csv.WriteOptions(include_header=False))
 
 

@@ -17,8 +17,8 @@ from openpyxl.utils import get_column_letter
 import gpusweep
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.files import replacing
-from gpusweep.model.goals import unit_of, with_unit
-from gpusweep.model.scenario import Scenario
+from gpusweep.model.columns import unit_of, with_unit
+from gpusweep.model.scenario import Scenario, is_crossing
 from gpusweep.readers.scenario_file import scenario_text
 from gpusweep.sweeps.margins import edges, margins
 from gpusweep.sweeps.result import SweepResult, feasibility_map
@@ -85,7 +85,9 @@ def _workbook(path: Path) -> Iterator[Workbook]:
 def _design(sheet: _Sheet, scenario: Scenario, title: str, row: Any) -> None:
     sheet.header([title, "Value", "Unit"])
     for column, value in row.items():
-        sheet.add(column, "never" if value != value and column.startswith("first_") else value, unit_of(column) or None)
+        sheet.add(
+            column, "never" if value != value and is_crossing(scenario, column) else value, unit_of(column) or None
+        )
     if scenario.limits:
         sheet.add()
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
@@ -130,20 +132,26 @@ def write_simulation(path: Path, result: Simulation) -> None:
     field = result.temperatures
     places: Any = field.columns
     with _workbook(path) as book:
-        sheet = _Sheet(book, "Temperature", [9, 9] + [15] * field.shape[1], "B2", 1)
-        sheet.header(["Time (s)", "Skin (°C)", *(f"{place}, {depth:.6g} mm (°C)" for depth, place in places)])
+        sheet = _Sheet(book, "Temperature", [9, 9] + [15] * (result.probes.shape[1] + field.shape[1]), "B2", 1)
+        depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
+        sheet.header(["Time (s)", "Skin (°C)", *(f"{name} (°C)" for name in result.probes), *depths])
         decimals = 2 - math.floor(math.log10(result.tolerance))
-        table = np.column_stack([field.index, np.column_stack([result.skin, field]).round(decimals)])
+        table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])
         for row in table.tolist():
             sheet.sheet.append(row)
         sheet = _Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
         _design(sheet, result.scenario, "Result", result.row)
+        if result.case is not None:
+            sheet.add()
+            sheet.add(f"The temperatures are those of case {result.case}.")
         if result.misfit is not None:
             sheet.add()
             sheet.header(["Against the measurement", "Value", "Unit"])
             sheet.add("rmse_c", result.misfit.rmse_c, "°C")
             sheet.add("max_error_c", result.misfit.max_error_c, "°C")
             sheet.add("points", result.misfit.points)
+            for name, own in result.misfit.probes.items():
+                sheet.add(f"{name}.rmse_c", own.rmse_c, "°C")
         _warnings(sheet, result.warnings)
         _settings(book, result.scenario, result.backend, result.tolerance)
 
@@ -189,7 +197,7 @@ def _map(book: Workbook, result: SweepResult) -> None:
     legend = "Dark blue: frontier. Orange: best."
     sheet.add(f"{grid.caption or '1: meets every limit. 0: does not.'} {legend}")
     corner = f"↓ {with_unit(down.path)}" + "".join(f"\n→ {with_unit(axis.path)}" for axis in across)
-    sheet.header([corner, *(across[0].values.tolist() if across else ["Passes"])])
+    sheet.header([corner, *(across[0].labels if across else ["Passes"])])
 
     marks: dict[tuple[int, ...], str] = {}
     best = [] if result.best is None else [result.best.name]
@@ -205,7 +213,7 @@ def _map(book: Workbook, result: SweepResult) -> None:
 
     # Rounded up, so that a cell in which anything passes never shows 0.
     for i, (value, row) in enumerate(
-        zip(down.values.tolist(), (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist(), strict=True)
+        zip(down.labels, (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist(), strict=True)
     ):
         cells = [coloured(share, marks.get((i, j))) for j, share in enumerate(row)]
         sheet.sheet.append([sheet.cell(value, fill=_HEADER, bold=True), *cells])

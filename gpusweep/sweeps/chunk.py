@@ -18,7 +18,6 @@ from gpusweep.engine.passes import FirstPass, first_pass
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.readings import reading_rows
 from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.evaluate import Refinement, rows_of
@@ -87,7 +86,7 @@ class Chunk:
 
 def chunk_size(solver: Solver, problem: Problem, plan: Plan, keep: Keep) -> int:
     work = _CHUNK_WORK * (1 if solver.backend is solver.cpu else _GPU_CHUNK_FACTOR)
-    bytes_a_design = 8 * (problem.rules.rows + reading_rows(problem.form.watch) + 2)
+    bytes_a_design = 8 * (problem.rules.rows + problem.layout.rows + 2)
     largest = solver.guarded(lambda: solver.backend.largest_chunk(bytes_a_design))
     if keep != "frontier":
         largest = min(largest, _MOST_ROWS)

@@ -13,10 +13,10 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trial import choose_backend
-from gpusweep.kernel.verdict import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Interval, Rules, all_columns
+from gpusweep.kernel.intervals import Interval
+from gpusweep.kernel.verdict import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_columns
 from gpusweep.model.designs import Designs
-from gpusweep.model.goals import SIMULATED_COLUMNS
-from gpusweep.model.scenario import frontier_goals
+from gpusweep.model.scenario import frontier_goals, readings_of
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of
 
 # What is solved again after the first pass. Each choice adds to the one before: the close verdicts,
@@ -64,7 +64,7 @@ class Refinement:
 
     def run(self, refine: Refine) -> Refined:
         outcome, tolerance = self.problem.rules.outcome(self.results), self.solver.tolerance
-        again, leading = (_AGAIN_IF_MELTING,) * 2 if self.problem.form.melts else (_AGAIN, _LEADING)
+        again, leading = (_AGAIN_IF_MELTING,) * 2 if self.problem.melts else (_AGAIN, _LEADING)
         reached, winners = np.full(self.batch.designs, np.inf), None
         for round_ in range(_ROUNDS + 1):
             # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's room for it.
@@ -125,9 +125,9 @@ def evaluate(solver: Solver, designs: Designs, refine: Refine = "verdicts") -> R
 
 def cost_before_solving(designs: Designs) -> Floats:
     """The best-design objective, to be minimised. NaN if it takes a simulation to know."""
-    rules = Problem(designs.scenario, designs.values).rules
-    parameters = {path: designs[path] for path in designs.scenario.parameters}
-    unknown = dict.fromkeys(SIMULATED_COLUMNS, Interval.exact(np.nan))
-    return np.broadcast_to(
-        rules.goal.sign * all_columns(rules, parameters, unknown)[rules.goal.column].value, designs.count
-    )
+    problem = Problem(designs.scenario, designs.values)
+    rules, parameters = problem.rules, problem.judged_values(designs)
+    unknown = dict.fromkeys(readings_of(designs.scenario), Interval.exact(np.nan))
+    with np.errstate(all="ignore"):
+        cost = all_columns(rules, parameters, unknown)[rules.goal.column].value
+    return np.broadcast_to(rules.goal.sign * cost, designs.count)

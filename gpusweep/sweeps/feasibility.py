@@ -6,7 +6,7 @@ from gpusweep.arrays import Floats, Indices
 from gpusweep.engine import batch
 from gpusweep.kernel.verdict import MAP_AXES
 from gpusweep.model.scenario import Scenario, frontier_goals
-from gpusweep.model.values import Range, Sweep, values_at
+from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 
 MOST_BINS = 300
 
@@ -17,14 +17,19 @@ class Axis:
     def __init__(self, path: str, sweep: Sweep) -> None:
         self.path, self.length = path, len(sweep)
         self.per_bin = -(-self.length // MOST_BINS)
-        self._sweep = sweep if isinstance(sweep, Range) else tuple(sorted(sweep))
-        self._ranks = None if isinstance(sweep, Range) else np.argsort(np.argsort(sweep))
+        self._sweep = rising(sweep)
+        self._ranks = None if isinstance(sweep, Range | Names) else np.argsort(np.argsort(sweep))
         self.bins = -(-self.length // self.per_bin)
 
     @property
     def values(self) -> Floats:
         """The first value in each bin."""
         return values_at(self._sweep, np.arange(0, self.length, self.per_bin))
+
+    @property
+    def labels(self) -> list[float | str]:
+        """The same as a user knows them."""
+        return list(self._sweep[:: self.per_bin] if isinstance(self._sweep, Names) else self.values.tolist())
 
     def bin_of(self, positions: Indices) -> Indices:
         return (positions if self._ranks is None else self._ranks[positions]) // self.per_bin

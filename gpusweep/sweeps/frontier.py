@@ -10,8 +10,17 @@ from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.kernel.verdict import violation
-from gpusweep.model.goals import Goal, is_crossing
-from gpusweep.model.scenario import Scenario, best_goal, derived_weights, frontier_goals, sources_of
+from gpusweep.model.goals import Goal
+from gpusweep.model.scenario import (
+    Scenario,
+    best_goal,
+    crossings_in,
+    derived_weights,
+    duration_path,
+    final_column,
+    frontier_goals,
+    is_crossing,
+)
 
 # Columns of equal length, by name.
 Rows: TypeAlias = dict[str, Array]
@@ -117,9 +126,9 @@ def ranking(scenario: Scenario, rows: Rows) -> Indices:
 
 def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Floats:
     """A column as it would be if each crossing that never happens came as the run ends."""
-    if is_crossing(column):
-        return np.minimum(rows[column], column_of(scenario, rows, "duration_s"))
-    if not any(map(is_crossing, sources_of(scenario, column))):
+    if is_crossing(scenario, column):
+        return np.minimum(rows[column], column_of(scenario, rows, duration_path(scenario, column)))
+    if not crossings_in(scenario, column):
         return column_of(scenario, rows, column)
     weights = derived_weights(scenario)[column]
     return np.asarray(np.sum([weight * at_the_soonest(scenario, rows, name) for name, weight in weights.items()], 0))
@@ -127,9 +136,12 @@ def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -
 
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
-    worst = violation(
-        bounds_of(scenario), lambda name: [own(scenario, rows, name) for own in (column_of, at_the_soonest)]
-    )
+    with np.errstate(invalid="ignore"):
+        worst = violation(
+            bounds_of(scenario),
+            lambda name: [own(scenario, rows, name) for own in (column_of, at_the_soonest)],
+            np.isfinite(rows[final_column(scenario)]),
+        )
     return np.broadcast_to(worst, len(rows["feasible"]))
 
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusweep.model.goals import is_crossing
-from gpusweep.model.scenario import Scenario, derived_weights
-from gpusweep.model.values import Range, extent
+from gpusweep.engine.problem import bounds_of
+from gpusweep.model.scenario import Scenario, derived_weights, final_column, is_crossing, readings_of, sources_of
+from gpusweep.model.values import Names, Range, extent
 from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
 
 
@@ -37,11 +37,31 @@ def margins(scenario: Scenario, row: Mapping[Any, Any]) -> list[Margin]:
     return found
 
 
+class Binding(NamedTuple):
+    # Such as peak_c.max.
+    limit: str
+    cases: list[str]
+
+    def __str__(self) -> str:
+        return self.limit + (f", in case {' and '.join(self.cases)}" if self.cases else "")
+
+
+def binding(scenario: Scenario, row: Mapping[Any, Any]) -> Binding | None:
+    """The limit that a design has least to spare on, or breaks most, as a share of that limit."""
+    scales = {(bound.column, "max" if bound.sign > 0 else "min"): bound.scale for bound in bounds_of(scenario)}
+    if not scales:
+        return None
+    tightest = min(margins(scenario, row), key=lambda x: np.nan_to_num(x.spare / scales[x.column, x.end], nan=-np.inf))
+    readings, sources = readings_of(scenario), sources_of(scenario, tightest.column)
+    cases = {readings[column].exposure.name for column in sources if column in readings} - {""}
+    return Binding(f"{tightest.column}.{tightest.end}", sorted(cases))
+
+
 def rows_of_row(scenario: Scenario, row: Mapping[Any, Any]) -> Rows:
     """With infinity again for a crossing that never happens, and for what is derived from it."""
     rows = {name: np.array([value]) for name, value in row.items()}
-    if not math.isnan(row["final_c"]):
-        rows |= {name: np.array([math.inf]) for name in rows if is_crossing(name) and math.isnan(row[name])}
+    if not math.isnan(row[final_column(scenario)]):
+        rows |= {name: np.array([math.inf]) for name in rows if is_crossing(scenario, name) and math.isnan(row[name])}
         with np.errstate(invalid="ignore"):
             for name, weights in derived_weights(scenario).items():
                 if math.isnan(row[name]):
@@ -55,7 +75,7 @@ def edges(scenario: Scenario, row: Mapping[Any, Any]) -> dict[str, str]:
     return {
         path: word
         for path, sweep in scenario.swept.items()
-        if len(sweep) > (1 if isinstance(sweep, Range) else 2)
+        if not isinstance(sweep, Names) and len(sweep) > (1 if isinstance(sweep, Range) else 2)
         for word, end in zip(("lower", "upper"), extent(sweep), strict=True)
         if row[path] == end
     }

@@ -101,13 +101,14 @@ class SweepResult:
 
     @classmethod
     def _of(cls, tally: Tally, solve_again: Callable[[], Iterator[Chunk]]) -> "SweepResult":
+        scenario = tally.spec.scenario
         return cls(
-            scenario=tally.spec.scenario,
-            designs=tally.spec.scenario.design_count,
+            scenario=scenario,
+            designs=scenario.design_count,
             feasible=tally.feasible,
-            best=to_row(tally.winners(best_of)),
-            frontier=to_frame(tally.winners(frontier_of)),
-            nearest_miss=None if tally.feasible else to_row(tally.leaders),
+            best=to_row(scenario, tally.winners(best_of)),
+            frontier=to_frame(scenario, tally.winners(frontier_of)),
+            nearest_miss=None if tally.feasible else to_row(scenario, tally.leaders),
             backend="+".join(sorted(tally.backends)),
             tolerance=tally.spec.tolerance,
             stats=tally.stats,
@@ -125,7 +126,7 @@ class SweepResult:
         """Every kept row. Refuses, where it would take more than 300 MB: see `iter_table`."""
         store = self._tally.store
         if store.parts is not None:
-            return to_frame(join_rows(store.parts))
+            return to_frame(self.scenario, join_rows(store.parts))
         if store.bytes > MOST_TABLE_BYTES:
             raise GpusweepError(
                 f"The table has {store.count:,} rows ({store.bytes / 1e9:.1f} GB), too many to hold in memory. "
@@ -137,16 +138,16 @@ class SweepResult:
         """The table in pieces: from memory, from `table_path`, or else by solving each piece again."""
         store = self._tally.store
         if store.parts is not None:
-            yield from map(to_frame, store.parts)
+            yield from (to_frame(self.scenario, part) for part in store.parts)
         elif store.path is not None:
             yield from store.read_file()
         else:
-            yield from (to_frame(chunk.rows) for chunk in self._solve_again())
+            yield from (to_frame(self.scenario, chunk.rows) for chunk in self._solve_again())
 
     @cached_property
     def doubtful(self) -> pd.DataFrame:
         """The first thousand of the designs that are unsettled or failed."""
-        return to_frame(self._tally.doubtful)
+        return to_frame(self.scenario, self._tally.doubtful)
 
 
 def feasibility_map(result: SweepResult) -> FeasibilityMap:
@@ -155,7 +156,7 @@ def feasibility_map(result: SweepResult) -> FeasibilityMap:
 
 def preview(result: SweepResult) -> pd.DataFrame:
     """All rows of a small sweep, whatever it keeps, and evenly spaced ones of a large sweep."""
-    return to_frame(join_rows(result._tally.preview))
+    return to_frame(result.scenario, join_rows(result._tally.preview))
 
 
 def table_rows(result: SweepResult) -> int:

@@ -24,6 +24,7 @@ from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
 from gpusweep.sweeps.frontier import frontier_of
+from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.result import SweepResult, SweepStats, Tally
 from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.table import TableStore
@@ -101,7 +102,7 @@ def sweep(
             else:
                 yield from chunks.solve_in_order(indices, meter.within)
 
-        store = TableStore(table_file, table_bytes)
+        store = TableStore(scenario, table_file, table_bytes)
         tally = Tally(spec, store)
         finished = {index for index in range(spec.chunks) if stored.has(index)} if stored else set()
         if finished:
@@ -120,6 +121,7 @@ def sweep(
                 meter.reach(spec.span(index).stop)
             if keep == "frontier":
                 store.add(tally.winners(frontier_of))
+        warn_of_ranges(solver, scenario, tally.leaders)
         tally.stats.compile_s = solver.compile_s
 
     def solve_again() -> Iterator[Chunk]:

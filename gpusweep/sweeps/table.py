@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from gpusweep.files import remove_leftovers, replacing
+from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import Names
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.frontier import Rows
 
@@ -25,44 +27,51 @@ def _labels(names: tuple[str, ...]) -> "pd.Index[str]":
     return pd.Index(names)
 
 
-def to_frame(rows: Rows) -> pd.DataFrame:
-    """Indexed by design number, with NaN for a crossing that never happens."""
-    names = tuple(name for name in rows if name != NUMBER)
-    columns = {}
+def _lists_of_names(scenario: Scenario) -> dict[str, Names]:
+    return {path: sweep for path, sweep in scenario.swept.items() if isinstance(sweep, Names)}
+
+
+def to_frame(scenario: Scenario, rows: Rows) -> pd.DataFrame:
+    """Indexed by design number, with NaN for a crossing that never happens, and with materials by name."""
+    names, lists = tuple(name for name in rows if name != NUMBER), _lists_of_names(scenario)
+    columns: dict[int, Any] = {}
     for place, name in enumerate(names):
         never = np.isinf(rows[name])
         columns[place] = np.where(never, np.nan, rows[name]) if never.any() else rows[name]
+        if name in lists:
+            columns[place] = pd.array(lists[name], "string").take(rows[name].astype(np.intp))
     frame = pd.DataFrame(columns, pd.Index(rows[NUMBER], name="design") if NUMBER in rows else None)
     frame.columns = _labels(names).view()
     return frame
 
 
-def from_frame(frame: pd.DataFrame) -> Rows:
+def from_frame(scenario: Scenario, frame: pd.DataFrame) -> Rows:
     """The reverse, for designs whose solution is finite."""
     rows = {str(name): column.to_numpy() for name, column in frame.items()}
+    rows |= {
+        path: pd.Index(own).get_indexer(pd.Index(frame[path])).astype(float)
+        for path, own in _lists_of_names(scenario).items()
+    }
     return {
         name: np.where(column == column, column, np.inf) if column.dtype.kind == "f" else column
         for name, column in rows.items()
     }
 
 
-def to_row(rows: Rows) -> "pd.Series[Any] | None":
+def to_row(scenario: Scenario, rows: Rows) -> "pd.Series[Any] | None":
     """The first row, if there is one."""
     if not len(rows["feasible"]):
         return None
     values = {name: column[0].item() for name, column in rows.items()}
     number = values.pop(NUMBER, None)
-    return pd.Series(
-        [np.nan if math.isinf(x) else x for x in values.values()],
-        _labels(tuple(values)).view(),
-        dtype=object,
-        name=number,
-    )
+    values = {name: np.nan if math.isinf(x) else x for name, x in values.items()}
+    values |= {path: own[int(values[path])] for path, own in _lists_of_names(scenario).items()}
+    return pd.Series(list(values.values()), _labels(tuple(values)).view(), dtype=object, name=number)
 
 
 class TableStore:
-    def __init__(self, path: Path | None, expected_bytes: float) -> None:
-        self.path, self.count, self.bytes = path, 0, 0
+    def __init__(self, scenario: Scenario, path: Path | None, expected_bytes: float) -> None:
+        self._scenario, self.path, self.count, self.bytes = scenario, path, 0, 0
         self._room = MOST_TABLE_BYTES if path is None else _MOST_BYTES_BESIDE_FILE
         # None once the rows are too many to hold.
         self.parts: list[Rows] | None = [] if expected_bytes <= self._room else None
@@ -104,10 +113,10 @@ class TableStore:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        table = pa.Table.from_pandas(to_frame(rows), preserve_index=True, nthreads=1)
+        table = pa.Table.from_pandas(to_frame(self._scenario, rows), preserve_index=True, nthreads=1)
         if self._writer is None:
             # Swept values repeat, and simulated ones would only overflow a dictionary.
-            repeating = list(rows)[: list(rows).index("peak_c")]
+            repeating = list(self._scenario.swept)
             self._writer = pq.ParquetWriter(self._partial, table.schema, use_dictionary=repeating)
         if table.num_rows:
             self._writer.write_table(table)

@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-NAMES = ("problem1", "problem2", "problem3", "cold-still", "cold-wind", "cold-budget")
+NAMES = ("problem1", "problem2", "problem3", "cold-still", "cold-wind", "cold-budget", "tpp", "flash-fire", "turnout")
 
 
 def source(name: str) -> str:

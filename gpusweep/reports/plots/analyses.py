@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
-from gpusweep.model.goals import unit_of
-from gpusweep.model.scenario import best_goal
+from gpusweep.model.columns import unit_of
+from gpusweep.model.scenario import best_goal, readings_of
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
 
@@ -29,9 +29,12 @@ def optimum_figure(result: Optimum) -> Figure:
         (True, "o", style.BLUE, "Meets every limit"),
     ):
         own = tried[tried["feasible"] == passes]
-        space.plot(own[x], own[y], marker, ms=2.5, color=colour, label=name)
+        space.plot(
+            *(style.positions(scenario, path, own[path]) for path in (x, y)), marker, ms=2.5, color=colour, label=name
+        )
     mark_answer(space, scenario, result.best, result.nearest_miss, x, y)
-    space.set(xlabel=style.label(x), ylabel=style.label(y))
+    style.name_axis(space.xaxis, scenario, x)
+    style.name_axis(space.yaxis, scenario, y)
     space.set_title(f"Not shown: {', '.join(paths[2:])}" if paths[2:] else "", fontsize=8, loc="left", wrap=True)
     figure.legend(loc="outside lower left", ncols=3)
 
@@ -50,7 +53,9 @@ def robustness_figure(result: Robustness) -> Figure:
     row = result.nominal if result.best is None else result.best
     design = f"{style.design_text(scenario, row)} " if scenario.swept else "the design "
     interval = f"95% interval {row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%}"
-    columns = [column for column in scenario.limits if column in samples][:_MOST_PANELS] or ["peak_c"]
+    columns = [column for column in scenario.limits if column in samples][:_MOST_PANELS] or list(readings_of(scenario))[
+        :1
+    ]
     title = f"{scenario.name}: {design}passes {row['pass_rate']:.1%} of {len(samples):,} samples ({interval})"
     figure = style.new_figure(8, 1 + 2.2 * len(columns), title)
     for axes, column in zip(figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True):

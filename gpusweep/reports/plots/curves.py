@@ -1,6 +1,6 @@
 """Temperatures against time: a simulation, and a fit with its residuals."""
 
-from itertools import accumulate
+from itertools import accumulate, cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,55 +8,110 @@ from matplotlib.figure import Figure
 
 from gpusweep.analysis.calibrate import Calibration
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.model.designs import Designs
-from gpusweep.model.measurement import Misfit
+from gpusweep.arrays import Value
+from gpusweep.model import backings
+from gpusweep.model.columns import TEMPERATURES
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.measurement import WATCH, Misfit
+from gpusweep.model.scenario import exposure_named
+from gpusweep.model.values import extent
 from gpusweep.reports.plots import style
 
 _MOST_TIMES = 600
+# A damage integral far below this is no damage at all.
+_LEAST_DAMAGE = 1e-4
 
 
-def _measured(axes: Axes, misfit: Misfit) -> None:
+def _measured(axes: Axes, misfit: Misfit, name: str, colour: str) -> None:
     data, every = misfit.data, max(1, misfit.points // 120)
-    label = "Measured" + (f" (1 point in {every})" if every > 1 else "")
-    axes.plot(
-        data.times_s[::every], data.temperatures_c[::every], "o", ms=4, mfc="none", color=style.ORANGE, label=label
-    )
+    label = ("Measured" if name == WATCH else f"{name}, measured") + (f" (1 point in {every})" if every > 1 else "")
+    axes.plot(data.times_s[::every], data.temperatures_c[::every], "o", ms=4, mfc="none", color=colour, label=label)
 
 
 def simulation_figure(result: Simulation) -> Figure:
-    scenario, misfit = result.scenario, result.misfit
+    scenario, misfit, exposure = result.scenario, result.misfit, exposure_named(result.scenario, result.case)
     verdict = ("meets its limits" if result.row["feasible"] else "breaks a limit") if scenario.limits else "no limits"
     error = "" if misfit is None else f"; RMSE {misfit.rmse_c:.3g} °C against the measurement"
-    figure = style.new_figure(8, 7, f"{scenario.name}: {verdict}{error}")
-    skin, depth = figure.subplots(2, sharex=True)
+    case = "" if result.case is None else f"; case {result.case} is shown"
+    screening = " (a screening estimate)" if exposure.backing else ""
+    figure = style.new_figure(8, 9 if len(result.damage) else 7, f"{scenario.name}: {verdict}{screening}{case}{error}")
+    skin, *damage, depth = figure.subplots(3 if len(result.damage) else 2, sharex=True)
+    _histories(skin, result, exposure)
+    for axes in damage:
+        _damage(axes, result, exposure)
+    _depths(figure, depth, result, exposure)
+    return figure
 
-    if misfit is not None:
-        _measured(skin, misfit)
-    skin.plot(result.skin.index, result.skin, color=style.BLUE, linewidth=2, label="Skin")
-    for column in ("peak_c", "min_c", "final_c"):
-        style.draw_limits(skin, scenario, column)
+
+def _histories(axes: Axes, result: Simulation, exposure: Exposure) -> None:
+    scenario, misfit, watch = result.scenario, result.misfit, exposure.places[0].watch
+    name = "Calorimeter" if exposure.backing == "calorimeter" else "Skin"
+    colours = dict(zip(exposure.probes, cycle(style.OTHERS)))
+    for probe, own in {} if misfit is None else (misfit.probes or {WATCH: misfit}).items():
+        _measured(axes, own, probe, colours.get(probe, style.ORANGE))
+    axes.plot(result.skin.index, result.skin, color=style.BLUE, linewidth=2, label=name)
+    for probe, colour in colours.items():
+        axes.plot(result.probes.index, result.probes[probe], color=colour, label=f" {probe}")
+    for column in TEMPERATURES:
+        style.draw_limits(axes, scenario, exposure.prefix + column)
     for word in ("above", "below"):
-        if (level := getattr(scenario.watch, f"{word}_c")) is not None:
-            allowed = "".join(f"; {text}" for text, _ in style.bounds_of(scenario, f"time_{word}_s"))
-            spent = f"{result.row[f'time_{word}_s']:.1f} s {word} {level:g} °C{allowed}"
-            skin.axhline(level, color=style.GREY, linestyle=":", linewidth=1.4, label=spent)
-    skin.set(ylabel="Skin temperature (°C)", xlim=(0, scenario.duration_s))
-    style.legend(skin)
+        if (level := getattr(watch, f"{word}_c")) is not None:
+            column = f"{exposure.prefix}time_{word}_s"
+            allowed = "".join(f"; {text}" for text, _ in style.bounds_of(scenario, column))
+            spent = f"{result.row[column]:.1f} s {word} {level:g} °C{allowed}"
+            axes.axhline(level, color=style.GREY, linestyle=":", linewidth=1.4, label=spent)
+    if exposure.backing == "calorimeter":
+        _stoll(axes, result, exposure)
+    axes.set(ylabel="Temperature (°C)" if colours else f"{name} temperature (°C)", xlim=(0, result.skin.index[-1]))
+    style.legend(axes)
 
+
+def _stoll(axes: Axes, result: Simulation, exposure: Exposure) -> None:
+    def curve_c(times_s: Value) -> Value:
+        rise_k = backings.STOLL_J_M2 * times_s**backings.STOLL_POWER / backings.CALORIMETER_J_M2_K
+        return extent(exposure.initial_c)[0] + rise_k
+
+    everywhere, measured = (
+        result.skin.index[-1] * np.linspace(0, 1, 200) ** 2,
+        np.linspace(*backings.STOLL_RANGE_S, 200),
+    )
+    axes.plot(measured, curve_c(measured), color=style.VERMILION, label="Stoll curve; dotted where it is extrapolated")
+    axes.plot(everywhere, curve_c(everywhere), ":", color=style.VERMILION)
+    if np.isfinite(crossing_s := result.row[f"{exposure.prefix}stoll_s"]):
+        axes.plot(crossing_s, curve_c(crossing_s), "o", color="black", label=f"Crossed at {crossing_s:.2f} s")
+
+
+def _damage(axes: Axes, result: Simulation, exposure: Exposure) -> None:
+    for column, colour in zip(result.damage, (style.BLUE, style.ORANGE), strict=True):
+        burn_s = result.row[f"{exposure.prefix}{column}_s"]
+        when = (
+            f"a burn at {burn_s:.1f} s"
+            if np.isfinite(burn_s)
+            else f"{result.row[f'{exposure.prefix}{column}']:.2g} at the end"
+        )
+        label = f"{str(column).replace('_', ' ').capitalize()}: {when}"
+        axes.plot(result.damage.index, result.damage[column].clip(lower=_LEAST_DAMAGE / 10), color=colour, label=label)
+    axes.axhline(1, color=style.VERMILION, linestyle="--", linewidth=1.2, label="A burn")
+    axes.set(ylabel="Damage integral Ω", yscale="log", ylim=(_LEAST_DAMAGE, 3 * max(1, result.damage.to_numpy().max())))
+    # Its own labels would be formulas.
+    axes.yaxis.set_major_formatter("{x:g}")
+    style.legend(axes)
+
+
+def _depths(figure: Figure, depth: Axes, result: Simulation, exposure: Exposure) -> None:
     field = result.temperatures
     rows = np.unique(np.linspace(0, len(field) - 1, _MOST_TIMES).astype(int))
     depths = field.columns.get_level_values("depth_mm")
     picture = depth.pcolormesh(field.index[rows], depths, field.to_numpy()[rows].T, shading="gouraud", cmap="inferno")
     figure.colorbar(picture, ax=depth, label="Temperature (°C)", location="bottom", aspect=45)
-    design = Designs.only(scenario)
-    faces = [0.0, *accumulate(design[f"{layer.name}.thickness_mm"] for layer in scenario.layers)]
+    faces = [0.0, *accumulate(extent(ply.thickness_mm)[0] for ply in exposure.plies)]
     for face in faces[1:-1]:
         depth.axhline(face, color=style.SKY, linewidth=0.8)
     depth.set(xlabel="Time (s)", ylabel="Depth from the outer face (mm)", ylim=(faces[-1], 0))
     # Thin layers lie too close for a label each, so they share one.
     places: list[float] = []
     names: list[str] = []
-    for layer, outer, inner in zip(scenario.layers, faces, faces[1:], strict=False):
+    for layer, outer, inner in zip(exposure.plies, faces, faces[1:], strict=False):
         if places and (outer + inner) / 2 - places[-1] < 0.06 * faces[-1]:
             names[-1] += f", {layer.name}"
         else:
@@ -65,7 +120,6 @@ def simulation_figure(result: Simulation) -> Figure:
     side = depth.secondary_yaxis("right")
     side.set_yticks(places, [name if len(name) <= 24 else f"{name[:23]}…" for name in names])
     side.tick_params(length=0)
-    return figure
 
 
 def calibration_figure(result: Calibration) -> Figure:
@@ -73,11 +127,12 @@ def calibration_figure(result: Calibration) -> Figure:
     fitted = ", ".join(f"{path} = {value:.5g}" for path, value in result.values.items())
     figure = style.new_figure(8, 5.5, f"{result.scenario.name}: {fitted}")
     curve, residuals = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    _measured(curve, misfit)
-    curve.plot(misfit.data.times_s, misfit.simulated_c, color=style.BLUE, label=f"Fit, RMSE {misfit.rmse_c:.3g} °C")
+    for (name, own), colour in zip((misfit.probes or {WATCH: misfit}).items(), cycle([style.BLUE, *style.OTHERS])):
+        _measured(curve, own, name, colour if misfit.probes else style.ORANGE)
+        curve.plot(own.data.times_s, own.simulated_c, color=colour, label=f"Fit, RMSE {own.rmse_c:.3g} °C")
+        residuals.plot(own.data.times_s, own.residuals_c, ".", ms=2 if own.points > 500 else 5, color=colour)
     curve.set(ylabel="Temperature (°C)")
     style.legend(curve)
     residuals.axhline(0, color=style.GREY, linewidth=0.8)
-    residuals.plot(misfit.data.times_s, misfit.residuals_c, ".", ms=2 if misfit.points > 500 else 5, color=style.BLUE)
     residuals.set(xlabel="Time (s)", ylabel="Fit − measured (°C)")
     return figure

@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, readings_of
 from gpusweep.reports.plots import style
 from gpusweep.sweeps.result import SweepResult, feasibility_map, preview
 
@@ -37,7 +37,8 @@ def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | N
     row, name = (miss, "Nearest miss") if best is None else (best, "Best")
     look: dict[str, Any] = style.BEST | ({"marker": "X", "s": 130} if best is None else {})
     text = f"{name}: {style.design_text(scenario, row)}".removesuffix(": ")
-    return axes.scatter([0 if x is None else row[x]], [row[y]], label=text, **look)
+    across = [0] if x is None else style.positions(scenario, x, [row[x]])
+    return axes.scatter(across, style.positions(scenario, y, [row[y]]), label=text, **look)
 
 
 def _map(figure: Figure, axes: Axes, result: SweepResult) -> list[Any]:
@@ -57,9 +58,11 @@ def _map(figure: Figure, axes: Axes, result: SweepResult) -> list[Any]:
     if len(front := result.frontier) and not (grid.hidden and len(front) > 60):
         every = -(-len(front) // _MOST_MARKERS)
         name = f"Frontier ({len(front):,} designs" + (f", 1 in {every} shown)" if every > 1 else ")")
-        handles.append(axes.scatter(front[x.path][::every], front[y.path][::every], s=12, color="#003A5C", label=name))
+        across, up = (style.positions(result.scenario, own.path, front[own.path][::every]) for own in (x, y))
+        handles.append(axes.scatter(across, up, s=12, color="#003A5C", label=name))
     handles.append(mark_answer(axes, result.scenario, result.best, result.nearest_miss, x.path, y.path))
-    axes.set(xlabel=style.label(x.path), ylabel=style.label(y.path))
+    style.name_axis(axes.xaxis, result.scenario, x.path)
+    style.name_axis(axes.yaxis, result.scenario, y.path)
     return handles
 
 
@@ -83,8 +86,9 @@ def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]
 def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any, miss: Any, count: int) -> Figure:
     """Each limited column against the one swept parameter, if there is one."""
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
-    wanted = [*scenario.limits, best_goal(scenario).column] if scenario.limits else ["peak_c", "min_c"]
-    columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][:_MOST_PANELS] or ["peak_c"]
+    usual = list(readings_of(scenario))[:2]
+    wanted = [*scenario.limits, best_goal(scenario).column] if scenario.limits else usual
+    columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][:_MOST_PANELS] or usual[:1]
     figure = style.new_figure(
         8, 1.6 + 1.8 * len(columns), title + (f" ({len(rows):,} shown)" if len(rows) < count else "")
     )
@@ -95,7 +99,7 @@ def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any,
             (True, "o", style.BLUE, "Meets every limit"),
         ):
             own = rows[rows["feasible"] == passes]
-            x = np.zeros(len(own)) if path is None else own[path]
+            x = np.zeros(len(own)) if path is None else style.positions(scenario, path, own[path])
             axes.plot(x, own[column], marker, ms=3, color=colour, label=name)
         mark_answer(axes, scenario, best, miss, path, column)
         if axes is panels[0]:
@@ -108,5 +112,5 @@ def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any,
     if path is None:
         panels[-1].set_xticks([])
     else:
-        panels[-1].set_xlabel(style.label(path))
+        style.name_axis(panels[-1].xaxis, scenario, path)
     return figure

@@ -10,14 +10,17 @@ from typing import Any
 
 from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from gpusweep.cautions import warn
-from gpusweep.model.goals import unit_of, with_unit
+from gpusweep.model.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import Names, shown
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
+OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BEST: dict[str, Any] = {"marker": "*", "s": 260, "color": ORANGE, "edgecolors": "black", "zorder": 6, "clip_on": False}
 _CHINESE_FONTS = re.compile(r"CJK.?SC|Han.?Sans|YaHei|msyh|PingFang|SimHei|Hei|wqy|SansCJK|Unicode", re.IGNORECASE)
 
@@ -37,7 +40,7 @@ def new_figure(width: float, height: float, title: str) -> Figure:
 
 
 def applied(scenario: Scenario) -> AbstractContextManager[None]:
-    text = "".join([scenario.name, *scenario.derived, *(layer.name for layer in scenario.layers)])
+    text = "".join([scenario.name, *scenario.columns, *scenario.materials, *(layer.name for layer in scenario.layers)])
     settings: Any = {
         "font.family": ["DejaVu Sans", *_fonts_for(frozenset(c for c in text if not c.isascii()))],
         "font.size": 9.5,
@@ -87,9 +90,21 @@ def amount(column: str, value: float) -> str:
 
 
 def design_text(scenario: Scenario, row: Any) -> str:
-    return ", ".join(f"{path} = {row[path]:.6g}" for path in list(scenario.swept)[:4]) + ", …" * (
+    return ", ".join(f"{path} = {shown(row[path])}" for path in list(scenario.swept)[:4]) + ", …" * (
         len(scenario.swept) > 4
     )
+
+
+def positions(scenario: Scenario, column: str, values: Any) -> Any:
+    """Along an axis, on which materials stand in the order of their list."""
+    names = scenario.swept.get(column)
+    return [names.index(value) for value in values] if isinstance(names, Names) else values
+
+
+def name_axis(axis: Axis, scenario: Scenario, column: str) -> None:
+    axis.set_label_text(label(column))
+    if isinstance(names := scenario.swept.get(column), Names):
+        axis.set_ticks(range(len(names)), [textwrap.fill(name[:40], 12) for name in names])
 
 
 def bounds_of(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:

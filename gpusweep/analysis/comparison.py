@@ -1,0 +1,38 @@
+"""Measurements at the watched place or at probes, laid beside a history."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from gpusweep.arrays import Floats
+from gpusweep.engine.problem import Problem
+from gpusweep.errors import InputError, suggest
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.measurement import WATCH, Measurement, Misfit
+
+# One for the watched place, or one for each of some probes by name.
+Data: TypeAlias = Measurement | Mapping[str, Measurement]
+
+
+class Comparison:
+    def __init__(self, exposure: Exposure, data: Data) -> None:
+        self.data = {WATCH: data} if isinstance(data, Measurement) else dict(data)
+        known = {WATCH: 0, **exposure.probes}
+        if not self.data:
+            raise InputError("give at least one measurement.")
+        for name in self.data.keys() - known:
+            raise InputError(f"no probe is named '{name}'. {suggest(name, known)}")
+        self._places = [known[name] for name in self.data]
+        self.times_s = np.unique(np.concatenate([own.times_s for own in self.data.values()]))
+        self.measured_c = np.concatenate([own.temperatures_c for own in self.data.values()])
+
+    def simulated_c(self, problem: Problem, temperatures: Floats) -> Floats:
+        """From a history at `times_s`, a row for each of `measured_c`."""
+        faces = (problem.cases[0].watched[place] for place in self._places)
+        moments = (np.searchsorted(self.times_s, own.times_s) for own in self.data.values())
+        return np.concatenate([temperatures[own, face] for own, face in zip(moments, faces, strict=True)])
+
+    def misfit(self, simulated_c: Floats) -> Misfit:
+        parts = np.split(simulated_c, np.cumsum([len(own.times_s) for own in self.data.values()])[:-1])
+        return Misfit._of({name: Misfit(own, part) for (name, own), part in zip(self.data.items(), parts, strict=True)})

@@ -1,0 +1,157 @@
+"""One case of a scenario as the march takes it: its form, its inputs in order, and its tables."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from gpusweep.arrays import Array, Floats
+from gpusweep.backends.base import Precision
+from gpusweep.engine.batch import Batch, Entry, InputList
+from gpusweep.engine.segments import Segments, needs_a_store
+from gpusweep.kernel.clock import IntervalRow
+from gpusweep.kernel.faces import FaceForm, FaceInputs
+from gpusweep.kernel.inputs import Conditions, Form, Launch, PlaceInputs, Resolution, WatchForm
+from gpusweep.kernel.mesh import MOST_ELEMENTS
+from gpusweep.kernel.rows import reading_rows
+from gpusweep.kernel.scales import NEVER_S
+from gpusweep.model.burn import BURN_MODELS
+from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
+from gpusweep.model.exposure import Exposure, Place
+from gpusweep.model.films import HELD_FILM
+from gpusweep.model.forcing import Forcing
+from gpusweep.model.parts import SIDES, Wind
+from gpusweep.model.properties import Table
+from gpusweep.model.scenario import CURVATURES, Scenario
+from gpusweep.model.values import Curve
+
+# The names under which a launch sets the resolution. No path can have them.
+_RESOLUTION = Resolution(*(f"\t{name}" for name in Resolution._fields))
+_ALWAYS_READ = {*TEMPERATURES, *COLUMN_SWITCHES} - {*ON_DEMAND}
+
+
+class Case:
+    def __init__(
+        self,
+        scenario: Scenario,
+        exposure: Exposure,
+        varying: Collection[str],
+        cuts: Sequence[int] | None = None,
+        soonest_s: float = NEVER_S,
+    ) -> None:
+        self.exposure, self.forcing, parameters = exposure, Forcing.of(exposure), scenario.parameters
+        self.form = _form(exposure, self.forcing, CURVATURES[scenario.geometry], varying)
+        self.segments = Segments(exposure, self.form, parameters, varying, cuts or [1] * len(exposure.layers))
+        # By place: its face.
+        self.watched = [self.segments.layer_faces[own.layer][0 if own.before else -1] for own in exposure.places]
+        self.rows = reading_rows(self.form.places)
+        self._places, self._intervals = np.array(self.watched, np.int32), _interval_rows(self.forcing)
+
+        def entry(path: str) -> Entry:
+            return path if path in parameters else 0.0
+
+        # The kernel's innermost face is that of the backing.
+        inside_mm = sum(x.thickness_mm for x in exposure.plies[exposure.listed :] if isinstance(x.thickness_mm, float))
+        conditions = Conditions[Entry](
+            duration_s=exposure.path("duration_s"),
+            initial_c=exposure.path("initial_c"),
+            radius_mm=entry("radius_mm"),
+            backing_mm=float(inside_mm),
+            pulse_s=min(self.forcing.quickest_s, NEVER_S),
+            soonest_s=min(soonest_s, NEVER_S),
+        )
+        faces = (_face_inputs(exposure, side, parameters) for side in SIDES)
+        places = (PlaceInputs(entry(f"{x.paths}.above_c"), entry(f"{x.paths}.below_c")) for x in exposure.places)
+        entries: list[Entry] = [own for record in (_RESOLUTION, conditions, *faces, *places) for own in record]
+        self._inputs = InputList(entries + self.segments.entries, parameters)
+
+    def launch(
+        self,
+        batch: Batch,
+        resolution: Resolution[float | Floats],
+        precision: Precision,
+        readings: Array,
+        times: Floats,
+        history: Array,
+    ) -> Launch:
+        segments = self.segments
+        return Launch(
+            numbers=self._inputs.numbers(batch, dict(zip(_RESOLUTION, resolution, strict=True)), precision),
+            segments=segments.count,
+            watched=self.watched[0],
+            places=self._places,
+            forcing=self._intervals.astype(precision, copy=False),
+            intervals=len(self.forcing.starts),
+            rows=segments.rows,
+            molten=segments.molten.astype(precision, copy=False),
+            face_room=segments.count + 1,
+            slot_room=segments.count * MOST_ELEMENTS + 1,
+            times=np.concatenate([times, [math.inf]], dtype=precision),
+            readings=readings,
+            history=history,
+        )
+
+
+def _form(exposure: Exposure, forcing: Forcing, curvature: int, varying: Collection[str]) -> Form:
+    plies = [ply for own in exposure.layers for ply in own]
+    outer, inner = (_face_form(exposure, side, forcing, varying) for side in SIDES)
+    places = tuple(map(_watch_form, exposure.places))
+    tabulated = [own for ply in plies for own in (ply.conductivity, ply.specific_heat) if isinstance(own, Table)]
+    features = {
+        "conducts": any(isinstance(x.conductivity, Table) and np.ptp(x.conductivity.curve.y) for x in plies),
+        "stores": any(map(needs_a_store, exposure.layers)),
+        "gaps": any(ply.gap is not None for ply in plies),
+        "starts": any(ply.initial_c is not None for ply in plies),
+        "sources": any(ply.heat_w_m3 is not None or ply.perfusion is not None for ply in plies),
+    }
+    only_the_skin = len(places) == 1 and not (exposure.places[0].before or {*places[0].demanded} - {"burn_s"})
+    plain = only_the_skin and not (curvature or tabulated or any(features.values()))
+    return Form(outer, inner, any(ply.phase_change is not None for ply in plies), places, plain, curvature, **features)
+
+
+def _face_form(exposure: Exposure, side: str, forcing: Forcing, varying: Collection[str]) -> FaceForm:
+    face = exposure.face(side)
+    emits = face.emissivity != 0 or exposure.path(f"{side}.emissivity") in varying
+    return FaceForm(
+        radiates=emits and face.h != "fixed",
+        natural=face.h == "natural",
+        ramps=forcing.ramps(side),
+        gusts=isinstance(face.h, Curve),
+        stops=face.flux_until_s is not None,
+    )
+
+
+def _watch_form(place: Place) -> WatchForm:
+    watch, demanded = place.watch, tuple(kind for kind in place.columns if kind not in _ALWAYS_READ)
+    return WatchForm(
+        watch.above_c is not None, watch.below_c is not None, BURN_MODELS.get(watch.burn or "", ()), demanded
+    )
+
+
+def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]) -> FaceInputs[Entry]:
+    face, start = exposure.face(side), exposure.path(side)
+    inputs: dict[str, Entry] = dict.fromkeys(FaceInputs._fields, 0.0)
+    for key, value in face:
+        if f"{start}.{key}" in parameters or isinstance(value, float):
+            inputs[key] = f"{start}.{key}" if f"{start}.{key}" in parameters else value
+    if isinstance(face.h, Wind):
+        inputs |= {"windy": 1.0, "wind_m_s": f"{start}.h.wind_m_s"}
+    elif isinstance(face.h, Curve):
+        inputs["table_most_film"] = float(face.h.y.max())
+    elif face.h == "fixed":
+        inputs["h"] = HELD_FILM
+    if face.temperature_c is None:
+        inputs["temperature_c"] = exposure.path("initial_c")
+    elif isinstance(table := face.temperature_c, Curve):
+        inputs |= {"table_coldest_c": float(table.y.min()), "table_hottest_c": float(table.y.max())}
+    if isinstance(flux := face.flux_w_m2, Curve):
+        inputs |= {"table_least_flux": float(flux.y.min()), "table_most_flux": float(flux.y.max())}
+    return FaceInputs[Entry](**inputs)
+
+
+def _interval_rows(forcing: Forcing) -> Floats:
+    ends = np.append(forcing.starts[1:], NEVER_S)
+    columns = IntervalRow(
+        forcing.starts, ends, ends - forcing.starts, forcing.jumps, forcing.kinks, *forcing.values.T, *forcing.slopes.T
+    )
+    return np.array(columns).T.ravel()

@@ -1,0 +1,43 @@
+"""Where each reading stands in the sheet of a march."""
+
+from functools import cache
+from typing import NamedTuple
+
+from gpusweep.kernel.inputs import WatchForm
+
+# A skin that is colder by the band, the computed one, and one that is warmer.
+SHIFTS = 3
+# The rows that every scenario has. The first four are the skin's, and each further place has four like them. The mean
+# is no column: it only helps to show errors. The next two are the bounds of what the stack can reach.
+PEAK, LOWEST, FINAL, MEAN, COLDEST, HOTTEST, CELL_UPDATES, NODES = range(8)
+
+
+class PlaceRows(NamedTuple):
+    # What to add to PEAK, LOWEST, FINAL and MEAN.
+    offset: int
+    # By column, the first of its three rows. They run from the least value to the greatest.
+    shifted: dict[str, int]
+    end: int
+
+
+@cache
+def place_rows(places: tuple[WatchForm, ...]) -> tuple[PlaceRows, ...]:
+    found: list[PlaceRows] = []
+    for place in places:
+        names = []
+        if place.above:
+            names += ["time_above_s", "first_above_s"]
+        if place.below:
+            names += ["time_below_s", "first_below_s"]
+        if place.burn:
+            names.append("burn_integral")
+        names += place.demanded
+        offset = found[-1].end if found else 0
+        first = offset + MEAN + 1 if found else NODES + 1
+        shifted = {name: first + SHIFTS * number for number, name in enumerate(names)}
+        found.append(PlaceRows(offset, shifted, first + SHIFTS * len(names)))
+    return tuple(found)
+
+
+def reading_rows(places: tuple[WatchForm, ...]) -> int:
+    return place_rows(places)[-1].end

@@ -1,0 +1,89 @@
+"""Changing a scenario's dictionary by dotted path."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+from gpusweep.errors import InputError, suggest
+from gpusweep.model.base import Model
+from gpusweep.model.layers import TABULATED, Gap, Layer, Perfusion, Profile
+from gpusweep.model.parts import SIDES, Case, Face, Watch
+from gpusweep.model.phase_change import PhaseChange
+from gpusweep.model.properties import Table
+from gpusweep.model.values import Range
+
+_LAYER_PARTS: dict[str, type[Model]] = {
+    "phase_change": PhaseChange,
+    "gap": Gap,
+    "perfusion": Perfusion,
+    "initial_c": Profile,
+    **dict.fromkeys(TABULATED, Table),
+}
+# Naming a key of one form replaces the other form.
+_FORMS = (({"latent_heat", "melt_c"}, {"dsc", "scan_rate_k_min"}), ({"after"}, {"before"}))
+
+
+class _Place(NamedTuple):
+    # The scenario, a case or a layer, and the keys below that.
+    table: dict[str, Any]
+    keys: tuple[str, ...]
+
+
+def _exposure_keys(probes: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    yield from (("duration_s",), ("initial_c",), ("backing",))
+    yield from (("watch", key) for key in Watch.model_fields)
+    for side in SIDES:
+        yield from ((side, key) for key in Face.model_fields)
+        yield side, "h", "wind_m_s"
+    yield from (("probes", name, key) for name in probes for key in Watch.model_fields)
+
+
+def _layer_keys() -> Iterator[tuple[str, ...]]:
+    yield from ((key,) for key in Layer.model_fields)
+    for part, model in _LAYER_PARTS.items():
+        yield from ((part, key) for key in model.model_fields)
+
+
+def _places(data: dict[str, Any]) -> dict[str, _Place]:
+    places = {key: _Place(data, (key,)) for key in ("name", "area_m2", "geometry", "radius_mm")}
+    for prefix, table in (("", data), *((f"{name}.", case) for name, case in data.get("cases", {}).items())):
+        for keys in _exposure_keys(table.get("probes", data.get("probes", {}))):
+            # A probe's paths may leave out the word, as its columns do.
+            for spelling in (keys, keys[1:]) if keys[0] == "probes" else (keys,):
+                places[prefix + ".".join(spelling)] = _Place(table, keys)
+    for layer in data.get("layers", ()):
+        places |= {".".join((layer["name"], *keys)): _Place(layer, keys) for keys in _layer_keys()}
+    return places
+
+
+def assign(data: dict[str, Any], path: str, value: Any) -> None:
+    places = _places(data)
+    if path not in places:
+        raise InputError(f"unknown path '{path}'. {suggest(path, places)}")
+    table, (*parents, key) = places[path]
+    first, cases = (*parents, key)[0], data.get("cases", {})
+    if table is data and cases and all(first in case for case in cases.values()):
+        raise InputError(
+            f"every case has its own {first}, so '{path}' would change nothing. Use {next(iter(cases))}.{path}."
+        )
+    if any(table is case for case in cases.values()) and first in Case.model_fields and parents and first in data:
+        table.setdefault(first, deepcopy(data[first]))
+
+    for parent in parents:
+        table[parent] = _as_table(parent, table.get(parent))
+        table = table[parent]
+    for one, other in _FORMS:
+        for replaced in other if key in one else one if key in other else ():
+            table.pop(replaced, None)
+    table[key] = value
+
+
+def _as_table(key: str, value: Any) -> dict[str, Any]:
+    """What stood in the place of a table carries over, where it can."""
+    if isinstance(value, dict) and key != "h" and not (value and value.keys() <= Range.model_fields.keys()):
+        return value
+    if key == "initial_c" and value is not None:
+        return {"outer": value, "inner": value}
+    if key in TABULATED and isinstance(value, float):
+        return {"table": [[20.0, value]]}
+    return {}

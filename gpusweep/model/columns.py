@@ -1,0 +1,64 @@
+"""The result columns that a scenario can have, and their units."""
+
+from gpusweep.model.values import QUANTITIES
+
+# What is read at a watched place, and what the stack's numbers add up to.
+COLUMN_UNITS = {
+    "peak_c": "°C",
+    "min_c": "°C",
+    "final_c": "°C",
+    "time_above_s": "s",
+    "first_above_s": "s",
+    "time_below_s": "s",
+    "first_below_s": "s",
+    "burn_integral": "",
+    "burn_s": "s",
+    "peak_flux_w_m2": "W/m²",
+    "final_flux_w_m2": "W/m²",
+    "energy_j_m2": "J/m²",
+    "peak_rate_k_s": "K/s",
+    "rise_12_s": "s",
+    "rise_24_s": "s",
+    "stoll_s": "s",
+    "second_degree": "",
+    "second_degree_s": "s",
+    "third_degree": "",
+    "third_degree_s": "s",
+    "thickness_mm": "mm",
+    "mass_kg": "kg",
+    "price": "",
+    "resistance_m2_k_w": "m²·K/W",
+}
+TEMPERATURES = ("peak_c", "min_c", "final_c")
+# The key of [watch] that a column needs.
+COLUMN_SWITCHES = {
+    "time_above_s": "above_c",
+    "first_above_s": "above_c",
+    "time_below_s": "below_c",
+    "first_below_s": "below_c",
+    "burn_integral": "burn",
+    "burn_s": "burn",
+}
+# These are left out unless the scenario names them.
+ON_DEMAND = ("burn_s", "peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2", "peak_rate_k_s")
+RESISTANCE = "resistance_m2_k_w"
+WEIGHED = ("thickness_mm", "mass_kg", "price")
+# The times at which something first happens, which may be never.
+CROSSINGS = (
+    *("first_above_s", "first_below_s", "burn_s", "rise_12_s", "rise_24_s", "stoll_s"),
+    *("second_degree_s", "third_degree_s"),
+)
+
+
+def last_key(column: str) -> str:
+    return column.rpartition(".")[2]
+
+
+def unit_of(column: str) -> str:
+    quantity = QUANTITIES.get(last_key(column))
+    return COLUMN_UNITS.get(last_key(column), quantity.unit if quantity else "")
+
+
+def with_unit(column: str) -> str:
+    unit = unit_of(column)
+    return f"{column} ({unit})" if unit else column

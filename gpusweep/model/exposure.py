@@ -1,0 +1,168 @@
+"""One case as it is simulated: with what it takes over from the scenario, its backing, and its watched places."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from gpusweep.errors import suggest
+from gpusweep.model.backings import Backing, backing_named
+from gpusweep.model.base import KeyInputError
+from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
+from gpusweep.model.layers import Ply
+from gpusweep.model.parts import SIDES, Case, Face, Watch
+from gpusweep.model.values import Curve, Number
+
+# No path starts like this, so that a backing's own numbers are never looked up among the scenario's.
+_NO_PATH = "\t"
+
+
+class Place(NamedTuple):
+    # A probe's name. The watch has none, and neither has a place that the backing adds.
+    name: str
+    # What the paths of its thresholds start with.
+    paths: str
+    watch: Watch
+    # The layer, and whether it is at its outer face.
+    layer: int
+    before: bool
+    # The scenario's name for each thing that is read here.
+    columns: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Exposure:
+    # The case's, or "" in a scenario that has none.
+    name: str
+    duration_s: Number
+    initial_c: Number
+    outer: Face
+    inner: Face
+    backing: str | None
+    # By layer, with the backing's last: a ply for each material that it may be of.
+    layers: tuple[tuple[Ply, ...], ...]
+    # How many of those the scenario lists.
+    listed: int
+    # The watch is the first.
+    places: tuple[Place, ...]
+    # The keys that the case gives itself.
+    own: frozenset[str]
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.name}." if self.name else ""
+
+    def path(self, local: str) -> str:
+        """The scenario's path for one such as outer.h."""
+        key = local.partition(".")[0]
+        if key == "inner" and self.backing is not None:
+            return _NO_PATH + local
+        return self.prefix + local if key in self.own else local
+
+    def layer_path(self, layer: int) -> str:
+        return ("" if layer < self.listed else _NO_PATH) + self.layers[layer][0].name
+
+    def face(self, side: str) -> Face:
+        return self.outer if side == "outer" else self.inner
+
+    @property
+    def plies(self) -> list[Ply]:
+        """Each layer's first."""
+        return [plies[0] for plies in self.layers]
+
+    @property
+    def probes(self) -> dict[str, int]:
+        """The index of each named place."""
+        return {place.name: index for index, place in enumerate(self.places) if place.name}
+
+    def time_tables(self) -> dict[str, Curve]:
+        """By a path such as outer.h."""
+        return {f"{side}.{key}": x for side in SIDES for key, x in self.face(side) if isinstance(x, Curve)}
+
+
+def expose(
+    name: str, case: Case, shared: Case, layers: tuple[tuple[Ply, ...], ...], named: Collection[str], *, solid: bool
+) -> Exposure:
+    """`shared` is what the scenario itself gives, and `named` are the columns that its limits and goals use."""
+    own = {key: value for key, value in case if value is not None}
+    given: dict[str, Any] = dict(shared) | own
+    if "inner" in own or "backing" in own:
+        given |= {"inner": case.inner, "backing": case.backing}
+    where, prefix = (f"cases.{name}.", f"{name}.") if name else ("", "")
+
+    listed, backing = len(layers), backing_named(given["backing"]) if given["backing"] else None
+    if backing is not None:
+        taken = {plies[0].name for plies in layers}
+        renamed = (x.model_copy(update={"name": f"backing {x.name}"}) if x.name in taken else x for x in backing.plies)
+        layers, given["inner"] = (*layers, *((ply,) for ply in renamed)), backing.inner
+    elif solid and given["inner"] is None:
+        given["inner"] = Face(h=0)
+    for key in ("duration_s", "initial_c", *SIDES):
+        if given[key] is None:
+            raise KeyInputError(where + key, f"this key is required. Add it{', or a backing' * (key == 'inner')}.")
+    if not layers:
+        raise KeyInputError("layers", "give at least one [[layers]], or a backing to expose bare.")
+    if backing is None and layers[-1][0].contact_resistance != 0:
+        raise KeyInputError(
+            f"{layers[-1][0].name}.contact_resistance",
+            "lies between a layer and the next, and this is the last. Fold it into inner.h.",
+        )
+
+    names = [plies[0].name for plies in layers]
+    usual = (len(layers) - 1, False) if backing is None else (listed, True)
+    places = []
+    for probe, watch in {"": given["watch"] or Watch(), **(given["probes"] or {})}.items():
+        is_own = ("probes" if probe else "watch") in own
+        key = (where if is_own else "") + (f"probes.{probe}" if probe else "watch")
+        columns = _columns(watch, f"{prefix}{probe}." if probe else prefix, named)
+        paths = (prefix if is_own else "") + (probe or "watch")
+        places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns))
+    if backing is not None:
+        places += _backing_places(backing, listed, prefix)
+    faces = given["outer"], given["inner"]
+    return Exposure(
+        name,
+        given["duration_s"],
+        given["initial_c"],
+        *faces,
+        given["backing"],
+        layers,
+        listed,
+        _merged(places),
+        frozenset(own),
+    )
+
+
+def _position(watch: Watch, layers: list[str], key: str) -> tuple[int, bool] | None:
+    for side, name in (("after", watch.after), ("before", watch.before)):
+        if name is not None and name not in layers:
+            raise KeyInputError(f"{key}.{side}", f"no layer is named '{name}'. {suggest(name, layers)}")
+        if name is not None:
+            return layers.index(name), side == "before"
+    return None
+
+
+def _columns(watch: Watch, prefix: str, named: Collection[str]) -> dict[str, str]:
+    switches = dict(watch)
+    possible = dict.fromkeys([*TEMPERATURES, *COLUMN_SWITCHES, *ON_DEMAND])
+    return {
+        column: prefix + column
+        for column in possible
+        if switches.get(COLUMN_SWITCHES.get(column, ""), True) is not None
+        if column not in ON_DEMAND or column in watch.columns or prefix + column in named
+    }
+
+
+def _backing_places(backing: Backing, first_layer: int, prefix: str) -> Iterator[Place]:
+    if backing.times:
+        yield Place("", _NO_PATH, Watch(), first_layer, True, {column: prefix + column for column in backing.times})
+    for column, depth in backing.burns.items():
+        columns = {"burn_integral": prefix + column, "burn_s": f"{prefix}{column}_s"}
+        yield Place("", _NO_PATH, Watch(burn=depth.burn), first_layer + depth.layer, False, columns)
+
+
+def _merged(places: list[Place]) -> tuple[Place, ...]:
+    """The watch takes over the calorimeter's columns, if it is on the calorimeter."""
+    watch, *others = places
+    if others and "stoll_s" in others[-1].columns and (watch.layer, watch.before) == (others[-1].layer, True):
+        watch = watch._replace(columns={**watch.columns, **others.pop().columns})
+    return (watch, *others)

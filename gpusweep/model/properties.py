@@ -1,0 +1,67 @@
+"""A conductivity or a specific heat that changes with temperature."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import PlainValidator
+
+from gpusweep.errors import InputError, located
+from gpusweep.model.base import KeyInputError, Model
+from gpusweep.model.values import QUANTITIES, TEMPERATURE, Curve, Number, Quantity, Range, Sweepable, extent, is_rows
+
+# A conductivity's rows are all visited at every node, so that more would only be slow.
+MOST_ROWS = 1000
+
+
+class Table(Model):
+    """Rows of [°C, value], linear between them and held beyond. With no rows, it scales the layer's material."""
+
+    table: Annotated[Curve, PlainValidator(Curve.parse)] | None = None
+    scale: Sweepable = 1.0
+
+    @property
+    def curve(self) -> Curve:
+        assert self.table is not None
+        return self.table
+
+
+def _checked_rows(rows: Any, quantity: Quantity) -> Curve:
+    if not is_rows(rows):
+        raise InputError(f"must be rows of [°C, value] or, in a scenario file, a file's path, not {rows!r:.60}.")
+    curve = Curve.parse(rows)
+    if len(curve.rows) > MOST_ROWS:
+        raise InputError(f"a table may have {MOST_ROWS:,} rows, not {len(curve.rows):,}. Keep fewer.")
+    for row in (np.flatnonzero(np.diff(curve.x) <= 0)[:1] + 1).tolist():
+        raise InputError(
+            f"row {row + 1} is out of order: {curve.x[row]:g} °C follows {curve.x[row - 1]:g} °C. "
+            "Sort the rows by rising temperature. For a step, put two rows 0.1 °C apart."
+        )
+    for number, (temperature_c, value) in enumerate(curve.rows, 1):
+        with located(f"row {number}"):
+            TEMPERATURE.check(temperature_c)
+            quantity.check(value)
+    return curve
+
+
+def _parse(value: Any, info: Any) -> Number | Table:
+    quantity = QUANTITIES[info.field_name]
+    given = value.to_dict() if isinstance(value, Table) else {"table": value} if is_rows(value) else value
+    if not isinstance(given, Mapping) or given.keys() & Range.model_fields.keys():
+        return quantity.parse(value)
+    if given.get("table") is not None:
+        given = {**given, "table": _checked_rows(given["table"], quantity)}
+    table = Table(**given)
+    if extent(table.scale)[0] <= 0:
+        raise KeyInputError("scale", "must be above 0.")
+    return table
+
+
+Property: TypeAlias = Annotated[Number | Table, PlainValidator(_parse)]
+
+
+def property_extent(value: Number | Table) -> tuple[float, float]:
+    if not isinstance(value, Table):
+        return extent(value)
+    least, most = extent(value.scale)
+    return least * float(value.curve.y.min()), most * float(value.curve.y.max())

@@ -1,0 +1,82 @@
+"""Warnings of layers that get hotter or colder than their tables reach."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpusweep.arrays import Floats
+from gpusweep.cautions import warn
+from gpusweep.engine.history import case_problem, history, jump_times
+from gpusweep.engine.resolution import Scheme
+from gpusweep.engine.solver import Solver
+from gpusweep.model.designs import Designs
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.layers import TABULATED, Ply
+from gpusweep.model.properties import Table
+from gpusweep.model.scenario import Scenario, exposures_of, final_column
+from gpusweep.sweeps.frontier import Rows
+
+# A little past a table's end is this many kelvin, and this share of its range.
+_LITTLE_K, _LITTLE_SHARE = 5.0, 0.02
+# Only whole degrees are reported.
+_AIM_K = 0.2
+_TIMES, _DESIGNS_AT_ONCE = 60, 128
+# A layer that makes heat is hottest inside.
+_CUTS_IF_HEATED = 4
+
+
+def warn_of_ranges(solver: Solver, scenario: Scenario, rows: Rows) -> None:
+    """Of the designs that are reported."""
+    solved = np.flatnonzero(np.isfinite(rows[final_column(scenario)]))
+    values = {path: rows[path][solved] for path in scenario.parameters if path in rows}
+    warn_of_hot_layers(solver, Designs(scenario, values, len(solved)), exposures_of(scenario))
+
+
+def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> None:
+    if not (designs.count and any(list(_tables(ply)) for plies in exposures[0].layers for ply in plies)):
+        return
+    reached = []
+    for start in range(0, designs.count, _DESIGNS_AT_ONCE):
+        values = {path: own[start : start + _DESIGNS_AT_ONCE] for path, own in designs.values.items()}
+        some = Designs(designs.scenario, values, min(_DESIGNS_AT_ONCE, designs.count - start))
+        reached.append([_extremes(solver, some, exposure) for exposure in exposures])
+    # (cases, listed layers, coldest and hottest, designs)
+    extremes = np.concatenate(reached, axis=-1)
+    for index, plies in enumerate(exposures[0].layers[: exposures[0].listed]):
+        chosen = designs.values.get(f"{plies[0].name}.material", np.zeros(designs.count))
+        for number, ply in enumerate(plies):
+            if (own := extremes[:, index][..., chosen == number]).size:
+                warn(*_past_the_ends(ply, own[:, 0].min(axis=-1), own[:, 1].max(axis=-1), exposures))
+
+
+def _tables(ply: Ply) -> Iterator[tuple[str, float, float]]:
+    for key in TABULATED:
+        if isinstance(table := getattr(ply, key), Table) and len(table.curve.rows) > 1:
+            yield key, table.curve.x[0], table.curve.x[-1]
+
+
+def _extremes(solver: Solver, designs: Designs, exposure: Exposure) -> Floats:
+    durations_s = np.broadcast_to(designs[exposure.path("duration_s")], designs.count)
+    shares = np.concatenate([np.linspace(0, 1, _TIMES), np.geomspace(1e-4, 1, _TIMES)])
+    times = np.unique(np.concatenate([shares * durations_s.max(), durations_s, jump_times(designs, exposure)[:_TIMES]]))
+    problem = case_problem(designs, exposure, [_CUTS_IF_HEATED if ply.heat_w_m3 else 1 for ply in exposure.plies])
+    temperatures = history(solver, problem, designs, times, Scheme("implicit", _AIM_K, _AIM_K)).temperatures
+    temperatures = np.where((times[:, None] <= durations_s)[:, None], temperatures, temperatures[0])
+    layers = (temperatures[:, faces] for faces in problem.cases[0].segments.layer_faces[: exposure.listed])
+    return np.array([[own.min(axis=(0, 1)), own.max(axis=(0, 1))] for own in layers])
+
+
+def _past_the_ends(ply: Ply, coldest_c: Floats, hottest_c: Floats, exposures: Sequence[Exposure]) -> Iterator[str]:
+    """The temperatures are by case."""
+    name = ply.name if ply.material is None else f"{ply.name} ({ply.material})"
+    for key, first_c, last_c in _tables(ply):
+        little_k = max(_LITTLE_K, _LITTLE_SHARE * (last_c - first_c))
+        for beyond_k, reached_c in ((first_c - coldest_c, coldest_c), (hottest_c - last_c, hottest_c)):
+            case = int(beyond_k.argmax())
+            if beyond_k[case] > little_k:
+                where = f" in case {exposures[case].name}" if exposures[case].name else ""
+                yield (
+                    f"{name} reaches {reached_c[case]:.0f} °C{where}, but its table of {key} runs from {first_c:g} to "
+                    f"{last_c:g} °C. Beyond that the end value is held, which may overstate the protection. "
+                    "Extend the table."
+                )
