@@ -5,7 +5,7 @@ from importlib import import_module
 
 from gpusweep.analysis.self_check import machine, versions
 
-PARTS = ("race", "parts", "stiff", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading")
+PARTS = ("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading")
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

@@ -233,11 +233,11 @@ def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, r
     spoil(gpu, pattern, replacement, within="results" if "bound" in fault else "molten")
     seed = _BURNING_SEED if "burn" in fault else 1
     with pytest.raises(DeviceError):
-        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", seed)
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)
     for check in ("check_readings", "check_rows"):
         monkeypatch.setattr(cross_check, check, lambda *_: None)
     with pytest.raises(AssertionError):
-        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", seed)
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)
 
 
 def test_the_double_offers_only_what_cupy_has():

@@ -90,8 +90,8 @@ def test_nothing_feasible_gives_the_nearest_miss():
 def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog):
     finish = Readings.finish
 
-    def spoiled(self):
-        finish(self)
+    def spoiled(self, offered):
+        finish(self, offered)
         sheet = self._sheet
         sheet[FINAL] = np.where(self._thresholds[0].level == 9, np.nan, sheet[FINAL])
 

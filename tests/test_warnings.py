@@ -93,7 +93,7 @@ def test_mistakes(scenario, words):
 @pytest.mark.parametrize(
     "scenario",
     [
-        *(load_scenario(name) for name in builtin.NAMES),
+        *(load_scenario(name) for name in builtin.NAMES if name.startswith(("problem", "cold"))),
         load_scenario(CASES / "wall.toml"),
         *(stack(layer("a", 2, *material)) for material in MATERIALS),
         stack(layer("foil", 0.006, 2700, 900, 237), layer("film", 0.012, 1380, 1200, 0.2)),

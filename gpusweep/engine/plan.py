@@ -35,6 +35,8 @@ _LONGEST_TAIL = 3.0
 # A try that is within this share was finer than it need have been.
 _WASTEFUL = 0.45
 _TRIES = 6
+# A first try that errs by more than this many tolerances has missed something, and is not just too coarse.
+_ERRATIC = 2.5
 # At so coarse a resolution the worst error changes faster than the aim, so a try goes only part of the way.
 _CAUTION = 0.65
 # Verdicts allow for this many tolerances of error in a design that was not checked itself.
@@ -79,7 +81,7 @@ def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     patience = solver.patience if solver.stepper == "explicit" else _patience(solver, sample.population)
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_RUNG[stepper]), works["implicit"], patience)
     if sample.population > MOST_CHECKED:
-        plan = _shared_resolution(solver, problem, sample, plan, works[stepper])
+        plan = _shared_resolutions(solver, problem, sample, plan, works[stepper])
     if plan.scheme is not None and (solver.backend is not solver.cpu or plan.work * sample.population >= WORTH_A_TRIAL):
         rooms = tuple(effort.rooms for effort in solver.survey(problem, sample.batch, plan.scheme))
         plan = plan._replace(scheme=plan.scheme._replace(rooms=rooms))
@@ -96,6 +98,23 @@ def _worst_expected(errors_c: Floats, sample: Sample) -> float:
     ranked = np.sort(errors_c[sample.typical])
     worst, common = float(ranked[-1]), float(ranked[-_COMMON_RANK])
     return max(float(errors_c.max()), worst * min(worst / max(common, 1e-30), _LONGEST_TAIL))
+
+
+def _shared_resolutions(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
+    """Each case gets its own, so that none pays for another's errors."""
+    count = len(problem.cases)
+    each = plan._replace(implicit_work=plan.implicit_work / count)
+    alone = [problem] if count == 1 else [Problem(problem.scenario, (), case) for case in problem.cases]
+    plans = [_shared_resolution(solver, own, sample, each, work / count) for own in alone]
+    plan, schemes = plan._replace(work=sum(own.work for own in plans)), [own.scheme for own in plans if own.scheme]
+    if len(schemes) < count:
+        return plan
+    scheme = schemes[0]._replace(
+        precision=max(own.precision for own in schemes),
+        work=plan.work,
+        case_aims=tuple(float(own.aim_k / schemes[0].aim_k) for own in schemes),
+    )
+    return plan._replace(scheme=scheme, error_c=max(own.error_c for own in plans))
 
 
 def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
@@ -123,7 +142,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
     aim_k = tolerance
     for attempt in range(_TRIES):
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
-        scheme = Scheme(plan.stepper, aim_k, _BAND * tolerance, precision=precision, work=work)
+        scheme = Scheme(plan.stepper, aim_k, _BAND * tolerance, precision=precision, work=work, shared=True)
         readings = solver.readings(problem, batch, scheme, on=solver.cpu)
         errors_c = distance_k(problem, batch, readings, truth.solutions)
         share = _worst_expected(errors_c, sample) / tolerance
@@ -134,8 +153,8 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
             # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.
             if attempt or problem.linear or share > _WASTEFUL or aim_k >= COARSEST_AIM_K:
                 break
-        elif attempt == 0 and ladder_work * sample.population < WORTH_A_TRIAL:
-            # Where the usual resolution fails, errors are erratic, and a sample may miss the worst.
+        elif attempt == 0 and share > _ERRATIC and ladder_work * sample.population < WORTH_A_TRIAL:
+            # Where the usual resolution fails by far, errors are erratic, and a sample may miss the worst.
             break
         elif plan.scheme is not None and attempt == 1:
             # The first try was finer than need be, and this one too coarse.

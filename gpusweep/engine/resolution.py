@@ -24,6 +24,13 @@ class Scheme(NamedTuple):
     folds_ends: bool = True
     # By case, the slots that each segment is likely to need, if that is known without asking every design.
     rooms: tuple[tuple[int, ...], ...] = ()
+    # Whether it is for a whole sweep, and not for a rung of the ladder.
+    shared: bool = False
+    # By case, a factor on the aim.
+    case_aims: tuple[float, ...] = ()
+
+    def of_case(self, index: int) -> "Scheme":
+        return self._replace(aim_k=self.aim_k * self.case_aims[index]) if self.case_aims else self
 
     def take(self, indices: Indices) -> "Scheme":
         return Scheme._make(part[indices] if isinstance(part, np.ndarray) else part for part in self)
@@ -75,6 +82,9 @@ _SETTINGS: dict[Stepper, _Settings] = {
 }
 # A stack that radiates swings through hundreds of kelvin, so that a small delay matters this much more.
 _HOT_SWING = 10.0
+# Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
+# that all share needs this much finer steps and elements.
+_TABLE_GROWTH, _TABLE_SPACING = 0.72, 0.64
 # Past this, the errors no longer follow their orders.
 COARSEST_AIM_K = 0.2
 
@@ -86,12 +96,15 @@ def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
         growth = own.melting_growth * aim ** (1 / 2)
     else:
         growth = (own.growth if form.linear else own.nonlinear_growth) * aim ** (1 / own.order)
+    spacing = own.spacing
+    if form.conducts and scheme.shared:
+        growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
     folding = own.folding / (_HOT_SWING if form.outer.radiates or form.inner.radiates else 1.0)
     return Resolution(
         growth=growth,
         fading=own.fading,
         earliest=own.earliest,
-        spacing=own.spacing * aim ** (1 / 4),
+        spacing=spacing * aim ** (1 / 4),
         melting_spacing=_MELTING_SPACING * aim ** (1 / 2),
         # A node that two solutions both fold hides its error from their comparison. So both of these errors
         # shrink faster than any other: the first is in proportion to its share, and the second to the square.

@@ -101,7 +101,7 @@ class Solver:
 
     def survey(self, problem: Problem, batch: Batch, scheme: Scheme) -> list[Effort]:
         """By case."""
-        return [self._survey(case, batch, scheme) for case in problem.cases]
+        return [self._survey(case, batch, scheme.of_case(index)) for index, case in enumerate(problem.cases)]
 
     def _survey(self, case: Case, batch: Batch, scheme: Scheme) -> Effort:
         sheet = self.cpu.sheet(Effort.rows(case.segments.count), batch.designs, FLOAT64)
@@ -126,13 +126,13 @@ class Solver:
         if len(times):
             history = on.sheet(len(times) * (cases[0].segments.count + 1), batch.designs, precision, zeros=True)
         for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
-            sheet = readings[start : start + case.rows]
-            launch = case.launch(batch, resolution_for(case.form, scheme), precision, sheet, times, history)
+            sheet, own = readings[start : start + case.rows], scheme.of_case(index)
+            launch = case.launch(batch, resolution_for(case.form, own), precision, sheet, times, history)
             kernel = March(case.form, scheme.stepper, records=bool(len(times)))
             report = progress and _share_of(progress, index, len(cases), batch.designs)
             job = Job(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
             if on is not self.cpu:
-                rooms = scheme.rooms[index] if scheme.rooms else self._survey(case, batch, scheme).rooms
+                rooms = scheme.rooms[index] if scheme.rooms else self._survey(case, batch, own).rooms
                 job = _with_rooms(job, rooms, may_unroll=bool(scheme.rooms) and case.form.plain)
             on.run(job, self.crew)
         if on is self.cpu:

@@ -17,6 +17,8 @@ _PIECES = 2
 _GAUSS_POINT = 0.5 / math.sqrt(3)
 # Powers of e between which float32 keeps the digits of e^x - 1.
 _LEAST_POWER, _LARGEST_POWER = 1e-3, 60.0
+# As a share of a step. Where the rate is nearly 0, Newton's method would overshoot.
+_LARGEST_CORRECTION = 0.2
 
 
 def _log_rate(band: BurnBand, skin_c: Value) -> Value:
@@ -58,7 +60,7 @@ class Burn:
                     self._note_time(step, arc, shift, self._time_row + (SHIFTS - 1) - shift)
 
     def _note_time(self, step: Step, arc: Arc, shift: Index, row: Index) -> None:
-        """Within the step, the rate is taken to grow exponentially."""
+        """A first guess takes the rate to grow exponentially within the step, and Newton's method corrects it once."""
         total, before = self._sheet[self._row + shift], self._before[shift]
         after = where(total > 0.0, np.exp(np.minimum(np.log(total) + self._scale.value, _LARGEST_POWER)), 0.0)
         reaches = step.active & (before < 1.0) & (after >= 1.0)
@@ -67,6 +69,12 @@ class Burn:
             growth = self._log_rate(arc.closing + zero_c) - self._log_rate(arc.opening + zero_c)
             growth = where(abs(growth) > _LEAST_POWER, clip(growth, -_LARGEST_POWER, _LARGEST_POWER), _LEAST_POWER)
             share = np.log(1.0 + (1.0 - before) / (after - before) * (np.exp(growth) - 1.0)) / growth
+            part = Arc(arc.opening, share * arc.slope, share * share * arc.bend, arc.at(share))
+            # Both over e^scale, for a step of length 1.
+            lacking = (1.0 - before) * step.per_s * np.exp(np.minimum(-self._scale.value, _LARGEST_POWER))
+            lacking = lacking - share * sum(self._mean_rate(band, part, zero_c) for band in self._bands)
+            correction = lacking * np.exp(self._scale.value - self._log_rate(part.closing + zero_c))
+            share = share + clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION)
             self._sheet[row] = where(reaches, step.start_s + step.length_s * clip(share, 0.0, 1.0), self._sheet[row])
         self._before[shift] = where(step.active & (before < 1.0), after, before)
 

@@ -1,6 +1,7 @@
 """Warnings of layers that get hotter or colder than their tables reach."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ _TIMES, _DESIGNS_AT_ONCE = 60, 128
 _CUTS_IF_HEATED = 4
 
 
+class _Excess(NamedTuple):
+    beyond_k: float
+    # The table's key, and whether it is the hot end.
+    kind: tuple[str, bool]
+    text: str
+
+
 def warn_of_ranges(solver: Solver, scenario: Scenario, rows: Rows) -> None:
     """Of the designs that are reported."""
     solved = np.flatnonzero(np.isfinite(rows[final_column(scenario)]))
@@ -44,9 +52,14 @@ def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exp
     extremes = np.concatenate(reached, axis=-1)
     for index, plies in enumerate(exposures[0].layers[: exposures[0].listed]):
         chosen = designs.values.get(f"{plies[0].name}.material", np.zeros(designs.count))
-        for number, ply in enumerate(plies):
-            if (own := extremes[:, index][..., chosen == number]).size:
-                warn(*_past_the_ends(ply, own[:, 0].min(axis=-1), own[:, 1].max(axis=-1), exposures))
+        excesses = [
+            excess
+            for number, ply in enumerate(plies)
+            if (own := extremes[:, index][..., chosen == number]).size
+            for excess in _past_the_ends(ply, own[:, 0].min(axis=-1), own[:, 1].max(axis=-1), exposures)
+        ]
+        # Of a layer's materials, the worst for each kind of excess.
+        warn(*{excess.kind: excess.text for excess in sorted(excesses)}.values())
 
 
 def _tables(ply: Ply) -> Iterator[tuple[str, float, float]]:
@@ -66,7 +79,7 @@ def _extremes(solver: Solver, designs: Designs, exposure: Exposure) -> Floats:
     return np.array([[own.min(axis=(0, 1)), own.max(axis=(0, 1))] for own in layers])
 
 
-def _past_the_ends(ply: Ply, coldest_c: Floats, hottest_c: Floats, exposures: Sequence[Exposure]) -> Iterator[str]:
+def _past_the_ends(ply: Ply, coldest_c: Floats, hottest_c: Floats, exposures: Sequence[Exposure]) -> Iterator[_Excess]:
     """The temperatures are by case."""
     name = ply.name if ply.material is None else f"{ply.name} ({ply.material})"
     for key, first_c, last_c in _tables(ply):
@@ -75,8 +88,9 @@ def _past_the_ends(ply: Ply, coldest_c: Floats, hottest_c: Floats, exposures: Se
             case = int(beyond_k.argmax())
             if beyond_k[case] > little_k:
                 where = f" in case {exposures[case].name}" if exposures[case].name else ""
-                yield (
+                text = (
                     f"{name} reaches {reached_c[case]:.0f} °C{where}, but its table of {key} runs from {first_c:g} to "
                     f"{last_c:g} °C. Beyond that the end value is held, which may overstate the protection. "
                     "Extend the table."
                 )
+                yield _Excess(beyond_k[case], (key, reached_c is hottest_c), text)

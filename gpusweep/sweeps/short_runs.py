@@ -87,7 +87,14 @@ def _burns(scenario: Scenario, rows: Rows) -> Iterator[str]:
 
 def _stoll(scenario: Scenario, rows: Rows) -> Iterator[str]:
     first_s, last_s = STOLL_RANGE_S
-    for column in (name for name, reading in readings_of(scenario).items() if reading.kind == "stoll_s"):
+    columns = [name for name, reading in readings_of(scenario).items() if reading.kind == "stoll_s"]
+    named = [
+        *scenario.limits,
+        *scenario.derived,
+        *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))),
+    ]
+    # If the scenario uses that of some cases, the others are run for their other columns.
+    for column in [own for own in columns if any(own in sources_of(scenario, name) for name in named)] or columns:
         times_s = rows[column][np.isfinite(rows[column])]
         if (outside_s := times_s[(times_s < first_s) | (times_s > last_s)]).size:
             yield (

@@ -95,7 +95,9 @@ class ndarray:
 
     def __getitem__(self, index):
         assert isinstance(index, slice)
-        return ndarray(self._data[index])
+        view = ndarray(self._data[index])
+        view._card = self._card
+        return view
 
 
 def asarray(a):
