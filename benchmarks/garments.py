@@ -1,6 +1,7 @@
 """What the physics of real garments costs, and a sweep of several cases against those cases swept apart."""
 
 from functools import partial
+from typing import Any
 
 from gpusweep import Scenario, load_scenario, sweep
 from gpusweep.model.scenario import readings_of, sources_of
@@ -25,8 +26,11 @@ def _apart(scenario: Scenario, case: str) -> Scenario:
         return all(readings[own].exposure.name == case for own in sources_of(scenario, column) if own in readings)
 
     data = scenario.to_dict()
-    kept = {key: {name: own for name, own in data[key].items() if belongs(name)} for key in ("derived", "limits")}
-    return Scenario(**data | kept | {"cases": {case: data["cases"][case]}})
+    kept: dict[str, Any] = {
+        key: {name: own for name, own in data[key].items() if belongs(name)} for key in ("derived", "limits")
+    }
+    data |= kept | {"cases": {case: data["cases"][case]}}
+    return Scenario(**data)
 
 
 def run() -> None:

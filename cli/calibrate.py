@@ -7,7 +7,7 @@ import typer
 import gpusweep
 
 from . import output
-from .notices import working
+from .notices import showing_progress
 from .options import CaseName, DataChoices, Shared, Texts, grouped, option, pairs
 
 
@@ -27,9 +27,9 @@ def calibrate(
     source, paths = _sort_words(words or [], [path for text in fit or () for path in text.split(",")])
     limits = pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers)
     scenario, measurement, folder = shared.scenario(source), choices.read(data, shared), shared.folder()
-    with working("Fitting"):
+    with showing_progress(estimated=True) as progress:
         result = gpusweep.calibrate(
-            scenario, measurement, paths or DEFAULT_FIT, bounds=limits, case=case, **shared.solver
+            scenario, measurement, paths or DEFAULT_FIT, bounds=limits, case=case, progress=progress, **shared.solver
         )
     misfit = result.misfit
 

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import gpusweep
 
 from . import output
-from .notices import say, sweep_progress
+from .frontier_table import draw_frontier
+from .notices import say, showing_progress
 from .options import Shared, Source, grouped, option
 from .terminal_map import draw_map
 
 if TYPE_CHECKING:
     from gpusweep import SweepResult
-
-_FRONTIER_ROWS = 8
 
 
 @grouped
@@ -25,9 +24,12 @@ def grid(
     scheduler: Annotated[str | None, option(metavar="ADDRESS", help="Run on a Dask cluster, or on local.")] = None,
     keep: Annotated[str, option(metavar="ROWS", help="Rows of the table: all, feasible or frontier.")] = "all",
     force: Annotated[bool, option("--force", help="Allow a sweep that takes days or may fill the disk.")] = False,
+    open_report: Annotated[bool, option("--open", help="Show the report in the browser.")] = False,
 ) -> None:
     """Simulate every design, and find the best and the frontier."""
     scenario, folder = shared.scenario(source), shared.folder()
+    if open_report and folder is None:
+        raise gpusweep.InputError("--open shows the report, which --no-files does not write. Drop one of them.")
     table_path = None
     if folder is not None and keep != "frontier":
         from gpusweep.reports.report import MOST_CSV_ROWS, file_for
@@ -35,7 +37,7 @@ def grid(
         table_path = file_for(folder, scenario, "-designs.parquet") if scenario.design_count > MOST_CSV_ROWS else None
     options: dict[str, Any] = {"keep": keep, "checkpoint": checkpoint, "scheduler": scheduler, "force": force}
     try:
-        with sweep_progress() as progress:
+        with showing_progress() as progress:
             result = gpusweep.sweep(scenario, table_path=table_path, progress=progress, **options, **shared.solver)
     except KeyboardInterrupt:
         if checkpoint is None:
@@ -43,7 +45,12 @@ def grid(
         else:
             say(f"Finished chunks are kept in {checkpoint}. Run the same command again to resume.")
         raise
-    output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result))
+    paths = output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result))
+    if open_report:
+        import webbrowser
+
+        if not webbrowser.open(paths[-1].resolve().as_uri()):
+            say(f"No browser was found. Open {paths[-1]} in one.")
 
 
 def _data(result: "SweepResult") -> dict[str, Any]:
@@ -64,18 +71,19 @@ def _data(result: "SweepResult") -> dict[str, Any]:
 
 
 def _show(result: "SweepResult") -> None:
-    scenario, frontier, stats = result.scenario, result.frontier, result.stats
+    from gpusweep.sweeps.margins import binding
+    from gpusweep.sweeps.slices import next_cheaper
+
+    scenario, stats = result.scenario, result.stats
     output.answer(scenario, result.best, result.nearest_miss, "No design meets every limit.")
-    if len(frontier) > 1:
-        last = len(frontier) - 1
-        shown = sorted({round(i * last / (_FRONTIER_ROWS - 1)) for i in range(_FRONTIER_ROWS)})
-        output.line()
-        output.line(f"Frontier: {len(frontier):,} designs" + f", {len(shown)} shown" * (len(shown) <= last), "bold")
-        rows = [frontier.iloc[index] for index in shown]
-        columns = [*scenario.swept, *output.telling_columns(scenario, dict(rows[0]))]
-        while len(columns) > len(scenario.swept) and sum(max(len(c), 7) + 2 for c in columns) > output.console().width:
-            columns.pop()
-        output.table(([output.number(c, row[c]) for c in columns] for row in rows), columns, text_columns=())
+    cheaper: Any = next_cheaper(result)
+    if cheaper is not None and (stop := binding(scenario, cheaper)):
+        changed = (path for path in scenario.swept if result.best is None or cheaper[path] != result.best[path])
+        values = ", ".join(f"{path} = {output.number(path, cheaper[path])}" for path in changed)
+        column = stop.limit.rpartition(".")[0]
+        reached = f": it has {output.amount(column, cheaper[column])}" if column in cheaper else ""
+        output.line(f"The next cheaper design, with {values}, is stopped by {stop}{reached}.")
+    draw_frontier(result)
     draw_map(result)
     output.line()
     compiling = f", after {stats.compile_s:.1f} s on kernels" if stats.compile_s >= 2 else ""

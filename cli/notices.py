@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -31,7 +31,7 @@ def say(message: str, style: str | None = None) -> None:
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         warning = record.levelno >= logging.WARNING
-        say("Warning: " * warning + record.getMessage(), "yellow" if warning else "dim")
+        say(f"Warning: {record.getMessage()}" if warning else record.getMessage(), "yellow" if warning else "dim")
 
 
 def show_notices() -> None:
@@ -49,21 +49,36 @@ def working(label: str) -> Iterator[None]:
 
 
 def _duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 120
-        else f"{seconds / 60:.0f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+class _Bar:
+    """It is loaded only for work that lasts."""
+
+    def __init__(self) -> None:
+        self._live: Any = None
+
+    def show(self, done: int, total: int, text: str) -> None:
+        from rich.progress import BarColumn, Progress
+
+        if self._live is None:
+            columns = BarColumn(12), "{task.description}"
+            self._live = Progress(*columns, console=_console(), transient=True, redirect_stdout=False)
+            self._live.add_task("")
+            self._live.start()
+        self._live.update(self._live.task_ids[0], completed=done, total=total, description=text)
+
+    def stop(self) -> None:
+        if self._live is not None:
+            self._live.stop()
 
 
 @contextmanager
-def sweep_progress() -> Iterator[Callable[[int, int], None]]:
-    from rich.progress import BarColumn, Progress
-
-    bar = Progress(BarColumn(24), "{task.description}", console=_console(), transient=True, redirect_stdout=False)
-    task, started = bar.add_task(""), time.monotonic()
+def showing_progress(*, estimated: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """A search has only an `estimated` total."""
+    bar, started = _Bar(), time.monotonic()
     # Reports of (time, done). The rate is taken over the latest, since compiling and resuming skew the first.
     recent: list[tuple[float, int]] = []
     logged = started
@@ -86,10 +101,11 @@ def sweep_progress() -> Iterator[Callable[[int, int], None]]:
         if now - started < _QUIET_S or done <= recent[0][1] or done == total:
             return
         rate = (done - recent[0][1]) / max(now - recent[0][0], 1e-6)
-        text = f"{done:,} of {total:,} designs, {rate:,.0f} a second, {_duration((total - done) / rate)} left"
+        about = "about " if estimated else ""
+        speed = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+        text = f"{done:,} of {about}{total:,} designs, {speed} a second, {about}{_duration((total - done) / rate)} left"
         if sys.stderr.isatty():
-            bar.update(task, completed=done, total=total, description=text)
-            bar.start()
+            bar.show(done, total, text)
         elif now - logged > _LOG_EVERY_S:
             logged = now
             say(text)
@@ -103,5 +119,4 @@ def sweep_progress() -> Iterator[Callable[[int, int], None]]:
     finally:
         if listening:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-        if bar.live.is_started:
-            bar.stop()
+        bar.stop()

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import gpusweep
 
 from . import output
-from .notices import working
+from .notices import showing_progress
 from .options import Seed, Shared, Source, Texts, grouped, option, pairs
 
 
@@ -26,8 +26,10 @@ def optimize(
         named for text in resolution or () for named in ([text] if "=" in text else (f"{p}={text}" for p in ranges))
     ]
     steps, folder = pairs("--resolution", texts, "STEP or PATH=STEP", float), shared.folder()
-    with working("Searching"):
-        result = gpusweep.optimize(scenario, method=method, resolution=steps, seed=seed, **shared.solver)
+    with showing_progress(estimated=True) as progress:
+        result = gpusweep.optimize(
+            scenario, method=method, resolution=steps, seed=seed, progress=progress, **shared.solver
+        )
 
     def show() -> None:
         output.answer(scenario, result.best, result.nearest_miss, "No design that was tried meets every limit.")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import gpusweep
 from gpusweep.cautions import collected
+from gpusweep.files import NotWritten
 
 from .notices import working
 from .options import Shared
@@ -36,18 +37,22 @@ def line(text: str = "", style: str | None = None) -> None:
 
 
 def table(
-    rows: Iterable[Sequence[str]], header: Sequence[str] | None = None, *, text_columns: Sequence[int] = (0,)
+    rows: Iterable[Sequence[str]],
+    header: Sequence[str] | None = None,
+    *,
+    text_columns: Sequence[int] = (0,),
+    header_rows: int = 0,
 ) -> None:
     from rich.cells import cell_len
 
     lines = [*([header] if header else []), *rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for row in lines:
+    for index, row in enumerate(lines):
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         cells = [
             cell + gap if i in text_columns else gap + cell for i, (cell, gap) in enumerate(zip(row, gaps, strict=True))
         ]
-        line("  " + "  ".join(cells).rstrip(), "dim" if row is header else None)
+        line("  " + "  ".join(cells).rstrip(), "dim" if row is header or index < header_rows else None)
 
 
 def number(column: str, value: float | str) -> str:
@@ -170,8 +175,8 @@ def print_json(data: Mapping[str, Any]) -> None:
 
 def finish(
     shared: Shared, folder: Path | None, result: Any, show: Callable[[], None], data: Callable[[], Mapping[str, Any]]
-) -> None:
-    """The answer comes out first, and even if its files cannot be written."""
+) -> list[Path]:
+    """The answer comes out first, and even if its files cannot be written. Returns those that were."""
     paths: list[Path] = []
     # Rich exits when a pipe such as `| head` closes, but the files are still wanted.
     with suppress(SystemExit):
@@ -180,9 +185,13 @@ def finish(
     try:
         if folder is not None:
             with working("Writing files"):
-                paths = gpusweep.save(result, folder)
+                paths = gpusweep.save(result, folder, report=True)
+    except NotWritten as error:
+        paths = list(error.written)
+        raise
     finally:
         if shared.json:
             print_json({**data(), "backend": result.backend, "files": [str(path) for path in paths]})
     if paths and not shared.json:
         line(f"Wrote {', '.join(map(str, paths))}", "dim")
+    return paths

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import gpusweep
 
 from . import output
-from .notices import working
+from .notices import showing_progress
 from .options import Seed, Shared, Source, Texts, grouped, option, pairs
 
 if TYPE_CHECKING:
@@ -28,9 +28,16 @@ def robust(
         raise gpusweep.InputError("--fit-errors takes them from a calibration. Add --params FILE.")
     fit = gpusweep.read_parameters(shared.params) if fit_errors and shared.params else None
     scenario, folder = shared.scenario(source), shared.folder()
-    with working("Sampling"):
+    with showing_progress(estimated=True) as progress:
         result = gpusweep.robust(
-            scenario, spreads, fit=fit, pass_rate=pass_rate, samples=samples, seed=seed, **shared.solver
+            scenario,
+            spreads,
+            fit=fit,
+            pass_rate=pass_rate,
+            samples=samples,
+            seed=seed,
+            progress=progress,
+            **shared.solver,
         )
 
     def facts() -> dict[str, Any]:

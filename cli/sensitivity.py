@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import gpusweep
 
 from . import output
-from .notices import working
+from .notices import showing_progress
 from .options import Seed, Shared, Source, grouped, option
 
 if TYPE_CHECKING:
@@ -20,8 +20,8 @@ def sensitivity(
 ) -> None:
     """Find which inputs matter: over the ranges, and at the best design."""
     scenario, folder = shared.scenario(source), shared.folder()
-    with working("Sampling"):
-        result = gpusweep.sensitivity(scenario, of, samples=samples, seed=seed, **shared.solver)
+    with showing_progress(estimated=True) as progress:
+        result = gpusweep.sensitivity(scenario, of, samples=samples, seed=seed, progress=progress, **shared.solver)
 
     def facts() -> dict[str, Any]:
         tables = {"indices": result.indices.to_dict("index"), "local": result.local.to_dict("index")}

@@ -15,6 +15,7 @@ def single(
     source: Source = "problem1",
     data: Annotated[Path | None, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
     case: CaseName = None,
+    every: Annotated[float | None, option(metavar="S", help="Seconds between the workbook's rows. Default: 1.")] = None,
 ) -> None:
     """Simulate one design through space and time. Given ranges, take the best design."""
     scenario, measurement = shared.scenario(source), None if data is None else choices.read(data, shared)
@@ -22,7 +23,7 @@ def single(
         raise gpusweep.InputError("--probe names a column of a measurement. Add --data FILE.")
     folder = shared.folder()
     with working("Simulating"):
-        result = gpusweep.simulate(scenario, data=measurement, case=case, **shared.solver)
+        result = gpusweep.simulate(scenario, data=measurement, case=case, every_s=every, **shared.solver)
     row, misfit = result.row, result.misfit
 
     def show() -> None:

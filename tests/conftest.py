@@ -22,10 +22,14 @@ os.environ.pop("GPUSWEEP_DEBUG", None)
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """NumPy takes a Python call for every node in every stage, so only CI waits for its longer tests."""
-    for item in items:
+    for item in list(items):
         given = getattr(item, "callspec", SimpleNamespace(params={})).params
         long = given.get("stepper") == "explicit" or item.path.name in ("test_analyses.py", "test_calibrate.py")
-        if given.get("backend") == "numpy" and long:
+        stiff = item.path.name in ("test_garment_physics.py", "test_backings.py")
+        if given.get("backend") == "numpy" and long and stiff:
+            # These would take it minutes each. `test_kernels` compares its explicit stages with the others'.
+            items.remove(item)
+        elif given.get("backend") == "numpy" and long:
             item.add_marker(pytest.mark.slow)
 
 

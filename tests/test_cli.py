@@ -1,12 +1,15 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from pytest import approx
+from tools import CASES
 
 from gpusweep import exact_temperature, load_scenario, read_parameters
 from gpusweep.model import builtin
+from gpusweep.model.scenario import frontier_goals
 
 
 def written():
@@ -172,3 +175,36 @@ def test_bad_input_exits_2_with_one_message(cli, arguments, message):
 def test_help_imports_nothing_heavy():
     code = "import sys, gpusweep_cli.main; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("source", [CASES / "glove3.toml", CASES / "names.toml"], ids=["glove3", "names"])
+def test_the_frontier_keeps_its_objectives_in_80_columns(cli, monkeypatch, source):
+    from rich.cells import cell_len
+
+    from gpusweep_cli import output
+
+    monkeypatch.setattr(output.console(), "width", 80)
+    table = cli("grid", source, "--no-files").out.partition("Frontier:")[2].partition("\n\n")[0].splitlines()[1:]
+    assert 0 < max(map(cell_len, table)) < 80
+    for goal in frontier_goals(load_scenario(source)):
+        assert goal.column.rpartition(".")[2].removeprefix("thickness_") in "".join(table[:2])
+
+
+def test_grid_says_what_stops_the_next_cheaper_design(cli):
+    for keep in ("all", "frontier"):
+        out = cli("grid", "--vary", "outer.h=120.28,121", "--keep", keep, "--no-files").out
+        assert re.search(r"next cheaper design, with .*, is stopped by time_above_s\.max: it has 30\d\.\d s", out)
+
+
+def test_flags_show_no_type(cli):
+    assert not re.search("(?i)<?bool", cli("grid", "--help").out)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [["optimize"], ["robust", "--spread", "II.thickness_mm=0.1", "--samples", 512], ["sensitivity", "--samples", 64]],
+)
+def test_long_work_prints_a_plain_line_when_piped(cli, monkeypatch, words):
+    monkeypatch.setattr("gpusweep_cli.notices._QUIET_S", 0)
+    monkeypatch.setattr("gpusweep_cli.notices._LOG_EVERY_S", 0)
+    assert re.search(r"\d of about [\d,]+ designs, .* about \d+ s left\n", cli(*words, "--no-files").err)

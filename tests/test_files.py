@@ -2,16 +2,24 @@
 
 import csv
 import errno
+import os
+import subprocess
 import tomllib
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
 from matplotlib.text import Text
 from openpyxl import Workbook, load_workbook
 from pytest import approx
+from tools import CASES, COMMAND
 
 import gpusweep
 from gpusweep import GpusweepError, Scenario, load_scenario, plot, save, simulate, sweep
+from gpusweep.files import writable_folder
 from gpusweep.reports import report, workbook
 from gpusweep.reports.plots import style
 
@@ -99,15 +107,99 @@ def test_large_results_say_what_they_leave_out(tmp_path, monkeypatch):
     assert any("leaves out the rest" in str(row[0]) for row in book["Summary"].values)
 
 
-def test_a_failed_write_keeps_the_earlier_file(tmp_path, monkeypatch):
-    result = sweep(load_scenario("problem2"))
-    before = {path: path.read_bytes() for path in save(result, tmp_path)}
+def test_a_failed_write_keeps_the_earlier_file_and_writes_the_others(tmp_path, monkeypatch):
+    before = [path.read_bytes() for path in save(sweep(load_scenario("problem2")), tmp_path)]
 
-    def full(_, path):
-        path.write_bytes(b"half")
+    def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Workbook, "save", full)
-    with pytest.raises(GpusweepError, match=r"problem2-grid\.xlsx: not written: no space"):
-        save(result, tmp_path)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    message = r"grid\.xlsx: not written: no space.*still holds an earlier result\. Wrote .*designs\.csv, .*grid\.png\.$"
+    with pytest.raises(GpusweepError, match=message):
+        save(sweep(load_scenario("problem2", values={"outer.h": 99})), tmp_path)
+    assert [path.read_bytes() in before for path in sorted(tmp_path.iterdir())] == [False, False, True]
+
+
+def test_a_file_that_is_blocked_gets_a_neighbour(cli, tmp_path):
+    (tmp_path / "results" / "problem2-grid.xlsx").mkdir(parents=True)
+    run = cli("grid", "problem2", "--json")
+    assert (run.status, run.json["files"][1]) == (0, str(Path("results/problem2-grid-2.xlsx")))
+    assert "problem2-grid.xlsx cannot be replaced" in run.json["warnings"][0]
+    assert all(Path(name).is_file() for name in run.json["files"])
+
+
+@pytest.mark.parametrize("name", ["~/rows.parquet", "run 12:30/rows.parquet", "s3:x/rows.parquet", "blocked.parquet"])
+def test_a_table_streams_to_any_path(tmp_path, monkeypatch, name):
+    if ":" in name and os.name == "nt":
+        pytest.skip("Windows allows no colon in a name")
+    monkeypatch.chdir(tmp_path)
+    for home in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(home, str(tmp_path))
+    monkeypatch.setattr("gpusweep.sweeps.table._MOST_BYTES_BESIDE_FILE", 0)
+    Path("blocked.parquet").mkdir()
+    result = sweep(load_scenario("problem2"), table_path=name)
+    assert result.table_path == Path(name.replace("blocked", "blocked-2")).expanduser()
+    assert len(result.table) == result.designs
+    assert not list(tmp_path.rglob(".*"))
+
+
+def test_a_table_that_cannot_be_written_does_not_lose_the_sweep(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("pyarrow.parquet.ParquetWriter.write_table", full)
+    result = sweep(load_scenario("problem2"), table_path=tmp_path / "rows.parquet")
+    assert (result.table_path, len(result.table), list(tmp_path.iterdir())) == (None, result.designs, [])
+    assert "rows.parquet: not written: no space" in result.warnings[0]
+
+
+def test_a_notebook_s_back_end_need_not_be_installed(tmp_path):
+    settings = os.environ | {"MPLBACKEND": "not_installed_here"}
+    subprocess.run([*COMMAND, "single", "--every", "600"], cwd=tmp_path, env=settings, check=True, capture_output=True)
+    assert (tmp_path / "results" / "problem1.png").exists()
+    assert pd.read_excel(tmp_path / "results" / "problem1.xlsx")["Time (s)"].tolist() == list(range(0, 5401, 600))
+
+
+def test_threads_leave_matplotlib_s_settings_alone(tmp_path):
+    result, before = sweep(load_scenario("problem1")), dict.copy(matplotlib.rcParams)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda number: save(result, tmp_path / str(number)), range(4)))
+    assert dict.copy(matplotlib.rcParams) == before
+
+
+@pytest.mark.parametrize("rows", [3, 4000])
+def test_the_scenario_sheet_loads_anywhere(tmp_path, monkeypatch, rows):
+    monkeypatch.chdir(tmp_path)
+    Path("air.csv").write_text("time (s),air (°C)\n" + "".join(f"{t},{70 + t % 2}\n" for t in range(rows)), "utf-8")
+    values = {"outer.temperature_c": "air.csv", "duration_s": 2, "II.name": "a\ufffeb"}
+    scenario = load_scenario("problem1", values=values)
+    book = load_workbook(save(sweep(scenario), "out")[1])
+    Path("out/again.toml").write_text("\n".join(line or "" for (line,) in book["Scenario file"].values), "utf-8")
+    again = load_scenario("out/again.toml")
+    assert (again.outer, again.layers) == (scenario.outer, scenario.layers)
+
+
+def test_the_check_of_a_folder_tries_once(tmp_path, monkeypatch):
+    tries = []
+
+    def refused(*arguments, **_):
+        tries.append(arguments)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "open", refused)
+    with pytest.raises(gpusweep.InputError, match="cannot write to this folder"):
+        writable_folder(tmp_path)
+    assert len(tries) == 1
+
+
+@pytest.mark.parametrize("name", ["glove3", "names"])
+def test_legends_stay_inside_the_figure_and_off_the_plots(name):
+    figure = plot(sweep(load_scenario(CASES / f"{name}.toml")))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.draw_without_rendering()
+        boxes = [own.get_window_extent() for own in (*figure.legends, *(x.get_legend() for x in figure.axes)) if own]
+    for box in boxes:
+        assert all(figure.bbox.contains(*corner) for corner in box.corners())
+        assert not any(box.overlaps(axes.bbox) for axes in figure.axes)
+    assert "thickness (mm)" in figure.axes[0].get_xlabel()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from pytest import approx
-from stacks import DRAWS, layer, stack
+from stacks import DRAWS, layer, random_everything, stack
 
 from gpusweep import backends, load_scenario
 from gpusweep.backends.base import FLOAT32, FLOAT64, Crew, Job, TallyRows

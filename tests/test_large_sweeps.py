@@ -1,25 +1,20 @@
-"""Chunks, streamed tables, checkpoints and clusters."""
+"""Chunks, streamed tables and checkpoints."""
 
 import errno
-import json
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
-from importlib.util import find_spec
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
-from tools import COMMAND, need
 
-import gpusweep
-from gpusweep import BackendError, GpusweepError, InputError, load_scenario, pareto_front, sweep
+from gpusweep import GpusweepError, InputError, load_scenario, pareto_front, sweep
 from gpusweep.sweeps import table
 
 THREE = {"III.thickness_mm": [3, 3.6], "II.thickness_mm": {"min": 15, "max": 25, "step": 0.1}}
@@ -206,51 +201,3 @@ def test_ctrl_c_says_how_to_resume(tmp_path):
     assert "Run the same command again to resume" in err
     assert "Traceback" not in err
     assert not list(tmp_path.rglob("*.partial"))
-
-
-@pytest.fixture
-def client():
-    need(find_spec("distributed"), "Dask")
-    from distributed import Client, LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as own:
-        yield own
-
-
-@posix_only
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
-def test_a_cluster_that_loses_a_worker_gives_the_local_result(scenario, client):
-    victims = list(client.run(os.getpid).values())[:1]
-
-    def kill_one(done, total):
-        while victims:
-            assert done < total
-            os.kill(victims.pop(), signal.SIGKILL)
-
-    assert_identical(sweep(scenario, scheduler=client, progress=kill_one), sweep(scenario))
-    assert not victims
-    client.wait_for_workers(2)
-    client.run(exec, "import gpusweep; gpusweep.__version__ = '0.0.1'")
-    with pytest.raises(BackendError, match=f"version 0.0.1, not {gpusweep.__version__}"):
-        sweep(scenario, scheduler=client.scheduler.address)
-
-
-def test_a_local_cluster_from_the_command_line():
-    need(find_spec("distributed"), "Dask")
-    run = subprocess.run(
-        [*COMMAND, "grid", "--scheduler", "local", "--no-files", "--json"], capture_output=True, text=True
-    )
-    assert (run.returncode, json.loads(run.stdout)["feasible"]) == (0, 1204)
-    assert "Traceback" not in run.stderr
-
-
-def test_an_unreachable_scheduler():
-    need(find_spec("distributed"), "Dask")
-    # Bound but not listening, so that nothing else can answer there.
-    with socket.socket() as own:
-        own.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
-        run = subprocess.run([*COMMAND, "grid", "--scheduler", address, "--no-files"], capture_output=True, text=True)
-    assert run.returncode == 1
-    assert run.stderr.startswith(f"Error: Cannot reach a Dask scheduler at {address}")

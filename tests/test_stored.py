@@ -1,11 +1,13 @@
 """Files that a release wrote must open in every later one. Add to `stored`; never regenerate it."""
 
+import json
 import shutil
 from pathlib import Path
 
+import pytest
 from pytest import approx
 
-from gpusweep import load_scenario, read_parameters, sweep
+from gpusweep import InputError, load_scenario, read_parameters, sweep
 
 STORED = Path(__file__).parent / "stored"
 
@@ -17,11 +19,31 @@ def test_parameters_of_format_1():
     assert fit.correlation[0, 1] == approx(0.656, abs=0.001)
 
 
-def test_a_scenario_and_its_checkpoint_of_format_1(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_scenario_and_its_checkpoint(tmp_path, version):
     scenario = load_scenario(STORED / "suit.toml")
-    shutil.copytree(STORED / "checkpoint-1", tmp_path / "kept")
+    shutil.copytree(STORED / f"checkpoint-{version}", tmp_path / "kept")
     resumed, fresh = sweep(scenario, checkpoint=tmp_path / "kept"), sweep(scenario)
     assert resumed.stats.resumed_chunks == resumed.stats.chunks
     assert 0 < resumed.feasible == fresh.feasible < 12
     assert resumed.best.name == fresh.best.name
     assert resumed.table["peak_c"].to_numpy() == approx(fresh.table["peak_c"].to_numpy(), abs=0.02)
+
+
+def test_a_default_that_has_changed_is_refused_and_a_new_one_is_not(tmp_path):
+    scenario, folder = load_scenario(STORED / "suit.toml"), shutil.copytree(STORED / "checkpoint-2", tmp_path / "kept")
+    manifest = json.loads((folder / "checkpoint.json").read_text())
+    del manifest["defaults"]["inner.flux_w_m2"]
+    (folder / "checkpoint.json").write_text(json.dumps(manifest))
+    assert sweep(scenario, checkpoint=folder).stats.resumed_chunks == 1
+    manifest["defaults"]["outer.emissivity"] = 0.9
+    (folder / "checkpoint.json").write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match=r"another default for outer\.emissivity"):
+        sweep(scenario, checkpoint=folder)
+
+
+def test_verdicts_that_outlast_the_run_are_not_taken_from_format_1(tmp_path):
+    scenario = load_scenario(STORED / "suit.toml").with_limits({"first_above_s.min": 700})
+    result = sweep(scenario, checkpoint=shutil.copytree(STORED / "checkpoint-1-crossing", tmp_path / "kept"))
+    assert (result.feasible, result.stats.resumed_chunks) == (0, 0)
+    assert sweep(scenario, checkpoint=tmp_path / "kept").stats.resumed_chunks == 1

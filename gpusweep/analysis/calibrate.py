@@ -17,6 +17,7 @@ from gpusweep.model.measurement import Fit, Misfit
 from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario, exposure_named, require_parameter
 from gpusweep.model.values import extent, quantity_of
+from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.ranges import warn_of_hot_layers
 
 DEFAULT_FIT = ("outer.h", "inner.h")
@@ -26,6 +27,8 @@ _REACH = 1e3
 _SCALES = {"°C": 10.0, "W/m²": 1e4, "W/(m²·K)": 10.0, "m²·K/W": 0.01, "J/kg": 1e5, "W/m³": 1e4}
 _DIFFERENCE = 1e-4
 _MOST_BATCHES = 60
+# It serves only to estimate the time left.
+_USUAL_BATCHES = 12
 # Two parameters whose effects are this closely correlated cannot be told apart.
 _ALIKE = 0.9999
 # An RMSE of this share of the data's standard deviation leaves a quarter of its variance unexplained.
@@ -94,6 +97,7 @@ def calibrate(
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
+    progress: Progress | None = None,
 ) -> Calibration:
     """Least squares on the parameters named in `fit`, starting from the scenario's values.
 
@@ -123,6 +127,7 @@ def calibrate(
         return Designs(base, {p.path: p.value(x) for p, x in zip(parameters, points.T, strict=True)}, len(points))
 
     problem = case_problem(designs_at(np.zeros((1, len(paths)))), exposure)
+    meter = Meter(_USUAL_BATCHES * (2 * len(paths) + 1), progress)
     latest: dict[bytes, tuple[Floats, Floats]] = {}
 
     def solve(x: Floats) -> tuple[Floats, Floats]:
@@ -134,6 +139,8 @@ def calibrate(
             skin = comparison.simulated_c(
                 problem, history(solver, problem, batch, comparison.times_s, scheme).temperatures
             )
+            meter.expect(batch.count)
+            meter.bank(batch.count)
             if not np.isfinite(skin).all():
                 raise GpusweepError("The fit reached values with no finite solution. Give it bounds.")
             jacobian = (skin[:, 1 : 1 + len(x)] - skin[:, 1 + len(x) :]) / np.diag(ahead - behind)
@@ -161,6 +168,7 @@ def calibrate(
         x, rmse = found.x, math.sqrt(np.mean(found.fun**2))
         own_tolerance = min(tolerance, max(rmse / 30, tolerance / 10, LEAST_TOLERANCE))
 
+    meter.finish()
     values = {p.path: float(p.value(own)) for p, own in zip(parameters, x, strict=True)}
     errors, correlation = _uncertainty(found.jac, found.fun)
     stderr = {p.path: float(e * (p.scale or values[p.path])) for p, e in zip(parameters, errors, strict=True)}

@@ -17,6 +17,7 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
+from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.frontier import Rows, join_rows
 from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.short_runs import warn_of_short_run
@@ -27,6 +28,8 @@ _MOST_COMBINATIONS = 32
 # A space of lists alone is searched whole up to this size.
 _MOST_LISTED = 200_000
 _MOST_VARIABLES = {"bisection": 1, "zoom": 3}
+# For each variable, as on the built-in scenarios. It serves only to estimate the time left.
+_USUAL_EVALUATIONS = {"bisection": 100, "zoom": 1500}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,7 @@ def optimize(
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
+    progress: Progress | None = None,
 ) -> Optimum:
     """Search the scenario's ranges as continuous, and its lists as they are.
 
@@ -85,7 +89,9 @@ def optimize(
             "Fix some with --set, or use --method auto."
         )
 
-    with Solver(backend, tolerance, stepper) as solver:
+    usual = _USUAL_EVALUATIONS.get(method, _USUAL_EVALUATIONS["zoom"]) * (combinations if apart else 1)
+    meter = Meter(combinations if method == "every design" else usual * max(variables, 1), progress)
+    with Solver(backend, tolerance, stepper, meter=meter) as solver:
         search, generator = Search(solver, scenario, axes), np.random.default_rng(seed)
         if method == "every design":
             leaders = [search.evaluate(np.array(list(product(*choices))))]
@@ -101,6 +107,7 @@ def optimize(
     def public(rows: Rows) -> Rows:
         return {name: column for name, column in rows.items() if name != POINT}
 
+    meter.finish()
     warn_of_short_run(scenario, leader, *search.batches)
     row, tried = to_row(scenario, public(leader)), to_frame(scenario, public(join_rows(search.batches)))
     found = row is not None and row["feasible"]

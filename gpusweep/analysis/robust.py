@@ -17,6 +17,7 @@ from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
 from gpusweep.model.scenario import Scenario
+from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
 from gpusweep.sweeps.ranges import warn_of_ranges
@@ -31,6 +32,8 @@ _MOST_SAMPLES = 2**18
 _MOST_CANDIDATES = 100_000
 # Designs in one batch, when candidates are screened.
 _BATCH = 4096
+# A search takes about this many times the samples of one design. It serves only to estimate the time left.
+_USUAL_ROUNDS = 5
 _Z95 = 1.959964
 
 
@@ -63,6 +66,7 @@ def robust(
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
+    progress: Progress | None = None,
 ) -> Robustness:
     """`spreads` are normal standard deviations by path: a number, or a share such as "2%".
 
@@ -78,10 +82,13 @@ def robust(
     scatter = Scatter(scenario, spreads or {}, fit, 1 << (int(samples) - 1).bit_length(), seed)
     if (1 - pass_rate) * scatter.count < 5:
         warn(f"{scatter.count} samples are too few to confirm a pass rate of {pass_rate:g}. Ask for more.")
-    grid = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="feasible")
+    meter = Meter(scenario.design_count + scatter.count * (_USUAL_ROUNDS if scenario.swept else 1) + 1, progress)
+    solving: dict[str, Any] = {"backend": backend, "tolerance": tolerance, "stepper": stepper}
+    grid = sweep(scenario, keep="feasible", progress=lambda done, _: meter.within(done), **solving)
+    meter.bank(grid.designs)
     candidates = _candidates(grid)
 
-    with Solver(backend, tolerance, stepper) as solver:
+    with Solver(**solving, meter=meter) as solver:
         trial = _Trial(solver, scatter, candidates, math.floor((1 - pass_rate) * scatter.count + 1e-9))
         nominal, outcomes = trial.in_full(0)
         best = nominal if not scenario.swept else None
@@ -90,6 +97,7 @@ def robust(
             if winner is not None:
                 best, outcomes = trial.in_full(winner)
                 warn_of_ranges(solver, scenario, take_rows(candidates, np.array([winner])))
+    meter.finish()
     warn_of_short_run(scenario, take_rows(outcomes, slice(0)), outcomes)
     evaluations = grid.designs + trial.evaluations
     return Robustness(

@@ -16,6 +16,7 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario, duration_path, is_crossing, readings_of, require_column, with_column
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
+from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.frontier import column_of
 from gpusweep.sweeps.sweep import sweep
@@ -58,6 +59,7 @@ def sensitivity(
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
+    progress: Progress | None = None,
 ) -> Sensitivity:
     """Ranges are uniform and continuous, and listed values equally likely. The local table is taken at the
     best design. A crossing that never happens counts as the duration. `samples` is rounded up to a power of two."""
@@ -70,12 +72,18 @@ def sensitivity(
     warn_of_mistakes(scenario)
     count, notes = 1 << (int(samples) - 1).bit_length(), list[str]()
 
-    with Solver(backend, tolerance, stepper) as solver:
+    swept = scenario.design_count if scenario.design_count <= _MOST_SWEPT else 0
+    meter = Meter(
+        count * (len(scenario.swept) + 2) * bool(scenario.swept) + swept + 2 * len(scenario.parameters), progress
+    )
+    with Solver(backend, tolerance, stepper, meter=meter) as solver:
         indices = _sobol_indices(solver, scenario, of, count, seed, notes)
-    design = _local_design(scenario, backend, tolerance, stepper, notes)
+    design = _local_design(scenario, backend, tolerance, stepper, meter, notes)
+    meter.bank(swept)
     # The changes are small, so they need a tighter tolerance than the values do.
-    with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5), stepper) as solver:
+    with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5), stepper, meter=meter) as solver:
         value, local = _local_table(solver, scenario.with_values(design), of, notes)
+    meter.finish()
     evaluations = 2 * len(local) + 1 + (count * (len(indices) + 2) if len(indices) else 0)
     return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name)
 
@@ -148,11 +156,20 @@ def _inert(scenario: Scenario, path: str, of: str) -> bool:
     return path.endswith(_NOT_THERMAL) and of in readings_of(scenario)
 
 
-def _local_design(scenario: Scenario, backend: str, tolerance: float, stepper: str, notes: list[str]) -> dict[str, Any]:
+def _local_design(
+    scenario: Scenario, backend: str, tolerance: float, stepper: str, meter: Meter, notes: list[str]
+) -> dict[str, Any]:
     if not scenario.swept:
         return {}
     if scenario.design_count <= _MOST_SWEPT:
-        best = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier").best
+        best = sweep(
+            scenario,
+            backend=backend,
+            tolerance=tolerance,
+            stepper=stepper,
+            keep="frontier",
+            progress=lambda done, _: meter.within(done),
+        ).best
         if best is not None:
             return {path: best[path] for path in scenario.swept}
     cause = "Nothing is feasible" if scenario.design_count <= _MOST_SWEPT else "The grid is large"

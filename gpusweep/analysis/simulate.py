@@ -19,7 +19,7 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import Measurement, Misfit
 from gpusweep.model.scenario import Scenario, exposure_named, final_column
-from gpusweep.model.values import extent, shown
+from gpusweep.model.values import Range, extent, shown
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.sweep import sweep
 
@@ -65,6 +65,7 @@ def simulate(
     *,
     data: Data | None = None,
     case: str | None = None,
+    every_s: float | None = None,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
@@ -72,6 +73,7 @@ def simulate(
     """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss.
 
     `data` is measured at the watched place, or by probe. The histories are those of `case`, by default the first.
+    They have a row `every_s` seconds: by default each second, or a power of ten of that.
     """
     if case is None and scenario.cases and (data is None or len(scenario.cases) == 1):
         case, *others = scenario.cases
@@ -80,6 +82,9 @@ def simulate(
     exposure = exposure_named(scenario, case)
     if data is not None:
         Comparison(exposure, data)
+    shortest_s = extent(exposure.duration_s)[1] / _MOST_TIMES
+    if every_s is not None and not shortest_s <= every_s < math.inf:
+        raise InputError(f"--every (every_s= in Python) must be at least {shortest_s:g} s, not {every_s:g}.")
     result = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier")
     row = result.best if result.best is not None else result.nearest_miss
     assert row is not None
@@ -93,7 +98,7 @@ def simulate(
         scenario = scenario.with_values(chosen)
 
     design, exposure = Designs.only(scenario), exposure_named(scenario, case)
-    times = _output_times(extent(exposure.duration_s)[0])
+    times = _output_times(extent(exposure.duration_s)[0], every_s)
     problem = recording_problem(design, exposure, times, _cuts(exposure))
     with Solver(backend, tolerance, stepper) as solver:
         field_ = accurate_history(solver, problem, design, times, everywhere=True)
@@ -148,12 +153,12 @@ def _damage(solver: Solver, scenario: Scenario, exposure: Exposure) -> pd.DataFr
     return pd.DataFrame(columns, pd.Index(times, name="time_s"))
 
 
-def _output_times(duration: float) -> Floats:
-    """Every second, or every power of ten of it that gives a useful number of rows."""
-    power = min(0, math.floor(math.log10(duration / _FEWEST_TIMES)))
-    power = max(power, math.ceil(math.log10(duration / _MOST_TIMES)))
-    times = np.round(np.arange(math.ceil(duration / 10.0**power - 1e-9)) * 10.0**power, max(0, -power))
-    return np.append(times, duration)
+def _output_times(duration: float, every_s: float | None) -> Floats:
+    if every_s is None:
+        power = min(0, math.floor(math.log10(duration / _FEWEST_TIMES)))
+        every_s = 10.0 ** max(power, math.ceil(math.log10(duration / _MOST_TIMES)))
+    times = Range(min=0.0, max=duration, step=every_s)
+    return times.at(np.arange(len(times))) if len(times) > 1 else np.array([0.0, duration])
 
 
 def _cuts(exposure: Exposure) -> list[int]:

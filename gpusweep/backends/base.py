@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusweep.arrays import Array, Floats, Indices
+from gpusweep.backends.cores import usable_cores
 from gpusweep.errors import BackendError
 from gpusweep.kernel.verdict import FAILED, FEASIBLE
 
@@ -61,10 +62,6 @@ def compiling() -> Iterator[None]:
 def compile_seconds() -> float:
     """So far, in this process."""
     return sum(_compile_times)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def wait_for(future: Future[_R], waiting: Callable[[], object] = bool) -> _R:

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding as llvm
 
-from gpusweep.backends.base import Crew, HostBackend, Job, Kernel, Precision, compiling, usable_cores
+from gpusweep.backends.base import Crew, HostBackend, Job, Kernel, Precision, compiling
+from gpusweep.backends.cores import usable_cores
 from gpusweep.backends.llvm_source import NAME, Header, llvm_source
 from gpusweep.backends.program import Program, flatten, signature
 from gpusweep.backends.tracer import trace
@@ -37,12 +38,14 @@ class NumbaBackend(HostBackend):
     name = "numba"
     patience = 1e8
 
-    def __init__(self) -> None:
+    def __init__(self, processor: str | None = None) -> None:
+        """`processor` is LLVM's name for one to compile for, in place of this one."""
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         self.workers = usable_cores()
-        self._features = llvm.get_host_cpu_features()
-        self._vector_bytes = 64 if self._features.get("avx512f") else 32
+        self._processor = processor or llvm.get_host_cpu_name()
+        self._features = "" if processor else llvm.get_host_cpu_features().flatten()
+        self._vector_bytes = 64 if "+avx512f" in self._features else 32
         self._compiled: dict[Any, _Compiled] = {}
         self._lock = threading.Lock()
         self._threads = threading.local()
@@ -51,7 +54,7 @@ class NumbaBackend(HostBackend):
         program, lanes = trace(kernel, launch, precision), self._vector_bytes // precision.itemsize
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(llvm.get_host_cpu_name(), self._features.flatten(), opt=2, jit=True)
+        machine = target.create_target_machine(self._processor, self._features, opt=2, jit=True)
         module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86))
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()

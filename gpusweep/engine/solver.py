@@ -18,6 +18,7 @@ from gpusweep.errors import BackendError, InputError, suggest
 from gpusweep.kernel.inputs import SHAPE
 from gpusweep.kernel.march import Effort, March, Survey
 from gpusweep.kernel.verdict import BAND, Hearing, Judge
+from gpusweep.progress import Meter
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +59,17 @@ class Marched(NamedTuple):
 class Solver:
     """Use it in a `with` block. Leaving the block, by Ctrl-C too, ends the kernels that still run."""
 
-    def __init__(self, backend: str, tolerance: float, stepper: str = "auto", threads: int | None = None) -> None:
+    def __init__(
+        self,
+        backend: str,
+        tolerance: float,
+        stepper: str = "auto",
+        threads: int | None = None,
+        meter: Meter | None = None,
+    ) -> None:
         check_options(backend, tolerance, stepper)
         self.tolerance, self.stepper, self.automatic = tolerance, stepper, backend == "auto"
+        self.meter = meter or Meter(0, None)
         self._compile_s = compile_seconds()
         # Plans are made on the CPU, which also takes the jobs that are too small for a GPU, and checks the others.
         self.cpu = backends.fastest_cpu() if backend in ("auto", "cupy") else backends.load(backend)

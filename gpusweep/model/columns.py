@@ -1,5 +1,7 @@
 """The result columns that a scenario can have, and their units."""
 
+import re
+
 from gpusweep.model.values import QUANTITIES
 
 # What is read at a watched place, and what the stack's numbers add up to.
@@ -48,6 +50,21 @@ CROSSINGS = (
     *("first_above_s", "first_below_s", "burn_s", "rise_12_s", "rise_24_s", "stoll_s"),
     *("second_degree_s", "third_degree_s"),
 )
+_WORDS = {
+    "peak_c": "peak temperature",
+    "min_c": "lowest temperature",
+    "final_c": "final temperature",
+    "initial_c": "initial temperature",
+    "burn_s": "time to a burn",
+    "rise_12_s": "time to 12 K",
+    "rise_24_s": "time to 24 K",
+    "stoll_s": "time to the Stoll curve",
+    "second_degree_s": "time to second degree",
+    "third_degree_s": "time to third degree",
+    "price_per_kg": "price",
+    "price_per_m2": "price",
+    "w_m3_k": "rate",
+}
 
 
 def last_key(column: str) -> str:
@@ -62,3 +79,14 @@ def unit_of(column: str) -> str:
 def with_unit(column: str) -> str:
     unit = unit_of(column)
     return f"{column} ({unit})" if unit else column
+
+
+def in_words(column: str) -> str:
+    """Such as "II thickness (mm)". A user's own names stay as they are."""
+    start, key = column.removesuffix(last_key(column)), last_key(column)
+    if key not in (*COLUMN_UNITS, *QUANTITIES, "material"):
+        return column
+    words = _WORDS.get(key) or re.sub(r"(_(mm|c|s|kg|w|m2|m3|m|j|k|min))+$", "", key).replace("_", " ")
+    start = re.sub(r"\.(phase_change|initial_c|specific_heat|conductivity|perfusion|gap|h)\.$", r" \1.", start)
+    unit = unit_of(column)
+    return f"{start[:-1]} {words}".strip() + (f" ({unit})" if unit else "")

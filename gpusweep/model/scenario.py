@@ -334,14 +334,14 @@ def frontier_goals(scenario: Scenario) -> list[Goal]:
     return list(dict.fromkeys(goals)) or thicknesses or [best_goal(scenario)]
 
 
+def plainly(value: Any, *, inline_files: bool) -> Any:
+    """As TOML or JSON can hold it. A curve from a file is its rows or that file's name."""
+    if isinstance(value, Curve):
+        return value.source if value.source and not inline_files else [list(row) for row in value.rows]
+    if isinstance(value, dict):
+        return {key: plainly(item, inline_files=inline_files) for key, item in value.items()}
+    return [plainly(item, inline_files=inline_files) for item in value] if isinstance(value, list) else value
+
+
 def plain_data(scenario: Scenario, *, inline_files: bool) -> dict[str, Any]:
-    """The scenario as TOML or JSON can hold it. A curve from a file is its rows or that file's name."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Curve):
-            return value.source if value.source and not inline_files else [list(row) for row in value.rows]
-        if isinstance(value, list):
-            return list(map(plain, value))
-        return {key: plain(item) for key, item in value.items()} if isinstance(value, dict) else value
-
-    return dict(plain(scenario.to_dict()))
+    return dict(plainly(scenario.to_dict(), inline_files=inline_files))

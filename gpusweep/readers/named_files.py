@@ -95,7 +95,8 @@ class NamedFiles:
             if not (file.suffix.isascii() and file.suffix[1:].isalpha()) and not os.path.exists(file):
                 raise InputError(f"{value!r} is neither a number nor a file. Write a number without quotes or unit.")
             x, y = self._read(file, prefix, key, options)
-        source = {"file": str(file), **options} if options else str(file)
+        # In full, so that the scenario can be saved anywhere.
+        source = {"file": os.path.abspath(file), **options} if options else os.path.abspath(file)
         return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)), source)
 
     def _read(self, file: Path, prefix: str, key: str, options: dict[str, Any]) -> tuple[Floats, Floats]:

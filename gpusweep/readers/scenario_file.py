@@ -12,6 +12,8 @@ from gpusweep.model.scenario import Scenario, plain_data
 from gpusweep.readers.named_files import NamedFiles
 from gpusweep.readers.text import parse_toml, read_toml
 
+_MOST_LINES_INLINED = 10_000
+
 
 @collecting()
 def load_scenario(
@@ -67,3 +69,9 @@ def scenario_text(scenario: Scenario, *, inline_files: bool = False) -> str:
     data = plain_data(scenario, inline_files=inline_files)
     data.pop("name", None)
     return tomli_w.dumps(data)
+
+
+def portable_text(scenario: Scenario) -> str:
+    """With the curves from files copied in, unless that would make it very long."""
+    text = scenario_text(scenario, inline_files=True)
+    return text if text.count("\n") <= _MOST_LINES_INLINED else scenario_text(scenario)

@@ -5,7 +5,6 @@ from pathlib import Path
 import tomli_w
 
 import gpusweep
-from gpusweep.files import write_text
 from gpusweep.model.measurement import Fit, Misfit
 from gpusweep.readers.parameters import FORMAT_VERSION
 
@@ -21,4 +20,5 @@ def write_parameters(path: Path, fit: Fit, scenario_name: str, misfit: Misfit) -
         "correlation": fit.correlation.tolist(),
         "parameters": {name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()},
     }
-    write_text(path, "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n" + tomli_w.dumps(content))
+    title = "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n"
+    path.write_text(title + tomli_w.dumps(content), encoding="utf-8", errors="replace")

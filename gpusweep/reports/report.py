@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -12,7 +12,7 @@ from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.files import replacing, writable_folder
+from gpusweep.files import NotWritten, replacing, writable_folder
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.result import SweepResult, table_rows
 
@@ -31,6 +31,11 @@ _PLOT_ENDINGS = {
 }
 
 
+def _require_result(result: object) -> None:
+    if type(result) not in _PLOT_ENDINGS:
+        raise TypeError(f"expected the result of sweep, simulate or an analysis, not {type(result).__name__}")
+
+
 def plot(result: Result) -> "Figure":
     """A Matplotlib figure of what `sweep`, `simulate` or one of the analyses returned."""
     from gpusweep.reports.plots import analyses, curves, maps, style
@@ -43,8 +48,7 @@ def plot(result: Result) -> "Figure":
         Robustness: analyses.robustness_figure,
         Sensitivity: analyses.sensitivity_figure,
     }
-    if type(result) not in painters:
-        raise TypeError(f"expected the result of sweep, simulate or an analysis, not {type(result).__name__}")
+    _require_result(result)
     with style.applied(result.scenario):
         return painters[type(result)](result)
 
@@ -53,34 +57,58 @@ def file_for(folder: Path, scenario: Scenario, ending: str) -> Path:
     return folder / (re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", scenario.name) + ending)
 
 
-def save(result: Result, folder: str | os.PathLike[str] = "results") -> list[Path]:
-    """Write the result's tables, workbook and plot, named after its scenario. Returns their paths."""
-    figure, where, paths = plot(result), writable_folder(folder), []
+def _write_plot(path: Path, result: Result) -> None:
+    from gpusweep.reports.plots import style
 
-    def named(ending: str) -> Path:
-        paths.append(file_for(where, result.scenario, ending))
-        return paths[-1]
+    with style.applied(result.scenario), warnings.catch_warnings():
+        # `style` has already said, once, that a font is missing.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        plot(result).savefig(path, format="png", dpi=130, pil_kwargs={"compress_level": 3})
 
+
+def _writers(result: Result, *, report: bool) -> Iterator[tuple[str, Callable[[Path, Any], None]]]:
+    """Each with the ending of its file's name. A library is loaded only if it is needed."""
     if isinstance(result, SweepResult):
         from gpusweep.reports import table_file, workbook
 
-        if result.table_path is not None:
-            paths.append(result.table_path)
-        elif table_rows(result) <= MOST_CSV_ROWS:
-            table_file.write_csv(named("-designs.csv"), result)
-        else:
-            table_file.write_parquet(named("-designs.parquet"), result)
-        workbook.write_sweep(named("-grid.xlsx"), result)
+        if result.table_path is None and table_rows(result) <= MOST_CSV_ROWS:
+            yield "-designs.csv", table_file.write_csv
+        elif result.table_path is None:
+            yield "-designs.parquet", table_file.write_parquet
+        yield "-grid.xlsx", workbook.write_sweep
     elif isinstance(result, Simulation):
         from gpusweep.reports import workbook
 
-        workbook.write_simulation(named(".xlsx"), result)
+        yield ".xlsx", workbook.write_simulation
     elif isinstance(result, Calibration):
         from gpusweep.reports.parameters import write_parameters
 
-        write_parameters(named("-fit.toml"), result, result.scenario.name, result.misfit)
-    with replacing(named(_PLOT_ENDINGS[type(result)])) as partial, warnings.catch_warnings():
-        # `style` has already said, once, that a font is missing.
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(partial, format="png", dpi=160)
-    return paths
+        yield "-fit.toml", lambda path, fit: write_parameters(path, fit, fit.scenario.name, fit.misfit)
+    yield _PLOT_ENDINGS[type(result)], _write_plot
+    if report and isinstance(result, SweepResult):
+        from gpusweep.reports.page.document import write_page
+
+        yield "-report.html", write_page
+
+
+def save(result: Result, folder: str | os.PathLike[str] = "results", *, report: bool = False) -> list[Path]:
+    """Write the result's tables, workbook and plot, named after its scenario. Returns their paths.
+
+    `report` adds a sweep's interactive page. A file that cannot be replaced gets a neighbouring name, and one that
+    cannot be written does not stop the others.
+    """
+    _require_result(result)
+    where, failures = writable_folder(folder), []
+    written = [result.table_path] if isinstance(result, SweepResult) and result.table_path else []
+    for ending, write in _writers(result, report=report):
+        names = [file_for(where, result.scenario, ending)]
+        try:
+            with replacing(names[0], names.append) as partial:
+                write(partial, result)
+            written.append(names[-1])
+        except NotWritten as error:
+            failures.append(str(error))
+    if failures:
+        wrote = f"Wrote {', '.join(map(str, written))}." if written else "Nothing was written."
+        raise NotWritten(" ".join([*failures, wrote]), tuple(written))
+    return written

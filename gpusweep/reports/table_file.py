@@ -8,7 +8,6 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 from pyarrow import parquet
 
-from gpusweep.files import replacing
 from gpusweep.model.values import Names
 from gpusweep.sweeps.result import SweepResult
 
@@ -23,7 +22,7 @@ def write_csv(path: Path, result: SweepResult) -> None:
     csv.writer(header, lineterminator="\n").writerow(map(_as_text, result.scenario.columns))
     lists = {path: sweep for path, sweep in result.scenario.swept.items() if isinstance(sweep, Names)}
     is_ascii = "".join([header.getvalue(), *(name for names in lists.values() for name in names)]).isascii()
-    with replacing(path) as partial, partial.open("wb") as file:
+    with path.open("wb") as file:
         # Excel reads UTF-8 only behind a byte-order mark.
         file.write(header.getvalue().encode("ascii" if is_ascii else "utf-8-sig"))
         for part in result.iter_table():
@@ -35,7 +34,7 @@ def write_csv(path: Path, result: SweepResult) -> None:
 def write_parquet(path: Path, result: SweepResult) -> None:
     tables = (pa.Table.from_pandas(part, preserve_index=True) for part in result.iter_table())
     first = next(tables)
-    with replacing(path) as partial, parquet.ParquetWriter(partial, first.schema) as writer:
+    with path.open("wb") as file, parquet.ParquetWriter(file, first.schema) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)

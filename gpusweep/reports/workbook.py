@@ -1,88 +1,28 @@
 """Workbooks for a simulation and for a sweep."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
 
 import gpusweep
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.files import replacing
 from gpusweep.model.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, is_crossing
-from gpusweep.readers.scenario_file import scenario_text
+from gpusweep.readers.scenario_file import portable_text
+from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Sheet, workbook
 from gpusweep.sweeps.margins import edges, margins
 from gpusweep.sweeps.result import SweepResult, feasibility_map
 
 MOST_FRONTIER_ROWS = 5000
 _MOST_SETTINGS_LINES = 20_000
-_HEADER, _PASS, _FAIL, _FRONTIER, _BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2", "E69F00"
 
 
-class _Sheet:
-    def __init__(
-        self, book: Workbook, title: str, widths: Sequence[float], frozen: str, tall_row: int | None = None
-    ) -> None:
-        self.sheet: Any = book.create_sheet(title)
-        self.sheet.freeze_panes = frozen
-        if tall_row is not None:
-            # Not every program makes room for a header that wraps.
-            self.sheet.row_dimensions[tall_row].height = 48
-        for index, width in enumerate(widths, 1):
-            self.sheet.column_dimensions[get_column_letter(index)].width = width
-
-    def cell(self, value: Any, *, fill: str | None = None, bold: bool = False) -> Any:
-        if isinstance(value, float) and not math.isfinite(value):
-            value = None
-        text = isinstance(value, str)
-        cell = WriteOnlyCell(self.sheet, ILLEGAL_CHARACTERS_RE.sub("", value) if text else value)
-        if text:
-            # Or "=1+1" would be a formula, now or when someone edits the cell.
-            cell.data_type, cell.quotePrefix = "s", value.startswith(tuple("=+-@"))
-        elif isinstance(value, float) and round(value, 4) != value:
-            cell.number_format = "0.000" if abs(value) >= 0.01 else "0.000E+00"
-        if fill is not None:
-            cell.fill = PatternFill("solid", fgColor=fill)
-        if bold:
-            cell.font = Font(name="Calibri", size=11, bold=True, color="FFFFFF" if fill == _FRONTIER else None)
-        return cell
-
-    def add(self, *values: Any) -> None:
-        self.sheet.append([self.cell(value) for value in values])
-
-    def header(self, values: Iterable[Any]) -> None:
-        cells = [self.cell(value, fill=_HEADER, bold=True) for value in values]
-        for cell in cells:
-            cell.alignment = Alignment(wrap_text=True, vertical="top")
-        self.sheet.append(cells)
-
-
-@contextmanager
-def _workbook(path: Path) -> Iterator[Workbook]:
-    book = Workbook(write_only=True)
-    book.properties.creator = f"gpusweep {gpusweep.__version__}"
-    with replacing(path) as partial:
-        try:
-            yield book
-            book.save(partial)
-        except BaseException:
-            # A sheet that is left open complains when it is collected.
-            for sheet in book.worksheets:
-                with suppress(Exception):
-                    sheet.close()
-            raise
-
-
-def _design(sheet: _Sheet, scenario: Scenario, title: str, row: Any) -> None:
+def _design(sheet: Sheet, scenario: Scenario, title: str, row: Any) -> None:
     sheet.header([title, "Value", "Unit"])
     for column, value in row.items():
         sheet.add(
@@ -102,7 +42,7 @@ def _design(sheet: _Sheet, scenario: Scenario, title: str, row: Any) -> None:
             )
 
 
-def _warnings(sheet: _Sheet, warnings: Sequence[str]) -> None:
+def _warnings(sheet: Sheet, warnings: Sequence[str]) -> None:
     if warnings:
         sheet.add()
         sheet.header(["Warnings"])
@@ -111,7 +51,7 @@ def _warnings(sheet: _Sheet, warnings: Sequence[str]) -> None:
 
 
 def _settings(book: Workbook, scenario: Scenario, backend: str, tolerance: float) -> None:
-    sheet = _Sheet(book, "Settings", [46, 18], "A2")
+    sheet = Sheet(book, "Settings", [46, 18], "A2")
     sheet.header(["Setting", "Value"])
     sheet.add("gpusweep version", gpusweep.__version__)
     sheet.add("Scenario", scenario.name)
@@ -119,9 +59,10 @@ def _settings(book: Workbook, scenario: Scenario, backend: str, tolerance: float
     sheet.add("Tolerance (°C)", tolerance)
     for path, value in scenario.parameters.items():
         sheet.add(with_unit(path), value if isinstance(value, float) else "swept")
-    sheet = _Sheet(book, "Scenario file", [90], "A2")
+    sheet = Sheet(book, "Scenario file", [90], "A2")
     sheet.header(["# To reproduce the results, save this column as a .toml file."])
-    lines = scenario_text(scenario).splitlines()
+    # TOML's own escapes stand for what a workbook cannot hold.
+    lines = NOT_XML.sub(lambda found: f"\\u{ord(found[0]):04X}", portable_text(scenario)).split("\n")
     for line in lines[:_MOST_SETTINGS_LINES]:
         sheet.add(line or None)
     if len(lines) > _MOST_SETTINGS_LINES:
@@ -131,15 +72,13 @@ def _settings(book: Workbook, scenario: Scenario, backend: str, tolerance: float
 def write_simulation(path: Path, result: Simulation) -> None:
     field = result.temperatures
     places: Any = field.columns
-    with _workbook(path) as book:
-        sheet = _Sheet(book, "Temperature", [9, 9] + [15] * (result.probes.shape[1] + field.shape[1]), "B2", 1)
+    decimals = 2 - math.floor(math.log10(result.tolerance))
+    table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])
+    with workbook(path, table) as book:
+        sheet = Sheet(book, "Temperature", [9, 9] + [15] * (result.probes.shape[1] + field.shape[1]), "B2", 1)
         depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
         sheet.header(["Time (s)", "Skin (°C)", *(f"{name} (°C)" for name in result.probes), *depths])
-        decimals = 2 - math.floor(math.log10(result.tolerance))
-        table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])
-        for row in table.tolist():
-            sheet.sheet.append(row)
-        sheet = _Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
+        sheet = Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
         _design(sheet, result.scenario, "Result", result.row)
         if result.case is not None:
             sheet.add()
@@ -158,8 +97,8 @@ def write_simulation(path: Path, result: Simulation) -> None:
 
 def write_sweep(path: Path, result: SweepResult) -> None:
     scenario, frontier = result.scenario, result.frontier
-    with _workbook(path) as book:
-        sheet = _Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
+    with workbook(path) as book:
+        sheet = Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
         sheet.header(["Sweep", "Count"])
         sheet.add("Designs", result.designs)
         sheet.add("Feasible", result.feasible)
@@ -179,7 +118,7 @@ def write_sweep(path: Path, result: SweepResult) -> None:
         _warnings(sheet, result.warnings)
 
         titles = [with_unit(column) for column in frontier.columns]
-        sheet = _Sheet(book, "Frontier", [min(40, max(10, len(title) + 3)) for title in titles], "A2")
+        sheet = Sheet(book, "Frontier", [min(40, max(10, len(title) + 3)) for title in titles], "A2")
         sheet.header(titles)
         for row in frontier.head(MOST_FRONTIER_ROWS).itertuples(index=False):
             sheet.add(*row)
@@ -193,7 +132,7 @@ def _map(book: Workbook, result: SweepResult) -> None:
         return
     down, *across = grid.axes
     shares = grid.shares.reshape(down.bins, -1)
-    sheet = _Sheet(book, "Map", [30] + [6 if across else 10] * shares.shape[1], "B3", 2)
+    sheet = Sheet(book, "Map", [30] + [6 if across else 10] * shares.shape[1], "B3", 2)
     legend = "Dark blue: frontier. Orange: best."
     sheet.add(f"{grid.caption or '1: meets every limit. 0: does not.'} {legend}")
     corner = f"↓ {with_unit(down.path)}" + "".join(f"\n→ {with_unit(axis.path)}" for axis in across)
@@ -201,13 +140,13 @@ def _map(book: Workbook, result: SweepResult) -> None:
 
     marks: dict[tuple[int, ...], str] = {}
     best = [] if result.best is None else [result.best.name]
-    for numbers, fill in ((result.frontier.index, _FRONTIER), (best, _BEST)):
+    for numbers, fill in ((result.frontier.index, FRONTIER), (best, BEST)):
         places = grid.cells_of(np.array(numbers, np.intp))
         marks |= {(*cell, 0)[:2]: fill for cell in zip(*places, strict=True)}
 
     @cache
     def coloured(share: float, mark: str | None) -> Any:
-        ends = [np.array(list(bytes.fromhex(colour))) for colour in (_FAIL, _PASS)]
+        ends = [np.array(list(bytes.fromhex(colour))) for colour in (FAIL, PASS)]
         blend = ends[0] + (0.25 + 0.75 * share if share else 0) * (ends[1] - ends[0])
         return sheet.cell(share, fill=mark or bytes(blend.astype(np.uint8)).hex(), bold=mark is not None)
 
@@ -216,4 +155,4 @@ def _map(book: Workbook, result: SweepResult) -> None:
         zip(down.labels, (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist(), strict=True)
     ):
         cells = [coloured(share, marks.get((i, j))) for j, share in enumerate(row)]
-        sheet.sheet.append([sheet.cell(value, fill=_HEADER, bold=True), *cells])
+        sheet.sheet.append([sheet.cell(value, fill=HEADER, bold=True), *cells])

@@ -1,10 +1,10 @@
 """Finished chunks on disk, so that an interrupted sweep resumes.
 
-Format 1: `checkpoint.json` describes the sweep, and `chunk-NNNNNNNN.npz` holds a chunk's arrays
-and a JSON header. A zip file carries a checksum for each member, which is how damage shows.
+`checkpoint.json` describes the sweep, and `chunk-NNNNNNNN.npz` holds a chunk's arrays and a JSON header. A zip file
+carries a checksum for each member, which is how damage shows. Format 2 names its columns and lists the defaults that
+it relied on. A folder of format 1 goes on in format 1.
 """
 
-import hashlib
 import json
 import logging
 import os
@@ -19,31 +19,36 @@ from filelock import FileLock, Timeout
 
 import gpusweep
 from gpusweep.cautions import warn
+from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
-from gpusweep.model.scenario import plain_data
+from gpusweep.model.scenario import Scenario, crossings_in, is_crossing
+from gpusweep.model.values import extent
 from gpusweep.sweeps.chunk import NUMBER, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap
+from gpusweep.sweeps.fingerprint import columns_of_format_1, defaults_of, fingerprint
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "checkpoint.json"
 _HEADER = ("index", "backend", "feasible", "unsettled", "failed", "refined", "cell_updates", "error_c")
 _TABLES = ("rows", "leaders", "doubtful", "preview")
 
 
-def fingerprint(spec: SweepSpec) -> str:
-    scenario = plain_data(spec.scenario, inline_files=True)
-    scenario.pop("name", None)
-    facts = [scenario, spec.scenario.columns, float(spec.tolerance), spec.keep, spec.chunk_size]
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+def _outlasts_the_run(scenario: Scenario) -> bool:
+    """Version 0.1 let a crossing that never happens meet a limit that lies after the run's end."""
+    return any(
+        sign < 0 and value > extent(scenario.parameters["duration_s"])[0] if is_crossing(scenario, column) else True
+        for column, sign, value, _ in bounds_of(scenario)
+        if crossings_in(scenario, column)
+    )
 
 
 class Checkpoint:
-    def __init__(self, folder: Path, spec: SweepSpec) -> None:
+    def __init__(self, folder: Path, spec: SweepSpec, format_version: int) -> None:
         self.folder, self.spec = folder, spec
-        self._fingerprint = fingerprint(spec)
+        self._fingerprint = fingerprint(spec, format_version)
         self._names = [*spec.scenario.columns, NUMBER]
         self._map = FeasibilityMap(spec.scenario)
 
@@ -59,6 +64,7 @@ class Checkpoint:
             "header": np.array(json.dumps(header)),
             "verdicts": chunk.verdicts,
             "stepper": np.array(chunk.stepper),
+            "columns": np.array(json.dumps(self._names)),
         }
         for table in _TABLES:
             arrays |= {f"{table}{i}": getattr(chunk, table)[name] for i, name in enumerate(self._names)}
@@ -66,15 +72,22 @@ class Checkpoint:
             np.savez(file, **arrays)  # type: ignore[arg-type]
 
     def load(self, index: int) -> Chunk | None:
-        """None if the chunk is damaged."""
+        """None if the chunk is damaged, or cannot be trusted."""
         try:
             with self._path(index).open("rb") as file, np.load(file) as arrays:
                 header = json.loads(arrays["header"].item())
+                if "columns" in arrays:
+                    stored = json.loads(arrays["columns"].item())
+                elif _outlasts_the_run(self.spec.scenario):
+                    warn(f"{self.folder}: version 0.1 may have passed designs that need a longer run. Solving again.")
+                    return None
+                else:
+                    stored = [*columns_of_format_1(self.spec.scenario), NUMBER]
                 tables: dict[str, Any] = {
-                    table: {name: arrays[f"{table}{i}"] for i, name in enumerate(self._names)} for table in _TABLES
+                    table: {name: arrays[f"{table}{stored.index(name)}"] for name in self._names} for table in _TABLES
                 }
                 if header.pop("fingerprint") == self._fingerprint and header["index"] == index:
-                    # The first release had only the explicit stepper, and wrote none.
+                    # Version 0.1 had only the explicit stepper, and wrote none.
                     stepper, verdicts = str(arrays.get("stepper", "explicit")), arrays["verdicts"]
                     passed = self._map.counted(self.spec.span(index).start + np.flatnonzero(np.unpackbits(verdicts)))
                     return Chunk(**header, **tables, stepper=stepper, verdicts=verdicts, passed=passed)
@@ -98,11 +111,13 @@ def open_checkpoint(
         raise InputError(f"{folder}: another run is using this checkpoint. Wait, or choose another folder.") from None
     try:
         if (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz")):
-            spec = _resumed(folder, spec, None if automatic else backend)
+            spec, format_version = _resumed(folder, spec, None if automatic else backend)
         else:
+            format_version = FORMAT_VERSION
             manifest = {
                 "format_version": FORMAT_VERSION,
-                "fingerprint": fingerprint(spec),
+                "fingerprint": fingerprint(spec, FORMAT_VERSION),
+                "defaults": defaults_of(spec.scenario),
                 "chunk_size": spec.chunk_size,
                 "backend": backend,
                 "stepper": spec.stepper,
@@ -113,19 +128,24 @@ def open_checkpoint(
             write_text(folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
         for leftover in folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
             leftover.unlink()
-        yield Checkpoint(folder, spec)
+        yield Checkpoint(folder, spec, format_version)
     finally:
         lock.release()
 
 
-def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> SweepSpec:
+def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepSpec, int]:
+    """With the folder's format."""
     path = folder / _MANIFEST
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         newer = manifest["format_version"] > FORMAT_VERSION
         if not newer:
             spec = replace(spec, chunk_size=int(manifest["chunk_size"]))
-            same, stored_backend = manifest["fingerprint"] == fingerprint(spec), manifest["backend"]
+            same = manifest["fingerprint"] == fingerprint(spec, manifest["format_version"])
+            stored_backend, defaults = manifest["backend"], defaults_of(spec.scenario)
+            changed = [
+                name for name, value in dict(manifest.get("defaults", {})).items() if defaults.get(name) != value
+            ]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path}: missing or damaged, so the chunks cannot be trusted. Choose another folder."
@@ -137,7 +157,12 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> SweepSpec:
             f"{folder}: this checkpoint belongs to a different sweep: the scenario, the tolerance or the rows "
             "to keep have changed. Repeat the first command, or choose another folder. Nothing was overwritten."
         )
-    # The first release wrote no stepper, and its chunks suit any.
+    if changed:
+        raise InputError(
+            f"{folder}: gpusweep {manifest.get('written_by')} began this checkpoint with another default for "
+            f"{', '.join(changed)}. Resume with that version, or choose another folder. Nothing was overwritten."
+        )
+    # Version 0.1 wrote no stepper, and its chunks suit any.
     if manifest.get("stepper", spec.stepper) != spec.stepper:
         raise InputError(
             f"{folder}: this checkpoint was started with --stepper {manifest['stepper']}, not {spec.stepper}. "
@@ -148,4 +173,4 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> SweepSpec:
             f"{folder}: this checkpoint was started on the {stored_backend} back end, not {backend}. "
             f"Resume with --backend {stored_backend}, or choose another folder."
         )
-    return spec
+    return spec, manifest["format_version"]

@@ -8,23 +8,27 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
-import gpusweep
 from gpusweep import backends
-from gpusweep.backends.base import usable_cores
+from gpusweep.backends.cores import usable_cores
 from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import BackendError, GpusweepError, InputError
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, SweepSpec
+from gpusweep.sweeps.fingerprint import build
 
 log = logging.getLogger(__name__)
 
 _CONNECT_S = 5
 _WORKER_WAIT_S = 120
+# How often to look whether a task is done, and whether the cluster's size has changed.
+_POLL_S, _RESIZE_S = 0.01, 0.5
+# A cluster that has had no workers may be one that grows with the tasks that wait. It gets at least this many.
+_TASKS_TO_GROW_ON = 16
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator[Any]:
+def connect(scheduler: Any) -> Iterator["Cluster"]:
     """A client for an address or for "local". A client of the caller's own is left open."""
     try:
         from distributed import Client, LocalCluster
@@ -52,44 +56,86 @@ def connect(scheduler: Any) -> Iterator[Any]:
                     f"Cannot reach a Dask scheduler at {scheduler} within {_CONNECT_S} s. Check the address "
                     "and that `dask scheduler` runs there, or use --scheduler local."
                 ) from None
-        _check_versions(client)
-        yield client
+        yield Cluster(client)
 
 
-def _check_versions(client: Any) -> None:
-    # Nested, so that it travels as code and runs on a worker that has no gpusweep.
-    def installed_version() -> str:
-        try:
-            return str(__import__("gpusweep").__version__)
-        except ImportError:
-            return "none"
-
-    worker_threads(client)
-    for address, version in client.run(installed_version).items():
-        _require_version(f"The worker at {address}", version, gpusweep.__version__)
-
-
-def _require_version(worker: str, found: str, wanted: str) -> None:
+def _require_build(worker: str, found: str, wanted: str) -> None:
     if found != wanted:
-        raise BackendError(f"{worker} has gpusweep version {found}, not {wanted}. Install {wanted} on every worker.")
+        raise BackendError(f"{worker} has gpusweep {found}, not {wanted}. Install the same commit on every worker.")
 
 
-def worker_threads(client: Any) -> int:
-    """Waits a while if there are no workers."""
-    started, told = time.monotonic(), False
-    while not (threads := sum(client.nthreads().values())):
-        if time.monotonic() - started > _WORKER_WAIT_S:
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client, self._seen_s, self._least_in_flight = client, time.monotonic(), 0
+
+        # Nested, so that it travels as code and runs on a worker that has another gpusweep, or none.
+        def installed() -> str:
+            try:
+                return str(__import__("importlib").import_module("gpusweep.sweeps.fingerprint").build())
+            except ImportError:
+                return str(getattr(__import__("sys").modules.get("gpusweep"), "__version__", "none"))
+
+        with _cluster_errors():
+            if not self.threads():
+                log.info("The cluster has no workers. Waiting up to %d s for one.", _WORKER_WAIT_S)
+                # An adaptive cluster starts one only for a task.
+                self._least_in_flight, first = _TASKS_TO_GROW_ON, client.submit(installed, pure=False)
+                while not self._is_done(first):
+                    self.threads()
+                _require_build("A worker", first.result(), build())
+            for address, found in client.run(installed).items():
+                _require_build(f"The worker at {address}", found, build())
+
+    def threads(self) -> int:
+        threads = sum(self._client.nthreads().values())
+        if threads:
+            self._seen_s = time.monotonic()
+        elif time.monotonic() - self._seen_s > _WORKER_WAIT_S:
             raise BackendError(f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one with `dask worker`.")
-        if not told:
-            told = True
-            log.info("The cluster has no workers. Waiting up to %d s for one.", _WORKER_WAIT_S)
-        time.sleep(0.2)
-    return int(threads)
+        return int(threads)
+
+    @staticmethod
+    def _is_done(future: Any) -> bool:
+        """Waits a moment. A time limit on the result would also be one on its download, which would start again."""
+        until = time.monotonic() + _RESIZE_S
+        while not future.done() and time.monotonic() < until:
+            time.sleep(_POLL_S)
+        return bool(future.done())
+
+    def solve(self, spec: SweepSpec, indices: Iterable[int], backend: str, plan: Plan) -> Iterator[Chunk]:
+        """Chunks in order, with two a worker thread in flight. Dask repeats those of a lost worker."""
+        waiting, flying, self._seen_s = iter(indices), deque[Any](), time.monotonic()
+        try:
+            with _cluster_errors():
+                while True:
+                    room = max(2 * self.threads(), self._least_in_flight, 1) - len(flying)
+                    for index in islice(waiting, max(0, room)):
+                        arguments = (build(), spec, index, backend, plan)
+                        flying.append(self._client.submit(_solve_on_worker, *arguments, pure=False, priority=-index))
+                    if not flying:
+                        return
+                    if self._is_done(flying[0]):
+                        chunk = flying[0].result()
+                        flying.popleft().release()
+                        yield chunk
+        finally:
+            for future in flying:
+                future.release()
 
 
-def _solve_on_worker(version: str, spec: SweepSpec, index: int, backend: str, plan: Plan) -> Chunk:
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    try:
+        yield
+    except GpusweepError:
+        raise
+    except Exception as error:  # A lost scheduler, or a chunk that keeps killing its workers.
+        raise BackendError(f"The cluster failed: {type(error).__name__}: {error}") from error
+
+
+def _solve_on_worker(wanted: str, spec: SweepSpec, index: int, backend: str, plan: Plan) -> Chunk:
     # A worker may have joined after the first check.
-    _require_version("A worker", gpusweep.__version__, version)
+    _require_build("A worker", build(), wanted)
     # Dask already runs a task on each of the worker's threads.
     with Solver(backend, spec.tolerance, spec.stepper, threads=1) as solver:
         problem = Problem(spec.scenario, spec.scenario.swept)
@@ -101,28 +147,3 @@ def _solve_on_worker(version: str, spec: SweepSpec, index: int, backend: str, pl
         ):
             solver.backend = gpu.bound()
         return ChunkSolver(solver, spec, problem, plan).solve(index)
-
-
-def solve_on_cluster(client: Any, spec: SweepSpec, indices: Iterable[int], backend: str, plan: Plan) -> Iterator[Chunk]:
-    """Chunks in order, with at most two a worker thread in flight. Dask repeats those of a lost worker."""
-    waiting, flying = iter(indices), deque[Any]()
-    try:
-        while True:
-            for index in islice(waiting, max(0, 2 * worker_threads(client) - len(flying))):
-                arguments = (gpusweep.__version__, spec, index, backend, plan)
-                flying.append(client.submit(_solve_on_worker, *arguments, pure=False, priority=-index))
-            if not flying:
-                return
-            try:
-                chunk = flying[0].result(timeout=1)
-            except TimeoutError:
-                continue
-            flying.popleft().release()
-            yield chunk
-    except GpusweepError:
-        raise
-    except Exception as error:  # A lost scheduler, or a chunk that keeps killing its workers.
-        raise BackendError(f"The cluster failed: {type(error).__name__}: {error}") from error
-    finally:
-        for future in flying:
-            future.release()

@@ -113,14 +113,17 @@ def evaluate(solver: Solver, designs: Designs, refine: Refine = "verdicts") -> R
     choose_backend(solver, problem, sample, plan)
 
     def attempt() -> Rows:
-        first = first_pass(solver, problem, batch, plan)
+        first = first_pass(solver, problem, batch, plan, solver.meter.within)
         results = first.on.download(first.results)
         Refinement(solver, problem, plan, batch, results).run(refine)
         if refine == "nothing":
             return rows_of(problem.rules, results) | {"feasible": problem.rules.outcome(results).violation <= ROUNDING}
         return rows_of(problem.rules, results)
 
-    return solver.guarded(attempt)
+    solver.meter.expect(designs.count)
+    rows = solver.guarded(attempt)
+    solver.meter.bank(designs.count)
+    return rows
 
 
 def cost_before_solving(designs: Designs) -> Floats:

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
+from gpusweep.kernel.verdict import Bound
 from gpusweep.model.scenario import Scenario, derived_weights, final_column, is_crossing, readings_of, sources_of
 from gpusweep.model.values import Names, Range, extent
 from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
@@ -55,6 +57,13 @@ def binding(scenario: Scenario, row: Mapping[Any, Any]) -> Binding | None:
     readings, sources = readings_of(scenario), sources_of(scenario, tightest.column)
     cases = {readings[column].exposure.name for column in sources if column in readings} - {""}
     return Binding(f"{tightest.column}.{tightest.end}", sorted(cases))
+
+
+def worst_for(scenario: Scenario, rows: Rows, bound: Bound) -> Floats:
+    """A column as a limit judges it, whenever the crossings that never happen may come."""
+    with np.errstate(invalid="ignore"):
+        ways = [bound.sign * own(scenario, rows, bound.column) for own in (column_of, at_the_soonest)]
+    return np.asarray(bound.sign * np.where(np.isnan(ways), np.inf, ways).max(axis=0))
 
 
 def rows_of_row(scenario: Scenario, row: Mapping[Any, Any]) -> Rows:

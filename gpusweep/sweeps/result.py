@@ -12,10 +12,13 @@ import pandas as pd
 from gpusweep.cautions import collected
 from gpusweep.errors import GpusweepError
 from gpusweep.model.scenario import Scenario
-from gpusweep.sweeps.chunk import MOST_LISTED, Chunk, SweepSpec
+from gpusweep.sweeps.chunk import MOST_LISTED, NUMBER, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, join_rows, leaders_of, take_rows
 from gpusweep.sweeps.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
+
+# To explain an answer, the chunks of a sweep of up to this many designs are joined.
+_MOST_JOINED = 300_000
 
 
 @dataclass
@@ -145,6 +148,16 @@ class SweepResult:
             yield from (to_frame(self.scenario, chunk.rows) for chunk in self._solve_again())
 
     @cached_property
+    def _every_row(self) -> Rows | None:
+        for parts in (self._tally.store.parts, self._tally.preview):
+            if parts and sum(len(part["feasible"]) for part in parts) == self.designs <= _MOST_JOINED:
+                rows = parts[0] if len(parts) == 1 else join_rows(parts)
+                # A table of the frontier is in the order of its goals.
+                if (np.diff(rows[NUMBER]) > 0).all():
+                    return rows
+        return None
+
+    @cached_property
     def doubtful(self) -> pd.DataFrame:
         """The first thousand of the designs that are unsettled or failed."""
         return to_frame(self.scenario, self._tally.doubtful)
@@ -157,6 +170,20 @@ def feasibility_map(result: SweepResult) -> FeasibilityMap:
 def preview(result: SweepResult) -> pd.DataFrame:
     """All rows of a small sweep, whatever it keeps, and evenly spaced ones of a large sweep."""
     return to_frame(result.scenario, join_rows(result._tally.preview))
+
+
+def every_row(result: SweepResult) -> Rows | None:
+    """In the order of their numbers, if they are all at hand."""
+    return result._every_row
+
+
+def sampled_rows(result: SweepResult) -> Rows:
+    return join_rows(result._tally.preview)
+
+
+def leading_rows(result: SweepResult) -> Rows:
+    """The frontier and the best design or, if nothing is feasible, the nearest miss."""
+    return result._tally.leaders
 
 
 def table_rows(result: SweepResult) -> int:

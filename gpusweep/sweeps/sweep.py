@@ -4,9 +4,8 @@ import logging
 import math
 import os
 import shutil
-import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, get_args
@@ -22,6 +21,7 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
 from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
+from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
 from gpusweep.sweeps.frontier import frontier_of
 from gpusweep.sweeps.ranges import warn_of_ranges
@@ -47,7 +47,7 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     scheduler: Any = None,
     force: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> SweepResult:
     """Simulate every design, check the limits, and find the frontier and the best design.
 
@@ -61,25 +61,26 @@ def sweep(
     check_options(backend, tolerance, stepper)
     _check_request(scenario, keep)
     warn_of_mistakes(scenario)
-    table_file = None if table_path is None else Path(table_path)
+    table_file = None if table_path is None else Path(table_path).expanduser()
+    checkpoint = None if checkpoint is None else Path(checkpoint).expanduser()
     folders = [writable_folder(x) for x in (table_file and table_file.parent, checkpoint) if x is not None]
     table_bytes = 8.0 * count * len(scenario.columns) if keep == "all" else 0.0
     problem = Problem(scenario, scenario.swept)
 
     with ExitStack() as stack:
-        client = None
+        cluster = None
         if scheduler is not None:
-            from gpusweep.sweeps import cluster
+            from gpusweep.sweeps.cluster import connect
 
-            client = stack.enter_context(cluster.connect(scheduler))
+            cluster = stack.enter_context(connect(scheduler))
         # On a cluster, only the plan is made here.
-        local = backend if client is None or backend == "numpy" else backends.fastest_cpu().name
+        local = backend if cluster is None or backend == "numpy" else backends.fastest_cpu().name
         solver = stack.enter_context(Solver(local, tolerance, stepper))
         sample = sample_of_grid(scenario)
         plan = make_plan(solver, problem, sample)
         seconds = choose_backend(solver, problem, sample, plan)
-        if client is not None:
-            seconds *= solver.crew.threads / cluster.worker_threads(client)
+        if cluster is not None:
+            seconds *= solver.crew.threads / max(1, cluster.threads())
         if not force:
             _refuse_slow(count, seconds)
             _refuse_large(count, table_bytes, folders, checkpoint)
@@ -90,15 +91,15 @@ def sweep(
 
             # What "auto" chooses may change from run to run, and either choice resumes the other.
             automatic = backend == "auto"
-            used = solver.backend.name if client is None else None if automatic else backend
+            used = solver.backend.name if cluster is None else None if automatic else backend
             stored = stack.enter_context(open_checkpoint(checkpoint, spec, used, automatic=automatic))
             spec = stored.spec
 
-        chunks, meter = ChunkSolver(solver, spec, problem, plan), _Meter(count, progress)
+        chunks, meter = ChunkSolver(solver, spec, problem, plan), Meter(count, progress)
 
         def solve(indices: Iterable[int]) -> Generator[Chunk, None, None]:
-            if client is not None:
-                yield from cluster.solve_on_cluster(client, spec, indices, backend, plan)
+            if cluster is not None:
+                yield from cluster.solve(spec, indices, backend, plan)
             else:
                 yield from chunks.solve_in_order(indices, meter.within)
 
@@ -133,23 +134,6 @@ def sweep(
     result = SweepResult._of(tally, solve_again)
     result.stats.solve_s = max(0.0, time.perf_counter() - started - result.stats.compile_s)
     return result
-
-
-class _Meter:
-    """Reports progress within a chunk too, one thread at a time and never backwards."""
-
-    def __init__(self, total: int, report: Callable[[int, int], None] | None) -> None:
-        self.total, self.report, self.done = total, report, 0
-        self._lock = threading.Lock()
-
-    def within(self, done: int) -> None:
-        self.reach(min(done, self.total - 1))
-
-    def reach(self, done: int) -> None:
-        with self._lock:
-            self.done = max(self.done, done)
-            if self.report is not None:
-                self.report(self.done, self.total)
 
 
 def _check_request(scenario: Scenario, keep: str) -> None:

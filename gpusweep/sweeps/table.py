@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
-from gpusweep.files import remove_leftovers, replacing
+from gpusweep.cautions import warn
+from gpusweep.files import NotWritten, remove_leftovers, replacing, write_errors
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names
 from gpusweep.sweeps.chunk import NUMBER
@@ -76,27 +77,47 @@ class TableStore:
         # None once the rows are too many to hold.
         self.parts: list[Rows] | None = [] if expected_bytes <= self._room else None
         self._writer: Any = None
-        self._partial: Path | None = None
+        self._file: BinaryIO | None = None
+        self._closing = ExitStack()
 
     @contextmanager
     def filling(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            if self.path is not None:
+        """A file that cannot be written is given up, and the sweep goes on."""
+        if self.path is not None:
+            with self._giving_up():
                 remove_leftovers(self.path)
-                self._partial = stack.enter_context(replacing(self.path))
-            try:
-                yield
-            except BaseException:
-                # The file is being thrown away, and a full disk must not hide the first error.
-                with suppress(Exception):
-                    self._close()
-                raise
-            self._close()
+                partial = self._closing.enter_context(replacing(self.path, lambda path: setattr(self, "path", path)))
+                # Given a name, Arrow would take one with a colon in it for an address.
+                self._file = self._closing.enter_context(partial.open("wb"))
+        try:
+            yield
+        except BaseException as error:
+            self._discard(error)
+            raise
+        with self._giving_up():
+            if self._writer is not None:
+                self._writer.close()
+            self._closing.close()
+        self._writer = self._file = None
 
-    def _close(self) -> None:
-        writer, self._writer = self._writer, None
-        if writer is not None:
-            writer.close()
+    @contextmanager
+    def _giving_up(self) -> Iterator[None]:
+        try:
+            with write_errors(self.path or Path()):
+                yield
+        except NotWritten as error:
+            self._discard(error)
+            self.path = None
+            warn(str(error))
+
+    def _discard(self, error: BaseException) -> None:
+        # A full disk must not hide the first error.
+        with suppress(Exception):
+            if self._writer is not None:
+                self._writer.close()
+        with suppress(Exception):
+            self._closing.__exit__(type(error), error, None)
+        self._writer = self._file = None
 
     def add(self, rows: Rows) -> None:
         self.count += len(rows["feasible"])
@@ -106,8 +127,9 @@ class TableStore:
         if self.parts is not None:
             # A view would keep its whole batch of intervals alive.
             self.parts.append({k: v if v.base is None else v.copy() for k, v in rows.items()})
-        if self._partial is not None:
-            self._write(rows)
+        if self._file is not None:
+            with self._giving_up():
+                self._write(rows)
 
     def _write(self, rows: Rows) -> None:
         import pyarrow as pa
@@ -117,13 +139,14 @@ class TableStore:
         if self._writer is None:
             # Swept values repeat, and simulated ones would only overflow a dictionary.
             repeating = list(self._scenario.swept)
-            self._writer = pq.ParquetWriter(self._partial, table.schema, use_dictionary=repeating)
+            self._writer = pq.ParquetWriter(self._file, table.schema, use_dictionary=repeating)
         if table.num_rows:
             self._writer.write_table(table)
 
     def read_file(self) -> Iterator[pd.DataFrame]:
         import pyarrow.parquet as pq
 
-        with pq.ParquetFile(self.path) as file:
+        assert self.path is not None
+        with self.path.open("rb") as raw, pq.ParquetFile(raw) as file:
             for group in range(file.num_row_groups):
                 yield file.read_row_group(group).to_pandas()

@@ -36,7 +36,7 @@ def optimum_figure(result: Optimum) -> Figure:
     style.name_axis(space.xaxis, scenario, x)
     style.name_axis(space.yaxis, scenario, y)
     space.set_title(f"Not shown: {', '.join(paths[2:])}" if paths[2:] else "", fontsize=8, loc="left", wrap=True)
-    figure.legend(loc="outside lower left", ncols=3)
+    style.figure_legend(figure, space.get_legend_handles_labels()[0])
 
     column, sign = best_goal(scenario)
     if column in tried:
@@ -74,12 +74,12 @@ def robustness_figure(result: Robustness) -> Figure:
 
 
 def _paired_bars(axes: Axes, paths: list[str], total: int, title: str) -> None:
-    axes.set_yticks(range(len(paths)), [style.label(path).split(" (")[0] for path in paths])
+    axes.set_yticks(range(len(paths)), [style.label(path).rsplit(" (", 1)[0] for path in paths])
     axes.set_ylim(max(len(paths), 3) - 0.5, -0.5)
     axes.set_title(
         title + (f" (largest {len(paths)} of {total})" if total > len(paths) else ""), loc="left", fontsize=10
     )
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.12), ncols=2)
 
 
 def sensitivity_figure(result: Sensitivity) -> Figure:

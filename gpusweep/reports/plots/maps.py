@@ -1,20 +1,36 @@
 """A sweep: which designs pass, the frontier and the best design."""
 
+import textwrap
+from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
+from gpusweep.arrays import Floats
+from gpusweep.engine.problem import bounds_of
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, readings_of
+from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
+from gpusweep.sweeps.margins import binding, worst_for
 from gpusweep.sweeps.result import SweepResult, feasibility_map, preview
+from gpusweep.sweeps.slices import slice_through_answer
 
 _MOST_PANELS = 4
 _MOST_MARKERS = 2000
+_LEVELS = 12
+# A column that spans more than this factor gets levels in even ratios.
+_WIDE = 300.0
+_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
+_DARK = "#003A5C"
 
 
 def sweep_figure(result: SweepResult) -> Figure:
@@ -24,12 +40,12 @@ def sweep_figure(result: SweepResult) -> Figure:
         return curves_figure(title, scenario, preview(result), result.best, result.nearest_miss, result.designs)
     goals = [goal.column for goal in frontier_goals(scenario) if goal.column in scenario.columns]
     apart = len(goals) >= 2 and set(goals) != {axis.path for axis in axes} and bool(result.feasible)
-    figure = style.new_figure(11 if apart else 8, 5.2, title)
+    figure = style.new_figure(12 if apart else 8, 5.6 + 0.2 * len(scenario.limits), title)
     panels = figure.subplots(1, 1 + apart, squeeze=False)[0]
-    handles = _map(figure, panels[0], result)
+    handles = _map(figure, panels[0], result, axes[0].path, axes[1].path)
     if apart:
         _trade_off(figure, panels[1], result, goals)
-    figure.legend(handles=handles, loc="outside lower left", ncols=2 + apart)
+    style.figure_legend(figure, handles)
     return figure
 
 
@@ -41,29 +57,74 @@ def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | N
     return axes.scatter(across, style.positions(scenario, y, [row[y]]), label=text, **look)
 
 
-def _map(figure: Figure, axes: Axes, result: SweepResult) -> list[Any]:
-    grid = feasibility_map(result)
-    x, y = grid.axes
-    colours = LinearSegmentedColormap.from_list("passing", ["#DCECF7", style.SKY if grid.exact else "#2C8CC8"])
-    shares = np.ma.masked_equal(grid.shares.T, 0)
-    axes.set_facecolor(style.PALE)
-    picture = axes.pcolormesh(x.values, y.values, shares, shading="nearest", cmap=colours, vmin=0, vmax=1)
-    handles: list[Any] = [Patch(facecolor=style.PALE, edgecolor=style.GREY, label="Breaks a limit")]
-    if grid.exact:
-        handles.append(Patch(facecolor=style.SKY, edgecolor=style.GREY, label="Meets every limit"))
+def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> list[Any]:
+    scenario, rows = result.scenario, slice_through_answer(result, (x, y))
+    answer: Any = result.nearest_miss if result.best is None else result.best
+    tightest = binding(scenario, answer)
+    column = tightest.limit.rpartition(".")[0] if tightest else ""
+    column = column if column in rows else next(iter(readings_of(scenario)))
+    smooth = not any(isinstance(scenario.swept[path], Names) for path in (x, y))
+    _shade(figure, axes, (rows[x], rows[y], rows[column]), column, smooth=smooth)
+
+    handles: list[Any] = [Patch(facecolor="none", edgecolor="#444444", hatch="//", label="Meets every limit")]
+    if smooth:
+        axes.contourf(rows[x], rows[y], rows["feasible"], [0.5, 1.5], colors="none", hatches=["//"])
+        handles += _boundaries(axes, scenario, rows, x, y)
     else:
-        figure.colorbar(picture, ax=axes, label="Share that passes")
-        axes.set_title(grid.caption, fontsize=8, loc="left", wrap=True)
-    # Seen through a third parameter, a frontier would cover the map.
-    if len(front := result.frontier) and not (grid.hidden and len(front) > 60):
+        passing = rows["feasible"].astype(bool)
+        handles = axes.plot(rows[x][passing], rows[y][passing], "+", color="#444444", label="Meets every limit")
+    front, others = (
+        result.frontier,
+        [path for path, sweep in scenario.swept.items() if path not in (x, y) and len(sweep) > 1],
+    )
+    for path in others:
+        front = front[front[path] == answer[path]]
+    if len(front):
         every = -(-len(front) // _MOST_MARKERS)
-        name = f"Frontier ({len(front):,} designs" + (f", 1 in {every} shown)" if every > 1 else ")")
-        across, up = (style.positions(result.scenario, own.path, front[own.path][::every]) for own in (x, y))
-        handles.append(axes.scatter(across, up, s=12, color="#003A5C", label=name))
-    handles.append(mark_answer(axes, result.scenario, result.best, result.nearest_miss, x.path, y.path))
-    style.name_axis(axes.xaxis, result.scenario, x.path)
-    style.name_axis(axes.yaxis, result.scenario, y.path)
+        name = f"Frontier ({len(front):,} designs{' in this slice' if others else ''}"
+        name += f", 1 in {every} shown)" if every > 1 else ")"
+        across, up = (style.positions(scenario, path, front[path][::every]) for path in (x, y))
+        handles.append(
+            axes.scatter(across, up, s=14, color=_DARK, edgecolors="white", lw=0.4, label=name, zorder=5, clip_on=False)
+        )
+    handles.append(mark_answer(axes, scenario, result.best, result.nearest_miss, x, y))
+    if others:
+        held = ", ".join(f"{path} = {shown(answer[path])}" for path in others)
+        axes.set_title(textwrap.fill(f"At {held}", 80), fontsize=8, loc="left")
+    style.name_axis(axes.xaxis, scenario, x)
+    style.name_axis(axes.yaxis, scenario, y)
     return handles
+
+
+def _shade(figure: Figure, axes: Axes, xyz: tuple[Floats, Floats, Floats], column: str, *, smooth: bool) -> None:
+    x, y, values = xyz
+    known = np.ma.masked_invalid(values)
+    axes.set_facecolor(style.PALE)
+    if not known.count():
+        return
+    low, high = known.min(), known.max()
+    levels: Any = MaxNLocator(_LEVELS).tick_values(low, high)
+    if 0 < _WIDE * low < high:
+        decades = np.array(MaxNLocator(_LEVELS, integer=True).tick_values(np.log10(low), np.log10(high)))
+        levels = 10.0 ** decades[decades < 300]
+    colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.02, 0.62, len(levels) - 1)))
+    scale: dict[str, Any] = {"cmap": colours, "norm": BoundaryNorm(levels, colours.N)}
+    picture = axes.contourf(x, y, known, levels, **scale) if smooth else axes.pcolormesh(x, y, known, **scale)
+    never = "; grey: never" if known.count() < known.size else ""
+    figure.colorbar(picture, ax=axes, label=style.label(column) + never, format="%g")
+
+
+def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: str, y: str) -> Iterator[Line2D]:
+    flat = {name: column.ravel() for name, column in rows.items()}
+    for bound, dashes, colour in zip(bounds_of(scenario), cycle(_DASHES), cycle([style.VERMILION, "black", "#882255"])):
+        excess = np.nan_to_num(bound.sign * (worst_for(scenario, flat, bound) - bound.value), posinf=1e30, neginf=-1e30)
+        name = f"{bound.column}.{'max' if bound.sign > 0 else 'min'} = {style.amount(bound.column, bound.value)}"
+        if excess.min() < 0 < excess.max():
+            shaped = excess.reshape(rows[x].shape)
+            axes.contour(rows[x], rows[y], shaped, [0], colors=colour, linestyles=dashes, linewidths=1.8)
+        else:
+            name += " (met everywhere)" if excess.max() <= 0 else " (met nowhere)"
+        yield Line2D([], [], color=colour, linestyle=dashes, label=name)
 
 
 def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]) -> None:
@@ -75,11 +136,12 @@ def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]
         points = axes.scatter(front[x], front[y], s=16, c=front[goals[2]], cmap="cividis", label="Frontier")
         figure.colorbar(points, ax=axes, label=style.label(goals[2]))
     else:
-        axes.plot(front[x], front[y], "o-", ms=4, color="#003A5C", label="Frontier")
+        axes.plot(front[x], front[y], "o-", ms=4, color=_DARK, label="Frontier")
     assert result.best is not None
     axes.scatter([result.best[x]], [result.best[y]], **style.BEST)
     axes.set(xlabel=style.label(x), ylabel=style.label(y))
-    axes.set_title(f"Not shown: {', '.join(goals[3:])}" if goals[3:] else "", fontsize=8, loc="left", wrap=True)
+    if goals[3:]:
+        axes.plot([], [], " ", label=f"Not shown: {', '.join(goals[3:])}")
     style.legend(axes)
 
 
@@ -103,11 +165,11 @@ def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any,
             axes.plot(x, own[column], marker, ms=3, color=colour, label=name)
         mark_answer(axes, scenario, best, miss, path, column)
         if axes is panels[0]:
-            figure.legend(loc="outside lower left", ncols=3)
+            style.figure_legend(figure, axes.get_legend_handles_labels()[0])
         drawn = len(axes.lines)
         style.draw_limits(axes, scenario, column)
         if axes.lines[drawn:]:
-            axes.legend(handles=axes.lines[drawn:], loc="best")
+            axes.legend(handles=axes.lines[drawn:], loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
         axes.set(ylabel=style.label(column))
     if path is None:
         panels[-1].set_xticks([])

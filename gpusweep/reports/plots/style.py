@@ -3,8 +3,9 @@
 import io
 import re
 import textwrap
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, suppress
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -14,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from gpusweep.cautions import warn
-from gpusweep.model.columns import unit_of, with_unit
+from gpusweep.model.columns import in_words, unit_of
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, shown
 
@@ -22,7 +23,12 @@ from gpusweep.model.values import Names, shown
 BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
 OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BEST: dict[str, Any] = {"marker": "*", "s": 260, "color": ORANGE, "edgecolors": "black", "zorder": 6, "clip_on": False}
+_MOST_NAMED = 6
+# To an inch, with room for wide ones.
+_LEGEND_CHARACTERS = 12
 _CHINESE_FONTS = re.compile(r"CJK.?SC|Han.?Sans|YaHei|msyh|PingFang|SimHei|Hei|wqy|SansCJK|Unicode", re.IGNORECASE)
+# Matplotlib's settings belong to the process. Two threads that changed them at once would restore each other's.
+_settings_lock = threading.RLock()
 
 
 class _Figure(Figure):
@@ -39,7 +45,8 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     return figure
 
 
-def applied(scenario: Scenario) -> AbstractContextManager[None]:
+@contextmanager
+def applied(scenario: Scenario) -> Iterator[None]:
     text = "".join([scenario.name, *scenario.columns, *scenario.materials, *(layer.name for layer in scenario.layers)])
     settings: Any = {
         "font.family": ["DejaVu Sans", *_fonts_for(frozenset(c for c in text if not c.isascii()))],
@@ -53,7 +60,8 @@ def applied(scenario: Scenario) -> AbstractContextManager[None]:
         "legend.edgecolor": "none",
         "legend.framealpha": 0.9,
     }
-    return rc_context(settings)
+    with _settings_lock, rc_context(settings):
+        yield
 
 
 @cache
@@ -81,7 +89,7 @@ def _fonts_for(characters: frozenset[str]) -> list[str]:
 
 
 def label(column: str) -> str:
-    text = with_unit(column)
+    text = in_words(column)
     return text if len(text) <= 44 else f"{text[:16]}…{text[-26:]}"
 
 
@@ -90,9 +98,8 @@ def amount(column: str, value: float) -> str:
 
 
 def design_text(scenario: Scenario, row: Any) -> str:
-    return ", ".join(f"{path} = {shown(row[path])}" for path in list(scenario.swept)[:4]) + ", …" * (
-        len(scenario.swept) > 4
-    )
+    values = [f"{path} = {shown(row[path])}" for path in scenario.swept]
+    return ", ".join(values if len(values) <= _MOST_NAMED else [*values[:_MOST_NAMED], "…"])
 
 
 def positions(scenario: Scenario, column: str, values: Any) -> Any:
@@ -118,6 +125,19 @@ def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = 
         (axes.axvline if upright else axes.axhline)(bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text)
 
 
-def legend(axes: Axes, **placing: Any) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(**placing or {"loc": "best"})
+def legend(axes: Axes) -> None:
+    """Above the axes, where it covers nothing."""
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        width = _LEGEND_CHARACTERS * axes.get_position().width * axes.figure.get_figwidth()  # type: ignore[union-attr]
+        columns = int(max(1, min(len(labels), width // (max(map(len, labels)) + 6))))
+        labels = [textwrap.fill(text, int(width)) for text in labels]
+        axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
+
+
+def figure_legend(figure: Figure, handles: Sequence[Any]) -> None:
+    """Below all else."""
+    width = int(_LEGEND_CHARACTERS * figure.get_figwidth()) - 8
+    columns = 2 if 2 * max(len(handle.get_label()) for handle in handles) < width else 1
+    labels = [textwrap.fill(handle.get_label(), width) for handle in handles]
+    figure.legend(handles, labels, loc="outside lower left", ncols=columns)

@@ -1,0 +1,1 @@
+"""A sweep's interactive report: one file that works offline."""

@@ -1,0 +1,100 @@
+"""Writing a workbook in which text stays text."""
+
+import io
+import math
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+import gpusweep
+from gpusweep.arrays import Floats
+
+HEADER, PASS, FAIL, FRONTIER, BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2", "E69F00"
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_FIRST_SHEET = "xl/worksheets/sheet1.xml"
+_ROWS_AT_ONCE = 8192
+
+
+class Sheet:
+    def __init__(
+        self, book: Workbook, title: str, widths: Sequence[float], frozen: str, tall_row: int | None = None
+    ) -> None:
+        self.sheet: Any = book.create_sheet(title)
+        self.sheet.freeze_panes = frozen
+        if tall_row is not None:
+            # Not every program makes room for a header that wraps.
+            self.sheet.row_dimensions[tall_row].height = 48
+        for index, width in enumerate(widths, 1):
+            self.sheet.column_dimensions[get_column_letter(index)].width = width
+
+    def cell(self, value: Any, *, fill: str | None = None, bold: bool = False) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            value = None
+        text = isinstance(value, str)
+        cell = WriteOnlyCell(self.sheet, NOT_XML.sub("", value) if text else value)
+        if text:
+            # Or "=1+1" would be a formula, now or when someone edits the cell.
+            cell.data_type, cell.quotePrefix = "s", value.startswith(tuple("=+-@"))
+        elif isinstance(value, float) and round(value, 4) != value:
+            cell.number_format = "0.000" if abs(value) >= 0.01 else "0.000E+00"
+        if fill is not None:
+            cell.fill = PatternFill("solid", fgColor=fill)
+        if bold:
+            cell.font = Font(name="Calibri", size=11, bold=True, color="FFFFFF" if fill == FRONTIER else None)
+        return cell
+
+    def add(self, *values: Any) -> None:
+        self.sheet.append([self.cell(value) for value in values])
+
+    def header(self, values: Iterable[Any]) -> None:
+        cells = [self.cell(value, fill=HEADER, bold=True) for value in values]
+        for cell in cells:
+            cell.alignment = Alignment(wrap_text=True, vertical="top")
+        self.sheet.append(cells)
+
+
+@contextmanager
+def workbook(path: Path, numbers: Floats | None = None) -> Iterator[Workbook]:
+    """`numbers` are further rows for the first sheet, below its one row of headers."""
+    book, saved = Workbook(write_only=True), io.BytesIO()
+    book.properties.creator = f"gpusweep {gpusweep.__version__}"
+    try:
+        yield book
+        book.save(saved)
+    except BaseException:
+        # A sheet that is left open complains when it is collected.
+        for sheet in book.worksheets:
+            with suppress(Exception):
+                sheet.close()
+        raise
+    if numbers is None:
+        path.write_bytes(saved.getvalue())
+        return
+    with zipfile.ZipFile(saved) as small, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as whole:
+        for name in small.namelist():
+            before, end, after = small.read(name).partition(b"</sheetData>")
+            with whole.open(name, "w") as part:
+                part.writelines([before, *(_rows_xml(numbers) if name == _FIRST_SHEET else ()), end, after])
+
+
+def _rows_xml(numbers: Floats) -> Iterator[bytes]:
+    """openpyxl makes an object of every cell, which takes twenty times as long."""
+    for start in range(0, len(numbers), _ROWS_AT_ONCE):
+        block = numbers[start : start + _ROWS_AT_ONCE]
+        row = pc.cast(pa.array(start + 2 + np.arange(len(block))), pa.string())
+        parts = ['<row r="', row, '">']
+        for index, column in enumerate(block.T, 1):
+            texts = pc.cast(pa.array(column, mask=~np.isfinite(column)), pa.string()).fill_null("")
+            parts += [f'<c r="{get_column_letter(index)}', row, '"><v>', texts, "</v></c>"]
+        yield "".join(pc.binary_join_element_wise(*parts, "</row>", "").to_pylist()).encode()

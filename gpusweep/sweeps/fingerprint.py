@@ -1,0 +1,74 @@
+"""What decides a sweep's result: the scenario, the defaults that it relies on, and the code."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import gpusweep
+from gpusweep.model.scenario import (
+    Scenario,
+    best_goal,
+    derived_weights,
+    frontier_goals,
+    materials_of,
+    plain_data,
+    plainly,
+)
+from gpusweep.sweeps.chunk import SweepSpec
+
+_DECIDING = ("model", "kernel", "backends", "engine", "sweeps")
+# The columns of format 1, with the key of [watch] that turned each on.
+_COLUMNS_1 = {
+    **dict.fromkeys(("peak_c", "min_c", "final_c"), ""),
+    **dict.fromkeys(("time_above_s", "first_above_s"), "above_c"),
+    **dict.fromkeys(("time_below_s", "first_below_s"), "below_c"),
+    "burn_integral": "burn",
+    **dict.fromkeys(("thickness_mm", "mass_kg", "price"), ""),
+}
+
+
+def _digest(facts: Any) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def columns_of_format_1(scenario: Scenario) -> list[str]:
+    standard = [name for name, key in _COLUMNS_1.items() if not key or getattr(scenario.watch, key) is not None]
+    return [*scenario.swept, *standard, *(name for name in scenario.derived if name != "cost"), "cost", "feasible"]
+
+
+def fingerprint(spec: SweepSpec, format_version: int) -> str:
+    """Of what the user gave."""
+    given = plain_data(spec.scenario, inline_files=True)
+    given.pop("name", None)
+    # A design's number depends on the order of the swept paths, which sorting the keys would hide.
+    order = columns_of_format_1(spec.scenario) if format_version == 1 else list(spec.scenario.swept)
+    return _digest([given, order, float(spec.tolerance), spec.keep, spec.chunk_size])
+
+
+def defaults_of(scenario: Scenario) -> dict[str, Any]:
+    """By name, all that it may have left to gpusweep. A later version may know more, but must agree on these."""
+    found: dict[str, Any] = {path: value for path, value in scenario.parameters.items() if isinstance(value, float)}
+    for layer in scenario.layers:
+        found[f"{layer.name}.counted"] = layer.counted
+        for name, material in materials_of(scenario, layer).items():
+            values = {key: value for key, value in material.to_dict().items() if key not in ("source", "measured_c")}
+            found[f"the material {name}"] = _digest(plainly(values, inline_files=True))
+    goals = {"the best design's goal": best_goal(scenario), "the frontier's goals": frontier_goals(scenario)}
+    found |= goals | {"geometry": scenario.geometry, "cost": dict(derived_weights(scenario)["cost"])}
+    # As they would be read back.
+    return dict(json.loads(json.dumps(found)))
+
+
+@cache
+def _source_digest() -> str:
+    root = Path(gpusweep.__file__).parent
+    paths = sorted(path for name in _DECIDING for ending in ("py", "cu") for path in (root / name).rglob(f"*.{ending}"))
+    # Read as text, so that a checkout with Windows's line ends counts as the same.
+    return _digest({path.relative_to(root).as_posix(): path.read_text(encoding="utf-8") for path in paths})[:12]
+
+
+def build() -> str:
+    """Two installations with the same build give the same results."""
+    return f"{gpusweep.__version__} (source {_source_digest()})"

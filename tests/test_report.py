@@ -1,0 +1,112 @@
+"""The interactive report, in headless Chromium with the network off."""
+
+import shlex
+import shutil
+from importlib.util import find_spec
+
+import pytest
+from tools import CASES, need
+
+from gpusweep import load_scenario, save, sweep
+
+NASTY = "</script><b>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    need(program and find_spec("playwright"), "Chromium and Playwright")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a result's report. It fails the test if the page logs an error or asks for anything."""
+    context, problems = browser.new_context(offline=True), []
+
+    def open_report(result):
+        path, page = save(result, tmp_path, report=True)[-1], context.new_page()
+        assert path.name.endswith("-report.html")
+        assert path.stat().st_size < 10e6
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("request", lambda sent: sent.url.startswith(("file:", "data:", "blob:")) or problems.append(sent.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield open_report
+    context.close()
+    assert problems == []
+
+
+def test_moving_a_limit_gives_what_its_command_does(opened, cli):
+    page = opened(sweep(load_scenario("problem3")))
+    assert (page.inner_text("#count"), page.is_visible("#preview")) == ("1,204", False)
+    assert "7.63 s to spare" in page.inner_text("#margins")
+    page.fill("#limit-1", "600")
+    assert page.is_visible("#preview")
+    settled = cli(*shlex.split(page.inner_text("#settle-command"))[1:], "--json", "--no-files").json
+    assert abs(int(page.inner_text("#count").replace(",", "")) - settled["feasible"]) <= 5 < settled["feasible"] - 1204
+    assert f"II.thickness_mm = {settled['best']['II.thickness_mm']:g}," in page.inner_text("#best")
+    assert abs(int(page.inner_text("#count-words").split()[-5]) - len(settled["frontier"])) <= 1
+    page.click("#reset")
+    assert page.inner_text("#count") == "1,204"
+
+    for _ in range(2):
+        page.click("#table th button[title=mass_kg]")
+    page.click("#table tbody tr")
+    assert page.inner_text("#picked-command").endswith("--set II.thickness_mm=24.9 --set IV.thickness_mm=2.6")
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function("document.documentElement.scrollWidth <= 375")
+
+
+def test_names_stay_text(opened, cli, tmp_path):
+    named = {"II.name": NASTY, "name": "it's", "IV.name": "__proto__ %{x} $x$"}
+    page = opened(sweep(load_scenario("problem3", values={"IV.thickness_mm": [6, 6.4]}).with_values(named)))
+    assert page.locator("main b").count() == 0
+    assert f"{NASTY} thickness (mm)" in page.inner_text("#answer")
+    assert page.text_content("#map .xtitle") == f"{NASTY} thickness (mm)"
+    (tmp_path / "it's.toml").write_text(page.text_content("#scenario"), encoding="utf-8")
+    row = cli(*shlex.split(page.inner_text("#picked-command"))[1:], "--json", "--no-files").json
+    assert row["thickness_mm"] == 29.9
+
+
+def test_a_crossing_that_never_happens_meets_no_later_limit(opened):
+    scenario = load_scenario(CASES / "glove.toml")
+    page = opened(sweep(scenario))
+    for least_s in (25, 31):
+        page.fill("#limit-0", str(least_s))
+        expected = sweep(scenario.with_limits({"first_above_s.min": least_s})).feasible
+        assert int(page.inner_text("#count").replace(",", "")) == pytest.approx(expected, abs=1)
+
+
+def test_a_sample_says_so_and_claims_no_best_design(opened):
+    page = opened(sweep(load_scenario("problem3", values={"outer.h": [100, 120, 140]}), keep="frontier"))
+    assert "a sample of" in page.inner_text("#sample")
+    page.fill("#limit-1", "900")
+    assert "sampled designs" in page.inner_text("#count-words")
+    assert page.inner_text("#best") == "A sample cannot say which design is best."
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("problem1", {}),
+        ("problem2", {}),
+        ("problem3", {"outer.temperature_c": 200}),
+        ("turnout", {"shell.thickness_mm": 0.6, "barrier.thickness_mm": [0.5, 1]}),
+    ],
+)
+def test_every_control_works_on_any_sweep(opened, name, values):
+    result = sweep(load_scenario(name, values=values), tolerance=0.1)
+    page = opened(result)
+    assert ("No design" in page.inner_text("#headline")) == (not result.feasible)
+    page.fill("#limit-0", "30")
+    for index in range(page.locator("select:visible").count()):
+        own = page.locator("select:visible").nth(index)
+        own.select_option(index=own.locator("option").count() - 1)
+    assert page.locator("#history .trace").count() >= 1
+    assert page.locator("#table tbody tr").count() >= 1

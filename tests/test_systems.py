@@ -1,0 +1,65 @@
+"""Other processors, and containers."""
+
+import platform
+
+import numpy as np
+import pytest
+from llvmlite import binding as llvm
+from pytest import approx
+from stacks import DRAWS
+
+from gpusweep import backends, load_scenario, sweep
+from gpusweep.backends.base import FLOAT32, FLOAT64
+from gpusweep.backends.cores import quota_cores
+from gpusweep.backends.llvm_source import llvm_source
+from gpusweep.backends.numba_backend import NumbaBackend
+from gpusweep.backends.tracer import trace
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.resolution import Scheme, resolution_for
+from gpusweep.kernel.march import March
+
+
+@pytest.mark.parametrize(
+    ("triple", "draw", "stepper", "precision"),
+    [("aarch64-unknown-linux-gnu", 1, "implicit", FLOAT64), ("arm64-apple-darwin", 0, "explicit", FLOAT32)],
+)
+def test_the_generated_code_builds_for_arm(triple, draw, stepper, precision):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    scenario = DRAWS[draw](0)
+    (case,), sheet = Problem(scenario, scenario.swept).cases, np.zeros((1, 1), precision)
+    resolution = resolution_for(case.form, Scheme(stepper, 0.1, 0.1))
+    launch = case.launch(Batch.of_grid(scenario, range(1)), resolution, precision, sheet, np.zeros(0), sheet)
+    source = llvm_source(trace(March(case.form, stepper), launch, precision), 32 // precision.itemsize, x86=False)
+    assembly = llvm.Target.from_triple(triple).create_target_machine(opt=1).emit_assembly(llvm.parse_assembly(source))
+    assert "fmla" in assembly
+
+
+def test_avx2_alone_gives_the_same_answers(monkeypatch):
+    if platform.machine().lower() not in ("x86_64", "amd64") or not llvm.get_host_cpu_features().get("avx2"):
+        pytest.skip("needs a processor with AVX2")
+    scenarios = [load_scenario("problem3"), load_scenario("flash-fire")]
+    expected = [sweep(own) for own in scenarios]
+    monkeypatch.setattr(backends, "_loaded", {"numba": NumbaBackend("haswell")})
+    for scenario, usual in zip(scenarios, expected, strict=True):
+        found = sweep(scenario, backend="numba")
+        assert found.feasible == usual.feasible
+        assert found.table["peak_c"].to_numpy() == approx(usual.table["peak_c"].to_numpy(), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "max 100000"}, np.inf),
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/pod/job", {"pod/cpu.max": "300000 100000", "pod/job/cpu.max": "max 100000"}, 3),
+        ("4:cpu,cpuacct:/docker/a", {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ("4:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
+    ],
+)
+def test_a_container_s_quota(tmp_path, membership, files, cores):
+    for name, text in {**files, "membership": membership}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert quota_cores(tmp_path, tmp_path / "membership") == cores
