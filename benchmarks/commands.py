@@ -1,4 +1,4 @@
-"""Whole commands: a first run, with every cache folder empty, against a later one."""
+"""Whole commands: against importing the usual libraries, and with every cache folder empty against a later run."""
 
 import json
 import os
@@ -11,6 +11,8 @@ from gpusweep.model.builtin import NAMES
 
 from .timing import print_table, times_in_turns
 
+_IMPORTS = "import pandas, matplotlib.figure, openpyxl"
+_COMMANDS = ("grid --t-env 80 --no-files", "grid --t-env 80", "single problem1")
 _CACHES = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "CUPY_CACHE_DIR")
 
 
@@ -18,11 +20,26 @@ def _grid(name: str, caches: str | None) -> float:
     """Returns the seconds spent compiling."""
     with tempfile.TemporaryDirectory() as empty:
         command = [sys.executable, "-m", "gpusweep_cli", "grid", name, "--no-files", "--json"]
-        output = subprocess.check_output(command, env=os.environ | dict.fromkeys(_CACHES, caches or empty))
+        output = subprocess.check_output(
+            command, env=os.environ | dict.fromkeys(_CACHES, caches or empty), stderr=subprocess.DEVNULL
+        )
     return float(json.loads(output)["compile_s"])
 
 
+def _against_imports() -> None:
+    commands = {f'`python -c "{_IMPORTS}"`': ["-c", _IMPORTS]}
+    commands |= {f"`{words}`": ["-m", "gpusweep_cli", *words.split()] for words in _COMMANDS}
+    with tempfile.TemporaryDirectory() as folder:
+        tasks = [partial(subprocess.check_output, [sys.executable, *own], cwd=folder) for own in commands.values()]
+        times = times_in_turns(tasks, 5)
+    rows = [
+        [name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}"] for name, seconds in zip(commands, times, strict=True)
+    ]
+    print_table("Whole commands", ["Command", "Time (s)", "Ratio"], rows)
+
+
 def run() -> None:
+    _against_imports()
     rows = []
     with tempfile.TemporaryDirectory() as kept:
         for name in NAMES:

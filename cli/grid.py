@@ -3,9 +3,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import gpusweep
+from gpusweep.files import file_for
 
 from . import output
 from .frontier_table import draw_frontier
+from .loading import load_ahead
 from .notices import say, showing_progress
 from .options import Shared, Source, grouped, option
 from .terminal_map import draw_map
@@ -32,10 +34,13 @@ def grid(
         raise gpusweep.InputError("--open shows the report, which --no-files does not write. Drop one of them.")
     table_path = None
     if folder is not None and keep != "frontier":
-        from gpusweep.reports.report import MOST_CSV_ROWS, file_for
+        from gpusweep.sweeps.table import MOST_CSV_ROWS
 
-        table_path = file_for(folder, scenario, "-designs.parquet") if scenario.design_count > MOST_CSV_ROWS else None
+        table_path = (
+            file_for(folder, scenario.name, "-designs.parquet") if scenario.design_count > MOST_CSV_ROWS else None
+        )
     options: dict[str, Any] = {"keep": keep, "checkpoint": checkpoint, "scheduler": scheduler, "force": force}
+    load_ahead(files=folder is not None)
     try:
         with showing_progress() as progress:
             result = gpusweep.sweep(scenario, table_path=table_path, progress=progress, **options, **shared.solver)

@@ -5,9 +5,10 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import gpusweep
 from gpusweep.cautions import collecting
@@ -18,14 +19,33 @@ from .notices import say, show_notices
 
 _BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
 
+
+def _bare_flags(parameters: list[Any]) -> list[Any]:
+    """Typer would show <bool> after each, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+    cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
 for _command in (
     grid.grid, single.single, calibrate.calibrate, optimize.optimize, robust.robust, sensitivity.sensitivity,
     init.init, inspect.inspect, materials.materials, doctor.doctor,
 ):  # fmt: skip
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -12,6 +12,7 @@ import gpusweep
 from gpusweep.cautions import collected
 from gpusweep.files import NotWritten
 
+from .loading import finish_loading
 from .notices import working
 from .options import Shared
 
@@ -185,6 +186,7 @@ def finish(
     try:
         if folder is not None:
             with working("Writing files"):
+                finish_loading()
                 paths = gpusweep.save(result, folder, report=True)
     except NotWritten as error:
         paths = list(error.written)

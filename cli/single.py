@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import gpusweep
 
 from . import output
+from .loading import load_ahead
 from .notices import working
 from .options import CaseName, DataChoices, Shared, Source, grouped, option
 
@@ -22,6 +23,7 @@ def single(
     if data is None and choices.probes:
         raise gpusweep.InputError("--probe names a column of a measurement. Add --data FILE.")
     folder = shared.folder()
+    load_ahead(files=folder is not None)
     with working("Simulating"):
         result = gpusweep.simulate(scenario, data=measurement, case=case, every_s=every, **shared.solver)
     row, misfit = result.row, result.misfit

@@ -3,6 +3,7 @@
 import errno
 import glob
 import os
+import re
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +27,10 @@ class NotWritten(GpusweepError):
 
 def _partial_for(path: Path) -> Path:
     return path.with_name(f".{path.name[:40]}.{os.getpid()}-{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+
+
+def file_for(folder: Path, name: str, ending: str) -> Path:
+    return folder / (re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name) + ending)
 
 
 def writable_folder(folder: str | os.PathLike[str]) -> Path:

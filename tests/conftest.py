@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 from tools import need
 
 from gpusweep import BackendError, backends
+from gpusweep.backends.base import short_lived
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -100,3 +101,4 @@ def cli(monkeypatch, capsys, tmp_path):
 
     yield run
     logger.setLevel(logging.NOTSET)
+    short_lived.clear()

@@ -30,7 +30,7 @@ def test_grid_leads_with_the_answer(cli):
         "on numba",
     ):
         assert words in run.out
-    assert written() == ["problem3-designs.csv", "problem3-grid.png", "problem3-grid.xlsx"]
+    assert written() == ["problem3-designs.csv", "problem3-grid.png", "problem3-grid.xlsx", "problem3-report.html"]
 
 
 def test_grid_as_json(cli):

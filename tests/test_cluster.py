@@ -126,7 +126,10 @@ def test_a_task_s_own_timeout_ends_the_sweep(monkeypatch):
         raise TimeoutError("the disk is slow")
 
     monkeypatch.setattr(cluster_module.ChunkSolver, "solve", timing_out)
-    with Client(processes=False, n_workers=1, **LOOPBACK) as own, pytest.raises(BackendError, match="the disk is slow"):
+    with (
+        Client(processes=False, protocol="tcp", n_workers=1, **LOOPBACK) as own,
+        pytest.raises(BackendError, match="the disk is slow"),
+    ):
         sweep(load_scenario("problem2"), scheduler=own)
 
 
@@ -135,7 +138,7 @@ def test_an_adaptive_cluster_starts_from_no_workers(scenario):
     from distributed import Client, LocalCluster
 
     with (
-        LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOOPBACK) as cluster,
+        LocalCluster(n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **LOOPBACK) as cluster,
         Client(cluster) as own,
     ):
         cluster.adapt(minimum=0, maximum=2, interval="100ms")

@@ -128,7 +128,7 @@ def test_a_second_run_in_the_folder_is_refused(scenario, tmp_path):
 
 
 def test_a_newer_checkpoint_is_refused(scenario, tmp_path):
-    (tmp_path / "checkpoint.json").write_text('{"format_version": 2}')
+    (tmp_path / "checkpoint.json").write_text('{"format_version": 3}')
     with pytest.raises(InputError, match="newer gpusweep"):
         sweep(scenario, checkpoint=tmp_path)
 

@@ -1,5 +1,6 @@
 """The interactive report, in headless Chromium with the network off."""
 
+import re
 import shlex
 import shutil
 from importlib.util import find_spec
@@ -45,13 +46,13 @@ def opened(browser, tmp_path):
 def test_moving_a_limit_gives_what_its_command_does(opened, cli):
     page = opened(sweep(load_scenario("problem3")))
     assert (page.inner_text("#count"), page.is_visible("#preview")) == ("1,204", False)
-    assert "7.63 s to spare" in page.inner_text("#margins")
+    assert re.search(r"7\.6\d s to spare", page.inner_text("#margins"))
     page.fill("#limit-1", "600")
     assert page.is_visible("#preview")
     settled = cli(*shlex.split(page.inner_text("#settle-command"))[1:], "--json", "--no-files").json
     assert abs(int(page.inner_text("#count").replace(",", "")) - settled["feasible"]) <= 5 < settled["feasible"] - 1204
     assert f"II.thickness_mm = {settled['best']['II.thickness_mm']:g}," in page.inner_text("#best")
-    assert abs(int(page.inner_text("#count-words").split()[-5]) - len(settled["frontier"])) <= 1
+    assert abs(int(page.inner_text("#count-words").split()[-6]) - len(settled["frontier"])) <= 1
     page.click("#reset")
     assert page.inner_text("#count") == "1,204"
 

@@ -9,7 +9,7 @@ from pytest import approx
 from stacks import DRAWS
 
 from gpusweep import backends, load_scenario, sweep
-from gpusweep.backends.base import FLOAT32, FLOAT64
+from gpusweep.backends.base import FLOAT32, FLOAT64, short_lived
 from gpusweep.backends.cores import quota_cores
 from gpusweep.backends.llvm_source import llvm_source
 from gpusweep.backends.numba_backend import NumbaBackend
@@ -63,3 +63,12 @@ def test_a_container_s_quota(tmp_path, membership, files, cores):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert quota_cores(tmp_path, tmp_path / "membership") == cores
+
+
+def test_code_that_is_compiled_in_haste_gives_the_same_bits(monkeypatch):
+    scenarios = [load_scenario("problem3"), load_scenario("flash-fire")]
+    expected = [sweep(own).table for own in scenarios]
+    monkeypatch.setattr(backends, "_loaded", {"numba": NumbaBackend()})
+    monkeypatch.setattr(short_lived, "is_set", lambda: True)
+    for scenario, table in zip(scenarios, expected, strict=True):
+        assert sweep(scenario, backend="numba").table.equals(table)

@@ -1,6 +1,7 @@
 """What a back end must offer, and the threads that a solver lends it."""
 
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -33,6 +34,8 @@ _POLL_S = 0.1
 
 _R = TypeVar("_R")
 _compile_times: list[float] = []
+# Set in a process that runs one job and ends, where the time to compile counts as much as the time to run.
+short_lived = threading.Event()
 
 
 class DeviceError(BackendError):

@@ -7,12 +7,13 @@ import ctypes
 import math
 import platform
 import threading
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding as llvm
 
-from gpusweep.backends.base import Crew, HostBackend, Job, Kernel, Precision, compiling
+from gpusweep.backends.base import Crew, HostBackend, Job, Kernel, Precision, compiling, short_lived
 from gpusweep.backends.cores import usable_cores
 from gpusweep.backends.llvm_source import NAME, Header, llvm_source
 from gpusweep.backends.program import Program, flatten, signature
@@ -24,6 +25,9 @@ _WORTH_A_THREAD, _BRIEF = 3e5, 1e8
 # A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
 _DRAW_WORK = 1e5
 _CACHE_LINE = 64
+# Without LLVM's optimiser, a kernel compiles in half the time and runs at half the speed, to the same last bit. The
+# optimiser pays once the kernel has this much work.
+_WORTH_OPTIMISING = 1.5e8
 
 
 class _Compiled(NamedTuple):
@@ -32,6 +36,7 @@ class _Compiled(NamedTuple):
     function: Any
     # It owns the machine code.
     engine: Any
+    optimised: bool
 
 
 class NumbaBackend(HostBackend):
@@ -47,14 +52,15 @@ class NumbaBackend(HostBackend):
         self._features = "" if processor else llvm.get_host_cpu_features().flatten()
         self._vector_bytes = 64 if "+avx512f" in self._features else 32
         self._compiled: dict[Any, _Compiled] = {}
+        self._work: defaultdict[Any, float] = defaultdict(float)
         self._lock = threading.Lock()
         self._threads = threading.local()
 
-    def _compile(self, kernel: Kernel, launch: Any, precision: Precision) -> _Compiled:
+    def _compile(self, kernel: Kernel, launch: Any, precision: Precision, *, optimised: bool) -> _Compiled:
         program, lanes = trace(kernel, launch, precision), self._vector_bytes // precision.itemsize
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(self._processor, self._features, opt=2, jit=True)
+        machine = target.create_target_machine(self._processor, self._features, opt=2 if optimised else 0, jit=True)
         module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86))
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
@@ -66,7 +72,7 @@ class NumbaBackend(HostBackend):
         engine = llvm.create_mcjit_compiler(module, machine)
         engine.finalize_object()
         function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(engine.get_function_address(NAME))
-        return _Compiled(program, lanes, function, engine)
+        return _Compiled(program, lanes, function, engine, optimised)
 
     def _scratch(self, size: int) -> int:
         """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
@@ -79,10 +85,15 @@ class NumbaBackend(HostBackend):
         arguments = flatten(job.launch)
         values = [value for _, value in arguments]
         key = signature(job.kernel, arguments, job.precision)
-        if (compiled := self._compiled.get(key)) is None:
+        self._work[key] += job.work * job.designs
+        optimised = not short_lived.is_set() or self._work[key] > _WORTH_OPTIMISING
+        compiled = self._compiled.get(key)
+        if compiled is None or compiled.optimised < optimised:
             with self._lock, compiling():
-                compiled = self._compiled.get(key) or self._compile(job.kernel, job.launch, job.precision)
-                self._compiled[key] = compiled
+                compiled = self._compiled.get(key)
+                if compiled is None or compiled.optimised < optimised:
+                    compiled = self._compile(job.kernel, job.launch, job.precision, optimised=optimised)
+                    self._compiled[key] = compiled
         program, lanes = compiled.program, compiled.lanes
 
         counter, draw = np.zeros(1, np.int64), lanes * math.ceil(_DRAW_WORK / (lanes * job.work))

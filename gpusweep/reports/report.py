@@ -1,7 +1,6 @@
 """Any result as a figure, and as the files that its command writes."""
 
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,15 +11,14 @@ from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.files import NotWritten, replacing, writable_folder
-from gpusweep.model.scenario import Scenario
+from gpusweep.files import NotWritten, file_for, replacing, writable_folder
 from gpusweep.sweeps.result import SweepResult, table_rows
+from gpusweep.sweeps.table import MOST_CSV_ROWS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Result: TypeAlias = SweepResult | Simulation | Calibration | Optimum | Robustness | Sensitivity
-MOST_CSV_ROWS = 1_000_000
 _PLOT_ENDINGS = {
     SweepResult: "-grid.png",
     Simulation: ".png",
@@ -53,17 +51,13 @@ def plot(result: Result) -> "Figure":
         return painters[type(result)](result)
 
 
-def file_for(folder: Path, scenario: Scenario, ending: str) -> Path:
-    return folder / (re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", scenario.name) + ending)
-
-
 def _write_plot(path: Path, result: Result) -> None:
     from gpusweep.reports.plots import style
 
     with style.applied(result.scenario), warnings.catch_warnings():
         # `style` has already said, once, that a font is missing.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        plot(result).savefig(path, format="png", dpi=130, pil_kwargs={"compress_level": 3})
+        plot(result).savefig(path, format="png", dpi=130, pil_kwargs={"compress_level": 2})
 
 
 def _writers(result: Result, *, report: bool) -> Iterator[tuple[str, Callable[[Path, Any], None]]]:
@@ -101,7 +95,7 @@ def save(result: Result, folder: str | os.PathLike[str] = "results", *, report: 
     where, failures = writable_folder(folder), []
     written = [result.table_path] if isinstance(result, SweepResult) and result.table_path else []
     for ending, write in _writers(result, report=report):
-        names = [file_for(where, result.scenario, ending)]
+        names = [file_for(where, result.scenario.name, ending)]
         try:
             with replacing(names[0], names.append) as partial:
                 write(partial, result)

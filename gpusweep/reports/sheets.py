@@ -6,6 +6,8 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +24,15 @@ from gpusweep.arrays import Floats
 
 HEADER, PASS, FAIL, FRONTIER, BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2", "E69F00"
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_FIRST_SHEET = "xl/worksheets/sheet1.xml"
 _ROWS_AT_ONCE = 8192
 
 
 class Sheet:
     def __init__(
-        self, book: Workbook, title: str, widths: Sequence[float], frozen: str, tall_row: int | None = None
+        self, book: "Book", title: str, widths: Sequence[float], frozen: str, tall_row: int | None = None
     ) -> None:
         self.sheet: Any = book.create_sheet(title)
+        self._bulk, self._file = book.bulk, f"xl/worksheets/sheet{len(book.worksheets)}.xml"
         self.sheet.freeze_panes = frozen
         if tall_row is not None:
             # Not every program makes room for a header that wraps.
@@ -57,6 +59,13 @@ class Sheet:
     def add(self, *values: Any) -> None:
         self.sheet.append([self.cell(value) for value in values])
 
+    def end_with_numbers(self, numbers: Floats, first_row: int) -> None:
+        self._bulk[self._file] = _numbers_xml(numbers, first_row)
+
+    def end_with_cells(self, rows: Iterable[Sequence[Any]], first_row: int) -> None:
+        """Of cells that recur. Their styles must be known before the book is saved."""
+        self._bulk[self._file] = list(_cells_xml(rows, first_row))
+
     def header(self, values: Iterable[Any]) -> None:
         cells = [self.cell(value, fill=HEADER, bold=True) for value in values]
         for cell in cells:
@@ -64,11 +73,17 @@ class Sheet:
         self.sheet.append(cells)
 
 
+class Book(Workbook):
+    def __init__(self) -> None:
+        super().__init__(write_only=True)
+        self.properties.creator = f"gpusweep {gpusweep.__version__}"
+        # By a sheet's file: further rows, as XML. openpyxl makes an object of every cell, which is far slower.
+        self.bulk: dict[str, Iterable[bytes]] = {}
+
+
 @contextmanager
-def workbook(path: Path, numbers: Floats | None = None) -> Iterator[Workbook]:
-    """`numbers` are further rows for the first sheet, below its one row of headers."""
-    book, saved = Workbook(write_only=True), io.BytesIO()
-    book.properties.creator = f"gpusweep {gpusweep.__version__}"
+def workbook(path: Path) -> Iterator[Book]:
+    book, saved = Book(), io.BytesIO()
     try:
         yield book
         book.save(saved)
@@ -78,21 +93,29 @@ def workbook(path: Path, numbers: Floats | None = None) -> Iterator[Workbook]:
             with suppress(Exception):
                 sheet.close()
         raise
-    if numbers is None:
-        path.write_bytes(saved.getvalue())
-        return
     with zipfile.ZipFile(saved) as small, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as whole:
         for name in small.namelist():
             before, end, after = small.read(name).partition(b"</sheetData>")
             with whole.open(name, "w") as part:
-                part.writelines([before, *(_rows_xml(numbers) if name == _FIRST_SHEET else ()), end, after])
+                part.writelines([before, *book.bulk.get(name, ()), end, after])
 
 
-def _rows_xml(numbers: Floats) -> Iterator[bytes]:
-    """openpyxl makes an object of every cell, which takes twenty times as long."""
+def _cells_xml(rows: Iterable[Sequence[Any]], first: int) -> Iterator[bytes]:
+    @cache
+    def rest_of(cell: Any) -> str:
+        if isinstance(cell.value, str):
+            return f's="{cell.style_id}" t="inlineStr"><is><t>{escape(cell.value)}</t></is></c>'
+        return f's="{cell.style_id}"><v>{cell.value!r}</v></c>'
+
+    for number, row in enumerate(rows, first):
+        cells = (f'<c r="{get_column_letter(index)}{number}" {rest_of(cell)}' for index, cell in enumerate(row, 1))
+        yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
+
+
+def _numbers_xml(numbers: Floats, first: int) -> Iterator[bytes]:
     for start in range(0, len(numbers), _ROWS_AT_ONCE):
         block = numbers[start : start + _ROWS_AT_ONCE]
-        row = pc.cast(pa.array(start + 2 + np.arange(len(block))), pa.string())
+        row = pc.cast(pa.array(start + first + np.arange(len(block))), pa.string())
         parts = ['<row r="', row, '">']
         for index, column in enumerate(block.T, 1):
             texts = pc.cast(pa.array(column, mask=~np.isfinite(column)), pa.string()).fill_null("")

@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from openpyxl import Workbook
 
 import gpusweep
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.model.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, is_crossing
 from gpusweep.readers.scenario_file import portable_text
-from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Sheet, workbook
+from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Sheet, workbook
 from gpusweep.sweeps.margins import edges, margins
 from gpusweep.sweeps.result import SweepResult, feasibility_map
 
@@ -50,7 +49,7 @@ def _warnings(sheet: Sheet, warnings: Sequence[str]) -> None:
         sheet.add(warning)
 
 
-def _settings(book: Workbook, scenario: Scenario, backend: str, tolerance: float) -> None:
+def _settings(book: Book, scenario: Scenario, backend: str, tolerance: float) -> None:
     sheet = Sheet(book, "Settings", [46, 18], "A2")
     sheet.header(["Setting", "Value"])
     sheet.add("gpusweep version", gpusweep.__version__)
@@ -74,10 +73,11 @@ def write_simulation(path: Path, result: Simulation) -> None:
     places: Any = field.columns
     decimals = 2 - math.floor(math.log10(result.tolerance))
     table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])
-    with workbook(path, table) as book:
+    with workbook(path) as book:
         sheet = Sheet(book, "Temperature", [9, 9] + [15] * (result.probes.shape[1] + field.shape[1]), "B2", 1)
         depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
         sheet.header(["Time (s)", "Skin (°C)", *(f"{name} (°C)" for name in result.probes), *depths])
+        sheet.end_with_numbers(table, first_row=2)
         sheet = Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
         _design(sheet, result.scenario, "Result", result.row)
         if result.case is not None:
@@ -126,7 +126,7 @@ def write_sweep(path: Path, result: SweepResult) -> None:
         _settings(book, scenario, result.backend, result.tolerance)
 
 
-def _map(book: Workbook, result: SweepResult) -> None:
+def _map(book: Book, result: SweepResult) -> None:
     grid = feasibility_map(result)
     if not grid.axes:
         return
@@ -151,8 +151,12 @@ def _map(book: Workbook, result: SweepResult) -> None:
         return sheet.cell(share, fill=mark or bytes(blend.astype(np.uint8)).hex(), bold=mark is not None)
 
     # Rounded up, so that a cell in which anything passes never shows 0.
-    for i, (value, row) in enumerate(
-        zip(down.labels, (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist(), strict=True)
-    ):
-        cells = [coloured(share, marks.get((i, j))) for j, share in enumerate(row)]
-        sheet.sheet.append([sheet.cell(value, fill=HEADER, bold=True), *cells])
+    rounded = (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist()
+    rows = (
+        [
+            sheet.cell(label, fill=HEADER, bold=True),
+            *(coloured(share, marks.get((i, j))) for j, share in enumerate(row)),
+        ]
+        for i, (label, row) in enumerate(zip(down.labels, rounded, strict=True))
+    )
+    sheet.end_with_cells(rows, first_row=3)

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from gpusweep.cautions import collected
 from gpusweep.errors import GpusweepError
@@ -16,6 +15,9 @@ from gpusweep.sweeps.chunk import MOST_LISTED, NUMBER, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, join_rows, leaders_of, take_rows
 from gpusweep.sweeps.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # To explain an answer, the chunks of a sweep of up to this many designs are joined.
 _MOST_JOINED = 300_000
@@ -92,7 +94,7 @@ class SweepResult:
     designs: int
     feasible: int
     best: "pd.Series[Any] | None" = field(repr=False)
-    frontier: pd.DataFrame = field(repr=False)
+    frontier: "pd.DataFrame" = field(repr=False)
     # If nothing is feasible, the design that comes closest.
     nearest_miss: "pd.Series[Any] | None" = field(repr=False)
     backend: str
@@ -125,7 +127,7 @@ class SweepResult:
         return self._tally.store.path
 
     @cached_property
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """Every kept row. Refuses, where it would take more than 300 MB: see `iter_table`."""
         store = self._tally.store
         if store.parts is not None:
@@ -135,9 +137,11 @@ class SweepResult:
                 f"The table has {store.count:,} rows ({store.bytes / 1e9:.1f} GB), too many to hold in memory. "
                 'Loop over result.iter_table(), or sweep with keep="feasible" or table_path="designs.parquet".'
             )
+        import pandas as pd
+
         return pd.concat(self.iter_table())
 
-    def iter_table(self) -> Iterator[pd.DataFrame]:
+    def iter_table(self) -> Iterator["pd.DataFrame"]:
         """The table in pieces: from memory, from `table_path`, or else by solving each piece again."""
         store = self._tally.store
         if store.parts is not None:
@@ -158,7 +162,7 @@ class SweepResult:
         return None
 
     @cached_property
-    def doubtful(self) -> pd.DataFrame:
+    def doubtful(self) -> "pd.DataFrame":
         """The first thousand of the designs that are unsettled or failed."""
         return to_frame(self.scenario, self._tally.doubtful)
 
@@ -167,7 +171,7 @@ def feasibility_map(result: SweepResult) -> FeasibilityMap:
     return result._tally.map
 
 
-def preview(result: SweepResult) -> pd.DataFrame:
+def preview(result: SweepResult) -> "pd.DataFrame":
     """All rows of a small sweep, whatever it keeps, and evenly spaced ones of a large sweep."""
     return to_frame(result.scenario, join_rows(result._tally.preview))
 

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
-import pandas as pd
 
 from gpusweep.cautions import warn
 from gpusweep.files import NotWritten, remove_leftovers, replacing, write_errors
@@ -17,6 +16,11 @@ from gpusweep.model.values import Names
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.frontier import Rows
 
+# It is imported where it is used, so that the command line can load it while the kernels compile.
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_CSV_ROWS = 1_000_000
 MOST_TABLE_BYTES = 300e6
 # With a file to fall back on, there is no reason to hold as much.
 _MOST_BYTES_BESIDE_FILE = 20e6
@@ -25,6 +29,8 @@ _MOST_BYTES_BESIDE_FILE = 20e6
 @lru_cache(maxsize=32)
 def _labels(names: tuple[str, ...]) -> "pd.Index[str]":
     """Making an index of text takes pandas longer than the rest of a small frame."""
+    import pandas as pd
+
     return pd.Index(names)
 
 
@@ -32,8 +38,10 @@ def _lists_of_names(scenario: Scenario) -> dict[str, Names]:
     return {path: sweep for path, sweep in scenario.swept.items() if isinstance(sweep, Names)}
 
 
-def to_frame(scenario: Scenario, rows: Rows) -> pd.DataFrame:
+def to_frame(scenario: Scenario, rows: Rows) -> "pd.DataFrame":
     """Indexed by design number, with NaN for a crossing that never happens, and with materials by name."""
+    import pandas as pd
+
     names, lists = tuple(name for name in rows if name != NUMBER), _lists_of_names(scenario)
     columns: dict[int, Any] = {}
     for place, name in enumerate(names):
@@ -46,8 +54,10 @@ def to_frame(scenario: Scenario, rows: Rows) -> pd.DataFrame:
     return frame
 
 
-def from_frame(scenario: Scenario, frame: pd.DataFrame) -> Rows:
+def from_frame(scenario: Scenario, frame: "pd.DataFrame") -> Rows:
     """The reverse, for designs whose solution is finite."""
+    import pandas as pd
+
     rows = {str(name): column.to_numpy() for name, column in frame.items()}
     rows |= {
         path: pd.Index(own).get_indexer(pd.Index(frame[path])).astype(float)
@@ -61,6 +71,8 @@ def from_frame(scenario: Scenario, frame: pd.DataFrame) -> Rows:
 
 def to_row(scenario: Scenario, rows: Rows) -> "pd.Series[Any] | None":
     """The first row, if there is one."""
+    import pandas as pd
+
     if not len(rows["feasible"]):
         return None
     values = {name: column[0].item() for name, column in rows.items()}
@@ -143,7 +155,7 @@ class TableStore:
         if table.num_rows:
             self._writer.write_table(table)
 
-    def read_file(self) -> Iterator[pd.DataFrame]:
+    def read_file(self) -> Iterator["pd.DataFrame"]:
         import pyarrow.parquet as pq
 
         assert self.path is not None

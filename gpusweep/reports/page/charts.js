@@ -8,8 +8,9 @@ const SHADES = [[0, "#ffffe0"], [0.35, "#c7e9b4"], [0.7, "#62c1c0"], [1, "#2f8cc
 const STAR = { symbol: "star", size: 18, color: "#E69F00", line: { color: "#000", width: 1 } };
 // More markers than this make a chart slow.
 const MOST_POINTS = 3000;
-// A column that spans more than this factor is coloured by its logarithm.
-const WIDE = 300;
+// A column with no unit that reaches this many times its median, as damage does, is coloured by its logarithm.
+const WIDE = 10;
+const DECADES = 6;
 
 // Plotly reads tags and placeholders in its text.
 function plain(text) {
@@ -78,11 +79,11 @@ function picker(outcome, pick) {
 }
 
 function shading(column, rows) {
-  const values = rows.map((row) => ROWS.value(column, row)).filter(Number.isFinite);
-  const [low, high] = [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
-  const wide = low > 0 && high > WIDE * low;
+  const values = Float64Array.from(rows, (row) => ROWS.value(column, row)).filter(Number.isFinite).sort();
+  const high = values.at(-1);
+  const wide = values[0] >= 0 && !COLUMNS.get(column).unit && high > WIDE * values[values.length >> 1];
   const title = { text: wrapped((wide ? "log₁₀ of " : "") + label(column), 45), side: "right" };
-  const shade = (row) => position(column, wide ? Math.log10(ROWS.value(column, row)) : ROWS.value(column, row));
+  const shade = (row) => position(column, wide ? Math.log10(Math.max(ROWS.value(column, row), high / 10 ** DECADES)) : ROWS.value(column, row));
   return { shade, scale: { colorscale: SHADES, colorbar: { title, thickness: 12 } } };
 }
 
@@ -102,8 +103,8 @@ function sliceTraces(view, rows, outcome, limits) {
   const traces = [
     { type: "heatmap", ...matrix(shade), ...scale, customdata: grid, meta: "rows", text, hoverinfo: "x+y+text" },
     // A veil over what fails.
-    { type: "heatmap", ...matrix((row) => (outcome.passes[row] ? null : 1)), colorscale: [[0, "#ffffff"], [1, "#ffffff"]], opacity: 0.45, showscale: false, hoverinfo: "skip" },
-    { type: "scatter", mode: "markers", x: [null], y: [null], name: "Pale: breaks a limit", marker: { symbol: "square-open", size: 12, color: "#777" } },
+    { type: "heatmap", ...matrix((row) => (outcome.passes[row] ? null : 1)), colorscale: [[0, "#555555"], [1, "#555555"]], opacity: 0.28, showscale: false, hoverinfo: "skip" },
+    { type: "scatter", mode: "markers", x: [null], y: [null], name: "Greyed: breaks a limit", marker: { symbol: "square", size: 12, color: "#c4c4c4" } },
   ];
   if (ROWS.holdsNames(view.x) || ROWS.holdsNames(view.y)) {
     const passing = thinned(rows.filter((row) => outcome.passes[row]));

@@ -5,6 +5,7 @@ const byId = (id) => document.getElementById(id);
 const counted = (count) => count.toLocaleString("en");
 const VARIED = [...ROWS.swept].filter(([, axis]) => axis.values.length > 1).map(([path]) => path);
 const MATERIALS = VARIED.filter((path) => ROWS.holdsNames(path));
+const onFrontier = (path) => SETTLED_FRONTIER?.swept.get(path).values.length ?? 0;
 
 const limits = DATA.bounds.map((bound) => bound.value);
 const view = {
@@ -13,7 +14,7 @@ const view = {
   y: DATA.axes[1],
   held: new Map(VARIED.map((path) => [path, Math.max(0, ROWS.swept.get(path).values.indexOf(ANSWER.get(path)))])),
   goals: DATA.goals.map((goal) => goal.column),
-  material: MATERIALS[0],
+  material: [...MATERIALS].sort((a, b) => onFrontier(b) - onFrontier(a))[0],
   listed: DATA.frontierCount > 1 ? "frontier" : "all",
   order: null,
 };
@@ -90,7 +91,7 @@ function showOutcome() {
   byId("preview").hidden = byId("settle").hidden = !outcome.moved;
   byId("count").textContent = counted(outcome.moved ? outcome.feasible.length : DATA.feasible);
   const among = sampled ? `${counted(ROWS.count)} sampled` : counted(DATA.designs);
-  const frontier = sampled ? "" : `, and ${counted(outcome.moved ? outcome.front.length : DATA.frontierCount)} are on the frontier`;
+  const frontier = sampled ? "" : `, with ${counted(outcome.moved ? outcome.front.length : DATA.frontierCount)} of them on the frontier`;
   byId("count-words").textContent = `of ${among} designs meet every limit${frontier}.`;
   const best = outcome.best && ROWS.swept.size ? `Best: ${inWords(outcome.best)}.` : "";
   byId("best").textContent = sampled ? "A sample cannot say which design is best." : best;

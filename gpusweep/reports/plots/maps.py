@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
+from gpusweep.model.columns import unit_of
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, readings_of
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
@@ -27,8 +28,8 @@ from gpusweep.sweeps.slices import slice_through_answer
 _MOST_PANELS = 4
 _MOST_MARKERS = 2000
 _LEVELS = 12
-# A column that spans more than this factor gets levels in even ratios.
-_WIDE = 300.0
+# A column with no unit that reaches this many times its median, as damage does, gets levels in even ratios.
+_WIDE, _DECADES = 10.0, 6
 _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 _DARK = "#003A5C"
 
@@ -81,12 +82,10 @@ def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> lis
         front = front[front[path] == answer[path]]
     if len(front):
         every = -(-len(front) // _MOST_MARKERS)
-        name = f"Frontier ({len(front):,} designs{' in this slice' if others else ''}"
+        name = f"Frontier ({len(front):,}{' in this slice' if others else ' in all'}"
         name += f", 1 in {every} shown)" if every > 1 else ")"
         across, up = (style.positions(scenario, path, front[path][::every]) for path in (x, y))
-        handles.append(
-            axes.scatter(across, up, s=14, color=_DARK, edgecolors="white", lw=0.4, label=name, zorder=5, clip_on=False)
-        )
+        handles.append(axes.scatter(across, up, s=14, color=_DARK, lw=0, label=name, zorder=5, clip_on=False))
     handles.append(mark_answer(axes, scenario, result.best, result.nearest_miss, x, y))
     if others:
         held = ", ".join(f"{path} = {shown(answer[path])}" for path in others)
@@ -104,7 +103,9 @@ def _shade(figure: Figure, axes: Axes, xyz: tuple[Floats, Floats, Floats], colum
         return
     low, high = known.min(), known.max()
     levels: Any = MaxNLocator(_LEVELS).tick_values(low, high)
-    if 0 < _WIDE * low < high:
+    if low >= 0 and high > _WIDE * np.ma.median(known) and not unit_of(column):
+        low = max(low, high / 10**_DECADES)
+        known = known.clip(low)
         decades = np.array(MaxNLocator(_LEVELS, integer=True).tick_values(np.log10(low), np.log10(high)))
         levels = 10.0 ** decades[decades < 300]
     colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.02, 0.62, len(levels) - 1)))

@@ -57,6 +57,7 @@ def applied(scenario: Scenario) -> Iterator[None]:
         "axes.formatter.useoffset": False,
         "axes.spines.top": False,
         "axes.spines.right": False,
+        "hatch.linewidth": 0.4,
         "legend.edgecolor": "none",
         "legend.framealpha": 0.9,
     }
@@ -137,7 +138,6 @@ def legend(axes: Axes) -> None:
 
 def figure_legend(figure: Figure, handles: Sequence[Any]) -> None:
     """Below all else."""
-    width = int(_LEGEND_CHARACTERS * figure.get_figwidth()) - 8
-    columns = 2 if 2 * max(len(handle.get_label()) for handle in handles) < width else 1
+    width = int(_LEGEND_CHARACTERS * figure.get_figwidth()) // 2 - 6
     labels = [textwrap.fill(handle.get_label(), width) for handle in handles]
-    figure.legend(handles, labels, loc="outside lower left", ncols=columns)
+    figure.legend(handles, labels, loc="outside lower left", ncols=2)
