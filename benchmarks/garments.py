@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from gpusweep import Scenario, load_scenario, sweep
-from gpusweep.model.scenario import readings_of, sources_of
+from gpusweep.model.origins import readings_of, sources_of
 
 from .grids import CASES
 from .timing import print_table, times_in_turns

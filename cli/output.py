@@ -65,7 +65,8 @@ def number(column: str, value: float | str) -> str:
         return value
     if not math.isfinite(value):
         return "never" if key in CROSSINGS else "-"
-    if ("." in column and key not in COLUMN_UNITS) or column in ("duration_s", "initial_c", "area_m2", "radius_mm"):
+    is_path = "." in column and (key == "thickness_mm" or key not in COLUMN_UNITS)
+    if is_path or column in ("duration_s", "initial_c", "area_m2", "radius_mm"):
         return f"{value:.10g}"
     if key.endswith("_c") or (key.endswith("_kg") and abs(value) >= 0.1):
         return f"{value:.3f}"
@@ -73,11 +74,7 @@ def number(column: str, value: float | str) -> str:
         return f"{value:.{1 if key.startswith(('time_', 'first_')) or abs(value) >= 100 else 2}f}"
     if key.endswith("_m2") and abs(value) >= 1e3:
         return f"{value:.0f}"
-    return (
-        f"{value:.3g}"
-        if key.endswith(("_s", "burn_integral", "_degree"))
-        else f"{value:.{10 if '.' in column and key == 'thickness_mm' else 5}g}"
-    )
+    return f"{value:.3g}" if key.endswith(("_s", "burn_integral", "_degree")) else f"{value:.5g}"
 
 
 def amount(column: str, value: float) -> str:

@@ -31,6 +31,8 @@ def sensitivity(
 
 
 def _show(result: "Sensitivity") -> None:
+    from gpusweep.model.values import shown
+
     if len(result.indices):
         output.line(f"Share of the variance in {result.of} over the ranges, with 95% intervals", "bold")
         rows = (
@@ -42,12 +44,9 @@ def _show(result: "Sensitivity") -> None:
         )
         output.table(rows, ["", "first order", "total"])
         output.line()
-    where = ", ".join(
-        f"{path} = {value if isinstance(value, str) else f'{value:.6g}'}" for path, value in result.design.items()
-    )
-    output.line(
-        f"Change in {result.of} from {output.amount(result.of, result.value)}" + f" at {where}" * bool(where), "bold"
-    )
+    where = ", ".join(f"{path} = {shown(value)}" for path, value in result.design.items())
+    title = f"Change in {result.of} from {output.amount(result.of, result.value)}"
+    output.line(f"{title} at {where}" if where else title, "bold")
     moves = (result.local[["down", "up"]] != 0).any(axis=1)
     if moves.any():
         rows = (

@@ -14,7 +14,8 @@ from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.columns import unit_of
 from gpusweep.model.designs import Designs
 from gpusweep.model.mistakes import warn_of_mistakes
-from gpusweep.model.scenario import Scenario, duration_path, is_crossing, readings_of, require_column, with_column
+from gpusweep.model.origins import duration_path, is_crossing, readings_of, with_column
+from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.evaluate import evaluate

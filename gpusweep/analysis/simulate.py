@@ -18,7 +18,8 @@ from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import Measurement, Misfit
-from gpusweep.model.scenario import Scenario, exposure_named, final_column
+from gpusweep.model.origins import final_column
+from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.model.values import Range, extent, shown
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.sweep import sweep

@@ -17,7 +17,8 @@ from gpusweep.kernel.rows import CELL_UPDATES, FINAL, MEAN, NODES, place_rows
 from gpusweep.kernel.weighing import LayerRules, Line
 from gpusweep.model.columns import RESISTANCE, unit_of
 from gpusweep.model.designs import Designs
-from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, derived_weights, exposures_of, readings_of
+from gpusweep.model.origins import derived_weights, readings_of
+from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, exposures_of
 from gpusweep.model.values import extent
 
 

@@ -98,7 +98,8 @@ def expose(
         given["inner"] = Face(h=0)
     for key in ("duration_s", "initial_c", *SIDES):
         if given[key] is None:
-            raise KeyInputError(where + key, f"this key is required. Add it{', or a backing' * (key == 'inner')}.")
+            fix = "Add it, or a backing" if key == "inner" else "Add it"
+            raise KeyInputError(where + key, f"this key is required. {fix}.")
     if not layers:
         raise KeyInputError("layers", "give at least one [[layers]], or a backing to expose bare.")
     if backing is None and layers[-1][0].contact_resistance != 0:

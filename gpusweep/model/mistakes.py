@@ -10,9 +10,10 @@ from gpusweep.model.columns import unit_of
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.goals import Limit
 from gpusweep.model.layers import Ply, Profile
+from gpusweep.model.origins import readings_of
 from gpusweep.model.parts import SIDES
 from gpusweep.model.properties import property_extent
-from gpusweep.model.scenario import Scenario, exposures_of, readings_of
+from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.model.scope import caveats
 from gpusweep.model.values import ZERO_C_IN_K, Curve, Number, extent
 

@@ -13,10 +13,8 @@ from gpusweep.model.assignment import assign
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.columns import (
     COLUMN_SWITCHES,
-    CROSSINGS,
     ON_DEMAND,
     RESISTANCE,
-    TEMPERATURES,
     WEIGHED,
     last_key,
 )
@@ -26,7 +24,7 @@ from gpusweep.model.layers import Layer, Material, Name, Ply, plies_of
 from gpusweep.model.library import library
 from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
 from gpusweep.model.paths import numbers_in
-from gpusweep.model.values import Curve, Finite, Names, Number, Range, Sweep, Sweepable, extent
+from gpusweep.model.values import Finite, Names, Number, Range, Sweep, Sweepable, extent
 
 MOST_LAYERS = 100
 MOST_CASES = 32
@@ -254,37 +252,6 @@ def exposure_named(scenario: Scenario, case: str | None) -> Exposure:
     return by_name[case]
 
 
-def readings_of(scenario: Scenario) -> Mapping[str, Reading]:
-    """By each column that takes a simulation to know."""
-    return scenario._readings
-
-
-def final_column(scenario: Scenario) -> str:
-    """One that is NaN just if a design has no finite solution."""
-    return scenario._exposures[0].prefix + TEMPERATURES[-1]
-
-
-def is_crossing(scenario: Scenario, column: str) -> bool:
-    """Whether it is the time at which something first happens, which may be never."""
-    return column in scenario._readings and scenario._readings[column].kind in CROSSINGS
-
-
-def duration_path(scenario: Scenario, column: str) -> str:
-    """That of the run which a simulated column comes from."""
-    return scenario._readings[column].exposure.path("duration_s")
-
-
-def with_column(scenario: Scenario, column: str) -> Scenario:
-    """With a column on demand turned on, if that is what the name is."""
-    key = last_key(column)
-    reading = scenario._readings.get(column.removesuffix(key) + "peak_c")
-    if column == RESISTANCE:
-        reading = next(iter(scenario._readings.values()))
-    if reading is None or column in scenario.columns or not (key in ON_DEMAND or column == RESISTANCE):
-        return scenario
-    return scenario.with_values({f"{reading.place.paths}.columns": [*reading.place.watch.columns, key]})
-
-
 def require_column(scenario: Scenario, column: str, place: str) -> None:
     """A column is a result, a derived column or any number of the scenario, swept or not."""
     numbers = (path for path, value in scenario.parameters.items() if not isinstance(value, Names))
@@ -307,21 +274,6 @@ def require_parameter(scenario: Scenario, path: str) -> None:
         raise InputError(f"'{path}' is not a number of this scenario. {suggest(path, numbers)}")
 
 
-def derived_weights(scenario: Scenario) -> Mapping[str, Mapping[str, float]]:
-    return scenario._weights
-
-
-def sources_of(scenario: Scenario, column: str) -> set[str]:
-    """The columns that a derived one comes down to. Any other is its own source."""
-    if column not in scenario._weights:
-        return {column}
-    return {own for name, weight in scenario._weights[column].items() if weight for own in sources_of(scenario, name)}
-
-
-def crossings_in(scenario: Scenario, column: str) -> list[str]:
-    return sorted(name for name in sources_of(scenario, column) if is_crossing(scenario, name))
-
-
 def best_goal(scenario: Scenario) -> Goal:
     best = scenario.objectives.best
     return Goal(best.minimize, 1.0) if best.minimize is not None else Goal(str(best.maximize), -1.0)
@@ -332,16 +284,3 @@ def frontier_goals(scenario: Scenario) -> list[Goal]:
     goals = [Goal(c, 1.0) for c in chosen.minimize] + [Goal(c, -1.0) for c in chosen.maximize]
     thicknesses = [Goal(path, 1.0) for path in scenario.swept if path.endswith(".thickness_mm")]
     return list(dict.fromkeys(goals)) or thicknesses or [best_goal(scenario)]
-
-
-def plainly(value: Any, *, inline_files: bool) -> Any:
-    """As TOML or JSON can hold it. A curve from a file is its rows or that file's name."""
-    if isinstance(value, Curve):
-        return value.source if value.source and not inline_files else [list(row) for row in value.rows]
-    if isinstance(value, dict):
-        return {key: plainly(item, inline_files=inline_files) for key, item in value.items()}
-    return [plainly(item, inline_files=inline_files) for item in value] if isinstance(value, list) else value
-
-
-def plain_data(scenario: Scenario, *, inline_files: bool) -> dict[str, Any]:
-    return dict(plainly(scenario.to_dict(), inline_files=inline_files))

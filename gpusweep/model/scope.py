@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.layers import Profile
 from gpusweep.model.library import library
+from gpusweep.model.origins import readings_of
 from gpusweep.model.parts import SIDES
-from gpusweep.model.scenario import Scenario, exposures_of, readings_of
+from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.model.values import Curve, extent
 
 SCREENING = (

@@ -78,11 +78,8 @@ class NamedFiles:
             prefix, _, key = prefix.rpartition(".")
         if key in TABULATED and isinstance(value, Mapping) and ("table" in value or {"file", "scale"} <= value.keys()):
             rest = {name: own for name, own in value.items() if name != "scale"}
-            return {"scale": value.get("scale", 1.0)} | (
-                rest | {"table": self._resolved(path, rest["table"])}
-                if "table" in rest
-                else {"table": self._resolved(path, rest)}
-            )
+            table = rest if "table" in rest else {"table": rest}
+            return table | {"table": self._resolved(path, table["table"]), "scale": value.get("scale", 1.0)}
         # A film may also be a word.
         if key == "h" and isinstance(value, str) and not Path(value).suffix[1:].isalpha():
             return value

@@ -8,7 +8,8 @@ from typing import Any
 from gpusweep.cautions import collected, collecting
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.model import builtin
-from gpusweep.model.scenario import Scenario, plain_data
+from gpusweep.model.plain import plain_data
+from gpusweep.model.scenario import Scenario
 from gpusweep.readers.named_files import NamedFiles
 from gpusweep.readers.text import parse_toml, read_toml
 

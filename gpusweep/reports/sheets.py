@@ -6,7 +6,6 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -25,6 +24,8 @@ from gpusweep.arrays import Floats
 HEADER, PASS, FAIL, FRONTIER, BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2", "E69F00"
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ROWS_AT_ONCE = 8192
+# A cell's `style_id`, and a value.
+Styled = tuple[int, float | str]
 
 
 class Sheet:
@@ -62,9 +63,8 @@ class Sheet:
     def end_with_numbers(self, numbers: Floats, first_row: int) -> None:
         self._bulk[self._file] = _numbers_xml(numbers, first_row)
 
-    def end_with_cells(self, rows: Iterable[Sequence[Any]], first_row: int) -> None:
-        """Of cells that recur. Their styles must be known before the book is saved."""
-        self._bulk[self._file] = list(_cells_xml(rows, first_row))
+    def end_with_cells(self, rows: Iterable[Sequence[Styled]], first_row: int) -> None:
+        self._bulk[self._file] = _cells_xml(list(rows), first_row)
 
     def header(self, values: Iterable[Any]) -> None:
         cells = [self.cell(value, fill=HEADER, bold=True) for value in values]
@@ -100,15 +100,14 @@ def workbook(path: Path) -> Iterator[Book]:
                 part.writelines([before, *book.bulk.get(name, ()), end, after])
 
 
-def _cells_xml(rows: Iterable[Sequence[Any]], first: int) -> Iterator[bytes]:
-    @cache
-    def rest_of(cell: Any) -> str:
-        if isinstance(cell.value, str):
-            return f's="{cell.style_id}" t="inlineStr"><is><t>{escape(cell.value)}</t></is></c>'
-        return f's="{cell.style_id}"><v>{cell.value!r}</v></c>'
+def _cells_xml(rows: Iterable[Sequence[Styled]], first: int) -> Iterator[bytes]:
+    def rest_of(style: int, value: float | str) -> str:
+        if isinstance(value, str):
+            return f's="{style}" t="inlineStr"><is><t>{escape(NOT_XML.sub("", value))}</t></is></c>'
+        return f's="{style}"><v>{value!r}</v></c>'
 
     for number, row in enumerate(rows, first):
-        cells = (f'<c r="{get_column_letter(index)}{number}" {rest_of(cell)}' for index, cell in enumerate(row, 1))
+        cells = (f'<c r="{get_column_letter(index)}{number}" {rest_of(*own)}' for index, own in enumerate(row, 1))
         yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
 
 

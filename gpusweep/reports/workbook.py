@@ -11,9 +11,10 @@ import numpy as np
 import gpusweep
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.model.columns import unit_of, with_unit
-from gpusweep.model.scenario import Scenario, is_crossing
+from gpusweep.model.origins import is_crossing
+from gpusweep.model.scenario import Scenario
 from gpusweep.readers.scenario_file import portable_text
-from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Sheet, workbook
+from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Sheet, Styled, workbook
 from gpusweep.sweeps.margins import edges, margins
 from gpusweep.sweeps.result import SweepResult, feasibility_map
 
@@ -145,16 +146,19 @@ def _map(book: Book, result: SweepResult) -> None:
         marks |= {(*cell, 0)[:2]: fill for cell in zip(*places, strict=True)}
 
     @cache
-    def coloured(share: float, mark: str | None) -> Any:
+    def coloured(share: float, mark: str | None) -> Styled:
         ends = [np.array(list(bytes.fromhex(colour))) for colour in (FAIL, PASS)]
         blend = ends[0] + (0.25 + 0.75 * share if share else 0) * (ends[1] - ends[0])
-        return sheet.cell(share, fill=mark or bytes(blend.astype(np.uint8)).hex(), bold=mark is not None)
+        return sheet.cell(
+            share, fill=mark or bytes(blend.astype(np.uint8)).hex(), bold=mark is not None
+        ).style_id, share
 
     # Rounded up, so that a cell in which anything passes never shows 0.
+    heading = sheet.cell("=" if isinstance(down.labels[0], str) else 0, fill=HEADER, bold=True).style_id
     rounded = (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist()
     rows = (
         [
-            sheet.cell(label, fill=HEADER, bold=True),
+            (heading, label),
             *(coloured(share, marks.get((i, j))) for j, share in enumerate(row)),
         ]
         for i, (label, row) in enumerate(zip(down.labels, rounded, strict=True))

@@ -22,7 +22,8 @@ from gpusweep.cautions import warn
 from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
-from gpusweep.model.scenario import Scenario, crossings_in, is_crossing
+from gpusweep.model.origins import crossings_in, is_crossing
+from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import extent
 from gpusweep.sweeps.chunk import NUMBER, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap

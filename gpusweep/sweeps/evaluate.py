@@ -16,7 +16,8 @@ from gpusweep.engine.trial import choose_backend
 from gpusweep.kernel.intervals import Interval
 from gpusweep.kernel.verdict import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_columns
 from gpusweep.model.designs import Designs
-from gpusweep.model.scenario import frontier_goals, readings_of
+from gpusweep.model.origins import readings_of
+from gpusweep.model.scenario import frontier_goals
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of
 
 # What is solved again after the first pass. Each choice adds to the one before: the close verdicts,

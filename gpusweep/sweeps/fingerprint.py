@@ -7,15 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import gpusweep
-from gpusweep.model.scenario import (
-    Scenario,
-    best_goal,
-    derived_weights,
-    frontier_goals,
-    materials_of,
-    plain_data,
-    plainly,
-)
+from gpusweep.model.origins import derived_weights
+from gpusweep.model.plain import plain_data, plainly
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, materials_of
 from gpusweep.sweeps.chunk import SweepSpec
 
 _DECIDING = ("model", "kernel", "backends", "engine", "sweeps")

@@ -11,16 +11,8 @@ from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.kernel.verdict import violation
 from gpusweep.model.goals import Goal
-from gpusweep.model.scenario import (
-    Scenario,
-    best_goal,
-    crossings_in,
-    derived_weights,
-    duration_path,
-    final_column,
-    frontier_goals,
-    is_crossing,
-)
+from gpusweep.model.origins import crossings_in, derived_weights, duration_path, final_column, is_crossing
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 
 # Columns of equal length, by name.
 Rows: TypeAlias = dict[str, Array]

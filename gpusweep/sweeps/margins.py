@@ -9,7 +9,8 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
 from gpusweep.kernel.verdict import Bound
-from gpusweep.model.scenario import Scenario, derived_weights, final_column, is_crossing, readings_of, sources_of
+from gpusweep.model.origins import derived_weights, final_column, is_crossing, readings_of, sources_of
+from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, Range, extent
 from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
 

@@ -13,8 +13,9 @@ from gpusweep.engine.solver import Solver
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.layers import TABULATED, Ply
+from gpusweep.model.origins import final_column
 from gpusweep.model.properties import Table
-from gpusweep.model.scenario import Scenario, exposures_of, final_column
+from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.sweeps.frontier import Rows
 
 # A little past a table's end is this many kelvin, and this share of its range.

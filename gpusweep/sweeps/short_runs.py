@@ -9,16 +9,8 @@ from gpusweep.cautions import warn
 from gpusweep.engine.problem import bounds_of
 from gpusweep.model.backings import STOLL_RANGE_S
 from gpusweep.model.burn import ONSET_C
-from gpusweep.model.scenario import (
-    Scenario,
-    best_goal,
-    crossings_in,
-    duration_path,
-    frontier_goals,
-    is_crossing,
-    readings_of,
-    sources_of,
-)
+from gpusweep.model.origins import crossings_in, duration_path, is_crossing, readings_of, sources_of
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import extent
 from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
 

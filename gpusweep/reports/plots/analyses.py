@@ -8,7 +8,8 @@ from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.model.columns import unit_of
-from gpusweep.model.scenario import best_goal, readings_of
+from gpusweep.model.origins import readings_of
+from gpusweep.model.scenario import best_goal
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
 

@@ -18,7 +18,8 @@ from matplotlib.ticker import MaxNLocator
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
 from gpusweep.model.columns import unit_of
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, readings_of
+from gpusweep.model.origins import readings_of
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
 from gpusweep.sweeps.margins import binding, worst_for

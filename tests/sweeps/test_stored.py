@@ -9,7 +9,7 @@ from pytest import approx
 
 from gpusweep import InputError, load_scenario, read_parameters, sweep
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def test_parameters_of_format_1():

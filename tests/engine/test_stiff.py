@@ -1,15 +1,12 @@
 """Real garments and walls, whose skin, metal and air make them stiff; and what is refused as too much work."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from pytest import approx
 from stacks import film, layer, stack
+from tools import CASES
 
 from gpusweep import InputError, load_scenario, optimize, robust, simulate, sweep
-
-CASES = Path(__file__).parent / "cases"
 
 
 def case(name, **values):

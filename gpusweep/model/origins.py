@@ -1,0 +1,52 @@
+"""Where each of a scenario's result columns comes from."""
+
+from collections.abc import Mapping
+
+from gpusweep.model.columns import CROSSINGS, ON_DEMAND, RESISTANCE, TEMPERATURES, last_key
+from gpusweep.model.scenario import Reading, Scenario
+
+
+def readings_of(scenario: Scenario) -> Mapping[str, Reading]:
+    """By each column that takes a simulation to know."""
+    return scenario._readings
+
+
+def final_column(scenario: Scenario) -> str:
+    """One that is NaN just if a design has no finite solution."""
+    return scenario._exposures[0].prefix + TEMPERATURES[-1]
+
+
+def is_crossing(scenario: Scenario, column: str) -> bool:
+    """Whether it is the time at which something first happens, which may be never."""
+    return column in scenario._readings and scenario._readings[column].kind in CROSSINGS
+
+
+def duration_path(scenario: Scenario, column: str) -> str:
+    """That of the run which a simulated column comes from."""
+    return scenario._readings[column].exposure.path("duration_s")
+
+
+def with_column(scenario: Scenario, column: str) -> Scenario:
+    """With a column on demand turned on, if that is what the name is."""
+    key = last_key(column)
+    reading = scenario._readings.get(column.removesuffix(key) + "peak_c")
+    if column == RESISTANCE:
+        reading = next(iter(scenario._readings.values()))
+    if reading is None or column in scenario.columns or not (key in ON_DEMAND or column == RESISTANCE):
+        return scenario
+    return scenario.with_values({f"{reading.place.paths}.columns": [*reading.place.watch.columns, key]})
+
+
+def derived_weights(scenario: Scenario) -> Mapping[str, Mapping[str, float]]:
+    return scenario._weights
+
+
+def sources_of(scenario: Scenario, column: str) -> set[str]:
+    """The columns that a derived one comes down to. Any other is its own source."""
+    if column not in scenario._weights:
+        return {column}
+    return {own for name, weight in scenario._weights[column].items() if weight for own in sources_of(scenario, name)}
+
+
+def crossings_in(scenario: Scenario, column: str) -> list[str]:
+    return sorted(name for name in sources_of(scenario, column) if is_crossing(scenario, name))
