@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from gpusweep import sweep
-from gpusweep.backends import cupy_backend
+from gpusweep.backends import base, cupy_backend
 
 from .grids import hot_suits
 from .timing import in_fresh_process, print_table
@@ -21,13 +21,15 @@ def _measure(values_of_h: int) -> list[str]:
         setattr(cupy_backend, name, double.busy()(getattr(cupy_backend, name)))
     scenario = hot_suits(values_of_h)
     for backend in ("cupy", "numba"):
-        sweep(hot_suits(70), backend=backend, keep="frontier")
+        sweep(hot_suits(24), backend=backend, keep="frontier")
     cpu_s = sweep(scenario, backend="numba", keep="frontier").stats.solve_s
 
     # Processor time of all threads, since the host's work overlaps the kernels' on the clock.
     device, started = double.Device(), time.process_time()
     device.memory = 2**33
     vars(double)["device"] = device
+    # A waiting thread wakes ten times a second. That goes with the kernels' time, which the double makes minutes long.
+    vars(base)["_POLL_S"] = 60.0
     result = sweep(scenario, backend="cupy", keep="frontier")
     host_s = time.process_time() - started - device.busy_s
     moved = device.uploaded + device.downloaded

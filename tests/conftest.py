@@ -22,15 +22,17 @@ os.environ.pop("GPUSWEEP_DEBUG", None)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """NumPy takes a Python call for every node in every stage, so only CI waits for its longer tests."""
+    """NumPy takes a Python call for every node in every stage, and g++ seconds for every form. Only CI waits for those."""
     for item in list(items):
         given = getattr(item, "callspec", SimpleNamespace(params={})).params
-        long = given.get("stepper") == "explicit" or item.path.name in ("test_analyses.py", "test_calibrate.py")
-        stiff = item.path.name in ("test_garment_physics.py", "test_backings.py")
-        if given.get("backend") == "numpy" and long and stiff:
-            # These would take it minutes each. `test_kernels` compares its explicit stages with the others'.
+        backend, explicit = given.get("backend"), given.get("stepper") == "explicit"
+        garment = item.path.name in ("test_garment_physics.py", "test_backings.py")
+        if backend == "numpy" and garment and explicit and "calorimeter" not in item.name:
+            # These are stiff, and would take it minutes each.
             items.remove(item)
-        elif given.get("backend") == "numpy" and long:
+        elif (backend in ("numpy", "host") and garment) or (
+            backend == "numpy" and (explicit or "analysis" in item.path.parts)
+        ):
             item.add_marker(pytest.mark.slow)
 
 

@@ -81,6 +81,7 @@ def test_imports_run_one_way():
             assert not used & set(order[index + 1 :]), path
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run(path, tmp_path):

@@ -147,7 +147,8 @@ class Ply(Layer):
 def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]:
     """One for each material that the layer names, in order."""
     if layer.material is None:
-        return (Ply.model_construct(None, **dict(layer)),)
+        given: dict[str, Any] = dict(layer)
+        return (Ply.model_construct(**given),)
     names, own = (layer.material,) if isinstance(layer.material, str) else layer.material, layer.to_dict()
     filled = []
     for name in names:

@@ -89,7 +89,7 @@ def next_cheaper(result: SweepResult) -> "pd.Series[Any] | None":
         return None
     dearest = costs[cheaper].max()
     rows = take_rows(rows, np.flatnonzero(cheaper & (costs >= dearest - _TIE * abs(np.nan_to_num(dearest)))))
-    return to_row(scenario, take_rows(rows, violations(scenario, rows).argmin(keepdims=True)))
+    return to_row(scenario, take_rows(rows, np.array([violations(scenario, rows).argmin()])))
 
 
 def skin_histories(result: SweepResult, exposure: Exposure, numbers: Indices) -> tuple[Floats, Floats]:

@@ -62,9 +62,7 @@ def under_address_sanitizer(*arguments):
 
 @pytest.mark.slow
 def test_address_sanitizer_finds_nothing():
-    run = under_address_sanitizer(
-        "test_kernels.py", "../kernel/test_conformance.py", "-k", "(host or no_room) and not random_cases-2"
-    )
+    run = under_address_sanitizer("test_kernels.py", "../kernel/test_conformance.py", "-k", "host or no_room")
     assert run.returncode == 0, run.stdout + run.stderr
     assert "skipped" not in run.stdout
 

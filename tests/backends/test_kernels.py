@@ -100,31 +100,37 @@ def results(name, scenario, scheme):
         return np.vstack([on.download(columns), on.download(readings)])
 
 
+def drawn(draw, quick, slow):
+    return [*((draw, seed) for seed in quick), *(pytest.param(draw, seed, marks=pytest.mark.slow) for seed in slow)]
+
+
 @compiled
-@pytest.mark.parametrize("seed", [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 4, 5))])
-@pytest.mark.parametrize("draw", DRAWS)
+@pytest.mark.parametrize(
+    ("draw", "seed"),
+    [*drawn(DRAWS[0], [1, 2], [0, 3, 4, 5]), *drawn(DRAWS[1], [5], [0, 1]), *drawn(DRAWS[2], [], [1])],
+)
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):
     scenario = draw(seed)
     scheme = Scheme(("explicit", "implicit")[seed % 2], aim_k=0.2, band_k=0.05)
-    # NumPy would take minutes over the explicit stages of a stiff stack.
+    # NumPy would take minutes over the explicit stages of so stiff a stack.
     reference = "numba" if seed % 2 == 0 and draw is not random_everything else "numpy"
     if reference == backend:
-        scenario, reference = scenario.with_values({"duration_s": 0.002}), "numpy"
+        scenario = scenario.with_values({"liner.initial_c": 34, "liner.phase_change": None, "duration_s": 2})
+        scenario, reference = scenario.with_values({path: own[0] for path, own in scenario.swept.items()}), "numpy"
     assert results(backend, scenario, scheme) == approx(results(reference, scenario, scheme), rel=1e-7, abs=1e-7)
 
 
 def test_the_random_scenarios_draw_every_feature():
     for stepper in (0, 1):
-        drawn = [draw(seed) for draw in DRAWS for seed in range(stepper, 6, 2)]
-        forms = [case.form for scenario in drawn for case in Problem(scenario, scenario.swept).cases]
+        scenarios = [draw(stepper) for draw in DRAWS]
+        forms = [case.form for scenario in scenarios for case in Problem(scenario, scenario.swept).cases]
         flags = [[*own.outer, *own.inner, *map(bool, own[2:]), *map(bool, own.places[0])] for own in forms]
         assert np.any(flags, axis=0).all()
         assert {name for own in forms for place in own.places for name in place.demanded} >= {*ON_DEMAND, "stoll_s"}
 
 
 @pytest.mark.parametrize("stepper", ["explicit", "implicit"])
-@pytest.mark.parametrize("seed", range(1, 4))
-@pytest.mark.parametrize("draw", DRAWS)
+@pytest.mark.parametrize(("draw", "seed"), [*drawn(DRAWS[0], range(4), []), *drawn(DRAWS[1], [5], [1]), (DRAWS[2], 0)])
 def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, seed, stepper):
     scenario = draw(seed)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))

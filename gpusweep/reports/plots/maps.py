@@ -98,13 +98,13 @@ def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> lis
 
 def _shade(figure: Figure, axes: Axes, xyz: tuple[Floats, Floats, Floats], column: str, *, smooth: bool) -> None:
     x, y, values = xyz
-    known = np.ma.masked_invalid(values)
+    known: Any = np.ma.masked_invalid(values)
     axes.set_facecolor(style.PALE)
     if not known.count():
         return
     low, high = known.min(), known.max()
     levels: Any = MaxNLocator(_LEVELS).tick_values(low, high)
-    if low >= 0 and high > _WIDE * np.ma.median(known) and not unit_of(column):
+    if low >= 0 and high > _WIDE * np.median(known.compressed()) and not unit_of(column):
         low = max(low, high / 10**_DECADES)
         known = known.clip(low)
         decades = np.array(MaxNLocator(_LEVELS, integer=True).tick_values(np.log10(low), np.log10(high)))
