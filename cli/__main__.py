@@ -1,4 +1,4 @@
-from .main import run
+from .main import program
 
 if __name__ == "__main__":
-    run()
+    program()

@@ -15,7 +15,11 @@ _GAP, _SHORTEST_NAME = 2, 9
 
 
 def _cut(text: str, width: int) -> str:
-    return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
+    """In the middle, since names that start alike often end differently."""
+    if cell_len(text) <= width:
+        return text
+    end = set_cell_size(text[::-1], (width - 1) // 2).rstrip()[::-1]
+    return f"{set_cell_size(text, width - 1 - cell_len(end)).rstrip()}…{end}"
 
 
 def draw_frontier(result: "SweepResult") -> None:

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -15,6 +16,7 @@ from gpusweep.cautions import collecting
 from gpusweep.errors import GpusweepError, InputError
 
 from . import calibrate, doctor, grid, init, inspect, materials, optimize, robust, sensitivity, single
+from .loading import finish_loading
 from .notices import say, show_notices
 
 _BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
@@ -71,7 +73,7 @@ def run() -> None:
     show_notices()
     # Imports make most of a run's objects and free none. Searching them for cycles, as they come
     # and again at exit, would take a fifth of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     try:
         with collecting():
@@ -92,3 +94,23 @@ def run() -> None:
         else:
             say(f"Error: {type(error).__name__}: {error}. Set GPUSWEEP_DEBUG=1 to see where this arose.", "red")
         sys.exit(_BAD_INPUT if isinstance(error, InputError) else _FAILURE)
+
+
+def program() -> None:
+    """`run`, in a process of its own. It ends without taking the libraries apart, which is slow."""
+    # No matrix here is large, and OpenBLAS's idle threads would spin on the cores that compile.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        run()
+    except SystemExit as stop:
+        if stop.code:
+            raise
+    finish_loading()
+    # A cluster leaves threads and processes that must be ended in Python's own order.
+    if "distributed" in sys.modules:
+        return
+    atexit._run_exitfuncs()
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)

@@ -32,7 +32,7 @@ def materials(json: Annotated[bool, option("--json", help="Print one JSON object
         ]
         for name, own in facts.items()
     )
-    output.table(rows, ["", "mm", "kg/m³", "J/(kg·K)", "W/(m·K)", "valid, °C", "source"])
+    output.table(rows, ["", "mm", "kg/m³", "J/(kg·K)", "W/(m·K)", "valid °C", "from"])
     output.line()
     for name, own in facts.items():
         if change := own["phase_change"]:

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +44,7 @@ def show_notices() -> None:
 @contextmanager
 def working(label: str) -> Iterator[None]:
     """A spinner for work of unknown length."""
-    with _console().status(label):
+    with _console().status(label) if sys.stderr.isatty() else nullcontext():
         yield
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Result: TypeAlias = SweepResult | Simulation | Calibration | Optimum | Robustness | Sensitivity
+_DPI = 130
 _PLOT_ENDINGS = {
     SweepResult: "-grid.png",
     Simulation: ".png",
@@ -57,7 +58,13 @@ def _write_plot(path: Path, result: Result) -> None:
     with style.applied(result.scenario), warnings.catch_warnings():
         # `style` has already said, once, that a font is missing.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        plot(result).savefig(path, format="png", dpi=130, pil_kwargs={"compress_level": 2})
+        figure = plot(result)
+        figure.set_dpi(_DPI)
+        # Left to itself, saving would draw the whole figure once more, only to lay it out.
+        if (layout := figure.get_layout_engine()) is not None:
+            layout.execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(path, format="png", dpi=_DPI, pil_kwargs={"compress_level": 2})
 
 
 def _writers(result: Result, *, report: bool) -> Iterator[tuple[str, Callable[[Path, Any], None]]]:

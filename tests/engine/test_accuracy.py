@@ -27,7 +27,7 @@ def test_random_stacks_are_within_the_tolerance(stepper, tolerance, seeds):
             assert exact_error(scenario, row) <= tolerance, f"seed {seed}"
 
 
-@pytest.mark.parametrize("seed", [40, 52, 101, 158, 193, *range(1000, 1003)])
+@pytest.mark.parametrize("seed", [40, 52, 101, 158, 193, 1000, pytest.param(1001, marks=pytest.mark.slow), 1002])
 def test_designs_outside_the_checked_sample_are_too(seed, stepper):
     scenario = random_stack(seed, values=46)
     for _, row in sweep(scenario, stepper=stepper).table[::15].iterrows():

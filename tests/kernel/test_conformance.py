@@ -181,7 +181,6 @@ def test_a_large_mesh(backend, stepper):
     assert exact_error(scenario, first_pass(scenario, stepper, backend)) <= 0.01
 
 
-@pytest.mark.parametrize("name", ["problem1", "problem2", "problem3"])
+@pytest.mark.parametrize("name", ["problem1", pytest.param("problem2", marks=pytest.mark.slow), "problem3"])
 def test_the_contest_s_problems_run_on_explicit_stencils(backend, name):
-    coarser = {"IV.thickness_mm": {"min": 0.6, "max": 6.4, "step": 2.9}} if name == "problem3" else {}
-    assert sweep(load_scenario(name, values=coarser), backend=backend).stats.stepper == "explicit"
+    assert sweep(load_scenario(name), backend=backend).stats.stepper == "explicit"
