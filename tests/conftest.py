@@ -22,7 +22,7 @@ os.environ.pop("GPUSWEEP_DEBUG", None)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """NumPy takes a Python call for every node in every stage, and g++ seconds for every form. Only CI waits for those."""
+    """NumPy takes a Python call for every node in every stage, and g++ seconds for a form. Only CI waits for them."""
     for item in list(items):
         given = getattr(item, "callspec", SimpleNamespace(params={})).params
         backend, explicit = given.get("backend"), given.get("stepper") == "explicit"

@@ -6,7 +6,9 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from html import escape
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -97,17 +99,19 @@ def workbook(path: Path) -> Iterator[Book]:
         for name in small.namelist():
             before, end, after = small.read(name).partition(b"</sheetData>")
             with whole.open(name, "w") as part:
-                part.writelines([before, *book.bulk.get(name, ()), end, after])
+                part.writelines(chain([before], book.bulk.get(name, ()), [end, after]))
 
 
-def _cells_xml(rows: Iterable[Sequence[Styled]], first: int) -> Iterator[bytes]:
+def _cells_xml(rows: Sequence[Sequence[Styled]], first: int) -> Iterator[bytes]:
+    @cache
     def rest_of(style: int, value: float | str) -> str:
         if isinstance(value, str):
             return f's="{style}" t="inlineStr"><is><t>{escape(NOT_XML.sub("", value))}</t></is></c>'
         return f's="{style}"><v>{value!r}</v></c>'
 
+    letters = [get_column_letter(index + 1) for index in range(max(map(len, rows), default=0))]
     for number, row in enumerate(rows, first):
-        cells = (f'<c r="{get_column_letter(index)}{number}" {rest_of(*own)}' for index, own in enumerate(row, 1))
+        cells = [f'<c r="{letter}{number}" {rest_of(*own)}' for letter, own in zip(letters, row, strict=False)]
         yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
 
 

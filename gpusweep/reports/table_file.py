@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
-from pyarrow import parquet
 
 from gpusweep.model.values import Names
 from gpusweep.sweeps.result import SweepResult
@@ -32,6 +31,8 @@ def write_csv(path: Path, result: SweepResult) -> None:
 
 
 def write_parquet(path: Path, result: SweepResult) -> None:
+    from pyarrow import parquet
+
     tables = (pa.Table.from_pandas(part, preserve_index=True) for part in result.iter_table())
     first = next(tables)
     with path.open("wb") as file, parquet.ParquetWriter(file, first.schema) as writer:

@@ -48,7 +48,19 @@ def sweep_figure(result: SweepResult) -> Figure:
     if apart:
         _trade_off(figure, panels[1], result, goals)
     style.figure_legend(figure, handles)
+    if not (apart or feasibility_map(result).hidden or any(isinstance(x, Names) for x in scenario.swept.values())):
+        _lay_out_one_map(figure)
     return figure
+
+
+def _lay_out_one_map(figure: Figure) -> None:
+    """By hand, since Matplotlib would take as long to lay it out as to draw it. Lengths are in inches."""
+    width, height = figure.get_size_inches()
+    below = figure.legends[0].get_window_extent().height / figure.dpi + 0.7
+    above = 0.45 + 0.2 * figure.get_suptitle().count("\n")
+    figure.set_layout_engine(None)
+    for axes, (left, across) in zip(figure.axes, ((0.85, width - 2.2), (width - 1.15, 0.2)), strict=False):
+        axes.set_position((left / width, below / height, across / width, 1 - (below + above) / height))
 
 
 def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | None, y: str) -> Any:
