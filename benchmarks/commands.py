@@ -31,7 +31,7 @@ def _against_imports() -> None:
     commands |= {f"`{words}`": ["-m", "gpusweep_cli", *words.split()] for words in _COMMANDS}
     with tempfile.TemporaryDirectory() as folder:
         tasks = [partial(subprocess.check_output, [sys.executable, *own], cwd=folder) for own in commands.values()]
-        times = times_in_turns(tasks, 5)
+        times = times_in_turns(tasks, 9)
     rows = [
         [name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}"] for name, seconds in zip(commands, times, strict=True)
     ]

@@ -150,7 +150,7 @@ def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]
         given: dict[str, Any] = dict(layer)
         return (Ply.model_construct(**given),)
     names, own = (layer.material,) if isinstance(layer.material, str) else layer.material, layer.to_dict()
-    filled = []
+    filled: list[dict[str, Any]] = []
     for name in names:
         values = {key: x for key, x in materials[name] if key in Layer.model_fields and x is not None}
         for key in _REQUIRED:

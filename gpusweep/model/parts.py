@@ -14,7 +14,7 @@ from gpusweep.model.values import QUANTITIES, Curve, Number, Range, Sweepable, T
 
 SIDES = ("outer", "inner")
 BACKINGS = ("skin", "calorimeter")
-# Each is compiled into the kernel, which then takes about a tenth of a second longer to build.
+# Each is compiled into the kernel, which then takes longer to build.
 MOST_PROBES = 32
 
 
