@@ -65,6 +65,7 @@ def test_names_stay_names_in_every_file(tmp_path):
     assert load_scenario(tmp_path / "coat.toml").to_dict() == COAT.to_dict() | {"name": "coat"}
 
 
+@pytest.mark.slow
 def test_every_analysis_takes_a_list_of_materials(tmp_path):
     grid, best = sweep(COAT).best, optimize(COAT, resolution=0.1, tolerance=0.1)
     assert best.best["liner.material"] in LINERS
@@ -135,6 +136,7 @@ def test_the_command_line(cli, tmp_path):
     assert "NISTIR 7282" in cli("materials").out
 
 
+@pytest.mark.slow
 def test_the_lightest_turnout_coat_meets_every_limit_by_an_independent_solution():
     scenario = load_scenario("turnout")
     result = sweep(scenario, keep="frontier")
