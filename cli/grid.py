@@ -60,9 +60,9 @@ def grid(
 
 def _data(result: "SweepResult") -> dict[str, Any]:
     from gpusweep.sweeps.margins import binding, edges
+    from gpusweep.sweeps.result import answer_row
 
-    shown: Any = result.nearest_miss if result.best is None else result.best
-    tightest = binding(result.scenario, shown)
+    tightest = binding(result.scenario, answer_row(result))
     return {
         "designs": result.designs,
         "feasible": result.feasible,
@@ -85,7 +85,7 @@ def _show(result: "SweepResult") -> None:
     if cheaper is not None and (stop := binding(scenario, cheaper)):
         changed = (path for path in scenario.swept if result.best is None or cheaper[path] != result.best[path])
         values = ", ".join(f"{path} = {output.number(path, cheaper[path])}" for path in changed)
-        column = stop.limit.rpartition(".")[0]
+        column = stop.column
         reached = f": it has {output.amount(column, cheaper[column])}" if column in cheaper else ""
         output.line(f"The next cheaper design, with {values}, is stopped by {stop}{reached}.")
     draw_frontier(result)

@@ -1,4 +1,4 @@
-"""Names for the array types that every layer passes around."""
+"""Names for the array types that every layer passes around, and a way to sample their rows."""
 
 from typing import Any, TypeAlias
 
@@ -13,3 +13,11 @@ Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = Any
 # One number a design: an Array, a vector register, or a float that all designs share.
 Value: TypeAlias = Any
+
+# Its multiples fill the unit interval evenly and never repeat.
+_GOLDEN = 0.6180339887498949
+
+
+def scattered(count: int, total: int, first: int = 0) -> Indices:
+    """`count` indices below `total` that fall on no grid's rows or columns. Some may come twice."""
+    return (np.arange(first, first + count) * _GOLDEN % 1 * total).astype(np.intp)

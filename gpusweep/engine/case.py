@@ -21,7 +21,7 @@ from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.films import HELD_FILM
 from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES, Wind
-from gpusweep.model.properties import Table
+from gpusweep.model.properties import Table, varies
 from gpusweep.model.scenario import CURVATURES, Scenario
 from gpusweep.model.values import Curve
 
@@ -98,7 +98,7 @@ def _form(exposure: Exposure, forcing: Forcing, curvature: int, varying: Collect
     places = tuple(map(_watch_form, exposure.places))
     tabulated = [own for ply in plies for own in (ply.conductivity, ply.specific_heat) if isinstance(own, Table)]
     features = {
-        "conducts": any(isinstance(x.conductivity, Table) and np.ptp(x.conductivity.curve.y) for x in plies),
+        "conducts": any(varies(x.conductivity) for x in plies),
         "stores": any(map(needs_a_store, exposure.layers)),
         "gaps": any(ply.gap is not None for ply in plies),
         "starts": any(ply.initial_c is not None for ply in plies),

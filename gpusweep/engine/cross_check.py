@@ -2,25 +2,26 @@
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Indices
+from gpusweep.arrays import Floats, Indices, scattered
 from gpusweep.backends.base import DeviceError
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, HOTTEST, NODES
 
 _SAMPLE = 32
-_GOLDEN = 0.6180339887498949
 # As shares of the band. Rounding may tip a count of steps or elements, and then only the scheme's error bounds the gap.
 _SAME_COUNTS, _OTHER_COUNTS = 0.1, 1.5
 # The judge only adds and multiplies, in float64.
 _ROUNDING = 1e-9
+# The coldest and hottest start are float32 sums along a layer, and may cancel to nearly zero.
+_START_ROUNDING_K = 1e-5
 
 
 def checked_designs(count: int) -> Indices:
     """The first and the last, and some between that fall on no grid's rows or columns."""
     if count <= _SAMPLE:
         return np.arange(count)
-    return np.unique(np.append(np.arange(_SAMPLE - 1) * _GOLDEN % 1 * count, count - 1).astype(np.intp))
+    return np.unique(np.append(scattered(_SAMPLE - 1, count), count - 1))
 
 
 def _refuse(what: str, wrong: int, checked: int) -> None:
@@ -44,7 +45,7 @@ def check_readings(problem: Problem, batch: Batch, found: Floats, expected: Floa
     with np.errstate(invalid="ignore"):
         wrong = ~(np.abs(found - expected)[layout.temperatures] <= share * band_k).all(axis=0)
         own_bounds, their_bounds = both(COLDEST, HOTTEST)
-        wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=1e-5).all(axis=0)
+        wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=_START_ROUNDING_K).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
         for row, duration_path in layout.shifted:
             own, theirs = found[row : row + 3], expected[row : row + 3]

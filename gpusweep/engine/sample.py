@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, scattered
 from gpusweep.engine.batch import Axis, Batch
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import rising, values_at
@@ -14,7 +14,6 @@ from gpusweep.model.values import rising, values_at
 _ONE_IN, _FEWEST, _MOST = 400, 96, 1024
 # Past this many parameters, the corners are drawn at random.
 _MOST_FOR_ALL_CORNERS = 4
-_GOLDEN = 0.6180339887498949
 
 
 class Sample(NamedTuple):
@@ -61,5 +60,5 @@ def sample_of_list(batch: Batch) -> Sample:
         return Sample(batch, slice(None), batch.designs)
     scaled = np.array([axis.values / (np.ptp(axis.values) or np.inf) for axis in batch.axes.values()])
     extremes = np.einsum("cp,pd->cd", 2 * _corners(len(scaled)) - 1, scaled).argmax(axis=1)
-    spread = (np.arange(1, size + 1) * _GOLDEN % 1 * batch.designs).astype(np.intp)
+    spread = scattered(size, batch.designs, first=1)
     return Sample(batch.take(np.concatenate([spread, extremes])), slice(size), batch.designs)

@@ -12,7 +12,7 @@ from gpusweep.kernel.inputs import Form, InteriorInputs, PieceInputs, SegmentInp
 from gpusweep.kernel.store import StoreRow
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.layers import Ply, Profile
-from gpusweep.model.properties import Table
+from gpusweep.model.properties import varies
 
 _NO_TABLES = SegmentRow(*[0] * len(SegmentRow._fields))
 # A segment of no mass, whose resistance in m²·K/W is its thickness in mm.
@@ -126,7 +126,7 @@ class LayerEntries:
 
 def needs_a_store(plies: Sequence[Ply]) -> bool:
     """Whether one evenly spaced table of molten shares cannot serve all designs."""
-    tabulated = any(isinstance(ply.specific_heat, Table) and np.ptp(ply.specific_heat.curve.y) for ply in plies)
+    tabulated = any(varies(ply.specific_heat) for ply in plies)
     return tabulated or any(ply.phase_change != plies[0].phase_change for ply in plies)
 
 

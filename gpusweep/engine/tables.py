@@ -49,7 +49,7 @@ def _knots(ply: Ply) -> tuple[Floats, Floats]:
     if ply.phase_change is None:
         return knots, np.zeros(len(knots))
     melting = ply.phase_change.melting
-    own = melting.start_c + melting.spacing_k * np.arange(len(melting.molten))
+    own = melting.temperatures_c
     knots = np.union1d(knots, own) if isinstance(ply.specific_heat, Table) else own
     return knots, np.interp(knots, own, melting.molten)
 

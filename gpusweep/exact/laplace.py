@@ -17,7 +17,7 @@ from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
 from gpusweep.model.layers import TABULATED
 from gpusweep.model.parts import SIDES, Face
-from gpusweep.model.properties import Table
+from gpusweep.model.properties import varies
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Curve
 
@@ -78,7 +78,7 @@ def _beyond_it(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
         if face.h == "natural" or isinstance(face.h, Curve):
             yield f"a film that changes ({side}.h)"
     for ply in exposure.plies:
-        tables = [key for key in TABULATED if isinstance(own := getattr(ply, key), Table) and np.ptp(own.curve.y)]
+        tables = [key for key in TABULATED if varies(getattr(ply, key))]
         yield from (f"a table ({ply.name}.{key})" for key in tables)
         given = (key for key in ("phase_change", "gap", "heat_w_m3", "perfusion") if getattr(ply, key))
         yield from (f"{ply.name}.{key}" for key in given)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Value
+from gpusweep.kernel.curved import area_at
 from gpusweep.kernel.intervals import Parameters
 from gpusweep.kernel.ops import clip, where
 from gpusweep.model.columns import RESISTANCE
@@ -61,7 +62,7 @@ def weigh(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters
             outer, inner, outer_mm = outer_mm / reference_mm, inner_mm / reference_mm, inner_mm
             area = 0.5 * (outer + inner) if curvature == 1 else (outer * outer + outer * inner + inner * inner) / 3.0
             conducting = (outer - inner) / np.log(outer / inner) if curvature == 1 else outer * inner
-            inner_area = inner if curvature == 1 else inner * inner
+            inner_area = area_at(curvature, inner)
         if not layer.counted:
             continue
         own_mass = own_mm * (1e-3 * parameters[layer.density])

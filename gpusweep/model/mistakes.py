@@ -200,8 +200,7 @@ def _melting(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
         own = starts[layer.name]
         coldest_start, hottest_start = extent(tuple(end for value in own.values() for end in extent(value)))
         melting = layer.phase_change.melting
-        curve_c = melting.start_c + melting.spacing_k * np.arange(len(melting.molten))
-        solid_c, molten_c = np.interp([1 - _NEARLY_ALL, _NEARLY_ALL], melting.molten, curve_c)
+        solid_c, molten_c = np.interp([1 - _NEARLY_ALL, _NEARLY_ALL], melting.molten, melting.temperatures_c)
         start = f"{next(iter(own))} is {_shown((coldest_start, hottest_start))}"
         facts = f"it melts from {solid_c:.3g} to {molten_c:.3g} °C, and {start}"
         only_warms = coldest >= molten_c or (against_heat and not against_cold)

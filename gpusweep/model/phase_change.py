@@ -43,6 +43,10 @@ class Melting:
     # The area of the DSC signal above its baseline, in K·W/kg.
     signal_area: float = 0.0
 
+    @property
+    def temperatures_c(self) -> Floats:
+        return self.start_c + self.spacing_k * np.arange(len(self.molten), dtype=float)
+
 
 def _parse_melt(value: Any) -> tuple[float, float]:
     if not is_list(value) or len(value) != 2:

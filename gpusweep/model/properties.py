@@ -26,6 +26,11 @@ class Table(Model):
         return self.table
 
 
+def varies(value: object) -> bool:
+    """Whether a property changes with temperature. A table of one value does not."""
+    return isinstance(value, Table) and bool(np.ptp(value.curve.y))
+
+
 def _checked_rows(rows: Any, quantity: Quantity) -> Curve:
     if not is_rows(rows):
         raise InputError(f"must be rows of [°C, value] or, in a scenario file, a file's path, not {rows!r:.60}.")

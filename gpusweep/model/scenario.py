@@ -252,10 +252,13 @@ def exposure_named(scenario: Scenario, case: str | None) -> Exposure:
     return by_name[case]
 
 
+def _number_paths(scenario: Scenario) -> list[str]:
+    return [path for path, value in scenario.parameters.items() if not isinstance(value, Names)]
+
+
 def require_column(scenario: Scenario, column: str, place: str) -> None:
     """A column is a result, a derived column or any number of the scenario, swept or not."""
-    numbers = (path for path, value in scenario.parameters.items() if not isinstance(value, Names))
-    known = [*scenario._standard_columns, *scenario._weights, *numbers]
+    known = [*scenario._standard_columns, *scenario._weights, *_number_paths(scenario)]
     if column in known:
         return
     if column in scenario.parameters:
@@ -269,7 +272,7 @@ def require_column(scenario: Scenario, column: str, place: str) -> None:
 
 
 def require_parameter(scenario: Scenario, path: str) -> None:
-    numbers = [name for name, value in scenario.parameters.items() if not isinstance(value, Names)]
+    numbers = _number_paths(scenario)
     if path not in numbers:
         raise InputError(f"'{path}' is not a number of this scenario. {suggest(path, numbers)}")
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from gpusweep.model.values import Names
 from gpusweep.sweeps.result import SweepResult
+from gpusweep.sweeps.table import lists_of_names
 
 
 def _as_text(name: str) -> str:
@@ -19,7 +19,7 @@ def _as_text(name: str) -> str:
 def write_csv(path: Path, result: SweepResult) -> None:
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow(map(_as_text, result.scenario.columns))
-    lists = {path: sweep for path, sweep in result.scenario.swept.items() if isinstance(sweep, Names)}
+    lists = lists_of_names(result.scenario)
     is_ascii = "".join([header.getvalue(), *(name for names in lists.values() for name in names)]).isascii()
     with path.open("wb") as file:
         # Excel reads UTF-8 only behind a byte-order mark.

@@ -153,8 +153,8 @@ def _map(book: Book, result: SweepResult) -> None:
             share, fill=mark or bytes(blend.astype(np.uint8)).hex(), bold=mark is not None
         ).style_id, share
 
-    # Rounded up, so that a cell in which anything passes never shows 0.
     heading = sheet.cell("=" if isinstance(down.labels[0], str) else 0, fill=HEADER, bold=True).style_id
+    # Rounded up, so that a cell in which anything passes never shows 0.
     rounded = (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist()
     rows = (
         [

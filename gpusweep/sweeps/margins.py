@@ -45,6 +45,10 @@ class Binding(NamedTuple):
     limit: str
     cases: list[str]
 
+    @property
+    def column(self) -> str:
+        return self.limit.rpartition(".")[0]
+
     def __str__(self) -> str:
         return self.limit + (f", in case {' and '.join(self.cases)}" if self.cases else "")
 

@@ -173,7 +173,7 @@ def feasibility_map(result: SweepResult) -> FeasibilityMap:
 
 def preview(result: SweepResult) -> "pd.DataFrame":
     """All rows of a small sweep, whatever it keeps, and evenly spaced ones of a large sweep."""
-    return to_frame(result.scenario, join_rows(result._tally.preview))
+    return to_frame(result.scenario, sampled_rows(result))
 
 
 def every_row(result: SweepResult) -> Rows | None:
@@ -183,6 +183,11 @@ def every_row(result: SweepResult) -> Rows | None:
 
 def sampled_rows(result: SweepResult) -> Rows:
     return join_rows(result._tally.preview)
+
+
+def answer_row(result: SweepResult) -> Any:
+    """The best design, or else the nearest miss."""
+    return result.nearest_miss if result.best is None else result.best
 
 
 def leading_rows(result: SweepResult) -> Rows:

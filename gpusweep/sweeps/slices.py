@@ -18,7 +18,7 @@ from gpusweep.model.values import Names, Range, values_at
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.frontier import Rows, column_of, take_rows, violations
-from gpusweep.sweeps.result import SweepResult, every_row
+from gpusweep.sweeps.result import SweepResult, answer_row, every_row
 from gpusweep.sweeps.table import to_row
 
 if TYPE_CHECKING:
@@ -54,9 +54,7 @@ def _rows(result: SweepResult, numbers: Indices) -> Rows:
 
 
 def answer_number(result: SweepResult) -> int:
-    """That of the best design, or else of the nearest miss."""
-    row: Any = result.nearest_miss if result.best is None else result.best
-    return int(row.name)
+    return int(answer_row(result).name)
 
 
 def slice_through_answer(result: SweepResult, paths: tuple[str, str]) -> Mapping[str, Floats]:

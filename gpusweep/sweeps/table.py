@@ -34,7 +34,7 @@ def _labels(names: tuple[str, ...]) -> "pd.Index[str]":
     return pd.Index(names)
 
 
-def _lists_of_names(scenario: Scenario) -> dict[str, Names]:
+def lists_of_names(scenario: Scenario) -> dict[str, Names]:
     return {path: sweep for path, sweep in scenario.swept.items() if isinstance(sweep, Names)}
 
 
@@ -42,7 +42,7 @@ def to_frame(scenario: Scenario, rows: Rows) -> "pd.DataFrame":
     """Indexed by design number, with NaN for a crossing that never happens, and with materials by name."""
     import pandas as pd
 
-    names, lists = tuple(name for name in rows if name != NUMBER), _lists_of_names(scenario)
+    names, lists = tuple(name for name in rows if name != NUMBER), lists_of_names(scenario)
     columns: dict[int, Any] = {}
     for place, name in enumerate(names):
         never = np.isinf(rows[name])
@@ -61,7 +61,7 @@ def from_frame(scenario: Scenario, frame: "pd.DataFrame") -> Rows:
     rows = {str(name): column.to_numpy() for name, column in frame.items()}
     rows |= {
         path: pd.Index(own).get_indexer(pd.Index(frame[path])).astype(float)
-        for path, own in _lists_of_names(scenario).items()
+        for path, own in lists_of_names(scenario).items()
     }
     return {
         name: np.where(column == column, column, np.inf) if column.dtype.kind == "f" else column
@@ -78,7 +78,7 @@ def to_row(scenario: Scenario, rows: Rows) -> "pd.Series[Any] | None":
     values = {name: column[0].item() for name, column in rows.items()}
     number = values.pop(NUMBER, None)
     values = {name: np.nan if math.isinf(x) else x for name, x in values.items()}
-    values |= {path: own[int(values[path])] for path, own in _lists_of_names(scenario).items()}
+    values |= {path: own[int(values[path])] for path, own in lists_of_names(scenario).items()}
     return pd.Series(list(values.values()), _labels(tuple(values)).view(), dtype=object, name=number)
 
 

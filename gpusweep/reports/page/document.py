@@ -23,7 +23,7 @@ from gpusweep.reports.page import rows as packing
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.frontier import take_rows
 from gpusweep.sweeps.margins import binding, edges, margins
-from gpusweep.sweeps.result import SweepResult, every_row, feasibility_map, leading_rows, sampled_rows
+from gpusweep.sweeps.result import SweepResult, answer_row, every_row, feasibility_map, leading_rows, sampled_rows
 from gpusweep.sweeps.slices import answer_number, next_cheaper, skin_histories
 
 _SCRIPTS = ("designs.js", "charts.js", "page.js")
@@ -55,7 +55,7 @@ def _design(scenario: Scenario, row: Any) -> dict[str, Any] | None:
             for own in margins(scenario, row)
         ],
         "binding": tightest and str(tightest),
-        "bindingColumn": tightest and tightest.limit.rpartition(".")[0],
+        "bindingColumn": tightest and tightest.column,
         "edges": list(edges(scenario, row).items()),
     }
 
@@ -102,7 +102,7 @@ def _data(result: SweepResult) -> dict[str, Any]:
         "feasible": result.feasible,
         "frontierCount": len(result.frontier),
         "warnings": result.warnings,
-        "answer": _design(scenario, result.nearest_miss if result.best is None else result.best),
+        "answer": _design(scenario, answer_row(result)),
         "cheaper": _design(scenario, next_cheaper(result)),
         "columns": [
             (x, {"label": in_words(x), "unit": unit_of(x), "crossing": is_crossing(scenario, x)}) for x in names

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Array
+from gpusweep.arrays import Array, scattered
 from gpusweep.engine.problem import bounds_of
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names
@@ -14,7 +14,6 @@ from gpusweep.sweeps.margins import worst_for
 
 # Before base64. With the plotting library, the page then stays under 10 MB.
 ROOM_BYTES = 3_100_000
-_GOLDEN = 0.6180339887498949
 
 
 class Packed(NamedTuple):
@@ -46,11 +45,8 @@ def most_rows(scenario: Scenario, rows: Rows, room_bytes: int = ROOM_BYTES) -> i
 
 
 def thinned(rows: Rows, count: int) -> Rows:
-    """Some that fall on no grid's rows or columns."""
     total = len(rows["feasible"])
-    return (
-        rows if total <= count else take_rows(rows, np.unique((np.arange(count) * _GOLDEN % 1 * total).astype(np.intp)))
-    )
+    return rows if total <= count else take_rows(rows, np.unique(scattered(count, total)))
 
 
 def _as_judged(scenario: Scenario, rows: Rows) -> list[Array | None]:

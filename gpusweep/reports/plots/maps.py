@@ -23,7 +23,7 @@ from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
 from gpusweep.sweeps.margins import binding, worst_for
-from gpusweep.sweeps.result import SweepResult, feasibility_map, preview
+from gpusweep.sweeps.result import SweepResult, answer_row, feasibility_map, preview
 from gpusweep.sweeps.slices import slice_through_answer
 
 _MOST_PANELS = 4
@@ -73,9 +73,9 @@ def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | N
 
 def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> list[Any]:
     scenario, rows = result.scenario, slice_through_answer(result, (x, y))
-    answer: Any = result.nearest_miss if result.best is None else result.best
+    answer = answer_row(result)
     tightest = binding(scenario, answer)
-    column = tightest.limit.rpartition(".")[0] if tightest else ""
+    column = tightest.column if tightest else ""
     column = column if column in rows else next(iter(readings_of(scenario)))
     smooth = not any(isinstance(scenario.swept[path], Names) for path in (x, y))
     _shade(figure, axes, (rows[x], rows[y], rows[column]), column, smooth=smooth)
