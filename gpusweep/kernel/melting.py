@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusweep.arrays import Value
 from gpusweep.kernel.inputs import SegmentRow
-from gpusweep.kernel.ops import cell, clip, loop, take, when, where
+from gpusweep.kernel.ops import cell, clip, repeat_while, take, when, where
 
 
 class Warmth(NamedTuple):
@@ -30,23 +30,40 @@ class Melt(NamedTuple):
         below, above = take(self.table, self.curve.start, piece), take(self.table, self.curve.start + 1, piece)
         return temperature + self.latent_k * (below + (position - piece) * (above - below))
 
-    def warmth(self, enthalpy: Value) -> Warmth:
+    def warmth(self, enthalpy: Value, guess: Value) -> Warmth:
+        """The temperature that is guessed changes only how soon the answer is found."""
         excess = enthalpy - self.start
         melting = (excess > 0.0) & (excess < self.latent_k + self.curve.pieces * self.spacing_k)
         temperature, slope = cell(where(excess > 0.0, enthalpy - self.latent_k, enthalpy)), cell(1.0)
         for _ in when(melting):
-            # Bisection, since where the pieces lie in enthalpy depends on each design's latent heat.
-            piece, below, above, stride = cell(0.0), cell(0.0), cell(1.0), cell(0.5 * self.curve.pieces)
-            for _ in loop(0, self.curve.halvings):
-                tried = piece.value + stride.value
-                share = take(self.table, self.curve.start, tried)
-                past = tried * self.spacing_k + self.latent_k * share <= excess
-                piece.value = where(past, tried, piece.value)
-                below.value, above.value = where(past, share, below.value), where(past, above.value, share)
-                stride.value = 0.5 * stride.value
-            reached = piece.value * self.spacing_k
-            own_slope = self.spacing_k / (self.spacing_k + self.latent_k * (above.value - below.value))
-            within = (excess - reached - self.latent_k * below.value) * own_slope
-            temperature.value = where(melting, self.start + reached + within, temperature.value)
-            slope.value = where(melting, own_slope, 1.0)
+            found = self._search(where(melting, excess, 0.0), where(melting, guess - self.start, 0.0), melting)
+            temperature.value = where(melting, self.start + found.temperature, temperature.value)
+            slope.value = where(melting, found.slope, 1.0)
+        return Warmth(temperature.value, slope.value)
+
+    def _search(self, excess: Value, guess: Value, melting: Value) -> Warmth:
+        """From the start of melting. Where the pieces lie in enthalpy depends on each design's latent heat.
+
+        So this is Newton's method, kept between the `first` and the `last` piece that the answer may be in.
+        """
+        per_k, first, last = 1.0 / self.spacing_k, cell(0.0), cell(where(melting, self.curve.pieces - 1.0, 0.0))
+        # Written so that a guess of NaN gives the first piece.
+        piece = cell(where(guess > 0.0, np.minimum(np.floor(guess * per_k), last.value), 0.0))
+        temperature, slope, missed = cell(0.0), cell(1.0), cell(1.0)
+        for _ in repeat_while(lambda: missed.value > 0.0):
+            tried = piece.value
+            below, above = take(self.table, self.curve.start, tried), take(self.table, self.curve.start + 1, tried)
+            opening = tried * self.spacing_k + self.latent_k * below
+            closing = (tried + 1.0) * self.spacing_k + self.latent_k * above
+            slope.value = self.spacing_k / (self.spacing_k + self.latent_k * (above - below))
+            temperature.value = tried * self.spacing_k + (excess - opening) * slope.value
+
+            too_far, too_near = (excess < opening) & (tried > first.value), (excess >= closing) & (tried < last.value)
+            missed.value = where(too_far | too_near, 1.0, 0.0)
+            first.value = where(too_near, tried + 1.0, first.value)
+            last.value = where(too_far, tried - 1.0, last.value)
+            aimed = np.floor(temperature.value * per_k)
+            within = (aimed >= first.value) & (aimed <= last.value)
+            following = where(within, aimed, np.floor(0.5 * (first.value + last.value)))
+            piece.value = where(too_far | too_near, following, tried)
         return Warmth(temperature.value, slope.value)

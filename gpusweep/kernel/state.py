@@ -38,6 +38,7 @@ class State:
                 self.node[slot] = lumps.start(lumps.node, slot)
                 if self.enthalpic:
                     self._run[slot] = run
+                    self.middle[slot] = self.middle_temperature[slot] = self.middle_slope[slot] = 0.0
                 self.set_middle(slot, self._enthalpy(run, lumps.start(lumps.middle, slot)) if even is None else even)
         self.node[mesh.last_slot] = lumps.start(lumps.node, mesh.last_slot)
 
@@ -59,9 +60,11 @@ class State:
         return enthalpy.value
 
     def set_middle(self, slot: Index, enthalpy: Value) -> None:
-        self.middle[slot] = enthalpy
         if self.enthalpic:
+            guess = (enthalpy - self.middle[slot]) * self.middle_slope[slot] + self.middle_temperature[slot]
             self.middle_temperature[slot], self.middle_slope[slot] = enthalpy, 1.0
             curve = self._curve(self._run[slot])
             for _ in when(curve.curve.pieces > 0):
-                self.middle_temperature[slot], self.middle_slope[slot] = curve.warmth(enthalpy)
+                found = curve.warmth(enthalpy, guess) if isinstance(curve, Melt) else curve.warmth(enthalpy)
+                self.middle_temperature[slot], self.middle_slope[slot] = found
+        self.middle[slot] = enthalpy
