@@ -1,5 +1,6 @@
 """Runs a kernel as it stands, on rows of designs."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from gpusweep.backends.program import flatten, rebuild
 from gpusweep.kernel.ops import NumpyMachine, running_on
 
 # Longer rows fall out of the cache, and wait for their stiffest design. Shorter ones are all Python.
-_ROW = 4096
+_LONGEST_ROW = 6000
 # Arithmetic on NumPy's scalars is quicker than on rows this short.
 _FEW = 2
 
@@ -24,7 +25,8 @@ class NumpyBackend(HostBackend):
     patience = 5e6
 
     def run(self, job: Job, crew: Crew) -> None:
-        size = 1 if job.designs <= _FEW else _ROW
+        rows = job.designs if job.designs <= _FEW else math.ceil(job.designs / _LONGEST_ROW)
+        size = math.ceil(job.designs / rows)
         for start in range(0, job.designs, size):
             stop = min(start + size, job.designs)
             own = start if size == 1 else slice(start, stop)

@@ -204,9 +204,6 @@ class Tracer:
             yield index
 
     def when(self, condition: Any) -> Iterator[None]:
-        if not isinstance(condition, Symbol):
-            yield from [None] if condition else []
-            return
         branch = If(self._any(condition), [])
         self.block.append(branch)
         with self._inside(branch.body):
@@ -232,8 +229,8 @@ class Tracer:
             return yes if condition else no
         return self.emit("where", Kind.REAL, condition.node, self.operand(yes, Kind.REAL), self.operand(no, Kind.REAL))
 
-    def simplest(self, condition: Any) -> Any:
-        return condition
+    def more_than(self, counts: Any, index: Any) -> Any:
+        return counts > index
 
 
 def _is_product(operand: Operand) -> TypeGuard[Node]:

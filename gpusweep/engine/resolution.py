@@ -58,11 +58,11 @@ _MELTING_SPACING = 0.05
 _SETTINGS: dict[Stepper, _Settings] = {
     "explicit": _Settings(
         order=2,
-        growth=0.075,
+        growth=0.07,
         nonlinear_growth=0.055,
         melting_growth=0.024,
         spacing=0.65,
-        fading=6.0,
+        fading=3.0,
         earliest=0.02,
         folding=3e-4,
         end_folding=0.05,

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from gpusweep.arrays import Value
 from gpusweep.kernel.conduction import Potential, Shine, potentials, shine
-from gpusweep.kernel.faces import Ambient, Exchange
+from gpusweep.kernel.faces import Ambient, Exchange, Face
 from gpusweep.kernel.inputs import segment_row
 from gpusweep.kernel.mesh import Mesh
-from gpusweep.kernel.ops import Cell, Index, Scratch, array, cell, loop, simplest, when, where
+from gpusweep.kernel.ops import Cell, Index, Scratch, array, cell, loop, more_than, when, where
 from gpusweep.kernel.state import State
 
 
@@ -25,7 +25,7 @@ def at_first_nodes(mesh: Mesh, by_slot: Scratch, innermost: Value) -> Scratch:
     found, nearest = array(mesh.stack.faces), cell(innermost)
     found[mesh.runs] = nearest.value
     for run in loop(0, mesh.runs, backwards=True):
-        nearest.value = where(mesh.count[run] > 0.0, by_slot[mesh.first_slot[run]], nearest.value)
+        nearest.value = where(more_than(mesh.count[run], 0), by_slot[mesh.first_slot[run]], nearest.value)
         found[run] = nearest.value
     return found
 
@@ -71,11 +71,12 @@ class Balance:
             self._first_nodes = first_nodes(mesh, state.node, inner)
             first, last = self._first_nodes[0], self._first_nodes[mesh.runs]
             self._left = cell(where(mesh.outer_held, outer.equivalent, first))
-        self.outer = _through(mesh.spans.outer_link, outer, first, stack.outer.exchange(outer, first))
-        self.inner = _through(mesh.spans.inner_link, inner, last, stack.inner.exchange(inner, last))
+        self.outer = _through(mesh.spans.outer_link, stack.outer, outer, first)
+        self.inner = _through(mesh.spans.inner_link, stack.inner, inner, last)
         self._inflow, self._innermost = cell(self.outer.gain_w_m2), last
-        # That of the gap in hand.
-        self._shine = Shine(*(cell(0.0) for _ in Shine._fields))
+        if stack.form.gaps:
+            # That of the gap in hand.
+            self._shine = Shine(*(cell(0.0) for _ in Shine._fields))
 
     def elements(self) -> Iterator[Element]:
         if self.regular:
@@ -89,31 +90,36 @@ class Balance:
         """Pass each one's elements before taking the next."""
         mesh, stack = self.mesh, self.mesh.stack
         for number in loop(0, mesh.runs):
-            row = segment_row(stack.launch, mesh.segment[number])
-            opens, closes = (stack.form.gaps and own > 0 for own in (row.gap_end, row.closes_gap))
-            run = Run(number, self._left.value, self._inflow.value, opens, closes)
-            for _ in when(opens):
-                far = self._first_nodes[mesh.next_run[row.gap_end]]
-                for own, value in zip(
-                    self._shine, shine(stack, mesh.segment[number], run.temperature, far), strict=True
-                ):
-                    own.value = value
-                self._inflow.value = self._inflow.value - self.shine.gain_w_m2
-            yield run
-            for _ in when(closes):
-                self._inflow.value = self._inflow.value + self.shine.gain_w_m2
-            self._left.value = where(mesh.count[number] > 0.0, self._first_nodes[number + 1], self._left.value)
+            if stack.form.gaps:
+                yield from self._with_gaps(number)
+            else:
+                yield Run(number, self._left.value, self._inflow.value, False, False)
+            self._left.value = where(more_than(mesh.count[number], 0), self._first_nodes[number + 1], self._left.value)
+
+    def _with_gaps(self, number: Index) -> Iterator[Run]:
+        """One run, with the radiation that leaves its first node or reaches its last."""
+        mesh, stack, segment = self.mesh, self.mesh.stack, self.mesh.segment[number]
+        row = segment_row(stack.launch, segment)
+        run = Run(number, self._left.value, self._inflow.value, row.gap_end > 0, row.closes_gap > 0)
+        for _ in when(run.opens):
+            far = self._first_nodes[mesh.next_run[row.gap_end]]
+            for own, value in zip(self._shine, shine(stack, segment, run.temperature, far), strict=True):
+                own.value = value
+            self._inflow.value = self._inflow.value - self.shine.gain_w_m2
+        yield run
+        for _ in when(run.closes):
+            self._inflow.value = self._inflow.value + self.shine.gain_w_m2
 
     def elements_in(self, run: Run) -> Iterator[Element]:
         mesh, node, number = self.mesh, self.state.node, run.number
-        remaining, left, following = cell(mesh.count[number]), cell(run.temperature), self._first_nodes[number + 1]
+        count, first = mesh.count[number], mesh.first_slot[number]
+        left, following = cell(run.temperature), self._first_nodes[number + 1]
         known = None
         if mesh.stack.form.conducts:
             known = Potential(*map(cell, potentials(mesh.stack, mesh.segment[number], run.temperature)[0]))
-        for slot in loop(mesh.first_slot[number], mesh.first_slot[number + 1]):
-            real = simplest(remaining.value > 0.0)
-            remaining.value = remaining.value - 1.0
-            right, found = where(remaining.value > 0.0, node[slot + 1], following), []
+        for slot in loop(first, mesh.first_slot[number + 1]):
+            real, found = more_than(count, slot - first), []
+            right = where(more_than(count, slot - first + 1), node[slot + 1], following)
             if known is not None:
                 found = [Potential(known.value.value, known.slope.value)]
                 found += potentials(mesh.stack, mesh.segment[number], self.state.middle_temperature[slot], right)
@@ -165,8 +171,12 @@ def regularities(mesh: Mesh) -> Iterator[bool]:
         yield False
 
 
-def _through(link: Value, ambient: Ambient, node: Value, besides: Exchange) -> Exchange:
-    return Exchange(link * (ambient.equivalent - node) + besides.gain_w_m2, link + besides.slope)
+def _through(link: Value, face: Face, ambient: Ambient, node: Value) -> Exchange:
+    gain = link * (ambient.equivalent - node)
+    if face.form.linear:
+        return Exchange(gain, link)
+    besides = face.exchange(ambient, node)
+    return Exchange(gain + besides.gain_w_m2, link + besides.slope)
 
 
 def face_temperature(mesh: Mesh, node: Scratch, surroundings: Surroundings, face: Index) -> Value:

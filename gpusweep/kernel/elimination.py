@@ -6,15 +6,18 @@ is one more unknown, which is carried from the gap's outer face to its inner one
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpusweep.arrays import Value
 from gpusweep.kernel.balance import Balance, Element, Run
+from gpusweep.kernel.conduction import Potential
 from gpusweep.kernel.inputs import segment_row
-from gpusweep.kernel.ops import Cell, Index, Scratch, array, cell, loop, when, where
+from gpusweep.kernel.ops import Cell, Index, Scratch, array, cell, loop, more_than, when, where
 from gpusweep.kernel.state import State
+
+_T = TypeVar("_T")
 
 
 class Parts(NamedTuple):
@@ -36,13 +39,30 @@ class Moved(NamedTuple):
 
 
 class _Condensed(NamedTuple):
-    """An element without its middle node: a link, and a conductance to the ground and a load at either end."""
+    """An element without its middle node: a link between its ends' potentials, and from each to the ground."""
 
     link: Value
     outer_ground: Value
-    outer_load: Value
     inner_ground: Value
-    inner_load: Value
+    # These three are as in `_Factors`.
+    to_outer: Value
+    to_inner: Value
+    inverse: Value
+
+
+class _Factors(NamedTuple, Generic[_T]):
+    """An element's part of the factored matrix."""
+
+    # Capacity over time.
+    middle_inertia: _T
+    node_inertia: _T
+    # The shares of the middle node's load that go to the two ends, and of the outer node's that goes to the next.
+    to_outer: _T
+    to_inner: _T
+    passed: _T
+    # The change of the middle and of the outer node for each W/m² of its load.
+    middle_inverse: _T
+    node_inverse: _T
 
 
 class _Gap(NamedTuple):
@@ -69,18 +89,35 @@ class Elimination:
         self._middle_inner_share = array(mesh.slots)
         # The same for the change across a gap, by the run that closes it.
         self._gap_own, self._gap_share = array(mesh.stack.faces), array(mesh.stack.faces)
+        # What `factor` has found: by slot, and the last node's conductance to the ground.
+        self._factors, self._ground = _Factors(*(array(mesh.slots) for _ in _Factors._fields)), cell(0.0)
+
+    def factor(self, per_s: Value) -> None:
+        """Before the stages of a step, if the stack is linear. They then share one matrix."""
+        mesh = self._mesh
+        self._ground.value = mesh.spans.outer_link
+        for run in loop(0, mesh.runs):
+            first = mesh.first_slot[run]
+            for slot in loop(first, mesh.first_slot[run + 1]):
+                found = self._factor(slot, more_than(mesh.count[run], slot - first), (), per_s, self._ground)
+                for kept, value in zip(self._factors, found, strict=True):
+                    kept[slot] = value
 
     def solve(self, balance: Balance, per_s: Value, unsolved: Value) -> Moved:
         """For the designs whose `unsolved` is 1."""
         mesh, state = self._mesh, self._state
         # All that lies before a node acts on it as one conductance to the ground, and one load.
-        ground, load = cell(balance.outer.slope), cell(0.0)
+        ground, load = self._ground if self._form.linear else cell(balance.outer.slope), cell(0.0)
         gap = _Gap(*(cell(0.0) for _ in _Gap._fields))
         for run in balance.runs():
             for _ in when(run.opens):
                 gap.load.value, gap.own.value, gap.share.value, gap.shining.value = -1.0, 0.0, 1.0, 0.0
             for element in balance.elements_in(run):
-                self._eliminate(element, per_s, ground, load, gap)
+                if self._form.linear:
+                    factors = _Factors(*(kept[element.slot] for kept in self._factors))
+                else:
+                    factors = self._factor(element.slot, element.real, element.potentials, per_s, ground)
+                self._eliminate(element, factors, load, gap)
             for _ in when(run.closes):
                 self._close_gap(balance, run, ground, load, gap)
 
@@ -91,57 +128,62 @@ class Elimination:
             inertia = inertia + mesh.lumps.node.sink[last]
         return self._substitute(own_load / (ground.value + inertia + balance.inner.slope), unsolved)
 
-    def _condense(self, element: Element, per_s: Value) -> _Condensed:
-        """In terms of the element's potential."""
-        mesh, state, slot = self._mesh, self._state, element.slot
-        half, inner_half, inertia = mesh.half[slot], mesh.inner_half[slot], per_s * mesh.middle_capacity[slot]
-        load = inertia * (self._middles.known[slot] - state.middle[slot]) + element.middle_gain
-        if state.enthalpic:
-            inertia = inertia / state.middle_slope[slot]
-        if self._form.sources:
-            inertia = inertia + mesh.lumps.middle.sink[slot]
-        if not self._lopsided:
-            inverse = 1.0 / (2.0 * half + inertia)
-            share = half * inverse
-            self._middle_own[slot], self._middle_share[slot] = load * inverse, share
-            end = share * inertia, share * load
-            return _Condensed(half * share + mesh.across[slot], *end, *end)
+    def _factor(
+        self, slot: Index, real: Value, potentials: tuple[Potential, ...], per_s: Value, ground: Cell
+    ) -> _Factors[Value]:
+        mesh, form = self._mesh, self._form
+        middle_inertia, node_inertia = per_s * mesh.middle_capacity[slot], per_s * mesh.node_capacity[slot]
+        # Each node's own conductance to the ground.
+        middle_ground = middle_inertia / self._state.middle_slope[slot] if form.enthalpic else middle_inertia
+        node_ground = node_inertia
+        if form.sources:
+            middle_ground = middle_ground + mesh.lumps.middle.sink[slot]
+            node_ground = node_ground + mesh.lumps.node.sink[slot]
 
-        outer, middle, inner = (own.slope for own in element.potentials) if element.potentials else (1.0, 1.0, 1.0)
-        per_middle = 1.0 / middle
-        inertia = inertia * per_middle
-        inverse = 1.0 / (half + inner_half + inertia)
-        share, inner_share = half * inverse, inner_half * inverse
-        self._middle_own[slot] = load * inverse * per_middle
-        self._middle_share[slot] = share * outer * per_middle
-        self._middle_inner_share[slot] = inner_share * inner * per_middle
-        link = half * inner_share + mesh.across[slot]
-        return _Condensed(
-            link, share * inertia * outer, share * load, inner_share * inertia * inner, inner_share * load
+        own = self._condense(slot, potentials, middle_ground)
+        node_ground = ground.value + (node_ground + own.outer_ground)
+        link = own.link * potentials[0].slope if potentials else own.link
+        inverse = 1.0 / (node_ground + link)
+        passed = link * inverse
+        share = own.link * potentials[-1].slope * inverse if potentials else passed
+        # An idle node passes its neighbour's change on.
+        self._node_share[slot] = where(real, share, 1.0)
+        ground.value = where(real, share * node_ground + own.inner_ground, ground.value)
+        return _Factors(
+            middle_inertia, node_inertia, own.to_outer, own.to_inner, passed, own.inverse, where(real, inverse, 0.0)
         )
 
-    def _eliminate(self, element: Element, per_s: Value, ground: Cell, load: Cell, gap: _Gap) -> None:
-        mesh, slot, real, own = self._mesh, element.slot, element.real, self._condense(element, per_s)
-        inertia = per_s * mesh.node_capacity[slot]
-        own_load = inertia * (self._nodes.known[slot] - self._state.node[slot]) + element.node_gain
-        own_load = own_load + own.outer_load + load.value
-        if self._form.sources:
-            inertia = inertia + mesh.lumps.node.sink[slot]
-        own_ground = ground.value + (inertia + own.outer_ground)
+    def _condense(self, slot: Index, potentials: tuple[Potential, ...], middle_ground: Value) -> _Condensed:
+        half, inner_half, across = self._mesh.half[slot], self._mesh.inner_half[slot], self._mesh.across[slot]
+        if not self._lopsided:
+            inverse = 1.0 / (half + half + middle_ground)
+            self._middle_share[slot] = share = half * inverse
+            ground = share * middle_ground
+            return _Condensed(half * share + across, ground, ground, share, share, inverse)
 
-        # The share of the next node's change that this one follows, and the share of its load that it passes on.
-        link = own.link * element.potentials[0].slope if element.potentials else own.link
-        inverse = 1.0 / (own_ground + link)
-        passed = link * inverse
-        share = own.link * element.potentials[-1].slope * inverse if element.potentials else passed
-        # An idle node passes its neighbour's change on.
-        self._node_own[slot] = where(real, own_load * inverse, 0.0)
-        self._node_share[slot] = where(real, share, 1.0)
-        ground.value = where(real, share * own_ground + own.inner_ground, ground.value)
-        load.value = where(real, passed * own_load + own.inner_load, load.value)
+        outer, middle, inner = (own.slope for own in potentials) if potentials else (1.0, 1.0, 1.0)
+        per_middle = 1.0 / middle
+        middle_ground = middle_ground * per_middle
+        inverse = 1.0 / (half + inner_half + middle_ground)
+        to_outer, to_inner = half * inverse, inner_half * inverse
+        self._middle_share[slot] = to_outer * outer * per_middle
+        self._middle_inner_share[slot] = to_inner * inner * per_middle
+        grounds = to_outer * middle_ground * outer, to_inner * middle_ground * inner
+        return _Condensed(half * to_inner + across, *grounds, to_outer, to_inner, inverse * per_middle)
+
+    def _eliminate(self, element: Element, factors: _Factors[Value], load: Cell, gap: _Gap) -> None:
+        state, slot, real = self._state, element.slot, element.real
+        middle_load = factors.middle_inertia * (self._middles.known[slot] - state.middle[slot]) + element.middle_gain
+        outer_load = factors.to_outer * middle_load
+        inner_load = factors.to_inner * middle_load if self._lopsided else outer_load
+        node_load = factors.node_inertia * (self._nodes.known[slot] - state.node[slot]) + element.node_gain
+        node_load = node_load + outer_load + load.value
+        self._middle_own[slot] = middle_load * factors.middle_inverse
+        self._node_own[slot] = node_load * factors.node_inverse
+        load.value = where(real, factors.passed * node_load + inner_load, load.value)
         if self._form.gaps:
-            self._node_shining[slot] = where(real, gap.load.value * inverse, 0.0)
-            gap.load.value = where(real, passed * gap.load.value, gap.load.value)
+            self._node_shining[slot] = gap.load.value * factors.node_inverse
+            gap.load.value = where(real, factors.passed * gap.load.value, gap.load.value)
             gap.own.value = gap.share.value * self._node_own[slot] + gap.own.value
             gap.shining.value = gap.share.value * self._node_shining[slot] + gap.shining.value
             gap.share.value = gap.share.value * self._node_share[slot]

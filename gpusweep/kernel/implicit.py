@@ -85,6 +85,8 @@ class Implicit:
 
     def advance(self, step: Step) -> None:
         per_s = where(step.active, step.per_s * (1.0 / _GAMMA), 1.0)
+        if self.mesh.stack.form.linear:
+            self._elimination.factor(per_s)
         for number in loop(0, len(_STAGES)):
             stage = _Stage(*(where(number == 0, a, where(number == 1, b, c)) for a, b, c in zip(*_STAGES, strict=True)))
             surroundings = step.surroundings(stage.time * step.length_s)
@@ -100,8 +102,8 @@ class Implicit:
 
     def _solve(self, surroundings: Surroundings, per_s: Value, active: Value) -> None:
         """Solve capacity · (state - known) · per_s = gain(state)."""
-        stack, unsolved = self.mesh.stack, cell(where(active, 1.0, 0.0))
-        if stack.form.linear:
+        unsolved = cell(where(active, 1.0, 0.0))
+        if self.mesh.stack.form.linear:
             self._iterate(surroundings, per_s, unsolved.value)
             return
         iterations = cell(0.0)
@@ -130,12 +132,13 @@ class Implicit:
     def _close(self, stage: _Stage, scale: Value) -> None:
         """Hand the stage's slope on, and guess the next stage from it. `scale` is 1/γ, or 0 to stand still."""
         mesh, state = self.mesh, self.state
+        into_next, into_step, to_next = scale * stage.into_next, scale * stage.into_step, scale * stage.to_next
 
         def next_guess(parts: Parts, slot: Index, value: Value) -> Value:
-            slope = scale * (value - parts.known[slot])
-            parts.known[slot] = stage.into_next * slope + parts.total[slot]
-            parts.total[slot] = stage.into_step * slope + parts.total[slot]
-            return stage.to_next * slope + value
+            change, total = value - parts.known[slot], parts.total[slot]
+            parts.known[slot], parts.total[slot] = into_next * change + total, into_step * change + total
+            # A linear stack is solved from any guess.
+            return value if mesh.stack.form.linear else to_next * change + value
 
         for slot in loop(0, mesh.last_slot + 1):
             state.node[slot] = next_guess(self._nodes, slot, state.node[slot])

@@ -13,7 +13,7 @@ designs share. Three rules let a tracer record the same code:
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -62,7 +62,7 @@ class Machine(Protocol):
 
     def where(self, condition: Value, yes: Value, no: Value) -> Value: ...
 
-    def simplest(self, condition: Value) -> Value: ...
+    def more_than(self, counts: Value, index: Index) -> Value: ...
 
 
 @dataclass(slots=True)
@@ -77,6 +77,8 @@ class NumpyMachine:
     # In the precision to work in.
     indices: Value
     stopped: Callable[[], bool] = bool
+    # The answers of `more_than`. Each holds its counts, so that their id is not used again.
+    _masks: dict[tuple[int, int], tuple[Value, Value]] = field(default_factory=dict)
 
     def design_index(self) -> Value:
         return self.indices
@@ -104,22 +106,27 @@ class NumpyMachine:
         return table[start:][np.intp(offsets)]
 
     def where(self, condition: Value, yes: Value, no: Value) -> Value:
-        condition = self.simplest(condition)
-        if not isinstance(condition, np.ndarray):
+        condition = _simplest(condition)
+        if isinstance(condition, bool):
             return yes if condition else no
         # Two of Python's own numbers would turn float32 into float64.
         return np.where(condition, yes if isinstance(yes, np.ndarray) else self.indices.dtype.type(yes), no)
 
-    def simplest(self, condition: Value) -> Value:
-        if not isinstance(condition, np.ndarray):
-            return condition
-        # Most masks are all one way, and counting takes a fraction of the time of selecting.
-        chosen = np.count_nonzero(condition)
-        return condition if 0 < chosen < len(condition) else bool(chosen)
+    def more_than(self, counts: Value, index: Index) -> Value:
+        known = self._masks.get((id(counts), index))
+        if known is None:
+            known = self._masks[id(counts), index] = _simplest(np.greater(counts, index)), counts
+        return known[0]
+
+
+def _simplest(condition: Value) -> Value:
+    """Most masks are all one way. Searching their bytes takes a fraction of the time of any NumPy call."""
+    held = condition.tobytes()
+    return condition if 0 in held and 1 in held else 1 in held
 
 
 def _any(condition: Value) -> bool:
-    return bool(np.count_nonzero(condition) if isinstance(condition, np.ndarray) else condition)
+    return condition if isinstance(condition, bool) else 1 in condition.tobytes()
 
 
 _machine: ContextVar[Machine] = ContextVar("machine", default=NumpyMachine(np.zeros(0)))  # noqa: B039
@@ -156,6 +163,8 @@ def loop(start: Index, stop: Index, *, backwards: bool = False) -> Iterable[Inde
 
 def when(condition: Value) -> Iterable[None]:
     """One turn if the condition holds for any design in hand, and else none."""
+    if isinstance(condition, bool):
+        return (None,) if condition else ()
     return _machine.get().when(condition)
 
 
@@ -181,9 +190,9 @@ def where(condition: Value, yes: Value, no: Value) -> Value:
     return _machine.get().where(condition, yes, no)
 
 
-def simplest(condition: Value) -> Value:
-    """The same condition. If NumPy finds it alike for all designs in hand, each later `where` costs it nothing."""
-    return _machine.get().simplest(condition)
+def more_than(counts: Value, index: Index) -> Value:
+    """`counts > index`, for counts that last the whole launch. NumPy compares them only once."""
+    return _machine.get().more_than(counts, index)
 
 
 def clip(x: Value, low: Value, high: Value) -> Value:
