@@ -224,4 +224,4 @@ class HostBackend:
         return len(self.pick(sheet, row, low, high))
 
     def gather(self, sheet: Array, rows: Sequence[int], designs: Indices) -> Floats:
-        return np.asarray(sheet[np.array(rows)[:, None], designs])
+        return np.array([sheet[row].take(designs) for row in rows])

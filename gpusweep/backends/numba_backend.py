@@ -6,6 +6,7 @@ A kernel compiles in a few tenths of a second, so nothing is cached on disk.
 import ctypes
 import math
 import platform
+import struct
 import threading
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -105,7 +106,7 @@ class NumbaBackend(HostBackend):
                 words.append(value.ctypes.data)
                 if value.ndim == 2:
                     words.append(value.strides[0] // value.itemsize)
-        block = (ctypes.c_int64 * len(words))(*words)
+        block = struct.pack(f"{len(words)}q", *words)
         rows = sum(program.size_of(own[0], values) * len(own) for own in program.spaces.values())
 
         # It holds the arrays, which must outlive a kernel that Ctrl-C leaves running for a moment.

@@ -13,7 +13,7 @@ _SAMPLE = 32
 _SAME_COUNTS, _OTHER_COUNTS = 0.1, 1.5
 # The judge only adds and multiplies, in float64.
 _ROUNDING = 1e-9
-# The coldest and hottest start are float32 sums along a layer, and may cancel to nearly zero.
+# Where layers have starts of their own, the coldest and hottest are float32 sums that may cancel to nearly zero.
 _START_ROUNDING_K = 1e-5
 
 
@@ -45,7 +45,8 @@ def check_readings(problem: Problem, batch: Batch, found: Floats, expected: Floa
     with np.errstate(invalid="ignore"):
         wrong = ~(np.abs(found - expected)[layout.temperatures] <= share * band_k).all(axis=0)
         own_bounds, their_bounds = both(COLDEST, HOTTEST)
-        wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=_START_ROUNDING_K).all(axis=0)
+        rounding_k = _START_ROUNDING_K if any(case.form.starts for case in problem.cases) else 0.0
+        wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=rounding_k).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
         for row, duration_path in layout.shifted:
             own, theirs = found[row : row + 3], expected[row : row + 3]

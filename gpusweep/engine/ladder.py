@@ -66,10 +66,13 @@ def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -
                 room += TIME_SLACK * band_k * batch.values(problem.scenario, duration_path)
             bands = np.abs(other - value) / room
             # Infinities stand for a crossing that never happens, or for no burn at all.
-            bands = np.where(np.isnan(bands), np.where((low <= other) & (other <= high), 0.0, np.inf), bands)
+            if (unknown := np.isnan(bands)).any():
+                inside = (low <= other) & (other <= high)
+                bands[unknown] = np.where(inside, 0.0, np.inf)[unknown]
             distance = np.maximum(distance, band_k * np.minimum(bands, _FARTHEST_BANDS))
     # A design that failed outright is reported as that. A failure before says that this one may be far out.
-    return np.where(layout.finite(readings), np.where(np.isnan(distance), np.inf, distance), 0.0)
+    distance[np.isnan(distance)] = np.inf
+    return np.where(layout.finite(readings), distance, 0.0)
 
 
 def _rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
@@ -82,7 +85,8 @@ def _rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrow
         values, ends = readings[rows + 1], readings[[rows, rows + 2]]
         rooms = np.where(ends == values, 0.0, ends - values)
         straight = (np.abs(rooms.sum(axis=0)) <= _BEND * np.abs(rooms).min(axis=0)).all(axis=0)
-        factor = np.where(factor >= 1, factor, np.where(straight, np.minimum((1 + _BEND) * factor, 1.0), 1.0))
+        narrowed = np.where(straight, np.minimum((1 + _BEND) * factor, 1.0), 1.0)
+        factor = np.where(factor >= 1, factor, narrowed)
         readings[[rows, rows + 2]] = np.where(np.isfinite(rooms), ends + (factor - 1) * rooms, ends)
     return Solutions(readings, solutions.band_k * factor)
 
@@ -107,9 +111,10 @@ def climb(
     doubt = 0.5 if stepper == "implicit" and not problem.melts else 1.0
     aim_k, band_k, split, growth = FIRST_AIM * wanted_k / doubt**0.5, wanted_k, 2.0, GROWTH_A_RUNG[stepper]
     # The first two rungs share a launch.
-    both = np.tile(active, 2)
+    both = np.concatenate([active, active])
     scheme = Scheme(stepper, aim_k[both], band_k[both], np.repeat([1.0, split], count), work=work * growth / 2)
-    rough, fine = np.split(solver.readings(problem, batch.take(both), scheme, on=on), 2, axis=1)
+    readings = solver.readings(problem, batch.take(both), scheme, on=on)
+    rough, fine = readings[:, :count], readings[:, count:]
     result = Climb(Solutions(fine.copy(), band_k.copy()), np.zeros(count), problem.layout.cell_updates(rough))
     some, last_distance_k = batch, np.zeros(count)
 
@@ -127,6 +132,8 @@ def climb(
             doubtful = in_doubt(active, solutions) & (band_k > _LEAST_BAND_K)
             band_k = np.where(doubtful, np.clip(_NEXT_BAND * error_k, band_k / _MOST_GAIN, band_k), band_k)
             going |= doubtful
+        if not going.any():
+            return result
         next_work = growth * work_of(stepper, cell_updates)
         going &= (next_work <= patience * len(problem.cases)) & (problem.layout.nodes(fine) < MOST_ELEMENTS)
         if not going.any():

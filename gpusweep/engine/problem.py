@@ -46,7 +46,7 @@ class Layout:
 
     def each(self, readings: Array, row: int) -> Floats:
         """One row of every case."""
-        return np.asarray(readings[[start + row for start in self.starts]])
+        return np.array([readings[start + row] for start in self.starts])
 
     def cell_updates(self, readings: Array) -> Floats:
         return np.asarray(self.each(readings, CELL_UPDATES).sum(axis=0))

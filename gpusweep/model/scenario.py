@@ -115,7 +115,7 @@ class Scenario(Model):
         """The parameters that are a range or a list."""
         return {path: x for path, x in self.parameters.items() if isinstance(x, Range | tuple)}
 
-    @property
+    @cached_property
     def design_count(self) -> int:
         return math.prod(len(sweep) for sweep in self.swept.values())
 

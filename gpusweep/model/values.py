@@ -49,12 +49,17 @@ class Range(Model):
     def __len__(self) -> int:
         return math.ceil((self.max - self.min) / self.step * (1 - 2e-16) - 1e-9) + 1
 
+    @cached_property
+    def _places(self) -> int | None:
+        """The decimal places of its values. None if rounding to so many would not be exact in float64."""
+        places = max(-int(Decimal(repr(x)).as_tuple().exponent) for x in (self.min, self.step))
+        return places if places < 23 and max(abs(self.min), abs(self.max)) * 10.0**places < 1e15 else None
+
     def at(self, index: Indices) -> Floats:
         """The values at these positions, as the decimals that a person would write."""
-        places = max(-int(Decimal(repr(x)).as_tuple().exponent) for x in (self.min, self.step))
         values = self.min + index * self.step
-        if places < 23 and max(abs(self.min), abs(self.max)) * 10.0**places < 1e15:
-            values = np.round(values, places)
+        if self._places is not None:
+            values = np.round(values, self._places)
         return np.where(index == len(self) - 1, self.max, values)
 
 

@@ -154,7 +154,7 @@ class ChunkSolver:
             unsettled=int((outcome.verdict == UNSETTLED).sum()),
             failed=int((outcome.verdict == FAILED).sum()),
             refined=len(refined),
-            cell_updates=int(np.nan_to_num(totals.cell_updates)),
+            cell_updates=int(totals.cell_updates) if math.isfinite(totals.cell_updates) else 0,
             error_c=first.error_c,
             verdicts=totals.bits,
             passed=totals.passed,

@@ -1,5 +1,7 @@
 """The feasibility map: for each pair of values of two swept parameters, the share of designs that pass."""
 
+import math
+
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices
@@ -50,7 +52,7 @@ class FeasibilityMap:
         self.axes = [Axis(path, sweep) for path, sweep in swept.items() if path in ranked[:2]]
         # The parameters that each cell sums over.
         self.hidden = ranked[2:]
-        self._passed = np.zeros(int(np.prod([axis.bins for axis in self.axes])), np.int64)
+        self._passed = np.zeros(math.prod(axis.bins for axis in self.axes), np.int64)
 
     @property
     def cells(self) -> int:

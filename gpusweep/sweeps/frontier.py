@@ -1,5 +1,6 @@
 """The Pareto frontier, the best design and the nearest miss among rows of results."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
@@ -21,7 +22,12 @@ _SIGNIFICANT_DIGITS = 11
 # Where each decade ends, a rounding error early, and the factor that brings its significant digits before the point.
 _DECADES = 10.0 ** np.arange(-290, 309) * (1 - 1e-12)
 _SCALES = 10.0 ** (_SIGNIFICANT_DIGITS - np.arange(-290, 310))
+# Values further apart than this share stay apart when they are rounded to those digits.
+TIE = 1e-9
+# With three goals or more, so many rows are compared with each other at once.
 _BLOCK = 256
+# Past the first number of rows, the front of about the second gives the third number of pivots to sift them by.
+_WORTH_SIFTING, _PROBED, _PIVOTS = 4096, 1024, 8
 
 
 def take_rows(rows: Mapping[str, Array], index: Array) -> Rows:
@@ -74,13 +80,13 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
 def _drop_clear_losers(goals: Floats) -> Indices:
     """A few linear passes that spare the sort most of a large batch."""
     kept = np.arange(goals.shape[1])
-    if len(kept) > 4096:
-        probe = kept[:: len(kept) // 1024]
+    if len(kept) > _WORTH_SIFTING:
+        probe = kept[:: len(kept) // _PROBED]
         front = probe[pareto_front(goals[:, probe].T)]
-        for pivot in goals[:, front[:: -(-len(front) // 8)]].T[:, :, None]:
-            own = goals.take(kept, axis=1)
+        for index in front[:: math.ceil(len(front) / _PIVOTS)]:
+            pivot, own = goals[:, index, None], goals.take(kept, axis=1)
             with np.errstate(invalid="ignore"):
-                loses = (own >= pivot).all(axis=0) & (own > pivot + 1e-9 * np.abs(pivot)).any(axis=0)
+                loses = (own >= pivot).all(axis=0) & (own > pivot + TIE * np.abs(pivot)).any(axis=0)
             kept = kept[~loses]
     return kept
 
@@ -106,7 +112,7 @@ def best_of(scenario: Scenario, rows: Rows, among: Indices) -> Indices:
     column, sign = best_goal(scenario)
     costs = sign * column_of(scenario, rows, column)[among]
     least = np.fmin.reduce(costs, initial=np.inf)
-    near = among[~(costs > least + 1e-9 * abs(least))] if np.isfinite(least) else among
+    near = among[~(costs > least + TIE * abs(least))] if np.isfinite(least) else among
     return near if len(near) < 2 else _front(scenario, rows, near, [Goal(column, sign)])
 
 

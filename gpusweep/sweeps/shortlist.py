@@ -14,7 +14,7 @@ from gpusweep.engine.solver import Solver
 from gpusweep.kernel.sift import Sift, Sifting
 from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import frontier_goals
-from gpusweep.sweeps.frontier import pareto_front
+from gpusweep.sweeps.frontier import TIE, pareto_front
 
 # So few candidates are quicker to download and sort than to sift. On the host there is nothing to download.
 _FEW, _FEW_ON_HOST = 2048, 16_384
@@ -42,11 +42,9 @@ def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals
     if feasible:
         return picked
     # Those that may tie once they are rounded.
-    near = (
-        totals.least_violation + 1e-9 * abs(totals.least_violation)
-        if math.isfinite(totals.least_violation)
-        else totals.least_violation
-    )
+    near = totals.least_violation
+    if math.isfinite(near):
+        near += TIE * abs(near)
     return np.union1d(picked, on.pick(first.results, rows.violation, -math.inf, near))
 
 
