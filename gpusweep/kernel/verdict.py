@@ -38,6 +38,14 @@ class Bound(NamedTuple):
     # What an excess is measured against.
     scale: float
 
+    @property
+    def end(self) -> str:
+        return "max" if self.sign > 0 else "min"
+
+    @property
+    def name(self) -> str:
+        return f"{self.column}.{self.end}"
+
 
 class Derived(NamedTuple):
     column: str

@@ -3,8 +3,9 @@
 import io
 import math
 import re
+import textwrap
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from html import escape
@@ -19,29 +20,38 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.properties import PageSetupProperties
 
 import gpusweep
 from gpusweep.arrays import Floats
 
 HEADER, PASS, FAIL, FRONTIER, BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2", "E69F00"
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# The XML of so many rows takes a few megabytes.
 _ROWS_AT_ONCE = 8192
+# In characters. A wider sheet would be too small to read if it were printed one page wide.
+_MOST_FITTED_WIDTH = 170
+# The height of a line in the usual font.
+_LINE_POINTS = 15
+_RIGHT = Alignment("right")
 # A cell's `style_id`, and a value.
 Styled = tuple[int, float | str]
 
 
 class Sheet:
     def __init__(
-        self, book: "Book", title: str, widths: Sequence[float], frozen: str, tall_row: int | None = None
+        self, book: "Book", title: str, widths: Sequence[float], *, frozen: str = "A2", words: Container[int] = (0,)
     ) -> None:
+        """`words` are the columns that hold text. In the others, headers and text stand right, as numbers do."""
         self.sheet: Any = book.create_sheet(title)
         self._bulk, self._file = book.bulk, f"xl/worksheets/sheet{len(book.worksheets)}.xml"
+        self._widths, self._words, self._rows = widths, words, 0
         self.sheet.freeze_panes = frozen
-        if tall_row is not None:
-            # Not every program makes room for a header that wraps.
-            self.sheet.row_dimensions[tall_row].height = 48
         for index, width in enumerate(widths, 1):
             self.sheet.column_dimensions[get_column_letter(index)].width = width
+        if sum(widths) <= _MOST_FITTED_WIDTH:
+            self.sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+            self.sheet.page_setup.fitToHeight = 0
 
     def cell(self, value: Any, *, fill: str | None = None, bold: bool = False) -> Any:
         if isinstance(value, float) and not math.isfinite(value):
@@ -60,19 +70,43 @@ class Sheet:
         return cell
 
     def add(self, *values: Any) -> None:
-        self.sheet.append([self.cell(value) for value in values])
-
-    def end_with_numbers(self, numbers: Floats, first_row: int) -> None:
-        self._bulk[self._file] = _numbers_xml(numbers, first_row)
-
-    def end_with_cells(self, rows: Iterable[Sequence[Styled]], first_row: int) -> None:
-        self._bulk[self._file] = _cells_xml(list(rows), first_row)
+        cells = [self.cell(value) for value in values]
+        for column, cell in enumerate(cells):
+            if isinstance(cell.value, str | bool) and column not in self._words:
+                cell.alignment = _RIGHT
+        self._append(cells)
 
     def header(self, values: Iterable[Any]) -> None:
-        cells = [self.cell(value, fill=HEADER, bold=True) for value in values]
-        for cell in cells:
-            cell.alignment = Alignment(wrap_text=True, vertical="top")
+        cells, lines = [self.cell(value, fill=HEADER, bold=True) for value in values], 1
+        for column, (cell, width) in enumerate(zip(cells, self._widths, strict=False)):
+            side = "left" if column in self._words else "right"
+            cell.alignment = Alignment(side, "top", wrap_text=True)
+            lines = max(lines, _lines(str(cell.value), width))
+        self._append(cells, lines)
+
+    def note(self, text: str) -> None:
+        """A sentence across all columns."""
+        cell, row = self.cell(text), self._rows + 1
+        cell.alignment = Alignment(vertical="top", wrap_text=True)
+        self.sheet.merged_cells.add(f"A{row}:{get_column_letter(len(self._widths))}{row}")
+        self._append([cell], _lines(text, sum(self._widths)))
+
+    def _append(self, cells: list[Any], lines: int = 1) -> None:
+        self._rows += 1
+        if lines > 1:
+            # Not every program makes room for text that wraps.
+            self.sheet.row_dimensions[self._rows].height = _LINE_POINTS * lines
         self.sheet.append(cells)
+
+    def end_with_numbers(self, numbers: Floats) -> None:
+        self._bulk[self._file] = _numbers_xml(numbers, self._rows + 1)
+
+    def end_with_cells(self, rows: Iterable[Sequence[Styled]]) -> None:
+        self._bulk[self._file] = _cells_xml(list(rows), self._rows + 1)
+
+
+def _lines(text: str, width: float) -> int:
+    return sum(len(textwrap.wrap(part, int(width))) for part in text.split("\n"))
 
 
 class Book(Workbook):

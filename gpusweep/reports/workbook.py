@@ -16,29 +16,42 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.readers.scenario_file import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Sheet, Styled, workbook
 from gpusweep.sweeps.margins import edges, margins
-from gpusweep.sweeps.result import SweepResult, feasibility_map
+from gpusweep.sweeps.result import SweepResult, answer_row, feasibility_map
+from gpusweep.sweeps.table import lists_of_names
 
-MOST_FRONTIER_ROWS = 5000
-_MOST_SETTINGS_LINES = 20_000
+# Past these, writing cell by cell takes seconds.
+MOST_FRONTIER_ROWS, _MOST_SETTINGS_LINES = 5000, 20_000
+# Of a column, in characters.
+_NARROWEST, _WIDEST = 12, 40
+# On the map, a cell in which anything passes gets at least this much of the passing colour.
+_FAINTEST = 0.25
+
+
+def _width(*values: object) -> int:
+    """Of a column that holds these, and numbers."""
+    longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+    return min(max(longest + 3, _NARROWEST), _WIDEST)
+
+
+def _summary(book: Book, row: Any) -> Sheet:
+    names = max(30, _width(*row.index))
+    return Sheet(book, "Summary", [names, _width(*row), 10, _NARROWEST, _NARROWEST], words=(0, 2))
 
 
 def _design(sheet: Sheet, scenario: Scenario, title: str, row: Any) -> None:
     sheet.header([title, "Value", "Unit"])
     for column, value in row.items():
-        sheet.add(
-            column, "never" if value != value and is_crossing(scenario, column) else value, unit_of(column) or None
-        )
+        if is_crossing(scenario, column) and math.isnan(value):
+            sheet.add(column, "never")
+        else:
+            sheet.add(column, value, unit_of(column) or None)
     if scenario.limits:
         sheet.add()
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
         for margin in margins(scenario, row):
-            unit = unit_of(margin.column) or None
+            value = margin.value if math.isfinite(margin.value) else "never"
             sheet.add(
-                f"{margin.column}.{margin.end}",
-                margin.bound,
-                unit,
-                margin.value if math.isfinite(margin.value) else "never",
-                margin.spare,
+                f"{margin.column}.{margin.end}", margin.bound, unit_of(margin.column) or None, value, margin.spare
             )
 
 
@@ -47,11 +60,11 @@ def _warnings(sheet: Sheet, warnings: Sequence[str]) -> None:
         sheet.add()
         sheet.header(["Warnings"])
     for warning in warnings:
-        sheet.add(warning)
+        sheet.note(warning)
 
 
 def _settings(book: Book, scenario: Scenario, backend: str, tolerance: float) -> None:
-    sheet = Sheet(book, "Settings", [46, 18], "A2")
+    sheet = Sheet(book, "Settings", [46, 18])
     sheet.header(["Setting", "Value"])
     sheet.add("gpusweep version", gpusweep.__version__)
     sheet.add("Scenario", scenario.name)
@@ -59,7 +72,7 @@ def _settings(book: Book, scenario: Scenario, backend: str, tolerance: float) ->
     sheet.add("Tolerance (°C)", tolerance)
     for path, value in scenario.parameters.items():
         sheet.add(with_unit(path), value if isinstance(value, float) else "swept")
-    sheet = Sheet(book, "Scenario file", [90], "A2")
+    sheet = Sheet(book, "Scenario file", [90])
     sheet.header(["# To reproduce the results, save this column as a .toml file."])
     # TOML's own escapes stand for what a workbook cannot hold.
     lines = NOT_XML.sub(lambda found: f"\\u{ord(found[0]):04X}", portable_text(scenario)).split("\n")
@@ -75,15 +88,15 @@ def write_simulation(path: Path, result: Simulation) -> None:
     decimals = 2 - math.floor(math.log10(result.tolerance))
     table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])
     with workbook(path) as book:
-        sheet = Sheet(book, "Temperature", [9, 9] + [15] * (result.probes.shape[1] + field.shape[1]), "B2", 1)
+        sheet = Sheet(book, "Temperature", [9, 9] + [15] * (table.shape[1] - 2), frozen="B2", words=())
         depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
         sheet.header(["Time (s)", "Skin (°C)", *(f"{name} (°C)" for name in result.probes), *depths])
-        sheet.end_with_numbers(table, first_row=2)
-        sheet = Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
+        sheet.end_with_numbers(table)
+        sheet = _summary(book, result.row)
         _design(sheet, result.scenario, "Result", result.row)
         if result.case is not None:
             sheet.add()
-            sheet.add(f"The temperatures are those of case {result.case}.")
+            sheet.note(f"The temperatures are those of case {result.case}.")
         if result.misfit is not None:
             sheet.add()
             sheet.header(["Against the measurement", "Value", "Unit"])
@@ -99,7 +112,7 @@ def write_simulation(path: Path, result: Simulation) -> None:
 def write_sweep(path: Path, result: SweepResult) -> None:
     scenario, frontier = result.scenario, result.frontier
     with workbook(path) as book:
-        sheet = Sheet(book, "Summary", [30, 14, 10, 14, 14], "A2")
+        sheet = _summary(book, answer_row(result))
         sheet.header(["Sweep", "Count"])
         sheet.add("Designs", result.designs)
         sheet.add("Feasible", result.feasible)
@@ -113,14 +126,15 @@ def write_sweep(path: Path, result: SweepResult) -> None:
             _design(sheet, scenario, "Best design", result.best)
             sheet.add()
             for name, end in edges(scenario, dict(result.best)).items():
-                sheet.add(f"{name} is at the {end} end of its range.")
+                sheet.note(f"{name} is at the {end} end of its range.")
         if len(frontier) > MOST_FRONTIER_ROWS:
-            sheet.add(f"The Frontier sheet holds the first {MOST_FRONTIER_ROWS:,} designs, and leaves out the rest.")
+            sheet.note(f"The Frontier sheet holds the first {MOST_FRONTIER_ROWS:,} designs, and leaves out the rest.")
         _warnings(sheet, result.warnings)
 
-        titles = [with_unit(column) for column in frontier.columns]
-        sheet = Sheet(book, "Frontier", [min(40, max(10, len(title) + 3)) for title in titles], "A2")
-        sheet.header(titles)
+        names = lists_of_names(scenario)
+        widths = [_width(with_unit(column), *names.get(column, ())) for column in frontier.columns]
+        sheet = Sheet(book, "Frontier", widths, words=())
+        sheet.header(map(with_unit, frontier.columns))
         for row in frontier.head(MOST_FRONTIER_ROWS).itertuples(index=False):
             sheet.add(*row)
         _map(book, result)
@@ -133,34 +147,34 @@ def _map(book: Book, result: SweepResult) -> None:
         return
     down, *across = grid.axes
     shares = grid.shares.reshape(down.bins, -1)
-    sheet = Sheet(book, "Map", [30] + [6 if across else 10] * shares.shape[1], "B3", 2)
+    sheet = Sheet(book, "Map", [30] + [6 if across else 10] * shares.shape[1], frozen="B3")
     legend = "Dark blue: frontier. Orange: best."
     sheet.add(f"{grid.caption or '1: meets every limit. 0: does not.'} {legend}")
     corner = f"↓ {with_unit(down.path)}" + "".join(f"\n→ {with_unit(axis.path)}" for axis in across)
     sheet.header([corner, *(across[0].labels if across else ["Passes"])])
 
-    marks: dict[tuple[int, ...], str] = {}
+    marks: dict[tuple[int, int], str] = {}
     best = [] if result.best is None else [result.best.name]
     for numbers, fill in ((result.frontier.index, FRONTIER), (best, BEST)):
-        places = grid.cells_of(np.array(numbers, np.intp))
-        marks |= {(*cell, 0)[:2]: fill for cell in zip(*places, strict=True)}
+        marks |= dict.fromkeys(zip(*grid.plane_cells_of(np.array(numbers, np.intp)), strict=True), fill)
 
     @cache
     def coloured(share: float, mark: str | None) -> Styled:
-        ends = [np.array(list(bytes.fromhex(colour))) for colour in (FAIL, PASS)]
-        blend = ends[0] + (0.25 + 0.75 * share if share else 0) * (ends[1] - ends[0])
-        return sheet.cell(
-            share, fill=mark or bytes(blend.astype(np.uint8)).hex(), bold=mark is not None
-        ).style_id, share
+        cell = sheet.cell(share, fill=mark or _shade(share), bold=mark is not None)
+        return cell.style_id, share
 
+    # With "=", the style also keeps a name from becoming a formula.
     heading = sheet.cell("=" if isinstance(down.labels[0], str) else 0, fill=HEADER, bold=True).style_id
-    # Rounded up, so that a cell in which anything passes never shows 0.
+    # Rounded up, so that a cell in which anything passes never shows 0. Adding 0 drops the sign of -0.
     rounded = (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist()
-    rows = (
-        [
-            (heading, label),
-            *(coloured(share, marks.get((i, j))) for j, share in enumerate(row)),
-        ]
-        for i, (label, row) in enumerate(zip(down.labels, rounded, strict=True))
-    )
-    sheet.end_with_cells(rows, first_row=3)
+    rows = []
+    for i, (label, row) in enumerate(zip(down.labels, rounded, strict=True)):
+        cells = [coloured(share, marks.get((i, j))) for j, share in enumerate(row)]
+        rows.append([(heading, label), *cells])
+    sheet.end_with_cells(rows)
+
+
+def _shade(share: float) -> str:
+    failing, passing = (np.array(list(bytes.fromhex(colour))) for colour in (FAIL, PASS))
+    weight = _FAINTEST + (1 - _FAINTEST) * share if share else 0.0
+    return bytes((failing + weight * (passing - failing)).astype(np.uint8)).hex()

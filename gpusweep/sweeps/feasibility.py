@@ -63,6 +63,11 @@ class FeasibilityMap:
         positions = dict(zip(self.scenario.swept, np.unravel_index(numbers, shape) if shape else (), strict=True))
         return tuple(axis.bin_of(positions[axis.path]) for axis in self.axes)
 
+    def plane_cells_of(self, numbers: Indices) -> tuple[Indices, Indices]:
+        """The same for a map with at least one axis, as if a missing second axis had one bin."""
+        first, *second = self.cells_of(numbers)
+        return first, second[0] if second else np.zeros_like(first)
+
     def inputs(self, numbers: range) -> dict[str, batch.Axis]:
         """What adds up to the cell of each of these designs, for the judge."""
         positions, inputs, step = batch.grid_positions(self.scenario, numbers), {}, 1

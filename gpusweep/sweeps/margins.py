@@ -55,7 +55,7 @@ class Binding(NamedTuple):
 
 def binding(scenario: Scenario, row: Mapping[Any, Any]) -> Binding | None:
     """The limit that a design has least to spare on, or breaks most, as a share of that limit."""
-    scales = {(bound.column, "max" if bound.sign > 0 else "min"): bound.scale for bound in bounds_of(scenario)}
+    scales = {(bound.column, bound.end): bound.scale for bound in bounds_of(scenario)}
     if not scales:
         return None
     tightest = min(margins(scenario, row), key=lambda x: np.nan_to_num(x.spare / scales[x.column, x.end], nan=-np.inf))

@@ -35,7 +35,8 @@ def _never(scenario: Scenario, rows: Rows, column: str) -> Mask:
 
 
 def _limits(scenario: Scenario, rows: Rows) -> Iterator[str]:
-    for column, sign, value, _ in bounds_of(scenario):
+    for bound in bounds_of(scenario):
+        column, sign, value, _ = bound
         if not (crossings := crossings_in(scenario, column)):
             continue
         with np.errstate(invalid="ignore"):
@@ -47,7 +48,7 @@ def _limits(scenario: Scenario, rows: Rows) -> Iterator[str]:
         if undecided.any() or (is_crossing(scenario, column) and sign < 0 and value > longest_s):
             end, fix = _ending(scenario, crossings[0])
             yield (
-                f"The limit {column}.{'max' if sign > 0 else 'min'} = {value:g} needs a longer run: {end}, and a "
+                f"The limit {bound.name} = {value:g} needs a longer run: {end}, and a "
                 "crossing that has not happened by then may happen at any later time. Such a design does not meet the "
                 f"limit. {fix}."
             )

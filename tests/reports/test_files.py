@@ -57,6 +57,17 @@ def test_the_files_of_a_sweep(tmp_path):
     assert Scenario(name="problem3", **tomllib.loads(text)) == result.scenario
 
 
+def test_a_workbook_shows_its_warnings_whole_and_its_headers_over_their_numbers(tmp_path):
+    result = sweep(load_scenario(CASES / "glove.toml").with_limits({"first_above_s.min": 60}))
+    book = load_workbook(save(result, tmp_path)[1])
+    summary = book["Summary"]
+    (cell,) = (own for own in summary["A"] if own.value == result.warnings[0])
+    assert cell.alignment.wrap_text
+    assert f"A{cell.row}:E{cell.row}" in summary.merged_cells
+    assert summary.row_dimensions[cell.row].height >= 15 * len(cell.value) / 80
+    assert {own.alignment.horizontal for own in book["Frontier"][1]} == {"right"}
+
+
 def test_a_user_s_text_stays_text(tmp_path):
     scenario = load_scenario("problem2", values={"II.name": "=1+1", "I.name": "$x^$", "III.name": "@a"})
     table, *others = save(sweep(scenario), tmp_path) + save(simulate(scenario), tmp_path)

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import pytest
 from tools import CASES, need
 
-from gpusweep import load_scenario, save, sweep
+from gpusweep import Scenario, load_scenario, save, sweep
 
 NASTY = "</script><b>"
 
@@ -84,12 +84,25 @@ def test_a_crossing_that_never_happens_meets_no_later_limit(opened):
         assert int(page.inner_text("#count").replace(",", "")) == pytest.approx(expected, abs=1)
 
 
-def test_a_sample_says_so_and_claims_no_best_design(opened):
-    page = opened(sweep(load_scenario("problem3", values={"outer.h": [100, 120, 140]}), keep="frontier"))
+# The second has more rows than a JavaScript call can have arguments.
+@pytest.mark.parametrize(("films", "keep"), [(3, "frontier"), (20, "all")])
+def test_a_sample_says_so_and_claims_no_best_design(opened, films, keep):
+    page = opened(sweep(load_scenario("problem3", values={"outer.h": range(100, 100 + films)}), keep=keep))
+    assert page.locator("#map .point").count() > 1000
     assert "a sample of" in page.inner_text("#sample")
     page.fill("#limit-1", "900")
     assert "sampled designs" in page.inner_text("#count-words")
     assert page.inner_text("#best") == "A sample cannot say which design is best."
+
+
+def test_a_frontier_too_large_to_preview_is_not_called_empty(opened):
+    # Each design trades its thicknesses against its peak, so nearly all are on the frontier.
+    goals = {"minimize": ["II.thickness_mm", "IV.thickness_mm", "peak_c"]}
+    page = opened(sweep(Scenario(**load_scenario("problem3").to_dict() | {"objectives": goals})))
+    page.fill("#limit-0", "80")
+    page.fill("#limit-1", "2000")
+    assert "frontier" not in page.inner_text("#count-words")
+    assert "too large to preview" in page.inner_text("#frontier-words")
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,17 @@ const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "cross", "pentagon", "hexagram"];
 const DASHES = ["solid", "dash", "dashdot", "dot"];
 const BOUNDARY_COLOURS = ["#D55E00", "#000000", "#882255"];
-const SHADES = [[0, "#ffffe0"], [0.35, "#c7e9b4"], [0.7, "#62c1c0"], [1, "#2f8cc0"]];
+const SHADES = [
+  [0, "#ffffe0"],
+  [0.35, "#c7e9b4"],
+  [0.7, "#62c1c0"],
+  [1, "#2f8cc0"],
+];
 const STAR = { symbol: "star", size: 18, color: "#E69F00", line: { color: "#000", width: 1 } };
+const VERDICTS = [
+  { name: "Breaks a limit", passes: 0, symbol: "x-thin-open", color: "#777" },
+  { name: "Meets every limit", passes: 1, symbol: "circle", color: COLOURS[0] },
+];
 // More markers than this make a chart slow.
 const MOST_POINTS = 3000;
 // A column with no unit that reaches this many times its median, as damage does, is coloured by its logarithm.
@@ -18,7 +27,10 @@ function plain(text) {
 }
 
 function wrapped(text, width) {
-  return text.match(new RegExp(`\\S.{0,${width}}(?=\\s|$)|\\S.{0,${width}}`, "gu")).map(plain).join("<br>");
+  return text
+    .match(new RegExp(`\\S.{0,${width}}(?=\\s|$)|\\S.{0,${width}}`, "gu"))
+    .map(plain)
+    .join("<br>");
 }
 
 function thinned(rows) {
@@ -42,7 +54,12 @@ function draw(id, traces, layout, onPick) {
   const chart = document.getElementById(id);
   const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" };
   const shared = { margin: { l: 55, r: 10, t: 20, b: 50 }, font: { family: "system-ui, sans-serif" }, legend };
-  Plotly.react(chart, traces, { ...shared, showlegend: true, hovermode: "closest", dragmode: false, ...layout }, { responsive: true, displayModeBar: false });
+  Plotly.react(
+    chart,
+    traces,
+    { ...shared, showlegend: true, hovermode: "closest", dragmode: false, ...layout },
+    { responsive: true, displayModeBar: false },
+  );
   chart.removeAllListeners("plotly_click");
   chart.on("plotly_click", ({ points }) => onPick?.(points[0]));
 }
@@ -66,9 +83,22 @@ function star(outcome, x, y) {
   const design = outcome.best || (outcome.moved ? null : ANSWER);
   if (!design) return [];
   const [across, up] = [x, y].map((name) => [position(name, design.get(name))]);
-  const name = !outcome.best ? "Nearest miss" : outcome.moved ? "Best (preview)" : "Best";
+  const best = outcome.moved ? "Best (preview)" : "Best";
+  const name = outcome.best ? best : "Nearest miss";
   const marker = outcome.best ? STAR : { ...STAR, symbol: "x" };
-  return [{ type: "scatter", mode: "markers", x: across, y: up, name, marker, cliponaxis: false, hoverinfo: "name", meta: "answer" }];
+  return [
+    {
+      type: "scatter",
+      mode: "markers",
+      x: across,
+      y: up,
+      name,
+      marker,
+      cliponaxis: false,
+      hoverinfo: "name",
+      meta: "answer",
+    },
+  ];
 }
 
 function picker(outcome, pick) {
@@ -79,52 +109,119 @@ function picker(outcome, pick) {
 }
 
 function shading(column, rows) {
-  const values = Float64Array.from(rows, (row) => ROWS.value(column, row)).filter(Number.isFinite).sort();
+  const values = Float64Array.from(rows, (row) => ROWS.value(column, row))
+    .filter(Number.isFinite)
+    .sort();
   const high = values.at(-1);
   const wide = values[0] >= 0 && !COLUMNS.get(column).unit && high > WIDE * values[values.length >> 1];
   const title = { text: wrapped((wide ? "log₁₀ of " : "") + label(column), 45), side: "right" };
-  const shade = (row) => position(column, wide ? Math.log10(Math.max(ROWS.value(column, row), high / 10 ** DECADES)) : ROWS.value(column, row));
-  return { shade, scale: { colorscale: SHADES, colorbar: { title, thickness: 12 } } };
+  const scaled = (value) => position(column, wide ? Math.log10(Math.max(value, high / 10 ** DECADES)) : value);
+  return {
+    shade: (row) => scaled(ROWS.value(column, row)),
+    scale: { colorscale: SHADES, colorbar: { title, thickness: 12 } },
+    range: { cmin: scaled(values[0]), cmax: scaled(high) },
+  };
 }
 
 function boundary(matrix, level, name, line) {
   const contours = { start: level, end: level, size: 1, coloring: "none" };
-  return { type: "contour", ...matrix, name, line, contours, autocontour: false, showscale: false, showlegend: true, hoverinfo: "skip" };
+  return {
+    type: "contour",
+    ...matrix,
+    name,
+    line,
+    contours,
+    autocontour: false,
+    showscale: false,
+    showlegend: true,
+    hoverinfo: "skip",
+  };
 }
 
 function sliceTraces(view, rows, outcome, limits) {
   const [across, up] = [view.x, view.y].map((name) => ROWS.swept.get(name));
   const grid = up.values.map(() => new Array(across.values.length));
   for (const row of rows) grid[up.positions[row]][across.positions[row]] = row;
-  const axes = { x: across.values.map((value) => position(view.x, value)), y: up.values.map((value) => position(view.y, value)) };
+  const axes = {
+    x: across.values.map((value) => position(view.x, value)),
+    y: up.values.map((value) => position(view.y, value)),
+  };
   const matrix = (valueOf) => ({ ...axes, z: grid.map((line) => line.map(valueOf)) });
   const { shade, scale } = shading(view.column, rows);
-  const text = matrix((row) => `${shown(view.column, ROWS.value(view.column, row))}: ${outcome.passes[row] ? "passes" : "fails"}`).z;
+  const verdict = (row) => (outcome.passes[row] ? "passes" : "fails");
+  const text = matrix((row) => `${shown(view.column, ROWS.value(view.column, row))}: ${verdict(row)}`).z;
   const traces = [
     { type: "heatmap", ...matrix(shade), ...scale, customdata: grid, meta: "rows", text, hoverinfo: "x+y+text" },
     // A veil over what fails.
-    { type: "heatmap", ...matrix((row) => (outcome.passes[row] ? null : 1)), colorscale: [[0, "#555555"], [1, "#555555"]], opacity: 0.28, showscale: false, hoverinfo: "skip" },
-    { type: "scatter", mode: "markers", x: [null], y: [null], name: "Greyed: breaks a limit", marker: { symbol: "square", size: 12, color: "#c4c4c4" } },
+    {
+      type: "heatmap",
+      ...matrix((row) => (outcome.passes[row] ? null : 1)),
+      colorscale: [
+        [0, "#555555"],
+        [1, "#555555"],
+      ],
+      opacity: 0.28,
+      showscale: false,
+      hoverinfo: "skip",
+    },
+    {
+      type: "scatter",
+      mode: "markers",
+      x: [null],
+      y: [null],
+      name: "Greyed: breaks a limit",
+      marker: { symbol: "square", size: 12, color: "#c4c4c4" },
+    },
   ];
   if (ROWS.holdsNames(view.x) || ROWS.holdsNames(view.y)) {
     const passing = thinned(rows.filter((row) => outcome.passes[row]));
-    return [...traces, markers(ROWS, passing, view.x, view.y, { name: "Meets every limit", marker: { symbol: "cross-thin-open", color: "#000" } })];
+    return [
+      ...traces,
+      markers(ROWS, passing, view.x, view.y, {
+        name: "Meets every limit",
+        marker: { symbol: "cross-thin-open", color: "#000" },
+      }),
+    ];
   }
   DATA.bounds.forEach((bound, index) => {
     const excess = (row) => Math.max(-1e30, Math.min(1e30, bound.sign * (ROWS.judged[index][row] - limits[index])));
     if (rows.some((row) => excess(row) > 0) && rows.some((row) => excess(row) <= 0)) {
       const line = { color: BOUNDARY_COLOURS[index % 3], dash: DASHES[index % 4], width: 2.5 };
-      traces.push(boundary(matrix(excess), 0, plain(`${limitName(bound)} = ${limits[index]}`), line));
+      traces.push(boundary(matrix(excess), 0, plain(`${bound.name} = ${limits[index]}`), line));
     }
   });
   return traces;
 }
 
-function verdictTraces(rows, outcome, x, y, more = () => ({})) {
-  return [["Breaks a limit", 0, "x-thin-open", "#777"], ["Meets every limit", 1, "circle", COLOURS[0]]].map(([name, passes, symbol, color]) => {
+// `marking` gives more properties of the markers, from their rows and whether those pass.
+function verdictTraces(rows, outcome, x, y, marking = () => ({})) {
+  return VERDICTS.map(({ name, passes, symbol, color }) => {
     const own = thinned(rows.filter((row) => outcome.passes[row] === passes));
-    return markers(ROWS, own, x, y, { name, marker: { symbol, color, size: 6, ...more(own, passes) } });
+    return markers(ROWS, own, x, y, { name, marker: { symbol, color, size: 6, ...marking(own, passes) } });
   });
+}
+
+// With one swept parameter: the column against it, and that column's limits.
+function curveTraces(view, rows, outcome, limits) {
+  const traces = verdictTraces(rows, outcome, view.x, view.column);
+  const { values } = ROWS.swept.get(view.x);
+  const x = [values[0], values.at(-1)].map((end) => position(view.x, end));
+  const line = { color: BOUNDARY_COLOURS[0], dash: "dash" };
+  DATA.bounds.forEach((bound, index) => {
+    if (bound.column !== view.column) return;
+    const name = plain(`${bound.name} = ${limits[index]}`);
+    traces.push({ type: "scatter", mode: "lines", x, y: [limits[index], limits[index]], line, name });
+  });
+  return traces;
+}
+
+// A sample fills no grid, so its designs are points.
+function sampleTraces(view, rows, outcome) {
+  const { shade, scale, range } = shading(view.column, rows);
+  // One colour bar serves both traces, and an empty trace shows none.
+  const withBar = outcome.feasible.length ? 1 : 0;
+  const marking = (own, passes) => ({ color: own.map(shade), ...scale, ...range, showscale: passes === withBar });
+  return verdictTraces(rows, outcome, view.x, view.y, marking);
 }
 
 // `view` names the column and the axes, and has a position along each of the other parameters.
@@ -133,22 +230,9 @@ function drawMap(view, outcome, limits, pick) {
   const inSlice = (valueOf) => held.every(([path, at]) => valueOf(path) === ROWS.swept.get(path).values[at]);
   const rows = ROWS.all.filter((row) => inSlice((path) => ROWS.value(path, row)));
   const y = view.y || view.column;
-  let traces;
-  if (!view.y) {
-    traces = verdictTraces(rows, outcome, view.x, y);
-    const ends = ROWS.swept.get(view.x).values.filter((_, index, all) => index === 0 || index === all.length - 1);
-    DATA.bounds.forEach((bound, index) => {
-      const line = { color: BOUNDARY_COLOURS[0], dash: "dash" };
-      const level = { x: ends.map((end) => position(view.x, end)), y: [limits[index], limits[index]] };
-      if (bound.column === y) traces.push({ type: "scatter", mode: "lines", ...level, line, name: plain(`${limitName(bound)} = ${limits[index]}`) });
-    });
-  } else if (IS_SAMPLE) {
-    const { shade, scale } = shading(view.column, rows);
-    const range = { cmin: Math.min(...rows.map(shade)), cmax: Math.max(...rows.map(shade)) };
-    traces = verdictTraces(rows, outcome, view.x, y, (own, passes) => ({ color: own.map(shade), ...scale, ...range, showscale: !passes === !outcome.feasible.length }));
-  } else {
-    traces = sliceTraces(view, rows, outcome, limits);
-  }
+  let tracesOf = IS_SAMPLE ? sampleTraces : sliceTraces;
+  if (!view.y) tracesOf = curveTraces;
+  const traces = tracesOf(view, rows, outcome, limits);
   const front = outcome.front.filter((row) => inSlice((path) => outcome.frontOf.value(path, row)));
   if (front.length && outcome.frontOf.names.includes(y)) {
     const marker = { color: "#003A5C", size: 6, line: { color: "#fff", width: 0.5 } };
@@ -161,27 +245,43 @@ function drawMap(view, outcome, limits, pick) {
 function drawFrontier(view, outcome, pick) {
   const [x, y] = view.goals;
   const { front, frontOf } = outcome;
-  const traces = [markers(ROWS, thinned(outcome.feasible), x, y, { name: "Feasible", marker: { color: "#c9d3dc", size: 4 } })];
+  const traces = [
+    markers(ROWS, thinned(outcome.feasible), x, y, { name: "Feasible", marker: { color: "#c9d3dc", size: 4 } }),
+  ];
   const groups = view.material ? ROWS.swept.get(view.material).values : ["Frontier"];
   groups.forEach((name, index) => {
     const own = thinned(front.filter((row) => !view.material || frontOf.value(view.material, row) === name));
     const marker = { color: COLOURS[index % COLOURS.length], symbol: SYMBOLS[index % SYMBOLS.length], size: 8 };
     if (own.length) traces.push(markers(frontOf, own, x, y, { name: plain(name), marker }));
   });
-  draw("frontier", [...traces, ...star(outcome, x, y)], { xaxis: axisFor(x), yaxis: axisFor(y) }, picker(outcome, pick));
+  draw(
+    "frontier",
+    [...traces, ...star(outcome, x, y)],
+    { xaxis: axisFor(x), yaxis: axisFor(y) },
+    picker(outcome, pick),
+  );
 }
 
 function drawHistory(history) {
+  const answer = DATA.feasible ? "Best" : "Nearest miss";
   const traces = history.designs.map((values, index) => ({
     type: "scatter",
     mode: "lines",
     x: history.times[index],
     y: history.celsius[index],
-    name: values ? wrapped(values.join(", "), 40) : DATA.feasible ? "Best" : "Nearest miss",
+    name: values ? wrapped(values.join(", "), 40) : answer,
     line: { color: COLOURS[index], dash: DASHES[index && 1 + (index % 3)], width: index ? 1.5 : 3 },
   }));
   const line = { color: "#777", dash: "dot", width: 1 };
-  const shapes = history.levels.map((level) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line }));
+  const shapes = history.levels.map((level) => ({
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: level,
+    y1: level,
+    line,
+  }));
   const titled = (text) => ({ title: { text }, automargin: true, zeroline: false });
   draw("history", traces, { xaxis: titled("Time (s)"), yaxis: titled(`${history.surface} temperature (°C)`), shapes });
 }

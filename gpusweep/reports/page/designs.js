@@ -18,12 +18,16 @@ class Designs {
   constructor(packed) {
     this.count = packed.count;
     this.all = Array.from({ length: packed.count }, (_, row) => row);
-    this.swept = new Map(packed.swept.map(([path, own]) => [path, { values: own.values, positions: decoded(own.positions) }]));
+    this.swept = new Map(
+      packed.swept.map(([path, own]) => [path, { values: own.values, positions: decoded(own.positions) }]),
+    );
     this.columns = new Map(packed.columns.map(([name, own]) => [name, decoded(own)]));
-    this.names = [...this.swept.keys(), ...this.columns.keys()];
+    // What decides comes first, since a phone and a printed page show only a few columns.
+    this.names = [...new Set([...this.swept.keys(), ...packed.needed, ...this.columns.keys()])];
     this.settled = decoded(packed.feasible);
     this.judged = packed.judged.map((own, index) =>
-      own ? decoded(own) : Float32Array.from(this.all, (row) => this.value(DATA.bounds[index].column, row)));
+      own ? decoded(own) : Float32Array.from(this.all, (row) => this.value(DATA.bounds[index].column, row)),
+    );
     this.ranked = new Map();
   }
 
@@ -41,7 +45,10 @@ class Designs {
     const key = `${sign}${column}`;
     if (!this.ranked.has(key)) {
       const cost = (row) => sign * Number(this.value(column, row).toPrecision(DIGITS + 1));
-      this.ranked.set(key, Float64Array.from(this.all, (row) => (Number.isNaN(cost(row)) ? Infinity : cost(row))));
+      this.ranked.set(
+        key,
+        Float64Array.from(this.all, (row) => (Number.isNaN(cost(row)) ? Infinity : cost(row))),
+      );
     }
     return this.ranked.get(key);
   }
@@ -74,7 +81,9 @@ class Designs {
     for (const row of this.sorted(rows, DATA.goals)) {
       // With two goals, only the last one so far can beat it.
       const rivals = rest.length < 2 ? front.slice(-1) : front;
-      if (!rivals.some((rival) => ++comparisons && rest.every((own) => own[rival] <= own[row]))) front.push(row);
+      const winner = rivals.findIndex((rival) => rest.every((own) => own[rival] <= own[row]));
+      comparisons += winner < 0 ? rivals.length : winner + 1;
+      if (winner < 0) front.push(row);
       if (comparisons > MOST_COMPARISONS) return null;
     }
     return front;
@@ -96,7 +105,8 @@ function outcomeOf(limits) {
     return { moved, passes, feasible, frontOf: SETTLED_FRONTIER || ROWS, front, best: DATA.feasible ? ANSWER : null };
   }
   const best = IS_SAMPLE || !feasible.length ? null : rowOf(ROWS, ROWS.sorted(feasible, [DATA.best])[0]);
-  return { moved, passes, feasible, frontOf: ROWS, front: ROWS.frontier(feasible) || [], best };
+  const front = ROWS.frontier(feasible);
+  return { moved, passes, feasible, frontOf: ROWS, front: front || [], frontTooLarge: !front, best };
 }
 
 function rowOf(designs, row) {
@@ -121,10 +131,6 @@ function inWords(design) {
   return [...ROWS.swept.keys()].map((path) => `${path} = ${shown(path, design.get(path))}`).join(", ");
 }
 
-function limitName({ column, sign }) {
-  return `${column}.${sign > 0 ? "max" : "min"}`;
-}
-
 // For a POSIX shell or, if the report was made on Windows, for PowerShell.
 function quoted(word) {
   if (/^[\w.=+/:-]+$/.test(word)) return word;
@@ -135,8 +141,8 @@ function command(name, limits, settings = []) {
   const words = ["gpusweep", name, DATA.builtin || `./${DATA.name}.toml`];
   for (const [path, value] of settings) words.push("--set", `${path}=${value}`);
   DATA.bounds.forEach((bound, index) => {
-    if (limits[index] !== bound.value) words.push("--limit", `${limitName(bound)}=${limits[index]}`);
+    if (limits[index] !== bound.value) words.push("--limit", `${bound.name}=${limits[index]}`);
   });
-  if (DATA.tolerance !== 0.01) words.push("--tolerance", String(DATA.tolerance));
+  if (DATA.tolerance !== DATA.defaultTolerance) words.push("--tolerance", String(DATA.tolerance));
   return words.map(quoted).join(" ");
 }

@@ -13,6 +13,7 @@ import numpy as np
 
 import gpusweep
 from gpusweep.engine.problem import bounds_of
+from gpusweep.engine.solver import DEFAULT_TOLERANCE
 from gpusweep.errors import GpusweepError
 from gpusweep.model import builtin
 from gpusweep.model.columns import in_words, unit_of
@@ -27,9 +28,10 @@ from gpusweep.sweeps.result import SweepResult, answer_row, every_row, feasibili
 from gpusweep.sweeps.slices import answer_number, next_cheaper, skin_histories
 
 _SCRIPTS = ("designs.js", "charts.js", "page.js")
-_FRONTIER_BYTES = 200_000
+# The shares of the page's 10 MB that these may take.
+_FRONTIER_BYTES, _MOST_SCENARIO_CHARACTERS = 200_000, 200_000
+# With the answer's, as many curves as can be told apart.
 _HISTORIES = 4
-_MOST_SCENARIO_CHARACTERS = 200_000
 
 
 def _plotting_library() -> str:
@@ -89,15 +91,14 @@ def _source(scenario: Scenario) -> str | None:
 
 def _data(result: SweepResult) -> dict[str, Any]:
     scenario, rows = result.scenario, every_row(result) or sampled_rows(result)
-    rows = packing.thinned(rows, packing.most_rows(scenario, rows))
     packed, leaders = packing.pack(scenario, rows), leading_rows(result)
     front = take_rows(leaders, np.flatnonzero(np.isin(leaders[NUMBER], result.frontier.index)))
-    front = packing.thinned(front, packing.most_rows(scenario, front, _FRONTIER_BYTES))
     names, text = [*scenario.columns[:-1], *packing.needed_columns(scenario)], portable_text(scenario)
     return {
         "name": scenario.name,
         "version": gpusweep.__version__,
         "tolerance": result.tolerance,
+        "defaultTolerance": DEFAULT_TOLERANCE,
         "designs": result.designs,
         "feasible": result.feasible,
         "frontierCount": len(result.frontier),
@@ -107,7 +108,7 @@ def _data(result: SweepResult) -> dict[str, Any]:
         "columns": [
             (x, {"label": in_words(x), "unit": unit_of(x), "crossing": is_crossing(scenario, x)}) for x in names
         ],
-        "bounds": [bound._asdict() for bound in bounds_of(scenario)],
+        "bounds": [bound._asdict() | {"name": bound.name} for bound in bounds_of(scenario)],
         "best": best_goal(scenario)._asdict(),
         "goals": [goal._asdict() for goal in frontier_goals(scenario)],
         "axes": [axis.path for axis in feasibility_map(result).axes],

@@ -1,6 +1,14 @@
 // The text and the controls. Names only ever become text nodes.
 
+// More rows than this make a moving limit lag.
 const TABLE_ROWS = 200;
+// In a limit's own size. Damage reaches millions of times its limit, which would leave no room near it.
+const SLIDER_REACH = 20;
+// At least one for every few pixels.
+const SLIDER_STEPS = 200;
+// In pixels. The width is that of A4 and of US Letter within their margins, and two charts fit a page.
+const PRINTED_CHART = { width: 690, height: 330 };
+
 const byId = (id) => document.getElementById(id);
 const counted = (count) => count.toLocaleString("en");
 const VARIED = [...ROWS.swept].filter(([, axis]) => axis.values.length > 1).map(([path]) => path);
@@ -27,7 +35,11 @@ function element(tag, properties = {}, ...children) {
 }
 
 function choice(title, options, chosen, onChange, textOf = label) {
-  const list = element("select", {}, ...options.map((own) => element("option", { selected: own === chosen }, textOf(own))));
+  const list = element(
+    "select",
+    {},
+    ...options.map((own) => element("option", { selected: own === chosen }, textOf(own))),
+  );
   list.onchange = () => onChange(options[list.selectedIndex]);
   return element("label", {}, title, list);
 }
@@ -37,10 +49,17 @@ function showAnswer() {
   document.title = `${DATA.name}: gpusweep report`;
   byId("title").append(`${DATA.name}: ${counted(DATA.feasible)} of ${counted(DATA.designs)} designs meet every limit`);
   byId("headline").append(DATA.feasible ? "The best design" : "No design meets every limit. The nearest miss is");
-  const leading = new Set([...ROWS.swept.keys(), ...view.goals, "thickness_mm", "mass_kg"].filter((name) => ANSWER.has(name)));
-  for (const name of leading) byId("answer").append(element("span", {}, `${label(name)} `, element("strong", {}, shown(name, ANSWER.get(name)))));
+  const leading = new Set(
+    [...ROWS.swept.keys(), ...view.goals, "thickness_mm", "mass_kg"].filter((name) => ANSWER.has(name)),
+  );
+  for (const name of leading)
+    byId("answer").append(element("span", {}, `${label(name)} `, element("strong", {}, shown(name, ANSWER.get(name)))));
 
-  const head = element("tr", {}, ...["Limit", "Allowed", "This design", "Margin"].map((text) => element("th", {}, text)));
+  const head = element(
+    "tr",
+    {},
+    ...["Limit", "Allowed", "This design", "Margin"].map((text) => element("th", {}, text)),
+  );
   const rows = answer.margins.map(({ column, end, bound, value, spare }) => {
     const met = ANSWER.get("feasible") || (spare !== null && spare >= 0);
     const size = spare === null || value === null ? "" : amount(column, Number(Math.abs(spare).toPrecision(3)));
@@ -50,24 +69,33 @@ function showAnswer() {
   });
   if (rows.length) byId("margins").append(head, ...rows);
 
-  const notes = answer.binding ? [`${DATA.feasible ? "Its tightest limit is" : "It misses most on"} ${answer.binding}.`] : [];
-  if (cheaper?.binding) notes.push(`The next cheaper design (${inWords(new Map(cheaper.values))}) is stopped by ${cheaper.binding}.`);
-  for (const [path, end] of answer.edges) notes.push(`${path} is on the ${end} edge of its range: a wider range may hold a better design.`);
+  const notes = answer.binding
+    ? [`${DATA.feasible ? "Its tightest limit is" : "It misses most on"} ${answer.binding}.`]
+    : [];
+  if (cheaper?.binding)
+    notes.push(`The next cheaper design (${inWords(new Map(cheaper.values))}) is stopped by ${cheaper.binding}.`);
+  for (const [path, end] of answer.edges)
+    notes.push(`${path} is on the ${end} edge of its range: a wider range may hold a better design.`);
   byId("notes").append(...notes.map((text) => element("p", {}, text)));
   byId("warnings").append(...DATA.warnings.map((text) => element("li", {}, text)));
+}
+
+// It spans the limit and what the designs reach, without the farthest few.
+function sliderRange(bound, judged) {
+  const values = judged.filter(Number.isFinite).sort();
+  const quantile = (share) => values[Math.floor(share * values.length)] ?? bound.value;
+  const low = Math.min(bound.value, quantile(0.01));
+  const high = Math.min(Math.max(bound.value, quantile(0.99)), bound.value + SLIDER_REACH * bound.scale);
+  const step = 10 ** Math.floor(Math.log10((high - low || 1) / SLIDER_STEPS));
+  return { min: Math.floor(low / step) * step, max: Math.ceil(high / step) * step, step };
 }
 
 function addLimits() {
   byId("what-if").hidden = !limits.length;
   const inputs = DATA.bounds.map((bound, index) => {
-    // The slider spans what the designs reach, without the farthest few.
-    const values = ROWS.judged[index].filter(Number.isFinite).sort();
-    const ends = [bound.value, ...[0.01, 0.99].map((share) => values[Math.floor(share * values.length)] ?? bound.value)];
-    const [low, high] = [Math.min(...ends), Math.min(Math.max(...ends), bound.value + 20 * bound.scale)];
-    const step = 10 ** Math.floor(Math.log10((high - low || 1) / 200));
-    const name = limitName(bound);
+    const { name } = bound;
     const box = element("input", { type: "number", step: "any", value: bound.value, id: `limit-${index}` });
-    const slider = element("input", { type: "range", min: Math.floor(low / step) * step, max: Math.ceil(high / step) * step, step, ariaLabel: name });
+    const slider = element("input", { type: "range", ...sliderRange(bound, ROWS.judged[index]), ariaLabel: name });
     slider.value = bound.value;
     const move = (value, other) => {
       if (!Number.isFinite(value)) return;
@@ -77,11 +105,15 @@ function addLimits() {
     box.oninput = () => move(box.valueAsNumber, slider);
     slider.oninput = () => move(Number(slider.valueAsNumber.toPrecision(10)), box);
     const unit = COLUMNS.get(bound.column).unit;
-    byId("limits").append(element("div", {}, element("label", { htmlFor: box.id }, unit ? `${name} (${unit})` : name), box, slider));
+    byId("limits").append(
+      element("div", {}, element("label", { htmlFor: box.id }, unit ? `${name} (${unit})` : name), box, slider),
+    );
     return [box, slider];
   });
   byId("reset").onclick = () => {
-    DATA.bounds.forEach((bound, index) => inputs[index].forEach((input) => (input.value = limits[index] = bound.value)));
+    DATA.bounds.forEach((bound, index) =>
+      inputs[index].forEach((input) => (input.value = limits[index] = bound.value)),
+    );
     update();
   };
 }
@@ -91,7 +123,8 @@ function showOutcome() {
   byId("preview").hidden = byId("settle").hidden = !outcome.moved;
   byId("count").textContent = counted(outcome.moved ? outcome.feasible.length : DATA.feasible);
   const among = sampled ? `${counted(ROWS.count)} sampled` : counted(DATA.designs);
-  const frontier = sampled ? "" : `, with ${counted(outcome.moved ? outcome.front.length : DATA.frontierCount)} of them on the frontier`;
+  const frontierCount = counted(outcome.moved ? outcome.front.length : DATA.frontierCount);
+  const frontier = sampled || outcome.frontTooLarge ? "" : `, with ${frontierCount} of them on the frontier`;
   byId("count-words").textContent = `of ${among} designs meet every limit${frontier}.`;
   const best = outcome.best && ROWS.swept.size ? `Best: ${inWords(outcome.best)}.` : "";
   byId("best").textContent = sampled ? "A sample cannot say which design is best." : best;
@@ -113,7 +146,9 @@ function addMapControls() {
     view.column = name;
     redrawMap();
   };
-  const axes = view.y ? [choice("Across", VARIED, view.x, axis("x", "y")), choice("Up", VARIED, view.y, axis("y", "x"))] : [];
+  const axes = view.y
+    ? [choice("Across", VARIED, view.x, axis("x", "y")), choice("Up", VARIED, view.y, axis("y", "x"))]
+    : [];
   byId("map-controls").replaceChildren(choice("Show", [...ROWS.columns.keys()], view.column, onColumn), ...axes);
   const others = IS_SAMPLE ? [] : VARIED.filter((path) => path !== view.x && path !== view.y);
   byId("slice-controls").replaceChildren(...others.map(sliceControl));
@@ -125,7 +160,8 @@ function sliceControl(path) {
     view.held.set(path, index);
     redrawMap();
   };
-  if (ROWS.holdsNames(path)) return choice(label(path), values, values[view.held.get(path)], (name) => hold(values.indexOf(name)), String);
+  if (ROWS.holdsNames(path))
+    return choice(label(path), values, values[view.held.get(path)], (name) => hold(values.indexOf(name)), String);
   const slider = element("input", { type: "range", min: 0, max: values.length - 1, value: view.held.get(path) });
   const text = element("output", {}, String(values[view.held.get(path)]));
   slider.oninput = () => {
@@ -140,8 +176,12 @@ function redrawFrontier() {
   byId("frontier-section").hidden = view.goals.length < 2;
   byId("frontier").hidden = !drawn;
   const more = view.goals.length > 2 ? ` It also weighs ${view.goals.slice(2).join(", ")}.` : "";
-  const words = IS_SAMPLE && outcome.moved ? "That of the sample only." : "No other design beats these on every objective.";
-  byId("frontier-words").textContent = drawn ? words + more : "There is none to draw.";
+  const words =
+    IS_SAMPLE && outcome.moved ? "That of the sample only." : "No other design beats these on every objective.";
+  const missing = outcome.frontTooLarge
+    ? "It is too large to preview. The command above finds it."
+    : "There is none to draw.";
+  byId("frontier-words").textContent = drawn ? words + more : missing;
   if (drawn) drawFrontier(view, outcome, pick);
 }
 
@@ -173,16 +213,23 @@ function showTable() {
   const head = element("tr", {}, element("th", {}, "passes"), ...headers);
   byId("table").replaceChildren(element("thead", {}, head), element("tbody", {}, ...lines));
   const first = rows.length > TABLE_ROWS ? `The first ${TABLE_ROWS} of ${counted(rows.length)}. ` : "";
-  const missing = DATA.leftOut.length ? ` For want of room, ${DATA.leftOut.length} columns are only in the table beside this report.` : "";
+  const missing = DATA.leftOut.length
+    ? ` For want of room, ${DATA.leftOut.length} columns are only in the table beside this report.`
+    : "";
   byId("table-words").textContent = `${first}Click a header to sort, or a row or a point to pick it.${missing}`;
 }
 
 function pick(design, scroll = true) {
   view.picked = design;
   const names = [...design.keys()].filter((name) => COLUMNS.has(name));
-  const entry = (name) => element("div", {}, element("dt", {}, name), element("dd", {}, amount(name, design.get(name))));
+  const entry = (name) =>
+    element("div", {}, element("dt", {}, name), element("dd", {}, amount(name, design.get(name))));
   byId("picked-row").replaceChildren(...names.map(entry));
-  byId("picked-command").textContent = command("single", limits, [...ROWS.swept.keys()].map((path) => [path, design.get(path)]));
+  byId("picked-command").textContent = command(
+    "single",
+    limits,
+    [...ROWS.swept.keys()].map((path) => [path, design.get(path)]),
+  );
   if (scroll) byId("picked").scrollIntoView({ block: "nearest", behavior: "smooth" });
 }
 
@@ -199,8 +246,22 @@ function showScenario() {
   const file = URL.createObjectURL(new Blob([DATA.scenario], { type: "application/toml" }));
   const link = element("a", { href: file, download: `${DATA.name}.toml` }, `Save it as ${DATA.name}.toml`);
   const lead = DATA.builtin ? ["It is built in. "] : [link, ", which the commands on this page read. "];
-  byId("reproduce").append(...lead, `This is from gpusweep ${DATA.version}, at a tolerance of ${DATA.tolerance} °C:`, element("pre", {}, command("grid", limits)));
+  byId("reproduce").append(
+    ...lead,
+    `This is from gpusweep ${DATA.version}, at a tolerance of ${DATA.tolerance} °C:`,
+    element("pre", {}, command("grid", limits)),
+  );
   byId("scenario").append(DATA.scenario);
+}
+
+// A chart does not follow the size of the paper by itself.
+function fitChartsToPaper() {
+  const fit = (size) => document.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.relayout(chart, size));
+  addEventListener("beforeprint", () => {
+    document.querySelector("details").open = true;
+    fit(PRINTED_CHART);
+  });
+  addEventListener("afterprint", () => fit({ width: null, height: null }));
 }
 
 function start() {
@@ -208,26 +269,34 @@ function start() {
   addLimits();
   showScenario();
   byId("sample").hidden = !IS_SAMPLE;
-  byId("sample").append(`The map, the table and the previews use a sample of ${counted(ROWS.count)} of the ${counted(DATA.designs)} designs. The answer above and its frontier are from all of them.`);
+  byId("sample").append(
+    `The map, the table and the previews use a sample of ${counted(ROWS.count)} `,
+    `of the ${counted(DATA.designs)} designs. The answer above and its frontier are from all of them.`,
+  );
   byId("map-section").hidden = !view.x;
   addMapControls();
   const setting = (key, redraw) => (value) => {
     view[key] = value;
     redraw();
   };
-  if (MATERIALS.length) byId("frontier-controls").append(choice("Mark by", MATERIALS, view.material, setting("material", redrawFrontier)));
-  byId("table-controls").append(choice("List", ["frontier", "feasible", "all"], view.listed, setting("listed", showTable), String));
-  if (DATA.histories.length > 1) byId("history-controls").append(choice("Case", DATA.histories, DATA.histories[0], drawHistory, (own) => own.name));
-  if (DATA.frontierCount > 1) byId("history-controls").append(element("span", { className: "quiet" }, `The others are on the frontier, by ${[...ROWS.swept.keys()].join(", ")}.`));
+  if (MATERIALS.length)
+    byId("frontier-controls").append(choice("Mark by", MATERIALS, view.material, setting("material", redrawFrontier)));
+  byId("table-controls").append(
+    choice("List", ["frontier", "feasible", "all"], view.listed, setting("listed", showTable), String),
+  );
+  if (DATA.histories.length > 1)
+    byId("history-controls").append(choice("Case", DATA.histories, DATA.histories[0], drawHistory, (own) => own.name));
+  if (DATA.frontierCount > 1)
+    byId("history-controls").append(
+      element(
+        "span",
+        { className: "quiet" },
+        `The others are on the frontier, by ${[...ROWS.swept.keys()].join(", ")}.`,
+      ),
+    );
   update();
   drawHistory(DATA.histories[0]);
-  // A chart does not follow the width of the paper by itself.
-  const fit = (width) => document.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.relayout(chart, { width }));
-  addEventListener("beforeprint", () => {
-    document.querySelector("details").open = true;
-    fit(690);
-  });
-  addEventListener("afterprint", () => fit(null));
+  fitChartsToPaper();
 }
 
 start();

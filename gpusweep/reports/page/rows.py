@@ -13,7 +13,10 @@ from gpusweep.sweeps.frontier import Rows, column_of, take_rows
 from gpusweep.sweeps.margins import worst_for
 
 # Before base64. With the plotting library, the page then stays under 10 MB.
-ROOM_BYTES = 3_100_000
+_ROOM_BYTES = 3_100_000
+_RESULT, _VERDICT = np.dtype(np.float32), np.dtype(np.uint8)
+# If a parameter has more values than the first, each row may bring one of its own, whose text takes about the second.
+_FEW_LABELS, _LABEL_BYTES = 4096, 8
 
 
 class Packed(NamedTuple):
@@ -22,31 +25,29 @@ class Packed(NamedTuple):
     left_out: list[str]
 
 
-def _encoded(values: Array, kind: str) -> dict[str, str]:
+def _encoded(values: Array, kind: np.dtype[Any]) -> dict[str, str]:
     with np.errstate(over="ignore"):
-        return {"kind": kind, "bytes": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode()}
+        raw = values.astype(kind.newbyteorder("<")).tobytes()
+    return {"kind": f"{kind.kind}{kind.itemsize}", "bytes": base64.b64encode(raw).decode()}
 
 
-def _index_kind(count: int) -> str:
-    return "u1" if count <= 2**8 else "u2" if count <= 2**16 else "u4"
+def _index_type(count: int) -> np.dtype[Any]:
+    return np.min_scalar_type(min(count, 2**32) - 1)
 
 
 def needed_columns(scenario: Scenario) -> list[str]:
     """Those that a verdict and the frontier take, besides the swept ones."""
-    goals = [goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))]
-    return [name for name in dict.fromkeys([*scenario.limits, *goals, "mass_kg"]) if name not in scenario.swept]
+    goals = [goal.column for goal in frontier_goals(scenario)]
+    names = dict.fromkeys([*goals, *scenario.limits, best_goal(scenario).column, "mass_kg"])
+    return [name for name in names if name not in scenario.swept]
 
 
-def most_rows(scenario: Scenario, rows: Rows, room_bytes: int = ROOM_BYTES) -> int:
-    # A swept parameter's values take about 8 bytes each, if it has very many.
-    swept = sum(int(_index_kind(len(own))[1]) + (8 if len(own) > 2**12 else 0) for own in scenario.swept.values())
-    judged = sum(own is not None for own in _as_judged(scenario, rows))
-    return room_bytes // (1 + swept + 4 * (len(needed_columns(scenario)) + judged))
-
-
-def thinned(rows: Rows, count: int) -> Rows:
-    total = len(rows["feasible"])
-    return rows if total <= count else take_rows(rows, np.unique(scattered(count, total)))
+def _bytes_a_row(scenario: Scenario, judged: list[Array | None]) -> int:
+    """For its verdict, its swept values, and the columns that it cannot do without."""
+    positions = sum(_index_type(len(own)).itemsize for own in scenario.swept.values())
+    labels = sum(_LABEL_BYTES for own in scenario.swept.values() if len(own) > _FEW_LABELS)
+    columns = len(needed_columns(scenario)) + sum(own is not None for own in judged)
+    return 1 + positions + labels + _RESULT.itemsize * columns
 
 
 def _as_judged(scenario: Scenario, rows: Rows) -> list[Array | None]:
@@ -57,22 +58,32 @@ def _as_judged(scenario: Scenario, rows: Rows) -> list[Array | None]:
     return [None if np.array_equal(worst, own) else worst for worst, own in found]
 
 
-def pack(scenario: Scenario, rows: Rows, room_bytes: int = ROOM_BYTES) -> Packed:
-    """Results are in float32. The page rounds a limit in the same way, so one that is met exactly still is."""
+def pack(scenario: Scenario, rows: Rows, room_bytes: int = _ROOM_BYTES) -> Packed:
+    """All rows if they fit, and else a sample. Any room that is left goes to further columns.
+
+    Results are in float32. The page rounds a limit in the same way, so one that is met exactly still is.
+    """
+    judged, total = _as_judged(scenario, rows), len(rows["feasible"])
+    row_bytes = _bytes_a_row(scenario, judged)
+    if total * row_bytes > room_bytes:
+        chosen = np.unique(scattered(room_bytes // row_bytes, total))
+        rows, judged = take_rows(rows, chosen), [None if own is None else own[chosen] for own in judged]
     count, swept = len(rows["feasible"]), {}
     for path, sweep in scenario.swept.items():
         values, positions = np.unique(rows[path], return_inverse=True)
         labels = [sweep[int(index)] for index in values] if isinstance(sweep, Names) else values.tolist()
-        swept[path] = {"values": labels, "positions": _encoded(positions, _index_kind(len(values)))}
+        swept[path] = {"values": labels, "positions": _encoded(positions, _index_type(len(values)))}
     needed = needed_columns(scenario)
     others = [name for name in scenario.columns[:-1] if name not in (*needed, *scenario.swept)]
-    spare = max(0, room_bytes // count - room_bytes // max(1, most_rows(scenario, rows, room_bytes))) // 4
-    kept = sorted([*needed, *others[:spare]], key=lambda name: [*scenario.columns, name].index(name))
+    spare = (room_bytes // count - row_bytes) // _RESULT.itemsize
+    wanted = [*needed, *others[:spare]]
+    kept = [name for name in dict.fromkeys([*scenario.columns, *needed]) if name in wanted]
     data = {
         "count": count,
         "swept": list(swept.items()),
-        "columns": [(name, _encoded(column_of(scenario, rows, name), "f4")) for name in kept],
-        "judged": [None if own is None else _encoded(own, "f4") for own in _as_judged(scenario, rows)],
-        "feasible": _encoded(rows["feasible"], "u1"),
+        "columns": [(name, _encoded(column_of(scenario, rows, name), _RESULT)) for name in kept],
+        "needed": needed,
+        "judged": [None if own is None else _encoded(own, _RESULT) for own in judged],
+        "feasible": _encoded(rows["feasible"], _VERDICT),
     }
     return Packed(data, others[spare:])

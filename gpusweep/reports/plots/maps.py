@@ -132,7 +132,7 @@ def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: s
     flat = {name: column.ravel() for name, column in rows.items()}
     for bound, dashes, colour in zip(bounds_of(scenario), cycle(_DASHES), cycle([style.VERMILION, "black", "#882255"])):
         excess = np.nan_to_num(bound.sign * (worst_for(scenario, flat, bound) - bound.value), posinf=1e30, neginf=-1e30)
-        name = f"{bound.column}.{'max' if bound.sign > 0 else 'min'} = {style.amount(bound.column, bound.value)}"
+        name = f"{bound.name} = {style.amount(bound.column, bound.value)}"
         if excess.min() < 0 < excess.max():
             shaped = excess.reshape(rows[x].shape)
             axes.contour(rows[x], rows[y], shaped, [0], colors=colour, linestyles=dashes, linewidths=1.8)
