@@ -12,6 +12,7 @@ from gpusweep.model.designs import Designs
 from .grids import COLD_SUITS, capacities, resistances
 from .timing import best_time, print_table
 
+# SciPy would take minutes over them all.
 _SAMPLE = 12
 # The cheapest that were found to stay within 0.01 °C.
 _CELLS, _TOLERANCE = (6, 6, 4), 1e-4
@@ -41,14 +42,13 @@ def scipy_loop(
         flux[0], flux[1:-1], flux[-1] = (gap - drop) / outer_half, g * (c[:-1] - c[1:]), inner * (c[-1] - body)
         return np.asarray((flux[:-1] - flux[1:]) / capacity)
 
-    times, start = np.linspace(0, design["duration_s"], 1201), design["initial_c"] + latent * (layer == 1)
+    times, start = np.linspace(0, design["duration_s"], 1201), design["initial_c"] + np.where(layer == 1, latent, 0.0)
     options = {"rtol": tolerance, "atol": 10 * tolerance}
     if through_odeint:
         last = odeint(rate, start, times, ml=1, mu=1, mxstep=10**6, **options)[:, -1]
     else:
-        last = solve_ivp(lambda t, y: rate(y, t), times[[0, -1]], start, "LSODA", times, lband=1, uband=1, **options).y[
-            -1
-        ]
+        solved = solve_ivp(lambda t, y: rate(y, t), times[[0, -1]], start, "LSODA", times, lband=1, uband=1, **options)
+        last = solved.y[-1]
     skin = last - half[-1] * inner * (last - body)
     crossing = float(np.interp(-design["watch.below_c"], -skin, times))
     return skin[-1], crossing, float(np.interp(crossing, times, np.gradient(skin, times)))
@@ -70,15 +70,8 @@ def run() -> None:
         errors = [found[:, 0] - truth[:, 0], (found[:, 1] - truth[:, 1]) * truth[:, 2]]
         return f"{np.abs(errors).max():.4f}"
 
-    lines = [
-        [
-            f"gpusweep {result.backend}",
-            f"{ours_s:.2f}",
-            "1",
-            error_c(rows[["final_c", "first_below_s"]].to_numpy()),
-            "all",
-        ]
-    ]
+    our_error = error_c(rows[["final_c", "first_below_s"]].to_numpy())
+    lines = [[f"gpusweep {result.backend}", f"{ours_s:.2f}", "1", our_error, "all"]]
     for name in ("odeint", "solve_ivp"):
         seconds, answers = best_time(partial(loop, _CELLS, _TOLERANCE, name == "odeint"), 3)
         seconds *= result.designs / _SAMPLE

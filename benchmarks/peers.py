@@ -15,6 +15,7 @@ from .hot_suit import AIR, DURATION_S, INITIAL_C, SCENARIO, THRESHOLD, moments, 
 from .rosenbrock import HOT_SUIT, rosenbrock_solver
 
 Answer = tuple[Floats, Floats]
+# Tuned by hand for each peer to come within about 0.01 °C.
 CELLS = 17
 _JAX_CELLS, _JAX_STEPS, _JAX_BLOCK = 15, 40, 1024
 _LSODA_TOLERANCE, _DIFFRAX_TOLERANCE = 2e-4, 5e-3
@@ -91,9 +92,8 @@ def batched_eigh(numbers: Indices) -> Answer:
     matrix[:, index, index] = (g[:, :-1] + g[:, 1:]) / roots**2
     matrix[:, index[1:], index[:-1]] = -g[:, 1:-1] / (roots[:, 1:] * roots[:, :-1])
     rates, modes = np.linalg.eigh(matrix)
-    weights = (
-        (AIR * g[:, 0] * net.skin_share / roots[:, 0] / roots[:, -1])[:, None] * modes[:, 0] * modes[:, -1] / rates
-    )
+    drive = AIR * g[:, 0] * net.skin_share / roots[:, 0] / roots[:, -1]
+    weights = drive[:, None] * modes[:, 0] * modes[:, -1] / rates
     peak = (weights * -np.expm1(-rates * DURATION_S)).sum(axis=1)
     time = np.minimum(net.delay_s / 2, DURATION_S)
     for _ in range(6):
@@ -170,11 +170,8 @@ def fipy_crank_nicolson(numbers: Indices) -> Answer:
         conductivity[[0, -1]] = g[[0, -1]] / 2
         rise.constrain(AIR, mesh.facesLeft)
         rise.constrain(0.0, mesh.facesRight)
-        storage, implicit = (
-            fipy.TransientTerm(fipy.CellVariable(mesh, value=capacity)),
-            fipy.DiffusionTerm(conductivity),
-        )
-        equation, solver = storage == implicit, fipy.LinearLUSolver(tolerance=1e-12)
+        equation = fipy.TransientTerm(fipy.CellVariable(mesh, value=capacity)) == fipy.DiffusionTerm(conductivity)
+        solver = fipy.LinearLUSolver(tolerance=1e-12)
         for step, length in enumerate(np.diff(times[:, design]), 1):
             # Half an implicit step, extrapolated, is Crank-Nicolson. Two plain ones first damp the jump.
             before = rise.value.copy()

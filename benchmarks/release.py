@@ -7,29 +7,61 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from subprocess import PIPE
+from typing import Any, NamedTuple
 
 from .grids import CASES, COLD_SUITS
 from .timing import print_table
 
 _COMMIT = "adc1132"
-# The scenario, values, back end, and how often each version runs it after warming up.
+
+
+class _Job(NamedTuple):
+    source: str
+    values: dict[str, Any]
+    backend: str
+    # The first also compiles, which `solve_s` leaves out.
+    turns: int
+
+
 _JOBS = {
-    "`fire.toml`": (str(CASES / "fire.toml"), {}, "numba", 1),
-    "`cold-box.toml`": (str(CASES / "cold-box.toml"), {}, "numba", 1),
-    "10,000 cold suits": ("cold-budget", COLD_SUITS, "numba", 5),
-    "`problem3`": ("problem3", {}, "numba", 15),
-    "`problem3` on `numpy`": ("problem3", {}, "numpy", 3),
+    "`fire.toml`": _Job(str(CASES / "fire.toml"), {}, "numba", 2),
+    "`cold-box.toml`": _Job(str(CASES / "cold-box.toml"), {}, "numba", 3),
+    "10,000 cold suits": _Job("cold-budget", COLD_SUITS, "numba", 10),
+    "`problem3`": _Job("problem3", {}, "numba", 30),
+    "`problem3` on `numpy`": _Job("problem3", {}, "numpy", 10),
 }
-# It uses only the public interface, which both versions have. `solve_s` leaves compiling out.
+# A sweep for each line that it reads. It uses only the public interface, which both versions have.
 _TIMER = """
 import json, sys, gpusweep
-source, values, backend, repeats = json.loads(sys.argv[1])
+source, values, backend, _ = json.loads(sys.argv[1])
 scenario = gpusweep.load_scenario(source, values=values)
-first = gpusweep.sweep(scenario, backend=backend)
-more = [gpusweep.sweep(scenario, backend=backend) for _ in range(repeats if first.stats.solve_s < 5 else 0)]
-print(json.dumps([min(result.stats.solve_s for result in (first, *more)), first.feasible]))
+for _ in sys.stdin:
+    result = gpusweep.sweep(scenario, backend=backend)
+    print(result.stats.solve_s, result.feasible, flush=True)
 """
+
+
+class _Run(NamedTuple):
+    seconds: float
+    feasible: int
+
+
+@contextmanager
+def _version(folder: Path, job: _Job) -> Iterator[Callable[[], _Run]]:
+    command, env = [sys.executable, "-c", _TIMER, json.dumps(job)], os.environ | {"PYTHONPATH": str(folder)}
+    with subprocess.Popen(command, cwd=folder, env=env, stdin=PIPE, stdout=PIPE, text=True) as process:
+
+        def run_once() -> _Run:
+            assert process.stdout is not None
+            print(file=process.stdin, flush=True)
+            seconds, feasible = process.stdout.readline().split()
+            return _Run(float(seconds), int(feasible))
+
+        yield run_once
 
 
 def run() -> None:
@@ -39,12 +71,11 @@ def run() -> None:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         for name, job in _JOBS.items():
-            command = [sys.executable, "-c", _TIMER, json.dumps(job)]
-            (then_s, then), (now_s, now) = (
-                json.loads(subprocess.check_output(command, cwd=own, env=os.environ | {"PYTHONPATH": str(own)}))
-                for own in (folder, root)
-            )
-            rows.append([name, f"{then_s:.3f}", f"{now_s:.3f}", f"{then_s / now_s:.1f}", f"{then:,}, {now:,}"])
-    print_table(
-        "Against the first release, warm", ["Job", "Then (s)", "Now (s)", "Ratio", "Feasible, then and now"], rows
-    )
+            # In turns, so that a slow spell of the machine hits both alike.
+            with _version(Path(folder), job) as released, _version(root, job) as current:
+                turns = [(released(), current()) for _ in range(job.turns)]
+            then, now = map(min, zip(*turns, strict=True))
+            times = [f"{then.seconds:.3f}", f"{now.seconds:.3f}", f"{then.seconds / now.seconds:.2f}"]
+            rows.append([name, *times, f"{then.feasible:,}, {now.feasible:,}"])
+    header = ["Job", "Then (s)", "Now (s)", "Ratio", "Feasible, then and now"]
+    print_table("Against the first release, warm", header, rows)

@@ -1,9 +1,13 @@
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from . import output
 from .notices import working
 from .options import option
+
+if TYPE_CHECKING:
+    from gpusweep.analysis.gpu_check import Comparison
+    from gpusweep.analysis.self_check import State
 
 
 def doctor(json: Annotated[bool, option("--json", help="Print one JSON object.")] = False) -> None:
@@ -16,31 +20,43 @@ def doctor(json: Annotated[bool, option("--json", help="Print one JSON object.")
         jobs = gpu_check() if states["cupy"].usable else {}
     gpu = {"name": gpu_name(), "jobs": {name: job._asdict() for name, job in jobs.items()}} if jobs else None
     if json:
-        output.print_json(
-            {**facts, "versions": packages, "backends": {k: v._asdict() for k, v in states.items()}, "gpu": gpu}
-        )
+        backends = {name: state._asdict() for name, state in states.items()}
+        output.print_json({**facts, "versions": packages, "backends": backends, "gpu": gpu})
     else:
-        output.line("Versions", "bold")
-        used = {name: version for name, version in packages.items() if name != "numba"}
-        output.table(([name, version or "not installed"] for name, version in used.items()), text_columns=(0, 1))
-        output.line("Machine", "bold")
-        width = f"{facts['vector_bits']} bits" if facts["vector_bits"] else "unknown"
-        rows = [["system", facts["system"]], ["cores", str(facts["cores"])], ["vector width", width]]
-        output.table(rows, text_columns=(0, 1))
-        output.line("Back ends", "bold")
-        for name, state in states.items():
-            error = f"largest error against the exact solution {state.error_c:.4f} °C" if state.usable else ""
-            verdict = f"{'ok' if state.passed else 'WRONG'}: {error}" if state.usable else f"not usable. {state.reason}"
-            output.line(f"  {name:6} {verdict}", "green" if state.passed else "red" if state.usable else "yellow")
+        _show_installation(packages, facts)
+        _show_backends(states)
         if gpu is not None:
-            output.line(f"{gpu['name']} against the CPU", "bold")
-        for name, job in jobs.items():
-            rates = (
-                job.reason
-                or f"{job.gpu_designs_a_second:,.0f} designs a second, against {job.cpu_designs_a_second:,.0f}"
-            )
-            output.line(f"  {name:8} {'agrees' if job.passed else 'WRONG'}: {rates}", "green" if job.passed else "red")
-    if any(state.usable and not state.passed for state in states.values()) or not all(
-        job.passed for job in jobs.values()
-    ):
+            _show_gpu(str(gpu["name"]), jobs)
+    checks = [*(state.passed for state in states.values() if state.usable), *(job.passed for job in jobs.values())]
+    if not all(checks):
         sys.exit(1)
+
+
+def _show_installation(packages: dict[str, str | None], facts: dict[str, Any]) -> None:
+    output.line("Versions", "bold")
+    rows = [[name, version or "not installed"] for name, version in packages.items() if name != "numba"]
+    output.table(rows, text_columns=(0, 1))
+    output.line("Machine", "bold")
+    width = f"{facts['vector_bits']} bits" if facts["vector_bits"] else "unknown"
+    rows = [["system", facts["system"]], ["cores", str(facts["cores"])], ["vector width", width]]
+    output.table(rows, text_columns=(0, 1))
+
+
+def _show_backends(states: dict[str, "State"]) -> None:
+    output.line("Back ends", "bold")
+    for name, state in states.items():
+        if not state.usable:
+            output.line(f"  {name:6} not usable. {state.reason}", "yellow")
+            continue
+        verdict, colour = ("ok", "green") if state.passed else ("WRONG", "red")
+        output.line(f"  {name:6} {verdict}: largest error against the exact solution {state.error_c:.4f} °C", colour)
+
+
+def _show_gpu(device: str, jobs: dict[str, "Comparison"]) -> None:
+    output.line(f"{device} against the CPU", "bold")
+    for name, job in jobs.items():
+        verdict, colour = ("agrees", "green") if job.passed else ("WRONG", "red")
+        found = job.reason
+        if not found:
+            found = f"{job.gpu_designs_a_second:,.0f} designs a second, against {job.cpu_designs_a_second:,.0f}"
+        output.line(f"  {name:8} {verdict}: {found}", colour)

@@ -9,6 +9,7 @@ from . import output
 if TYPE_CHECKING:
     from gpusweep import SweepResult
 
+# Enough to show the trade-off. The files hold them all.
 _ROWS = 8
 # In cells: the gap before a column, and the least to which a name is cut.
 _GAP, _SHORTEST_NAME = 2, 9

@@ -36,9 +36,8 @@ def grid(
     if folder is not None and keep != "frontier":
         from gpusweep.sweeps.table import MOST_CSV_ROWS
 
-        table_path = (
-            file_for(folder, scenario.name, "-designs.parquet") if scenario.design_count > MOST_CSV_ROWS else None
-        )
+        if scenario.design_count > MOST_CSV_ROWS:
+            table_path = file_for(folder, scenario.name, "-designs.parquet")
     options: dict[str, Any] = {"keep": keep, "checkpoint": checkpoint, "scheduler": scheduler, "force": force}
     load_ahead(files=folder is not None)
     try:

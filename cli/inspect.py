@@ -50,4 +50,6 @@ def _show(table: dict[str, Any]) -> None:
 
 
 def _text(cell: Any) -> str:
-    return "" if cell is None else f"{cell:.10g}" if isinstance(cell, float) else str(cell)
+    if isinstance(cell, float):
+        return f"{cell:.10g}"
+    return "" if cell is None else str(cell)

@@ -22,11 +22,7 @@ def materials(json: Annotated[bool, option("--json", help="Print one JSON object
             "-" if own["thickness_mm"] is None else f"{own['thickness_mm']:g}",
             f"{own['density']:g}",
             f"{own['specific_heat']:g}",
-            _ends(
-                [row[1] for row in own["conductivity"]]
-                if isinstance(own["conductivity"], list)
-                else [own["conductivity"]]
-            ),
+            _conductivity(own["conductivity"]),
             _ends(own["measured_c"]),
             str(sources.index(own["source"]) + 1),
         ]
@@ -48,6 +44,10 @@ def _facts(material: "Material") -> dict[str, Any]:
     facts = {key: value for key, value in material if not key.startswith("price")}
     facts |= {key: [list(row) for row in own.curve.rows] for key, own in material if isinstance(own, Table)}
     return facts | {"phase_change": material.phase_change and material.phase_change.to_dict()}
+
+
+def _conductivity(value: float | list[list[float]]) -> str:
+    return _ends([conductivity for _, conductivity in value] if isinstance(value, list) else [value])
 
 
 def _ends(values: list[float]) -> str:

@@ -22,9 +22,10 @@ def optimize(
     """Find the best design between the grid's points."""
     scenario = shared.scenario(source)
     ranges = [path for path, sweep in scenario.swept.items() if isinstance(sweep, gpusweep.Range)]
-    texts = [
-        named for text in resolution or () for named in ([text] if "=" in text else (f"{p}={text}" for p in ranges))
-    ]
+    texts = []
+    for text in resolution or ():
+        # A bare step is for every range.
+        texts += [text] if "=" in text else [f"{path}={text}" for path in ranges]
     steps, folder = pairs("--resolution", texts, "STEP or PATH=STEP", float), shared.folder()
     with showing_progress(estimated=True) as progress:
         result = gpusweep.optimize(

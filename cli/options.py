@@ -83,20 +83,18 @@ class Shared:
             fit = gpusweep.read_parameters(self.params)
             with located(self.params):
                 scenario = scenario.with_values(fit.values)
-        for flag, values in (
-            ("--t-env", {} if self.t_env is None else {"outer.temperature_c": self.t_env}),
-            ("--duration", {} if self.duration is None else {"duration_s": self.duration}),
-        ):
-            with located(flag):
-                scenario = scenario.with_values(values) if values else scenario
+        if self.t_env is not None:
+            with located("--t-env"):
+                scenario = scenario.with_values({"outer.temperature_c": self.t_env})
+        if self.duration is not None:
+            with located("--duration"):
+                scenario = scenario.with_values({"duration_s": self.duration})
         # Together, since a phase change needs two keys at once.
         changes = pairs("--set", self.sets, "PATH=VALUE", _value, str)
         changes |= pairs("--vary", self.varies, "PATH=MIN:MAX:STEP", _sweep, _names)
         with located(" or ".join(flag for flag, given in (("--set", self.sets), ("--vary", self.varies)) if given)):
             scenario = with_values_or_files(scenario, changes) if changes else scenario
-        if limits := pairs(
-            "--limit", self.limits, "COLUMN.max=VALUE", lambda x: None if x.lower() == "none" else float(x)
-        ):
+        if limits := pairs("--limit", self.limits, "COLUMN.max=VALUE", _bound):
             with located("--limit"):
                 scenario = scenario.with_limits(limits)
         if self.minimize is not None and self.maximize is not None:
@@ -114,9 +112,7 @@ class DataChoices:
     unit: Annotated[str | None, _data("--unit", "UNIT", "C, K or F.")] = None
     time_column: Annotated[str | None, _data("--time-column", "NAME", "The time's header, letter or number.")] = None
     time_unit: Annotated[str | None, _data("--time-unit", "UNIT", "s, ms, min or h.")] = None
-    time_step_s: Annotated[float | None, _data("--time-step", "S", "Seconds between rows, if no column has times.")] = (
-        None
-    )
+    time_step_s: Annotated[float | None, _data("--time-step", "S", "Seconds between rows, if none has a time.")] = None
     date_order: Annotated[str | None, _data("--date-order", "ORDER", "dmy, mdy or ymd.")] = None
 
     probes: Annotated[
@@ -185,6 +181,10 @@ def _value(text: str) -> Any:
             return tomllib.loads(f"value = {text}")["value"]
         except ValueError:
             return text
+
+
+def _bound(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
 
 
 def _names(text: str) -> list[str]:

@@ -49,10 +49,10 @@ def table(
     lines = [*([header] if header else []), *rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for index, row in enumerate(lines):
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [
-            cell + gap if i in text_columns else gap + cell for i, (cell, gap) in enumerate(zip(row, gaps, strict=True))
-        ]
+        cells = []
+        for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+            gap = " " * (width - cell_len(cell))
+            cells.append(cell + gap if column in text_columns else gap + cell)
         line("  " + "  ".join(cells).rstrip(), "dim" if row is header or index < header_rows else None)
 
 
@@ -71,7 +71,8 @@ def number(column: str, value: float | str) -> str:
     if key.endswith("_c") or (key.endswith("_kg") and abs(value) >= 0.1):
         return f"{value:.3f}"
     if key.endswith("_s") and key != "peak_rate_k_s" and abs(value) >= 1:
-        return f"{value:.{1 if key.startswith(('time_', 'first_')) or abs(value) >= 100 else 2}f}"
+        coarse = key.startswith(("time_", "first_")) or abs(value) >= 100
+        return f"{value:.1f}" if coarse else f"{value:.2f}"
     if key.endswith("_m2") and abs(value) >= 1e3:
         return f"{value:.0f}"
     return f"{value:.3g}" if key.endswith(("_s", "burn_integral", "_degree")) else f"{value:.5g}"
@@ -87,23 +88,24 @@ def telling_columns(scenario: "Scenario", row: Mapping[Any, Any]) -> list[str]:
     """The result columns worth a reader's time."""
     from gpusweep.model.scenario import best_goal, exposures_of, frontier_goals
 
-    dull, exposures = {"feasible", *scenario.swept}, exposures_of(scenario)
+    exposures, dull = exposures_of(scenario), set()
     for exposure in exposures:
         for place in exposure.places:
-            warm, cold = place.watch.above_c is not None or exposure.backing, place.watch.below_c is not None
-            kinds = [
-                "first_above_s",
-                "time_below_s",
-                *(["final_c", "min_c" if warm else "peak_c"] if warm or cold else []),
-            ]
             # Of many cases, only what is limited.
-            dull |= {column for kind, column in place.columns.items() if kind in kinds or len(exposures) > 2}
-            dull -= {place.columns.get(kind, "") for kind in place.watch.columns}
-    dull |= {"price"} if not row["price"] else set()
-    dull -= {*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario)))} - {
-        *scenario.swept
-    }
-    dull |= {"cost"} if "cost" not in scenario.derived and "cost" not in scenario.limits else set()
+            kinds = set(place.columns) if len(exposures) > 2 else {"first_above_s", "time_below_s"}
+            if place.watch.above_c is not None or exposure.backing:
+                kinds |= {"final_c", "min_c"}
+            elif place.watch.below_c is not None:
+                kinds |= {"final_c", "peak_c"}
+            kinds -= set(place.watch.columns)
+            dull |= {column for kind, column in place.columns.items() if kind in kinds}
+    if not row["price"]:
+        dull.add("price")
+    dull -= {*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario)))}
+    dull |= {"feasible", *scenario.swept}
+    # By default it is only the thickness again.
+    if "cost" not in scenario.derived and "cost" not in scenario.limits:
+        dull.add("cost")
     return [column for column in scenario.columns if column not in dull]
 
 

@@ -48,13 +48,13 @@ def robust(
 
 
 def _rate(row: Any) -> str:
-    return (
-        f"{row['pass_rate']:.1%} of the time (95% interval {row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%})"
-    )
+    interval = f"{row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%}"
+    return f"{row['pass_rate']:.1%} of the time (95% interval {interval})"
 
 
 def _show(result: "Robustness") -> None:
-    scenario, best, nominal, wanted = (result.scenario, result.best, result.nominal, f"{100 * result.required_rate:g}%")
+    scenario, best, nominal = result.scenario, result.best, result.nominal
+    wanted = f"{100 * result.required_rate:g}%"
     if best is None:
         output.line(f"No design passes {wanted} of the time.", "bold yellow")
         output.design(scenario, "Best without scatter" if nominal["feasible"] else "Nearest miss", nominal)

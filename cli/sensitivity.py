@@ -30,18 +30,17 @@ def sensitivity(
     output.finish(shared, folder, result, lambda: _show(result), facts)
 
 
+def _index(row: Any, kind: str) -> str:
+    return f"{row[kind]:.2f} ({row[f'{kind}_low']:.2f} to {row[f'{kind}_high']:.2f})"
+
+
 def _show(result: "Sensitivity") -> None:
     from gpusweep.model.values import shown
 
     if len(result.indices):
         output.line(f"Share of the variance in {result.of} over the ranges, with 95% intervals", "bold")
-        rows = (
-            [
-                str(path),
-                *(f"{row[k]:.2f} ({row[f'{k}_low']:.2f} to {row[f'{k}_high']:.2f})" for k in ("first", "total")),
-            ]
-            for path, row in result.indices.sort_values("total", ascending=False).iterrows()
-        )
+        ranked = result.indices.sort_values("total", ascending=False)
+        rows = ([str(path), _index(row, "first"), _index(row, "total")] for path, row in ranked.iterrows())
         output.table(rows, ["", "first order", "total"])
         output.line()
     where = ", ".join(f"{path} = {shown(value)}" for path, value in result.design.items())

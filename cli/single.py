@@ -29,8 +29,10 @@ def single(
     row, misfit = result.row, result.misfit
 
     def show() -> None:
-        verdict = ("meets every limit" if row["feasible"] else "breaks a limit") if scenario.limits else "has no limits"
-        output.design(scenario, f"{scenario.name} {verdict}", row, "bold green" if row["feasible"] else "bold yellow")
+        from gpusweep.sweeps.margins import verdict_in_words
+
+        style = "bold green" if row["feasible"] else "bold yellow"
+        output.design(scenario, f"{scenario.name} {verdict_in_words(scenario, dict(row))}", row, style)
         if misfit is not None:
             output.line(
                 f"Against {misfit.points:,} measured points: RMSE {misfit.rmse_c:.3g} °C, "

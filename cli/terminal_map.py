@@ -1,19 +1,62 @@
 """A sweep's feasibility map in a few lines of text."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .output import console, line
 
 if TYPE_CHECKING:
     from gpusweep import SweepResult
 
+# With its labels, the map then fits 80 columns and leaves the answer on the screen.
 _MOST_ROWS, _MOST_COLUMNS = 10, 62
-# Fails, partly passes, passes, frontier and best: a character, its stand-in in ASCII, and a colour.
-_LOOKS = (("·", ".", "dim"), ("░", "+", "blue"), ("▓", "#", "blue"), ("o", "o", "bold cyan"), ("*", "*", "bold yellow"))
+# In characters: the labels on the left, and a cell of a small map.
+_MARGIN, _WIDEST_CELL = 9, 3
+
+
+class _Look(NamedTuple):
+    meaning: str
+    character: str
+    in_ascii: str
+    style: str
+
+    @property
+    def shown(self) -> str:
+        return self.character if console().encoding.startswith("utf") else self.in_ascii
+
+
+_FAILS = _Look("fails", "·", ".", "dim")
+_PARTLY = _Look("partly", "░", "+", "blue")
+_PASSES = _Look("passes", "▓", "#", "blue")
+_FRONTIER = _Look("frontier", "o", "o", "bold cyan")
+_BEST = _Look("best", "*", "*", "bold yellow")
+_LOOKS = (_FAILS, _PARTLY, _PASSES, _FRONTIER, _BEST)
+
+
+def _cells(result: "SweepResult", most_columns: int) -> Any:
+    """(across, up): each cell's place in `_LOOKS`."""
+    import numpy as np
+
+    from gpusweep.sweeps.result import feasibility_map
+
+    def first_bins(bins: int, most: int) -> Any:
+        return np.arange(min(bins, most)) * bins // min(bins, most)
+
+    grid = feasibility_map(result)
+    shares = grid.shares.reshape(grid.axes[0].bins, -1)
+    across, up = first_bins(shares.shape[0], most_columns), first_bins(shares.shape[1], _MOST_ROWS)
+    least = np.minimum.reduceat(np.minimum.reduceat(shares, across), up, axis=1)
+    most = np.maximum.reduceat(np.maximum.reduceat(shares, across), up, axis=1)
+    cells = np.full(least.shape, _LOOKS.index(_FAILS))
+    cells[most > 0] = _LOOKS.index(_PARTLY)
+    cells[least == 1] = _LOOKS.index(_PASSES)
+    best = [] if result.best is None else [result.best.name]
+    for look, numbers in ((_FRONTIER, result.frontier.index), (_BEST, best)):
+        x, y = grid.plane_cells_of(np.array(numbers, np.intp))
+        cells[across.searchsorted(x, "right") - 1, up.searchsorted(y, "right") - 1] = _LOOKS.index(look)
+    return cells
 
 
 def draw_map(result: "SweepResult") -> None:
-    import numpy as np
     from rich.text import Text
 
     from gpusweep.model.values import shown
@@ -23,31 +66,23 @@ def draw_map(result: "SweepResult") -> None:
     if not grid.axes or not result.feasible:
         return
     across, *up = grid.axes
-    shares = grid.shares.reshape(across.bins, -1)
-    limits = (max(10, min(_MOST_COLUMNS, console().width - 16)), _MOST_ROWS)
-    # The first bin of each character.
-    starts = [
-        np.arange(min(bins, most)) * bins // min(bins, most) for bins, most in zip(shares.shape, limits, strict=True)
-    ]
-    least, most = (f.reduceat(f.reduceat(shares, starts[0]), starts[1], axis=1) for f in (np.minimum, np.maximum))
-    kinds = (most > 0).astype(int) + (least == 1)
-    best = [] if result.best is None else [result.best.name]
-    for kind, numbers in ((3, result.frontier.index), (4, best)):
-        cells: Any = (*grid.cells_of(np.array(numbers, np.intp)), 0)
-        kinds[tuple(own.searchsorted(cell, "right") - 1 for own, cell in zip(starts, cells, strict=False))] = kind
+    most_columns = max(10, min(_MOST_COLUMNS, console().width - 16))
+    cells = _cells(result, most_columns)
+    columns, rows = cells.shape
+    wide, indent = max(1, min(_WIDEST_CELL, most_columns // columns)), " " * _MARGIN
 
-    looks = [(look[not console().encoding.startswith("utf")], look[2]) for look in _LOOKS]
-    wide = max(1, min(3, limits[0] // len(kinds)))
     line()
+    labels = {}
     if up:
         line(f"  {up[0].path}", "dim")
-    for row in reversed(range(kinds.shape[1])):
-        label = shown(up[0].labels[-1 if row else 0], 4)[:8] if up and row in (0, kinds.shape[1] - 1) else ""
-        cells_text = ((looks[kind][0] * wide, looks[kind][1]) for kind in kinds[:, row])
-        console().print(Text.assemble((f"{label:>8} ", "dim"), *cells_text), soft_wrap=True)
-    first, last = (shown(across.labels[end], 4) for end in (0, -1))
-    line(f"{'':9}{first}{f' {across.path} ':^{max(0, wide * len(kinds) - len(first + last))}}{last}", "dim")
-    words = ("fails", "partly", "passes", "frontier", "best")
-    line(" " * 9 + "  ".join(f"{look[0]} {word}" for look, word in zip(looks, words, strict=True)), "dim")
+        labels = {rows - 1: shown(up[0].labels[-1], 4), 0: shown(up[0].labels[0], 4)}
+    for row in reversed(range(rows)):
+        label = labels.get(row, "")[: _MARGIN - 1].rjust(_MARGIN - 1)
+        marks = ((_LOOKS[cell].shown * wide, _LOOKS[cell].style) for cell in cells[:, row])
+        console().print(Text.assemble((f"{label} ", "dim"), *marks), soft_wrap=True)
+    first, last = shown(across.labels[0], 4), shown(across.labels[-1], 4)
+    between = max(0, wide * columns - len(first + last))
+    line(f"{indent}{first}{f' {across.path} ':^{between}}{last}", "dim")
+    line(indent + "  ".join(f"{look.shown} {look.meaning}" for look in _LOOKS), "dim")
     if grid.hidden:
-        line(f"{'':9}over all values of {', '.join(grid.hidden)}", "dim")
+        line(f"{indent}over all values of {', '.join(grid.hidden)}", "dim")

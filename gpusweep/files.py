@@ -14,6 +14,7 @@ from gpusweep.errors import GpusweepError, InputError
 
 PARTIAL_SUFFIX = ".partial"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# If so many names are taken, the folder itself is the trouble.
 _MOST_NEIGHBOURS = 99
 
 

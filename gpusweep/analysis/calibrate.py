@@ -7,30 +7,26 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusweep.analysis.comparison import Comparison, Data
-from gpusweep.arrays import Floats, Value
+from gpusweep.analysis.fitted import Parameter, doubts, uncertainty
+from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.history import accurate_history, case_problem, history
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
-from gpusweep.errors import GpusweepError, InputError, located
+from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit, Misfit
 from gpusweep.model.mistakes import warn_of_mistakes
-from gpusweep.model.scenario import Scenario, exposure_named, require_parameter
-from gpusweep.model.values import extent, quantity_of
+from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.ranges import warn_of_hot_layers
 
 DEFAULT_FIT = ("outer.h", "inner.h")
-# Without bounds, a positive parameter stays within this factor of its start.
-_REACH = 1e3
-# A sizeable change, for a parameter that may be zero or negative.
-_SCALES = {"°C": 10.0, "W/m²": 1e4, "W/(m²·K)": 10.0, "m²·K/W": 0.01, "J/kg": 1e5, "W/m³": 1e4}
-_DIFFERENCE = 1e-4
+# In a parameter's coordinate: the step for its slope, and the distance within which it has ended on a bound.
+_DIFFERENCE, _ON_A_BOUND = 1e-4, 1e-3
+# A fit that needs more is not converging.
 _MOST_BATCHES = 60
 # It serves only to estimate the time left.
 _USUAL_BATCHES = 12
-# Two parameters whose effects are this closely correlated cannot be told apart.
-_ALIKE = 0.9999
 # An RMSE of this share of the data's standard deviation leaves a quarter of its variance unexplained.
 _HOPELESS = 0.5
 # A thermocouple's noise is no failure of the model, however flat the data.
@@ -46,44 +42,6 @@ class Calibration(Fit):
     misfit: Misfit
     warnings: tuple[str, ...]
     backend: str
-
-
-@dataclass(frozen=True)
-class _Parameter:
-    """Maps a parameter to a coordinate that starts at 0, and in which 1 is a large change."""
-
-    path: str
-    start: float
-    low: float
-    high: float
-    # None for a logarithmic coordinate.
-    scale: float | None
-
-    @classmethod
-    def of(cls, scenario: Scenario, path: str, bounds: tuple[float, float] | None) -> "_Parameter":
-        require_parameter(scenario, path)
-        quantity, (least, most) = quantity_of(path), extent(scenario.parameters[path])
-        start = (least + most) / 2
-        positive = quantity.low >= 0 and start > 0 and quantity.high > 1
-        if bounds is None and least < most:
-            bounds = (least, most)
-        elif bounds is None:
-            reach = (start / _REACH, start * _REACH) if positive else (-math.inf, math.inf)
-            bounds = (max(quantity.low, reach[0]), min(quantity.high, reach[1]))
-        with located(f"bounds of {path}"):
-            low, high = map(quantity.check, bounds)
-            if not low < high:
-                raise InputError(f"the lower ({low:g}) must be below the upper ({high:g}).")
-        scale = None if positive and low > 0 else min(high - low, max(abs(start), _SCALES.get(quantity.unit, 0.5)))
-        # The solver creeps if it starts on a bound.
-        margin = 0.01 * (scale or min(high - low, low))
-        return cls(path, min(max(start, low + margin), high - margin), low, high, scale)
-
-    def value(self, x: Value) -> Value:
-        return self.start * np.exp(x) if self.scale is None else self.start + self.scale * x
-
-    def coordinate(self, value: float) -> float:
-        return math.log(value / self.start) if self.scale is None else (value - self.start) / self.scale
 
 
 @collecting()
@@ -136,9 +94,8 @@ def calibrate(
             step = _DIFFERENCE * np.eye(len(x))
             ahead, behind = np.minimum(x + step, high), np.maximum(x - step, low)
             batch = designs_at(np.vstack([x, ahead, behind]))
-            skin = comparison.simulated_c(
-                problem, history(solver, problem, batch, comparison.times_s, scheme).temperatures
-            )
+            temperatures = history(solver, problem, batch, comparison.times_s, scheme).temperatures
+            skin = comparison.simulated_c(problem, temperatures)
             meter.expect(batch.count)
             meter.bank(batch.count)
             if not np.isfinite(skin).all():
@@ -170,11 +127,11 @@ def calibrate(
 
     meter.finish()
     values = {p.path: float(p.value(own)) for p, own in zip(parameters, x, strict=True)}
-    errors, correlation = _uncertainty(found.jac, found.fun)
+    errors, correlation = uncertainty(found.jac, found.fun)
     stderr = {p.path: float(e * (p.scale or values[p.path])) for p, e in zip(parameters, errors, strict=True)}
-    warnings = _doubts(parameters, errors, correlation)
-    for parameter, own, ends in zip(parameters, x, zip(low, high, strict=True), strict=True):
-        if min(own - ends[0], ends[1] - own) < 1e-3:
+    warnings = doubts(paths, errors, correlation)
+    for parameter, room in zip(parameters, np.minimum(x - low, high - x), strict=True):
+        if room < _ON_A_BOUND:
             warnings.append(
                 f"{parameter.path} ended on a bound ({values[parameter.path]:.6g}), so its standard error "
                 "means little. Widen the bounds, or check the model."
@@ -209,34 +166,9 @@ def is_hopeless(misfit: Misfit) -> bool:
 
 def _parameters(
     scenario: Scenario, data: Comparison, paths: list[str], bounds: Mapping[str, tuple[float, float]]
-) -> list[_Parameter]:
+) -> list[Parameter]:
     for path in bounds.keys() - set(paths):
         raise InputError(f"'{path}' has bounds but is not fitted. Fit it, or drop the bounds.")
     if len(data.measured_c) <= len(paths) or data.times_s[-1] <= 0:
         raise InputError(f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time.")
-    return [_Parameter.of(scenario, path, bounds.get(path)) for path in paths]
-
-
-def _uncertainty(jacobian: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-    """Standard errors, infinite where the data says nothing, and correlations."""
-    points, count = jacobian.shape
-    norms = np.linalg.norm(jacobian, axis=0)
-    # An effect below a millionth of a degree is rounding error.
-    norms = np.where(norms > 1e-6 * math.sqrt(points), norms, np.inf)
-    _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    blind = strengths < 1e-5
-    covariance = (directions.T / np.maximum(strengths, 1e-5) ** 2) @ directions
-    spread = np.sqrt(np.diag(covariance))
-    errors = spread / norms * math.sqrt(residuals @ residuals / (points - count))
-    unknown = (np.abs(directions[blind]) > 0.01).any(axis=0)
-    return np.where(unknown, np.inf, errors), np.clip(covariance / np.outer(spread, spread), -1, 1)
-
-
-def _doubts(parameters: list[_Parameter], errors: Floats, correlation: Floats) -> list[str]:
-    alike = np.abs(correlation - np.eye(len(errors))) > _ALIKE
-    vague = ~(errors < 0.5)
-    alike |= np.outer(vague, vague) & (np.abs(correlation - np.eye(len(errors))) > 0.3)
-    tangled = [p.path for p, own in zip(parameters, alike, strict=True) if own.any()]
-    doubts = [f"The data cannot tell {' and '.join(tangled)} apart. Fix one of them."] if tangled else []
-    loose = [p.path for p, own in zip(parameters, vague, strict=True) if own and p.path not in tangled]
-    return doubts + [f"The data cannot determine {path}: it has too little effect on the skin." for path in loose]
+    return [Parameter.of(scenario, path, bounds.get(path)) for path in paths]

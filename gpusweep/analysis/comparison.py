@@ -15,15 +15,23 @@ from gpusweep.model.measurement import WATCH, Measurement, Misfit
 Data: TypeAlias = Measurement | Mapping[str, Measurement]
 
 
+def _places(exposure: Exposure) -> dict[str, int]:
+    return {WATCH: 0, **exposure.probes}
+
+
+def by_place(exposure: Exposure, data: Data) -> dict[str, Measurement]:
+    measured, known = {WATCH: data} if isinstance(data, Measurement) else dict(data), _places(exposure)
+    if not measured:
+        raise InputError("give at least one measurement.")
+    for name in measured.keys() - known:
+        raise InputError(f"no probe is named '{name}'. {suggest(name, known)}")
+    return measured
+
+
 class Comparison:
     def __init__(self, exposure: Exposure, data: Data) -> None:
-        self.data = {WATCH: data} if isinstance(data, Measurement) else dict(data)
-        known = {WATCH: 0, **exposure.probes}
-        if not self.data:
-            raise InputError("give at least one measurement.")
-        for name in self.data.keys() - known:
-            raise InputError(f"no probe is named '{name}'. {suggest(name, known)}")
-        self._places = [known[name] for name in self.data]
+        self.data = by_place(exposure, data)
+        self._places = [_places(exposure)[name] for name in self.data]
         self.times_s = np.unique(np.concatenate([own.times_s for own in self.data.values()]))
         self.measured_c = np.concatenate([own.temperatures_c for own in self.data.values()])
 

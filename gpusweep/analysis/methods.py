@@ -13,8 +13,11 @@ log = logging.getLogger(__name__)
 
 # By the number of variables: points along each axis of the first grid, and on each side of a zoomed one.
 _FIRST_GRID, _ZOOM_REACH = {1: 129, 2: 41, 3: 15}, {1: 8, 2: 6, 3: 4}
+# Bisection first scans this many points, to see that the verdict changes only once, and then cuts in so many.
 _SCAN, _SECTIONS = 65, 9
+# It only ends a search that creeps.
 _MOST_ROUNDS = 100
+# The population is for each variable.
 _POPULATION, _GENERATIONS = 48, 80
 # Inertia, and the pulls towards a particle's own best and the swarm's.
 _INERTIA, _OWN_PULL, _SWARM_PULL = 0.2, 0.5, 1.8
@@ -44,7 +47,9 @@ def bisection(search: Search, low: Indices, high: Indices, generator: np.random.
         return leader
     good, bad = bracket if scan["feasible"][changes[0]] else bracket[::-1]
     while np.abs(good - bad).max() > 1:
-        inner = _spanning(good, bad, _SECTIONS + 1)[1:-1][:: 1 if (good <= bad).all() else -1]
+        inner = _spanning(good, bad, _SECTIONS + 1)[1:-1]
+        if (good > bad).any():
+            inner = inner[::-1]
         rows = search.evaluate(inner)
         passing = int(np.append(rows["feasible"], False).argmin())
         good, bad = np.vstack([good, inner, bad])[passing : passing + 2]

@@ -27,6 +27,7 @@ from gpusweep.sweeps.table import to_frame, to_row
 _MOST_COMBINATIONS = 32
 # A space of lists alone is searched whole up to this size.
 _MOST_LISTED = 200_000
+# A grid over more grows too fast.
 _MOST_VARIABLES = {"bisection": 1, "zoom": 3}
 # For each variable, as on the built-in scenarios. It serves only to estimate the time left.
 _USUAL_EVALUATIONS = {"bisection": 100, "zoom": 1500}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusweep.analysis.scatter import Scatter
+from gpusweep.analysis.scatter import Scatter, sobol_count
 from gpusweep.arrays import Indices
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
@@ -28,12 +28,13 @@ from gpusweep.sweeps.table import from_frame, to_frame, to_row
 
 log = logging.getLogger(__name__)
 
-_MOST_SAMPLES = 2**18
-_MOST_CANDIDATES = 100_000
+# The rows of both are held in memory.
+_MOST_SAMPLES, _MOST_CANDIDATES = 2**18, 100_000
 # Designs in one batch, when candidates are screened.
 _BATCH = 4096
 # A search takes about this many times the samples of one design. It serves only to estimate the time left.
 _USUAL_ROUNDS = 5
+# A normal value lies within this many standard deviations 95% of the time.
 _Z95 = 1.959964
 
 
@@ -79,7 +80,7 @@ def robust(
         raise InputError(f"samples must be from 16 to {_MOST_SAMPLES:,}, not {samples}.")
     if not scenario.limits:
         raise InputError("the scenario has no limits, so everything passes. Add one with --limit.")
-    scatter = Scatter(scenario, spreads or {}, fit, 1 << (int(samples) - 1).bit_length(), seed)
+    scatter = Scatter(scenario, spreads or {}, fit, sobol_count(samples), seed)
     if (1 - pass_rate) * scatter.count < 5:
         warn(f"{scatter.count} samples are too few to confirm a pass rate of {pass_rate:g}. Ask for more.")
     meter = Meter(scenario.design_count + scatter.count * (_USUAL_ROUNDS if scenario.swept else 1) + 1, progress)
@@ -100,9 +101,8 @@ def robust(
     meter.finish()
     warn_of_short_run(scenario, take_rows(outcomes, slice(0)), outcomes)
     evaluations = grid.designs + trial.evaluations
-    return Robustness(
-        scenario, best, nominal, pass_rate, to_frame(scenario, outcomes), evaluations, solver.backend.name
-    )
+    table = to_frame(scenario, outcomes)
+    return Robustness(scenario, best, nominal, pass_rate, table, evaluations, solver.backend.name)
 
 
 def _candidates(grid: SweepResult) -> Rows:
@@ -116,6 +116,13 @@ def _candidates(grid: SweepResult) -> Rows:
     if grid.feasible > _MOST_CANDIDATES:
         log.info("Only the best %s of %s feasible designs are tried.", f"{_MOST_CANDIDATES:,}", f"{grid.feasible:,}")
     return kept[0]
+
+
+def _wilson_interval(rate: float, count: int) -> tuple[float, float]:
+    """It assumes independent samples, so for Sobol' points it is on the safe side."""
+    pull = _Z95**2 / count
+    middle, half = rate + pull / 2, math.sqrt(pull * (rate * (1 - rate) + pull / 4))
+    return max(0.0, (middle - half) / (1 + pull)), min(1.0, (middle + half) / (1 + pull))
 
 
 class _Trial:
@@ -140,15 +147,10 @@ class _Trial:
             self.order = np.argsort(-violations(self.scatter.scenario, rows), kind="stable")
         outcomes = self._complete[index]
         rate = float(outcomes["feasible"].mean())
-        # Wilson's interval. It assumes independent samples, so for Sobol' points it is on the safe side.
-        pull = _Z95**2 / count
-        middle, half = rate + pull / 2, math.sqrt(pull * (rate * (1 - rate) + pull / 4))
-        rates = {"pass_rate": rate, "pass_rate_low": max(0.0, (middle - half) / (1 + pull))}
-        rates["pass_rate_high"] = min(1.0, (middle + half) / (1 + pull))
-        row = to_row(
-            self.scatter.scenario,
-            take_rows(self.candidates, [index]) | {name: np.array([x]) for name, x in rates.items()},
-        )
+        low, high = _wilson_interval(rate, count)
+        rates = {"pass_rate": rate, "pass_rate_low": low, "pass_rate_high": high}
+        columns = take_rows(self.candidates, [index]) | {name: np.array([x]) for name, x in rates.items()}
+        row = to_row(self.scatter.scenario, columns)
         assert row is not None
         return row, outcomes
 

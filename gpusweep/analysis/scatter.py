@@ -12,6 +12,11 @@ from gpusweep.model.scenario import Scenario, require_parameter
 from gpusweep.model.values import quantity_of
 
 
+def sobol_count(samples: int) -> int:
+    """Rounded up to a power of two, at which the points are balanced."""
+    return 1 << (int(samples) - 1).bit_length()
+
+
 def sobol_points(dimensions: int, count: int, seed: int) -> Floats:
     """(dimensions, count) in the unit cube. Scrambled Sobol' points err far less than random ones."""
     from scipy.stats import qmc

@@ -17,6 +17,7 @@ from gpusweep.sweeps.frontier import Rows, best_of, column_of, join_rows, neares
 
 # The column of points. No path can have this name.
 POINT = "\tpoint"
+# Finer than any layer can be made.
 _THICKNESS_RESOLUTION_MM = 0.001
 # Any feasible design scores below this, and any other above.
 _INFEASIBLE_SCORE = 1e13

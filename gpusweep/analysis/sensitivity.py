@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusweep.analysis.scatter import sobol_points, within_physics
+from gpusweep.analysis.scatter import sobol_count, sobol_points, within_physics
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
@@ -23,7 +23,9 @@ from gpusweep.sweeps.frontier import column_of
 from gpusweep.sweeps.sweep import sweep
 
 LOCAL_CHANGE = 0.02
+# Their rows are held in memory at once.
 _MOST_EVALUATIONS = 1_000_000
+# Of the bootstrap. Five then lie beyond each end of a 95% interval.
 _RESAMPLES = 200
 # Past this many designs, finding the best would take longer than the analysis itself.
 _MOST_SWEPT = 100_000
@@ -71,12 +73,11 @@ def sensitivity(
     if not 16 <= samples <= most:
         raise InputError(f"samples must be from 16 to {most:,}, not {samples}.")
     warn_of_mistakes(scenario)
-    count, notes = 1 << (int(samples) - 1).bit_length(), list[str]()
+    count, notes = sobol_count(samples), list[str]()
 
     swept = scenario.design_count if scenario.design_count <= _MOST_SWEPT else 0
-    meter = Meter(
-        count * (len(scenario.swept) + 2) * bool(scenario.swept) + swept + 2 * len(scenario.parameters), progress
-    )
+    sampled = count * (len(scenario.swept) + 2) if scenario.swept else 0
+    meter = Meter(sampled + swept + 2 * len(scenario.parameters), progress)
     with Solver(backend, tolerance, stepper, meter=meter) as solver:
         indices = _sobol_indices(solver, scenario, of, count, seed, notes)
     design = _local_design(scenario, backend, tolerance, stepper, meter, notes)
@@ -85,7 +86,7 @@ def sensitivity(
     with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5), stepper, meter=meter) as solver:
         value, local = _local_table(solver, scenario.with_values(design), of, notes)
     meter.finish()
-    evaluations = 2 * len(local) + 1 + (count * (len(indices) + 2) if len(indices) else 0)
+    evaluations = sampled + 2 * len(local) + 1
     return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name)
 
 

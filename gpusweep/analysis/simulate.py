@@ -2,13 +2,14 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gpusweep.analysis.comparison import Comparison, Data
+from gpusweep.analysis.comparison import Comparison, Data, by_place
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.history import accurate_history, case_problem, recording_problem
@@ -22,16 +23,19 @@ from gpusweep.model.origins import final_column
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.model.values import Range, extent, shown
 from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.result import answer_row
 from gpusweep.sweeps.sweep import sweep
 
 log = logging.getLogger(__name__)
 
 # As a share of the run. Minutes that are taken for seconds give a sixtieth.
 _SHORT_MEASUREMENT = 0.2
+# About so many places through the stack, and so many times, make a smooth picture and a sheet that still opens.
 _DEPTHS = 20
 _FEWEST_TIMES, _MOST_TIMES = 100, 100_000
 # Each row of a time table is a step, and each step costs as much at every depth.
 _MOST_ROWS_FOR_DEPTHS = 20_000
+# Each is a run of its own.
 _DAMAGE_TIMES = 96
 
 
@@ -81,14 +85,12 @@ def simulate(
         if others:
             log.info("The histories are those of case %s. Choose another with --case: %s.", case, ", ".join(others))
     exposure = exposure_named(scenario, case)
-    if data is not None:
-        Comparison(exposure, data)
+    measured = None if data is None else by_place(exposure, data)
     shortest_s = extent(exposure.duration_s)[1] / _MOST_TIMES
     if every_s is not None and not shortest_s <= every_s < math.inf:
         raise InputError(f"--every (every_s= in Python) must be at least {shortest_s:g} s, not {every_s:g}.")
     result = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier")
-    row = result.best if result.best is not None else result.nearest_miss
-    assert row is not None
+    row = answer_row(result)
     if math.isnan(row[final_column(scenario)]):
         raise GpusweepError("The solution is not finite. Check the scenario's fluxes and properties.")
     if scenario.swept:
@@ -102,20 +104,20 @@ def simulate(
     times = _output_times(extent(exposure.duration_s)[0], every_s)
     problem = recording_problem(design, exposure, times, _cuts(exposure))
     with Solver(backend, tolerance, stepper) as solver:
-        field_ = accurate_history(solver, problem, design, times, everywhere=True)
-        misfit = None if data is None else _compare(solver, design, exposure, data)
+        found = accurate_history(solver, problem, design, times, everywhere=True)
+        misfit = None if measured is None else _compare(solver, design, exposure, measured)
         damage = _damage(solver, scenario, exposure)
-    if field_.error_c > tolerance:
-        warn(f"Temperatures inside the stack are good to about {field_.error_c:.2g} °C, not {tolerance:g} °C.")
+    if found.error_c > tolerance:
+        warn(f"Temperatures inside the stack are good to about {found.error_c:.2g} °C, not {tolerance:g} °C.")
 
     index = pd.Index(times, name="time_s")
     columns = pd.MultiIndex.from_tuples(_places(problem), names=["depth_mm", "place"])
-    watched = field_.temperatures[:, problem.cases[0].watched, 0]
+    watched = found.temperatures[:, problem.cases[0].watched, 0]
     return Simulation(
         scenario=scenario,
         row=row,
         skin=pd.Series(watched[:, 0], index, name="skin_c"),
-        temperatures=pd.DataFrame(field_.temperatures[:, :, 0], index, columns),
+        temperatures=pd.DataFrame(found.temperatures[:, :, 0], index, columns),
         backend=solver.backend.name,
         tolerance=tolerance,
         misfit=misfit,
@@ -125,9 +127,9 @@ def simulate(
     )
 
 
-def _compare(solver: Solver, design: Designs, exposure: Exposure, data: Data) -> Misfit:
+def _compare(solver: Solver, design: Designs, exposure: Exposure, measured: Mapping[str, Measurement]) -> Misfit:
     duration_s, kept = extent(exposure.duration_s)[0], {}
-    for name, own in Comparison(exposure, data).data.items():
+    for name, own in measured.items():
         within = own.times_s <= duration_s
         if not within.any():
             raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")

@@ -12,6 +12,7 @@ from gpusweep.backends.program import Buffer, If, Kind, Loop, Node, Operand, Pro
 from gpusweep.kernel.verdict import FAILED, FEASIBLE
 
 NAME = "kernel"
+# Threads. Four warps: a block fits even if each thread takes every register that it may.
 BLOCK = 128
 OPTIONS = (
     "-std=c++17",
@@ -162,11 +163,9 @@ class _Printer:
                 continue
             if isinstance(statement, Loop):
                 i, start, stop = map(self._name, (statement.counter, statement.start, statement.stop))
-                turns = (
-                    f"{i} = {stop} - 1; {i} >= {start}; --{i}"
-                    if statement.backwards
-                    else f"{i} = {start}; {i} < {stop}; ++{i}"
-                )
+                turns = f"{i} = {start}; {i} < {stop}; ++{i}"
+                if statement.backwards:
+                    turns = f"{i} = {stop} - 1; {i} >= {start}; --{i}"
                 lines.append(f"{indent}for (int {turns}) {{")
             elif isinstance(statement, If):
                 lines.append(f"{indent}if ({self._name(statement.condition)}) {{")

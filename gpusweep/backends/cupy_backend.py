@@ -167,9 +167,9 @@ class CupyBackend:
     def _arguments(self, value: Any) -> list[Any]:
         if isinstance(value, int):
             return [np.int32(value)]
-        return (
-            [value, np.int64(value.shape[1])] if value.ndim == 2 else [self._cupy.asarray(np.ascontiguousarray(value))]
-        )
+        if value.ndim == 2:
+            return [value, np.int64(value.shape[1])]
+        return [self._cupy.asarray(np.ascontiguousarray(value))]
 
     def _scratch(self, rows: int, job: Job) -> Array:
         """For as many threads as fit. Another program may have taken memory since it was counted."""

@@ -234,11 +234,9 @@ class _Printer:
         element = self._element(buffer)
         if buffer.is_sheet:
             row = self.put(f"load {self.vector(element)}, ptr {address}, align 4")
-            return (
-                row
-                if buffer.dtype == self.program.dtype
-                else self.put(f"fpext {self.vector(element)} {row} to {self.real}")
-            )
+            if buffer.dtype == self.program.dtype:
+                return row
+            return self.put(f"fpext {self.vector(element)} {row} to {self.real}")
         entry = self.put(f"load {element}, ptr {address}")
         return self.put(f"sext i32 {entry} to i64") if kind is Kind.INDEX else self.spread(element, entry)
 
@@ -251,9 +249,8 @@ class _Printer:
             return self.arithmetic(_ARITHMETIC[operation], *names)
         if operation in _COMPARISONS:
             relation = _COMPARISONS[operation]
-            test = (
-                f"icmp {'' if relation == 'eq' else 's'}{relation} i64" if shared else f"fcmp o{relation} {self.real}"
-            )
+            signed = relation if relation == "eq" else f"s{relation}"
+            test = f"icmp {signed} i64" if shared else f"fcmp o{relation} {self.real}"
             return self.put(f"{test} {names[0]}, {names[1]}")
         if operation in _INTRINSICS:
             return self.call(kind, f"{_INTRINSICS[operation]}.{self.suffix}", (kind, names[0]))

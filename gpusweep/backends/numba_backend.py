@@ -25,6 +25,7 @@ from gpusweep.backends.tracer import trace
 _WORTH_A_THREAD, _BRIEF = 3e5, 1e8
 # A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
 _DRAW_WORK = 1e5
+# In bytes. Scratch memory starts on one, so that no vector straddles two.
 _CACHE_LINE = 64
 # Without LLVM's optimiser, a kernel compiles in half the time and runs at half the speed, to the same last bit. The
 # optimiser pays once the kernel has this much work.

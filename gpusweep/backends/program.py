@@ -143,10 +143,12 @@ def signature(
     kernel: Any, arguments: list[tuple[str, Any]], dtype: np.dtype[Any], fixed: frozenset[str] = frozenset()
 ) -> tuple[Any, ...]:
     """All that a trace depends on."""
-    parts = (
-        np.array(value).tobytes() if name in fixed else None if isinstance(value, int) else value.dtype.char
-        for name, value in arguments
-    )
+    parts: list[bytes | str | None] = []
+    for name, value in arguments:
+        if name in fixed:
+            parts.append(np.array(value).tobytes())
+        else:
+            parts.append(None if isinstance(value, int) else value.dtype.char)
     return type(kernel), kernel, dtype.char, *parts
 
 

@@ -124,7 +124,9 @@ class Tracer:
         """An index may stand for a real number, and a flag for a mask."""
         if not isinstance(value, Symbol):
             assert kind is not Kind.INDEX or isinstance(value, int), f"{value!r} is no index"
-            return float(value) if kind is Kind.REAL else int(value) if kind is Kind.INDEX else bool(value)
+            if kind is Kind.REAL:
+                return float(value)
+            return int(value) if kind is Kind.INDEX else bool(value)
         if value.node.kind is kind:
             return value.node
         assert (value.node.kind, kind) in ((Kind.INDEX, Kind.REAL), (Kind.FLAG, Kind.MASK)), "mismatched kinds"

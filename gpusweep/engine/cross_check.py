@@ -8,6 +8,7 @@ from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, HOTTEST, NODES
 
+# Of each launch. So few cost the CPU next to nothing.
 _SAMPLE = 32
 # As shares of the band. Rounding may tip a count of steps or elements, and then only the scheme's error bounds the gap.
 _SAME_COUNTS, _OTHER_COUNTS = 0.1, 1.5

@@ -34,6 +34,7 @@ _COMMON_RANK = 6
 _LONGEST_TAIL = 3.0
 # A try that is within this share was finer than it need have been.
 _WASTEFUL = 0.45
+# After so many, each design climbs the ladder.
 _TRIES = 6
 # A first try that errs by more than this many tolerances has missed something, and is not just too coarse.
 _ERRATIC = 2.5

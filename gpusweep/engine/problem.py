@@ -136,9 +136,8 @@ def bounds_of(scenario: Scenario) -> tuple[verdict.Bound, ...]:
     bounds = []
     for column, limit in scenario.limits.items():
         # A temperature's limit is as large as the change that it allows.
-        exposure = (
-            readings_of(scenario)[column].exposure if column in readings_of(scenario) else exposures_of(scenario)[0]
-        )
+        reading = readings_of(scenario).get(column)
+        exposure = exposures_of(scenario)[0] if reading is None else reading.exposure
         origin = extent(exposure.initial_c)[0] if unit_of(column) == "°C" else 0.0
         for value, sign in ((limit.min, -1.0), (limit.max, 1.0)):
             if value is not None:

@@ -22,6 +22,7 @@ from gpusweep.progress import Meter
 
 log = logging.getLogger(__name__)
 
+# In °C: finer than a thermocouple reads, and about where rounding and the work limit set in.
 DEFAULT_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-5
 STEPPERS = ("auto", "explicit", "implicit")
 # A survey and a verdict of one design, in explicit cell updates.

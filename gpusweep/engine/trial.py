@@ -16,6 +16,7 @@ from gpusweep.engine.solver import Solver
 _WORTH_A_GPU_S = 10.0
 # A trial grows until it takes this long, so that the cost of starting it no longer shows.
 _TRIAL_S = 0.02
+# In cell updates: a millisecond or two. Each further trial is the second number of times as large.
 _FIRST_TRIAL_WORK, _GROWTH = 3e6, 4
 
 

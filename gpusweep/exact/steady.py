@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, Indices
 from gpusweep.errors import InputError
 from gpusweep.exact.single_design import film_of, only_exposure, value_at
 from gpusweep.model.exposure import Exposure
@@ -22,6 +22,7 @@ from gpusweep.model.values import ZERO_C_IN_K, Curve
 
 # In a layer with sources. They crowd towards its faces, and err by about a millionth of its rise.
 _CELLS = 1500
+# Even a stack that radiates settles in far fewer.
 _MOST_ITERATIONS = 400
 # Radiation's slope is far too small at a cold guess, so a step is held to this plus the temperature in kelvin.
 _LONGEST_STEP_K = 300.0
@@ -51,6 +52,16 @@ class _Layer(NamedTuple):
     @property
     def last(self) -> int:
         return self.first + len(self.shapes)
+
+
+class _Links(NamedTuple):
+    # The nodes at their two ends.
+    outer: Indices
+    inner: Indices
+    # Inwards, and its slope by the temperature at either end, without sign.
+    flow: Floats
+    outer_slope: Floats
+    inner_slope: Floats
 
 
 def _layer(ply: Any, first: int, inner_m: float, power: int) -> _Layer:
@@ -106,25 +117,25 @@ class _Network:
         first = 0
         for index, ply in enumerate(plies):
             self.layers.append(_layer(ply, first, innermost_m + sum(metres[index + 1 :]), self.power))
-            first = self.layers[-1].last + (ply.contact_resistance != 0)
+            first = self.layers[-1].last + (1 if ply.contact_resistance else 0)
         self.size = self.layers[-1].last + 1
 
     def area(self, layer: _Layer, end: int) -> float:
         return float(layer.radii_m[end] ** self.power)
 
-    def flows(self, celsius: Floats, layer: _Layer) -> list[tuple[Any, ...]]:
-        """Within a layer: from which nodes to which, how much, and the slopes of that at either end."""
+    def flows(self, celsius: Floats, layer: _Layer) -> list[_Links]:
+        """Within a layer."""
         nodes, ply = np.arange(layer.first, layer.last + 1), layer.ply
         potential, slopes = _potential(ply, celsius[nodes]), value_at(ply.conductivity, celsius[nodes])
-        found = [
-            (nodes[:-1], nodes[1:], *(layer.shapes * own for own in (-np.diff(potential), slopes[:-1], slopes[1:])))
-        ]
+        shapes = layer.shapes
+        found = [_Links(nodes[:-1], nodes[1:], -shapes * np.diff(potential), shapes * slopes[:-1], shapes * slopes[1:])]
         if ply.gap is not None and ply.gap.outer_emissivity and ply.gap.inner_emissivity:
             ratio = self.area(layer, -1) / self.area(layer, 0)
             resistance = 1 / ply.gap.inner_emissivity + ratio * (1 / ply.gap.outer_emissivity - 1)
             factor = STEFAN_BOLTZMANN * self.area(layer, -1) / resistance
             (outer, outer_slope), (inner, inner_slope) = map(_fourth_power, celsius[nodes[[0, -1]]])
-            found.append((nodes[:1], nodes[-1:], *factor * np.array([[outer - inner], [outer_slope], [inner_slope]])))
+            radiated = (np.array([factor * own]) for own in (outer - inner, outer_slope, inner_slope))
+            found.append(_Links(nodes[:1], nodes[-1:], *radiated))
         return found
 
     def made(self, celsius: Floats, layer: _Layer) -> tuple[Floats, Floats]:
@@ -146,7 +157,7 @@ class _Network:
             grounds[layer.first : layer.last + 1] += sink
             if layer.ply.contact_resistance:
                 contact, at = np.array([self.area(layer, -1) / layer.ply.contact_resistance]), np.array([layer.last])
-                links.append((at, at + 1, contact * (celsius[at] - celsius[at + 1]), contact, contact))
+                links.append(_Links(at, at + 1, contact * (celsius[at] - celsius[at + 1]), contact, contact))
         for end, face in ((0, self.exposure.outer), (-1, self.exposure.inner)):
             gain, slope = _face_gain(face, celsius[end])
             gains[end] += self.area(self.layers[end], end) * gain
@@ -159,7 +170,7 @@ class _Network:
         return np.asarray(spsolve((coo_array((slopes, places)) + diags_array(grounds)).tocsc(), gains))
 
     def flux(self, celsius: Floats, layer: _Layer, end: int) -> float:
-        passing = sum(flow[end] for _, _, flow, _, _ in self.flows(celsius, layer))
+        passing = sum(links.flow[end] for links in self.flows(celsius, layer))
         made, area = self.made(celsius, layer)[0][end], self.area(layer, end)
         return float((passing + (made if end else -made)) / area) if area else 0.0
 
@@ -178,9 +189,8 @@ def steady_state(scenario: Scenario, *, case: str | None = None) -> SteadyState:
         step = network.newton_step(celsius)
         # Shorter steps end a cycle round a bend in a table.
         damping = 1.0 if iteration < _MOST_ITERATIONS // 4 else 0.3
-        celsius += step * min(
-            damping, (_LONGEST_STEP_K + np.abs(celsius + ZERO_C_IN_K).max()) / (np.abs(step).max() or 1)
-        )
+        longest_k = _LONGEST_STEP_K + np.abs(celsius + ZERO_C_IN_K).max()
+        celsius += step * min(damping, longest_k / (np.abs(step).max() or 1))
         if np.abs(step).max() <= 1e-11 * (1 + np.abs(celsius).max()):
             break
     else:

@@ -153,11 +153,9 @@ class Balance:
     @property
     def last_gain(self) -> Value:
         gain, lumps = self._inflow.value + self.inner.gain_w_m2, self.mesh.lumps
-        return (
-            gain + lumps.made(lumps.node, self.mesh.last_slot, self._innermost)
-            if self.mesh.stack.form.sources
-            else gain
-        )
+        if self.mesh.stack.form.sources:
+            gain = gain + lumps.made(lumps.node, self.mesh.last_slot, self._innermost)
+        return gain
 
 
 def regularities(mesh: Mesh) -> Iterator[bool]:

@@ -47,15 +47,14 @@ class IntervalRow(NamedTuple):
     inner_film_rate: Value
 
     def tabled(self) -> tuple[Tabled, Tabled]:
-        return Tabled(self.outer_c, self.outer_flux, self.outer_film), Tabled(
-            self.inner_c, self.inner_flux, self.inner_film
-        )
+        outer = Tabled(self.outer_c, self.outer_flux, self.outer_film)
+        inner = Tabled(self.inner_c, self.inner_flux, self.inner_film)
+        return outer, inner
 
     def rates(self) -> tuple[Tabled, Tabled]:
-        return (
-            Tabled(self.outer_k_s, self.outer_flux_rate, self.outer_film_rate),
-            Tabled(self.inner_k_s, self.inner_flux_rate, self.inner_film_rate),
-        )
+        outer = Tabled(self.outer_k_s, self.outer_flux_rate, self.outer_film_rate)
+        inner = Tabled(self.inner_k_s, self.inner_flux_rate, self.inner_film_rate)
+        return outer, inner
 
 
 class _Stretch(NamedTuple):

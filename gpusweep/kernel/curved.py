@@ -27,9 +27,8 @@ def area_at(curvature: int, radius: Value) -> Value:
 
 
 def curved_weights(curvature: int, outer_radius: Value, inner_radius: Value, halves: Value) -> Weights:
-    outer, middle, inner = (
-        area_at(curvature, r) for r in (outer_radius, 0.5 * (outer_radius + inner_radius), inner_radius)
-    )
+    radii = outer_radius, 0.5 * (outer_radius + inner_radius), inner_radius
+    outer, middle, inner = (area_at(curvature, radius) for radius in radii)
     # Simpson's rule is exact for it.
     volume = END_SHARE * (outer + inner) + MIDDLE_SHARE * middle
     # The middle node keeps its share of the volume, since it holds the latent heat of all of that.

@@ -48,9 +48,8 @@ class Spans:
 
     def _choose_nodes(self, scales: Scales) -> None:
         stack, last = self.stack, self.stack.segments
-        fold_s, end_fold_s = (
-            share * scales.response_s for share in (stack.resolution.folding, stack.resolution.end_folding)
-        )
+        fold_s = stack.resolution.folding * scales.response_s
+        end_fold_s = stack.resolution.end_folding * scales.response_s
         # A skin on the inner face is delayed rightly only while the surroundings there stay as they began.
         undisturbed = (stack.inner.largest_flux == 0.0) & (stack.inner.hottest == 0.0) & (stack.inner.coldest == 0.0)
         inner_may_fold = (undisturbed | (stack.launch.watched < last)) & stack.form.inner.linear

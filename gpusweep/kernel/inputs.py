@@ -155,9 +155,10 @@ class PieceInputs(NamedTuple, Generic[_T]):
 class SegmentRow(NamedTuple):
     """What all designs have in common in a segment."""
 
-    # Its molten shares start here in their table. They, or its `Store`, make 2^halvings pieces, or none.
+    # Its molten shares start here in their table. They, or its `Store`, make this many pieces, which may be none.
     start: Index
     pieces: Index
+    # That is 2 to this power.
     halvings: Index
     # This and the last are 1 or 0.
     melts: Index

@@ -31,9 +31,9 @@ class Lumps:
         interior = self._stack.interior
         assert interior is not None
         outer, inner = interior.start_inside[segment], interior.start[segment + 1]
-        heating, cooling = (
-            (interior.heating[segment], interior.cooling[segment]) if self._stack.form.sources else (0.0, 0.0)
-        )
+        heating = cooling = 0.0
+        if self._stack.form.sources:
+            heating, cooling = interior.heating[segment], interior.cooling[segment]
         return Lump(capacity, capacity * (outer + share * (inner - outer)), capacity * heating, capacity * cooling)
 
     def add(self, slot: Index, real: Value, segment: Index, ends: tuple[Value, Value], element: Weights) -> None:

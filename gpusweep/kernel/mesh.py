@@ -101,9 +101,8 @@ class Mesh:
 
         self.runs, self.last_slot, self.nodes = runs.value, slots.value, nodes.value
         # 1 if any design in hand is irregular: if it has a held face or an idle slot.
-        self.most_irregular = (
-            1 if rooms else most(where(self.outer_held | self.inner_held | (idle.value > 0.0), 1.0, 0.0))
-        )
+        irregular = self.outer_held | self.inner_held | (idle.value > 0.0)
+        self.most_irregular = 1 if rooms else most(where(irregular, 1.0, 0.0))
         self.next_run[stack.segments], self.first_slot[self.runs] = self.runs, self.last_slot
         capacity = self._capacity.value + where(self.inner_held, _HELD_CAPACITY, -spans.inner_coupling)
         self.node_capacity[self.last_slot] = capacity

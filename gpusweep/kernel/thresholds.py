@@ -39,9 +39,10 @@ class Threshold:
         sheet[total], sheet[first] = sheet[total] + length_s, np.minimum(sheet[first], entered_s)
 
     def observe(self, step: Step, arc: Arc, top: Value, bottom: Value) -> None:
-        least, most = (
-            (bottom - self.level, top - self.level) if self.sign > 0 else (self.level - top, self.level - bottom)
-        )
+        if self.sign > 0:
+            least, most = bottom - self.level, top - self.level
+        else:
+            least, most = self.level - top, self.level - bottom
         clear = step.active & (least > self.band_k)
         self._clear_total.value = self._clear_total.value + where(clear, step.length_s, 0.0)
         self._clear_first.value = np.minimum(self._clear_first.value, where(clear, step.start_s, math.inf))

@@ -25,6 +25,7 @@ _CRYOGENIC_C, _LEAST_SPECIFIC_HEAT = -150.0, 15.0
 _LEAST_LATENT_HEAT = 2500.0
 # In g/cm³: osmium, and the densest that is no metal.
 _DENSEST, _DENSEST_MINERAL = 23.0, 4.0
+# In W/(m·K). What conducts better may be a foil, however thin.
 _METALLIC_CONDUCTIVITY = 5.0
 # In kg/m³. What is lighter is a cloth, a foam or a gas, and is never as thin as a film.
 _POROUS = 700.0
@@ -32,6 +33,7 @@ _POROUS = 700.0
 _THINNEST_POROUS, _THINNEST_FILM, _THIN_STACK = 0.015, 0.005, 0.1
 # A series from a file that covers less than this share of the run.
 _SHORT_SERIES = 0.8
+# A melting curve has long tails. Its range is taken to end where this share has melted or frozen.
 _NEARLY_ALL = 0.99
 
 

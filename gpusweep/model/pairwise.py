@@ -11,6 +11,7 @@ from gpusweep.errors import InputError
 
 # Saaty's mean consistency index of random matrices, by order.
 _RANDOM_INDEX = {3: 0.58, 4: 0.90, 5: 1.12, 6: 1.24, 7: 1.32, 8: 1.41, 9: 1.45, 10: 1.49}
+# His rule for a matrix that can be used.
 _MOST_INCONSISTENCY = 0.1
 
 

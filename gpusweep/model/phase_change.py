@@ -15,6 +15,7 @@ from gpusweep.model.values import TEMPERATURE, Curve, Finite, Sweepable, finite,
 
 # How closely straight pieces follow a smooth curve, as a share of the latent heat.
 _CURVE_ERROR = 1e-5
+# 16,384 pieces, which is more than a measured curve has rows.
 _MOST_HALVINGS = 14
 
 

@@ -51,7 +51,9 @@ def _checked_rows(rows: Any, quantity: Quantity) -> Curve:
 
 def _parse(value: Any, info: Any) -> Number | Table:
     quantity = QUANTITIES[info.field_name]
-    given = value.to_dict() if isinstance(value, Table) else {"table": value} if is_rows(value) else value
+    given = value.to_dict() if isinstance(value, Table) else value
+    if is_rows(given):
+        given = {"table": given}
     if not isinstance(given, Mapping) or given.keys() & Range.model_fields.keys():
         return quantity.parse(value)
     if given.get("table") is not None:

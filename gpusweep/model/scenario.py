@@ -26,8 +26,8 @@ from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, requ
 from gpusweep.model.paths import numbers_in
 from gpusweep.model.values import Finite, Names, Number, Range, Sweep, Sweepable, extent
 
-MOST_LAYERS = 100
-MOST_CASES = 32
+# Far more than any garment has, and few enough for the work and the table to stay in bounds.
+MOST_LAYERS, MOST_CASES = 100, 32
 # The power of the radius with which an area grows.
 CURVATURES = {"flat": 0, "cylinder": 1, "sphere": 2}
 

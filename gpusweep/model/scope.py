@@ -53,7 +53,9 @@ def _unbounded(scenario: Scenario) -> Iterator[str]:
 
 def _start_c(exposure: Exposure, layer: int, side: str) -> object:
     own = exposure.plies[layer].initial_c
-    return exposure.initial_c if own is None else getattr(own, side) if isinstance(own, Profile) else own
+    if isinstance(own, Profile):
+        return getattr(own, side)
+    return exposure.initial_c if own is None else own
 
 
 def _starts_with_a_jump(exposure: Exposure, place: Place, kind: str) -> bool:

@@ -48,23 +48,34 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
+def is_word(cell: Any) -> bool:
+    return isinstance(cell, str) and not is_number(cell)
+
+
 def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
-    """The mark that the unambiguous numbers use, "both" if they differ, or None if there are none."""
-    marks = set()
+    """The mark that the unambiguous numbers use, or "both" if they differ. If there are none, it is ";"
+    where semicolons part the cells, so that any mark is a decimal one, and else None."""
+    marks: set[str] = set()
     for text in texts:
         if is_number(text) and not _EITHER_WAY.fullmatch(text):
             own = re.findall(r"[.,]", text)
-            marks.update(own[-1:] if len(own) == len(set(own)) or len(set(own)) == 2 else [])
+            # A mark that repeats, with no other behind it, parts thousands.
+            if len(own) == 1 or len(set(own)) == 2:
+                marks.add(own[-1])
     if len(marks) == 2:
         return "both"
-    return marks.pop() if marks else ";" if delimiter == ";" else None
+    if marks:
+        return marks.pop()
+    return ";" if delimiter == ";" else None
 
 
 def number(cell: Any, mark: str | None) -> float:
     if cell == NO_VALUE:
         raise InputError("this formula has no stored value. Open the workbook and save it, or type the number in.")
     if not is_number(cell):
-        shown = "a date" if isinstance(cell, dt.date) else "an empty cell" if cell is None else f"'{cell}'"
+        shown = "an empty cell" if cell is None else f"'{cell}'"
+        if isinstance(cell, dt.date):
+            shown = "a date"
         raise InputError(f"expected a number, found {shown:.60}. Correct it, with any unit in the header.")
     if isinstance(cell, str):
         cell = cell.removeprefix("'")

@@ -30,9 +30,8 @@ class Choices:
 
     def __post_init__(self) -> None:
         for what, number in (("the time step, in seconds,", self.time_step_s), ("sample_mg", self.sample_mg)):
-            if number is not None and not (
-                type(number) is not bool and isinstance(number, int | float) and 0 < number < 1e8
-            ):
+            is_number = isinstance(number, int | float) and not isinstance(number, bool)
+            if number is not None and not (is_number and 0 < number < 1e8):
                 raise InputError(f"{what} must be a number above 0, not {number!r}.")
         for what, word, known in (("the date order", self.date_order, ORDERS), ("scan", self.scan, SCANS)):
             if word is not None and word not in known:

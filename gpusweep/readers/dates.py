@@ -70,13 +70,12 @@ def _day_number(year: str, month: str, day: str) -> int | None:
 
 def _worded(text: str, needs_year: bool) -> dict[str, int]:
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]+", text)
-    if not (1 + needs_year <= len(numbers) <= 2 and any(map(_WORDS.month, words))):
+    fewest = 2 if needs_year else 1
+    if not (fewest <= len(numbers) <= 2 and any(map(_WORDS.month, words))):
         return {}
-    days = {}
+    days, new_year = {}, dt.datetime(_ANY_YEAR, 1, 1)
     for order in ORDERS:
         with suppress(ValueError, OverflowError):
-            found = parser.parse(
-                text, _WORDS, default=dt.datetime(_ANY_YEAR, 1, 1), ignoretz=True, yearfirst=order == "ymd"
-            )
+            found = parser.parse(text, _WORDS, default=new_year, ignoretz=True, yearfirst=order == "ymd")
             days[order] = found.toordinal()
     return days

@@ -14,6 +14,7 @@ _STAMP = r"(\d+[-/.]\w+[-/.]\d+[ T]+)?\d+:[\d:.]+Z?( [AP]M)?"
 _STARTS_WITH_NUMBER = re.compile(r"[\s\"',;]*[-+]?\.?\d")
 # A # that is a header by itself or starts a spreadsheet's error is none.
 _COMMENT = re.compile(r"\s*(#(?!N/A|DIV|NUM|VALUE|REF|NAME|[,;\t]\S)|sep=.$)")
+# Enough to tell the delimiter, and to hold a footer.
 _LINES_SAMPLED, _LAST_CHARACTERS = 400, 4000
 # The first rows that hold anything.
 _TOP = re.compile(rf"(?:[ \t,;\n]*+[^\n]++){{{TOP_ROWS}}}")

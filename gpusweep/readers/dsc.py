@@ -37,6 +37,8 @@ class Scan(NamedTuple):
     rate_k_min: float | None
     unit_assumed: bool
     warnings: list[str]
+    # What is wrong with a cell in the column of times.
+    bad_time: str | None
 
 
 def read_scan(path: Path, choices: Choices) -> Scan:
@@ -47,7 +49,11 @@ def read_scan(path: Path, choices: Choices) -> Scan:
     x, y = choose_columns(block, request)
     assert x is not None
     extract = Extract(block, request, x, y)
-    times_s = _times_s(extract, x, y)
+    try:
+        times_s, bad_time = _times_s(extract, x, y), None
+    except InputError as error:
+        # The curve can do without its times, if the scenario gives the rate.
+        times_s, bad_time = None, str(error)
     if times_s is not None and (times_s >= 0).sum() > 2:
         # TA Instruments marks the ends of a method's steps with a negative time.
         extract.used, times_s = extract.used[times_s >= 0], times_s[times_s >= 0]
@@ -55,12 +61,13 @@ def read_scan(path: Path, choices: Choices) -> Scan:
     temperatures = read_values(extract, x, TEMPERATURE, "time_unit")
     unit = extract.unit(y, HEAT_FLOW, "unit")
     signal = extract.note_unit(y, HEAT_FLOW, unit).convert(extract.numbers(y)) / _mass_mg(extract, sheets, y, unit)
-    warnings: list[str] = []
+    warnings = [] if bad_time is None else [f"its times are not used: {bad_time}"]
     rows, rate = _choose_scan(extract, temperatures, warnings), None
     if times_s is not None:
         rows, rate = _ramp(times_s, temperatures, rows)
     log.info("%s: %s", path, extract.summary())
-    return Scan(path, temperatures[rows], signal[rows], rate, unit is None, [f"{path}: {own}" for own in warnings])
+    warnings = [f"{path}: {own}" for own in warnings]
+    return Scan(path, temperatures[rows], signal[rows], rate, unit is None, warnings, bad_time)
 
 
 def _times_s(extract: Extract, x: int, y: int) -> Floats | None:
@@ -72,8 +79,9 @@ def _times_s(extract: Extract, x: int, y: int) -> Floats | None:
         stamps = extract.stamps(found[0]).take(extract.used)
         plain = stamps.valid.all() and not stamps.two_parts.any() and (np.diff(stamps.seconds) >= 0).all()
         return stamps.seconds if plain else None
-    unit, values = TIME.unit_in(extract.block.headers[found[0]]), extract.parsed(found[0]).values[extract.used]
-    return None if unit is None or np.isnan(values).any() else np.asarray(unit.convert(values))
+    if (unit := TIME.unit_in(extract.block.headers[found[0]])) is None:
+        return None
+    return np.asarray(unit.convert(extract.numbers(found[0])))
 
 
 def _mass_mg(extract: Extract, sheets: list[Sheet], column: int, unit: Unit | None) -> float:

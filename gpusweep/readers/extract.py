@@ -115,7 +115,9 @@ class Extract:
     def numbers(self, column: int) -> Floats:
         """As they are written."""
         values = self.parsed(column).values[self.used]
-        for index in np.flatnonzero(np.isnan(values))[:1].tolist():
+        if (unread := np.isnan(values)).any():
+            # Reading the first such cell by itself raises the message that says why.
+            index = int(unread.argmax())
             with located(self.place(index, column)):
                 cells.number(self.column(column).cell(int(self.used[index])), self.block.decimal_mark)
         return values

@@ -7,6 +7,7 @@ from gpusweep.readers.headers import SERIES_ROLES, TIME, is_unit, with_unit_row
 from gpusweep.readers.sheets import Sheet
 from gpusweep.readers.units import Role, bracketed, unbracketed
 
+# What stands higher above the readings is a preamble.
 _MOST_ROWS = 4
 
 Headers = dict[int, str]
@@ -48,9 +49,8 @@ def _stacked(rows: list[Headers]) -> Headers:
     """From the lowest row up, for as long as a row adds something."""
     headers = _with_brackets(rows[0])
     for row in rows[1:_MOST_ROWS]:
-        if _is_title(row) or any(
-            cells.is_number(text) and headers[c] and _roles(headers[c]) for c, text in row.items()
-        ):
+        numbered = any(cells.is_number(text) and headers[c] and _roles(headers[c]) for c, text in row.items())
+        if numbered or _is_title(row):
             break
         row = _spread(_with_brackets(row), headers)
         if not _completes(row, headers):

@@ -1,6 +1,7 @@
 """A table of materials: a row for each, and a column for each property. What is not used is named."""
 
 import difflib
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from gpusweep.readers.headers import PROPERTIES, is_unit, with_unit_row
 from gpusweep.readers.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.units import Unit, bracketed, unbracketed
 
+# For the header. No title and notes are longer.
 _ROWS_SEARCHED = 200
 _NAME_WORDS = (r"layer|[层層]|층|schicht|couche|capa$", r"name|名[称稱前]|이름|nom", r"mat[ée]ria|材料|재료|werkstoff")
 _SUMMARY = re.compile(
@@ -24,6 +26,10 @@ _SUMMARY = re.compile(
 _SPELLINGS = ("thickness", "density", "specific heat", "conductivity", "thermal conductivity", "heat capacity")
 # In mm. A table in which nothing is thicker, and which gives no unit, may be in metres.
 _THIN_AS_METRES = 0.1
+# In kg/m³: just below aluminium, which does come that thin, and below any metal.
+_FOIL_DENSITY, _METAL_DENSITY = 2600, 1500
+# In W/(m·K). No cloth or foam comes near it.
+_METALLIC_CONDUCTIVITY = 10
 _ENCODING = "--encoding (encoding= in Python)"
 
 # A material's numbers by key. A thickness may be (least, greatest).
@@ -79,6 +85,23 @@ def read_material_table(sheets: list[Sheet]) -> MaterialTable:
     return _Reader(*found[0]).read()
 
 
+def _likelier_unit(key: str, material: Properties) -> str | None:
+    """Than ours, for a value that has none."""
+    value = max(material[key]) if isinstance(material[key], tuple) else material[key]
+    if key == "thickness_mm" and value <= _THIN_AS_METRES and material.get("density", 0) < _FOIL_DENSITY:
+        return "m"
+    if key == "specific_heat" and looks_like_kj(value):
+        return "kJ/(kg·K)"
+    if key == "conductivity" and value > _METALLIC_CONDUCTIVITY and material.get("density", math.inf) < _METAL_DENSITY:
+        return "mW/(m·K)"
+    if key == "density":
+        # What the table does not give is taken as that of air, if the density could be air's.
+        specific_heat = material.get("specific_heat", 1005 if 0.9 < value < 1.6 else 0)
+        if looks_like_g_cm3(value, specific_heat, material.get("conductivity", 0.028)):
+            return "g/cm³"
+    return None
+
+
 class _Reader:
     def __init__(self, sheet: Sheet, header: int) -> None:
         if sheet.rest is not None:
@@ -96,7 +119,7 @@ class _Reader:
         above = [row for row in sheet.rows if row < self.header][-1:]
         for row in [*above, *self.rows[:2]]:
             own = [cell for c in columns if (cell := sheet.cell(row, c)) is not None and cell != self.headers[c]]
-            if not own or not all(isinstance(cell, str) and not cells.is_number(cell) for cell in own):
+            if not own or not all(map(cells.is_word, own)):
                 if row in self.rows:
                     break
                 continue
@@ -117,11 +140,7 @@ class _Reader:
         sheet, headers = self.sheet, self.headers
         free = [c for c in range(max(headers) + 1) if not key_of(headers.get(c))]
         named = [c for words in _NAME_WORDS for c in free if re.search(words, headers.get(c, ""), re.IGNORECASE)]
-        worded = [
-            c
-            for c in free
-            if any(isinstance(x := sheet.cell(row, c), str) and not cells.is_number(x) for row in self.rows)
-        ]
+        worded = [c for c in free if any(cells.is_word(sheet.cell(row, c)) for row in self.rows)]
         if not (named or worded):
             raise InputError(f"{sheet.prefix}no column names the layers. Add one, headed 'layer'.")
         return (named or worded)[0]
@@ -216,28 +235,13 @@ class _Reader:
 
     def _require_plausible(self, materials: list[Properties]) -> None:
         """A unit is assumed only if some value is plausible in it."""
-
-        def suggests(key: str, own: Properties) -> str | None:
-            value = max(own[key]) if isinstance(own[key], tuple) else own[key]
-            # What the table does not give is taken as that of air, if the density could be air's.
-            specific_heat = own.get("specific_heat", 1005 if 0.9 < value < 1.6 else 0)
-            conductivity = own.get("conductivity", 0.028)
-            doubts = {
-                "thickness_mm": ("m", value <= _THIN_AS_METRES and own.get("density", 0) < 2600),
-                "density": ("g/cm³", looks_like_g_cm3(value, specific_heat, conductivity)),
-                "specific_heat": ("kJ/(kg·K)", looks_like_kj(value)),
-                "conductivity": ("mW/(m·K)", value > 10 and own.get("density", 1e4) < 1500),
-            }
-            unit, doubted = doubts.get(key, ("", False))
-            return unit if doubted else None
-
         for key, (columns, unit) in self.sources.items():
-            likely = {suggests(key, own) for own in materials if key in own}
+            likely = {_likelier_unit(key, own) for own in materials if key in own}
             if unit is None and likely and None not in likely:
+                likeliest = likely.pop()
                 raise InputError(
                     f"{self.sheet.prefix}{self._label(columns[0])} has no unit, and its values look like "
-                    f"{(likeliest := likely.pop())}. Put the unit in the header, "
-                    f"as in '{PROPERTIES[key].name} ({likeliest})'."
+                    f"{likeliest}. Put the unit in the header, as in '{PROPERTIES[key].name} ({likeliest})'."
                 )
 
     def _name_stray_cells(self) -> None:

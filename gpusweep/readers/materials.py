@@ -12,6 +12,7 @@ from gpusweep.readers.tables import read_sheets, sheets_named
 
 log = logging.getLogger(__name__)
 
+# For a range of thickness, which a table gives without a step. It is that of the contest problems.
 _DEFAULT_STEP_MM = 0.1
 _REQUIRED = ("thickness_mm", "density", "specific_heat", "conductivity")
 
@@ -35,9 +36,8 @@ def supply_layers(data: dict[str, Any], path: Path, sheet: str | None, encoding:
         unused.append(f"the scenario has no layer for {', '.join(spare)}, so they are not used")
     for row in offered:
         if omitted := [key for key in table.materials[row] if key not in _for_a_material(table.materials[row])]:
-            unused.append(
-                f"the material {row} does not take the table's {' and '.join(omitted)}; give that in the layer"
-            )
+            keys = " and ".join(omitted)
+            unused.append(f"the material {row} does not take the table's {keys}; give that in the layer")
     for layer, name in zip(layers, names, strict=True):
         if name is None:
             if "material" not in layer:
@@ -45,9 +45,8 @@ def supply_layers(data: dict[str, Any], path: Path, sheet: str | None, encoding:
             continue
         own = table.materials[name]
         empty = [key for key in table.units if key not in own and key in layer]
-        unused += [
-            f"{name} has no {PROPERTIES[key].name}, so {_kept(layer, key)} is kept from the scenario" for key in empty
-        ]
+        for key in empty:
+            unused.append(f"{name} has no {PROPERTIES[key].name}, so {_kept(layer, key)} is kept from the scenario")
         if kept := [key for key in _supply(layer, own) if key not in empty]:
             log.info("%s: kept from the scenario: %s.", path, ", ".join(_kept(layer, key) for key in kept))
     warn(*(f"{path}: {clause}." for clause in unused))

@@ -23,8 +23,11 @@ _DSC_OPTIONS = ("sample_mg", "scan")
 
 def _named(tables: Any) -> list[tuple[Any, dict[str, Any]]]:
     """What is not laid out as it should be is left for the scenario's own check to report."""
-    pairs = tables.items() if isinstance(tables, dict) else enumerate(tables) if isinstance(tables, list) else ()
-    return [(name, table) for name, table in pairs if isinstance(table, dict)]
+    if isinstance(tables, list):
+        tables = dict(enumerate(tables))
+    if not isinstance(tables, dict):
+        return []
+    return [(name, table) for name, table in tables.items() if isinstance(table, dict)]
 
 
 class NamedFiles:
@@ -67,6 +70,8 @@ class NamedFiles:
 
     def _rate(self, prefix: str) -> float:
         scan = self._scans[prefix]
+        if scan.bad_time is not None:
+            raise InputError(f"{prefix}: {scan.path}: {scan.bad_time} Or add scan_rate_k_min.")
         if scan.rate_k_min is None:
             raise InputError(f"{prefix}: {scan.path} has no column of times with a unit. Add scan_rate_k_min.")
         return scan.rate_k_min

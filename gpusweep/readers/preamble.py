@@ -35,7 +35,7 @@ def worded_lines(sheets: Iterable[Sheet]) -> list[str]:
     """A sample may be described below its readings, or on a sheet of its own."""
     lines = []
     for sheet in sheets:
-        worded = (row for row in sheet.rows.values() if any(isinstance(x, str) and not cells.is_number(x) for x in row))
+        worded = (row for row in sheet.rows.values() if any(map(cells.is_word, row)))
         lines += [*map(_line, worded), *filter(None, map(cells.tidy, sheet.remarks))]
     return lines
 
@@ -43,9 +43,9 @@ def worded_lines(sheets: Iterable[Sheet]) -> list[str]:
 def _mentions(role: Role, line: str) -> list[tuple[float | None, Unit]]:
     """Each unit of this quantity in a line, with the number in front of it."""
     found = []
-    line = re.sub(
-        r"(?i)(?:type?|tipo)[ :=]*K\b|\bK.type", "", re.sub(r"(?i)\bdeg(?:rees?)?\.? ?(?=[CFK]\b)", "°", line)
-    )
+    line = re.sub(r"(?i)\bdeg(?:rees?)?\.? ?(?=[CFK]\b)", "°", line)
+    # A type of thermocouple is not kelvin.
+    line = re.sub(r"(?i)(?:type?|tipo)[ :=]*K\b|\bK.type", "", line)
     for number, word in re.findall(rf"(?:({_NUMBER}) ?)?(°?[^\W\d_][^\s,;:=()\[\]]*)", line):
         if unit := role.unit_named(word, in_brackets=False):
             found.append((float(number.replace(",", ".")) if number else None, unit))

@@ -13,6 +13,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.readers.named_files import NamedFiles
 from gpusweep.readers.text import parse_toml, read_toml
 
+# More would swell a workbook or a report.
 _MOST_LINES_INLINED = 10_000
 
 

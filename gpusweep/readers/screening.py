@@ -17,6 +17,7 @@ _CODES = (
     *(7999.0, 2047.75, 3276.7, 3276.8, 327.67, 327.68, 6553.5, 32767.0, 32768.0, 65535.0),
 )
 _NEGATIVE_CODES = (-127.0, -196.6, -99.0, -99.9, -99.99)
+# A bench meter writes 9.9e37 when it is out of range.
 _OVERLOAD = 1e30
 # A one-wire probe reads this, in °C, for one row after a loss of power.
 _RESET_C, _RESET_JUMP = 85.0, 30.0
@@ -35,9 +36,10 @@ def read_values(extract: Extract, column: int, role: Role, option: str, *, of_sk
     unit, values = extract.unit(column, role, option), extract.numbers(column)
     _refuse_codes(extract, column, role, values)
     if getattr(extract.request.choices, option) is None:
-        doubt = (
-            _doubt(extract, role, values, of_skin) if unit is None else _doubt_of_kelvin(extract, column, unit, values)
-        )
+        if unit is None:
+            doubt = _doubt(extract, role, values, of_skin)
+        else:
+            doubt = _doubt_of_kelvin(extract, column, unit, values)
         if doubt:
             raise InputError(f"{extract.block.label(column)} {doubt}. Name the unit with {extract.spell(option)}.")
     return np.asarray(extract.note_unit(column, role, unit).convert(values))
@@ -58,9 +60,8 @@ def _refuse_codes(extract: Extract, column: int, role: Role, values: Floats) -> 
         suspects = np.union1d(suspects, resets) if len(values) > 4 else suspects
     if suspects.size:
         codes, firsts = np.unique(values[suspects], return_index=True)
-        shown = ", ".join(
-            f"{code:g} ({extract.place(suspects[own], column)})" for code, own in zip(codes, firsts, strict=True)
-        )
+        places = (extract.place(index, column) for index in suspects[firsts])
+        shown = ", ".join(f"{code:g} ({place})" for code, place in zip(codes, places, strict=True))
         raise InputError(f"{len(suspects)} reading(s) look like a logger's error codes: {shown}. Empty those cells.")
 
 

@@ -60,7 +60,9 @@ def date_column(block: Block, besides: int | None = None) -> int | None:
 
 def _is_whole_day(cell: object) -> bool:
     day = day_in(cell)
-    return bool(day and day.date) and not re.search(r"[1-9]", as_text(cell).replace(day.date if day else "", ""))
+    if day is None or not day.date:
+        return False
+    return not re.search(r"[1-9]", as_text(cell).replace(day.date, ""))
 
 
 def time_columns(block: Block, besides: int | None) -> list[int]:
@@ -70,9 +72,8 @@ def time_columns(block: Block, besides: int | None) -> list[int]:
         found = [column for column in found if column != date_column(block)]
     # Elapsed time says more than the clock beside it, and a timestamp more than a clock.
     numeric = [column for column in found if column not in block.stamped]
-    numeric = (
-        [column for column in numeric if not TIME.strange_unit_in(block.headers[column])] if block.stamped else numeric
-    )
+    if block.stamped:
+        numeric = [column for column in numeric if not TIME.strange_unit_in(block.headers[column])]
     dated = [column for column in found if (day := day_in(block.readings(column)[0])) and day.date]
     found = numeric or dated or found
     names = {re.sub(r"^\d+", "", block.headers[column]) for column in found}
@@ -127,7 +128,9 @@ def _choose_x(block: Block, request: Request, y: int | None) -> int | None:
         found = [column for column in found if _SAMPLE.search(block.headers[column])] or found
     if not found and role is TIME and labview_step_s(block):
         return None
-    if not (found or any(block.headers.values())) and len(others := block.others(y)) > (y is None):
+    # If the other quantity has no column yet, one must be left for it.
+    others, fewest = block.others(y), 2 if y is None else 1
+    if not (found or any(block.headers.values())) and len(others) >= fewest:
         # The first column may only count the rows.
         rivals = [column for column in others[1:] if _even_step(block, column)] if y is not None else []
         found = others[:1] + (rivals if _even_step(block, others[0]) == 1 else [])

@@ -18,6 +18,7 @@ from gpusweep.readers.stamps import as_text
 
 # The rows in which headers are looked for. Further ones are only data.
 TOP_ROWS = 2000
+# As in an old workbook. Further columns are not read.
 MOST_COLUMNS = 256
 # By a sheet's decimal mark: the marks that may be a thousands mark in a number such as 1,500.
 _DOUBTFUL_MARKS = {None: ",", ".": ",", ",": ".", ";": "", "both": ".,"}

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from gpusweep.arrays import Array, Floats, Indices, Mask
 from gpusweep.readers.dates import days_of
 
+# Longer text is a note, and no timestamp.
 _LONGEST_BYTES = 80
 _AFTERNOON = ("p", "下午", "午後", "오후")
 _CLOCKS = (

@@ -8,6 +8,7 @@ from typing import Any
 from gpusweep.errors import InputError
 from gpusweep.readers.encodings import decode
 
+# Reading takes about ten times a file's size in memory.
 MOST_FILE_BYTES = 20_000_000
 
 

@@ -21,6 +21,7 @@ _EPOCH_UNITS = ((1e17, Unit("ns", 1e-9)), (1e14, Unit("µs", 1e-6)), (1e11, Unit
 _SERIAL_DATES = (30_000, 60_000)
 # An order of day and month is implausible if it makes the longest gap this many times more unusual.
 _ODD_GAP = 5.0
+# A little short, so that a gap of about a year counts.
 _YEAR_S = 360 * _DAY_S
 
 
@@ -29,7 +30,8 @@ def read_times(extract: Extract, column: int) -> Floats:
         times = _clock_times(extract, column, extract.stamps(column))
     else:
         times = _counted_times(extract, column)
-    for index in (np.flatnonzero(np.diff(times) < 0)[:1] + 1).tolist():
+    if (backwards := np.diff(times) < 0).any():
+        index = int(backwards.argmax()) + 1
         raise InputError(
             f"{extract.place(index, column)}: time goes backwards, from {times[index - 1]:g} to "
             f"{times[index]:g} s. Sort the rows and keep one run, or choose {extract.spell('time_column')}."
@@ -67,9 +69,8 @@ def _compact_stamps(extract: Extract, column: int) -> Stamps | None:
 
 def _require_plausible_seconds(extract: Extract, column: int, values: Floats) -> None:
     place, fix = extract.place(0, column), extract.spell("time_unit")
-    is_date = _SERIAL_DATES[0] < values[0] < _SERIAL_DATES[1] and (
-        np.ptp(values) < 10 or np.ptp(values) < len(values) / 2
-    )
+    # Read as seconds, they would span next to no time, or come several a second.
+    is_date = _SERIAL_DATES[0] < values[0] < _SERIAL_DATES[1] and np.ptp(values) < max(10, len(values) / 2)
     if is_date or 0 < np.ptp(values) < values[0] < 1:
         what = "date" if is_date else "time of day"
         raise InputError(
@@ -106,8 +107,9 @@ def _require_agreement(extract: Extract, column: int, times: Floats, *, assumed:
 
 
 def _clock_times(extract: Extract, column: int, all_stamps: Stamps) -> Floats:
-    for index in np.flatnonzero(~all_stamps.valid[extract.used])[:1].tolist():
-        raise InputError(f"{extract.place(index, column)}: expected a date or time like those above. Correct it.")
+    if (invalid := ~all_stamps.valid[extract.used]).any():
+        place = extract.place(int(invalid.argmax()), column)
+        raise InputError(f"{place}: expected a date or time like those above. Correct it.")
     # The clock starts with the first row, even if that has no reading.
     first = int(all_stamps.valid.argmax())
     rows = extract.used if first == extract.used[0] else np.append(first, extract.used)
@@ -120,10 +122,8 @@ def _clock_times(extract: Extract, column: int, all_stamps: Stamps) -> Floats:
         raise InputError(f"{source} changes between {' and '.join(sorted(zones))}. Save its times in one zone.")
     times = times - np.array([day.offset_s for day in stamps.days])[stamps.day]
     if beside is not None:
-        times, source = (
-            _with_column_of_days(extract, beside, rows, times),
-            f"{extract.block.label(beside)} and {source}",
-        )
+        times = _with_column_of_days(extract, beside, rows, times)
+        source = f"{extract.block.label(beside)} and {source}"
     elif stamps.dated.any():
         times = _with_dates(extract, column, all_stamps, rows, times)
 
@@ -155,8 +155,9 @@ def _with_column_of_days(extract: Extract, column: int, rows: Indices, seconds: 
     stamps = extract.stamps(column) if column in extract.block.stamped else _compact_stamps(extract, column)
     numbers = extract.parsed(column)
     valid = ~np.isnan(numbers.values) if stamps is None else stamps.valid
-    for row in rows[~(valid | numbers.missing)[rows] | ~valid[_last_given(valid)[rows]]][:1].tolist():
-        place = extract.block.sheet.place(int(extract.rows[row]), column)
+    mistyped, before_any = ~(valid | numbers.missing), ~valid[_last_given(valid)]
+    if (wrong := rows[(mistyped | before_any)[rows]]).size:
+        place = extract.block.sheet.place(int(extract.rows[wrong[0]]), column)
         raise InputError(f"{place}: expected a date like the others. Correct it.")
     if stamps is None:
         days = numbers.values[_last_given(valid)[rows]]

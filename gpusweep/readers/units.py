@@ -21,6 +21,8 @@ _LEADING_FACTOR = re.compile(rf"[x×*]? ?(?:{_POWER}|1/(10+)|(10+|0[.,]0*1)(?![\
 _FACTOR = re.compile(
     r"(?<![\w.])(?:10 ?(?:\^|\*\*)|1[eE][-+]?\d)|(?:(?<![a-z])x|[×*/]) ?(?:10+|1[eE][-+]?\d+)(?![\w.-])"
 )
+# Where a unit may start: behind a separator or an East Asian word, at a degree sign, or as in skinTemp and tempF.
+_CUT = re.compile(r"[ _/,:-]|(?<=[\u3040-\ud7ff])|(?=°)|(?<=[a-z]{3})(?=[A-Z])|(?i:(?<=temp)(?=[cfk]$))")
 # Parts of units, ours or not.
 _UNIT_WORDS = re.compile(
     r"(?i)[°*]?[cf]|°\w*|[kmuμn]?[wjgvsa]|[kcm]?m\^?[23]?|k|%|ml|l|k?cal|btu|lbs?|oz|ft\^?[23]?|mils?|gsm|clo|tog"
@@ -64,9 +66,7 @@ def _words(text: str) -> list[str]:
 
 def _endings(text: str) -> Iterator[str]:
     """Longest first. The denominator of a rate, as in K/min, is no unit by itself."""
-    for cut in re.finditer(
-        r"[ _/,:-]|(?<=[\u3040-\ud7ff])|(?=°)|(?<=[a-z]{3})(?=[A-Z])|(?i:(?<=temp)(?=[cfk]$))", text
-    ):
+    for cut in _CUT.finditer(text):
         before = _words(re.sub(r"(?i)[ _]per$", "/", text[: cut.start()]))
         divides = cut[0] == "/" or re.search(r"(?i)[ _]per$", text[: cut.start()])
         if not (divides and len(before) > 1 and _UNIT_WORDS.fullmatch(before[-1])):
@@ -92,8 +92,10 @@ class Role:
         text, scale = tidy(text) or "", 1.0
         if factor := _LEADING_FACTOR.match(text):
             *powers, divisor, plain = factor.groups()
-            power = next(filter(None, powers), None)
-            scale = float(f"1e{power}") if power else 1 / int(divisor) if divisor else float(plain.replace(",", "."))
+            if power := next(filter(None, powers), None):
+                scale = float(f"1e{power}")
+            else:
+                scale = 1 / int(divisor) if divisor else float(plain.replace(",", "."))
             text = text[factor.end() :]
         # A rate such as %/min has no letters before its slash.
         key = "" if re.match(r"\W*/", text) else _key(text)
@@ -114,10 +116,8 @@ class Role:
         # W/(m·K) ends in brackets that are part of it.
         endings += [(text, False) for text in _endings(header) if re.match(r"[^()\[\]]+/ ?\(", text)]
         words = re.findall(r"(?<![^\s_,])(?:°|[Dd]eg[ _]?|(?=[^\W\d_]{3}))[^\W\d_]+(?![^\s_,])", rest)
-        for text, after_slash in [
-            *endings,
-            *((word, False) for word in words if word.lower() != "min" or word == rest),
-        ]:
+        endings += [(word, False) for word in words if word.lower() != "min" or word == rest]
+        for text, after_slash in endings:
             if unit := self.unit_named(text, in_brackets=after_slash):
                 return unit
         return None

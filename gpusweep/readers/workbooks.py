@@ -12,6 +12,7 @@ from gpusweep.readers.sheets import MOST_COLUMNS, Sheet
 
 ZIP_MARK, OLD_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
+# A small file can unpack to any size.
 _MOST_UNZIPPED_BYTES = 60_000_000
 # Calamine holds a sheet as a full rectangle, at 32 bytes a cell.
 _MOST_CELLS = 30_000_000

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Result: TypeAlias = SweepResult | Simulation | Calibration | Optimum | Robustness | Sensitivity
+# A figure is then about a thousand pixels wide.
 _DPI = 130
 _PLOT_ENDINGS = {
     SweepResult: "-grid.png",

@@ -39,11 +39,13 @@ _TABLES = ("rows", "leaders", "doubtful", "preview")
 
 def _outlasts_the_run(scenario: Scenario) -> bool:
     """Version 0.1 let a crossing that never happens meet a limit that lies after the run's end."""
-    return any(
-        sign < 0 and value > extent(scenario.parameters["duration_s"])[0] if is_crossing(scenario, column) else True
-        for column, sign, value, _ in bounds_of(scenario)
-        if crossings_in(scenario, column)
-    )
+    for column, sign, value, _ in bounds_of(scenario):
+        if is_crossing(scenario, column):
+            if sign < 0 and value > extent(scenario.parameters["duration_s"])[0]:
+                return True
+        elif crossings_in(scenario, column):
+            return True
+    return False
 
 
 class Checkpoint:
@@ -143,10 +145,7 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
         if not newer:
             spec = replace(spec, chunk_size=int(manifest["chunk_size"]))
             same = manifest["fingerprint"] == fingerprint(spec, manifest["format_version"])
-            stored_backend, defaults = manifest["backend"], defaults_of(spec.scenario)
-            changed = [
-                name for name, value in dict(manifest.get("defaults", {})).items() if defaults.get(name) != value
-            ]
+            stored_backend, stored_defaults = manifest["backend"], dict(manifest.get("defaults", {}))
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path}: missing or damaged, so the chunks cannot be trusted. Choose another folder."
@@ -158,7 +157,8 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
             f"{folder}: this checkpoint belongs to a different sweep: the scenario, the tolerance or the rows "
             "to keep have changed. Repeat the first command, or choose another folder. Nothing was overwritten."
         )
-    if changed:
+    defaults = defaults_of(spec.scenario)
+    if changed := [name for name, value in stored_defaults.items() if defaults.get(name) != value]:
         raise InputError(
             f"{folder}: gpusweep {manifest.get('written_by')} began this checkpoint with another default for "
             f"{', '.join(changed)}. Resume with that version, or choose another folder. Nothing was overwritten."

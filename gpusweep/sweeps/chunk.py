@@ -31,6 +31,7 @@ Keep = Literal["all", "feasible", "frontier"]
 NUMBER = "\tnumber"
 # Plots show every design of a sweep up to the first size, and else about the second number of them.
 _WHOLE_PREVIEW, _PREVIEW_ROWS = 20_000, 5_000
+# Of the doubtful designs, so that their list does not grow with the sweep.
 MOST_LISTED = 1000
 # On the CPU a chunk is a second or two of work, but large enough to outweigh settling its close calls.
 _CHUNK_WORK, _SMALLEST_CHUNK = 4e9, 2**11
@@ -38,6 +39,7 @@ _CHUNK_WORK, _SMALLEST_CHUNK = 4e9, 2**11
 _GPU_CHUNK_FACTOR = 16
 # In a chunk whose rows come to the host, where a few chunks' worth are held at once.
 _MOST_ROWS = 2**19
+# One chunk in the kernels, and one with the host.
 _IN_FLIGHT = 2
 
 
@@ -167,7 +169,9 @@ class ChunkSolver:
     def _kept(self, fetch: "_Fetcher", bits: NDArray[np.uint8]) -> Rows:
         if self.spec.keep == "all":
             return fetch.whole()
-        return fetch.some(np.flatnonzero(np.unpackbits(bits)) if self.spec.keep == "feasible" else np.zeros(0, np.intp))
+        if self.spec.keep == "feasible":
+            return fetch.some(np.flatnonzero(np.unpackbits(bits)))
+        return fetch.some(np.zeros(0, np.intp))
 
     def _preview(self, fetch: "_Fetcher", table: Rows) -> Rows:
         count = self.spec.scenario.design_count

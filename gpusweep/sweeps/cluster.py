@@ -19,7 +19,9 @@ from gpusweep.sweeps.fingerprint import build
 
 log = logging.getLogger(__name__)
 
+# A mistyped address should fail soon.
 _CONNECT_S = 5
+# A batch system may take this long to start a worker.
 _WORKER_WAIT_S = 120
 # How often to look whether a task is done, and whether the cluster's size has changed.
 _POLL_S, _RESIZE_S = 0.01, 0.5
@@ -140,10 +142,7 @@ def _solve_on_worker(wanted: str, spec: SweepSpec, index: int, backend: str, pla
     with Solver(backend, spec.tolerance, spec.stepper, threads=1) as solver:
         problem = Problem(spec.scenario, spec.scenario.swept)
         # The cluster is there for a large job, so each worker takes its GPU if it has one.
-        if (
-            backend == "auto"
-            and plan.work * spec.scenario.design_count >= WORTH_A_TRIAL
-            and (gpu := backends.usable("cupy"))
-        ):
+        large = plan.work * spec.scenario.design_count >= WORTH_A_TRIAL
+        if backend == "auto" and large and (gpu := backends.usable("cupy")):
             solver.backend = gpu.bound()
         return ChunkSolver(solver, spec, problem, plan).solve(index)

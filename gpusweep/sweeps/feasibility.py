@@ -10,6 +10,7 @@ from gpusweep.kernel.verdict import MAP_AXES
 from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 
+# Along an axis. A sheet of the workbook has a cell for each pair of bins.
 MOST_BINS = 300
 
 

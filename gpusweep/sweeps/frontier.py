@@ -18,6 +18,7 @@ from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 # Columns of equal length, by name.
 Rows: TypeAlias = dict[str, Array]
 
+# Goals that agree in these are equal: sums of float64 differ only in later ones.
 _SIGNIFICANT_DIGITS = 11
 # Where each decade ends, a rounding error early, and the factor that brings its significant digits before the point.
 _DECADES = 10.0 ** np.arange(-290, 309) * (1 - 1e-12)

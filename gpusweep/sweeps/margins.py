@@ -40,6 +40,12 @@ def margins(scenario: Scenario, row: Mapping[Any, Any]) -> list[Margin]:
     return found
 
 
+def verdict_in_words(scenario: Scenario, row: Mapping[Any, Any]) -> str:
+    if not scenario.limits:
+        return "has no limits"
+    return "meets every limit" if row["feasible"] else "breaks a limit"
+
+
 class Binding(NamedTuple):
     # Such as peak_c.max.
     limit: str

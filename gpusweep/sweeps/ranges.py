@@ -22,6 +22,7 @@ from gpusweep.sweeps.frontier import Rows
 _LITTLE_K, _LITTLE_SHARE = 5.0, 0.02
 # Only whole degrees are reported.
 _AIM_K = 0.2
+# Every face is recorded at twice the first number of times, so a batch is held to the second.
 _TIMES, _DESIGNS_AT_ONCE = 60, 128
 # A layer that makes heat is hottest inside.
 _CUTS_IF_HEATED = 4

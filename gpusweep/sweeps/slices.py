@@ -17,7 +17,7 @@ from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.model.values import Names, Range, values_at
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.evaluate import evaluate
-from gpusweep.sweeps.frontier import Rows, column_of, take_rows, violations
+from gpusweep.sweeps.frontier import TIE, Rows, column_of, take_rows, violations
 from gpusweep.sweeps.result import SweepResult, answer_row, every_row
 from gpusweep.sweeps.table import to_row
 
@@ -26,9 +26,8 @@ if TYPE_CHECKING:
 
 # Along each axis of a slice: from the rows at hand, and if it has to be solved.
 _MOST_KEPT, _MOST_SOLVED = 300, 32
+# Enough for a smooth curve.
 _TIMES = 120
-# Costs this close, as a share, differ only by rounding.
-_TIE = 1e-9
 
 
 def _shape(scenario: Scenario) -> list[int]:
@@ -70,23 +69,30 @@ def slice_through_answer(result: SweepResult, paths: tuple[str, str]) -> Mapping
     return {name: column.reshape(numbers.shape) for name, column in _rows(result, numbers.ravel()).items()}
 
 
+def _with_neighbours(scenario: Scenario, number: int) -> Indices:
+    shape, steps = _shape(scenario), np.eye(len(scenario.swept), dtype=np.intp)
+    at = np.array(np.unravel_index(number, shape))
+    around = np.vstack([at, at + steps, at - steps])
+    return np.unique(np.ravel_multi_index(tuple(around.T), shape, mode="clip"))
+
+
 def next_cheaper(result: SweepResult) -> "pd.Series[Any] | None":
     """The design that only just beats the best on its goal. Without all rows, it is one of the best's neighbours."""
     scenario, rows = result.scenario, every_row(result)
     if result.best is None or result.feasible == result.designs:
         return None
     if rows is None:
-        shape, steps = _shape(scenario), np.eye(len(scenario.swept), dtype=np.intp)
-        around = np.array(np.unravel_index(answer_number(result), shape)) + np.vstack([0 * steps[:1], steps, -steps])
-        rows = _rows(result, np.unique(np.ravel_multi_index(tuple(around.T), shape, mode="clip")))
+        rows = _rows(result, _with_neighbours(scenario, answer_number(result)))
     column, sign = best_goal(scenario)
     costs = sign * column_of(scenario, rows, column)
     least = costs[rows[NUMBER] == answer_number(result)][0]
-    cheaper = (costs < least - _TIE * abs(least)) & ~rows["feasible"] if np.isfinite(least) else costs < -np.inf
+    if not np.isfinite(least):
+        return None
+    cheaper = (costs < least - TIE * abs(least)) & ~rows["feasible"]
     if not cheaper.any():
         return None
     dearest = costs[cheaper].max()
-    rows = take_rows(rows, np.flatnonzero(cheaper & (costs >= dearest - _TIE * abs(np.nan_to_num(dearest)))))
+    rows = take_rows(rows, np.flatnonzero(cheaper & (costs >= dearest - TIE * abs(np.nan_to_num(dearest)))))
     return to_row(scenario, take_rows(rows, np.array([violations(scenario, rows).argmin()])))
 
 

@@ -31,7 +31,9 @@ from gpusweep.sweeps.table import TableStore
 
 log = logging.getLogger(__name__)
 
+# Not far past this, a design's number is no longer exact as a float.
 MOST_DESIGNS = 10**15
+# A longer sweep is more likely a mistyped step than meant.
 _MOST_SECONDS = 86_400
 
 
@@ -91,7 +93,9 @@ def sweep(
 
             # What "auto" chooses may change from run to run, and either choice resumes the other.
             automatic = backend == "auto"
-            used = solver.backend.name if cluster is None else None if automatic else backend
+            used: str | None = solver.backend.name
+            if cluster is not None:
+                used = None if automatic else backend
             stored = stack.enter_context(open_checkpoint(checkpoint, spec, used, automatic=automatic))
             spec = stored.spec
 
@@ -115,6 +119,7 @@ def sweep(
                 if chunk is not None:
                     tally.stats.resumed_chunks += 1
                 else:
+                    # One that was stored but is damaged is not among the fresh ones.
                     (chunk,) = solve([index]) if index in finished else (next(fresh),)
                     if stored:
                         stored.save(chunk)

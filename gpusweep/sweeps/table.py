@@ -20,7 +20,9 @@ from gpusweep.sweeps.frontier import Rows
 if TYPE_CHECKING:
     import pandas as pd
 
+# A spreadsheet opens little more.
 MOST_CSV_ROWS = 1_000_000
+# A frame takes a copy, so a table costs about twice this.
 MOST_TABLE_BYTES = 300e6
 # With a file to fall back on, there is no reason to hold as much.
 _MOST_BYTES_BESIDE_FILE = 20e6

@@ -102,3 +102,12 @@ def test_doubts_reach_the_result(tmp_path):
     scans, unit = sweep(wax(tmp_path, twice, "10")).warnings
     assert "2 heating scans" in scans
     assert "taken as W/g" in unit
+
+
+def test_a_mistyped_time_is_named(tmp_path):
+    mistyped = saved(tmp_path, (TABLES / "ta_dsc_heating.txt").read_text("cp1252").replace("100.5000", "1OO.5"))
+    with pytest.raises(InputError, match=r"line \d+, column 1: expected a number, found '1OO.5'"):
+        wax(tmp_path, mistyped)
+    scenario = wax(tmp_path, mistyped, "10")
+    assert joules_g(scenario) == approx(120)
+    assert any("'1OO.5'" in warning for warning in sweep(scenario).warnings)

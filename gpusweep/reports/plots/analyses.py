@@ -1,6 +1,10 @@
 """Figures for optimize, robust and sensitivity."""
 
+import math
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,7 +17,12 @@ from gpusweep.model.scenario import best_goal
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
 
-_MOST_BARS, _MOST_PANELS = 14, 4
+# More pairs of bars leave no room for their labels.
+_MOST_BARS = 14
+# As a share of the distance between two pairs.
+_BAR_WIDTH = 0.36
+# The usual 4,096 samples then give a smooth shape.
+_BINS = 60
 
 
 def optimum_figure(result: Optimum) -> Figure:
@@ -25,14 +34,10 @@ def optimum_figure(result: Optimum) -> Figure:
     figure = style.new_figure(11, 5, title)
     space, progress = figure.subplots(1, 2, width_ratios=[3, 2])
     x, y = paths[:2]
-    for passes, marker, colour, name in (
-        (False, "x", "#BBBBBB", "Breaks a limit"),
-        (True, "o", style.BLUE, "Meets every limit"),
-    ):
-        own = tried[tried["feasible"] == passes]
-        space.plot(
-            *(style.positions(scenario, path, own[path]) for path in (x, y)), marker, ms=2.5, color=colour, label=name
-        )
+    for verdict in (style.FAILING, style.PASSING):
+        own = tried[tried["feasible"] == verdict.passes]
+        across, up = (style.positions(scenario, path, own[path]) for path in (x, y))
+        space.plot(across, up, verdict.marker, ms=2.5, color=verdict.colour, label=verdict.name)
     mark_answer(space, scenario, result.best, result.nearest_miss, x, y)
     style.name_axis(space.xaxis, scenario, x)
     style.name_axis(space.yaxis, scenario, y)
@@ -42,9 +47,8 @@ def optimum_figure(result: Optimum) -> Figure:
     column, sign = best_goal(scenario)
     if column in tried:
         costs = (sign * tried[column]).where(tried["feasible"]).to_numpy()
-        progress.plot(
-            np.arange(1, len(tried) + 1), sign * np.fmin.accumulate(costs), color=style.BLUE, drawstyle="steps-post"
-        )
+        so_far = sign * np.fmin.accumulate(costs)
+        progress.plot(np.arange(1, len(tried) + 1), so_far, color=style.BLUE, drawstyle="steps-post")
     progress.set(xlabel="Designs tried", ylabel=f"Best {style.label(column)} so far")
     return figure
 
@@ -54,19 +58,14 @@ def robustness_figure(result: Robustness) -> Figure:
     row = result.nominal if result.best is None else result.best
     design = f"{style.design_text(scenario, row)} " if scenario.swept else "the design "
     interval = f"95% interval {row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%}"
-    columns = [column for column in scenario.limits if column in samples][:_MOST_PANELS] or list(readings_of(scenario))[
-        :1
-    ]
+    limited = [column for column in scenario.limits if column in samples]
+    columns = limited[: style.MOST_PANELS] or [next(iter(readings_of(scenario)))]
     title = f"{scenario.name}: {design}passes {row['pass_rate']:.1%} of {len(samples):,} samples ({interval})"
     figure = style.new_figure(8, 1 + 2.2 * len(columns), title)
     for axes, column in zip(figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True):
         known = samples[samples[column].notna()]
         if len(known):
-            low, high = known[column].min(), known[column].max()
-            pad = 0.0 if high - low > 1e-9 * max(abs(low), abs(high)) else 0.01 * abs(low) or 0.5
-            parts = [known[column][known["feasible"] == passes] for passes in (True, False)]
-            looks = {"color": [style.BLUE, "#BBBBBB"], "label": ["Meets every limit", "Breaks a limit"]}
-            axes.hist(parts, np.linspace(low - pad, high + pad, 61), stacked=True, **looks)
+            _histogram(axes, known, column)
         style.draw_limits(axes, scenario, column, upright=True)
         never = f"; never, in {len(samples) - len(known):,} samples" if len(known) < len(samples) else ""
         axes.set(xlabel=style.label(column) + never, ylabel="Samples")
@@ -74,34 +73,66 @@ def robustness_figure(result: Robustness) -> Figure:
     return figure
 
 
-def _paired_bars(axes: Axes, paths: list[str], total: int, title: str) -> None:
+def _histogram(axes: Axes, samples: pd.DataFrame, column: str) -> None:
+    low, high = samples[column].min(), samples[column].max()
+    if math.isclose(low, high):
+        margin = 0.01 * abs(low) or 0.5
+        low, high = low - margin, high + margin
+    verdicts = (style.PASSING, style.FAILING)
+    axes.hist(
+        [samples[column][samples["feasible"] == verdict.passes] for verdict in verdicts],
+        _BINS,
+        range=(low, high),
+        stacked=True,
+        color=[verdict.colour for verdict in verdicts],
+        label=[verdict.name for verdict in verdicts],
+    )
+
+
+def _bars(axes: Axes, values: "pd.Series[float]", *, upper: bool, **look: Any) -> None:
+    """One of each pair."""
+    offset = -0.53 * _BAR_WIDTH if upper else 0.53 * _BAR_WIDTH
+    axes.barh(np.arange(len(values)) + offset, values, _BAR_WIDTH, **look)
+
+
+def _name_bars(axes: Axes, paths: list[str], total: int, title: str) -> None:
     axes.set_yticks(range(len(paths)), [style.label(path).rsplit(" (", 1)[0] for path in paths])
     axes.set_ylim(max(len(paths), 3) - 0.5, -0.5)
-    axes.set_title(
-        title + (f" (largest {len(paths)} of {total})" if total > len(paths) else ""), loc="left", fontsize=10
-    )
+    if total > len(paths):
+        title += f" (largest {len(paths)} of {total})"
+    axes.set_title(title, loc="left", fontsize=10)
     axes.legend(loc="upper left", bbox_to_anchor=(0, -0.12), ncols=2)
 
 
 def sensitivity_figure(result: Sensitivity) -> Figure:
-    indices, local = result.indices.nlargest(_MOST_BARS, "total"), result.local.head(_MOST_BARS)
-    figure = style.new_figure(11 if len(indices) else 7, 5.2, f"{result.scenario.name}: what moves {result.of}")
-    *wide, near = figure.subplots(1, 2 if len(indices) else 1, squeeze=False)[0]
-    for axes in wide:
-        for offset, kind, colour, name in (
-            (-0.19, "first", style.SKY, "First order"),
-            (0.19, "total", style.BLUE, "Total"),
-        ):
-            errors = [(indices[kind] - indices[f"{kind}_low"]).abs(), (indices[f"{kind}_high"] - indices[kind]).abs()]
-            axes.barh(np.arange(len(indices)) + offset, indices[kind], 0.36, xerr=errors, color=colour, label=name)
-        axes.set(xlabel="Share of the variance, with 95% interval", xlim=(0, 1))
-        _paired_bars(axes, list(indices.index), len(result.indices), "Over the ranges")
-    for offset, kind, colour, name in (
-        (-0.19, "down", style.ORANGE, "Input −2%"),
-        (0.19, "up", style.BLUE, "Input +2%"),
-    ):
-        near.barh(np.arange(len(local)) + offset, local[kind], 0.36, color=colour, label=name)
-    near.axvline(0, color="black", linewidth=0.8)
-    near.set(xlabel=f"Change in {result.of}" + (f" ({unit_of(result.of)})" if unit_of(result.of) else ""))
-    _paired_bars(near, list(local.index), len(result.local), f"Around {style.amount(result.of, result.value)}")
+    title = f"{result.scenario.name}: what moves {result.of}"
+    if result.indices.empty:
+        figure = style.new_figure(7, 5.2, title)
+        near = figure.subplots()
+    else:
+        figure = style.new_figure(11, 5.2, title)
+        wide, near = figure.subplots(1, 2)
+        _indices(wide, result)
+    _local_changes(near, result)
     return figure
+
+
+def _indices(axes: Axes, result: Sensitivity) -> None:
+    indices = result.indices.nlargest(_MOST_BARS, "total")
+
+    def errors(kind: str) -> list["pd.Series[float]"]:
+        return [(indices[f"{kind}_{end}"] - indices[kind]).abs() for end in ("low", "high")]
+
+    _bars(axes, indices["first"], upper=True, xerr=errors("first"), color=style.SKY, label="First order")
+    _bars(axes, indices["total"], upper=False, xerr=errors("total"), color=style.BLUE, label="Total")
+    axes.set(xlabel="Share of the variance, with 95% interval", xlim=(0, 1))
+    _name_bars(axes, list(indices.index), len(result.indices), "Over the ranges")
+
+
+def _local_changes(axes: Axes, result: Sensitivity) -> None:
+    local, unit = result.local.head(_MOST_BARS), unit_of(result.of)
+    _bars(axes, local["down"], upper=True, color=style.ORANGE, label="Input −2%")
+    _bars(axes, local["up"], upper=False, color=style.BLUE, label="Input +2%")
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set(xlabel=f"Change in {result.of} ({unit})" if unit else f"Change in {result.of}")
+    _name_bars(axes, list(local.index), len(result.local), f"Around {style.amount(result.of, result.value)}")

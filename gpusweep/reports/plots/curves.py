@@ -1,5 +1,6 @@
 """Temperatures against time: a simulation, and a fit with its residuals."""
 
+from collections.abc import Mapping
 from itertools import accumulate, cycle
 
 import numpy as np
@@ -16,25 +17,39 @@ from gpusweep.model.measurement import WATCH, Misfit
 from gpusweep.model.scenario import exposure_named
 from gpusweep.model.values import extent
 from gpusweep.reports.plots import style
+from gpusweep.sweeps.margins import verdict_in_words
 
+# The picture of the depths has about as many pixels across.
 _MOST_TIMES = 600
+# More markers than this run together.
+_MOST_MEASURED = 120
+# As a share of the stack. Layers that lie closer than this share a label.
+_LABEL_GAP = 0.06
 # A damage integral far below this is no damage at all.
 _LEAST_DAMAGE = 1e-4
 
 
 def _measured(axes: Axes, misfit: Misfit, name: str, colour: str) -> None:
-    data, every = misfit.data, max(1, misfit.points // 120)
-    label = ("Measured" if name == WATCH else f"{name}, measured") + (f" (1 point in {every})" if every > 1 else "")
+    data, every = misfit.data, max(1, misfit.points // _MOST_MEASURED)
+    label = "Measured" if name == WATCH else f"{name}, measured"
+    if every > 1:
+        label += f" (1 point in {every})"
     axes.plot(data.times_s[::every], data.temperatures_c[::every], "o", ms=4, mfc="none", color=colour, label=label)
+
+
+def _by_place(misfit: Misfit | None) -> Mapping[str, Misfit]:
+    if misfit is None:
+        return {}
+    return misfit.probes or {WATCH: misfit}
 
 
 def simulation_figure(result: Simulation) -> Figure:
     scenario, misfit, exposure = result.scenario, result.misfit, exposure_named(result.scenario, result.case)
-    verdict = ("meets its limits" if result.row["feasible"] else "breaks a limit") if scenario.limits else "no limits"
+    verdict = verdict_in_words(scenario, dict(result.row))
     error = "" if misfit is None else f"; RMSE {misfit.rmse_c:.3g} °C against the measurement"
     case = "" if result.case is None else f"; case {result.case} is shown"
     screening = " (a screening estimate)" if exposure.backing else ""
-    figure = style.new_figure(8, 9 if len(result.damage) else 7, f"{scenario.name}: {verdict}{screening}{case}{error}")
+    figure = style.new_figure(8, 9 if len(result.damage) else 7, f"{scenario.name} {verdict}{screening}{case}{error}")
     skin, *damage, depth = figure.subplots(3 if len(result.damage) else 2, sharex=True)
     _histories(skin, result, exposure)
     for axes in damage:
@@ -47,7 +62,7 @@ def _histories(axes: Axes, result: Simulation, exposure: Exposure) -> None:
     scenario, misfit, watch = result.scenario, result.misfit, exposure.places[0].watch
     name = "Calorimeter" if exposure.backing == "calorimeter" else "Skin"
     colours = dict(zip(exposure.probes, cycle(style.OTHERS)))
-    for probe, own in {} if misfit is None else (misfit.probes or {WATCH: misfit}).items():
+    for probe, own in _by_place(misfit).items():
         _measured(axes, own, probe, colours.get(probe, style.ORANGE))
     axes.plot(result.skin.index, result.skin, color=style.BLUE, linewidth=2, label=name)
     for probe, colour in colours.items():
@@ -57,7 +72,7 @@ def _histories(axes: Axes, result: Simulation, exposure: Exposure) -> None:
     for word in ("above", "below"):
         if (level := getattr(watch, f"{word}_c")) is not None:
             column = f"{exposure.prefix}time_{word}_s"
-            allowed = "".join(f"; {text}" for text, _ in style.bounds_of(scenario, column))
+            allowed = "".join(f"; {text}" for text, _ in style.limits_on(scenario, column))
             spent = f"{result.row[column]:.1f} s {word} {level:g} °C{allowed}"
             axes.axhline(level, color=style.GREY, linestyle=":", linewidth=1.4, label=spent)
     if exposure.backing == "calorimeter":
@@ -71,10 +86,9 @@ def _stoll(axes: Axes, result: Simulation, exposure: Exposure) -> None:
         rise_k = backings.STOLL_J_M2 * times_s**backings.STOLL_POWER / backings.CALORIMETER_J_M2_K
         return extent(exposure.initial_c)[0] + rise_k
 
-    everywhere, measured = (
-        result.skin.index[-1] * np.linspace(0, 1, 200) ** 2,
-        np.linspace(*backings.STOLL_RANGE_S, 200),
-    )
+    measured = np.linspace(*backings.STOLL_RANGE_S, 200)
+    # The curve is steepest at its start.
+    everywhere = result.skin.index[-1] * np.linspace(0, 1, 200) ** 2
     axes.plot(measured, curve_c(measured), color=style.VERMILION, label="Stoll curve; dotted where it is extrapolated")
     axes.plot(everywhere, curve_c(everywhere), ":", color=style.VERMILION)
     if np.isfinite(crossing_s := result.row[f"{exposure.prefix}stoll_s"]):
@@ -83,12 +97,8 @@ def _stoll(axes: Axes, result: Simulation, exposure: Exposure) -> None:
 
 def _damage(axes: Axes, result: Simulation, exposure: Exposure) -> None:
     for column, colour in zip(result.damage, (style.BLUE, style.ORANGE), strict=True):
-        burn_s = result.row[f"{exposure.prefix}{column}_s"]
-        when = (
-            f"a burn at {burn_s:.1f} s"
-            if np.isfinite(burn_s)
-            else f"{result.row[f'{exposure.prefix}{column}']:.2g} at the end"
-        )
+        damage, burn_s = (result.row[f"{exposure.prefix}{column}{ending}"] for ending in ("", "_s"))
+        when = f"a burn at {burn_s:.1f} s" if np.isfinite(burn_s) else f"{damage:.2g} at the end"
         label = f"{str(column).replace('_', ' ').capitalize()}: {when}"
         axes.plot(result.damage.index, result.damage[column].clip(lower=_LEAST_DAMAGE / 10), color=colour, label=label)
     axes.axhline(1, color=style.VERMILION, linestyle="--", linewidth=1.2, label="A burn")
@@ -108,11 +118,10 @@ def _depths(figure: Figure, depth: Axes, result: Simulation, exposure: Exposure)
     for face in faces[1:-1]:
         depth.axhline(face, color=style.SKY, linewidth=0.8)
     depth.set(xlabel="Time (s)", ylabel="Depth from the outer face (mm)", ylim=(faces[-1], 0))
-    # Thin layers lie too close for a label each, so they share one.
     places: list[float] = []
     names: list[str] = []
     for layer, outer, inner in zip(exposure.plies, faces, faces[1:], strict=False):
-        if places and (outer + inner) / 2 - places[-1] < 0.06 * faces[-1]:
+        if places and (outer + inner) / 2 - places[-1] < _LABEL_GAP * faces[-1]:
             names[-1] += f", {layer.name}"
         else:
             places.append((outer + inner) / 2)
@@ -127,7 +136,7 @@ def calibration_figure(result: Calibration) -> Figure:
     fitted = ", ".join(f"{path} = {value:.5g}" for path, value in result.values.items())
     figure = style.new_figure(8, 5.5, f"{result.scenario.name}: {fitted}")
     curve, residuals = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    for (name, own), colour in zip((misfit.probes or {WATCH: misfit}).items(), cycle([style.BLUE, *style.OTHERS])):
+    for (name, own), colour in zip(_by_place(misfit).items(), cycle([style.BLUE, *style.OTHERS])):
         _measured(curve, own, name, colour if misfit.probes else style.ORANGE)
         curve.plot(own.data.times_s, own.simulated_c, color=colour, label=f"Fit, RMSE {own.rmse_c:.3g} °C")
         residuals.plot(own.data.times_s, own.residuals_c, ".", ms=2 if own.points > 500 else 5, color=colour)

@@ -1,5 +1,6 @@
 """A sweep: which designs pass, the frontier and the best design."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from itertools import cycle
@@ -25,10 +26,10 @@ from gpusweep.reports.plots import style
 from gpusweep.sweeps.margins import binding, worst_for
 from gpusweep.sweeps.result import SweepResult, answer_row, feasibility_map, preview
 from gpusweep.sweeps.slices import slice_through_answer
+from gpusweep.sweeps.table import lists_of_names
 
-_MOST_PANELS = 4
-_MOST_MARKERS = 2000
-_LEVELS = 12
+# More markers than this run together, and more shades cannot be told apart.
+_MOST_MARKERS, _LEVELS = 2000, 12
 # A column with no unit that reaches this many times its median, as damage does, gets levels in even ratios.
 _WIDE, _DECADES = 10.0, 6
 _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
@@ -43,12 +44,12 @@ def sweep_figure(result: SweepResult) -> Figure:
     goals = [goal.column for goal in frontier_goals(scenario) if goal.column in scenario.columns]
     apart = len(goals) >= 2 and set(goals) != {axis.path for axis in axes} and bool(result.feasible)
     figure = style.new_figure(12 if apart else 8, 5.6 + 0.2 * len(scenario.limits), title)
-    panels = figure.subplots(1, 1 + apart, squeeze=False)[0]
+    panels = figure.subplots(1, 2 if apart else 1, squeeze=False)[0]
     handles = _map(figure, panels[0], result, axes[0].path, axes[1].path)
     if apart:
         _trade_off(figure, panels[1], result, goals)
     style.figure_legend(figure, handles)
-    if not (apart or feasibility_map(result).hidden or any(isinstance(x, Names) for x in scenario.swept.values())):
+    if not (apart or feasibility_map(result).hidden or lists_of_names(scenario)):
         _lay_out_one_map(figure)
     return figure
 
@@ -80,21 +81,19 @@ def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> lis
     smooth = not any(isinstance(scenario.swept[path], Names) for path in (x, y))
     _shade(figure, axes, (rows[x], rows[y], rows[column]), column, smooth=smooth)
 
-    handles: list[Any] = [Patch(facecolor="none", edgecolor="#444444", hatch="//", label="Meets every limit")]
+    handles: list[Any] = [Patch(facecolor="none", edgecolor="#444444", hatch="//", label=style.PASSING.name)]
     if smooth:
         axes.contourf(rows[x], rows[y], rows["feasible"], [0.5, 1.5], colors="none", hatches=["//"])
         handles += _boundaries(axes, scenario, rows, x, y)
     else:
         passing = rows["feasible"].astype(bool)
-        handles = axes.plot(rows[x][passing], rows[y][passing], "+", color="#444444", label="Meets every limit")
-    front, others = (
-        result.frontier,
-        [path for path, sweep in scenario.swept.items() if path not in (x, y) and len(sweep) > 1],
-    )
+        handles = axes.plot(rows[x][passing], rows[y][passing], "+", color="#444444", label=style.PASSING.name)
+    others = [path for path, sweep in scenario.swept.items() if path not in (x, y) and len(sweep) > 1]
+    front = result.frontier
     for path in others:
         front = front[front[path] == answer[path]]
     if len(front):
-        every = -(-len(front) // _MOST_MARKERS)
+        every = math.ceil(len(front) / _MOST_MARKERS)
         name = f"Frontier ({len(front):,}{' in this slice' if others else ' in all'}"
         name += f", 1 in {every} shown)" if every > 1 else ")"
         across, up = (style.positions(scenario, path, front[path][::every]) for path in (x, y))
@@ -164,19 +163,16 @@ def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any,
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
     usual = list(readings_of(scenario))[:2]
     wanted = [*scenario.limits, best_goal(scenario).column] if scenario.limits else usual
-    columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][:_MOST_PANELS] or usual[:1]
-    figure = style.new_figure(
-        8, 1.6 + 1.8 * len(columns), title + (f" ({len(rows):,} shown)" if len(rows) < count else "")
-    )
+    columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][: style.MOST_PANELS] or usual[:1]
+    if len(rows) < count:
+        title += f" ({len(rows):,} shown)"
+    figure = style.new_figure(8, 1.6 + 1.8 * len(columns), title)
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     for axes, column in zip(panels, columns, strict=True):
-        for passes, marker, colour, name in (
-            (False, "x", style.GREY, "Breaks a limit"),
-            (True, "o", style.BLUE, "Meets every limit"),
-        ):
-            own = rows[rows["feasible"] == passes]
+        for verdict in (style.FAILING, style.PASSING):
+            own = rows[rows["feasible"] == verdict.passes]
             x = np.zeros(len(own)) if path is None else style.positions(scenario, path, own[path])
-            axes.plot(x, own[column], marker, ms=3, color=colour, label=name)
+            axes.plot(x, own[column], verdict.marker, ms=3, color=verdict.colour, label=verdict.name)
         mark_answer(axes, scenario, best, miss, path, column)
         if axes is panels[0]:
             style.figure_legend(figure, axes.get_legend_handles_labels()[0])

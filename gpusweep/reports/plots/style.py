@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
@@ -23,12 +23,23 @@ from gpusweep.model.values import Names, shown
 BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
 OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BEST: dict[str, Any] = {"marker": "*", "s": 260, "color": ORANGE, "edgecolors": "black", "zorder": 6, "clip_on": False}
-_MOST_NAMED = 6
+# More swept values than this would crowd a legend, and more panels a figure.
+_MOST_NAMED, MOST_PANELS = 6, 4
 # To an inch, with room for wide ones.
 _LEGEND_CHARACTERS = 12
 _CHINESE_FONTS = re.compile(r"CJK.?SC|Han.?Sans|YaHei|msyh|PingFang|SimHei|Hei|wqy|SansCJK|Unicode", re.IGNORECASE)
 # Matplotlib's settings belong to the process. Two threads that changed them at once would restore each other's.
 _settings_lock = threading.RLock()
+
+
+class Verdict(NamedTuple):
+    passes: bool
+    marker: str
+    colour: str
+    name: str
+
+
+PASSING, FAILING = Verdict(True, "o", BLUE, "Meets every limit"), Verdict(False, "x", "#999999", "Breaks a limit")
 
 
 class _Figure(Figure):
@@ -115,15 +126,16 @@ def name_axis(axis: Axis, scenario: Scenario, column: str) -> None:
         axis.set_ticks(range(len(names)), [textwrap.fill(name[:40], 12) for name in names])
 
 
-def bounds_of(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:
+def limits_on(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:
     for end, bound in scenario.limits.get(column, ()):
         if bound is not None:
             yield f"{column}.{end} = {amount(column, bound)}", bound
 
 
 def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = False) -> None:
-    for text, bound in bounds_of(scenario, column):
-        (axes.axvline if upright else axes.axhline)(bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text)
+    draw_line = axes.axvline if upright else axes.axhline
+    for text, bound in limits_on(scenario, column):
+        draw_line(bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text)
 
 
 def legend(axes: Axes) -> None:
