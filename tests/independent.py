@@ -37,7 +37,8 @@ def _face_gain(face, start, end):
     def gain(t, c):
         gap = ambient(t) - c
         h = {"fixed": 1e9, "natural": 2.38 * abs(gap) ** 0.25}[face.h] if isinstance(face.h, str) else film(t)
-        return on * flux(t) + h * gap + face.emissivity * SIGMA * ((ambient(t) + 273.15) ** 4 - (c + 273.15) ** 4)
+        radiated = face.emissivity * SIGMA * ((ambient(t) + 273.15) ** 4 - (c + 273.15) ** 4)
+        return (flux(t) if on else 0.0) + h * gap + radiated
 
     return gain
 
@@ -80,10 +81,8 @@ class _Body:
             walls = np.concatenate([radii[:1], (radii[1:] + radii[:-1]) / 2, radii[-1:]])
             part = SimpleNamespace(layer=layer, nodes=slice(first, first + count + 1), first=first, last=first + count)
             part.shapes, part.areas = walls[1:-1] ** self.power / -np.diff(radii), radii[[0, -1]] ** self.power
-            part.volumes, part.start = (
-                -np.diff(walls ** (self.power + 1)) / (self.power + 1),
-                _start(scenario, layer, shares),
-            )
+            part.volumes = -np.diff(walls ** (self.power + 1)) / (self.power + 1)
+            part.start = _start(scenario, layer, shares)
             self.parts.append(part)
             radius, first = radius - metres, part.last + bool(layer.contact_resistance)
         self.size = self.parts[-1].last + 1
@@ -94,9 +93,8 @@ class _Body:
         self.simple = not any(x.layer.phase_change or hasattr(x.layer.specific_heat, "table") for x in self.parts)
         if self.simple:
             for x in self.parts:
-                self.start[x.nodes] += (
-                    x.volumes * x.layer.density * x.layer.specific_heat * x.start / self.capacity[x.nodes]
-                )
+                capacities = x.volumes * x.layer.density * x.layer.specific_heat
+                self.start[x.nodes] += capacities * x.start / self.capacity[x.nodes]
             return
         # Each node's state at many temperatures, all in one rising table.
         bends = [getattr(x.layer.phase_change, "melt_c", []) for x in self.parts]
@@ -123,9 +121,8 @@ class _Body:
         if layer.gap:
             outer, inner = part.areas
             resistance = (1 / layer.gap.outer_emissivity - 1) / outer + 1 / (layer.gap.inner_emissivity * inner)
-            gains[[0, -1]] += (
-                np.array([-1, 1]) * SIGMA * ((own[0] + 273.15) ** 4 - (own[-1] + 273.15) ** 4) / resistance
-            )
+            radiated = SIGMA * ((own[0] + 273.15) ** 4 - (own[-1] + 273.15) ** 4) / resistance
+            gains[[0, -1]] += -radiated, radiated
         return gains
 
     def rate(self, t, state, outer, inner):
@@ -168,9 +165,8 @@ def histories(scenario, times, fineness=1):
     watches, found = {"": scenario.watch, **scenario.probes}, []
     for body in (_Body(scenario, fineness), _Body(scenario, 2 * fineness)):
         celsius = body.celsius(body.march(times))
-        found.append(
-            {name: celsius[:, part.nodes][:, end] for name, own in watches.items() for part, end in [body.place(own)]}
-        )
+        places = {name: body.place(watch) for name, watch in watches.items()}
+        found.append({name: celsius[:, part.nodes][:, end] for name, (part, end) in places.items()})
     coarse, fine = found
     return {name: (own + (own - coarse[name]) / 3, np.abs(own - coarse[name]).max() / 10) for name, own in fine.items()}
 

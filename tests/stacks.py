@@ -146,9 +146,8 @@ def random_everything(seed):
         layer("foil", 0.02, 2700, 900, 237),
         layer("air", [6, 12], 1.1, 1005, 0.03, price_per_m2=2),
     ]
-    watch = (
-        {"after": str(random.choice(["shell", "wax", "air"]))} | sometimes({"above_c": 45}) | sometimes({"below_c": 36})
-    )
+    watch = {"after": str(random.choice(["shell", "wax", "air"]))}
+    watch |= sometimes({"above_c": 45}) | sometimes({"below_c": 36})
     watch |= sometimes({"burn": str(random.choice(["weaver-stoll", "takata"]))})
     goals = {"derived": {"load": {"mass_kg": 1, "final_c": -0.1}}}
     goals["limits"] = {

@@ -69,15 +69,9 @@ def test_imports_run_one_way():
     assert len(order) == 9
     for index, package in enumerate(order):
         for path in (ROOT / "gpusweep" / package).rglob("*.py"):
-            imports = [
-                node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-            ]
-            used = {
-                part
-                for node in imports
-                for part in f"{node.module}.{node.names[0].name}".split(".")[1:2]
-                if node.module.startswith("gpusweep")
-            }
+            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+            names = [f"{node.module}.{node.names[0].name}" for node in nodes if isinstance(node, ast.ImportFrom)]
+            used = {name.split(".")[1] for name in names if name.startswith("gpusweep.")}
             assert not used & set(order[index + 1 :]), path
 
 

@@ -73,8 +73,9 @@ def assign(data: dict[str, Any], path: str, value: Any) -> None:
         table[parent] = _as_table(parent, table.get(parent))
         table = table[parent]
     for one, other in _FORMS:
-        for replaced in other if key in one else one if key in other else ():
-            table.pop(replaced, None)
+        if key in one | other:
+            for replaced in other if key in one else one:
+                table.pop(replaced, None)
     table[key] = value
 
 

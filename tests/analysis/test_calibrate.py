@@ -81,9 +81,8 @@ def test_the_contest_s_measurement(shared_data, name, factors, options):
 
 def test_from_the_workbook_to_the_design(shared_data, cli):
     assert cli("calibrate", "--data", shared_data / WORKBOOK, "--set", "outer.h=40").status == 0
-    best = cli("grid", "--materials", shared_data / WORKBOOK, "--params", "results/problem1-fit.toml", "--json").json[
-        "best"
-    ]
+    run = cli("grid", "--materials", shared_data / WORKBOOK, "--params", "results/problem1-fit.toml", "--json")
+    best = run.json["best"]
     assert (best["II.thickness_mm"], best["IV.thickness_mm"]) == (19.3, 6.4)
 
 

@@ -125,11 +125,8 @@ def test_every_call_goes_to_the_card_that_was_current(gpu):
 
 def spoil(gpu, pattern, replacement, precision="", within=""):
     def edit(source):
-        return (
-            re.sub(pattern, replacement, source)
-            if source.startswith(f"typedef {precision}") and within in source
-            else source
-        )
+        chosen = source.startswith(f"typedef {precision}") and within in source
+        return re.sub(pattern, replacement, source) if chosen else source
 
     gpu.edit = edit
 

@@ -48,16 +48,8 @@ def test_nothing_feasible_is_not_a_failure(cli):
 
 def test_options_change_the_scenario(cli):
     changes = ["--set", "outer.h={ wind_m_s = 3 }", "--set", "II.thickness_mm=20", "--vary", "IV.thickness_mm=2,5,6"]
-    changes += [
-        "--duration",
-        900,
-        "--limit",
-        "peak_c.max=none",
-        "--maximize",
-        "mass_kg",
-        "--vary",
-        "I.density=100:300:100",
-    ]
+    changes += ["--duration", 900, "--limit", "peak_c.max=none", "--maximize", "mass_kg"]
+    changes += ["--vary", "I.density=100:300:100"]
     run = cli("grid", *changes, "--json", "--no-files")
     values = {"outer.h": 11.7 + 7 * 3**0.5, "II.thickness_mm": 20, "IV.thickness_mm": 6}
     assert run.json["designs"] == 9

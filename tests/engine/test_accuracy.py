@@ -141,10 +141,8 @@ def test_the_jump_at_a_contact(stepper):
 def test_foil_changes_nothing_and_costs_little(stepper):
     conditions = {"outer": film(75, 100), "inner": film(37, 10), "duration_s": 20_000}
     felt = layer("felt", [5.0, 5.03, 5.07], conductivity=0.05)
-    plain, foiled = (
-        sweep(stack(felt, **conditions), stepper=stepper),
-        sweep(stack(layer("foil", 0.02, 2700, 900, 237), felt, **conditions), stepper=stepper),
-    )
+    plain = sweep(stack(felt, **conditions), stepper=stepper)
+    foiled = sweep(stack(layer("foil", 0.02, 2700, 900, 237), felt, **conditions), stepper=stepper)
     assert plain.table["final_c"][0] == approx(55.10, abs=0.005)
     assert foiled.table["final_c"].to_numpy() == approx(plain.table["final_c"].to_numpy(), abs=0.001)
     assert (np.diff(plain.table["final_c"]) < -0.04).all()

@@ -44,11 +44,10 @@ def test_both_steppers_are_within_the_tolerance(seed):
 def heat_j_m3(layer, celsius):
     grid = np.linspace(0, celsius, 4001)
     table, change = layer.specific_heat, layer.phase_change
-    heat = (
-        np.trapezoid(np.interp(grid, table.table.x, table.table.y), grid)
-        if hasattr(table, "table")
-        else table * celsius
-    )
+    if hasattr(table, "table"):
+        heat = np.trapezoid(np.interp(grid, table.table.x, table.table.y), grid)
+    else:
+        heat = table * celsius
     return layer.density * (heat + (change.latent_heat * np.interp(celsius, change.melt_c, [0, 1]) if change else 0))
 
 

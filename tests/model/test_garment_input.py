@@ -57,9 +57,8 @@ def test_tables_come_from_files(tmp_path):
     (tmp_path / "k.csv").write_text("T (K),k_mW_m_K,cp [kJ/(kg K)]\n573.15,300,2\n273.15,100,1.5\n")
     (tmp_path / "h.csv").write_text("time (min);h (W/m²K)\n0;10\n1;60,5\n")
     text = scenario_text(stack(layer("a", 1, conductivity=0.123, specific_heat=1234), outer=film(80, 123.5)))
-    text = (
-        text.replace("0.123", '{ table = "k.csv", scale = 2 }').replace("1234.0", '"k.csv"').replace("123.5", '"h.csv"')
-    )
+    text = text.replace("0.123", '{ table = "k.csv", scale = 2 }')
+    text = text.replace("1234.0", '"k.csv"').replace("123.5", '"h.csv"')
     (tmp_path / "own.toml").write_text(text)
     scenario = load_scenario(tmp_path / "own.toml")
     (own,) = scenario.layers

@@ -211,7 +211,10 @@ def test_other_workbooks(ending):
 )
 def test_a_long_file_reads_the_same_throughout(tmp_path_factory, delimiter, commas, stamp, quoted, gap):
     times, values = 37.0 * np.arange(3000), np.random.default_rng(gap).uniform(20, 60, 3000).round(2)
-    quoted = "{}" if delimiter == " " else '"{}"' if commas and delimiter == "," else quoted
+    if delimiter == " ":
+        quoted = "{}"
+    elif commas and delimiter == ",":
+        quoted = '"{}"'
     firsts = [(OVER_MIDNIGHT[0] + dt.timedelta(seconds=t)).strftime(stamp) if stamp else f"{t:g}" for t in times]
     cells = [str(value).replace(".", "," if commas else ".") for value in values]
     cells[gap] = "NaN"

@@ -156,15 +156,8 @@ def start_long(folder, chunks):
     """Returns once the run has stored this many chunks."""
     # A shell starts a background job with Ctrl-C ignored, and its children inherit that.
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    command = [
-        sys.executable,
-        "-c",
-        f"{listen}; from gpusweep_cli.main import run; run()",
-        "grid",
-        *LONG,
-        "--checkpoint",
-        "kept",
-    ]
+    code = f"{listen}; from gpusweep_cli.main import run; run()"
+    command = [sys.executable, "-c", code, "grid", *LONG, "--checkpoint", "kept"]
     run = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     while not (folder / "kept" / "checkpoint.json").exists() or len(list(folder.glob("kept/chunk-*"))) < chunks:
         assert run.poll() is None, run.communicate()
