@@ -14,15 +14,17 @@ from .timing import print_table, times_in_turns
 _IMPORTS = "import pandas, matplotlib.figure, openpyxl"
 _COMMANDS = ("grid --t-env 80 --no-files", "grid --t-env 80", "single problem1")
 _CACHES = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "CUPY_CACHE_DIR")
+# pip has compiled the libraries' bytecode. With this variable, an editable gpusweep alone would go without.
+_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+_TURNS = 9
 
 
 def _grid(name: str, caches: str | None) -> float:
     """Returns the seconds spent compiling."""
     with tempfile.TemporaryDirectory() as empty:
         command = [sys.executable, "-m", "gpusweep_cli", "grid", name, "--no-files", "--json"]
-        output = subprocess.check_output(
-            command, env=os.environ | dict.fromkeys(_CACHES, caches or empty), stderr=subprocess.DEVNULL
-        )
+        environment = _ENVIRONMENT | dict.fromkeys(_CACHES, caches or empty)
+        output = subprocess.check_output(command, env=environment, stderr=subprocess.DEVNULL)
     return float(json.loads(output)["compile_s"])
 
 
@@ -30,11 +32,9 @@ def _against_imports() -> None:
     commands = {f'`python -c "{_IMPORTS}"`': ["-c", _IMPORTS]}
     commands |= {f"`{words}`": ["-m", "gpusweep_cli", *words.split()] for words in _COMMANDS}
     with tempfile.TemporaryDirectory() as folder:
-        tasks = [partial(subprocess.check_output, [sys.executable, *own], cwd=folder) for own in commands.values()]
-        times = times_in_turns(tasks, 9)
-    rows = [
-        [name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}"] for name, seconds in zip(commands, times, strict=True)
-    ]
+        run_python = partial(subprocess.check_output, cwd=folder, env=_ENVIRONMENT)
+        times = times_in_turns([partial(run_python, [sys.executable, *own]) for own in commands.values()], _TURNS)
+    rows = [[name, f"{own:.2f}", f"{own / times[0]:.2f}"] for name, own in zip(commands, times, strict=True)]
     print_table("Whole commands", ["Command", "Time (s)", "Ratio"], rows)
 
 
