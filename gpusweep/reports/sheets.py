@@ -31,8 +31,8 @@ NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ROWS_AT_ONCE = 8192
 # In characters. A wider sheet would be too small to read if it were printed one page wide.
 _MOST_FITTED_WIDTH = 170
-# The height of a line in the usual font.
-_LINE_POINTS = 15
+# The height of a line in the usual font, and the most that Excel allows a row.
+_LINE_POINTS, _TALLEST_POINTS = 15, 409
 _RIGHT = Alignment("right")
 # A cell's `style_id`, and a value.
 Styled = tuple[int, float | str]
@@ -95,7 +95,7 @@ class Sheet:
         self._rows += 1
         if lines > 1:
             # Not every program makes room for text that wraps.
-            self.sheet.row_dimensions[self._rows].height = _LINE_POINTS * lines
+            self.sheet.row_dimensions[self._rows].height = min(_LINE_POINTS * lines, _TALLEST_POINTS)
         self.sheet.append(cells)
 
     def end_with_numbers(self, numbers: Floats) -> None:
