@@ -10,7 +10,7 @@ from device import double, host_build
 from hypothesis import HealthCheck, settings
 from tools import need
 
-from gpusweep import BackendError, backends
+from gpusweep import BackendError, backends, load_scenario
 from gpusweep.backends.base import short_lived
 
 settings.register_profile(
@@ -69,6 +69,14 @@ def backend(request):
 @pytest.fixture(params=["explicit", "implicit"])
 def stepper(request):
     return request.param
+
+
+@pytest.fixture
+def six_chunks(monkeypatch):
+    """A scenario whose sweep has that many."""
+    monkeypatch.setattr("gpusweep.backends.base._LARGEST_CHUNK", 2048)
+    values = {"III.thickness_mm": [3, 3.6], "II.thickness_mm": {"min": 15, "max": 25, "step": 0.1}}
+    return load_scenario("problem3", values=values)
 
 
 @pytest.fixture(scope="session")

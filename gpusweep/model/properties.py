@@ -37,7 +37,8 @@ def _checked_rows(rows: Any, quantity: Quantity) -> Curve:
     curve = Curve.parse(rows)
     if len(curve.rows) > MOST_ROWS:
         raise InputError(f"a table may have {MOST_ROWS:,} rows, not {len(curve.rows):,}. Keep fewer.")
-    for row in (np.flatnonzero(np.diff(curve.x) <= 0)[:1] + 1).tolist():
+    if (backwards := np.diff(curve.x) <= 0).any():
+        row = int(backwards.argmax()) + 1
         raise InputError(
             f"row {row + 1} is out of order: {curve.x[row]:g} °C follows {curve.x[row - 1]:g} °C. "
             "Sort the rows by rising temperature. For a step, put two rows 0.1 °C apart."

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import test_kernels
 from device import host_build, nvrtc
-from stacks import DRAWS
+from stacks import random_everything, random_mixture
 from tools import need
 
 from gpusweep import load_scenario, sweep
@@ -42,11 +42,11 @@ def test_problem3_in_float32_lives_in_registers(gpu):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "stepper"), [(0, "explicit"), (1, "implicit")])
-@pytest.mark.parametrize("draw", DRAWS[:2])
+@pytest.mark.parametrize("draw", [random_everything, random_mixture])
 def test_nvrtc_compiles_all_the_physics(gpu, draw, seed, stepper):
     test_kernels.results("cupy", draw(seed).with_values({"duration_s": 0.01}), Scheme(stepper, aim_k=0.2, band_k=0.05))
     # All the physics of garments at once takes it ten seconds or more.
-    for architecture in ARCHITECTURES[seed::2] if draw is DRAWS[0] else ARCHITECTURES[-seed:][:1]:
+    for architecture in ARCHITECTURES[seed::2] if draw is random_everything else ARCHITECTURES[-seed:][:1]:
         cubin_of(next(source for _, source in gpu.sources if "molten" in source), architecture)
 
 

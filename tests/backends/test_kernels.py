@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from pytest import approx
-from stacks import DRAWS, layer, random_everything, stack
+from stacks import DRAWS, layer, random_cases, random_everything, random_mixture, stack
 
 from gpusweep import backends, load_scenario
 from gpusweep.backends.base import FLOAT32, FLOAT64, Crew, Job, TallyRows
@@ -107,7 +107,11 @@ def drawn(draw, quick, slow):
 @compiled
 @pytest.mark.parametrize(
     ("draw", "seed"),
-    [*drawn(DRAWS[0], [1, 2], [0, 3, 4, 5]), *drawn(DRAWS[1], [5], [0, 1]), *drawn(DRAWS[2], [], [1])],
+    [
+        *drawn(random_everything, [1, 2], [0, 3, 4, 5]),
+        *drawn(random_mixture, [5], [0, 1]),
+        *drawn(random_cases, [], [1]),
+    ],
 )
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):
     scenario = draw(seed)
@@ -130,7 +134,9 @@ def test_the_random_scenarios_draw_every_feature():
 
 
 @pytest.mark.parametrize("stepper", ["explicit", "implicit"])
-@pytest.mark.parametrize(("draw", "seed"), [*drawn(DRAWS[0], range(4), []), *drawn(DRAWS[1], [5], [1]), (DRAWS[2], 0)])
+@pytest.mark.parametrize(
+    ("draw", "seed"), [*drawn(random_everything, range(4), []), *drawn(random_mixture, [5], [1]), (random_cases, 0)]
+)
 def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, seed, stepper):
     scenario = draw(seed)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))

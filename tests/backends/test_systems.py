@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from llvmlite import binding as llvm
 from pytest import approx
-from stacks import DRAWS
+from stacks import random_everything, random_mixture
 
 from gpusweep import backends, load_scenario, sweep
 from gpusweep.backends.base import FLOAT32, FLOAT64, short_lived
@@ -22,12 +22,15 @@ from gpusweep.kernel.march import March
 
 @pytest.mark.parametrize(
     ("triple", "draw", "stepper", "precision"),
-    [("aarch64-unknown-linux-gnu", 1, "implicit", FLOAT64), ("arm64-apple-darwin", 0, "explicit", FLOAT32)],
+    [
+        ("aarch64-unknown-linux-gnu", random_mixture, "implicit", FLOAT64),
+        ("arm64-apple-darwin", random_everything, "explicit", FLOAT32),
+    ],
 )
 def test_the_generated_code_builds_for_arm(triple, draw, stepper, precision):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    scenario = DRAWS[draw](0)
+    scenario = draw(0)
     (case,), sheet = Problem(scenario, scenario.swept).cases, np.zeros((1, 1), precision)
     resolution = resolution_for(case.form, Scheme(stepper, 0.1, 0.1))
     launch = case.launch(Batch.of_grid(scenario, range(1)), resolution, precision, sheet, np.zeros(0), sheet)

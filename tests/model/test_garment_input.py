@@ -62,10 +62,8 @@ def test_tables_come_from_files(tmp_path):
     (tmp_path / "own.toml").write_text(text)
     scenario = load_scenario(tmp_path / "own.toml")
     (own,) = scenario.layers
-    assert (np.array(own.conductivity.table.rows), own.conductivity.scale) == (
-        approx(np.array([[0, 0.1], [300, 0.3]])),
-        2,
-    )
+    assert np.array(own.conductivity.table.rows) == approx(np.array([[0, 0.1], [300, 0.3]]))
+    assert own.conductivity.scale == 2
     assert own.specific_heat.table.y.tolist() == [1500, 2000]
     assert scenario.outer.h.rows == ((0, 10), (60, 60.5))
     (tmp_path / "again.toml").write_text(scenario_text(scenario))
@@ -83,7 +81,7 @@ def test_columns_on_demand_leave_a_user_s_own_alone():
 @pytest.mark.parametrize(("last_c", "warned"), [(40, True), (76, False)])
 def test_a_layer_that_is_taken_past_its_table(last_c, warned):
     scenario = stack(layer("a", [1, 2], conductivity=[[20, 0.2], [last_c, 0.3]]), inner=INSULATED, duration_s=3000)
-    wanted = ["a reaches 80 °C, but its table of conductivity runs from 20 to 40 °C"] * warned
+    wanted = ["a reaches 80 °C, but its table of conductivity runs from 20 to 40 °C"] if warned else []
     assert [warning.partition(". ")[0] for warning in sweep(scenario).warnings] == wanted
 
 

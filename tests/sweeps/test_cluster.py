@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from test_large_sweeps import THREE, assert_identical
+from test_large_sweeps import assert_identical
 from tools import COMMAND, need
 
 import gpusweep
@@ -27,13 +27,6 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_
 
 
 @pytest.fixture
-def scenario(monkeypatch):
-    """Six chunks."""
-    monkeypatch.setattr("gpusweep.backends.base._LARGEST_CHUNK", 2048)
-    return load_scenario("problem3", values=THREE)
-
-
-@pytest.fixture
 def client():
     need(find_spec("distributed"), "Dask")
     from distributed import Client, LocalCluster
@@ -43,7 +36,7 @@ def client():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-def test_a_cluster_that_loses_a_worker_gives_the_local_result(scenario, client):
+def test_a_cluster_that_loses_a_worker_gives_the_local_result(six_chunks, client):
     victims = list(client.run(os.getpid).values())[:1]
 
     def kill_one(done, total):
@@ -51,12 +44,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(scenario, client):
             assert done < total
             os.kill(victims.pop(), signal.SIGKILL)
 
-    assert_identical(sweep(scenario, scheduler=client, progress=kill_one), sweep(scenario))
+    assert_identical(sweep(six_chunks, scheduler=client, progress=kill_one), sweep(six_chunks))
     assert not victims
     client.wait_for_workers(2)
     client.run(exec, "import gpusweep; gpusweep.__version__ = '0.0.1'")
     with pytest.raises(BackendError, match=f"gpusweep 0.0.1 .*, not {gpusweep.__version__}"):
-        sweep(scenario, scheduler=client.scheduler.address)
+        sweep(six_chunks, scheduler=client.scheduler.address)
 
 
 def test_a_local_cluster_from_the_command_line():
@@ -133,7 +126,7 @@ def test_a_task_s_own_timeout_ends_the_sweep(monkeypatch):
         sweep(load_scenario("problem2"), scheduler=own)
 
 
-def test_an_adaptive_cluster_starts_from_no_workers(scenario):
+def test_an_adaptive_cluster_starts_from_no_workers(six_chunks):
     need(find_spec("distributed"), "Dask")
     from distributed import Client, LocalCluster
 
@@ -142,7 +135,7 @@ def test_an_adaptive_cluster_starts_from_no_workers(scenario):
         Client(cluster) as own,
     ):
         cluster.adapt(minimum=0, maximum=2, interval="100ms")
-        assert_identical(sweep(scenario, scheduler=own), sweep(scenario))
+        assert_identical(sweep(six_chunks, scheduler=own), sweep(six_chunks))
 
 
 def test_another_commit_of_the_same_version_is_another_build(tmp_path):

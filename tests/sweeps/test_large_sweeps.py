@@ -17,17 +17,9 @@ from filelock import FileLock
 from gpusweep import GpusweepError, InputError, load_scenario, pareto_front, sweep
 from gpusweep.sweeps import table
 
-THREE = {"III.thickness_mm": [3, 3.6], "II.thickness_mm": {"min": 15, "max": 25, "step": 0.1}}
 # About a million designs, in nine chunks.
 LONG = ["--vary", "II.thickness_mm=15:25:0.1", "--vary", "III.thickness_mm=3:4.8:0.01", "--keep", "feasible", "--json"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-
-
-@pytest.fixture
-def scenario(monkeypatch):
-    """Six chunks."""
-    monkeypatch.setattr("gpusweep.backends.base._LARGEST_CHUNK", 2048)
-    return load_scenario("problem3", values=THREE)
 
 
 def assert_identical(a, b):
@@ -36,38 +28,38 @@ def assert_identical(a, b):
     pd.testing.assert_series_equal(a.best, b.best, check_exact=True)
 
 
-def test_the_merged_frontier_is_that_of_the_whole_table(scenario):
+def test_the_merged_frontier_is_that_of_the_whole_table(six_chunks):
     reports = []
-    result = sweep(scenario, progress=lambda *report: reports.append(report))
+    result = sweep(six_chunks, progress=lambda *report: reports.append(report))
     passing = result.table[result.table["feasible"]]
     assert result.stats.chunks == 6
-    assert sorted(result.frontier.index) == sorted(passing.index[pareto_front(passing[list(scenario.swept)])])
+    assert sorted(result.frontier.index) == sorted(passing.index[pareto_front(passing[list(six_chunks.swept)])])
     assert result.best["cost"] == passing["cost"].min()
     assert reports == sorted(reports)
     assert reports[-1] == (result.designs, result.designs)
 
 
-def test_keeping_fewer_rows(scenario):
-    whole, passing, front = (sweep(scenario, keep=keep) for keep in ("all", "feasible", "frontier"))
+def test_keeping_fewer_rows(six_chunks):
+    whole, passing, front = (sweep(six_chunks, keep=keep) for keep in ("all", "feasible", "frontier"))
     pd.testing.assert_frame_equal(passing.table, whole.table[whole.table["feasible"]])
     pd.testing.assert_frame_equal(front.table, whole.frontier)
     assert front.feasible == whole.feasible
 
 
 @pytest.mark.parametrize("keep", ["all", "feasible"])
-def test_a_table_that_streams_to_parquet(scenario, tmp_path, monkeypatch, keep):
-    expected = sweep(scenario, keep=keep).table
+def test_a_table_that_streams_to_parquet(six_chunks, tmp_path, monkeypatch, keep):
+    expected = sweep(six_chunks, keep=keep).table
     monkeypatch.setattr(table, "_MOST_BYTES_BESIDE_FILE", 0)
-    result = sweep(scenario, keep=keep, table_path=tmp_path / "rows.parquet")
+    result = sweep(six_chunks, keep=keep, table_path=tmp_path / "rows.parquet")
     pd.testing.assert_frame_equal(pd.read_parquet(result.table_path), expected)
     pd.testing.assert_frame_equal(result.table, expected)
 
 
-def test_a_table_too_large_to_hold_is_refused_but_can_be_walked(scenario, monkeypatch):
-    expected = sweep(scenario).table
+def test_a_table_too_large_to_hold_is_refused_but_can_be_walked(six_chunks, monkeypatch):
+    expected = sweep(six_chunks).table
     monkeypatch.setattr(table, "MOST_TABLE_BYTES", 1000)
     monkeypatch.setattr("gpusweep.sweeps.result.MOST_TABLE_BYTES", 1000)
-    result = sweep(scenario)
+    result = sweep(six_chunks)
     with pytest.raises(GpusweepError, match="iter_table"):
         _ = result.table
     pd.testing.assert_frame_equal(pd.concat(result.iter_table()), expected)
@@ -79,19 +71,19 @@ def test_a_sweep_of_days_is_refused():
         sweep(huge)
 
 
-def test_a_sweep_that_would_fill_the_disk_is_refused(scenario, tmp_path, monkeypatch):
+def test_a_sweep_that_would_fill_the_disk_is_refused(six_chunks, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
     with pytest.raises(InputError, match=r"GB are free.*--force"):
-        sweep(scenario, checkpoint=tmp_path)
-    assert sweep(scenario, checkpoint=tmp_path, force=True).feasible
+        sweep(six_chunks, checkpoint=tmp_path)
+    assert sweep(six_chunks, checkpoint=tmp_path, force=True).feasible
 
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".lock"}
 
 
-def test_damaged_and_missing_chunks_are_computed_again(scenario, tmp_path, caplog):
-    first = sweep(scenario, checkpoint=tmp_path)
+def test_damaged_and_missing_chunks_are_computed_again(six_chunks, tmp_path, caplog):
+    first = sweep(six_chunks, checkpoint=tmp_path)
     cut, flipped, gone, swapped, source, _ = sorted(tmp_path.glob("chunk-*"))
     cut.write_bytes(cut.read_bytes()[:1000])
     data = bytearray(flipped.read_bytes())
@@ -99,7 +91,7 @@ def test_damaged_and_missing_chunks_are_computed_again(scenario, tmp_path, caplo
     flipped.write_bytes(data)
     gone.unlink()
     swapped.write_bytes(source.read_bytes())
-    again = sweep(scenario, checkpoint=tmp_path)
+    again = sweep(six_chunks, checkpoint=tmp_path)
     assert_identical(again, first)
     assert (again.stats.resumed_chunks, caplog.text.count("is damaged")) == (2, 3)
 
@@ -114,27 +106,27 @@ def test_damaged_and_missing_chunks_are_computed_again(scenario, tmp_path, caplo
         ({}, {"stepper": "implicit"}),
     ],
 )
-def test_another_sweep_is_refused_and_nothing_is_overwritten(scenario, tmp_path, values, options):
-    sweep(scenario, checkpoint=tmp_path)
+def test_another_sweep_is_refused_and_nothing_is_overwritten(six_chunks, tmp_path, values, options):
+    sweep(six_chunks, checkpoint=tmp_path)
     before = contents(tmp_path)
     with pytest.raises(InputError, match="another folder"):
-        sweep(scenario.with_values(values), checkpoint=tmp_path, **options)
+        sweep(six_chunks.with_values(values), checkpoint=tmp_path, **options)
     assert contents(tmp_path) == before
 
 
-def test_a_second_run_in_the_folder_is_refused(scenario, tmp_path):
+def test_a_second_run_in_the_folder_is_refused(six_chunks, tmp_path):
     with FileLock(tmp_path / "checkpoint.lock"), pytest.raises(InputError, match="another run"):
-        sweep(scenario, checkpoint=tmp_path)
+        sweep(six_chunks, checkpoint=tmp_path)
 
 
-def test_a_newer_checkpoint_is_refused(scenario, tmp_path):
+def test_a_newer_checkpoint_is_refused(six_chunks, tmp_path):
     (tmp_path / "checkpoint.json").write_text('{"format_version": 3}')
     with pytest.raises(InputError, match="newer gpusweep"):
-        sweep(scenario, checkpoint=tmp_path)
+        sweep(six_chunks, checkpoint=tmp_path)
 
 
-def test_a_full_disk_leaves_earlier_results_whole(scenario, tmp_path, monkeypatch):
-    expected = sweep(scenario, table_path=tmp_path / "rows.parquet")
+def test_a_full_disk_leaves_earlier_results_whole(six_chunks, tmp_path, monkeypatch):
+    expected = sweep(six_chunks, table_path=tmp_path / "rows.parquet")
     before, write, calls = (tmp_path / "rows.parquet").read_bytes(), np.savez, iter(range(99))
 
     def filling(file, **arrays):
@@ -144,10 +136,10 @@ def test_a_full_disk_leaves_earlier_results_whole(scenario, tmp_path, monkeypatc
 
     monkeypatch.setattr(np, "savez", filling)
     with pytest.raises(GpusweepError, match="no space left"):
-        sweep(scenario, checkpoint=tmp_path / "kept", table_path=tmp_path / "rows.parquet")
+        sweep(six_chunks, checkpoint=tmp_path / "kept", table_path=tmp_path / "rows.parquet")
     assert (tmp_path / "rows.parquet").read_bytes() == before
     assert not list(tmp_path.rglob("*.partial"))
-    resumed = sweep(scenario, checkpoint=tmp_path / "kept")
+    resumed = sweep(six_chunks, checkpoint=tmp_path / "kept")
     assert resumed.stats.resumed_chunks == 2
     assert_identical(resumed, expected)
 
