@@ -20,7 +20,13 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def with_examples(pages):
+    for page in filter(blocks, pages):
+        # The coat's examples sweep tens of thousands of designs.
+        yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name == "coat.md" else [])
+
+
+@pytest.mark.parametrize("page", list(with_examples(PAGES)))
 def test_examples_run(page, cli):
     names = {}
     for language, text in blocks(page):

@@ -64,7 +64,7 @@ def under_address_sanitizer(*arguments):
 def test_address_sanitizer_finds_nothing():
     run = under_address_sanitizer("test_kernels.py", "../kernel/test_conformance.py", "-k", "host or no_room")
     assert run.returncode == 0, run.stdout + run.stderr
-    assert "skipped" not in run.stdout
+    assert "skipped" not in run.stdout.splitlines()[-1]
 
 
 def test_address_sanitizer_would_notice():

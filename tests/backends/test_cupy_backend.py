@@ -65,6 +65,7 @@ def test_auto_leaves_a_gpu_that_loses_it(gpu, monkeypatch):
     assert hot_suit().backend == "numba"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", ["all", "feasible", "frontier"])
 def test_the_device_s_shortlist_and_map_are_the_host_s(gpu, keep):
     # Thousands are feasible, and hundreds of close calls are solved again on the device.
@@ -217,6 +218,7 @@ _SWAP_THE_BURN_S_ENDS = f"""
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "pattern", "replacement"),
     [

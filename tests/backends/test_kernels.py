@@ -1,5 +1,6 @@
 """The tracer, each back end against NumPy running the same source, and the reduction."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,16 @@ def results(name, scenario, scheme):
         return np.vstack([on.download(columns), on.download(readings)])
 
 
+def cheap_scheme(seed):
+    return Scheme(("explicit", "implicit")[seed % 2], aim_k=0.2, band_k=0.05)
+
+
+@cache
+def reference_results(name, draw, seed):
+    """Solved once for all the back ends compared with it, since NumPy takes up to half a minute."""
+    return results(name, draw(seed), cheap_scheme(seed))
+
+
 def drawn(draw, quick, slow):
     return [*((draw, seed) for seed in quick), *(pytest.param(draw, seed, marks=pytest.mark.slow) for seed in slow)]
 
@@ -114,14 +125,16 @@ def drawn(draw, quick, slow):
     ],
 )
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):
-    scenario = draw(seed)
-    scheme = Scheme(("explicit", "implicit")[seed % 2], aim_k=0.2, band_k=0.05)
+    scenario, scheme = draw(seed), cheap_scheme(seed)
     # NumPy would take minutes over the explicit stages of so stiff a stack.
     reference = "numba" if seed % 2 == 0 and draw is not random_everything else "numpy"
     if reference == backend:
         scenario = scenario.with_values({"liner.initial_c": 34, "liner.phase_change": None, "duration_s": 2})
-        scenario, reference = scenario.with_values({path: own[0] for path, own in scenario.swept.items()}), "numpy"
-    assert results(backend, scenario, scheme) == approx(results(reference, scenario, scheme), rel=1e-7, abs=1e-7)
+        scenario = scenario.with_values({path: own[0] for path, own in scenario.swept.items()})
+        expected = results("numpy", scenario, scheme)
+    else:
+        expected = reference_results(reference, draw, seed)
+    assert results(backend, scenario, scheme) == approx(expected, rel=1e-7, abs=1e-7)
 
 
 def test_the_random_scenarios_draw_every_feature():

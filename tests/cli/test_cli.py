@@ -115,6 +115,7 @@ def test_init_writes_a_file_that_runs_and_never_overwrites(cli):
     assert load_scenario("cold-wind.toml") == load_scenario("cold-wind", values={"outer.temperature_c": -20})
 
 
+@pytest.mark.slow
 def test_doctor(cli, gpu, monkeypatch):
     monkeypatch.setattr("gpusweep.analysis.gpu_check.TIMED_VALUES", 4)
     report = cli("doctor", "--json").json

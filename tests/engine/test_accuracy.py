@@ -19,7 +19,10 @@ from gpusweep.engine.solver import Solver
 from gpusweep.kernel.rows import FINAL
 
 
-@pytest.mark.parametrize(("tolerance", "seeds"), [(0.01, [*range(120), 275, 295, 325, 340]), (0.001, range(60))])
+@pytest.mark.parametrize(
+    ("tolerance", "seeds"),
+    [(0.01, [*range(120), 275, 295, 325, 340]), pytest.param(0.001, range(60), marks=pytest.mark.slow)],
+)
 def test_random_stacks_are_within_the_tolerance(stepper, tolerance, seeds):
     for seed in seeds:
         scenario = random_stack(seed)
@@ -34,7 +37,13 @@ def test_designs_outside_the_checked_sample_are_too(seed, stepper):
         assert exact_error(scenario, row) <= 0.01
 
 
-@pytest.mark.parametrize(("seed", "values"), [*((seed, 2) for seed in (0, 2, 4, 5, 8, 11)), (13, 46), (14, 46)])
+@pytest.mark.parametrize(
+    ("seed", "values"),
+    [
+        *((seed, 2) for seed in (0, 2, 4, 5, 8, 11)),
+        *(pytest.param(seed, 46, marks=pytest.mark.slow) for seed in (13, 14)),
+    ],
+)
 def test_random_garments_are_within_the_tolerance_of_an_independent_solver(seed, values):
     scenario = random_garment(seed, values)
     explicit, implicit = (sweep(scenario, stepper=stepper).table for stepper in ("explicit", "implicit"))
@@ -157,6 +166,7 @@ def test_no_temperature_leaves_the_range_of_its_surroundings(seed, stepper):
     assert low - 0.01 <= field.min() <= field.max() <= high + 0.01
 
 
+@pytest.mark.slow
 def test_stefan_front(stepper):
     wax = layer("wax", 20, phase_change={"latent_heat": 2e5, "melt_c": [28, 28.001]})
     root = brentq(lambda x: x * np.exp(x * x) * erf(x) - 0.2 / np.sqrt(np.pi), 0.01, 1)

@@ -18,7 +18,7 @@ def seeds(quick, in_all):
     return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, in_all))]
 
 
-@pytest.mark.parametrize("seed", [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 4, 5, 6, 7))])
+@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 3, 4, 5, 6, 7))])
 def test_both_steppers_are_within_the_tolerance(seed):
     scenario = one_design(seed)
     stops = [x.flux_until_s or 0 for x in (scenario.outer, scenario.inner)]

@@ -75,6 +75,7 @@ def test_names_stay_text(opened, cli, tmp_path):
     assert row["thickness_mm"] == 29.9
 
 
+@pytest.mark.slow
 def test_a_crossing_that_never_happens_meets_no_later_limit(opened):
     scenario = load_scenario(CASES / "glove.toml")
     page = opened(sweep(scenario))
@@ -85,7 +86,7 @@ def test_a_crossing_that_never_happens_meets_no_later_limit(opened):
 
 
 # The second has more rows than a JavaScript call can have arguments.
-@pytest.mark.parametrize(("films", "keep"), [(3, "frontier"), (20, "all")])
+@pytest.mark.parametrize(("films", "keep"), [(3, "frontier"), pytest.param(20, "all", marks=pytest.mark.slow)])
 def test_a_sample_says_so_and_claims_no_best_design(opened, films, keep):
     page = opened(sweep(load_scenario("problem3", values={"outer.h": range(100, 100 + films)}), keep=keep))
     assert page.locator("#map .point").count() > 1000
@@ -95,6 +96,7 @@ def test_a_sample_says_so_and_claims_no_best_design(opened, films, keep):
     assert page.inner_text("#best") == "A sample cannot say which design is best."
 
 
+@pytest.mark.slow
 def test_a_frontier_too_large_to_preview_is_not_called_empty(opened):
     # Each design trades its thicknesses against its peak, so nearly all are on the frontier.
     goals = {"minimize": ["II.thickness_mm", "IV.thickness_mm", "peak_c"]}
@@ -105,6 +107,7 @@ def test_a_frontier_too_large_to_preview_is_not_called_empty(opened):
     assert "too large to preview" in page.inner_text("#frontier-words")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values"),
     [

@@ -158,6 +158,7 @@ def start_long(folder, chunks):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, cli):
     unbroken, stamps = cli("grid", *LONG, "--out", "unbroken").json, {}
     for chunks in (0, 2, 5):

@@ -38,6 +38,7 @@ def by_hand(name, material, **more):
     return {"name": name, **{key: x for key, x in own.items() if key not in ("source", "measured_c")}, **more}
 
 
+@pytest.mark.slow
 def test_one_sweep_equals_the_separate_ones_joined():
     table = sweep(COAT).table.set_index(["shell.material", "liner.material"])
     for shell, liner in product(COAT.swept["shell.material"], LINERS):
