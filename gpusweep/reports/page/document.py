@@ -34,12 +34,12 @@ _FRONTIER_BYTES, _MOST_SCENARIO_CHARACTERS = 200_000, 200_000
 _HISTORIES = 4
 
 
-def _plotting_library() -> str:
+def _plotting_library() -> bytes:
     """Importing the package that carries it would take longer than the sweep."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise GpusweepError("The report needs plotly. Run pip install plotly.")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
 
 
 def _finite(value: Any) -> Any:
@@ -123,14 +123,16 @@ def _data(result: SweepResult) -> dict[str, Any]:
 
 
 def write_page(path: Path, result: SweepResult) -> None:
-    def asset(name: str) -> str:
-        return files(__package__).joinpath(name).read_text(encoding="utf-8")
+    # As bytes, since decoding the library and encoding it again would take as long as all the rest.
+    def asset(name: str) -> bytes:
+        return files(__package__).joinpath(name).read_bytes()
 
+    data = json.dumps(_data(result), allow_nan=False, separators=(",", ":"))
     parts = {
-        "style": asset("page.css"),
+        b"style": asset("page.css"),
         # Without a "<", no name can end the element that holds it.
-        "data": json.dumps(_data(result), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
-        "library": _plotting_library(),
-        "script": "\n".join(map(asset, _SCRIPTS)),
+        b"data": data.replace("<", "\\u003c").encode(),
+        b"library": _plotting_library(),
+        b"script": b"\n".join(map(asset, _SCRIPTS)),
     }
-    path.write_text(re.sub(r"\{\{(\w+)\}\}", lambda found: parts[found[1]], asset("page.html")), encoding="utf-8")
+    path.write_bytes(re.sub(rb"\{\{(\w+)\}\}", lambda found: parts[found[1]], asset("page.html")))
