@@ -1,4 +1,4 @@
-"""Against the first release, which is taken from this clone's history and run in a process of its own."""
+"""Against the latest release, which is taken from this clone's history and run in a process of its own."""
 
 import io
 import json
@@ -16,31 +16,33 @@ from typing import Any, NamedTuple
 from .grids import CASES, COLD_SUITS
 from .timing import print_table
 
-_COMMIT = "adc1132"
+_COMMIT = "8a015a8"
 
 
 class _Job(NamedTuple):
     source: str
     values: dict[str, Any]
-    backend: str
+    options: dict[str, str]
     # The first also compiles, which `solve_s` leaves out.
     turns: int
 
 
 _JOBS = {
-    "`fire.toml`": _Job(str(CASES / "fire.toml"), {}, "numba", 2),
-    "`cold-box.toml`": _Job(str(CASES / "cold-box.toml"), {}, "numba", 3),
-    "10,000 cold suits": _Job("cold-budget", COLD_SUITS, "numba", 10),
-    "`problem3`": _Job("problem3", {}, "numba", 30),
-    "`problem3` on `numpy`": _Job("problem3", {}, "numpy", 10),
+    "`problem3`": _Job("problem3", {}, {}, 100),
+    "`problem3`, `--stepper implicit`": _Job("problem3", {}, {"stepper": "implicit"}, 40),
+    "`problem3`, `II.heat_w_m3 = 0`": _Job("problem3", {"II.heat_w_m3": 0}, {}, 40),
+    "`problem3` on `numpy`": _Job("problem3", {}, {"backend": "numpy"}, 5),
+    "The flash coat": _Job(str(CASES / "flash-coat.toml"), {}, {}, 40),
+    "10,000 cold suits": _Job("cold-budget", COLD_SUITS, {}, 15),
+    "`turnout`": _Job("turnout", {}, {}, 3),
 }
 # A sweep for each line that it reads. It uses only the public interface, which both versions have.
 _TIMER = """
 import json, sys, gpusweep
-source, values, backend, _ = json.loads(sys.argv[1])
+source, values, options, _ = json.loads(sys.argv[1])
 scenario = gpusweep.load_scenario(source, values=values)
 for _ in sys.stdin:
-    result = gpusweep.sweep(scenario, backend=backend)
+    result = gpusweep.sweep(scenario, **options)
     print(result.stats.solve_s, result.feasible, flush=True)
 """
 
@@ -75,7 +77,7 @@ def run() -> None:
             with _version(Path(folder), job) as released, _version(root, job) as current:
                 turns = [(released(), current()) for _ in range(job.turns)]
             then, now = map(min, zip(*turns, strict=True))
-            times = [f"{then.seconds:.3f}", f"{now.seconds:.3f}", f"{then.seconds / now.seconds:.2f}"]
+            times = [f"{then.seconds:.4f}", f"{now.seconds:.4f}", f"{now.seconds / then.seconds:.2f}"]
             rows.append([name, *times, f"{then.feasible:,}, {now.feasible:,}"])
-    header = ["Job", "Then (s)", "Now (s)", "Ratio", "Feasible, then and now"]
-    print_table("Against the first release, warm", header, rows)
+    header = ["Job", "Then (s)", "Now (s)", "Now over then", "Feasible, then and now"]
+    print_table("Against the latest release, warm", header, rows)

@@ -76,7 +76,7 @@ def _data(result: "SweepResult") -> dict[str, Any]:
 
 def _show(result: "SweepResult") -> None:
     from gpusweep.sweeps.margins import binding
-    from gpusweep.sweeps.slices import next_cheaper
+    from gpusweep.sweeps.result import next_cheaper
 
     scenario, stats = result.scenario, result.stats
     output.answer(scenario, result.best, result.nearest_miss, "No design meets every limit.")
@@ -93,3 +93,7 @@ def _show(result: "SweepResult") -> None:
     compiling = f", after {stats.compile_s:.1f} s on kernels" if stats.compile_s >= 2 else ""
     solved = f"Solved on {result.backend} in {stats.solve_s:.2f} s{compiling}."
     output.line(f"{result.feasible:,} of {result.designs:,} designs are feasible. {solved}")
+    named = ["the nearest miss" if result.best is None else "the best design"]
+    named += ["the whole frontier"] if len(result.frontier) > 1 else []
+    named += ["the next cheaper design"] if cheaper is not None else []
+    output.confirmed(f"{', '.join(named)} and every close call", stats.confirmed)

@@ -37,8 +37,10 @@ def optimize(
         reached = ", ".join(f"{step:g} in {path}" for path, step in result.resolution.items())
         how = f"{result.method}, to {reached}" if reached else result.method
         output.line(f"{result.evaluations:,} designs tried on {result.backend}: {how}.")
+        output.confirmed(f"the {'nearest miss' if result.best is None else 'best design'}", result.confirmed)
 
     def facts() -> dict[str, Any]:
-        return {key: getattr(result, key) for key in ("best", "nearest_miss", "evaluations", "method", "resolution")}
+        keys = ("best", "nearest_miss", "evaluations", "method", "resolution", "confirmed")
+        return {key: getattr(result, key) for key in keys}
 
     output.finish(shared, folder, result, show, facts)

@@ -146,6 +146,10 @@ def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str) -> 
         line(f"{path} is on the {end} edge of its range: a wider range may hold a better design.", "yellow")
 
 
+def confirmed(what: str, count: int) -> None:
+    line(f"Confirmed by the implicit stepper in float64, with nothing folded: {what} ({count:,} solved again).")
+
+
 def by_probe(misfit: "Misfit") -> None:
     table(
         [name, f"RMSE {own.rmse_c:.3g} °C", f"largest error {own.max_error_c:.3g} °C"]

@@ -41,7 +41,7 @@ def robust(
         )
 
     def facts() -> dict[str, Any]:
-        counts = {"samples": len(result.samples), "evaluations": result.evaluations}
+        counts = {"samples": len(result.samples), "evaluations": result.evaluations, "confirmed": result.confirmed}
         return {"best": result.best, "nominal": result.nominal, "required_rate": result.required_rate, **counts}
 
     output.finish(shared, folder, result, lambda: _show(result), facts)
@@ -71,3 +71,4 @@ def _show(result: "Robustness") -> None:
             values = ", ".join(output.number(path, nominal[path]) for path in scenario.swept)
             output.line(f"The best without scatter, ({values}), passes {_rate(nominal)}.")
     output.line(f"{len(result.samples):,} samples; {result.evaluations:,} simulations on {result.backend}.")
+    output.confirmed("each design above, and its samples nearest to a limit", result.confirmed)

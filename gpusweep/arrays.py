@@ -21,3 +21,9 @@ _GOLDEN = 0.6180339887498949
 def scattered(count: int, total: int, first: int = 0) -> Indices:
     """`count` indices below `total` that fall on no grid's rows or columns. Some may come twice."""
     return (np.arange(first, first + count) * _GOLDEN % 1 * total).astype(np.intp)
+
+
+def union(a: Indices, b: Indices) -> Indices:
+    """Of two sets, in rising order. NumPy's own takes ten times as long over indices that are nearly in order."""
+    both = np.sort(np.concatenate([a, b]), kind="stable")
+    return both[np.diff(both, prepend=-1) > 0] if len(a) and len(b) else both

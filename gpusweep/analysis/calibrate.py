@@ -10,7 +10,7 @@ from gpusweep.analysis.comparison import Comparison, Data
 from gpusweep.analysis.fitted import Parameter, doubts, uncertainty
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
-from gpusweep.engine.history import accurate_history, case_problem, history
+from gpusweep.engine.history import accurate_history, case_problem, history, warn_of_shortfall
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
@@ -109,7 +109,8 @@ def calibrate(
     own_tolerance = min(10.0, 3 * tolerance)
     for closeness in (1e-3, 1e-6):
         with Solver(backend, own_tolerance, stepper) as solver:
-            scheme = accurate_history(solver, problem, designs_at(x[None]), comparison.times_s).scheme
+            start = accurate_history(solver, problem, designs_at(x[None]), comparison.times_s)
+            scheme = start.scheme
             latest.clear()
             found = least_squares(
                 lambda x: solve(x)[0],
@@ -143,6 +144,7 @@ def calibrate(
     warn(*hopeless)
     warn_of_mistakes(base)
     warn(*warnings)
+    warn_of_shortfall("the fitted temperatures", start, tolerance)
     with Solver(backend, tolerance, stepper) as checker:
         warn_of_hot_layers(checker, designs_at(x[None]), [exposure])
     ordered = tuple(dict.fromkeys([*hopeless, *collected()]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusweep.analysis.search import POINT, Search
 from gpusweep.arrays import Floats, Indices
+from gpusweep.cautions import warn
 from gpusweep.sweeps.frontier import Rows, join_rows, take_rows
 
 log = logging.getLogger(__name__)
@@ -15,8 +16,12 @@ log = logging.getLogger(__name__)
 _FIRST_GRID, _ZOOM_REACH = {1: 129, 2: 41, 3: 15}, {1: 8, 2: 6, 3: 4}
 # Bisection first scans this many points, to see that the verdict changes only once, and then cuts in so many.
 _SCAN, _SECTIONS = 65, 9
-# It only ends a search that creeps.
+# It only ends a search that creeps, and a warning then says so.
 _MOST_ROUNDS = 100
+_STILL_IMPROVING = (
+    "The search was still improving when it reached its limit of rounds, so a better design may exist. "
+    "Narrow the ranges round this one, and search again."
+)
 # The population is for each variable.
 _POPULATION, _GENERATIONS = 48, 80
 # Inertia, and the pulls towards a particle's own best and the swarm's.
@@ -68,8 +73,9 @@ def zooming_grids(search: Search, low: Indices, high: Indices, generator: np.ran
         leader = search.improve(leader, _grid(axes.clip(low[:, None], high[:, None])))
         if (np.abs(leader[POINT][0] - centre) <= whole * reach / 2).all():
             if (whole == 1).all():
-                break
+                return leader
             step = step / 2
+    warn(_STILL_IMPROVING)
     return leader
 
 
@@ -104,7 +110,8 @@ def _polish(search: Search, leader: Rows, low: Indices, high: Indices) -> Rows:
         before = leader[POINT]
         leader = search.improve(leader, (before + moves.reshape(-1, len(low))).clip(low, high))
         if (leader[POINT] == before).all():
-            break
+            return leader
+    warn(_STILL_IMPROVING)
     return leader
 
 

@@ -13,11 +13,13 @@ from gpusweep.analysis.methods import METHODS
 from gpusweep.analysis.search import POINT, Search, lattice
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
+from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
 from gpusweep.progress import Meter, Progress
+from gpusweep.sweeps.evaluate import warn_of_evaluations
 from gpusweep.sweeps.frontier import Rows, join_rows
 from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.short_runs import warn_of_short_run
@@ -49,9 +51,12 @@ class Optimum:
     tried: pd.DataFrame = field(repr=False)
     backend: str
     warnings: list[str] = field(default_factory=collected)
+    # How many designs the second method solved. The answer is among them.
+    confirmed: int = 0
 
 
 @collecting()
+@until_trusted
 def optimize(
     scenario: Scenario,
     *,
@@ -104,6 +109,7 @@ def optimize(
                 leaders.append(METHODS[method](search, low, high, generator))
         leader = search.leader(*leaders)
         warn_of_ranges(solver, scenario, leader)
+        warn_of_evaluations(solver, scenario, leader)
 
     def public(rows: Rows) -> Rows:
         return {name: column for name, column in rows.items() if name != POINT}
@@ -113,4 +119,6 @@ def optimize(
     row, tried = to_row(scenario, public(leader)), to_frame(scenario, public(join_rows(search.batches)))
     found = row is not None and row["feasible"]
     best, miss = (row, None) if found else (None, row)
-    return Optimum(scenario, best, miss, len(tried), method, ranges, tried, solver.backend.name)
+    return Optimum(
+        scenario, best, miss, len(tried), method, ranges, tried, solver.backend.name, confirmed=solver.confirmed
+    )

@@ -1,6 +1,5 @@
 """How often a design passes once it is manufactured, and the best design that passes often enough."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,21 +11,22 @@ import pandas as pd
 from gpusweep.analysis.scatter import Scatter, sobol_count
 from gpusweep.arrays import Indices
 from gpusweep.cautions import collected, collecting, warn
+from gpusweep.engine.plan import BAND
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
+from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
-from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.evaluate import Refine, evaluate, warn_of_evaluations
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
+from gpusweep.sweeps.named import hold_to
 from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.result import SweepResult
 from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.sweep import sweep
 from gpusweep.sweeps.table import from_frame, to_frame, to_row
-
-log = logging.getLogger(__name__)
 
 # The rows of both are held in memory.
 _MOST_SAMPLES, _MOST_CANDIDATES = 2**18, 100_000
@@ -53,9 +53,12 @@ class Robustness:
     evaluations: int
     backend: str
     warnings: list[str] = field(default_factory=collected)
+    # How many designs the second method solved: those that are named, and their samples nearest to a limit.
+    confirmed: int = 0
 
 
 @collecting()
+@until_trusted
 def robust(
     scenario: Scenario,
     spreads: Mapping[str, float | str] | None = None,
@@ -90,19 +93,25 @@ def robust(
     candidates = _candidates(grid)
 
     with Solver(**solving, meter=meter) as solver:
-        trial = _Trial(solver, scatter, candidates, math.floor((1 - pass_rate) * scatter.count + 1e-9))
+        allowed = math.floor((1 - pass_rate) * scatter.count + 1e-9)
+        trial = _Trial(solver, scatter, candidates, allowed, BAND * max(tolerance, grid.stats.error_c))
         nominal, outcomes = trial.in_full(0)
         best = nominal if not scenario.swept else None
         if scenario.swept and grid.feasible:
             winner = trial.first_to_pass()
             if winner is not None:
+                trial.confirm(winner)
                 best, outcomes = trial.in_full(winner)
                 warn_of_ranges(solver, scenario, take_rows(candidates, np.array([winner])))
+            elif grid.feasible > _MOST_CANDIDATES:
+                warn(f"Only the best {_MOST_CANDIDATES:,} feasible designs were tried. Use larger steps.")
+        warn_of_evaluations(solver, scenario)
     meter.finish()
     warn_of_short_run(scenario, take_rows(outcomes, slice(0)), outcomes)
     evaluations = grid.designs + trial.evaluations
     table = to_frame(scenario, outcomes)
-    return Robustness(scenario, best, nominal, pass_rate, table, evaluations, solver.backend.name)
+    confirmed = grid.stats.confirmed + solver.confirmed
+    return Robustness(scenario, best, nominal, pass_rate, table, evaluations, solver.backend.name, confirmed=confirmed)
 
 
 def _candidates(grid: SweepResult) -> Rows:
@@ -113,8 +122,6 @@ def _candidates(grid: SweepResult) -> Rows:
     for part in grid.iter_table():
         rows = join_rows([*kept, from_frame(grid.scenario, part)])
         kept = [take_rows(rows, ranking(grid.scenario, rows)[:_MOST_CANDIDATES])]
-    if grid.feasible > _MOST_CANDIDATES:
-        log.info("Only the best %s of %s feasible designs are tried.", f"{_MOST_CANDIDATES:,}", f"{grid.feasible:,}")
     return kept[0]
 
 
@@ -129,21 +136,34 @@ class _Trial:
     """A design is out once more samples fail than are allowed. Trying first those that failed other
     designs worst shows that early, and picks the same winner as simulating everything would."""
 
-    def __init__(self, solver: Solver, scatter: Scatter, candidates: Rows, allowed: int) -> None:
+    def __init__(self, solver: Solver, scatter: Scatter, candidates: Rows, allowed: int, band_k: float) -> None:
+        """`band_k` is how far off the candidates' temperatures may be."""
+        self._band_k = band_k
         self.solver, self.scatter, self.candidates, self.allowed = solver, scatter, candidates, allowed
         self.evaluations, self.order = 0, np.arange(scatter.count)
         self._complete: dict[int, Rows] = {}
 
-    def _evaluate(self, chosen: Indices, samples: Indices) -> Rows:
+    def _nominal(self, chosen: Indices) -> Designs:
         scenario = self.scatter.scenario
-        nominal = Designs(scenario, {path: self.candidates[path][chosen] for path in scenario.swept}, len(chosen))
+        return Designs(scenario, {path: self.candidates[path][chosen] for path in scenario.swept}, len(chosen))
+
+    def _evaluate(self, chosen: Indices, samples: Indices, refine: Refine = "verdicts") -> Rows:
         self.evaluations += len(chosen) * len(samples)
-        return evaluate(self.solver, self.scatter.apply(nominal, samples))
+        return evaluate(self.solver, self.scatter.apply(self._nominal(chosen), samples), refine)
+
+    def confirm(self, index: int) -> None:
+        """Replace a candidate's row from the grid by the second method's."""
+        designs = self._nominal(np.array([index]))
+        row = evaluate(self.solver, designs, "all")
+        stored = take_rows(self.candidates, np.array([index]))
+        self.solver.doubts = self.solver.doubts.merged(hold_to(designs, stored, row, self._band_k))
+        for name, column in self.candidates.items():
+            self.candidates[name] = np.where(np.arange(len(column)) == index, row[name], column)
 
     def in_full(self, index: int) -> tuple["pd.Series[Any]", Rows]:
         count = self.scatter.count
         if index not in self._complete:
-            self._complete[index] = rows = self._evaluate(np.array([index]), np.arange(count))
+            self._complete[index] = rows = self._evaluate(np.array([index]), np.arange(count), "rate")
             self.order = np.argsort(-violations(self.scatter.scenario, rows), kind="stable")
         outcomes = self._complete[index]
         rate = float(outcomes["feasible"].mean())

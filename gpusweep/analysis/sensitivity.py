@@ -10,6 +10,7 @@ from gpusweep.analysis.scatter import sobol_count, sobol_points, within_physics
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
+from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.columns import unit_of
 from gpusweep.model.designs import Designs
@@ -18,7 +19,7 @@ from gpusweep.model.origins import duration_path, is_crossing, readings_of, with
 from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 from gpusweep.progress import Meter, Progress
-from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
 from gpusweep.sweeps.frontier import column_of
 from gpusweep.sweeps.sweep import sweep
 
@@ -53,6 +54,7 @@ class Sensitivity:
 
 
 @collecting()
+@until_trusted
 def sensitivity(
     scenario: Scenario,
     of: str = "peak_c",
@@ -80,11 +82,13 @@ def sensitivity(
     meter = Meter(sampled + swept + 2 * len(scenario.parameters), progress)
     with Solver(backend, tolerance, stepper, meter=meter) as solver:
         indices = _sobol_indices(solver, scenario, of, count, seed, notes)
+        warn_of_evaluations(solver, scenario)
     design = _local_design(scenario, backend, tolerance, stepper, meter, notes)
     meter.bank(swept)
     # The changes are small, so they need a tighter tolerance than the values do.
     with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5), stepper, meter=meter) as solver:
         value, local = _local_table(solver, scenario.with_values(design), of, notes)
+        warn_of_evaluations(solver, scenario)
     meter.finish()
     evaluations = sampled + 2 * len(local) + 1
     return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name)

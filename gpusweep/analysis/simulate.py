@@ -12,9 +12,10 @@ import pandas as pd
 from gpusweep.analysis.comparison import Comparison, Data, by_place
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
-from gpusweep.engine.history import accurate_history, case_problem, recording_problem
+from gpusweep.engine.history import accurate_history, case_problem, recording_problem, warn_of_shortfall
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
+from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
@@ -22,7 +23,7 @@ from gpusweep.model.measurement import Measurement, Misfit
 from gpusweep.model.origins import final_column
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.model.values import Range, extent, shown
-from gpusweep.sweeps.evaluate import evaluate
+from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
 from gpusweep.sweeps.result import answer_row
 from gpusweep.sweeps.sweep import sweep
 
@@ -65,6 +66,7 @@ class Simulation:
 
 
 @collecting()
+@until_trusted
 def simulate(
     scenario: Scenario,
     *,
@@ -107,8 +109,8 @@ def simulate(
         found = accurate_history(solver, problem, design, times, everywhere=True)
         misfit = None if measured is None else _compare(solver, design, exposure, measured)
         damage = _damage(solver, scenario, exposure)
-    if found.error_c > tolerance:
-        warn(f"Temperatures inside the stack are good to about {found.error_c:.2g} °C, not {tolerance:g} °C.")
+        warn_of_evaluations(solver, scenario)
+    warn_of_shortfall("the temperatures inside the stack", found, tolerance)
 
     index = pd.Index(times, name="time_s")
     columns = pd.MultiIndex.from_tuples(_places(problem), names=["depth_mm", "place"])
@@ -143,6 +145,7 @@ def _compare(solver: Solver, design: Designs, exposure: Exposure, measured: Mapp
         kept[name] = Measurement(own.times_s[within], own.temperatures_c[within])
     comparison, problem = Comparison(exposure, kept), case_problem(design, exposure)
     found = accurate_history(solver, problem, design, comparison.times_s)
+    warn_of_shortfall("the temperatures at the measured times", found, solver.tolerance)
     return comparison.misfit(comparison.simulated_c(problem, found.temperatures)[:, 0])
 
 

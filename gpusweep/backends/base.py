@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -30,6 +31,8 @@ _PADDING = 16
 _LARGEST_CHUNK = 2**17
 # How often a waiting thread reports progress. On Windows it could not hear Ctrl-C in a wait with no end.
 _POLL_S = 0.1
+# A kernel holds a few megabytes. A job needs four for each kind of case that it has, and two more.
+MOST_KERNELS = 64
 
 
 _R = TypeVar("_R")
@@ -44,6 +47,29 @@ class DeviceError(BackendError):
 
 class DeviceRefusal(DeviceError):
     """A GPU cannot take this job, but may take the next."""
+
+
+class Recent(OrderedDict[Any, _R]):
+    """A cache of compiled kernels, or of facts about them, that drops what was used longest ago."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lock = threading.Lock()
+
+    def find(self, key: Any) -> _R | None:
+        with self._lock:
+            if key not in self:
+                return None
+            self.move_to_end(key)
+            return self[key]
+
+    def keep(self, key: Any, value: _R) -> _R:
+        with self._lock:
+            self[key] = value
+            self.move_to_end(key)
+            if len(self) > MOST_KERNELS:
+                self.popitem(last=False)
+        return value
 
 
 def reason_of(error: Exception) -> str:

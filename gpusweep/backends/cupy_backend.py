@@ -26,6 +26,7 @@ from gpusweep.backends.base import (
     HostBackend,
     Job,
     Precision,
+    Recent,
     TallyRows,
     Totals,
     compiling,
@@ -67,9 +68,9 @@ class CupyBackend:
             import cupy
 
         self._cupy = cupy
-        self._compiled: dict[Any, _Compiled] = {}
+        self._compiled: Recent[_Compiled] = Recent()
         # By kernel: the cell updates a second that its last launch did.
-        self._rates: dict[Any, float] = {}
+        self._rates: Recent[float] = Recent()
         self._lock = threading.Lock()
         if cupy.cuda.runtime.getDeviceCount() == 0:
             raise DeviceError("there is no CUDA device")
@@ -142,12 +143,12 @@ class CupyBackend:
         with self._on_device():
             key = signature(job.kernel, flatten(job.launch), job.precision, job.fixed)
             with self._lock:
-                if key not in self._compiled:
+                if (compiled := self._compiled.find(key)) is None:
                     with compiling():
                         program = trace(job.kernel, job.launch, job.precision, fixed=job.fixed, unroll=True)
                         source = cuda_source(program)
-                    self._compiled[key] = _Compiled(program, self._compile(source, NAME))
-            program, kernel = self._compiled[key]
+                    compiled = self._compiled.keep(key, _Compiled(program, self._compile(source, NAME)))
+            program, kernel = compiled
 
             values = [value for name, value in flatten(job.launch) if name not in job.fixed]
             arguments = [argument for value in values for argument in self._arguments(value)]
@@ -159,7 +160,7 @@ class CupyBackend:
                 started, tail = time.perf_counter(), Tail(scratch, np.int32(start), np.int32(threads))
                 kernel((math.ceil(threads / BLOCK),), (BLOCK,), (*arguments, *tail))
                 self._wait(lambda: bool(crew.stop[0]))
-                self._rates[key] = threads * job.work / max(time.perf_counter() - started, _POLL_S)
+                self._rates.keep(key, threads * job.work / max(time.perf_counter() - started, _POLL_S))
                 start += threads
                 if job.progress is not None:
                     job.progress(start)
@@ -186,7 +187,8 @@ class CupyBackend:
     def _widest(self, key: Any, job: Job) -> int:
         if not self._watchdog:
             return job.designs
-        work = self._rates[key] * LAUNCH_S if key in self._rates else FIRST_LAUNCH_WORK
+        rate = self._rates.find(key)
+        work = FIRST_LAUNCH_WORK if rate is None else rate * LAUNCH_S
         return max(int(work / job.work), self._processors * _THREADS_A_PROCESSOR)
 
     def _wait(self, stopped: Callable[[], bool]) -> None:

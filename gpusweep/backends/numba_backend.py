@@ -8,13 +8,12 @@ import math
 import platform
 import struct
 import threading
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding as llvm
 
-from gpusweep.backends.base import Crew, HostBackend, Job, Kernel, Precision, compiling, short_lived
+from gpusweep.backends.base import Crew, HostBackend, Job, Kernel, Precision, Recent, compiling, short_lived
 from gpusweep.backends.cores import usable_cores
 from gpusweep.backends.llvm_source import NAME, Header, llvm_source
 from gpusweep.backends.program import Program, flatten, signature
@@ -53,8 +52,8 @@ class NumbaBackend(HostBackend):
         self._processor = processor or llvm.get_host_cpu_name()
         self._features = "" if processor else llvm.get_host_cpu_features().flatten()
         self._vector_bytes = 64 if "+avx512f" in self._features else 32
-        self._compiled: dict[Any, _Compiled] = {}
-        self._work: defaultdict[Any, float] = defaultdict(float)
+        self._compiled: Recent[_Compiled] = Recent()
+        self._work: Recent[float] = Recent()
         self._lock = threading.Lock()
         self._threads = threading.local()
 
@@ -63,7 +62,8 @@ class NumbaBackend(HostBackend):
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(self._processor, self._features, opt=2 if optimised else 0, jit=True)
-        module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86))
+        # In a context of its own, so that all its memory goes when the kernel does.
+        module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86), llvm.create_context())
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
         # The trace is already vector code in tight loops. More passes only take time.
@@ -87,15 +87,15 @@ class NumbaBackend(HostBackend):
         arguments = flatten(job.launch)
         values = [value for _, value in arguments]
         key = signature(job.kernel, arguments, job.precision)
-        self._work[key] += job.work * job.designs
-        optimised = not short_lived.is_set() or self._work[key] > _WORTH_OPTIMISING
-        compiled = self._compiled.get(key)
+        work = self._work.keep(key, (self._work.find(key) or 0.0) + job.work * job.designs)
+        optimised = not short_lived.is_set() or work > _WORTH_OPTIMISING
+        compiled = self._compiled.find(key)
         if compiled is None or compiled.optimised < optimised:
             with self._lock, compiling():
-                compiled = self._compiled.get(key)
+                compiled = self._compiled.find(key)
                 if compiled is None or compiled.optimised < optimised:
                     compiled = self._compile(job.kernel, job.launch, job.precision, optimised=optimised)
-                    self._compiled[key] = compiled
+                    self._compiled.keep(key, compiled)
         program, lanes = compiled.program, compiled.lanes
 
         counter, draw = np.zeros(1, np.int64), lanes * math.ceil(_DRAW_WORK / (lanes * job.work))

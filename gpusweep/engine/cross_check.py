@@ -49,7 +49,7 @@ def check_readings(problem: Problem, batch: Batch, found: Floats, expected: Floa
         rounding_k = _START_ROUNDING_K if any(case.form.starts for case in problem.cases) else 0.0
         wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=rounding_k).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
-        for row, duration_path in layout.shifted:
+        for row, duration_path, _ in layout.shifted:
             own, theirs = found[row : row + 3], expected[row : row + 3]
             width = np.where(np.isfinite(theirs), np.abs(theirs - theirs[1]), 0.0).max(axis=0)
             width += 1e-4 * (1.0 if duration_path is None else batch.values(problem.scenario, duration_path))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Floats
+from gpusweep.cautions import warn
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import Case
 from gpusweep.engine.ladder import FIRST_AIM
@@ -15,7 +16,7 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
-from gpusweep.engine.work import GROWTH_A_RUNG, require_affordable, work_of
+from gpusweep.engine.work import GROWTH_A_RUNG, expected_work, require_affordable, work_of
 from gpusweep.kernel.rows import CELL_UPDATES
 from gpusweep.kernel.scales import NEVER_S
 from gpusweep.model.designs import Designs
@@ -25,6 +26,8 @@ from gpusweep.model.parts import SIDES
 
 # A jump of less than this share of a table's swing is too small to make the times just after it hard.
 _SMALL_JUMP = 0.01
+# Nothing is folded in a history. Where explicit steps are then this many times dearer, it is implicit.
+_TOO_STIFF = 100.0
 
 
 class History(NamedTuple):
@@ -64,8 +67,15 @@ def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, s
         ]
 
     readings, rises = solver.guarded(recorded)
+    rises = np.where(problem.layout.converged(readings), rises, np.nan)
     temperatures = rises.reshape(len(times), -1, designs.count) + designs[problem.cases[0].exposure.path("initial_c")]
     return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(readings[CELL_UPDATES].max()))))
+
+
+def warn_of_shortfall(what: str, found: History, tolerance: float) -> None:
+    if found.error_c > tolerance:
+        error = f"an estimated error of {found.error_c:.2g} °C" if math.isfinite(found.error_c) else "an unknown error"
+        warn(f"The work limit left {what} with {error}, above the tolerance of {tolerance:g} °C.")
 
 
 def accurate_history(
@@ -75,8 +85,13 @@ def accurate_history(
     batch, tolerance, (case,) = Batch.listing(designs), solver.tolerance, problem.cases
     # The stepper is that of the scenario as it stands, so that it is the one that a sweep reports.
     stepper, works = choose_stepper(solver, case_problem(designs, case.exposure), sample_of_list(batch))
-    scheme = Scheme(stepper, FIRST_AIM * tolerance, tolerance, split=2.0, work=works[stepper], folds_ends=False)
-    require_affordable(problem, stepper, solver.survey(problem, batch, scheme))
+    scheme = Scheme(stepper, FIRST_AIM * tolerance, tolerance, split=2.0, work=works[stepper], folds=False)
+    efforts = solver.survey(problem, batch, scheme)
+    explicit, implicit = (expected_work(own, efforts[0]).max() for own in ("explicit", "implicit"))
+    if stepper == "explicit" and explicit > _TOO_STIFF * implicit:
+        stepper, scheme = "implicit", scheme._replace(stepper="implicit", work=works["implicit"])
+        efforts = solver.survey(problem, batch, scheme)
+    require_affordable(problem, stepper, efforts)
     faces = slice(None) if everywhere else case.watched
 
     rough = history(solver, problem, designs, times, scheme._replace(split=1.0))
@@ -84,6 +99,8 @@ def accurate_history(
         work = GROWTH_A_RUNG[stepper] * rough.scheme.work
         fine = history(solver, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
         error_c = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
-        if not error_c > tolerance or GROWTH_A_RUNG[stepper] * fine.scheme.work > solver.patience:
+        # A solution that has failed gives no estimate, and a finer one may succeed.
+        error_c = math.inf if math.isnan(error_c) else error_c
+        if error_c <= tolerance or not GROWTH_A_RUNG[stepper] * fine.scheme.work <= solver.patience:
             return fine._replace(error_c=error_c)
         rough = fine

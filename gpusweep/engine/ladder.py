@@ -14,6 +14,7 @@ import numpy as np
 from gpusweep.arrays import Floats, Indices, Mask
 from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.doubts import TEMPERATURES
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
@@ -34,7 +35,7 @@ _NEXT_BAND = 1 / 4
 _LEAST_BAND_K = 1e-7
 # An interval counts as straight if its two halves differ by less than this share.
 _BEND = 0.1
-# A time far outside its interval says only that it is far out.
+# A time far outside its interval says only that it is far out. This cap steers the ladder, and is never reported.
 _FARTHEST_BANDS = 20.0
 
 
@@ -51,14 +52,16 @@ class Climb:
     error_k: Floats
     # Over all rungs.
     cell_updates: Floats
+    # As in `Doubts`.
+    shortfalls: dict[str, float]
 
 
-def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -> Floats:
-    """That of a time or a burn is the shift in temperature which would explain it, read off its interval."""
+def _distances_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -> Floats:
+    """A row for the temperatures, and one for each of `Layout.shifted`."""
     (readings, band_k), layout = fine, problem.layout
     with np.errstate(all="ignore"):
-        distance = np.abs(rough[layout.temperatures] - readings[layout.temperatures]).max(axis=0)
-        for row, duration_path in layout.shifted:
+        found = [np.abs(rough[layout.temperatures] - readings[layout.temperatures]).max(axis=0)]
+        for row, duration_path, _ in layout.shifted:
             low, value, high = readings[row : row + 3]
             other = rough[row + 1]
             room = np.where(other > value, high - value, value - low)
@@ -69,10 +72,53 @@ def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -
             if (unknown := np.isnan(bands)).any():
                 inside = (low <= other) & (other <= high)
                 bands[unknown] = np.where(inside, 0.0, np.inf)[unknown]
-            distance = np.maximum(distance, band_k * np.minimum(bands, _FARTHEST_BANDS))
+            found.append(band_k * np.minimum(bands, _FARTHEST_BANDS))
+    return np.array(found)
+
+
+def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -> Floats:
+    """That of a time or a burn is the shift in temperature which would explain it, read off its interval."""
+    layout, distance = problem.layout, _distances_k(problem, batch, rough, fine).max(axis=0)
     # A design that failed outright is reported as that. A failure before says that this one may be far out.
-    distance[np.isnan(distance)] = np.inf
-    return np.where(layout.finite(readings), distance, 0.0)
+    distance[np.isnan(distance) | ~layout.converged(rough)] = np.inf
+    return np.where(layout.finite(fine.readings), distance, 0.0)
+
+
+def _differences(a: Floats, b: Floats) -> Floats:
+    """Two crossings that never happen are the same. A failure is infinitely far from anything."""
+    with np.errstate(invalid="ignore"):
+        return np.where(a == b, 0.0, np.nan_to_num(np.abs(a - b), nan=np.inf, posinf=np.inf))
+
+
+def _covering(problem: Problem, solutions: Solutions, rough: Floats) -> Solutions:
+    """With intervals that reach as far as the rougher solution, on both sides, where the cap has cut them short."""
+    readings = solutions.readings.copy()
+    for row, _, _ in problem.layout.shifted:
+        low, value, high = readings[row : row + 3]
+        apart = _differences(value, rough[row + 1])
+        outside = (rough[row + 1] < low) | (rough[row + 1] > high)
+        with np.errstate(invalid="ignore"):
+            readings[row] = np.where(outside, np.fmin(np.fmin(low, value - apart), rough[row + 1]), low)
+            readings[row + 2] = np.where(outside, np.fmax(np.fmax(high, value + apart), rough[row + 1]), high)
+    return solutions._replace(readings=readings)
+
+
+def _shortfalls(
+    problem: Problem, batch: Batch, older: Floats, rough: Floats, fine: Solutions, most_k: float
+) -> dict[str, float]:
+    """By column, the error of the last of three rungs, among the designs in which it is above `most_k`."""
+    distances_k = np.fmax(
+        _distances_k(problem, batch, rough, fine),
+        _distances_k(problem, batch, older, fine._replace(readings=rough)) / _MOST_GAIN,
+    )
+    errors = np.maximum(_differences(rough, fine.readings), _differences(older, rough) / _MOST_GAIN)
+    by_column = [(TEMPERATURES, errors[problem.layout.temperatures].max(axis=0))]
+    by_column += [(own.column, errors[own.row + 1]) for own in problem.layout.shifted]
+    return {
+        column: float(own[short].max())
+        for (column, own), distance in zip(by_column, distances_k, strict=True)
+        if (short := ~(distance <= most_k)).any()
+    }
 
 
 def _rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
@@ -101,45 +147,61 @@ def climb(
     work: float,
     patience: float,
     on: Backend,
+    band_k: float | None = None,
     in_doubt: Callable[[Indices, Solutions], Mask] | None = None,
 ) -> Climb:
     """Each design climbs until its error is within `wanted_k`, and it is no longer `in_doubt`.
 
     `work` is about what the first rung takes. A design stops short if its next rung would exceed `patience`.
+    Intervals are for an error of `band_k`, by default the one that is wanted, or for a larger one that is found.
     """
-    count, active = batch.designs, np.arange(batch.designs)
+    count, active, layout = batch.designs, np.arange(batch.designs), problem.layout
     doubt = 0.5 if stepper == "implicit" and not problem.melts else 1.0
-    aim_k, band_k, split, growth = FIRST_AIM * wanted_k / doubt**0.5, wanted_k, 2.0, GROWTH_A_RUNG[stepper]
+    aim_k, split, growth = FIRST_AIM * wanted_k / doubt**0.5, 2.0, GROWTH_A_RUNG[stepper]
+    bands_k = wanted_k if band_k is None else np.full(count, band_k)
     # The first two rungs share a launch.
     both = np.concatenate([active, active])
-    scheme = Scheme(stepper, aim_k[both], band_k[both], np.repeat([1.0, split], count), work=work * growth / 2)
+    scheme = Scheme(stepper, aim_k[both], bands_k[both], np.repeat([1.0, split], count), work=work * growth / 2)
     readings = solver.readings(problem, batch.take(both), scheme, on=on)
-    rough, fine = readings[:, :count], readings[:, count:]
-    result = Climb(Solutions(fine.copy(), band_k.copy()), np.zeros(count), problem.layout.cell_updates(rough))
+    older, rough, fine = readings[:, :count], readings[:, :count], readings[:, count:]
+    result = Climb(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.cell_updates(rough), {})
     some, last_distance_k = batch, np.zeros(count)
 
     while True:
-        distance = distance_k(problem, some, rough, Solutions(fine, band_k))
+        solutions = Solutions(fine, bands_k)
+        distance = distance_k(problem, some, rough, solutions)
         error_k = doubt * np.maximum(distance, last_distance_k / _MOST_GAIN)
-        solutions = _rescaled(problem, Solutions(fine, band_k), error_k, narrowing=in_doubt is not None)
+        solutions = _rescaled(problem, solutions, error_k, narrowing=in_doubt is not None)
+        if (distance >= _FARTHEST_BANDS * bands_k).any():
+            solutions = _covering(problem, solutions, rough)
         result.solutions.readings[:, active], result.solutions.band_k[active] = solutions
         result.error_k[active] = error_k
-        cell_updates = problem.layout.cell_updates(fine)
+        cell_updates = layout.cell_updates(fine)
         result.cell_updates[active] += cell_updates
 
-        going = error_k > wanted_k[active]
+        # Newton's method converges more easily in shorter steps.
+        wishing, next_bands_k = (error_k > wanted_k[active]) | ~layout.converged(fine), bands_k
         if in_doubt is not None:
-            doubtful = in_doubt(active, solutions) & (band_k > _LEAST_BAND_K)
-            band_k = np.where(doubtful, np.clip(_NEXT_BAND * error_k, band_k / _MOST_GAIN, band_k), band_k)
-            going |= doubtful
-        if not going.any():
+            doubtful = in_doubt(active, solutions) & (bands_k > _LEAST_BAND_K)
+            next_bands_k = np.where(doubtful, np.clip(_NEXT_BAND * error_k, bands_k / _MOST_GAIN, bands_k), bands_k)
+            wishing |= doubtful
+        if not wishing.any():
             return result
         next_work = growth * work_of(stepper, cell_updates)
-        going &= (next_work <= patience * len(problem.cases)) & (problem.layout.nodes(fine) < MOST_ELEMENTS)
+        going = wishing & (next_work <= patience * len(problem.cases)) & (layout.nodes(fine) < MOST_ELEMENTS)
+        if (short := np.flatnonzero(~going & (error_k > solver.tolerance))).size:
+            last = Solutions(fine[:, short], bands_k[short])
+            found = _shortfalls(
+                problem, some.take(short), older[:, short], rough[:, short], last, solver.tolerance / doubt
+            )
+            result.shortfalls |= {
+                name: max(doubt * own, result.shortfalls.get(name, 0.0)) for name, own in found.items()
+            }
         if not going.any():
             return result
 
-        active, rough, band_k, split = active[going], fine[:, going], band_k[going], 2 * split
+        active, older, rough, bands_k = active[going], rough[:, going], fine[:, going], next_bands_k[going]
         some, last_distance_k = batch.take(active), np.where(np.isfinite(distance), distance, 0.0)[going]
-        scheme = Scheme(stepper, aim_k[active], band_k, split, work=float(next_work[going].mean()))
+        split *= 2
+        scheme = Scheme(stepper, aim_k[active], bands_k, split, work=float(next_work[going].mean()))
         fine = solver.readings(problem, some, scheme, on=on if len(active) >= FEWEST_FOR_GPU else solver.cpu)

@@ -12,10 +12,12 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.backends.base import FLOAT32, FLOAT64
 from gpusweep.engine.ladder import FIRST_AIM, climb, distance_k
+from gpusweep.engine.melting_edges import with_melting_edges
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import COARSEST_AIM_K, Scheme
 from gpusweep.engine.sample import Sample
 from gpusweep.engine.solver import Solver
+from gpusweep.engine.trust import SHARES_OF_TOLERANCE, care
 from gpusweep.engine.work import GROWTH_A_RUNG, expected_work, require_affordable, work_of
 from gpusweep.kernel.march import Stepper
 
@@ -36,12 +38,12 @@ _LONGEST_TAIL = 3.0
 _WASTEFUL = 0.45
 # After so many, each design climbs the ladder.
 _TRIES = 6
-# A first try that errs by more than this many tolerances has missed something, and is not just too coarse.
-_ERRATIC = 2.5
 # At so coarse a resolution the worst error changes faster than the aim, so a try goes only part of the way.
 _CAUTION = 0.65
-# Verdicts allow for this many tolerances of error in a design that was not checked itself.
-_BAND = 2.0
+# Verdicts allow for this many tolerances of error in the first pass, since its checks are estimates.
+BAND = 2.0
+# If the sample is more than this share of the designs, checking them all costs little more.
+_LARGEST_SAMPLE = 1 / 4
 # Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
 _FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
 # The patience for one design is shared out once there are more than this many, down to the given share.
@@ -58,6 +60,8 @@ class Plan(NamedTuple):
     work: float
     implicit_work: float
     patience: float
+    # See `trust`.
+    care: int = 0
 
 
 def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
@@ -79,9 +83,12 @@ def _patience(solver: Solver, designs: int) -> float:
 
 def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     stepper, works = choose_stepper(solver, problem, sample)
+    if care():
+        work = works["implicit"] * (1 + GROWTH_A_RUNG["implicit"]) / SHARES_OF_TOLERANCE[care()]
+        return Plan("implicit", None, 0.0, work, works["implicit"], _patience(solver, sample.population), care())
     patience = solver.patience if solver.stepper == "explicit" else _patience(solver, sample.population)
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_RUNG[stepper]), works["implicit"], patience)
-    if sample.population > MOST_CHECKED:
+    if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE):
         plan = _shared_resolutions(solver, problem, sample, plan, works[stepper])
     if plan.scheme is not None and (solver.backend is not solver.cpu or plan.work * sample.population >= WORTH_A_TRIAL):
         rooms = tuple(effort.rooms for effort in solver.survey(problem, sample.batch, plan.scheme))
@@ -120,6 +127,8 @@ def _shared_resolutions(solver: Solver, problem: Problem, sample: Sample, plan: 
 
 def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
     """The plan as it is, if no one resolution is both good enough and cheaper than the ladder."""
+    if problem.melts:
+        sample = with_melting_edges(solver, problem, sample, plan.implicit_work)
     tolerance, batch = solver.tolerance, sample.batch
     wanted_k = np.full(batch.designs, _TRUTH * tolerance)
     truth = climb(
@@ -136,14 +145,14 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         1.0, work / plan.implicit_work
     )
     plan = plan._replace(work=ladder_work)
-    if truth.error_k.max() > tolerance:
+    if truth.error_k.max() > tolerance or not problem.layout.converged(truth.solutions.readings).all():
         return plan
 
     float32 = tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS
     aim_k = tolerance
     for attempt in range(_TRIES):
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
-        scheme = Scheme(plan.stepper, aim_k, _BAND * tolerance, precision=precision, work=work, shared=True)
+        scheme = Scheme(plan.stepper, aim_k, BAND * tolerance, precision=precision, work=work, shared=True)
         readings = solver.readings(problem, batch, scheme, on=solver.cpu)
         errors_c = distance_k(problem, batch, readings, truth.solutions)
         share = _worst_expected(errors_c, sample) / tolerance
@@ -154,9 +163,6 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
             # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.
             if attempt or problem.linear or share > _WASTEFUL or aim_k >= COARSEST_AIM_K:
                 break
-        elif attempt == 0 and share > _ERRATIC and ladder_work * sample.population < WORTH_A_TRIAL:
-            # Where the usual resolution fails by far, errors are erratic, and a sample may miss the worst.
-            break
         elif plan.scheme is not None and attempt == 1:
             # The first try was finer than need be, and this one too coarse.
             aimed_k = math.sqrt(aim_k * tolerance)

@@ -13,7 +13,7 @@ from gpusweep.engine.case import Case
 from gpusweep.engine.segments import LayerEntries
 from gpusweep.kernel import verdict
 from gpusweep.kernel.intervals import CaseRules, PlaceRules
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL, MEAN, NODES, place_rows
+from gpusweep.kernel.rows import CELL_UPDATES, FINAL, MEAN, NODES, UNCONVERGED, place_rows
 from gpusweep.kernel.weighing import LayerRules, Line
 from gpusweep.model.columns import RESISTANCE, unit_of
 from gpusweep.model.designs import Designs
@@ -28,6 +28,7 @@ class Shifted(NamedTuple):
     row: int
     # If it is a time, the path of the duration.
     duration_path: str | None
+    column: str
 
 
 class Layout:
@@ -39,10 +40,13 @@ class Layout:
         self.shifted: list[Shifted] = []
         for case, start in zip(cases, self.starts, strict=True):
             duration_path = case.exposure.path("duration_s")
-            for place in place_rows(case.form.places):
+            for place, watched in zip(place_rows(case.form.places), case.exposure.places, strict=True):
                 self.temperatures += range(start + place.offset, start + place.offset + MEAN + 1)
                 for name, row in place.shifted.items():
-                    self.shifted.append(Shifted(start + row, duration_path if unit_of(name) == "s" else None))
+                    is_time = unit_of(name) == "s"
+                    self.shifted.append(
+                        Shifted(start + row, duration_path if is_time else None, watched.columns.get(name, name))
+                    )
 
     def each(self, readings: Array, row: int) -> Floats:
         """One row of every case."""
@@ -55,7 +59,10 @@ class Layout:
         return np.asarray(self.each(readings, NODES).max(axis=0))
 
     def finite(self, readings: Array) -> Mask:
-        return np.asarray(np.isfinite(self.each(readings, FINAL)).all(axis=0))
+        return np.asarray(np.isfinite(self.each(readings, FINAL)).all(axis=0)) & self.converged(readings)
+
+    def converged(self, readings: Array) -> Mask:
+        return np.asarray(~self.each(readings, UNCONVERGED).any(axis=0))
 
 
 class Problem:
@@ -69,8 +76,8 @@ class Problem:
         self.intervals = max(len(case.forcing.starts) for case in self.cases)
 
     @cached_property
-    def _judged(self) -> tuple[dict[str, Entry], tuple[LayerRules, ...]]:
-        """The judge's inputs by name, and the names of each layer's."""
+    def _judged(self) -> tuple[dict[str, Entry], tuple[LayerRules, ...], tuple[verdict.BoundRules, ...]]:
+        """The judge's inputs by name, and the names of each layer's and each limit's."""
         scenario, exposure = self.scenario, self.cases[0].exposure
         entries: dict[str, Entry] = {path: path for path in scenario.parameters}
 
@@ -93,11 +100,12 @@ class Problem:
                     initial_c=tuple(map(named, layer.starts())),
                 )
             layers.append(rules)
-        return entries | {name: name for name in (verdict.BAND, *verdict.MAP_AXES)}, tuple(layers)
+        bounds = [verdict.BoundRules(x.column, x.sign, named(x.value), named(x.scale)) for x in bounds_of(scenario)]
+        return entries | {name: name for name in (verdict.BAND, *verdict.MAP_AXES)}, tuple(layers), tuple(bounds)
 
     @cached_property
     def rules(self) -> verdict.Rules:
-        scenario, (entries, layers) = self.scenario, self._judged
+        scenario, (entries, layers, bounds) = self.scenario, self._judged
         derived = derived_weights(scenario)
         return verdict.Rules(
             paths=tuple(entries),
@@ -105,7 +113,7 @@ class Problem:
             curvature=CURVATURES[scenario.geometry],
             cases=tuple(map(_case_rules, self.cases, self.layout.starts)),
             derived=tuple(verdict.Derived(name, tuple(weights.items())) for name, weights in derived.items()),
-            bounds=bounds_of(scenario),
+            bounds=bounds,
             goal=best_goal(scenario),
             columns=tuple(dict.fromkeys([*self._varying, *scenario.columns[:-1]])),
         )

@@ -20,8 +20,8 @@ class Scheme(NamedTuple):
     precision: Precision = FLOAT64
     # Roughly, for a design, in explicit cell updates.
     work: float = 1e4
-    # Only the skin's temperature is put right where the ends are folded, not that of other faces.
-    folds_ends: bool = True
+    # False for a history, which is of every face. The bound on folding is for the skin alone.
+    folds: bool = True
     # By case, the slots that each segment is likely to need, if that is known without asking every design.
     rooms: tuple[tuple[int, ...], ...] = ()
     # Whether it is for a whole sweep, and not for a rung of the ladder.
@@ -47,27 +47,22 @@ class _Settings(NamedTuple):
     spacing: float
     fading: float
     earliest: float
-    folding: float
-    end_folding: float
 
 
 # These were found by measuring the hot suit, the cold suit and coats in a fire against converged solutions, and are
-# set so that steps, elements and folding each err about equally there. Other values only cost time.
+# set so that steps and elements err about equally there. Other values only cost time.
 _AIM_K = 0.01
 _MELTING_SPACING = 0.05
 _SETTINGS: dict[Stepper, _Settings] = {
     "explicit": _Settings(
         order=2,
-        growth=0.07,
+        growth=0.06,
         nonlinear_growth=0.055,
         melting_growth=0.024,
         spacing=0.65,
-        fading=3.0,
+        fading=2.0,
         earliest=0.02,
-        folding=3e-4,
-        end_folding=0.05,
     ),
-    # It does not mind stiffness, and folds only what would drown in rounding errors.
     "implicit": _Settings(
         order=3,
         growth=0.2,
@@ -76,12 +71,10 @@ _SETTINGS: dict[Stepper, _Settings] = {
         spacing=0.55,
         fading=20.0,
         earliest=1e-9,
-        folding=1e-6,
-        end_folding=0.0,
     ),
 }
-# A stack that radiates swings through hundreds of kelvin, so that a small delay matters this much more.
-_HOT_SWING = 10.0
+# Folding may take this share of the error that is aimed at.
+FOLDING_SHARE = 0.25
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
 _TABLE_GROWTH, _TABLE_SPACING = 0.72, 0.64
@@ -99,17 +92,15 @@ def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
     spacing = own.spacing
     if form.conducts and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
-    folding = own.folding / (_HOT_SWING if form.outer.radiates or form.inner.radiates else 1.0)
+    folds = scheme.folds and scheme.stepper == "explicit"
     return Resolution(
         growth=growth,
         fading=own.fading,
         earliest=own.earliest,
         spacing=spacing * aim ** (1 / 4),
         melting_spacing=_MELTING_SPACING * aim ** (1 / 2),
-        # A node that two solutions both fold hides its error from their comparison. So both of these errors
-        # shrink faster than any other: the first is in proportion to its share, and the second to the square.
-        folding=folding * aim / split**6,
-        end_folding=own.end_folding * aim ** (1 / 2) / split**3 if scheme.folds_ends else 0.0,
+        # Two solutions may fold the same node, and so cannot see that error. It must shrink faster than those they see.
+        folding_k=FOLDING_SHARE * _AIM_K * aim / split**3 if folds else 0.0,
         split=split,
         band_k=scheme.band_k,
     )

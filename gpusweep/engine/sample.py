@@ -1,19 +1,29 @@
-"""The designs on which a plan is made and checked: the corners of the space, and some spread over its inside."""
+"""The designs on which a plan is made and checked.
 
-from itertools import product
+They are the corners of the space and some points spread over its inside. Errors jump from one material to the next,
+so the points also cover the combinations of materials.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats, scattered
+from gpusweep.arrays import Floats, Indices, scattered
 from gpusweep.engine.batch import Axis, Batch
 from gpusweep.model.scenario import Scenario
-from gpusweep.model.values import rising, values_at
+from gpusweep.model.values import Names, rising, values_at
 
 # A sample is one design in 400, within these sizes. Checking it then costs about a tenth of the sweep or less.
 _ONE_IN, _FEWEST, _MOST = 400, 96, 1024
 # Past this many parameters, the corners are drawn at random.
 _MOST_FOR_ALL_CORNERS = 4
+# Each combination of materials gets this many points, so that it is seen both thin and thick.
+_EACH_COMBINATION = 8
+# Where that would take more points than this, each pair of neighbouring materials gets them instead.
+_MOST_FOR_COMBINATIONS = 8192
 
 
 class Sample(NamedTuple):
@@ -22,6 +32,10 @@ class Sample(NamedTuple):
     typical: slice
     # How many designs it was drawn from.
     population: int
+
+
+def is_material(path: str) -> bool:
+    return path.endswith(".material")
 
 
 def _size(population: int) -> int:
@@ -36,9 +50,31 @@ def _corners(parameters: int) -> Floats:
     return np.vstack([drawn, 1 - drawn])
 
 
+def _points_to_cover(lengths: Sequence[int]) -> int:
+    """For lists of materials of these lengths, from the outside in."""
+    if _EACH_COMBINATION * math.prod(lengths) <= _MOST_FOR_COMBINATIONS:
+        return _EACH_COMBINATION * math.prod(lengths)
+    return _EACH_COMBINATION * max([*lengths, *(a * b for a, b in pairwise(lengths))])
+
+
+def _covering(lengths: Sequence[int], points: int) -> list[Indices]:
+    """By list, each point's material. Points that agree in the earlier lists take turns through the next.
+
+    The nearest list counts first, so that neighbouring pairs are covered even where whole combinations are not.
+    """
+    random, columns = np.random.default_rng(0), list[Indices]()
+    for length in lengths:
+        column = np.empty(points, np.intp)
+        column[np.lexsort([random.random(points), *columns])] = np.arange(points) % length
+        columns.append(column)
+    return columns
+
+
 def sample_of_grid(scenario: Scenario) -> Sample:
-    population, sweeps = scenario.design_count, scenario.swept
-    size = _size(population)
+    population = scenario.design_count
+    lengths = {path: len(own) for path, own in scenario.swept.items() if isinstance(own, Names)}
+    sweeps = {path: own for path, own in scenario.swept.items() if path not in lengths}
+    size = max(_size(population), _points_to_cover(list(lengths.values())))
     if population <= size:
         return Sample(Batch.of_grid(scenario, range(population)), slice(None), population)
     # Multiples of irrational numbers fall on no grid's rows or columns.
@@ -50,6 +86,9 @@ def sample_of_grid(scenario: Scenario) -> Sample:
     for (path, sweep), own in zip(sweeps.items(), shares.T, strict=True):
         positions = np.minimum((own * len(sweep)).astype(np.intp), len(sweep) - 1)
         axes[path] = Axis(values_at(rising(sweep), positions))
+    if lengths:
+        columns = _covering(list(lengths.values()), len(shares))
+        axes |= {path: Axis(own.astype(float)) for path, own in zip(lengths, columns, strict=True)}
     return Sample(Batch(axes, len(shares)), slice(size // 2), population)
 
 
@@ -60,5 +99,19 @@ def sample_of_list(batch: Batch) -> Sample:
         return Sample(batch, slice(None), batch.designs)
     scaled = np.array([axis.values / (np.ptp(axis.values) or np.inf) for axis in batch.axes.values()])
     extremes = np.einsum("cp,pd->cd", 2 * _corners(len(scaled)) - 1, scaled).argmax(axis=1)
-    spread = scattered(size, batch.designs, first=1)
-    return Sample(batch.take(np.concatenate([spread, extremes])), slice(size), batch.designs)
+    chosen = [scattered(size, batch.designs, first=1), extremes]
+    if materials := [axis.values for path, axis in batch.axes.items() if is_material(path)]:
+        covering = _some_of_each(materials)
+        if len(covering) > _MOST_FOR_COMBINATIONS and len(materials) > 1:
+            covering = np.unique(np.concatenate([_some_of_each(pair) for pair in pairwise(materials)]))
+        chosen.append(covering)
+    return Sample(batch.take(np.concatenate(chosen)), slice(size), batch.designs)
+
+
+def _some_of_each(materials: Sequence[Floats]) -> Indices:
+    """A few designs of each combination that occurs in these columns."""
+    order = np.lexsort([np.random.default_rng(0).random(len(materials[0])), *materials])
+    ordered = np.array(materials)[:, order]
+    # In this order, a design is among the first few of its kind if one that many places earlier is of another.
+    early = (ordered[:, _EACH_COMBINATION:] != ordered[:, :-_EACH_COMBINATION]).any(axis=0)
+    return np.concatenate([order[:_EACH_COMBINATION], order[_EACH_COMBINATION:][early]])

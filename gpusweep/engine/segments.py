@@ -27,6 +27,7 @@ _CONTACT = SegmentInputs[Entry](
     scan_rate=1.0,
     melt_start_c=0.0,
     melt_spacing_k=1.0,
+    melt_width_k=0.0,
 )
 _INERT = {
     **dict.fromkeys(("offset", "heat_w_m3", "perfusion_w_m3_k", "blood_c", "steepness_per_k", "store"), 0.0),
@@ -102,6 +103,7 @@ class LayerEntries:
             scan_rate=self.number("phase_change.scan_rate_k_min", 1.0),
             melt_start_c=self.number("phase_change.melting.start_c"),
             melt_spacing_k=self.number("phase_change.melting.spacing_k", 1.0),
+            melt_width_k=self.each(lambda x: np.ptp(x.phase_change.melting.temperatures_c) if x.phase_change else 0.0),
         )
 
     def interior(self, store: Entry) -> InteriorInputs[Entry]:
@@ -159,8 +161,7 @@ class Segments:
 
         self.count = len(self._inputs)
         self.entries = [entry for record in (*self._inputs, *self._interiors, *self._lines) for entry in record]
-        # One more for the inner film, which folding treats as a segment.
-        self.rows, self.molten = np.array([*self._rows, _NO_TABLES], np.int32).ravel(), np.concatenate(self._molten)
+        self.rows, self.molten = np.array(self._rows, np.int32).ravel(), np.concatenate(self._molten)
 
     def _add_layer(self, layer: LayerEntries, parts: int) -> None:
         first = len(self._inputs)

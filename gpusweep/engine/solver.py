@@ -12,6 +12,7 @@ from gpusweep.backends.base import FLOAT64, Backend, Crew, DeviceError, DeviceRe
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import Case
+from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.errors import BackendError, InputError, suggest
@@ -71,6 +72,8 @@ class Solver:
         check_options(backend, tolerance, stepper)
         self.tolerance, self.stepper, self.automatic = tolerance, stepper, backend == "auto"
         self.meter = meter or Meter(0, None)
+        # Over all the lists of designs that it has evaluated.
+        self.doubts, self.confirmed, self.failed = Doubts(), 0, 0
         self._compile_s = compile_seconds()
         # Plans are made on the CPU, which also takes the jobs that are too small for a GPU, and checks the others.
         self.cpu = backends.fastest_cpu() if backend in ("auto", "cupy") else backends.load(backend)

@@ -71,8 +71,8 @@ class Balance:
             self._first_nodes = first_nodes(mesh, state.node, inner)
             first, last = self._first_nodes[0], self._first_nodes[mesh.runs]
             self._left = cell(where(mesh.outer_held, outer.equivalent, first))
-        self.outer = _through(mesh.spans.outer_link, stack.outer, outer, first)
-        self.inner = _through(mesh.spans.inner_link, stack.inner, inner, last)
+        self.outer = _through(mesh.links.outer, stack.outer, outer, first)
+        self.inner = _through(mesh.links.inner, stack.inner, inner, last)
         self._inflow, self._innermost = cell(self.outer.gain_w_m2), last
         if stack.form.gaps:
             # That of the gap in hand.
@@ -178,16 +178,14 @@ def _through(link: Value, face: Face, ambient: Ambient, node: Value) -> Exchange
 
 
 def face_temperature(mesh: Mesh, node: Scratch, surroundings: Surroundings, face: Index) -> Value:
-    """A face that has no node lies between the two that bound its span, in proportion to resistance."""
-    spans, last, (outer, inner) = mesh.spans, mesh.stack.segments, surroundings
-    before, after = cell(outer.equivalent), cell(inner.equivalent)
-    # The usual skin needs no search. If its face is held, the last node is the surroundings.
+    """Of all the faces that are watched, only the inner one of the stack can have been folded away."""
+    (outer, inner), last = surroundings, mesh.stack.segments
+    found = cell(0.0)
+    # The usual skin needs no search.
     for _ in when(face == last):
-        before.value = where(mesh.inner_held, inner.equivalent, node[mesh.last_slot])
+        innermost = where(mesh.inner_held, inner.equivalent, node[mesh.last_slot])
+        found.value = innermost + mesh.links.inner_face_share * (inner.equivalent - innermost)
     for _ in when(face < last):
-        nodes = first_nodes(mesh, node, inner)
-        for other in loop(0, face + 1):
-            before.value = where(spans.kept[other] > 0.0, nodes[mesh.next_run[other]], before.value)
-        for other in loop(face + 1, last + 1, backwards=True):
-            after.value = where(spans.kept[other] > 0.0, nodes[mesh.next_run[other]], after.value)
-    return spans.share_before[face] * before.value + spans.share_after[face] * after.value
+        own = first_nodes(mesh, node, inner)[mesh.next_run[face]]
+        found.value = where(mesh.outer_held & (face == 0), outer.equivalent, own)
+    return found.value

@@ -89,7 +89,7 @@ class Step(NamedTuple):
     per_s: Value
     start_s: Value
     end_s: Value
-    # As the first and the last node feel them.
+    # From the step's start on.
     outer: _Ramp
     inner: _Ramp
     # As they are at the step's end.
@@ -97,6 +97,17 @@ class Step(NamedTuple):
 
     def surroundings(self, elapsed_s: Value) -> Surroundings:
         return Surroundings(self.outer.at(elapsed_s), self.inner.at(elapsed_s))
+
+    def delayed(self, delay_s: Value) -> "Step":
+        """As a skin sees it that lags by `delay_s`. For that one, the run's first step lasts longer."""
+        first = self.active & (self.start_s == 0.0)
+        length_s = where(first, self.length_s + delay_s, self.length_s)
+        return self._replace(
+            length_s=length_s,
+            per_s=where(first, 1.0 / length_s, self.per_s),
+            start_s=where(first, 0.0, self.start_s + delay_s),
+            end_s=self.end_s + delay_s,
+        )
 
     def in_parts(self, count: Value) -> Iterator["Step"]:
         done, length_s = cell(0.0), self.length_s / count
@@ -112,25 +123,10 @@ class Step(NamedTuple):
             done.value = done.value + 1.0
 
 
-class _Delay:
-    """Holds back the surroundings, as the thin segments at an end of the stack do (see `folding`)."""
-
-    def __init__(self, delay_s: Value) -> None:
-        self._delay_s, self._reached = delay_s, cell(0.0)
-
-    def apply(self, ramp: _Ramp, closing: Ambient, per_s: Value, active: Value) -> _Ramp:
-        """By the delay times the mean rate since the last step ended, which includes any jump."""
-        behind = (closing.equivalent - self._reached.value) * (self._delay_s * per_s)
-        self._reached.value = where(active, closing.equivalent, self._reached.value)
-        return _Ramp(ramp.start._replace(equivalent=ramp.start.equivalent - behind), ramp.rate)
-
-
 class Interval:
-    def __init__(
-        self, mesh: Mesh, row: IntervalRow, stretch: _Stretch, age_s: Value, delays: tuple[_Delay, _Delay]
-    ) -> None:
-        stack, self._delays = mesh.stack, delays
-        duration, resolution = stack.conditions.duration_s, stack.resolution
+    def __init__(self, mesh: Mesh, row: IntervalRow, stretch: _Stretch, age_s: Value) -> None:
+        stack, resolution = mesh.stack, mesh.stack.resolution
+        duration = stack.conditions.duration_s - mesh.folding.delay_s
         self._start_s, self._end_s = stretch.start_s, np.minimum(stretch.end_s, duration)
         self._ramps = []
         for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled(), row.rates(), strict=True):
@@ -158,10 +154,7 @@ class Interval:
             active = length_s > 0.0
             per_s = where(active, 1.0 / length_s, 0.0)
             closing = Surroundings(*(ramp.at(reached_s) for ramp in self._ramps))
-            outer, inner = (
-                delay.apply(_Ramp(ramp.at(offset_s.value), ramp.rate), ambient, per_s, active)
-                for ramp, ambient, delay in zip(self._ramps, closing, self._delays, strict=True)
-            )
+            outer, inner = (_Ramp(ramp.at(offset_s.value), ramp.rate) for ramp in self._ramps)
             start_s, end_s = self._start_s + offset_s.value, where(last, self._end_s, self._start_s + reached_s)
             yield Step(number.value, active, length_s, per_s, start_s, end_s, outer, inner, closing)
             number.value, offset_s.value, exponential.value = number.value + 1.0, reached_s, exponential.value * ratio
@@ -169,7 +162,6 @@ class Interval:
 
 def intervals(mesh: Mesh) -> Iterator[Interval]:
     stack, launch, first_age_s = mesh.stack, mesh.stack.launch, mesh.scales.first_age_s
-    delays = _Delay(mesh.spans.outer_delay_s), _Delay(mesh.spans.inner_delay_s)
     index, age_s, reached_s = cell(0), cell(NEVER_S), cell(0.0)
     for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
         row = table_row(IntervalRow, launch.forcing, index.value)
@@ -179,10 +171,10 @@ def intervals(mesh: Mesh) -> Iterator[Interval]:
         if stack.form.outer.stops or stack.form.inner.stops:
             for stretch, stops in _stretches(stack, row):
                 age_s.value = where(stops, first_age_s, age_s.value)
-                yield Interval(mesh, row, stretch, age_s.value, delays)
+                yield Interval(mesh, row, stretch, age_s.value)
                 age_s.value = age_s.value + stretch.length_s
         else:
-            yield Interval(mesh, row, _Stretch(row.start_s, row.end_s, row.length_s), age_s.value, delays)
+            yield Interval(mesh, row, _Stretch(row.start_s, row.end_s, row.length_s), age_s.value)
             age_s.value = age_s.value + row.length_s
         index.value, reached_s.value = index.value + 1, row.end_s
 

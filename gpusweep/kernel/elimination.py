@@ -95,7 +95,7 @@ class Elimination:
     def factor(self, per_s: Value) -> None:
         """Before the stages of a step, if the stack is linear. They then share one matrix."""
         mesh = self._mesh
-        self._ground.value = mesh.spans.outer_link
+        self._ground.value = mesh.links.outer
         for run in loop(0, mesh.runs):
             first = mesh.first_slot[run]
             for slot in loop(first, mesh.first_slot[run + 1]):

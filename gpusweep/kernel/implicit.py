@@ -58,6 +58,8 @@ class Implicit:
         # The state is Newton's iterate.
         self.mesh, self.state = mesh, State(mesh)
         self.passes = cell(0.0)
+        # How many stages Newton's method has given up on. A design with any is solved again, or reported.
+        self.unconverged = cell(0.0)
         self._nodes = Parts(array(mesh.slots), array(mesh.slots))
         self._middles = Parts(array(mesh.slots), array(mesh.slots))
         self._elimination = Elimination(self.state, self._nodes, self._middles)
@@ -110,6 +112,7 @@ class Implicit:
         for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < _MOST_ITERATIONS)):
             unsolved.value = where(self._iterate(surroundings, per_s, unsolved.value), unsolved.value, 0.0)
             iterations.value = iterations.value + 1.0
+        self.unconverged.value = self.unconverged.value + unsolved.value
 
     def _iterate(self, surroundings: Surroundings, per_s: Value, unsolved: Value) -> Value:
         """One Newton iteration for the designs whose `unsolved` is 1. Returns which of them need another."""

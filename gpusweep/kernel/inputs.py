@@ -77,10 +77,8 @@ class Resolution(NamedTuple, Generic[_T]):
     # An element's thermal thickness, over the depth that heat has to reach: in a plain and in a melting layer.
     spacing: _T
     melting_spacing: _T
-    # A node is folded away if it responds within this share of the skin's response time.
-    folding: _T
-    # So is a first or last layer that heat crosses within this share. It can be far larger: see `folding`.
-    end_folding: _T
+    # The most by which folding may move the skin's temperature.
+    folding_k: _T
     # Every element and every step is cut in this many.
     split: _T
     # The readings are also taken for a skin that is this much colder and warmer.
@@ -118,6 +116,7 @@ class SegmentInputs(NamedTuple, Generic[_T]):
     scan_rate: _T
     melt_start_c: _T
     melt_spacing_k: _T
+    melt_width_k: _T
 
 
 class InteriorInputs(NamedTuple, Generic[_T]):

@@ -9,14 +9,16 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.kernel.clock import Step, intervals
 from gpusweep.kernel.explicit import Explicit, stage_count
+from gpusweep.kernel.folding import Folding
 from gpusweep.kernel.implicit import Implicit
 from gpusweep.kernel.inputs import Form, Launch
 from gpusweep.kernel.mesh import Mesh
 from gpusweep.kernel.meter import Meter
 from gpusweep.kernel.ops import cell, loop, where
+from gpusweep.kernel.phases import Phases
 from gpusweep.kernel.readings import Readings
 from gpusweep.kernel.recording import Recording
-from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, HOTTEST, NODES
+from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, HOTTEST, NODES, PHASES, UNCONVERGED
 from gpusweep.kernel.scales import time_scales
 from gpusweep.kernel.stack import Stack
 
@@ -33,7 +35,9 @@ class March(NamedTuple):
 
     def __call__(self, launch: Launch) -> None:
         stack = Stack(self.form, launch)
-        mesh = Mesh(stack, time_scales(stack), self.rooms)
+        # The bound on folding is for the skin, and a record is of every face.
+        folding = Folding(stack, allowed=self.stepper == "explicit" and not self.records)
+        mesh = Mesh(stack, time_scales(stack), folding, self.rooms)
         stepper = Explicit(mesh) if self.stepper == "explicit" else Implicit(mesh)
         sheet = launch.readings
         sheet[COLDEST], sheet[HOTTEST] = stack.reachable()
@@ -41,6 +45,7 @@ class March(NamedTuple):
         places = [Readings(mesh, stepper.node, index) for index in range(len(self.form.places))]
         metered = [place for place in places if place.form.metered]
         watchers: list[Readings | Recording] = [*places, *([Recording(mesh, stepper.node)] if self.records else [])]
+        phases = Phases(stepper.state) if self.form.melts else None
 
         for interval in intervals(mesh):
             for watcher in watchers:
@@ -53,7 +58,9 @@ class March(NamedTuple):
                 for part in _parts(stack, step, stepper.FIRST_PARTS):
                     stepper.advance(part)
                 for watcher in watchers:
-                    watcher.observe(step)
+                    watcher.observe(step if folding.lumped is None else step.delayed(folding.delay_s))
+                if phases is not None:
+                    phases.observe(step.active)
                 if metered:
                     meter = Meter(stepper.settled(), step.closing)
                     for place in metered:
@@ -63,6 +70,8 @@ class March(NamedTuple):
             place.finish(stepper.offered[index].value if index in stepper.offered else 0.0)
         sheet[FINAL] = where(sheet[NODES] > 0.0, sheet[FINAL], math.nan)
         sheet[CELL_UPDATES] = stepper.passes.value * sheet[NODES]
+        sheet[UNCONVERGED] = stepper.unconverged.value if isinstance(stepper, Implicit) else 0.0
+        sheet[PHASES] = 0.0 if phases is None else phases.summary()
 
 
 def _parts(stack: Stack, step: Step, first_parts: float) -> Iterable[Step]:
@@ -102,7 +111,7 @@ class Survey(NamedTuple):
 
     def __call__(self, launch: Launch) -> None:
         stack = Stack(self.form, launch)
-        mesh = Mesh(stack, time_scales(stack))
+        mesh = Mesh(stack, time_scales(stack), Folding(stack, allowed=True))
         steps, stages = cell(0.0), cell(0.0)
         for interval in intervals(mesh):
             mean_step_s = interval.length_s / np.maximum(interval.count, 1.0)

@@ -6,7 +6,7 @@ conduct, and so does a link across both. Whatever the halves conduct, the ends a
 - 8/3 of the element's conductance makes it the quadratic element, whose error is least. This is the usual one.
 - 2 leaves nothing for the link, so that no node overshoots. A melting element needs that.
 - 4/3 is only half as stiff. It serves an element that is far thinner than it need be.
-- 0 leaves just the link, and no middle node. That is a span of thin segments.
+- 0 leaves just the link, and no middle node. That is a contact, or a segment that has been folded.
 
 A slot holds an element, with its outer and its middle node. A segment gets a run of as many slots as any design
 in hand needs, and each design leaves its spare ones idle. One more slot holds the innermost node.
@@ -17,9 +17,10 @@ import numpy as np
 from gpusweep.arrays import Value
 from gpusweep.kernel.conduction import steepest_shine
 from gpusweep.kernel.curved import END_SHARE, MIDDLE_SHARE, Weights, curved_weights
-from gpusweep.kernel.folding import Spans
+from gpusweep.kernel.folding import Folding
 from gpusweep.kernel.grading import Grading
 from gpusweep.kernel.inputs import segment_row
+from gpusweep.kernel.links import Links
 from gpusweep.kernel.lumps import Lumps
 from gpusweep.kernel.ops import Index, Space, array, cell, loop, most, when, where
 from gpusweep.kernel.scales import NEVER_S, Scales
@@ -42,10 +43,10 @@ _CENTRE_REACH = 0.5
 
 
 class Mesh:
-    def __init__(self, stack: Stack, scales: Scales, rooms: tuple[int, ...] | None = None) -> None:
+    def __init__(self, stack: Stack, scales: Scales, folding: Folding, rooms: tuple[int, ...] | None = None) -> None:
         """`rooms` fixes each segment's number of slots, so that a compiler knows every index."""
-        self.stack, self.scales = stack, scales
-        self.spans = spans = Spans(stack, scales)
+        self.stack, self.scales, self.folding = stack, scales, folding
+        self.links = links = Links(stack, folding)
         self.slots = Space("slot", stack.launch.slot_room)
 
         # By run: its first slot, its segment, and how many elements each design has in it.
@@ -65,10 +66,10 @@ class Mesh:
 
         self.lumps = Lumps(stack, self.slots)
 
-        self.outer_held, self.inner_held = spans.outer_link == 0.0, spans.inner_link == 0.0
+        self.outer_held, self.inner_held = links.outer == 0.0, links.inner == 0.0
         # What the next node has gathered so far.
-        self._capacity = cell(where(self.outer_held, _HELD_CAPACITY, -spans.outer_coupling))
-        self._stiffness = cell(spans.outer_link + stack.outer_exchange)
+        self._capacity = cell(where(self.outer_held, _HELD_CAPACITY, 0.0))
+        self._stiffness = cell(links.outer + stack.outer_exchange)
         self._rate, self._stiffest, shining = cell(0.0), cell(0.0), cell(0.0)
 
         runs, slots, nodes, idle, lacking = cell(0), cell(0), cell(1.0), cell(0.0), cell(0.0)
@@ -82,7 +83,6 @@ class Mesh:
             size = most(count) if rooms is None else room
             lacking.value = lacking.value + (needed - count)
             self.next_run[segment] = runs.value
-            self._capacity.value = self._capacity.value + spans.opening[segment]
             row = segment_row(stack.launch, segment)
             for _ in when(stack.form.gaps and row.gap_end > 0):
                 shining.value = 2.0 * steepest_shine(stack, segment)
@@ -94,27 +94,29 @@ class Mesh:
                 self._fill(run, size, grading, ratio, self._halves(segment, wanted))
                 idle.value = np.maximum(idle.value, size - count)
                 runs.value, slots.value = run + 1, first + size
-            self._capacity.value = self._capacity.value + spans.closing[segment]
+            if folding.lumped is not None:
+                self._capacity.value = self._capacity.value + folding.lumped[segment + 1]
             for _ in when(stack.form.gaps and row.closes_gap > 0):
                 self._stiffness.value = self._stiffness.value + shining.value
-            nodes.value = nodes.value + count * (1.0 + spans.deep[segment])
+            nodes.value = nodes.value + count * where(self._stores(segment), 2.0, 1.0)
 
         self.runs, self.last_slot, self.nodes = runs.value, slots.value, nodes.value
         # 1 if any design in hand is irregular: if it has a held face or an idle slot.
         irregular = self.outer_held | self.inner_held | (idle.value > 0.0)
         self.most_irregular = 1 if rooms else most(where(irregular, 1.0, 0.0))
         self.next_run[stack.segments], self.first_slot[self.runs] = self.runs, self.last_slot
-        capacity = self._capacity.value + where(self.inner_held, _HELD_CAPACITY, -spans.inner_coupling)
+        capacity = self._capacity.value + where(self.inner_held, _HELD_CAPACITY, 0.0)
         self.node_capacity[self.last_slot] = capacity
         self.lumps.close(self.last_slot)
-        self._note_rate(
-            (self._stiffness.value + spans.inner_link + stack.inner_exchange) / capacity, stack.segments - 1
-        )
+        self._note_rate((self._stiffness.value + links.inner + stack.inner_exchange) / capacity, stack.segments - 1)
         # Such a design has no proper mesh. It is marched as cheaply as can be, and reported as failed.
         self.cramped = lacking.value > 0.0
         # A bound on the operator's largest eigenvalue in 1/s, and the segment that sets it.
         rate = self._rate.value + (0.0 if stack.interior is None else stack.interior.quickest_cooling)
         self.rate, self.stiffest = where(self.cramped, 0.0, rate), self._stiffest.value
+
+    def _stores(self, segment: Index) -> Value:
+        return self.folding.capacity[segment] > 0.0
 
     def _melts(self, segment: Index) -> Value:
         return self.stack.form.melts and segment_row(self.stack.launch, segment).melts > 0
@@ -157,30 +159,29 @@ class Mesh:
         # Splitting whole numbers makes sure that a finer solution is finer in every segment that matters.
         count = np.ceil(self.stack.resolution.split * np.minimum(np.ceil(wanted), _FINE_ENOUGH * wanted))
         count = np.minimum(count, float(MOST_ELEMENTS))
-        return where(self.spans.deep[segment] > 0.0, count, self.spans.owner[segment])
+        return where(self._stores(segment), count, self.links.ends_link[segment])
 
     def _halves(self, segment: Index, wanted: Value) -> Value:
         soft = self.stack.form.plain and wanted * self.stack.resolution.split < _SOFT_SIZE
         plain = where(soft, 4 / 3, 8 / 3)
-        return self.spans.deep[segment] * where(self._melts(segment), 2.0, plain)
+        return where(self._stores(segment), where(self._melts(segment), 2.0, plain), 0.0)
 
     def _fill(self, run: Index, size: Index, grading: Grading, ratio: Value, halves: Value) -> None:
         """Each element is `ratio` times further along in the grading's exponential."""
         segment, first, count = self.segment[run], self.first_slot[run], self.count[run]
-        deep = self.spans.deep[segment]
         exponential, start = cell(1.0), cell(0.0)
         for element in loop(0, size):
             real, slot = count > element, first + element
             exponential.value = where(real, exponential.value * ratio, 1.0)
             end = where(count > element + 1, grading.position(exponential.value), 1.0)
             width = where(real, end - start.value, 1.0)
-            conductance = where(real, 1.0 / (self.spans.resistance[segment] * width), 0.0)
-            capacity = deep * self.stack.capacity[segment] * width
+            conductance = where(real, 1.0 / (self.links.resistance[segment] * width), 0.0)
+            capacity = self.folding.capacity[segment] * width
             own = self._element(segment, (start.value, end), halves, conductance, capacity)
             self.half[slot], self.inner_half[slot], self.across[slot] = own.outer_half, own.inner_half, own.across
             # An idle node needs some capacity, to keep its arithmetic finite.
             self.node_capacity[slot] = where(real, self._capacity.value + own.outer_end, 1.0)
-            self.middle_capacity[slot] = where(real & (deep > 0.0), own.middle, 1.0)
+            self.middle_capacity[slot] = where(real & self._stores(segment), own.middle, 1.0)
             self.lumps.add(slot, real, segment, (start.value, end), own)
             start.value = end
 

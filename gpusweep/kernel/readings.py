@@ -57,7 +57,6 @@ class Readings:
         closing = face_temperature(self._mesh, self._node, step.closing, self.face)
         level = self._mesh.stack.form.starts and self._jumps & (step.start_s == 0.0)
         arc = self._trail.extend(0, step, closing, level)
-        arc = arc.delayed(step, self._mesh.spans.skin_delay_s) if self._mesh.stack.form.plain else arc
         bottom, top = arc.extremes()
 
         self._peak.value = where(step.active, np.maximum(self._peak.value, top), self._peak.value)

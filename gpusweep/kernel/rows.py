@@ -10,6 +10,9 @@ SHIFTS = 3
 # The rows that every scenario has. The first four are the skin's, and each further place has four like them. The mean
 # is no column: it only helps to show errors. The next two are the bounds of what the stack can reach.
 PEAK, LOWEST, FINAL, MEAN, COLDEST, HOTTEST, CELL_UPDATES, NODES = range(8)
+# How many implicit stages Newton's method left unsolved, and the summary of `Phases`.
+UNCONVERGED, PHASES = range(8, 10)
+_COMMON_ROWS = 10
 
 
 class PlaceRows(NamedTuple):
@@ -33,7 +36,7 @@ def place_rows(places: tuple[WatchForm, ...]) -> tuple[PlaceRows, ...]:
             names.append("burn_integral")
         names += place.demanded
         offset = found[-1].end if found else 0
-        first = offset + MEAN + 1 if found else NODES + 1
+        first = offset + MEAN + 1 if found else _COMMON_ROWS
         shifted = {name: first + SHIFTS * number for number, name in enumerate(names)}
         found.append(PlaceRows(offset, shifted, first + SHIFTS * len(names)))
     return tuple(found)

@@ -29,12 +29,6 @@ class Arc(NamedTuple):
         least, most = np.minimum(self.opening, self.closing), np.maximum(self.opening, self.closing)
         return np.minimum(least, vertex), np.maximum(most, vertex)
 
-    def delayed(self, step: Step, delay_s: Value) -> "Arc":
-        """To first order. The first step after a restart is a straight line, whose slope says too little."""
-        share = where(step.number > 0.0, delay_s * step.per_s, 0.0)
-        opening, slope = self.opening - share * self.slope, self.slope - 2.0 * share * self.bend
-        return Arc(opening, slope, self.bend, self.closing - share * (self.slope + 2.0 * self.bend))
-
 
 class Trail:
     """The rate of change would give the bend directly, but stiff modes spoil it."""

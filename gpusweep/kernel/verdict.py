@@ -14,12 +14,12 @@ from gpusweep.arrays import Array, Value
 from gpusweep.kernel.inputs import Numbers, read_numbers
 from gpusweep.kernel.intervals import CaseRules, Interval, Parameters, case_columns
 from gpusweep.kernel.ops import where
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL
+from gpusweep.kernel.rows import CELL_UPDATES, FINAL, UNCONVERGED
 from gpusweep.kernel.weighing import LayerRules, weigh
 from gpusweep.model.columns import CROSSINGS
 from gpusweep.model.goals import Goal
 
-# An unsettled design is too close to a limit to call, and a failed one has no finite solution.
+# An unsettled design is too close to a limit to call, and a failed one has no finite solution that converged.
 INFEASIBLE, FEASIBLE, UNSETTLED, FAILED = 0.0, 1.0, 2.0, 3.0
 # The input that holds how far off the skin's temperature may be. No path can have this name.
 BAND = "\tband"
@@ -45,6 +45,15 @@ class Bound(NamedTuple):
     @property
     def name(self) -> str:
         return f"{self.column}.{self.end}"
+
+
+class BoundRules(NamedTuple):
+    """A `Bound` with the names of the judge's inputs for its numbers, so that another limit needs no new kernel."""
+
+    column: str
+    sign: float
+    value: str
+    scale: str
 
 
 class Derived(NamedTuple):
@@ -74,7 +83,7 @@ class Rules(NamedTuple):
     cases: tuple[CaseRules, ...]
     # Each after those that it uses.
     derived: tuple[Derived, ...]
-    bounds: tuple[Bound, ...]
+    bounds: tuple[BoundRules, ...]
     goal: Goal
     # The columns to write.
     columns: tuple[str, ...]
@@ -102,7 +111,10 @@ class Judge(NamedTuple):
         rules, values = self.rules, read_numbers(hearing.numbers)
         parameters = {path: values[row] for row, path in enumerate(rules.paths)}
         # A comparison drops NaN, but the last temperature keeps it. Spread it, so that no column looks fine.
-        failure = sum((0.0 * hearing.readings[case.first_row + FINAL] for case in rules.cases), 0.0)
+        failure = 0.0
+        for case in rules.cases:
+            final, unconverged = (hearing.readings[case.first_row + row] for row in (FINAL, UNCONVERGED))
+            failure = failure + where(unconverged > 0.0, math.nan, 0.0 * final)
         simulated, crossings = dict[str, Interval](), dict[str, Interval]()
         for case in rules.cases:
             for name, own in case_columns(case, parameters, parameters[BAND], hearing.readings).items():
@@ -113,11 +125,12 @@ class Judge(NamedTuple):
         columns = all_columns(rules, parameters, simulated)
         ways = (columns, all_columns(rules, parameters, simulated | crossings)) if crossings else (columns,)
         cost = columns[rules.goal.column].scaled(rules.goal.sign)
+        bounds = [Bound(own.column, own.sign, parameters[own.value], parameters[own.scale]) for own in rules.bounds]
         outcome = Outcome(
-            verdict=_verdict(rules.bounds, ways, failure == 0.0),
+            verdict=_verdict(bounds, ways, failure == 0.0),
             least_cost=cost.low,
             most_cost=cost.high,
-            violation=violation(rules.bounds, lambda name: [own[name].value for own in ways], failure == 0.0),
+            violation=violation(bounds, lambda name: [own[name].value for own in ways], failure == 0.0),
             cell_updates=sum((hearing.readings[case.first_row + CELL_UPDATES] for case in rules.cases), 0.0),
             cell=sum(parameters[name] for name in MAP_AXES),
         )

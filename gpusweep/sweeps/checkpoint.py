@@ -3,14 +3,18 @@
 `checkpoint.json` describes the sweep, and `chunk-NNNNNNNN.npz` holds a chunk's arrays and a JSON header. A zip file
 carries a checksum for each member, which is how damage shows. Format 2 names its columns and lists the defaults that
 it relied on. A folder of format 1 goes on in format 1.
+
+A chunk's member `trust` holds its level of care and its doubts. Those of versions 0.1 and 0.2 have none.
 """
 
 import json
 import logging
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +23,9 @@ from filelock import FileLock, Timeout
 
 import gpusweep
 from gpusweep.cautions import warn
-from gpusweep.engine.problem import bounds_of
+from gpusweep.engine.doubts import TEMPERATURES, Doubts
+from gpusweep.engine.problem import Problem, bounds_of
+from gpusweep.engine.trust import MOST_CARE, Discredited, care
 from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
 from gpusweep.model.origins import crossings_in, is_crossing
@@ -58,8 +64,35 @@ class Checkpoint:
     def _path(self, index: int) -> Path:
         return self.folder / f"chunk-{index:08d}.npz"
 
-    def has(self, index: int) -> bool:
-        return self._path(index).exists()
+    def finished(self) -> set[int]:
+        """The chunks that are stored and can be trusted, unless `load` finds them damaged."""
+        stored = (index for index in range(self.spec.chunks) if self._path(index).exists())
+        return set(filter(self._is_trusted, stored))
+
+    def _is_trusted(self, index: int) -> bool:
+        try:
+            with self._path(index).open("rb") as file, np.load(file) as arrays:
+                if "trust" in arrays:
+                    return bool(json.loads(arrays["trust"].item())["care"] >= care())
+                # Version 0.1 named no columns, and folded nothing.
+                of_format_1, stepper = "columns" not in arrays, str(arrays.get("stepper"))
+        except Exception:  # See `load`.
+            return True
+        if of_format_1 and _outlasts_the_run(self.spec.scenario):
+            warn(f"{self.folder}: version 0.1 may have passed designs that need a longer run. Solving again.")
+            return False
+        if not of_format_1 and stepper != "implicit" and self._was_foldable:
+            warn(
+                f"{self.folder}: the explicit stepper of version 0.2 left out thin layers with no bound on the error, "
+                "and may have passed unsafe designs. Solving its chunks again."
+            )
+            return False
+        return not care()
+
+    @cached_property
+    def _was_foldable(self) -> bool:
+        scenario = self.spec.scenario
+        return any(case.form.plain for case in Problem(scenario, scenario.swept).cases)
 
     def save(self, chunk: Chunk) -> None:
         header = {key: getattr(chunk, key) for key in _HEADER} | {"fingerprint": self._fingerprint}
@@ -68,6 +101,7 @@ class Checkpoint:
             "verdicts": chunk.verdicts,
             "stepper": np.array(chunk.stepper),
             "columns": np.array(json.dumps(self._names)),
+            "trust": np.array(json.dumps({"care": chunk.care, "doubts": chunk.doubts._asdict()})),
         }
         for table in _TABLES:
             arrays |= {f"{table}{i}": getattr(chunk, table)[name] for i, name in enumerate(self._names)}
@@ -75,15 +109,12 @@ class Checkpoint:
             np.savez(file, **arrays)  # type: ignore[arg-type]
 
     def load(self, index: int) -> Chunk | None:
-        """None if the chunk is damaged, or cannot be trusted."""
+        """None if the chunk is damaged."""
         try:
             with self._path(index).open("rb") as file, np.load(file) as arrays:
                 header = json.loads(arrays["header"].item())
                 if "columns" in arrays:
                     stored = json.loads(arrays["columns"].item())
-                elif _outlasts_the_run(self.spec.scenario):
-                    warn(f"{self.folder}: version 0.1 may have passed designs that need a longer run. Solving again.")
-                    return None
                 else:
                     stored = [*columns_of_format_1(self.spec.scenario), NUMBER]
                 tables: dict[str, Any] = {
@@ -93,11 +124,23 @@ class Checkpoint:
                     # Version 0.1 had only the explicit stepper, and wrote none.
                     stepper, verdicts = str(arrays.get("stepper", "explicit")), arrays["verdicts"]
                     passed = self._map.counted(self.spec.span(index).start + np.flatnonzero(np.unpackbits(verdicts)))
-                    return Chunk(**header, **tables, stepper=stepper, verdicts=verdicts, passed=passed)
+                    trust = self._trust(arrays, header["error_c"])
+                    return Chunk(**header, **tables, **trust, stepper=stepper, verdicts=verdicts, passed=passed)
         except Exception:  # Damage surfaces as any of a dozen errors of zipfile, NumPy and json.
             log.debug("Cannot read %s", self._path(index), exc_info=True)
         warn(f"{self._path(index)} is damaged, so it is computed again.")
         return None
+
+    def _trust(self, arrays: Mapping[str, Any], error_c: float) -> dict[str, Any]:
+        if "trust" in arrays:
+            stored = json.loads(arrays["trust"].item())
+            return {"care": stored["care"], "doubts": Doubts(**stored["doubts"])}
+        # Above the tolerance, the error that those versions stored may be a cap and no estimate.
+        return {
+            "care": 0,
+            "doubts": Doubts({TEMPERATURES: math.inf} if error_c > self.spec.tolerance else {}),
+            "old": True,
+        }
 
 
 @contextmanager
@@ -114,9 +157,9 @@ def open_checkpoint(
         raise InputError(f"{folder}: another run is using this checkpoint. Wait, or choose another folder.") from None
     try:
         if (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz")):
-            spec, format_version = _resumed(folder, spec, None if automatic else backend)
+            spec, manifest = _resumed(folder, spec, None if automatic else backend)
+            _agree_on_care(folder, manifest)
         else:
-            format_version = FORMAT_VERSION
             manifest = {
                 "format_version": FORMAT_VERSION,
                 "fingerprint": fingerprint(spec, FORMAT_VERSION),
@@ -127,17 +170,30 @@ def open_checkpoint(
                 "scenario": spec.scenario.name,
                 "designs": spec.scenario.design_count,
                 "written_by": gpusweep.__version__,
+                "care": care(),
             }
-            write_text(folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
+            _write_manifest(folder, manifest)
         for leftover in folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
             leftover.unlink()
-        yield Checkpoint(folder, spec, format_version)
+        yield Checkpoint(folder, spec, manifest["format_version"])
     finally:
         lock.release()
 
 
-def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepSpec, int]:
-    """With the folder's format."""
+def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    write_text(folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+
+def _agree_on_care(folder: Path, manifest: dict[str, Any]) -> None:
+    """A first pass that has been discredited stays so in every later run."""
+    if manifest["care"] > care():
+        raise Discredited(f"{folder}: a second method has contradicted this sweep's first pass.", manifest["care"])
+    if manifest["care"] < care():
+        _write_manifest(folder, manifest | {"care": care()})
+
+
+def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepSpec, dict[str, Any]]:
+    """With the folder's manifest."""
     path = folder / _MANIFEST
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
@@ -145,6 +201,7 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
         if not newer:
             spec = replace(spec, chunk_size=int(manifest["chunk_size"]))
             same = manifest["fingerprint"] == fingerprint(spec, manifest["format_version"])
+            manifest["care"] = min(int(manifest.get("care", 0)), MOST_CARE)
             stored_backend, stored_defaults = manifest["backend"], dict(manifest.get("defaults", {}))
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
@@ -174,4 +231,4 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
             f"{folder}: this checkpoint was started on the {stored_backend} back end, not {backend}. "
             f"Resume with --backend {stored_backend}, or choose another folder."
         )
-    return spec, manifest["format_version"]
+    return spec, manifest

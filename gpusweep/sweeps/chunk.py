@@ -11,9 +11,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusweep.arrays import Floats, Indices
+from gpusweep.arrays import Floats, Indices, union
 from gpusweep.backends.base import wait_for
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.passes import FirstPass, first_pass
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
@@ -22,7 +23,7 @@ from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import Scenario
 from gpusweep.sweeps.evaluate import Refinement, rows_of
 from gpusweep.sweeps.feasibility import FeasibilityMap
-from gpusweep.sweeps.frontier import Rows, nearest_miss_of, take_rows
+from gpusweep.sweeps.frontier import Rows, best_cost, next_cheaper_of, take_rows
 from gpusweep.sweeps.shortlist import shortlist, tally_rows
 
 Keep = Literal["all", "feasible", "frontier"]
@@ -84,6 +85,13 @@ class Chunk:
     doubtful: Rows
     # Evenly spaced rows, for plots.
     preview: Rows
+    doubts: Doubts
+    # That of its plan.
+    care: int
+    # Whether version 0.1 or 0.2 stored it, which confirmed less.
+    old: bool = False
+    # The next cheaper design of the whole sweep, if this chunk has found and confirmed it. It is not stored.
+    next_cheaper: Rows | None = None
 
 
 def chunk_size(solver: Solver, problem: Problem, plan: Plan, keep: Keep) -> int:
@@ -134,12 +142,23 @@ class ChunkSolver:
         first = first_pass(self.solver, self.problem, batch, self.plan, progress)
         totals = first.on.totals(first.results, tally_rows(self.problem), self._map.cells)
 
-        listed = shortlist(self.solver, self.problem, first, totals)
+        cheaper = self._likely_next_cheaper(first, totals.least_cost)
+        listed = union(shortlist(self.solver, self.problem, first, totals), cheaper)
         results = first.on.gather(first.results, range(rules.rows), listed)
         outcome = rules.outcome(results)
         before = outcome.verdict == FEASIBLE
-        refined, leaders = Refinement(self.solver, self.problem, self.plan, batch.take(listed), results).run("frontier")
+        refinement = Refinement(
+            self.solver,
+            self.problem,
+            self.plan,
+            batch.take(listed),
+            results,
+            lambda some: first.solutions(listed[some]),
+        )
+        also = listed.searchsorted(cheaper)
+        refined, leaders, doubts = refinement.run("frontier", also)
         rows = rows_of(rules, results) | {NUMBER: span.start + listed}
+        guessed_right = also.size and best_cost(scenario, rows) == totals.least_cost
 
         # The reduction saw the first pass, so bring its totals up to date.
         changed = np.flatnonzero(before != rows["feasible"])
@@ -161,10 +180,19 @@ class ChunkSolver:
             verdicts=totals.bits,
             passed=totals.passed,
             rows=table,
-            leaders=take_rows(rows, leaders if leaders.size else nearest_miss_of(scenario, rows)),
+            leaders=take_rows(rows, leaders),
             doubtful=take_rows(rows, np.flatnonzero(outcome.verdict >= UNSETTLED)[:MOST_LISTED]),
             preview=self._preview(fetch, table),
+            doubts=first.doubts.merged(doubts),
+            care=self.plan.care,
+            next_cheaper=take_rows(rows, also) if guessed_right else None,
         )
+
+    def _likely_next_cheaper(self, first: FirstPass, least_cost: float) -> Indices:
+        """In a small sweep, confirming it with the other designs saves a good part of the time."""
+        if self.spec.chunks > 1 or first.on is not self.solver.cpu:
+            return np.zeros(0, np.intp)
+        return next_cheaper_of(self.spec.scenario, rows_of(self.problem.rules, first.results), least_cost)
 
     def _kept(self, fetch: "_Fetcher", bits: NDArray[np.uint8]) -> Rows:
         if self.spec.keep == "all":

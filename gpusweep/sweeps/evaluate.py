@@ -1,38 +1,49 @@
-"""From a first pass to rows that can be relied on: close calls are settled, and the winners solved with care."""
+"""From a first pass to rows that can be relied on: close calls are settled, and whatever is named is confirmed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.arrays import Floats, Indices, Mask, scattered, union
+from gpusweep.cautions import warn
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.passes import first_pass, settle
+from gpusweep.engine.confirmation import confirm
+from gpusweep.engine.doubts import Doubts, warn_of_doubts
+from gpusweep.engine.ladder import Solutions
+from gpusweep.engine.passes import first_pass
 from gpusweep.engine.plan import Plan, make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trial import choose_backend
+from gpusweep.engine.trust import until_trusted
 from gpusweep.kernel.intervals import Interval
 from gpusweep.kernel.verdict import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_columns
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import readings_of
-from gpusweep.model.scenario import frontier_goals
-from gpusweep.sweeps.frontier import Rows, best_of, frontier_of
+from gpusweep.model.scenario import Scenario, frontier_goals
+from gpusweep.sweeps.frontier import Rows, best_cost, best_of, frontier_of, nearest_miss_of, next_cheaper_of
 
-# What is solved again after the first pass. Each choice adds to the one before: the close verdicts,
-# the best design, and the frontier.
-Refine = Literal["nothing", "verdicts", "best", "frontier"]
+# What the second method solves, besides the designs that have failed:
+# - "verdicts": the close calls. Each of the following includes those.
+# - "rate": the designs nearest to a limit, and some others. It is for a pass rate that is reported.
+# - "best": the best design and the next cheaper one, or else the nearest miss.
+# - "frontier": the best design and the frontier, or else the nearest miss.
+Refine = Literal["nothing", "verdicts", "rate", "best", "frontier", "all"]
 
 # Shares of the tolerance: for a design that is solved again, and for the best, whose digits a user reads.
 _AGAIN, _LEADING = 1 / 6, 1 / 25
-# A melting front converges too slowly for more digits to be worth their time.
-_AGAIN_IF_MELTING = 1.0
-# Solving a winner again can make another design a winner. It seldom happens twice.
-_ROUNDS = 4
+# A melting front converges too slowly for more digits to be worth their time. This still gives it other meshes.
+_AGAIN_IF_MELTING = 0.7
 # How many close calls that would be the best are treated as the best from the start, which saves a round.
 _MOST_LEADING = 4
+# Where the goal takes a simulation, thousands of designs may tie within their errors. A notice says if any are left.
 _MOST_CONTENDERS = {"best": 8, "frontier": 256}
+# For a rate, so many designs are confirmed at the limit, and as many again anywhere.
+_SPOT_CHECKS = 32
 
 
 def rows_of(rules: Rules, results: Floats) -> Rows:
@@ -41,17 +52,20 @@ def rows_of(rules: Rules, results: Floats) -> Rows:
 
 
 class _Winners(NamedTuple):
-    best: Indices
-    # Close calls that would be the best, and feasible designs that may beat it within their error.
-    hopefuls: Indices
-    contenders: Indices
+    # The best design, or else the nearest miss.
+    answer: Indices
     frontier: Indices
+    # Close calls that would be the best.
+    hopefuls: Indices
+    # Designs that may take the answer's place within their error, and the next cheaper one.
+    contenders: Indices
 
 
 class Refined(NamedTuple):
     solved_again: Indices
-    # The frontier and the best design, if they were asked for.
+    # The frontier and the best design, or else the nearest miss, if they were asked for.
     leaders: Indices
+    doubts: Doubts
 
 
 @dataclass
@@ -62,28 +76,48 @@ class Refinement:
     batch: Batch
     # The judge's sheet for the batch, on the host. It is changed in place.
     results: Floats
+    # What the first pass found for some designs of the batch.
+    first: Callable[[Indices], Solutions]
 
-    def run(self, refine: Refine) -> Refined:
+    def run(self, refine: Refine, also: Indices | None = None) -> Refined:
+        """`also` are further designs to confirm."""
         outcome, tolerance = self.problem.rules.outcome(self.results), self.solver.tolerance
         again, leading = (_AGAIN_IF_MELTING,) * 2 if self.problem.melts else (_AGAIN, _LEADING)
-        reached, winners = np.full(self.batch.designs, np.inf), None
-        for round_ in range(_ROUNDS + 1):
+        reached, winners, doubts = np.full(self.batch.designs, np.inf), None, Doubts()
+        asked = self._asked_for(refine) if also is None else np.append(self._asked_for(refine), also)
+        # Solving a winner again can make another design a winner. It ends, since no design is solved more than twice.
+        for round_ in count():
             # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's room for it.
             wanted = np.where(outcome.verdict >= (FAILED if refine == "nothing" else UNSETTLED), again, np.inf)
+            wanted[asked] = again
             if refine in _MOST_CONTENDERS:
-                winners = self._winners(refine, winners, np.isfinite(reached))
+                winners = self._winners(refine, winners, np.isfinite(reached), round_)
                 wanted[winners.frontier], wanted[winners.contenders] = again, again
-                wanted[winners.best], wanted[winners.hopefuls] = leading, leading
+                wanted[winners.answer], wanted[winners.hopefuls] = leading, leading
             chosen = np.flatnonzero(wanted < reached)
-            if not chosen.size or round_ == _ROUNDS:
+            if not chosen.size:
                 break
             reached[chosen] = wanted[chosen]
-            some = self.batch.take(chosen)
-            self.results[:, chosen] = settle(self.solver, self.problem, some, self.plan, tolerance * wanted[chosen])
-        leaders = np.zeros(0, np.intp) if winners is None else np.union1d(winners.frontier, winners.best)
-        return Refined(np.flatnonzero(np.isfinite(reached)), leaders)
+            some, wanted_k = self.batch.take(chosen), tolerance * wanted[chosen]
+            self.results[:, chosen], found = confirm(
+                self.solver, self.problem, some, self.plan, wanted_k, self.first(chosen)
+            )
+            doubts = doubts.merged(found)
+        solved_again = np.isfinite(reached)
+        if winners is None:
+            return Refined(np.flatnonzero(solved_again), np.zeros(0, np.intp), doubts)
+        rivals = (outcome.verdict == FEASIBLE) & (outcome.least_cost < outcome.most_cost) & ~solved_again
+        doubts = doubts._replace(rival_cost=float(outcome.least_cost.min(initial=np.inf, where=rivals)))
+        return Refined(np.flatnonzero(solved_again), union(winners.frontier, winners.answer), doubts)
 
-    def _winners(self, refine: Refine, before: _Winners | None, changed: Mask) -> _Winners:
+    def _asked_for(self, refine: Refine) -> Indices:
+        """Those that do not depend on what the second method finds."""
+        if refine != "rate":
+            return np.arange(self.batch.designs if refine == "all" else 0)
+        nearest = np.argsort(np.abs(self.problem.rules.outcome(self.results).violation), kind="stable")
+        return np.union1d(nearest[:_SPOT_CHECKS], scattered(_SPOT_CHECKS, self.batch.designs))
+
+    def _winners(self, refine: Refine, before: _Winners | None, changed: Mask, round_: int) -> _Winners:
         scenario, rules = self.problem.scenario, self.problem.rules
         rows, outcome = rows_of(rules, self.results), rules.outcome(self.results)
         feasible, least_cost = np.flatnonzero(rows["feasible"]), outcome.least_cost
@@ -93,38 +127,60 @@ class Refinement:
             indices = np.flatnonzero(among & (least_cost <= to_beat))
             return indices[np.argsort(least_cost[indices], kind="stable")[:count]]
 
+        hopefuls = cheapest(outcome.verdict == UNSETTLED, _MOST_LEADING)
+        if not feasible.size:
+            miss = nearest_miss_of(scenario, rows)
+            # Misses that tie take one another's place as they are solved again. Taking ever more soon ends that.
+            nearest = np.argsort(outcome.violation, kind="stable")[: 0 if changed[miss].all() else 4**round_]
+            return _Winners(miss, feasible, np.union1d(hopefuls, nearest), feasible)
+
         candidates = feasible if refine == "frontier" else feasible[:0]
         exact = all(goal.column in scenario.parameters for goal in frontier_goals(scenario))
         if before is not None and before.frontier.size and exact and rows["feasible"][before.frontier].all():
             # What the old frontier beat, it still beats.
             candidates = np.flatnonzero(rows["feasible"] & changed)
-        return _Winners(
-            best=best_of(scenario, rows, feasible),
-            hopefuls=cheapest(outcome.verdict == UNSETTLED, _MOST_LEADING),
-            contenders=cheapest(rows["feasible"] & (least_cost < outcome.most_cost), _MOST_CONTENDERS[refine]),
-            frontier=frontier_of(scenario, rows, candidates),
-        )
+        best = best_of(scenario, rows, feasible)
+        contenders = cheapest(rows["feasible"] & (least_cost < outcome.most_cost), _MOST_CONTENDERS[refine])
+        if refine == "best":
+            contenders = np.union1d(contenders, next_cheaper_of(scenario, rows, best_cost(scenario, rows)))
+        return _Winners(best, frontier_of(scenario, rows, candidates), hopefuls, contenders)
 
 
+@until_trusted
 def evaluate(solver: Solver, designs: Designs, refine: Refine = "verdicts") -> Rows:
     """The rows of any list of designs. Every analysis comes down to this."""
     problem, batch = Problem(designs.scenario, designs.values), Batch.listing(designs)
     sample = sample_of_list(batch)
     plan = make_plan(solver, problem, sample)
     choose_backend(solver, problem, sample, plan)
-
-    def attempt() -> Rows:
-        first = first_pass(solver, problem, batch, plan, solver.meter.within)
-        results = first.on.download(first.results)
-        Refinement(solver, problem, plan, batch, results).run(refine)
-        if refine == "nothing":
-            return rows_of(problem.rules, results) | {"feasible": problem.rules.outcome(results).violation <= ROUNDING}
-        return rows_of(problem.rules, results)
-
     solver.meter.expect(designs.count)
-    rows = solver.guarded(attempt)
+    rows = solver.guarded(lambda: evaluate_by_plan(solver, problem, batch, plan, refine))
     solver.meter.bank(designs.count)
     return rows
+
+
+def evaluate_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan, refine: Refine) -> Rows:
+    first = first_pass(solver, problem, batch, plan, solver.meter.within)
+    results = first.on.download(first.results)
+    refined = Refinement(solver, problem, plan, batch, results, first.solutions).run(refine)
+    outcome, rows = problem.rules.outcome(results), rows_of(problem.rules, results)
+    solver.doubts = solver.doubts.merged(first.doubts).merged(refined.doubts)
+    solver.confirmed += batch.designs if plan.care else len(refined.solved_again)
+    solver.failed += int((outcome.verdict == FAILED).sum())
+    return rows | {"feasible": outcome.violation <= ROUNDING} if refine == "nothing" else rows
+
+
+def warn_of_failures(failed: int) -> None:
+    if failed:
+        warn(f"{failed} design(s) gave a non-finite result or did not converge, and count as infeasible.")
+
+
+def warn_of_evaluations(solver: Solver, scenario: Scenario, answer: Rows | None = None) -> None:
+    """Of all that `evaluate` has given up on with this solver."""
+    warn_of_failures(solver.failed)
+    warn_of_doubts(
+        scenario, solver.doubts, solver.tolerance, -np.inf if answer is None else best_cost(scenario, answer)
+    )
 
 
 def cost_before_solving(designs: Designs) -> Floats:

@@ -148,6 +148,26 @@ def nearest_miss_of(scenario: Scenario, rows: Rows) -> Indices:
     return pareto_front(violations(scenario, rows)[:, None], rows["mass_kg"])
 
 
+def best_cost(scenario: Scenario, rows: Rows) -> float:
+    """The least among the feasible rows of the best design's goal, with the sign that makes it one to minimise."""
+    column, sign = best_goal(scenario)
+    return float(np.fmin.reduce(sign * column_of(scenario, rows, column)[rows["feasible"]], initial=np.inf))
+
+
+def next_cheaper_of(scenario: Scenario, rows: Rows, cost: float) -> Indices:
+    """The infeasible design that only just beats `cost`, if there is one. Of several, the nearest to its limits."""
+    column, sign = best_goal(scenario)
+    costs = sign * column_of(scenario, rows, column)
+    cheaper = (costs < cost - TIE * abs(cost)) & ~rows["feasible"] if math.isfinite(cost) else np.zeros(0, bool)
+    if not cheaper.any():
+        return np.zeros(0, np.intp)
+    dearest = costs[cheaper].max()
+    tied = np.flatnonzero(cheaper & (costs >= dearest - TIE * abs(np.nan_to_num(dearest))))
+    if len(tied) == 1:
+        return tied
+    return tied[[violations(scenario, take_rows(rows, tied)).argmin()]]
+
+
 def leaders_of(scenario: Scenario, rows: Rows) -> Indices:
     """The frontier and the best design or, if nothing is feasible, the nearest miss."""
     feasible = np.flatnonzero(rows["feasible"])

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpusweep.cautions import collected
+from gpusweep.engine.doubts import Doubts
 from gpusweep.errors import GpusweepError
 from gpusweep.model.scenario import Scenario
-from gpusweep.sweeps.chunk import MOST_LISTED, NUMBER, Chunk, SweepSpec
+from gpusweep.sweeps.chunk import MOST_LISTED, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, join_rows, leaders_of, take_rows
 from gpusweep.sweeps.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
@@ -33,7 +34,7 @@ class SweepStats:
     cell_updates: int = 0
     # Designs solved again, finer and in float64.
     refined: int = 0
-    # Designs too close to a limit to call, and designs with a non-finite result. Neither is feasible.
+    # Designs too close to a limit to call, and designs with no finite, converged result. Neither is feasible.
     unsettled: int = 0
     failed: int = 0
     # The largest error that the check of the first pass found.
@@ -42,6 +43,8 @@ class SweepStats:
     resumed_chunks: int = 0
     # That of the first pass: "explicit", "implicit" or "mixed".
     stepper: str = ""
+    # Designs that the second method solved: the implicit stepper in float64, with nothing folded.
+    confirmed: int = 0
 
 
 class Tally:
@@ -56,6 +59,10 @@ class Tally:
         self.preview: list[Rows] = []
         self.leaders: Rows = {}
         self.doubtful: Rows = {}
+        self.next_cheaper: Rows | None = None
+        self.doubts = Doubts()
+        # Whether an earlier version has stored any of the chunks.
+        self.has_old_chunks = False
 
     def add(self, chunk: Chunk) -> None:
         scenario, stats = self.spec.scenario, self.stats
@@ -64,10 +71,14 @@ class Tally:
         stats.chunks += 1
         stats.cell_updates += chunk.cell_updates
         stats.refined += chunk.refined
+        stats.confirmed += len(self.spec.span(chunk.index)) if chunk.care else chunk.refined * (not chunk.old)
         stats.unsettled += chunk.unsettled
         stats.failed += chunk.failed
         stats.error_c = max(stats.error_c, chunk.error_c)
         stats.stepper = chunk.stepper if stats.stepper in ("", chunk.stepper) else "mixed"
+        self.doubts = self.doubts.merged(chunk.doubts)
+        self.has_old_chunks |= chunk.old
+        self.next_cheaper = chunk.next_cheaper
         self.map.add(chunk.passed)
         self.preview.append(chunk.preview)
         if self.spec.keep != "frontier":
@@ -79,6 +90,13 @@ class Tally:
         self.doubtful = take_rows(join_rows([self.doubtful, chunk.doubtful]), slice(MOST_LISTED))
         rows = join_rows([self.leaders, chunk.leaders])
         self.leaders = take_rows(rows, leaders_of(scenario, rows))
+
+    def all_rows(self) -> list[Rows] | None:
+        """In parts, and in the order of their numbers, if they are all at hand."""
+        for parts in ([] if self.spec.keep == "frontier" else self.store.parts, self.preview):
+            if parts and sum(len(part["feasible"]) for part in parts) == self.spec.scenario.design_count:
+                return parts
+        return None
 
     def winners(self, pick: Callable[[Scenario, Rows, Any], Any]) -> Rows:
         feasible = np.flatnonzero(self.leaders["feasible"])
@@ -153,13 +171,10 @@ class SweepResult:
 
     @cached_property
     def _every_row(self) -> Rows | None:
-        for parts in (self._tally.store.parts, self._tally.preview):
-            if parts and sum(len(part["feasible"]) for part in parts) == self.designs <= _MOST_JOINED:
-                rows = parts[0] if len(parts) == 1 else join_rows(parts)
-                # A table of the frontier is in the order of its goals.
-                if (np.diff(rows[NUMBER]) > 0).all():
-                    return rows
-        return None
+        parts = self._tally.all_rows() if self.designs <= _MOST_JOINED else None
+        if parts is None:
+            return None
+        return parts[0] if len(parts) == 1 else join_rows(parts)
 
     @cached_property
     def doubtful(self) -> "pd.DataFrame":
@@ -188,6 +203,12 @@ def sampled_rows(result: SweepResult) -> Rows:
 def answer_row(result: SweepResult) -> Any:
     """The best design, or else the nearest miss."""
     return result.nearest_miss if result.best is None else result.best
+
+
+def next_cheaper(result: SweepResult) -> "pd.Series[Any] | None":
+    """The design that only just beats the best on its goal, but breaks a limit."""
+    rows = result._tally.next_cheaper
+    return to_row(result.scenario, rows) if rows else None
 
 
 def leading_rows(result: SweepResult) -> Rows:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpusweep.arrays import Indices
+from gpusweep.arrays import Indices, union
 from gpusweep.backends.base import FLOAT64, Backend, Job, TallyRows, Totals
 from gpusweep.backends.numpy_backend import run_rows
 from gpusweep.engine.cross_check import check_rows
@@ -35,7 +35,7 @@ def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals
     """The close calls and failures, with all that could be the best design, the frontier or the nearest miss."""
     on, rows, feasible = first.on, tally_rows(problem), totals.verdicts[int(FEASIBLE)]
     if feasible > (_FEW_ON_HOST if on is solver.cpu else _FEW):
-        return np.union1d(
+        return union(
             on.pick(first.results, rows.verdict, UNSETTLED, FAILED), _candidates(solver, problem, first, totals)
         )
     picked = on.pick(first.results, rows.verdict, FEASIBLE, FAILED)
@@ -45,7 +45,7 @@ def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals
     near = totals.least_violation
     if math.isfinite(near):
         near += TIE * abs(near)
-    return np.union1d(picked, on.pick(first.results, rows.violation, -math.inf, near))
+    return union(picked, on.pick(first.results, rows.violation, -math.inf, near))
 
 
 def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Totals) -> Indices:

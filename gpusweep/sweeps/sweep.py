@@ -12,20 +12,24 @@ from typing import Any, get_args
 
 from gpusweep import backends
 from gpusweep.cautions import collecting, warn
+from gpusweep.engine.doubts import warn_of_doubts
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_grid
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
 from gpusweep.engine.trial import choose_backend
+from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
 from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
-from gpusweep.sweeps.frontier import frontier_of
+from gpusweep.sweeps.evaluate import warn_of_failures
+from gpusweep.sweeps.frontier import best_cost, frontier_of
+from gpusweep.sweeps.named import confirm_named
 from gpusweep.sweeps.ranges import warn_of_ranges
-from gpusweep.sweeps.result import SweepResult, SweepStats, Tally
+from gpusweep.sweeps.result import SweepResult, Tally
 from gpusweep.sweeps.short_runs import warn_of_short_run
 from gpusweep.sweeps.table import TableStore
 
@@ -38,6 +42,7 @@ _MOST_SECONDS = 86_400
 
 
 @collecting()
+@until_trusted
 def sweep(
     scenario: Scenario,
     *,
@@ -109,7 +114,7 @@ def sweep(
 
         store = TableStore(scenario, table_file, table_bytes)
         tally = Tally(spec, store)
-        finished = {index for index in range(spec.chunks) if stored.has(index)} if stored else set()
+        finished = stored.finished() if stored else set()
         if finished:
             log.info("Resuming: %d of %d chunks are done.", len(finished), spec.chunks)
         fresh = stack.enter_context(closing(solve(i for i in range(spec.chunks) if i not in finished)))
@@ -127,6 +132,10 @@ def sweep(
                 meter.reach(spec.span(index).stop)
             if keep == "frontier":
                 store.add(tally.winners(frontier_of))
+            # Inside the block, so that the table of a first pass that is discredited never replaces a file.
+            with Solver(solver.cpu.name, tolerance, stepper) as checker:
+                confirm_named(checker, problem, plan, tally)
+        tally.stats.confirmed += 0 if plan.care else checker.confirmed
         warn_of_ranges(solver, scenario, tally.leaders)
         tally.stats.compile_s = solver.compile_s
 
@@ -134,7 +143,10 @@ def sweep(
         with Solver(solver.backend.name, tolerance, stepper) as again:
             yield from map(ChunkSolver(again, spec, problem, plan).solve, range(spec.chunks))
 
-    _warn_of_doubts(tally.stats, tolerance)
+    if tally.stats.unsettled:
+        warn(f"{tally.stats.unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
+    warn_of_failures(tally.stats.failed)
+    warn_of_doubts(scenario, tally.doubts.merged(checker.doubts), tolerance, best_cost(scenario, tally.leaders))
     warn_of_short_run(scenario, tally.leaders, *tally.preview)
     result = SweepResult._of(tally, solve_again)
     result.stats.solve_s = max(0.0, time.perf_counter() - started - result.stats.compile_s)
@@ -170,15 +182,3 @@ def _refuse_large(count: int, size: float, folders: list[Path], checkpoint: Any)
                 f"{folder}: the rows of {count:,} designs need about {needed / 1e9:,.2f} GB, and "
                 f"{free / 1e9:,.2f} GB are free. Use --keep feasible or --keep frontier, or allow it with --force."
             )
-
-
-def _warn_of_doubts(stats: SweepStats, tolerance: float) -> None:
-    if stats.unsettled:
-        warn(f"{stats.unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
-    if stats.failed:
-        warn(f"{stats.failed} design(s) gave a non-finite result, and count as infeasible.")
-    if stats.error_c > tolerance:
-        warn(
-            f"The work limit stopped refinement at an estimated error of {stats.error_c:.2g} °C, above the tolerance "
-            f"of {tolerance:g} °C. Verdicts allow for the larger error."
-        )

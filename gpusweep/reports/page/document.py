@@ -24,8 +24,16 @@ from gpusweep.reports.page import rows as packing
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.frontier import take_rows
 from gpusweep.sweeps.margins import binding, edges, margins
-from gpusweep.sweeps.result import SweepResult, answer_row, every_row, feasibility_map, leading_rows, sampled_rows
-from gpusweep.sweeps.slices import answer_number, next_cheaper, skin_histories
+from gpusweep.sweeps.result import (
+    SweepResult,
+    answer_row,
+    every_row,
+    feasibility_map,
+    leading_rows,
+    next_cheaper,
+    sampled_rows,
+)
+from gpusweep.sweeps.slices import answer_number, skin_histories
 
 _SCRIPTS = ("designs.js", "charts.js", "page.js")
 # The shares of the page's 10 MB that these may take.

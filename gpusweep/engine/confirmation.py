@@ -1,0 +1,93 @@
+"""Solving chosen designs again by a second method, and holding the first pass to the result.
+
+The second method is the implicit stepper in float64, on finer meshes and with nothing folded.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.engine.batch import Batch
+from gpusweep.engine.doubts import Doubts
+from gpusweep.engine.ladder import FEWEST_FOR_GPU, Solutions, climb
+from gpusweep.engine.plan import Plan
+from gpusweep.engine.problem import Problem
+from gpusweep.engine.solver import Solver
+from gpusweep.engine.trust import MOST_CARE, Discredited
+from gpusweep.kernel.intervals import TIME_SLACK
+from gpusweep.kernel.verdict import UNSETTLED
+from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import Names, shown
+
+
+class Confirmation(NamedTuple):
+    # The judge's sheet.
+    results: Floats
+    doubts: Doubts
+
+
+def confirm(
+    solver: Solver, problem: Problem, batch: Batch, plan: Plan, wanted_k: Floats, first: Solutions
+) -> Confirmation:
+    """Solve to within `wanted_k`, and until each verdict is certain. Raises `Discredited` if `first` was wrong."""
+    results = np.empty((problem.rules.rows, batch.designs))
+
+    def in_doubt(indices: Indices, solutions: Solutions) -> Mask:
+        some = batch.take(indices) if len(indices) < batch.designs else batch
+        results[:, indices] = own = solver.results(problem, some, *solutions, compiled=plan.scheme is not None)
+        return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)
+
+    second = climb(
+        solver,
+        problem,
+        batch,
+        "implicit",
+        wanted_k,
+        work=2 * plan.implicit_work,
+        patience=max(plan.patience, solver.cpu.patience),
+        on=solver.backend if batch.designs >= FEWEST_FOR_GPU else solver.cpu,
+        in_doubt=in_doubt,
+    )
+    doubts = Doubts(second.shortfalls)
+    if evidence := _contradiction(problem, batch, first, second.solutions):
+        doubts = doubts.merged(discredit(evidence, plan.care))
+    return Confirmation(results, doubts)
+
+
+def discredit(evidence: str, care: int) -> Doubts:
+    """Returns only where no more care can be taken."""
+    if care < MOST_CARE:
+        raise Discredited(evidence, care + 1)
+    return Doubts(contradiction=evidence)
+
+
+def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Solutions) -> str:
+    """In words, a reading whose two intervals have no value in common. A design that has failed has no intervals."""
+    layout, bands_k = problem.layout, first.band_k + second.band_k
+    solved = layout.finite(first.readings) & layout.finite(second.readings)
+    with np.errstate(invalid="ignore"):
+        apart_k = np.abs(first.readings[layout.temperatures] - second.readings[layout.temperatures]).max(axis=0)
+        if (wrong := solved & (apart_k > bands_k)).any():
+            worst = int(np.where(wrong, apart_k, 0.0).argmax())
+            return finding(problem.scenario, batch, worst, f"a temperature that differs by {apart_k[worst]:.2g} °C")
+        for row, duration_path, column in layout.shifted:
+            slack = (
+                0.0 if duration_path is None else TIME_SLACK * bands_k * batch.values(problem.scenario, duration_path)
+            )
+            (low, _, high), (own_low, _, own_high) = first.readings[row : row + 3], second.readings[row : row + 3]
+            if (wrong := solved & ((own_low > high + slack) | (own_high < low - slack))).any():
+                return finding(
+                    problem.scenario, batch, int(wrong.argmax()), f"a value of {column} outside the expected error"
+                )
+    return ""
+
+
+def finding(scenario: Scenario, batch: Batch, index: int, what: str) -> str:
+    values = []
+    for path, own in scenario.parameters.items():
+        if path in batch.axes:
+            value = float(batch.axes[path].at(np.array([index]))[0])
+            values.append(f"{path} = {own[int(value)] if isinstance(own, Names) else shown(value)}")
+    where = f" for {', '.join(values)}" if values else ""
+    return f"A second method contradicts the first pass: it finds {what}{where}."

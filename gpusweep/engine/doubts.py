@@ -1,0 +1,68 @@
+"""Where a loop gave up, so that the user can be told."""
+
+import logging
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gpusweep.cautions import warn
+from gpusweep.model.columns import unit_of
+from gpusweep.model.origins import readings_of, sources_of
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+
+log = logging.getLogger(__name__)
+
+# Stands for all the columns of temperature. No column can have this name.
+TEMPERATURES = "\ttemperatures"
+
+
+class Doubts(NamedTuple):
+    # By column, the largest estimated error that the work limit has left above the tolerance. It is in the column's
+    # own unit, except that a burn integral's is a share of it. It is infinite if there is no estimate.
+    shortfalls: Mapping[str, float] = {}
+    # What the second method found against a first pass that already took the most care.
+    contradiction: str = ""
+    # The least cost that a feasible design may have, among those that were too many to solve again.
+    rival_cost: float = math.inf
+
+    def merged(self, other: "Doubts") -> "Doubts":
+        shortfalls = {name: max(own, self.shortfalls.get(name, 0.0)) for name, own in other.shortfalls.items()}
+        return Doubts(
+            {**self.shortfalls, **shortfalls},
+            self.contradiction or other.contradiction,
+            min(self.rival_cost, other.rival_cost),
+        )
+
+
+def warn_of_doubts(scenario: Scenario, doubts: Doubts, tolerance: float, best_cost: float = -math.inf) -> None:
+    """`best_cost` is the best design's goal, with the sign that makes it one to minimise."""
+    goal = best_goal(scenario).column
+    named = (*scenario.limits, goal, *(own.column for own in frontier_goals(scenario)))
+    deciding = {TEMPERATURES, *(source for column in named for source in sources_of(scenario, column))}
+    for matters in (True, False):
+        own = [_estimate(scenario, *item) for item in doubts.shortfalls.items() if (item[0] in deciding) == matters]
+        if own and matters:
+            warn(
+                f"The work limit stopped refinement of some designs at {' and '.join(own)}, which is more than the "
+                f"tolerance of {tolerance:g} °C allows. Verdicts allow for the larger error."
+            )
+        elif own:
+            log.info("The work limit left some rows with %s. No limit or goal depends on that.", " and ".join(own))
+    if doubts.contradiction:
+        warn(
+            f"{doubts.contradiction} Solving every design more finely has not cured that. The designs that are named "
+            "have the second method's values, but other rows and their verdicts may be wrong. Tighten the tolerance."
+        )
+    if doubts.rival_cost < best_cost:
+        amount = f"{best_cost - doubts.rival_cost:.2g} {unit_of(goal)}".rstrip()
+        by = f"by up to {amount}" if math.isfinite(doubts.rival_cost) else "within its error"
+        log.info("Too many designs nearly tie with the best on %s to confirm them all. One may beat it %s.", goal, by)
+
+
+def _estimate(scenario: Scenario, column: str, error: float) -> str:
+    name, unit = ("the temperatures", "°C") if column == TEMPERATURES else (column, unit_of(column))
+    if not math.isfinite(error):
+        return f"an error of unknown size in {name}"
+    reading = readings_of(scenario).get(column)
+    amount = f"{100 * error:.2g}%" if reading and reading.kind == "burn_integral" else f"{error:.2g} {unit}"
+    return f"an estimated error of {amount} in {name}"

@@ -1,0 +1,48 @@
+"""How far melting and freezing have got. The plan uses this to find the designs at which they just start or end."""
+
+import math
+
+import numpy as np
+
+from gpusweep.arrays import Value
+from gpusweep.kernel.inputs import segment_row
+from gpusweep.kernel.ops import array, cell, loop, more_than, when, where
+from gpusweep.kernel.state import State
+
+
+class Phases:
+    """A melting segment is at stage 0 while it is all solid, at 1 while it melts, and at 2 once it is all liquid."""
+
+    def __init__(self, state: State) -> None:
+        self._state, faces = state, state.mesh.stack.faces
+        # By run.
+        self._last, self._least, self._most = array(faces), array(faces), array(faces)
+        for run in loop(0, state.mesh.runs):
+            self._last[run], self._least[run], self._most[run] = 0.0, 2.0, 0.0
+        self.observe(True)
+
+    def observe(self, active: Value) -> None:
+        mesh, stack = self._state.mesh, self._state.mesh.stack
+        for run in loop(0, mesh.runs):
+            for _ in when(segment_row(stack.launch, mesh.segment[run]).melts > 0):
+                coldest, hottest, first = cell(math.inf), cell(-math.inf), mesh.first_slot[run]
+                for slot in loop(first, mesh.first_slot[run + 1]):
+                    real, own = more_than(mesh.count[run], slot - first), self._state.middle_temperature[slot]
+                    coldest.value = where(real, np.minimum(coldest.value, own), coldest.value)
+                    hottest.value = where(real, np.maximum(hottest.value, own), hottest.value)
+                inputs = stack.inputs.segment(mesh.segment[run])
+                start = inputs.melt_start_c - stack.conditions.initial_c
+                stage = where(coldest.value > start + inputs.melt_width_k, 2.0, where(hottest.value > start, 1.0, 0.0))
+                self._last[run] = stage = where(active, stage, self._last[run])
+                self._least[run], self._most[run] = (
+                    np.minimum(self._least[run], stage),
+                    np.maximum(self._most[run], stage),
+                )
+
+    def summary(self) -> Value:
+        """A number that differs between two designs if one has reached a stage that the other has not."""
+        total = cell(0.0)
+        for run in loop(0, self._state.mesh.runs):
+            for _ in when(segment_row(self._state.mesh.stack.launch, self._state.mesh.segment[run]).melts > 0):
+                total.value = total.value + (self._least[run] + self._last[run] + self._most[run])
+        return total.value
