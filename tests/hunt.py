@@ -171,9 +171,12 @@ def nonlinear_truth(scenario, table):
     errors = (table[columns] - fine[columns]).abs().max(axis=1).to_numpy()
     row = fine.iloc[errors.argmax()]
     design = scenario.with_values({path: row[path] for path in scenario.swept})
-    times = np.union1d(np.linspace(0, design.duration_s, 2001), [design.outer.flux_until_s or 0])
-    skin, doubt = histories(design, times)[""]
-    assert abs(row["final_c"] - skin[-1]) <= TOLERANCE / 2 + 3 * doubt, "the finer sweep is wrong too"
+    # A peak may follow the end of a pulse very soon.
+    stop_s, duration_s = design.outer.flux_until_s or 0, design.duration_s
+    after_s = stop_s + (duration_s - stop_s) * np.geomspace(1e-6, 1, 1000)[:-1]
+    skin, doubt = histories(design, np.union1d(np.linspace(0, duration_s, 2001), [stop_s, *after_s]))[""]
+    apart = max(abs(row["peak_c"] - skin.max()), abs(row["final_c"] - skin[-1]))
+    errors = np.where(errors == errors.max(), np.maximum(errors, apart - 3 * doubt), errors)
     return fine["peak_c"].to_numpy(), errors
 
 

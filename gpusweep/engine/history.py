@@ -67,7 +67,7 @@ def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, s
         ]
 
     readings, rises = solver.guarded(recorded)
-    rises = np.where(problem.layout.converged(readings), rises, np.nan)
+    rises = np.where(problem.layout.unflagged(readings), rises, np.nan)
     temperatures = rises.reshape(len(times), -1, designs.count) + designs[problem.cases[0].exposure.path("initial_c")]
     return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(readings[CELL_UPDATES].max()))))
 

@@ -37,6 +37,8 @@ _LEAST_BAND_K = 1e-7
 _BEND = 0.1
 # A time far outside its interval says only that it is far out. This cap steers the ladder, and is never reported.
 _FARTHEST_BANDS = 20.0
+# Enough for two more rungs.
+_MORE_PATIENCE = 25.0
 
 
 class Solutions(NamedTuple):
@@ -80,7 +82,7 @@ def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -
     """That of a time or a burn is the shift in temperature which would explain it, read off its interval."""
     layout, distance = problem.layout, _distances_k(problem, batch, rough, fine).max(axis=0)
     # A design that failed outright is reported as that. A failure before says that this one may be far out.
-    distance[np.isnan(distance) | ~layout.converged(rough)] = np.inf
+    distance[np.isnan(distance) | ~layout.unflagged(rough)] = np.inf
     return np.where(layout.finite(fine.readings), distance, 0.0)
 
 
@@ -180,7 +182,7 @@ def climb(
         result.cell_updates[active] += cell_updates
 
         # Newton's method converges more easily in shorter steps.
-        wishing, next_bands_k = (error_k > wanted_k[active]) | ~layout.converged(fine), bands_k
+        wishing, next_bands_k = (error_k > wanted_k[active]) | ~layout.unflagged(fine), bands_k
         if in_doubt is not None:
             doubtful = in_doubt(active, solutions) & (bands_k > _LEAST_BAND_K)
             next_bands_k = np.where(doubtful, np.clip(_NEXT_BAND * error_k, bands_k / _MOST_GAIN, bands_k), bands_k)
@@ -188,7 +190,11 @@ def climb(
         if not wishing.any():
             return result
         next_work = growth * work_of(stepper, cell_updates)
-        going = wishing & (next_work <= patience * len(problem.cases)) & (layout.nodes(fine) < MOST_ELEMENTS)
+        # Near a melting front times converge so slowly that they would use up any patience. Temperatures are worth more.
+        off_k = np.abs(fine[layout.temperatures] - rough[layout.temperatures]).max(axis=0)
+        most_work = np.where(off_k > solver.tolerance, min(_MORE_PATIENCE * patience, solver.patience), patience)
+        going = wishing & (next_work <= np.maximum(most_work, patience) * len(problem.cases))
+        going &= layout.nodes(fine) < MOST_ELEMENTS
         if (short := np.flatnonzero(~going & (error_k > solver.tolerance))).size:
             last = Solutions(fine[:, short], bands_k[short])
             found = _shortfalls(

@@ -12,7 +12,6 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.backends.base import FLOAT32, FLOAT64
 from gpusweep.engine.ladder import FIRST_AIM, climb, distance_k
-from gpusweep.engine.melting_edges import with_melting_edges
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import COARSEST_AIM_K, Scheme
 from gpusweep.engine.sample import Sample
@@ -20,6 +19,7 @@ from gpusweep.engine.solver import Solver
 from gpusweep.engine.trust import SHARES_OF_TOLERANCE, care
 from gpusweep.engine.work import GROWTH_A_RUNG, expected_work, require_affordable, work_of
 from gpusweep.kernel.march import Stepper
+from gpusweep.kernel.rows import PHASES
 
 # "auto" takes the implicit stepper if the explicit one would take this many times as long.
 _WORTH_GOING_IMPLICIT = 2.5
@@ -42,8 +42,8 @@ _TRIES = 6
 _CAUTION = 0.65
 # Verdicts allow for this many tolerances of error in the first pass, since its checks are estimates.
 BAND = 2.0
-# If the sample is more than this share of the designs, checking them all costs little more.
-_LARGEST_SAMPLE = 1 / 4
+# If more than this share of the designs is in the sample, or is flagged, checking them all costs little more.
+_LARGEST_SAMPLE = _MOST_FLAGGED = 1 / 4
 # Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
 _FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
 # The patience for one design is shared out once there are more than this many, down to the given share.
@@ -127,8 +127,6 @@ def _shared_resolutions(solver: Solver, problem: Problem, sample: Sample, plan: 
 
 def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
     """The plan as it is, if no one resolution is both good enough and cheaper than the ladder."""
-    if problem.melts:
-        sample = with_melting_edges(solver, problem, sample, plan.implicit_work)
     tolerance, batch = solver.tolerance, sample.batch
     wanted_k = np.full(batch.designs, _TRUTH * tolerance)
     truth = climb(
@@ -145,7 +143,10 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         1.0, work / plan.implicit_work
     )
     plan = plan._replace(work=ladder_work)
-    if truth.error_k.max() > tolerance or not problem.layout.converged(truth.solutions.readings).all():
+    if truth.error_k.max() > tolerance or not problem.layout.unflagged(truth.solutions.readings).all():
+        return plan
+    # Somewhere between designs that melt to different stages, melting just starts or ends, and the error has a spike.
+    if np.ptp(truth.solutions.readings[PHASES]):
         return plan
 
     float32 = tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS
@@ -154,7 +155,11 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
         scheme = Scheme(plan.stepper, aim_k, BAND * tolerance, precision=precision, work=work, shared=True)
         readings = solver.readings(problem, batch, scheme, on=solver.cpu)
-        errors_c = distance_k(problem, batch, readings, truth.solutions)
+        # A design that is flagged will be solved again, which is quicker to do for all if it is common.
+        unflagged = problem.layout.unflagged(readings)
+        if unflagged.mean() < 1 - _MOST_FLAGGED:
+            break
+        errors_c = np.where(unflagged, distance_k(problem, batch, readings, truth.solutions), 0.0)
         share = _worst_expected(errors_c, sample) / tolerance
         work = work_of(plan.stepper, float(problem.layout.cell_updates(readings)[sample.typical].mean()))
         aimed_k = aim_k * min(max((_AIMED / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)

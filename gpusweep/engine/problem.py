@@ -13,7 +13,7 @@ from gpusweep.engine.case import Case
 from gpusweep.engine.segments import LayerEntries
 from gpusweep.kernel import verdict
 from gpusweep.kernel.intervals import CaseRules, PlaceRules
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL, MEAN, NODES, UNCONVERGED, place_rows
+from gpusweep.kernel.rows import CELL_UPDATES, FINAL, MEAN, NODES, FLAGGED, place_rows
 from gpusweep.kernel.weighing import LayerRules, Line
 from gpusweep.model.columns import RESISTANCE, unit_of
 from gpusweep.model.designs import Designs
@@ -59,10 +59,10 @@ class Layout:
         return np.asarray(self.each(readings, NODES).max(axis=0))
 
     def finite(self, readings: Array) -> Mask:
-        return np.asarray(np.isfinite(self.each(readings, FINAL)).all(axis=0)) & self.converged(readings)
+        return np.asarray(np.isfinite(self.each(readings, FINAL)).all(axis=0)) & self.unflagged(readings)
 
-    def converged(self, readings: Array) -> Mask:
-        return np.asarray(~self.each(readings, UNCONVERGED).any(axis=0))
+    def unflagged(self, readings: Array) -> Mask:
+        return np.asarray(~self.each(readings, FLAGGED).any(axis=0))
 
 
 class Problem:

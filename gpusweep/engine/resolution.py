@@ -78,6 +78,9 @@ FOLDING_SHARE = 0.25
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
 _TABLE_GROWTH, _TABLE_SPACING = 0.72, 0.64
+# When melting starts or ends, the error jumps, and then fades. Where that happens after this share of the run, no other
+# design can vouch for the last temperature.
+_LATEST_MELTING = 0.7
 # Past this, the errors no longer follow their orders.
 COARSEST_AIM_K = 0.2
 
@@ -101,6 +104,7 @@ def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
         melting_spacing=_MELTING_SPACING * aim ** (1 / 2),
         # Two solutions may fold the same node, and so cannot see that error. It must shrink faster than those they see.
         folding_k=FOLDING_SHARE * _AIM_K * aim / split**3 if folds else 0.0,
+        latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
         split=split,
         band_k=scheme.band_k,
     )

@@ -161,16 +161,18 @@ class Interval:
 
 
 def intervals(mesh: Mesh) -> Iterator[Interval]:
-    stack, launch, first_age_s = mesh.stack, mesh.stack.launch, mesh.scales.first_age_s
+    stack, launch = mesh.stack, mesh.stack.launch
+    first_age_s, turning_age_s = mesh.scales.first_age_s, mesh.scales.turning_age_s
     index, age_s, reached_s = cell(0), cell(NEVER_S), cell(0.0)
     for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
         row = table_row(IntervalRow, launch.forcing, index.value)
         # A full jump counts as `first_age_s` old at once, and a smaller jump or a kink as older.
         strength = clip(row.jump + row.kink * first_age_s, 1e-12, 1.0)
         age_s.value = np.minimum(age_s.value, first_age_s / np.sqrt(strength))
+        age_s.value = np.minimum(age_s.value, where(row.start_s > 0.0, turning_age_s / strength, NEVER_S))
         if stack.form.outer.stops or stack.form.inner.stops:
             for stretch, stops in _stretches(stack, row):
-                age_s.value = where(stops, first_age_s, age_s.value)
+                age_s.value = where(stops, np.minimum(first_age_s, turning_age_s), age_s.value)
                 yield Interval(mesh, row, stretch, age_s.value)
                 age_s.value = age_s.value + stretch.length_s
         else:

@@ -79,6 +79,8 @@ class Resolution(NamedTuple, Generic[_T]):
     melting_spacing: _T
     # The most by which folding may move the skin's temperature.
     folding_k: _T
+    # A design is flagged if melting starts or ends after this share of its run.
+    latest_melting: _T
     # Every element and every step is cut in this many.
     split: _T
     # The readings are also taken for a skin that is this much colder and warmer.

@@ -18,7 +18,7 @@ from gpusweep.kernel.ops import cell, loop, where
 from gpusweep.kernel.phases import Phases
 from gpusweep.kernel.readings import Readings
 from gpusweep.kernel.recording import Recording
-from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, HOTTEST, NODES, PHASES, UNCONVERGED
+from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, HOTTEST, NODES, PHASES, FLAGGED
 from gpusweep.kernel.scales import time_scales
 from gpusweep.kernel.stack import Stack
 
@@ -60,7 +60,7 @@ class March(NamedTuple):
                 for watcher in watchers:
                     watcher.observe(step if folding.lumped is None else step.delayed(folding.delay_s))
                 if phases is not None:
-                    phases.observe(step.active)
+                    phases.observe(step.active, step.end_s)
                 if metered:
                     meter = Meter(stepper.settled(), step.closing)
                     for place in metered:
@@ -70,7 +70,8 @@ class March(NamedTuple):
             place.finish(stepper.offered[index].value if index in stepper.offered else 0.0)
         sheet[FINAL] = where(sheet[NODES] > 0.0, sheet[FINAL], math.nan)
         sheet[CELL_UPDATES] = stepper.passes.value * sheet[NODES]
-        sheet[UNCONVERGED] = stepper.unconverged.value if isinstance(stepper, Implicit) else 0.0
+        unconverged = stepper.unconverged.value if isinstance(stepper, Implicit) else 0.0
+        sheet[FLAGGED] = unconverged if phases is None else unconverged + phases.late_changes.value
         sheet[PHASES] = 0.0 if phases is None else phases.summary()
 
 

@@ -1,4 +1,4 @@
-"""How far melting and freezing have got. The plan uses this to find the designs at which they just start or end."""
+"""How far melting and freezing have got. Designs err the most where these have only just started or ended."""
 
 import math
 
@@ -19,10 +19,13 @@ class Phases:
         self._last, self._least, self._most = array(faces), array(faces), array(faces)
         for run in loop(0, state.mesh.runs):
             self._last[run], self._least[run], self._most[run] = 0.0, 2.0, 0.0
-        self.observe(True)
+        # How many times a segment has changed its stage late in the run.
+        self.late_changes = cell(0.0)
+        self.observe(True, 0.0)
 
-    def observe(self, active: Value) -> None:
+    def observe(self, active: Value, time_s: Value) -> None:
         mesh, stack = self._state.mesh, self._state.mesh.stack
+        late = active & (time_s > stack.resolution.latest_melting * stack.conditions.duration_s)
         for run in loop(0, mesh.runs):
             for _ in when(segment_row(stack.launch, mesh.segment[run]).melts > 0):
                 coldest, hottest, first = cell(math.inf), cell(-math.inf), mesh.first_slot[run]
@@ -33,6 +36,7 @@ class Phases:
                 inputs = stack.inputs.segment(mesh.segment[run])
                 start = inputs.melt_start_c - stack.conditions.initial_c
                 stage = where(coldest.value > start + inputs.melt_width_k, 2.0, where(hottest.value > start, 1.0, 0.0))
+                self.late_changes.value = self.late_changes.value + where(late, abs(stage - self._last[run]), 0.0)
                 self._last[run] = stage = where(active, stage, self._last[run])
                 self._least[run], self._most[run] = (
                     np.minimum(self._least[run], stage),

@@ -10,8 +10,9 @@ SHIFTS = 3
 # The rows that every scenario has. The first four are the skin's, and each further place has four like them. The mean
 # is no column: it only helps to show errors. The next two are the bounds of what the stack can reach.
 PEAK, LOWEST, FINAL, MEAN, COLDEST, HOTTEST, CELL_UPDATES, NODES = range(8)
-# How many implicit stages Newton's method left unsolved, and the summary of `Phases`.
-UNCONVERGED, PHASES = range(8, 10)
+# The first is above 0 if the solution must not be used: Newton's method gave up, or melting came too late for a shared
+# resolution. The second is the summary of `Phases`.
+FLAGGED, PHASES = range(8, 10)
 _COMMON_ROWS = 10
 
 

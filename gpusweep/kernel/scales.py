@@ -3,13 +3,15 @@
 These are only guesses at where effort pays. The engine checks what accuracy they give.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.inputs import WatchForm
-from gpusweep.kernel.ops import cell, clip, loop, where
+from gpusweep.kernel.faces import Face
+from gpusweep.kernel.inputs import PlaceInputs, WatchForm
+from gpusweep.kernel.ops import Index, cell, clip, loop, where
 from gpusweep.kernel.stack import Stack, parallel
 from gpusweep.model.films import HELD_FILM
 
@@ -28,6 +30,14 @@ _SOONEST_RATE = 1e-7
 # Two layers that start apart meet at their true temperature only once heat has crossed a few elements. With this share
 # of the usual reach, it has by the end of the first step.
 _JUMP_REACH = 0.1
+# A place peaks no sooner than about this share of the time in which heat crosses the layers before it.
+_TURNING = 0.1
+# A peak within this share of the pulse's length is higher than its end by a few millionths of the swing.
+_SOONEST_TURNING = 1e-4
+# With a response of this many times the soonest crossing of a threshold, about three steps come before that crossing.
+_CROSSINGS = 4.0
+# A threshold that is nearer to the initial temperature is lost in the usual tolerance.
+_LEAST_RISE_K = 0.01
 
 
 class Scales(NamedTuple):
@@ -35,6 +45,8 @@ class Scales(NamedTuple):
     response_s: Value
     # A jump in the exposure counts as this old at once.
     first_age_s: Value
+    # A later jump counts as no older than this, since the skin may peak that soon after it.
+    turning_age_s: Value
     # Elements are even within these depths of each face and of the skin, and grow beyond.
     outer_reach: Value
     inner_reach: Value
@@ -46,6 +58,38 @@ class Scales(NamedTuple):
     slowest_s: Value
 
 
+def _least_rise_k(place: WatchForm, levels: PlaceInputs[Value], initial_c: Value) -> Value:
+    """How far the nearest threshold is from the initial temperature. One that is at it is crossed at once."""
+    rise_k = math.inf
+    for watched, level_c in ((place.above, levels.above_c), (place.below, levels.below_c)):
+        if watched:
+            own = abs(level_c - initial_c)
+            rise_k = np.minimum(rise_k, where(own > 0.0, np.maximum(own, _LEAST_RISE_K), math.inf))
+    return rise_k
+
+
+def _crossing_s(face: Face, resistance: Value, share: Value, delay_s: Value, rise_k: Value) -> Value:
+    """The time to resolve, so that a threshold which is a small part of the skin's swing is not met in the first step."""
+    swing_k = share * (np.maximum(face.hottest, -face.coldest) + face.largest_flux * resistance)
+    return where((delay_s > 0.0) & (swing_k > rise_k), _CROSSINGS * delay_s * (rise_k / swing_k), NEVER_S)
+
+
+def _turning_s(stack: Stack, places: list[Index], pulse_s: Value) -> Value:
+    """When a pulse ends, a place goes on warming until the news has crossed the layers before it.
+
+    The curve through the first step after a jump is a straight line. A peak within that step would be missed at every
+    resolution alike.
+    """
+    turning_s = NEVER_S
+    for face in places:
+        depths = stack.depth[face], stack.depth[stack.segments] - stack.depth[face]
+        for own, depth in zip((stack.outer, stack.inner), depths, strict=True):
+            changes = (own.hottest > own.coldest) | (own.most_flux > own.least_flux) | own.form.gusts
+            crossing_s = np.maximum(_TURNING * depth * depth, _SOONEST_TURNING * pulse_s)
+            turning_s = np.minimum(turning_s, where(changes & (depth > 0.0), crossing_s, NEVER_S))
+    return turning_s
+
+
 def time_scales(stack: Stack) -> Scales:
     conditions, resolution, form = stack.conditions, stack.resolution, stack.form
     outer_film, inner_film = stack.outer.film + stack.outer_exchange, stack.inner.film + stack.inner_exchange
@@ -54,14 +98,15 @@ def time_scales(stack: Stack) -> Scales:
     places = [stack.place(index) for index in range(len(stack.form.places))]
     delays, slowest = [(cell(0.0), cell(0.0)) for _ in places], cell(0.0)
     outer_heating, inner_heating, quickest = cell(NEVER_S), cell(NEVER_S), cell(NEVER_S)
-    passed, stored = cell(0.0), cell(0.0)
+    passed, stored, resistances = cell(0.0), cell(0.0), [cell(0.0) for _ in places]
     for index in loop(0, stack.segments):
         resistance, capacity = stack.resistance[index], stack.capacity[index]
         # Each segment delays the skin by its capacity times its resistance to the surroundings (Elmore's delay).
         outwards = passed.value + 0.5 * resistance
         inwards = np.maximum(stack.total_resistance - outwards, 0.5 * resistance)
         delay = capacity * parallel(outer_resistance + outwards, inner_resistance + inwards)
-        for face, (before, behind) in zip(places, delays, strict=True):
+        for face, (before, behind), in_front in zip(places, delays, resistances, strict=True):
+            in_front.value = in_front.value + where(index < face, resistance, 0.0)
             before.value = before.value + where(index < face, delay, 0.0)
             behind.value = behind.value + where(index < face, 0.0, delay)
         if stack.form.starts:
@@ -102,6 +147,15 @@ def time_scales(stack: Stack) -> Scales:
         depth, inner_depth = stack.depth[face], stack.depth[stack.segments] - stack.depth[face]
         outer_s = np.minimum(response(outer_film, before.value, outer_heating.value, depth, place), outer_s)
         inner_s = np.minimum(response(inner_film, behind.value, inner_heating.value, inner_depth, place), inner_s)
+    for place, levels, (before, behind), in_front in zip(form.places, stack.inputs.places, delays, resistances, strict=True):
+        if place.above or place.below:
+            # The shares of a change in the outer and in the inner surroundings that reach this place in the end.
+            whole = outer_resistance + stack.total_resistance + inner_resistance
+            outer_share = (inner_resistance + np.maximum(stack.total_resistance - in_front.value, 0.0)) / whole
+            inner_share = (outer_resistance + in_front.value) / whole
+            rise_k = _least_rise_k(place, levels, conditions.initial_c)
+            outer_s = np.minimum(outer_s, _crossing_s(stack.outer, outer_resistance, outer_share, before.value, rise_k))
+            inner_s = np.minimum(inner_s, _crossing_s(stack.inner, inner_resistance, inner_share, behind.value, rise_k))
     outer_s = where(stack.outer.is_driven(outer_film, stack.start(0)), outer_s, NEVER_S)
     inner_s = where(stack.inner.is_driven(inner_film, stack.start(stack.segments)), inner_s, NEVER_S)
     response_s = np.minimum(np.minimum(outer_s, inner_s), longest)
@@ -127,6 +181,7 @@ def time_scales(stack: Stack) -> Scales:
     return Scales(
         response_s=response_s,
         first_age_s=_FIRST_AGE * first_s,
+        turning_age_s=earlier * _turning_s(stack, places, np.minimum(pulse_s, conditions.duration_s)),
         outer_reach=np.sqrt(earlier * outer_s),
         inner_reach=np.sqrt(earlier * inner_s),
         skin_reach=np.sqrt(response_s),

@@ -14,7 +14,7 @@ from gpusweep.arrays import Array, Value
 from gpusweep.kernel.inputs import Numbers, read_numbers
 from gpusweep.kernel.intervals import CaseRules, Interval, Parameters, case_columns
 from gpusweep.kernel.ops import where
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL, UNCONVERGED
+from gpusweep.kernel.rows import CELL_UPDATES, FINAL, FLAGGED
 from gpusweep.kernel.weighing import LayerRules, weigh
 from gpusweep.model.columns import CROSSINGS
 from gpusweep.model.goals import Goal
@@ -113,8 +113,8 @@ class Judge(NamedTuple):
         # A comparison drops NaN, but the last temperature keeps it. Spread it, so that no column looks fine.
         failure = 0.0
         for case in rules.cases:
-            final, unconverged = (hearing.readings[case.first_row + row] for row in (FINAL, UNCONVERGED))
-            failure = failure + where(unconverged > 0.0, math.nan, 0.0 * final)
+            final, flagged = (hearing.readings[case.first_row + row] for row in (FINAL, FLAGGED))
+            failure = failure + where(flagged > 0.0, math.nan, 0.0 * final)
         simulated, crossings = dict[str, Interval](), dict[str, Interval]()
         for case in rules.cases:
             for name, own in case_columns(case, parameters, parameters[BAND], hearing.readings).items():
