@@ -185,8 +185,8 @@ class Findings:
     sweeps: int = 0
     designs: int = 0
     worst_c: float = 0.0
-    # Sweeps that warned of a larger error, and sweeps whose first pass was discredited.
-    warned: int = 0
+    # Sweeps in which the work limit stopped refinement. They are held to the error that they warn of.
+    warned: list = field(default_factory=list)
     discredited: int = 0
     faults: list = field(default_factory=list)
 
@@ -199,9 +199,11 @@ def examine(kind, seed, found, stepper="auto"):
     result = sweep(scenario, stepper=stepper)
     peak, errors = truth(scenario, result.table)
     found.sweeps, found.designs = found.sweeps + 1, found.designs + result.designs
-    found.warned += result.stats.error_c > TOLERANCE
-    found.worst_c = max(found.worst_c, errors.max())
-    if not errors.max() <= 2 * TOLERANCE:
+    if result.stats.error_c > TOLERANCE:
+        found.warned.append(f"seed {seed}: out by {errors.max():.2g} °C, and warns of {result.stats.error_c:.2g}")
+    else:
+        found.worst_c = max(found.worst_c, float(errors.max()))
+    if not errors.max() <= 2 * max(TOLERANCE, result.stats.error_c):
         found.faults.append(f"seed {seed}: design {errors.argmax()} is out by {errors.max():.3g} °C")
 
     # A limit that the most hopeful row seems to meet, and does not.

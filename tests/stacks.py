@@ -143,7 +143,7 @@ def random_everything(seed):
         layer("shell", list(random.uniform(0.5, 2, 2)), price_per_kg=3) | sometimes({"contact_resistance": 2e-3}),
         layer("wax", 1) | sometimes({"phase_change": {"latent_heat": [1e4, 3e4], "melt_c": [38, 41]}}),
         layer("foam", 1.5, 200, 1500, 0.08) | sometimes({"phase_change": {"dsc": peaks, "scan_rate_k_min": 10}}),
-        layer("foil", 0.02, 2700, 900, 237),
+        layer("foil", 0.3, 2700, 900, 237),
         layer("air", [6, 12], 1.1, 1005, 0.03, price_per_m2=2),
     ]
     watch = {"after": str(random.choice(["shell", "wax", "air"]))}

@@ -109,7 +109,7 @@ def optimize(
                 leaders.append(METHODS[method](search, low, high, generator))
         leader = search.leader(*leaders)
         warn_of_ranges(solver, scenario, leader)
-        warn_of_evaluations(solver, scenario, leader)
+        warn_of_evaluations(solver, scenario)
 
     def public(rows: Rows) -> Rows:
         return {name: column for name, column in rows.items() if name != POINT}

@@ -22,22 +22,16 @@ class Doubts(NamedTuple):
     shortfalls: Mapping[str, float] = {}
     # What the second method found against a first pass that already took the most care.
     contradiction: str = ""
-    # The least cost that a feasible design may have, among those that were too many to solve again.
-    rival_cost: float = math.inf
 
     def merged(self, other: "Doubts") -> "Doubts":
         shortfalls = {name: max(own, self.shortfalls.get(name, 0.0)) for name, own in other.shortfalls.items()}
-        return Doubts(
-            {**self.shortfalls, **shortfalls},
-            self.contradiction or other.contradiction,
-            min(self.rival_cost, other.rival_cost),
-        )
+        return Doubts({**self.shortfalls, **shortfalls}, self.contradiction or other.contradiction)
 
 
-def warn_of_doubts(scenario: Scenario, doubts: Doubts, tolerance: float, best_cost: float = -math.inf) -> None:
-    """`best_cost` is the best design's goal, with the sign that makes it one to minimise."""
-    goal = best_goal(scenario).column
-    named = (*scenario.limits, goal, *(own.column for own in frontier_goals(scenario)))
+def warn_of_doubts(scenario: Scenario, doubts: Doubts, tolerance: float) -> None:
+    if not (doubts.shortfalls or doubts.contradiction):
+        return
+    named = (*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
     deciding = {TEMPERATURES, *(source for column in named for source in sources_of(scenario, column))}
     for matters in (True, False):
         own = [_estimate(scenario, *item) for item in doubts.shortfalls.items() if (item[0] in deciding) == matters]
@@ -53,10 +47,6 @@ def warn_of_doubts(scenario: Scenario, doubts: Doubts, tolerance: float, best_co
             f"{doubts.contradiction} Solving every design more finely has not cured that. The designs that are named "
             "have the second method's values, but other rows and their verdicts may be wrong. Tighten the tolerance."
         )
-    if doubts.rival_cost < best_cost:
-        amount = f"{best_cost - doubts.rival_cost:.2g} {unit_of(goal)}".rstrip()
-        by = f"by up to {amount}" if math.isfinite(doubts.rival_cost) else "within its error"
-        log.info("Too many designs nearly tie with the best on %s to confirm them all. One may beat it %s.", goal, by)
 
 
 def _estimate(scenario: Scenario, column: str, error: float) -> str:
@@ -64,5 +54,11 @@ def _estimate(scenario: Scenario, column: str, error: float) -> str:
     if not math.isfinite(error):
         return f"an error of unknown size in {name}"
     reading = readings_of(scenario).get(column)
-    amount = f"{100 * error:.2g}%" if reading and reading.kind == "burn_integral" else f"{error:.2g} {unit}"
+    is_burn = reading is not None and reading.kind == "burn_integral"
+    amount = f"{_two_digits(100 * error)}%" if is_burn else f"{_two_digits(error)} {unit}"
     return f"an estimated error of {amount} in {name}"
+
+
+def _two_digits(value: float) -> str:
+    """260, and not 2.6e+02."""
+    return f"{float(f'{value:.2g}'):g}"

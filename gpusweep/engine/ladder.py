@@ -3,6 +3,8 @@
 There is one rule. Each rung cuts every element and every step in two, which at least halves the error. So a solution
 is right to within its distance from the one before it. Where a rung gains eightfold, as the implicit stepper's does
 unless something melts, it is right to within half of that.
+
+A melting front moves node by node, so two solutions often agree by chance. There, three must agree.
 """
 
 from collections.abc import Callable
@@ -16,7 +18,7 @@ from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES
 from gpusweep.engine.problem import Problem
-from gpusweep.engine.resolution import Scheme
+from gpusweep.engine.resolution import Scheme, folding_budget_k
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_RUNG, work_of
 from gpusweep.kernel.intervals import TIME_SLACK
@@ -28,7 +30,9 @@ FIRST_AIM = 0.7
 # Fewer designs leave a GPU idle, and the CPU would solve many of them anyway to check it.
 FEWEST_FOR_GPU = 256
 # No rung gains more than this. If two solutions seem to agree sooner, their errors have cancelled by chance.
-_MOST_GAIN = 16.0
+_MOST_GAIN, _MOST_GAIN_IF_MELTING = 16.0, 4.0
+# Beside a front, the differences between rungs may hardly shrink. A verdict then allows for this many of them.
+_MELTING_MARGIN = 3.0
 # A rung usually gains 8, so that the next distance is safely within this share of the last.
 _NEXT_BAND = 1 / 4
 # Rounding errors are not far below this.
@@ -56,6 +60,10 @@ class Climb:
     cell_updates: Floats
     # As in `Doubts`.
     shortfalls: dict[str, float]
+
+
+def _most_gain(problem: Problem) -> float:
+    return _MOST_GAIN_IF_MELTING if problem.melts else _MOST_GAIN
 
 
 def _distances_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -> Floats:
@@ -111,9 +119,9 @@ def _shortfalls(
     """By column, the error of the last of three rungs, among the designs in which it is above `most_k`."""
     distances_k = np.fmax(
         _distances_k(problem, batch, rough, fine),
-        _distances_k(problem, batch, older, fine._replace(readings=rough)) / _MOST_GAIN,
+        _distances_k(problem, batch, older, fine._replace(readings=rough)) / _most_gain(problem),
     )
-    errors = np.maximum(_differences(rough, fine.readings), _differences(older, rough) / _MOST_GAIN)
+    errors = np.maximum(_differences(rough, fine.readings), _differences(older, rough) / _most_gain(problem))
     by_column = [(TEMPERATURES, errors[problem.layout.temperatures].max(axis=0))]
     by_column += [(own.column, errors[own.row + 1]) for own in problem.layout.shifted]
     return {
@@ -123,7 +131,7 @@ def _shortfalls(
     }
 
 
-def _rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
+def rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
     """With intervals for the error in place of the band. They narrow only where they show no bend or jump."""
     factor = np.clip(error_k / solutions.band_k, 1 / _MOST_GAIN if narrowing else 1.0, 1e30)
     if (factor == 1).all():
@@ -161,19 +169,25 @@ def climb(
     doubt = 0.5 if stepper == "implicit" and not problem.melts else 1.0
     aim_k, split, growth = FIRST_AIM * wanted_k / doubt**0.5, 2.0, GROWTH_A_RUNG[stepper]
     bands_k = wanted_k if band_k is None else np.full(count, band_k)
-    # The first two rungs share a launch.
-    both = np.concatenate([active, active])
-    scheme = Scheme(stepper, aim_k[both], bands_k[both], np.repeat([1.0, split], count), work=work * growth / 2)
-    readings = solver.readings(problem, batch.take(both), scheme, on=on)
-    older, rough, fine = readings[:, :count], readings[:, :count], readings[:, count:]
+    margin = _MELTING_MARGIN if problem.melts and in_doubt is not None else 1.0
+    # The first rungs share a launch.
+    splits = [0.5, 1.0, split] if problem.melts else [1.0, split]
+    each = np.tile(active, len(splits))
+    scheme = Scheme(stepper, aim_k[each], bands_k[each], np.repeat(splits, count), work=work * growth / len(splits))
+    rungs = np.hsplit(solver.readings(problem, batch.take(each), scheme, on=on), len(splits))
+    older, rough, fine = rungs[0], rungs[-2], rungs[-1]
     result = Climb(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.cell_updates(rough), {})
-    some, last_distance_k = batch, np.zeros(count)
+    some, distance = batch, np.zeros(count)
+    if problem.melts:
+        distance = distance_k(problem, batch, older, Solutions(rough, bands_k))
 
     while True:
-        solutions = Solutions(fine, bands_k)
+        solutions, last_distance_k = Solutions(fine, bands_k), np.where(np.isfinite(distance), distance, 0.0)
         distance = distance_k(problem, some, rough, solutions)
-        error_k = doubt * np.maximum(distance, last_distance_k / _MOST_GAIN)
-        solutions = _rescaled(problem, solutions, error_k, narrowing=in_doubt is not None)
+        error_k = doubt * np.maximum(distance, last_distance_k / _most_gain(problem))
+        # Two rungs may fold the same node, and so cannot see that error. Its bound stands in.
+        error_k += folding_budget_k(Scheme(stepper, aim_k[active], bands_k, split))
+        solutions = rescaled(problem, solutions, margin * error_k, narrowing=in_doubt is not None)
         if (distance >= _FARTHEST_BANDS * bands_k).any():
             solutions = _covering(problem, solutions, rough)
         result.solutions.readings[:, active], result.solutions.band_k[active] = solutions
@@ -185,29 +199,30 @@ def climb(
         wishing, next_bands_k = (error_k > wanted_k[active]) | ~layout.unflagged(fine), bands_k
         if in_doubt is not None:
             doubtful = in_doubt(active, solutions) & (bands_k > _LEAST_BAND_K)
-            next_bands_k = np.where(doubtful, np.clip(_NEXT_BAND * error_k, bands_k / _MOST_GAIN, bands_k), bands_k)
+            next_bands_k = np.where(
+                doubtful, np.clip(_NEXT_BAND * margin * error_k, bands_k / _MOST_GAIN, bands_k), bands_k
+            )
             wishing |= doubtful
         if not wishing.any():
             return result
         next_work = growth * work_of(stepper, cell_updates)
-        # Near a melting front times converge so slowly that they would use up any patience. Temperatures are worth more.
-        off_k = np.abs(fine[layout.temperatures] - rough[layout.temperatures]).max(axis=0)
+        # Times near a melting front converge so slowly that they would use up any patience. Temperatures get more.
+        before, last, now = (own[layout.temperatures] for own in (older, rough, fine))
+        off_k = np.maximum(np.abs(now - last), np.abs(last - before) / _most_gain(problem)).max(axis=0)
         most_work = np.where(off_k > solver.tolerance, min(_MORE_PATIENCE * patience, solver.patience), patience)
         going = wishing & (next_work <= np.maximum(most_work, patience) * len(problem.cases))
         going &= layout.nodes(fine) < MOST_ELEMENTS
         if (short := np.flatnonzero(~going & (error_k > solver.tolerance))).size:
-            last = Solutions(fine[:, short], bands_k[short])
+            own = Solutions(fine[:, short], bands_k[short])
             found = _shortfalls(
-                problem, some.take(short), older[:, short], rough[:, short], last, solver.tolerance / doubt
+                problem, some.take(short), older[:, short], rough[:, short], own, solver.tolerance / doubt
             )
-            result.shortfalls |= {
-                name: max(doubt * own, result.shortfalls.get(name, 0.0)) for name, own in found.items()
-            }
+            result.shortfalls |= {name: max(doubt * x, result.shortfalls.get(name, 0.0)) for name, x in found.items()}
         if not going.any():
             return result
 
         active, older, rough, bands_k = active[going], rough[:, going], fine[:, going], next_bands_k[going]
-        some, last_distance_k = batch.take(active), np.where(np.isfinite(distance), distance, 0.0)[going]
+        some, distance = batch.take(active), distance[going]
         split *= 2
         scheme = Scheme(stepper, aim_k[active], bands_k, split, work=float(next_work[going].mean()))
         fine = solver.readings(problem, some, scheme, on=on if len(active) >= FEWEST_FOR_GPU else solver.cpu)

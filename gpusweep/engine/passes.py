@@ -9,7 +9,7 @@ from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES, Doubts
-from gpusweep.engine.ladder import Climb, Solutions, climb
+from gpusweep.engine.ladder import Climb, Solutions, climb, rescaled
 from gpusweep.engine.plan import BAND, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
@@ -61,8 +61,9 @@ def first_pass(
         found, rescued = _climb_each(solver, problem, some, plan)
         # The judge adds up those of the cases.
         found.solutions.readings[np.add(problem.layout.starts, CELL_UPDATES)] = found.cell_updates / len(problem.cases)
-        results[:, piece] = solver.results(problem, some, *found.solutions)
-        readings[:, piece], bands_k[piece] = found.solutions
+        solutions = rescaled(problem, found.solutions, np.full(some.designs, BAND * solver.tolerance), narrowing=False)
+        results[:, piece] = solver.results(problem, some, *solutions)
+        readings[:, piece], bands_k[piece] = solutions
         within_c = float(found.error_k.max(initial=0.0, where=found.error_k <= solver.tolerance))
         error_c = max(error_c, within_c, found.shortfalls.get(TEMPERATURES, 0.0))
         stepper, doubts = "mixed" if rescued else stepper, doubts.merged(Doubts(found.shortfalls))
@@ -76,7 +77,7 @@ def _climb_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> t
     wanted_k = SHARES_OF_TOLERANCE[plan.care] * solver.tolerance
 
     def climbed(some: Batch, stepper: Stepper, work: float, patience: float) -> Climb:
-        wanted, on, band_k = np.full(some.designs, wanted_k), solver.backend, BAND * solver.tolerance
+        wanted, on, band_k = np.full(some.designs, wanted_k), solver.backend, solver.tolerance
         return climb(solver, problem, some, stepper, wanted, work=work, patience=patience, on=on, band_k=band_k)
 
     may_turn = solver.stepper == "auto" and plan.stepper == "explicit"

@@ -23,6 +23,8 @@ from gpusweep.kernel.rows import PHASES
 
 # "auto" takes the implicit stepper if the explicit one would take this many times as long.
 _WORTH_GOING_IMPLICIT = 2.5
+# A job of less work is over in a millisecond. It stays explicit unless it is this much stiffer still.
+_TRIVIAL_WORK, _STIFFER_IF_TRIVIAL = 1e6, 5.0
 # Up to this many designs, checking each costs little more than finding a resolution for all.
 MOST_CHECKED = 2048
 # In cell updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
@@ -38,6 +40,9 @@ _LONGEST_TAIL = 3.0
 _WASTEFUL = 0.45
 # After so many, each design climbs the ladder.
 _TRIES = 6
+# After a first try that errs by more than this many tolerances, errors are uneven, and a sample says less about the
+# rest. They then count this many times over.
+_ERRATIC, _ERRATIC_WEIGHT = 2.0, 1.5
 # At so coarse a resolution the worst error changes faster than the aim, so a try goes only part of the way.
 _CAUTION = 0.65
 # Verdicts allow for this many tolerances of error in the first pass, since its checks are estimates.
@@ -73,7 +78,8 @@ def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[St
         works[stepper] = sum(float(expected_work(stepper, effort)[sample.typical].mean()) for effort in efforts)
         if stepper in ("implicit", solver.stepper):
             require_affordable(problem, stepper, efforts)
-    stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * works["implicit"]
+    trivial = works["explicit"] * sample.population < _TRIVIAL_WORK
+    stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * (_STIFFER_IF_TRIVIAL if trivial else 1.0) * works["implicit"]
     return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
 
 
@@ -150,7 +156,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         return plan
 
     float32 = tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS
-    aim_k = tolerance
+    aim_k, weight = tolerance, 1.0
     for attempt in range(_TRIES):
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
         scheme = Scheme(plan.stepper, aim_k, BAND * tolerance, precision=precision, work=work, shared=True)
@@ -161,6 +167,8 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
             break
         errors_c = np.where(unflagged, distance_k(problem, batch, readings, truth.solutions), 0.0)
         share = _worst_expected(errors_c, sample) / tolerance
+        weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC else weight
+        share *= weight
         work = work_of(plan.stepper, float(problem.layout.cell_updates(readings)[sample.typical].mean()))
         aimed_k = aim_k * min(max((_AIMED / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
         if share <= _ACCEPTED:

@@ -13,7 +13,7 @@ from gpusweep.engine.case import Case
 from gpusweep.engine.segments import LayerEntries
 from gpusweep.kernel import verdict
 from gpusweep.kernel.intervals import CaseRules, PlaceRules
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL, MEAN, NODES, FLAGGED, place_rows
+from gpusweep.kernel.rows import CELL_UPDATES, FINAL, FLAGGED, MEAN, NODES, place_rows
 from gpusweep.kernel.weighing import LayerRules, Line
 from gpusweep.model.columns import RESISTANCE, unit_of
 from gpusweep.model.designs import Designs

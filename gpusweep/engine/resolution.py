@@ -73,8 +73,8 @@ _SETTINGS: dict[Stepper, _Settings] = {
         earliest=1e-9,
     ),
 }
-# Folding may take this share of the error that is aimed at.
-FOLDING_SHARE = 0.25
+# The bound on folding may take this share of the error that is aimed at. The true error is several times smaller.
+FOLDING_SHARE = 1 / 3
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
 _TABLE_GROWTH, _TABLE_SPACING = 0.72, 0.64
@@ -83,6 +83,13 @@ _TABLE_GROWTH, _TABLE_SPACING = 0.72, 0.64
 _LATEST_MELTING = 0.7
 # Past this, the errors no longer follow their orders.
 COARSEST_AIM_K = 0.2
+
+
+def folding_budget_k(scheme: Scheme) -> float | Floats:
+    """It shrinks with refinement as the explicit stepper's own error does."""
+    if not (scheme.folds and scheme.stepper == "explicit"):
+        return 0.0
+    return FOLDING_SHARE * np.minimum(scheme.aim_k, COARSEST_AIM_K) / scheme.split**2
 
 
 def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
@@ -95,15 +102,13 @@ def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
     spacing = own.spacing
     if form.conducts and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
-    folds = scheme.folds and scheme.stepper == "explicit"
     return Resolution(
         growth=growth,
         fading=own.fading,
         earliest=own.earliest,
         spacing=spacing * aim ** (1 / 4),
         melting_spacing=_MELTING_SPACING * aim ** (1 / 2),
-        # Two solutions may fold the same node, and so cannot see that error. It must shrink faster than those they see.
-        folding_k=FOLDING_SHARE * _AIM_K * aim / split**3 if folds else 0.0,
+        folding_k=folding_budget_k(scheme),
         latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
         split=split,
         band_k=scheme.band_k,

@@ -18,7 +18,7 @@ from gpusweep.kernel.ops import cell, loop, where
 from gpusweep.kernel.phases import Phases
 from gpusweep.kernel.readings import Readings
 from gpusweep.kernel.recording import Recording
-from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, HOTTEST, NODES, PHASES, FLAGGED
+from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, FLAGGED, HOTTEST, NODES, PHASES
 from gpusweep.kernel.scales import time_scales
 from gpusweep.kernel.stack import Stack
 

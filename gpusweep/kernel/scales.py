@@ -69,7 +69,7 @@ def _least_rise_k(place: WatchForm, levels: PlaceInputs[Value], initial_c: Value
 
 
 def _crossing_s(face: Face, resistance: Value, share: Value, delay_s: Value, rise_k: Value) -> Value:
-    """The time to resolve, so that a threshold which is a small part of the skin's swing is not met in the first step."""
+    """The time to resolve, so that a threshold that is a small part of the swing is not met in the first step."""
     swing_k = share * (np.maximum(face.hottest, -face.coldest) + face.largest_flux * resistance)
     return where((delay_s > 0.0) & (swing_k > rise_k), _CROSSINGS * delay_s * (rise_k / swing_k), NEVER_S)
 
@@ -147,7 +147,9 @@ def time_scales(stack: Stack) -> Scales:
         depth, inner_depth = stack.depth[face], stack.depth[stack.segments] - stack.depth[face]
         outer_s = np.minimum(response(outer_film, before.value, outer_heating.value, depth, place), outer_s)
         inner_s = np.minimum(response(inner_film, behind.value, inner_heating.value, inner_depth, place), inner_s)
-    for place, levels, (before, behind), in_front in zip(form.places, stack.inputs.places, delays, resistances, strict=True):
+    for place, levels, (before, behind), in_front in zip(
+        form.places, stack.inputs.places, delays, resistances, strict=True
+    ):
         if place.above or place.below:
             # The shares of a change in the outer and in the inner surroundings that reach this place in the end.
             whole = outer_resistance + stack.total_resistance + inner_resistance

@@ -40,8 +40,9 @@ _AGAIN, _LEADING = 1 / 6, 1 / 25
 _AGAIN_IF_MELTING = 0.7
 # How many close calls that would be the best are treated as the best from the start, which saves a round.
 _MOST_LEADING = 4
-# Where the goal takes a simulation, thousands of designs may tie within their errors. A notice says if any are left.
-_MOST_CONTENDERS = {"best": 8, "frontier": 256}
+# Designs that tie take one another's place as they are solved again, one a round. After so many rounds, all that could
+# be named are solved at once.
+_ROUNDS_ONE_BY_ONE = 6
 # For a rate, so many designs are confirmed at the limit, and as many again anywhere.
 _SPOT_CHECKS = 32
 
@@ -90,8 +91,11 @@ class Refinement:
             # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's room for it.
             wanted = np.where(outcome.verdict >= (FAILED if refine == "nothing" else UNSETTLED), again, np.inf)
             wanted[asked] = again
-            if refine in _MOST_CONTENDERS:
-                winners = self._winners(refine, winners, np.isfinite(reached), round_)
+            if refine in ("best", "frontier"):
+                winners = self._winners(refine, winners, np.isfinite(reached))
+                if round_ > _ROUNDS_ONE_BY_ONE and np.isinf(reached[union(winners.frontier, winners.answer)]).any():
+                    feasible = outcome.verdict == FEASIBLE
+                    wanted[feasible if feasible.any() else slice(None)] = again
                 wanted[winners.frontier], wanted[winners.contenders] = again, again
                 wanted[winners.answer], wanted[winners.hopefuls] = leading, leading
             chosen = np.flatnonzero(wanted < reached)
@@ -103,12 +107,8 @@ class Refinement:
                 self.solver, self.problem, some, self.plan, wanted_k, self.first(chosen)
             )
             doubts = doubts.merged(found)
-        solved_again = np.isfinite(reached)
-        if winners is None:
-            return Refined(np.flatnonzero(solved_again), np.zeros(0, np.intp), doubts)
-        rivals = (outcome.verdict == FEASIBLE) & (outcome.least_cost < outcome.most_cost) & ~solved_again
-        doubts = doubts._replace(rival_cost=float(outcome.least_cost.min(initial=np.inf, where=rivals)))
-        return Refined(np.flatnonzero(solved_again), union(winners.frontier, winners.answer), doubts)
+        leaders = np.zeros(0, np.intp) if winners is None else union(winners.frontier, winners.answer)
+        return Refined(np.flatnonzero(np.isfinite(reached)), leaders, doubts)
 
     def _asked_for(self, refine: Refine) -> Indices:
         """Those that do not depend on what the second method finds."""
@@ -117,22 +117,15 @@ class Refinement:
         nearest = np.argsort(np.abs(self.problem.rules.outcome(self.results).violation), kind="stable")
         return np.union1d(nearest[:_SPOT_CHECKS], scattered(_SPOT_CHECKS, self.batch.designs))
 
-    def _winners(self, refine: Refine, before: _Winners | None, changed: Mask, round_: int) -> _Winners:
+    def _winners(self, refine: Refine, before: _Winners | None, changed: Mask) -> _Winners:
         scenario, rules = self.problem.scenario, self.problem.rules
         rows, outcome = rows_of(rules, self.results), rules.outcome(self.results)
         feasible, least_cost = np.flatnonzero(rows["feasible"]), outcome.least_cost
         to_beat = np.fmin.reduce(outcome.most_cost[feasible], initial=np.inf)
-
-        def cheapest(among: Mask, count: int) -> Indices:
-            indices = np.flatnonzero(among & (least_cost <= to_beat))
-            return indices[np.argsort(least_cost[indices], kind="stable")[:count]]
-
-        hopefuls = cheapest(outcome.verdict == UNSETTLED, _MOST_LEADING)
+        hopefuls = np.flatnonzero((outcome.verdict == UNSETTLED) & (least_cost <= to_beat))
+        hopefuls = hopefuls[np.argsort(least_cost[hopefuls], kind="stable")[:_MOST_LEADING]]
         if not feasible.size:
-            miss = nearest_miss_of(scenario, rows)
-            # Misses that tie take one another's place as they are solved again. Taking ever more soon ends that.
-            nearest = np.argsort(outcome.violation, kind="stable")[: 0 if changed[miss].all() else 4**round_]
-            return _Winners(miss, feasible, np.union1d(hopefuls, nearest), feasible)
+            return _Winners(nearest_miss_of(scenario, rows), feasible, hopefuls, feasible)
 
         candidates = feasible if refine == "frontier" else feasible[:0]
         exact = all(goal.column in scenario.parameters for goal in frontier_goals(scenario))
@@ -140,9 +133,9 @@ class Refinement:
             # What the old frontier beat, it still beats.
             candidates = np.flatnonzero(rows["feasible"] & changed)
         best = best_of(scenario, rows, feasible)
-        contenders = cheapest(rows["feasible"] & (least_cost < outcome.most_cost), _MOST_CONTENDERS[refine])
+        contenders = np.flatnonzero(rows["feasible"] & (least_cost < outcome.most_cost) & (least_cost <= to_beat))
         if refine == "best":
-            contenders = np.union1d(contenders, next_cheaper_of(scenario, rows, best_cost(scenario, rows)))
+            contenders = union(contenders, next_cheaper_of(scenario, rows, best_cost(scenario, rows)))
         return _Winners(best, frontier_of(scenario, rows, candidates), hopefuls, contenders)
 
 
@@ -175,12 +168,10 @@ def warn_of_failures(failed: int) -> None:
         warn(f"{failed} design(s) gave a non-finite result or did not converge, and count as infeasible.")
 
 
-def warn_of_evaluations(solver: Solver, scenario: Scenario, answer: Rows | None = None) -> None:
+def warn_of_evaluations(solver: Solver, scenario: Scenario) -> None:
     """Of all that `evaluate` has given up on with this solver."""
     warn_of_failures(solver.failed)
-    warn_of_doubts(
-        scenario, solver.doubts, solver.tolerance, -np.inf if answer is None else best_cost(scenario, answer)
-    )
+    warn_of_doubts(scenario, solver.doubts, solver.tolerance)
 
 
 def cost_before_solving(designs: Designs) -> Floats:

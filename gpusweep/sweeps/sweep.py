@@ -26,7 +26,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
 from gpusweep.sweeps.evaluate import warn_of_failures
-from gpusweep.sweeps.frontier import best_cost, frontier_of
+from gpusweep.sweeps.frontier import frontier_of
 from gpusweep.sweeps.named import confirm_named
 from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.result import SweepResult, Tally
@@ -146,7 +146,7 @@ def sweep(
     if tally.stats.unsettled:
         warn(f"{tally.stats.unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
     warn_of_failures(tally.stats.failed)
-    warn_of_doubts(scenario, tally.doubts.merged(checker.doubts), tolerance, best_cost(scenario, tally.leaders))
+    warn_of_doubts(scenario, tally.doubts.merged(checker.doubts), tolerance)
     warn_of_short_run(scenario, tally.leaders, *tally.preview)
     result = SweepResult._of(tally, solve_again)
     result.stats.solve_s = max(0.0, time.perf_counter() - started - result.stats.compile_s)

@@ -21,7 +21,7 @@ from tools import COMMAND, need
 from gpusweep import BackendError, backends, load_scenario, simulate, sweep
 from gpusweep.backends import cupy_backend
 from gpusweep.backends.base import DeviceError, Job
-from gpusweep.engine import cross_check, passes, trial
+from gpusweep.engine import confirmation, cross_check, trial
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
 from gpusweep.kernel.rows import place_rows
@@ -191,7 +191,7 @@ def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, ca
 
 
 def test_an_error_in_the_kernel_that_settles_close_calls_is_caught(gpu, monkeypatch):
-    monkeypatch.setattr(passes, "FEWEST_FOR_GPU", 1)
+    monkeypatch.setattr(confirmation, "FEWEST_FOR_GPU", 1)
     spoil(gpu, r"(readings\[0 \* .*\] = .*);", r"\1 + 0.1;", "double")
     with pytest.raises(BackendError, match="readings differ from the CPU"):
         hot_suit(backend="cupy")
