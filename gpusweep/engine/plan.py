@@ -41,10 +41,12 @@ _WASTEFUL = 0.45
 # After so many, each design climbs the ladder.
 _TRIES = 6
 # After a first try that errs by more than this many tolerances, errors are uneven, and a sample says less about the
-# rest. They then count this many times over.
+# rest. In a linear stack, where a finer resolution costs little, they then count this many times over.
 _ERRATIC, _ERRATIC_WEIGHT = 2.0, 1.5
 # At so coarse a resolution the worst error changes faster than the aim, so a try goes only part of the way.
 _CAUTION = 0.65
+# A smaller change of the aim may leave every count of elements as it was.
+_LEAST_STEP = 0.75
 # Verdicts allow for this many tolerances of error in the first pass, since its checks are estimates.
 BAND = 2.0
 # If more than this share of the designs is in the sample, or is flagged, checking them all costs little more.
@@ -167,7 +169,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
             break
         errors_c = np.where(unflagged, distance_k(problem, batch, readings, truth.solutions), 0.0)
         share = _worst_expected(errors_c, sample) / tolerance
-        weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC else weight
+        weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC and problem.linear else weight
         share *= weight
         work = work_of(plan.stepper, float(problem.layout.cell_updates(readings)[sample.typical].mean()))
         aimed_k = aim_k * min(max((_AIMED / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
@@ -181,5 +183,5 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
             aimed_k = math.sqrt(aim_k * tolerance)
         elif plan.scheme is not None or work > ladder_work:
             break
-        aim_k = aimed_k
+        aim_k = aimed_k if share <= _ACCEPTED else min(aimed_k, _LEAST_STEP * aim_k)
     return plan
