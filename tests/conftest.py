@@ -41,6 +41,7 @@ def fresh_backends(monkeypatch):
     """Forget what is known about the GPU, but keep the compiled CPU kernels."""
     monkeypatch.setattr(backends, "_loaded", {"numba": backends.load("numba")})
     monkeypatch.setattr(backends, "_reported", set())
+    monkeypatch.setattr(backends, "_absent", {})
 
 
 @pytest.fixture

@@ -148,7 +148,7 @@ def calibrate(
     with Solver(backend, tolerance, stepper) as checker:
         warn_of_hot_layers(checker, designs_at(x[None]), [exposure])
     ordered = tuple(dict.fromkeys([*hopeless, *collected()]))
-    return Calibration(values, stderr, correlation, scenario.with_values(values), misfit, ordered, solver.backend.name)
+    return Calibration(values, stderr, correlation, scenario.with_values(values), misfit, ordered, solver.cpu.name)
 
 
 def _hopelessness(misfit: Misfit) -> list[str]:

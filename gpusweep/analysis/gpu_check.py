@@ -13,8 +13,8 @@ from gpusweep.model.values import Curve, Range
 from gpusweep.sweeps.sweep import sweep
 
 # Values of the inner film. The first run has enough designs to share a resolution, and the timed one to fill a GPU.
-_COMPARED_VALUES = 4
-TIMED_VALUES = 256
+_COMPARED_VALUES = 2
+TIMED_VALUES = 82
 
 
 class Comparison(NamedTuple):
@@ -43,8 +43,9 @@ def _layer(
 
 def _jobs() -> dict[str, Scenario]:
     def job(layers: list[Layer], **conditions: Any) -> Scenario:
-        shell = _layer("shell", Range(min=1, max=8, step=0.25), 600, 1500, 0.2)
-        felt = _layer("felt", Range(min=1, max=6, step=0.25), 80, 1700, 0.045)
+        # They have 47 and 41 values. Those, and 82, are lengths that a card's quick division gets wrong.
+        shell = _layer("shell", Range(min=1, max=7.9, step=0.15), 600, 1500, 0.2)
+        felt = _layer("felt", Range(min=1, max=6, step=0.125), 80, 1700, 0.045)
         return Scenario(layers=(shell, felt, *layers), initial_c=35, inner=Face(temperature_c=35, h=8), **conditions)
 
     pulse = Face(temperature_c=25, h=10, emissivity=0.9, flux_w_m2=Curve(((0, 6e4), (12, 6e4), (12, 0))))

@@ -62,6 +62,9 @@ def self_check() -> dict[str, State]:
     scenario = Scenario(duration_s=600, initial_c=37, outer=outer, inner=inner, layers=(cloth, felt))
     states = {}
     for name in backends.NAMES:
+        if reason := backends.why_unusable(name):
+            states[name] = State(usable=False, passed=False, reason=reason)
+            continue
         try:
             table = sweep(scenario, backend=name).table
         except BackendError as error:

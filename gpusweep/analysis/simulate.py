@@ -105,7 +105,7 @@ def simulate(
     design, exposure = Designs.only(scenario), exposure_named(scenario, case)
     times = _output_times(extent(exposure.duration_s)[0], every_s)
     problem = recording_problem(design, exposure, times, _cuts(exposure))
-    with Solver(backend, tolerance, stepper) as solver:
+    with Solver(backend if backend == "numpy" else "auto", tolerance, stepper) as solver:
         found = accurate_history(solver, problem, design, times, everywhere=True)
         misfit = None if measured is None else _compare(solver, design, exposure, measured)
         damage = _damage(solver, scenario, exposure)
@@ -120,7 +120,7 @@ def simulate(
         row=row,
         skin=pd.Series(watched[:, 0], index, name="skin_c"),
         temperatures=pd.DataFrame(found.temperatures[:, :, 0], index, columns),
-        backend=solver.backend.name,
+        backend=result.backend,
         tolerance=tolerance,
         misfit=misfit,
         case=case,

@@ -2,23 +2,26 @@
 
 import logging
 import threading
+from contextlib import suppress
 from importlib import import_module
 
-from gpusweep.backends.base import Backend, reason_of
+from gpusweep.backends.base import Backend, NoDevice, reason_of
 from gpusweep.errors import BackendError, InputError, suggest
 
 log = logging.getLogger(__name__)
 
 NAMES = ("cupy", "numba", "numpy")
 _ADVICE = {
-    "cupy": 'It needs an NVIDIA GPU and driver. In the gpusweep folder, run pip install ".[cuda13]" '
-    '(or ".[cuda12]" for a driver older than 580), or use --backend auto.',
+    "cupy": 'It needs an NVIDIA GPU and driver. In the gpusweep folder, run pip install ".[cuda13]", or ".[cuda12]" '
+    "for a driver older than 580 or a card older than Turing (a GTX 10 series, P100 or V100). Or use --backend auto.",
     "numba": "Run pip install llvmlite, or use --backend numpy.",
     "numpy": "Reinstall gpusweep.",
 }
 
 # A back end, or the reason why it cannot be used.
 _loaded: dict[str, Backend | str] = {}
+# By back end whose hardware is missing, what its library said.
+_absent: dict[str, str] = {}
 _reported: set[str] = set()
 _lock = threading.RLock()
 
@@ -31,6 +34,8 @@ def load(name: str) -> Backend:
                 _loaded[name] = getattr(module, f"{name.capitalize()}Backend")()
             except Exception as error:  # A broken driver or compiler can raise anything.
                 _loaded[name] = reason_of(error)
+                if isinstance(error, NoDevice):
+                    _absent[name] = error.detail
         backend = _loaded[name]
     if isinstance(backend, str):
         raise unusable(name)
@@ -38,7 +43,17 @@ def load(name: str) -> Backend:
 
 
 def unusable(name: str) -> BackendError:
-    return BackendError(f"The {name} back end cannot be used: {_loaded[name]}. {_ADVICE[name]}")
+    """For someone who has asked for that back end."""
+    detail = f" ({_absent[name]})" if _absent.get(name) else ""
+    return BackendError(f"The {name} back end cannot be used: {_loaded[name]}{detail}. {_ADVICE[name]}")
+
+
+def why_unusable(name: str) -> str | None:
+    """In plain words, for someone who has not."""
+    with suppress(BackendError):
+        load(name)
+        return None
+    return f"{str(_loaded[name])[0].upper()}{str(_loaded[name])[1:]}. {_ADVICE[name]}"
 
 
 def reject(name: str, error: Exception) -> None:
@@ -48,8 +63,8 @@ def reject(name: str, error: Exception) -> None:
 
 
 def report(name: str) -> None:
-    """Say, once, why "auto" passes a back end over."""
-    if name not in _reported:
+    """Say, once, why "auto" passes a back end over. That a machine has no GPU needs no saying."""
+    if name not in _reported and name not in _absent:
         _reported.add(name)
         log.info("Not using %s: %s.", name, _loaded[name])
 

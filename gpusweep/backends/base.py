@@ -72,6 +72,14 @@ class Recent(OrderedDict[Any, _R]):
         return value
 
 
+class NoDevice(DeviceError):
+    """The machine has no GPU, which is no fault. `detail` is CUDA's own word, for someone who has asked for one."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(reason)
+        self.detail = detail
+
+
 def reason_of(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"the package '{error.name}' is not installed"
@@ -185,9 +193,18 @@ class Backend(Protocol):
     workers: int
     # The most work that is worth waiting for in one refined solution of one design, in explicit cell updates.
     patience: float
+    # How many cards there are, and how many designs it takes to keep one busy.
+    devices: int
+    designs_at_once: int
 
-    def bound(self) -> Self:
-        """For the device that is current in the calling thread, whichever thread uses it later."""
+    def bound(self, card: int | None = None) -> Self:
+        """For one card, whichever thread uses it later. By default it is the calling thread's current one."""
+
+    def release(self) -> None:
+        """Give back the memory that is no longer in use."""
+
+    def takes(self, work: float, precision: Precision) -> bool:
+        """Whether one design of this much work can be run."""
 
     def largest_chunk(self, bytes_a_design: int) -> int: ...
 
@@ -213,8 +230,16 @@ class Backend(Protocol):
 
 
 class HostBackend:
-    def bound(self) -> Self:
+    devices = designs_at_once = 1
+
+    def bound(self, card: int | None = None) -> Self:
         return self
+
+    def release(self) -> None:
+        pass
+
+    def takes(self, work: float, precision: Precision) -> bool:
+        return True
 
     def largest_chunk(self, bytes_a_design: int) -> int:
         return _LARGEST_CHUNK

@@ -32,6 +32,8 @@ _FORMS = {
     "subtract": "{} - {}",
     "multiply": "{} * {}",
     "divide": "{} / {}",
+    # In integers: a card's quick division can put 41/41 just under 1.
+    "floor_divide": "(int){} / (int){}",
     "multiply_add": "fma({}, {}, {})",
     "negative": "-{}",
     "abs": "fabs({})",

@@ -12,19 +12,22 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.base import (
+    FLOAT32,
+    FLOAT64,
     MOST_IN_LAUNCH,
     Crew,
     DeviceError,
     DeviceRefusal,
     HostBackend,
     Job,
+    NoDevice,
     Precision,
     Recent,
     TallyRows,
@@ -41,11 +44,14 @@ log = logging.getLogger(__name__)
 
 # A display's watchdog ends a launch after about 2 s. Launches are sized to take this long.
 LAUNCH_S = 0.4
-# Cell updates that even a weak card does in that time: on one thread, and on all of them in float64. A launch is
-# sized by the second until one has been timed.
+# Cell updates that even a weak card does in that time: on each thread of the narrowest launch in float32, and on all
+# threads in float64. A launch is sized by the second until one has been timed.
 THREAD_WORK, FIRST_LAUNCH_WORK = 1e7, 5e8
-# A launch is never cut below this many threads for each multiprocessor: fewer would take no less time.
-_THREADS_A_PROCESSOR = 2 * BLOCK
+# A launch is never cut below this many threads for each multiprocessor: fewer would take no less time. A consumer card
+# does only two float64 operations a clock on one, so that even a single block takes this many times as long.
+_NARROWEST, _FLOAT64_SLOWER = {FLOAT32: 2 * BLOCK, FLOAT64: BLOCK}, 12.0
+# On a multiprocessor, at most, of any card.
+_RESIDENT_THREADS = 2048
 # Of the free memory: for one launch's scratch, and for the sheets of the chunks in flight.
 _SCRATCH_SHARE, _SHEETS_SHARE = 0.2, 0.4
 # A waiting thread looks this often whether its launch has ended, and so hears Ctrl-C.
@@ -72,24 +78,49 @@ class CupyBackend:
         # By kernel: the cell updates a second that its last launch did.
         self._rates: Recent[float] = Recent()
         self._lock = threading.Lock()
-        if cupy.cuda.runtime.getDeviceCount() == 0:
-            raise DeviceError("there is no CUDA device")
-        self._bind()
+        self.devices = self._count_devices()
+        self._bind(None)
         log.info("Starting the GPU. Its first run compiles kernels, which later runs load from a cache.")
         with self._on_device():
             self._reductions = {name: self._compile(reduction_source(), name) for name in ("totals", "pick", "gather")}
         self._check_reductions()
+        self.release()
 
-    def _bind(self) -> None:
-        device = self._cupy.cuda.Device()
+    def _count_devices(self) -> int:
+        runtime = self._cupy.cuda.runtime
+        try:
+            count = int(runtime.getDeviceCount())
+        except runtime.CUDARuntimeError as error:
+            # A driver that is missing and one that is too old give the same error.
+            if runtime.driverGetVersion() == 0:
+                raise NoDevice("this machine has no NVIDIA driver", reason_of(error)) from error
+            if "cudaErrorNoDevice" not in str(error):
+                raise
+            count = 0
+        if not count:
+            raise NoDevice("there is no CUDA device")
+        return count
+
+    def _bind(self, card: int | None) -> None:
+        device = self._cupy.cuda.Device(None if card is None else card % self.devices)
         self._device, self._threads = device.id, threading.local()
         self._processors = device.attributes["MultiProcessorCount"]
         self._watchdog = bool(device.attributes.get("KernelExecTimeout", 0))
+        self.designs_at_once = self._processors * _RESIDENT_THREADS
 
-    def bound(self) -> Self:
+    def bound(self, card: int | None = None) -> Self:
         own = copy.copy(self)
-        own._bind()
+        own._bind(card)
         return own
+
+    def release(self) -> None:
+        """CuPy keeps freed memory for the stream that used it, and no later sweep has that stream."""
+        # A device that has failed has been reported already.
+        with suppress(DeviceError), self._on_device():
+            self._cupy.get_default_memory_pool().free_all_blocks()
+
+    def takes(self, work: float, precision: Precision) -> bool:
+        return not self._watchdog or work <= THREAD_WORK / (_FLOAT64_SLOWER if precision == FLOAT64 else 1.0)
 
     @contextmanager
     def _on_device(self) -> Iterator[None]:
@@ -138,7 +169,7 @@ class CupyBackend:
             return self._cupy.asnumpy(sheet)
 
     def run(self, job: Job, crew: Crew) -> None:
-        if self._watchdog and job.work > THREAD_WORK:
+        if not self.takes(job.work, job.precision):
             raise DeviceRefusal("one design of this scenario would outlast the watchdog of the GPU's display")
         with self._on_device():
             key = signature(job.kernel, flatten(job.launch), job.precision, job.fixed)
@@ -189,7 +220,7 @@ class CupyBackend:
             return job.designs
         rate = self._rates.find(key)
         work = FIRST_LAUNCH_WORK if rate is None else rate * LAUNCH_S
-        return max(int(work / job.work), self._processors * _THREADS_A_PROCESSOR)
+        return max(int(work / job.work), self._processors * _NARROWEST[job.precision])
 
     def _wait(self, stopped: Callable[[], bool]) -> None:
         stream = self._threads.stream

@@ -257,6 +257,9 @@ class _Printer:
         match operation:
             case "multiply_add":
                 return self.multiply_add(*names)
+            case "floor_divide":
+                # Vector units cannot divide integers. A quotient that is rounded to the nearest has the right floor.
+                return self.call(kind, f"floor.{self.suffix}", (kind, self.arithmetic("div", *names)))
             case "and" | "or":
                 return self.put(f"{operation} {kind} {names[0]}, {names[1]}")
             case "negative":

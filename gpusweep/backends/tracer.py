@@ -50,6 +50,7 @@ class Symbol:
     __sub__, __rsub__ = _binary("subtract"), _binary("subtract", reflected=True)
     __mul__, __rmul__ = _binary("multiply"), _binary("multiply", reflected=True)
     __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", reflected=True)
+    __floordiv__ = _binary("floor_divide")
     __and__ = __rand__ = _binary("and")
     __or__ = __ror__ = _binary("or")
     __lt__, __le__ = _binary("less"), _binary("less_equal")

@@ -23,6 +23,11 @@ class Axis(NamedTuple):
     def at(self, indices: Indices) -> Array:
         return self.values[(indices + self.phase) // self.stride % len(self.values)]
 
+    @property
+    def pattern(self) -> tuple[int, int, int]:
+        """Axes with the same pattern put every design at the same place."""
+        return len(self.values), self.stride, self.phase
+
 
 def grid_positions(scenario: Scenario, numbers: range) -> dict[str, Axis]:
     """The place of consecutive designs along each swept parameter. The last parameter changes fastest."""
@@ -62,6 +67,18 @@ class Batch(NamedTuple):
     def take(self, indices: Indices) -> "Batch":
         return Batch({path: Axis(axis.at(indices)) for path, axis in self.axes.items()}, len(indices))
 
+    def digest_weights(self) -> dict[tuple[int, int, int], int]:
+        """By pattern. The longest axis has the least, which keeps the digest exact in float32."""
+        patterns = sorted({axis.pattern for axis in self.axes.values()}, reverse=True)
+        return {pattern: rank for rank, pattern in enumerate(patterns, 1)}
+
+    def digests(self) -> Indices:
+        """What every kernel should find."""
+        indices, total = np.arange(self.designs), np.zeros(self.designs, np.intp)
+        for (period, stride, phase), weight in self.digest_weights().items():
+            total += weight * ((indices + phase) // stride % period)
+        return total
+
 
 class Choice(NamedTuple):
     """A constant for each material of a list."""
@@ -89,7 +106,8 @@ class InputList:
                 self._rows.setdefault(entry, []).append(row)
             default = defaults.get(entry) if isinstance(entry, str) else entry
             constants.append(default if isinstance(default, float) else np.nan)
-        self._constants = np.array(constants)
+        # One more takes the axes that this kernel has no use for, since the digest is of all of them.
+        self._constants, self._spare_row = np.array([*constants, 0.0]), len(constants)
         self._choices = [entry for entry in self._rows if isinstance(entry, Choice)]
 
     def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> Numbers:
@@ -105,10 +123,13 @@ class InputList:
             else:
                 for row in self._rows[name]:
                     constants[row] = value
+        weights = batch.digest_weights()
         for entry, axis in varying.items():
-            for row in self._rows.get(entry, ()):
+            weight = weights.pop(axis.pattern, 0)
+            for row in self._rows.get(entry) or ([self._spare_row] if weight else []):
                 rows.append(row)
-                axes += AxisRow(start, axis.phase, axis.stride, len(axis.values))
+                axes += AxisRow(start, axis.phase, axis.stride, len(axis.values), weight)
+                weight = 0
             parts.append(axis.values)
             start += len(axis.values)
         return Numbers(

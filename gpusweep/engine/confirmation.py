@@ -10,11 +10,12 @@ import numpy as np
 from gpusweep.arrays import Floats, Indices, Mask
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import Doubts
-from gpusweep.engine.ladder import FEWEST_FOR_GPU, Solutions, climb
+from gpusweep.engine.ladder import Solutions, climb
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trust import MOST_CARE, Discredited
+from gpusweep.engine.work import GROWTH_A_RUNG
 from gpusweep.kernel.intervals import TIME_SLACK
 from gpusweep.kernel.verdict import UNSETTLED
 from gpusweep.model.scenario import Scenario
@@ -46,7 +47,7 @@ def confirm(
         wanted_k,
         work=2 * plan.implicit_work,
         patience=max(plan.patience, solver.cpu.patience),
-        on=solver.backend if batch.designs >= FEWEST_FOR_GPU else solver.cpu,
+        on=solver.backend_for(batch.designs, GROWTH_A_RUNG["implicit"] * plan.implicit_work),
         in_doubt=in_doubt,
     )
     doubts = Doubts(second.shortfalls)

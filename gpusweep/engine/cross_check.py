@@ -1,4 +1,7 @@
-"""Nothing from a GPU is used unless the CPU, given a sample of the same work, finds the same in every row."""
+"""Nothing from a GPU is used unless the CPU, given a sample of the same work, finds the same in every row.
+
+That every design was solved as itself, and not as its neighbour, is checked for all of them.
+"""
 
 import numpy as np
 
@@ -62,9 +65,9 @@ def check_readings(problem: Problem, batch: Batch, found: Floats, expected: Floa
     _refuse("readings", int((wrong & solved).sum()), len(finite))
 
 
-def check_history(found: Floats, expected: Floats, band_k: float | Floats) -> None:
-    close = np.isclose(found, expected, rtol=0, atol=_SAME_COUNTS * band_k, equal_nan=True)
-    _refuse("temperatures", int((~close.all(axis=0)).sum()), found.shape[1])
+def check_designs(mismatched: int, designs: int) -> None:
+    if mismatched:
+        raise DeviceError(f"it solved {mismatched} of {designs} designs with another design's numbers")
 
 
 def check_rows(what: str, found: Floats, expected: Floats) -> None:

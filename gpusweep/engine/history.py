@@ -58,15 +58,8 @@ def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts:
 
 
 def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, scheme: Scheme) -> History:
-    """The scheme comes back with the work that it took."""
-
-    def recorded() -> list[Floats]:
-        on = solver.backend
-        return [
-            on.download(sheet) for sheet in solver.march(problem, Batch.listing(designs), scheme, on=on, times=times)
-        ]
-
-    readings, rises = solver.guarded(recorded)
+    """The scheme comes back with the work that it took. Histories are of so few designs that a GPU gains nothing."""
+    readings, rises = solver.march(problem, Batch.listing(designs), scheme, on=solver.cpu, times=times)
     rises = np.where(problem.layout.unflagged(readings), rises, np.nan)
     temperatures = rises.reshape(len(times), -1, designs.count) + designs[problem.cases[0].exposure.path("initial_c")]
     return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(readings[CELL_UPDATES].max()))))

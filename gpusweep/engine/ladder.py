@@ -18,7 +18,7 @@ from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES
 from gpusweep.engine.problem import Problem
-from gpusweep.engine.resolution import Scheme, folding_budget_k
+from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_RUNG, work_of
 from gpusweep.kernel.intervals import TIME_SLACK
@@ -27,8 +27,6 @@ from gpusweep.kernel.mesh import MOST_ELEMENTS
 
 # The first rung aims at this many times the error wanted. It only has to be near enough to vouch for the second.
 FIRST_AIM = 0.7
-# Fewer designs leave a GPU idle, and the CPU would solve many of them anyway to check it.
-FEWEST_FOR_GPU = 256
 # No rung gains more than this. If two solutions seem to agree sooner, their errors have cancelled by chance.
 _MOST_GAIN, _MOST_GAIN_IF_MELTING = 16.0, 4.0
 # Beside a front, the differences between rungs may hardly shrink. A verdict then allows for this many of them.
@@ -185,8 +183,6 @@ def climb(
         solutions, last_distance_k = Solutions(fine, bands_k), np.where(np.isfinite(distance), distance, 0.0)
         distance = distance_k(problem, some, rough, solutions)
         error_k = doubt * np.maximum(distance, last_distance_k / _most_gain(problem))
-        # Two rungs may fold the same node, and so cannot see that error. Its bound stands in.
-        error_k += folding_budget_k(Scheme(stepper, aim_k[active], bands_k, split))
         solutions = rescaled(problem, solutions, margin * error_k, narrowing=in_doubt is not None)
         if (distance >= _FARTHEST_BANDS * bands_k).any():
             solutions = _covering(problem, solutions, rough)
@@ -225,4 +221,6 @@ def climb(
         some, distance = batch.take(active), distance[going]
         split *= 2
         scheme = Scheme(stepper, aim_k[active], bands_k, split, work=float(next_work[going].mean()))
-        fine = solver.readings(problem, some, scheme, on=on if len(active) >= FEWEST_FOR_GPU else solver.cpu)
+        fine = solver.readings(
+            problem, some, scheme, on=on if on is solver.cpu else solver.backend_for(len(active), scheme.work)
+        )

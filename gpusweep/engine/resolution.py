@@ -85,11 +85,11 @@ _LATEST_MELTING = 0.7
 COARSEST_AIM_K = 0.2
 
 
-def folding_budget_k(scheme: Scheme) -> float | Floats:
-    """It shrinks with refinement as the explicit stepper's own error does."""
+def _folding_budget_k(scheme: Scheme) -> float | Floats:
+    """Two rungs may fold the same node, and so cannot see that error. It must shrink faster than those they see."""
     if not (scheme.folds and scheme.stepper == "explicit"):
         return 0.0
-    return FOLDING_SHARE * np.minimum(scheme.aim_k, COARSEST_AIM_K) / scheme.split**2
+    return FOLDING_SHARE * np.minimum(scheme.aim_k, COARSEST_AIM_K) / scheme.split**3
 
 
 def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
@@ -108,7 +108,7 @@ def resolution_for(form: Form, scheme: Scheme) -> Resolution[float | Floats]:
         earliest=own.earliest,
         spacing=spacing * aim ** (1 / 4),
         melting_spacing=_MELTING_SPACING * aim ** (1 / 2),
-        folding_k=folding_budget_k(scheme),
+        folding_k=_folding_budget_k(scheme),
         latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
         split=split,
         band_k=scheme.band_k,

@@ -18,6 +18,7 @@ from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.errors import BackendError, InputError, suggest
 from gpusweep.kernel.inputs import SHAPE
 from gpusweep.kernel.march import Effort, March, Survey
+from gpusweep.kernel.rows import DIGEST
 from gpusweep.kernel.verdict import BAND, Hearing, Judge
 from gpusweep.progress import Meter
 
@@ -34,6 +35,8 @@ _FORCED_PATIENCE = 20.0
 _REGISTER_BYTES = 48
 # Designs outside the sample may need more slots than any in it.
 _SPARE_SLOTS = 1.25
+# Fewer designs leave most of a GPU idle, and are not worth compiling another kernel for.
+FEWEST_FOR_GPU = 2048
 _NO_TIMES = np.zeros(0)
 
 _R = TypeVar("_R")
@@ -68,6 +71,7 @@ class Solver:
         stepper: str = "auto",
         threads: int | None = None,
         meter: Meter | None = None,
+        card: int | None = None,
     ) -> None:
         check_options(backend, tolerance, stepper)
         self.tolerance, self.stepper, self.automatic = tolerance, stepper, backend == "auto"
@@ -77,7 +81,9 @@ class Solver:
         self._compile_s = compile_seconds()
         # Plans are made on the CPU, which also takes the jobs that are too small for a GPU, and checks the others.
         self.cpu = backends.fastest_cpu() if backend in ("auto", "cupy") else backends.load(backend)
-        self.backend = backends.load(backend).bound() if backend == "cupy" else self.cpu
+        self.backend = backends.load(backend).bound(card) if backend == "cupy" else self.cpu
+        # The GPU, once it has been tried.
+        self.gpu = None if self.backend is self.cpu else self.backend
         self.crew = Crew(threads or self.cpu.workers)
 
     def __enter__(self) -> Self:
@@ -85,6 +91,21 @@ class Solver:
 
     def __exit__(self, *_: object) -> None:
         self.crew.dismiss()
+        if self.gpu is not None:
+            self.gpu.release()
+
+    def use_gpu(self, card: int | None = None) -> bool:
+        """Move to a card, by default the current one, if there is a GPU that can be used."""
+        if self.gpu is None and (loaded := backends.usable("cupy")):
+            self.gpu = loaded.bound(card)
+        if self.gpu is None or not backends.usable("cupy"):
+            return False
+        self.backend = self.gpu
+        return True
+
+    def backend_for(self, designs: int, work: float) -> Backend:
+        """For solving some designs again in float64."""
+        return self.backend if designs >= FEWEST_FOR_GPU and self.backend.takes(work, FLOAT64) else self.cpu
 
     @property
     def compile_s(self) -> float:
@@ -133,7 +154,7 @@ class Solver:
         times: Floats = _NO_TIMES,
         progress: Callable[[int], None] | None = None,
     ) -> Marched:
-        """The sheets stay with the back end. A history is for a problem of one case."""
+        """The sheets stay with the back end. A history is for a problem of one case, on the CPU."""
         precision, cases = scheme.precision, problem.cases
         readings = history = on.sheet(problem.layout.rows, batch.designs, precision)
         if len(times):
@@ -153,18 +174,18 @@ class Solver:
 
         checked = cross_check.checked_designs(batch.designs)
         some, own = batch.take(checked), scheme.take(checked)
-        expected = self.march(problem, some, own, on=self.cpu, times=times)
+        expected = self.march(problem, some, own, on=self.cpu)
         found = on.gather(readings, range(len(expected.readings)), checked)
         cross_check.check_readings(problem, some, found, expected.readings.astype(float), own.band_k)
-        if len(times):
-            cross_check.check_history(
-                on.gather(history, range(len(expected.history)), checked), expected.history, own.band_k
-            )
         return Marched(readings, history)
 
     def readings(self, problem: Problem, batch: Batch, scheme: Scheme, *, on: Backend) -> Floats:
         """The same from the host to the host."""
-        return np.asarray(on.download(self.march(problem, batch, scheme, on=on).readings), float)
+        readings = np.asarray(on.download(self.march(problem, batch, scheme, on=on).readings), float)
+        if on is not self.cpu:
+            mismatched = (problem.layout.each(readings, DIGEST) != batch.digests()).any(axis=0)
+            cross_check.check_designs(int(mismatched.sum()), batch.designs)
+        return readings
 
     def judge(self, problem: Problem, batch: Batch, readings: Array, band_k: float | Floats, *, on: Backend) -> Array:
         """The sheets stay with the back end."""
@@ -175,10 +196,12 @@ class Solver:
             return results
 
         on.run(Job(Judge(problem.rules), hearing, batch.designs, FLOAT64, _JUDGE_WORK, fixed=SHAPE), self.crew)
+        mismatch_row = problem.rules.outcome(range(problem.rules.rows)).mismatch
+        cross_check.check_designs(batch.designs - on.count(results, mismatch_row, 0.0, 0.0), batch.designs)
         checked = cross_check.checked_designs(batch.designs)
         own = on.gather(readings, range(readings.shape[0]), checked)
-        expected = self.results(problem, batch.take(checked), own, band_k)
-        cross_check.check_rows("verdicts or columns", on.gather(results, range(len(expected)), checked), expected)
+        expected = self.results(problem, batch.take(checked), own, band_k)[:mismatch_row]
+        cross_check.check_rows("verdicts or columns", on.gather(results, range(mismatch_row), checked), expected)
         return results
 
     def results(

@@ -1,42 +1,76 @@
 """A short timed trial, which tells how long a job will take and whether a GPU would be quicker."""
 
-import time
+import math
+from time import perf_counter
 
 import numpy as np
 
-from gpusweep import backends
 from gpusweep.backends.base import MOST_IN_LAUNCH
+from gpusweep.engine.batch import Axis, Batch
 from gpusweep.engine.passes import first_pass
 from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import Sample
 from gpusweep.engine.solver import Solver
 
-# Importing CuPy and compiling its kernels takes some seconds, which a shorter job cannot win back.
-_WORTH_A_GPU_S = 10.0
-# A trial grows until it takes this long, so that the cost of starting it no longer shows.
+# Importing CuPy and starting a card; then compiling the kernel of a plain stack, and that of any other. NVRTC takes
+# 13 s for the two kernels of `turnout`.
+_START_S, _PLAIN_KERNEL_S, _KERNEL_S = 3.0, 2.0, 7.0
+# A GPU is tried only if the CPU would take this many times as long as getting it ready, since it may yet lose.
+_WORTH_STARTING = 2.0
+# A trial grows until it takes this much longer than its first size did, and twice as long.
 _TRIAL_S = 0.02
 # In cell updates: a millisecond or two. Each further trial is the second number of times as large.
 _FIRST_TRIAL_WORK, _GROWTH = 3e6, 4
+# No trial is more than this share of the job.
+_LARGEST_SHARE = 1 / 8
+# A job pays its latency once for each chunk, which has about this many designs on a GPU.
+_CHUNK = 2**19
+
+
+def _repeated(sample: Sample, count: int) -> Batch:
+    """Each typical design many times in a row, since neighbours in a sweep are alike too."""
+    typical = np.arange(sample.batch.designs)[sample.typical]
+    typical, stride = typical[:count], math.ceil(count / len(typical))
+    return Batch({path: Axis(axis.at(typical), stride=stride) for path, axis in sample.batch.axes.items()}, count)
 
 
 def seconds_a_design(solver: Solver, problem: Problem, sample: Sample, plan: Plan) -> float:
-    """For the first pass on the solver's back end, without compiling."""
-    typical, count = np.arange(sample.batch.designs)[sample.typical], max(8, int(_FIRST_TRIAL_WORK / plan.work))
-    largest = min(sample.population, MOST_IN_LAUNCH // 16)
-    while True:
-        # Each design many times in a row, since neighbours in a sweep are alike too.
-        batch = sample.batch.take(typical[np.arange(count) * len(typical) // count])
-        started, compile_s = time.perf_counter(), solver.compile_s
-        first_pass(solver, problem, batch, plan)
-        seconds = time.perf_counter() - started - (solver.compile_s - compile_s)
-        if seconds > _TRIAL_S or count >= largest:
-            return seconds / count
-        count = min(count * _GROWTH, largest)
+    """For the whole first pass on the solver's back end, without compiling.
+
+    A launch on a GPU takes milliseconds however small it is. So the rate is the slope between two sizes, of which even
+    the smaller fills the card.
+    """
+
+    def timed(count: int) -> float:
+        started, compile_s = perf_counter(), solver.compile_s
+        first_pass(solver, problem, _repeated(sample, count), plan)
+        return perf_counter() - started - (solver.compile_s - compile_s)
+
+    largest = max(2 * _GROWTH, min(int(_LARGEST_SHARE * sample.population), MOST_IN_LAUNCH // 4))
+    few = min(max(8, int(_FIRST_TRIAL_WORK / plan.work), solver.backend.designs_at_once), largest // _GROWTH)
+    # The first launch also loads the kernel.
+    few_s = min(timed(few), timed(few))
+    many, many_s = few, few_s
+    while many < largest and many_s < few_s + max(few_s, _TRIAL_S):
+        many = min(many * _GROWTH, largest)
+        many_s = timed(many)
+    each_s = max(many_s - few_s, 0.0) / (many - few)
+    latency_s = max(many_s - many * each_s, 0.0)
+    return each_s + latency_s * math.ceil(sample.population / _CHUNK) / sample.population
+
+
+def _seconds_to_start(solver: Solver, problem: Problem) -> float:
+    """A solver that has tried its GPU has that behind it."""
+    if solver.gpu is not None:
+        return 0.0
+    return _START_S + sum(_PLAIN_KERNEL_S if form.plain else _KERNEL_S for form in {x.form for x in problem.cases})
 
 
 def choose_backend(solver: Solver, problem: Problem, sample: Sample, plan: Plan) -> float:
-    """Moves an automatic solver to a GPU that is quicker. Returns the seconds that the whole job should take."""
+    """Moves an automatic solver to where this job is quicker. Returns the seconds that the whole job should take."""
+    if solver.automatic:
+        solver.backend = solver.cpu
     if sample.population * plan.work < WORTH_A_TRIAL:
         return 0.0
 
@@ -44,11 +78,8 @@ def choose_backend(solver: Solver, problem: Problem, sample: Sample, plan: Plan)
         return sample.population * seconds_a_design(solver, problem, sample, plan)
 
     seconds = solver.guarded(trial)
-    if not solver.automatic or solver.backend is not solver.cpu or seconds < _WORTH_A_GPU_S:
+    if not solver.automatic or seconds < _WORTH_STARTING * _seconds_to_start(solver, problem) or not solver.use_gpu():
         return seconds
-    if (gpu := backends.usable("cupy")) is None:
-        return seconds
-    solver.backend = gpu.bound()
     if (on_gpu := solver.guarded(trial)) < seconds:
         return on_gpu
     solver.backend = solver.cpu

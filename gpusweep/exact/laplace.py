@@ -117,9 +117,11 @@ def _response(exposure: Exposure, s: Complex, side: int) -> Complex:
             admittance = admittance * drop
         else:
             depth = np.sqrt(s * resistance * capacities[index // 2])
-            tanh, own = np.tanh(depth), depth / resistance
+            # Windows's own tanh overflows on its way to 1.
+            decay, own = np.exp(-2 * depth), depth / resistance
+            tanh = -np.expm1(-2 * depth) / (1 + decay)
             divisor = 1 + admittance * tanh / own
-            drop = 2 * np.exp(-depth) / (1 + np.exp(-2 * depth)) / divisor
+            drop = 2 * np.exp(-depth) / (1 + decay) / divisor
             admittance = (admittance + own * tanh) / divisor
         if (index > skin) == bool(side):
             gain = gain * drop

@@ -5,11 +5,9 @@ Only the `Form` is compiled in. Every number is an argument, so scenarios of one
 
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
-import numpy as np
-
 from gpusweep.arrays import Array, Value
 from gpusweep.kernel.faces import FaceForm, FaceInputs
-from gpusweep.kernel.ops import Index, Scratch, Space, array, design_index, loop, take
+from gpusweep.kernel.ops import Index, Scratch, Space, array, cell, design_index, loop, take
 from gpusweep.model.burn import BurnBand
 
 # On the host an input is a constant, or the path of a number that may vary. In the kernel it is a value.
@@ -178,6 +176,8 @@ class AxisRow(NamedTuple):
     phase: Index
     stride: Index
     period: Index
+    # What that place counts for in the design's digest.
+    weight: Index
 
 
 class Numbers(NamedTuple):
@@ -235,24 +235,34 @@ def segment_row(launch: Launch, segment: Index) -> SegmentRow:
     return row
 
 
-def read_numbers(numbers: Numbers) -> Scratch:
-    values, index = array(Space("input", numbers.inputs)), design_index()
+class DesignNumbers(NamedTuple):
+    values: Scratch
+    # The weighted sum of its places along the axes. Two kernels that take the same design find the same.
+    digest: Value
+
+
+def read_numbers(numbers: Numbers) -> DesignNumbers:
+    values, index, digest = array(Space("input", numbers.inputs)), design_index(), cell(0.0)
     for row in loop(0, numbers.inputs):
         values[row] = numbers.values[row]
     for row in loop(0, numbers.varying_count):
         axis = table_row(AxisRow, numbers.axes, row)
-        # Vector units cannot divide integers. These quotients are exact even in float32, below 2^24.
-        steps = np.floor((index + axis.phase) / axis.stride)
-        position = steps - np.floor(steps / axis.period) * axis.period
+        position = place_on_axis(index, axis)
         values[numbers.varying[row]] = take(numbers.values, axis.start, position)
-    return values
+        digest.value = digest.value + position * axis.weight
+    return DesignNumbers(values, digest.value)
+
+
+def place_on_axis(index: Value, axis: AxisRow) -> Value:
+    steps = (index + axis.phase) // axis.stride
+    return steps - (steps // axis.period) * axis.period
 
 
 class Inputs:
     """A resolution, the conditions, the two faces and each place. Then each segment, each interior and each piece."""
 
     def __init__(self, form: Form, launch: Launch) -> None:
-        self._values, self._read = read_numbers(launch.numbers), 0
+        (self._values, self.digest), self._read = read_numbers(launch.numbers), 0
         self.resolution: Resolution[Value] = self._next(Resolution)
         self.conditions: Conditions[Value] = self._next(Conditions)
         self.outer: FaceInputs[Value] = self._next(FaceInputs)

@@ -18,7 +18,7 @@ from gpusweep.kernel.ops import cell, loop, where
 from gpusweep.kernel.phases import Phases
 from gpusweep.kernel.readings import Readings
 from gpusweep.kernel.recording import Recording
-from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, FINAL, FLAGGED, HOTTEST, NODES, PHASES
+from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, DIGEST, FINAL, FLAGGED, HOTTEST, NODES, PHASES
 from gpusweep.kernel.scales import time_scales
 from gpusweep.kernel.stack import Stack
 
@@ -41,6 +41,7 @@ class March(NamedTuple):
         stepper = Explicit(mesh) if self.stepper == "explicit" else Implicit(mesh)
         sheet = launch.readings
         sheet[COLDEST], sheet[HOTTEST] = stack.reachable()
+        sheet[DIGEST] = stack.inputs.digest
         sheet[NODES] = where(mesh.cramped, 0.0, mesh.nodes)
         places = [Readings(mesh, stepper.node, index) for index in range(len(self.form.places))]
         metered = [place for place in places if place.form.metered]

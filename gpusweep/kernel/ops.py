@@ -1,8 +1,9 @@
 """The few constructs that the kernel is written in, as NumPy runs them.
 
 A value holds one number for each design in hand. Arithmetic, comparisons, `&`, `|` and NumPy's `minimum`,
-`maximum`, `sqrt`, `exp`, `log`, `floor` and `ceil` work on it as usual. An index is a whole number that those
-designs share. Three rules let a tracer record the same code:
+`maximum`, `sqrt`, `exp`, `log`, `floor` and `ceil` work on it as usual. On a GPU, `/` and `sqrt` may be off in their
+last two bits. Where a quotient must be exact, use `//`, which is for whole numbers from 0 to 2^23. An index is a whole
+number that those designs share. Three rules let a tracer record the same code:
 
 - Python's own `if` and `for` may ask only about the `Form`. For anything else use `where`, `loop`, `when` and
   `repeat_while`. Their bodies are traced once.

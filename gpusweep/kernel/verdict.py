@@ -14,7 +14,7 @@ from gpusweep.arrays import Array, Value
 from gpusweep.kernel.inputs import Numbers, read_numbers
 from gpusweep.kernel.intervals import CaseRules, Interval, Parameters, case_columns
 from gpusweep.kernel.ops import where
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL, FLAGGED
+from gpusweep.kernel.rows import CELL_UPDATES, DIGEST, FINAL, FLAGGED
 from gpusweep.kernel.weighing import LayerRules, weigh
 from gpusweep.model.columns import CROSSINGS
 from gpusweep.model.goals import Goal
@@ -71,6 +71,8 @@ class Outcome(NamedTuple):
     violation: Value
     cell_updates: Value
     cell: Value
+    # Above 0 if the readings are of another design. It means something only if the march had the same batch.
+    mismatch: Value
 
 
 class Rules(NamedTuple):
@@ -108,7 +110,7 @@ class Judge(NamedTuple):
     rules: Rules
 
     def __call__(self, hearing: Hearing) -> None:
-        rules, values = self.rules, read_numbers(hearing.numbers)
+        rules, (values, digest) = self.rules, read_numbers(hearing.numbers)
         parameters = {path: values[row] for row, path in enumerate(rules.paths)}
         # A comparison drops NaN, but the last temperature keeps it. Spread it, so that no column looks fine.
         failure = 0.0
@@ -133,6 +135,7 @@ class Judge(NamedTuple):
             violation=violation(bounds, lambda name: [own[name].value for own in ways], failure == 0.0),
             cell_updates=sum((hearing.readings[case.first_row + CELL_UPDATES] for case in rules.cases), 0.0),
             cell=sum(parameters[name] for name in MAP_AXES),
+            mismatch=sum((abs(hearing.readings[case.first_row + DIGEST] - digest) for case in rules.cases), 0.0),
         )
         for row, value in enumerate([*(columns[name].value for name in rules.columns), *outcome]):
             hearing.results[row] = value

@@ -1,11 +1,13 @@
 """Solving chunks on a Dask cluster. Tasks carry the scenario and return the rows, so no disk is shared."""
 
 import logging
+import os
+import socket
 import time
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 from gpusweep import backends
@@ -30,7 +32,7 @@ _TASKS_TO_GROW_ON = 16
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator["Cluster"]:
+def connect(scheduler: Any, backend: str) -> Iterator["Cluster"]:
     """A client for an address or for "local". A client of the caller's own is left open."""
     try:
         from distributed import Client, LocalCluster
@@ -44,7 +46,8 @@ def connect(scheduler: Any) -> Iterator["Cluster"]:
             options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             # Without a port of its own, the scheduler's status page would clash with a second cluster's.
             options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-            cluster = stack.enter_context(LocalCluster(n_workers=usable_cores(), threads_per_worker=1, **options))
+            workers = backends.load(backend).devices if backend == "cupy" else usable_cores()
+            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **options))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         else:
             try:
@@ -64,6 +67,16 @@ def connect(scheduler: Any) -> Iterator["Cluster"]:
 def _require_build(worker: str, found: str, wanted: str) -> None:
     if found != wanted:
         raise BackendError(f"{worker} has gpusweep {found}, not {wanted}. Install the same commit on every worker.")
+
+
+def _cards_seen() -> tuple[str, str | None]:
+    return socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES")
+
+
+def ranks_among_neighbours(cards_seen: Mapping[str, Hashable]) -> dict[str, int]:
+    """By a worker's address, its number among the workers that see the same cards."""
+    counters: defaultdict[Hashable, Iterator[int]] = defaultdict(count)
+    return {address: next(counters[cards_seen[address]]) for address in sorted(cards_seen)}
 
 
 class Cluster:
@@ -87,6 +100,7 @@ class Cluster:
                 _require_build("A worker", first.result(), build())
             for address, found in client.run(installed).items():
                 _require_build(f"The worker at {address}", found, build())
+            self._ranks = ranks_among_neighbours(client.run(_cards_seen))
 
     def threads(self) -> int:
         threads = sum(self._client.nthreads().values())
@@ -112,7 +126,7 @@ class Cluster:
                 while True:
                     room = max(2 * self.threads(), self._least_in_flight, 1) - len(flying)
                     for index in islice(waiting, max(0, room)):
-                        arguments = (build(), spec, index, backend, plan)
+                        arguments = (build(), spec, index, backend, plan, self._ranks)
                         flying.append(self._client.submit(_solve_on_worker, *arguments, pure=False, priority=-index))
                     if not flying:
                         return
@@ -135,14 +149,19 @@ def _cluster_errors() -> Iterator[None]:
         raise BackendError(f"The cluster failed: {type(error).__name__}: {error}") from error
 
 
-def _solve_on_worker(wanted: str, spec: SweepSpec, index: int, backend: str, plan: Plan) -> Chunk:
-    # A worker may have joined after the first check.
+def _solve_on_worker(
+    wanted: str, spec: SweepSpec, index: int, backend: str, plan: Plan, ranks: Mapping[str, int]
+) -> Chunk:
+    from distributed import get_worker
+
+    # A worker may have joined after the first check. It then counts as the only one on its machine.
     _require_build("A worker", build(), wanted)
+    rank = ranks.get(get_worker().address, 0)
     # Dask already runs a task on each of the worker's threads.
-    with Solver(backend, spec.tolerance, spec.stepper, threads=1) as solver:
+    with Solver(backend, spec.tolerance, spec.stepper, threads=1, card=rank) as solver:
         problem = Problem(spec.scenario, spec.scenario.swept)
-        # The cluster is there for a large job, so each worker takes its GPU if it has one.
+        # The cluster is there for a large job, so each card gets one worker. The others keep to their CPU.
         large = plan.work * spec.scenario.design_count >= WORTH_A_TRIAL
-        if backend == "auto" and large and (gpu := backends.usable("cupy")):
-            solver.backend = gpu.bound()
+        if backend == "auto" and large and (gpu := backends.usable("cupy")) and rank < gpu.devices:
+            solver.use_gpu(rank)
         return ChunkSolver(solver, spec, problem, plan).solve(index)

@@ -79,7 +79,7 @@ def sweep(
         if scheduler is not None:
             from gpusweep.sweeps.cluster import connect
 
-            cluster = stack.enter_context(connect(scheduler))
+            cluster = stack.enter_context(connect(scheduler, backend))
         # On a cluster, only the plan is made here.
         local = backend if cluster is None or backend == "numpy" else backends.fastest_cpu().name
         solver = stack.enter_context(Solver(local, tolerance, stepper))

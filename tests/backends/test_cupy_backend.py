@@ -21,7 +21,7 @@ from tools import COMMAND, need
 from gpusweep import BackendError, backends, load_scenario, simulate, sweep
 from gpusweep.backends import cupy_backend
 from gpusweep.backends.base import DeviceError, Job
-from gpusweep.engine import confirmation, cross_check, trial
+from gpusweep.engine import cross_check, trial
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
 from gpusweep.kernel.rows import place_rows
@@ -68,7 +68,7 @@ def test_auto_leaves_a_gpu_that_loses_it(gpu, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("keep", ["all", "feasible", "frontier"])
 def test_the_device_s_shortlist_and_map_are_the_host_s(gpu, keep):
-    # Thousands are feasible, and hundreds of close calls are solved again on the device.
+    # Thousands are feasible, and hundreds are close calls.
     scenario = load_scenario("problem3", values={"area_m2": [2, 1, 3, 4, 5, 6, 7, 8, 9, 10]})
     gpu.memory = 2**26
     ours, theirs = (sweep(scenario, backend=name, keep=keep) for name in ("cupy", "numba"))
@@ -168,8 +168,7 @@ def test_auto_falls_back_and_says_why_once(gpu, monkeypatch, caplog, quicker, fa
     break_in(fault, gpu, monkeypatch)
     assert [hot_suit().backend, hot_suit().backend] == ["numba", "numba"]
     reasons = [message for message in caplog.messages if message.startswith("Not using cupy")]
-    assert len(reasons) == 1
-    assert fault in reasons[0]
+    assert [fault in reason for reason in reasons] == ([] if fault == "no CUDA device" else [True])
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -191,7 +190,7 @@ def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, ca
 
 
 def test_an_error_in_the_kernel_that_settles_close_calls_is_caught(gpu, monkeypatch):
-    monkeypatch.setattr(confirmation, "FEWEST_FOR_GPU", 1)
+    monkeypatch.setattr("gpusweep.engine.solver.FEWEST_FOR_GPU", 1)
     spoil(gpu, r"(readings\[0 \* .*\] = .*);", r"\1 + 0.1;", "double")
     with pytest.raises(BackendError, match="readings differ from the CPU"):
         hot_suit(backend="cupy")
@@ -203,10 +202,9 @@ def test_a_wrong_sift_is_caught(gpu):
         sweep(load_scenario("problem3", values={"outer.temperature_c": 60}), backend="cupy")
 
 
-def test_a_wrong_history_is_not_used(gpu):
-    spoil(gpu, r"(history\[.*\] = .*);", r"\1 * 1.001;")
-    with pytest.raises(BackendError, match="temperatures differ from the CPU"):
-        simulate(load_scenario("problem1"), backend="cupy")
+def test_histories_stay_on_the_cpu(gpu):
+    assert simulate(load_scenario("problem1"), backend="cupy").backend == "cupy"
+    assert not any("history[" in source for _, source in gpu.sources)
 
 
 _BURNING_SEED = 2
@@ -225,7 +223,7 @@ _SWAP_THE_BURN_S_ENDS = f"""
         ("a reversed burn band", r"\n}\n$", _SWAP_THE_BURN_S_ENDS),
         ("the sign of a flux across an element", r"= -v", "= v"),
         ("one duration for all", r"m0\[\(long long\)9 \* threads\]", "45.0"),
-        ("> for >= on a bound", r"<= \((-1\.\d+)\)", lambda found: f"< ({float(found[1]) * (1 + 2e-12)})"),
+        ("> for >= on a bound", r"\(1e-12\)", "(-1e-12)"),
     ],
 )
 def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, replacement):
@@ -257,7 +255,6 @@ def test_the_double_offers_only_what_cupy_has():
 
     compare(double.module(), cupy)
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
-    assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     for attribute in double.module().cuda.Device().attributes:
         assert hasattr(cupy.cuda.runtime, f"cudaDevAttr{attribute}")
     for error in (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.compiler.CompileException):
@@ -268,10 +265,10 @@ def test_real_cupy_without_a_driver(fresh_backends, quicker, caplog):
     need(HAS_CUPY, "CuPy: pip install cupy-cuda13x")
     if hot_suit().backend == "cupy":
         pytest.skip("this machine has a GPU")
-    assert "Not using cupy: cudaError" in caplog.text
+    assert "cuda" not in caplog.text.lower()
     run = subprocess.run([*COMMAND, "grid", "--backend", "cupy", "--no-files"], capture_output=True, text=True)
     assert (run.returncode, run.stdout) == (1, "")
-    assert run.stderr.startswith("Error: The cupy back end cannot be used: cudaError")
+    assert "cannot be used: this machine has no NVIDIA driver (cudaError" in run.stderr
     assert 'pip install ".[cuda13]"' in run.stderr
 
 

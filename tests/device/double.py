@@ -1,7 +1,8 @@
 """A strict test double of CuPy, whose raw kernels are the product's own source built for the host.
 
 Device arrays never mix with host arrays or turn into them unasked, fresh memory holds rubbish, and
-a launch checks every argument against the signature that the C++ compiler saw.
+a launch checks every argument against the signature that the C++ compiler saw. Freed memory stays in a
+pool for its stream. shim.h adds a card's arithmetic and its disorder.
 """
 
 import ctypes
@@ -9,6 +10,7 @@ import re
 import threading
 import time
 import weakref
+from collections import defaultdict
 from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
 
@@ -33,7 +35,9 @@ class Device:
     """The state of the pretended GPU, for tests to set and to read."""
 
     def __init__(self):
-        self.count, self.watchdog = 1, False
+        self.count, self.watchdog, self.driver = 1, False, 13000
+        # By stream, the sizes of the blocks that have been freed and not given back.
+        self.pool = defaultdict(list)
         self.cards_used, self.sources, self.busy_s = set(), [], 0.0
         # What it has, what it claims to have free, and what is in use, in bytes.
         self.memory, self.claimed, self.used = 2**31, None, 0
@@ -43,6 +47,10 @@ class Device:
         # Applied to a kernel's source before it is built.
         self.edit = lambda source: source
         self.fail_after = None
+
+    @property
+    def pooled(self):
+        return sum(sum(sizes) for sizes in list(self.pool.values()))
 
 
 device = Device()
@@ -58,19 +66,38 @@ def busy():
     device.busy_s += time.thread_time() - started
 
 
-def _release(owner, size):
+def _release(owner, stream, size):
     owner.used -= size
+    owner.pool[stream].append(size)
 
 
 def _wrap(data):
     data = np.asarray(data)
     if data.base is None:
-        if device.used + data.nbytes > device.memory:
-            device.refusals += 1
-            raise OutOfMemoryError(f"Out of memory allocating {data.nbytes} bytes")
-        device.used += data.nbytes
-        weakref.finalize(data, _release, device, data.nbytes)
+        size, free = data.nbytes, device.pool[_current.stream]
+        if fitting := [own for own in free if own >= size]:
+            free.remove(min(fitting))
+            free.append(min(fitting) - size)
+        elif device.used + device.pooled + size > device.memory:
+            # As CuPy does, before it gives up.
+            device.pool.clear()
+            if device.used + size > device.memory:
+                device.refusals += 1
+                raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
+        device.used += size
+        weakref.finalize(data, _release, device, _current.stream, size)
     return ndarray(data)
+
+
+class MemoryPool:
+    def free_bytes(self):
+        return device.pooled
+
+    def total_bytes(self):
+        return device.used + device.pooled
+
+    def free_all_blocks(self, stream=None):
+        device.pool.clear() if stream is None else device.pool.pop(stream, None)
 
 
 class ndarray:
@@ -112,7 +139,10 @@ def asnumpy(a):
 
 @busy()
 def empty(shape, dtype=float):
-    return _wrap(np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 99, dtype))
+    data = np.empty(shape, dtype)
+    for start, rubbish in enumerate([np.nan, 3e37, -7.5] if data.dtype.kind == "f" else [99, 127, 1]):
+        data.reshape(-1)[start::3] = rubbish
+    return _wrap(data)
 
 
 def zeros(shape, dtype=float):
@@ -120,7 +150,7 @@ def zeros(shape, dtype=float):
 
 
 class _Current(threading.local):
-    card = 0
+    card, stream = 0, None
 
 
 _current = _Current()
@@ -155,10 +185,11 @@ class Stream:
             raise CUDARuntimeError("cudaErrorIllegalAddress: an illegal memory access was encountered")
 
     def __enter__(self):
+        self._before, _current.stream = _current.stream, self
         return self
 
     def __exit__(self, *args):
-        pass
+        _current.stream = self._before
 
 
 class RawKernel:
@@ -202,14 +233,21 @@ class RawKernel:
 
 def _free_and_total():
     device.cards_used.add(_current.card)
-    return device.claimed or device.memory - device.used, device.memory
+    return device.claimed or device.memory - device.used - device.pooled, device.memory
+
+
+def _device_count():
+    if not device.driver:
+        raise CUDARuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+    return device.count
 
 
 def module():
     cupy = ModuleType("cupy")
     vars(cupy).update({own.__name__: own for own in (asarray, asnumpy, empty, zeros, ndarray, RawKernel)})
-    cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
-    runtime = SimpleNamespace(getDeviceCount=lambda: device.count, memGetInfo=_free_and_total)
+    cupy.get_default_memory_pool = lambda: MemoryPool()
+    runtime = SimpleNamespace(getDeviceCount=_device_count, memGetInfo=_free_and_total)
+    runtime.driverGetVersion, runtime.CUDARuntimeError = lambda: device.driver, CUDARuntimeError
     runtime.getDeviceProperties = lambda device: {"name": b"A double"}
-    cupy.cuda = SimpleNamespace(runtime=runtime, Device=Card, Stream=Stream)
+    cupy.cuda = SimpleNamespace(runtime=runtime, Device=Card, Stream=Stream, MemoryPool=MemoryPool)
     return cupy

@@ -10,9 +10,21 @@
 #define UNARY(name)                                               \
     inline float name(float x) { return __builtin_##name##f(x); } \
     inline double name(double x) { return __builtin_##name(x); }
-UNARY(ceil) UNARY(exp) UNARY(fabs) UNARY(floor) UNARY(log) UNARY(sqrt)
+UNARY(ceil) UNARY(exp) UNARY(fabs) UNARY(floor) UNARY(log)
 inline float fma(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
 inline double fma(double a, double b, double c) { return __builtin_fma(a, b, c); }
+
+// A card's quick division multiplies by a reciprocal. That and its root may be two units off in the last place.
+inline float nudged(float x, unsigned most) {
+    unsigned bits = __builtin_bit_cast(unsigned, x), exponent = bits >> 23 & 255;
+    if (exponent <= 1 || exponent >= 254) return x;
+    return __builtin_bit_cast(float, bits + (bits * 2654435761u >> 16) % (2 * most + 1) - most);
+}
+inline float quick_divide(float a, float b) { return nudged(a * (1.0f / b), 1); }
+inline double quick_divide(double a, double b) { return a / b; }
+inline float sqrt(float x) { return nudged(__builtin_sqrtf(x), 2); }
+inline double sqrt(double x) { return __builtin_sqrt(x); }
+
 template <class T> T max(T a, T b) { return a > b ? a : b; }
 inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
 inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
@@ -45,12 +57,30 @@ struct Call {
     Call(void (*kernel)(A...), A... arguments) { kernel(arguments...); }
 };
 
-// Backwards, since no kernel may rely on the order of its threads.
+// CuPy compiles every kernel to flush denormals to zero.
+struct Flushing {
+#ifdef __SSE__
+    unsigned before = __builtin_ia32_stmxcsr();
+    Flushing() { __builtin_ia32_ldmxcsr(before | 0x8040); }
+    ~Flushing() { __builtin_ia32_ldmxcsr(before); }
+#endif
+};
+
+// Each of 0 to count - 1 once, in an order that depends on the seed. The factor is a prime above any count.
+inline unsigned shuffled(unsigned turn, unsigned count, unsigned seed) {
+    return (2654435761ull * turn + 40503ull * seed) % count;
+}
+
+// No kernel may rely on the order of its threads.
 template <class... A>
 void run(void (*kernel)(A...), unsigned blocks, unsigned threads, void** arguments) {
-    gridDim.x = blocks, blockDim.x = threads;
-    for (blockIdx.x = blocks; blockIdx.x-- > 0;) {
-        for (threadIdx.x = threads; threadIdx.x-- > 0;) {
+    static unsigned launches = 0;
+    [[maybe_unused]] Flushing flushing;
+    gridDim.x = blocks, blockDim.x = threads, ++launches;
+    for (unsigned block = 0; block < blocks; ++block) {
+        blockIdx.x = shuffled(block, blocks, launches);
+        for (unsigned thread = 0; thread < threads; ++thread) {
+            threadIdx.x = shuffled(thread, threads, launches + block);
             // Braces evaluate from left to right.
             void** next = arguments;
             Call<A...>{kernel, *static_cast<A*>(*next++)...};

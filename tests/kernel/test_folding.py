@@ -17,7 +17,7 @@ from gpusweep.kernel.rows import FINAL, NODES
 
 def solved(monkeypatch, scenario, times, budget_k, stepper="explicit", split=12.0):
     """On so fine a mesh that only folding errs."""
-    monkeypatch.setattr(resolution, "FOLDING_SHARE", budget_k * split**2 / 0.01)
+    monkeypatch.setattr(resolution, "FOLDING_SHARE", budget_k * split**3 / 0.01)
     batch = Batch({"duration_s": Axis(times)}, len(times))
     with Solver("auto", 0.01) as solver:
         return solver.readings(Problem(scenario, batch.axes), batch, Scheme(stepper, 0.01, 0.01, split), on=solver.cpu)
