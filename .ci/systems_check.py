@@ -19,7 +19,8 @@ def command(words):
         try:
             main.run()
         except SystemExit as stop:
-            assert not stop.code, words
+            if stop.code:
+                raise
     logging.getLogger("gpusweep").handlers.clear()
     print("ran", words, flush=True)
     return json.loads(printed.getvalue())

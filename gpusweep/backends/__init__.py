@@ -53,7 +53,7 @@ def why_unusable(name: str) -> str | None:
     with suppress(BackendError):
         load(name)
         return None
-    return f"{str(_loaded[name])[0].upper()}{str(_loaded[name])[1:]}. {_ADVICE[name]}"
+    return f"The {name} back end cannot be used: {_loaded[name]}. {_ADVICE[name]}"
 
 
 def reject(name: str, error: Exception) -> None:

@@ -109,7 +109,8 @@ def test_launches_are_cut_only_for_a_watchdog_and_stay_wide(gpu, monkeypatch):
     assert set(widths) == {14_455}
     gpu.watchdog = True
     cut, widths = marches()
-    assert np.median(widths) == 256
+    # The march is in float32, and the verdicts in float64.
+    assert (np.median(widths[:50]), np.median(widths[-50:])) == (256, 128)
     assert cut.equals(whole)
 
 

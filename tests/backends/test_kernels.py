@@ -16,7 +16,7 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.kernel import ops
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL
+from gpusweep.kernel.rows import CELL_UPDATES, DIGEST, FINAL
 from gpusweep.model.columns import ON_DEMAND
 
 compiled = pytest.mark.parametrize(
@@ -158,7 +158,9 @@ def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, se
         together = solver.readings(problem, batch, scheme, on=solver.cpu)
         for index in range(batch.designs):
             alone = solver.readings(problem, batch.take(np.array([index])), scheme, on=solver.cpu)
-            assert alone[:, 0].tolist() == together[:, index].tolist()
+            # The digest is of its place in the batch.
+            differing = np.flatnonzero(alone[:, 0] != together[:, index])
+            assert set(differing) <= {start + DIGEST for start in problem.layout.starts}
 
 
 @pytest.mark.parametrize(

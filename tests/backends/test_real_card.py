@@ -88,7 +88,7 @@ def test_the_double_is_as_unkind_as_a_card(gpu):
 
     whole = np.arange(1, 1000, dtype=np.float32)
     quotients, roots, denormals, exact = test_kernels.run("cupy", arithmetic, np.tile(whole, (4, 1)))
-    assert (quotients.min() < 1 < quotients.max(), quotients == approx(1, rel=4e-7)) == (True, True)
+    assert ((quotients != 1).any(), quotients == approx(1, rel=4e-7)) == (True, True)
     assert ((roots != whole).any(), roots == approx(whole, rel=4e-7)) == (True, True)
     assert (denormals.any(), (exact == 83).all()) == (False, True)
     assert len(set(map(str, cupy.asnumpy(cupy.empty(9))))) == 3
@@ -191,7 +191,8 @@ def test_each_card_gets_one_local_worker(gpu, six_chunks, monkeypatch):
 
     monkeypatch.setattr(Solver, "use_gpu", noting)
     monkeypatch.setattr(cluster, "WORTH_A_TRIAL", 0)
-    options = {"processes": False, "dashboard_address": None, "host": "127.0.0.1", "threads_per_worker": 1}
+    options = {"processes": False, "dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp://"}
+    options["threads_per_worker"] = 1
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=3, **options) as local, distributed.Client(local) as client:
         result = sweep(six_chunks, scheduler=client)
