@@ -36,7 +36,7 @@ report = command("doctor")
 assert system in report["system"], report["system"]
 assert all(report["backends"][name]["passed"] for name in ("numba", "numpy"))
 assert math.isclose(command("single problem1 --no-files")["peak_c"], 48.081, abs_tol=0.002)
-assert math.isclose(command("grid flash-fire --no-files")["best"]["peak_c"], 53.36, abs_tol=0.01)
+assert math.isclose(command("grid flash-fire --no-files")["nearest_miss"]["peak_c"], 53.36, abs_tol=0.01)
 assert command("grid cold-budget --no-files")["feasible"] == 24
 
 answer = command("grid --t-env 80 --checkpoint chunks")

@@ -15,7 +15,9 @@ from .options import CaseName, DataChoices, Shared, Texts, grouped, option, pair
 def calibrate(
     shared: Shared,
     choices: DataChoices,
-    data: Annotated[Path, option(metavar="FILE", help="The measured skin temperature: a workbook or a text file.")],
+    data: Annotated[
+        list[Path], option(metavar="FILE", help="The measured skin temperature: a workbook or a text file.")
+    ],
     words: Annotated[Texts, typer.Argument(metavar="SCENARIO", help="As for grid. Default: problem1.")] = None,
     fit: Annotated[Texts, option(metavar="PATH...", help="What to fit. Default: outer.h and inner.h.")] = None,
     bounds: Annotated[Texts, option(metavar="PATH=MIN:MAX", help="Keep a parameter within these. Repeats.")] = None,

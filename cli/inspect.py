@@ -3,8 +3,10 @@ from typing import Annotated, Any
 
 import typer
 
+from gpusweep.errors import InputError, located
+
 from . import output
-from .options import option
+from .options import option, two_ends
 
 _DELIMITERS = {"\t": "tabs", " ": "spaces", ",": "commas", ";": "semicolons"}
 
@@ -13,12 +15,19 @@ def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A workbook or a text file.")],
     sheet: Annotated[str | None, option(metavar="NAME", help="Only this sheet.")] = None,
     encoding: Annotated[str | None, option(metavar="NAME", help="Such as cp1252, gbk, big5 or cp932.")] = None,
+    plot: Annotated[Path | None, option(metavar="PNG", help="Draw a DSC curve with its baseline.")] = None,
+    baseline: Annotated[str | None, option(metavar="LOW:HIGH", help="For --plot: try this baseline_c.")] = None,
     json: Annotated[bool, option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show what the reader sees in a table: its columns, their roles and units, and its first and last rows."""
     from gpusweep.readers.inspection import inspect_file
 
     found = inspect_file(file, sheet, encoding)
+    if baseline is not None and plot is None:
+        raise InputError("--baseline is for the curve that --plot draws. Add --plot FILE.png.")
+    if plot is not None:
+        window_c = None if baseline is None else two_ends("--baseline", baseline, "LOW:HIGH", float)
+        found["dsc"] = _draw_scan(file, sheet, encoding, window_c, plot)
     if json:
         output.print_json(found)
         return
@@ -32,12 +41,37 @@ def inspect(
         output.line(f"The sample weighs {found['sample_mg']:g} mg.")
     for table in found["tables"]:
         _show(table)
+    if dsc := found.get("dsc"):
+        heat = "" if dsc["latent_heat_j_g"] is None else f", and the latent heat is {dsc['latent_heat_j_g']:.1f} J/g"
+        low_c, high_c = dsc["baseline_c"]
+        output.line(f"The baseline runs from {low_c:.4g} to {high_c:.4g} °C{heat}. Wrote {plot}")
+        if dsc["doubt"]:
+            output.line(f"A scenario would ask about it: {dsc['doubt']}", "yellow")
+
+
+def _draw_scan(
+    file: Path, sheet: str | None, encoding: str | None, window_c: tuple[float, float] | None, plot: Path
+) -> dict[str, Any]:
+    from gpusweep.readers.choices import Choices
+    from gpusweep.readers.dsc import read_scan
+    from gpusweep.reports.plots.dsc import save_scan
+
+    with located(file):
+        scan = read_scan(file, Choices(sheet=sheet, encoding=encoding, baseline_c=window_c), needs_mass=False)
+    save_scan(scan, plot)
+    return {
+        "baseline_c": scan.baseline.window_c,
+        "latent_heat_j_g": scan.latent_heat_j_g,
+        "doubt": scan.doubt_of_baseline(),
+    }
 
 
 def _show(table: dict[str, Any]) -> None:
     where = "" if table["sheet"] is None else f"Sheet '{table['sheet']}': "
     output.line()
-    output.line(f"{where}{table['rows']:,} rows of {table['kind']}", "bold")
+    output.line(
+        f"{where}{table['rows']:,} rows of {table['kind']}, in lines {table['lines'][0]} to {table['lines'][1]}", "bold"
+    )
     rows = []
     for index, column in enumerate(table["columns"]):
         unit = column["unit"] or ("not stated" if column["role"] else "")

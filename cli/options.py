@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +18,7 @@ from gpusweep.model.builtin import NAMES
 
 if TYPE_CHECKING:
     from gpusweep import Measurement, Scenario
+    from gpusweep.model.measurement import Fit
 
 
 def option(*names: str, metavar: str | None = None, help: str, panel: str | None = None) -> Any:
@@ -43,6 +44,7 @@ Source = Annotated[
 Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
 CaseName = Annotated[str | None, option("--case", metavar="NAME", help="Which of the scenario's cases.")]
 Texts = list[str] | None
+Paths = list[Path] | None
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,8 @@ class Shared:
     limits: Annotated[Texts, _change("--limit", "COLUMN.max=VALUE", "Or .min; none removes it. Repeats.")] = None
     minimize: Annotated[str | None, _change("--minimize", "COLUMN", "The best design has least of this.")] = None
     maximize: Annotated[str | None, _change("--maximize", "COLUMN", "The best design has most of this.")] = None
-    params: Annotated[Path | None, _change("--params", "FILE", "What calibrate wrote.")] = None
-    materials: Annotated[Path | None, _change("--materials", "FILE", "A table of layers and properties.")] = None
+    params: Annotated[Paths, _change("--params", "FILE", "What calibrate wrote. Repeats.")] = None
+    materials: Annotated[Paths, _change("--materials", "FILE", "A table of layers and properties. Repeats.")] = None
     materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
     encoding: Annotated[str | None, _change("--encoding", "NAME", "That of --materials or --data: gbk, cp932.")] = None
     backend: Annotated[str, _run("--backend", "NAME", "auto, cupy, numba or numpy.")] = "auto"
@@ -69,6 +71,13 @@ class Shared:
     def solver(self) -> dict[str, Any]:
         return {"backend": self.backend, "tolerance": self.tolerance, "stepper": self.stepper}
 
+    @cached_property
+    def fit(self) -> "Fit":
+        """All that --params gives."""
+        from gpusweep.readers.parameters import merged_parameters
+
+        return merged_parameters(self.params or [])
+
     def folder(self) -> Path | None:
         """Call it before the work, so that a folder that cannot be written wastes none."""
         return None if self.no_files else writable_folder(self.out or "results")
@@ -79,10 +88,10 @@ class Shared:
         scenario = gpusweep.load_scenario(
             source, materials=self.materials, materials_sheet=self.materials_sheet, encoding=self.encoding
         )
-        if self.params is not None:
-            fit = gpusweep.read_parameters(self.params)
-            with located(self.params):
-                scenario = scenario.with_values(fit.values)
+        if self.params:
+            values = self.fit.values
+            with located(" or ".join(map(str, self.params))):
+                scenario = scenario.with_values(values)
         if self.t_env is not None:
             with located("--t-env"):
                 scenario = scenario.with_values({"outer.temperature_c": self.t_env})
@@ -114,13 +123,22 @@ class DataChoices:
     time_unit: Annotated[str | None, _data("--time-unit", "UNIT", "s, ms, min or h.")] = None
     time_step_s: Annotated[float | None, _data("--time-step", "S", "Seconds between rows, if none has a time.")] = None
     date_order: Annotated[str | None, _data("--date-order", "ORDER", "dmy, mdy or ymd.")] = None
+    header_row: Annotated[int | None, _data("--header-row", "N", "The line that names the columns.")] = None
+    rows: Annotated[str | None, _data("--rows", "FIRST:LAST", "The lines that hold the readings.")] = None
 
     probes: Annotated[
         Texts, option("--probe", metavar="NAME=COLUMN", help="Compare a probe with a column. Repeats.")
     ] = None
 
-    def read(self, path: Path, shared: Shared) -> "Measurement | dict[str, Measurement]":
+    def read(self, paths: list[Path], shared: Shared) -> "Measurement | dict[str, Measurement]":
+        path, *others = paths
+        if others:
+            raise InputError(
+                f"--data is given {len(paths)} times, and nothing says which case each file is of. A run compares one "
+                "file with one case: give one --data, and choose its case with --case."
+            )
         choices = {key: value for key, value in vars(self).items() if key not in ("column", "probes")}
+        choices["rows"] = None if self.rows is None else two_ends("--rows", self.rows, "FIRST:LAST", int)
 
         def column(name: str | None) -> "Measurement":
             return gpusweep.read_measurement(path, column=name, encoding=shared.encoding, **choices)
@@ -151,6 +169,14 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     gather.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     gather.__annotations__ = {p.name: p.annotation for p in flat}
     return gather
+
+
+def two_ends(flag: str, text: str, form: str, parse: Callable[[str], Any]) -> tuple[Any, Any]:
+    try:
+        first, last = map(parse, text.split(":"))
+    except ValueError:
+        raise InputError(f"{flag} {text}: write it as {form}.") from None
+    return first, last
 
 
 def pairs(

@@ -24,9 +24,9 @@ def robust(
 ) -> None:
     """Find how often a design passes under tolerances, or the best that passes often enough."""
     spreads = pairs("--spread", spread, "PATH=SD", str)
-    if fit_errors and shared.params is None:
+    if fit_errors and not shared.params:
         raise gpusweep.InputError("--fit-errors takes them from a calibration. Add --params FILE.")
-    fit = gpusweep.read_parameters(shared.params) if fit_errors and shared.params else None
+    fit = shared.fit if fit_errors else None
     scenario, folder = shared.scenario(source), shared.folder()
     with showing_progress(estimated=True) as progress:
         result = gpusweep.robust(

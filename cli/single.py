@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated, Any
 
 import gpusweep
@@ -6,7 +5,7 @@ import gpusweep
 from . import output
 from .loading import load_ahead
 from .notices import working
-from .options import CaseName, DataChoices, Shared, Source, grouped, option
+from .options import CaseName, DataChoices, Paths, Shared, Source, grouped, option
 
 
 @grouped
@@ -14,7 +13,7 @@ def single(
     shared: Shared,
     choices: DataChoices,
     source: Source = "problem1",
-    data: Annotated[Path | None, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
+    data: Annotated[Paths, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
     case: CaseName = None,
     every: Annotated[float | None, option(metavar="S", help="Seconds between the workbook's rows. Default: 1.")] = None,
 ) -> None:

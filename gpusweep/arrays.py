@@ -18,6 +18,11 @@ Value: TypeAlias = Any
 _GOLDEN = 0.6180339887498949
 
 
+def is_frame(value: Any) -> bool:
+    """Whether it is a pandas Series or DataFrame, without loading pandas to ask."""
+    return hasattr(value, "iloc") and hasattr(value, "ndim")
+
+
 def scattered(count: int, total: int, first: int = 0) -> Indices:
     """`count` indices below `total` that fall on no grid's rows or columns. Some may come twice."""
     return (np.arange(first, first + count) * _GOLDEN % 1 * total).astype(np.intp)

@@ -1,18 +1,20 @@
 """Measurements at the watched place or at probes, laid beside a history."""
 
+import os
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, is_frame
 from gpusweep.engine.problem import Problem
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import WATCH, Measurement, Misfit
 
-# One for the watched place, or one for each of some probes by name.
-Data: TypeAlias = Measurement | Mapping[str, Measurement]
+# One for the watched place, or one for each of some probes by name. Each is a `Measurement`, a path, a Series or a
+# DataFrame.
+Data: TypeAlias = Any
 
 
 def _places(exposure: Exposure) -> dict[str, int]:
@@ -20,12 +22,22 @@ def _places(exposure: Exposure) -> dict[str, int]:
 
 
 def by_place(exposure: Exposure, data: Data) -> dict[str, Measurement]:
-    measured, known = {WATCH: data} if isinstance(data, Measurement) else dict(data), _places(exposure)
+    measured, known = dict(data) if isinstance(data, Mapping) else {WATCH: data}, _places(exposure)
     if not measured:
         raise InputError("give at least one measurement.")
     for name in measured.keys() - known:
-        raise InputError(f"no probe is named '{name}'. {suggest(name, known)}")
-    return measured
+        raise InputError(f"no probe is named '{name}'. {suggest(str(name), known)}")
+    return {name: _as_measurement(own) for name, own in measured.items()}
+
+
+def _as_measurement(given: Any) -> Measurement:
+    if isinstance(given, Measurement):
+        return given
+    if not (isinstance(given, str | os.PathLike) or is_frame(given)):
+        raise InputError(f"data must be a Measurement, a path, a Series or a DataFrame, not {type(given).__name__}.")
+    from gpusweep.readers.series import read_measurement
+
+    return read_measurement(given)
 
 
 class Comparison:

@@ -8,7 +8,7 @@ from gpusweep.arrays import Value
 from gpusweep.kernel.curved import area_at
 from gpusweep.kernel.intervals import Parameters
 from gpusweep.kernel.ops import clip, where
-from gpusweep.model.columns import RESISTANCE
+from gpusweep.model.columns import RESISTANCE, WHOLE
 
 
 class Line(NamedTuple):
@@ -74,7 +74,11 @@ def weigh(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters
             resistance = resistance + 1e-3 * own_mm / (_conductivity(layer, parameters) * conducting)
             contact = parameters[layer.contact_resistance]
             resistance = resistance + where(contact > 0.0, contact / inner_area, 0.0)
+    reference_m = 1e-3 * reference_mm
+    whole_m2 = 2.0 * np.pi * reference_m * (2.0 * reference_m if curvature == 2 else 1.0)
     return {
+        WHOLE["mass_kg"]: mass * whole_m2,
+        WHOLE["price"]: price * whole_m2,
         # The decimal that a person would get.
         "thickness_mm": np.floor(thickness_mm * 1e9 + 0.5) / 1e9,
         "mass_kg": mass * parameters["area_m2"],

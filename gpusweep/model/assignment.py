@@ -1,11 +1,14 @@
 """Changing a scenario's dictionary by dotted path."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
+from itertools import takewhile
 from typing import Any, NamedTuple
 
+from gpusweep.arrays import is_frame
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import Model
+from gpusweep.model.columns import last_key
 from gpusweep.model.layers import TABULATED, Gap, Layer, Perfusion, Profile
 from gpusweep.model.parts import SIDES, Case, Face, Watch
 from gpusweep.model.phase_change import PhaseChange
@@ -54,6 +57,15 @@ def _places(data: dict[str, Any]) -> dict[str, _Place]:
     for layer in data.get("layers", ()):
         places |= {".".join((layer["name"], *keys)): _Place(layer, keys) for keys in _layer_keys()}
     return places
+
+
+def settings_of(values: Any) -> dict[str, Any]:
+    """Values by path. Of a result's row, such as `result.best`, those are the swept ones, which come first."""
+    if not (isinstance(values, Mapping) or (is_frame(values) and values.ndim == 1)):
+        cause = "None, which is `best` where nothing is feasible" if values is None else type(values).__name__
+        raise InputError(f"values must be a dictionary by path, or a row of a result, not {cause}.")
+    given = {str(path): value for path, value in values.items()}
+    return dict(takewhile(lambda item: last_key(item[0]) != "peak_c", given.items())) if "feasible" in given else given
 
 
 def assign(data: dict[str, Any], path: str, value: Any) -> None:

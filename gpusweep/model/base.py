@@ -1,10 +1,13 @@
 """The base of every scenario part: immutable, with pydantic's reports cut down to one message."""
 
+import os
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from gpusweep.arrays import is_frame
 from gpusweep.errors import InputError, suggest
 
 
@@ -27,6 +30,9 @@ class Model(BaseModel):
         for key in data:
             if key not in fields:
                 raise KeyInputError(key, f"unknown key. {suggest(key, fields)}")
+        if any(isinstance(value, os.PathLike) or is_frame(value) for value in data.values()):
+            # The one place where the model needs the readers, which depend on it.
+            import_module("gpusweep.readers.named_files").read_given_tables(data)
         try:
             super().__init__(**data)
         except ValidationError as error:

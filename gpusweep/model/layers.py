@@ -13,6 +13,8 @@ from gpusweep.model.properties import Property, Table
 from gpusweep.model.values import TEMPERATURE, Curve, Finite, Names, Number, Range, Sweepable, is_list
 
 TABULATED = ("conductivity", "specific_heat")
+# The keys whose value may be a table from a file.
+FILE_KEYS = ("temperature_c", "flux_w_m2", "h", "dsc", *TABULATED)
 _REQUIRED = ("thickness_mm", "density", *TABULATED)
 _PRICES = ("price_per_kg", "price_per_m2")
 # Any temperature would do, for a table of one row.

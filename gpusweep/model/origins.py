@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from gpusweep.model.columns import CROSSINGS, ON_DEMAND, RESISTANCE, TEMPERATURES, last_key
+from gpusweep.model.columns import CROSSINGS, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND, last_key
 from gpusweep.model.scenario import Reading, Scenario
 
 
@@ -30,9 +30,9 @@ def with_column(scenario: Scenario, column: str) -> Scenario:
     """With a column on demand turned on, if that is what the name is."""
     key = last_key(column)
     reading = scenario._readings.get(column.removesuffix(key) + "peak_c")
-    if column == RESISTANCE:
+    if column in WEIGHED_ON_DEMAND:
         reading = next(iter(scenario._readings.values()))
-    if reading is None or column in scenario.columns or not (key in ON_DEMAND or column == RESISTANCE):
+    if reading is None or column in scenario.columns or not (key in ON_DEMAND or column in WEIGHED_ON_DEMAND):
         return scenario
     return scenario.with_values({f"{reading.place.paths}.columns": [*reading.place.watch.columns, key]})
 

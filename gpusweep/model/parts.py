@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_vali
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.burn import BURN_MODELS
-from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, RESISTANCE, TEMPERATURES
+from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND
 from gpusweep.model.layers import Name
 from gpusweep.model.values import QUANTITIES, Curve, Number, Range, Sweepable, Timed
 
@@ -74,7 +74,7 @@ class Watch(Model):
     def _check(self) -> Self:
         if self.after is not None and self.before is not None:
             raise InputError("a place is either after a layer or before one. Keep one of the two keys.")
-        known = [*ON_DEMAND, RESISTANCE, *TEMPERATURES, *COLUMN_SWITCHES]
+        known = [*ON_DEMAND, *WEIGHED_ON_DEMAND, *TEMPERATURES, *COLUMN_SWITCHES]
         for column in self.columns:
             if column not in known:
                 raise KeyInputError("columns", f"unknown column '{column}'. {suggest(column, known)}")

@@ -4,27 +4,32 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Annotated, Any, NamedTuple, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from gpusweep.errors import InputError, suggest
-from gpusweep.model.assignment import assign
+from gpusweep.model.assignment import assign, settings_of
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.columns import (
     COLUMN_SWITCHES,
     ON_DEMAND,
-    RESISTANCE,
     WEIGHED,
+    WEIGHED_ON_DEMAND,
+    WHOLE,
     last_key,
 )
 from gpusweep.model.exposure import Exposure, Place, expose
 from gpusweep.model.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
-from gpusweep.model.layers import Layer, Material, Name, Ply, plies_of
+from gpusweep.model.layers import FILE_KEYS, Layer, Material, Name, Ply, plies_of
 from gpusweep.model.library import library
 from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
 from gpusweep.model.paths import numbers_in
 from gpusweep.model.values import Finite, Names, Number, Range, Sweep, Sweepable, extent
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Far more than any garment has, and few enough for the work and the table to stay in bounds.
 MOST_LAYERS, MOST_CASES = 100, 32
@@ -63,11 +68,12 @@ class Scenario(Model):
     derived: Mapping[str, Annotated[Mapping[str, Finite], BeforeValidator(gather_weights)]] = {}
     objectives: Objectives = Objectives()
 
-    def with_values(self, values: Mapping[str, Any]) -> "Scenario":
-        """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`."""
+    def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> "Scenario":
+        """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
         data = self.to_dict()
-        for path, value in values.items():
-            assign(data, path, value)
+        for path, value in settings_of(values).items():
+            is_file = isinstance(value, str) and last_key(path) in FILE_KEYS and Path(value).suffix[1:].isalpha()
+            assign(data, path, Path(value) if is_file else value)
         return self._changed(data)
 
     def with_limits(self, limits: Mapping[str, float | None]) -> "Scenario":
@@ -157,8 +163,14 @@ class Scenario(Model):
 
     @cached_property
     def _standard_columns(self) -> list[str]:
-        listed = any(RESISTANCE in place.watch.columns for exposure in self._exposures for place in exposure.places)
-        return [*self._readings, *WEIGHED, *([RESISTANCE] if listed or RESISTANCE in self._named else [])]
+        listed = {name for exposure in self._exposures for place in exposure.places for name in place.watch.columns}
+        demanded = [name for name in WEIGHED_ON_DEMAND if name in listed or name in self._named]
+        for per_area, whole in WHOLE.items():
+            if whole in demanded and self.geometry == "flat":
+                raise KeyInputError(
+                    "geometry", f"{whole} is of a sphere or a cylinder. For a flat stack, use {per_area}."
+                )
+        return [*self._readings, *WEIGHED, *demanded]
 
     @cached_property
     def _weights(self) -> Mapping[str, Mapping[str, float]]:
@@ -267,7 +279,7 @@ def require_column(scenario: Scenario, column: str, place: str) -> None:
     if key in COLUMN_SWITCHES and (reading := scenario._readings.get(f"{start}peak_c")):
         raise KeyInputError(place, f"'{column}' needs {reading.place.paths}.{COLUMN_SWITCHES[key]}. Set it.")
     starts = [name.removesuffix("peak_c") for name in scenario._readings if name.endswith("peak_c")]
-    known += [RESISTANCE, *(start + name for start in starts for name in ON_DEMAND)]
+    known += [*WEIGHED_ON_DEMAND, *(start + name for start in starts for name in ON_DEMAND)]
     raise KeyInputError(place, f"unknown column '{column}'. {suggest(column, known)}")
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+from gpusweep.model.columns import WHOLE
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.layers import Profile
 from gpusweep.model.library import library
-from gpusweep.model.origins import readings_of
+from gpusweep.model.origins import readings_of, sources_of
 from gpusweep.model.parts import SIDES
-from gpusweep.model.scenario import Scenario, exposures_of
+from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals
 from gpusweep.model.values import Curve, extent
 
 SCREENING = (
@@ -36,6 +37,22 @@ def caveats(scenario: Scenario) -> Iterator[str]:
             if exposure.face(side).flux_until_s is not None and exposure.face(side).flux_w_m2 == 0:
                 yield f"{exposure.path(side)}.flux_until_s has no effect: it stops only flux_w_m2, which is 0."
     yield from _unbounded(scenario)
+    yield from _weighed_by_a_changing_area(scenario)
+
+
+def _weighed_by_a_changing_area(scenario: Scenario) -> Iterator[str]:
+    """A solid body is weighed for a square metre of its outer face, and that face grows with every layer."""
+    is_solid = scenario.radius_mm is not None and extent(scenario.radius_mm)[0] == 0
+    if not (is_solid and any(path.endswith(("thickness_mm", "radius_mm")) for path in scenario.swept)):
+        return
+    named = (*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
+    used = {source for column in named for source in sources_of(scenario, column)}
+    for per_area, whole in WHOLE.items():
+        if per_area in used:
+            yield (
+                f"{per_area} is for a square metre of a solid body's outer face, so a larger body can have less of it. "
+                f"It cannot rank or limit designs of different sizes. Use {whole}."
+            )
 
 
 def _is_extrapolated(name: str) -> bool:

@@ -29,7 +29,9 @@ def tidy(cell: Any) -> Any:
         return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", _POWER_OF_TEN.sub("10^", cell.translate(_SIGNS))).replace("−", "-")
-    return " ".join(cell.split()) or None
+    cell = " ".join(cell.split())
+    # Some loggers pad a number between its sign and its digits.
+    return cell[0] + cell[2:] if cell[:2] in ("+ ", "- ") and _PLAIN.fullmatch(cell[2:]) else cell or None
 
 
 def is_missing(cell: Any) -> bool:

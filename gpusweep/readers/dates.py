@@ -61,6 +61,11 @@ def days_of(text: str, *, needs_year: bool) -> dict[str, int]:
     return _worded(text, needs_year)
 
 
+def is_calendar_date(text: str) -> bool:
+    """A count of days is none. Nor is the day that a spreadsheet gives to a mere time of day."""
+    return bool(text) and not (_ELAPSED.fullmatch(text) or re.search(r"1899|1900|1904", text))
+
+
 def _day_number(year: str, month: str, day: str) -> int | None:
     with suppress(ValueError):
         if len(year) in (2, 4):

@@ -20,8 +20,12 @@ _LINES_SAMPLED, _LAST_CHARACTERS = 400, 4000
 _TOP = re.compile(rf"(?:[ \t,;\n]*+[^\n]++){{{TOP_ROWS}}}")
 
 
-def read_delimited(decoded: Decoded) -> Sheet:
+def read_delimited(decoded: Decoded, wanted: range | None = None) -> Sheet:
     text = decoded.text
+    if wanted is not None:
+        # The table may lie deep in the file, and be punctuated unlike the rest. Every line keeps its number.
+        numbered = enumerate(text.split("\n")[: wanted.stop - 1], 1)
+        text = "\n".join("" if n < wanted.start and _STARTS_WITH_NUMBER.match(line) else line for n, line in numbered)
     top_end = found.end() if (found := _TOP.match(text)) else len(text)
     lines, remarks = _without_comments(text[:top_end].split("\n"))
 

@@ -9,13 +9,16 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
 from gpusweep.readers import preamble
+from gpusweep.readers.baseline import Baseline, find_baseline
 from gpusweep.readers.choices import Choices, as_key
 from gpusweep.readers.extract import Extract
+from gpusweep.readers.frames import Frame
 from gpusweep.readers.headers import HEAT_FLOW, TEMPERATURE, TIME, WHOLE_SAMPLE_UNITS
 from gpusweep.readers.screening import read_values
-from gpusweep.readers.selection import Request, choose_block, choose_columns, time_columns
+from gpusweep.readers.selection import Request, choose_block, choose_columns
 from gpusweep.readers.sheets import Sheet
 from gpusweep.readers.tables import read_sheets
+from gpusweep.readers.time_choice import time_columns
 from gpusweep.readers.units import Unit
 
 log = logging.getLogger(__name__)
@@ -28,10 +31,12 @@ _HOLDING, _GOING = 0.2, 0.8
 _PLAUSIBLE_LATENT_HEAT = (2.0, 500.0)
 # A scan rate this far from the file's own, as a share, is likely a mistake.
 _OTHER_RATE = 0.1
+# If reasonable baselines differ by more than this share of the latent heat, the user must choose.
+_OPEN_BASELINE = 0.1
 
 
 class Scan(NamedTuple):
-    path: Path
+    path: Path | Frame
     temperatures_c: Floats
     signal_w_g: Floats
     rate_k_min: float | None
@@ -39,12 +44,45 @@ class Scan(NamedTuple):
     warnings: list[str]
     # What is wrong with a cell in the column of times.
     bad_time: str | None
+    baseline: Baseline
+    by_the_gram: bool
+
+    @property
+    def latent_heat_j_g(self) -> float | None:
+        """At the file's own scan rate."""
+        return 60 * self.baseline.area / self.rate_k_min if self.rate_k_min and self.by_the_gram else None
+
+    def rows(self) -> tuple[Floats, Floats]:
+        """For a `PhaseChange`, which measures from the line through the end points."""
+        own = self.baseline
+        return (
+            (self.temperatures_c, self.signal_w_g)
+            if own.is_end_to_end
+            else (own.temperatures_c, own.signal - own.baseline)
+        )
+
+    def doubt_of_baseline(self) -> str | None:
+        (least, most), (low_c, high_c) = self.baseline.spread, self.baseline.window_c
+        if self.baseline.is_cut_short:
+            cause = "the peak runs into an end of the scan or into its start-up hook, so its baseline is a guess"
+        elif most > (1 + _OPEN_BASELINE) * least:
+            cause = f"reasonable baselines give latent heats that differ by {most / least - 1:.0%}"
+        else:
+            return None
+        return (
+            f"{cause}. Look at the curve with `gpusweep inspect FILE --plot curve.png`, and say where the baseline "
+            f'meets it, as in {{ file = "...", baseline_c = [{low_c:.4g}, {high_c:.4g}] }}.'
+        )
 
 
-def read_scan(path: Path, choices: Choices) -> Scan:
+def read_scan(path: Path | Frame, choices: Choices, *, needs_mass: bool = True) -> Scan:
+    """Without `needs_mass`, a signal that cannot be had by the gram is left as it is."""
     if choices.time_step_s is not None:
         raise InputError("a DSC curve is a signal against temperature, and takes no time_step_s. Drop it.")
-    request, sheets = Request(TEMPERATURE, HEAT_FLOW, choices, as_key), read_sheets(path, choices.encoding)
+    request, sheets = (
+        Request(TEMPERATURE, HEAT_FLOW, choices, as_key),
+        read_sheets(path, choices.encoding, choices.lines),
+    )
     block = choose_block(sheets, request)
     x, y = choose_columns(block, request)
     assert x is not None
@@ -55,24 +93,31 @@ def read_scan(path: Path, choices: Choices) -> Scan:
         # The curve can do without its times, if the scenario gives the rate.
         times_s, bad_time = None, str(error)
     if times_s is not None and (times_s >= 0).sum() > 2:
-        # TA Instruments marks the ends of a method's steps with a negative time.
+        # Rows before the start, or the marks of a TA Instruments file that has lost its preamble.
         extract.used, times_s = extract.used[times_s >= 0], times_s[times_s >= 0]
 
     temperatures = read_values(extract, x, TEMPERATURE, "time_unit")
     unit = extract.unit(y, HEAT_FLOW, "unit")
-    signal = extract.note_unit(y, HEAT_FLOW, unit).convert(extract.numbers(y)) / _mass_mg(extract, sheets, y, unit)
+    signal = extract.note_unit(y, HEAT_FLOW, unit).convert(extract.numbers(y))
+    try:
+        signal, by_the_gram = signal / _mass_mg(extract, sheets, y, unit), True
+    except InputError:
+        if needs_mass:
+            raise
+        by_the_gram = False
     warnings = [] if bad_time is None else [f"its times are not used: {bad_time}"]
     rows, rate = _choose_scan(extract, temperatures, warnings), None
     if times_s is not None:
         rows, rate = _ramp(times_s, temperatures, rows)
     log.info("%s: %s", path, extract.summary())
     warnings = [f"{path}: {own}" for own in warnings]
-    return Scan(path, temperatures[rows], signal[rows], rate, unit is None, warnings, bad_time)
+    baseline = find_baseline(temperatures[rows], signal[rows], choices.baseline_c)
+    return Scan(path, temperatures[rows], signal[rows], rate, unit is None, warnings, bad_time, baseline, by_the_gram)
 
 
 def _times_s(extract: Extract, x: int, y: int) -> Floats | None:
     """None unless one column has them, in a stated unit."""
-    found = [column for column in time_columns(extract.block, y) if column != x]
+    found = [column for column in time_columns(extract.block, y).found if column != x]
     if len(found) != 1:
         return None
     if found[0] in extract.block.stamped:
@@ -178,7 +223,7 @@ def review(scan: Scan, signal_area: float, rate_k_min: float) -> list[str]:
         raise InputError(
             f"{scan.path}: the signal has no unit, and W/g would give {found}. Name it with {as_key('unit')}."
         )
-    log.info("%s: %s.", scan.path, found)
+    log.info("%s: %s, over a baseline from %.4g to %.4g °C.", scan.path, found, *scan.baseline.window_c)
     if scan.unit_assumed:
         warnings.append(f"{scan.path}: the signal has no unit, and is taken as W/g. That gives {found}: check it.")
     elif not plausible:

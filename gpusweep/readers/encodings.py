@@ -102,6 +102,9 @@ def _code_pages(sample: bytes) -> list[str]:
     if max(known.values()):
         return [max(known, key=known.__getitem__)]
 
+    # Units and Western words have their signs and accents one at a time, as in m²K. Big5 would pair them up.
+    if not re.search(rb"[\x80-\x9f]|[\xa0-\xff]{2}", re.sub(rb"[\xb2\xb3\xb9][\xb7\xb0\xd7]|\xb7\xb0", b"", sample)):
+        return ["cp1252"]
     natural = {page.name: page.aliases for page in _DOUBLE_BYTE if _looks_natural(texts[page.name], page)}
     # Western words have single accents. A whole word of such bytes is another alphabet.
     if re.search(rb"[\xc0-\xff]{4}", sample):

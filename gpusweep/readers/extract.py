@@ -22,6 +22,7 @@ class Extract:
         self.block, self.request, self.spell = block, request, request.spell
         # What was used and what was assumed, for the user.
         self.notes: list[str] = []
+        self.doubts: list[str] = []
         self.lines = preamble.lines_before(block)
         self._columns: dict[int, Column] = {}
         self._numbers: dict[int, Numbers] = {}
@@ -29,6 +30,8 @@ class Extract:
         # The number of each row from the first reading on, and which of them are used.
         self.rows = block.sheet.row_numbers(block.rows[0])
         self.used, self.slots = self._choose_rows([y] if x is None else [x, y])
+        if block.format.has_markers and (times := block.holding(TIME)):
+            self.used = self.used[~(self.parsed(times[0]).values[self.used] < 0)]
 
     def column(self, column: int) -> Column:
         if column not in self._columns:

@@ -1,41 +1,54 @@
 """Putting each column's header together from the rows above its readings."""
 
 import re
+from itertools import islice
 
 from gpusweep.readers import cells
-from gpusweep.readers.headers import SERIES_ROLES, TIME, is_unit, with_unit_row
+from gpusweep.readers.headers import SERIES_ROLES, TIME, is_aside, is_unit, with_unit_row
 from gpusweep.readers.sheets import Sheet
-from gpusweep.readers.units import Role, bracketed, unbracketed
+from gpusweep.readers.units import Role, unbracketed
 
 # What stands higher above the readings is a preamble.
 _MOST_ROWS = 4
+_CALIBRATION = re.compile(r"(?i)(gain|offset|baseline|scal(e|ing)|slope|zero|span|factor|calib\w*|cal|tare|range)s?:?")
 
 Headers = dict[int, str]
 
 
+def is_calibration(row: tuple[object, ...]) -> bool:
+    """A row of numbers that belongs to the header, as its label says."""
+    return isinstance(row[0], str) and bool(_CALIBRATION.fullmatch(row[0]))
+
+
+def _texts(sheet: Sheet, row: int, columns: list[int]) -> Headers:
+    filled = {column: str(cell) for column, cell in enumerate(sheet.rows[row]) if cell is not None}
+    # Where tabs only lined the text up, short numbers took more of them than long names did, and left empty columns.
+    if len(filled) == len(columns) and min(filled) == columns[0] and max(filled) < columns[-1]:
+        below = (own for own in sheet.rows if own > row and cells.is_number(sheet.cell(own, columns[-1])))
+        first = next(below, row)
+        if all(sheet.cell(first, column) is None for column in filled.keys() - set(columns)):
+            return dict(zip(columns, filled.values(), strict=True))
+    return {column: filled.get(column, "") for column in columns}
+
+
 def read_headers(sheet: Sheet, above: list[int], columns: list[int]) -> Headers:
     """`above` are the numbers of the rows before the readings."""
+    kept = (row for row in reversed(above) if not (_is_rule(sheet.rows[row]) or is_calibration(sheet.rows[row])))
+    lowest_first = [_texts(sheet, row, columns) for row in islice(kept, 2 * _MOST_ROWS)]
+    # A lone cell, such as a section's mark, may stand between the readings and a row that plainly names them.
+    named = next((index for index, row in enumerate(lowest_first[:3]) if not _is_title(row)), 0)
+    if named and all(lowest_first[named].values()) and any(map(_roles, lowest_first[named].values())):
+        lowest_first = lowest_first[named:]
+    return _stacked(lowest_first) if lowest_first and not _is_title(lowest_first[0]) else dict.fromkeys(columns, "")
 
-    def texts(row: int) -> Headers:
-        return {column: "" if (cell := sheet.cell(row, column)) is None else str(cell) for column in columns}
 
-    by_label = {str(sheet.cell(row, 0)): row for row in above}
-    if "TOA5" in by_label and len(above) > 2:
-        # Campbell: the station, names, units, and how each was processed.
-        names, units = (texts(above[above.index(by_label["TOA5"]) + step]) for step in (1, 2))
-        return {column: with_unit_row(names[column], units[column]) for column in columns}
-    if "Sig1" in by_label:
-        # TA Instruments: a line for each column.
-        rows = {column: by_label.get(f"Sig{column + 1}") for column in columns}
-        return {c: " ".join(str(x) for x in sheet.rows[row][1:] if x) if row else "" for c, row in rows.items()}
-
-    lowest_first = [texts(row) for row in reversed(above) if not _is_rule(sheet.rows[row])]
-    headers = _stacked(lowest_first) if lowest_first and not _is_title(lowest_first[0]) else dict.fromkeys(columns, "")
-    if "Y_Unit_Label" in by_label:
-        # LabVIEW: the units stand some rows further up.
-        units = texts(by_label["Y_Unit_Label"]) | {0: ""}
-        units = {c: units[c] or units.get(c - 1, "") for c in columns if not headers[c].startswith("X_Value")}
-        return {c: with_unit_row(x, units[c]) if c in units and not bracketed(x) else x for c, x in headers.items()}
+def named_by(sheet: Sheet, rows: list[int], columns: list[int]) -> Headers:
+    """The first row has the names. Of those between it and the readings, only units count."""
+    headers, *others = (_texts(sheet, row, columns) for row in rows)
+    for row in others:
+        headers = {
+            c: with_unit_row(x, row[c]) if row[c] and is_unit(row[c]) and row[c] != x else x for c, x in headers.items()
+        }
     return headers
 
 
@@ -55,8 +68,14 @@ def _stacked(rows: list[Headers]) -> Headers:
         row = _spread(_with_brackets(row), headers)
         if not _completes(row, headers):
             break
-        headers = {c: text if text == row[c] else f"{row[c]} {text}".strip() for c, text in headers.items()}
+        headers = {column: _joined(row[column], text) for column, text in headers.items()}
     return headers
+
+
+def _joined(upper: str, lower: str) -> str:
+    if lower == upper or is_aside(lower):
+        return lower
+    return with_unit_row(upper, lower) if upper and lower and is_unit(lower) else f"{upper} {lower}".strip()
 
 
 def _with_brackets(row: Headers) -> Headers:
@@ -94,9 +113,14 @@ def _completes(row: Headers, below: Headers) -> bool:
         own, theirs = _roles(text), _roles(below[column])
         if own and theirs and not own & theirs:
             return False
-        unnamed = not unbracketed(below[column])
+        unnamed = not unbracketed(below[column]) or (is_unit(below[column]) and _is_full(row))
         adds |= bool(text) and (unnamed or bool(own - theirs) or (_has_unit(text) and not _has_unit(below[column])))
     return adds
+
+
+def _is_full(row: Headers) -> bool:
+    """Whether it has a name for each of more columns than a preamble's key and value would fill."""
+    return len(row) > 2 and all(row.values())
 
 
 def _is_title(row: Headers) -> bool:

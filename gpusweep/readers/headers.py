@@ -42,12 +42,13 @@ FLUX = Role(
         Unit("W/cm²", 1e4),
         Unit("mW/cm²", 10),
         Unit("cal/(cm²·s)", 41_840, aliases="cal/s/cm2 cal/cm2/sec"),
+        Unit("Btu/(h·ft²)", 3.1545907),
     ),
 )
 FILM = Role(
     "film coefficient",
     r"^h(?![a-z])|^h_?c|film|htc|heat.?transfer|convect|[换換传傳][热熱]系[数數]|übergangs",
-    (Unit("W/(m²·K)"), Unit("kW/(m²·K)", 1e3)),
+    (Unit("W/(m²·K)"), Unit("kW/(m²·K)", 1e3), Unit("Btu/(h·ft²·°F)", 5.6782633)),
 )
 # These are for the whole sample, and convert to W/g for a sample of 1 mg.
 WHOLE_SAMPLE_UNITS = (Unit("mW", aliases="mJ/s"), Unit("µW", 1e-3), Unit("W", 1e3))
@@ -71,30 +72,50 @@ PROPERTIES = {
             Unit("m", 1e3, aliases="米"),
             Unit("µm", 1e-3, aliases="微米 micron microns"),
             Unit("inch", 25.4, aliases="in inches"),
+            Unit("mil", 0.0254, aliases="mils thou"),
         ),
     ),
     "density": Role(
         "density",
-        r"^(?!.*(area|surface|linear|面密度|면밀도|flächen))"
+        r"^(?!.*(area|surface|linear|面密度|면밀도|flächen|g/m\^?2|gsm|oz/yd))"
         r"(.*(densi[td]|密度|밀도|dichte|masse volumique)|(rho|ρ)(?![a-z]))",
-        (Unit("kg/m³"), Unit("g/cm³", 1e3, aliases="g/cc g/ml kg/l kg/dm3"), Unit("lb/ft³", 16.018463)),
+        (
+            Unit("kg/m³"),
+            Unit("g/cm³", 1e3, aliases="g/cc g/ml kg/l kg/dm3"),
+            Unit("lb/ft³", 16.018463, aliases="pcf lbs/ft3 lbm/ft3"),
+            Unit("lb/in³", 27_679.905),
+        ),
     ),
     "specific_heat": Role(
         "specific heat",
         r"spec(ific|\.)?.?heat|heat.?capacity|比[热熱]|비열|wärmekap|spez.*wärme|chaleur (mass|sp)|capacité (th|cal)"
         r"|calor espec|^c_?p?(?![^\W\d_])",
-        (Unit("J/(kg·K)"), Unit("kJ/(kg·K)", 1e3, aliases="J/(g·K)")),
+        (Unit("J/(kg·K)"), Unit("kJ/(kg·K)", 1e3, aliases="J/(g·K)"), Unit("Btu/(lb·°F)", 4186.8)),
     ),
     "conductivity": Role(
         "conductivity",
         r"^(?!electr).*(conducti[vb]i(ty|t[ée]|dad|lit)|[热熱][传傳伝]?[导導]|[导導][热熱]|열전도|wärmeleit)|^(k|λ|lambda)(?![a-z])",
-        (Unit("W/(m·K)"), Unit("mW/(m·K)", 1e-3), Unit("W/(cm·K)", 100)),
+        (
+            Unit("W/(m·K)"),
+            Unit("mW/(m·K)", 1e-3),
+            Unit("W/(cm·K)", 100),
+            Unit("Btu·in/(h·ft²·°F)", 0.14422789),
+            Unit("Btu/(h·ft·°F)", 1.7307347, aliases="Btu·ft/(h·ft²·°F)"),
+        ),
     ),
     "contact_resistance": Role("contact resistance", r"contact|kontakt|接[触觸][热熱]|접촉", (Unit("m²·K/W"),)),
     "price_per_kg": Role("price per kg", _PRICE + r".*(kg|千克|公斤)", ()),
     "price_per_m2": Role("price per m²", _PRICE + r".*(m\^?2|平方米)", ()),
 }
-ROLES = (*SERIES_ROLES, FILM, *PROPERTIES.values())
+# With a thickness, it gives the density. Only its unit tells it from other weights.
+AREAL_WEIGHT = Role(
+    "weight per area",
+    r"^(?!.*(price|cost|water|moist)).*"
+    r"((?<![a-z])(g|kg|oz)\.? ?(/|per|·| |_)[ _]?(sq\.? ?(m|yd)|(m|yd)\^?-?2)|(?<![a-z])(gsm|osy)(?![a-z]))",
+    (Unit("g/m²", aliases="gsm gm-2 g/sqm"), Unit("kg/m²", 1e3), Unit("oz/yd²", 33.905747, aliases="osy oz/sqyd")),
+)
+MATERIAL_COLUMNS = {**PROPERTIES, "areal_weight": AREAL_WEIGHT}
+ROLES = (*SERIES_ROLES, FILM, *MATERIAL_COLUMNS.values())
 # Their units end in that of a temperature.
 BY_THE_KELVIN = (FILM, PROPERTIES["conductivity"], PROPERTIES["specific_heat"])
 

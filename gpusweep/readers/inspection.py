@@ -5,8 +5,9 @@ from typing import Any
 
 from gpusweep.errors import InputError, located
 from gpusweep.readers import cells, preamble
-from gpusweep.readers.columns import Block, find_block, role_of
-from gpusweep.readers.headers import PROPERTIES, SERIES_ROLES, TIME, is_aside
+from gpusweep.readers.columns import Block, role_of
+from gpusweep.readers.headers import MATERIAL_COLUMNS, SERIES_ROLES, TIME, is_aside
+from gpusweep.readers.layout import find_blocks
 from gpusweep.readers.material_table import header_row, key_of, read_material_table
 from gpusweep.readers.sheets import Sheet, column_letter
 from gpusweep.readers.stamps import as_text
@@ -20,7 +21,7 @@ def inspect_file(path: Path, sheet: str | None, encoding: str | None) -> dict[st
     """The keys of the longest table, and under "tables" those of each."""
     with located(path):
         sheets = read_sheets(path, encoding)
-        tables = [table for own in sheets_named(sheets, sheet) if (table := _materials(own) or _series(own))]
+        tables = [table for own in sheets_named(sheets, sheet) for table in _materials(own) or _series(own)]
         if not tables:
             raise InputError("no table found. It needs two rows or more of numbers, or a header of properties.")
     masses = sorted(preamble.sample_masses_mg(preamble.worded_lines(sheets)))
@@ -42,8 +43,8 @@ def _column(column: int, header: str, role: Role | None, unit: str | None = None
     return {"letter": column_letter(column), "header": header, "role": role and role.name, "unit": unit}
 
 
-def _table(sheet: Sheet, kind: str, columns: dict[int, dict[str, Any]], first: int) -> dict[str, Any]:
-    count, contents = len(sheet.row_numbers(first)), [sheet.column(column, first) for column in columns]
+def _table(sheet: Sheet, kind: str, columns: dict[int, dict[str, Any]], first: int, last: int) -> dict[str, Any]:
+    count, contents = int((sheet.row_numbers(first) <= last).sum()), [sheet.column(column, first) for column in columns]
 
     def rows(indices: range) -> list[list[Any]]:
         return [[_plain(column.cell(index)) for column in contents] for index in indices]
@@ -52,6 +53,7 @@ def _table(sheet: Sheet, kind: str, columns: dict[int, dict[str, Any]], first: i
         "sheet": sheet.name,
         "kind": kind,
         "rows": count,
+        "lines": [first, last],
         "columns": list(columns.values()),
         "first_rows": rows(range(count)[:_ROWS_SHOWN]),
         "last_rows": rows(range(count)[-_ROWS_SHOWN:]),
@@ -62,10 +64,11 @@ def _plain(cell: Any) -> Any:
     return cell if cell is None or cells.is_number(cell) else as_text(cell)
 
 
-def _series(sheet: Sheet) -> dict[str, Any] | None:
-    if (block := find_block(sheet)) is None:
-        return None
-    return _table(sheet, "readings", {column: _reading(block, column) for column in block.headers}, block.rows[0])
+def _series(sheet: Sheet) -> list[dict[str, Any]]:
+    return [
+        _table(block.sheet, "readings", {column: _reading(block, column) for column in block.headers}, *block.extent)
+        for block in find_blocks(sheet)
+    ]
 
 
 def _reading(block: Block, column: int) -> dict[str, Any]:
@@ -80,12 +83,12 @@ def _reading(block: Block, column: int) -> dict[str, Any]:
     return _column(column, header, role, from_preamble)
 
 
-def _materials(sheet: Sheet) -> dict[str, Any] | None:
+def _materials(sheet: Sheet) -> list[dict[str, Any]]:
     if (row := header_row(sheet)) is None:
-        return None
+        return []
     try:
         headers, problem = read_material_table([sheet]).headers, None
     except InputError as error:
         headers, problem = {c: str(cell) for c, cell in enumerate(sheet.rows[row]) if cell is not None}, str(error)
-    columns = {c: _column(c, header, PROPERTIES.get(key_of(header) or "")) for c, header in headers.items()}
-    return _table(sheet, "materials", columns, row + 1) | {"problem": problem}
+    columns = {c: _column(c, header, MATERIAL_COLUMNS.get(key_of(header) or "")) for c, header in headers.items()}
+    return [_table(sheet, "materials", columns, row + 1, max(sheet.rows)) | {"problem": problem}]

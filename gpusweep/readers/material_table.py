@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpusweep.errors import InputError, located
 from gpusweep.model.mistakes import looks_like_g_cm3, looks_like_kj
 from gpusweep.model.values import QUANTITIES
 from gpusweep.readers import cells
-from gpusweep.readers.headers import PROPERTIES, is_unit, with_unit_row
+from gpusweep.readers.headers import MATERIAL_COLUMNS, PROPERTIES, is_unit, with_unit_row
 from gpusweep.readers.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.units import Unit, bracketed, unbracketed
 
@@ -30,6 +32,8 @@ _THIN_AS_METRES = 0.1
 _FOIL_DENSITY, _METAL_DENSITY = 2600, 1500
 # In W/(m·K). No cloth or foam comes near it.
 _METALLIC_CONDUCTIVITY = 10
+# Shares by which a value may differ from its copy in another unit, and a density from a nominal weight and thickness.
+_ROUNDED, _NOMINAL = 0.03, 0.1
 _ENCODING = "--encoding (encoding= in Python)"
 
 # A material's numbers by key. A thickness may be (least, greatest).
@@ -40,6 +44,12 @@ class _Source(NamedTuple):
     # One, or those of a thickness's least and greatest value.
     columns: list[int]
     unit: Unit | None
+    # The same property in other units. A row may fill any of them.
+    others: tuple[tuple[int, Unit], ...] = ()
+
+    @property
+    def all_columns(self) -> list[int]:
+        return [*self.columns, *(column for column, _ in self.others)]
 
 
 @dataclass(frozen=True)
@@ -51,10 +61,12 @@ class MaterialTable:
     units: dict[str, Unit | None]
     # A clause for each column, row or cell.
     unused: list[str]
+    # By a name that rows with different values share, the place of the second. It is left out of `materials`.
+    repeated: dict[str, str]
 
 
 def key_of(header: Any) -> str | None:
-    return next((k for k, role in PROPERTIES.items() if isinstance(header, str) and role.named_in(header)), None)
+    return next((k for k, role in MATERIAL_COLUMNS.items() if isinstance(header, str) and role.named_in(header)), None)
 
 
 def short_name(name: str) -> str:
@@ -149,17 +161,20 @@ class _Reader:
         headers, sources = self.headers, {}
         # A column with no header ends the table. What lies beyond may be a copy, or a calculation.
         end = next(column for column in range(self.name_column + 1, max(headers) + 3) if column not in headers)
-        for key, role in PROPERTIES.items():
+        for key, role in MATERIAL_COLUMNS.items():
             own = [column for column, header in headers.items() if key_of(header) == key]
             own = [column for column in own if column < end] or own
             ends = [c for word in ("min|最小", "max|最大") for c in own if re.search(word, headers[c], re.IGNORECASE)]
-            units = {role.unit_of(headers[c], "Convert the column.") if role.units else None for c in own}
-            if len(own) > 1 and not (key == "thickness_mm" and len(own) == len(ends) == 2 and len(units) == 1):
+            units = [role.unit_of(headers[c], "Convert the column.") if role.units else None for c in own]
+            if key == "thickness_mm" and len(own) == len(ends) == 2 and units[0] == units[1]:
+                sources[key] = _Source(ends, units[0])
+            elif len(own) > len({*units} - {None}) and len(own) > 1:
                 labels = ", ".join(map(self._label, own))
                 raise InputError(f"{self.sheet.prefix}several columns could be the {role.name}: {labels}. Keep one.")
-            if own:
-                sources[key] = _Source(ends if len(own) > 1 else own, units.pop())
-        used = {self.name_column, *(column for source in sources.values() for column in source.columns)}
+            elif own:
+                others = tuple((c, unit) for c, unit in zip(own[1:], units[1:], strict=True) if unit)
+                sources[key] = _Source(own[:1], units[0], others)
+        used = {self.name_column, *(column for source in sources.values() for column in source.all_columns)}
         for column in sorted(headers.keys() - used):
             self._pass_over(column, sources)
         return sources
@@ -185,25 +200,56 @@ class _Reader:
             self.unused.append(f"{label} was not used")
 
     def read(self) -> MaterialTable:
-        sheet, materials = self.sheet, dict[str, Properties]()
+        sheet, materials, repeated = self.sheet, dict[str, Properties](), dict[str, str]()
+        names: dict[str, str] = {}
         for row in filter(self._holds_a_material, self.rows):
-            name = sheet.cell(row, self.name_column)
-            if name is None or short_name(str(name)).lower() in (short_name(x).lower() for x in materials):
-                place = sheet.place(row, self.name_column)
-                raise InputError(f"{place}: the name is missing or used twice. Give each its own.")
+            name, place = sheet.cell(row, self.name_column), sheet.place(row, self.name_column)
+            if name is None:
+                raise InputError(f"{place}: the name is missing. Give each row its own.")
             sheet.require_legible(str(name), _ENCODING)
-            values = {key: self._value(row, key) for key in self.sources}
-            materials[str(name)] = {key: value for key, value in values.items() if value is not None}
+            name, values = names.setdefault(short_name(str(name)).lower(), str(name)), self._properties(row)
+            if materials.setdefault(name, values) != values:
+                repeated.setdefault(name, place)
         if not materials:
             raise InputError(f"{sheet.prefix}no layers under the header in row {self.header}. Add a row for each.")
         self._require_plausible(list(materials.values()))
         self._name_stray_cells()
         units = {key: source.unit for key, source in self.sources.items()}
-        return MaterialTable(sheet, self.headers, materials, units, self.unused)
+        materials = {name: own for name, own in materials.items() if name not in repeated}
+        return MaterialTable(sheet, self.headers, materials, units, self.unused, repeated)
+
+    def _properties(self, row: int) -> Properties:
+        values = {key: value for key in self.sources if (value := self._agreed_value(row, key)) is not None}
+        if (weight := values.pop("areal_weight", None)) is None:
+            return values
+        place, thickness_mm = self.sheet.place(row, self.sources["areal_weight"].columns[0]), values.get("thickness_mm")
+        if isinstance(thickness_mm, float):
+            # g/m² over mm is kg/m³.
+            density = values.setdefault("density", float(f"{weight / thickness_mm:.12g}"))
+            if abs(density * thickness_mm / weight - 1) > _NOMINAL:
+                self.unused.append(
+                    f"{place} and the thickness give {weight / thickness_mm:.3g} kg/m³, "
+                    f"but the density of {density:g} is used"
+                )
+        elif "density" not in values:
+            self.unused.append(f"{place} gives a density only with one thickness in the same row, and was not used")
+        return values
+
+    def _agreed_value(self, row: int, key: str) -> Any:
+        source = self.sources[key]
+        each = [(source.columns, source.unit), *(([column], unit) for column, unit in source.others)]
+        found = [(columns[0], x) for columns, unit in each if (x := self._value(row, key, columns, unit)) is not None]
+        for column, value in found[1:]:
+            if not np.allclose(value, found[0][1], rtol=_ROUNDED, atol=0):
+                raise InputError(
+                    f"{self.sheet.place(row, column)}: {self._label(column)} and {self._label(found[0][0])} give "
+                    "different values. Correct one, or empty it."
+                )
+        return found[0][1] if found else None
 
     def _holds_a_material(self, row: int) -> bool:
         sheet, name = self.sheet, self.sheet.cell(row, self.name_column)
-        own = [sheet.cell(row, column) for source in self.sources.values() for column in source.columns]
+        own = [sheet.cell(row, column) for source in self.sources.values() for column in source.all_columns]
         if len(set(map(key_of, own)) - {None}) >= 2 and sheet.rows[row] != sheet.rows[self.header]:
             raise InputError(f"{sheet.place(row, self.name_column)}: a second table starts here. Keep one on a sheet.")
         # A note that is merged across the table fills every cell.
@@ -216,8 +262,8 @@ class _Reader:
             self.unused.append(f"row {row} ('{first!s:.40}') is no material, and was not used")
         return False
 
-    def _value(self, row: int, key: str) -> Any:
-        sheet, (columns, unit) = self.sheet, self.sources[key]
+    def _value(self, row: int, key: str, columns: list[int], unit: Unit | None) -> Any:
+        sheet = self.sheet
         own = [sheet.cell(row, column) for column in columns]
         own = [cell for cell in own if cells.is_error(cell) or not cells.is_missing(cell)]
         if not own:
@@ -228,14 +274,14 @@ class _Reader:
             # Twelve digits, so that 0.0006 m is 0.6 mm and not 0.5999999999999999.
             values = [float(f"{cells.number(x, sheet.decimal_mark) * (unit.factor if unit else 1):.12g}") for x in own]
             for value in values:
-                QUANTITIES[key].check(value)
+                QUANTITIES.get(key, QUANTITIES["density"]).check(value)
             if values[0] > values[-1]:
                 raise InputError(f"the range starts ({values[0]:g}) above its end ({values[-1]:g}). Swap them.")
         return values[0] if values[0] == values[-1] else (values[0], values[-1])
 
     def _require_plausible(self, materials: list[Properties]) -> None:
         """A unit is assumed only if some value is plausible in it."""
-        for key, (columns, unit) in self.sources.items():
+        for key, (columns, unit, _) in self.sources.items():
             likely = {_likelier_unit(key, own) for own in materials if key in own}
             if unit is None and likely and None not in likely:
                 likeliest = likely.pop()

@@ -1,12 +1,15 @@
 """How a table of materials fills in a scenario's layers."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located
-from gpusweep.readers.headers import PROPERTIES
+from gpusweep.model.library import library
+from gpusweep.readers.frames import Frame, as_source
+from gpusweep.readers.headers import MATERIAL_COLUMNS, PROPERTIES
 from gpusweep.readers.material_table import MaterialTable, Properties, read_material_table, short_name
 from gpusweep.readers.tables import read_sheets, sheets_named
 
@@ -17,20 +20,60 @@ _DEFAULT_STEP_MM = 0.1
 _REQUIRED = ("thickness_mm", "density", "specific_heat", "conductivity")
 
 
-def supply_layers(data: dict[str, Any], path: Path, sheet: str | None, encoding: str | None) -> None:
-    """Fill a scenario's dictionary from the table. Without layers of its own, it takes all the table's."""
-    with located(path):
-        table = read_material_table(sheets_named(read_sheets(path, encoding), sheet))
-        layers = data.setdefault("layers", [{"name": short_name(name)} for name in table.materials])
-        if not (isinstance(layers, list) and all(isinstance(layer, dict) for layer in layers)):
-            return  # The scenario's own check reports this.
-        rows = {short_name(name).lower(): name for name in table.materials}
-        names = [rows.get(short_name(str(layer.get("name"))).lower()) for layer in layers]
-        offered = _offer_by_name(data, table) if any("material" in layer for layer in layers) else []
-        if any(names) or not offered:
+def _merged(tables: list[tuple[Path | Frame, MaterialTable]]) -> MaterialTable:
+    """A later table's values replace an earlier one's."""
+    materials: dict[str, Properties] = {}
+    names: dict[str, str] = {}
+    repeated: dict[str, str] = {}
+    for source, table in tables:
+        log.info("%s: %slayers %s; %s.", source, table.sheet.prefix, ", ".join(table.materials), _units(table))
+        repeated |= {name: f"{source}: {place}" for name, place in table.repeated.items()}
+        for name, properties in table.materials.items():
+            own = materials.setdefault(names.setdefault(short_name(name).lower(), name), {})
+            for key in [key for key, value in properties.items() if own.get(key, value) != value]:
+                log.info("%s replaces %s.%s = %s with %s.", source, name, key, own[key], properties[key])
+            own |= properties
+    if len(tables) == 1:
+        return replace(tables[0][1], repeated=repeated)
+    units = {key: unit for _, table in tables for key, unit in table.units.items()}
+    unused = [f"in {source}, {clause}" for source, table in tables for clause in table.unused]
+    return replace(tables[0][1], materials=materials, units=units, unused=unused, repeated=repeated)
+
+
+def _refuse_repeated(table: MaterialTable, layers: list[dict[str, Any]] | None) -> None:
+    """A name that two rows share matters only if it is used. Without layers of its own, a scenario uses all."""
+    given = [layer.get(key) for layer in layers or () for key in ("name", "material")]
+    used = {short_name(str(name)).lower() for own in given for name in (own if isinstance(own, list) else [own])}
+    for name, place in table.repeated.items():
+        if layers is None or short_name(name).lower() in used:
+            raise InputError(f"{place}: the name '{name}' is used twice, with different values. Give each its own.")
+        if name in library():
+            warn(f"{place}: '{name}' is used twice, so a layer of that material would get the built-in one.")
+        else:
+            log.info("%s: '%s' is used twice, so no layer can name it.", place, name)
+
+
+def supply_layers(data: dict[str, Any], given: Any, sheet: str | None, encoding: str | None) -> None:
+    """Fill a scenario's dictionary from one table or several. Without layers of its own, it takes all the tables'."""
+    tables = []
+    for own in given if isinstance(given, list | tuple) else [given]:
+        with located("materials"):
+            source = as_source(own, "name")
+        with located(source):
+            tables.append((source, read_material_table(sheets_named(read_sheets(source, encoding), sheet))))
+    layers = data.get("layers")
+    if not tables or not (layers is None or (isinstance(layers, list) and all(isinstance(x, dict) for x in layers))):
+        return  # The scenario's own check reports the second.
+    table, path = _merged(tables), " and ".join(str(source) for source, _ in tables)
+    _refuse_repeated(table, layers)
+    layers = data.setdefault("layers", [{"name": short_name(name)} for name in table.materials])
+    rows = {short_name(name).lower(): name for name in table.materials}
+    names = [rows.get(short_name(str(layer.get("name"))).lower()) for layer in layers]
+    offered = _offer_by_name(data, table) if any("material" in layer for layer in layers) else []
+    if any(names) or not offered:
+        with located(path):
             _require_enough(table, layers, names)
 
-    log.info("%s: %slayers %s; %s.", path, table.sheet.prefix, ", ".join(table.materials), _units(table))
     unused = list(table.unused)
     if spare := [name for name in table.materials if name not in (*names, *offered)]:
         unused.append(f"the scenario has no layer for {', '.join(spare)}, so they are not used")
@@ -86,7 +129,7 @@ def _require_enough(table: MaterialTable, layers: list[dict[str, Any]], names: l
 def _units(table: MaterialTable) -> str:
     described = []
     for key, unit in table.units.items():
-        role = PROPERTIES[key]
+        role = MATERIAL_COLUMNS[key]
         assumed = f" in {role.units[0].symbol} (assumed)" if role.units else ""
         described.append(role.name + (f" in {unit.symbol}" if unit else assumed))
     return "; ".join(described)

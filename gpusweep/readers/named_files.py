@@ -6,19 +6,19 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, is_frame
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located, suggest
-from gpusweep.model.layers import TABULATED
+from gpusweep.model.layers import FILE_KEYS, TABULATED
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Curve, extent
 
 if TYPE_CHECKING:
     from gpusweep.readers.dsc import Scan
+    from gpusweep.readers.frames import Frame
 
-_FILE_KEYS = ("temperature_c", "flux_w_m2", "h", "dsc", *TABULATED)
-_DSC_OPTIONS = ("sample_mg", "scan")
+_DSC_OPTIONS = ("sample_mg", "scan", "baseline_c")
 
 
 def _named(tables: Any) -> list[tuple[Any, dict[str, Any]]]:
@@ -44,10 +44,15 @@ class NamedFiles:
         for prefix, own in (*layers, *((f"materials.{name}", x) for name, x in _named(data.get("materials")))):
             tables += [(prefix, own), (f"{prefix}.phase_change", own.get("phase_change"))]
         for prefix, table in tables:
-            for key in table if isinstance(table, dict) else ():
-                table[key] = self._resolved(f"{prefix}.{key}", table[key])
-            if prefix in self._scans and "scan_rate_k_min" not in table:
-                table["scan_rate_k_min"] = self._rate(prefix)
+            if isinstance(table, dict):
+                self.read_part(prefix, table)
+
+    def read_part(self, prefix: str, table: dict[str, Any]) -> None:
+        """For the dictionary of a face, a layer, a material or a phase change."""
+        for key in table:
+            table[key] = self._resolved(f"{prefix}.{key}".lstrip("."), table[key])
+        if prefix in self._scans and "scan_rate_k_min" not in table:
+            table["scan_rate_k_min"] = self._rate(prefix)
 
     def read_values(self, scenario: Scenario, values: Mapping[str, Any]) -> dict[str, Any]:
         """For values by path."""
@@ -85,11 +90,18 @@ class NamedFiles:
             rest = {name: own for name, own in value.items() if name != "scale"}
             table = rest if "table" in rest else {"table": rest}
             return table | {"table": self._resolved(path, table["table"]), "scale": value.get("scale", 1.0)}
+        if key in FILE_KEYS and is_frame(value):
+            from gpusweep.readers.frames import as_source
+
+            x, y = self._read(
+                as_source(value, "temperature" if key in ("dsc", *TABULATED) else "time"), prefix, key, {}
+            )
+            return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)))
         # A film may also be a word.
         if key == "h" and isinstance(value, str) and not Path(value).suffix[1:].isalpha():
             return value
         options = {"file": value} if isinstance(value, str | os.PathLike) else value
-        if key not in _FILE_KEYS or not (isinstance(options, Mapping) and "file" in options):
+        if key not in FILE_KEYS or not (isinstance(options, Mapping) and "file" in options):
             return value
         with located(path):
             options = dict(options)
@@ -101,7 +113,7 @@ class NamedFiles:
         source = {"file": os.path.abspath(file), **options} if options else os.path.abspath(file)
         return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)), source)
 
-    def _read(self, file: Path, prefix: str, key: str, options: dict[str, Any]) -> tuple[Floats, Floats]:
+    def _read(self, file: "Path | Frame", prefix: str, key: str, options: dict[str, Any]) -> tuple[Floats, Floats]:
         from gpusweep.readers import dsc, headers, series
         from gpusweep.readers.choices import Choices, as_key
         from gpusweep.readers.selection import Request
@@ -112,10 +124,25 @@ class NamedFiles:
         with located(file):
             if key == "dsc":
                 self._scans[prefix] = scan = dsc.read_scan(file, Choices(**options))
-                return scan.temperatures_c, scan.signal_w_g
+                if doubt := scan.doubt_of_baseline():
+                    raise InputError(doubt)
+                return scan.rows()
             if key in TABULATED:
                 request = Request(headers.TEMPERATURE, headers.PROPERTIES[key], Choices(**options), as_key)
                 x, y = series.read_series(file, request)
                 return (x[::-1], y[::-1]) if x[0] > x[-1] else (x, y)
             role = {"flux_w_m2": headers.FLUX, "h": headers.FILM}.get(key, headers.TEMPERATURE)
             return series.read_series(file, Request(headers.TIME, role, Choices(**options), as_key))
+
+
+def read_given_tables(part: dict[str, Any]) -> None:
+    """For a part of a scenario that a Python caller builds, with a path, a Series or a DataFrame among its values."""
+    files = NamedFiles(Path())
+    # Anywhere else, a Series lists the values to sweep.
+    part |= {key: list(x) for key, x in part.items() if key not in FILE_KEYS and is_frame(x) and x.ndim == 1}
+    files.read_part("", part)
+    if scan := files._scans.get(""):
+        from gpusweep.readers.dsc import review
+
+        if isinstance(rate := part["scan_rate_k_min"], int | float) and rate > 0:
+            warn(*review(scan, 1e3 * scan.baseline.area, rate))

@@ -1,6 +1,8 @@
 """The file of fitted parameters, as `--params` reads it."""
 
+import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from gpusweep.model.goals import dotted
 from gpusweep.model.measurement import Fit
 from gpusweep.model.values import finite
 from gpusweep.readers.text import read_toml
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 
@@ -38,6 +42,28 @@ def read_parameters(path: str | os.PathLike[str]) -> Fit:
             raise InputError(f"parameters.{name}: the value is missing. Add it.")
         errors = {name: stderr.get(name, 0.0) for name in values}
         return Fit(values, errors, _correlation(content.get("correlation"), len(values)))
+
+
+def merged_parameters(paths: Sequence[Path]) -> Fit:
+    """A later file's values replace an earlier one's. Errors from different fits count as independent."""
+    fits = [read_parameters(path) for path in paths]
+    owners: dict[str, int] = {}
+    for index, fit in enumerate(fits):
+        for name, value in fit.values.items():
+            if name in owners and (earlier := fits[owners[name]].values[name]) != value:
+                log.info(
+                    "%s replaces %s = %g, from %s, with %g.", paths[index], name, earlier, paths[owners[name]], value
+                )
+            owners[name] = index
+    names, correlation = list(owners), np.eye(len(owners))
+    for index, fit in enumerate(fits):
+        kept = [place for place, name in enumerate(fit.values) if owners[name] == index]
+        places = [names.index(name) for name in fit.values if owners[name] == index]
+        correlation[np.ix_(places, places)] = fit.correlation[np.ix_(kept, kept)]
+    values, stderr = (
+        {name: getattr(fits[i], part)[name] for name, i in owners.items()} for part in ("values", "stderr")
+    )
+    return Fit(values, stderr, correlation)
 
 
 def _correlation(rows: Any, count: int) -> Any:

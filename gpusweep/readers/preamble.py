@@ -83,11 +83,3 @@ def sample_masses_mg(lines: list[str]) -> set[float]:
             continue
         masses.add(float(number.replace(",", ".")) * _MG[unit])
     return masses - {0.0}
-
-
-def labview_step_s(block: Block) -> float | None:
-    """A file that was saved with no column of times."""
-    for row in (block.sheet.rows[row] for row in block.preamble):
-        if row[0] == "Delta_X" and len(row) > 1 and cells.is_number(row[1]):
-            return cells.number(row[1], block.decimal_mark)
-    return None

@@ -8,6 +8,7 @@ from typing import Any
 from gpusweep.cautions import collected, collecting
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.model import builtin
+from gpusweep.model.assignment import settings_of
 from gpusweep.model.plain import plain_data
 from gpusweep.model.scenario import Scenario
 from gpusweep.readers.named_files import NamedFiles
@@ -22,15 +23,17 @@ def load_scenario(
     source: str | os.PathLike[str],
     *,
     values: Mapping[str, Any] | None = None,
-    materials: str | os.PathLike[str] | None = None,
+    materials: Any = None,
     materials_sheet: str | None = None,
     encoding: str | None = None,
 ) -> Scenario:
     """A built-in scenario by name, or a TOML file.
 
-    A `materials` table supplies the layers' properties, and `encoding` settles its code page. `values` are then set
-    by path, as `Scenario.with_values` does, and may also name a file of a measured series or a DSC curve.
+    `materials` is a table that supplies the layers' properties: a path or a DataFrame, or a list of them to merge.
+    `encoding` settles its code page. `values` are then set by path, as `Scenario.with_values` does.
     """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a built-in name or a file's path, not {type(source).__name__}.")
     path = Path(source)
     if isinstance(source, str) and source in builtin.NAMES:
         data = parse_toml(builtin.source(source))
@@ -44,7 +47,7 @@ def load_scenario(
     if materials is not None:
         from gpusweep.readers.materials import supply_layers
 
-        supply_layers(data, Path(materials), materials_sheet, encoding)
+        supply_layers(data, materials, materials_sheet, encoding)
     with located(source):
         files = NamedFiles(path.parent)
         files.read_into(data)
@@ -52,13 +55,13 @@ def load_scenario(
         scenario = Scenario(**data)
         files.review(scenario)
     scenario._reading_warnings.extend(collected())
-    return with_values_or_files(scenario, values) if values else scenario
+    return with_values_or_files(scenario, values) if values is not None and len(values) else scenario
 
 
 @collecting()
 def with_values_or_files(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     files = NamedFiles(Path())
-    changed = scenario.with_values(files.read_values(scenario, values))
+    changed = scenario.with_values(files.read_values(scenario, settings_of(values)))
     files.review(changed)
     changed._reading_warnings.extend(collected())
     return changed

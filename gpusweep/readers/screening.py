@@ -48,7 +48,9 @@ def read_values(extract: Extract, column: int, role: Role, option: str, *, of_sk
 def _refuse_codes(extract: Extract, column: int, role: Role, values: Floats) -> None:
     # A flux may well jump to any positive number.
     coded = np.isin(values if role is TEMPERATURE else np.minimum(values, 0), [*_CODES, *np.negative(_CODES)])
-    coded |= np.isin(values, _NEGATIVE_CODES) | (np.abs(values) > _OVERLOAD)
+    coded |= np.isin(values, _NEGATIVE_CODES + (extract.block.format.error_codes if role is TEMPERATURE else ())) | (
+        np.abs(values) > _OVERLOAD
+    )
     suspects = np.flatnonzero(coded)
     if suspects.size and (real := np.flatnonzero(~coded)).size:
         after = np.searchsorted(real, suspects)

@@ -1,5 +1,6 @@
 """Which sheet and which columns hold what is asked for. Where that is open, the message names the option."""
 
+import logging
 import re
 from typing import NamedTuple
 
@@ -8,15 +9,16 @@ import numpy as np
 from gpusweep.errors import InputError
 from gpusweep.readers import cells
 from gpusweep.readers.choices import Choices, Spelling
-from gpusweep.readers.columns import Block, find_block, role_of
+from gpusweep.readers.columns import Block, role_of
 from gpusweep.readers.headers import HEAT_FLOW, TIME, WHOLE_SAMPLE_UNITS, is_other_quantity
-from gpusweep.readers.preamble import labview_step_s
+from gpusweep.readers.layout import find_blocks
 from gpusweep.readers.sheets import Sheet
-from gpusweep.readers.stamps import as_text, day_in
 from gpusweep.readers.tables import sheets_named
-from gpusweep.readers.units import Role, unbracketed
+from gpusweep.readers.time_choice import time_columns
+from gpusweep.readers.units import Role
 
-_DATE = re.compile(r"(?i)^(date|datum|fecha|day|doy|tag|jour|d[ií]a|日期|日付|日|날짜|일자)$")
+log = logging.getLogger(__name__)
+
 _SAMPLE = re.compile(r"(?i)sample|probe|[ée]chantillon|muestra|[样樣]品|[试試][样料]|시료|^ts\b")
 _DERIVED_SIGNAL = re.compile(r"(?i)rev|deriv|ddsc|baseline|unsub|phase|modul|ampl")
 
@@ -30,69 +32,49 @@ class Request(NamedTuple):
 
 def choose_block(sheets: list[Sheet], request: Request) -> Block:
     x, y, choices, spell = request
-    blocks = [block for sheet in sheets_named(sheets, choices.sheet) if (block := find_block(sheet))]
+    blocks = [block for sheet in sheets_named(sheets, choices.sheet) for block in find_blocks(sheet, choices)]
     if not blocks:
-        raise InputError(f"no columns of numbers found. It needs two rows or more of {x.name} and {y.name}.")
+        raise InputError(
+            f"no columns of numbers found. It needs two rows or more of {x.name} and {y.name}. {pointing(spell)}"
+        )
 
-    def evidence(block: Block) -> tuple[bool, bool, bool]:
-        return bool(block.holding(y)), bool(block.holding(x)), not any(block.headers.values())
+    def evidence(block: Block) -> tuple[int, bool, bool, bool]:
+        named = block.has(choices.column) + block.has(choices.time_column)
+        has_x = bool(block.holding(x) or (x is TIME and block.stamped))
+        return named, bool(block.holding(y)), has_x, not any(block.headers.values())
 
     best = max(map(evidence, blocks))
     likeliest = [block for block in blocks if evidence(block) == best]
+    if len(names := dict.fromkeys(f"'{block.sheet.name}'" for block in likeliest)) > 1:
+        raise InputError(f"sheets {', '.join(names)} could each hold the {y.name}. Choose with {spell('sheet')}.")
+    chosen = likeliest[0]
     if len(likeliest) > 1:
-        names = ", ".join(f"'{block.sheet.name}'" for block in likeliest)
-        raise InputError(f"sheets {names} could each hold the {y.name}. Choose with {spell('sheet')}.")
-    return likeliest[0]
+        spans = " and ".join("{} to {}".format(*block.extent) for block in likeliest)
+        raise InputError(
+            f"{chosen.sheet.prefix}the tables in rows {spans} have different headers, and could each hold the "
+            f"{y.name}. Choose with {spell('rows')}."
+        )
+    if sum(block.sheet.name == chosen.sheet.name for block in blocks) > 1:
+        log.info("%sOf several tables, that in rows %d to %d is used.", chosen.sheet.prefix, *chosen.extent)
+    return chosen
 
 
-def date_column(block: Block, besides: int | None = None) -> int | None:
-    """One that holds only the days, for a column of clock times beside it."""
-    for column, header in block.headers.items():
-        if column == besides:
-            continue
-        if column not in block.stamped:
-            if _DATE.match(unbracketed(header)):
-                return column
-        elif all(_is_whole_day(cell) for cell in block.readings(column)):
-            return column
-    return None
-
-
-def _is_whole_day(cell: object) -> bool:
-    day = day_in(cell)
-    if day is None or not day.date:
-        return False
-    return not re.search(r"[1-9]", as_text(cell).replace(day.date, ""))
-
-
-def time_columns(block: Block, besides: int | None) -> list[int]:
-    """The likeliest, of which there should be one."""
-    found = sorted({*block.holding(TIME, besides), *block.stamped} - {besides})
-    if len(found) > 1:
-        found = [column for column in found if column != date_column(block)]
-    # Elapsed time says more than the clock beside it, and a timestamp more than a clock.
-    numeric = [column for column in found if column not in block.stamped]
-    if block.stamped:
-        numeric = [column for column in numeric if not TIME.strange_unit_in(block.headers[column])]
-    dated = [column for column in found if (day := day_in(block.readings(column)[0])) and day.date]
-    found = numeric or dated or found
-    names = {re.sub(r"^\d+", "", block.headers[column]) for column in found}
-    if len(found) > 1 and len(names) == 1 and besides is not None:
-        # Each channel has times of its own, on its left.
-        return [column for column in found if column < besides][-1:] or found
-    return [column for column in found if TIME.unit_in(block.headers[column])] or found
+def pointing(spell: Spelling) -> str:
+    return f"If the table was not found rightly, point at it with {spell('header_row')} or {spell('rows')}."
 
 
 def choose_columns(block: Block, request: Request) -> tuple[int | None, int]:
     """There is no column of times if the rows are evenly spaced."""
     choices, spell = request.choices, request.spell
-    y = None if choices.column is None else block.find(choices.column)
-    x = None if choices.time_column is None else block.find(choices.time_column)
+    try:
+        y, x = (None if name is None else block.find(name) for name in (choices.column, choices.time_column))
+    except InputError as error:
+        raise InputError(f"{error} {pointing(spell)}") from None
     if y is None and len(named := _likeliest(block, request.y, x)) == 1:
         y = named[0]
     if x is None and choices.time_step_s is None:
         x = _choose_x(block, request, y)
-    elif x is None and (timed := time_columns(block, y)):
+    elif x is None and (timed := time_columns(block, y).found):
         raise InputError(f"{block.label(timed[0])} already gives the times. Drop {spell('time_step_s')}.")
     if y is None:
         found = _likeliest(block, request.y, x)
@@ -100,7 +82,7 @@ def choose_columns(block: Block, request: Request) -> tuple[int | None, int]:
             block.require_numbers(request.y)
             # A lone other column will do, unless its header says that it is something else.
             found = [c for c in block.others(x, *block.stamped) if _is_plain(block.headers[c], request.y)]
-        y = _one_of(block, found, request.y, spell("column"))
+        y = _one_of(block, found, request.y, spell, "column")
     if x == y:
         raise InputError(f"{block.label(y)} cannot be both the {request.x.name} and the {request.y.name}.")
     return x, y
@@ -122,11 +104,11 @@ def _likeliest(block: Block, role: Role, besides: int | None) -> list[int]:
 def _choose_x(block: Block, request: Request, y: int | None) -> int | None:
     role, spell = request.x, request.spell
     if role is TIME:
-        found = time_columns(block, y)
+        found = time_columns(block, y).found
     else:
         found = block.holding(role, y)
         found = [column for column in found if _SAMPLE.search(block.headers[column])] or found
-    if not found and role is TIME and labview_step_s(block):
+    if not found and role is TIME and block.format.step_s:
         return None
     # If the other quantity has no column yet, one must be left for it.
     others, fewest = block.others(y), 2 if y is None else 1
@@ -139,9 +121,10 @@ def _choose_x(block: Block, request: Request, y: int | None) -> int | None:
     if not found and role is TIME:
         raise InputError(
             f"{block.sheet.prefix}no time column. Give the seconds between rows with {spell('time_step_s')}, "
-            f"or name the column with {spell('time_column')}. There are: {', '.join(map(block.label, block.headers))}."
+            f"or name the column with {spell('time_column')}. There are: {', '.join(map(block.label, block.headers))}. "
+            + pointing(spell)
         )
-    return _one_of(block, found, role, spell("time_column"))
+    return _one_of(block, found, role, spell, "time_column")
 
 
 def _even_step(block: Block, column: int) -> float:
@@ -153,9 +136,10 @@ def _even_step(block: Block, column: int) -> float:
     return float(steps[0]) if steps[0] > 0 and np.allclose(steps, steps[0]) else 0.0
 
 
-def _one_of(block: Block, columns: list[int], role: Role, option: str) -> int:
+def _one_of(block: Block, columns: list[int], role: Role, spell: Spelling, option: str) -> int:
     if len(columns) == 1:
         return columns[0]
     labels = ", ".join(map(block.label, columns or block.headers))
     cause = f"several columns could be the {role.name}" if columns else f"no {role.name} column among"
-    raise InputError(f"{block.sheet.prefix}{cause}: {labels}. Choose with {option}.")
+    besides = "" if columns else f" {pointing(spell)}"
+    raise InputError(f"{block.sheet.prefix}{cause}: {labels}. Choose with {spell(option)}.{besides}")

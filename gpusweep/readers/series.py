@@ -3,24 +3,29 @@
 import logging
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from gpusweep.arrays import Floats
+from gpusweep.cautions import warn
 from gpusweep.errors import located
 from gpusweep.model.measurement import Measurement
 from gpusweep.readers.choices import Choices, as_flag
 from gpusweep.readers.extract import Extract
+from gpusweep.readers.frames import Frame, as_source
 from gpusweep.readers.headers import TEMPERATURE, TIME
-from gpusweep.readers.preamble import labview_step_s
 from gpusweep.readers.screening import read_values
 from gpusweep.readers.selection import Request, choose_block, choose_columns
 from gpusweep.readers.tables import read_sheets
 from gpusweep.readers.times import read_times
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 log = logging.getLogger(__name__)
 
 
 def read_measurement(
-    path: str | os.PathLike[str],
+    path: "str | os.PathLike[str] | pd.Series[Any] | pd.DataFrame",
     *,
     sheet: str | None = None,
     column: str | int | None = None,
@@ -30,26 +35,41 @@ def read_measurement(
     time_step_s: float | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    header_row: int | None = None,
+    rows: tuple[int, int] | None = None,
 ) -> Measurement:
-    """Temperature against time from a workbook or a text file. The options settle an ambiguous one."""
-    with located(path):
-        choices = Choices(sheet, column, unit, time_column, time_unit, time_step_s, date_order, encoding)
-        times, values = read_series(Path(path), Request(TIME, TEMPERATURE, choices, as_flag), of_skin=True)
+    """Temperature against time from a workbook, a text file or pandas. The options settle an ambiguous one."""
+    source = as_source(path, "time")
+    with located(source):
+        choices = Choices(
+            sheet,
+            column,
+            unit,
+            time_column,
+            time_unit,
+            time_step_s,
+            date_order,
+            encoding,
+            header_row=header_row,
+            rows=rows,
+        )
+        times, values = read_series(source, Request(TIME, TEMPERATURE, choices, as_flag), of_skin=True)
         if (early := times < 0).any():
-            log.info("%s: %d rows before time 0 are left out.", path, early.sum())
+            log.info("%s: %d rows before time 0 are left out.", source, early.sum())
         return Measurement(times[~early], values[~early])
 
 
-def read_series(path: Path, request: Request, *, of_skin: bool = False) -> tuple[Floats, Floats]:
-    block = choose_block(read_sheets(path, request.choices.encoding), request)
+def read_series(path: Path | Frame, request: Request, *, of_skin: bool = False) -> tuple[Floats, Floats]:
+    block = choose_block(read_sheets(path, request.choices.encoding, request.choices.lines), request)
     x, y = choose_columns(block, request)
     extract = Extract(block, request, x, y)
     if x is None:
-        step_s = request.choices.time_step_s or labview_step_s(block) or 0.0
+        step_s = request.choices.time_step_s or block.format.step_s or 0.0
         times = extract.slots.astype(float) * step_s
         extract.notes.append(f"a row every {step_s:g} s")
     else:
         times = read_times(extract, x) if request.x is TIME else read_values(extract, x, request.x, "time_unit")
     values = read_values(extract, y, request.y, "unit", of_skin=of_skin)
     log.info("%s: %s", path, extract.summary())
+    warn(*(f"{path}: {doubt}" for doubt in extract.doubts))
     return times, values

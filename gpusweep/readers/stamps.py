@@ -17,12 +17,17 @@ from gpusweep.readers.dates import days_of
 
 # Longer text is a note, and no timestamp.
 _LONGEST_BYTES = 80
-_AFTERNOON = ("p", "下午", "午後", "오후")
+# The marks for before and after noon that systems write, in lower case and without their full stops.
+_MORNING = "am 上午 午前 오전 dop dopoludnia vorm vm fm ap de πμ öö sa pg pd ص дп"
+_AFTERNOON = "pm 下午 午後 오후 odp popoludní nachm nm em ip du μμ ös ch ptg md م пп"
+_HALVES = dict.fromkeys(_MORNING.split(), 0) | dict.fromkeys(_AFTERNOON.split(), 1)
+# Any letter may have a full stop or a space behind it, as in "p. m.".
+_HALF = "(?i:" + "|".join(r"\.?\s?".join(mark) + r"\.?" for mark in sorted(_HALVES, key=len, reverse=True)) + ")"
 _CLOCKS = (
     re.compile(
-        r"(?:(?P<before>上午|下午|午前|午後|오전|오후)\s*)?(?<![\d:])(?P<hours>\d+)(?P<mark>:|\s*[时時点시h]\s*)"
+        r"(?:(?P<before>上午|下午|午前|午後|오전|오후|d[eu]\.|(?i:\b[ap]\.?\s?m\.?))\s*)?(?<![\d:])(?P<hours>\d+)(?P<mark>:|\s*[时時点시h]\s*)"
         r"(?P<minutes>\d\d?)(?:\s*(?::|分|분|min|m)\s*(?P<seconds>\d\d?)?)?(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
-        r"(?![\d:])(?:\s*[秒초s](?![a-z]))?(?:\s*(?P<after>[AaPp])\.?\s?[Mm]\.?(?![A-Za-z]))?"
+        rf"(?![\d:])(?:\s*[秒초s](?![a-zA-Z]))?(?:\s*(?P<after>{_HALF})(?![^\W\d_]))?"
     ),
     # Behind a date, as in file names.
     re.compile(r"(?<=\d[ _T])(?P<hours>\d\d)[-.]?(?P<minutes>\d\d)[-.]?(?P<seconds>\d\d)(?:\.(?P<fraction>\d+))?Z?$"),
@@ -63,6 +68,11 @@ def as_text(cell: Any) -> str:
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return "" if cell is None else str(cell)
+
+
+def half_of_day(mark: str) -> int | None:
+    """0 for AM and 1 for PM, in any language that is known."""
+    return _HALVES.get(re.sub(r"[.\s]", "", mark).lower())
 
 
 def _clock_in(text: str) -> re.Match[str] | None:
@@ -144,8 +154,8 @@ def _read_alike(layout: str, matrix: Array, rows: Indices, into: Stamps) -> None
 
     parts = clock.groupdict("")
     hours, minutes, seconds = number("hours"), number("minutes"), number("seconds")
-    if half := (parts.get("before") or parts.get("after", "")).lower():
-        hours = hours % 12 + (12 if half in _AFTERNOON else 0)
+    if half := parts.get("before") or parts.get("after", ""):
+        hours = hours % 12 + (12 if half_of_day(half) else 0)
     fraction = number("fraction") / 10.0 ** len(parts["fraction"])
     # A leap second is the sixty-first.
     into.valid[rows] &= (minutes < 60) & (seconds <= 60)

@@ -5,15 +5,20 @@ from pathlib import Path
 from gpusweep.errors import InputError, suggest
 from gpusweep.readers.delimited import read_delimited
 from gpusweep.readers.encodings import decode
+from gpusweep.readers.frames import Frame
 from gpusweep.readers.sheets import Sheet
 from gpusweep.readers.text import read_bytes
 from gpusweep.readers.workbooks import OLD_MARK, ZIP_MARK, read_workbook
 
 
-def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
-    """Those that hold anything."""
-    data = read_bytes(path)
-    sheets = read_workbook(data) if data.startswith((ZIP_MARK, OLD_MARK)) else [read_delimited(decode(data, encoding))]
+def read_sheets(source: Path | Frame, encoding: str | None = None, lines: range | None = None) -> list[Sheet]:
+    """Those that hold anything. Of a text file, readings outside the `lines` are left out."""
+    if isinstance(source, Frame):
+        sheets = [source.sheet]
+    elif (data := read_bytes(source)).startswith((ZIP_MARK, OLD_MARK)):
+        sheets = read_workbook(data)
+    else:
+        sheets = [read_delimited(decode(data, encoding), lines)]
     sheets = [sheet for sheet in sheets if sheet.rows]
     if not sheets:
         raise InputError("the file is empty. If it holds formulas, open and save it so that they have values.")

@@ -1,28 +1,29 @@
 """A column of times as seconds: from numbers, from a clock, or from timestamps."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 
 from gpusweep.arrays import Floats, Indices, Mask
 from gpusweep.errors import InputError
 from gpusweep.readers import preamble
-from gpusweep.readers.dates import ORDERS, days_of
+from gpusweep.readers.dates import ORDERS, days_of, is_calendar_date
 from gpusweep.readers.extract import Extract
 from gpusweep.readers.headers import TIME
-from gpusweep.readers.selection import date_column
-from gpusweep.readers.stamps import Stamps, read_stamps
+from gpusweep.readers.stamps import Stamps, half_of_day, read_stamps
+from gpusweep.readers.time_choice import DAY_S, SERIAL_DATES, date_column, is_fraction, misses_clock, time_columns
 from gpusweep.readers.units import Unit
 
-_DAY_S = 86_400
 # No exposure is this long, so such times count from an epoch. Each is about a thousand times below today's count.
 _EPOCH_S = 1e8
 _EPOCH_UNITS = ((1e17, Unit("ns", 1e-9)), (1e14, Unit("µs", 1e-6)), (1e11, Unit("ms", 1e-3)), (_EPOCH_S, Unit("s")))
-# A spreadsheet counts days from 1900. These are 1982 and 2064.
-_SERIAL_DATES = (30_000, 60_000)
 # An order of day and month is implausible if it makes the longest gap this many times more unusual.
 _ODD_GAP = 5.0
 # A little short, so that a gap of about a year counts.
-_YEAR_S = 360 * _DAY_S
+_YEAR_S = 360 * DAY_S
+# If this share of the rows has the time of the row before, the clock is too coarse for them.
+_MANY_SHARED = 0.4
 
 
 def read_times(extract: Extract, column: int) -> Floats:
@@ -36,7 +37,25 @@ def read_times(extract: Extract, column: int) -> Floats:
             f"{extract.place(index, column)}: time goes backwards, from {times[index - 1]:g} to "
             f"{times[index]:g} s. Sort the rows and keep one run, or choose {extract.spell('time_column')}."
         )
+    if np.mean(np.diff(times) == 0) >= _MANY_SHARED:
+        _doubt_shared_times(extract, column, times)
     return times
+
+
+def _doubt_shared_times(extract: Extract, column: int, times: Floats) -> None:
+    """Some part of the time may stand in a column that was not understood."""
+    block, row = extract.block, int(extract.rows[extract.used[0]])
+    for other, cell in enumerate(block.sheet.rows.get(row, ())):
+        if other not in block.headers and isinstance(cell, str) and re.search(r"\d:\d\d", cell):
+            raise InputError(
+                f"{block.sheet.place(row, other)}: '{cell}' looks like a time of day, but is not understood, and "
+                "without it rows share their times. Save the times with a 24-hour clock."
+            )
+    if column in block.stamped:
+        extract.doubts.append(
+            f"its {len(times):,} rows have only {len(np.unique(times)):,} different times in {block.label(column)}. "
+            f"If they are evenly spaced, delete that column and give {extract.spell('time_step_s')}."
+        )
 
 
 def _counted_times(extract: Extract, column: int) -> Floats:
@@ -70,7 +89,7 @@ def _compact_stamps(extract: Extract, column: int) -> Stamps | None:
 def _require_plausible_seconds(extract: Extract, column: int, values: Floats) -> None:
     place, fix = extract.place(0, column), extract.spell("time_unit")
     # Read as seconds, they would span next to no time, or come several a second.
-    is_date = _SERIAL_DATES[0] < values[0] < _SERIAL_DATES[1] and np.ptp(values) < max(10, len(values) / 2)
+    is_date = SERIAL_DATES[0] < values[0] < SERIAL_DATES[1] and np.ptp(values) < max(10, len(values) / 2)
     if is_date or 0 < np.ptp(values) < values[0] < 1:
         what = "date" if is_date else "time of day"
         raise InputError(
@@ -84,26 +103,38 @@ def _require_plausible_seconds(extract: Extract, column: int, values: Floats) ->
 
 
 def _require_agreement(extract: Extract, column: int, times: Floats, *, assumed: bool) -> None:
-    """With a clock or dates beside the column."""
+    """With dates beside the column, or with a clock if the user has chosen the column and its unit is a guess."""
     block = extract.block
     for other in block.stamped if extract.request.choices.time_column is None or assumed else ():
-        stamps = extract.stamps(other).take(extract.used[[0, -1]])
-        if not stamps.valid.all() or stamps.two_parts.any():
-            continue
-        days = [days_of(stamps.days[day].date or "0 d", needs_year=False) for day in stamps.day]
-        spans = [
-            _DAY_S * (days[1][order] - days[0][order]) + np.diff(stamps.seconds)[0]
-            for order in days[0].keys() & days[1].keys()
-        ]
-        own, only_dates = times[-1] - times[0], other == date_column(block)
-        # A clock may show only minutes, and one without dates only the time of day.
-        slack = _DAY_S if only_dates else 0.05 * own + (60 if not (stamps.seconds % 60).any() else 2)
-        misses = [abs(own - span) if stamps.dated.any() else abs(own % _DAY_S - span % _DAY_S) for span in spans]
-        if (assumed or only_dates) and min(misses, default=0) > slack:
+        ends = [extract.column(other).cell(int(index)) for index in extract.used[[0, -1]]]
+        own_s, only_dates = times[-1] - times[0], other == date_column(block)
+        if (assumed or only_dates) and misses_clock(own_s, *ends, slack_s=DAY_S if only_dates else None):
             raise InputError(
-                f"{block.label(column)} spans {own:g} s, which does not fit {block.label(other)}. "
+                f"{block.label(column)} spans {own_s:g} s, which does not fit {block.label(other)}. "
                 f"Give its unit with {extract.spell('time_unit')}, or choose {extract.spell('time_column')}."
             )
+
+
+def _with_the_rest_of_the_clock(extract: Extract, column: int, rows: Indices, seconds: Floats) -> Floats:
+    """AM and PM, and milliseconds, may each have a column of their own. Any other column of times is named."""
+    block, marks = extract.block, extract.column(column + 1)
+    if half_of_day(str(marks.cell(int(rows[0])))) is not None:
+        halves = [half_of_day(str(marks.cell(row))) for row in rows.tolist()]
+        if None in halves:
+            place = block.sheet.place(int(extract.rows[rows[halves.index(None)]]), column + 1)
+            raise InputError(f"{place}: expected AM or PM, as above. Correct it.")
+        seconds = seconds % (DAY_S / 2) + np.array(halves) * (DAY_S / 2)
+    fractions = [other for other in block.headers if is_fraction(block, other)] if not (seconds % 1).any() else []
+    for other in fractions[:1]:
+        unit = TIME.unit_in(block.headers[other]) or TIME.unit_named(block.headers[other])
+        assert unit is not None
+        extract.numbers(other)
+        seconds = seconds + unit.factor * np.nan_to_num(extract.parsed(other).values[rows])
+        extract.notes.append(f"parts of a second from {block.label(other)}")
+    if extract.request.choices.time_column is None:
+        unused = [other for other in time_columns(block, None).outvoted if other not in fractions[:1]]
+        extract.notes += [f"{block.label(other)} is not used, since the clock says more" for other in unused]
+    return seconds
 
 
 def _clock_times(extract: Extract, column: int, all_stamps: Stamps) -> Floats:
@@ -114,6 +145,7 @@ def _clock_times(extract: Extract, column: int, all_stamps: Stamps) -> Floats:
     first = int(all_stamps.valid.argmax())
     rows = extract.used if first == extract.used[0] else np.append(first, extract.used)
     stamps, source = all_stamps.take(rows), extract.block.label(column)
+    stamps = stamps._replace(seconds=_with_the_rest_of_the_clock(extract, column, rows, stamps.seconds))
     beside = None if stamps.dated.any() else date_column(extract.block, column)
     times = stamps.seconds if beside is not None or stamps.dated.any() else _undated(extract, column, stamps)
 
@@ -127,15 +159,16 @@ def _clock_times(extract: Extract, column: int, all_stamps: Stamps) -> Floats:
     elif stamps.dated.any():
         times = _with_dates(extract, column, all_stamps, rows, times)
 
-    # A stopwatch starts within a reading of zero, and a clock anywhere.
-    origin = 0.0 if 0 <= times[0] <= min(times[1] - times[0], _DAY_S / 24) else times[0]
+    # A stopwatch starts within a reading of zero, and has no calendar. A clock starts anywhere.
+    has_calendar = beside is not None or any(is_calendar_date(day.date) for day in used_days)
+    origin = 0.0 if not has_calendar and 0 <= times[0] <= min(times[1] - times[0], DAY_S / 24) else times[0]
     extract.notes.append(f"time from {source} as clock times{', counted from the first row' if origin else ''}")
     return np.asarray(times - origin).round(6)[-len(extract.used) :]
 
 
 def _undated(extract: Extract, column: int, stamps: Stamps) -> Floats:
     times = stamps.seconds
-    if stamps.two_parts.any():
+    if stamps.two_parts.any() and half_of_day(str(extract.column(column + 1).cell(int(extract.used[0])))) is None:
         unit = extract.unit(column, TIME, "time_unit")
         if unit is None or unit.symbol not in ("min", "h"):
             raise InputError(
@@ -143,7 +176,7 @@ def _undated(extract: Extract, column: int, stamps: Stamps) -> Floats:
                 f"Give {extract.spell('time_unit')} as min for the first, or h for the second."
             )
         times = np.where(stamps.two_parts, times * unit.factor / 3600, times)
-    return times + _DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < -_DAY_S / 2)
+    return times + DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < -DAY_S / 2)
 
 
 def _last_given(given: Mask) -> Indices:
@@ -161,7 +194,7 @@ def _with_column_of_days(extract: Extract, column: int, rows: Indices, seconds: 
         raise InputError(f"{place}: expected a date like the others. Correct it.")
     if stamps is None:
         days = numbers.values[_last_given(valid)[rows]]
-        return np.asarray(seconds + _DAY_S * (days - days[0]))
+        return np.asarray(seconds + DAY_S * (days - days[0]))
     return _with_dates(extract, column, stamps, rows, seconds)
 
 
@@ -179,7 +212,7 @@ def _with_dates(extract: Extract, column: int, stamps: Stamps, rows: Indices, se
         if all(order in own for own in meanings.values()):
             days = np.zeros(len(stamps.days))
             days[list(meanings)] = [own[order] for own in meanings.values()]
-            readings[order] = seconds + _DAY_S * (days[day_of_row] - days[day_of_row[0]])
+            readings[order] = seconds + DAY_S * (days[day_of_row] - days[day_of_row[0]])
     if not readings:
         cause = f"are not all valid as {given}" if given else "fit no one order of day, month and year"
         raise InputError(f"the dates in {label} {cause}. Correct them, or give another {fix}.")
@@ -187,7 +220,7 @@ def _with_dates(extract: Extract, column: int, stamps: Stamps, rows: Indices, se
     plausible = _plausible(readings)
     (order, times), *others = plausible.items()
     if any(not np.array_equal(times, other) for _, other in others):
-        spans = " or ".join(f"{name} ({np.ptp(own) / _DAY_S:.3g} days)" for name, own in plausible.items())
+        spans = " or ".join(f"{name} ({np.ptp(own) / DAY_S:.3g} days)" for name, own in plausible.items())
         raise InputError(f"the dates in {label} could be {spans}. Choose with {fix}.")
     if np.ptp(times) > 100 * _YEAR_S:
         raise InputError(f"some times in {label} have a date, and the first have none. Give them all one.")

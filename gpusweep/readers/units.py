@@ -30,6 +30,7 @@ _UNIT_WORDS = re.compile(
 )
 # These also stand alone in headers that have no unit: as a label, or for a minimum.
 _INNOCENT = re.compile(r"(?i)[a-z]|min|m\d|bar|as|ma|us")
+_IMPERIAL = {"hr": "h", "hour": "h", "inch": "in", "lbm": "lb", "lbs": "lb", "r": "f", "of": "f"}
 
 
 class Unit(NamedTuple):
@@ -47,6 +48,10 @@ class Unit(NamedTuple):
 
 def _key(unit: str) -> str:
     """W/(m·°C), W m-1 K-1 and w_per_m_k differ only in what this drops."""
+    if "btu" in unit.lower():
+        # Their parts come in any order, and with no agreed place for the slash.
+        text = re.sub(r"sq\.? ?ft|ft\W*2", " sqft ", unit.lower().replace("deg", " "))
+        return " ".join(sorted(_IMPERIAL.get(word, word) for word in re.findall(r"[a-z]+", text) if word != "per"))
     unit = re.sub(r"deg(r[eé]e?s?|rC)?|grados?|grad|(?<![a-z])(per|in(?= )|en(?= ))(?![a-z])", "", unit.lower())
     unit = re.sub(r"-1(?!\d)|[\W_]", "", unit).replace("μ", "u")
     return re.sub(r"(?<=[gm])o?c$", "k", unit) if unit.startswith(("w", "mw", "j", "kj")) else unit

@@ -1,4 +1,4 @@
-"""Warnings of layers that get hotter or colder than their tables reach."""
+"""Warnings of layers that get hotter or colder than their properties are known for."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from gpusweep.model.layers import TABULATED, Ply
 from gpusweep.model.origins import final_column
 from gpusweep.model.properties import Table
 from gpusweep.model.scenario import Scenario, exposures_of
+from gpusweep.model.values import extent
 from gpusweep.sweeps.frontier import Rows
 
 # A little past a table's end is this many kelvin, and this share of its range.
@@ -26,6 +27,10 @@ _AIM_K = 0.2
 _TIMES, _DESIGNS_AT_ONCE = 60, 128
 # A layer that makes heat is hottest inside.
 _CUTS_IF_HEATED = 4
+# In W/(m·K). What conducts less is mostly gas and pores, whose conductivity changes by a third over the range below.
+_INSULATING = 0.2
+# A data sheet's conductivity is measured between 0 and 40 °C. Outside this range, it is far from that.
+_USUAL_RANGE_C = (-80.0, 150.0)
 
 
 class _Excess(NamedTuple):
@@ -43,7 +48,9 @@ def warn_of_ranges(solver: Solver, scenario: Scenario, rows: Rows) -> None:
 
 
 def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> None:
-    if not (designs.count and any(list(_tables(ply)) for plies in exposures[0].layers for ply in plies)):
+    listed = [ply for plies in exposures[0].layers[: exposures[0].listed] for ply in plies]
+    doubtful = any(map(_is_plain_insulator, listed)) and any(_may_leave_the_range(designs, own) for own in exposures)
+    if not (designs.count and (doubtful or any(list(_tables(ply)) for ply in listed))):
         return
     reached = []
     for start in range(0, designs.count, _DESIGNS_AT_ONCE):
@@ -52,16 +59,54 @@ def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exp
         reached.append([_extremes(solver, some, exposure) for exposure in exposures])
     # (cases, listed layers, coldest and hottest, designs)
     extremes = np.concatenate(reached, axis=-1)
+    insulators: dict[str, tuple[float, float]] = {}
     for index, plies in enumerate(exposures[0].layers[: exposures[0].listed]):
-        chosen = designs.values.get(f"{plies[0].name}.material", np.zeros(designs.count))
-        excesses = [
-            excess
-            for number, ply in enumerate(plies)
-            if (own := extremes[:, index][..., chosen == number]).size
-            for excess in _past_the_ends(ply, own[:, 0].min(axis=-1), own[:, 1].max(axis=-1), exposures)
-        ]
+        chosen, excesses = designs.values.get(f"{plies[0].name}.material", np.zeros(designs.count)), list[_Excess]()
+        for number, ply in enumerate(plies):
+            if (own := extremes[:, index][..., chosen == number]).size:
+                excesses += _past_the_ends(ply, own[:, 0].min(axis=-1), own[:, 1].max(axis=-1), exposures)
+                if _is_plain_insulator(ply):
+                    insulators[_name_of(ply)] = own[:, 0].min(), own[:, 1].max()
         # Of a layer's materials, the worst for each kind of excess.
         warn(*{excess.kind: excess.text for excess in sorted(excesses)}.values())
+    warn(*_far_from_room_temperature(insulators))
+
+
+def _name_of(ply: Ply) -> str:
+    return ply.name if ply.material is None else f"{ply.name} ({ply.material})"
+
+
+def _is_plain_insulator(ply: Ply) -> bool:
+    """Across a gap, radiation is most of what changes, and is modelled. Someone who types a table has thought of it."""
+    return not isinstance(ply.conductivity, Table) and ply.gap is None and extent(ply.conductivity)[0] < _INSULATING
+
+
+def _may_leave_the_range(designs: Designs, exposure: Exposure) -> bool:
+    """Without a simulation."""
+    driving = [table.y for path, table in exposure.time_tables().items() if path.endswith("temperature_c")]
+    heated = any(path.endswith("flux_w_m2") for path in exposure.time_tables())
+    for path in designs.scenario.parameters:
+        if path.endswith(("flux_w_m2", "heat_w_m3")):
+            heated |= bool(np.any(designs[path]))
+        elif path.endswith(("temperature_c", "initial_c", "initial_c.outer", "initial_c.inner")):
+            driving.append(np.ravel(designs[path]))
+    reached = np.concatenate(driving)
+    return heated or reached.min() < _USUAL_RANGE_C[0] or reached.max() > _USUAL_RANGE_C[1]
+
+
+def _far_from_room_temperature(insulators: dict[str, tuple[float, float]]) -> Iterator[str]:
+    """`insulators` has the coldest and the hottest that each gets."""
+    if hot := [f"{name} reaches {own[1]:.0f} °C" for name, own in insulators.items() if own[1] > _USUAL_RANGE_C[1]]:
+        yield (
+            f"{', '.join(hot)} on a constant conductivity. Insulation conducts far better when it is hot, so a value "
+            "for room temperature overstates the protection, in a fire by twice or more. Give a table of conductivity "
+            "against temperature, such as [[20, 0.04], [420, 0.16]], or a built-in material."
+        )
+    if cold := [f"{name} reaches {own[0]:.0f} °C" for name, own in insulators.items() if own[0] < _USUAL_RANGE_C[0]]:
+        yield (
+            f"{', '.join(cold)} on a constant conductivity. Dry insulation conducts less when it is cold, so a value "
+            "for room temperature understates the protection. Give a table of conductivity against temperature."
+        )
 
 
 def _tables(ply: Ply) -> Iterator[tuple[str, float, float]]:
@@ -83,7 +128,7 @@ def _extremes(solver: Solver, designs: Designs, exposure: Exposure) -> Floats:
 
 def _past_the_ends(ply: Ply, coldest_c: Floats, hottest_c: Floats, exposures: Sequence[Exposure]) -> Iterator[_Excess]:
     """The temperatures are by case."""
-    name = ply.name if ply.material is None else f"{ply.name} ({ply.material})"
+    name = _name_of(ply)
     for key, first_c, last_c in _tables(ply):
         little_k = max(_LITTLE_K, _LITTLE_SHARE * (last_c - first_c))
         for beyond_k, reached_c in ((first_c - coldest_c, coldest_c), (hottest_c - last_c, hottest_c)):

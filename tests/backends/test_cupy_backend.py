@@ -232,7 +232,7 @@ def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, r
     seed = _BURNING_SEED if "burn" in fault else 1
     with pytest.raises(DeviceError):
         test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)
-    for check in ("check_readings", "check_rows"):
+    for check in ("check_readings", "check_rows", "check_designs"):
         monkeypatch.setattr(cross_check, check, lambda *_: None)
     with pytest.raises(AssertionError):
         test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)

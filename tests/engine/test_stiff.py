@@ -47,7 +47,7 @@ def test_the_cold_box_can_be_optimised_and_scattered():
 def test_single_solves_the_wall(stepper, caplog):
     result = simulate(case("wall"), stepper=stepper)
     assert (result.row["peak_c"], result.skin.max()) == approx((33.745, 33.745), abs=0.002)
-    assert not caplog.text
+    assert [text[:19] for text in caplog.messages] == ["wool reaches 634 °C"]
 
 
 @pytest.mark.parametrize("name", ["flash-coat", "fire", "cold-box", "wall"])

@@ -21,8 +21,8 @@ def test_a_crossing_that_never_happens_is_only_later_than_the_run(cli):
     command = ["single", CASES / "glove.toml", *THIN_GLOVE, "--limit", "first_above_s.min=60"]
     found = cli(*command, "--json").json
     assert (found["feasible"], found["first_above_s"]) == (False, None)
-    assert "the run ends at 30 s" in found["warnings"][0]
-    assert found["warnings"][0] in [cell.value for cell in load_workbook(found["files"][0])["Summary"]["A"]]
+    assert "the run ends at 30 s" in found["warnings"][-1]
+    assert found["warnings"][-1] in [cell.value for cell in load_workbook(found["files"][0])["Summary"]["A"]]
     shown = cli(*command, "--no-files")
     assert "NOT MET" in shown.out
     assert shown.err.count("Lengthen") == 1
@@ -42,8 +42,10 @@ def test_also_in_a_derived_column(column, least_s, feasible):
 
 @pytest.mark.parametrize("analysis", [sweep, optimize])
 def test_a_best_design_that_is_chosen_on_such_a_time(analysis):
-    assert analysis(GLOVE).warnings == []
-    assert "chosen on first_above_s" in analysis(GLOVE.with_best(maximize="first_above_s")).warnings[0]
+    always = analysis(GLOVE).warnings
+    assert [text[:14] for text in always] == ["cotton reaches"]
+    warnings = analysis(GLOVE.with_best(maximize="first_above_s")).warnings
+    assert sum("chosen on first_above_s" in text for text in warnings) == 1
 
 
 @pytest.mark.parametrize(("duration_s", "warned"), [(12, True), (600, False)])
@@ -111,7 +113,8 @@ def test_mistakes(scenario, words):
     ],
 )
 def test_unusual_but_real_values_raise_none(scenario):
-    assert sweep(scenario, tolerance=0.5).warnings == []
+    # The wall's wool does get too hot for a constant conductivity.
+    assert [text for text in sweep(scenario, tolerance=0.5).warnings if not text.startswith("wool reaches 634")] == []
 
 
 def test_a_hopeless_fit_says_so_first():

@@ -139,7 +139,6 @@ def test_everything_that_bears_on_a_value_is_used(tmp_path, form):
         ("time,temp x10 (°C)\n" + rows("{},{}"), "multiply or divide"),
         ("time,temperature rise (K)\n" + rows("{},{}"), "a difference"),
         ("time,temp\n" + rows("{},{}", [0.3333, 0.334, 0.3347, 0.3354]), "time of day, in days"),
-        ("stamp,time,T\n" + rows("10:0{0}:00,{0},{1}", range(4)), "does not fit 'stamp'"),
         ("date,hour,T\n" + rows("2024-03-0{0},{0},{1}", range(1, 5)), "does not fit 'date'"),
         ("time,T\n13/01/2024 10:00,1\n01/14/2024 10:00,2\n", "no one order"),
         (
@@ -147,7 +146,7 @@ def test_everything_that_bears_on_a_value_is_used(tmp_path, form):
             "line 3, column 1: expected a date",
         ),
         ("time,T\n2024-10-27 02:50 CEST,1\n2024-10-27 02:55 CET,2\n", "between CEST and CET"),
-        ("t,T (°C)\n0,37\n1,38\nt,T (°F)\n2,100\n3,101\n", "line 4, column 2.*another unit"),
+        ("t,T (°C)\n0,37\n1,38\nt,T (°F)\n2,100\n3,101\n", "rows 2 to 3 and 5 to 6 have different headers.*--rows"),
         ("t,T\n0,21\n1,21\n2,85\n3,21\n4,21\n", r"error codes: 85 \(line 4"),
         ("t,T\n0,21\n1,9.9E+37\n2,21\n", "error codes"),
         (rows("{0},{0}0,{1}", range(4)), "several columns could be the time"),

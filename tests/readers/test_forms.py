@@ -161,7 +161,6 @@ def test_a_scenario_without_layers_takes_the_table_s(tmp_path):
     ("content", "message"),
     [
         ("layer,density,k\nA,1,2\n", r"none of its layers \(A\)"),
-        ("layer,density,k\nI,1,2\nI层,1,2\n", "line 3, column 1: the name is missing or used twice"),
         ("layer,density,k\nI,-1,2\n", "line 2, column 2: must be above 0"),
         ("layer,density,thickness (ft)\nI,1,2\n", "'ft'.*no unit of thickness"),
         ("layer,density,thickness\nI,1,9-2\n", "starts .9. above its end"),

@@ -96,7 +96,7 @@ def test_a_merged_cell_holds_for_its_range(tmp_path):
         ("layer,density,cp\nII,860,2.1\n", "look like kJ"),
         ("layer,density,thickness\nII,860,0.006\n", "look like m"),
         ("layer,density,k×10³ (W/m/K)\nII,860,370\n", "multiply or divide"),
-        ("layer,density,conductivity Btu/hr ft F\nII,860,0.2\n", "no unit of conductivity"),
+        ("layer,density,conductivity (erg/s cm F)\nII,860,0.2\n", "no unit of conductivity"),
         ("layer,density,k\nI,300,0.08\nlayer,density (g/cm3),k\nII,0.86,0.37\n", "line 3.*a second table"),
     ],
 )

@@ -5,7 +5,7 @@ import re
 import textwrap
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -56,9 +56,14 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     return figure
 
 
+def applied(scenario: Scenario) -> AbstractContextManager[None]:
+    names = [scenario.name, *scenario.columns, *scenario.materials, *(layer.name for layer in scenario.layers)]
+    return for_text("".join(names))
+
+
 @contextmanager
-def applied(scenario: Scenario) -> Iterator[None]:
-    text = "".join([scenario.name, *scenario.columns, *scenario.materials, *(layer.name for layer in scenario.layers)])
+def for_text(text: str) -> Iterator[None]:
+    """The settings for a figure that shows a user's text."""
     settings: Any = {
         "font.family": ["DejaVu Sans", *_fonts_for(frozenset(c for c in text if not c.isascii()))],
         "font.size": 9.5,
