@@ -69,6 +69,11 @@ def find_baseline(temperatures_c: Floats, signal: Floats, window_c: tuple[float,
     whole = Baseline(x, y, np.interp(x, x[[0, -1]], y[[0, -1]]), is_end_to_end=True)
     if window_c is None and len(x) < _FEWEST_ROWS:
         return whole
+    if len(x) >= _FEWEST_ROWS and np.diff(x).max() > np.ptp(x) / 2:
+        low_c, high_c = x[np.diff(x).argmax() :][:2]
+        raise InputError(
+            f"the scan has no rows between {low_c:.4g} and {high_c:.4g} °C. Delete any row that is no reading."
+        )
     curve = _smoothed(x, y)
     usable = _hook_length(curve.y, curve.noise), len(curve.x) - 1 - _hook_length(curve.y[::-1], curve.noise)
     if window_c is not None:

@@ -16,6 +16,10 @@ from gpusweep.readers.sheets import Column, Numbers
 from gpusweep.readers.stamps import Stamps, read_stamps
 from gpusweep.readers.units import Role, Unit
 
+_SUMMARY = re.compile(
+    r"(?i)(totals?|sum(me)?|mean|average|avg|min(imum)?|max(imum)?|std\W*(dev)?|mittelwert|moyenne|media|[合总總][计計]|平均值?)\W*"
+)
+
 
 class Extract:
     def __init__(self, block: Block, request: Request, x: int | None, y: int) -> None:
@@ -70,6 +74,8 @@ class Extract:
         data = (readings | mistyped).any(axis=0)
         # What follows the last row of numbers is a footer, such as a mean.
         complete = np.flatnonzero(readings.any(axis=0) & (readings | mistyped).all(axis=0))
+        while complete.size > 2 and self._is_summary(int(complete[-1])) and not self._is_summary(int(complete[0])):
+            complete = complete[:-1]
         data[complete[-1] + 1 if complete.size else 0 :] = False
         if not readings.all():
             data &= ~self._repeated_preamble()
@@ -79,6 +85,10 @@ class Extract:
             raise InputError(f"{self.block.sheet.prefix}fewer than two rows hold both {names}. Add more.")
         self._notes_between = np.flatnonzero(~data[: used[-1]])
         return used, (np.cumsum(data | missing[-1]) - 1)[used]
+
+    def _is_summary(self, index: int) -> bool:
+        """A row of totals has a number in every column, so only its label tells."""
+        return isinstance(label := self.column(0).cell(index), str) and bool(_SUMMARY.fullmatch(label))
 
     def _repeated_preamble(self) -> Mask:
         """An instrument may write its preamble again before each stretch of readings."""

@@ -106,7 +106,9 @@ def _spread(row: Headers, below: Headers) -> Headers:
 
 def _completes(row: Headers, below: Headers) -> bool:
     """Whether a row belongs to the header below it, and is no line of a preamble."""
-    if next(iter(row.values())).endswith((":", "=")):
+    key, *values = row.values()
+    is_setting = len(values) > 1 and values[0][:1].isdigit() and not any(values[1:])
+    if is_setting or key.endswith((":", "=")):
         return False
     adds = False
     for column, text in row.items():

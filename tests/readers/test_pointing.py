@@ -92,3 +92,12 @@ def test_the_best_design_can_be_set():
     assert simulate(scenario.with_values(best)).row["peak_c"] == approx(best["peak_c"], abs=0.002)
     with pytest.raises(InputError):
         scenario.with_values(17.6)
+
+
+def test_a_row_of_totals_is_no_reading(tmp_path):
+    assert_clean(read_measurement(saved(tmp_path, "No,t (s),T (°C)\n" + rows("1,{},{}") + "Total,180,158.875\n")))
+
+
+def test_a_setting_above_the_header_is_no_unit(tmp_path):
+    header = "Sampling interval,30000ms\nNumber,Time,CH1\nNO.,s,degC\n"
+    assert_clean(read_measurement(saved(tmp_path, header + rows("1,{},{}"))))
