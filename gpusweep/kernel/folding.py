@@ -6,7 +6,7 @@ Each design gets a budget in kelvin, and spends it on three simplifications:
 - A segment that hardly resists, such as a foil, is shorted, and its capacity goes to one node.
 - A segment that hardly stores heat, such as a film of air, keeps only its resistance.
 
-"The bound on folding" in docs/model.md derives the error of each. The bounds hold for the skin of a plain, linear stack
+"The bound on folding" in docs/trust.md derives the error of each. The bounds hold for the skin of a plain, linear stack
 that is driven from outside alone, so nothing else is folded.
 """
 
