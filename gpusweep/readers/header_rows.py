@@ -10,7 +10,10 @@ from gpusweep.readers.units import Role, unbracketed
 
 # What stands higher above the readings is a preamble.
 _MOST_ROWS = 4
-_CALIBRATION = re.compile(r"(?i)(gain|offset|baseline|scal(e|ing)|slope|zero|span|factor|calib\w*|cal|tare|range)s?:?")
+_CALIBRATION = re.compile(
+    r"(?i)(\w+ )?(gain|offset|baseline|scal(e|ing)|slope|zero|span|factor|calib\w*|cal|tare|range|multiplier|intercept"
+    r"|coefficient|sensitivity)s?:?"
+)
 
 Headers = dict[int, str]
 

@@ -11,8 +11,8 @@ TIME = Role(
     r"|^hora|^x_value|^(?-i:t)(?![a-z])|^(sec(ond)?|min(ute)?|hour|day)s?$",
     (
         Unit("s", aliases="sec secs second seconds sek sekunden secondes seg segundos 秒 초 hh:mm:ss h:mm:ss"),
-        Unit("ms", 1e-3, aliases="msec millis milliseconds 毫秒 ミリ秒"),
-        Unit("µs", 1e-6, aliases="usec micros microseconds"),
+        Unit("ms", 1e-3, aliases="msec msecs millis millisec millisecond milliseconds millisekunden 毫秒 ミリ秒"),
+        Unit("µs", 1e-6, aliases="usec micros microsecond microseconds"),
         Unit("min", 60, aliases="mins minute minutes minuten minutos 分 分钟 分鐘 분 mm:ss", in_brackets="mn"),
         Unit(
             "h",

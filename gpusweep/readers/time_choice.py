@@ -17,6 +17,7 @@ DAY_S = 86_400
 # A spreadsheet counts days from 1900. These are 1982 and 2064.
 SERIAL_DATES = (30_000, 60_000)
 _DATE = re.compile(r"(?i)^(date|datum|fecha|day|doy|tag|jour|d[ií]a|日期|日付|日|날짜|일자)$")
+_FRACTION = re.compile(r"(?i)((time|zeit|frac\w*|sub\W?sec\w*)[ _]?)?([mµμu]s(ecs?)?|mi(lli|cro)s\w*|毫秒|ミリ秒)?")
 # A logger's elapsed time and its clock differ by less than this share of the run.
 _DRIFT = 0.05
 # A column that falls in this share of its rows is no time. One that falls more seldom is a time with a mistake in it.
@@ -60,6 +61,9 @@ def time_columns(block: Block, besides: int | None) -> TimeColumns:
     numeric = [column for column in found if column not in clocks and _may_be_time(block, column, bool(clocks))]
     # Elapsed time says more than the clock beside it, if the two agree. A timestamp says more than a clock.
     outvoted = [column for column in numeric if any(_disagree(block, column, clock) for clock in clocks)]
+    # An interval has a unit of time and does not rise.
+    others = [column for column in found if clocks and column not in (*clocks, *numeric)]
+    outvoted += [column for column in others if any(map(TIME.unit_named, bracketed(block.headers[column])))]
     dated = [column for column in clocks if (day := day_in(block.readings(column)[0])) and day.date]
     found = [column for column in numeric if column not in outvoted] or dated or clocks
     names = {re.sub(r"^\d+", "", block.headers[column]) for column in found}
@@ -126,12 +130,12 @@ def _is_serial(values: Floats) -> bool:
 
 def is_fraction(block: Block, column: int) -> bool:
     """Whether it holds the milliseconds or microseconds of a clock that shows whole seconds."""
-    unit = (
-        None
-        if column in block.stamped
-        else TIME.unit_in(block.headers[column]) or TIME.unit_named(block.headers[column])
-    )
+    header = block.headers[column]
+    # "latency (ms)" and "wind_ms" are readings of their own.
+    if column in block.stamped or not _FRACTION.fullmatch(unbracketed(header)):
+        return False
+    unit = TIME.unit_in(header) or TIME.unit_named(header)
     if unit is None or unit.factor >= 1:
         return False
-    seconds = unit.factor * _numbers(block, column)
-    return bool(np.nanmin(seconds) >= 0 and np.nanmax(seconds) < 1)
+    values = _numbers(block, column)
+    return bool(np.nanmin(values) >= 0 and unit.factor * np.nanmax(values) < 1)

@@ -48,6 +48,9 @@ class Unit(NamedTuple):
 
 def _key(unit: str) -> str:
     """W/(m·°C), W m-1 K-1 and w_per_m_k differ only in what this drops."""
+    if re.fullmatch(r"(?i)[mµμu] ?(/ ?s(ec)?|[ .·_]?s\^?[-−]1|_?per_?s)", unit):
+        # A speed, which would otherwise be a part of a second.
+        return unit
     if "btu" in unit.lower():
         # Their parts come in any order, and with no agreed place for the slash.
         text = re.sub(r"sq\.? ?ft|ft\W*2", " sqft ", unit.lower().replace("deg", " "))

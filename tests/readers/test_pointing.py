@@ -101,3 +101,20 @@ def test_a_row_of_totals_is_no_reading(tmp_path):
 def test_a_setting_above_the_header_is_no_unit(tmp_path):
     header = "Sampling interval,30000ms\nNumber,Time,CH1\nNO.,s,degC\n"
     assert_clean(read_measurement(saved(tmp_path, header + rows("1,{},{}"))))
+
+
+def test_an_interval_beside_a_timestamp_is_named(tmp_path, caplog):
+    stamps = ["10:00:00", "10:00:30", "10:01:00", "10:01:30"]
+    with caplog.at_level(logging.INFO, "gpusweep"):
+        assert_clean(read_measurement(saved(tmp_path, "Clock,Interval (s),T (°C)\n" + rows("{},30,{}", stamps))))
+    assert "'Interval (s)' (column B) is not used" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "share"),
+    [("Millisecond", 1), ("msec", 1), ("Gust [m/s]", 0), ("Wind (m s-1)", 0), ("wind_m/s", 0), ("wind_ms", 0)],
+)
+def test_milliseconds_are_added_to_a_clock_and_a_speed_is_not(tmp_path, header, share):
+    lines = [f"10:00:0{second},{100 * second}" for second in range(4)]
+    found = read_measurement(saved(tmp_path, f"Clock,{header},T (°C)\n" + rows("{},{}", lines)))
+    assert found.times_s == approx(np.arange(4) * (1 + share / 10))
