@@ -1,6 +1,7 @@
 """How often a design passes once it is manufactured, and the best design that passes often enough."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,7 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
+from gpusweep.readers.parameters import read_parameters
 from gpusweep.sweeps.evaluate import Refine, evaluate, warn_of_evaluations
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
 from gpusweep.sweeps.named import hold_to
@@ -63,7 +65,7 @@ def robust(
     scenario: Scenario,
     spreads: Mapping[str, float | str] | None = None,
     *,
-    fit: Fit | None = None,
+    fit: Fit | str | os.PathLike[str] | None = None,
     pass_rate: float = 0.99,
     samples: int = 4096,
     seed: int = 0,
@@ -74,7 +76,7 @@ def robust(
 ) -> Robustness:
     """`spreads` are normal standard deviations by path: a number, or a share such as "2%".
 
-    A `fit` adds its correlated standard errors. `samples` is rounded up to a power of two.
+    A `fit`, or its file, adds its correlated standard errors. `samples` is rounded up to a power of two.
     """
     check_seed(seed)
     if not 0 < pass_rate <= 1:
@@ -83,6 +85,10 @@ def robust(
         raise InputError(f"samples must be from 16 to {_MOST_SAMPLES:,}, not {samples}.")
     if not scenario.limits:
         raise InputError("the scenario has no limits, so everything passes. Add one with --limit.")
+    if isinstance(fit, str | os.PathLike):
+        fit = read_parameters(fit)
+    if not isinstance(fit, Fit | None):
+        raise InputError(f"fit: expected a calibration, or the path of its parameters, not {type(fit).__name__}.")
     scatter = Scatter(scenario, spreads or {}, fit, sobol_count(samples), seed)
     if (1 - pass_rate) * scatter.count < 5:
         warn(f"{scatter.count} samples are too few to confirm a pass rate of {pass_rate:g}. Ask for more.")

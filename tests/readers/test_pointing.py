@@ -118,3 +118,13 @@ def test_milliseconds_are_added_to_a_clock_and_a_speed_is_not(tmp_path, header, 
     lines = [f"10:00:0{second},{100 * second}" for second in range(4)]
     found = read_measurement(saved(tmp_path, f"Clock,{header},T (°C)\n" + rows("{},{}", lines)))
     assert found.times_s == approx(np.arange(4) * (1 + share / 10))
+
+
+def test_a_fit_as_a_path(tmp_path):
+    (tmp_path / "fit.toml").write_text('format_version = 1\n[parameters."inner.h"]\nvalue = 8.4\nstderr = 0.2\n')
+    scenario = load_scenario("problem2", values={"II.thickness_mm": 17.7})
+    fits = tmp_path / "fit.toml", gpusweep.read_parameters(tmp_path / "fit.toml")
+    by_path, as_read = (gpusweep.robust(scenario, fit=fit, samples=64).nominal["pass_rate"] for fit in fits)
+    assert 0 < by_path == as_read < 1
+    with pytest.raises(InputError, match="fit: expected"):
+        gpusweep.robust(scenario, fit=0.2)
