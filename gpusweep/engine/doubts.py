@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from gpusweep.cautions import warn
 from gpusweep.model.columns import unit_of
-from gpusweep.model.origins import readings_of, sources_of
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.origins import deciding_columns, readings_of
+from gpusweep.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +31,7 @@ class Doubts(NamedTuple):
 def warn_of_doubts(scenario: Scenario, doubts: Doubts, tolerance: float) -> None:
     if not (doubts.shortfalls or doubts.contradiction):
         return
-    named = (*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
-    deciding = {TEMPERATURES, *(source for column in named for source in sources_of(scenario, column))}
+    deciding = {TEMPERATURES, *deciding_columns(scenario)}
     for matters in (True, False):
         own = [_estimate(scenario, *item) for item in doubts.shortfalls.items() if (item[0] in deciding) == matters]
         if own and matters:

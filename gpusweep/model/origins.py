@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from gpusweep.model.columns import CROSSINGS, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND, last_key
-from gpusweep.model.scenario import Reading, Scenario
+from gpusweep.model.scenario import Reading, Scenario, best_goal, frontier_goals
 
 
 def readings_of(scenario: Scenario) -> Mapping[str, Reading]:
@@ -50,3 +50,9 @@ def sources_of(scenario: Scenario, column: str) -> set[str]:
 
 def crossings_in(scenario: Scenario, column: str) -> list[str]:
     return sorted(name for name in sources_of(scenario, column) if is_crossing(scenario, name))
+
+
+def deciding_columns(scenario: Scenario) -> set[str]:
+    """Those on which a limit or a goal depends."""
+    named = (*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
+    return {source for column in named for source in sources_of(scenario, column)}

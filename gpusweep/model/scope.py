@@ -6,9 +6,9 @@ from gpusweep.model.columns import WHOLE
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.layers import Profile
 from gpusweep.model.library import library
-from gpusweep.model.origins import readings_of, sources_of
+from gpusweep.model.origins import deciding_columns, readings_of
 from gpusweep.model.parts import SIDES
-from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals
+from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.model.values import Curve, extent
 
 SCREENING = (
@@ -45,8 +45,7 @@ def _weighed_by_a_changing_area(scenario: Scenario) -> Iterator[str]:
     is_solid = scenario.radius_mm is not None and extent(scenario.radius_mm)[0] == 0
     if not (is_solid and any(path.endswith(("thickness_mm", "radius_mm")) for path in scenario.swept)):
         return
-    named = (*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
-    used = {source for column in named for source in sources_of(scenario, column)}
+    used = deciding_columns(scenario)
     for per_area, whole in WHOLE.items():
         if per_area in used:
             yield (

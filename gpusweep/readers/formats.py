@@ -1,6 +1,7 @@
 """Formats that are known by their signature. What they say about a table need not be guessed."""
 
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import NamedTuple
 
 from gpusweep.readers import cells
@@ -43,30 +44,26 @@ class Format(NamedTuple):
     error_codes: tuple[float, ...] = ()
 
 
-def _texts(sheet: Sheet, row: int) -> dict[int, str]:
-    return {column: str(cell) for column, cell in enumerate(sheet.rows[row]) if cell is not None}
-
-
 def _campbell(sheet: Sheet, labels: _Labels) -> Format:
     """The station, the names, the units, and how each was processed."""
     rows = [row for row in sheet.rows if row > labels["TOA5"]][:2]
     if len(rows) < 2:
         return Format()
-    names, units = (_texts(sheet, row) for row in rows)
+    names, units = (sheet.texts(row) for row in rows)
     return Format(headers={column: with_unit_row(name, units.get(column, "")) for column, name in names.items()})
 
 
 def _ta_instruments(sheet: Sheet, labels: _Labels) -> Format:
     """A line names each column."""
     rows = {int(label[3:]) - 1: row for label, row in labels.items() if label[:3] == "Sig" and label[3:].isdecimal()}
-    headers = {column: " ".join(list(_texts(sheet, row).values())[1:]) for column, row in rows.items()}
+    headers = {column: " ".join(list(sheet.texts(row).values())[1:]) for column, row in rows.items()}
     return Format(headers=headers, has_markers=True)
 
 
 def _labview(sheet: Sheet, labels: _Labels) -> Format:
     """Its preamble is laid out like its readings, and gives their units and their step."""
-    names, step = _texts(sheet, labels["X_Value"]), sheet.cell(labels["Delta_X"], 1) if "Delta_X" in labels else None
-    given = _texts(sheet, labels["Y_Unit_Label"]) | {0: ""} if "Y_Unit_Label" in labels else {}
+    names, step = sheet.texts(labels["X_Value"]), sheet.cell(labels["Delta_X"], 1) if "Delta_X" in labels else None
+    given = sheet.texts(labels["Y_Unit_Label"]) | {0: ""} if "Y_Unit_Label" in labels else {}
     units = {c: given.get(c) or given.get(c - 1, "") for c, name in names.items() if not name.startswith("X_Value")}
     step_s = cells.number(step, cells.decimal_mark([str(step)], ";")) if cells.is_number(step) else None
     return Format(last_header_row=labels["X_Value"], units=units, step_s=step_s)
@@ -90,6 +87,6 @@ _SIGNATURES: dict[str, Callable[[Sheet, _Labels], Format]] = {
 
 def format_of(sheet: Sheet) -> Format | None:
     labels: dict[str, int] = {}
-    for row, _ in zip(sheet.rows, range(_ROWS_SEARCHED), strict=False):
+    for row in islice(sheet.rows, _ROWS_SEARCHED):
         labels.setdefault(str(sheet.cell(row, 0)), row)
     return next((describe(sheet, labels) for label, describe in _SIGNATURES.items() if label in labels), None)

@@ -24,7 +24,7 @@ def is_calibration(row: tuple[object, ...]) -> bool:
 
 
 def _texts(sheet: Sheet, row: int, columns: list[int]) -> Headers:
-    filled = {column: str(cell) for column, cell in enumerate(sheet.rows[row]) if cell is not None}
+    filled = sheet.texts(row)
     # Where tabs only lined the text up, short numbers took more of them than long names did, and left empty columns.
     if len(filled) == len(columns) and min(filled) == columns[0] and max(filled) < columns[-1]:
         below = (own for own in sheet.rows if own > row and cells.is_number(sheet.cell(own, columns[-1])))

@@ -89,6 +89,6 @@ def _materials(sheet: Sheet) -> list[dict[str, Any]]:
     try:
         headers, problem = read_material_table([sheet]).headers, None
     except InputError as error:
-        headers, problem = {c: str(cell) for c, cell in enumerate(sheet.rows[row]) if cell is not None}, str(error)
+        headers, problem = sheet.texts(row), str(error)
     columns = {c: _column(c, header, MATERIAL_COLUMNS.get(key_of(header) or "")) for c, header in headers.items()}
     return [_table(sheet, "materials", columns, row + 1, max(sheet.rows)) | {"problem": problem}]

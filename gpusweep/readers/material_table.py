@@ -120,7 +120,7 @@ class _Reader:
             raise InputError(f"a table of materials may have {TOP_ROWS:,} rows. Keep those that are needed.")
         self.sheet, self.header, self.unused = sheet, header, list[str]()
         self.rows = [row for row in sheet.rows if row > header]
-        self.headers = {c: str(cell) for c, cell in enumerate(sheet.rows[header]) if cell is not None}
+        self.headers = sheet.texts(header)
         self._join_header_rows()
         self.name_column = self._name_column()
         self.sources = self._sources()

@@ -99,6 +99,10 @@ class Sheet:
     # Lines that are no rows, but may say something about them: comments, and the end of a long file.
     remarks: list[str] = field(default_factory=list)
 
+    def texts(self, row: int) -> dict[int, str]:
+        """By column, for the cells of a row that hold anything."""
+        return {column: str(cell) for column, cell in enumerate(self.rows[row]) if cell is not None}
+
     def cell(self, row: int, column: int) -> Any:
         own = self.rows[row]
         return own[column] if column < len(own) else None
