@@ -25,6 +25,8 @@ def inspect(
     found = inspect_file(file, sheet, encoding)
     if baseline is not None and plot is None:
         raise InputError("--baseline is for the curve that --plot draws. Add --plot FILE.png.")
+    if plot is not None and plot.suffix.lower() != ".png":
+        raise InputError(f"--plot {plot}: it names the picture to write, so it must end in .png.")
     if plot is not None:
         window_c = None if baseline is None else two_ends("--baseline", baseline, "LOW:HIGH", float)
         found["dsc"] = _draw_scan(file, sheet, encoding, window_c, plot)

@@ -24,6 +24,8 @@ _ODD_GAP = 5.0
 _YEAR_S = 360 * DAY_S
 # If this share of the rows has the time of the row before, the clock is too coarse for them.
 _MANY_SHARED = 0.4
+# No 12-hour clock shows 13:00.
+_PAST_TWELVE_S = 13 * 3600
 
 
 def read_times(extract: Extract, column: int) -> Floats:
@@ -118,12 +120,14 @@ def _require_agreement(extract: Extract, column: int, times: Floats, *, assumed:
 def _with_the_rest_of_the_clock(extract: Extract, column: int, rows: Indices, seconds: Floats) -> Floats:
     """AM and PM, and milliseconds, may each have a column of their own. Any other column of times is named."""
     block, marks = extract.block, extract.column(column + 1)
-    if half_of_day(str(marks.cell(int(rows[0])))) is not None:
+    # Beside a 24-hour clock, "DE" or "Sa" is a country or a weekday, though some languages write AM so.
+    if half_of_day(str(marks.cell(int(rows[0])))) is not None and seconds.max() < _PAST_TWELVE_S:
         halves = [half_of_day(str(marks.cell(row))) for row in rows.tolist()]
         if None in halves:
             place = block.sheet.place(int(extract.rows[rows[halves.index(None)]]), column + 1)
             raise InputError(f"{place}: expected AM or PM, as above. Correct it.")
         seconds = seconds % (DAY_S / 2) + np.array(halves) * (DAY_S / 2)
+        extract.notes.append(f"AM and PM from the column after {block.label(column)}")
     fractions = [other for other in block.headers if is_fraction(block, other)] if not (seconds % 1).any() else []
     for other in fractions[:1]:
         unit = TIME.unit_in(block.headers[other]) or TIME.unit_named(block.headers[other])

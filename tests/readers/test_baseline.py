@@ -67,3 +67,11 @@ def test_the_window_and_the_heat_are_reported_and_drawn(cli, tmp_path):
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
     shown = cli("single", CASES / "files" / "dsc_hook.toml", "--tolerance", 0.1, "--no-files").err
     assert "J/g at 10 K/min, over a baseline from" in shown
+
+
+def test_the_plot_never_replaces_the_scan(cli, tmp_path):
+    path = saved(tmp_path, HEADER + rows("{:.5f},{:.6f}", X, peak(50, 3)))
+    before = path.read_bytes()
+    done = cli("inspect", path, "--plot", path)
+    assert (done.status, path.read_bytes()) == (2, before)
+    assert ".png" in done.err

@@ -128,3 +128,9 @@ def test_a_fit_as_a_path(tmp_path):
     assert 0 < by_path == as_read < 1
     with pytest.raises(InputError, match="fit: expected"):
         gpusweep.robust(scenario, fit=0.2)
+
+
+def test_a_country_beside_a_24_hour_clock_is_no_half_of_the_day(tmp_path):
+    stamps = ["2024-05-01 09:00:00", "2024-05-02 15:00:00", "2024-05-03 09:00:00", "2024-05-03 23:00:00"]
+    found = read_measurement(saved(tmp_path, "Timestamp,Country,T (°C)\n" + rows("{},DE,{}", stamps)))
+    assert found.times_s / 3600 == approx([0, 30, 48, 62])
