@@ -5,7 +5,10 @@ from importlib import import_module
 
 from gpusweep.analysis.self_check import machine, versions
 
-PARTS = ("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading")
+PARTS = (
+    *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading"),
+    "generated_code",
+)
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):
