@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from gpusweep import Scenario, load_scenario, sweep
-from gpusweep.model.origins import readings_of, sources_of
+from gpusweep.model.origins import outputs_of, sources_of
 
 from .grids import CASES
 from .timing import print_table, times_in_turns
@@ -22,8 +22,8 @@ def _apart(scenario: Scenario, case: str) -> Scenario:
     """With only one case, and only the limits on that."""
 
     def belongs(column: str) -> bool:
-        readings = readings_of(scenario)
-        return all(readings[own].exposure.name == case for own in sources_of(scenario, column) if own in readings)
+        outputs = outputs_of(scenario)
+        return all(outputs[own].exposure.name == case for own in sources_of(scenario, column) if own in outputs)
 
     data = scenario.to_dict()
     kept: dict[str, Any] = {

@@ -6,7 +6,8 @@ from importlib import import_module
 from pathlib import Path
 
 from gpusweep import sweep
-from gpusweep.backends import base, cupy_backend
+from gpusweep.backends import base
+from gpusweep.backends import gpu as gpu_backend
 
 from .grids import hot_suits
 from .timing import in_fresh_process, print_table
@@ -18,7 +19,7 @@ def _measure(values_of_h: int) -> list[str]:
     sys.modules["cupy"] = double.module()
     # Neither side counts compiling.
     for name in ("trace", "cuda_source"):
-        setattr(cupy_backend, name, double.busy()(getattr(cupy_backend, name)))
+        setattr(gpu_backend, name, double.busy()(getattr(gpu_backend, name)))
     scenario = hot_suits(values_of_h)
     for backend in ("cupy", "numba"):
         sweep(hot_suits(24), backend=backend, keep="frontier")

@@ -51,7 +51,7 @@ def moments(net: Network, steps: int) -> Floats:
     return np.asarray(first * np.expm1(np.linspace(0, 1, steps + 1)[:, None] * np.log1p(DURATION_S / first)))
 
 
-def readings(times: Floats, skin: Floats) -> tuple[Floats, Floats]:
+def outputs(times: Floats, skin: Floats) -> tuple[Floats, Floats]:
     """The peak in °C and the time above the threshold, from a parabola through the rising skin's history."""
     after = (skin < THRESHOLD).sum(axis=0).clip(2, len(skin) - 1)
     (t0, t1, t2), (y0, y1, y2) = (np.take_along_axis(x, after + np.arange(-2, 1)[:, None], 0) for x in (times, skin))

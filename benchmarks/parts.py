@@ -5,8 +5,8 @@ from collections import Counter
 from unittest import mock
 
 from gpusweep import backends, load_scenario, sweep
-from gpusweep.backends.base import Crew, Job
-from gpusweep.kernel.march import March
+from gpusweep.backends.base import Job, ThreadPool
+from gpusweep.kernel.integration import Integration
 
 from .timing import print_table
 
@@ -17,11 +17,11 @@ def run() -> None:
     scenario, backend = load_scenario("problem3"), backends.load("numba")
     spent, run_job = Counter[str](), backend.run
 
-    def timed(job: Job, crew: Crew) -> None:
+    def timed(job: Job, pool: ThreadPool) -> None:
         started = time.perf_counter_ns()
-        run_job(job, crew)
+        run_job(job, pool)
         part = "Surveys and verdicts"
-        if isinstance(job.kernel, March):
+        if isinstance(job.kernel, Integration):
             part = "First pass" if job.designs == scenario.design_count else "Checking the sample, and settling"
         spent[part] += time.perf_counter_ns() - started
 

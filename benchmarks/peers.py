@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 
-from .hot_suit import AIR, DURATION_S, INITIAL_C, SCENARIO, THRESHOLD, moments, network, readings
+from .hot_suit import AIR, DURATION_S, INITIAL_C, SCENARIO, THRESHOLD, moments, network, outputs
 from .rosenbrock import HOT_SUIT, rosenbrock_solver
 
 Answer = tuple[Floats, Floats]
@@ -69,7 +69,7 @@ def jax_implicit(numbers: Indices) -> Answer:
     arrays = (net.capacity, net.conductance, np.diff(times, axis=0))
     blocks = (x.astype(np.float32).reshape(len(x), -1, _JAX_BLOCK).swapaxes(0, 1) for x in arrays)
     last = np.asarray(_jax_solver()(*blocks)).swapaxes(0, 1).reshape(_JAX_STEPS, -1)
-    peak, above = readings(times, np.vstack([0 * last[0], last]) * net.skin_share)
+    peak, above = outputs(times, np.vstack([0 * last[0], last]) * net.skin_share)
     return peak[: len(numbers)], above[: len(numbers)]
 
 
@@ -79,9 +79,9 @@ def _rosenbrock() -> Callable[[], Floats]:
 
 
 def jax_rosenbrock(numbers: Indices) -> Answer:
-    """All designs. It is timed without this function's reading of its history."""
+    """All designs. It is timed without this function's output of its history."""
     skin = np.vstack([np.zeros(len(numbers)), _rosenbrock()() - INITIAL_C])
-    return readings(np.broadcast_to(HOT_SUIT.times[:, None], skin.shape), skin)
+    return outputs(np.broadcast_to(HOT_SUIT.times[:, None], skin.shape), skin)
 
 
 def batched_eigh(numbers: Indices) -> Answer:
@@ -125,7 +125,7 @@ def _diffrax_solver() -> Any:
 def diffrax_kvaerno(numbers: Indices) -> Answer:
     net = network(numbers, CELLS)
     times = moments(net, 46)
-    return readings(times, np.asarray(_diffrax_solver()(net.capacity, net.conductance, times)) * net.skin_share)
+    return outputs(times, np.asarray(_diffrax_solver()(net.capacity, net.conductance, times)) * net.skin_share)
 
 
 def scipy_lsoda(numbers: Indices, *, through_odeint: bool) -> Answer:
@@ -154,7 +154,7 @@ def scipy_lsoda(numbers: Indices, *, through_odeint: bool) -> Answer:
         return np.asarray(history[-1] + steady[-1])
 
     last = [solve(*columns) for columns in zip(net.capacity.T, net.conductance.T, times.T, strict=True)]
-    return readings(times, np.transpose(last) * net.skin_share)
+    return outputs(times, np.transpose(last) * net.skin_share)
 
 
 def fipy_crank_nicolson(numbers: Indices) -> Answer:
@@ -181,7 +181,7 @@ def fipy_crank_nicolson(numbers: Indices) -> Answer:
             else:
                 rise.value = 2 * rise.value - before
             skin[step, design] = rise.value[-1]
-    return readings(times, skin * net.skin_share)
+    return outputs(times, skin * net.skin_share)
 
 
 class Peer(NamedTuple):

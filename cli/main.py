@@ -15,7 +15,7 @@ import gpusweep
 from gpusweep.cautions import collecting
 from gpusweep.errors import GpusweepError, InputError
 
-from . import calibrate, doctor, grid, init, inspect, materials, optimize, robust, sensitivity, single
+from .commands import calibrate, doctor, grid, init, inspect, materials, optimize, robust, sensitivity, single
 from .loading import finish_loading
 from .notices import say, show_notices
 

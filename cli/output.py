@@ -58,7 +58,7 @@ def table(
 
 def number(column: str, value: float | str) -> str:
     """With the digits that the solver's accuracy supports."""
-    from gpusweep.model.columns import COLUMN_UNITS, CROSSINGS, last_key
+    from gpusweep.model.results.columns import COLUMN_UNITS, CROSSINGS, last_key
 
     key = last_key(column)
     if isinstance(value, str):
@@ -79,7 +79,7 @@ def number(column: str, value: float | str) -> str:
 
 
 def amount(column: str, value: float) -> str:
-    from gpusweep.model.columns import unit_of
+    from gpusweep.model.results.columns import unit_of
 
     return f"{number(column, value)} {unit_of(column) if math.isfinite(value) else ''}".rstrip()
 

@@ -25,13 +25,13 @@ if TYPE_CHECKING:
     from gpusweep.errors import InputError as InputError
     from gpusweep.exact.laplace import exact_temperature as exact_temperature
     from gpusweep.exact.steady import steady_state as steady_state
-    from gpusweep.model.layers import Layer as Layer
     from gpusweep.model.measurement import Measurement as Measurement
-    from gpusweep.model.pairwise import pairwise_weights as pairwise_weights
     from gpusweep.model.parts import Face as Face
     from gpusweep.model.parts import Watch as Watch
-    from gpusweep.model.phase_change import PhaseChange as PhaseChange
+    from gpusweep.model.results.pairwise import pairwise_weights as pairwise_weights
     from gpusweep.model.scenario import Scenario as Scenario
+    from gpusweep.model.stack.layers import Layer as Layer
+    from gpusweep.model.stack.phase_change import PhaseChange as PhaseChange
     from gpusweep.model.values import Range as Range
     from gpusweep.readers.parameters import read_parameters as read_parameters
     from gpusweep.readers.scenario_file import load_scenario as load_scenario
@@ -57,10 +57,10 @@ _EXPORTS = {
     "readers.scenario_file": ("load_scenario",),
     "readers.series": ("read_measurement",),
     "model.measurement": ("Measurement",),
-    "model.pairwise": ("pairwise_weights",),
-    "model.layers": ("Layer",),
+    "model.results.pairwise": ("pairwise_weights",),
+    "model.stack.layers": ("Layer",),
     "model.parts": ("Face", "Watch"),
-    "model.phase_change": ("PhaseChange",),
+    "model.stack.phase_change": ("PhaseChange",),
     "model.scenario": ("Scenario",),
     "model.values": ("Range",),
     "exact.laplace": ("exact_temperature",),

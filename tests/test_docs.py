@@ -10,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 from gpusweep import load_scenario, sweep
-from gpusweep.readers.text import parse_toml
+from gpusweep.readers.cells.text import parse_toml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -13,9 +13,9 @@ from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.history import accurate_history, case_problem, history, warn_of_shortfall
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
 from gpusweep.errors import GpusweepError, InputError
+from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit, Misfit
-from gpusweep.model.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.ranges import warn_of_hot_layers

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusweep.errors import BackendError
-from gpusweep.model.layers import Layer
 from gpusweep.model.parts import Face, Watch
-from gpusweep.model.phase_change import PhaseChange
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.stack.layers import Layer
+from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.values import Curve, Range
 from gpusweep.sweeps.sweep import sweep
 
@@ -17,7 +17,7 @@ _COMPARED_VALUES = 2
 TIMED_VALUES = 82
 
 
-class Comparison(NamedTuple):
+class GpuComparison(NamedTuple):
     passed: bool
     designs: int | None = None
     same_verdicts: bool | None = None
@@ -64,7 +64,7 @@ def _jobs() -> dict[str, Scenario]:
     }
 
 
-def _compare(scenario: Scenario) -> Comparison:
+def _compare(scenario: Scenario) -> GpuComparison:
     def with_films(count: int) -> Scenario:
         return scenario.with_values({"inner.h": np.linspace(8, 9, count)})
 
@@ -74,7 +74,7 @@ def _compare(scenario: Scenario) -> Comparison:
     same = gpu.table["feasible"].equals(cpu.table["feasible"])
     gpu, cpu = (sweep(with_films(TIMED_VALUES), backend=name, keep="frontier") for name in ("cupy", "numba"))
     same = same and gpu.feasible == cpu.feasible
-    return Comparison(
+    return GpuComparison(
         passed=same and difference_c <= gpu.tolerance,
         designs=gpu.designs,
         same_verdicts=same,
@@ -84,11 +84,11 @@ def _compare(scenario: Scenario) -> Comparison:
     )
 
 
-def gpu_check() -> dict[str, Comparison]:
+def gpu_check() -> dict[str, GpuComparison]:
     found = {}
     for name, scenario in _jobs().items():
         try:
             found[name] = _compare(scenario)
         except BackendError as error:
-            found[name] = Comparison(passed=False, reason=str(error))
+            found[name] = GpuComparison(passed=False, reason=str(error))
     return found

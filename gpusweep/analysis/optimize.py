@@ -15,7 +15,7 @@ from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
-from gpusweep.model.mistakes import warn_of_mistakes
+from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
 from gpusweep.progress import Meter, Progress

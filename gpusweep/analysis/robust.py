@@ -21,7 +21,7 @@ from gpusweep.model.measurement import Fit
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.readers.parameters import read_parameters
-from gpusweep.sweeps.evaluate import Refine, evaluate, warn_of_evaluations
+from gpusweep.sweeps.evaluate import Confirm, evaluate, warn_of_evaluations
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
 from gpusweep.sweeps.named import hold_to
 from gpusweep.sweeps.ranges import warn_of_ranges
@@ -153,7 +153,7 @@ class _Trial:
         scenario = self.scatter.scenario
         return Designs(scenario, {path: self.candidates[path][chosen] for path in scenario.swept}, len(chosen))
 
-    def _evaluate(self, chosen: Indices, samples: Indices, refine: Refine = "verdicts") -> Rows:
+    def _evaluate(self, chosen: Indices, samples: Indices, refine: Confirm = "verdicts") -> Rows:
         self.evaluations += len(chosen) * len(samples)
         return evaluate(self.solver, self.scatter.apply(self._nominal(chosen), samples), refine)
 

@@ -12,9 +12,9 @@ from gpusweep.backends.cores import usable_cores
 from gpusweep.engine.solver import DEFAULT_TOLERANCE
 from gpusweep.errors import BackendError
 from gpusweep.exact.laplace import exact_temperature
-from gpusweep.model.layers import Layer
 from gpusweep.model.parts import Face
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.stack.layers import Layer
 from gpusweep.sweeps.sweep import sweep
 
 # Numba itself is not used, but programs may look for its key.
@@ -22,7 +22,7 @@ _PACKAGES = ("numpy", "llvmlite", "numba", "scipy", "pandas", "matplotlib", "dis
 _VECTOR_BITS = {"avx512f": 512, "avx": 256, "sse2": 128, "neon": 128}
 
 
-class State(NamedTuple):
+class BackendState(NamedTuple):
     usable: bool
     passed: bool
     error_c: float | None = None
@@ -55,7 +55,7 @@ def gpu_name() -> str:
     return str(cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"].decode())
 
 
-def self_check() -> dict[str, State]:
+def self_check() -> dict[str, BackendState]:
     cloth = Layer(name="cloth", thickness_mm=(5, 7, 9, 12), density=800, specific_heat=2000, conductivity=0.3)
     felt = Layer(name="felt", thickness_mm=3, density=80, specific_heat=1700, conductivity=0.045)
     outer, inner = Face(temperature_c=80, h=100), Face(temperature_c=37, h=8)
@@ -63,15 +63,15 @@ def self_check() -> dict[str, State]:
     states = {}
     for name in backends.NAMES:
         if reason := backends.why_unusable(name):
-            states[name] = State(usable=False, passed=False, reason=reason)
+            states[name] = BackendState(usable=False, passed=False, reason=reason)
             continue
         try:
             table = sweep(scenario, backend=name).table
         except BackendError as error:
-            states[name] = State(usable=False, passed=False, reason=str(error))
+            states[name] = BackendState(usable=False, passed=False, reason=str(error))
             continue
         designs = (scenario.with_values({"cloth.thickness_mm": x}) for x in table["cloth.thickness_mm"])
         exact = np.array([exact_temperature(design, [600])[0] for design in designs])
         error_c = float(np.abs(table["final_c"].to_numpy() - exact).max())
-        states[name] = State(usable=True, passed=error_c <= DEFAULT_TOLERANCE, error_c=error_c)
+        states[name] = BackendState(usable=True, passed=error_c <= DEFAULT_TOLERANCE, error_c=error_c)
     return states

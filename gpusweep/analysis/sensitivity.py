@@ -12,10 +12,10 @@ from gpusweep.cautions import collected, collecting
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import GpusweepError, InputError
-from gpusweep.model.columns import unit_of
+from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.designs import Designs
-from gpusweep.model.mistakes import warn_of_mistakes
-from gpusweep.model.origins import duration_path, is_crossing, readings_of, with_column
+from gpusweep.model.origins import duration_path, is_crossing, outputs_of, with_column
+from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 from gpusweep.progress import Meter, Progress
@@ -159,7 +159,7 @@ def _estimate(outputs: Floats) -> Floats:
 
 
 def _inert(scenario: Scenario, path: str, of: str) -> bool:
-    return path.endswith(_NOT_THERMAL) and of in readings_of(scenario)
+    return path.endswith(_NOT_THERMAL) and of in outputs_of(scenario)
 
 
 def _local_design(

@@ -30,8 +30,8 @@ def load(name: str) -> Backend:
     with _lock:
         if name not in _loaded:
             try:
-                module = import_module(f"{__name__}.{name}_backend")
-                _loaded[name] = getattr(module, f"{name.capitalize()}Backend")()
+                module = {"numba": "cpu", "cupy": "gpu"}.get(name, name)
+                _loaded[name] = getattr(import_module(f"{__name__}.{module}"), f"{module.capitalize()}Backend")()
             except Exception as error:  # A broken driver or compiler can raise anything.
                 _loaded[name] = reason_of(error)
                 if isinstance(error, NoDevice):

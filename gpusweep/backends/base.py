@@ -16,18 +16,18 @@ from numpy.typing import NDArray
 from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.cores import usable_cores
 from gpusweep.errors import BackendError
-from gpusweep.kernel.verdict import FAILED, FEASIBLE
+from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE
 
 Precision: TypeAlias = np.dtype[Any]
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-# A hashable record of what is compiled in, which is called with a named tuple of integers, tables and sheets.
+# A hashable record of what is compiled in, which is called with a named tuple of integers, tables and buffers.
 Kernel: TypeAlias = Any
 
 # The kernel counts designs in floating point, which is exact in float32 below 2^24, with room for an axis's phase.
 MOST_IN_LAUNCH = 2**22
-# The most lanes that any vector has. A kernel writes whole vectors, so a sheet's rows are padded by this much.
+# The most lanes that any vector has. A kernel writes whole vectors, so a buffer's rows are padded by this much.
 _PADDING = 16
-# On the host: the sheets of a few such chunks take tens of megabytes.
+# On the host: the buffers of a few such chunks take tens of megabytes.
 _LARGEST_CHUNK = 2**17
 # How often a waiting thread reports progress. On Windows it could not hear Ctrl-C in a wait with no end.
 _POLL_S = 0.1
@@ -122,14 +122,14 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
-class Crew:
+class ThreadPool:
     """Threads that run kernels, and a flag that ends their loops early. The results are then void."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.stop = np.zeros(1, np.uint8)
 
-    def dismiss(self) -> None:
+    def cancel(self) -> None:
         self.stop[0] = 1
 
     def run(self, task: Callable[[], None], threads: int, *, brief: bool, waiting: Callable[[], None]) -> None:
@@ -151,11 +151,11 @@ class Crew:
 
 class Job(NamedTuple):
     kernel: Kernel
-    # Its tables are on the host, and its sheets come from `Backend.sheet`.
+    # Its tables are on the host, and its buffers come from `Backend.buffer`.
     launch: Any
     designs: int
     precision: Precision
-    # Roughly, for a design, in explicit cell updates.
+    # Roughly, for a design, in explicit node updates.
     work: float
     # Told now and then how many of the designs are done.
     progress: Callable[[int], None] | None = None
@@ -164,7 +164,7 @@ class Job(NamedTuple):
 
 
 class TallyRows(NamedTuple):
-    """Where the reduction finds its inputs in a sheet."""
+    """Where the reduction finds its inputs in a buffer."""
 
     verdict: int
     cost: int
@@ -191,8 +191,8 @@ class Backend(Protocol):
     name: str
     # How many threads gain from running a job.
     workers: int
-    # The most work that is worth waiting for in one refined solution of one design, in explicit cell updates.
-    patience: float
+    # The most work that is worth waiting for in one refined solution of one design, in explicit node updates.
+    work_budget: float
     # How many cards there are, and how many designs it takes to keep one busy.
     devices: int
     designs_at_once: int
@@ -208,25 +208,25 @@ class Backend(Protocol):
 
     def largest_chunk(self, bytes_a_design: int) -> int: ...
 
-    def sheet(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array: ...
+    def buffer(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array: ...
 
-    def upload(self, sheet: Array) -> Array: ...
+    def upload(self, buffer: Array) -> Array: ...
 
-    def download(self, sheet: Array) -> Array: ...
+    def download(self, buffer: Array) -> Array: ...
 
-    def run(self, job: Job, crew: Crew) -> None: ...
+    def run(self, job: Job, pool: ThreadPool) -> None: ...
 
-    def totals(self, sheet: Array, rows: TallyRows, cells: int) -> Totals:
-        """The reduction: one pass over the judge's sheet. `cells` is the size of the feasibility map."""
+    def totals(self, buffer: Array, rows: TallyRows, cells: int) -> Totals:
+        """The reduction: one pass over the constraint check's buffer. `cells` is the size of the feasibility map."""
 
-    def pick(self, sheet: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
+    def pick(self, buffer: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
         """The designs whose entry in a row is from `low` to `high`, among every `stride`th, in order."""
 
-    def count(self, sheet: Array, row: int, low: float, high: float) -> int:
+    def count(self, buffer: Array, row: int, low: float, high: float) -> int:
         """How many `pick` would give."""
 
-    def gather(self, sheet: Array, rows: Sequence[int], designs: Indices) -> Floats:
-        """Part of a sheet, on the host."""
+    def gather(self, buffer: Array, rows: Sequence[int], designs: Indices) -> Floats:
+        """Part of a buffer, on the host."""
 
 
 class HostBackend:
@@ -244,35 +244,35 @@ class HostBackend:
     def largest_chunk(self, bytes_a_design: int) -> int:
         return _LARGEST_CHUNK
 
-    def sheet(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array:
+    def buffer(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array:
         return (np.zeros if zeros else np.empty)((rows, designs + _PADDING), precision)[:, :designs]
 
-    def upload(self, sheet: Array) -> Array:
-        padded = self.sheet(sheet.shape[0], sheet.shape[1], sheet.dtype, zeros=True)
-        padded[...] = sheet
+    def upload(self, buffer: Array) -> Array:
+        padded = self.buffer(buffer.shape[0], buffer.shape[1], buffer.dtype, zeros=True)
+        padded[...] = buffer
         return padded
 
-    def download(self, sheet: Array) -> Array:
-        return sheet
+    def download(self, buffer: Array) -> Array:
+        return buffer
 
-    def totals(self, sheet: Array, rows: TallyRows, cells: int) -> Totals:
-        verdicts = sheet[rows.verdict]
+    def totals(self, buffer: Array, rows: TallyRows, cells: int) -> Totals:
+        verdicts = buffer[rows.verdict]
         feasible = verdicts == FEASIBLE
         return Totals(
             verdicts=[int(np.count_nonzero(verdicts == code)) for code in range(int(FAILED) + 1)],
-            least_cost=float(np.fmin.reduce(sheet[rows.cost][feasible], initial=np.inf)),
-            least_violation=float(sheet[rows.violation].min()),
-            cell_updates=float(sheet[rows.cell_updates].sum()),
+            least_cost=float(np.fmin.reduce(buffer[rows.cost][feasible], initial=np.inf)),
+            least_violation=float(buffer[rows.violation].min()),
+            cell_updates=float(buffer[rows.cell_updates].sum()),
             bits=np.packbits(feasible),
-            passed=np.bincount(sheet[rows.cell][feasible].astype(np.intp), minlength=cells),
+            passed=np.bincount(buffer[rows.cell][feasible].astype(np.intp), minlength=cells),
         )
 
-    def pick(self, sheet: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
-        entries = sheet[row, ::stride]
+    def pick(self, buffer: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
+        entries = buffer[row, ::stride]
         return stride * np.flatnonzero((low <= entries) & (entries <= high))
 
-    def count(self, sheet: Array, row: int, low: float, high: float) -> int:
-        return len(self.pick(sheet, row, low, high))
+    def count(self, buffer: Array, row: int, low: float, high: float) -> int:
+        return len(self.pick(buffer, row, low, high))
 
-    def gather(self, sheet: Array, rows: Sequence[int], designs: Indices) -> Floats:
-        return np.array([sheet[row].take(designs) for row in rows])
+    def gather(self, buffer: Array, rows: Sequence[int], designs: Indices) -> Floats:
+        return np.array([buffer[row].take(designs) for row in rows])

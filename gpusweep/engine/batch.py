@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusweep.arrays import Array, Floats, Indices, Value
 from gpusweep.backends.base import MOST_IN_LAUNCH, Precision
-from gpusweep.kernel.inputs import AxisRow, Numbers
+from gpusweep.kernel.inputs import AxisRow, InputTable
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import values_at
@@ -110,7 +110,7 @@ class InputList:
         self._constants, self._spare_row = np.array([*constants, 0.0]), len(constants)
         self._choices = [entry for entry in self._rows if isinstance(entry, Choice)]
 
-    def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> Numbers:
+    def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> InputTable:
         """`settings` are further numbers: one for all designs, or one for each."""
         constants, rows, axes = self._constants.copy(), list[int](), list[int]()
         parts, start, varying = [constants], len(constants), dict[str | Choice, Axis](batch.axes.items())
@@ -132,7 +132,7 @@ class InputList:
                 weight = 0
             parts.append(axis.values)
             start += len(axis.values)
-        return Numbers(
+        return InputTable(
             np.concatenate(parts, dtype=precision),
             len(constants),
             np.array(rows, np.int32),

@@ -1,4 +1,4 @@
-"""One case of a scenario as the march takes it: its form, its inputs in order, and its tables."""
+"""One case of a scenario as the integrate takes it: its features, its inputs in order, and its tables."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -9,20 +9,20 @@ from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import Precision
 from gpusweep.engine.batch import Batch, Entry, InputList
 from gpusweep.engine.segments import Segments, needs_a_store
-from gpusweep.kernel.clock import IntervalRow
-from gpusweep.kernel.faces import FaceForm, FaceInputs
-from gpusweep.kernel.inputs import Conditions, Form, Launch, PlaceInputs, Resolution, WatchForm
-from gpusweep.kernel.mesh import MOST_ELEMENTS
-from gpusweep.kernel.rows import reading_rows
-from gpusweep.kernel.scales import NEVER_S
+from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
+from gpusweep.kernel.fem.scales import NEVER_S
+from gpusweep.kernel.inputs import Conditions, Launch, ProbeInputs, ProbeSpecialisation, Resolution, Specialisation
+from gpusweep.kernel.outputs.rows import output_rows
+from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
+from gpusweep.kernel.stepping.time_grid import IntervalRow
 from gpusweep.model.burn import BURN_MODELS
-from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.films import HELD_FILM
 from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES, Wind
-from gpusweep.model.properties import Table, varies
+from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
 from gpusweep.model.scenario import CURVATURES, Scenario
+from gpusweep.model.stack.properties import Table, varies
 from gpusweep.model.values import Curve
 
 # The names under which a launch sets the resolution. No path can have them.
@@ -30,7 +30,7 @@ _RESOLUTION = Resolution(*(f"\t{name}" for name in Resolution._fields))
 _ALWAYS_READ = {*TEMPERATURES, *COLUMN_SWITCHES} - {*ON_DEMAND}
 
 
-class Case:
+class KernelCase:
     def __init__(
         self,
         scenario: Scenario,
@@ -40,11 +40,11 @@ class Case:
         soonest_s: float = NEVER_S,
     ) -> None:
         self.exposure, self.forcing, parameters = exposure, Forcing.of(exposure), scenario.parameters
-        self.form = _form(exposure, self.forcing, CURVATURES[scenario.geometry], varying)
-        self.segments = Segments(exposure, self.form, parameters, varying, cuts or [1] * len(exposure.layers))
+        self.features = _features(exposure, self.forcing, CURVATURES[scenario.geometry], varying)
+        self.segments = Segments(exposure, self.features, parameters, varying, cuts or [1] * len(exposure.layers))
         # By place: its face.
         self.watched = [self.segments.layer_faces[own.layer][0 if own.before else -1] for own in exposure.places]
-        self.rows = reading_rows(self.form.places)
+        self.rows = output_rows(self.features.places)
         self._places, self._intervals = np.array(self.watched, np.int32), _interval_rows(self.forcing)
 
         def entry(path: str) -> Entry:
@@ -61,7 +61,7 @@ class Case:
             soonest_s=min(soonest_s, NEVER_S),
         )
         faces = (_face_inputs(exposure, side, parameters) for side in SIDES)
-        places = (PlaceInputs(entry(f"{x.paths}.above_c"), entry(f"{x.paths}.below_c")) for x in exposure.places)
+        places = (ProbeInputs(entry(f"{x.paths}.above_c"), entry(f"{x.paths}.below_c")) for x in exposure.places)
         entries: list[Entry] = [own for record in (_RESOLUTION, conditions, *faces, *places) for own in record]
         self._inputs = InputList(entries + self.segments.entries, parameters)
 
@@ -70,7 +70,7 @@ class Case:
         batch: Batch,
         resolution: Resolution[float | Floats],
         precision: Precision,
-        readings: Array,
+        outputs: Array,
         times: Floats,
         history: Array,
     ) -> Launch:
@@ -84,18 +84,18 @@ class Case:
             intervals=len(self.forcing.starts),
             rows=segments.rows,
             molten=segments.molten.astype(precision, copy=False),
-            face_room=segments.count + 1,
-            slot_room=segments.count * MOST_ELEMENTS + 1,
+            max_faces=segments.count + 1,
+            max_elements=segments.count * MOST_ELEMENTS + 1,
             times=np.concatenate([times, [math.inf]], dtype=precision),
-            readings=readings,
+            outputs=outputs,
             history=history,
         )
 
 
-def _form(exposure: Exposure, forcing: Forcing, curvature: int, varying: Collection[str]) -> Form:
+def _features(exposure: Exposure, forcing: Forcing, curvature: int, varying: Collection[str]) -> Specialisation:
     plies = [ply for own in exposure.layers for ply in own]
-    outer, inner = (_face_form(exposure, side, forcing, varying) for side in SIDES)
-    places = tuple(map(_watch_form, exposure.places))
+    outer, inner = (_face_features(exposure, side, forcing, varying) for side in SIDES)
+    places = tuple(map(_watch_features, exposure.places))
     tabulated = [own for ply in plies for own in (ply.conductivity, ply.specific_heat) if isinstance(own, Table)]
     features = {
         "conducts": any(varies(x.conductivity) for x in plies),
@@ -106,13 +106,15 @@ def _form(exposure: Exposure, forcing: Forcing, curvature: int, varying: Collect
     }
     only_the_skin = len(places) == 1 and not (exposure.places[0].before or {*places[0].demanded} - {"burn_s"})
     plain = only_the_skin and not (curvature or tabulated or any(features.values()))
-    return Form(outer, inner, any(ply.phase_change is not None for ply in plies), places, plain, curvature, **features)
+    return Specialisation(
+        outer, inner, any(ply.phase_change is not None for ply in plies), places, plain, curvature, **features
+    )
 
 
-def _face_form(exposure: Exposure, side: str, forcing: Forcing, varying: Collection[str]) -> FaceForm:
+def _face_features(exposure: Exposure, side: str, forcing: Forcing, varying: Collection[str]) -> FaceSpecialisation:
     face = exposure.face(side)
     emits = face.emissivity != 0 or exposure.path(f"{side}.emissivity") in varying
-    return FaceForm(
+    return FaceSpecialisation(
         radiates=emits and face.h != "fixed",
         natural=face.h == "natural",
         ramps=forcing.ramps(side),
@@ -121,9 +123,9 @@ def _face_form(exposure: Exposure, side: str, forcing: Forcing, varying: Collect
     )
 
 
-def _watch_form(place: Place) -> WatchForm:
+def _watch_features(place: Place) -> ProbeSpecialisation:
     watch, demanded = place.watch, tuple(kind for kind in place.columns if kind not in _ALWAYS_READ)
-    return WatchForm(
+    return ProbeSpecialisation(
         watch.above_c is not None, watch.below_c is not None, BURN_MODELS.get(watch.burn or "", ()), demanded
     )
 

@@ -10,20 +10,20 @@ import numpy as np
 from gpusweep.arrays import Floats, Indices, Mask
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import Doubts
-from gpusweep.engine.ladder import Solutions, climb
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
+from gpusweep.engine.refinement import Solutions, refine
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trust import MOST_CARE, Discredited
-from gpusweep.engine.work import GROWTH_A_RUNG
-from gpusweep.kernel.intervals import TIME_SLACK
-from gpusweep.kernel.verdict import UNSETTLED
+from gpusweep.engine.work import GROWTH_A_LEVEL
+from gpusweep.kernel.limits.constraints import UNSETTLED
+from gpusweep.kernel.limits.intervals import TIME_SLACK
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, shown
 
 
 class Confirmation(NamedTuple):
-    # The judge's sheet.
+    # The constraint check's buffer.
     results: Floats
     doubts: Doubts
 
@@ -34,21 +34,21 @@ def confirm(
     """Solve to within `wanted_k`, and until each verdict is certain. Raises `Discredited` if `first` was wrong."""
     results = np.empty((problem.rules.rows, batch.designs))
 
-    def in_doubt(indices: Indices, solutions: Solutions) -> Mask:
+    def is_unsettled(indices: Indices, solutions: Solutions) -> Mask:
         some = batch.take(indices) if len(indices) < batch.designs else batch
         results[:, indices] = own = solver.results(problem, some, *solutions, compiled=plan.scheme is not None)
         return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)
 
-    second = climb(
+    second = refine(
         solver,
         problem,
         batch,
         "implicit",
         wanted_k,
         work=2 * plan.implicit_work,
-        patience=max(plan.patience, solver.cpu.patience),
-        on=solver.backend_for(batch.designs, GROWTH_A_RUNG["implicit"] * plan.implicit_work),
-        in_doubt=in_doubt,
+        work_budget=max(plan.work_budget, solver.cpu.work_budget),
+        on=solver.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work),
+        is_unsettled=is_unsettled,
     )
     doubts = Doubts(second.shortfalls)
     if evidence := _contradiction(problem, batch, first, second.solutions):
@@ -64,11 +64,11 @@ def discredit(evidence: str, care: int) -> Doubts:
 
 
 def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Solutions) -> str:
-    """In words, a reading whose two intervals have no value in common. A design that has failed has no intervals."""
+    """In words, a output whose two intervals have no value in common. A design that has failed has no intervals."""
     layout, bands_k = problem.layout, first.band_k + second.band_k
-    solved = layout.finite(first.readings) & layout.finite(second.readings)
+    solved = layout.finite(first.outputs) & layout.finite(second.outputs)
     with np.errstate(invalid="ignore"):
-        apart_k = np.abs(first.readings[layout.temperatures] - second.readings[layout.temperatures]).max(axis=0)
+        apart_k = np.abs(first.outputs[layout.temperatures] - second.outputs[layout.temperatures]).max(axis=0)
         if (wrong := solved & (apart_k > bands_k)).any():
             worst = int(np.where(wrong, apart_k, 0.0).argmax())
             return finding(problem.scenario, batch, worst, f"a temperature that differs by {apart_k[worst]:.2g} °C")
@@ -76,7 +76,7 @@ def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Sol
             slack = (
                 0.0 if duration_path is None else TIME_SLACK * bands_k * batch.values(problem.scenario, duration_path)
             )
-            (low, _, high), (own_low, _, own_high) = first.readings[row : row + 3], second.readings[row : row + 3]
+            (low, _, high), (own_low, _, own_high) = first.outputs[row : row + 3], second.outputs[row : row + 3]
             if (wrong := solved & ((own_low > high + slack) | (own_high < low - slack))).any():
                 return finding(
                     problem.scenario, batch, int(wrong.argmax()), f"a value of {column} outside the expected error"

@@ -9,13 +9,13 @@ from gpusweep.arrays import Floats, Indices, scattered
 from gpusweep.backends.base import DeviceError
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
-from gpusweep.kernel.rows import CELL_UPDATES, COLDEST, HOTTEST, NODES
+from gpusweep.kernel.outputs.rows import COLDEST, HOTTEST, NODE_UPDATES, NODES
 
 # Of each launch. So few cost the CPU next to nothing.
 _SAMPLE = 32
 # As shares of the band. Rounding may tip a count of steps or elements, and then only the scheme's error bounds the gap.
 _SAME_COUNTS, _OTHER_COUNTS = 0.1, 1.5
-# The judge only adds and multiplies, in float64.
+# The constraint check only adds and multiplies, in float64.
 _ROUNDING = 1e-9
 # Where layers have starts of their own, the coldest and hottest are float32 sums that may cancel to nearly zero.
 _START_ROUNDING_K = 1e-5
@@ -35,21 +35,21 @@ def _refuse(what: str, wrong: int, checked: int) -> None:
         )
 
 
-def check_readings(problem: Problem, batch: Batch, found: Floats, expected: Floats, band_k: float | Floats) -> None:
+def check_outputs(problem: Problem, batch: Batch, found: Floats, expected: Floats, band_k: float | Floats) -> None:
     layout = problem.layout
 
     def both(*rows: int) -> list[Floats]:
-        return [np.vstack([layout.each(sheet, row) for row in rows]) for sheet in (found, expected)]
+        return [np.vstack([layout.each(buffer, row) for row in rows]) for buffer in (found, expected)]
 
     # A design that failed on either is solved again, or reported. But not most of them, on the device alone.
     finite = layout.finite(expected)
     solved = finite & layout.finite(found)
-    same_counts = np.equal(*both(CELL_UPDATES, NODES)).all(axis=0)
+    same_counts = np.equal(*both(NODE_UPDATES, NODES)).all(axis=0)
     share = np.where(same_counts, _SAME_COUNTS, _OTHER_COUNTS)
     with np.errstate(invalid="ignore"):
         wrong = ~(np.abs(found - expected)[layout.temperatures] <= share * band_k).all(axis=0)
         own_bounds, their_bounds = both(COLDEST, HOTTEST)
-        rounding_k = _START_ROUNDING_K if any(case.form.starts for case in problem.cases) else 0.0
+        rounding_k = _START_ROUNDING_K if any(case.features.starts for case in problem.cases) else 0.0
         wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=rounding_k).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
         for row, duration_path, _ in layout.shifted:
@@ -62,7 +62,7 @@ def check_readings(problem: Problem, batch: Batch, found: Floats, expected: Floa
         wrong |= shifted_wrong
     if (same_counts & solved).sum() < finite.sum() // 2 or (finite.any() and not solved.any()):
         _refuse("solutions", int((finite & ~(same_counts & solved)).sum()), len(finite))
-    _refuse("readings", int((wrong & solved).sum()), len(finite))
+    _refuse("outputs", int((wrong & solved).sum()), len(finite))
 
 
 def check_designs(mismatched: int, designs: int) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gpusweep.cautions import warn
-from gpusweep.model.columns import unit_of
-from gpusweep.model.origins import deciding_columns, readings_of
+from gpusweep.model.origins import deciding_columns, outputs_of
+from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -52,8 +52,8 @@ def _estimate(scenario: Scenario, column: str, error: float) -> str:
     name, unit = ("the temperatures", "°C") if column == TEMPERATURES else (column, unit_of(column))
     if not math.isfinite(error):
         return f"an error of unknown size in {name}"
-    reading = readings_of(scenario).get(column)
-    is_burn = reading is not None and reading.kind == "burn_integral"
+    output = outputs_of(scenario).get(column)
+    is_burn = output is not None and output.kind == "burn_integral"
     amount = f"{_two_digits(100 * error)}%" if is_burn else f"{_two_digits(error)} {unit}"
     return f"an estimated error of {amount} in {name}"
 

@@ -1,4 +1,4 @@
-"""The temperature of every face through time, within the tolerance. It climbs the same ladder as a verdict."""
+"""The temperature of every face through time, within the tolerance. It climbs the same refinement as a verdict."""
 
 import math
 from collections.abc import Sequence
@@ -9,16 +9,16 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.cautions import warn
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.case import Case
-from gpusweep.engine.ladder import FIRST_AIM
+from gpusweep.engine.case import KernelCase
 from gpusweep.engine.plan import choose_stepper
 from gpusweep.engine.problem import Problem
+from gpusweep.engine.refinement import FIRST_TARGET
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
-from gpusweep.engine.work import GROWTH_A_RUNG, expected_work, require_affordable, work_of
-from gpusweep.kernel.rows import CELL_UPDATES
-from gpusweep.kernel.scales import NEVER_S
+from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
+from gpusweep.kernel.fem.scales import NEVER_S
+from gpusweep.kernel.outputs.rows import NODE_UPDATES
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
@@ -41,7 +41,9 @@ def case_problem(
     designs: Designs, exposure: Exposure, cuts: Sequence[int] | None = None, soonest_s: float = NEVER_S
 ) -> Problem:
     """`cuts` says into how many even segments to cut each layer."""
-    return Problem(designs.scenario, designs.values, Case(designs.scenario, exposure, designs.values, cuts, soonest_s))
+    return Problem(
+        designs.scenario, designs.values, KernelCase(designs.scenario, exposure, designs.values, cuts, soonest_s)
+    )
 
 
 def jump_times(designs: Designs, exposure: Exposure) -> Floats:
@@ -59,10 +61,10 @@ def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts:
 
 def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, scheme: Scheme) -> History:
     """The scheme comes back with the work that it took. Histories are of so few designs that a GPU gains nothing."""
-    readings, rises = solver.march(problem, Batch.listing(designs), scheme, on=solver.cpu, times=times)
-    rises = np.where(problem.layout.unflagged(readings), rises, np.nan)
+    outputs, rises = solver.integrate(problem, Batch.listing(designs), scheme, on=solver.cpu, times=times)
+    rises = np.where(problem.layout.unflagged(outputs), rises, np.nan)
     temperatures = rises.reshape(len(times), -1, designs.count) + designs[problem.cases[0].exposure.path("initial_c")]
-    return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(readings[CELL_UPDATES].max()))))
+    return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(outputs[NODE_UPDATES].max()))))
 
 
 def warn_of_shortfall(what: str, found: History, tolerance: float) -> None:
@@ -74,26 +76,26 @@ def warn_of_shortfall(what: str, found: History, tolerance: float) -> None:
 def accurate_history(
     solver: Solver, problem: Problem, designs: Designs, times: Floats, *, everywhere: bool = False
 ) -> History:
-    """Within the tolerance at the watched places, or `everywhere`, unless the back end's patience ends first."""
+    """Within the tolerance at the watched places, or `everywhere`, unless the back end's work_budget ends first."""
     batch, tolerance, (case,) = Batch.listing(designs), solver.tolerance, problem.cases
     # The stepper is that of the scenario as it stands, so that it is the one that a sweep reports.
     stepper, works = choose_stepper(solver, case_problem(designs, case.exposure), sample_of_list(batch))
-    scheme = Scheme(stepper, FIRST_AIM * tolerance, tolerance, split=2.0, work=works[stepper], folds=False)
-    efforts = solver.survey(problem, batch, scheme)
-    explicit, implicit = (expected_work(own, efforts[0]).max() for own in ("explicit", "implicit"))
+    scheme = Scheme(stepper, FIRST_TARGET * tolerance, tolerance, split=2.0, work=works[stepper], folds=False)
+    costs = solver.estimate_cost(problem, batch, scheme)
+    explicit, implicit = (expected_work(own, costs[0]).max() for own in ("explicit", "implicit"))
     if stepper == "explicit" and explicit > _TOO_STIFF * implicit:
         stepper, scheme = "implicit", scheme._replace(stepper="implicit", work=works["implicit"])
-        efforts = solver.survey(problem, batch, scheme)
-    require_affordable(problem, stepper, efforts)
+        costs = solver.estimate_cost(problem, batch, scheme)
+    require_affordable(problem, stepper, costs)
     faces = slice(None) if everywhere else case.watched
 
     rough = history(solver, problem, designs, times, scheme._replace(split=1.0))
     while True:
-        work = GROWTH_A_RUNG[stepper] * rough.scheme.work
+        work = GROWTH_A_LEVEL[stepper] * rough.scheme.work
         fine = history(solver, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
         error_c = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
         # A solution that has failed gives no estimate, and a finer one may succeed.
         error_c = math.inf if math.isnan(error_c) else error_c
-        if error_c <= tolerance or not GROWTH_A_RUNG[stepper] * fine.scheme.work <= solver.patience:
+        if error_c <= tolerance or not GROWTH_A_LEVEL[stepper] * fine.scheme.work <= solver.work_budget:
             return fine._replace(error_c=error_c)
         rough = fine

@@ -1,4 +1,4 @@
-"""The first pass: a batch of designs in, and a sheet of result columns and verdicts out."""
+"""The first pass: a batch of designs in, and a buffer of result columns and verdicts out."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,24 +9,24 @@ from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES, Doubts
-from gpusweep.engine.ladder import Climb, Solutions, climb, rescaled
 from gpusweep.engine.plan import BAND, Plan
 from gpusweep.engine.problem import Problem
+from gpusweep.engine.refinement import Refined, Solutions, refine, rescaled
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trust import SHARES_OF_TOLERANCE
-from gpusweep.kernel.march import Stepper
-from gpusweep.kernel.rows import CELL_UPDATES
+from gpusweep.kernel.integration import Stepper
+from gpusweep.kernel.outputs.rows import NODE_UPDATES
 
-# Progress shows between pieces of this much work, when each design climbs the ladder.
+# Progress shows between pieces of this much work, when each design climbs the refinement.
 _PIECE_WORK, _SMALLEST_PIECE = 2e9, 256
-# Under "auto", an explicit rung may take as long as this many implicit solutions.
-_EXPLICIT_PATIENCE = 1000.0
+# Under "auto", an explicit level may take as long as this many implicit solutions.
+_EXPLICIT_BUDGET = 1000.0
 
 
 class FirstPass(NamedTuple):
-    # The judge's sheet, the readings that it was made from, and the back end that holds both.
+    # The constraint check's buffer, the outputs that it was made from, and the back end that holds both.
     results: Array
-    readings: Array
+    outputs: Array
     on: Backend
     # The error that its intervals allow for: one for all designs, or one for each.
     band_k: float | Floats
@@ -37,9 +37,9 @@ class FirstPass(NamedTuple):
 
     def solutions(self, designs: Indices) -> Solutions:
         """On the host."""
-        readings = self.on.gather(self.readings, range(self.readings.shape[0]), designs)
+        outputs = self.on.gather(self.outputs, range(self.outputs.shape[0]), designs)
         band_k = self.band_k[designs] if isinstance(self.band_k, np.ndarray) else np.full(len(designs), self.band_k)
-        return Solutions(np.asarray(readings, float), band_k)
+        return Solutions(np.asarray(outputs, float), band_k)
 
 
 def first_pass(
@@ -48,47 +48,47 @@ def first_pass(
     """Every design within the tolerance. `progress` is told how many are done."""
     if plan.scheme is not None:
         on, band_k = solver.backend, plan.scheme.band_k
-        readings = solver.march(problem, batch, plan.scheme, on=on, progress=progress).readings
-        results = solver.judge(problem, batch, readings, band_k, on=on)
-        return FirstPass(results, readings, on, band_k, plan.error_c, plan.stepper, Doubts())
+        outputs = solver.integrate(problem, batch, plan.scheme, on=on, progress=progress).outputs
+        results = solver.check_constraints(problem, batch, outputs, band_k, on=on)
+        return FirstPass(results, outputs, on, band_k, plan.error_c, plan.stepper, Doubts())
 
     size = max(_SMALLEST_PIECE, int(_PIECE_WORK / plan.work)) if solver.backend is solver.cpu else batch.designs
-    results, readings = (np.empty((rows, batch.designs)) for rows in (problem.rules.rows, problem.layout.rows))
+    results, outputs = (np.empty((rows, batch.designs)) for rows in (problem.rules.rows, problem.layout.rows))
     bands_k, error_c, stepper, doubts = np.empty(batch.designs), 0.0, str(plan.stepper), Doubts()
     for start in range(0, batch.designs, size):
         piece = np.arange(start, min(start + size, batch.designs))
         some = batch.take(piece)
-        found, rescued = _climb_each(solver, problem, some, plan)
-        # The judge adds up those of the cases.
-        found.solutions.readings[np.add(problem.layout.starts, CELL_UPDATES)] = found.cell_updates / len(problem.cases)
+        found, rescued = _refine_each(solver, problem, some, plan)
+        # The constraint check adds up those of the cases.
+        found.solutions.outputs[np.add(problem.layout.starts, NODE_UPDATES)] = found.cell_updates / len(problem.cases)
         solutions = rescaled(problem, found.solutions, np.full(some.designs, BAND * solver.tolerance), narrowing=False)
         results[:, piece] = solver.results(problem, some, *solutions)
-        readings[:, piece], bands_k[piece] = solutions
+        outputs[:, piece], bands_k[piece] = solutions
         within_c = float(found.error_k.max(initial=0.0, where=found.error_k <= solver.tolerance))
         error_c = max(error_c, within_c, found.shortfalls.get(TEMPERATURES, 0.0))
         stepper, doubts = "mixed" if rescued else stepper, doubts.merged(Doubts(found.shortfalls))
         if progress is not None:
             progress(start + some.designs)
-    return FirstPass(solver.cpu.upload(results), readings, solver.cpu, bands_k, error_c, stepper, doubts)
+    return FirstPass(solver.cpu.upload(results), outputs, solver.cpu, bands_k, error_c, stepper, doubts)
 
 
-def _climb_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> tuple[Climb, bool]:
+def _refine_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> tuple[Refined, bool]:
     """Also whether "auto" has turned to the implicit stepper, for designs that proved stiffer than they looked."""
     wanted_k = SHARES_OF_TOLERANCE[plan.care] * solver.tolerance
 
-    def climbed(some: Batch, stepper: Stepper, work: float, patience: float) -> Climb:
+    def refined(some: Batch, stepper: Stepper, work: float, work_budget: float) -> Refined:
         wanted, on, band_k = np.full(some.designs, wanted_k), solver.backend, solver.tolerance
-        return climb(solver, problem, some, stepper, wanted, work=work, patience=patience, on=on, band_k=band_k)
+        return refine(solver, problem, some, stepper, wanted, work=work, work_budget=work_budget, on=on, band_k=band_k)
 
     may_turn = solver.stepper == "auto" and plan.stepper == "explicit"
-    found = climbed(
-        batch, plan.stepper, plan.work / 4, _EXPLICIT_PATIENCE * plan.implicit_work if may_turn else plan.patience
+    found = refined(
+        batch, plan.stepper, plan.work / 4, _EXPLICIT_BUDGET * plan.implicit_work if may_turn else plan.work_budget
     )
     stuck = np.flatnonzero(found.error_k > wanted_k)
     if not (may_turn and stuck.size):
         return found, False
-    again = climbed(batch.take(stuck), "implicit", plan.implicit_work, plan.patience)
-    found.solutions.readings[:, stuck], found.solutions.band_k[stuck] = again.solutions
+    again = refined(batch.take(stuck), "implicit", plan.implicit_work, plan.work_budget)
+    found.solutions.outputs[:, stuck], found.solutions.band_k[stuck] = again.solutions
     found.error_k[stuck], found.shortfalls = again.error_k, again.shortfalls
     found.cell_updates[stuck] += again.cell_updates
     return found, True

@@ -1,6 +1,6 @@
 """How a first pass is to be solved: with which stepper, and how finely.
 
-A few designs each climb the ladder. For many, a sample does, and the first pass then takes the coarsest resolution
+A few designs each refine the refinement. For many, a sample does, and the first pass then takes the coarsest resolution
 that gets the whole sample right. The plan depends on the sample alone, and so not on chunks or threads.
 """
 
@@ -11,15 +11,15 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.backends.base import FLOAT32, FLOAT64
-from gpusweep.engine.ladder import FIRST_AIM, climb, distance_k
 from gpusweep.engine.problem import Problem
-from gpusweep.engine.resolution import COARSEST_AIM_K, Scheme
+from gpusweep.engine.refinement import FIRST_TARGET, distance_k, refine
+from gpusweep.engine.resolution import COARSEST_TARGET_K, Scheme
 from gpusweep.engine.sample import Sample
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trust import SHARES_OF_TOLERANCE, care
-from gpusweep.engine.work import GROWTH_A_RUNG, expected_work, require_affordable, work_of
-from gpusweep.kernel.march import Stepper
-from gpusweep.kernel.rows import PHASES
+from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
+from gpusweep.kernel.integration import Stepper
+from gpusweep.kernel.outputs.rows import PHASES
 
 # "auto" takes the implicit stepper if the explicit one would take this many times as long.
 _WORTH_GOING_IMPLICIT = 2.5
@@ -27,25 +27,25 @@ _WORTH_GOING_IMPLICIT = 2.5
 _TRIVIAL_WORK, _STIFFER_IF_TRIVIAL = 1e6, 5.0
 # Up to this many designs, checking each costs little more than finding a resolution for all.
 MOST_CHECKED = 2048
-# In cell updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
+# In node updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
 WORTH_A_TRIAL = 2e9
 # Shares of the tolerance: what the sample's own solution is sure to be within, though it is usually far closer;
-# the worst error that may be expected of the sweep; and what the next try aims at.
-_TRUTH, _ACCEPTED, _AIMED = 0.75, 0.75, 0.6
+# the worst error that may be expected of the sweep; and what the next try targets at.
+_TRUTH, _ACCEPTED, _NEXT_TARGET = 0.75, 0.75, 0.6
 # An error counts as common if this many designs of the sample reach it.
 _COMMON_RANK = 6
 # One odd design is not extrapolated further than this.
 _LONGEST_TAIL = 3.0
 # A try that is within this share was finer than it need have been.
 _WASTEFUL = 0.45
-# After so many, each design climbs the ladder.
+# After so many, each design climbs the refinement.
 _TRIES = 6
 # After a first try that errs by more than this many tolerances, errors are uneven, and a sample says less about the
 # rest. In a linear stack, where a finer resolution costs little, they then count this many times over.
 _ERRATIC, _ERRATIC_WEIGHT = 2.0, 1.5
-# At so coarse a resolution the worst error changes faster than the aim, so a try goes only part of the way.
+# At so coarse a resolution the worst error changes faster than the target, so a try goes only part of the way.
 _CAUTION = 0.65
-# A smaller change of the aim may leave every count of elements as it was.
+# A smaller change of the target may leave every count of elements as it was.
 _LEAST_STEP = 0.75
 # Verdicts allow for this many tolerances of error in the first pass, since its checks are estimates.
 BAND = 2.0
@@ -53,58 +53,60 @@ BAND = 2.0
 _LARGEST_SAMPLE = _MOST_FLAGGED = 1 / 4
 # Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
 _FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
-# The patience for one design is shared out once there are more than this many, down to the given share.
-_FULL_PATIENCE_DESIGNS, _LEAST_PATIENCE = 16, 0.03
+# The work_budget for one design is shared out once there are more than this many, down to the given share.
+_FULL_BUDGET_DESIGNS, _LEAST_BUDGET = 16, 0.03
 
 
 class Plan(NamedTuple):
     stepper: Stepper
-    # None if each design climbs the ladder.
+    # None if each design climbs the refinement.
     scheme: Scheme | None
     # The largest error in the sample.
     error_c: float
-    # For a design: the whole first pass, and one implicit solution that aims at the tolerance.
+    # For a design: the whole first pass, and one implicit solution that targets at the tolerance.
     work: float
     implicit_work: float
-    patience: float
+    work_budget: float
     # See `trust`.
     care: int = 0
 
 
 def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
-    """Also the mean work of a solution that aims at the tolerance, by stepper."""
-    aim_k, works = FIRST_AIM * solver.tolerance, dict[Stepper, float]()
+    """Also the mean work of a solution that targets at the tolerance, by stepper."""
+    target_k, works = FIRST_TARGET * solver.tolerance, dict[Stepper, float]()
     steppers: tuple[Stepper, ...] = ("explicit", "implicit")
     for stepper in steppers:
-        efforts = solver.survey(problem, sample.batch, Scheme(stepper, aim_k, aim_k))
-        works[stepper] = sum(float(expected_work(stepper, effort)[sample.typical].mean()) for effort in efforts)
+        costs = solver.estimate_cost(problem, sample.batch, Scheme(stepper, target_k, target_k))
+        works[stepper] = sum(float(expected_work(stepper, cost)[sample.typical].mean()) for cost in costs)
         if stepper in ("implicit", solver.stepper):
-            require_affordable(problem, stepper, efforts)
+            require_affordable(problem, stepper, costs)
     trivial = works["explicit"] * sample.population < _TRIVIAL_WORK
     stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * (_STIFFER_IF_TRIVIAL if trivial else 1.0) * works["implicit"]
     return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
 
 
-def _patience(solver: Solver, designs: int) -> float:
-    return solver.cpu.patience * max(_LEAST_PATIENCE, min(1.0, _FULL_PATIENCE_DESIGNS / designs))
+def _work_budget(solver: Solver, designs: int) -> float:
+    return solver.cpu.work_budget * max(_LEAST_BUDGET, min(1.0, _FULL_BUDGET_DESIGNS / designs))
 
 
 def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     stepper, works = choose_stepper(solver, problem, sample)
     if care():
-        work = works["implicit"] * (1 + GROWTH_A_RUNG["implicit"]) / SHARES_OF_TOLERANCE[care()]
-        return Plan("implicit", None, 0.0, work, works["implicit"], _patience(solver, sample.population), care())
-    patience = solver.patience if solver.stepper == "explicit" else _patience(solver, sample.population)
-    plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_RUNG[stepper]), works["implicit"], patience)
+        work = works["implicit"] * (1 + GROWTH_A_LEVEL["implicit"]) / SHARES_OF_TOLERANCE[care()]
+        return Plan("implicit", None, 0.0, work, works["implicit"], _work_budget(solver, sample.population), care())
+    work_budget = solver.work_budget if solver.stepper == "explicit" else _work_budget(solver, sample.population)
+    plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_LEVEL[stepper]), works["implicit"], work_budget)
     if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE):
         plan = _shared_resolutions(solver, problem, sample, plan, works[stepper])
     if plan.scheme is not None and (solver.backend is not solver.cpu or plan.work * sample.population >= WORTH_A_TRIAL):
-        rooms = tuple(effort.rooms for effort in solver.survey(problem, sample.batch, plan.scheme))
-        plan = plan._replace(scheme=plan.scheme._replace(rooms=rooms))
+        element_counts = tuple(cost.element_counts for cost in solver.estimate_cost(problem, sample.batch, plan.scheme))
+        plan = plan._replace(scheme=plan.scheme._replace(element_counts=element_counts))
     if plan.scheme is None and plan.stepper == "explicit":
-        aim_k = FIRST_AIM * solver.tolerance
+        target_k = FIRST_TARGET * solver.tolerance
         require_affordable(
-            problem, stepper, solver.survey(problem, sample.batch, Scheme(stepper, aim_k, aim_k, split=2.0))
+            problem,
+            stepper,
+            solver.estimate_cost(problem, sample.batch, Scheme(stepper, target_k, target_k, split=2.0)),
         )
     return plan
 
@@ -128,60 +130,60 @@ def _shared_resolutions(solver: Solver, problem: Problem, sample: Sample, plan: 
     scheme = schemes[0]._replace(
         precision=max(own.precision for own in schemes),
         work=plan.work,
-        case_aims=tuple(float(own.aim_k / schemes[0].aim_k) for own in schemes),
+        case_targets=tuple(float(own.target_k / schemes[0].target_k) for own in schemes),
     )
     return plan._replace(scheme=scheme, error_c=max(own.error_c for own in plans))
 
 
 def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
-    """The plan as it is, if no one resolution is both good enough and cheaper than the ladder."""
+    """The plan as it is, if no one resolution is both good enough and cheaper than the refinement."""
     tolerance, batch = solver.tolerance, sample.batch
     wanted_k = np.full(batch.designs, _TRUTH * tolerance)
-    truth = climb(
+    truth = refine(
         solver,
         problem,
         batch,
         "implicit",
         wanted_k,
         work=plan.implicit_work,
-        patience=_patience(solver, batch.designs),
+        work_budget=_work_budget(solver, batch.designs),
         on=solver.cpu,
     )
-    ladder_work = work_of("implicit", float(truth.cell_updates[sample.typical].mean())) * max(
+    refinement_work = work_of("implicit", float(truth.cell_updates[sample.typical].mean())) * max(
         1.0, work / plan.implicit_work
     )
-    plan = plan._replace(work=ladder_work)
-    if truth.error_k.max() > tolerance or not problem.layout.unflagged(truth.solutions.readings).all():
+    plan = plan._replace(work=refinement_work)
+    if truth.error_k.max() > tolerance or not problem.layout.unflagged(truth.solutions.outputs).all():
         return plan
     # Somewhere between designs that melt to different stages, melting just starts or ends, and the error has a spike.
-    if np.ptp(truth.solutions.readings[PHASES]):
+    if np.ptp(truth.solutions.outputs[PHASES]):
         return plan
 
     float32 = tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS
-    aim_k, weight = tolerance, 1.0
+    target_k, weight = tolerance, 1.0
     for attempt in range(_TRIES):
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
-        scheme = Scheme(plan.stepper, aim_k, BAND * tolerance, precision=precision, work=work, shared=True)
-        readings = solver.readings(problem, batch, scheme, on=solver.cpu)
+        scheme = Scheme(plan.stepper, target_k, BAND * tolerance, precision=precision, work=work, shared=True)
+        outputs = solver.outputs(problem, batch, scheme, on=solver.cpu)
         # A design that is flagged will be solved again, which is quicker to do for all if it is common.
-        unflagged = problem.layout.unflagged(readings)
+        unflagged = problem.layout.unflagged(outputs)
         if unflagged.mean() < 1 - _MOST_FLAGGED:
             break
-        errors_c = np.where(unflagged, distance_k(problem, batch, readings, truth.solutions), 0.0)
+        errors_c = np.where(unflagged, distance_k(problem, batch, outputs, truth.solutions), 0.0)
         share = _worst_expected(errors_c, sample) / tolerance
         weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC and problem.linear else weight
         share *= weight
-        work = work_of(plan.stepper, float(problem.layout.cell_updates(readings)[sample.typical].mean()))
-        aimed_k = aim_k * min(max((_AIMED / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
+        work = work_of(plan.stepper, float(problem.layout.cell_updates(outputs)[sample.typical].mean()))
+        next_target_k = target_k * min(max((_NEXT_TARGET / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
         if share <= _ACCEPTED:
             plan = plan._replace(scheme=scheme._replace(work=work), error_c=float(errors_c.max()), work=work)
             # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.
-            if attempt or problem.linear or share > _WASTEFUL or aim_k >= COARSEST_AIM_K:
+            if attempt or problem.linear or share > _WASTEFUL or target_k >= COARSEST_TARGET_K:
                 break
         elif plan.scheme is not None and attempt == 1:
             # The first try was finer than need be, and this one too coarse.
-            aimed_k = math.sqrt(aim_k * tolerance)
-        elif plan.scheme is not None or work > ladder_work:
+            next_target_k = math.sqrt(target_k * tolerance)
+        elif plan.scheme is not None or work > refinement_work:
             break
-        aim_k = aimed_k if share <= _ACCEPTED else min(aimed_k, _LEAST_STEP * aim_k)
+        target_k = next_target_k if share <= _ACCEPTED else min(next_target_k, _LEAST_STEP * target_k)
     return plan

@@ -1,4 +1,4 @@
-"""A scenario as the kernels take it: its cases, the sheet that their readings share, and the rules of its verdict."""
+"""A scenario as the kernels take it: its cases, the buffer that their outputs share, and the rules of its verdict."""
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
@@ -9,21 +9,21 @@ import numpy as np
 
 from gpusweep.arrays import Array, Floats, Mask, Value
 from gpusweep.engine.batch import Choice, Entry, InputList
-from gpusweep.engine.case import Case
+from gpusweep.engine.case import KernelCase
 from gpusweep.engine.segments import LayerEntries
-from gpusweep.kernel import verdict
-from gpusweep.kernel.intervals import CaseRules, PlaceRules
-from gpusweep.kernel.rows import CELL_UPDATES, FINAL, FLAGGED, MEAN, NODES, place_rows
-from gpusweep.kernel.weighing import LayerRules, Line
-from gpusweep.model.columns import RESISTANCE, unit_of
+from gpusweep.kernel.limits import constraints as verdict
+from gpusweep.kernel.limits.intervals import CaseRules, ProbeRules
+from gpusweep.kernel.limits.metrics import LayerRules, Line
+from gpusweep.kernel.outputs.rows import FINAL, FLAGGED, MEAN, NODE_UPDATES, NODES, probe_rows
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import derived_weights, readings_of
+from gpusweep.model.origins import derived_weights, outputs_of
+from gpusweep.model.results.columns import RESISTANCE, unit_of
 from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, exposures_of
 from gpusweep.model.values import extent
 
 
 class Shifted(NamedTuple):
-    """A reading that has three rows."""
+    """A output that has three rows."""
 
     row: int
     # If it is a time, the path of the duration.
@@ -32,15 +32,15 @@ class Shifted(NamedTuple):
 
 
 class Layout:
-    """The rows of one sheet, in which the readings of some cases stand end to end."""
+    """The rows of one buffer, in which the outputs of some cases stand end to end."""
 
-    def __init__(self, cases: Sequence[Case]) -> None:
+    def __init__(self, cases: Sequence[KernelCase]) -> None:
         *self.starts, self.rows = accumulate((case.rows for case in cases), initial=0)
         self.temperatures: list[int] = []
         self.shifted: list[Shifted] = []
         for case, start in zip(cases, self.starts, strict=True):
             duration_path = case.exposure.path("duration_s")
-            for place, watched in zip(place_rows(case.form.places), case.exposure.places, strict=True):
+            for place, watched in zip(probe_rows(case.features.places), case.exposure.places, strict=True):
                 self.temperatures += range(start + place.offset, start + place.offset + MEAN + 1)
                 for name, row in place.shifted.items():
                     is_time = unit_of(name) == "s"
@@ -48,36 +48,38 @@ class Layout:
                         Shifted(start + row, duration_path if is_time else None, watched.columns.get(name, name))
                     )
 
-    def each(self, readings: Array, row: int) -> Floats:
+    def each(self, outputs: Array, row: int) -> Floats:
         """One row of every case."""
-        return np.array([readings[start + row] for start in self.starts])
+        return np.array([outputs[start + row] for start in self.starts])
 
-    def cell_updates(self, readings: Array) -> Floats:
-        return np.asarray(self.each(readings, CELL_UPDATES).sum(axis=0))
+    def cell_updates(self, outputs: Array) -> Floats:
+        return np.asarray(self.each(outputs, NODE_UPDATES).sum(axis=0))
 
-    def nodes(self, readings: Array) -> Floats:
-        return np.asarray(self.each(readings, NODES).max(axis=0))
+    def nodes(self, outputs: Array) -> Floats:
+        return np.asarray(self.each(outputs, NODES).max(axis=0))
 
-    def finite(self, readings: Array) -> Mask:
-        return np.asarray(np.isfinite(self.each(readings, FINAL)).all(axis=0)) & self.unflagged(readings)
+    def finite(self, outputs: Array) -> Mask:
+        return np.asarray(np.isfinite(self.each(outputs, FINAL)).all(axis=0)) & self.unflagged(outputs)
 
-    def unflagged(self, readings: Array) -> Mask:
-        return np.asarray(~self.each(readings, FLAGGED).any(axis=0))
+    def unflagged(self, outputs: Array) -> Mask:
+        return np.asarray(~self.each(outputs, FLAGGED).any(axis=0))
 
 
 class Problem:
-    def __init__(self, scenario: Scenario, varying: Collection[str], only: Case | None = None) -> None:
-        """`varying` are the paths that batches set. With `only` one case, it can be marched but not judged."""
+    def __init__(self, scenario: Scenario, varying: Collection[str], only: KernelCase | None = None) -> None:
+        """`varying` are the paths that batches set. With `only` one case, it can be integrated but not judged."""
         self.scenario, self._varying = scenario, varying
-        self.cases = [only] if only else [Case(scenario, exposure, varying) for exposure in exposures_of(scenario)]
+        self.cases = (
+            [only] if only else [KernelCase(scenario, exposure, varying) for exposure in exposures_of(scenario)]
+        )
         self.layout = Layout(self.cases)
-        self.melts = any(case.form.melts for case in self.cases)
-        self.linear = all(case.form.linear for case in self.cases)
+        self.melts = any(case.features.melts for case in self.cases)
+        self.linear = all(case.features.linear for case in self.cases)
         self.intervals = max(len(case.forcing.starts) for case in self.cases)
 
     @cached_property
-    def _judged(self) -> tuple[dict[str, Entry], tuple[LayerRules, ...], tuple[verdict.BoundRules, ...]]:
-        """The judge's inputs by name, and the names of each layer's and each limit's."""
+    def _constraint_entries(self) -> tuple[dict[str, Entry], tuple[LayerRules, ...], tuple[verdict.BoundRules, ...]]:
+        """The constraint check's inputs by name, and the names of each layer's and each limit's."""
         scenario, exposure = self.scenario, self.cases[0].exposure
         entries: dict[str, Entry] = {path: path for path in scenario.parameters}
 
@@ -105,7 +107,7 @@ class Problem:
 
     @cached_property
     def rules(self) -> verdict.Rules:
-        scenario, (entries, layers, bounds) = self.scenario, self._judged
+        scenario, (entries, layers, bounds) = self.scenario, self._constraint_entries
         derived = derived_weights(scenario)
         return verdict.Rules(
             paths=tuple(entries),
@@ -119,33 +121,33 @@ class Problem:
         )
 
     @cached_property
-    def judges_inputs(self) -> InputList:
+    def constraint_inputs(self) -> InputList:
         defaults = {**self.scenario.parameters, **dict.fromkeys(verdict.MAP_AXES, 0.0)}
-        return InputList(list(self._judged[0].values()), defaults)
+        return InputList(list(self._constraint_entries[0].values()), defaults)
 
-    def judged_values(self, designs: Designs) -> dict[str, Value]:
-        """The judge's inputs, on the host."""
+    def constraint_values(self, designs: Designs) -> dict[str, Value]:
+        """The constraint check's inputs, on the host."""
 
         def value_of(entry: Entry) -> Value:
             if isinstance(entry, Choice):
                 return np.take(entry.values, designs[entry.path].astype(np.intp))
             return designs.get(entry) if isinstance(entry, str) else entry
 
-        return {name: value_of(entry) for name, entry in self._judged[0].items()}
+        return {name: value_of(entry) for name, entry in self._constraint_entries[0].items()}
 
 
-def _case_rules(case: Case, first_row: int) -> CaseRules:
+def _case_rules(case: KernelCase, first_row: int) -> CaseRules:
     exposure = case.exposure
-    places = tuple(PlaceRules(place.paths, tuple(place.columns.items())) for place in exposure.places)
-    return CaseRules(case.form, first_row, exposure.path("duration_s"), exposure.path("initial_c"), places)
+    places = tuple(ProbeRules(place.paths, tuple(place.columns.items())) for place in exposure.places)
+    return CaseRules(case.features, first_row, exposure.path("duration_s"), exposure.path("initial_c"), places)
 
 
 def bounds_of(scenario: Scenario) -> tuple[verdict.Bound, ...]:
     bounds = []
     for column, limit in scenario.limits.items():
         # A temperature's limit is as large as the change that it allows.
-        reading = readings_of(scenario).get(column)
-        exposure = exposures_of(scenario)[0] if reading is None else reading.exposure
+        output = outputs_of(scenario).get(column)
+        exposure = exposures_of(scenario)[0] if output is None else output.exposure
         origin = extent(exposure.initial_c)[0] if unit_of(column) == "°C" else 0.0
         for value, sign in ((limit.min, -1.0), (limit.max, 1.0)):
             if value is not None:

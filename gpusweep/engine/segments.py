@@ -8,11 +8,11 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.engine import tables
 from gpusweep.engine.batch import Entry, by_material
-from gpusweep.kernel.inputs import Form, InteriorInputs, PieceInputs, SegmentInputs, SegmentRow
-from gpusweep.kernel.store import StoreRow
+from gpusweep.kernel.inputs import InteriorInputs, PieceInputs, SegmentInputs, SegmentRow, Specialisation
+from gpusweep.kernel.physics.specific_heat import EnthalpyRow
 from gpusweep.model.exposure import Exposure
-from gpusweep.model.layers import Ply, Profile
-from gpusweep.model.properties import varies
+from gpusweep.model.stack.layers import Ply, Profile
+from gpusweep.model.stack.properties import varies
 
 _NO_TABLES = SegmentRow(*[0] * len(SegmentRow._fields))
 # A segment of no mass, whose resistance in m²·K/W is its thickness in mm.
@@ -136,13 +136,13 @@ class Segments:
     def __init__(
         self,
         exposure: Exposure,
-        form: Form,
+        features: Specialisation,
         parameters: Mapping[str, object],
         varying: Collection[str],
         cuts: Sequence[int],
     ) -> None:
         """`cuts` says into how many even segments to cut each layer."""
-        self._form = form
+        self._features = features
         self._inputs: list[SegmentInputs[Entry]] = []
         self._interiors: list[InteriorInputs[Entry]] = []
         self._lines: list[PieceInputs[Entry]] = []
@@ -169,7 +169,7 @@ class Segments:
         self.layer_faces.append(range(first, first + parts + 1))
         self.sizes += [f"{layer.path.strip()}.thickness_mm"] * parts
         self._inputs += [layer.segment()._replace(share=1 / parts)] * parts
-        if self._form.plain:
+        if self._features.plain:
             self._rows += [row] * parts
             return
 
@@ -185,9 +185,9 @@ class Segments:
         """Also where each material's store starts."""
         plies, start = layer.plies, sum(map(len, self._molten))
         melts = any(ply.phase_change is not None for ply in plies)
-        if self._form.stores and (melts or needs_a_store(plies)):
+        if self._features.stores and (melts or needs_a_store(plies)):
             own = tables.stores_of(plies)
-            pieces = len(own[0]) // len(StoreRow._fields)
+            pieces = len(own[0]) // len(EnthalpyRow._fields)
         elif plies[0].phase_change is not None:
             own = [plies[0].phase_change.melting.molten]
             pieces = len(own[0]) - 1
@@ -201,6 +201,6 @@ class Segments:
         self.sizes.append(path)
         self._inputs.append(_CONTACT._replace(thickness_mm=path))
         self._rows.append(_NO_TABLES)
-        if not self._form.plain:
+        if not self._features.plain:
             _, start_c = before.starts()
             self._interiors.append(InteriorInputs[Entry](outer_c=start_c, inner_c=start_c, **_INERT))

@@ -8,18 +8,18 @@ import numpy as np
 
 from gpusweep import backends
 from gpusweep.arrays import Array, Floats
-from gpusweep.backends.base import FLOAT64, Backend, Crew, DeviceError, DeviceRefusal, Job, compile_seconds
+from gpusweep.backends.base import FLOAT64, Backend, DeviceError, DeviceRefusal, Job, ThreadPool, compile_seconds
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.case import Case
+from gpusweep.engine.case import KernelCase
 from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.errors import BackendError, InputError, suggest
 from gpusweep.kernel.inputs import SHAPE
-from gpusweep.kernel.march import Effort, March, Survey
-from gpusweep.kernel.rows import DIGEST
-from gpusweep.kernel.verdict import BAND, Hearing, Judge
+from gpusweep.kernel.integration import CostEstimate, CostEstimation, Integration
+from gpusweep.kernel.limits.constraints import BAND, ConstraintArguments, ConstraintCheck
+from gpusweep.kernel.outputs.rows import DIGEST
 from gpusweep.progress import Meter
 
 log = logging.getLogger(__name__)
@@ -27,10 +27,10 @@ log = logging.getLogger(__name__)
 # In °C: finer than a thermocouple reads, and about where rounding and the work limit set in.
 DEFAULT_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-5
 STEPPERS = ("auto", "explicit", "implicit")
-# A survey and a verdict of one design, in explicit cell updates.
-_SURVEY_WORK, _JUDGE_WORK = 300.0, 50.0
+# A estimate_cost and a verdict of one design, in explicit node updates.
+_ESTIMATE_WORK, _CHECK_WORK = 300.0, 50.0
 # Who asks for the explicit stepper on a stiff stack is ready to wait for it.
-_FORCED_PATIENCE = 20.0
+_FORCED_BUDGET = 20.0
 # A mesh fits a GPU thread's registers if its slots times the bytes of a number are no more than this.
 _REGISTER_BYTES = 48
 # Designs outside the sample may need more slots than any in it.
@@ -55,8 +55,8 @@ def check_seed(seed: int) -> None:
         raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
 
 
-class Marched(NamedTuple):
-    readings: Array
+class Integrated(NamedTuple):
+    outputs: Array
     # (times · faces, designs)
     history: Array
 
@@ -84,13 +84,13 @@ class Solver:
         self.backend = backends.load(backend).bound(card) if backend == "cupy" else self.cpu
         # The GPU, once it has been tried.
         self.gpu = None if self.backend is self.cpu else self.backend
-        self.crew = Crew(threads or self.cpu.workers)
+        self.pool = ThreadPool(threads or self.cpu.workers)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.crew.dismiss()
+        self.pool.cancel()
         if self.gpu is not None:
             self.gpu.release()
 
@@ -112,9 +112,9 @@ class Solver:
         return compile_seconds() - self._compile_s
 
     @property
-    def patience(self) -> float:
+    def work_budget(self) -> float:
         """The most work that one refined solution of one design may take."""
-        return self.cpu.patience * (_FORCED_PATIENCE if self.stepper == "explicit" else 1.0)
+        return self.cpu.work_budget * (_FORCED_BUDGET if self.stepper == "explicit" else 1.0)
 
     def guarded(self, task: Callable[[], _R]) -> _R:
         """Run a task. If a GPU that "auto" chose fails in it, drop the results and run it on the CPU."""
@@ -133,18 +133,18 @@ class Solver:
         self.backend = self.cpu
         return task()
 
-    def survey(self, problem: Problem, batch: Batch, scheme: Scheme) -> list[Effort]:
+    def estimate_cost(self, problem: Problem, batch: Batch, scheme: Scheme) -> list[CostEstimate]:
         """By case."""
-        return [self._survey(case, batch, scheme.of_case(index)) for index, case in enumerate(problem.cases)]
+        return [self._estimate_cost(case, batch, scheme.of_case(index)) for index, case in enumerate(problem.cases)]
 
-    def _survey(self, case: Case, batch: Batch, scheme: Scheme) -> Effort:
-        sheet = self.cpu.sheet(Effort.rows(case.segments.count), batch.designs, FLOAT64)
-        launch = case.launch(batch, resolution_for(case.form, scheme), FLOAT64, sheet, _NO_TIMES, sheet)
-        work = _SURVEY_WORK + len(case.forcing.starts)
-        self.cpu.run(Job(Survey(case.form), launch, batch.designs, FLOAT64, work), self.crew)
-        return Effort.of(sheet)
+    def _estimate_cost(self, case: KernelCase, batch: Batch, scheme: Scheme) -> CostEstimate:
+        buffer = self.cpu.buffer(CostEstimate.rows(case.segments.count), batch.designs, FLOAT64)
+        launch = case.launch(batch, resolution_for(case.features, scheme), FLOAT64, buffer, _NO_TIMES, buffer)
+        work = _ESTIMATE_WORK + len(case.forcing.starts)
+        self.cpu.run(Job(CostEstimation(case.features), launch, batch.designs, FLOAT64, work), self.pool)
+        return CostEstimate.of(buffer)
 
-    def march(
+    def integrate(
         self,
         problem: Problem,
         batch: Batch,
@@ -153,72 +153,84 @@ class Solver:
         on: Backend,
         times: Floats = _NO_TIMES,
         progress: Callable[[int], None] | None = None,
-    ) -> Marched:
-        """The sheets stay with the back end. A history is for a problem of one case, on the CPU."""
+    ) -> Integrated:
+        """The buffers stay with the back end. A history is for a problem of one case, on the CPU."""
         precision, cases = scheme.precision, problem.cases
-        readings = history = on.sheet(problem.layout.rows, batch.designs, precision)
+        outputs = history = on.buffer(problem.layout.rows, batch.designs, precision)
         if len(times):
-            history = on.sheet(len(times) * (cases[0].segments.count + 1), batch.designs, precision, zeros=True)
+            history = on.buffer(len(times) * (cases[0].segments.count + 1), batch.designs, precision, zeros=True)
         for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
-            sheet, own = readings[start : start + case.rows], scheme.of_case(index)
-            launch = case.launch(batch, resolution_for(case.form, own), precision, sheet, times, history)
-            kernel = March(case.form, scheme.stepper, records=bool(len(times)))
+            buffer, own = outputs[start : start + case.rows], scheme.of_case(index)
+            launch = case.launch(batch, resolution_for(case.features, own), precision, buffer, times, history)
+            kernel = Integration(case.features, scheme.stepper, records=bool(len(times)))
             report = progress and _share_of(progress, index, len(cases), batch.designs)
             job = Job(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
             if on is not self.cpu:
-                rooms = scheme.rooms[index] if scheme.rooms else self._survey(case, batch, own).rooms
-                job = _with_rooms(job, rooms, may_unroll=bool(scheme.rooms) and case.form.plain)
-            on.run(job, self.crew)
+                element_counts = (
+                    scheme.element_counts[index]
+                    if scheme.element_counts
+                    else self._estimate_cost(case, batch, own).element_counts
+                )
+                job = _with_element_counts(
+                    job, element_counts, may_unroll=bool(scheme.element_counts) and case.features.plain
+                )
+            on.run(job, self.pool)
         if on is self.cpu:
-            return Marched(readings, history)
+            return Integrated(outputs, history)
 
         checked = cross_check.checked_designs(batch.designs)
         some, own = batch.take(checked), scheme.take(checked)
-        expected = self.march(problem, some, own, on=self.cpu)
-        found = on.gather(readings, range(len(expected.readings)), checked)
-        cross_check.check_readings(problem, some, found, expected.readings.astype(float), own.band_k)
-        return Marched(readings, history)
+        expected = self.integrate(problem, some, own, on=self.cpu)
+        found = on.gather(outputs, range(len(expected.outputs)), checked)
+        cross_check.check_outputs(problem, some, found, expected.outputs.astype(float), own.band_k)
+        return Integrated(outputs, history)
 
-    def readings(self, problem: Problem, batch: Batch, scheme: Scheme, *, on: Backend) -> Floats:
+    def outputs(self, problem: Problem, batch: Batch, scheme: Scheme, *, on: Backend) -> Floats:
         """The same from the host to the host."""
-        readings = np.asarray(on.download(self.march(problem, batch, scheme, on=on).readings), float)
+        outputs = np.asarray(on.download(self.integrate(problem, batch, scheme, on=on).outputs), float)
         if on is not self.cpu:
-            mismatched = (problem.layout.each(readings, DIGEST) != batch.digests()).any(axis=0)
+            mismatched = (problem.layout.each(outputs, DIGEST) != batch.digests()).any(axis=0)
             cross_check.check_designs(int(mismatched.sum()), batch.designs)
-        return readings
+        return outputs
 
-    def judge(self, problem: Problem, batch: Batch, readings: Array, band_k: float | Floats, *, on: Backend) -> Array:
-        """The sheets stay with the back end."""
-        results = on.sheet(problem.rules.rows, batch.designs, FLOAT64)
-        hearing = Hearing(problem.judges_inputs.numbers(batch, {BAND: band_k}, FLOAT64), readings, results)
+    def check_constraints(
+        self, problem: Problem, batch: Batch, outputs: Array, band_k: float | Floats, *, on: Backend
+    ) -> Array:
+        """The buffers stay with the back end."""
+        results = on.buffer(problem.rules.rows, batch.designs, FLOAT64)
+        arguments = ConstraintArguments(
+            problem.constraint_inputs.numbers(batch, {BAND: band_k}, FLOAT64), outputs, results
+        )
         if on.name != "cupy":
-            on.run(Job(Judge(problem.rules), hearing, batch.designs, FLOAT64, _JUDGE_WORK), self.crew)
+            on.run(Job(ConstraintCheck(problem.rules), arguments, batch.designs, FLOAT64, _CHECK_WORK), self.pool)
             return results
 
-        on.run(Job(Judge(problem.rules), hearing, batch.designs, FLOAT64, _JUDGE_WORK, fixed=SHAPE), self.crew)
+        on.run(
+            Job(ConstraintCheck(problem.rules), arguments, batch.designs, FLOAT64, _CHECK_WORK, fixed=SHAPE), self.pool
+        )
         mismatch_row = problem.rules.outcome(range(problem.rules.rows)).mismatch
         cross_check.check_designs(batch.designs - on.count(results, mismatch_row, 0.0, 0.0), batch.designs)
         checked = cross_check.checked_designs(batch.designs)
-        own = on.gather(readings, range(readings.shape[0]), checked)
+        own = on.gather(outputs, range(outputs.shape[0]), checked)
         expected = self.results(problem, batch.take(checked), own, band_k)[:mismatch_row]
         cross_check.check_rows("verdicts or columns", on.gather(results, range(mismatch_row), checked), expected)
         return results
 
     def results(
-        self, problem: Problem, batch: Batch, readings: Floats, band_k: float | Floats, *, compiled: bool = False
+        self, problem: Problem, batch: Batch, outputs: Floats, band_k: float | Floats, *, compiled: bool = False
     ) -> Floats:
-        """`judge` from the host to the host. Compiling it pays only in a large job."""
+        """`check_constraints` from the host to the host. Compiling it pays only in a large job."""
         on = self.cpu if compiled else backends.load("numpy")
-        return np.asarray(self.judge(problem, batch, on.upload(readings), band_k, on=on))
+        return np.asarray(self.check_constraints(problem, batch, on.upload(outputs), band_k, on=on))
 
 
 def _share_of(progress: Callable[[int], None], index: int, cases: int, designs: int) -> Callable[[int], None]:
     return lambda done: progress((index * designs + done) // cases)
 
 
-def _with_rooms(job: Job, rooms: tuple[int, ...], *, may_unroll: bool) -> Job:
+def _with_element_counts(job: Job, element_counts: tuple[int, ...], *, may_unroll: bool) -> Job:
     """A GPU sets room aside for the mesh. A design that needs more fails, and is then solved again."""
-    if may_unroll and sum(rooms) * job.precision.itemsize <= _REGISTER_BYTES:
-        launch = job.launch._replace(slot_room=sum(rooms) + 1)
-        return job._replace(kernel=job.kernel._replace(rooms=rooms), launch=launch, fixed=SHAPE)
-    return job._replace(launch=job.launch._replace(slot_room=int(_SPARE_SLOTS * sum(rooms)) + 2))
+    if may_unroll and sum(element_counts) * job.precision.itemsize <= _REGISTER_BYTES:
+        launch = job.launch._replace(max_elements=sum(element_counts) + 1)
+        return job._replace(kernel=job.kernel._replace(element_counts=element_counts), launch=launch, fixed=SHAPE)
+    return job._replace(launch=job.launch._replace(max_elements=int(_SPARE_SLOTS * sum(element_counts)) + 2))

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.kernel.curved import MIDDLE_SHARE
+from gpusweep.kernel.fem.element import MIDDLE_SHARE
 from gpusweep.kernel.inputs import PieceInputs
-from gpusweep.kernel.store import StoreRow
-from gpusweep.model.layers import Ply
-from gpusweep.model.properties import Table
+from gpusweep.kernel.physics.specific_heat import EnthalpyRow
+from gpusweep.model.stack.layers import Ply
+from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import Curve
 
 _LEVEL = PieceInputs(start_c=0.0, width_k=1.0, gradient_per_k=0.0)
@@ -55,7 +55,7 @@ def _knots(ply: Ply) -> tuple[Floats, Floats]:
 
 
 def stores_of(plies: Sequence[Ply]) -> list[Floats]:
-    """By ply, rows of `StoreRow`. Each has the same number of them, which is a power of two."""
+    """By ply, rows of `EnthalpyRow`. Each has the same number of them, which is a power of two."""
     bends = list(map(_knots, plies))
     count, found = 1 << max(len(knots) for knots, _ in bends).bit_length(), []
     for ply, (knots, molten) in zip(plies, bends, strict=True):
@@ -64,7 +64,7 @@ def stores_of(plies: Sequence[Ply]) -> list[Floats]:
         molten, widths, curve = np.pad(molten, (1, spare), "edge"), np.diff(knots), rows_of(ply.specific_heat)
         slopes = 1.0 + (np.interp(knots, curve.x, curve.y) / curve.y.min() - 1.0) / MIDDLE_SHARE
         gains = 0.5 * (slopes[:-1] + slopes[1:]) * widths
-        row = StoreRow(
+        row = EnthalpyRow(
             start_c=knots[:-1],
             width_k=widths,
             sensible=knots[0] + np.cumsum(gains) - gains,

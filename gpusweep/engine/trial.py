@@ -20,7 +20,7 @@ _START_S, _PLAIN_KERNEL_S, _KERNEL_S = 3.0, 2.0, 7.0
 _WORTH_STARTING = 2.0
 # A trial grows until it takes this much longer than its first size did, and twice as long.
 _TRIAL_S = 0.02
-# In cell updates: a millisecond or two. Each further trial is the second number of times as large.
+# In node updates: a millisecond or two. Each further trial is the second number of times as large.
 _FIRST_TRIAL_WORK, _GROWTH = 3e6, 4
 # No trial is more than this share of the job.
 _LARGEST_SHARE = 1 / 8
@@ -64,7 +64,9 @@ def _seconds_to_start(solver: Solver, problem: Problem) -> float:
     """A solver that has tried its GPU has that behind it."""
     if solver.gpu is not None:
         return 0.0
-    return _START_S + sum(_PLAIN_KERNEL_S if form.plain else _KERNEL_S for form in {x.form for x in problem.cases})
+    return _START_S + sum(
+        _PLAIN_KERNEL_S if features.plain else _KERNEL_S for features in {x.features for x in problem.cases}
+    )
 
 
 def choose_backend(solver: Solver, problem: Problem, sample: Sample, plan: Plan) -> float:

@@ -1,14 +1,14 @@
-"""What a solution costs, counted in explicit cell updates, and the refusal of one that costs too much."""
+"""What a solution costs, counted in explicit node updates, and the refusal of one that costs too much."""
 
 from typing import TypeVar
 
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.engine.case import Case
+from gpusweep.engine.case import KernelCase
 from gpusweep.engine.problem import Problem
 from gpusweep.errors import InputError
-from gpusweep.kernel.march import Effort, Stepper
+from gpusweep.kernel.integration import CostEstimate, Stepper
 
 _Amount = TypeVar("_Amount", float, Floats)
 
@@ -17,40 +17,40 @@ MOST_WORK = 2e10
 # Measured on AVX2: a node's part in one Newton iteration, over its part in one explicit stage.
 _IMPLICIT_UPDATE = 5.0
 # Twice the nodes and twice the steps. An explicit step also needs more stages for its thinner elements.
-GROWTH_A_RUNG: dict[Stepper, float] = {"explicit": 8.0, "implicit": 4.5}
+GROWTH_A_LEVEL: dict[Stepper, float] = {"explicit": 8.0, "implicit": 4.5}
 
 
 def work_of(stepper: Stepper, cell_updates: _Amount) -> _Amount:
     return cell_updates * (_IMPLICIT_UPDATE if stepper == "implicit" else 1.0)
 
 
-def expected_work(stepper: Stepper, effort: Effort) -> Floats:
+def expected_work(stepper: Stepper, cost: CostEstimate) -> Floats:
     if stepper == "explicit":
-        return np.asarray(effort.nodes * effort.stages)
+        return np.asarray(cost.nodes * cost.stages)
     # Three stages, few of which need a second iteration.
-    return work_of(stepper, np.asarray(effort.nodes * effort.steps * 3.0))
+    return work_of(stepper, np.asarray(cost.nodes * cost.steps * 3.0))
 
 
-def require_affordable(problem: Problem, stepper: Stepper, efforts: list[Effort]) -> None:
-    for case, effort in zip(problem.cases, efforts, strict=True):
-        _require_affordable(case, stepper, effort)
+def require_affordable(problem: Problem, stepper: Stepper, costs: list[CostEstimate]) -> None:
+    for case, cost in zip(problem.cases, costs, strict=True):
+        _require_affordable(case, stepper, cost)
 
 
-def _require_affordable(case: Case, stepper: Stepper, effort: Effort) -> None:
-    work = expected_work(stepper, effort)
+def _require_affordable(case: KernelCase, stepper: Stepper, cost: CostEstimate) -> None:
+    work = expected_work(stepper, cost)
     dearest = int(work.argmax())
     if work[dearest] <= MOST_WORK:
         return
     rows = {case.exposure.path(path): len(table.rows) for path, table in case.exposure.time_tables().items()}
     # A step is never less than a few stages, so many more than that mean stiffness.
-    if stepper == "explicit" and effort.stages[dearest] > 20 * effort.steps[dearest]:
-        path = case.segments.sizes[int(effort.stiffest_segment[dearest])]
+    if stepper == "explicit" and cost.stages[dearest] > 20 * cost.steps[dearest]:
+        path = case.segments.sizes[int(cost.stiffest_segment[dearest])]
         advice = f"{path} makes the stack too stiff for the explicit stepper. Use --stepper auto, or shorten duration_s"
-    elif 10 * sum(rows.values()) > effort.steps[dearest]:
+    elif 10 * sum(rows.values()) > cost.steps[dearest]:
         path = max(rows, key=rows.__getitem__)
         advice = f"Each of the {rows[path]:,} rows of {path} takes a step. Keep fewer, or shorten duration_s"
     else:
         advice = "The tolerance asks for that many elements and steps. Loosen it"
     raise InputError(
-        f"one design needs about {work[dearest]:.0e} cell updates, and the limit is {MOST_WORK:.0e}. {advice}."
+        f"one design needs about {work[dearest]:.0e} node updates, and the limit is {MOST_WORK:.0e}. {advice}."
     )

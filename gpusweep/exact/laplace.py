@@ -15,10 +15,10 @@ from gpusweep.errors import InputError
 from gpusweep.exact.single_design import film_of, only_exposure, value_at
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
-from gpusweep.model.layers import TABULATED
 from gpusweep.model.parts import SIDES, Face
-from gpusweep.model.properties import varies
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.stack.layers import TABULATED
+from gpusweep.model.stack.properties import varies
 from gpusweep.model.values import Curve
 
 Complex = NDArray[np.complex128]

@@ -9,8 +9,8 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.films import HELD_FILM, WEAKEST_FILM, wind_film
 from gpusweep.model.parts import Face, Wind
-from gpusweep.model.properties import Table
 from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.stack.properties import Table
 
 
 def only_exposure(scenario: Scenario, case: str | None) -> Exposure:

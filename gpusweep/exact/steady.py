@@ -14,10 +14,10 @@ from gpusweep.errors import InputError
 from gpusweep.exact.single_design import film_of, only_exposure, value_at
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN
-from gpusweep.model.layers import Ply
 from gpusweep.model.parts import Face
-from gpusweep.model.properties import Table
 from gpusweep.model.scenario import CURVATURES, Scenario
+from gpusweep.model.stack.layers import Ply
+from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import ZERO_C_IN_K, Curve
 
 # In a layer with sources. They crowd towards its faces, and err by about a millionth of its rise.

@@ -1,20 +1,20 @@
 """What a kernel is given, and how it finds each design's numbers from the design's place in the launch.
 
-Only the `Form` is compiled in. Every number is an argument, so scenarios of one form share their kernels.
+Only the `Specialisation` is compiled in. Every number is an argument, so scenarios of one features share their kernels.
 """
 
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from gpusweep.arrays import Array, Value
-from gpusweep.kernel.faces import FaceForm, FaceInputs
-from gpusweep.kernel.ops import Index, Scratch, Space, array, cell, design_index, loop, take
+from gpusweep.compiler.ops import Index, Scratch, Space, array, design_index, loop, take, variable
+from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
 from gpusweep.model.burn import BurnBand
 
 # On the host an input is a constant, or the path of a number that may vary. In the kernel it is a value.
 _T = TypeVar("_T")
 
 
-class WatchForm(NamedTuple):
+class ProbeSpecialisation(NamedTuple):
     """What is read at one place."""
 
     above: bool
@@ -29,19 +29,19 @@ class WatchForm(NamedTuple):
         return any(name in self.demanded for name in ("peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2"))
 
 
-class Form(NamedTuple):
+class Specialisation(NamedTuple):
     """The physics that a scenario has. What it lacks is never traced."""
 
-    outer: FaceForm
-    inner: FaceForm
+    outer: FaceSpecialisation
+    inner: FaceSpecialisation
     melts: bool
     # The skin is the first.
-    places: tuple[WatchForm, ...]
+    places: tuple[ProbeSpecialisation, ...]
     # A plain stack has nothing of what follows, and only the skin's temperature is read. It can be folded.
     plain: bool = True
     # The power of the radius with which an area grows.
     curvature: int = 0
-    # Whether some layer has a table of conductivity, and whether one has its enthalpy in a `Store`.
+    # Whether some layer has a table of conductivity, and whether one has its enthalpy in a `EnthalpyTable`.
     conducts: bool = False
     stores: bool = False
     gaps: bool = False
@@ -69,7 +69,7 @@ class Resolution(NamedTuple, Generic[_T]):
     # A step's length, over the time since the exposure last changed.
     growth: _T
     # After this many of the slowest time constants, the transients have faded enough for steps twice as long.
-    fading: _T
+    decay: _T
     # A skin that responds within this share of the whole stack's response is not resolved any earlier.
     earliest: _T
     # An element's thermal thickness, over the depth that heat has to reach: in a plain and in a melting layer.
@@ -81,7 +81,7 @@ class Resolution(NamedTuple, Generic[_T]):
     latest_melting: _T
     # Every element and every step is cut in this many.
     split: _T
-    # The readings are also taken for a skin that is this much colder and warmer.
+    # The outputs are also taken for a skin that is this much colder and warmer.
     band_k: _T
 
 
@@ -97,7 +97,7 @@ class Conditions(NamedTuple, Generic[_T]):
     soonest_s: _T
 
 
-class PlaceInputs(NamedTuple, Generic[_T]):
+class ProbeInputs(NamedTuple, Generic[_T]):
     above_c: _T
     below_c: _T
 
@@ -154,7 +154,7 @@ class PieceInputs(NamedTuple, Generic[_T]):
 class SegmentRow(NamedTuple):
     """What all designs have in common in a segment."""
 
-    # Its molten shares start here in their table. They, or its `Store`, make this many pieces, which may be none.
+    # A `SegmentRow` for each segment.
     start: Index
     pieces: Index
     # That is 2 to this power.
@@ -180,7 +180,7 @@ class AxisRow(NamedTuple):
     weight: Index
 
 
-class Numbers(NamedTuple):
+class InputTable(NamedTuple):
     """Every input of every design of a launch. A grid needs only its axes here, and a list its columns."""
 
     # A value for each input, and then the axes' values.
@@ -193,10 +193,10 @@ class Numbers(NamedTuple):
 
 
 class Launch(NamedTuple):
-    """The arguments of `march`. Tables have one dimension. Sheets have two, with a column for each design."""
+    """The arguments of `integrate`. Tables have one dimension. Buffers have two, with a column for each design."""
 
     # In the order of `Inputs`.
-    numbers: Numbers
+    numbers: InputTable
     segments: Index
     # The skin is the outer face of this segment.
     watched: Index
@@ -209,18 +209,18 @@ class Launch(NamedTuple):
     rows: Array
     molten: Array
     # The sizes of the scratch arrays with an entry for each face, and for each element.
-    face_room: Index
-    slot_room: Index
+    max_faces: Index
+    max_elements: Index
     # The times at which to record every face's temperature, and then infinity.
     times: Array
-    # Sheets.
-    readings: Array
+    # Buffers.
+    outputs: Array
     history: Array
 
 
 # The arguments that set the shape of a kernel's arrays. With them compiled in, every index is known.
 SHAPE = frozenset(
-    {"inputs", "varying", "varying_count", "segments", "watched", "places", "rows", "face_room", "slot_room"}
+    {"inputs", "varying", "varying_count", "segments", "watched", "places", "rows", "max_faces", "max_elements"}
 )
 
 
@@ -241,8 +241,8 @@ class DesignNumbers(NamedTuple):
     digest: Value
 
 
-def read_numbers(numbers: Numbers) -> DesignNumbers:
-    values, index, digest = array(Space("input", numbers.inputs)), design_index(), cell(0.0)
+def read_numbers(numbers: InputTable) -> DesignNumbers:
+    values, index, digest = array(Space("input", numbers.inputs)), design_index(), variable(0.0)
     for row in loop(0, numbers.inputs):
         values[row] = numbers.values[row]
     for row in loop(0, numbers.varying_count):
@@ -261,13 +261,13 @@ def place_on_axis(index: Value, axis: AxisRow) -> Value:
 class Inputs:
     """A resolution, the conditions, the two faces and each place. Then each segment, each interior and each piece."""
 
-    def __init__(self, form: Form, launch: Launch) -> None:
+    def __init__(self, features: Specialisation, launch: Launch) -> None:
         (self._values, self.digest), self._read = read_numbers(launch.numbers), 0
         self.resolution: Resolution[Value] = self._next(Resolution)
         self.conditions: Conditions[Value] = self._next(Conditions)
         self.outer: FaceInputs[Value] = self._next(FaceInputs)
         self.inner: FaceInputs[Value] = self._next(FaceInputs)
-        self.places: list[PlaceInputs[Value]] = [self._next(PlaceInputs) for _ in form.places]
+        self.places: list[ProbeInputs[Value]] = [self._next(ProbeInputs) for _ in features.places]
         self._interiors = self._read + launch.segments * len(SegmentInputs._fields)
         self._pieces = self._interiors + launch.segments * len(InteriorInputs._fields)
 

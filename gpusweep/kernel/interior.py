@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.curved import area_at
-from gpusweep.kernel.faces import Extremes
-from gpusweep.kernel.inputs import Form, Inputs, Launch
-from gpusweep.kernel.ops import Index, Space, array, cell, loop, when, where
+from gpusweep.compiler.ops import Index, Space, array, loop, variable, when, where
+from gpusweep.kernel.fem.element import area_at
+from gpusweep.kernel.inputs import Inputs, Launch, Specialisation
+from gpusweep.kernel.physics.boundary import Extremes
 
 # In K. A smaller step between two layers' initial temperatures is a rounding error.
 _LEAST_JUMP_K = 1e-4
@@ -17,21 +17,21 @@ _TOUCHING = 1e-9
 
 
 class Interior:
-    def __init__(self, form: Form, launch: Launch, inputs: Inputs, faces: Space) -> None:
-        self._form, self._launch, self._inputs = form, launch, inputs
+    def __init__(self, features: Specialisation, launch: Launch, inputs: Inputs, faces: Space) -> None:
+        self._features, self._launch, self._inputs = features, launch, inputs
         # By face: its radius over that of the outer face.
         self.radius = array(faces)
         # By face: the initial temperature just outside it and just inside, and 1 if they differ.
         self.start, self.start_inside, self.jumps = array(faces), array(faces), array(faces)
         # By segment: it warms by heating - cooling · T in each second.
         self.heating, self.cooling = array(faces), array(faces)
-        if form.curvature:
+        if features.curvature:
             self._radii()
         self._starts()
         self._sources()
 
     def area(self, face: Index) -> Value:
-        return area_at(self._form.curvature, self.radius[face]) if self._form.curvature else 1.0
+        return area_at(self._features.curvature, self.radius[face]) if self._features.curvature else 1.0
 
     def _radii(self) -> None:
         last = self._launch.segments
@@ -47,7 +47,7 @@ class Interior:
     def _starts(self) -> None:
         """A contact starts like the layer before it."""
         last, initial_c = self._launch.segments, self._inputs.conditions.initial_c
-        coldest, hottest, any_jump = cell(math.inf), cell(-math.inf), cell(0.0)
+        coldest, hottest, any_jump = variable(math.inf), variable(-math.inf), variable(0.0)
         for index in loop(0, last):
             own, share = self._inputs.interior(index), self._inputs.segment(index).share
             outer = (own.outer_c - initial_c) + own.offset * (own.inner_c - own.outer_c)
@@ -67,9 +67,9 @@ class Interior:
         self.extremes = Extremes(coldest.value, hottest.value, 0.0)
 
     def _sources(self) -> None:
-        coldest, hottest, heat = (cell(value) for value in self.extremes)
-        least, most, quickest = cell(0.0), cell(0.0), cell(0.0)
-        for _ in when(self._form.sources):
+        coldest, hottest, heat = (variable(value) for value in self.extremes)
+        least, most, quickest = variable(0.0), variable(0.0), variable(0.0)
+        for _ in when(self._features.sources):
             for index in loop(0, self._launch.segments):
                 segment, own = self._inputs.segment(index), self._inputs.interior(index)
                 capacity = segment.density * segment.specific_heat * own.specific_heat_scale

@@ -1,6 +1,6 @@
-"""A design as a ladder of segments between two films.
+"""A design as a refinement of segments between two films.
 
-Face k is the outer face of segment k, and the last face is the inner one of the stack. Depth is measured as
+Boundary k is the outer face of segment k, and the last face is the inner one of the stack. Depth is measured as
 thermal thickness, d/√α in √s: the root of the time that heat takes to cross it.
 """
 
@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from gpusweep.arrays import Value
-from gpusweep.kernel.faces import Extremes, Face
-from gpusweep.kernel.inputs import Form, Inputs, Launch
+from gpusweep.compiler.ops import Index, Space, array, loop, variable, where
+from gpusweep.kernel.inputs import Inputs, Launch, Specialisation
 from gpusweep.kernel.interior import Interior
-from gpusweep.kernel.ops import Index, Space, array, cell, loop, where
+from gpusweep.kernel.physics.boundary import Boundary, Extremes
 
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
 _LEAST_RESISTANCE = 1e-17
@@ -24,17 +24,17 @@ def parallel(a: Value, b: Value) -> Value:
 
 
 class Stack:
-    def __init__(self, form: Form, launch: Launch) -> None:
-        self.form, self.launch = form, launch
-        self.inputs = inputs = Inputs(form, launch)
+    def __init__(self, features: Specialisation, launch: Launch) -> None:
+        self.features, self.launch = features, launch
+        self.inputs = inputs = Inputs(features, launch)
         self.resolution, self.conditions = inputs.resolution, inputs.conditions
         self.segments = launch.segments
-        self.faces = Space("face", launch.face_room)
+        self.faces = Space("face", launch.max_faces)
 
-        self.interior = interior = None if form.plain else Interior(form, launch, inputs, self.faces)
-        inner_area = interior.area(self.segments) if interior is not None and form.curvature else None
-        self.outer = outer = Face(form.outer, inputs.outer, inputs.conditions.initial_c, None)
-        self.inner = inner = Face(form.inner, inputs.inner, inputs.conditions.initial_c, inner_area)
+        self.interior = interior = None if features.plain else Interior(features, launch, inputs, self.faces)
+        inner_area = interior.area(self.segments) if interior is not None and features.curvature else None
+        self.outer = outer = Boundary(features.outer, inputs.outer, inputs.conditions.initial_c, None)
+        self.inner = inner = Boundary(features.inner, inputs.inner, inputs.conditions.initial_c, inner_area)
         inside = Extremes(0.0, 0.0, 0.0) if interior is None else interior.extremes
         self.extremes = Extremes(
             coldest=np.minimum(np.minimum(outer.coldest, inner.coldest), inside.coldest),
@@ -52,12 +52,12 @@ class Stack:
         self.depth = array(self.faces)
 
         self.depth[0] = 0.0
-        total_resistance, total_capacity = cell(0.0), cell(0.0)
+        total_resistance, total_capacity = variable(0.0), variable(0.0)
         for index in loop(0, self.segments):
             segment = inputs.segment(index)
             metres = 1e-3 * segment.thickness_mm * segment.share
             conductivity, specific_heat = segment.conductivity, segment.specific_heat
-            if not form.plain:
+            if not features.plain:
                 conductivity = conductivity * inputs.interior(index).conductivity_scale
                 specific_heat = specific_heat * inputs.interior(index).specific_heat_scale
             resistance = np.maximum(metres / conductivity, _LEAST_RESISTANCE)
@@ -75,7 +75,7 @@ class Stack:
 
     def start(self, face: Index) -> Value:
         """The initial temperature just outside a face, or inside the outermost."""
-        return self.interior.start[face] if self.interior is not None and self.form.starts else 0.0
+        return self.interior.start[face] if self.interior is not None and self.features.starts else 0.0
 
     def reachable(self) -> tuple[Value, Value]:
         """Unless heat is put in or taken out, the stack gets no colder or hotter than it or its surroundings are."""

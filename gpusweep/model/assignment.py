@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from gpusweep.arrays import is_frame
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import Model
-from gpusweep.model.columns import last_key
-from gpusweep.model.layers import TABULATED, Gap, Layer, Perfusion, Profile
 from gpusweep.model.parts import SIDES, Case, Face, Watch
-from gpusweep.model.phase_change import PhaseChange
-from gpusweep.model.properties import Table
+from gpusweep.model.results.columns import last_key
+from gpusweep.model.stack.layers import TABULATED, Gap, Layer, Perfusion, Profile
+from gpusweep.model.stack.phase_change import PhaseChange
+from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import Range
 
 _LAYER_PARTS: dict[str, type[Model]] = {

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from gpusweep.errors import suggest
-from gpusweep.model.backings import Backing, backing_named
 from gpusweep.model.base import KeyInputError
-from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
-from gpusweep.model.layers import Ply
 from gpusweep.model.parts import SIDES, Case, Face, Watch
+from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
+from gpusweep.model.stack.backings import Backing, backing_named
+from gpusweep.model.stack.layers import Ply
 from gpusweep.model.values import Curve, Number
 
 # No path starts like this, so that a backing's own numbers are never looked up among the scenario's.

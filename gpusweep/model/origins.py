@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from gpusweep.model.columns import CROSSINGS, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND, last_key
-from gpusweep.model.scenario import Reading, Scenario, best_goal, frontier_goals
+from gpusweep.model.results.columns import CROSSINGS, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND, last_key
+from gpusweep.model.scenario import Output, Scenario, best_goal, frontier_goals
 
 
-def readings_of(scenario: Scenario) -> Mapping[str, Reading]:
+def outputs_of(scenario: Scenario) -> Mapping[str, Output]:
     """By each column that takes a simulation to know."""
-    return scenario._readings
+    return scenario._outputs
 
 
 def final_column(scenario: Scenario) -> str:
@@ -18,23 +18,23 @@ def final_column(scenario: Scenario) -> str:
 
 def is_crossing(scenario: Scenario, column: str) -> bool:
     """Whether it is the time at which something first happens, which may be never."""
-    return column in scenario._readings and scenario._readings[column].kind in CROSSINGS
+    return column in scenario._outputs and scenario._outputs[column].kind in CROSSINGS
 
 
 def duration_path(scenario: Scenario, column: str) -> str:
     """That of the run which a simulated column comes from."""
-    return scenario._readings[column].exposure.path("duration_s")
+    return scenario._outputs[column].exposure.path("duration_s")
 
 
 def with_column(scenario: Scenario, column: str) -> Scenario:
     """With a column on demand turned on, if that is what the name is."""
     key = last_key(column)
-    reading = scenario._readings.get(column.removesuffix(key) + "peak_c")
+    output = scenario._outputs.get(column.removesuffix(key) + "peak_c")
     if column in WEIGHED_ON_DEMAND:
-        reading = next(iter(scenario._readings.values()))
-    if reading is None or column in scenario.columns or not (key in ON_DEMAND or column in WEIGHED_ON_DEMAND):
+        output = next(iter(scenario._outputs.values()))
+    if output is None or column in scenario.columns or not (key in ON_DEMAND or column in WEIGHED_ON_DEMAND):
         return scenario
-    return scenario.with_values({f"{reading.place.paths}.columns": [*reading.place.watch.columns, key]})
+    return scenario.with_values({f"{output.place.paths}.columns": [*output.place.watch.columns, key]})
 
 
 def derived_weights(scenario: Scenario) -> Mapping[str, Mapping[str, float]]:

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_vali
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.burn import BURN_MODELS
-from gpusweep.model.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND
-from gpusweep.model.layers import Name
+from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND
+from gpusweep.model.stack.layers import Name
 from gpusweep.model.values import QUANTITIES, Curve, Number, Range, Sweepable, Timed
 
 SIDES = ("outer", "inner")

@@ -12,7 +12,10 @@ from pydantic import BeforeValidator, field_validator, model_validator
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.assignment import assign, settings_of
 from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.columns import (
+from gpusweep.model.exposure import Exposure, Place, expose
+from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
+from gpusweep.model.paths import numbers_in
+from gpusweep.model.results.columns import (
     COLUMN_SWITCHES,
     ON_DEMAND,
     WEIGHED,
@@ -20,12 +23,9 @@ from gpusweep.model.columns import (
     WHOLE,
     last_key,
 )
-from gpusweep.model.exposure import Exposure, Place, expose
-from gpusweep.model.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
-from gpusweep.model.layers import FILE_KEYS, Layer, Material, Name, Ply, plies_of
-from gpusweep.model.library import library
-from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
-from gpusweep.model.paths import numbers_in
+from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
+from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply, plies_of
+from gpusweep.model.stack.library import library
 from gpusweep.model.values import Finite, Names, Number, Range, Sweep, Sweepable, extent
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ MOST_LAYERS, MOST_CASES = 100, 32
 CURVATURES = {"flat": 0, "cylinder": 1, "sphere": 2}
 
 
-class Reading(NamedTuple):
+class Output(NamedTuple):
     """Where a simulated column comes from."""
 
     exposure: Exposure
@@ -151,14 +151,14 @@ class Scenario(Model):
         )
 
     @cached_property
-    def _readings(self) -> Mapping[str, Reading]:
-        found: dict[str, Reading] = {}
+    def _outputs(self) -> Mapping[str, Output]:
+        found: dict[str, Output] = {}
         for exposure in self._exposures:
             for place in exposure.places:
                 for kind, column in place.columns.items():
                     if column in found:
                         raise KeyInputError("probes", f"two columns would be named '{column}'. Rename a probe or case.")
-                    found[column] = Reading(exposure, place, kind)
+                    found[column] = Output(exposure, place, kind)
         return found
 
     @cached_property
@@ -170,7 +170,7 @@ class Scenario(Model):
                 raise KeyInputError(
                     "geometry", f"{whole} is of a sphere or a cylinder. For a flat stack, use {per_area}."
                 )
-        return [*self._readings, *WEIGHED, *demanded]
+        return [*self._outputs, *WEIGHED, *demanded]
 
     @cached_property
     def _weights(self) -> Mapping[str, Mapping[str, float]]:
@@ -276,9 +276,9 @@ def require_column(scenario: Scenario, column: str, place: str) -> None:
     if column in scenario.parameters:
         raise KeyInputError(place, f"'{column}' holds names, and this needs a number.")
     start, key = column.removesuffix(last_key(column)), last_key(column)
-    if key in COLUMN_SWITCHES and (reading := scenario._readings.get(f"{start}peak_c")):
-        raise KeyInputError(place, f"'{column}' needs {reading.place.paths}.{COLUMN_SWITCHES[key]}. Set it.")
-    starts = [name.removesuffix("peak_c") for name in scenario._readings if name.endswith("peak_c")]
+    if key in COLUMN_SWITCHES and (output := scenario._outputs.get(f"{start}peak_c")):
+        raise KeyInputError(place, f"'{column}' needs {output.place.paths}.{COLUMN_SWITCHES[key]}. Set it.")
+    starts = [name.removesuffix("peak_c") for name in scenario._outputs if name.endswith("peak_c")]
     known += [*WEIGHED_ON_DEMAND, *(start + name for start in starts for name in ON_DEMAND)]
     raise KeyInputError(place, f"unknown column '{column}'. {suggest(column, known)}")
 

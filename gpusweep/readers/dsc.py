@@ -8,18 +8,18 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
-from gpusweep.readers import preamble
 from gpusweep.readers.baseline import Baseline, find_baseline
-from gpusweep.readers.choices import Choices, as_key
-from gpusweep.readers.extract import Extract
-from gpusweep.readers.frames import Frame
-from gpusweep.readers.headers import HEAT_FLOW, TEMPERATURE, TIME, WHOLE_SAMPLE_UNITS
-from gpusweep.readers.screening import read_values
-from gpusweep.readers.selection import Request, choose_block, choose_columns
-from gpusweep.readers.sheets import Sheet
-from gpusweep.readers.tables import read_sheets
-from gpusweep.readers.time_choice import time_columns
-from gpusweep.readers.units import Unit
+from gpusweep.readers.cells.frames import Frame
+from gpusweep.readers.cells.opening import read_sheets
+from gpusweep.readers.cells.sheets import Sheet
+from gpusweep.readers.tables import preamble
+from gpusweep.readers.tables.choices import Choices, as_key
+from gpusweep.readers.tables.extract import Extract
+from gpusweep.readers.tables.headers import HEAT_FLOW, TEMPERATURE, TIME, WHOLE_SAMPLE_UNITS
+from gpusweep.readers.tables.selection import Request, choose_block, choose_columns
+from gpusweep.readers.tables.time_choice import time_columns
+from gpusweep.readers.values.screening import read_values
+from gpusweep.readers.values.units import Unit
 
 log = logging.getLogger(__name__)
 

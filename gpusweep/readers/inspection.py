@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from gpusweep.errors import InputError, located
-from gpusweep.readers import cells, preamble
-from gpusweep.readers.columns import Block, role_of
-from gpusweep.readers.headers import MATERIAL_COLUMNS, SERIES_ROLES, TIME, is_aside
-from gpusweep.readers.layout import find_blocks
+from gpusweep.readers.cells.opening import read_sheets, sheets_named
+from gpusweep.readers.cells.sheets import Sheet, column_letter
 from gpusweep.readers.material_table import header_row, key_of, read_material_table
-from gpusweep.readers.sheets import Sheet, column_letter
-from gpusweep.readers.stamps import as_text
-from gpusweep.readers.tables import read_sheets, sheets_named
-from gpusweep.readers.units import Role
+from gpusweep.readers.tables import preamble
+from gpusweep.readers.tables.columns import Block, role_of
+from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, SERIES_ROLES, TIME, is_aside
+from gpusweep.readers.tables.layout import find_blocks
+from gpusweep.readers.values import numbers as cells
+from gpusweep.readers.values.stamps import as_text
+from gpusweep.readers.values.units import Role
 
 _ROWS_SHOWN = 3
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusweep.errors import InputError, located
-from gpusweep.model.mistakes import looks_like_g_cm3, looks_like_kj
+from gpusweep.model.checks.mistakes import looks_like_g_cm3, looks_like_kj
 from gpusweep.model.values import QUANTITIES
-from gpusweep.readers import cells
-from gpusweep.readers.headers import MATERIAL_COLUMNS, PROPERTIES, is_unit, with_unit_row
-from gpusweep.readers.sheets import TOP_ROWS, Sheet, column_letter
-from gpusweep.readers.units import Unit, bracketed, unbracketed
+from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, column_letter
+from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_unit, with_unit_row
+from gpusweep.readers.values import numbers as cells
+from gpusweep.readers.values.units import Unit, bracketed, unbracketed
 
 # For the header. No title and notes are longer.
 _ROWS_SEARCHED = 200

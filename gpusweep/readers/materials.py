@@ -7,11 +7,11 @@ from typing import Any
 
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located
-from gpusweep.model.library import library
-from gpusweep.readers.frames import Frame, as_source
-from gpusweep.readers.headers import MATERIAL_COLUMNS, PROPERTIES
+from gpusweep.model.stack.library import library
+from gpusweep.readers.cells.frames import Frame, as_source
+from gpusweep.readers.cells.opening import read_sheets, sheets_named
 from gpusweep.readers.material_table import MaterialTable, Properties, read_material_table, short_name
-from gpusweep.readers.tables import read_sheets, sheets_named
+from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES
 
 log = logging.getLogger(__name__)
 

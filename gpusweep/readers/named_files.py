@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from gpusweep.arrays import Floats, is_frame
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located, suggest
-from gpusweep.model.layers import FILE_KEYS, TABULATED
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.stack.layers import FILE_KEYS, TABULATED
 from gpusweep.model.values import Curve, extent
 
 if TYPE_CHECKING:
+    from gpusweep.readers.cells.frames import Frame
     from gpusweep.readers.dsc import Scan
-    from gpusweep.readers.frames import Frame
 
 _DSC_OPTIONS = ("sample_mg", "scan", "baseline_c")
 
@@ -91,7 +91,7 @@ class NamedFiles:
             table = rest if "table" in rest else {"table": rest}
             return table | {"table": self._resolved(path, table["table"]), "scale": value.get("scale", 1.0)}
         if key in FILE_KEYS and is_frame(value):
-            from gpusweep.readers.frames import as_source
+            from gpusweep.readers.cells.frames import as_source
 
             x, y = self._read(
                 as_source(value, "temperature" if key in ("dsc", *TABULATED) else "time"), prefix, key, {}
@@ -114,9 +114,10 @@ class NamedFiles:
         return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)), source)
 
     def _read(self, file: "Path | Frame", prefix: str, key: str, options: dict[str, Any]) -> tuple[Floats, Floats]:
-        from gpusweep.readers import dsc, headers, series
-        from gpusweep.readers.choices import Choices, as_key
-        from gpusweep.readers.selection import Request
+        from gpusweep.readers import dsc, series
+        from gpusweep.readers.tables import headers
+        from gpusweep.readers.tables.choices import Choices, as_key
+        from gpusweep.readers.tables.selection import Request
 
         known = [field.name for field in fields(Choices) if key == "dsc" or field.name not in _DSC_OPTIONS]
         for option in options.keys() - known:

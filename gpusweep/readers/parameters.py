@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from gpusweep.errors import InputError, located
-from gpusweep.model.goals import dotted
 from gpusweep.model.measurement import Fit
+from gpusweep.model.results.goals import dotted
 from gpusweep.model.values import finite
-from gpusweep.readers.text import read_toml
+from gpusweep.readers.cells.text import read_toml
 
 log = logging.getLogger(__name__)
 

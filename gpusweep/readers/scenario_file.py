@@ -11,8 +11,8 @@ from gpusweep.model import builtin
 from gpusweep.model.assignment import settings_of
 from gpusweep.model.plain import plain_data
 from gpusweep.model.scenario import Scenario
+from gpusweep.readers.cells.text import parse_toml, read_toml
 from gpusweep.readers.named_files import NamedFiles
-from gpusweep.readers.text import parse_toml, read_toml
 
 # More would swell a workbook or a report.
 _MOST_LINES_INLINED = 10_000

@@ -9,14 +9,14 @@ from gpusweep.arrays import Floats
 from gpusweep.cautions import warn
 from gpusweep.errors import located
 from gpusweep.model.measurement import Measurement
-from gpusweep.readers.choices import Choices, as_flag
-from gpusweep.readers.extract import Extract
-from gpusweep.readers.frames import Frame, as_source
-from gpusweep.readers.headers import TEMPERATURE, TIME
-from gpusweep.readers.screening import read_values
-from gpusweep.readers.selection import Request, choose_block, choose_columns
-from gpusweep.readers.tables import read_sheets
-from gpusweep.readers.times import read_times
+from gpusweep.readers.cells.frames import Frame, as_source
+from gpusweep.readers.cells.opening import read_sheets
+from gpusweep.readers.tables.choices import Choices, as_flag
+from gpusweep.readers.tables.extract import Extract
+from gpusweep.readers.tables.headers import TEMPERATURE, TIME
+from gpusweep.readers.tables.selection import Request, choose_block, choose_columns
+from gpusweep.readers.values.screening import read_values
+from gpusweep.readers.values.times import read_times
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -38,7 +38,7 @@ _RIGHT = Alignment("right")
 Styled = tuple[int, float | str]
 
 
-class Sheet:
+class Worksheet:
     def __init__(
         self, book: "Book", title: str, widths: Sequence[float], *, frozen: str = "A2", words: Container[int] = (0,)
     ) -> None:

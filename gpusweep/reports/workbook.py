@@ -10,11 +10,11 @@ import numpy as np
 
 import gpusweep
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.model.columns import unit_of, with_unit
 from gpusweep.model.origins import is_crossing
+from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario
 from gpusweep.readers.scenario_file import portable_text
-from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Sheet, Styled, workbook
+from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
 from gpusweep.sweeps.margins import edges, margins
 from gpusweep.sweeps.result import SweepResult, answer_row, feasibility_map
 from gpusweep.sweeps.table import lists_of_names
@@ -33,12 +33,12 @@ def _width(*values: object) -> int:
     return min(max(longest + 3, _NARROWEST), _WIDEST)
 
 
-def _summary(book: Book, row: Any) -> Sheet:
+def _summary(book: Book, row: Any) -> Worksheet:
     names = max(30, _width(*row.index))
-    return Sheet(book, "Summary", [names, _width(*row), 10, _NARROWEST, _NARROWEST], words=(0, 2))
+    return Worksheet(book, "Summary", [names, _width(*row), 10, _NARROWEST, _NARROWEST], words=(0, 2))
 
 
-def _design(sheet: Sheet, scenario: Scenario, title: str, row: Any) -> None:
+def _design(sheet: Worksheet, scenario: Scenario, title: str, row: Any) -> None:
     sheet.header([title, "Value", "Unit"])
     for column, value in row.items():
         if is_crossing(scenario, column) and math.isnan(value):
@@ -55,7 +55,7 @@ def _design(sheet: Sheet, scenario: Scenario, title: str, row: Any) -> None:
             )
 
 
-def _warnings(sheet: Sheet, warnings: Sequence[str]) -> None:
+def _warnings(sheet: Worksheet, warnings: Sequence[str]) -> None:
     if warnings:
         sheet.add()
         sheet.header(["Warnings"])
@@ -64,7 +64,7 @@ def _warnings(sheet: Sheet, warnings: Sequence[str]) -> None:
 
 
 def _settings(book: Book, scenario: Scenario, backend: str, tolerance: float) -> None:
-    sheet = Sheet(book, "Settings", [46, 18])
+    sheet = Worksheet(book, "Settings", [46, 18])
     sheet.header(["Setting", "Value"])
     sheet.add("gpusweep version", gpusweep.__version__)
     sheet.add("Scenario", scenario.name)
@@ -72,7 +72,7 @@ def _settings(book: Book, scenario: Scenario, backend: str, tolerance: float) ->
     sheet.add("Tolerance (°C)", tolerance)
     for path, value in scenario.parameters.items():
         sheet.add(with_unit(path), value if isinstance(value, float) else "swept")
-    sheet = Sheet(book, "Scenario file", [90])
+    sheet = Worksheet(book, "Scenario file", [90])
     sheet.header(["# To reproduce the results, save this column as a .toml file."])
     # TOML's own escapes stand for what a workbook cannot hold.
     lines = NOT_XML.sub(lambda found: f"\\u{ord(found[0]):04X}", portable_text(scenario)).split("\n")
@@ -88,7 +88,7 @@ def write_simulation(path: Path, result: Simulation) -> None:
     decimals = 2 - math.floor(math.log10(result.tolerance))
     table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])
     with workbook(path) as book:
-        sheet = Sheet(book, "Temperature", [9, 9] + [15] * (table.shape[1] - 2), frozen="B2", words=())
+        sheet = Worksheet(book, "Temperature", [9, 9] + [15] * (table.shape[1] - 2), frozen="B2", words=())
         depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
         sheet.header(["Time (s)", "Skin (°C)", *(f"{name} (°C)" for name in result.probes), *depths])
         sheet.end_with_numbers(table)
@@ -133,7 +133,7 @@ def write_sweep(path: Path, result: SweepResult) -> None:
 
         names = lists_of_names(scenario)
         widths = [_width(with_unit(column), *names.get(column, ())) for column in frontier.columns]
-        sheet = Sheet(book, "Frontier", widths, words=())
+        sheet = Worksheet(book, "Frontier", widths, words=())
         sheet.header(map(with_unit, frontier.columns))
         for row in frontier.head(MOST_FRONTIER_ROWS).itertuples(index=False):
             sheet.add(*row)
@@ -147,7 +147,7 @@ def _map(book: Book, result: SweepResult) -> None:
         return
     down, *across = grid.axes
     shares = grid.shares.reshape(down.bins, -1)
-    sheet = Sheet(book, "Map", [30] + [6 if across else 10] * shares.shape[1], frozen="B3")
+    sheet = Worksheet(book, "Map", [30] + [6 if across else 10] * shares.shape[1], frozen="B3")
     legend = "Dark blue: frontier. Orange: best."
     sheet.add(f"{grid.caption or '1: meets every limit. 0: does not.'} {legend}")
     corner = f"↓ {with_unit(down.path)}" + "".join(f"\n→ {with_unit(axis.path)}" for axis in across)

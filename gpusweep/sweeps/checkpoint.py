@@ -92,7 +92,7 @@ class Checkpoint:
     @cached_property
     def _was_foldable(self) -> bool:
         scenario = self.spec.scenario
-        return any(case.form.plain for case in Problem(scenario, scenario.swept).cases)
+        return any(case.features.plain for case in Problem(scenario, scenario.swept).cases)
 
     def save(self, chunk: Chunk) -> None:
         header = {key: getattr(chunk, key) for key in _HEADER} | {"fingerprint": self._fingerprint}

@@ -19,9 +19,9 @@ from gpusweep.engine.passes import FirstPass, first_pass
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
+from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import Scenario
-from gpusweep.sweeps.evaluate import Refinement, rows_of
+from gpusweep.sweeps.evaluate import SecondPass, rows_of
 from gpusweep.sweeps.feasibility import FeasibilityMap
 from gpusweep.sweeps.frontier import Rows, best_cost, next_cheaper_of, take_rows
 from gpusweep.sweeps.shortlist import shortlist, tally_rows
@@ -147,7 +147,7 @@ class ChunkSolver:
         results = first.on.gather(first.results, range(rules.rows), listed)
         outcome = rules.outcome(results)
         before = outcome.verdict == FEASIBLE
-        refinement = Refinement(
+        refinement = SecondPass(
             self.solver,
             self.problem,
             self.plan,

@@ -12,18 +12,18 @@ from gpusweep.cautions import warn
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.confirmation import confirm
 from gpusweep.engine.doubts import Doubts, warn_of_doubts
-from gpusweep.engine.ladder import Solutions
 from gpusweep.engine.passes import first_pass
 from gpusweep.engine.plan import Plan, make_plan
 from gpusweep.engine.problem import Problem
+from gpusweep.engine.refinement import Solutions
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trial import choose_backend
 from gpusweep.engine.trust import until_trusted
-from gpusweep.kernel.intervals import Interval
-from gpusweep.kernel.verdict import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_columns
+from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_columns
+from gpusweep.kernel.limits.intervals import Interval
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import readings_of
+from gpusweep.model.origins import outputs_of
 from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.sweeps.frontier import Rows, best_cost, best_of, frontier_of, nearest_miss_of, next_cheaper_of
 
@@ -32,7 +32,7 @@ from gpusweep.sweeps.frontier import Rows, best_cost, best_of, frontier_of, near
 # - "rate": the designs nearest to a limit, and some others. It is for a pass rate that is reported.
 # - "best": the best design and the next cheaper one, or else the nearest miss.
 # - "frontier": the best design and the frontier, or else the nearest miss.
-Refine = Literal["nothing", "verdicts", "rate", "best", "frontier", "all"]
+Confirm = Literal["nothing", "verdicts", "rate", "best", "frontier", "all"]
 
 # Shares of the tolerance: for a design that is solved again, and for the best, whose digits a user reads.
 _AGAIN, _LEADING = 1 / 6, 1 / 25
@@ -48,7 +48,7 @@ _SPOT_CHECKS = 32
 
 
 def rows_of(rules: Rules, results: Floats) -> Rows:
-    """From the judge's sheet, down to its verdicts at least. A crossing that never happens is infinite."""
+    """From the constraint check's buffer, down to its verdicts at least. A crossing that never happens is infinite."""
     return dict(zip(rules.columns, results, strict=False)) | {"feasible": results[len(rules.columns)] == FEASIBLE}
 
 
@@ -62,7 +62,7 @@ class _Winners(NamedTuple):
     contenders: Indices
 
 
-class Refined(NamedTuple):
+class Confirmed(NamedTuple):
     solved_again: Indices
     # The frontier and the best design, or else the nearest miss, if they were asked for.
     leaders: Indices
@@ -70,29 +70,29 @@ class Refined(NamedTuple):
 
 
 @dataclass
-class Refinement:
+class SecondPass:
     solver: Solver
     problem: Problem
     plan: Plan
     batch: Batch
-    # The judge's sheet for the batch, on the host. It is changed in place.
+    # The constraint check's buffer for the batch, on the host. It is changed in place.
     results: Floats
     # What the first pass found for some designs of the batch.
     first: Callable[[Indices], Solutions]
 
-    def run(self, refine: Refine, also: Indices | None = None) -> Refined:
+    def run(self, which: Confirm, also: Indices | None = None) -> Confirmed:
         """`also` are further designs to confirm."""
         outcome, tolerance = self.problem.rules.outcome(self.results), self.solver.tolerance
         again, leading = (_AGAIN_IF_MELTING,) * 2 if self.problem.melts else (_AGAIN, _LEADING)
         reached, winners, doubts = np.full(self.batch.designs, np.inf), None, Doubts()
-        asked = self._asked_for(refine) if also is None else np.append(self._asked_for(refine), also)
+        asked = self._asked_for(which) if also is None else np.append(self._asked_for(which), also)
         # Solving a winner again can make another design a winner. It ends, since no design is solved more than twice.
         for round_ in count():
             # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's room for it.
-            wanted = np.where(outcome.verdict >= (FAILED if refine == "nothing" else UNSETTLED), again, np.inf)
+            wanted = np.where(outcome.verdict >= (FAILED if which == "nothing" else UNSETTLED), again, np.inf)
             wanted[asked] = again
-            if refine in ("best", "frontier"):
-                winners = self._winners(refine, winners, np.isfinite(reached))
+            if which in ("best", "frontier"):
+                winners = self._winners(which, winners, np.isfinite(reached))
                 if round_ > _ROUNDS_ONE_BY_ONE and np.isinf(reached[union(winners.frontier, winners.answer)]).any():
                     feasible = outcome.verdict == FEASIBLE
                     wanted[feasible if feasible.any() else slice(None)] = again
@@ -108,16 +108,16 @@ class Refinement:
             )
             doubts = doubts.merged(found)
         leaders = np.zeros(0, np.intp) if winners is None else union(winners.frontier, winners.answer)
-        return Refined(np.flatnonzero(np.isfinite(reached)), leaders, doubts)
+        return Confirmed(np.flatnonzero(np.isfinite(reached)), leaders, doubts)
 
-    def _asked_for(self, refine: Refine) -> Indices:
+    def _asked_for(self, which: Confirm) -> Indices:
         """Those that do not depend on what the second method finds."""
-        if refine != "rate":
-            return np.arange(self.batch.designs if refine == "all" else 0)
+        if which != "rate":
+            return np.arange(self.batch.designs if which == "all" else 0)
         nearest = np.argsort(np.abs(self.problem.rules.outcome(self.results).violation), kind="stable")
         return np.union1d(nearest[:_SPOT_CHECKS], scattered(_SPOT_CHECKS, self.batch.designs))
 
-    def _winners(self, refine: Refine, before: _Winners | None, changed: Mask) -> _Winners:
+    def _winners(self, which: Confirm, before: _Winners | None, changed: Mask) -> _Winners:
         scenario, rules = self.problem.scenario, self.problem.rules
         rows, outcome = rows_of(rules, self.results), rules.outcome(self.results)
         feasible, least_cost = np.flatnonzero(rows["feasible"]), outcome.least_cost
@@ -127,40 +127,40 @@ class Refinement:
         if not feasible.size:
             return _Winners(nearest_miss_of(scenario, rows), feasible, hopefuls, feasible)
 
-        candidates = feasible if refine == "frontier" else feasible[:0]
+        candidates = feasible if which == "frontier" else feasible[:0]
         exact = all(goal.column in scenario.parameters for goal in frontier_goals(scenario))
         if before is not None and before.frontier.size and exact and rows["feasible"][before.frontier].all():
             # What the old frontier beat, it still beats.
             candidates = np.flatnonzero(rows["feasible"] & changed)
         best = best_of(scenario, rows, feasible)
         contenders = np.flatnonzero(rows["feasible"] & (least_cost < outcome.most_cost) & (least_cost <= to_beat))
-        if refine == "best":
+        if which == "best":
             contenders = union(contenders, next_cheaper_of(scenario, rows, best_cost(scenario, rows)))
         return _Winners(best, frontier_of(scenario, rows, candidates), hopefuls, contenders)
 
 
 @until_trusted
-def evaluate(solver: Solver, designs: Designs, refine: Refine = "verdicts") -> Rows:
+def evaluate(solver: Solver, designs: Designs, which: Confirm = "verdicts") -> Rows:
     """The rows of any list of designs. Every analysis comes down to this."""
     problem, batch = Problem(designs.scenario, designs.values), Batch.listing(designs)
     sample = sample_of_list(batch)
     plan = make_plan(solver, problem, sample)
     choose_backend(solver, problem, sample, plan)
     solver.meter.expect(designs.count)
-    rows = solver.guarded(lambda: evaluate_by_plan(solver, problem, batch, plan, refine))
+    rows = solver.guarded(lambda: evaluate_by_plan(solver, problem, batch, plan, which))
     solver.meter.bank(designs.count)
     return rows
 
 
-def evaluate_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan, refine: Refine) -> Rows:
+def evaluate_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan, which: Confirm) -> Rows:
     first = first_pass(solver, problem, batch, plan, solver.meter.within)
     results = first.on.download(first.results)
-    refined = Refinement(solver, problem, plan, batch, results, first.solutions).run(refine)
+    refined = SecondPass(solver, problem, plan, batch, results, first.solutions).run(which)
     outcome, rows = problem.rules.outcome(results), rows_of(problem.rules, results)
     solver.doubts = solver.doubts.merged(first.doubts).merged(refined.doubts)
     solver.confirmed += batch.designs if plan.care else len(refined.solved_again)
     solver.failed += int((outcome.verdict == FAILED).sum())
-    return rows | {"feasible": outcome.violation <= ROUNDING} if refine == "nothing" else rows
+    return rows | {"feasible": outcome.violation <= ROUNDING} if which == "nothing" else rows
 
 
 def warn_of_failures(failed: int) -> None:
@@ -177,8 +177,8 @@ def warn_of_evaluations(solver: Solver, scenario: Scenario) -> None:
 def cost_before_solving(designs: Designs) -> Floats:
     """The best-design objective, to be minimised. NaN if it takes a simulation to know."""
     problem = Problem(designs.scenario, designs.values)
-    rules, parameters = problem.rules, problem.judged_values(designs)
-    unknown = dict.fromkeys(readings_of(designs.scenario), Interval.exact(np.nan))
+    rules, parameters = problem.rules, problem.constraint_values(designs)
+    unknown = dict.fromkeys(outputs_of(designs.scenario), Interval.exact(np.nan))
     with np.errstate(all="ignore"):
         cost = all_columns(rules, parameters, unknown)[rules.goal.column].value
     return np.broadcast_to(rules.goal.sign * cost, designs.count)

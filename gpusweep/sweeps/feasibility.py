@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 from gpusweep.engine import batch
-from gpusweep.kernel.verdict import MAP_AXES
+from gpusweep.kernel.limits.constraints import MAP_AXES
 from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 
@@ -14,7 +14,7 @@ from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 MOST_BINS = 300
 
 
-class Axis:
+class MapAxis:
     """A swept parameter's values in rising order, merged into bins if they are many."""
 
     def __init__(self, path: str, sweep: Sweep) -> None:
@@ -50,7 +50,7 @@ class FeasibilityMap:
         swept = {path: sweep for path, sweep in scenario.swept.items() if len(sweep) > 1}
         goals = [goal.column for goal in frontier_goals(scenario)]
         ranked = sorted(swept, key=lambda p: (p not in goals, not p.endswith(".thickness_mm"), -len(swept[p])))
-        self.axes = [Axis(path, sweep) for path, sweep in swept.items() if path in ranked[:2]]
+        self.axes = [MapAxis(path, sweep) for path, sweep in swept.items() if path in ranked[:2]]
         # The parameters that each cell sums over.
         self.hidden = ranked[2:]
         self._passed = np.zeros(math.prod(axis.bins for axis in self.axes), np.int64)
@@ -70,7 +70,7 @@ class FeasibilityMap:
         return first, second[0] if second else np.zeros_like(first)
 
     def inputs(self, numbers: range) -> dict[str, batch.Axis]:
-        """What adds up to the cell of each of these designs, for the judge."""
+        """What adds up to the cell of each of these designs, for the constraint check."""
         positions, inputs, step = batch.grid_positions(self.scenario, numbers), {}, 1
         for name, axis in zip(MAP_AXES, reversed(self.axes), strict=False):
             own = positions[axis.path]

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
-from gpusweep.kernel.verdict import violation
-from gpusweep.model.goals import Goal
+from gpusweep.kernel.limits.constraints import violation
 from gpusweep.model.origins import crossings_in, derived_weights, duration_path, final_column, is_crossing
+from gpusweep.model.results.goals import Goal
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 
 # Columns of equal length, by name.

@@ -8,8 +8,8 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
-from gpusweep.kernel.verdict import Bound
-from gpusweep.model.origins import derived_weights, final_column, is_crossing, readings_of, sources_of
+from gpusweep.kernel.limits.constraints import Bound
+from gpusweep.model.origins import derived_weights, final_column, is_crossing, outputs_of, sources_of
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, Range, extent
 from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
@@ -65,8 +65,8 @@ def binding(scenario: Scenario, row: Mapping[Any, Any]) -> Binding | None:
     if not scales:
         return None
     tightest = min(margins(scenario, row), key=lambda x: np.nan_to_num(x.spare / scales[x.column, x.end], nan=-np.inf))
-    readings, sources = readings_of(scenario), sources_of(scenario, tightest.column)
-    cases = {readings[column].exposure.name for column in sources if column in readings} - {""}
+    outputs, sources = outputs_of(scenario), sources_of(scenario, tightest.column)
+    cases = {outputs[column].exposure.name for column in sources if column in outputs} - {""}
     return Binding(f"{tightest.column}.{tightest.end}", sorted(cases))
 
 

@@ -15,9 +15,9 @@ from gpusweep.engine.plan import BAND, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trust import care
-from gpusweep.model.columns import TEMPERATURES
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import readings_of
+from gpusweep.model.origins import outputs_of
+from gpusweep.model.results.columns import TEMPERATURES
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import values_at
 from gpusweep.sweeps.chunk import NUMBER
@@ -77,8 +77,8 @@ def _confirmed(
 def hold_to(designs: Designs, stored: Rows, confirmed: Rows, band_k: float) -> Doubts:
     """Discredits the rows of a pass whose intervals are no longer at hand, if the second method's differ from them."""
     wrong = confirmed["feasible"] != stored["feasible"]
-    for column, reading in readings_of(designs.scenario).items():
-        if reading.kind in TEMPERATURES:
+    for column, output in outputs_of(designs.scenario).items():
+        if output.kind in TEMPERATURES:
             wrong |= np.abs(confirmed[column] - stored[column]) > band_k
     if not wrong.any():
         return Doubts()

@@ -12,17 +12,17 @@ from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
-from gpusweep.model.layers import TABULATED, Ply
 from gpusweep.model.origins import final_column
-from gpusweep.model.properties import Table
 from gpusweep.model.scenario import Scenario, exposures_of
+from gpusweep.model.stack.layers import TABULATED, Ply
+from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import extent
 from gpusweep.sweeps.frontier import Rows
 
 # A little past a table's end is this many kelvin, and this share of its range.
 _LITTLE_K, _LITTLE_SHARE = 5.0, 0.02
 # Only whole degrees are reported.
-_AIM_K = 0.2
+_TARGET_K = 0.2
 # Every face is recorded at twice the first number of times, so a batch is held to the second.
 _TIMES, _DESIGNS_AT_ONCE = 60, 128
 # A layer that makes heat is hottest inside.
@@ -120,7 +120,7 @@ def _extremes(solver: Solver, designs: Designs, exposure: Exposure) -> Floats:
     shares = np.concatenate([np.linspace(0, 1, _TIMES), np.geomspace(1e-4, 1, _TIMES)])
     times = np.unique(np.concatenate([shares * durations_s.max(), durations_s, jump_times(designs, exposure)[:_TIMES]]))
     problem = case_problem(designs, exposure, [_CUTS_IF_HEATED if ply.heat_w_m3 else 1 for ply in exposure.plies])
-    temperatures = history(solver, problem, designs, times, Scheme("implicit", _AIM_K, _AIM_K)).temperatures
+    temperatures = history(solver, problem, designs, times, Scheme("implicit", _TARGET_K, _TARGET_K)).temperatures
     temperatures = np.where((times[:, None] <= durations_s)[:, None], temperatures, temperatures[0])
     layers = (temperatures[:, faces] for faces in problem.cases[0].segments.layer_faces[: exposure.listed])
     return np.array([[own.min(axis=(0, 1)), own.max(axis=(0, 1))] for own in layers])

@@ -7,10 +7,10 @@ import numpy as np
 from gpusweep.arrays import Mask
 from gpusweep.cautions import warn
 from gpusweep.engine.problem import bounds_of
-from gpusweep.model.backings import STOLL_RANGE_S
 from gpusweep.model.burn import ONSET_C
-from gpusweep.model.origins import crossings_in, duration_path, is_crossing, readings_of, sources_of
+from gpusweep.model.origins import crossings_in, duration_path, is_crossing, outputs_of, sources_of
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.stack.backings import STOLL_RANGE_S
 from gpusweep.model.values import extent
 from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
 
@@ -66,7 +66,7 @@ def _goals(scenario: Scenario, rows: Rows) -> Iterator[str]:
 
 def _burns(scenario: Scenario, rows: Rows) -> Iterator[str]:
     limited = {source for column in scenario.limits for source in sources_of(scenario, column)}
-    for column, (exposure, place, kind) in readings_of(scenario).items():
+    for column, (exposure, place, kind) in outputs_of(scenario).items():
         # A backing's depths have no columns of temperature. They cool with its surface.
         final = place.columns.get("final_c", f"{exposure.prefix}final_c")
         matters = bool(limited & {column, place.columns.get("burn_s")}) or column.endswith("second_degree")
@@ -80,7 +80,7 @@ def _burns(scenario: Scenario, rows: Rows) -> Iterator[str]:
 
 def _stoll(scenario: Scenario, rows: Rows) -> Iterator[str]:
     first_s, last_s = STOLL_RANGE_S
-    columns = [name for name, reading in readings_of(scenario).items() if reading.kind == "stoll_s"]
+    columns = [name for name, output in outputs_of(scenario).items() if output.kind == "stoll_s"]
     named = [
         *scenario.limits,
         *scenario.derived,

@@ -6,13 +6,13 @@ import numpy as np
 
 from gpusweep.arrays import Indices, union
 from gpusweep.backends.base import FLOAT64, Backend, Job, TallyRows, Totals
-from gpusweep.backends.numpy_backend import run_rows
+from gpusweep.backends.numpy import run_rows
 from gpusweep.engine.cross_check import check_rows
 from gpusweep.engine.passes import FirstPass
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.sift import Sift, Sifting
-from gpusweep.kernel.verdict import FAILED, FEASIBLE, UNSETTLED
+from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, UNSETTLED
+from gpusweep.kernel.limits.dominance import DominanceArguments, DominanceFilter
 from gpusweep.model.scenario import frontier_goals
 from gpusweep.sweeps.frontier import TIE, pareto_front
 
@@ -22,7 +22,7 @@ _FEW, _FEW_ON_HOST = 2048, 16_384
 _PROBED, _MOST_PIVOTS = 512, 48
 # How many of the probed designs the host sifts too, to check a GPU.
 _CHECKED = 32
-# Each pivot costs a design about this many cell updates.
+# Each pivot costs a design about this many node updates.
 _PIVOT_WORK = 2.0
 
 
@@ -49,35 +49,35 @@ def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals
 
 
 def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Totals) -> Indices:
-    """Sift the feasible designs by the frontier of some of them, and again by the frontier of some that are left."""
+    """Filter the feasible designs by the frontier of some of them, and again by the frontier of some that are left."""
     on, results, rules, designs = first.on, first.results, problem.rules, first.results.shape[1]
     rows, mass = rules.outcome(range(rules.rows)), rules.columns.index("mass_kg")
     # A goal that is not swept is the same for all.
     goals = tuple(
         (rules.columns.index(name), sign) for name, sign in frontier_goals(problem.scenario) if name in rules.columns
     )
-    sift, signs = Sift(rows.verdict, rows.least_cost, mass, goals), np.array([sign for _, sign in goals])
-    marks = on.sheet(1, designs, FLOAT64)
+    sift, signs = DominanceFilter(rows.verdict, rows.least_cost, mass, goals), np.array([sign for _, sign in goals])
+    marks = on.buffer(1, designs, FLOAT64)
 
     # A row for each probed design: its cost, its goals, its mass and its index.
     probes = np.zeros((0, len(goals) + 3))
-    sheet, row, left = results, rows.verdict, totals.verdicts[int(FEASIBLE)]
+    buffer, row, left = results, rows.verdict, totals.verdicts[int(FEASIBLE)]
     for _ in range(2):
         # An even stride could fall on one column of the grid.
-        probed = on.pick(sheet, row, FEASIBLE, FEASIBLE, stride=left // _PROBED | 1)
-        probed = probed if probed.size else on.pick(sheet, row, FEASIBLE, FEASIBLE)[:1]
+        probed = on.pick(buffer, row, FEASIBLE, FEASIBLE, stride=left // _PROBED | 1)
+        probed = probed if probed.size else on.pick(buffer, row, FEASIBLE, FEASIBLE)[:1]
         found = on.gather(results, [rows.most_cost, *(own for own, _ in goals), mass], probed).T
         found[:, 1:-1] *= signs
         probes = np.vstack([probes, np.column_stack([found, probed])])
         best = probes[pareto_front(probes[:, :1], probes[:, -2])[0]]
         front = probes[pareto_front(probes[:, 1:-2], probes[:, -2])]
         front = front[:: max(1, math.ceil(len(front) / _MOST_PIVOTS))]
-        sifting = Sifting(best[[0, -2, -1]], front[:, 1:].ravel(), len(front), results, marks)
-        job = Job(sift, sifting, designs, FLOAT64, _PIVOT_WORK * (1 + len(front)))
-        on.run(job, solver.crew)
+        arguments = DominanceArguments(best[[0, -2, -1]], front[:, 1:].ravel(), len(front), results, marks)
+        job = Job(sift, arguments, designs, FLOAT64, _PIVOT_WORK * (1 + len(front)))
+        on.run(job, solver.pool)
         if on is not solver.cpu:
             _check_sift(job, on, np.union1d(probed[:: max(1, len(probed) // _CHECKED)], front[:, -1].astype(np.intp)))
-        sheet, row, left = marks, 0, on.count(marks, 0, FEASIBLE, FEASIBLE)
+        buffer, row, left = marks, 0, on.count(marks, 0, FEASIBLE, FEASIBLE)
         if left <= _FEW // 4:
             break
     return on.pick(marks, 0, FEASIBLE, FEASIBLE)
@@ -85,9 +85,10 @@ def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Tota
 
 def _check_sift(job: Job, on: Backend, designs: Indices) -> None:
     """On designs among which some are marked and some are not."""
-    sifting = job.launch
-    own = sifting._replace(
-        results=on.gather(sifting.results, range(sifting.results.shape[0]), designs), marks=np.empty((1, len(designs)))
+    arguments = job.launch
+    own = arguments._replace(
+        results=on.gather(arguments.results, range(arguments.results.shape[0]), designs),
+        marks=np.empty((1, len(designs))),
     )
     run_rows(job.kernel, own, designs.astype(float))
-    check_rows("candidates for the frontier", on.gather(sifting.marks, [0], designs), own.marks)
+    check_rows("candidates for the frontier", on.gather(arguments.marks, [0], designs), own.marks)

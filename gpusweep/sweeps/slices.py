@@ -10,7 +10,7 @@ from gpusweep.engine.batch import Batch
 from gpusweep.engine.history import case_problem, jump_times
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.rows import FINAL
+from gpusweep.kernel.outputs.rows import FINAL
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.values import Names, Range
@@ -66,5 +66,5 @@ def skin_histories(result: SweepResult, exposure: Exposure, numbers: Indices) ->
     points = Designs(result.scenario, values, times.size)
     with _solver(result) as solver:
         scheme = Scheme("implicit", result.tolerance, result.tolerance)
-        readings = solver.readings(case_problem(points, exposure), Batch.listing(points), scheme, on=solver.cpu)
-    return times, (readings[FINAL] + points[exposure.path("initial_c")]).reshape(times.shape)
+        outputs = solver.outputs(case_problem(points, exposure), Batch.listing(points), scheme, on=solver.cpu)
+    return times, (outputs[FINAL] + points[exposure.path("initial_c")]).reshape(times.shape)

@@ -21,7 +21,7 @@ from gpusweep.engine.trial import choose_backend
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
-from gpusweep.model.mistakes import warn_of_mistakes
+from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
@@ -87,7 +87,7 @@ def sweep(
         plan = make_plan(solver, problem, sample)
         seconds = choose_backend(solver, problem, sample, plan)
         if cluster is not None:
-            seconds *= solver.crew.threads / max(1, cluster.threads())
+            seconds *= solver.pool.threads / max(1, cluster.threads())
         if not force:
             _refuse_slow(count, seconds)
             _refuse_large(count, table_bytes, folders, checkpoint)

@@ -14,7 +14,7 @@ from stacks import random_everything, random_mixture
 from tools import need
 
 from gpusweep import load_scenario, sweep
-from gpusweep.backends.cuda_source import OPTIONS, reduction_source
+from gpusweep.compiler.cuda_source import OPTIONS, reduction_source
 from gpusweep.engine.resolution import Scheme
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
@@ -44,7 +44,9 @@ def test_problem3_in_float32_lives_in_registers(gpu):
 @pytest.mark.parametrize(("seed", "stepper"), [(0, "explicit"), (1, "implicit")])
 @pytest.mark.parametrize("draw", [random_everything, random_mixture])
 def test_nvrtc_compiles_all_the_physics(gpu, draw, seed, stepper):
-    test_kernels.results("cupy", draw(seed).with_values({"duration_s": 0.01}), Scheme(stepper, aim_k=0.2, band_k=0.05))
+    test_kernels.results(
+        "cupy", draw(seed).with_values({"duration_s": 0.01}), Scheme(stepper, target_k=0.2, band_k=0.05)
+    )
     # All the physics of garments at once takes it ten seconds or more.
     for architecture in ARCHITECTURES[seed::2] if draw is random_everything else ARCHITECTURES[-seed:][:1]:
         cubin_of(next(source for _, source in gpu.sources if "molten" in source), architecture)

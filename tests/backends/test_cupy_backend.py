@@ -19,12 +19,12 @@ from stacks import random_everything
 from tools import COMMAND, need
 
 from gpusweep import BackendError, backends, load_scenario, simulate, sweep
-from gpusweep.backends import cupy_backend
+from gpusweep.backends import gpu as gpu_backend
 from gpusweep.backends.base import DeviceError, Job
 from gpusweep.engine import cross_check, trial
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.rows import place_rows
+from gpusweep.kernel.outputs.rows import probe_rows
 from gpusweep.sweeps.result import feasibility_map
 
 HAS_CUPY = find_spec("cupy") is not None
@@ -104,12 +104,12 @@ def test_launches_are_cut_only_for_a_watchdog_and_stay_wide(gpu, monkeypatch):
         table = hot_suit(backend="cupy").table
         return table, [numbers[-1] for name, numbers in gpu.launches if name == "kernel"]
 
-    monkeypatch.setattr(cupy_backend, "LAUNCH_S", 1e-6)
+    monkeypatch.setattr(gpu_backend, "LAUNCH_S", 1e-6)
     whole, widths = marches()
     assert set(widths) == {14_455}
     gpu.watchdog = True
     cut, widths = marches()
-    # The march is in float32, and the verdicts in float64.
+    # The integrate is in float32, and the verdicts in float64.
     assert (np.median(widths[:50]), np.median(widths[-50:])) == (256, 128)
     assert cut.equals(whole)
 
@@ -142,8 +142,8 @@ def break_in(way, gpu, monkeypatch):
         spoil(gpu, "const real", "const rael")
     elif way == "Read-only file system":
         monkeypatch.setattr(double.RawKernel, "compile", Mock(side_effect=OSError(30, way)))
-    elif way == "readings differ from the CPU":
-        spoil(gpu, r"(readings\[0 \* .*);", r"\1 + 0.005f;", "float")
+    elif way == "outputs differ from the CPU":
+        spoil(gpu, r"(outputs\[0 \* .*);", r"\1 + 0.005f;", "float")
     elif way == "verdicts or columns differ from the CPU":
         spoil(gpu, r"(results\[8 \* .*);", r"\1 * 1.001;")
     elif way == "do not add up":
@@ -157,7 +157,7 @@ FAULTS = [
     "no CUDA device",
     "error",
     "Read-only file system",
-    "readings differ from the CPU",
+    "outputs differ from the CPU",
     "verdicts or columns differ from the CPU",
     "do not add up",
     "illegal memory access",
@@ -182,7 +182,7 @@ def test_a_forced_gpu_fails_with_the_reason(gpu, monkeypatch, fault):
 def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, caplog, quicker):
     gpu.watchdog = True
     with monkeypatch.context() as patch:
-        patch.setattr(cupy_backend, "THREAD_WORK", 1)
+        patch.setattr(gpu_backend, "THREAD_WORK", 1)
         assert hot_suit().backend == "numba"
         with pytest.raises(BackendError, match=r"watchdog.*\. Use --backend auto\.$"):
             hot_suit(backend="cupy")
@@ -192,8 +192,8 @@ def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, ca
 
 def test_an_error_in_the_kernel_that_settles_close_calls_is_caught(gpu, monkeypatch):
     monkeypatch.setattr("gpusweep.engine.solver.FEWEST_FOR_GPU", 1)
-    spoil(gpu, r"(readings\[0 \* .*\] = .*);", r"\1 + 0.1;", "double")
-    with pytest.raises(BackendError, match="readings differ from the CPU"):
+    spoil(gpu, r"(outputs\[0 \* .*\] = .*);", r"\1 + 0.1;", "double")
+    with pytest.raises(BackendError, match="outputs differ from the CPU"):
         hot_suit(backend="cupy")
 
 
@@ -209,9 +209,11 @@ def test_histories_stay_on_the_cpu(gpu):
 
 
 _BURNING_SEED = 2
-_BURN_ROW = place_rows(Problem(random_everything(_BURNING_SEED), ()).cases[0].form.places)[0].shifted["burn_integral"]
+_BURN_ROW = probe_rows(Problem(random_everything(_BURNING_SEED), ()).cases[0].features.places)[0].shifted[
+    "burn_integral"
+]
 _SWAP_THE_BURN_S_ENDS = f"""
-    real *low = readings + {_BURN_ROW} * readings_length + design, *high = low + 2 * readings_length, kept = *low;
+    real *low = outputs + {_BURN_ROW} * outputs_length + design, *high = low + 2 * outputs_length, kept = *low;
     *low = *high, *high = kept;
 }}
 """
@@ -232,7 +234,7 @@ def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, r
     seed = _BURNING_SEED if "burn" in fault else 1
     with pytest.raises(DeviceError):
         test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)
-    for check in ("check_readings", "check_rows", "check_designs"):
+    for check in ("check_outputs", "check_rows", "check_designs"):
         monkeypatch.setattr(cross_check, check, lambda *_: None)
     with pytest.raises(AssertionError):
         test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)
@@ -275,7 +277,7 @@ def test_real_cupy_without_a_driver(fresh_backends, quicker, caplog):
 
 def test_auto_falls_back_to_numpy(fresh_backends, monkeypatch, quicker, caplog):
     monkeypatch.setattr(backends, "_loaded", {"cupy": "no device"})
-    monkeypatch.setitem(sys.modules, "gpusweep.backends.numba_backend", None)
+    monkeypatch.setitem(sys.modules, "gpusweep.backends.cpu", None)
     assert sweep(load_scenario("problem1")).backend == "numpy"
     assert "Not using numba" in caplog.text
 
@@ -284,7 +286,7 @@ def test_a_stop_flag_ends_the_launches(gpu):
     with Solver("cupy", 0.01) as solver:
         pass
     gpu.launches.clear()
-    sheet = solver.backend.sheet(3, 5, np.dtype(float))
-    launch = test_kernels.Arguments(np.zeros(4), 4, sheet)
-    solver.backend.run(Job(test_kernels.collatz, launch, 5, np.dtype(float), 1.0), solver.crew)
+    buffer = solver.backend.buffer(3, 5, np.dtype(float))
+    launch = test_kernels.Arguments(np.zeros(4), 4, buffer)
+    solver.backend.run(Job(test_kernels.collatz, launch, 5, np.dtype(float), 1.0), solver.pool)
     assert not gpu.launches

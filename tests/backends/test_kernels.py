@@ -9,15 +9,15 @@ from pytest import approx
 from stacks import DRAWS, layer, random_cases, random_everything, random_mixture, stack
 
 from gpusweep import backends, load_scenario
-from gpusweep.backends.base import FLOAT32, FLOAT64, Crew, Job, TallyRows
-from gpusweep.backends.tracer import trace
+from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows, ThreadPool
+from gpusweep.compiler import ops
+from gpusweep.compiler.tracer import trace
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel import ops
-from gpusweep.kernel.rows import CELL_UPDATES, DIGEST, FINAL
-from gpusweep.model.columns import ON_DEMAND
+from gpusweep.kernel.outputs.rows import DIGEST, FINAL, NODE_UPDATES
+from gpusweep.model.results.columns import ON_DEMAND
 
 compiled = pytest.mark.parametrize(
     "backend", ["numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)], indirect=True
@@ -27,19 +27,22 @@ compiled = pytest.mark.parametrize(
 class Arguments(NamedTuple):
     table: object
     turns: int
-    sheet: object
+    buffer: object
 
 
-def run(name, kernel, sheet, table=(0.0,), turns=0):
+def run(name, kernel, buffer, table=(0.0,), turns=0):
     on = backends.load(name).bound()
-    own = on.upload(sheet)
-    on.run(Job(kernel, Arguments(np.array(table, sheet.dtype), turns, own), sheet.shape[1], sheet.dtype, 1.0), Crew(1))
+    own = on.upload(buffer)
+    on.run(
+        Job(kernel, Arguments(np.array(table, buffer.dtype), turns, own), buffer.shape[1], buffer.dtype, 1.0),
+        ThreadPool(1),
+    )
     return on.download(own)
 
 
 def functions(arguments):
-    x, sheet = arguments.sheet[0], arguments.sheet
-    sheet[0], sheet[1], sheet[2] = np.exp(x), np.log(abs(x)), np.log(np.exp(x))
+    x, buffer = arguments.buffer[0], arguments.buffer
+    buffer[0], buffer[1], buffer[2] = np.exp(x), np.log(abs(x)), np.log(np.exp(x))
 
 
 @pytest.mark.parametrize(("precision", "reach"), [(FLOAT32, 85), (FLOAT64, 700)])
@@ -59,18 +62,18 @@ def test_exp_reaches_zero_and_infinity(backend):
 
 def collatz(arguments):
     """Loops whose turns differ from design to design, with every kind of memory."""
-    x, turns = ops.cell(ops.design_index() + 1.0), ops.cell(0.0)
+    x, turns = ops.variable(ops.design_index() + 1.0), ops.variable(0.0)
     for _ in ops.repeat_while(lambda: x.value > 1.0):
         half = np.floor(0.5 * x.value)
         turns.value = turns.value + ops.where(x.value > 1.0, 1.0, 0.0)
         x.value = ops.where(x.value > 1.0, ops.where(2.0 * half == x.value, half, 3.0 * x.value + 1.0), 1.0)
-    squares, total = ops.array(ops.Space("square", arguments.turns)), ops.cell(0.0)
+    squares, total = ops.array(ops.Space("square", arguments.turns)), ops.variable(0.0)
     for index in ops.loop(0, arguments.turns):
         squares[index] = index * turns.value
     for index in ops.loop(1, arguments.turns, backwards=True):
         total.value = 2.0 * total.value + squares[index]
-    arguments.sheet[0], arguments.sheet[1] = turns.value, total.value
-    arguments.sheet[2] = ops.take(arguments.table, 1, np.minimum(turns.value, 2.0))
+    arguments.buffer[0], arguments.buffer[1] = turns.value, total.value
+    arguments.buffer[2] = ops.take(arguments.table, 1, np.minimum(turns.value, 2.0))
 
 
 @pytest.mark.parametrize("count", [1, 9, 131])
@@ -85,8 +88,8 @@ def test_loops_and_memory(backend, count):
 
 def test_a_traced_value_cannot_steer_python():
     def branching(arguments):
-        if arguments.sheet[0] > 0:
-            arguments.sheet[0] = 1.0
+        if arguments.buffer[0] > 0:
+            arguments.buffer[0] = 1.0
 
     with pytest.raises(TypeError, match="use where"):
         trace(branching, Arguments(np.zeros(1), 0, np.zeros((1, 1))), FLOAT64)
@@ -96,13 +99,13 @@ def results(name, scenario, scheme):
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
     with Solver(name, 0.01) as solver:
         on = solver.backend
-        readings = solver.march(problem, batch, scheme, on=on).readings
-        columns = solver.judge(problem, batch, readings, scheme.band_k, on=on)
-        return np.vstack([on.download(columns), on.download(readings)])
+        outputs = solver.integrate(problem, batch, scheme, on=on).outputs
+        columns = solver.check_constraints(problem, batch, outputs, scheme.band_k, on=on)
+        return np.vstack([on.download(columns), on.download(outputs)])
 
 
 def cheap_scheme(seed):
-    return Scheme(("explicit", "implicit")[seed % 2], aim_k=0.2, band_k=0.05)
+    return Scheme(("explicit", "implicit")[seed % 2], target_k=0.2, band_k=0.05)
 
 
 @cache
@@ -140,10 +143,13 @@ def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed
 def test_the_random_scenarios_draw_every_feature():
     for stepper in (0, 1):
         scenarios = [draw(stepper) for draw in DRAWS]
-        forms = [case.form for scenario in scenarios for case in Problem(scenario, scenario.swept).cases]
-        flags = [[*own.outer, *own.inner, *map(bool, own[2:]), *map(bool, own.places[0])] for own in forms]
+        specialisations = [case.features for scenario in scenarios for case in Problem(scenario, scenario.swept).cases]
+        flags = [[*own.outer, *own.inner, *map(bool, own[2:]), *map(bool, own.places[0])] for own in specialisations]
         assert np.any(flags, axis=0).all()
-        assert {name for own in forms for place in own.places for name in place.demanded} >= {*ON_DEMAND, "stoll_s"}
+        assert {name for own in specialisations for place in own.places for name in place.demanded} >= {
+            *ON_DEMAND,
+            "stoll_s",
+        }
 
 
 @pytest.mark.parametrize("stepper", ["explicit", "implicit"])
@@ -154,10 +160,10 @@ def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, se
     scenario = draw(seed)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
     with Solver("numba", 0.01) as solver:
-        scheme = Scheme(stepper, aim_k=0.2, band_k=0.05)
-        together = solver.readings(problem, batch, scheme, on=solver.cpu)
+        scheme = Scheme(stepper, target_k=0.2, band_k=0.05)
+        together = solver.outputs(problem, batch, scheme, on=solver.cpu)
         for index in range(batch.designs):
-            alone = solver.readings(problem, batch.take(np.array([index])), scheme, on=solver.cpu)
+            alone = solver.outputs(problem, batch.take(np.array([index])), scheme, on=solver.cpu)
             # The digest is of its place in the batch.
             differing = np.flatnonzero(alone[:, 0] != together[:, index])
             assert set(differing) <= {start + DIGEST for start in problem.layout.starts}
@@ -173,8 +179,8 @@ def test_any_run_of_design_numbers_has_the_right_values(numbers):
     batch = Batch.of_grid(scenario, numbers)
     problem = Problem(scenario, scenario.swept)
     with Solver("numba", 0.01) as solver:
-        readings = solver.march(problem, batch, Scheme("implicit", 0.2, 0.2), on=solver.cpu).readings
-        found = solver.judge(problem, batch, readings, 0.2, on=solver.cpu)
+        outputs = solver.integrate(problem, batch, Scheme("implicit", 0.2, 0.2), on=solver.cpu).outputs
+        found = solver.check_constraints(problem, batch, outputs, 0.2, on=solver.cpu)
     for row, (own, positions) in enumerate(zip(scenario.swept.values(), np.unravel_index(numbers, shape), strict=True)):
         assert found[row].tolist() == own.at(positions).tolist()
 
@@ -186,11 +192,11 @@ def test_a_design_with_no_room_for_its_mesh_fails_and_no_other_changes(gpu, monk
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(3))
     scheme = Scheme("implicit", 0.001, 0.01)
     with Solver("cupy", 0.01) as solver:
-        rooms = (solver.survey(problem, batch.take(np.arange(2)), scheme)[0].rooms,)
-        cramped = solver.readings(problem, batch, scheme._replace(rooms=rooms), on=solver.backend)
-        roomy = solver.readings(problem, batch, scheme, on=solver.cpu)
-    assert np.isnan(cramped[FINAL]).tolist() == [False, False, True]
-    assert cramped[: CELL_UPDATES + 1, :2] == approx(roomy[: CELL_UPDATES + 1, :2], abs=1e-4)
+        element_counts = (solver.estimate_cost(problem, batch.take(np.arange(2)), scheme)[0].element_counts,)
+        overflowing = solver.outputs(problem, batch, scheme._replace(element_counts=element_counts), on=solver.backend)
+        roomy = solver.outputs(problem, batch, scheme, on=solver.cpu)
+    assert np.isnan(overflowing[FINAL]).tolist() == [False, False, True]
+    assert overflowing[: NODE_UPDATES + 1, :2] == approx(roomy[: NODE_UPDATES + 1, :2], abs=1e-4)
 
 
 @pytest.mark.parametrize("count", [1, 128, 9999])
@@ -199,13 +205,13 @@ def test_the_reduction_covers_every_design(backend, count):
     verdicts, updates, cells = random.integers([[4], [100], [5]], size=(3, count))
     costs, violations = random.normal(size=(2, count))
     on = backends.load(backend).bound()
-    sheet = on.upload(np.array([verdicts, costs, violations, updates, cells]))
-    totals, feasible = on.totals(sheet, TallyRows(0, 1, 2, 3, 4), 5), verdicts == 1
+    buffer = on.upload(np.array([verdicts, costs, violations, updates, cells]))
+    totals, feasible = on.totals(buffer, TallyRows(0, 1, 2, 3, 4), 5), verdicts == 1
     assert totals.verdicts == [list(verdicts).count(code) for code in range(4)]
     assert totals[1:4] == (min(costs[feasible], default=np.inf), min(violations), sum(updates))
     assert np.unpackbits(totals.bits)[:count].tolist() == feasible.tolist()
-    assert totals.passed.tolist() == [sum(feasible & (cells == cell)) for cell in range(5)]
-    picked = on.pick(sheet, 0, 2, 3, stride=3)
+    assert totals.passed.tolist() == [sum(feasible & (cells == variable)) for variable in range(5)]
+    picked = on.pick(buffer, 0, 2, 3, stride=3)
     assert picked.tolist() == [index for index in range(0, count, 3) if verdicts[index] >= 2]
-    assert on.count(sheet, 0, 2, 3) == sum(verdicts >= 2)
-    assert on.gather(sheet, [2, 1], picked).tolist() == [violations[picked].tolist(), costs[picked].tolist()]
+    assert on.count(buffer, 0, 2, 3) == sum(verdicts >= 2)
+    assert on.gather(buffer, [2, 1], picked).tolist() == [violations[picked].tolist(), costs[picked].tolist()]

@@ -11,7 +11,7 @@ from stacks import layer, stack
 
 from gpusweep import BackendError, backends, load_scenario, sweep
 from gpusweep.analysis import gpu_check
-from gpusweep.backends import cupy_backend
+from gpusweep.backends import gpu as gpu_backend
 from gpusweep.backends.base import FLOAT32, FLOAT64, Job
 from gpusweep.engine import cross_check, trial
 from gpusweep.engine.plan import make_plan
@@ -60,7 +60,7 @@ def decode_by_division(gpu):
 def test_decoding_by_division_is_caught_in_every_row(gpu, monkeypatch):
     decode_by_division(gpu)
     # So that the sample that the CPU repeats cannot be what notices.
-    monkeypatch.setattr(cross_check, "check_readings", lambda *_: None)
+    monkeypatch.setattr(cross_check, "check_outputs", lambda *_: None)
     with pytest.raises(BackendError, match="another design's numbers"):
         sweep(load_scenario("problem3", values={"IV.thickness_mm": {"min": 2, "max": 6, "step": 0.1}}), backend="cupy")
 
@@ -79,8 +79,8 @@ def test_doctor_has_lengths_that_division_gets_wrong(gpu, cli, monkeypatch):
 
 
 def arithmetic(arguments):
-    x, sheet = arguments.sheet[0], arguments.sheet
-    sheet[0], sheet[1], sheet[2], sheet[3] = x / x, np.sqrt(x * x), (1e-30 * x) * 1e-15, (x * 83.0) // x
+    x, buffer = arguments.buffer[0], arguments.buffer
+    buffer[0], buffer[1], buffer[2], buffer[3] = x / x, np.sqrt(x * x), (1e-30 * x) * 1e-15, (x * 83.0) // x
 
 
 def test_the_double_is_as_unkind_as_a_card(gpu):
@@ -104,7 +104,7 @@ def test_a_hundred_sweeps_leave_no_more_memory_than_five(gpu, monkeypatch):
         return gpu.used + gpu.pooled
 
     assert pool_after(5) >= pool_after(95) == 0
-    monkeypatch.setattr(cupy_backend.CupyBackend, "release", lambda _: None)
+    monkeypatch.setattr(gpu_backend.GpuBackend, "release", lambda _: None)
     assert 0 < pool_after(5) < pool_after(5)
 
 
@@ -151,15 +151,15 @@ def test_compiling_counts_against_a_card(simulated_times):
 
 def test_no_launch_in_float64_is_too_long_for_a_watchdog(gpu, monkeypatch):
     gpu.watchdog = True
-    monkeypatch.setattr(cupy_backend, "LAUNCH_S", 0.0)
+    monkeypatch.setattr(gpu_backend, "LAUNCH_S", 0.0)
     with Solver("cupy", 0.01) as solver:
         on, most = solver.backend, 1.0
         while on.takes(1.1 * most, FLOAT64):
             most *= 1.1
         assert (on.takes(10 * most, FLOAT32), solver.backend_for(10**6, 2 * most)) == (True, solver.cpu)
         gpu.launches.clear()
-        launch = test_kernels.Arguments(np.zeros(4), 4, on.sheet(3, 5000, FLOAT64))
-        on.run(Job(test_kernels.collatz, launch, 5000, FLOAT64, most), solver.crew)
+        launch = test_kernels.Arguments(np.zeros(4), 4, on.buffer(3, 5000, FLOAT64))
+        on.run(Job(test_kernels.collatz, launch, 5000, FLOAT64, most), solver.pool)
     # Ten operations a cell update, at two a clock and 1.4 GHz on the double's one multiprocessor.
     assert np.median([numbers[-1] for _, numbers in gpu.launches]) * most * 10 / 2.8e9 < 0.5
 

@@ -11,13 +11,13 @@ from stacks import random_everything, random_mixture
 from gpusweep import backends, load_scenario, sweep
 from gpusweep.backends.base import FLOAT32, FLOAT64, short_lived
 from gpusweep.backends.cores import quota_cores
-from gpusweep.backends.llvm_source import llvm_source
-from gpusweep.backends.numba_backend import NumbaBackend
-from gpusweep.backends.tracer import trace
+from gpusweep.backends.cpu import CpuBackend
+from gpusweep.compiler.llvm_source import llvm_source
+from gpusweep.compiler.tracer import trace
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme, resolution_for
-from gpusweep.kernel.march import March
+from gpusweep.kernel.integration import Integration
 
 
 @pytest.mark.parametrize(
@@ -31,10 +31,12 @@ def test_the_generated_code_builds_for_arm(triple, draw, stepper, precision):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     scenario = draw(0)
-    (case,), sheet = Problem(scenario, scenario.swept).cases, np.zeros((1, 1), precision)
-    resolution = resolution_for(case.form, Scheme(stepper, 0.1, 0.1))
-    launch = case.launch(Batch.of_grid(scenario, range(1)), resolution, precision, sheet, np.zeros(0), sheet)
-    source = llvm_source(trace(March(case.form, stepper), launch, precision), 32 // precision.itemsize, x86=False)
+    (case,), buffer = Problem(scenario, scenario.swept).cases, np.zeros((1, 1), precision)
+    resolution = resolution_for(case.features, Scheme(stepper, 0.1, 0.1))
+    launch = case.launch(Batch.of_grid(scenario, range(1)), resolution, precision, buffer, np.zeros(0), buffer)
+    source = llvm_source(
+        trace(Integration(case.features, stepper), launch, precision), 32 // precision.itemsize, x86=False
+    )
     assembly = llvm.Target.from_triple(triple).create_target_machine(opt=1).emit_assembly(llvm.parse_assembly(source))
     assert "fmla" in assembly
 
@@ -44,7 +46,7 @@ def test_avx2_alone_gives_the_same_answers(monkeypatch):
         pytest.skip("needs a processor with AVX2")
     scenarios = [load_scenario("problem3"), load_scenario("flash-fire")]
     expected = [sweep(own) for own in scenarios]
-    monkeypatch.setattr(backends, "_loaded", {"numba": NumbaBackend("haswell")})
+    monkeypatch.setattr(backends, "_loaded", {"numba": CpuBackend("haswell")})
     for scenario, usual in zip(scenarios, expected, strict=True):
         found = sweep(scenario, backend="numba")
         assert found.feasible == usual.feasible
@@ -71,7 +73,7 @@ def test_a_container_s_quota(tmp_path, membership, files, cores):
 def test_code_that_is_compiled_in_haste_gives_the_same_bits(monkeypatch):
     scenarios = [load_scenario("problem3"), load_scenario("flash-fire")]
     expected = [sweep(own).table for own in scenarios]
-    monkeypatch.setattr(backends, "_loaded", {"numba": NumbaBackend()})
+    monkeypatch.setattr(backends, "_loaded", {"numba": CpuBackend()})
     monkeypatch.setattr(short_lived, "is_set", lambda: True)
     for scenario, table in zip(scenarios, expected, strict=True):
         assert sweep(scenario, backend="numba").table.equals(table)

@@ -16,7 +16,7 @@ from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.rows import FINAL
+from gpusweep.kernel.outputs.rows import FINAL
 
 
 @pytest.mark.parametrize(
@@ -76,8 +76,8 @@ def test_a_peak_just_after_a_pulse_on_a_thin_plate(stepper):
 
 def final_rises(scenario, stepper, splits):
     with Solver("auto", 0.01) as solver:
-        scheme = Scheme(stepper, aim_k=0.1, band_k=1e-6, split=np.array(splits, float))
-        return solver.readings(Problem(scenario, ()), Batch({}, len(splits)), scheme, on=solver.cpu)[FINAL]
+        scheme = Scheme(stepper, target_k=0.1, band_k=1e-6, split=np.array(splits, float))
+        return solver.outputs(Problem(scenario, ()), Batch({}, len(splits)), scheme, on=solver.cpu)[FINAL]
 
 
 def orders(errors):

@@ -11,8 +11,8 @@ from gpusweep.engine.batch import Axis, Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
-from gpusweep.kernel.folding import ACCELERATION
-from gpusweep.kernel.rows import FINAL, NODES
+from gpusweep.kernel.fem.folding import ACCELERATION
+from gpusweep.kernel.outputs.rows import FINAL, NODES
 
 
 def solved(monkeypatch, scenario, times, budget_k, stepper="explicit", split=12.0):
@@ -20,7 +20,7 @@ def solved(monkeypatch, scenario, times, budget_k, stepper="explicit", split=12.
     monkeypatch.setattr(resolution, "FOLDING_SHARE", budget_k * split**3 / 0.01)
     batch = Batch({"duration_s": Axis(times)}, len(times))
     with Solver("auto", 0.01) as solver:
-        return solver.readings(Problem(scenario, batch.axes), batch, Scheme(stepper, 0.01, 0.01, split), on=solver.cpu)
+        return solver.outputs(Problem(scenario, batch.axes), batch, Scheme(stepper, 0.01, 0.01, split), on=solver.cpu)
 
 
 def thin_ends_or_a_thin_middle(seed):

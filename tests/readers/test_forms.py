@@ -9,7 +9,7 @@ from pytest import approx
 from tables import TEMPERATURES, TIMES, assert_clean, rows, saved
 
 from gpusweep import InputError, load_scenario, read_measurement, read_parameters
-from gpusweep.readers import text
+from gpusweep.readers.cells import text
 
 CLEAN = "time (s),temperature (°C)\n" + rows("{},{}")
 PAIRS = list(zip(TIMES, TEMPERATURES, strict=True))

@@ -11,7 +11,7 @@ from pytest import approx
 from stacks import film, layer
 
 from gpusweep import InputError, Scenario, load_scenario, optimize, robust, save, sensitivity, simulate, sweep
-from gpusweep.model.library import library
+from gpusweep.model.stack.library import library
 from gpusweep.readers.scenario_file import scenario_text
 
 OWN = {"=felt": {"density": 74, "specific_heat": [[20, 1300], [200, 1700]], "conductivity": 0.05, "price_per_kg": 9}}

@@ -11,8 +11,8 @@ from pytest import approx
 from stacks import layer, stack
 
 from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
-from gpusweep.kernel.readings import Readings
-from gpusweep.kernel.rows import FINAL
+from gpusweep.kernel.outputs.probes import Probe
+from gpusweep.kernel.outputs.rows import FINAL
 
 
 def test_the_reference_frontier():
@@ -88,14 +88,14 @@ def test_nothing_feasible_gives_the_nearest_miss():
 
 
 def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog):
-    finish = Readings.finish
+    finish = Probe.finish
 
     def spoiled(self, offered):
         finish(self, offered)
-        sheet = self._sheet
-        sheet[FINAL] = np.where(self._thresholds[0].level == 9, np.nan, sheet[FINAL])
+        buffer = self._buffer
+        buffer[FINAL] = np.where(self._thresholds[0].level == 9, np.nan, buffer[FINAL])
 
-    monkeypatch.setattr(Readings, "finish", spoiled)
+    monkeypatch.setattr(Probe, "finish", spoiled)
     result = sweep(stack(initial_c=[30, 31, 32], watch={"above_c": 40}), backend="numpy")
     assert result.table["feasible"].tolist() == [True, False, True]
     assert result.table["peak_c"].isna().tolist() == [False, True, False]
@@ -140,12 +140,12 @@ def test_bad_options(options, message):
 
 def test_a_scenario_past_the_work_limit_is_refused(monkeypatch):
     monkeypatch.setattr("gpusweep.engine.work.MOST_WORK", 100)
-    with pytest.raises(InputError, match=r"cell updates.*tolerance.*Loosen it"):
+    with pytest.raises(InputError, match=r"node updates.*tolerance.*Loosen it"):
         sweep(stack())
 
 
 def test_refinement_that_the_work_limit_stops_is_reported(monkeypatch, caplog):
-    monkeypatch.setattr(backends.fastest_cpu(), "patience", 1)
+    monkeypatch.setattr(backends.fastest_cpu(), "work_budget", 1)
     wax = {"latent_heat": 2e5, "melt_c": [40, 40.01]}
     scenario = stack(
         layer("a", 3, phase_change=wax), layer("b", 9, phase_change=wax), watch={"after": "a", "above_c": 41}

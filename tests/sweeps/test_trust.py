@@ -20,8 +20,8 @@ from gpusweep.backends import base
 from gpusweep.engine import confirmation
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.sample import sample_of_grid, sample_of_list
-from gpusweep.kernel import implicit
-from gpusweep.kernel.folding import Folding
+from gpusweep.kernel.fem.folding import Folding
+from gpusweep.kernel.stepping import sdirk as implicit
 from gpusweep.sweeps import evaluate
 from gpusweep.sweeps.result import next_cheaper
 
@@ -154,13 +154,13 @@ def test_optimize_and_robust_start_again_too(faulty_folding):
 def fault_in_the_last_chunk(monkeypatch):
     """Every chunk's first pass is 0.1 °C too hopeful, but only in the last does the second method notice."""
     monkeypatch.setattr(base, "_LARGEST_CHUNK", 2048)
-    march, contradiction = evaluate.Solver.march, confirmation._contradiction
+    integrate, contradiction = evaluate.Solver.integrate, confirmation._contradiction
 
     def hopeful(self, problem, batch, scheme, **options):
-        marched = march(self, problem, batch, scheme, **options)
+        integrated = integrate(self, problem, batch, scheme, **options)
         if scheme.shared and "\tmap row" in batch.axes:
-            marched.readings[:3] -= 0.1
-        return marched
+            integrated.outputs[:3] -= 0.1
+        return integrated
 
     def in_the_last(problem, batch, *solutions):
         return contradiction(problem, batch, *solutions) if batch.axes["II.thickness_mm"].values.max() > 23 else ""
@@ -168,7 +168,7 @@ def fault_in_the_last_chunk(monkeypatch):
     scenario = load_scenario("problem3", values={"II.thickness_mm": {"min": 12, "max": 25, "step": 0.1}})
     scenario = scenario.with_limits({"time_above_s.max": None, "peak_c.max": 46})
     expected = sweep(scenario)
-    monkeypatch.setattr(evaluate.Solver, "march", hopeful)
+    monkeypatch.setattr(evaluate.Solver, "integrate", hopeful)
     monkeypatch.setattr(confirmation, "_contradiction", in_the_last)
     return scenario, expected
 
@@ -254,7 +254,7 @@ def test_the_commands_say_what_was_confirmed(cli):
 def test_a_design_on_which_newton_gives_up_is_reported(monkeypatch):
     monkeypatch.setattr(implicit, "_MOST_ITERATIONS", 1.0)
     monkeypatch.setattr(implicit, "_FACE_CHANGE_K", 0.0)
-    monkeypatch.setattr(backends.load("numpy"), "patience", 1e5)
+    monkeypatch.setattr(backends.load("numpy"), "work_budget", 1e5)
     result = sweep(stack(outer=film(400, 10, emissivity=0.9)), backend="numpy", stepper="implicit")
     assert (result.feasible, result.stats.failed) == (0, 1)
     assert "did not converge" in result.warnings[0]

@@ -14,7 +14,7 @@ function decoded({ kind, bytes }) {
   return new { u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, f4: Float32Array }[kind](raw.buffer);
 }
 
-class Designs {
+class DesignTable {
   constructor(packed) {
     this.count = packed.count;
     this.all = Array.from({ length: packed.count }, (_, row) => row);
@@ -90,8 +90,8 @@ class Designs {
   }
 }
 
-const ROWS = new Designs(DATA.rows);
-const SETTLED_FRONTIER = DATA.frontier && new Designs(DATA.frontier);
+const ROWS = new DesignTable(DATA.rows);
+const SETTLED_FRONTIER = DATA.frontier && new DesignTable(DATA.frontier);
 const ANSWER = new Map(DATA.answer.values);
 const IS_SAMPLE = ROWS.count < DATA.designs;
 

@@ -16,8 +16,8 @@ from gpusweep.engine.problem import bounds_of
 from gpusweep.engine.solver import DEFAULT_TOLERANCE
 from gpusweep.errors import GpusweepError
 from gpusweep.model import builtin
-from gpusweep.model.columns import in_words, unit_of
 from gpusweep.model.origins import is_crossing
+from gpusweep.model.results.columns import in_words, unit_of
 from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals
 from gpusweep.readers.scenario_file import load_scenario, portable_text
 from gpusweep.reports.page import rows as packing

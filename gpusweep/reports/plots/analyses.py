@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
-from gpusweep.model.columns import unit_of
-from gpusweep.model.origins import readings_of
+from gpusweep.model.origins import outputs_of
+from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import best_goal
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
@@ -59,7 +59,7 @@ def robustness_figure(result: Robustness) -> Figure:
     design = f"{style.design_text(scenario, row)} " if scenario.swept else "the design "
     interval = f"95% interval {row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%}"
     limited = [column for column in scenario.limits if column in samples]
-    columns = limited[: style.MOST_PANELS] or [next(iter(readings_of(scenario)))]
+    columns = limited[: style.MOST_PANELS] or [next(iter(outputs_of(scenario)))]
     title = f"{scenario.name}: {design}passes {row['pass_rate']:.1%} of {len(samples):,} samples ({interval})"
     figure = style.new_figure(8, 1 + 2.2 * len(columns), title)
     for axes, column in zip(figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True):

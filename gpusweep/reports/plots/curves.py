@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from gpusweep.analysis.calibrate import Calibration
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.arrays import Value
-from gpusweep.model import backings
-from gpusweep.model.columns import TEMPERATURES
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import WATCH, Misfit
+from gpusweep.model.results.columns import TEMPERATURES
 from gpusweep.model.scenario import exposure_named
+from gpusweep.model.stack import backings
 from gpusweep.model.values import extent
 from gpusweep.reports.plots import style
 from gpusweep.sweeps.margins import verdict_in_words

@@ -18,8 +18,8 @@ from matplotlib.ticker import MaxNLocator
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
-from gpusweep.model.columns import unit_of
-from gpusweep.model.origins import readings_of
+from gpusweep.model.origins import outputs_of
+from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
@@ -77,7 +77,7 @@ def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> lis
     answer = answer_row(result)
     tightest = binding(scenario, answer)
     column = tightest.column if tightest else ""
-    column = column if column in rows else next(iter(readings_of(scenario)))
+    column = column if column in rows else next(iter(outputs_of(scenario)))
     smooth = not any(isinstance(scenario.swept[path], Names) for path in (x, y))
     _shade(figure, axes, (rows[x], rows[y], rows[column]), column, smooth=smooth)
 
@@ -161,7 +161,7 @@ def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]
 def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any, miss: Any, count: int) -> Figure:
     """Each limited column against the one swept parameter, if there is one."""
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
-    usual = list(readings_of(scenario))[:2]
+    usual = list(outputs_of(scenario))[:2]
     wanted = [*scenario.limits, best_goal(scenario).column] if scenario.limits else usual
     columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][: style.MOST_PANELS] or usual[:1]
     if len(rows) < count:

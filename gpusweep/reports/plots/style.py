@@ -15,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from gpusweep.cautions import warn
-from gpusweep.model.columns import in_words, unit_of
+from gpusweep.model.results.columns import in_words, unit_of
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, shown
 

@@ -1,0 +1,46 @@
+from typing import Annotated, Any
+
+import gpusweep
+
+from .. import output
+from ..loading import load_ahead
+from ..notices import working
+from ..options import CaseName, DataChoices, Paths, Shared, Source, grouped, option
+
+
+@grouped
+def single(
+    shared: Shared,
+    choices: DataChoices,
+    source: Source = "problem1",
+    data: Annotated[Paths, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
+    case: CaseName = None,
+    every: Annotated[float | None, option(metavar="S", help="Seconds between the workbook's rows. Default: 1.")] = None,
+) -> None:
+    """Simulate one design through space and time. Given ranges, take the best design."""
+    scenario, measurement = shared.scenario(source), None if data is None else choices.read(data, shared)
+    if data is None and choices.probes:
+        raise gpusweep.InputError("--probe names a column of a measurement. Add --data FILE.")
+    folder = shared.folder()
+    load_ahead(files=folder is not None)
+    with working("Simulating"):
+        result = gpusweep.simulate(scenario, data=measurement, case=case, every_s=every, **shared.solver)
+    row, misfit = result.row, result.misfit
+
+    def show() -> None:
+        from gpusweep.sweeps.margins import verdict_in_words
+
+        style = "bold green" if row["feasible"] else "bold yellow"
+        output.design(scenario, f"{scenario.name} {verdict_in_words(scenario, dict(row))}", row, style)
+        if misfit is not None:
+            output.line(
+                f"Against {misfit.points:,} measured points: RMSE {misfit.rmse_c:.3g} °C, "
+                f"largest error {misfit.max_error_c:.3g} °C."
+            )
+            output.by_probe(misfit)
+        output.line(f"Solved on {result.backend}.")
+
+    def facts() -> dict[str, Any]:
+        return {**row, **({} if misfit is None else output.errors(misfit))}
+
+    output.finish(shared, folder, result, show, facts)

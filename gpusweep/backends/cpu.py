@@ -1,0 +1,123 @@
+"""Compiles a traced kernel to vector code with llvmlite, the compiler layer of the Numba project.
+
+A kernel compiles in a few tenths of a second, so nothing is cached on disk.
+"""
+
+import ctypes
+import math
+import platform
+import struct
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import binding as llvm
+
+from gpusweep.backends.base import HostBackend, Job, Kernel, Precision, Recent, ThreadPool, compiling, short_lived
+from gpusweep.backends.cores import usable_cores
+from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
+from gpusweep.compiler.program import Program, flatten, signature
+from gpusweep.compiler.tracer import trace
+
+# In node updates. Below the first, waking a thread takes longer than it saves. Below the second, a job is over
+# too soon for Ctrl-C to be missed.
+_WORTH_A_THREAD, _BRIEF = 3e5, 1e8
+# A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
+_DRAW_WORK = 1e5
+# In bytes. Scratch memory starts on one, so that no vector straddles two.
+_CACHE_LINE = 64
+# Without LLVM's optimiser, a kernel compiles in half the time and runs at half the speed, to the same last bit. The
+# optimiser pays once the kernel has this much work.
+_WORTH_OPTIMISING = 1.5e8
+
+
+class _MachineCode(NamedTuple):
+    program: Program
+    lanes: int
+    function: Any
+    # It owns the machine code.
+    engine: Any
+    optimised: bool
+
+
+class CpuBackend(HostBackend):
+    name = "numba"
+    work_budget = 1e8
+
+    def __init__(self, processor: str | None = None) -> None:
+        """`processor` is LLVM's name for one to compile for, in place of this one."""
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        self.workers = usable_cores()
+        self._processor = processor or llvm.get_host_cpu_name()
+        self._features = "" if processor else llvm.get_host_cpu_features().flatten()
+        self._vector_bytes = 64 if "+avx512f" in self._features else 32
+        self._compiled: Recent[_MachineCode] = Recent()
+        self._work: Recent[float] = Recent()
+        self._lock = threading.Lock()
+        self._threads = threading.local()
+
+    def _compile(self, kernel: Kernel, launch: Any, precision: Precision, *, optimised: bool) -> _MachineCode:
+        program, lanes = trace(kernel, launch, precision), self._vector_bytes // precision.itemsize
+        x86 = platform.machine().lower() in ("x86_64", "amd64")
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        machine = target.create_target_machine(self._processor, self._features, opt=2 if optimised else 0, jit=True)
+        # In a context of its own, so that all its memory goes when the kernel does.
+        module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86), llvm.create_context())
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        # The trace is already vector code in tight loops. More passes only take time.
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2)))
+        engine = llvm.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(engine.get_function_address(NAME))
+        return _MachineCode(program, lanes, function, engine, optimised)
+
+    def _scratch(self, size: int) -> int:
+        """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
+        if getattr(self._threads, "size", -1) < size:
+            self._threads.memory, self._threads.size = np.empty(size + _CACHE_LINE, np.uint8), size
+            self._threads.address = self._threads.memory.ctypes.data
+        return int(self._threads.address + -self._threads.address % _CACHE_LINE)
+
+    def run(self, job: Job, pool: ThreadPool) -> None:
+        arguments = flatten(job.launch)
+        values = [value for _, value in arguments]
+        key = signature(job.kernel, arguments, job.precision)
+        work = self._work.keep(key, (self._work.find(key) or 0.0) + job.work * job.designs)
+        optimised = not short_lived.is_set() or work > _WORTH_OPTIMISING
+        compiled = self._compiled.find(key)
+        if compiled is None or compiled.optimised < optimised:
+            with self._lock, compiling():
+                compiled = self._compiled.find(key)
+                if compiled is None or compiled.optimised < optimised:
+                    compiled = self._compile(job.kernel, job.launch, job.precision, optimised=optimised)
+                    self._compiled.keep(key, compiled)
+        program, lanes = compiled.program, compiled.lanes
+
+        counter, draw = np.zeros(1, np.int64), lanes * math.ceil(_DRAW_WORK / (lanes * job.work))
+        words = list(Header(counter.ctypes.data, pool.stop.ctypes.data, job.designs, draw))
+        for value in values:
+            if isinstance(value, int):
+                words.append(value)
+            else:
+                words.append(value.ctypes.data)
+                if value.ndim == 2:
+                    words.append(value.strides[0] // value.itemsize)
+        block = struct.pack(f"{len(words)}q", *words)
+        rows = sum(program.size_of(own[0], values) * len(own) for own in program.spaces.values())
+
+        # It holds the arrays, which must outlive a kernel that Ctrl-C leaves running for a moment.
+        def task(_arrays: object = (values, counter, pool.stop)) -> None:
+            compiled.function(block, self._scratch(rows * self._vector_bytes))
+
+        def report() -> None:
+            if job.progress is not None:
+                job.progress(min(int(counter[0]), job.designs))
+
+        total = job.work * max(job.designs, lanes)
+        threads = min(pool.threads, math.ceil(job.designs / draw), math.ceil(total / _WORTH_A_THREAD))
+        pool.run(task, max(threads, 1), brief=total < _BRIEF, waiting=report)

@@ -1,0 +1,274 @@
+"""Runs a kernel once on symbols, and records its arithmetic and its loops as a `Program`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from gpusweep.compiler.ops import Space, running_on
+from gpusweep.compiler.program import (
+    Argument,
+    If,
+    Kind,
+    Loop,
+    Memory,
+    Node,
+    Operand,
+    Program,
+    Statement,
+    Store,
+    While,
+    flatten,
+    rebuild,
+)
+
+_UFUNCS = {"true_divide": "divide", "absolute": "abs", "bitwise_and": "and", "bitwise_or": "or"}
+_COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal"}
+_ON_INDICES = {"add", "subtract", "multiply", "negative"}
+
+
+def kind_of(value: Any) -> Kind:
+    if isinstance(value, Symbol):
+        return value.node.kind
+    if isinstance(value, bool | np.bool_):
+        return Kind.FLAG
+    return Kind.INDEX if isinstance(value, int) else Kind.REAL
+
+
+def _binary(name: str, *, reflected: bool = False) -> Callable[["Symbol", Any], Any]:
+    return lambda self, other: self.tracer.apply(name, *((other, self) if reflected else (self, other)))
+
+
+class Symbol:
+    """Stands for a value or an index that only the compiled kernel will know."""
+
+    def __init__(self, tracer: "Tracer", node: Node) -> None:
+        self.tracer, self.node = tracer, node
+
+    __add__, __radd__ = _binary("add"), _binary("add", reflected=True)
+    __sub__, __rsub__ = _binary("subtract"), _binary("subtract", reflected=True)
+    __mul__, __rmul__ = _binary("multiply"), _binary("multiply", reflected=True)
+    __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", reflected=True)
+    __floordiv__ = _binary("floor_divide")
+    __and__ = __rand__ = _binary("and")
+    __or__ = __ror__ = _binary("or")
+    __lt__, __le__ = _binary("less"), _binary("less_equal")
+    __gt__, __ge__ = _binary("greater"), _binary("greater_equal")
+    __eq__ = _binary("equal")
+
+    def __neg__(self) -> Any:
+        return self.tracer.apply("negative", self)
+
+    def __abs__(self) -> Any:
+        return self.tracer.apply("abs", self)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced value cannot steer Python: use where, when, loop or repeat_while")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
+        return self.tracer.apply(_UFUNCS.get(ufunc.__name__, ufunc.__name__), *operands)
+
+
+class _Access:
+    """A table or a buffer of the launch, a scratch array, or a variable."""
+
+    def __init__(self, tracer: "Tracer", memory: Memory) -> None:
+        self.tracer, self.memory = tracer, memory
+        # By place, the indices that are known while tracing, and the block that wrote each.
+        self._known: dict[int, tuple[int, list[Statement]]] = {}
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, int) and index in self._known:
+            known, block = self._known[index]
+            # An array of indices is written once. A variable may change in a loop that has yet to be traced.
+            if self.memory.space is not None or block is self.tracer.block:
+                return known
+        assert self.memory.kind is not None, "an array was read before it was written"
+        return self.tracer.emit("load", self.memory.kind, self.tracer.operand(index, Kind.INDEX), memory=self.memory)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if self.tracer.unroll and isinstance(index, int):
+            self._known.pop(index, None)
+            if kind_of(value) is Kind.INDEX and isinstance(value, int):
+                self._known[index] = value, self.tracer.block
+        self.memory.kind = kind = self.memory.kind or kind_of(value)
+        place, value = self.tracer.operand(index, Kind.INDEX), self.tracer.operand(value, kind)
+        self.tracer.block.append(Store(self.memory, place, value))
+
+    @property
+    def value(self) -> Any:
+        return self[0]
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self[0] = value
+
+
+class Tracer:
+    def __init__(self, unroll: bool) -> None:
+        self.unroll = unroll
+        self.block: list[Statement] = []
+        self.memories: list[Memory] = []
+        self._nodes = 0
+
+    def symbol(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Symbol:
+        self._nodes += 1
+        return Symbol(self, Node(self._nodes, operation, kind, operands, memory))
+
+    def emit(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Symbol:
+        symbol = self.symbol(operation, kind, *operands, memory=memory)
+        self.block.append(symbol.node)
+        return symbol
+
+    def operand(self, value: Any, kind: Kind) -> Operand:
+        """An index may stand for a real number, and a flag for a mask."""
+        if not isinstance(value, Symbol):
+            assert kind is not Kind.INDEX or isinstance(value, int), f"{value!r} is no index"
+            if kind is Kind.REAL:
+                return float(value)
+            return int(value) if kind is Kind.INDEX else bool(value)
+        if value.node.kind is kind:
+            return value.node
+        assert (value.node.kind, kind) in ((Kind.INDEX, Kind.REAL), (Kind.FLAG, Kind.MASK)), "mismatched kinds"
+        return self.emit("spread", kind, value.node).node
+
+    def apply(self, operation: str, *values: Any) -> Any:
+        kinds = set(map(kind_of, values))
+        if operation in ("and", "or"):
+            return self._combine(operation, *values)
+        # Physics that a scenario lacks adds a plain 0, which must cost nothing.
+        if operation == "add" and kinds == {Kind.REAL} and any(_is_zero(value) for value in values):
+            return next(value for value in values if isinstance(value, Symbol))
+        shared = kinds == {Kind.INDEX} and operation in _ON_INDICES | _COMPARISONS
+        operands = [self.operand(value, Kind.INDEX if shared else Kind.REAL) for value in values]
+        if operation in ("add", "subtract") and not shared and (fused := self._fused(operation, *operands)) is not None:
+            return fused
+        if operation in _COMPARISONS:
+            return self.emit(operation, Kind.FLAG if shared else Kind.MASK, *operands)
+        return self.emit(operation, Kind.INDEX if shared else Kind.REAL, *operands)
+
+    def _fused(self, operation: str, a: Operand, b: Operand) -> Symbol | None:
+        """Left to a compiler, two copies of one line could be fused differently, and so differ in their last digit."""
+        if _is_product(a):
+            return self.emit("multiply_add", Kind.REAL, *a.operands, b if operation == "add" else self._negated(b))
+        if _is_product(b):
+            factor, other = b.operands
+            return self.emit(
+                "multiply_add", Kind.REAL, factor if operation == "add" else self._negated(factor), other, a
+            )
+        return None
+
+    def _negated(self, operand: Operand) -> Operand:
+        return self.emit("negative", Kind.REAL, operand).node if isinstance(operand, Node) else -operand
+
+    def _combine(self, operation: str, symbol: Any, other: Any) -> Any:
+        if not isinstance(symbol, Symbol):
+            symbol, other = other, symbol
+        if not isinstance(other, Symbol):
+            return symbol if bool(other) == (operation == "and") else bool(other)
+        kind = Kind.MASK if Kind.MASK in (kind_of(symbol), kind_of(other)) else Kind.FLAG
+        return self.emit(operation, kind, self.operand(symbol, kind), self.operand(other, kind))
+
+    @contextmanager
+    def _inside(self, block: list[Statement]) -> Iterator[None]:
+        outer, self.block = self.block, block
+        yield
+        self.block = outer
+
+    def _any(self, condition: Any) -> Operand:
+        if kind_of(condition) is Kind.MASK:
+            condition = self.emit("any", Kind.FLAG, condition.node)
+        return self.operand(condition, Kind.FLAG)
+
+    def _memory(self, space: str | None, size: Any, kind: Kind | None) -> _Access:
+        self.memories.append(Memory(f"m{len(self.memories)}", kind, space, self.operand(size, Kind.INDEX)))
+        return _Access(self, self.memories[-1])
+
+    def design_index(self) -> Symbol:
+        return self.emit("design_index", Kind.REAL)
+
+    def variable(self, value: Any) -> _Access:
+        variable = self._memory(None, 1, None)
+        variable.value = value
+        return variable
+
+    def array(self, space: Space) -> _Access:
+        return self._memory(space.name, space.size, None)
+
+    def loop(self, start: Any, stop: Any, backwards: bool) -> Iterator[Any]:
+        if self.unroll and isinstance(start, int) and isinstance(stop, int):
+            yield from reversed(range(start, stop)) if backwards else range(start, stop)
+            return
+        index = self.symbol("counter", Kind.INDEX)
+        loop = Loop(index.node, self.operand(start, Kind.INDEX), self.operand(stop, Kind.INDEX), backwards, [])
+        self.block.append(loop)
+        with self._inside(loop.body):
+            yield index
+
+    def when(self, condition: Any) -> Iterator[None]:
+        branch = If(self._any(condition), [])
+        self.block.append(branch)
+        with self._inside(branch.body):
+            yield
+
+    def repeat_while(self, condition: Callable[[], Any]) -> Iterator[None]:
+        head: list[Statement] = []
+        with self._inside(head):
+            loop = While(head, self._any(condition()), [])
+        self.block.append(loop)
+        with self._inside(loop.body):
+            yield
+
+    def most(self, counts: Any) -> Symbol:
+        return self.emit("most", Kind.INDEX, self.operand(counts, Kind.REAL))
+
+    def take(self, table: _Access, start: Any, offsets: Any) -> Symbol:
+        operands = self.operand(start, Kind.INDEX), self.operand(offsets, Kind.REAL)
+        return self.emit("take", Kind.REAL, *operands, memory=table.memory)
+
+    def where(self, condition: Any, yes: Any, no: Any) -> Any:
+        if not isinstance(condition, Symbol):
+            return yes if condition else no
+        return self.emit("where", Kind.REAL, condition.node, self.operand(yes, Kind.REAL), self.operand(no, Kind.REAL))
+
+    def more_than(self, counts: Any, index: Any) -> Any:
+        return counts > index
+
+
+def _is_product(operand: Operand) -> TypeGuard[Node]:
+    return isinstance(operand, Node) and operand.operation == "multiply"
+
+
+def _is_zero(value: Any) -> bool:
+    return not isinstance(value, Symbol) and value == 0
+
+
+def trace(
+    kernel: Callable[[Any], None],
+    launch: Any,
+    dtype: np.dtype[Any],
+    *,
+    fixed: frozenset[str] = frozenset(),
+    unroll: bool = False,
+) -> Program:
+    """Of the launch, only the types of its arguments matter, and the values of the `fixed` ones.
+
+    With `unroll`, a loop whose ends are known is traced turn by turn, so that its arrays can live in registers.
+    """
+    tracer, arguments, stand_ins = Tracer(unroll), list[Argument](), list[Any]()
+    for name, value in flatten(launch):
+        if name in fixed:
+            stand_ins.append(np.array(value).tolist())
+        elif isinstance(value, int):
+            symbol = tracer.symbol("argument", Kind.INDEX)
+            arguments.append(symbol.node)
+            stand_ins.append(symbol)
+        else:
+            kind = Kind.INDEX if value.dtype.kind == "i" else Kind.REAL
+            memory = Memory(name, kind, dtype=value.dtype, is_buffer=value.ndim == 2)
+            arguments.append(memory)
+            stand_ins.append(_Access(tracer, memory))
+    with running_on(tracer):
+        kernel(rebuild(launch, iter(stand_ins)))
+    return Program(dtype, arguments, tracer.memories, tracer.block).pruned()

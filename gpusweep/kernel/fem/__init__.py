@@ -1,0 +1,1 @@
+"""The discretisation in space: elements, the mesh, assembly and the tridiagonal solve."""

@@ -1,0 +1,53 @@
+"""An element of a cylinder or a sphere: the flat one of `mesh`, with each part weighted by the area at its radius."""
+
+from typing import NamedTuple
+
+from gpusweep.arrays import Value
+from gpusweep.compiler.ops import where
+
+# Lobatto's weights.
+END_SHARE, MIDDLE_SHARE = 1 / 6, 2 / 3
+# Those would leave the centre of a solid body with no capacity. It gets this share of the innermost element's.
+_CENTRE_SHARE = 1 / 24
+
+
+class Weights(NamedTuple):
+    """Over the conductance of a flat element, and then over its capacity."""
+
+    outer_half: Value
+    inner_half: Value
+    across: Value
+    outer_end: Value
+    middle: Value
+    inner_end: Value
+
+
+def area_at(curvature: int, radius: Value) -> Value:
+    return radius if curvature == 1 else radius * radius
+
+
+def curved_weights(curvature: int, outer_radius: Value, inner_radius: Value, halves: Value) -> Weights:
+    radii = outer_radius, 0.5 * (outer_radius + inner_radius), inner_radius
+    outer, middle, inner = (area_at(curvature, radius) for radius in radii)
+    # Simpson's rule is exact for it.
+    volume = END_SHARE * (outer + inner) + MIDDLE_SHARE * middle
+    # The middle node keeps its share of the volume, since it holds the latent heat of all of that.
+    outer_end = END_SHARE * volume + (0.5 * END_SHARE) * (outer - inner)
+    usual = Weights(
+        outer_half=halves * (0.75 * outer + 0.25 * inner),
+        inner_half=halves * (0.25 * outer + 0.75 * inner),
+        across=(1.0 - 0.5 * halves) * (1.5 * (outer + inner) - 2.0 * middle),
+        outer_end=outer_end,
+        middle=MIDDLE_SHARE * volume,
+        inner_end=2.0 * END_SHARE * volume - outer_end,
+    )
+    # These conductances are exact for a body that warms evenly, as its centre always does.
+    central = Weights(
+        outer_half=(8 / 3) * (_CENTRE_SHARE + MIDDLE_SHARE) * outer,
+        inner_half=8.0 * _CENTRE_SHARE * outer,
+        across=0.0,
+        outer_end=(2.0 * END_SHARE - _CENTRE_SHARE) * volume,
+        middle=usual.middle,
+        inner_end=_CENTRE_SHARE * volume,
+    )
+    return Weights(*(where(inner_radius > 0.0, *own) for own in zip(usual, central, strict=True)))

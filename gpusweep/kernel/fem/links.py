@@ -1,0 +1,48 @@
+"""Which faces have a node, and what joins them. Nothing here is an approximation.
+
+A face has a node if some capacity touches it. Segments without capacity, such as contacts, add up to one link between
+two nodes, or to the film at an end of the stack.
+"""
+
+from gpusweep.compiler.ops import array, loop, variable, where
+from gpusweep.kernel.fem.folding import Folding
+from gpusweep.kernel.stack import Stack
+
+# In m²·K/W. Less is a held face, or a contact that has been swept down to 0: a megawatt on a square metre crosses it
+# within a millionth of a kelvin.
+_VANISHING = 1e-12
+
+
+class Links:
+    def __init__(self, stack: Stack, folding: Folding) -> None:
+        # By segment: 1 if it ends a link, and the resistance of that link or else its own.
+        self.ends_link, self.resistance = array(stack.faces), array(stack.faces)
+        last, outer_film, inner_film = stack.segments, stack.outer.film_resistance, stack.inner.film_resistance
+
+        # By face: how much capacity touches it.
+        touching = array(stack.faces)
+        touching[last] = 0.0
+        for face in loop(0, last):
+            touching[face] = folding.capacity[face]
+        for face in loop(1, last + 1):
+            touching[face] = touching[face] + folding.capacity[face - 1]
+            if folding.lumped is not None:
+                touching[face] = touching[face] + folding.lumped[face]
+
+        nodes = variable(where(touching[0] > 0.0, 1.0, 0.0))
+        # The resistance since the last node, and that from the outer surroundings to the first.
+        behind, outer = variable(where(touching[0] > 0.0, 0.0, outer_film)), variable(outer_film)
+        for segment in loop(0, last):
+            self.resistance[segment] = resistance = behind.value + folding.resistance[segment]
+            has_node = touching[segment + 1] > 0.0
+            self.ends_link[segment] = where(has_node & (nodes.value > 0.0) & (resistance > _VANISHING), 1.0, 0.0)
+            outer.value = where(nodes.value > 0.0, outer.value, resistance)
+            nodes.value, behind.value = where(has_node, 1.0, nodes.value), where(has_node, 0.0, resistance)
+        inner = behind.value + inner_film
+
+        # The conductances from the surroundings to the first and the last node. Where the face is held they are 0, and
+        # the surroundings themselves are that node.
+        self.outer = where((outer.value <= _VANISHING) & stack.features.outer.linear, 0.0, 1.0 / outer.value)
+        self.inner = where((inner <= _VANISHING) & stack.features.inner.linear, 0.0, 1.0 / inner)
+        # The inner face lies this share of the way from the last node to the surroundings.
+        self.inner_face_share = 0.0 if folding.lumped is None else behind.value / inner

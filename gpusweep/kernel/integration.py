@@ -1,0 +1,125 @@
+"""From a design's number to its outputs."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gpusweep.arrays import Floats
+from gpusweep.compiler.ops import loop, variable, where
+from gpusweep.kernel.fem.folding import Folding
+from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.fem.scales import time_scales
+from gpusweep.kernel.inputs import Launch, Specialisation
+from gpusweep.kernel.outputs.flux import FluxRecovery
+from gpusweep.kernel.outputs.history import Recording
+from gpusweep.kernel.outputs.probes import Probe
+from gpusweep.kernel.outputs.rows import COLDEST, DIGEST, FINAL, FLAGGED, HOTTEST, NODE_UPDATES, NODES, PHASES
+from gpusweep.kernel.physics.phases import Phases
+from gpusweep.kernel.stack import Stack
+from gpusweep.kernel.stepping.rkl2 import Explicit, stage_count
+from gpusweep.kernel.stepping.sdirk import Implicit
+from gpusweep.kernel.stepping.time_grid import Step, intervals
+
+Stepper: TypeAlias = Literal["explicit", "implicit"]
+
+
+class Integration(NamedTuple):
+    """A kernel: a hashable record of what is compiled in, which is called with the launch's arguments."""
+
+    features: Specialisation
+    stepper: Stepper
+    records: bool = False
+    element_counts: tuple[int, ...] | None = None
+
+    def __call__(self, launch: Launch) -> None:
+        stack = Stack(self.features, launch)
+        # The bound on folding is for the skin, and a record is of every face.
+        folding = Folding(stack, allowed=self.stepper == "explicit" and not self.records)
+        mesh = Mesh(stack, time_scales(stack), folding, self.element_counts)
+        stepper = Explicit(mesh) if self.stepper == "explicit" else Implicit(mesh)
+        buffer = launch.outputs
+        buffer[COLDEST], buffer[HOTTEST] = stack.reachable()
+        buffer[DIGEST] = stack.inputs.digest
+        buffer[NODES] = where(mesh.overflows, 0.0, mesh.nodes)
+        places = [Probe(mesh, stepper.node, index) for index in range(len(self.features.places))]
+        metered = [place for place in places if place.features.metered]
+        watchers: list[Probe | Recording] = [*places, *([Recording(mesh, stepper.node)] if self.records else [])]
+        phases = Phases(stepper.state) if self.features.melts else None
+
+        for interval in intervals(mesh):
+            for watcher in watchers:
+                watcher.restart(interval.opening)
+            if metered:
+                meter = FluxRecovery(stepper.settled(), interval.opening)
+                for place in metered:
+                    place.restart_flux(meter.flux(place.face, interval.held_rates))
+            for step in interval.steps():
+                for part in _parts(stack, step, stepper.FIRST_PARTS):
+                    stepper.advance(part)
+                for watcher in watchers:
+                    watcher.observe(step if folding.lumped is None else step.delayed(folding.delay_s))
+                if phases is not None:
+                    phases.observe(step.active, step.end_s)
+                if metered:
+                    meter = FluxRecovery(stepper.settled(), step.closing)
+                    for place in metered:
+                        place.observe_flux(step, meter.flux(place.face, interval.held_rates))
+
+        for index, place in enumerate(places):
+            place.finish(stepper.offered[index].value if index in stepper.offered else 0.0)
+        buffer[FINAL] = where(buffer[NODES] > 0.0, buffer[FINAL], math.nan)
+        buffer[NODE_UPDATES] = stepper.passes.value * buffer[NODES]
+        unconverged = stepper.unconverged.value if isinstance(stepper, Implicit) else 0.0
+        buffer[FLAGGED] = unconverged if phases is None else unconverged + phases.late_changes.value
+        buffer[PHASES] = 0.0 if phases is None else phases.summary()
+
+
+def _parts(stack: Stack, step: Step, first_parts: float) -> Iterable[Step]:
+    if stack.interior is None or not stack.features.starts:
+        return [step]
+    return step.in_parts(where(stack.interior.any_jump & (step.start_s == 0.0), first_parts, 1.0))
+
+
+class CostEstimate(NamedTuple):
+    """The rows that `CostEstimation` writes. The last is one for each segment."""
+
+    nodes: Floats
+    steps: Floats
+    # If they are explicit.
+    stages: Floats
+    stiffest_segment: Floats
+    elements: Floats
+
+    @classmethod
+    def rows(cls, segments: int) -> int:
+        return len(cls._fields) - 1 + segments
+
+    @classmethod
+    def of(cls, buffer: Floats) -> "CostEstimate":
+        return cls._make([*buffer[: cls.rows(0)], buffer[cls.rows(0) :]])
+
+    @property
+    def element_counts(self) -> tuple[int, ...]:
+        """The slots that each segment needs, for all of these designs."""
+        return tuple(self.elements.max(axis=1).astype(int).tolist())
+
+
+class CostEstimation(NamedTuple):
+    """A kernel that finds what a integrate would take, without integrating."""
+
+    features: Specialisation
+
+    def __call__(self, launch: Launch) -> None:
+        stack = Stack(self.features, launch)
+        mesh = Mesh(stack, time_scales(stack), Folding(stack, allowed=True))
+        steps, stages = variable(0.0), variable(0.0)
+        for interval in intervals(mesh):
+            mean_step_s = interval.length_s / np.maximum(interval.count, 1.0)
+            steps.value = steps.value + interval.count
+            stages.value = stages.value + interval.count * stage_count(mesh.rate, mean_step_s)
+        for row, value in enumerate((mesh.nodes, steps.value, stages.value, mesh.stiffest)):
+            launch.outputs[row] = value
+        for segment in loop(0, stack.segments):
+            launch.outputs[CostEstimate.rows(segment)] = mesh.needed[segment]

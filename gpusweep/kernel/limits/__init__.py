@@ -1,0 +1,1 @@
+"""From a design's outputs to its result columns, its verdict and its place on the frontier."""

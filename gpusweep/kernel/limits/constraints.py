@@ -1,0 +1,170 @@
+"""From a design's outputs to its result columns and its verdict. This always runs in float64.
+
+Each column has the interval in which its true value lies. A crossing that never happens is infinite here.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Array, Value
+from gpusweep.compiler.ops import where
+from gpusweep.kernel.inputs import InputTable, read_numbers
+from gpusweep.kernel.limits.intervals import CaseRules, Interval, Parameters, case_columns
+from gpusweep.kernel.limits.metrics import LayerRules, weigh
+from gpusweep.kernel.outputs.rows import DIGEST, FINAL, FLAGGED, NODE_UPDATES
+from gpusweep.model.results.columns import CROSSINGS
+from gpusweep.model.results.goals import Goal
+
+# An unsettled design is too close to a limit to call, and a failed one has no finite solution that converged.
+INFEASIBLE, FEASIBLE, UNSETTLED, FAILED = 0.0, 1.0, 2.0, 3.0
+# The input that holds how far off the skin's temperature may be. No path can have this name.
+BAND = "\tband"
+# The inputs that add up to a design's cell of the feasibility map.
+MAP_AXES = ("\tmap row", "\tmap column")
+# A limit is inclusive, so a sum of decimals must not miss it by a rounding error.
+ROUNDING = 1e-12
+
+
+class Bound(NamedTuple):
+    """One end of a limit: sign · column ≤ sign · value."""
+
+    column: str
+    sign: float
+    value: float
+    # What an excess is measured against.
+    scale: float
+
+    @property
+    def end(self) -> str:
+        return "max" if self.sign > 0 else "min"
+
+    @property
+    def name(self) -> str:
+        return f"{self.column}.{self.end}"
+
+
+class BoundRules(NamedTuple):
+    """A `Bound` whose numbers are the names of inputs, so that another limit needs no new kernel."""
+
+    column: str
+    sign: float
+    value: str
+    scale: str
+
+
+class Derived(NamedTuple):
+    column: str
+    weights: tuple[tuple[str, float], ...]
+
+
+class Outcome(NamedTuple):
+    """The rows of the buffer of results that follow `Rules.columns`."""
+
+    verdict: Value
+    # The ends of the interval of the goal, with the sign that makes it one to minimise.
+    least_cost: Value
+    most_cost: Value
+    violation: Value
+    cell_updates: Value
+    cell: Value
+    # Above 0 if the outputs are of another design. It means something only if the integrate had the same batch.
+    mismatch: Value
+
+
+class Rules(NamedTuple):
+    """What a scenario asks of its designs."""
+
+    # The names of the inputs, in order: every parameter, what else the layers need, BAND and MAP_AXES.
+    paths: tuple[str, ...]
+    layers: tuple[LayerRules, ...]
+    curvature: int
+    cases: tuple[CaseRules, ...]
+    # Each after those that it uses.
+    derived: tuple[Derived, ...]
+    bounds: tuple[BoundRules, ...]
+    goal: Goal
+    # The columns to write.
+    columns: tuple[str, ...]
+
+    @property
+    def rows(self) -> int:
+        return len(self.columns) + len(Outcome._fields)
+
+    def outcome(self, buffer: Array) -> Outcome:
+        return Outcome(*buffer[len(self.columns) :])
+
+
+class ConstraintArguments(NamedTuple):
+    """The arguments of `ConstraintCheck`."""
+
+    numbers: InputTable
+    outputs: Array
+    results: Array
+
+
+class ConstraintCheck(NamedTuple):
+    rules: Rules
+
+    def __call__(self, arguments: ConstraintArguments) -> None:
+        rules, (values, digest) = self.rules, read_numbers(arguments.numbers)
+        parameters = {path: values[row] for row, path in enumerate(rules.paths)}
+        # A comparison drops NaN, but the last temperature keeps it. Spread it, so that no column looks fine.
+        failure = 0.0
+        for case in rules.cases:
+            final, flagged = (arguments.outputs[case.first_row + row] for row in (FINAL, FLAGGED))
+            failure = failure + where(flagged > 0.0, math.nan, 0.0 * final)
+        simulated, crossings = dict[str, Interval](), dict[str, Interval]()
+        for case in rules.cases:
+            for name, own in case_columns(case, parameters, parameters[BAND], arguments.outputs).items():
+                simulated[name] = Interval(*(end + failure for end in own))
+            # A crossing that never happens may be just after the end, or never. A limit must hold either way.
+            names = (name for place in case.places for kind, name in place.columns if kind in CROSSINGS)
+            crossings |= {name: simulated[name].clipped(0.0, parameters[case.duration_path]) for name in names}
+        columns = all_columns(rules, parameters, simulated)
+        ways = (columns, all_columns(rules, parameters, simulated | crossings)) if crossings else (columns,)
+        cost = columns[rules.goal.column].scaled(rules.goal.sign)
+        bounds = [Bound(own.column, own.sign, parameters[own.value], parameters[own.scale]) for own in rules.bounds]
+        outcome = Outcome(
+            verdict=_verdict(bounds, ways, failure == 0.0),
+            least_cost=cost.low,
+            most_cost=cost.high,
+            violation=violation(bounds, lambda name: [own[name].value for own in ways], failure == 0.0),
+            cell_updates=sum((arguments.outputs[case.first_row + NODE_UPDATES] for case in rules.cases), 0.0),
+            cell=sum(parameters[name] for name in MAP_AXES),
+            mismatch=sum((abs(arguments.outputs[case.first_row + DIGEST] - digest) for case in rules.cases), 0.0),
+        )
+        for row, value in enumerate([*(columns[name].value for name in rules.columns), *outcome]):
+            arguments.results[row] = value
+
+
+def all_columns(rules: Rules, parameters: Parameters, simulated: Mapping[str, Interval]) -> dict[str, Interval]:
+    """Every parameter, and every simulated, weighed and derived column."""
+    weighed = weigh(rules.layers, rules.curvature, parameters)
+    columns = {name: Interval.exact(value) for name, value in {**parameters, **weighed}.items()} | dict(simulated)
+    for column, weights in rules.derived:
+        terms = [columns[name].scaled(weight) for name, weight in weights if weight]
+        columns[column] = Interval(*(sum(ends, 0.0) for ends in zip(Interval.exact(0.0), *terms, strict=True)))
+    return columns
+
+
+def _verdict(bounds: Sequence[Bound], ways: Sequence[Mapping[str, Interval]], finite: Value) -> Value:
+    """A design whose interval straddles a bound is unsettled. A column that is NaN breaks its limit."""
+    surely = possibly = finite
+    for bound, columns in product(bounds, ways):
+        column, most = columns[bound.column].scaled(bound.sign), bound.sign * bound.value + ROUNDING * abs(bound.value)
+        surely, possibly = surely & (column.high <= most), possibly & (column.low <= most)
+    return where(surely, FEASIBLE, where(possibly, UNSETTLED, where(finite, INFEASIBLE, FAILED)))
+
+
+def violation(bounds: Sequence[Bound], values_of: Callable[[str], Sequence[Value]], finite: Value) -> Value:
+    """How far a design is past its worst limit, as a share of that limit. Negative within them all."""
+    worst = where(finite, -math.inf, math.inf)
+    for bound in bounds:
+        for value in values_of(bound.column):
+            excess = (value - bound.value) * (bound.sign / bound.scale)
+            worst = np.maximum(worst, where(excess < math.inf, excess, math.inf))
+    return worst

@@ -1,0 +1,87 @@
+"""The columns that take no simulation: what the counted layers measure, weigh, cost and resist."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Value
+from gpusweep.compiler.ops import clip, where
+from gpusweep.kernel.fem.element import area_at
+from gpusweep.kernel.limits.intervals import Parameters
+from gpusweep.model.results.columns import RESISTANCE, WHOLE
+
+
+class Line(NamedTuple):
+    """The names of the numbers of a line between two rows of a table, as in `PieceInputs`."""
+
+    start_c: str
+    width_k: str
+    gradient_per_k: str
+
+
+class LayerRules(NamedTuple):
+    """Each is the name of one of the constraint check's inputs."""
+
+    counted: bool
+    thickness_mm: str
+    density: str
+    price_per_kg: str
+    price_per_m2: str
+    contact_resistance: str
+    # Only if the resistance is wanted: the factors of its conductivity and, over that, its table.
+    conductivity: tuple[str, ...] = ()
+    first_ratio: str = ""
+    lines: tuple[Line, ...] = ()
+    initial_c: tuple[str, ...] = ()
+
+
+def _conductivity(layer: LayerRules, parameters: Parameters) -> Value:
+    initial_c = sum(parameters[name] for name in layer.initial_c) / len(layer.initial_c)
+    value = parameters[layer.first_ratio]
+    for line in layer.lines:
+        within = clip(initial_c - parameters[line.start_c], 0.0, parameters[line.width_k])
+        value = value + parameters[line.gradient_per_k] * within
+    for name in layer.conductivity:
+        value = value * parameters[name]
+    return value
+
+
+def weigh(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters) -> dict[str, Value]:
+    """A curved stack is weighed for the area at its radius or, if it is solid, for that of its outer face."""
+    outer_mm = reference_mm = 0.0
+    if curvature:
+        outer_mm = sum((parameters[layer.thickness_mm] for layer in layers), parameters["radius_mm"])
+        reference_mm = where(parameters["radius_mm"] > 0.0, parameters["radius_mm"], outer_mm)
+    thickness_mm = mass = price = resistance = 0.0
+    for layer in layers:
+        own_mm = parameters[layer.thickness_mm]
+        # Its mean area, the area that would conduct as it does if it were flat, and that of its inner face.
+        area = conducting = inner_area = 1.0
+        if curvature:
+            inner_mm = parameters["radius_mm"] if layer is layers[-1] else outer_mm - own_mm
+            outer, inner, outer_mm = outer_mm / reference_mm, inner_mm / reference_mm, inner_mm
+            area = 0.5 * (outer + inner) if curvature == 1 else (outer * outer + outer * inner + inner * inner) / 3.0
+            conducting = (outer - inner) / np.log(outer / inner) if curvature == 1 else outer * inner
+            inner_area = area_at(curvature, inner)
+        if not layer.counted:
+            continue
+        own_mass = own_mm * (1e-3 * parameters[layer.density])
+        own_price = own_mass * parameters[layer.price_per_kg] + parameters[layer.price_per_m2]
+        if curvature:
+            own_mass, own_price = area * own_mass, area * own_price
+        thickness_mm, mass, price = thickness_mm + own_mm, mass + own_mass, price + own_price
+        if layer.conductivity:
+            resistance = resistance + 1e-3 * own_mm / (_conductivity(layer, parameters) * conducting)
+            contact = parameters[layer.contact_resistance]
+            resistance = resistance + where(contact > 0.0, contact / inner_area, 0.0)
+    reference_m = 1e-3 * reference_mm
+    whole_m2 = 2.0 * np.pi * reference_m * (2.0 * reference_m if curvature == 2 else 1.0)
+    return {
+        WHOLE["mass_kg"]: mass * whole_m2,
+        WHOLE["price"]: price * whole_m2,
+        # The decimal that a person would get.
+        "thickness_mm": np.floor(thickness_mm * 1e9 + 0.5) / 1e9,
+        "mass_kg": mass * parameters["area_m2"],
+        "price": price * parameters["area_m2"],
+        RESISTANCE: resistance,
+    }

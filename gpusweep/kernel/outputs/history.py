@@ -1,0 +1,50 @@
+"""Every face's temperature at chosen times. To get it inside a layer, cut the layer into segments."""
+
+from gpusweep.compiler.ops import Scratch, array, loop, most, repeat_while, variable, where
+from gpusweep.kernel.fem.assembly import Surroundings, face_temperature
+from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.stepping.dense_output import DenseOutput, Parabola
+from gpusweep.kernel.stepping.time_grid import Step
+
+
+class Recording:
+    """Fills the buffer `history`, which has a row for each face at each time and starts as zeros."""
+
+    def __init__(self, mesh: Mesh, node: Scratch) -> None:
+        self._mesh, self._node, self._launch = mesh, node, mesh.stack.launch
+        self._faces = mesh.stack.segments + 1
+        self._dense_output = DenseOutput(mesh.stack.faces)
+        self._parabolas = Parabola(*(array(mesh.stack.faces) for _ in Parabola._fields))
+        # The first time that some design has not yet passed.
+        self._pending = variable(0)
+        if mesh.stack.features.starts:
+            for _ in repeat_while(lambda: self._launch.times[self._pending.value] <= 0.0):
+                for face in loop(0, self._faces):
+                    self._launch.history[self._pending.value * self._faces + face] = mesh.stack.start(face)
+                self._pending.value = self._pending.value + 1
+
+    def restart(self, surroundings: Surroundings) -> None:
+        for face in loop(0, self._faces):
+            self._dense_output.restart(face, face_temperature(self._mesh, self._node, surroundings, face))
+
+    def observe(self, step: Step) -> None:
+        launch = self._launch
+        for face in loop(0, self._faces):
+            parabola = self._dense_output.extend(
+                face, step, face_temperature(self._mesh, self._node, step.closing, face)
+            )
+            for part, value in zip(self._parabolas, parabola, strict=True):
+                part[face] = value
+
+        # The table of times ends in one that is never reached.
+        moment, passed = variable(self._pending.value), variable(0.0)
+        for _ in repeat_while(lambda: launch.times[moment.value] <= step.end_s):
+            time_s = launch.times[moment.value]
+            within = step.active & (time_s > step.start_s) & (time_s <= step.end_s)
+            x = (time_s - step.start_s) * step.per_s
+            for face in loop(0, self._faces):
+                row, parabola = moment.value * self._faces + face, Parabola(*(part[face] for part in self._parabolas))
+                launch.history[row] = where(within, parabola.at(x), launch.history[row])
+            moment.value = moment.value + 1
+            passed.value = passed.value + where(time_s <= step.end_s, 1.0, 0.0)
+        self._pending.value = self._pending.value - most(-passed.value)

@@ -1,0 +1,126 @@
+"""What is read at a watched place as the integrate goes: extremes, times, burn damage, and the heat that passes.
+
+All but the temperatures are read three times: for the skin as computed, and for one that is colder and warmer by the
+band. If the computed skin is right to within the band, the true value lies between the outer two.
+"""
+
+import math
+
+import numpy as np
+
+from gpusweep.arrays import Value
+from gpusweep.compiler.ops import Scratch, Space, variable, where
+from gpusweep.kernel.fem.assembly import Surroundings, face_temperature
+from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.outputs.burn import Burn
+from gpusweep.kernel.outputs.flux import energy
+from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, MEAN, PEAK, probe_rows
+from gpusweep.kernel.outputs.thresholds import Crossing, Threshold, past_stoll
+from gpusweep.kernel.stepping.dense_output import DenseOutput, Parabola
+from gpusweep.kernel.stepping.time_grid import Step
+from gpusweep.model.stack.backings import RISES_K
+
+# A flux or an energy counts as uncertain by the share that the band is of this, and a rate by that of the second.
+_FLUX_SWING_K, _RATE_SWING_K = 10.0, 3.0
+_ONE = Space("place", 1)
+
+
+class Probe:
+    def __init__(self, mesh: Mesh, node: Scratch, index: int) -> None:
+        stack = mesh.stack
+        self._mesh, self._node, self._buffer, self.face = mesh, node, stack.launch.outputs, stack.place(index)
+        self.features, self._rows = (
+            stack.features.places[index],
+            probe_rows(stack.features.places)[index],
+        )
+        self._dense_output, self._flux_dense_output = DenseOutput(_ONE), DenseOutput(_ONE)
+        buffer, rows, band_k = self._buffer, self._rows.shifted, stack.resolution.band_k
+        initial_c, levels = stack.conditions.initial_c, stack.inputs.places[index]
+
+        # Two layers that start apart meet at a temperature of their own at once.
+        self._jumps = stack.features.starts and stack.interior is not None and stack.interior.jumps[self.face] > 0.0
+        self._peak = variable(where(self._jumps, -math.inf, stack.start(self.face)))
+        self._lowest = variable(where(self._jumps, math.inf, stack.start(self.face)))
+        self._final, self._integral, self._rate = variable(0.0), variable(0.0), variable(0.0)
+        self._most_flux, self._least_flux, self._final_flux = variable(0.0), variable(0.0), variable(0.0)
+        self._thresholds = [
+            Threshold(level_c - initial_c, sign, band_k, buffer, rows[f"time_{word}_s"], rows[f"first_{word}_s"])
+            for word, sign, level_c in (("above", 1.0, levels.above_c), ("below", -1.0, levels.below_c))
+            if f"time_{word}_s" in rows
+        ]
+        self._crossings = {name: Crossing(band_k, buffer, rows[name]) for name in (*RISES_K, "stoll_s") if name in rows}
+        self._burn = None
+        if self.features.burn:
+            self._burn = Burn(self.features.burn, initial_c, band_k, buffer, rows["burn_integral"], rows.get("burn_s"))
+
+    def restart(self, surroundings: Surroundings) -> None:
+        self._dense_output.restart(0, face_temperature(self._mesh, self._node, surroundings, self.face))
+
+    def observe(self, step: Step) -> None:
+        closing = face_temperature(self._mesh, self._node, step.closing, self.face)
+        level = self._mesh.stack.features.starts and self._jumps & (step.start_s == 0.0)
+        parabola = self._dense_output.extend(0, step, closing, level)
+        bottom, top = parabola.extremes()
+
+        self._peak.value = where(step.active, np.maximum(self._peak.value, top), self._peak.value)
+        self._lowest.value = where(step.active, np.minimum(self._lowest.value, bottom), self._lowest.value)
+        self._final.value = where(step.active, parabola.closing, self._final.value)
+        mean = 0.5 * (parabola.opening + parabola.closing) - (1 / 6) * parabola.bend
+        self._integral.value = step.length_s * mean + self._integral.value
+        if "peak_rate_k_s" in self.features.demanded:
+            steepest = np.maximum(abs(parabola.slope), abs(parabola.slope + 2.0 * parabola.bend))
+            self._rate.value = np.maximum(self._rate.value, steepest * step.per_s)
+        for threshold in self._thresholds:
+            threshold.observe(step, parabola, top, bottom)
+        for name, crossing in self._crossings.items():
+            crossing.observe(step, parabola.less(RISES_K[name]) if name in RISES_K else past_stoll(step, parabola))
+        if self._burn is not None:
+            self._burn.observe(step, parabola, top, bottom)
+
+    def restart_flux(self, flux: Value) -> None:
+        self._flux_dense_output.restart(0, flux)
+
+    def observe_flux(self, step: Step, flux: Value) -> None:
+        parabola: Parabola = self._flux_dense_output.extend(0, step, flux)
+        least, most = parabola.extremes()
+        self._most_flux.value = where(step.active, np.maximum(self._most_flux.value, most), self._most_flux.value)
+        self._least_flux.value = where(step.active, np.minimum(self._least_flux.value, least), self._least_flux.value)
+        self._final_flux.value = where(step.active, flux, self._final_flux.value)
+
+    def finish(self, offered_j_m2: Value) -> None:
+        buffer, offset, duration_s = self._buffer, self._rows.offset, self._mesh.stack.conditions.duration_s
+        # Ahead of a front a coarse solution may stray past what the stack can reach. That is known to be wrong.
+        buffer[offset + PEAK] = np.minimum(self._peak.value, buffer[HOTTEST])
+        buffer[offset + LOWEST] = np.maximum(self._lowest.value, buffer[COLDEST])
+        buffer[offset + FINAL], buffer[offset + MEAN] = self._final.value, self._integral.value / duration_s
+        for threshold in self._thresholds:
+            threshold.finish()
+        if self._burn is not None:
+            self._burn.finish()
+        if self.features.demanded:
+            self._finish_demanded(offered_j_m2)
+
+    def _finish_demanded(self, offered_j_m2: Value) -> None:
+        stack = self._mesh.stack
+        band_k, duration_s = stack.resolution.band_k, stack.conditions.duration_s
+        # The flux that a kelvin more would drive through the stack, or store in it.
+        way_out = np.minimum(stack.outer.film_resistance, stack.inner.film_resistance)
+        conductance = 1.0 / (stack.total_resistance + way_out) + stack.total_capacity / duration_s
+
+        def around(value: Value, floor: Value, swing_k: float = _FLUX_SWING_K) -> tuple[Value, Value, Value]:
+            room = band_k * (abs(value) * (1.0 / swing_k) + floor)
+            return value - room, value, value + room
+
+        inwards, outwards = around(self._most_flux.value, conductance), around(self._least_flux.value, conductance)
+        found = {
+            "final_flux_w_m2": around(self._final_flux.value, conductance),
+            # Whichever of the two may be the larger in size.
+            "peak_flux_w_m2": tuple(where(a + b < 0.0, b, a) for a, b in zip(inwards, outwards, strict=True)),
+            "peak_rate_k_s": around(self._rate.value, 1.0 / duration_s, _RATE_SWING_K),
+        }
+        if "energy_j_m2" in self.features.demanded:
+            passed = energy(self._mesh, self.face, offered_j_m2, self._final.value)
+            found["energy_j_m2"] = around(passed, conductance * duration_s)
+        for name, row in self._rows.shifted.items():
+            for shift, value in enumerate(found.get(name, ())):
+                self._buffer[row + shift] = value

@@ -1,0 +1,1 @@
+"""The discretisation in time: the time grid, the two Runge-Kutta methods and dense output."""

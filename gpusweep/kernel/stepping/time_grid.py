@@ -1,0 +1,195 @@
+"""Each design's own steps.
+
+Diffusion has no time scale but the age of the last change in the exposure, so steps in proportion to that age err
+equally, until the transients fade. They land on every row of the time tables, between which the surroundings
+change linearly.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Value
+from gpusweep.compiler.ops import clip, repeat_while, variable, where
+from gpusweep.kernel.fem.assembly import Surroundings
+from gpusweep.kernel.fem.grading import Grading
+from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.fem.scales import NEVER_S
+from gpusweep.kernel.inputs import table_row
+from gpusweep.kernel.physics.boundary import Ambient, Tabled
+from gpusweep.kernel.stack import Stack
+
+# An interval this many times shorter than its age has even steps. Any more would only lose digits.
+_EVEN = 100.0
+
+
+class IntervalRow(NamedTuple):
+    start_s: Value
+    end_s: Value
+    # Their difference, which float32 would spoil.
+    length_s: Value
+    # The jump, and the change of slope in 1/s, that open it, as shares of a table's whole swing.
+    jump: Value
+    kink: Value
+    # What the tables add at its start, in the order of `Forcing`, and their rates.
+    outer_c: Value
+    outer_flux: Value
+    inner_c: Value
+    inner_flux: Value
+    outer_film: Value
+    inner_film: Value
+    outer_k_s: Value
+    outer_flux_rate: Value
+    inner_k_s: Value
+    inner_flux_rate: Value
+    outer_film_rate: Value
+    inner_film_rate: Value
+
+    def tabled(self) -> tuple[Tabled, Tabled]:
+        outer = Tabled(self.outer_c, self.outer_flux, self.outer_film)
+        inner = Tabled(self.inner_c, self.inner_flux, self.inner_film)
+        return outer, inner
+
+    def rates(self) -> tuple[Tabled, Tabled]:
+        outer = Tabled(self.outer_k_s, self.outer_flux_rate, self.outer_film_rate)
+        inner = Tabled(self.inner_k_s, self.inner_flux_rate, self.inner_film_rate)
+        return outer, inner
+
+
+class _Stretch(NamedTuple):
+    """A row's interval or, where a flux stops within that, a part of it."""
+
+    start_s: Value
+    end_s: Value
+    length_s: Value
+    # Since the row's start. None for the whole of it.
+    elapsed_s: Value | None = None
+
+
+class _Ramp(NamedTuple):
+    """One face's surroundings, from some moment on."""
+
+    start: Ambient
+    rate: Ambient | None
+
+    def at(self, elapsed_s: Value) -> Ambient:
+        if self.rate is None:
+            return self.start
+        return Ambient(*(rate * elapsed_s + start for start, rate in zip(self.start, self.rate, strict=True)))
+
+
+class Step(NamedTuple):
+    # How many steps of the interval have gone before.
+    number: Value
+    # False for a design that has finished the interval. Its length is then 0.
+    active: Value
+    length_s: Value
+    # Its inverse, or 0.
+    per_s: Value
+    start_s: Value
+    end_s: Value
+    # From the step's start on.
+    outer: _Ramp
+    inner: _Ramp
+    # As they are at the step's end.
+    closing: Surroundings
+
+    def surroundings(self, elapsed_s: Value) -> Surroundings:
+        return Surroundings(self.outer.at(elapsed_s), self.inner.at(elapsed_s))
+
+    def delayed(self, delay_s: Value) -> "Step":
+        """As a skin sees it that lags by `delay_s`. For that one, the run's first step lasts longer."""
+        first = self.active & (self.start_s == 0.0)
+        length_s = where(first, self.length_s + delay_s, self.length_s)
+        return self._replace(
+            length_s=length_s,
+            per_s=where(first, 1.0 / length_s, self.per_s),
+            start_s=where(first, 0.0, self.start_s + delay_s),
+            end_s=self.end_s + delay_s,
+        )
+
+    def in_parts(self, count: Value) -> Iterator["Step"]:
+        done, length_s = variable(0.0), self.length_s / count
+        for _ in repeat_while(lambda: done.value < count):
+            active, elapsed_s = self.active & (done.value < count), done.value * length_s
+            yield self._replace(
+                active=active,
+                length_s=where(active, length_s, 0.0),
+                per_s=where(active, count * self.per_s, 0.0),
+                outer=_Ramp(self.outer.at(elapsed_s), self.outer.rate),
+                inner=_Ramp(self.inner.at(elapsed_s), self.inner.rate),
+            )
+            done.value = done.value + 1.0
+
+
+class TimeInterval:
+    def __init__(self, mesh: Mesh, row: IntervalRow, stretch: _Stretch, offset_s: Value) -> None:
+        stack, resolution = mesh.stack, mesh.stack.resolution
+        duration = stack.conditions.duration_s - mesh.folding.delay_s
+        self._start_s, self._end_s = stretch.start_s, np.minimum(stretch.end_s, duration)
+        self._ramps = []
+        for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled(), row.rates(), strict=True):
+            ramp = _Ramp(face.ambient(tabled, stretch.start_s), face.ambient_rate(rates, stretch.start_s))
+            self._ramps.append(ramp if stretch.elapsed_s is None else _Ramp(ramp.at(stretch.elapsed_s), ramp.rate))
+        self.opening = Surroundings(*(ramp.start for ramp in self._ramps))
+        # In K/s, of the outer and of the inner face if it is held.
+        self.held_rates = [0.0 if ramp.rate is None else ramp.rate.equivalent for ramp in self._ramps]
+
+        self.length_s = where(stretch.end_s < duration, stretch.length_s, np.maximum(duration - stretch.start_s, 0.0))
+        offset_s = clip(_EVEN * self.length_s, 1e-20, offset_s)
+        decay_s = offset_s + np.maximum(resolution.decay * mesh.scales.slowest_s, offset_s)
+        self._grading = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
+        self._extent = self._grading.extent(self.length_s)
+        count = np.ceil(resolution.split * np.maximum(self._extent / resolution.growth, 1.0))
+        self.count = where(self.length_s > 0.0, count, 0.0)
+
+    def steps(self) -> Iterator[Step]:
+        ratio = np.exp(self._extent / np.maximum(self.count, 1.0))
+        number, elapsed_s, exponential = variable(0.0), variable(0.0), variable(ratio)
+        for _ in repeat_while(lambda: number.value < self.count):
+            last = number.value + 1.0 >= self.count
+            reached_s = where(last, self.length_s, np.minimum(self._grading.position(exponential.value), self.length_s))
+            length_s = reached_s - elapsed_s.value
+            active = length_s > 0.0
+            per_s = where(active, 1.0 / length_s, 0.0)
+            closing = Surroundings(*(ramp.at(reached_s) for ramp in self._ramps))
+            outer, inner = (_Ramp(ramp.at(elapsed_s.value), ramp.rate) for ramp in self._ramps)
+            start_s, end_s = self._start_s + elapsed_s.value, where(last, self._end_s, self._start_s + reached_s)
+            yield Step(number.value, active, length_s, per_s, start_s, end_s, outer, inner, closing)
+            number.value, elapsed_s.value, exponential.value = number.value + 1.0, reached_s, exponential.value * ratio
+
+
+def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
+    stack, launch = mesh.stack, mesh.stack.launch
+    first_offset_s, turning_offset_s = mesh.scales.first_offset_s, mesh.scales.turning_offset_s
+    index, offset_s, reached_s = variable(0), variable(NEVER_S), variable(0.0)
+    for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
+        row = table_row(IntervalRow, launch.forcing, index.value)
+        # A full jump counts as `first_offset_s` old at once, and a smaller jump or a kink as older.
+        strength = clip(row.jump + row.kink * first_offset_s, 1e-12, 1.0)
+        offset_s.value = np.minimum(offset_s.value, first_offset_s / np.sqrt(strength))
+        offset_s.value = np.minimum(offset_s.value, where(row.start_s > 0.0, turning_offset_s / strength, NEVER_S))
+        if stack.features.outer.stops or stack.features.inner.stops:
+            for stretch, stops in _stretches(stack, row):
+                offset_s.value = where(stops, np.minimum(first_offset_s, turning_offset_s), offset_s.value)
+                yield TimeInterval(mesh, row, stretch, offset_s.value)
+                offset_s.value = offset_s.value + stretch.length_s
+        else:
+            yield TimeInterval(mesh, row, _Stretch(row.start_s, row.end_s, row.length_s), offset_s.value)
+            offset_s.value = offset_s.value + row.length_s
+        index.value, reached_s.value = index.value + 1, row.end_s
+
+
+def _stretches(stack: Stack, row: IntervalRow) -> Iterator[tuple[_Stretch, Value]]:
+    """A row's interval, cut where each design's fluxes stop. Each comes with whether one stops at its start."""
+    ends = [face.inputs.flux_until_s for face in (stack.outer, stack.inner) if face.features.stops]
+    reached_s = variable(row.start_s)
+    for _ in repeat_while(lambda: reached_s.value < np.minimum(row.end_s, stack.conditions.duration_s)):
+        start_s, end_s, stops = reached_s.value, row.end_s, False
+        for own_s in ends:
+            end_s = where(own_s > start_s, np.minimum(own_s, end_s), end_s)
+            stops = stops | (own_s == start_s)
+        whole = (start_s == row.start_s) & (end_s == row.end_s)
+        yield _Stretch(start_s, end_s, where(whole, row.length_s, end_s - start_s), start_s - row.start_s), stops
+        reached_s.value = end_s

@@ -1,0 +1,1 @@
+"""What a garment is made of, and what it lies on."""

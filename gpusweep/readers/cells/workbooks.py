@@ -1,0 +1,98 @@
+"""The sheets of an xlsx, xlsb, xls or ods workbook, read by calamine."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+from typing import Any
+
+from gpusweep.errors import InputError
+from gpusweep.readers.cells.sheets import MOST_COLUMNS, Sheet
+from gpusweep.readers.values import numbers as cells
+
+ZIP_MARK, OLD_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+# A small file can unpack to any size.
+_MOST_UNZIPPED_BYTES = 60_000_000
+# Calamine holds a sheet as a full rectangle, at 32 bytes a cell.
+_MOST_CELLS = 30_000_000
+# Excel's built-in formats for East Asia, which calamine takes for plain numbers. It knows 22 as a date and time.
+_ASIAN_FORMATS = re.compile(rb'(<(?:\w+:)?xf [^>]*numFmtId=")(?:2[7-9]|3[0-6]|5[0-8])"')
+_BARE_FORMULA = re.compile(rb"<c ([^>]*?)(?: t=\"\w+\")?><f(?: [^>]*)?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>")
+
+
+def read_workbook(data: bytes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_prepared(data) if data.startswith(ZIP_MARK) else data))
+        names = [sheet.name for sheet in book.sheets_metadata if str(sheet.typ).endswith("WorkSheet")]
+        return [Sheet(name, _rows(book.get_sheet_by_name(name))) for name in names]
+    except (InputError, KeyboardInterrupt, MemoryError):
+        raise
+    # Damage surfaces as any error of zipfile or calamine, whose panics are no `Exception`.
+    except BaseException:
+        raise InputError("this workbook is damaged, or has a password. Save it again as .xlsx or .csv.") from None
+
+
+def _prepared(data: bytes) -> bytes:
+    """The same workbook, with what calamine would pass over in a form that it shows."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MOST_UNZIPPED_BYTES:
+            limit = _MOST_UNZIPPED_BYTES // 10**6
+            raise InputError(f"unpacks to more than the limit of {limit} MB. Keep fewer rows or sheets.")
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as archive:
+        for name, part in parts.items():
+            if name == "xl/styles.xml":
+                part = _ASIAN_FORMATS.sub(rb'\g<1>22"', part)
+            elif re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                _require_compact(part)
+                part = _with_errors_as_text(part)
+            archive.writestr(name, part)
+    return copy.getvalue()
+
+
+def _with_errors_as_text(sheet: bytes) -> bytes:
+    def marked(cell: re.Match[bytes]) -> bytes:
+        # A formula whose value is the empty text has been worked out.
+        worked_out = b't="str"' in cell[0]
+        attributes = re.sub(rb' t="\w+"', b"", cell[1])
+        return cell[0] if worked_out else b'<c %s t="str"><v>%s</v></c>' % (attributes, cells.NO_VALUE.encode())
+
+    if b"<f" in sheet:
+        sheet = _BARE_FORMULA.sub(marked, sheet)
+    return sheet.replace(b' t="e"', b' t="str"')
+
+
+def _require_compact(sheet: bytes) -> None:
+    if not re.search(rb'<c r="[A-Z]{2}', sheet):
+        return
+    filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', sheet)
+    letters = max((own for own, _ in filled), key=lambda own: (len(own), own), default=b"A")
+    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+    if filled and width * int(filled[-1][1]) > _MOST_CELLS:
+        corner = f"column {letters.decode()} and row {filled[-1][1].decode()}"
+        raise InputError(f"a sheet reaches to {corner}, which is too large. Delete the cells far from the table.")
+
+
+def _rows(sheet: Any) -> dict[int, tuple[Any, ...]]:
+    grid = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if top < len(grid) and left < len(grid[top]):
+            for row in grid[top : bottom + 1]:
+                row[left : right + 1] = [grid[top][left]] * len(row[left : right + 1])
+    rows = ((number, tuple(map(_cell, row[:MOST_COLUMNS]))) for number, row in enumerate(grid, 1))
+    return {number: row for number, row in rows if row.count(None) < len(row)}
+
+
+def _cell(value: Any) -> Any:
+    if type(value) is float:
+        return int(value) if value.is_integer() else value
+    if isinstance(value, dt.date) and value.year in (1900, 1904):
+        # A time past 24 h, shown as a time of day, counts from a workbook's day zero. 1900 has a false 29 February.
+        moment = value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
+        zero = (1904, 1, 1) if value.year == 1904 else (1899, 12, 31 if value.month < 3 else 30)
+        return moment - dt.datetime(*zero)
+    return cells.tidy(value)

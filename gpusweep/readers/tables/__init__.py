@@ -1,0 +1,1 @@
+"""Finding a table on a sheet, and the columns that are wanted."""
