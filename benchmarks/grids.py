@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gpusweep import Scenario, load_scenario
-from gpusweep.arrays import Value
+from gpusweep.arrays import PerDesign
 from gpusweep.engine.batch import Batch
 from gpusweep.model.designs import Designs
 
@@ -28,7 +28,7 @@ def whole_grid(scenario: Scenario) -> Designs:
     )
 
 
-def capacities(designs: Designs) -> list[Value]:
+def capacities(designs: Designs) -> list[PerDesign]:
     """Of each layer, in J/(m²·K)."""
     names = [layer.name for layer in designs.scenario.layers]
     return [
@@ -36,6 +36,6 @@ def capacities(designs: Designs) -> list[Value]:
     ]
 
 
-def resistances(designs: Designs) -> list[Value]:
+def resistances(designs: Designs) -> list[PerDesign]:
     names = [layer.name for layer in designs.scenario.layers]
     return [1e-3 * designs[f"{name}.thickness_mm"] / designs[f"{name}.conductivity"] for name in names]

@@ -60,7 +60,7 @@ class Shared:
     materials: Annotated[Paths, _change("--materials", "FILE", "A table of layers and properties. Repeats.")] = None
     materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
     encoding: Annotated[str | None, _change("--encoding", "NAME", "That of --materials or --data: gbk, cp932.")] = None
-    backend: Annotated[str, _run("--backend", "NAME", "auto, cupy, numba or numpy.")] = "auto"
+    backend: Annotated[str, _run("--backend", "NAME", "auto, cpu, gpu or numpy.")] = "auto"
     tolerance: Annotated[float, _run("--tolerance", "C", "Error allowed in the skin's temperature.")] = 0.01
     stepper: Annotated[str, _run("--stepper", "NAME", "auto, explicit or implicit.")] = "auto"
     out: Annotated[Path | None, _run("--out", "DIR", "Where files go: results, or for init, here.")] = None

@@ -200,3 +200,9 @@ def finish(
     if paths and not shared.json:
         line(f"Wrote {', '.join(map(str, paths))}", "dim")
     return paths
+
+
+def backend_of(result: Any) -> str:
+    from gpusweep.backends import in_words
+
+    return in_words(result.backend)

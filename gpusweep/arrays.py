@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
+Booleans: TypeAlias = NDArray[np.bool_]
 
 # A NumPy or a CuPy array, whichever the back end keeps.
 Array: TypeAlias = Any
-# One number a design: an Array, a vector register, or a float that all designs share.
-Value: TypeAlias = Any
+# On the host: an array with a number for each design, or a float that all designs share.
+PerDesign: TypeAlias = Any
 
 # Its multiples fill the unit interval evenly and never repeat.
 _GOLDEN = 0.6180339887498949

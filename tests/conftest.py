@@ -23,13 +23,12 @@ os.environ.pop("GPUSWEEP_DEBUG", None)
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """NumPy takes a Python call for every node in every stage, and g++ seconds for a form. Only CI waits for them."""
-    for item in list(items):
+    for item in items:
         given = getattr(item, "callspec", SimpleNamespace(params={})).params
         backend, explicit = given.get("backend"), given.get("stepper") == "explicit"
         garment = item.path.name in ("test_garment_physics.py", "test_backings.py")
         if backend == "numpy" and garment and explicit and "calorimeter" not in item.name:
-            # These are stiff, and would take it minutes each.
-            items.remove(item)
+            item.add_marker(pytest.mark.skip(reason="NumPy would take minutes over explicit steps on so stiff a stack"))
         elif (backend in ("numpy", "host") and garment) or (
             backend == "numpy" and (explicit or "analysis" in item.path.parts)
         ):

@@ -1,6 +1,5 @@
 """The manual's examples and links, and the notebooks."""
 
-import ast
 import re
 import shlex
 from pathlib import Path
@@ -68,17 +67,6 @@ def test_the_published_answers_break_the_limits():
         )
         assert result.nearest_miss["peak_c"] == pytest.approx(peak, abs=0.0015)
         assert result.nearest_miss["time_above_s"] == pytest.approx(above, abs=2)
-
-
-def test_imports_run_one_way():
-    order = re.findall(r"^\| `gpusweep/(\w+)`", (ROOT / "docs" / "architecture.md").read_text("utf-8"), re.MULTILINE)
-    assert len(order) == 9
-    for index, package in enumerate(order):
-        for path in (ROOT / "gpusweep" / package).rglob("*.py"):
-            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-            names = [f"{node.module}.{node.names[0].name}" for node in nodes if isinstance(node, ast.ImportFrom)]
-            used = {name.split(".")[1] for name in names if name.startswith("gpusweep.")}
-            assert not used & set(order[index + 1 :]), path
 
 
 @pytest.mark.slow

@@ -46,7 +46,8 @@ def calibrate(
         rows = ([path, f"{value:.6g}", errors[path], unit_of(path)] for path, value in result.values.items())
         output.table(rows, text_columns=(0, 2, 3))
         output.line(
-            f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C. Solved on {result.backend}."
+            f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C. "
+            f"Solved on {output.backend_of(result)}."
         )
         output.by_probe(misfit)
 

@@ -14,10 +14,11 @@ def doctor(json: Annotated[bool, option("--json", help="Print one JSON object.")
     """Show versions and back ends, and check each against the exact solution. Time a GPU against the CPU."""
     from gpusweep.analysis.gpu_check import gpu_check
     from gpusweep.analysis.self_check import gpu_name, machine, self_check, versions
+    from gpusweep.backends import DEVICE
 
     with working("Checking"):
         facts, packages, states = machine(), versions(), self_check()
-        jobs = gpu_check() if states["cupy"].usable else {}
+        jobs = gpu_check() if states[DEVICE].usable else {}
     gpu = {"name": gpu_name(), "jobs": {name: job._asdict() for name, job in jobs.items()}} if jobs else None
     if json:
         backends = {name: state._asdict() for name, state in states.items()}
@@ -43,8 +44,11 @@ def _show_installation(packages: dict[str, str | None], facts: dict[str, Any]) -
 
 
 def _show_backends(states: dict[str, "BackendState"]) -> None:
+    from gpusweep.backends import in_words
+
     output.line("Back ends", "bold")
-    for name, state in states.items():
+    for key, state in states.items():
+        name = in_words(key).removeprefix("the ")
         if not state.usable:
             output.line(f"  {name:6} not usable. {state.reason}", "yellow")
             continue

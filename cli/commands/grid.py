@@ -91,7 +91,7 @@ def _show(result: "SweepResult") -> None:
     draw_map(result)
     output.line()
     compiling = f", after {stats.compile_s:.1f} s on kernels" if stats.compile_s >= 2 else ""
-    solved = f"Solved on {result.backend} in {stats.solve_s:.2f} s{compiling}."
+    solved = f"Solved on {output.backend_of(result)} in {stats.solve_s:.2f} s{compiling}."
     output.line(f"{result.feasible:,} of {result.designs:,} designs are feasible. {solved}")
     named = ["the nearest miss" if result.best is None else "the best design"]
     named += ["the whole frontier"] if len(result.frontier) > 1 else []

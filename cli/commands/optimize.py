@@ -36,7 +36,7 @@ def optimize(
         output.answer(scenario, result.best, result.nearest_miss, "No design that was tried meets every limit.")
         reached = ", ".join(f"{step:g} in {path}" for path, step in result.resolution.items())
         how = f"{result.method}, to {reached}" if reached else result.method
-        output.line(f"{result.evaluations:,} designs tried on {result.backend}: {how}.")
+        output.line(f"{result.evaluations:,} designs tried on {output.backend_of(result)}: {how}.")
         output.confirmed(f"the {'nearest miss' if result.best is None else 'best design'}", result.confirmed)
 
     def facts() -> dict[str, Any]:

@@ -70,5 +70,5 @@ def _show(result: "Robustness") -> None:
         if any(best[path] != nominal[path] for path in scenario.swept):
             values = ", ".join(output.number(path, nominal[path]) for path in scenario.swept)
             output.line(f"The best without scatter, ({values}), passes {_rate(nominal)}.")
-    output.line(f"{len(result.samples):,} samples; {result.evaluations:,} simulations on {result.backend}.")
+    output.line(f"{len(result.samples):,} samples; {result.evaluations:,} simulations on {output.backend_of(result)}.")
     output.confirmed("each design above, and its samples nearest to a limit", result.confirmed)

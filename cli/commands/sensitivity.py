@@ -57,4 +57,4 @@ def _show(result: "Sensitivity") -> None:
         output.line(f"No measurable effect: {', '.join(result.local.index[~moves])}.")
     for note in result.notes:
         output.line(note, "yellow")
-    output.line(f"{result.evaluations:,} simulations on {result.backend}.")
+    output.line(f"{result.evaluations:,} simulations on {output.backend_of(result)}.")

@@ -38,7 +38,7 @@ def single(
                 f"largest error {misfit.max_error_c:.3g} °C."
             )
             output.by_probe(misfit)
-        output.line(f"Solved on {result.backend}.")
+        output.line(f"Solved on {output.backend_of(result)}.")
 
     def facts() -> dict[str, Any]:
         return {**row, **({} if misfit is None else output.errors(misfit))}

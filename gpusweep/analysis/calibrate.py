@@ -10,10 +10,10 @@ from gpusweep.analysis.comparison import Comparison, Data
 from gpusweep.analysis.fitted import Parameter, doubts, uncertainty
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
+from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.history import accurate_history, case_problem, history, warn_of_shortfall
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
 from gpusweep.errors import GpusweepError, InputError
-from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit, Misfit
 from gpusweep.model.scenario import Scenario, exposure_named
@@ -142,7 +142,7 @@ def calibrate(
     misfit = comparison.misfit(comparison.measured_c + found.fun)
     hopeless = _hopelessness(misfit)
     warn(*hopeless)
-    warn_of_mistakes(base)
+    warn_of_inputs(base)
     warn(*warnings)
     warn_of_shortfall("the fitted temperatures", start, tolerance)
     with Solver(backend, tolerance, stepper) as checker:

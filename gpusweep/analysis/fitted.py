@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Value
+from gpusweep.arrays import Floats, PerDesign
 from gpusweep.errors import InputError, located
 from gpusweep.model.scenario import Scenario, require_parameter
 from gpusweep.model.values import extent, quantity_of
@@ -55,7 +55,7 @@ class Parameter:
         margin = 0.01 * (scale or min(high - low, low))
         return cls(path, min(max(start, low + margin), high - margin), low, high, scale)
 
-    def value(self, x: Value) -> Value:
+    def value(self, x: PerDesign) -> PerDesign:
         return self.start * np.exp(x) if self.scale is None else self.start + self.scale * x
 
     def coordinate(self, value: float) -> float:

@@ -12,10 +12,10 @@ import pandas as pd
 from gpusweep.analysis.methods import METHODS
 from gpusweep.analysis.search import POINT, Search, lattice
 from gpusweep.cautions import collected, collecting
+from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
-from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
 from gpusweep.progress import Meter, Progress
@@ -78,7 +78,7 @@ def optimize(
         raise InputError(f"unknown method '{method}'. {suggest(method, ('auto', *METHODS))}")
     if not scenario.swept:
         raise InputError("nothing is swept, so there is nothing to optimise. Give a range with --vary.")
-    warn_of_mistakes(scenario)
+    warn_of_inputs(scenario)
     axes = lattice(scenario, resolution)
     ranges = {path: axis.step for path, axis in axes.items() if isinstance(axis, Range)}
     choices = [[None] if path in ranges else range(len(axis)) for path, axis in axes.items()]

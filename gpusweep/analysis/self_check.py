@@ -62,7 +62,8 @@ def self_check() -> dict[str, BackendState]:
     scenario = Scenario(duration_s=600, initial_c=37, outer=outer, inner=inner, layers=(cloth, felt))
     states = {}
     for name in backends.NAMES:
-        if reason := backends.why_unusable(name):
+        if not backends.usable(name, quiet=True):
+            reason = str(backends.unusable(name, detailed=False))
             states[name] = BackendState(usable=False, passed=False, reason=reason)
             continue
         try:

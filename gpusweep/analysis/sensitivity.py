@@ -9,10 +9,10 @@ import pandas as pd
 from gpusweep.analysis.scatter import sobol_count, sobol_points, within_physics
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting
+from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import GpusweepError, InputError
-from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import duration_path, is_crossing, outputs_of, with_column
 from gpusweep.model.results.columns import unit_of
@@ -74,7 +74,7 @@ def sensitivity(
     most = _MOST_EVALUATIONS // (len(scenario.swept) + 2)
     if not 16 <= samples <= most:
         raise InputError(f"samples must be from 16 to {most:,}, not {samples}.")
-    warn_of_mistakes(scenario)
+    warn_of_inputs(scenario)
     count, notes = sobol_count(samples), list[str]()
 
     swept = scenario.design_count if scenario.design_count <= _MOST_SWEPT else 0

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpusweep import backends
 from gpusweep.analysis.comparison import Comparison, Data, by_place
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
@@ -105,7 +106,7 @@ def simulate(
     design, exposure = Designs.only(scenario), exposure_named(scenario, case)
     times = _output_times(extent(exposure.duration_s)[0], every_s)
     problem = recording_problem(design, exposure, times, _cuts(exposure))
-    with Solver(backend if backend == "numpy" else "auto", tolerance, stepper) as solver:
+    with Solver(backends.host_for(backend).name, tolerance, stepper) as solver:
         found = accurate_history(solver, problem, design, times, everywhere=True)
         misfit = None if measured is None else _compare(solver, design, exposure, measured)
         damage = _damage(solver, scenario, exposure)

@@ -1,22 +1,41 @@
-"""How a kernel is run: by NumPy as it stands, or traced and compiled for the CPU or a GPU. Each loads on first use."""
+"""How a kernel is run: by NumPy as it stands, or compiled for the CPU or a GPU. Each back end loads on first use.
+
+This is the only module that knows them by name. Other code asks for what a back end can do.
+"""
 
 import logging
 import threading
 from contextlib import suppress
 from importlib import import_module
+from typing import NamedTuple
 
 from gpusweep.backends.base import Backend, NoDevice, reason_of
 from gpusweep.errors import BackendError, InputError, suggest
 
 log = logging.getLogger(__name__)
 
-NAMES = ("cupy", "numba", "numpy")
-_ADVICE = {
-    "cupy": 'It needs an NVIDIA GPU and driver. In the gpusweep folder, run pip install ".[cuda13]", or ".[cuda12]" '
-    "for a driver older than 580 or a card older than Turing (a GTX 10 series, P100 or V100). Or use --backend auto.",
-    "numba": "Run pip install llvmlite, or use --backend numpy.",
-    "numpy": "Reinstall gpusweep.",
+
+class _Kind(NamedTuple):
+    # Its module, which is also a name that users may give.
+    module: str
+    # What messages call it, and what they advise if it cannot be used.
+    label: str
+    advice: str
+
+
+# By the name that results report.
+_KINDS = {
+    "cupy": _Kind(
+        "gpu",
+        "GPU",
+        'It needs an NVIDIA GPU and driver. In the gpusweep folder, run pip install ".[cuda13]", or ".[cuda12]" for a '
+        "driver older than 580 or a card older than Turing (a GTX 10 series, P100 or V100). Or use --backend auto.",
+    ),
+    "numba": _Kind("cpu", "CPU", "Run pip install llvmlite, or use --backend numpy."),
+    "numpy": _Kind("numpy", "NumPy", "Reinstall gpusweep."),
 }
+NAMES = DEVICE, COMPILED, INTERPRETED = tuple(_KINDS)
+AUTOMATIC = "auto"
 
 # A back end, or the reason why it cannot be used.
 _loaded: dict[str, Backend | str] = {}
@@ -26,11 +45,24 @@ _reported: set[str] = set()
 _lock = threading.RLock()
 
 
+def canonical(name: str) -> str:
+    """The name that results report, or "auto"."""
+    known = {AUTOMATIC: AUTOMATIC, **{kind.module: own for own, kind in _KINDS.items()}, **{x: x for x in NAMES}}
+    if name not in known:
+        raise InputError(f"unknown back end '{name}'. {suggest(name, known)}")
+    return known[name]
+
+
+def in_words(names: str) -> str:
+    """Such as "the CPU". A result that several back ends have worked on joins their names with +."""
+    return " and ".join(("" if x == INTERPRETED else "the ") + _KINDS[x].label for x in names.split("+"))
+
+
 def load(name: str) -> Backend:
     with _lock:
         if name not in _loaded:
             try:
-                module = {"numba": "cpu", "cupy": "gpu"}.get(name, name)
+                module = _KINDS[name].module
                 _loaded[name] = getattr(import_module(f"{__name__}.{module}"), f"{module.capitalize()}Backend")()
             except Exception as error:  # A broken driver or compiler can raise anything.
                 _loaded[name] = reason_of(error)
@@ -42,18 +74,10 @@ def load(name: str) -> Backend:
     return backend
 
 
-def unusable(name: str) -> BackendError:
-    """For someone who has asked for that back end."""
-    detail = f" ({_absent[name]})" if _absent.get(name) else ""
-    return BackendError(f"The {name} back end cannot be used: {_loaded[name]}{detail}. {_ADVICE[name]}")
-
-
-def why_unusable(name: str) -> str | None:
-    """In plain words, for someone who has not."""
-    with suppress(BackendError):
-        load(name)
-        return None
-    return f"The {name} back end cannot be used: {_loaded[name]}. {_ADVICE[name]}"
+def unusable(name: str, *, detailed: bool = True) -> BackendError:
+    """The detail is for someone who has asked for that back end."""
+    kind, detail = _KINDS[name], f" ({_absent[name]})" if detailed and _absent.get(name) else ""
+    return BackendError(f"The {kind.label} back end cannot be used: {_loaded[name]}{detail}. {kind.advice}")
 
 
 def reject(name: str, error: Exception) -> None:
@@ -62,25 +86,30 @@ def reject(name: str, error: Exception) -> None:
         _loaded[name] = reason_of(error)
 
 
-def report(name: str) -> None:
-    """Say, once, why "auto" passes a back end over. That a machine has no GPU needs no saying."""
-    if name not in _reported and name not in _absent:
-        _reported.add(name)
-        log.info("Not using %s: %s.", name, _loaded[name])
-
-
-def usable(name: str) -> Backend | None:
-    try:
+def usable(name: str, *, quiet: bool = False) -> Backend | None:
+    """Says once why "auto" passes a back end over. That a machine has no GPU needs no saying."""
+    with suppress(BackendError):
         return load(name)
-    except BackendError:
-        report(name)
-        return None
+    if not (quiet or name in _reported or name in _absent):
+        _reported.add(name)
+        log.info("Not using the %s back end: %s.", _KINDS[name].label, _loaded[name])
+    return None
 
 
-def fastest_cpu() -> Backend:
-    return usable("numba") or load("numpy")
+def any_device() -> Backend | None:
+    return usable(DEVICE)
 
 
-def check_name(name: str) -> None:
-    if name not in ("auto", *NAMES):
-        raise InputError(f"unknown back end '{name}'. {suggest(name, ('auto', *NAMES))}")
+def interpreter() -> Backend:
+    return load(INTERPRETED)
+
+
+def asked_for(name: str) -> Backend | None:
+    """None for "auto"."""
+    return None if canonical(name) == AUTOMATIC else load(canonical(name))
+
+
+def host_for(name: str) -> Backend:
+    """What runs on the CPU when this back end was asked for, or has given a result."""
+    own = [x for x in map(canonical, name.split("+")) if x in (COMPILED, INTERPRETED)]
+    return load(own[0]) if own else usable(COMPILED) or interpreter()

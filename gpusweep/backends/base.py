@@ -169,7 +169,7 @@ class TallyRows(NamedTuple):
     verdict: int
     cost: int
     violation: int
-    cell_updates: int
+    node_updates: int
     # A design's cell of the feasibility map.
     cell: int
 
@@ -180,7 +180,7 @@ class Totals(NamedTuple):
     # Among the feasible designs, and among all.
     least_cost: float
     least_violation: float
-    cell_updates: float
+    node_updates: float
     # One bit a design: whether it is feasible.
     bits: NDArray[np.uint8]
     # By cell: how many are.
@@ -189,6 +189,10 @@ class Totals(NamedTuple):
 
 class Backend(Protocol):
     name: str
+    # Whether its buffers are on a device. The CPU then checks what it finds.
+    on_device: bool
+    # Whether Python can go on while its kernels run.
+    concurrent: bool
     # How many threads gain from running a job.
     workers: int
     # The most work that is worth waiting for in one refined solution of one design, in explicit node updates.
@@ -230,7 +234,7 @@ class Backend(Protocol):
 
 
 class HostBackend:
-    devices = designs_at_once = 1
+    on_device, devices, designs_at_once = False, 1, 1
 
     def bound(self, card: int | None = None) -> Self:
         return self
@@ -262,7 +266,7 @@ class HostBackend:
             verdicts=[int(np.count_nonzero(verdicts == code)) for code in range(int(FAILED) + 1)],
             least_cost=float(np.fmin.reduce(buffer[rows.cost][feasible], initial=np.inf)),
             least_violation=float(buffer[rows.violation].min()),
-            cell_updates=float(buffer[rows.cell_updates].sum()),
+            node_updates=float(buffer[rows.node_updates].sum()),
             bits=np.packbits(feasible),
             passed=np.bincount(buffer[rows.cell][feasible].astype(np.intp), minlength=cells),
         )

@@ -41,7 +41,8 @@ class _MachineCode(NamedTuple):
 
 
 class CpuBackend(HostBackend):
-    name = "numba"
+    name, concurrent = "numba", True
+    # Some tens of milliseconds.
     work_budget = 1e8
 
     def __init__(self, processor: str | None = None) -> None:

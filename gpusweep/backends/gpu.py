@@ -13,6 +13,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib.resources import files
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -35,7 +36,7 @@ from gpusweep.backends.base import (
     compiling,
     reason_of,
 )
-from gpusweep.compiler.cuda_source import BLOCK, NAME, OPTIONS, Tail, cuda_source, reduction_source, scratch_memories
+from gpusweep.compiler.cuda_source import BLOCK, NAME, OPTIONS, Tail, cuda_source, scratch_memories
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
 from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE
@@ -58,13 +59,19 @@ _SCRATCH_SHARE, _BUFFERS_SHARE = 0.2, 0.4
 _POLL_S = 2e-4
 
 
+def reduction_source() -> str:
+    numbers = {"BLOCK": BLOCK, "FEASIBLE": int(FEASIBLE), "VERDICTS": int(FAILED) + 1}
+    head = "".join(f"#define {name} {value}\n" for name, value in numbers.items())
+    return head + files(__package__).joinpath("reduce.cu").read_text("ascii")
+
+
 class _DeviceCode(NamedTuple):
     program: Program
     kernel: Any
 
 
 class GpuBackend:
-    name = "cupy"
+    name, on_device, concurrent = "cupy", True, True
     # One host thread feeds the device.
     workers = 1
     work_budget = 1e8

@@ -1,5 +1,5 @@
 // What is done across the designs of a buffer. These kernels know no physics, and `HostBackend` says what each does.
-// cuda_source.py puts BLOCK and the verdicts' numbers in front.
+// gpu.py puts BLOCK and the verdicts' numbers in front.
 
 typedef unsigned long long word;
 

@@ -4,12 +4,10 @@ The kernel takes the program's arguments, with a row length after each buffer, a
 """
 
 import math
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 from gpusweep.compiler.program import If, Kind, Loop, Memory, Node, Operand, Program, Statement, Store
 from gpusweep.compiler.spill import spilled
-from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE
 
 NAME = "kernel"
 # Threads. Four warps: a block fits even if each thread takes every register that it may.
@@ -66,12 +64,6 @@ class Tail(NamedTuple):
 def scratch_memories(program: Program) -> list[Memory]:
     """Those that live in device memory. The others are a thread's own, and so in its registers."""
     return [memory for memory in program.scratch if isinstance(memory.size, Node)]
-
-
-def reduction_source() -> str:
-    numbers = {"BLOCK": BLOCK, "FEASIBLE": int(FEASIBLE), "VERDICTS": int(FAILED) + 1}
-    head = "".join(f"#define {name} {value}\n" for name, value in numbers.items())
-    return head + files("gpusweep.backends").joinpath("reduce.cu").read_text("ascii")
 
 
 def cuda_source(program: Program) -> str:

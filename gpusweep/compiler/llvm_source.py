@@ -263,7 +263,7 @@ class _LlvmPrinter:
             case "and" | "or":
                 return self.put(f"{operation} {kind} {names[0]}, {names[1]}")
             case "negative":
-                return self.put(f"sub i64 0, {names[0]}" if shared else f"fneg {kind} {names[0]}")
+                return self.put(f"fneg {kind} {names[0]}")
             case "minimum" | "maximum":
                 return self._extreme(operation, *names)
             case "where":

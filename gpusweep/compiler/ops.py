@@ -1,27 +1,30 @@
-"""The few constructs that the kernel is written in, as NumPy runs them.
+"""The operations that a kernel is written in. NumPy runs them as they stand, and the tracer records them.
 
-A value holds one number for each design in hand. Arithmetic, comparisons, `&`, `|` and NumPy's `minimum`,
-`maximum`, `sqrt`, `exp`, `log`, `floor` and `ceil` work on it as usual. On a GPU, `/` and `sqrt` may be off in their
-last two bits. Where a quotient must be exact, use `//`, which is for whole numbers from 0 to 2^23. An index is a whole
-number that those designs share. Three rules let a tracer record the same code:
+Arithmetic, comparisons, `&` and `|` work as usual. On a GPU, `/` and `sqrt` may be off in their last two bits. Where a
+quotient must be exact, use `//`, which is for whole numbers from 0 to 2^23. A kernel must keep three rules:
 
-- Python's own `if` and `for` may ask only about the `Specialisation`. For anything else use `where`, `loop`, `when` and
+- Python's own `if` and `for` may ask only about what is compiled in. For anything else use `where`, `loop`, `when` and
   `repeat_while`. Their bodies are traced once.
 - What such a body hands on, to its next turn or to the code after it, goes in a `variable` or an `array`.
-- A design must come out the same whichever others are in hand. So mask what it does in turns taken for them.
+- A design must come out the same whichever designs are in the other lanes. So mask what it does in their extra turns.
+
+The tracer refuses a kernel that breaks either of the first two rules, and the tests check the third.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from gpusweep.arrays import Value
+from gpusweep.compiler.values import Index, Mask, Number, Value
 
-Index: TypeAlias = Any
+_T = TypeVar("_T")
+
+minimum, maximum = (cast("Callable[[Value, Value], Value]", own) for own in (np.minimum, np.maximum))
+sqrt, exp, log = (cast("Callable[[Value], Value]", own) for own in (np.sqrt, np.exp, np.log))
+floor, ceil, absolute = (cast("Callable[[Value], Value]", own) for own in (np.floor, np.ceil, abs))
 
 
 class Space(NamedTuple):
@@ -32,109 +35,24 @@ class Space(NamedTuple):
     size: Index
 
 
-class Variable(Protocol):
-    value: Value
+class Variable(Protocol[_T]):
+    value: _T
 
 
-class Scratch(Protocol):
-    def __getitem__(self, index: Index, /) -> Value: ...
+class Indexed(Protocol[_T]):
+    def __getitem__(self, index: Index, /) -> _T: ...
 
-    def __setitem__(self, index: Index, value: Value, /) -> None: ...
-
-
-class Machine(Protocol):
-    """What runs or records the functions below."""
-
-    def design_index(self) -> Value: ...
-
-    def variable(self, value: Value) -> Variable: ...
-
-    def array(self, space: Space) -> Scratch: ...
-
-    def loop(self, start: Index, stop: Index, backwards: bool) -> Iterable[Index]: ...
-
-    def when(self, condition: Value) -> Iterable[None]: ...
-
-    def repeat_while(self, condition: Callable[[], Value]) -> Iterable[None]: ...
-
-    def most(self, counts: Value) -> Index: ...
-
-    def take(self, table: Any, start: Index, offsets: Value) -> Value: ...
-
-    def where(self, condition: Value, yes: Value, no: Value) -> Value: ...
-
-    def more_than(self, counts: Value, index: Index) -> Value: ...
+    def __setitem__(self, index: Index, value: _T, /) -> None: ...
 
 
-@dataclass(slots=True)
-class _Box:
-    value: Value
+Values: TypeAlias = Indexed[Value]
 
-
-@dataclass(frozen=True)
-class NumpyMachine:
-    """Values are NumPy rows, or NumPy scalars where the designs in hand agree."""
-
-    # In the precision to work in.
-    indices: Value
-    stopped: Callable[[], bool] = bool
-    # The answers of `more_than`. Each holds its counts, so that their id is not used again.
-    _masks: dict[tuple[int, int], tuple[Value, Value]] = field(default_factory=dict)
-
-    def design_index(self) -> Value:
-        return self.indices
-
-    def variable(self, value: Value) -> Variable:
-        return _Box(value)
-
-    def array(self, space: Space) -> Scratch:
-        return dict[int, Value]()
-
-    def loop(self, start: Index, stop: Index, backwards: bool) -> Iterable[Index]:
-        return range(stop - 1, start - 1, -1) if backwards else range(start, stop)
-
-    def when(self, condition: Value) -> Iterable[None]:
-        return (None,) if _any(condition) else ()
-
-    def repeat_while(self, condition: Callable[[], Value]) -> Iterator[None]:
-        while _any(condition()) and not self.stopped():
-            yield
-
-    def most(self, counts: Value) -> Index:
-        return int(np.max(counts))
-
-    def take(self, table: Any, start: Index, offsets: Value) -> Value:
-        return table[start:][np.intp(offsets)]
-
-    def where(self, condition: Value, yes: Value, no: Value) -> Value:
-        condition = _simplest(condition)
-        if isinstance(condition, bool):
-            return yes if condition else no
-        # Two of Python's own numbers would turn float32 into float64.
-        return np.where(condition, yes if isinstance(yes, np.ndarray) else self.indices.dtype.type(yes), no)
-
-    def more_than(self, counts: Value, index: Index) -> Value:
-        known = self._masks.get((id(counts), index))
-        if known is None:
-            known = self._masks[id(counts), index] = _simplest(np.greater(counts, index)), counts
-        return known[0]
-
-
-def _simplest(condition: Value) -> Value:
-    """Most masks are all one way. Searching their bytes takes a fraction of the time of any NumPy call."""
-    held = condition.tobytes()
-    return condition if 0 in held and 1 in held else 1 in held
-
-
-def _any(condition: Value) -> bool:
-    return condition if isinstance(condition, bool) else 1 in condition.tobytes()
-
-
-_machine: ContextVar[Machine] = ContextVar("machine", default=NumpyMachine(np.zeros(0)))  # noqa: B039
+# The tracer or the interpreter. Each has a method for every function below.
+_machine: ContextVar[Any] = ContextVar("machine")
 
 
 @contextmanager
-def running_on(machine: Machine) -> Iterator[None]:
+def running_on(machine: object) -> Iterator[None]:
     token = _machine.set(machine)
     try:
         yield
@@ -147,14 +65,17 @@ def design_index() -> Value:
     return _machine.get().design_index()
 
 
-def variable(value: Value) -> Variable:
-    """A variable. It holds an index if it starts as one, and else a value."""
+def variable(value: Number) -> Variable[Number]:
+    """It holds an index if it starts as one, and else a value."""
     return _machine.get().variable(value)
 
 
-def array(space: Space) -> Scratch:
-    """Room for values or for indices. Write an entry before output it."""
+def array(space: Space) -> Values:
+    """Write an entry before reading it."""
     return _machine.get().array(space)
+
+
+index_array = cast("Callable[[Space], Indexed[Index]]", array)
 
 
 def loop(start: Index, stop: Index, *, backwards: bool = False) -> Iterable[Index]:
@@ -162,39 +83,43 @@ def loop(start: Index, stop: Index, *, backwards: bool = False) -> Iterable[Inde
     return _machine.get().loop(start, stop, backwards)
 
 
-def when(condition: Value) -> Iterable[None]:
-    """One turn if the condition holds for any design in hand, and else none."""
+def when(condition: Mask) -> Iterable[None]:
+    """One turn if the condition holds in any lane, and else none."""
     if isinstance(condition, bool):
         return (None,) if condition else ()
     return _machine.get().when(condition)
 
 
-def repeat_while(condition: Callable[[], Value]) -> Iterable[None]:
-    """Turns for as long as the condition holds for any design in hand. Ctrl-C ends it too."""
+def repeat_while(condition: Callable[[], Mask]) -> Iterable[None]:
+    """Turns for as long as the condition holds in any lane. Ctrl-C ends it too."""
     return _machine.get().repeat_while(condition)
 
 
 def most(counts: Value) -> Index:
-    """The largest count among the designs in hand."""
+    """The largest count in any lane."""
     return _machine.get().most(counts)
 
 
-def take(table: Any, start: Index, offsets: Value) -> Value:
+def take(table: Values, start: Index, offsets: Value) -> Value:
     """`table[start + offset]`, with an offset for each design."""
     return _machine.get().take(table, start, offsets)
 
 
-def where(condition: Value, yes: Value, no: Value) -> Value:
-    """`yes` and `no` are numbers. Combine conditions with `&` and `|`."""
+def where(condition: Mask, yes: Value, no: Value) -> Value:
     if isinstance(condition, bool):
         return yes if condition else no
     return _machine.get().where(condition, yes, no)
 
 
-def more_than(counts: Value, index: Index) -> Value:
+def more_than(counts: Value, index: Index) -> Mask:
     """`counts > index`, for counts that last the whole launch. NumPy compares them only once."""
     return _machine.get().more_than(counts, index)
 
 
 def clip(x: Value, low: Value, high: Value) -> Value:
-    return np.minimum(np.maximum(x, low), high)
+    return minimum(maximum(x, low), high)
+
+
+def total(values: Iterable[Value]) -> Value:
+    first, *others = [*values] or [0.0]
+    return sum(others, first)

@@ -22,52 +22,20 @@ from gpusweep.compiler.program import (
     flatten,
     rebuild,
 )
+from gpusweep.compiler.values import Traced, TracedIndex, TracedMask, TracedValue
+from gpusweep.compiler.verifier import LeakError, Scope
 
-_UFUNCS = {"true_divide": "divide", "absolute": "abs", "bitwise_and": "and", "bitwise_or": "or"}
 _COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal"}
-_ON_INDICES = {"add", "subtract", "multiply", "negative"}
+_ON_INDICES = {"add", "subtract", "multiply"}
+_TYPES = {Kind.REAL: TracedValue, Kind.INDEX: TracedIndex, Kind.MASK: TracedMask, Kind.FLAG: TracedMask}
 
 
 def kind_of(value: Any) -> Kind:
-    if isinstance(value, Symbol):
+    if isinstance(value, Traced):
         return value.node.kind
     if isinstance(value, bool | np.bool_):
         return Kind.FLAG
     return Kind.INDEX if isinstance(value, int) else Kind.REAL
-
-
-def _binary(name: str, *, reflected: bool = False) -> Callable[["Symbol", Any], Any]:
-    return lambda self, other: self.tracer.apply(name, *((other, self) if reflected else (self, other)))
-
-
-class Symbol:
-    """Stands for a value or an index that only the compiled kernel will know."""
-
-    def __init__(self, tracer: "Tracer", node: Node) -> None:
-        self.tracer, self.node = tracer, node
-
-    __add__, __radd__ = _binary("add"), _binary("add", reflected=True)
-    __sub__, __rsub__ = _binary("subtract"), _binary("subtract", reflected=True)
-    __mul__, __rmul__ = _binary("multiply"), _binary("multiply", reflected=True)
-    __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", reflected=True)
-    __floordiv__ = _binary("floor_divide")
-    __and__ = __rand__ = _binary("and")
-    __or__ = __ror__ = _binary("or")
-    __lt__, __le__ = _binary("less"), _binary("less_equal")
-    __gt__, __ge__ = _binary("greater"), _binary("greater_equal")
-    __eq__ = _binary("equal")
-
-    def __neg__(self) -> Any:
-        return self.tracer.apply("negative", self)
-
-    def __abs__(self) -> Any:
-        return self.tracer.apply("abs", self)
-
-    def __bool__(self) -> bool:
-        raise TypeError("a traced value cannot steer Python: use where, when, loop or repeat_while")
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
-        return self.tracer.apply(_UFUNCS.get(ufunc.__name__, ufunc.__name__), *operands)
 
 
 class _Access:
@@ -109,25 +77,28 @@ class Tracer:
     def __init__(self, unroll: bool) -> None:
         self.unroll = unroll
         self.block: list[Statement] = []
+        self.scope = Scope()
         self.memories: list[Memory] = []
         self._nodes = 0
 
-    def symbol(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Symbol:
+    def symbol(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Traced:
         self._nodes += 1
-        return Symbol(self, Node(self._nodes, operation, kind, operands, memory))
+        return _TYPES[kind](self, Node(self._nodes, operation, kind, operands, memory))
 
-    def emit(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Symbol:
+    def emit(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Traced:
         symbol = self.symbol(operation, kind, *operands, memory=memory)
         self.block.append(symbol.node)
         return symbol
 
     def operand(self, value: Any, kind: Kind) -> Operand:
         """An index may stand for a real number, and a flag for a mask."""
-        if not isinstance(value, Symbol):
+        if not isinstance(value, Traced):
             assert kind is not Kind.INDEX or isinstance(value, int), f"{value!r} is no index"
             if kind is Kind.REAL:
                 return float(value)
             return int(value) if kind is Kind.INDEX else bool(value)
+        if not value.scope.is_open:
+            raise LeakError("A value")
         if value.node.kind is kind:
             return value.node
         assert (value.node.kind, kind) in ((Kind.INDEX, Kind.REAL), (Kind.FLAG, Kind.MASK)), "mismatched kinds"
@@ -136,10 +107,10 @@ class Tracer:
     def apply(self, operation: str, *values: Any) -> Any:
         kinds = set(map(kind_of, values))
         if operation in ("and", "or"):
-            return self._combine(operation, *values)
+            return self.combine(operation, *values)
         # Physics that a scenario lacks adds a plain 0, which must cost nothing.
         if operation == "add" and kinds == {Kind.REAL} and any(_is_zero(value) for value in values):
-            return next(value for value in values if isinstance(value, Symbol))
+            return next(value for value in values if isinstance(value, Traced))
         shared = kinds == {Kind.INDEX} and operation in _ON_INDICES | _COMPARISONS
         operands = [self.operand(value, Kind.INDEX if shared else Kind.REAL) for value in values]
         if operation in ("add", "subtract") and not shared and (fused := self._fused(operation, *operands)) is not None:
@@ -148,7 +119,7 @@ class Tracer:
             return self.emit(operation, Kind.FLAG if shared else Kind.MASK, *operands)
         return self.emit(operation, Kind.INDEX if shared else Kind.REAL, *operands)
 
-    def _fused(self, operation: str, a: Operand, b: Operand) -> Symbol | None:
+    def _fused(self, operation: str, a: Operand, b: Operand) -> Traced | None:
         """Left to a compiler, two copies of one line could be fused differently, and so differ in their last digit."""
         if _is_product(a):
             return self.emit("multiply_add", Kind.REAL, *a.operands, b if operation == "add" else self._negated(b))
@@ -162,30 +133,32 @@ class Tracer:
     def _negated(self, operand: Operand) -> Operand:
         return self.emit("negative", Kind.REAL, operand).node if isinstance(operand, Node) else -operand
 
-    def _combine(self, operation: str, symbol: Any, other: Any) -> Any:
-        if not isinstance(symbol, Symbol):
+    def combine(self, operation: str, symbol: Any, other: Any) -> Any:
+        if not isinstance(symbol, Traced):
             symbol, other = other, symbol
-        if not isinstance(other, Symbol):
+        if not isinstance(other, Traced):
             return symbol if bool(other) == (operation == "and") else bool(other)
         kind = Kind.MASK if Kind.MASK in (kind_of(symbol), kind_of(other)) else Kind.FLAG
         return self.emit(operation, kind, self.operand(symbol, kind), self.operand(other, kind))
 
     @contextmanager
     def _inside(self, block: list[Statement]) -> Iterator[None]:
-        outer, self.block = self.block, block
+        outer = self.block, self.scope
+        self.block, self.scope = block, self.scope.enter()
         yield
-        self.block = outer
+        self.scope.leave()
+        self.block, self.scope = outer
 
     def _any(self, condition: Any) -> Operand:
         if kind_of(condition) is Kind.MASK:
-            condition = self.emit("any", Kind.FLAG, condition.node)
+            condition = self.emit("any", Kind.FLAG, self.operand(condition, Kind.MASK))
         return self.operand(condition, Kind.FLAG)
 
     def _memory(self, space: str | None, size: Any, kind: Kind | None) -> _Access:
         self.memories.append(Memory(f"m{len(self.memories)}", kind, space, self.operand(size, Kind.INDEX)))
         return _Access(self, self.memories[-1])
 
-    def design_index(self) -> Symbol:
+    def design_index(self) -> Traced:
         return self.emit("design_index", Kind.REAL)
 
     def variable(self, value: Any) -> _Access:
@@ -204,6 +177,7 @@ class Tracer:
         loop = Loop(index.node, self.operand(start, Kind.INDEX), self.operand(stop, Kind.INDEX), backwards, [])
         self.block.append(loop)
         with self._inside(loop.body):
+            index.scope = self.scope
             yield index
 
     def when(self, condition: Any) -> Iterator[None]:
@@ -220,17 +194,22 @@ class Tracer:
         with self._inside(loop.body):
             yield
 
-    def most(self, counts: Any) -> Symbol:
+    def most(self, counts: Any) -> Traced:
         return self.emit("most", Kind.INDEX, self.operand(counts, Kind.REAL))
 
-    def take(self, table: _Access, start: Any, offsets: Any) -> Symbol:
+    def take(self, table: _Access, start: Any, offsets: Any) -> Traced:
         operands = self.operand(start, Kind.INDEX), self.operand(offsets, Kind.REAL)
         return self.emit("take", Kind.REAL, *operands, memory=table.memory)
 
     def where(self, condition: Any, yes: Any, no: Any) -> Any:
-        if not isinstance(condition, Symbol):
+        if not isinstance(condition, Traced):
             return yes if condition else no
-        return self.emit("where", Kind.REAL, condition.node, self.operand(yes, Kind.REAL), self.operand(no, Kind.REAL))
+        operands = (
+            self.operand(condition, kind_of(condition)),
+            self.operand(yes, Kind.REAL),
+            self.operand(no, Kind.REAL),
+        )
+        return self.emit("where", Kind.REAL, *operands)
 
     def more_than(self, counts: Any, index: Any) -> Any:
         return counts > index
@@ -241,7 +220,7 @@ def _is_product(operand: Operand) -> TypeGuard[Node]:
 
 
 def _is_zero(value: Any) -> bool:
-    return not isinstance(value, Symbol) and value == 0
+    return not isinstance(value, Traced) and value == 0
 
 
 def trace(
@@ -269,6 +248,9 @@ def trace(
             memory = Memory(name, kind, dtype=value.dtype, is_buffer=value.ndim == 2)
             arguments.append(memory)
             stand_ins.append(_Access(tracer, memory))
+    outermost = tracer.scope
     with running_on(tracer):
         kernel(rebuild(launch, iter(stand_ins)))
+    if tracer.scope is not outermost:
+        raise LeakError("A `break` or a `return`")
     return Program(dtype, arguments, tracer.memories, tracer.block).pruned()

@@ -1,12 +1,13 @@
 """A batch of designs as a kernel takes it: constants, and an axis of values for each number that varies."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Array, Floats, Indices, Value
+from gpusweep.arrays import Array, Floats, Indices, PerDesign
 from gpusweep.backends.base import MOST_IN_LAUNCH, Precision
+from gpusweep.kernel.entries import Choice, Entry
 from gpusweep.kernel.inputs import AxisRow, InputTable
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import Scenario
@@ -60,7 +61,7 @@ class Batch(NamedTuple):
             len(numbers),
         )
 
-    def values(self, scenario: Scenario, path: str) -> Value:
+    def values(self, scenario: Scenario, path: str) -> PerDesign:
         """A parameter, whether or not it varies."""
         return self.axes[path].at(np.arange(self.designs)) if path in self.axes else scenario.parameters[path]
 
@@ -80,21 +81,6 @@ class Batch(NamedTuple):
         return total
 
 
-class Choice(NamedTuple):
-    """A constant for each material of a list."""
-
-    path: str
-    values: tuple[float, ...]
-
-
-# A constant, or the name of a number that a launch may set.
-Entry: TypeAlias = str | float | Choice
-
-
-def by_material(path: str, values: Sequence[float]) -> Entry:
-    return float(values[0]) if len(set(values)) == 1 else Choice(path, tuple(values))
-
-
 class InputList:
     """A kernel's inputs in order."""
 
@@ -112,7 +98,7 @@ class InputList:
 
     def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> InputTable:
         """`settings` are further numbers: one for all designs, or one for each."""
-        constants, rows, axes = self._constants.copy(), list[int](), list[int]()
+        constants, rows, axes = self._constants.copy(), list[int](), list[object]()
         parts, start, varying = [constants], len(constants), dict[str | Choice, Axis](batch.axes.items())
         for choice in self._choices:
             axis = batch.axes[choice.path]

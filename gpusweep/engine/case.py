@@ -1,4 +1,4 @@
-"""One case of a scenario as the integrate takes it: its features, its inputs in order, and its tables."""
+"""One case of a scenario as the kernel takes it: its features, its inputs in order, and its tables."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -7,22 +7,26 @@ import numpy as np
 
 from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import Precision
-from gpusweep.engine.batch import Batch, Entry, InputList
-from gpusweep.engine.segments import Segments, needs_a_store
+from gpusweep.cautions import warn
+from gpusweep.engine.batch import Batch, InputList
+from gpusweep.engine.segments import Segments
+from gpusweep.kernel.entries import Entry
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.inputs import Conditions, Launch, ProbeInputs, ProbeSpecialisation, Resolution, Specialisation
 from gpusweep.kernel.outputs.rows import output_rows
-from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
-from gpusweep.kernel.stepping.time_grid import IntervalRow
+from gpusweep.kernel.physics.boundary import FACE_TERMS, FaceInputs, FaceSpecialisation
+from gpusweep.kernel.physics.phase_change import LatentHeat
+from gpusweep.kernel.physics.registry import TERMS
+from gpusweep.kernel.physics.term import Term
 from gpusweep.model.burn import BURN_MODELS
+from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.films import HELD_FILM
 from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES, Wind
 from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
-from gpusweep.model.scenario import CURVATURES, Scenario
-from gpusweep.model.stack.properties import Table, varies
+from gpusweep.model.scenario import CURVATURES, Scenario, exposures_of
 from gpusweep.model.values import Curve
 
 # The names under which a launch sets the resolution. No path can have them.
@@ -41,10 +45,10 @@ class KernelCase:
     ) -> None:
         self.exposure, self.forcing, parameters = exposure, Forcing.of(exposure), scenario.parameters
         self.features = _features(exposure, self.forcing, CURVATURES[scenario.geometry], varying)
-        self.segments = Segments(exposure, self.features, parameters, varying, cuts or [1] * len(exposure.layers))
+        self.segments = Segments(exposure, self.features.terms, parameters, varying, cuts or [1] * len(exposure.layers))
         # By place: its face.
         self.watched = [self.segments.layer_faces[own.layer][0 if own.before else -1] for own in exposure.places]
-        self.rows = output_rows(self.features.places)
+        self.rows = output_rows(self.features.probes)
         self._places, self._intervals = np.array(self.watched, np.int32), _interval_rows(self.forcing)
 
         def entry(path: str) -> Entry:
@@ -79,11 +83,11 @@ class KernelCase:
             numbers=self._inputs.numbers(batch, dict(zip(_RESOLUTION, resolution, strict=True)), precision),
             segments=segments.count,
             watched=self.watched[0],
-            places=self._places,
+            probes=self._places,
             forcing=self._intervals.astype(precision, copy=False),
             intervals=len(self.forcing.starts),
             rows=segments.rows,
-            molten=segments.molten.astype(precision, copy=False),
+            constants=segments.constants.astype(precision, copy=False),
             max_faces=segments.count + 1,
             max_elements=segments.count * MOST_ELEMENTS + 1,
             times=np.concatenate([times, [math.inf]], dtype=precision),
@@ -92,35 +96,29 @@ class KernelCase:
         )
 
 
+def _terms(exposure: Exposure) -> tuple[type[Term], ...]:
+    return tuple(term for term in TERMS if any(map(term.acts_in, exposure.layers)))
+
+
+def warn_of_inputs(scenario: Scenario) -> None:
+    warn_of_mistakes(scenario)
+    warn(*(text for own in exposures_of(scenario) for term in _terms(own) for text in term.cautions(own)))
+
+
 def _features(exposure: Exposure, forcing: Forcing, curvature: int, varying: Collection[str]) -> Specialisation:
-    plies = [ply for own in exposure.layers for ply in own]
     outer, inner = (_face_features(exposure, side, forcing, varying) for side in SIDES)
-    places = tuple(map(_watch_features, exposure.places))
-    tabulated = [own for ply in plies for own in (ply.conductivity, ply.specific_heat) if isinstance(own, Table)]
-    features = {
-        "conducts": any(varies(x.conductivity) for x in plies),
-        "stores": any(map(needs_a_store, exposure.layers)),
-        "gaps": any(ply.gap is not None for ply in plies),
-        "starts": any(ply.initial_c is not None for ply in plies),
-        "sources": any(ply.heat_w_m3 is not None or ply.perfusion is not None for ply in plies),
-    }
-    only_the_skin = len(places) == 1 and not (exposure.places[0].before or {*places[0].demanded} - {"burn_s"})
-    plain = only_the_skin and not (curvature or tabulated or any(features.values()))
-    return Specialisation(
-        outer, inner, any(ply.phase_change is not None for ply in plies), places, plain, curvature, **features
-    )
+    terms, probes = _terms(exposure), tuple(map(_watch_features, exposure.places))
+    initial_profile = any(ply.initial_c is not None for ply in exposure.plies)
+    only_the_skin = len(probes) == 1 and not (exposure.places[0].before or {*probes[0].demanded} - {"burn_s"})
+    plain = only_the_skin and not (curvature or initial_profile or {*terms} - {LatentHeat})
+    return Specialisation(outer, inner, terms, probes, curvature, initial_profile, plain)
 
 
 def _face_features(exposure: Exposure, side: str, forcing: Forcing, varying: Collection[str]) -> FaceSpecialisation:
     face = exposure.face(side)
-    emits = face.emissivity != 0 or exposure.path(f"{side}.emissivity") in varying
-    return FaceSpecialisation(
-        radiates=emits and face.h != "fixed",
-        natural=face.h == "natural",
-        ramps=forcing.ramps(side),
-        gusts=isinstance(face.h, Curve),
-        stops=face.flux_until_s is not None,
-    )
+    varying_keys = [key for key, _ in face if exposure.path(f"{side}.{key}") in varying]
+    terms = tuple(term for term in FACE_TERMS if term.acts_on(face, varying_keys))
+    return FaceSpecialisation(terms, forcing.ramps(side), face.flux_until_s is not None)
 
 
 def _watch_features(place: Place) -> ProbeSpecialisation:
@@ -152,8 +150,7 @@ def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]
 
 
 def _interval_rows(forcing: Forcing) -> Floats:
+    """Each is an `IntervalRow`."""
     ends = np.append(forcing.starts[1:], NEVER_S)
-    columns = IntervalRow(
-        forcing.starts, ends, ends - forcing.starts, forcing.jumps, forcing.kinks, *forcing.values.T, *forcing.slopes.T
-    )
-    return np.array(columns).T.ravel()
+    columns = forcing.starts, ends, ends - forcing.starts, forcing.jumps, forcing.kinks, forcing.values, forcing.slopes
+    return np.column_stack(columns).ravel()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.plan import Plan
@@ -34,7 +34,7 @@ def confirm(
     """Solve to within `wanted_k`, and until each verdict is certain. Raises `Discredited` if `first` was wrong."""
     results = np.empty((problem.rules.rows, batch.designs))
 
-    def is_unsettled(indices: Indices, solutions: Solutions) -> Mask:
+    def is_unsettled(indices: Indices, solutions: Solutions) -> Booleans:
         some = batch.take(indices) if len(indices) < batch.designs else batch
         results[:, indices] = own = solver.results(problem, some, *solutions, compiled=plan.scheme is not None)
         return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)

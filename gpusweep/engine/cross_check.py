@@ -49,7 +49,7 @@ def check_outputs(problem: Problem, batch: Batch, found: Floats, expected: Float
     with np.errstate(invalid="ignore"):
         wrong = ~(np.abs(found - expected)[layout.temperatures] <= share * band_k).all(axis=0)
         own_bounds, their_bounds = both(COLDEST, HOTTEST)
-        rounding_k = _START_ROUNDING_K if any(case.features.starts for case in problem.cases) else 0.0
+        rounding_k = _START_ROUNDING_K if any(case.features.initial_profile for case in problem.cases) else 0.0
         wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=rounding_k).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
         for row, duration_path, _ in layout.shifted:

@@ -52,7 +52,7 @@ def first_pass(
         results = solver.check_constraints(problem, batch, outputs, band_k, on=on)
         return FirstPass(results, outputs, on, band_k, plan.error_c, plan.stepper, Doubts())
 
-    size = max(_SMALLEST_PIECE, int(_PIECE_WORK / plan.work)) if solver.backend is solver.cpu else batch.designs
+    size = max(_SMALLEST_PIECE, int(_PIECE_WORK / plan.work)) if not solver.backend.on_device else batch.designs
     results, outputs = (np.empty((rows, batch.designs)) for rows in (problem.rules.rows, problem.layout.rows))
     bands_k, error_c, stepper, doubts = np.empty(batch.designs), 0.0, str(plan.stepper), Doubts()
     for start in range(0, batch.designs, size):
@@ -60,7 +60,7 @@ def first_pass(
         some = batch.take(piece)
         found, rescued = _refine_each(solver, problem, some, plan)
         # The constraint check adds up those of the cases.
-        found.solutions.outputs[np.add(problem.layout.starts, NODE_UPDATES)] = found.cell_updates / len(problem.cases)
+        found.solutions.outputs[np.add(problem.layout.starts, NODE_UPDATES)] = found.node_updates / len(problem.cases)
         solutions = rescaled(problem, found.solutions, np.full(some.designs, BAND * solver.tolerance), narrowing=False)
         results[:, piece] = solver.results(problem, some, *solutions)
         outputs[:, piece], bands_k[piece] = solutions
@@ -90,5 +90,5 @@ def _refine_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> 
     again = refined(batch.take(stuck), "implicit", plan.implicit_work, plan.work_budget)
     found.solutions.outputs[:, stuck], found.solutions.band_k[stuck] = again.solutions
     found.error_k[stuck], found.shortfalls = again.error_k, again.shortfalls
-    found.cell_updates[stuck] += again.cell_updates
+    found.node_updates[stuck] += again.node_updates
     return found, True

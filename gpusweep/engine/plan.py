@@ -98,7 +98,7 @@ def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_LEVEL[stepper]), works["implicit"], work_budget)
     if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE):
         plan = _shared_resolutions(solver, problem, sample, plan, works[stepper])
-    if plan.scheme is not None and (solver.backend is not solver.cpu or plan.work * sample.population >= WORTH_A_TRIAL):
+    if plan.scheme is not None and (solver.backend.on_device or plan.work * sample.population >= WORTH_A_TRIAL):
         element_counts = tuple(cost.element_counts for cost in solver.estimate_cost(problem, sample.batch, plan.scheme))
         plan = plan._replace(scheme=plan.scheme._replace(element_counts=element_counts))
     if plan.scheme is None and plan.stepper == "explicit":
@@ -149,7 +149,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         work_budget=_work_budget(solver, batch.designs),
         on=solver.cpu,
     )
-    refinement_work = work_of("implicit", float(truth.cell_updates[sample.typical].mean())) * max(
+    refinement_work = work_of("implicit", float(truth.node_updates[sample.typical].mean())) * max(
         1.0, work / plan.implicit_work
     )
     plan = plan._replace(work=refinement_work)
@@ -173,7 +173,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
         share = _worst_expected(errors_c, sample) / tolerance
         weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC and problem.linear else weight
         share *= weight
-        work = work_of(plan.stepper, float(problem.layout.cell_updates(outputs)[sample.typical].mean()))
+        work = work_of(plan.stepper, float(problem.layout.node_updates(outputs)[sample.typical].mean()))
         next_target_k = target_k * min(max((_NEXT_TARGET / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
         if share <= _ACCEPTED:
             plan = plan._replace(scheme=scheme._replace(work=work), error_c=float(errors_c.max()), work=work)

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Array, Floats, Mask, Value
-from gpusweep.engine.batch import Choice, Entry, InputList
+from gpusweep.arrays import Array, Booleans, Floats, PerDesign
+from gpusweep.engine.batch import InputList
 from gpusweep.engine.case import KernelCase
-from gpusweep.engine.segments import LayerEntries
-from gpusweep.kernel.limits import constraints as verdict
+from gpusweep.kernel.entries import Choice, Entry, LayerEntries
+from gpusweep.kernel.limits import constraints
 from gpusweep.kernel.limits.intervals import CaseRules, ProbeRules
-from gpusweep.kernel.limits.metrics import LayerRules, Line
+from gpusweep.kernel.limits.metrics import LayerRules
 from gpusweep.kernel.outputs.rows import FINAL, FLAGGED, MEAN, NODE_UPDATES, NODES, probe_rows
+from gpusweep.kernel.physics.conduction import Line, first_ratio, lines_of
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import derived_weights, outputs_of
 from gpusweep.model.results.columns import RESISTANCE, unit_of
@@ -40,7 +41,7 @@ class Layout:
         self.shifted: list[Shifted] = []
         for case, start in zip(cases, self.starts, strict=True):
             duration_path = case.exposure.path("duration_s")
-            for place, watched in zip(probe_rows(case.features.places), case.exposure.places, strict=True):
+            for place, watched in zip(probe_rows(case.features.probes), case.exposure.places, strict=True):
                 self.temperatures += range(start + place.offset, start + place.offset + MEAN + 1)
                 for name, row in place.shifted.items():
                     is_time = unit_of(name) == "s"
@@ -52,16 +53,16 @@ class Layout:
         """One row of every case."""
         return np.array([outputs[start + row] for start in self.starts])
 
-    def cell_updates(self, outputs: Array) -> Floats:
+    def node_updates(self, outputs: Array) -> Floats:
         return np.asarray(self.each(outputs, NODE_UPDATES).sum(axis=0))
 
     def nodes(self, outputs: Array) -> Floats:
         return np.asarray(self.each(outputs, NODES).max(axis=0))
 
-    def finite(self, outputs: Array) -> Mask:
+    def finite(self, outputs: Array) -> Booleans:
         return np.asarray(np.isfinite(self.each(outputs, FINAL)).all(axis=0)) & self.unflagged(outputs)
 
-    def unflagged(self, outputs: Array) -> Mask:
+    def unflagged(self, outputs: Array) -> Booleans:
         return np.asarray(~self.each(outputs, FLAGGED).any(axis=0))
 
 
@@ -78,7 +79,9 @@ class Problem:
         self.intervals = max(len(case.forcing.starts) for case in self.cases)
 
     @cached_property
-    def _constraint_entries(self) -> tuple[dict[str, Entry], tuple[LayerRules, ...], tuple[verdict.BoundRules, ...]]:
+    def _constraint_entries(
+        self,
+    ) -> tuple[dict[str, Entry], tuple[LayerRules, ...], tuple[constraints.BoundRules, ...]]:
         """The constraint check's inputs by name, and the names of each layer's and each limit's."""
         scenario, exposure = self.scenario, self.cases[0].exposure
         entries: dict[str, Entry] = {path: path for path in scenario.parameters}
@@ -97,24 +100,28 @@ class Problem:
             if RESISTANCE in scenario.columns and RESISTANCE not in scenario.derived:
                 rules = rules._replace(
                     conductivity=(named(layer.conductivity()), named(layer.number("conductivity.scale", 1.0))),
-                    first_ratio=named(layer.ratio(lambda values: values[0])),
-                    lines=tuple(Line(*map(named, line)) for line in layer.lines()),
-                    initial_c=tuple(map(named, layer.starts())),
+                    first_ratio=named(layer.each(first_ratio)),
+                    lines=tuple(Line(*map(named, line)) for line in lines_of(layer)),
+                    initial_c=tuple(map(named, layer.initial_c())),
                 )
             layers.append(rules)
-        bounds = [verdict.BoundRules(x.column, x.sign, named(x.value), named(x.scale)) for x in bounds_of(scenario)]
-        return entries | {name: name for name in (verdict.BAND, *verdict.MAP_AXES)}, tuple(layers), tuple(bounds)
+        bounds = [constraints.BoundRules(x.column, x.sign, named(x.value), named(x.scale)) for x in bounds_of(scenario)]
+        return (
+            entries | {name: name for name in (constraints.BAND, *constraints.MAP_AXES)},
+            tuple(layers),
+            tuple(bounds),
+        )
 
     @cached_property
-    def rules(self) -> verdict.Rules:
+    def rules(self) -> constraints.Rules:
         scenario, (entries, layers, bounds) = self.scenario, self._constraint_entries
         derived = derived_weights(scenario)
-        return verdict.Rules(
+        return constraints.Rules(
             paths=tuple(entries),
             layers=layers,
             curvature=CURVATURES[scenario.geometry],
             cases=tuple(map(_case_rules, self.cases, self.layout.starts)),
-            derived=tuple(verdict.Derived(name, tuple(weights.items())) for name, weights in derived.items()),
+            derived=tuple(constraints.Derived(name, tuple(weights.items())) for name, weights in derived.items()),
             bounds=bounds,
             goal=best_goal(scenario),
             columns=tuple(dict.fromkeys([*self._varying, *scenario.columns[:-1]])),
@@ -122,13 +129,13 @@ class Problem:
 
     @cached_property
     def constraint_inputs(self) -> InputList:
-        defaults = {**self.scenario.parameters, **dict.fromkeys(verdict.MAP_AXES, 0.0)}
+        defaults = {**self.scenario.parameters, **dict.fromkeys(constraints.MAP_AXES, 0.0)}
         return InputList(list(self._constraint_entries[0].values()), defaults)
 
-    def constraint_values(self, designs: Designs) -> dict[str, Value]:
+    def constraint_values(self, designs: Designs) -> dict[str, PerDesign]:
         """The constraint check's inputs, on the host."""
 
-        def value_of(entry: Entry) -> Value:
+        def value_of(entry: Entry) -> PerDesign:
             if isinstance(entry, Choice):
                 return np.take(entry.values, designs[entry.path].astype(np.intp))
             return designs.get(entry) if isinstance(entry, str) else entry
@@ -142,7 +149,7 @@ def _case_rules(case: KernelCase, first_row: int) -> CaseRules:
     return CaseRules(case.features, first_row, exposure.path("duration_s"), exposure.path("initial_c"), places)
 
 
-def bounds_of(scenario: Scenario) -> tuple[verdict.Bound, ...]:
+def bounds_of(scenario: Scenario) -> tuple[constraints.Bound, ...]:
     bounds = []
     for column, limit in scenario.limits.items():
         # A temperature's limit is as large as the change that it allows.
@@ -151,5 +158,5 @@ def bounds_of(scenario: Scenario) -> tuple[verdict.Bound, ...]:
         origin = extent(exposure.initial_c)[0] if unit_of(column) == "°C" else 0.0
         for value, sign in ((limit.min, -1.0), (limit.max, 1.0)):
             if value is not None:
-                bounds.append(verdict.Bound(column, sign, value, scale=abs(value - origin) or 1.0))
+                bounds.append(constraints.Bound(column, sign, value, scale=abs(value - origin) or 1.0))
     return tuple(bounds)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES
@@ -55,7 +55,7 @@ class Refined:
     solutions: Solutions
     error_k: Floats
     # Over all levels.
-    cell_updates: Floats
+    node_updates: Floats
     # As in `Doubts`.
     shortfalls: dict[str, float]
 
@@ -72,10 +72,10 @@ def _distances_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions)
         for row, duration_path, _ in layout.shifted:
             low, value, high = outputs[row : row + 3]
             other = rough[row + 1]
-            room = np.where(other > value, high - value, value - low)
+            width = np.where(other > value, high - value, value - low)
             if duration_path is not None:
-                room += TIME_SLACK * band_k * batch.values(problem.scenario, duration_path)
-            bands = np.abs(other - value) / room
+                width += TIME_SLACK * band_k * batch.values(problem.scenario, duration_path)
+            bands = np.abs(other - value) / width
             # Infinities stand for a crossing that never happens, or for no burn at all.
             if (unknown := np.isnan(bands)).any():
                 inside = (low <= other) & (other <= high)
@@ -137,11 +137,11 @@ def rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowi
     outputs, rows = solutions.outputs.copy(), np.array([own.row for own in problem.layout.shifted], np.intp)
     with np.errstate(invalid="ignore"):
         values, ends = outputs[rows + 1], outputs[[rows, rows + 2]]
-        element_counts = np.where(ends == values, 0.0, ends - values)
-        straight = (np.abs(element_counts.sum(axis=0)) <= _BEND * np.abs(element_counts).min(axis=0)).all(axis=0)
+        widths = np.where(ends == values, 0.0, ends - values)
+        straight = (np.abs(widths.sum(axis=0)) <= _BEND * np.abs(widths).min(axis=0)).all(axis=0)
         narrowed = np.where(straight, np.minimum((1 + _BEND) * factor, 1.0), 1.0)
         factor = np.where(factor >= 1, factor, narrowed)
-        outputs[[rows, rows + 2]] = np.where(np.isfinite(element_counts), ends + (factor - 1) * element_counts, ends)
+        outputs[[rows, rows + 2]] = np.where(np.isfinite(widths), ends + (factor - 1) * widths, ends)
     return Solutions(outputs, solutions.band_k * factor)
 
 
@@ -156,7 +156,7 @@ def refine(
     work_budget: float,
     on: Backend,
     band_k: float | None = None,
-    is_unsettled: Callable[[Indices, Solutions], Mask] | None = None,
+    is_unsettled: Callable[[Indices, Solutions], Booleans] | None = None,
 ) -> Refined:
     """Each design climbs until its error is within `wanted_k`, and it is no longer `is_unsettled`.
 
@@ -174,7 +174,7 @@ def refine(
     scheme = Scheme(stepper, target_k[each], bands_k[each], np.repeat(splits, count), work=work * growth / len(splits))
     levels = np.hsplit(solver.outputs(problem, batch.take(each), scheme, on=on), len(splits))
     older, rough, fine = levels[0], levels[-2], levels[-1]
-    result = Refined(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.cell_updates(rough), {})
+    result = Refined(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.node_updates(rough), {})
     some, distance = batch, np.zeros(count)
     if problem.melts:
         distance = distance_k(problem, batch, older, Solutions(rough, bands_k))
@@ -188,8 +188,8 @@ def refine(
             solutions = _covering(problem, solutions, rough)
         result.solutions.outputs[:, active], result.solutions.band_k[active] = solutions
         result.error_k[active] = error_k
-        cell_updates = layout.cell_updates(fine)
-        result.cell_updates[active] += cell_updates
+        node_updates = layout.node_updates(fine)
+        result.node_updates[active] += node_updates
 
         # Newton's method converges more easily in shorter steps.
         wishing, next_bands_k = (error_k > wanted_k[active]) | ~layout.unflagged(fine), bands_k
@@ -201,7 +201,7 @@ def refine(
             wishing |= doubtful
         if not wishing.any():
             return result
-        next_work = growth * work_of(stepper, cell_updates)
+        next_work = growth * work_of(stepper, node_updates)
         # Times near a melting front converge so slowly that they would use up any work_budget. Temperatures get more.
         before, last, now = (own[layout.temperatures] for own in (older, rough, fine))
         off_k = np.maximum(np.abs(now - last), np.abs(last - before) / _most_gain(problem)).max(axis=0)
@@ -224,5 +224,5 @@ def refine(
         split *= 2
         scheme = Scheme(stepper, target_k[active], bands_k, split, work=float(next_work[going].mean()))
         fine = solver.outputs(
-            problem, some, scheme, on=on if on is solver.cpu else solver.backend_for(len(active), scheme.work)
+            problem, some, scheme, on=on if not on.on_device else solver.backend_for(len(active), scheme.work)
         )

@@ -100,7 +100,7 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
     else:
         growth = (own.growth if features.linear else own.nonlinear_growth) * target ** (1 / own.order)
     spacing = own.spacing
-    if features.conducts and scheme.shared:
+    if features.variable_conductivity and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
     return Resolution(
         growth=growth,

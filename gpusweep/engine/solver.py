@@ -31,10 +31,10 @@ STEPPERS = ("auto", "explicit", "implicit")
 _ESTIMATE_WORK, _CHECK_WORK = 300.0, 50.0
 # Who asks for the explicit stepper on a stiff stack is ready to wait for it.
 _FORCED_BUDGET = 20.0
-# A mesh fits a GPU thread's registers if its slots times the bytes of a number are no more than this.
+# A mesh fits a GPU thread's registers if its elements times the bytes of a number are no more than this.
 _REGISTER_BYTES = 48
-# Designs outside the sample may need more slots than any in it.
-_SPARE_SLOTS = 1.25
+# Designs outside the sample may need more elements than any in it.
+_SPARE_ELEMENTS = 1.25
 # Fewer designs leave most of a GPU idle, and are not worth compiling another kernel for.
 FEWEST_FOR_GPU = 2048
 _NO_TIMES = np.zeros(0)
@@ -43,7 +43,7 @@ _R = TypeVar("_R")
 
 
 def check_options(backend: str, tolerance: float, stepper: str) -> None:
-    backends.check_name(backend)
+    backends.canonical(backend)
     if not LEAST_TOLERANCE <= tolerance <= 10:
         raise InputError(f"tolerance must be from {LEAST_TOLERANCE:g} to 10 °C, not {tolerance:g}.")
     if stepper not in STEPPERS:
@@ -74,16 +74,17 @@ class Solver:
         card: int | None = None,
     ) -> None:
         check_options(backend, tolerance, stepper)
-        self.tolerance, self.stepper, self.automatic = tolerance, stepper, backend == "auto"
+        chosen = backends.asked_for(backend)
+        self.tolerance, self.stepper, self.automatic = tolerance, stepper, chosen is None
         self.meter = meter or Meter(0, None)
         # Over all the lists of designs that it has evaluated.
         self.doubts, self.confirmed, self.failed = Doubts(), 0, 0
         self._compile_s = compile_seconds()
         # Plans are made on the CPU, which also takes the jobs that are too small for a GPU, and checks the others.
-        self.cpu = backends.fastest_cpu() if backend in ("auto", "cupy") else backends.load(backend)
-        self.backend = backends.load(backend).bound(card) if backend == "cupy" else self.cpu
+        self.cpu = backends.host_for(backend)
         # The GPU, once it has been tried.
-        self.gpu = None if self.backend is self.cpu else self.backend
+        self.gpu = chosen.bound(card) if chosen and chosen.on_device else None
+        self.backend = self.gpu or self.cpu
         self.pool = ThreadPool(threads or self.cpu.workers)
 
     def __enter__(self) -> Self:
@@ -96,11 +97,9 @@ class Solver:
 
     def use_gpu(self, card: int | None = None) -> bool:
         """Move to a card, by default the current one, if there is a GPU that can be used."""
-        if self.gpu is None and (loaded := backends.usable("cupy")):
-            self.gpu = loaded.bound(card)
-        if self.gpu is None or not backends.usable("cupy"):
+        if (device := backends.any_device()) is None:
             return False
-        self.backend = self.gpu
+        self.backend = self.gpu = self.gpu or device.bound(card)
         return True
 
     def backend_for(self, designs: int, work: float) -> Backend:
@@ -124,12 +123,14 @@ class Solver:
             if not self.automatic:
                 raise BackendError(f"The GPU cannot take this job: {refusal}. Use --backend auto.") from refusal
             if self.backend is not self.cpu:
-                log.info("Not using cupy for this job: %s.", refusal)
+                log.info("Not using the GPU for this job: %s.", refusal)
         except DeviceError as error:
-            backends.reject("cupy", error)
+            assert self.gpu is not None
+            backends.reject(self.gpu.name, error)
             if not self.automatic:
-                raise backends.unusable("cupy") from error
-            backends.report("cupy")
+                raise backends.unusable(self.gpu.name) from error
+            # This says why it is no longer used.
+            backends.any_device()
         self.backend = self.cpu
         return task()
 
@@ -165,17 +166,12 @@ class Solver:
             kernel = Integration(case.features, scheme.stepper, records=bool(len(times)))
             report = progress and _share_of(progress, index, len(cases), batch.designs)
             job = Job(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
-            if on is not self.cpu:
-                element_counts = (
-                    scheme.element_counts[index]
-                    if scheme.element_counts
-                    else self._estimate_cost(case, batch, own).element_counts
-                )
-                job = _with_element_counts(
-                    job, element_counts, may_unroll=bool(scheme.element_counts) and case.features.plain
-                )
+            if on.on_device:
+                known = scheme.element_counts
+                counts = known[index] if known else self._estimate_cost(case, batch, own).element_counts
+                job = _with_capacity(job, counts, may_unroll=bool(known) and case.features.plain)
             on.run(job, self.pool)
-        if on is self.cpu:
+        if not on.on_device:
             return Integrated(outputs, history)
 
         checked = cross_check.checked_designs(batch.designs)
@@ -188,7 +184,7 @@ class Solver:
     def outputs(self, problem: Problem, batch: Batch, scheme: Scheme, *, on: Backend) -> Floats:
         """The same from the host to the host."""
         outputs = np.asarray(on.download(self.integrate(problem, batch, scheme, on=on).outputs), float)
-        if on is not self.cpu:
+        if on.on_device:
             mismatched = (problem.layout.each(outputs, DIGEST) != batch.digests()).any(axis=0)
             cross_check.check_designs(int(mismatched.sum()), batch.designs)
         return outputs
@@ -198,16 +194,15 @@ class Solver:
     ) -> Array:
         """The buffers stay with the back end."""
         results = on.buffer(problem.rules.rows, batch.designs, FLOAT64)
-        arguments = ConstraintArguments(
-            problem.constraint_inputs.numbers(batch, {BAND: band_k}, FLOAT64), outputs, results
+        numbers, kernel = (
+            problem.constraint_inputs.numbers(batch, {BAND: band_k}, FLOAT64),
+            ConstraintCheck(problem.rules),
         )
-        if on.name != "cupy":
-            on.run(Job(ConstraintCheck(problem.rules), arguments, batch.designs, FLOAT64, _CHECK_WORK), self.pool)
+        job = Job(kernel, ConstraintArguments(numbers, outputs, results), batch.designs, FLOAT64, _CHECK_WORK)
+        on.run(job._replace(fixed=SHAPE) if on.on_device else job, self.pool)
+        if not on.on_device:
             return results
 
-        on.run(
-            Job(ConstraintCheck(problem.rules), arguments, batch.designs, FLOAT64, _CHECK_WORK, fixed=SHAPE), self.pool
-        )
         mismatch_row = problem.rules.outcome(range(problem.rules.rows)).mismatch
         cross_check.check_designs(batch.designs - on.count(results, mismatch_row, 0.0, 0.0), batch.designs)
         checked = cross_check.checked_designs(batch.designs)
@@ -220,7 +215,7 @@ class Solver:
         self, problem: Problem, batch: Batch, outputs: Floats, band_k: float | Floats, *, compiled: bool = False
     ) -> Floats:
         """`check_constraints` from the host to the host. Compiling it pays only in a large job."""
-        on = self.cpu if compiled else backends.load("numpy")
+        on = self.cpu if compiled else backends.interpreter()
         return np.asarray(self.check_constraints(problem, batch, on.upload(outputs), band_k, on=on))
 
 
@@ -228,9 +223,9 @@ def _share_of(progress: Callable[[int], None], index: int, cases: int, designs: 
     return lambda done: progress((index * designs + done) // cases)
 
 
-def _with_element_counts(job: Job, element_counts: tuple[int, ...], *, may_unroll: bool) -> Job:
-    """A GPU sets room aside for the mesh. A design that needs more fails, and is then solved again."""
+def _with_capacity(job: Job, element_counts: tuple[int, ...], *, may_unroll: bool) -> Job:
+    """On a GPU the mesh has a fixed capacity. A design that overflows it fails, and is then solved again."""
     if may_unroll and sum(element_counts) * job.precision.itemsize <= _REGISTER_BYTES:
         launch = job.launch._replace(max_elements=sum(element_counts) + 1)
         return job._replace(kernel=job.kernel._replace(element_counts=element_counts), launch=launch, fixed=SHAPE)
-    return job._replace(launch=job.launch._replace(max_elements=int(_SPARE_SLOTS * sum(element_counts)) + 2))
+    return job._replace(launch=job.launch._replace(max_elements=int(_SPARE_ELEMENTS * sum(element_counts)) + 2))

@@ -20,8 +20,8 @@ _IMPLICIT_UPDATE = 5.0
 GROWTH_A_LEVEL: dict[Stepper, float] = {"explicit": 8.0, "implicit": 4.5}
 
 
-def work_of(stepper: Stepper, cell_updates: _Amount) -> _Amount:
-    return cell_updates * (_IMPLICIT_UPDATE if stepper == "implicit" else 1.0)
+def work_of(stepper: Stepper, node_updates: _Amount) -> _Amount:
+    return node_updates * (_IMPLICIT_UPDATE if stepper == "implicit" else 1.0)
 
 
 def expected_work(stepper: Stepper, cost: CostEstimate) -> Floats:

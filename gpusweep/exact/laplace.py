@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
-from gpusweep.exact.single_design import film_of, only_exposure, value_at
+from gpusweep.exact.single_design import film_of, only_exposure, unsupported, value_at
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES, Face
@@ -22,6 +22,8 @@ from gpusweep.model.stack.properties import varies
 from gpusweep.model.values import Curve
 
 Complex = NDArray[np.complex128]
+
+_FACE_KEYS = ("temperature_c", "h", "flux_w_m2", "flux_until_s")
 
 # The contour of Trefethen, Weideman and Schmelzer (2006). Its error falls as 3.89^-N.
 _POINTS = 24
@@ -70,18 +72,16 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | Non
 
 
 def _beyond_it(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
+    harmless = {f"{ply.name}.heat_w_m3" for ply in exposure.plies if ply.heat_w_m3 == 0}
+    yield from (path for path in unsupported(exposure, (), _FACE_KEYS) if path not in harmless)
     if scenario.geometry != "flat":
         yield f"a {scenario.geometry}"
     for side, face in zip(SIDES, (exposure.outer, exposure.inner), strict=True):
-        if face.emissivity != 0:
-            yield f"radiation ({side}.emissivity)"
         if face.h == "natural" or isinstance(face.h, Curve):
             yield f"a film that changes ({side}.h)"
     for ply in exposure.plies:
         tables = [key for key in TABULATED if varies(getattr(ply, key))]
         yield from (f"a table ({ply.name}.{key})" for key in tables)
-        given = (key for key in ("phase_change", "gap", "heat_w_m3", "perfusion") if getattr(ply, key))
-        yield from (f"{ply.name}.{key}" for key in given)
         if ply.initial_c not in (None, exposure.initial_c):
             yield f"{ply.name}.initial_c"
 

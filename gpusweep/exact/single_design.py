@@ -1,5 +1,6 @@
 """The numbers of a scenario that sweeps nothing."""
 
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,27 @@ from gpusweep.arrays import Floats
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.films import HELD_FILM, WEAKEST_FILM, wind_film
-from gpusweep.model.parts import Face, Wind
+from gpusweep.model.parts import SIDES, Face, Wind
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.model.stack.properties import Table
+
+# Those that every solver supports, or that have no bearing on the temperature.
+_BASIC_LAYER_KEYS = (
+    *("thickness_mm", "density", "specific_heat", "conductivity", "contact_resistance", "initial_c"),
+    *("name", "material", "price_per_kg", "price_per_m2", "counted"),
+)
 
 
 def only_exposure(scenario: Scenario, case: str | None) -> Exposure:
     Designs.only(scenario)
     return exposure_named(scenario, case)
+
+
+def unsupported(exposure: Exposure, layer_keys: Collection[str], face_keys: Collection[str]) -> Iterator[str]:
+    """The path of each key that is given and is none of those. So a new key is refused until a solver lists it."""
+    parts = [(ply.name, ply, {*_BASIC_LAYER_KEYS, *layer_keys}) for ply in exposure.plies]
+    for name, part, known in [*parts, *((side, exposure.face(side), face_keys) for side in SIDES)]:
+        yield from (f"{name}.{key}" for key in part.to_dict() if key not in known)
 
 
 def film_of(face: Face) -> float:

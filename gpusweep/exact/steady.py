@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats, Indices
 from gpusweep.errors import InputError
-from gpusweep.exact.single_design import film_of, only_exposure, value_at
+from gpusweep.exact.single_design import film_of, only_exposure, unsupported, value_at
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN
 from gpusweep.model.parts import Face
@@ -20,6 +20,9 @@ from gpusweep.model.stack.layers import Ply
 from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import ZERO_C_IN_K, Curve
 
+# The terms that it supports. Latent heat has no bearing on a steady state.
+_LAYER_KEYS = ("phase_change", "gap", "heat_w_m3", "perfusion")
+_FACE_KEYS = ("temperature_c", "h", "flux_w_m2", "flux_until_s", "emissivity")
 # In a layer with sources. They crowd towards its faces, and err by about a millionth of its rise.
 _CELLS = 1500
 # Even a stack that radiates settles in far fewer.
@@ -176,8 +179,10 @@ class _Network:
 
 
 def steady_state(scenario: Scenario, *, case: str | None = None) -> SteadyState:
-    """The steady temperatures of one design, with all its physics. A flux that stops has stopped."""
+    """The steady temperatures of one design. A flux that stops has stopped."""
     exposure = only_exposure(scenario, case)
+    if beyond := list(unsupported(exposure, _LAYER_KEYS, _FACE_KEYS)):
+        raise InputError(f"the steady solution cannot do {', '.join(beyond)}. Use simulate() with a long duration_s.")
     network = _Network(scenario, exposure)
     faces = [exposure.outer, exposure.inner] if network.area(network.layers[-1], -1) else [exposure.outer]
     cooled = any(face.emissivity or (_last(face.h) if isinstance(face.h, Curve) else face.h) for face in faces)

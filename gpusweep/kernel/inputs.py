@@ -1,21 +1,24 @@
 """What a kernel is given, and how it finds each design's numbers from the design's place in the launch.
 
-Only the `Specialisation` is compiled in. Every number is an argument, so scenarios of one features share their kernels.
+Only the `Specialisation` is compiled in. Every number is an argument, so that similar scenarios share their kernels.
 """
 
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from gpusweep.arrays import Array, Value
-from gpusweep.compiler.ops import Index, Scratch, Space, array, design_index, loop, take, variable
+from gpusweep.arrays import Array
+from gpusweep.compiler.ops import Space, Values, array, design_index, loop, take, variable
+from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
+from gpusweep.kernel.physics.term import Conductivity, Term
 from gpusweep.model.burn import BurnBand
 
-# On the host an input is a constant, or the path of a number that may vary. In the kernel it is a value.
+# On the host an input is an `Entry`. In the kernel it is a value.
 _T = TypeVar("_T")
+_Record = TypeVar("_Record", bound=NamedTuple)
 
 
 class ProbeSpecialisation(NamedTuple):
-    """What is read at one place."""
+    """What is recorded at one place."""
 
     above: bool
     below: bool
@@ -25,42 +28,41 @@ class ProbeSpecialisation(NamedTuple):
     demanded: tuple[str, ...] = ()
 
     @property
-    def metered(self) -> bool:
+    def needs_flux(self) -> bool:
         return any(name in self.demanded for name in ("peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2"))
 
 
 class Specialisation(NamedTuple):
-    """The physics that a scenario has. What it lacks is never traced."""
+    """The features that a scenario has. What it lacks is never traced."""
 
     outer: FaceSpecialisation
     inner: FaceSpecialisation
-    melts: bool
+    terms: tuple[type[Term], ...]
     # The skin is the first.
-    places: tuple[ProbeSpecialisation, ...]
-    # A plain stack has nothing of what follows, and only the skin's temperature is read. It can be folded.
-    plain: bool = True
+    probes: tuple[ProbeSpecialisation, ...]
     # The power of the radius with which an area grows.
-    curvature: int = 0
-    # Whether some layer has a table of conductivity, and whether one has its enthalpy in a `EnthalpyTable`.
-    conducts: bool = False
-    stores: bool = False
-    gaps: bool = False
-    # Whether some layer has a starting temperature of its own, and whether one makes heat or has blood flow.
-    starts: bool = False
-    sources: bool = False
+    curvature: int
+    # Whether some layer has an initial temperature of its own.
+    initial_profile: bool
+    # A plain stack is flat, starts at one temperature, has no term but latent heat, and has only the skin's temperature
+    # recorded. It has a quicker assembly, and can be folded if it is linear.
+    plain: bool
 
     @property
     def linear(self) -> bool:
-        return self.outer.linear and self.inner.linear and not (self.enthalpic or self.conducts or self.gaps)
+        return self.outer.linear and self.inner.linear and all(term.linear for term in self.terms)
 
     @property
-    def enthalpic(self) -> bool:
-        """Whether the enthalpy of a middle node may differ from its temperature."""
-        return self.melts or self.stores
+    def melts(self) -> bool:
+        return any(term.melts for term in self.terms)
 
     @property
-    def metered(self) -> bool:
-        return any(place.metered for place in self.places)
+    def variable_conductivity(self) -> bool:
+        return any(issubclass(term, Conductivity) for term in self.terms)
+
+    @property
+    def needs_flux(self) -> bool:
+        return any(probe.needs_flux for probe in self.probes)
 
 
 class Resolution(NamedTuple, Generic[_T]):
@@ -68,11 +70,11 @@ class Resolution(NamedTuple, Generic[_T]):
 
     # A step's length, over the time since the exposure last changed.
     growth: _T
-    # After this many of the slowest time constants, the transients have faded enough for steps twice as long.
+    # After this many of the slowest time constants, the transients have decayed enough for steps twice as long.
     decay: _T
     # A skin that responds within this share of the whole stack's response is not resolved any earlier.
     earliest: _T
-    # An element's thermal thickness, over the depth that heat has to reach: in a plain and in a melting layer.
+    # An element's thermal thickness, over the penetration depth: in an ordinary and in a melting layer.
     spacing: _T
     melting_spacing: _T
     # The most by which folding may move the skin's temperature.
@@ -81,14 +83,14 @@ class Resolution(NamedTuple, Generic[_T]):
     latest_melting: _T
     # Every element and every step is cut in this many.
     split: _T
-    # The outputs are also taken for a skin that is this much colder and warmer.
+    # The outputs are also found for a skin that is this much colder and warmer.
     band_k: _T
 
 
 class Conditions(NamedTuple, Generic[_T]):
     duration_s: _T
     initial_c: _T
-    # If it is curved: the radius of the last listed layer's inner face, and how far a backing reaches inside that.
+    # If it is curved: the radius of the last listed layer's inner face, and how far a backing lies inside that.
     radius_mm: _T
     backing_mm: _T
     # The shortest pulse in the time tables.
@@ -103,70 +105,30 @@ class ProbeInputs(NamedTuple, Generic[_T]):
 
 
 class SegmentInputs(NamedTuple, Generic[_T]):
-    """A layer, a part of one, or a contact between two."""
+    """A layer, a part of one, or a contact between two. The inputs of each term follow these."""
 
     thickness_mm: _T
+    # The shares of the layer that the segment is, and that lies before it.
     share: _T
-    density: _T
-    specific_heat: _T
-    conductivity: _T
-    # The latent heat in J/kg is latent_heat · latent_scale / scan_rate.
-    latent_heat: _T
-    latent_scale: _T
-    scan_rate: _T
-    melt_start_c: _T
-    melt_spacing_k: _T
-    melt_width_k: _T
-
-
-class InteriorInputs(NamedTuple, Generic[_T]):
-    """The rest of a segment, in a stack that is not plain."""
-
-    # The share of its layer that lies before it, and the layer's initial temperature at its two faces.
     offset: _T
+    density: _T
+    # Each of these two is the product of a number and its scale.
+    specific_heat: _T
+    specific_heat_scale: _T
+    conductivity: _T
+    conductivity_scale: _T
+    # The initial temperature at the layer's two faces.
     outer_c: _T
     inner_c: _T
-    heat_w_m3: _T
-    perfusion_w_m3_k: _T
-    blood_c: _T
-    outer_emissivity: _T
-    inner_emissivity: _T
-    # Factors on the segment's own two numbers.
-    specific_heat_scale: _T
-    conductivity_scale: _T
-    # Over the segment's own conductivity: that at the start of its table, and the greatest in it.
-    first_ratio: _T
-    greatest_ratio: _T
-    # The most that its conductivity changes in a kelvin, as a share of itself.
-    steepness_per_k: _T
-    # Where its rows start in `Launch.molten`.
-    store: _T
-
-
-class PieceInputs(NamedTuple, Generic[_T]):
-    """The line between two rows of a table of conductivity, over the segment's own conductivity."""
-
-    start_c: _T
-    width_k: _T
-    gradient_per_k: _T
 
 
 class SegmentRow(NamedTuple):
-    """What all designs have in common in a segment."""
+    """The whole numbers that all designs share in a segment. The indices of each term follow these."""
 
-    # A `SegmentRow` for each segment.
-    start: Index
-    pieces: Index
-    # That is 2 to this power.
-    halvings: Index
-    # This and the last are 1 or 0.
-    melts: Index
-    # Its `PieceInputs`.
-    first_line: Index
-    end_line: Index
-    # If it opens a gap, the face at which that ends, and else 0.
-    gap_end: Index
-    closes_gap: Index
+    # If a link starts at its outer face, the face at which that ends, and else 0.
+    link_end: Index = 0
+    # 1 if a link ends at its inner face.
+    closes_link: Index = 0
 
 
 class AxisRow(NamedTuple):
@@ -193,50 +155,46 @@ class InputTable(NamedTuple):
 
 
 class Launch(NamedTuple):
-    """The arguments of `integrate`. Tables have one dimension. Buffers have two, with a column for each design."""
+    """The arguments of `Integration`. Tables have one dimension. Buffers have two, with a column for each design."""
 
     # In the order of `Inputs`.
     numbers: InputTable
     segments: Index
-    # The skin is the outer face of this segment.
+    # The skin is the outer face of this segment, and each probe that of its entry in the table.
     watched: Index
-    # The same for each place.
-    places: Array
-    # A row of `clock.IntervalRow` for each interval of the time tables.
+    probes: Array
+    # An `IntervalRow` for each interval of the time tables.
     forcing: Array
     intervals: Index
-    # A `SegmentRow` for each segment, and the molten shares or the stores that they point into.
+    # The whole numbers of each segment, and `Tables.constants`.
     rows: Array
-    molten: Array
-    # The sizes of the scratch arrays with an entry for each face, and for each element.
+    constants: Array
+    # The sizes of the scratch arrays.
     max_faces: Index
     max_elements: Index
     # The times at which to record every face's temperature, and then infinity.
     times: Array
-    # Buffers.
-    outputs: Array
-    history: Array
+    outputs: Values
+    history: Values
 
 
 # The arguments that set the shape of a kernel's arrays. With them compiled in, every index is known.
 SHAPE = frozenset(
-    {"inputs", "varying", "varying_count", "segments", "watched", "places", "rows", "max_faces", "max_elements"}
+    {"inputs", "varying", "varying_count", "segments", "watched", "probes", "rows", "max_faces", "max_elements"}
 )
 
 
-def table_row(kind: Any, table: Any, row: Index) -> Any:
+def record_at(kind: type[_Record], table: Any, first: Index) -> _Record:
+    return kind._make(table[first + column] for column in range(len(kind._fields)))
+
+
+def table_row(kind: type[_Record], table: Any, row: Index) -> _Record:
     """One record from a table of records laid end to end."""
-    width = len(kind._fields)
-    return kind(*(table[row * width + column] for column in range(width)))
-
-
-def segment_row(launch: Launch, segment: Index) -> SegmentRow:
-    row: SegmentRow = table_row(SegmentRow, launch.rows, segment)
-    return row
+    return record_at(kind, table, row * len(kind._fields))
 
 
 class DesignNumbers(NamedTuple):
-    values: Scratch
+    values: Values
     # The weighted sum of its places along the axes. Two kernels that take the same design find the same.
     digest: Value
 
@@ -254,38 +212,43 @@ def read_numbers(numbers: InputTable) -> DesignNumbers:
 
 
 def place_on_axis(index: Value, axis: AxisRow) -> Value:
-    steps = (index + axis.phase) // axis.stride
-    return steps - (steps // axis.period) * axis.period
+    steps = (index + axis.phase) // (1.0 * axis.stride)
+    return steps - (steps // (1.0 * axis.period)) * axis.period
 
 
 class Inputs:
-    """A resolution, the conditions, the two faces and each place. Then each segment, each interior and each piece."""
+    """In order: the resolution, the conditions, the two faces, each probe, each segment, and `Tables.numbers`."""
 
     def __init__(self, features: Specialisation, launch: Launch) -> None:
-        (self._values, self.digest), self._read = read_numbers(launch.numbers), 0
-        self.resolution: Resolution[Value] = self._next(Resolution)
-        self.conditions: Conditions[Value] = self._next(Conditions)
-        self.outer: FaceInputs[Value] = self._next(FaceInputs)
-        self.inner: FaceInputs[Value] = self._next(FaceInputs)
-        self.places: list[ProbeInputs[Value]] = [self._next(ProbeInputs) for _ in features.places]
-        self._interiors = self._read + launch.segments * len(SegmentInputs._fields)
-        self._pieces = self._interiors + launch.segments * len(InteriorInputs._fields)
+        (self._values, self.digest), self._rows, self._read = read_numbers(launch.numbers), launch.rows, 0
+        self.resolution = self._next(Resolution[Value])
+        self.conditions = self._next(Conditions[Value])
+        self.outer, self.inner = self._next(FaceInputs[Value]), self._next(FaceInputs[Value])
+        self.probes = [self._next(ProbeInputs[Value]) for _ in features.probes]
+        self._number_names = [*SegmentInputs._fields, *(name for term in features.terms for name in term.inputs)]
+        self._index_names = [*SegmentRow._fields, *(name for term in features.terms for name in term.indices)]
+        self._tables = self._read + launch.segments * len(self._number_names)
 
-    def _next(self, kind: Any) -> Any:
-        record = self._record(kind, self._read, 0)
-        self._read += len(kind._fields)
+    def _next(self, kind: type[_Record]) -> _Record:
+        record = record_at(kind, self._values, self._read)
+        self._read += len(record)
         return record
 
-    def _record(self, kind: Any, start: Index, index: Index) -> Any:
-        width = len(kind._fields)
-        first = start + index * width
-        return kind(*(self._values[first + column] for column in range(width)))
+    def segment(self, segment: Index) -> SegmentInputs[Value]:
+        return record_at(SegmentInputs[Value], self._values, self._read + segment * len(self._number_names))
 
-    def segment(self, index: Index) -> SegmentInputs[Value]:
-        return cast("SegmentInputs[Value]", self._record(SegmentInputs, self._read, index))
+    def row(self, segment: Index) -> SegmentRow:
+        return record_at(SegmentRow, self._rows, segment * len(self._index_names))
 
-    def interior(self, index: Index) -> InteriorInputs[Value]:
-        return cast("InteriorInputs[Value]", self._record(InteriorInputs, self._interiors, index))
+    def number(self, segment: Index, name: str) -> Value:
+        """One of a term's `inputs`."""
+        return self._values[self._read + self._number_names.index(name) + segment * len(self._number_names)]
 
-    def piece(self, index: Index) -> PieceInputs[Value]:
-        return cast("PieceInputs[Value]", self._record(PieceInputs, self._pieces, index))
+    def index(self, segment: Index, name: str) -> Index:
+        """One of a term's `indices`."""
+        found: Index = self._rows[self._index_names.index(name) + segment * len(self._index_names)]
+        return found
+
+    def tabled(self, kind: type[_Record], position: Index) -> _Record:
+        """From `Tables.numbers`."""
+        return record_at(kind, self._values, self._tables + position)

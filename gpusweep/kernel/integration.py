@@ -4,22 +4,25 @@ import math
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
-import numpy as np
-
 from gpusweep.arrays import Floats
-from gpusweep.compiler.ops import loop, variable, where
+from gpusweep.compiler.ops import (
+    loop,
+    maximum,
+    variable,
+    where,
+)
 from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import time_scales
 from gpusweep.kernel.inputs import Launch, Specialisation
 from gpusweep.kernel.outputs.flux import FluxRecovery
 from gpusweep.kernel.outputs.history import Recording
+from gpusweep.kernel.outputs.phases import Phases
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.rows import COLDEST, DIGEST, FINAL, FLAGGED, HOTTEST, NODE_UPDATES, NODES, PHASES
-from gpusweep.kernel.physics.phases import Phases
 from gpusweep.kernel.stack import Stack
-from gpusweep.kernel.stepping.rkl2 import Explicit, stage_count
-from gpusweep.kernel.stepping.sdirk import Implicit
+from gpusweep.kernel.stepping.rkl2 import Rkl2, stage_count
+from gpusweep.kernel.stepping.sdirk import Sdirk3
 from gpusweep.kernel.stepping.time_grid import Step, intervals
 
 Stepper: TypeAlias = Literal["explicit", "implicit"]
@@ -38,23 +41,25 @@ class Integration(NamedTuple):
         # The bound on folding is for the skin, and a record is of every face.
         folding = Folding(stack, allowed=self.stepper == "explicit" and not self.records)
         mesh = Mesh(stack, time_scales(stack), folding, self.element_counts)
-        stepper = Explicit(mesh) if self.stepper == "explicit" else Implicit(mesh)
+        stepper = Rkl2(mesh) if self.stepper == "explicit" else Sdirk3(mesh)
         buffer = launch.outputs
-        buffer[COLDEST], buffer[HOTTEST] = stack.reachable()
+        # Unless heat is put in or taken out, the stack gets no colder or hotter than it or its surroundings are.
+        buffer[COLDEST] = where(stack.bounds.least_source < 0.0, -math.inf, stack.bounds.coldest)
+        buffer[HOTTEST] = where(stack.bounds.most_source > 0.0, math.inf, stack.bounds.hottest)
         buffer[DIGEST] = stack.inputs.digest
         buffer[NODES] = where(mesh.overflows, 0.0, mesh.nodes)
-        places = [Probe(mesh, stepper.node, index) for index in range(len(self.features.places))]
-        metered = [place for place in places if place.features.metered]
-        watchers: list[Probe | Recording] = [*places, *([Recording(mesh, stepper.node)] if self.records else [])]
+        probes = [Probe(mesh, stepper.node, index) for index in range(len(self.features.probes))]
+        flux_probes = [probe for probe in probes if probe.features.needs_flux]
+        watchers: list[Probe | Recording] = [*probes, *([Recording(mesh, stepper.node)] if self.records else [])]
         phases = Phases(stepper.state) if self.features.melts else None
 
         for interval in intervals(mesh):
             for watcher in watchers:
                 watcher.restart(interval.opening)
-            if metered:
-                meter = FluxRecovery(stepper.settled(), interval.opening)
-                for place in metered:
-                    place.restart_flux(meter.flux(place.face, interval.held_rates))
+            if flux_probes:
+                opening = FluxRecovery(stepper.settled(), interval.opening)
+                for first in flux_probes:
+                    first.restart_flux(opening.flux(first.face, interval.held_rates))
             for step in interval.steps():
                 for part in _parts(stack, step, stepper.FIRST_PARTS):
                     stepper.advance(part)
@@ -62,24 +67,24 @@ class Integration(NamedTuple):
                     watcher.observe(step if folding.lumped is None else step.delayed(folding.delay_s))
                 if phases is not None:
                     phases.observe(step.active, step.end_s)
-                if metered:
-                    meter = FluxRecovery(stepper.settled(), step.closing)
-                    for place in metered:
-                        place.observe_flux(step, meter.flux(place.face, interval.held_rates))
+                if flux_probes:
+                    recovery = FluxRecovery(stepper.settled(), step.closing)
+                    for probe in flux_probes:
+                        probe.observe_flux(step, recovery.flux(probe.face, interval.held_rates))
 
-        for index, place in enumerate(places):
-            place.finish(stepper.offered[index].value if index in stepper.offered else 0.0)
+        for index, probe in enumerate(probes):
+            probe.finish(stepper.inflow[index].value if index in stepper.inflow else 0.0)
         buffer[FINAL] = where(buffer[NODES] > 0.0, buffer[FINAL], math.nan)
         buffer[NODE_UPDATES] = stepper.passes.value * buffer[NODES]
-        unconverged = stepper.unconverged.value if isinstance(stepper, Implicit) else 0.0
+        unconverged = stepper.unconverged.value if isinstance(stepper, Sdirk3) else 0.0
         buffer[FLAGGED] = unconverged if phases is None else unconverged + phases.late_changes.value
         buffer[PHASES] = 0.0 if phases is None else phases.summary()
 
 
 def _parts(stack: Stack, step: Step, first_parts: float) -> Iterable[Step]:
-    if stack.interior is None or not stack.features.starts:
+    if not stack.features.initial_profile:
         return [step]
-    return step.in_parts(where(stack.interior.any_jump & (step.start_s == 0.0), first_parts, 1.0))
+    return step.in_parts(where(stack.any_jump & (step.start_s == 0.0), first_parts, 1.0))
 
 
 class CostEstimate(NamedTuple):
@@ -102,12 +107,12 @@ class CostEstimate(NamedTuple):
 
     @property
     def element_counts(self) -> tuple[int, ...]:
-        """The slots that each segment needs, for all of these designs."""
+        """The elements that each segment needs, for all of these designs."""
         return tuple(self.elements.max(axis=1).astype(int).tolist())
 
 
 class CostEstimation(NamedTuple):
-    """A kernel that finds what a integrate would take, without integrating."""
+    """A kernel that finds what an integration would cost, without doing it."""
 
     features: Specialisation
 
@@ -116,10 +121,10 @@ class CostEstimation(NamedTuple):
         mesh = Mesh(stack, time_scales(stack), Folding(stack, allowed=True))
         steps, stages = variable(0.0), variable(0.0)
         for interval in intervals(mesh):
-            mean_step_s = interval.length_s / np.maximum(interval.count, 1.0)
+            mean_step_s = interval.length_s / maximum(interval.count, 1.0)
             steps.value = steps.value + interval.count
             stages.value = stages.value + interval.count * stage_count(mesh.rate, mean_step_s)
         for row, value in enumerate((mesh.nodes, steps.value, stages.value, mesh.stiffest)):
             launch.outputs[row] = value
         for segment in loop(0, stack.segments):
-            launch.outputs[CostEstimate.rows(segment)] = mesh.needed[segment]
+            launch.outputs[CostEstimate.rows(0) + segment] = mesh.needed[segment]

@@ -1,21 +1,28 @@
-"""A design as a refinement of segments between two films.
+"""A design as a chain of segments between two boundaries, with the terms that act in them.
 
-Boundary k is the outer face of segment k, and the last face is the inner one of the stack. Depth is measured as
+Face k is the outer face of segment k, and the last face is the inner one of the stack. Depth is measured as
 thermal thickness, d/√α in √s: the root of the time that heat takes to cross it.
+
+Here and in the rest of the kernel, a temperature is a rise above the initial one unless its name ends in _c.
 """
 
 import math
+from functools import reduce
+from typing import Any
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, Space, array, loop, variable, where
+from gpusweep.compiler.ops import Space, absolute, array, loop, maximum, minimum, sqrt, variable, where
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.inputs import Inputs, Launch, Specialisation
-from gpusweep.kernel.interior import Interior
-from gpusweep.kernel.physics.boundary import Boundary, Extremes
+from gpusweep.kernel.physics.boundary import Boundary
+from gpusweep.kernel.physics.term import Bounds, Conductivity, ElementTerm, Link, Storage
 
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
 _LEAST_RESISTANCE = 1e-17
+# In K. A smaller step between two layers' initial temperatures is a rounding error.
+_LEAST_JUMP_K = 1e-4
+# In m²·K/W. A contact that resists less does not keep the two layers' temperatures apart.
+_TOUCHING = 1e-9
 
 
 def parallel(a: Value, b: Value) -> Value:
@@ -25,62 +32,102 @@ def parallel(a: Value, b: Value) -> Value:
 
 class Stack:
     def __init__(self, features: Specialisation, launch: Launch) -> None:
-        self.features, self.launch = features, launch
+        self.features, self.launch, self.segments = features, launch, launch.segments
         self.inputs = inputs = Inputs(features, launch)
         self.resolution, self.conditions = inputs.resolution, inputs.conditions
-        self.segments = launch.segments
-        self.faces = Space("face", launch.max_faces)
+        self.faces, self.elements = Space("face", launch.max_faces), Space("element", launch.max_elements)
+        self._measure()
+        if features.curvature:
+            self._find_radii()
+        self.any_jump: Mask = False
+        bounds = self._find_initial_profile() if features.initial_profile else Bounds(0.0, 0.0)
 
-        self.interior = interior = None if features.plain else Interior(features, launch, inputs, self.faces)
-        inner_area = interior.area(self.segments) if interior is not None and features.curvature else None
-        self.outer = outer = Boundary(features.outer, inputs.outer, inputs.conditions.initial_c, None)
-        self.inner = inner = Boundary(features.inner, inputs.inner, inputs.conditions.initial_c, inner_area)
-        inside = Extremes(0.0, 0.0, 0.0) if interior is None else interior.extremes
-        self.extremes = Extremes(
-            coldest=np.minimum(np.minimum(outer.coldest, inner.coldest), inside.coldest),
-            hottest=np.maximum(np.maximum(outer.hottest, inner.hottest), inside.hottest),
-            most_heat=outer.largest_flux + inner.largest_flux + inside.most_heat,
-        )
-        self.outer_exchange = outer.steepest_exchange(self.extremes)
-        self.inner_exchange = inner.steepest_exchange(self.extremes)
+        self.terms = [term(self) for term in features.terms]
+        # There is one curve of enthalpy and one of conductivity. A later term takes an earlier one's place.
+        self.storage: Storage | None = next(reversed(self.terms_of(Storage)), None)
+        self.conductivity: Conductivity | None = next(reversed(self.terms_of(Conductivity)), None)
+        self.element_terms: list[ElementTerm] = self.terms_of(ElementTerm)
+        self.links: list[Link] = self.terms_of(Link)
 
-        # By segment, as if it were flat, in m²·K/W, J/(m²·K) and √s.
-        self.resistance = array(self.faces)
-        self.capacity = array(self.faces)
-        self.thickness = array(self.faces)
-        # By face.
-        self.depth = array(self.faces)
+        self.outer = Boundary(features.outer, inputs.outer, self.conditions.initial_c, None)
+        inner_area = self.area(self.segments) if features.curvature else None
+        self.inner = Boundary(features.inner, inputs.inner, self.conditions.initial_c, inner_area)
+        inside = reduce(Bounds.joined, (own for term in self.terms if (own := term.bounds())), bounds)
+        self.bounds = self.outer.bounds().joined(self.inner.bounds()).joined(inside)
+        self.outer_exchange, self.inner_exchange = (x.steepest_exchange(self.bounds) for x in (self.outer, self.inner))
 
+    def terms_of(self, kind: Any) -> list[Any]:
+        return [term for term in self.terms if isinstance(term, kind)]
+
+    def _measure(self) -> None:
+        # By segment, as if it were flat, in m²·K/W, J/(m²·K) and √s. The depth is by face.
+        self.resistance, self.capacity, self.thickness, self.depth = (array(self.faces) for _ in range(4))
         self.depth[0] = 0.0
         total_resistance, total_capacity = variable(0.0), variable(0.0)
         for index in loop(0, self.segments):
-            segment = inputs.segment(index)
-            metres = 1e-3 * segment.thickness_mm * segment.share
-            conductivity, specific_heat = segment.conductivity, segment.specific_heat
-            if not features.plain:
-                conductivity = conductivity * inputs.interior(index).conductivity_scale
-                specific_heat = specific_heat * inputs.interior(index).specific_heat_scale
-            resistance = np.maximum(metres / conductivity, _LEAST_RESISTANCE)
-            capacity = metres * segment.density * specific_heat
+            segment, metres = self.inputs.segment(index), self.metres(index)
+            resistance = maximum(metres / (segment.conductivity * segment.conductivity_scale), _LEAST_RESISTANCE)
+            capacity = metres * segment.density * (segment.specific_heat * segment.specific_heat_scale)
             self.resistance[index], self.capacity[index] = resistance, capacity
-            self.thickness[index] = np.sqrt(resistance * capacity)
+            self.thickness[index] = sqrt(resistance * capacity)
             self.depth[index + 1] = self.depth[index] + self.thickness[index]
             total_resistance.value = total_resistance.value + resistance
             total_capacity.value = total_capacity.value + capacity
         self.total_resistance, self.total_capacity = total_resistance.value, total_capacity.value
 
-    def place(self, index: int) -> Index:
-        """The face that is watched."""
-        return self.launch.places[index] if index else self.launch.watched
+    def _find_radii(self) -> None:
+        # By face: its radius over that of the outer face.
+        self.radius, last = array(self.faces), self.segments
+        self.radius[last] = self.conditions.radius_mm - self.conditions.backing_mm
+        for index in loop(0, last, backwards=True):
+            segment = self.inputs.segment(index)
+            own_mm = where(segment.density > 0.0, segment.thickness_mm * segment.share, 0.0)
+            self.radius[index] = self.radius[index + 1] + own_mm
+        per_mm = 1.0 / self.radius[0]
+        for face in loop(0, last + 1):
+            self.radius[face] = per_mm * self.radius[face]
+
+    def _find_initial_profile(self) -> Bounds:
+        # By face: the initial temperature just outside it and just inside, and 1 if they differ.
+        self._start, self.start_inside, self._jumps = array(self.faces), array(self.faces), array(self.faces)
+        last, coldest, hottest, any_jump = self.segments, variable(math.inf), variable(-math.inf), variable(0.0)
+        for index in loop(0, last):
+            own = self.inputs.segment(index)
+            outer = (own.outer_c - self.conditions.initial_c) + own.offset * (own.inner_c - own.outer_c)
+            inner = outer + own.share * (own.inner_c - own.outer_c)
+            self.start_inside[index], self._start[index + 1] = outer, inner
+            coldest.value = minimum(coldest.value, minimum(outer, inner))
+            hottest.value = maximum(hottest.value, maximum(outer, inner))
+        self._start[0], self.start_inside[last] = self.start_inside[0], self._start[last]
+        self._jumps[last] = 0.0
+        for face in loop(0, last, backwards=True):
+            own = self.inputs.segment(face)
+            touching = (own.density == 0.0) & (own.thickness_mm < _TOUCHING)
+            differs = absolute(self.start_inside[face] - self._start[face]) > _LEAST_JUMP_K
+            self._jumps[face] = where(touching, self._jumps[face + 1], where(differs, 1.0, 0.0))
+            any_jump.value = maximum(any_jump.value, self._jumps[face])
+        self.any_jump = any_jump.value > 0.0
+        return Bounds(coldest.value, hottest.value)
+
+    def metres(self, segment: Index) -> Value:
+        """A segment's thickness. That of a contact only stands for its resistance."""
+        own = self.inputs.segment(segment)
+        return 1e-3 * own.thickness_mm * own.share
+
+    def area(self, face: Index) -> Value:
+        """Over that of the outer face."""
+        return area_at(self.features.curvature, self.radius[face]) if self.features.curvature else 1.0
+
+    def probe_face(self, probe: int) -> Index:
+        return self.launch.probes[probe] if probe else self.launch.watched
 
     def start(self, face: Index) -> Value:
         """The initial temperature just outside a face, or inside the outermost."""
-        return self.interior.start[face] if self.interior is not None and self.features.starts else 0.0
+        return self._start[face] if self.features.initial_profile else 0.0
 
-    def reachable(self) -> tuple[Value, Value]:
-        """Unless heat is put in or taken out, the stack gets no colder or hotter than it or its surroundings are."""
-        least = np.minimum(self.outer.least_flux, self.inner.least_flux)
-        most = np.maximum(self.outer.most_flux, self.inner.most_flux)
-        if self.interior is not None:
-            least, most = np.minimum(least, self.interior.least_made), np.maximum(most, self.interior.most_made)
-        return where(least < 0.0, -math.inf, self.extremes.coldest), where(most > 0.0, math.inf, self.extremes.hottest)
+    def jumps(self, face: Index) -> Mask:
+        """Whether the two layers that meet at a face start at different temperatures."""
+        return self.features.initial_profile and self._jumps[face] > 0.0
+
+    def melts(self, segment: Index) -> Mask:
+        return self.features.melts and self.inputs.index(segment, "melts") > 0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gpusweep.arrays import Array, Value
+from gpusweep.arrays import Array, PerDesign
 from gpusweep.errors import InputError
 from gpusweep.model.scenario import Scenario
 
@@ -23,8 +23,8 @@ class Designs:
             raise InputError(f"{path} is swept, but this needs one design. Set it to one value.")
         return cls(scenario, {}, 1)
 
-    def __getitem__(self, path: str) -> Value:
+    def __getitem__(self, path: str) -> PerDesign:
         return self.values[path] if path in self.values else self.scenario.parameters[path]
 
-    def get(self, path: str, default: float = 0.0) -> Value:
+    def get(self, path: str, default: float = 0.0) -> PerDesign:
         return self[path] if path in self.scenario.parameters else default

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusweep.arrays import Value
+from gpusweep.arrays import PerDesign
 
 STEFAN_BOLTZMANN = 5.670374419e-8
 # Natural convection is h = NATURAL·|ΔT|^0.25.
@@ -14,5 +14,5 @@ HELD_FILM = 1e16
 WEAKEST_FILM = 1e-15
 
 
-def wind_film(speed_m_s: Value) -> Value:
+def wind_film(speed_m_s: PerDesign) -> PerDesign:
     return 11.7 + 7.0 * np.sqrt(speed_m_s)

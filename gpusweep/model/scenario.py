@@ -14,7 +14,6 @@ from gpusweep.model.assignment import assign, settings_of
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.exposure import Exposure, Place, expose
 from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
-from gpusweep.model.paths import numbers_in
 from gpusweep.model.results.columns import (
     COLUMN_SWITCHES,
     ON_DEMAND,
@@ -26,7 +25,7 @@ from gpusweep.model.results.columns import (
 from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
 from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply, plies_of
 from gpusweep.model.stack.library import library
-from gpusweep.model.values import Finite, Names, Number, Range, Sweep, Sweepable, extent
+from gpusweep.model.values import Finite, Names, Number, Range, Sweep, Sweepable, extent, numbers_in
 
 if TYPE_CHECKING:
     import pandas as pd

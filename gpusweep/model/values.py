@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -192,7 +192,7 @@ class Quantity:
 
 TEMPERATURE = Quantity("°C", -ZERO_C_IN_K, 1e4)
 
-# By the last key of a path.
+# By the last key of a path. The keys of terms are added by the `TermKeys` that declare them.
 QUANTITIES = {
     "duration_s": Quantity("s", 1e-6, 1e7),
     "initial_c": TEMPERATURE,
@@ -203,12 +203,7 @@ QUANTITIES = {
     "flux_w_m2": Quantity("W/m²", -1e9, 1e9),
     "flux_until_s": Quantity("s", 0, 1e7),
     "emissivity": Quantity("", 0, 1),
-    "outer_emissivity": Quantity("", 0, 1),
-    "inner_emissivity": Quantity("", 0, 1),
     "radius_mm": Quantity("mm", 0, 1e7),
-    "heat_w_m3": Quantity("W/m³", -1e12, 1e12),
-    "w_m3_k": Quantity("W/(m³·K)", 0, 1e9),
-    "blood_c": TEMPERATURE,
     # The two ends of a layer's initial profile.
     "outer": TEMPERATURE,
     "inner": TEMPERATURE,
@@ -225,6 +220,24 @@ QUANTITIES = {
     "above_c": TEMPERATURE,
     "below_c": TEMPERATURE,
 }
+
+
+class TermKeys(Model):
+    """A part of a scenario in which a field may carry its own `Quantity`."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        for name, declared in cls.model_fields.items():
+            QUANTITIES.update((name, own) for own in declared.metadata if isinstance(own, Quantity))
+
+
+def numbers_in(part: Model, prefix: str) -> Iterator[tuple[str, Number]]:
+    """By dotted path."""
+    for key, value in part:
+        if isinstance(value, Model) and not isinstance(value, Range):
+            yield from numbers_in(value, f"{prefix}{key}.")
+        elif key in QUANTITIES and isinstance(value, float | Range | tuple):
+            yield f"{prefix}{key}", value
 
 
 def quantity_of(path: str) -> Quantity:

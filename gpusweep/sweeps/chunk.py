@@ -95,7 +95,7 @@ class Chunk:
 
 
 def chunk_size(solver: Solver, problem: Problem, plan: Plan, keep: Keep) -> int:
-    work = _CHUNK_WORK * (1 if solver.backend is solver.cpu else _GPU_CHUNK_FACTOR)
+    work = _CHUNK_WORK * (1 if not solver.backend.on_device else _GPU_CHUNK_FACTOR)
     bytes_a_design = 8 * (problem.rules.rows + problem.layout.rows + 2)
     largest = solver.guarded(lambda: solver.backend.largest_chunk(bytes_a_design))
     if keep != "frontier":
@@ -117,8 +117,7 @@ class ChunkSolver:
         def solve(index: int) -> Chunk:
             return self.solve(index, lambda done: progress(self.spec.span(index).start + done))
 
-        # NumPy holds the interpreter's lock, so its chunks gain nothing from overlapping.
-        if self.spec.chunks == 1 or self.solver.cpu.name == "numpy":
+        if self.spec.chunks == 1 or not self.solver.cpu.concurrent:
             yield from map(solve, indices)
             return
         pool, waiting = ThreadPoolExecutor(_IN_FLIGHT, thread_name_prefix="gpusweep-chunk"), iter(indices)
@@ -175,7 +174,7 @@ class ChunkSolver:
             unsettled=int((outcome.verdict == UNSETTLED).sum()),
             failed=int((outcome.verdict == FAILED).sum()),
             refined=len(refined),
-            cell_updates=int(totals.cell_updates) if math.isfinite(totals.cell_updates) else 0,
+            cell_updates=int(totals.node_updates) if math.isfinite(totals.node_updates) else 0,
             error_c=first.error_c,
             verdicts=totals.bits,
             passed=totals.passed,
@@ -190,7 +189,7 @@ class ChunkSolver:
 
     def _likely_next_cheaper(self, first: FirstPass, least_cost: float) -> Indices:
         """In a small sweep, confirming it with the other designs saves a good part of the time."""
-        if self.spec.chunks > 1 or first.on is not self.solver.cpu:
+        if self.spec.chunks > 1 or first.on.on_device:
             return np.zeros(0, np.intp)
         return next_cheaper_of(self.spec.scenario, rows_of(self.problem.rules, first.results), least_cost)
 

@@ -46,7 +46,8 @@ def connect(scheduler: Any, backend: str) -> Iterator["Cluster"]:
             options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             # Without a port of its own, the scheduler's status page would clash with a second cluster's.
             options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-            workers = backends.load(backend).devices if backend == "cupy" else usable_cores()
+            chosen = backends.asked_for(backend)
+            workers = chosen.devices if chosen and chosen.on_device else usable_cores()
             cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **options))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         else:
@@ -162,6 +163,6 @@ def _solve_on_worker(
         problem = Problem(spec.scenario, spec.scenario.swept)
         # The cluster is there for a large job, so each card gets one worker. The others keep to their CPU.
         large = plan.work * spec.scenario.design_count >= WORTH_A_TRIAL
-        if backend == "auto" and large and (gpu := backends.usable("cupy")) and rank < gpu.devices:
+        if solver.automatic and large and (gpu := backends.any_device()) and rank < gpu.devices:
             solver.use_gpu(rank)
         return ChunkSolver(solver, spec, problem, plan).solve(index)

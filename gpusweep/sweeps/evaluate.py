@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Indices, Mask, scattered, union
+from gpusweep.arrays import Booleans, Floats, Indices, scattered, union
 from gpusweep.cautions import warn
+from gpusweep.compiler.interpreter import on_the_host
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.confirmation import confirm
 from gpusweep.engine.doubts import Doubts, warn_of_doubts
@@ -117,7 +118,7 @@ class SecondPass:
         nearest = np.argsort(np.abs(self.problem.rules.outcome(self.results).violation), kind="stable")
         return np.union1d(nearest[:_SPOT_CHECKS], scattered(_SPOT_CHECKS, self.batch.designs))
 
-    def _winners(self, which: Confirm, before: _Winners | None, changed: Mask) -> _Winners:
+    def _winners(self, which: Confirm, before: _Winners | None, changed: Booleans) -> _Winners:
         scenario, rules = self.problem.scenario, self.problem.rules
         rows, outcome = rows_of(rules, self.results), rules.outcome(self.results)
         feasible, least_cost = np.flatnonzero(rows["feasible"]), outcome.least_cost
@@ -179,6 +180,6 @@ def cost_before_solving(designs: Designs) -> Floats:
     problem = Problem(designs.scenario, designs.values)
     rules, parameters = problem.rules, problem.constraint_values(designs)
     unknown = dict.fromkeys(outputs_of(designs.scenario), Interval.exact(np.nan))
-    with np.errstate(all="ignore"):
-        cost = all_columns(rules, parameters, unknown)[rules.goal.column].value
+    with on_the_host():
+        cost: Any = all_columns(rules, parameters, unknown)[rules.goal.column].value
     return np.broadcast_to(rules.goal.sign * cost, designs.count)

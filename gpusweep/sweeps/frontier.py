@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusweep.arrays import Array, Floats, Indices
+from gpusweep.compiler.interpreter import on_the_host
 from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.kernel.limits.constraints import violation
@@ -135,7 +136,7 @@ def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -
 
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
-    with np.errstate(invalid="ignore"):
+    with on_the_host():
         worst = violation(
             bounds_of(scenario),
             lambda name: [own(scenario, rows, name) for own in (column_of, at_the_soonest)],

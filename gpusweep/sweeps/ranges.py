@@ -10,6 +10,8 @@ from gpusweep.cautions import warn
 from gpusweep.engine.history import case_problem, history, jump_times
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
+from gpusweep.kernel.physics.registry import TERMS
+from gpusweep.kernel.physics.term import ElementTerm
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.origins import final_column
@@ -25,8 +27,9 @@ _LITTLE_K, _LITTLE_SHARE = 5.0, 0.02
 _TARGET_K = 0.2
 # Every face is recorded at twice the first number of times, so a batch is held to the second.
 _TIMES, _DESIGNS_AT_ONCE = 60, 128
-# A layer that makes heat is hottest inside.
+# A layer that is heated from within is hottest inside.
 _CUTS_IF_HEATED = 4
+_HEATING_KEYS = [key for term in TERMS if issubclass(term, ElementTerm) for key in term.keys]
 # In W/(m·K). What conducts less is mostly gas and pores, whose conductivity changes by a third over the range below.
 _INSULATING = 0.2
 # A data sheet's conductivity is measured between 0 and 40 °C. Outside this range, it is far from that.
@@ -86,7 +89,7 @@ def _may_leave_the_range(designs: Designs, exposure: Exposure) -> bool:
     driving = [table.y for path, table in exposure.time_tables().items() if path.endswith("temperature_c")]
     heated = any(path.endswith("flux_w_m2") for path in exposure.time_tables())
     for path in designs.scenario.parameters:
-        if path.endswith(("flux_w_m2", "heat_w_m3")):
+        if path.endswith(("flux_w_m2", *_HEATING_KEYS)):
             heated |= bool(np.any(designs[path]))
         elif path.endswith(("temperature_c", "initial_c", "initial_c.outer", "initial_c.inner")):
             driving.append(np.ravel(designs[path]))
@@ -119,7 +122,8 @@ def _extremes(solver: Solver, designs: Designs, exposure: Exposure) -> Floats:
     durations_s = np.broadcast_to(designs[exposure.path("duration_s")], designs.count)
     shares = np.concatenate([np.linspace(0, 1, _TIMES), np.geomspace(1e-4, 1, _TIMES)])
     times = np.unique(np.concatenate([shares * durations_s.max(), durations_s, jump_times(designs, exposure)[:_TIMES]]))
-    problem = case_problem(designs, exposure, [_CUTS_IF_HEATED if ply.heat_w_m3 else 1 for ply in exposure.plies])
+    cuts = [_CUTS_IF_HEATED if any(getattr(ply, key) for key in _HEATING_KEYS) else 1 for ply in exposure.plies]
+    problem = case_problem(designs, exposure, cuts)
     temperatures = history(solver, problem, designs, times, Scheme("implicit", _TARGET_K, _TARGET_K)).temperatures
     temperatures = np.where((times[:, None] <= durations_s)[:, None], temperatures, temperatures[0])
     layers = (temperatures[:, faces] for faces in problem.cases[0].segments.layer_faces[: exposure.listed])

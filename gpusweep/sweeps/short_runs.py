@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusweep.arrays import Mask
+from gpusweep.arrays import Booleans
 from gpusweep.cautions import warn
 from gpusweep.engine.problem import bounds_of
 from gpusweep.model.burn import ONSET_C
@@ -30,7 +30,7 @@ def _ending(scenario: Scenario, column: str) -> tuple[str, str]:
     return end, f"Lengthen {path}" + (" (--duration)" if path == "duration_s" else "")
 
 
-def _never(scenario: Scenario, rows: Rows, column: str) -> Mask:
+def _never(scenario: Scenario, rows: Rows, column: str) -> Booleans:
     return np.asarray(np.any([np.isinf(rows[name]) for name in crossings_in(scenario, column)], axis=0))
 
 

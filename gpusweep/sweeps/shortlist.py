@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusweep.arrays import Indices, union
 from gpusweep.backends.base import FLOAT64, Backend, Job, TallyRows, Totals
-from gpusweep.backends.numpy import run_rows
+from gpusweep.compiler.interpreter import interpret
 from gpusweep.engine.cross_check import check_rows
 from gpusweep.engine.passes import FirstPass
 from gpusweep.engine.problem import Problem
@@ -28,13 +28,13 @@ _PIVOT_WORK = 2.0
 
 def tally_rows(problem: Problem) -> TallyRows:
     rows = problem.rules.outcome(range(problem.rules.rows))
-    return TallyRows(rows.verdict, rows.most_cost, rows.violation, rows.cell_updates, rows.cell)
+    return TallyRows(rows.verdict, rows.most_cost, rows.violation, rows.node_updates, rows.cell)
 
 
 def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals) -> Indices:
     """The close calls and failures, with all that could be the best design, the frontier or the nearest miss."""
     on, rows, feasible = first.on, tally_rows(problem), totals.verdicts[int(FEASIBLE)]
-    if feasible > (_FEW_ON_HOST if on is solver.cpu else _FEW):
+    if feasible > (_FEW_ON_HOST if not on.on_device else _FEW):
         return union(
             on.pick(first.results, rows.verdict, UNSETTLED, FAILED), _candidates(solver, problem, first, totals)
         )
@@ -75,7 +75,7 @@ def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Tota
         arguments = DominanceArguments(best[[0, -2, -1]], front[:, 1:].ravel(), len(front), results, marks)
         job = Job(sift, arguments, designs, FLOAT64, _PIVOT_WORK * (1 + len(front)))
         on.run(job, solver.pool)
-        if on is not solver.cpu:
+        if on.on_device:
             _check_sift(job, on, np.union1d(probed[:: max(1, len(probed) // _CHECKED)], front[:, -1].astype(np.intp)))
         buffer, row, left = marks, 0, on.count(marks, 0, FEASIBLE, FEASIBLE)
         if left <= _FEW // 4:
@@ -90,5 +90,5 @@ def _check_sift(job: Job, on: Backend, designs: Indices) -> None:
         results=on.gather(arguments.results, range(arguments.results.shape[0]), designs),
         marks=np.empty((1, len(designs))),
     )
-    run_rows(job.kernel, own, designs.astype(float))
+    interpret(job.kernel, own, designs.astype(float))
     check_rows("candidates for the frontier", on.gather(arguments.marks, [0], designs), own.marks)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusweep import backends
 from gpusweep.arrays import Floats, Indices
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.history import case_problem, jump_times
@@ -28,7 +29,7 @@ _TIMES = 120
 
 def _solver(result: SweepResult) -> Solver:
     """A GPU gains nothing on so few designs."""
-    return Solver("numpy" if result.backend == "numpy" else "auto", result.tolerance)
+    return Solver(backends.host_for(result.backend).name, result.tolerance)
 
 
 def _rows(result: SweepResult, numbers: Indices) -> Rows:

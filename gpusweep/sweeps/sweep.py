@@ -12,6 +12,7 @@ from typing import Any, get_args
 
 from gpusweep import backends
 from gpusweep.cautions import collecting, warn
+from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.doubts import warn_of_doubts
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
@@ -21,7 +22,6 @@ from gpusweep.engine.trial import choose_backend
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
-from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
@@ -66,8 +66,9 @@ def sweep(
     """
     started, count = time.perf_counter(), scenario.design_count
     check_options(backend, tolerance, stepper)
+    backend = backends.canonical(backend)
     _check_request(scenario, keep)
-    warn_of_mistakes(scenario)
+    warn_of_inputs(scenario)
     table_file = None if table_path is None else Path(table_path).expanduser()
     checkpoint = None if checkpoint is None else Path(checkpoint).expanduser()
     folders = [writable_folder(x) for x in (table_file and table_file.parent, checkpoint) if x is not None]
@@ -81,7 +82,7 @@ def sweep(
 
             cluster = stack.enter_context(connect(scheduler, backend))
         # On a cluster, only the plan is made here.
-        local = backend if cluster is None or backend == "numpy" else backends.fastest_cpu().name
+        local = backend if cluster is None else backends.host_for(backend).name
         solver = stack.enter_context(Solver(local, tolerance, stepper))
         sample = sample_of_grid(scenario)
         plan = make_plan(solver, problem, sample)
@@ -97,7 +98,7 @@ def sweep(
             from gpusweep.sweeps.checkpoint import open_checkpoint
 
             # What "auto" chooses may change from run to run, and either choice resumes the other.
-            automatic = backend == "auto"
+            automatic = backend == backends.AUTOMATIC
             used: str | None = solver.backend.name
             if cluster is not None:
                 used = None if automatic else backend

@@ -66,7 +66,7 @@ def test_bad_requests(name, paths, message):
         (WORKBOOK, (3, 3), {}),
         (WORKBOOK, (1 / 3, 1 / 3), {}),
         ("resaved-no-title.xlsx", (3, 1 / 3), {}),
-        ("resaved-renamed-buffers.xlsx", (1 / 3, 3), {}),
+        ("resaved-renamed-sheets.xlsx", (1 / 3, 3), {}),
         ("resaved-one-column.txt", (1, 1), {"time_step_s": 1}),
     ],
 )

@@ -14,7 +14,8 @@ from stacks import random_everything, random_mixture
 from tools import need
 
 from gpusweep import load_scenario, sweep
-from gpusweep.compiler.cuda_source import OPTIONS, reduction_source
+from gpusweep.backends.gpu import reduction_source
+from gpusweep.compiler.cuda_source import OPTIONS
 from gpusweep.engine.resolution import Scheme
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]

@@ -168,7 +168,7 @@ FAULTS = [
 def test_auto_falls_back_and_says_why_once(gpu, monkeypatch, caplog, quicker, fault):
     break_in(fault, gpu, monkeypatch)
     assert [hot_suit().backend, hot_suit().backend] == ["numba", "numba"]
-    reasons = [message for message in caplog.messages if message.startswith("Not using cupy")]
+    reasons = [message for message in caplog.messages if message.startswith("Not using the GPU")]
     assert [fault in reason for reason in reasons] == ([] if fault == "no CUDA device" else [True])
 
 
@@ -186,7 +186,7 @@ def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, ca
         assert hot_suit().backend == "numba"
         with pytest.raises(BackendError, match=r"watchdog.*\. Use --backend auto\.$"):
             hot_suit(backend="cupy")
-    assert "Not using cupy for this job" in caplog.text
+    assert "Not using the GPU for this job" in caplog.text
     assert hot_suit().backend == "cupy"
 
 
@@ -209,7 +209,7 @@ def test_histories_stay_on_the_cpu(gpu):
 
 
 _BURNING_SEED = 2
-_BURN_ROW = probe_rows(Problem(random_everything(_BURNING_SEED), ()).cases[0].features.places)[0].shifted[
+_BURN_ROW = probe_rows(Problem(random_everything(_BURNING_SEED), ()).cases[0].features.probes)[0].shifted[
     "burn_integral"
 ]
 _SWAP_THE_BURN_S_ENDS = f"""
@@ -279,7 +279,7 @@ def test_auto_falls_back_to_numpy(fresh_backends, monkeypatch, quicker, caplog):
     monkeypatch.setattr(backends, "_loaded", {"cupy": "no device"})
     monkeypatch.setitem(sys.modules, "gpusweep.backends.cpu", None)
     assert sweep(load_scenario("problem1")).backend == "numpy"
-    assert "Not using numba" in caplog.text
+    assert "Not using the CPU" in caplog.text
 
 
 def test_a_stop_flag_ends_the_launches(gpu):

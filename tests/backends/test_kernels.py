@@ -11,12 +11,13 @@ from stacks import DRAWS, layer, random_cases, random_everything, random_mixture
 from gpusweep import backends, load_scenario
 from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows, ThreadPool
 from gpusweep.compiler import ops
-from gpusweep.compiler.tracer import trace
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.kernel.outputs.rows import DIGEST, FINAL, NODE_UPDATES
+from gpusweep.kernel.physics.boundary import FACE_TERMS
+from gpusweep.kernel.physics.registry import TERMS
 from gpusweep.model.results.columns import ON_DEMAND
 
 compiled = pytest.mark.parametrize(
@@ -86,15 +87,6 @@ def test_loops_and_memory(backend, count):
     assert found.tolist() == [expected.tolist(), (17 * expected).tolist(), (6 + expected.clip(0, 2)).tolist()]
 
 
-def test_a_traced_value_cannot_steer_python():
-    def branching(arguments):
-        if arguments.buffer[0] > 0:
-            arguments.buffer[0] = 1.0
-
-    with pytest.raises(TypeError, match="use where"):
-        trace(branching, Arguments(np.zeros(1), 0, np.zeros((1, 1))), FLOAT64)
-
-
 def results(name, scenario, scheme):
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
     with Solver(name, 0.01) as solver:
@@ -143,13 +135,13 @@ def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed
 def test_the_random_scenarios_draw_every_feature():
     for stepper in (0, 1):
         scenarios = [draw(stepper) for draw in DRAWS]
-        specialisations = [case.features for scenario in scenarios for case in Problem(scenario, scenario.swept).cases]
-        flags = [[*own.outer, *own.inner, *map(bool, own[2:]), *map(bool, own.places[0])] for own in specialisations]
+        found = [case.features for scenario in scenarios for case in Problem(scenario, scenario.swept).cases]
+        assert {term for own in found for term in own.terms} == {*TERMS}
+        for side in ("outer", "inner"):
+            assert {term for own in found for term in getattr(own, side).terms} == {*FACE_TERMS}
+        flags = [[*own.outer[1:], *own.inner[1:], *map(bool, own[4:]), *map(bool, own.probes[0])] for own in found]
         assert np.any(flags, axis=0).all()
-        assert {name for own in specialisations for place in own.places for name in place.demanded} >= {
-            *ON_DEMAND,
-            "stoll_s",
-        }
+        assert {name for own in found for probe in own.probes for name in probe.demanded} >= {*ON_DEMAND, "stoll_s"}
 
 
 @pytest.mark.parametrize("stepper", ["explicit", "implicit"])

@@ -27,7 +27,7 @@ def test_grid_leads_with_the_answer(cli):
         "upper edge",
         "Frontier: 39",
         "*oo",
-        "on numba",
+        "on the CPU",
     ):
         assert words in run.out
     assert written() == ["problem3-designs.csv", "problem3-grid.png", "problem3-grid.xlsx", "problem3-report.html"]

@@ -53,7 +53,7 @@ def heat_j_m3(layer, celsius):
 
 @pytest.mark.parametrize("seed", seeds(3, 8))
 def test_what_comes_in_and_is_made_is_what_is_stored(seed, stepper):
-    """Once the exposure is over and the stack has evened out, its heat is known from one temperature."""
+    """Long after the exposure only weak sources are left, so a layer's heat is known from its faces' temperatures."""
     data = one_design(seed).to_dict()
     del data["probes"]["inside"]
     for face in ("outer", "inner"):
@@ -65,24 +65,26 @@ def test_what_comes_in_and_is_made_is_what_is_stored(seed, stepper):
             "flux_until_s": 9,
         }
     data["inner"] = INSULATED if data.get("radius_mm") == 0 else data["inner"]
-    for own in data["layers"]:
+    for own, heat_w_m3 in zip(data["layers"], (200, 0, -40, 100), strict=True):
         own.pop("perfusion", None)
-        # It would never even out. Sources that do are in the test of the steady state.
-        own.pop("heat_w_m3", None)
+        own["heat_w_m3"] = heat_w_m3
+        data["probes"] |= {f"{side} {own['name']}": {side: own["name"]} for side in ("before", "after")}
     scenario = Scenario(**data | {"duration_s": 2e4, "watch": {}})
     row = first_pass(scenario, stepper, tolerance=0.2)
-    assert row["front.final_c"] == approx(row["final_c"], abs=1e-3)
 
-    power, stored = ["flat", "cylinder", "sphere"].index(scenario.geometry), 0.0
+    power, stored, made = ["flat", "cylinder", "sphere"].index(scenario.geometry), 0.0, 0.0
     outer_m = radius_m = 1e-3 * ((scenario.radius_mm or 0) + sum(x.thickness_mm for x in scenario.layers))
     for layer in scenario.layers:
         shares, own = (np.arange(50) + 0.5) / 50, scenario.initial_c if layer.initial_c is None else layer.initial_c
         starts = own.outer + shares * (own.inner - own.outer) if hasattr(own, "outer") else [own] * 50
-        gains = [heat_j_m3(layer, row["final_c"]) - heat_j_m3(layer, start) for start in starts]
-        stored += 1e-3 * layer.thickness_mm * np.mean(gains * (radius_m - 1e-3 * layer.thickness_mm * shares) ** power)
+        ends = np.interp(shares, [0, 1], [row[f"{side} {layer.name}.final_c"] for side in ("before", "after")])
+        gains = [heat_j_m3(layer, end) - heat_j_m3(layer, start) for start, end in zip(starts, ends, strict=True)]
+        volumes = 1e-3 * layer.thickness_mm * (radius_m - 1e-3 * layer.thickness_mm * shares) ** power / 50
+        stored, made = stored + volumes @ gains, made + volumes.sum() * layer.heat_w_m3 * scenario.duration_s
         radius_m -= 1e-3 * layer.thickness_mm
     entered, left = row["front.energy_j_m2"] * outer_m**power, row["back.energy_j_m2"] * radius_m**power
-    assert entered - left == approx(stored, abs=1e-3 * abs(entered))
+    assert made > 0.02 * abs(entered)
+    assert entered - left + made == approx(stored, abs=1e-3 * abs(entered))
 
 
 @pytest.mark.parametrize("seed", seeds(3, 8))

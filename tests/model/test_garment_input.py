@@ -94,7 +94,7 @@ def test_the_exact_solution_does_a_pulse_and_names_what_it_cannot_do():
     scenario = stack(layer("a", 50), outer={"h": 0, "flux_w_m2": 1e3, "flux_until_s": 4}, watch={"before": "a"})
     rise = 2e3 * (3 - np.sqrt(5)) / np.sqrt(np.pi * 800 * 2000 * 0.2)
     assert exact_temperature(scenario, [9])[0] == approx(37 + rise)
-    with pytest.raises(InputError, match=r"a cylinder, a film that changes .*shell\.conductivity.*air\.gap.*perfusion"):
+    with pytest.raises(InputError, match=r"air\.gap.*perfusion.*a cylinder, a film that changes .*shell\.conductivity"):
         exact_temperature(RICH, [1])
 
 

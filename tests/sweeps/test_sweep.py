@@ -145,7 +145,7 @@ def test_a_scenario_past_the_work_limit_is_refused(monkeypatch):
 
 
 def test_refinement_that_the_work_limit_stops_is_reported(monkeypatch, caplog):
-    monkeypatch.setattr(backends.fastest_cpu(), "work_budget", 1)
+    monkeypatch.setattr(backends.host_for("auto"), "work_budget", 1)
     wax = {"latent_heat": 2e5, "melt_c": [40, 40.01]}
     scenario = stack(
         layer("a", 3, phase_change=wax), layer("b", 9, phase_change=wax), watch={"after": "a", "above_c": 41}

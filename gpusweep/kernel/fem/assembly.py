@@ -1,4 +1,4 @@
-"""The spatial operator that both steppers share: the heat that each node gains.
+"""The spatial operator that both steppers share: the residual, which is the heat that flows into each node.
 
 What leaves one node enters another, so energy is conserved on any mesh.
 """
@@ -6,186 +6,163 @@ What leaves one node enters another, so energy is conserved on any mesh.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, Scratch, Variable, array, loop, more_than, variable, when, where
+from gpusweep.compiler.ops import Values, Variable, array, loop, more_than, total, variable, when, where
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
-from gpusweep.kernel.inputs import segment_row
-from gpusweep.kernel.physics.boundary import Ambient, Boundary, Exchange
-from gpusweep.kernel.physics.conduction import GapRadiation, Potential, potentials, shine
+from gpusweep.kernel.physics.boundary import Ambient, Surroundings
+from gpusweep.kernel.physics.term import Linearised, LinkFlow, Nodes
 
 
-class Surroundings(NamedTuple):
-    outer: Ambient
-    inner: Ambient
-
-
-def at_first_nodes(mesh: Mesh, by_slot: Scratch, innermost: Value) -> Scratch:
-    """By run, the entry of the first node at or behind it. A design may have no element in a run."""
+def at_faces(mesh: Mesh, by_element: Values, innermost: Value) -> Values:
+    """By face, the entry of the first node at or behind it. A design may have no element in a segment."""
     found, nearest = array(mesh.stack.faces), variable(innermost)
-    found[mesh.runs] = nearest.value
-    for run in loop(0, mesh.runs, backwards=True):
-        nearest.value = where(more_than(mesh.count[run], 0), by_slot[mesh.first_slot[run]], nearest.value)
-        found[run] = nearest.value
+    found[mesh.stack.segments] = nearest.value
+    for segment in loop(0, mesh.stack.segments, backwards=True):
+        nearest.value = where(more_than(mesh.count[segment], 0), by_element[mesh.first[segment]], nearest.value)
+        found[segment] = nearest.value
     return found
 
 
-def first_nodes(mesh: Mesh, node: Scratch, inner: Ambient) -> Scratch:
-    return at_first_nodes(mesh, node, where(mesh.inner_held, inner.equivalent, node[mesh.last_slot]))
+def _face_nodes(mesh: Mesh, node: Values, inner: Ambient) -> Values:
+    return at_faces(mesh, node, where(mesh.inner_held, inner.equivalent, node[mesh.last]))
 
 
-class Element(NamedTuple):
-    slot: Index
-    # False for a design that leaves this slot idle.
-    real: Value
-    # In W/m².
-    node_gain: Value
-    middle_gain: Value
-    # If conductivity changes with temperature: the potential at its outer, its middle and its inner node.
-    potentials: tuple[Potential, ...] = ()
-
-
-class Run(NamedTuple):
+class ElementResidual(NamedTuple):
     number: Index
-    # Of its first node: the temperature, and what reaches it from outside.
+    # False for a design that leaves this element idle.
+    active: Mask
+    # In W/m², at its outer and at its middle node.
+    node: Value
+    middle: Value
+    temperatures: Nodes[Value]
+    # Only if the conductivity changes with temperature.
+    potentials: Nodes[Linearised] | None
+
+
+class ElementRange(NamedTuple):
+    segment: Index
+    # Of its first node: the temperature, and the heat that comes to it from outside.
     temperature: Value
     inflow: Value
-    # Whether it opens a gap, and whether it closes one.
-    opens: Value
-    closes: Value
+    opens_link: Mask = False
+    closes_link: Mask = False
 
 
 class Residual:
-    """One pass from the outside in. A node may be changed as soon as its gain has been given.
+    """One pass from the outside in. A node may be changed as soon as its residual has been given.
 
-    `regular` promises that no design in hand is irregular (see `Mesh`). The pass is then the same, without its masks.
+    `regular` promises that no lane has a held face or an idle element. The pass is then the same, without its masks.
     """
 
     def __init__(self, state: State, surroundings: Surroundings, regular: bool) -> None:
-        self.state, self.mesh, self.regular = state, state.mesh, regular
+        self.state, self.mesh, self._surroundings, self._regular = state, state.mesh, surroundings, regular
         mesh, stack, (outer, inner) = state.mesh, state.mesh.stack, surroundings
         if regular:
-            first, last = state.node[0], state.node[mesh.last_slot]
+            first, last = state.node[0], state.node[mesh.last]
             self._left = variable(first)
         else:
-            self._first_nodes = first_nodes(mesh, state.node, inner)
-            first, last = self._first_nodes[0], self._first_nodes[mesh.runs]
+            self._faces = _face_nodes(mesh, state.node, inner)
+            first, last = self._faces[0], self._faces[stack.segments]
             self._left = variable(where(mesh.outer_held, outer.equivalent, first))
-        self.outer = _through(mesh.links.outer, stack.outer, outer, first)
-        self.inner = _through(mesh.links.inner, stack.inner, inner, last)
-        self._inflow, self._innermost = variable(self.outer.gain_w_m2), last
-        if stack.features.gaps:
-            # That of the gap in hand.
-            self._shine = GapRadiation(*(variable(0.0) for _ in GapRadiation._fields))
+        self.outer = stack.outer.exchange(mesh.network.outer, outer, first)
+        self.inner = stack.inner.exchange(mesh.network.inner, inner, last)
+        # The heat that comes to the next node from outside, and that of the link which the pass is within.
+        self.inflow = variable(self.outer.heat)
+        self._link = [variable(0.0) for _ in LinkFlow._fields] if stack.links else []
 
-    def elements(self) -> Iterator[Element]:
-        if self.regular:
-            for slot in loop(0, self.mesh.last_slot):
-                yield self._element(slot, True, self._left, self.state.node[slot + 1])
+    def elements(self) -> Iterator[ElementResidual]:
+        if self._regular:
+            for element in loop(0, self.mesh.last):
+                yield self._element(0, element, True, self._left, self.state.node[element + 1], None)
             return
-        for run in self.runs():
-            yield from self.elements_in(run)
+        for own in self.ranges():
+            yield from self.elements_in(own)
 
-    def runs(self) -> Iterator[Run]:
+    def ranges(self) -> Iterator[ElementRange]:
         """Pass each one's elements before taking the next."""
         mesh, stack = self.mesh, self.mesh.stack
-        for number in loop(0, mesh.runs):
-            if stack.features.gaps:
-                yield from self._with_gaps(number)
-            else:
-                yield Run(number, self._left.value, self._inflow.value, False, False)
-            self._left.value = where(more_than(mesh.count[number], 0), self._first_nodes[number + 1], self._left.value)
+        for segment in loop(0, stack.segments):
+            own = ElementRange(segment, self._left.value, self.inflow.value)
+            yield from self._with_links(own) if stack.links else [own]
+            self._left.value = where(more_than(mesh.count[segment], 0), self._faces[segment + 1], self._left.value)
 
-    def _with_gaps(self, number: Index) -> Iterator[Run]:
-        """One run, with the radiation that leaves its first node or reaches its last."""
-        mesh, stack, segment = self.mesh, self.mesh.stack, self.mesh.segment[number]
-        row = segment_row(stack.launch, segment)
-        run = Run(number, self._left.value, self._inflow.value, row.gap_end > 0, row.closes_gap > 0)
-        for _ in when(run.opens):
-            far = self._first_nodes[mesh.next_run[row.gap_end]]
-            for own, value in zip(self._shine, shine(stack, segment, run.temperature, far), strict=True):
-                own.value = value
-            self._inflow.value = self._inflow.value - self.shine.gain_w_m2
-        yield run
-        for _ in when(run.closes):
-            self._inflow.value = self._inflow.value + self.shine.gain_w_m2
+    def _with_links(self, own: ElementRange) -> Iterator[ElementRange]:
+        row = self.mesh.stack.inputs.row(own.segment)
+        own = own._replace(opens_link=row.link_end > 0, closes_link=row.closes_link > 0)
+        for _ in when(own.opens_link):
+            flows = [x.flow(own.segment, own.temperature, self._faces[row.link_end]) for x in self.mesh.stack.links]
+            for kept, parts in zip(self._link, zip(*flows, strict=True), strict=True):
+                kept.value = total(parts)
+            self.inflow.value = self.inflow.value - self.link.heat
+        yield own
+        for _ in when(own.closes_link):
+            self.inflow.value = self.inflow.value + self.link.heat
 
-    def elements_in(self, run: Run) -> Iterator[Element]:
-        mesh, node, number = self.mesh, self.state.node, run.number
-        count, first = mesh.count[number], mesh.first_slot[number]
-        left, following = variable(run.temperature), self._first_nodes[number + 1]
-        known = None
-        if mesh.stack.features.conducts:
-            known = Potential(*map(variable, potentials(mesh.stack, mesh.segment[number], run.temperature)[0]))
-        for slot in loop(first, mesh.first_slot[number + 1]):
-            real, found = more_than(count, slot - first), []
-            right = where(more_than(count, slot - first + 1), node[slot + 1], following)
-            if known is not None:
-                found = [Potential(known.value.value, known.slope.value)]
-                found += potentials(mesh.stack, mesh.segment[number], self.state.middle_temperature[slot], right)
-                known.value.value, known.slope.value = found[-1]
-            yield self._element(slot, real, left, right, tuple(found))
+    def elements_in(self, own: ElementRange) -> Iterator[ElementResidual]:
+        mesh, segment, conductivity = self.mesh, own.segment, self.mesh.stack.conductivity
+        count, first = mesh.count[segment], mesh.first[segment]
+        left, following = variable(own.temperature), self._faces[segment + 1]
+        # An element's outer potential is the inner one of the element before.
+        known = [variable(x) for x in conductivity.potentials(segment, own.temperature)[0]] if conductivity else []
+        for element, active in mesh.elements_of(segment):
+            right = where(more_than(count, element - first + 1), self.state.node[element + 1], following)
+            potentials = None
+            if conductivity is not None:
+                middle, inner = conductivity.potentials(segment, self.state.middle_temperature[element], right)
+                potentials = Nodes(Linearised(known[0].value, known[1].value), middle, inner)
+                known[0].value, known[1].value = inner
+            yield self._element(segment, element, active, left, right, potentials)
 
     def _element(
-        self, slot: Index, real: Value, left: Variable, right: Value, found: tuple[Potential, ...] = ()
-    ) -> Element:
-        mesh, loads, temperature = self.mesh, self.mesh.loads, self.state.middle_temperature[slot]
-        outer, middle, inner = (own.value for own in found) if found else (left.value, temperature, right)
-        across = mesh.across[slot] * (outer - inner)
-        leaving = mesh.half[slot] * (outer - middle) + across
-        arriving = mesh.inner_half[slot] * (middle - inner) + across
-        node_gain, middle_gain = self._inflow.value - leaving, leaving - arriving
-        if mesh.stack.features.sources:
-            node_gain = node_gain + loads.made(loads.node, slot, left.value)
-            middle_gain = middle_gain + loads.made(loads.middle, slot, temperature)
-        left.value, self._inflow.value = right, where(real, arriving, self._inflow.value)
-        return Element(slot, real, node_gain, middle_gain, found)
+        self,
+        segment: Index,
+        element: Index,
+        active: Mask,
+        left: Variable[Value],
+        right: Value,
+        potentials: Nodes[Linearised] | None,
+    ) -> ElementResidual:
+        mesh, temperatures = self.mesh, Nodes(left.value, self.state.middle_temperature[element], right)
+        outer, middle, inner = temperatures if potentials is None else (own.value for own in potentials)
+        across = mesh.across[element] * (outer - inner)
+        leaving = mesh.half[element] * (outer - middle) + across
+        arriving = mesh.inner_half[element] * (middle - inner) + across
+        at_node, at_middle = self.inflow.value - leaving, leaving - arriving
+        for term in mesh.stack.element_terms:
+            heat = term.heat(segment, element, temperatures, self._surroundings)
+            at_node, at_middle, arriving = at_node + heat.outer, at_middle + heat.middle, arriving + heat.inner
+        left.value, self.inflow.value = right, where(active, arriving, self.inflow.value)
+        return ElementResidual(element, active, at_node, at_middle, temperatures, potentials)
 
     @property
-    def shine(self) -> GapRadiation:
-        return GapRadiation(*(own.value for own in self._shine))
+    def link(self) -> LinkFlow:
+        return LinkFlow(*(own.value for own in self._link))
 
     @property
-    def last_run(self) -> Run:
-        """The innermost node, once the elements have been passed."""
-        return Run(self.mesh.runs, self._innermost, self._inflow.value, False, False)
-
-    @property
-    def last_gain(self) -> Value:
-        gain, loads = self._inflow.value + self.inner.gain_w_m2, self.mesh.loads
-        if self.mesh.stack.features.sources:
-            gain = gain + loads.made(loads.node, self.mesh.last_slot, self._innermost)
-        return gain
+    def at_last_node(self) -> Value:
+        """Once the elements have been passed."""
+        return self.inflow.value + self.inner.heat
 
 
 def regularities(mesh: Mesh) -> Iterator[bool]:
-    """One turn, with whether the designs in hand allow the regular pass. Neighbours in a sweep mostly do."""
+    """One turn, with whether the lanes allow the regular pass. Neighbours in a sweep mostly do."""
     if not mesh.stack.features.plain:
         yield False
         return
-    for _ in when(mesh.most_irregular == 0):
+    for _ in when(mesh.any_irregular == 0):
         yield True
-    for _ in when(mesh.most_irregular > 0):
+    for _ in when(mesh.any_irregular > 0):
         yield False
 
 
-def _through(link: Value, face: Boundary, ambient: Ambient, node: Value) -> Exchange:
-    gain = link * (ambient.equivalent - node)
-    if face.features.linear:
-        return Exchange(gain, link)
-    besides = face.exchange(ambient, node)
-    return Exchange(gain + besides.gain_w_m2, link + besides.slope)
-
-
-def face_temperature(mesh: Mesh, node: Scratch, surroundings: Surroundings, face: Index) -> Value:
+def face_temperature(mesh: Mesh, node: Values, surroundings: Surroundings, face: Index) -> Value:
     """Of all the faces that are watched, only the inner one of the stack can have been folded away."""
-    (outer, inner), last = surroundings, mesh.stack.segments
-    found = variable(0.0)
+    (outer, inner), last, found = surroundings, mesh.stack.segments, variable(0.0)
     # The usual skin needs no search.
     for _ in when(face == last):
-        innermost = where(mesh.inner_held, inner.equivalent, node[mesh.last_slot])
-        found.value = innermost + mesh.links.inner_face_share * (inner.equivalent - innermost)
+        innermost = where(mesh.inner_held, inner.equivalent, node[mesh.last])
+        found.value = innermost + mesh.network.inner_face_share * (inner.equivalent - innermost)
     for _ in when(face < last):
-        own = first_nodes(mesh, node, inner)[mesh.next_run[face]]
-        found.value = where(mesh.outer_held & (face == 0), outer.equivalent, own)
+        found.value = where(mesh.outer_held & (face == 0), outer.equivalent, _face_nodes(mesh, node, inner)[face])
     return found.value

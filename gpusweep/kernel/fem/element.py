@@ -1,18 +1,27 @@
-"""An element of a cylinder or a sphere: the flat one of `mesh`, with each part weighted by the area at its radius."""
+"""The element, which has a node at each end and one in the middle. docs/element.md derives it.
+
+The nodes' capacities are Lobatto's weights. The element's two halves conduct, and so does a path across both. Whatever
+multiple of the element's conductance the halves have, the ends are right to fourth order.
+"""
 
 from typing import NamedTuple
 
-from gpusweep.arrays import Value
 from gpusweep.compiler.ops import where
+from gpusweep.compiler.values import Value
 
 # Lobatto's weights.
 END_SHARE, MIDDLE_SHARE = 1 / 6, 2 / 3
 # Those would leave the centre of a solid body with no capacity. It gets this share of the innermost element's.
 _CENTRE_SHARE = 1 / 24
 
+# The multiples for the halves. The first makes it the quadratic element, whose error is least. The second leaves
+# nothing for the path across, so that no node overshoots, as a melting element needs. The third is only half as stiff,
+# and serves an element that is far thinner than it need be. A contact has 0, and so no middle node.
+QUADRATIC_HALVES, LINEAR_HALVES, SOFT_HALVES = 8 / 3, 2.0, 4 / 3
+
 
 class Weights(NamedTuple):
-    """Over the conductance of a flat element, and then over its capacity."""
+    """Three conductances, and the capacities of the three nodes."""
 
     outer_half: Value
     inner_half: Value
@@ -22,11 +31,17 @@ class Weights(NamedTuple):
     inner_end: Value
 
 
+def flat_weights(halves: Value, conductance: Value, capacity: Value) -> Weights:
+    half, end = halves * conductance, END_SHARE * capacity
+    return Weights(half, half, conductance - 0.5 * half, end, MIDDLE_SHARE * capacity, end)
+
+
 def area_at(curvature: int, radius: Value) -> Value:
     return radius if curvature == 1 else radius * radius
 
 
 def curved_weights(curvature: int, outer_radius: Value, inner_radius: Value, halves: Value) -> Weights:
+    """In a cylinder or a sphere, over the conductance and the capacity of a flat element."""
     radii = outer_radius, 0.5 * (outer_radius + inner_radius), inner_radius
     outer, middle, inner = (area_at(curvature, radius) for radius in radii)
     # Simpson's rule is exact for it.

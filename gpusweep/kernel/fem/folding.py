@@ -13,10 +13,16 @@ that is driven from outside alone, so nothing else is folded.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, Scratch, array, loop, variable, where
+from gpusweep.compiler.ops import (
+    Values,
+    array,
+    loop,
+    maximum,
+    minimum,
+    variable,
+    where,
+)
+from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.stack import Stack, parallel
 
 # A signal within a range of 1 that has passed three first-order lags accelerates by at most this over
@@ -45,7 +51,7 @@ class Folding:
         # By segment.
         self.resistance, self.capacity = stack.resistance, stack.capacity
         # By face, in J/(m²·K): what folded segments have left there. None if nothing is folded.
-        self.lumped: Scratch | None = None
+        self.lumped: Values | None = None
         # The skin follows the folded stack's by this long.
         self.delay_s: Value = 0.0
         if allowed and stack.features.plain and stack.features.linear:
@@ -70,12 +76,10 @@ class Folding:
         at_rest = (inner.largest_flux == 0.0) & (inner.hottest == 0.0) & (inner.coldest == 0.0)
         budget_k = where(at_rest, stack.resolution.folding_k, 0.0)
         # The range of the outer surroundings, with a flux as the temperature that would drive it through the film.
-        range_k = np.maximum(outer.hottest, 0.0) - np.minimum(outer.coldest, 0.0)
-        range_k = (
-            range_k + (np.maximum(outer.most_flux, 0.0) - np.minimum(outer.least_flux, 0.0)) * outer.film_resistance
-        )
+        range_k = maximum(outer.hottest, 0.0) - minimum(outer.coldest, 0.0)
+        range_k = range_k + (maximum(outer.most_flux, 0.0) - minimum(outer.least_flux, 0.0)) * outer.film_resistance
         flux = range_k * self._conductance
-        swing_k = np.maximum(flux * self._inwards[stack.launch.watched], _LEAST_SWING * budget_k)
+        swing_k = maximum(flux * self._inwards[stack.launch.watched], _LEAST_SWING * budget_k)
         left_k = budget_k - self._fold_ends(swing_k, budget_k)
         self._fold_segments(swing_k, flux, left_k / (1.0 * last))
 
@@ -90,7 +94,7 @@ class Folding:
         possible = (stack.launch.watched == last) & (
             2.0 * (outer.delay_s + inner.delay_s) < stack.conditions.duration_s
         )
-        spent_k = 0.0
+        spent_k: Value = 0.0
         # The inner layer comes first, since it is most often air, and so the stiffer.
         for end, segment, face in ((inner, last - 1, last - 1), (outer, 0, 1)):
             total_k = spent_k + acceleration * end.error_s2
@@ -127,7 +131,7 @@ class Folding:
         for segment in loop(1, last - 1):
             half = 0.5 * stack.resistance[segment], 0.5 * stack.capacity[segment]
             halves = self._two_parts_s2(self._outwards[segment], half, half, self._inwards[segment + 1])
-            found.value = np.maximum(found.value, halves + np.maximum(pairs[segment], pairs[segment + 1]))
+            found.value = maximum(found.value, halves + maximum(pairs[segment], pairs[segment + 1]))
         return found.value
 
     def _two_parts_s2(
@@ -150,9 +154,7 @@ class Folding:
         for segment in loop(0, watched, backwards=True):
             before, own = self._outwards[segment], stack.resistance[segment]
             mean = before * behind.value + own * ((1 / 3) * (before + behind.value) + (1 / 12) * own)
-            slowest_s.value = np.maximum(
-                slowest_s.value, self.capacity[segment] * (mean / (before + own + behind.value))
-            )
+            slowest_s.value = maximum(slowest_s.value, self.capacity[segment] * (mean / (before + own + behind.value)))
             behind.value = behind.value + own
         rate_k_s = swing_k / slowest_s.value
 

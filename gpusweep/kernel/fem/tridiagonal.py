@@ -1,21 +1,19 @@
-"""One iteration of Newton's method for an implicit stage: capacity · (state - known) · per_s = gain(state).
+"""One iteration of Newton's method for an implicit stage: capacity · (state - known) · per_s = residual(state).
 
-Middle nodes condense out, which leaves a tridiagonal system for the end nodes. It is solved by Thomas's algorithm,
-written as conductances in series, since pivots would cancel beside a foil. The change in the heat that crosses a gap
-is one more unknown, which is carried from the gap's outer face to its inner one, and eliminated there.
+Middle nodes condense out, which leaves a tridiagonal system for the end nodes. It is solved by Thomas's algorithm. The
+diagonal is kept without the conductance to the next node, since a pivot would lose its digits beside a foil. The change
+in the heat that crosses a link is one more unknown, which is carried from the link's outer end to its inner one, and
+eliminated there.
 """
 
 from collections.abc import Iterator
 from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, Scratch, Variable, array, loop, more_than, variable, when, where
-from gpusweep.kernel.fem.assembly import Element, Residual, Run
+from gpusweep.compiler.ops import Values, Variable, absolute, array, loop, maximum, variable, when, where
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.assembly import ElementResidual, Residual
 from gpusweep.kernel.fem.state import State
-from gpusweep.kernel.inputs import segment_row
-from gpusweep.kernel.physics.conduction import Potential
+from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
 
 _T = TypeVar("_T")
 
@@ -23,27 +21,16 @@ _T = TypeVar("_T")
 class Parts(NamedTuple):
     """For one kind of node: the known part of the stage's equation, and the step so far."""
 
-    known: Scratch
-    total: Scratch
-
-
-class Moved(NamedTuple):
-    """How far an iteration has moved the two faces, any face of a gap, and any node."""
-
-    outer: Value
-    inner: Value
-    gaps: Value
-    largest: Value
-    # By how much a middle node's temperature misses its linearisation.
-    miss_k: Value
+    known: Values
+    total: Values
 
 
 class _Condensed(NamedTuple):
-    """An element without its middle node: a link between its ends' potentials, and from each to the ground."""
+    """An element without its middle node: a conductance between its ends' potentials, and their diagonal terms."""
 
-    link: Value
-    outer_ground: Value
-    inner_ground: Value
+    conductance: Value
+    outer_diagonal: Value
+    inner_diagonal: Value
     # These three are as in `_Factors`.
     to_outer: Value
     to_inner: Value
@@ -65,181 +52,175 @@ class _Factors(NamedTuple, Generic[_T]):
     node_inverse: _T
 
 
-class _Gap(NamedTuple):
-    """The load on the node in hand for each W/m² more across the gap, and the change at the gap's outer face.
+class _OpenLink(NamedTuple):
+    """The load on the current node for each W/m² more across the link, and the change at the link's outer end.
 
-    That is own + share · (the change at the node in hand) + shining · (the change across the gap).
+    That change is own + share · (the change at the current node) + linked · (the change across the link).
     """
 
-    load: Variable
-    own: Variable
-    share: Variable
-    shining: Variable
+    load: Variable[Value]
+    own: Variable[Value]
+    share: Variable[Value]
+    linked: Variable[Value]
 
 
 class Tridiagonal:
     def __init__(self, state: State, nodes: Parts, middles: Parts) -> None:
-        self._state, self._nodes, self._middles = state, nodes, middles
-        self._mesh = mesh = state.mesh
-        self._features = features = mesh.stack.features
-        self._lopsided = features.conducts or features.curvature > 0
-        # By slot: a node's change is its own part, plus shares of its neighbours' changes and of that across a gap.
-        self._node_own, self._node_share, self._node_shining = array(mesh.slots), array(mesh.slots), array(mesh.slots)
-        self._middle_own, self._middle_share = array(mesh.slots), array(mesh.slots)
-        self._middle_inner_share = array(mesh.slots)
-        # The same for the change across a gap, by the run that closes it.
-        self._gap_own, self._gap_share = array(mesh.stack.faces), array(mesh.stack.faces)
-        # What `factor` has found: by slot, and the last node's conductance to the ground.
-        self._factors, self._ground = _Factors(*(array(mesh.slots) for _ in _Factors._fields)), variable(0.0)
+        self._state, self._nodes, self._middles, self._mesh = state, nodes, middles, state.mesh
+        self._stack = stack = state.mesh.stack
+        self._linear, self._symmetric = stack.features.linear, not (stack.conductivity or stack.features.curvature)
+        # By element: a node's change is its own part, plus shares of its neighbours' changes and of that across a link.
+        self._node_own, self._node_share, self._node_linked = (array(stack.elements) for _ in range(3))
+        self._middle_own, self._middle_share, self._middle_inner_share = (array(stack.elements) for _ in range(3))
+        # The same for the change across a link, by the segment that closes it.
+        self._link_own, self._link_share = array(stack.faces), array(stack.faces)
+        # What `factor` has found: by element, and the last node's diagonal term.
+        self._factors, self._diagonal = _Factors(*(array(stack.elements) for _ in _Factors._fields)), variable(0.0)
 
     def factor(self, per_s: Value) -> None:
         """Before the stages of a step, if the stack is linear. They then share one matrix."""
-        mesh = self._mesh
-        self._ground.value = mesh.links.outer
-        for run in loop(0, mesh.runs):
-            first = mesh.first_slot[run]
-            for slot in loop(first, mesh.first_slot[run + 1]):
-                found = self._factor(slot, more_than(mesh.count[run], slot - first), (), per_s, self._ground)
+        self._diagonal.value = self._mesh.network.outer
+        for segment in loop(0, self._stack.segments):
+            for element, active in self._mesh.elements_of(segment):
+                anywhere = ElementResidual(element, active, 0.0, 0.0, Nodes(0.0, 0.0, 0.0), None)
+                found = self._factor(segment, anywhere, per_s, self._diagonal)
                 for kept, value in zip(self._factors, found, strict=True):
-                    kept[slot] = value
+                    kept[element] = value
 
-    def solve(self, residual: Residual, per_s: Value, unsolved: Value) -> Moved:
+    def solve(self, residual: Residual, per_s: Value, unsolved: Value) -> Changes:
         """For the designs whose `unsolved` is 1."""
-        mesh, state = self._mesh, self._state
-        # All that lies before a node acts on it as one conductance to the ground, and one load.
-        ground, load = self._ground if self._features.linear else variable(residual.outer.slope), variable(0.0)
-        gap = _Gap(*(variable(0.0) for _ in _Gap._fields))
-        for run in residual.runs():
-            for _ in when(run.opens):
-                gap.load.value, gap.own.value, gap.share.value, gap.shining.value = -1.0, 0.0, 1.0, 0.0
-            for element in residual.elements_in(run):
-                if self._features.linear:
-                    factors = _Factors(*(kept[element.slot] for kept in self._factors))
+        # All that lies before a node acts on it as one diagonal term and one load.
+        diagonal, load = self._diagonal if self._linear else variable(residual.outer.slope), variable(0.0)
+        link, last = _OpenLink(*(variable(0.0) for _ in _OpenLink._fields)), self._mesh.last
+        for own in residual.ranges():
+            for _ in when(own.opens_link):
+                link.load.value, link.own.value, link.share.value, link.linked.value = -1.0, 0.0, 1.0, 0.0
+            for element in residual.elements_in(own):
+                if self._linear:
+                    factors = _Factors(*(kept[element.number] for kept in self._factors))
                 else:
-                    factors = self._factor(element.slot, element.real, element.potentials, per_s, ground)
-                self._eliminate(element, factors, load, gap)
-            for _ in when(run.closes):
-                self._close_gap(residual, run, ground, load, gap)
+                    factors = self._factor(own.segment, element, per_s, diagonal)
+                self._eliminate(element, factors, load, link)
+            for _ in when(own.closes_link):
+                self._close_link(residual, own.segment, diagonal, load, link)
 
-        last = mesh.last_slot
-        inertia = per_s * mesh.node_capacity[last]
-        own_load = inertia * (self._nodes.known[last] - state.node[last]) + residual.last_gain + load.value
-        if self._features.sources:
-            inertia = inertia + mesh.loads.node.sink[last]
-        return self._substitute(own_load / (ground.value + inertia + residual.inner.slope), unsolved)
+        inertia = per_s * self._mesh.node_capacity[last]
+        last_load = inertia * (self._nodes.known[last] - self._state.node[last]) + residual.at_last_node + load.value
+        return self._substitute(last_load / (diagonal.value + inertia + residual.inner.slope), unsolved)
 
     def _factor(
-        self, slot: Index, real: Value, potentials: tuple[Potential, ...], per_s: Value, ground: Variable
+        self, segment: Index, residual: ElementResidual, per_s: Value, diagonal: Variable[Value]
     ) -> _Factors[Value]:
-        mesh, features = self._mesh, self._features
-        middle_inertia, node_inertia = per_s * mesh.middle_capacity[slot], per_s * mesh.node_capacity[slot]
-        # Each node's own conductance to the ground.
-        middle_ground = middle_inertia / self._state.middle_slope[slot] if features.enthalpic else middle_inertia
-        node_ground = node_inertia
-        if features.sources:
-            middle_ground = middle_ground + mesh.loads.middle.sink[slot]
-            node_ground = node_ground + mesh.loads.node.sink[slot]
+        element, active, potentials = residual.number, residual.active, residual.potentials
+        middle_inertia = per_s * self._mesh.middle_capacity[element]
+        node_inertia = per_s * self._mesh.node_capacity[element]
+        at_middle = middle_inertia / self._state.middle_slope[element] if self._state.storage else middle_inertia
+        at_node, sinks = (
+            node_inertia,
+            [x.sinks(segment, element, residual.temperatures) for x in self._stack.element_terms],
+        )
+        for sink in sinks:
+            at_node, at_middle = at_node + sink.outer, at_middle + sink.middle
 
-        own = self._condense(slot, potentials, middle_ground)
-        node_ground = ground.value + (node_ground + own.outer_ground)
-        link = own.link * potentials[0].slope if potentials else own.link
-        inverse = 1.0 / (node_ground + link)
-        passed = link * inverse
-        share = own.link * potentials[-1].slope * inverse if potentials else passed
+        own = self._condense(element, potentials, at_middle)
+        at_node = diagonal.value + (at_node + own.outer_diagonal)
+        conductance = own.conductance * potentials.outer.slope if potentials else own.conductance
+        inverse = 1.0 / (at_node + conductance)
+        passed = conductance * inverse
+        share = own.conductance * potentials.inner.slope * inverse if potentials else passed
         # An idle node passes its neighbour's change on.
-        self._node_share[slot] = where(real, share, 1.0)
-        ground.value = where(real, share * node_ground + own.inner_ground, ground.value)
+        self._node_share[element] = where(active, share, 1.0)
+        following = sum((sink.inner for sink in sinks), share * at_node + own.inner_diagonal)
+        diagonal.value = where(active, following, diagonal.value)
         return _Factors(
-            middle_inertia, node_inertia, own.to_outer, own.to_inner, passed, own.inverse, where(real, inverse, 0.0)
+            middle_inertia, node_inertia, own.to_outer, own.to_inner, passed, own.inverse, where(active, inverse, 0.0)
         )
 
-    def _condense(self, slot: Index, potentials: tuple[Potential, ...], middle_ground: Value) -> _Condensed:
-        half, inner_half, across = self._mesh.half[slot], self._mesh.inner_half[slot], self._mesh.across[slot]
-        if not self._lopsided:
-            inverse = 1.0 / (half + half + middle_ground)
-            self._middle_share[slot] = share = half * inverse
-            ground = share * middle_ground
-            return _Condensed(half * share + across, ground, ground, share, share, inverse)
+    def _condense(self, element: Index, potentials: Nodes[Linearised] | None, at_middle: Value) -> _Condensed:
+        half, inner_half, across = self._mesh.half[element], self._mesh.inner_half[element], self._mesh.across[element]
+        if self._symmetric:
+            inverse = 1.0 / (half + half + at_middle)
+            self._middle_share[element] = share = half * inverse
+            diagonal = share * at_middle
+            return _Condensed(half * share + across, diagonal, diagonal, share, share, inverse)
 
         outer, middle, inner = (own.slope for own in potentials) if potentials else (1.0, 1.0, 1.0)
         per_middle = 1.0 / middle
-        middle_ground = middle_ground * per_middle
-        inverse = 1.0 / (half + inner_half + middle_ground)
+        at_middle = at_middle * per_middle
+        inverse = 1.0 / (half + inner_half + at_middle)
         to_outer, to_inner = half * inverse, inner_half * inverse
-        self._middle_share[slot] = to_outer * outer * per_middle
-        self._middle_inner_share[slot] = to_inner * inner * per_middle
-        grounds = to_outer * middle_ground * outer, to_inner * middle_ground * inner
-        return _Condensed(half * to_inner + across, *grounds, to_outer, to_inner, inverse * per_middle)
+        self._middle_share[element] = to_outer * outer * per_middle
+        self._middle_inner_share[element] = to_inner * inner * per_middle
+        diagonals = to_outer * at_middle * outer, to_inner * at_middle * inner
+        return _Condensed(half * to_inner + across, *diagonals, to_outer, to_inner, inverse * per_middle)
 
-    def _eliminate(self, element: Element, factors: _Factors[Value], load: Variable, gap: _Gap) -> None:
-        state, slot, real = self._state, element.slot, element.real
-        middle_load = factors.middle_inertia * (self._middles.known[slot] - state.middle[slot]) + element.middle_gain
+    def _eliminate(
+        self, residual: ElementResidual, factors: _Factors[Value], load: Variable[Value], link: _OpenLink
+    ) -> None:
+        state, element = self._state, residual.number
+        active: Mask = residual.active
+        middle_load = factors.middle_inertia * (self._middles.known[element] - state.middle[element]) + residual.middle
         outer_load = factors.to_outer * middle_load
-        inner_load = factors.to_inner * middle_load if self._lopsided else outer_load
-        node_load = factors.node_inertia * (self._nodes.known[slot] - state.node[slot]) + element.node_gain
+        inner_load = outer_load if self._symmetric else factors.to_inner * middle_load
+        node_load = factors.node_inertia * (self._nodes.known[element] - state.node[element]) + residual.node
         node_load = node_load + outer_load + load.value
-        self._middle_own[slot] = middle_load * factors.middle_inverse
-        self._node_own[slot] = node_load * factors.node_inverse
-        load.value = where(real, factors.passed * node_load + inner_load, load.value)
-        if self._features.gaps:
-            self._node_shining[slot] = gap.load.value * factors.node_inverse
-            gap.load.value = where(real, factors.passed * gap.load.value, gap.load.value)
-            gap.own.value = gap.share.value * self._node_own[slot] + gap.own.value
-            gap.shining.value = gap.share.value * self._node_shining[slot] + gap.shining.value
-            gap.share.value = gap.share.value * self._node_share[slot]
+        self._middle_own[element] = middle_load * factors.middle_inverse
+        self._node_own[element] = node_load * factors.node_inverse
+        load.value = where(active, factors.passed * node_load + inner_load, load.value)
+        if self._stack.links:
+            self._node_linked[element] = link.load.value * factors.node_inverse
+            link.load.value = where(active, factors.passed * link.load.value, link.load.value)
+            link.own.value = link.share.value * self._node_own[element] + link.own.value
+            link.linked.value = link.share.value * self._node_linked[element] + link.linked.value
+            link.share.value = link.share.value * self._node_share[element]
 
-    def _close_gap(self, residual: Residual, run: Run, ground: Variable, load: Variable, gap: _Gap) -> None:
-        _, outer_slope, inner_slope = residual.shine
-        inverse = 1.0 / (1.0 - outer_slope * gap.shining.value)
-        own, share = outer_slope * gap.own.value * inverse, (outer_slope * gap.share.value - inner_slope) * inverse
-        self._gap_own[run.number], self._gap_share[run.number] = own, share
-        felt = 1.0 + gap.load.value
-        ground.value, load.value = ground.value - felt * share, load.value + felt * own
-        gap.load.value = gap.share.value = 0.0
+    def _close_link(
+        self, residual: Residual, segment: Index, diagonal: Variable[Value], load: Variable[Value], link: _OpenLink
+    ) -> None:
+        _, outer_slope, inner_slope = residual.link
+        inverse = 1.0 / (1.0 - outer_slope * link.linked.value)
+        own, share = outer_slope * link.own.value * inverse, (outer_slope * link.share.value - inner_slope) * inverse
+        self._link_own[segment], self._link_share[segment] = own, share
+        felt = 1.0 + link.load.value
+        diagonal.value, load.value = diagonal.value - felt * share, load.value + felt * own
+        link.load.value = link.share.value = 0.0
 
-    def _slots_backwards(self, right: Variable, shining: Variable, moved: Variable) -> Iterator[Index]:
+    def _backwards(self, right: Variable[Value], linked: Variable[Value], at_links: Variable[Value]) -> Iterator[Index]:
         mesh = self._mesh
-        if not self._features.gaps:
-            yield from loop(0, mesh.last_slot, backwards=True)
+        if not self._stack.links:
+            yield from loop(0, mesh.last, backwards=True)
             return
-        for run in loop(0, mesh.runs, backwards=True):
-            row = segment_row(mesh.stack.launch, mesh.segment[run])
-            for _ in when(row.closes_gap > 0):
-                shining.value = self._gap_share[run] * right.value + self._gap_own[run]
-                moved.value = np.maximum(moved.value, abs(right.value))
-            yield from loop(mesh.first_slot[run], mesh.first_slot[run + 1], backwards=True)
-            for _ in when(row.gap_end > 0):
-                moved.value = np.maximum(moved.value, abs(right.value))
+        for segment in loop(0, self._stack.segments, backwards=True):
+            row = self._stack.inputs.row(segment)
+            for _ in when(row.closes_link > 0):
+                linked.value = self._link_share[segment] * right.value + self._link_own[segment]
+                at_links.value = maximum(at_links.value, absolute(right.value))
+            yield from loop(mesh.first[segment], mesh.first[segment + 1], backwards=True)
+            for _ in when(row.link_end > 0):
+                at_links.value = maximum(at_links.value, absolute(right.value))
 
-    def _substitute(self, last_change: Value, unsolved: Value) -> Moved:
-        mesh, state = self._mesh, self._state
-        state.node[mesh.last_slot] = unsolved * last_change + state.node[mesh.last_slot]
-        right, shining, gaps, largest, miss_k = (
-            variable(last_change),
-            variable(0.0),
-            variable(0.0),
-            variable(0.0),
-            variable(0.0),
-        )
-        for slot in self._slots_backwards(right, shining, gaps):
-            left = self._node_share[slot] * right.value + self._node_own[slot]
-            if self._features.gaps:
-                left = self._node_shining[slot] * shining.value + left
-            if self._lopsided:
-                middle = self._middle_inner_share[slot] * right.value + self._middle_own[slot]
-                middle = unsolved * (self._middle_share[slot] * left + middle)
+    def _substitute(self, last_change: Value, unsolved: Value) -> Changes:
+        state, last, right = self._state, self._mesh.last, variable(last_change)
+        state.node[last] = unsolved * last_change + state.node[last]
+        linked, at_links, largest, miss_k = (variable(0.0) for _ in range(4))
+        for element in self._backwards(right, linked, at_links):
+            left = self._node_share[element] * right.value + self._node_own[element]
+            if self._stack.links:
+                left = self._node_linked[element] * linked.value + left
+            if self._symmetric:
+                middle = unsolved * (self._middle_share[element] * (left + right.value) + self._middle_own[element])
             else:
-                middle = unsolved * (self._middle_share[slot] * (left + right.value) + self._middle_own[slot])
-            state.node[slot] = unsolved * left + state.node[slot]
-            if state.enthalpic:
-                expected = state.middle_temperature[slot] + middle
-                state.set_middle(slot, state.middle[slot] + middle / state.middle_slope[slot])
-                miss_k.value = np.maximum(miss_k.value, abs(state.middle_temperature[slot] - expected))
+                middle = self._middle_inner_share[element] * right.value + self._middle_own[element]
+                middle = unsolved * (self._middle_share[element] * left + middle)
+            state.node[element] = unsolved * left + state.node[element]
+            if state.storage is None:
+                state.set_middle(element, state.middle[element] + middle)
             else:
-                state.set_middle(slot, state.middle[slot] + middle)
-            if self._features.conducts:
-                largest.value = np.maximum(
-                    largest.value, np.maximum(abs(right.value), np.maximum(abs(left), abs(middle)))
-                )
+                expected = state.middle_temperature[element] + middle
+                state.set_middle(element, state.middle[element] + middle / state.middle_slope[element])
+                miss_k.value = maximum(miss_k.value, absolute(state.middle_temperature[element] - expected))
+            if not self._linear:
+                moved = maximum(absolute(right.value), maximum(absolute(left), absolute(middle)))
+                largest.value = maximum(largest.value, moved)
             right.value = left
-        return Moved(right.value, last_change, gaps.value, largest.value, miss_k.value)
+        return Changes(right.value, last_change, at_links.value, largest.value, miss_k.value)

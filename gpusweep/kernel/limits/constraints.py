@@ -6,18 +6,23 @@ Each column has the interval in which its true value lies. A crossing that never
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from gpusweep.arrays import Array, Value
-from gpusweep.compiler.ops import where
+from gpusweep.arrays import Array, PerDesign
+from gpusweep.compiler.ops import (
+    absolute,
+    maximum,
+    where,
+)
+from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.inputs import InputTable, read_numbers
 from gpusweep.kernel.limits.intervals import CaseRules, Interval, Parameters, case_columns
-from gpusweep.kernel.limits.metrics import LayerRules, weigh
+from gpusweep.kernel.limits.metrics import LayerRules, static_metrics
 from gpusweep.kernel.outputs.rows import DIGEST, FINAL, FLAGGED, NODE_UPDATES
 from gpusweep.model.results.columns import CROSSINGS
 from gpusweep.model.results.goals import Goal
+
+_T = TypeVar("_T")
 
 # An unsettled design is too close to a limit to call, and a failed one has no finite solution that converged.
 INFEASIBLE, FEASIBLE, UNSETTLED, FAILED = 0.0, 1.0, 2.0, 3.0
@@ -34,9 +39,9 @@ class Bound(NamedTuple):
 
     column: str
     sign: float
-    value: float
-    # What an excess is measured against.
-    scale: float
+    # On the host these two are floats. The second is what an excess is measured against.
+    value: PerDesign
+    scale: PerDesign
 
     @property
     def end(self) -> str:
@@ -61,18 +66,18 @@ class Derived(NamedTuple):
     weights: tuple[tuple[str, float], ...]
 
 
-class Outcome(NamedTuple):
+class Outcome(NamedTuple, Generic[_T]):
     """The rows of the buffer of results that follow `Rules.columns`."""
 
-    verdict: Value
+    verdict: _T
     # The ends of the interval of the goal, with the sign that makes it one to minimise.
-    least_cost: Value
-    most_cost: Value
-    violation: Value
-    cell_updates: Value
-    cell: Value
-    # Above 0 if the outputs are of another design. It means something only if the integrate had the same batch.
-    mismatch: Value
+    least_cost: _T
+    most_cost: _T
+    violation: _T
+    node_updates: _T
+    cell: _T
+    # Above 0 if the outputs are of another design. It means something only if the integration had the same batch.
+    mismatch: _T
 
 
 class Rules(NamedTuple):
@@ -94,7 +99,7 @@ class Rules(NamedTuple):
     def rows(self) -> int:
         return len(self.columns) + len(Outcome._fields)
 
-    def outcome(self, buffer: Array) -> Outcome:
+    def outcome(self, buffer: Array) -> Outcome[Array]:
         return Outcome(*buffer[len(self.columns) :])
 
 
@@ -113,7 +118,7 @@ class ConstraintCheck(NamedTuple):
         rules, (values, digest) = self.rules, read_numbers(arguments.numbers)
         parameters = {path: values[row] for row, path in enumerate(rules.paths)}
         # A comparison drops NaN, but the last temperature keeps it. Spread it, so that no column looks fine.
-        failure = 0.0
+        failure: Value = 0.0
         for case in rules.cases:
             final, flagged = (arguments.outputs[case.first_row + row] for row in (FINAL, FLAGGED))
             failure = failure + where(flagged > 0.0, math.nan, 0.0 * final)
@@ -133,38 +138,41 @@ class ConstraintCheck(NamedTuple):
             least_cost=cost.low,
             most_cost=cost.high,
             violation=violation(bounds, lambda name: [own[name].value for own in ways], failure == 0.0),
-            cell_updates=sum((arguments.outputs[case.first_row + NODE_UPDATES] for case in rules.cases), 0.0),
+            node_updates=sum((arguments.outputs[case.first_row + NODE_UPDATES] for case in rules.cases), 0.0),
             cell=sum(parameters[name] for name in MAP_AXES),
-            mismatch=sum((abs(arguments.outputs[case.first_row + DIGEST] - digest) for case in rules.cases), 0.0),
+            mismatch=sum((absolute(arguments.outputs[case.first_row + DIGEST] - digest) for case in rules.cases), 0.0),
         )
         for row, value in enumerate([*(columns[name].value for name in rules.columns), *outcome]):
             arguments.results[row] = value
 
 
 def all_columns(rules: Rules, parameters: Parameters, simulated: Mapping[str, Interval]) -> dict[str, Interval]:
-    """Every parameter, and every simulated, weighed and derived column."""
-    weighed = weigh(rules.layers, rules.curvature, parameters)
-    columns = {name: Interval.exact(value) for name, value in {**parameters, **weighed}.items()} | dict(simulated)
+    """Every parameter, and every simulated, static and derived column."""
+    metrics = static_metrics(rules.layers, rules.curvature, parameters)
+    columns = {name: Interval.exact(value) for name, value in {**parameters, **metrics}.items()} | dict(simulated)
     for column, weights in rules.derived:
         terms = [columns[name].scaled(weight) for name, weight in weights if weight]
         columns[column] = Interval(*(sum(ends, 0.0) for ends in zip(Interval.exact(0.0), *terms, strict=True)))
     return columns
 
 
-def _verdict(bounds: Sequence[Bound], ways: Sequence[Mapping[str, Interval]], finite: Value) -> Value:
+def _verdict(bounds: Sequence[Bound], ways: Sequence[Mapping[str, Interval]], finite: Mask) -> Value:
     """A design whose interval straddles a bound is unsettled. A column that is NaN breaks its limit."""
     surely = possibly = finite
     for bound, columns in product(bounds, ways):
-        column, most = columns[bound.column].scaled(bound.sign), bound.sign * bound.value + ROUNDING * abs(bound.value)
+        column, most = (
+            columns[bound.column].scaled(bound.sign),
+            bound.sign * bound.value + ROUNDING * absolute(bound.value),
+        )
         surely, possibly = surely & (column.high <= most), possibly & (column.low <= most)
     return where(surely, FEASIBLE, where(possibly, UNSETTLED, where(finite, INFEASIBLE, FAILED)))
 
 
-def violation(bounds: Sequence[Bound], values_of: Callable[[str], Sequence[Value]], finite: Value) -> Value:
+def violation(bounds: Sequence[Bound], values_of: Callable[[str], Sequence[PerDesign]], finite: PerDesign) -> PerDesign:
     """How far a design is past its worst limit, as a share of that limit. Negative within them all."""
     worst = where(finite, -math.inf, math.inf)
     for bound in bounds:
         for value in values_of(bound.column):
             excess = (value - bound.value) * (bound.sign / bound.scale)
-            worst = np.maximum(worst, where(excess < math.inf, excess, math.inf))
+            worst = maximum(worst, where(excess < math.inf, excess, math.inf))
     return worst

@@ -2,8 +2,16 @@
 
 from typing import NamedTuple
 
-from gpusweep.arrays import Array, Value
-from gpusweep.compiler.ops import Index, design_index, loop, variable, when, where
+from gpusweep.arrays import Array
+from gpusweep.compiler.ops import (
+    absolute,
+    design_index,
+    loop,
+    variable,
+    when,
+    where,
+)
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.limits.constraints import FEASIBLE
 
 # Values this close, as a share, may turn out to tie once they are rounded.
@@ -43,13 +51,13 @@ class DominanceFilter(NamedTuple):
             arguments.marks[0] = where(feasible, where(not_best, standing.value, 1.0), 0.0)
 
 
-def _beaten(goals: list[Value], mass: Value, index: Value, pivots: Array, pivot: Index) -> Value:
+def _beaten(goals: list[Value], mass: Value, index: Value, pivots: Array, pivot: Index) -> Mask:
     """As `pareto_front` has it, a tie goes to the lighter design and then to the earlier."""
     width = len(goals) + 2
     *their_goals, their_mass, their_index = (pivots[pivot * width + column] for column in range(width))
-    beaten = (mass > their_mass * (1 + _TIE)) | ((mass >= their_mass) & (index > their_index))
+    beaten: Mask = (mass > their_mass * (1 + _TIE)) | ((mass >= their_mass) & (index > their_index))
     for own, theirs in zip(goals, their_goals, strict=True):
-        beaten = beaten | (own > theirs + _TIE * abs(theirs))
+        beaten = beaten | (own > theirs + _TIE * absolute(theirs))
     for own, theirs in zip(goals, their_goals, strict=True):
         beaten = beaten & (own >= theirs)
     return beaten

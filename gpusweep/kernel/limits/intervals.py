@@ -8,10 +8,14 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from gpusweep.arrays import Array, Value
-from gpusweep.compiler.ops import clip, where
+from gpusweep.compiler.ops import (
+    Values,
+    clip,
+    exp,
+    maximum,
+    where,
+)
+from gpusweep.compiler.values import Value
 from gpusweep.kernel.inputs import Specialisation
 from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, PEAK, probe_rows
 from gpusweep.model.stack.backings import RISES_K
@@ -55,7 +59,7 @@ class CaseRules(NamedTuple):
     places: tuple[ProbeRules, ...]
 
 
-def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs: Array) -> dict[str, Interval]:
+def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs: Values) -> dict[str, Interval]:
     initial_c, duration_s = parameters[case.initial_path], parameters[case.duration_path]
     coldest_c, hottest_c = (initial_c + outputs[case.first_row + row] for row in (COLDEST, HOTTEST))
 
@@ -64,9 +68,13 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
         return Interval(value - band_k, value, value + band_k)
 
     found: dict[str, Interval] = {}
-    for place, features, rows in zip(case.places, case.features.places, probe_rows(case.features.places), strict=True):
-        peak = temperature(rows.offset + PEAK).clipped(coldest_c if case.features.starts else initial_c, hottest_c)
-        lowest = temperature(rows.offset + LOWEST).clipped(coldest_c, hottest_c if case.features.starts else initial_c)
+    for place, features, rows in zip(case.places, case.features.probes, probe_rows(case.features.probes), strict=True):
+        peak = temperature(rows.offset + PEAK).clipped(
+            coldest_c if case.features.initial_profile else initial_c, hottest_c
+        )
+        lowest = temperature(rows.offset + LOWEST).clipped(
+            coldest_c, hottest_c if case.features.initial_profile else initial_c
+        )
         final = temperature(rows.offset + FINAL).clipped(coldest_c, hottest_c)
         columns = {"peak_c": peak, "min_c": lowest, "final_c": final}
         for name, row in rows.shifted.items():
@@ -80,7 +88,7 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
             excesses = (Interval(*(end - level_c for end in own)).scaled(-1) for own in (lowest, peak))
             _confine_times(columns, "below", band_k, duration_s, *excesses)
         if features.burn:
-            columns["burn_integral"] = Interval(*map(np.exp, columns["burn_integral"]))
+            columns["burn_integral"] = Interval(*map(exp, columns["burn_integral"]))
 
         slack_s = TIME_SLACK * band_k * duration_s
         if "burn_s" in columns:
@@ -98,7 +106,7 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
 
 def _confined_crossing(time_s: Interval, reached: Interval, level: Value, slack_s: Value) -> Interval:
     """The time at which something reaches a level. The most that it `reached` says whether it may have, and must."""
-    soonest_s = where(time_s.low < math.inf, np.maximum(time_s.low - slack_s, 0.0), 0.0)
+    soonest_s = where(time_s.low < math.inf, maximum(time_s.low - slack_s, 0.0), 0.0)
     return Interval(
         where(reached.high >= level, soonest_s, time_s.value),
         time_s.value,

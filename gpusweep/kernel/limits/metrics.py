@@ -1,22 +1,19 @@
-"""The columns that take no simulation: what the counted layers measure, weigh, cost and resist."""
+"""The columns that take no simulation: what the counted layers measure, static_metrics, cost and resist."""
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, cast
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import clip, where
+from gpusweep.compiler.ops import (
+    clip,
+    floor,
+    log,
+    where,
+)
+from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.limits.intervals import Parameters
+from gpusweep.kernel.physics.conduction import Line
 from gpusweep.model.results.columns import RESISTANCE, WHOLE
-
-
-class Line(NamedTuple):
-    """The names of the numbers of a line between two rows of a table, as in `PieceInputs`."""
-
-    start_c: str
-    width_k: str
-    gradient_per_k: str
 
 
 class LayerRules(NamedTuple):
@@ -31,7 +28,7 @@ class LayerRules(NamedTuple):
     # Only if the resistance is wanted: the factors of its conductivity and, over that, its table.
     conductivity: tuple[str, ...] = ()
     first_ratio: str = ""
-    lines: tuple[Line, ...] = ()
+    lines: tuple[Line[str], ...] = ()
     initial_c: tuple[str, ...] = ()
 
 
@@ -46,22 +43,21 @@ def _conductivity(layer: LayerRules, parameters: Parameters) -> Value:
     return value
 
 
-def weigh(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters) -> dict[str, Value]:
+def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters) -> dict[str, Value]:
     """A curved stack is weighed for the area at its radius or, if it is solid, for that of its outer face."""
-    outer_mm = reference_mm = 0.0
+    outer_mm = reference_mm = thickness_mm = mass = price = resistance = cast(Value, 0.0)
     if curvature:
         outer_mm = sum((parameters[layer.thickness_mm] for layer in layers), parameters["radius_mm"])
         reference_mm = where(parameters["radius_mm"] > 0.0, parameters["radius_mm"], outer_mm)
-    thickness_mm = mass = price = resistance = 0.0
     for layer in layers:
         own_mm = parameters[layer.thickness_mm]
         # Its mean area, the area that would conduct as it does if it were flat, and that of its inner face.
-        area = conducting = inner_area = 1.0
+        area = conducting = inner_area = cast(Value, 1.0)
         if curvature:
             inner_mm = parameters["radius_mm"] if layer is layers[-1] else outer_mm - own_mm
             outer, inner, outer_mm = outer_mm / reference_mm, inner_mm / reference_mm, inner_mm
             area = 0.5 * (outer + inner) if curvature == 1 else (outer * outer + outer * inner + inner * inner) / 3.0
-            conducting = (outer - inner) / np.log(outer / inner) if curvature == 1 else outer * inner
+            conducting = (outer - inner) / log(outer / inner) if curvature == 1 else outer * inner
             inner_area = area_at(curvature, inner)
         if not layer.counted:
             continue
@@ -75,12 +71,12 @@ def weigh(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters
             contact = parameters[layer.contact_resistance]
             resistance = resistance + where(contact > 0.0, contact / inner_area, 0.0)
     reference_m = 1e-3 * reference_mm
-    whole_m2 = 2.0 * np.pi * reference_m * (2.0 * reference_m if curvature == 2 else 1.0)
+    whole_m2 = 2.0 * math.pi * reference_m * (2.0 * reference_m if curvature == 2 else 1.0)
     return {
         WHOLE["mass_kg"]: mass * whole_m2,
         WHOLE["price"]: price * whole_m2,
         # The decimal that a person would get.
-        "thickness_mm": np.floor(thickness_mm * 1e9 + 0.5) / 1e9,
+        "thickness_mm": floor(thickness_mm * 1e9 + 0.5) / 1e9,
         "mass_kg": mass * parameters["area_m2"],
         "price": price * parameters["area_m2"],
         RESISTANCE: resistance,

@@ -2,10 +2,22 @@
 
 import math
 
-import numpy as np
-
-from gpusweep.arrays import Array, Value
-from gpusweep.compiler.ops import Index, Space, array, clip, loop, variable, when, where
+from gpusweep.compiler.ops import (
+    Space,
+    Values,
+    absolute,
+    array,
+    clip,
+    exp,
+    log,
+    loop,
+    maximum,
+    minimum,
+    variable,
+    when,
+    where,
+)
+from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.outputs.rows import SHIFTS
 from gpusweep.kernel.stepping.dense_output import Parabola
 from gpusweep.kernel.stepping.time_grid import Step
@@ -31,7 +43,7 @@ class Burn:
         bands: tuple[BurnBand, ...],
         initial_c: Value,
         band_k: Value,
-        buffer: Array,
+        buffer: Values,
         row: int,
         time_row: int | None,
     ) -> None:
@@ -52,8 +64,8 @@ class Burn:
             within = step.active & (hottest_c > band.from_c) & (coldest_c <= band.to_c)
             for _ in when(within):
                 highest = _log_rate(band, clip(hottest_c, band.from_c, band.to_c))
-                scale = where(within, np.maximum(self._scale.value, highest), self._scale.value)
-                shrink = np.exp(self._scale.value - scale)
+                scale = where(within, maximum(self._scale.value, highest), self._scale.value)
+                shrink = exp(self._scale.value - scale)
                 self._scale.value = scale
                 for shift in loop(0, SHIFTS):
                     rate = self._mean_rate(band, parabola, self._initial_c + (shift - 1.0) * self._band_k)
@@ -68,18 +80,18 @@ class Burn:
     def _note_time(self, step: Step, parabola: Parabola, shift: Index, row: Index) -> None:
         """A first guess takes the rate to grow exponentially within the step, and Newton's method corrects it once."""
         total, before = self._buffer[self._row + shift], self._before[shift]
-        after = where(total > 0.0, np.exp(np.minimum(np.log(total) + self._scale.value, _LARGEST_POWER)), 0.0)
+        after = where(total > 0.0, exp(minimum(log(total) + self._scale.value, _LARGEST_POWER)), 0.0)
         reaches = step.active & (before < 1.0) & (after >= 1.0)
         for _ in when(reaches):
             zero_c = self._initial_c + (shift - 1.0) * self._band_k
             growth = self._log_rate(parabola.closing + zero_c) - self._log_rate(parabola.opening + zero_c)
-            growth = where(abs(growth) > _LEAST_POWER, clip(growth, -_LARGEST_POWER, _LARGEST_POWER), _LEAST_POWER)
-            share = np.log(1.0 + (1.0 - before) / (after - before) * (np.exp(growth) - 1.0)) / growth
+            growth = where(absolute(growth) > _LEAST_POWER, clip(growth, -_LARGEST_POWER, _LARGEST_POWER), _LEAST_POWER)
+            share = log(1.0 + (1.0 - before) / (after - before) * (exp(growth) - 1.0)) / growth
             part = Parabola(parabola.opening, share * parabola.slope, share * share * parabola.bend, parabola.at(share))
             # Both over e^scale, for a step of length 1.
-            lacking = (1.0 - before) * step.per_s * np.exp(np.minimum(-self._scale.value, _LARGEST_POWER))
+            lacking = (1.0 - before) * step.per_s * exp(minimum(-self._scale.value, _LARGEST_POWER))
             lacking = lacking - share * sum(self._mean_rate(band, part, zero_c) for band in self._bands)
-            correction = lacking * np.exp(self._scale.value - self._log_rate(part.closing + zero_c))
+            correction = lacking * exp(self._scale.value - self._log_rate(part.closing + zero_c))
             share = share + clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION)
             self._buffer[row] = where(reaches, step.start_s + step.length_s * clip(share, 0.0, 1.0), self._buffer[row])
         self._before[shift] = where(step.active & (before < 1.0), after, before)
@@ -104,10 +116,10 @@ class Burn:
             share = where(start_c == end_c, inside, (b - a) / (end_c - start_c))
             centre_c, half_k = 0.5 * (a + b), _GAUSS_POINT * (b - a)
             for skin_c in (centre_c - half_k, centre_c + half_k):
-                total.value = share * np.exp(_log_rate(band, skin_c) - self._scale.value) + total.value
+                total.value = share * exp(_log_rate(band, skin_c) - self._scale.value) + total.value
         return total.value * (0.5 / _PIECES)
 
     def finish(self) -> None:
         for shift in loop(0, SHIFTS):
             total = self._buffer[self._row + shift]
-            self._buffer[self._row + shift] = where(total > 0.0, np.log(total) + self._scale.value, -math.inf)
+            self._buffer[self._row + shift] = where(total > 0.0, log(total) + self._scale.value, -math.inf)

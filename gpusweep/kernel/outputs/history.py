@@ -1,8 +1,9 @@
 """Every face's temperature at chosen times. To get it inside a layer, cut the layer into segments."""
 
-from gpusweep.compiler.ops import Scratch, array, loop, most, repeat_while, variable, where
-from gpusweep.kernel.fem.assembly import Surroundings, face_temperature
+from gpusweep.compiler.ops import Values, array, loop, most, repeat_while, variable, where
+from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.stepping.dense_output import DenseOutput, Parabola
 from gpusweep.kernel.stepping.time_grid import Step
 
@@ -10,14 +11,14 @@ from gpusweep.kernel.stepping.time_grid import Step
 class Recording:
     """Fills the buffer `history`, which has a row for each face at each time and starts as zeros."""
 
-    def __init__(self, mesh: Mesh, node: Scratch) -> None:
+    def __init__(self, mesh: Mesh, node: Values) -> None:
         self._mesh, self._node, self._launch = mesh, node, mesh.stack.launch
         self._faces = mesh.stack.segments + 1
         self._dense_output = DenseOutput(mesh.stack.faces)
-        self._parabolas = Parabola(*(array(mesh.stack.faces) for _ in Parabola._fields))
+        self._parabolas = [array(mesh.stack.faces) for _ in Parabola._fields]
         # The first time that some design has not yet passed.
         self._pending = variable(0)
-        if mesh.stack.features.starts:
+        if mesh.stack.features.initial_profile:
             for _ in repeat_while(lambda: self._launch.times[self._pending.value] <= 0.0):
                 for face in loop(0, self._faces):
                     self._launch.history[self._pending.value * self._faces + face] = mesh.stack.start(face)

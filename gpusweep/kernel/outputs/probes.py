@@ -1,21 +1,28 @@
-"""What is read at a watched place as the integrate goes: extremes, times, burn damage, and the heat that passes.
+"""What is recorded at a watched place, step by step: extremes, times, burn damage, and the heat that passes.
 
-All but the temperatures are read three times: for the skin as computed, and for one that is colder and warmer by the
+All but the temperatures are found three times: for the skin as computed, and for one that is colder and warmer by the
 band. If the computed skin is right to within the band, the true value lies between the outer two.
 """
 
 import math
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Scratch, Space, variable, where
-from gpusweep.kernel.fem.assembly import Surroundings, face_temperature
+from gpusweep.compiler.ops import (
+    Space,
+    Values,
+    absolute,
+    maximum,
+    minimum,
+    variable,
+    where,
+)
+from gpusweep.compiler.values import Value
+from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.outputs.burn import Burn
 from gpusweep.kernel.outputs.flux import energy
 from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, MEAN, PEAK, probe_rows
 from gpusweep.kernel.outputs.thresholds import Crossing, Threshold, past_stoll
+from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.stepping.dense_output import DenseOutput, Parabola
 from gpusweep.kernel.stepping.time_grid import Step
 from gpusweep.model.stack.backings import RISES_K
@@ -26,19 +33,19 @@ _ONE = Space("place", 1)
 
 
 class Probe:
-    def __init__(self, mesh: Mesh, node: Scratch, index: int) -> None:
+    def __init__(self, mesh: Mesh, node: Values, index: int) -> None:
         stack = mesh.stack
-        self._mesh, self._node, self._buffer, self.face = mesh, node, stack.launch.outputs, stack.place(index)
+        self._mesh, self._node, self._buffer, self.face = mesh, node, stack.launch.outputs, stack.probe_face(index)
         self.features, self._rows = (
-            stack.features.places[index],
-            probe_rows(stack.features.places)[index],
+            stack.features.probes[index],
+            probe_rows(stack.features.probes)[index],
         )
         self._dense_output, self._flux_dense_output = DenseOutput(_ONE), DenseOutput(_ONE)
         buffer, rows, band_k = self._buffer, self._rows.shifted, stack.resolution.band_k
-        initial_c, levels = stack.conditions.initial_c, stack.inputs.places[index]
+        initial_c, levels = stack.conditions.initial_c, stack.inputs.probes[index]
 
         # Two layers that start apart meet at a temperature of their own at once.
-        self._jumps = stack.features.starts and stack.interior is not None and stack.interior.jumps[self.face] > 0.0
+        self._jumps = stack.jumps(self.face)
         self._peak = variable(where(self._jumps, -math.inf, stack.start(self.face)))
         self._lowest = variable(where(self._jumps, math.inf, stack.start(self.face)))
         self._final, self._integral, self._rate = variable(0.0), variable(0.0), variable(0.0)
@@ -58,18 +65,18 @@ class Probe:
 
     def observe(self, step: Step) -> None:
         closing = face_temperature(self._mesh, self._node, step.closing, self.face)
-        level = self._mesh.stack.features.starts and self._jumps & (step.start_s == 0.0)
+        level = self._jumps & (step.start_s == 0.0)
         parabola = self._dense_output.extend(0, step, closing, level)
         bottom, top = parabola.extremes()
 
-        self._peak.value = where(step.active, np.maximum(self._peak.value, top), self._peak.value)
-        self._lowest.value = where(step.active, np.minimum(self._lowest.value, bottom), self._lowest.value)
+        self._peak.value = where(step.active, maximum(self._peak.value, top), self._peak.value)
+        self._lowest.value = where(step.active, minimum(self._lowest.value, bottom), self._lowest.value)
         self._final.value = where(step.active, parabola.closing, self._final.value)
         mean = 0.5 * (parabola.opening + parabola.closing) - (1 / 6) * parabola.bend
         self._integral.value = step.length_s * mean + self._integral.value
         if "peak_rate_k_s" in self.features.demanded:
-            steepest = np.maximum(abs(parabola.slope), abs(parabola.slope + 2.0 * parabola.bend))
-            self._rate.value = np.maximum(self._rate.value, steepest * step.per_s)
+            steepest = maximum(absolute(parabola.slope), absolute(parabola.slope + 2.0 * parabola.bend))
+            self._rate.value = maximum(self._rate.value, steepest * step.per_s)
         for threshold in self._thresholds:
             threshold.observe(step, parabola, top, bottom)
         for name, crossing in self._crossings.items():
@@ -83,33 +90,33 @@ class Probe:
     def observe_flux(self, step: Step, flux: Value) -> None:
         parabola: Parabola = self._flux_dense_output.extend(0, step, flux)
         least, most = parabola.extremes()
-        self._most_flux.value = where(step.active, np.maximum(self._most_flux.value, most), self._most_flux.value)
-        self._least_flux.value = where(step.active, np.minimum(self._least_flux.value, least), self._least_flux.value)
+        self._most_flux.value = where(step.active, maximum(self._most_flux.value, most), self._most_flux.value)
+        self._least_flux.value = where(step.active, minimum(self._least_flux.value, least), self._least_flux.value)
         self._final_flux.value = where(step.active, flux, self._final_flux.value)
 
-    def finish(self, offered_j_m2: Value) -> None:
+    def finish(self, inflow_j_m2: Value) -> None:
         buffer, offset, duration_s = self._buffer, self._rows.offset, self._mesh.stack.conditions.duration_s
         # Ahead of a front a coarse solution may stray past what the stack can reach. That is known to be wrong.
-        buffer[offset + PEAK] = np.minimum(self._peak.value, buffer[HOTTEST])
-        buffer[offset + LOWEST] = np.maximum(self._lowest.value, buffer[COLDEST])
+        buffer[offset + PEAK] = minimum(self._peak.value, buffer[HOTTEST])
+        buffer[offset + LOWEST] = maximum(self._lowest.value, buffer[COLDEST])
         buffer[offset + FINAL], buffer[offset + MEAN] = self._final.value, self._integral.value / duration_s
         for threshold in self._thresholds:
             threshold.finish()
         if self._burn is not None:
             self._burn.finish()
         if self.features.demanded:
-            self._finish_demanded(offered_j_m2)
+            self._finish_demanded(inflow_j_m2)
 
-    def _finish_demanded(self, offered_j_m2: Value) -> None:
+    def _finish_demanded(self, inflow_j_m2: Value) -> None:
         stack = self._mesh.stack
         band_k, duration_s = stack.resolution.band_k, stack.conditions.duration_s
         # The flux that a kelvin more would drive through the stack, or store in it.
-        way_out = np.minimum(stack.outer.film_resistance, stack.inner.film_resistance)
+        way_out = minimum(stack.outer.film_resistance, stack.inner.film_resistance)
         conductance = 1.0 / (stack.total_resistance + way_out) + stack.total_capacity / duration_s
 
         def around(value: Value, floor: Value, swing_k: float = _FLUX_SWING_K) -> tuple[Value, Value, Value]:
-            room = band_k * (abs(value) * (1.0 / swing_k) + floor)
-            return value - room, value, value + room
+            margin = band_k * (absolute(value) * (1.0 / swing_k) + floor)
+            return value - margin, value, value + margin
 
         inwards, outwards = around(self._most_flux.value, conductance), around(self._least_flux.value, conductance)
         found = {
@@ -119,7 +126,7 @@ class Probe:
             "peak_rate_k_s": around(self._rate.value, 1.0 / duration_s, _RATE_SWING_K),
         }
         if "energy_j_m2" in self.features.demanded:
-            passed = energy(self._mesh, self.face, offered_j_m2, self._final.value)
+            passed = energy(self._mesh, self.face, inflow_j_m2, self._final.value)
             found["energy_j_m2"] = around(passed, conductance * duration_s)
         for name, row in self._rows.shifted.items():
             for shift, value in enumerate(found.get(name, ())):

@@ -1,4 +1,4 @@
-"""Where each output stands in the buffer of a integrate."""
+"""Where each output stands in the buffer of an integration."""
 
 from functools import cache
 from typing import NamedTuple

@@ -3,10 +3,21 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from gpusweep.arrays import Array, Value
-from gpusweep.compiler.ops import Index, clip, loop, variable, when, where
+from gpusweep.compiler.ops import (
+    Values,
+    absolute,
+    clip,
+    exp,
+    log,
+    loop,
+    maximum,
+    minimum,
+    sqrt,
+    variable,
+    when,
+    where,
+)
+from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.outputs.rows import SHIFTS
 from gpusweep.kernel.stepping.dense_output import Parabola
 from gpusweep.kernel.stepping.time_grid import Step
@@ -25,7 +36,9 @@ class _Spell(NamedTuple):
 class Threshold:
     """The time spent past a level, and when that first happens. `sign` is 1 for above and -1 for below."""
 
-    def __init__(self, level: Value, sign: float, band_k: Value, buffer: Array, total_row: int, first_row: int) -> None:
+    def __init__(
+        self, level: Value, sign: float, band_k: Value, buffer: Values, total_row: int, first_row: int
+    ) -> None:
         self.level, self.sign, self.band_k = level, sign, band_k
         # Steps that are clear of the band count alike for all three shifts.
         self._clear_total, self._clear_first = variable(0.0), variable(math.inf)
@@ -36,7 +49,7 @@ class Threshold:
 
     def _add(self, shift: Index, length_s: Value, entered_s: Value) -> None:
         buffer, total, first = self._buffer, self._total_row + shift, self._latest_row - shift
-        buffer[total], buffer[first] = buffer[total] + length_s, np.minimum(buffer[first], entered_s)
+        buffer[total], buffer[first] = buffer[total] + length_s, minimum(buffer[first], entered_s)
 
     def observe(self, step: Step, parabola: Parabola, top: Value, bottom: Value) -> None:
         if self.sign > 0:
@@ -45,7 +58,7 @@ class Threshold:
             least, most = self.level - top, self.level - bottom
         clear = step.active & (least > self.band_k)
         self._clear_total.value = self._clear_total.value + where(clear, step.length_s, 0.0)
-        self._clear_first.value = np.minimum(self._clear_first.value, where(clear, step.start_s, math.inf))
+        self._clear_first.value = minimum(self._clear_first.value, where(clear, step.start_s, math.inf))
 
         near = step.active & (least <= self.band_k) & (most >= -self.band_k)
         for _ in when(near):
@@ -62,22 +75,22 @@ class Threshold:
 
 def _spell(a: Value, b: Value, c: Value) -> _Spell:
     """Where in 0 ≤ x ≤ 1 a·x² + b·x + c is positive."""
-    a = where(abs(a) < 1e-20, -1e-20, a)
+    a = where(absolute(a) < 1e-20, -1e-20, a)
     discriminant = b * b - 4.0 * a * c
-    root = np.sqrt(np.maximum(discriminant, 0.0))
+    root = sqrt(maximum(discriminant, 0.0))
     # This form of the roots keeps its digits when the parabola is nearly a line.
     q = -0.5 * (b + where(b < 0.0, -root, root))
-    q = where(abs(q) < 1e-30, 1e-30, q)
+    q = where(absolute(q) < 1e-30, 1e-30, q)
     one, other = clip(q / a, 0.0, 1.0), clip(c / q, 0.0, 1.0)
-    between = where(discriminant > 0.0, abs(one - other), 0.0)
-    entry = where(c > 0.0, 0.0, where(a < 0.0, np.minimum(one, other), np.maximum(one, other)))
+    between = where(discriminant > 0.0, absolute(one - other), 0.0)
+    entry = where(c > 0.0, 0.0, where(a < 0.0, minimum(one, other), maximum(one, other)))
     return _Spell(where(a < 0.0, between, 1.0 - between), entry)
 
 
 class Crossing:
     """The first time at which an excess is positive."""
 
-    def __init__(self, band_k: Value, buffer: Array, row: int) -> None:
+    def __init__(self, band_k: Value, buffer: Values, row: int) -> None:
         self._band_k, self._buffer, self._latest_row = band_k, buffer, row + SHIFTS - 1
         for shift in loop(0, SHIFTS):
             buffer[row + shift] = math.inf
@@ -89,13 +102,13 @@ class Crossing:
             for shift in loop(0, SHIFTS):
                 spell = _spell(excess.bend, excess.slope, excess.opening + (shift - 1.0) * self._band_k)
                 entered_s = where(near & (spell.length > 0.0), step.start_s + step.length_s * spell.entry, math.inf)
-                buffer[self._latest_row - shift] = np.minimum(buffer[self._latest_row - shift], entered_s)
+                buffer[self._latest_row - shift] = minimum(buffer[self._latest_row - shift], entered_s)
 
 
 def past_stoll(step: Step, rise: Parabola) -> Parabola:
     """A calorimeter's rise, less that at which it has stored the heat of the Stoll curve."""
     opening, middle, closing = (
-        (STOLL_J_M2 / CALORIMETER_J_M2_K) * np.exp(STOLL_POWER * np.log(np.maximum(time_s, _STOLL_START_S)))
+        (STOLL_J_M2 / CALORIMETER_J_M2_K) * exp(STOLL_POWER * log(maximum(time_s, _STOLL_START_S)))
         for time_s in (step.start_s, 0.5 * (step.start_s + step.end_s), step.end_s)
     )
     bend = 2.0 * (opening + closing) - 4.0 * middle

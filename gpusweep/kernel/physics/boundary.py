@@ -1,16 +1,18 @@
 """How the two faces of the stack exchange heat with their surroundings.
 
-Here and in the rest of the kernel, a temperature is a rise above the initial one unless its name ends in _c.
+Each has a constant film and an absorbed flux. A `FaceTerm` adds heat that is not linear in the face's temperature.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import where
+from gpusweep.compiler.ops import absolute, maximum, minimum, sqrt, total, where
+from gpusweep.compiler.values import Mask, Value
+from gpusweep.kernel.physics.term import Bounds
 from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN, WEAKEST_FILM, wind_film
-from gpusweep.model.values import ZERO_C_IN_K
+from gpusweep.model.parts import Face
+from gpusweep.model.values import ZERO_C_IN_K, Curve
 
 # A film weaker than this, in W/(m²·K), stands for an insulated face.
 _INSULATING = 1e-9
@@ -18,23 +20,8 @@ _INSULATING = 1e-9
 _T = TypeVar("_T")
 
 
-class FaceSpecialisation(NamedTuple):
-    radiates: bool
-    natural: bool
-    # Whether a time table changes its surroundings between rows.
-    ramps: bool
-    # Whether a time table gives its film, and whether its flux stops at some time.
-    gusts: bool = False
-    stops: bool = False
-
-    @property
-    def linear(self) -> bool:
-        """Whether one constant film is all that it has."""
-        return not (self.radiates or self.natural or self.gusts)
-
-
 class FaceInputs(NamedTuple, Generic[_T]):
-    """A field that is named after a number of the model's `Boundary` gets that number."""
+    """A field that is named after a number of the model's `Face` gets that number."""
 
     h: _T
     # 1 if wind sets the film, and else 0.
@@ -59,8 +46,14 @@ class Ambient(NamedTuple):
     temperature: Value
     # The temperature that would drive the same heat through the film if there were no absorbed flux.
     equivalent: Value
+    flux: Value
     # What a time table adds to the film.
     film: Value
+
+
+class Surroundings(NamedTuple):
+    outer: Ambient
+    inner: Ambient
 
 
 class Tabled(NamedTuple):
@@ -71,19 +64,92 @@ class Tabled(NamedTuple):
     film: Value
 
 
-class Extremes(NamedTuple):
-    """Bounds on all that drives a stack."""
-
-    coldest: Value
-    hottest: Value
-    # In W for a square metre of the outer face.
-    most_heat: Value
-
-
 class Exchange(NamedTuple):
-    gain_w_m2: Value
-    # How much less is gained for each kelvin that the face warms.
+    # Into the stack, in W/m², and how much less for each kelvin that the face warms.
+    heat: Value
     slope: Value
+
+
+class FaceTerm(ABC):
+    def __init__(self, face: "Boundary") -> None:
+        self.face = face
+
+    @staticmethod
+    @abstractmethod
+    def acts_on(face: Face, varying_keys: Collection[str]) -> bool: ...
+
+    @abstractmethod
+    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange: ...
+
+    @abstractmethod
+    def steepest(self, bounds: Bounds) -> Value:
+        """A bound on the slope. A face is never hotter than if it had to shed all the heat by itself."""
+
+
+class VariableFilm(FaceTerm):
+    @staticmethod
+    def acts_on(face: Face, varying_keys: Collection[str]) -> bool:
+        return isinstance(face.h, Curve)
+
+    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange:
+        return Exchange(ambient.film * (ambient.temperature - temperature), ambient.film)
+
+    def steepest(self, bounds: Bounds) -> Value:
+        return self.face.over_its_area(self.face.inputs.table_most_film)
+
+
+class NaturalConvection(FaceTerm):
+    @staticmethod
+    def acts_on(face: Face, varying_keys: Collection[str]) -> bool:
+        return face.h == "natural"
+
+    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange:
+        difference = ambient.temperature - temperature
+        film = self.face.over_its_area(NATURAL) * sqrt(sqrt(absolute(difference)))
+        return Exchange(film * difference, 1.25 * film)
+
+    def steepest(self, bounds: Bounds) -> Value:
+        # The difference at which it sheds the heat is (heat/coefficient)^0.8, and a power of 1 is on the safe side.
+        coefficient = self.face.over_its_area(NATURAL)
+        difference = bounds.hottest - bounds.coldest + bounds.most_heat / (coefficient + WEAKEST_FILM)
+        return 1.25 * coefficient * sqrt(sqrt(difference))
+
+
+class SurfaceRadiation(FaceTerm):
+    def __init__(self, face: "Boundary") -> None:
+        super().__init__(face)
+        self._coefficient = face.over_its_area(STEFAN_BOLTZMANN * face.inputs.emissivity)
+
+    @staticmethod
+    def acts_on(face: Face, varying_keys: Collection[str]) -> bool:
+        return (face.emissivity != 0 or "emissivity" in varying_keys) and face.h != "fixed"
+
+    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange:
+        zero_k = self.face.initial_c + ZERO_C_IN_K
+        far, near = ambient.temperature + zero_k, maximum(temperature + zero_k, 0.0)
+        # Factored, since a difference of fourth powers loses its digits in float32.
+        heat = self._coefficient * (far + near) * (far * far + near * near) * (ambient.temperature - temperature)
+        return Exchange(heat, 4.0 * self._coefficient * near * near * near)
+
+    def steepest(self, bounds: Bounds) -> Value:
+        hottest_k = bounds.hottest + self.face.initial_c + ZERO_C_IN_K
+        emitted = self._coefficient * (hottest_k * hottest_k) * (hottest_k * hottest_k) + bounds.most_heat
+        # 4·εσ·T³, without dividing by an emissivity that may be 0.
+        return 4.0 * sqrt(emitted * sqrt(emitted * self._coefficient))
+
+
+FACE_TERMS: tuple[type[FaceTerm], ...] = (VariableFilm, NaturalConvection, SurfaceRadiation)
+
+
+class FaceSpecialisation(NamedTuple):
+    terms: tuple[type[FaceTerm], ...]
+    # Whether a time table changes its surroundings between rows, and whether its flux stops at some time.
+    variable_surroundings: bool
+    pulsed_flux: bool
+
+    @property
+    def linear(self) -> bool:
+        return not self.terms
 
 
 class Boundary:
@@ -92,68 +158,58 @@ class Boundary:
     ) -> None:
         """In a curved stack, all is for a square metre of the outer face, of which this one has the share `area`."""
         self.features, self.inputs, self.initial_c, self._area = features, inputs, initial_c, area
-        self.film = self._whole(inputs.h + inputs.windy * wind_film(inputs.wind_m_s)) + WEAKEST_FILM
+        self.film = self.over_its_area(inputs.h + inputs.windy * wind_film(inputs.wind_m_s)) + WEAKEST_FILM
         self.film_resistance = 1.0 / self.film
-        self.natural = self._whole(NATURAL)
-        self.radiation = self._whole(STEFAN_BOLTZMANN * inputs.emissivity)
-        self.flux = inputs.flux_w_m2
-        self.least_flux = self._whole(self.flux + inputs.table_least_flux)
-        self.most_flux = self._whole(self.flux + inputs.table_most_flux)
-        if features.stops:
-            self.least_flux, self.most_flux = np.minimum(self.least_flux, 0.0), np.maximum(self.most_flux, 0.0)
-        self.largest_flux = np.maximum(self.most_flux, -self.least_flux)
+        self.least_flux = self.over_its_area(inputs.flux_w_m2 + inputs.table_least_flux)
+        self.most_flux = self.over_its_area(inputs.flux_w_m2 + inputs.table_most_flux)
+        if features.pulsed_flux:
+            self.least_flux, self.most_flux = minimum(self.least_flux, 0.0), maximum(self.most_flux, 0.0)
+        self.largest_flux = maximum(self.most_flux, -self.least_flux)
         self.hottest = inputs.temperature_c + inputs.table_hottest_c - initial_c
         self.coldest = inputs.temperature_c + inputs.table_coldest_c - initial_c
+        self._terms = [term(self) for term in features.terms]
 
-    def _whole(self, per_own_area: Value) -> Value:
-        return per_own_area if self._area is None else self._area * per_own_area
+    def over_its_area(self, per_m2: Value) -> Value:
+        return per_m2 if self._area is None else self._area * per_m2
 
     def _absorbed(self, flux: Value, time_s: Value) -> Value:
-        return self._whole(where(time_s < self.inputs.flux_until_s, flux, 0.0) if self.features.stops else flux)
+        return self.over_its_area(where(self.features.pulsed_flux and time_s >= self.inputs.flux_until_s, 0.0, flux))
 
     def ambient(self, tabled: Tabled, time_s: Value) -> Ambient:
         temperature = self.inputs.temperature_c + tabled.temperature_c - self.initial_c
-        flux = self._absorbed(self.flux + tabled.flux, time_s)
-        return Ambient(temperature, temperature + flux * self.film_resistance, self._whole(tabled.film))
+        flux = self._absorbed(self.inputs.flux_w_m2 + tabled.flux, time_s)
+        return Ambient(temperature, temperature + flux * self.film_resistance, flux, self.over_its_area(tabled.film))
 
     def ambient_rate(self, rates: Tabled, time_s: Value) -> Ambient | None:
-        if not self.features.ramps:
+        if not self.features.variable_surroundings:
             return None
-        equivalent = rates.temperature_c + self._absorbed(rates.flux, time_s) * self.film_resistance
-        return Ambient(rates.temperature_c, equivalent, self._whole(rates.film))
+        flux = self._absorbed(rates.flux, time_s)
+        equivalent = rates.temperature_c + flux * self.film_resistance
+        return Ambient(rates.temperature_c, equivalent, flux, self.over_its_area(rates.film))
 
-    def exchange(self, ambient: Ambient, face: Value) -> Exchange:
-        """What the face gains besides its constant film."""
-        gap = ambient.temperature - face
-        gain, slope = 0.0, 0.0
-        if self.features.gusts:
-            gain, slope = ambient.film * gap, ambient.film
-        if self.features.natural:
-            convection = self.natural * np.sqrt(np.sqrt(abs(gap)))
-            gain, slope = convection * gap, 1.25 * convection
-        if self.features.radiates:
-            zero_k = self.initial_c + ZERO_C_IN_K
-            far, near = ambient.temperature + zero_k, np.maximum(face + zero_k, 0.0)
-            # Factored, since a difference of fourth powers loses its digits in float32.
-            gain = gain + self.radiation * (far + near) * (far * far + near * near) * gap
-            slope = slope + 4.0 * self.radiation * near * near * near
-        return Exchange(gain, slope)
+    def exchange(self, conductance: Value, ambient: Ambient, temperature: Value) -> Exchange:
+        """With the first or the last node, which `conductance` joins to the surroundings."""
+        heat, parts = (
+            conductance * (ambient.equivalent - temperature),
+            [x.exchange(ambient, temperature) for x in self._terms],
+        )
+        if not parts:
+            return Exchange(heat, conductance)
+        return Exchange(heat + total(own.heat for own in parts), conductance + total(own.slope for own in parts))
 
-    def steepest_exchange(self, extremes: Extremes) -> Value:
-        """A bound on `Exchange.slope`. A face is never hotter than if it had to shed all the heat by itself."""
-        coldest, hottest, flux = extremes
-        slope = self._whole(self.inputs.table_most_film) if self.features.gusts else 0.0
-        if self.features.natural:
-            # The gap at which it sheds the flux is (flux/natural)^0.8, and a power of 1 is on the safe side.
-            slope = 1.25 * self.natural * np.sqrt(np.sqrt(hottest - coldest + flux / (self.natural + WEAKEST_FILM)))
-        if self.features.radiates:
-            squared_k = (hottest + self.initial_c + ZERO_C_IN_K) * (hottest + self.initial_c + ZERO_C_IN_K)
-            emitted = self.radiation * squared_k * squared_k + flux
-            # 4·εσ·T³, without dividing by an emissivity that may be 0.
-            slope = slope + 4.0 * np.sqrt(emitted * np.sqrt(emitted * self.radiation))
-        return slope
+    def steepest_exchange(self, bounds: Bounds) -> Value:
+        return total(term.steepest(bounds) for term in self._terms)
 
-    def is_driven(self, strongest_film: Value, start: Value) -> Value:
+    def bounds(self) -> Bounds:
+        return Bounds(self.coldest, self.hottest, self.largest_flux, self.least_flux, self.most_flux)
+
+    def is_driven(self, strongest_film: Value, start: Value) -> Mask:
         """Whether it can pull the stack away from `start`, the initial temperature beside it."""
         differs = (self.hottest > start) | (self.coldest < start)
         return (self.largest_flux > 0.0) | (differs & (strongest_film > _INSULATING))
+
+    def changes(self) -> Mask:
+        """Whether its surroundings are not the same throughout."""
+        return (
+            (self.hottest > self.coldest) | (self.most_flux > self.least_flux) | (VariableFilm in self.features.terms)
+        )

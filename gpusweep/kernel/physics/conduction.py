@@ -1,72 +1,96 @@
-"""Conductivity that changes with temperature, and radiation across a gap.
+"""Conductivity that changes with temperature.
 
 Heat flows down the gradient of Kirchhoff's potential, the integral of the conductivity over temperature. So an
-element conducts between its nodes' potentials as a plain one does between their temperatures, and is as accurate.
+element conducts between its nodes' potentials as an ordinary one does between their temperatures, and is as accurate.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, clip, loop, variable
-from gpusweep.kernel.inputs import segment_row
-from gpusweep.kernel.stack import Stack
-from gpusweep.model.films import STEFAN_BOLTZMANN
-from gpusweep.model.values import ZERO_C_IN_K
+from gpusweep.compiler.ops import clip, loop, maximum, variable
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.entries import Entry, LayerEntries, Tables, reference_conductivity
+from gpusweep.kernel.physics.term import Changes, Conductivity, Linearised
+from gpusweep.model.stack.layers import Ply
+from gpusweep.model.stack.properties import rows_of, varies
 
-# Where heat is put in, a gap is taken to stay below this. A design that gets hotter fails explicitly, and is then
-# solved implicitly.
-_HOTTEST_GAP_C = 2000.0
+_T = TypeVar("_T")
 
-
-class Potential(NamedTuple):
-    """In kelvin, for the segment's own conductivity."""
-
-    value: Value
-    slope: Value
+# Newton's method goes on while the tangent may miss the potential by more than this. It shrinks with the steps.
+_TABLE_MISS_K = 0.1
 
 
-def potentials(stack: Stack, segment: Index, *temperatures: Value) -> list[Potential]:
-    row, first = segment_row(stack.launch, segment), stack.inputs.interior(segment).first_ratio
-    found = [(variable(first * temperature), variable(first)) for temperature in temperatures]
-    for index in loop(row.first_line, row.end_line):
-        piece = stack.inputs.piece(index)
-        start = piece.start_c - stack.conditions.initial_c
-        for temperature, (value, slope) in zip(temperatures, found, strict=True):
-            past = temperature - start
-            within = clip(past, 0.0, piece.width_k)
-            rise = piece.gradient_per_k * within
-            value.value, slope.value = rise * (past - 0.5 * within) + value.value, slope.value + rise
-    return [Potential(value.value, slope.value) for value, slope in found]
+class Line(NamedTuple, Generic[_T]):
+    """The line between two rows of a table, over the layer's reference conductivity."""
+
+    start_c: _T
+    width_k: _T
+    gradient_per_k: _T
 
 
-class GapRadiation(NamedTuple):
-    """The heat that crosses a gap inwards, and how it changes with the temperature of either face, in size."""
-
-    gain_w_m2: Value
-    outer_slope: Value
-    inner_slope: Value
-
-
-def _gap_radiation(stack: Stack, segment: Index) -> Value:
-    """Between two grey surfaces, of which the outer encloses the inner. `segment` opens the gap."""
-    assert stack.interior is not None
-    own, inner_area = stack.inputs.interior(segment), stack.interior.area(segment_row(stack.launch, segment).gap_end)
-    outer, inner = own.outer_emissivity, own.inner_emissivity
-    reflected = inner * (1.0 - outer) * (inner_area / stack.interior.area(segment))
-    return STEFAN_BOLTZMANN * inner_area * outer * inner / np.maximum(outer + reflected, 1e-30)
+def lines_of(layer: LayerEntries) -> list[Line[Entry]]:
+    """A material with a shorter table than another gets level lines to make up their number."""
+    count, by_material = max(len(rows_of(ply.conductivity).rows) for ply in layer.plies) - 1, []
+    for ply in layer.plies:
+        curve = rows_of(ply.conductivity)
+        widths = np.diff(curve.x)
+        own = np.array([curve.x[:-1], widths, np.diff(curve.y) / (widths * reference_conductivity(ply))]).T.tolist()
+        by_material.append(own + [Line(0.0, 1.0, 0.0)] * (count - len(own)))
+    return [Line(*map(layer.by_material, zip(*line, strict=True))) for line in zip(*by_material, strict=True)]
 
 
-def shine(stack: Stack, segment: Index, outer: Value, inner: Value) -> GapRadiation:
-    radiation, zero_k = _gap_radiation(stack, segment), stack.conditions.initial_c + ZERO_C_IN_K
-    outer_k, inner_k = np.maximum(outer + zero_k, 0.0), np.maximum(inner + zero_k, 0.0)
-    # Factored, since a difference of fourth powers loses its digits in float32.
-    gain = radiation * (outer_k + inner_k) * (outer_k * outer_k + inner_k * inner_k) * (outer - inner)
-    return GapRadiation(gain, *(4.0 * radiation * own * own * own for own in (outer_k, inner_k)))
+def first_ratio(ply: Ply) -> float:
+    return float(rows_of(ply.conductivity).y[0]) / reference_conductivity(ply)
 
 
-def steepest_shine(stack: Stack, segment: Index) -> Value:
-    hottest_c = stack.extremes.hottest + stack.conditions.initial_c
-    hottest_k = np.maximum(hottest_c, _HOTTEST_GAP_C * np.minimum(stack.extremes.most_heat, 1.0)) + ZERO_C_IN_K
-    return 4.0 * _gap_radiation(stack, segment) * hottest_k * hottest_k * hottest_k
+def _steepness_per_k(ply: Ply) -> float:
+    curve = rows_of(ply.conductivity)
+    changes = np.abs(np.diff(curve.y) / np.diff(curve.x)) / np.minimum(curve.y[:-1], curve.y[1:])
+    return float(changes.max(initial=0.0))
+
+
+class VariableConductivity(Conductivity):
+    keys = ("conductivity",)
+    # The first and the greatest value of the table over the reference, and the most that it changes in a kelvin.
+    inputs = {"first_ratio": 1.0, "greatest_ratio": 1.0, "steepness_per_k": 0.0}
+    indices = ("first_line", "lines")
+
+    @classmethod
+    def acts_in(cls, plies: Sequence[Ply]) -> bool:
+        return any(varies(ply.conductivity) for ply in plies)
+
+    @classmethod
+    def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
+        lines = lines_of(layer)
+        return {
+            "first_ratio": layer.each(first_ratio),
+            "greatest_ratio": layer.each(lambda ply: rows_of(ply.conductivity).y.max() / reference_conductivity(ply)),
+            "steepness_per_k": layer.each(_steepness_per_k),
+            "first_line": tables.add_numbers([entry for line in lines for entry in line]),
+            "lines": len(lines),
+        }
+
+    def potentials(self, segment: Index, *temperatures: Value) -> list[Linearised]:
+        ratio, first = self.number(segment, "first_ratio"), self.index(segment, "first_line")
+        found = [(variable(ratio * temperature), variable(ratio)) for temperature in temperatures]
+        for number in loop(0, self.index(segment, "lines")):
+            line = self.stack.inputs.tabled(Line[Value], first + number * len(Line._fields))
+            start = line.start_c - self.stack.conditions.initial_c
+            for temperature, (value, slope) in zip(temperatures, found, strict=True):
+                past = temperature - start
+                within = clip(past, 0.0, line.width_k)
+                rise = line.gradient_per_k * within
+                value.value, slope.value = rise * (past - 0.5 * within) + value.value, slope.value + rise
+        return [Linearised(value.value, slope.value) for value, slope in found]
+
+    def steepest(self, segment: Index) -> Value:
+        return self.number(segment, "greatest_ratio")
+
+    def needs_iteration(self, changes: Changes) -> Mask:
+        steepness = variable(0.0)
+        for segment in loop(0, self.stack.segments):
+            steepness.value = maximum(steepness.value, self.number(segment, "steepness_per_k"))
+        miss_k = 0.5 * steepness.value * changes.largest * changes.largest
+        return miss_k * self.stack.resolution.split > _TABLE_MISS_K

@@ -1,69 +1,117 @@
-"""Latent heat. It is integrated as enthalpy, so that no step can skip it, and sits at the elements' middle nodes."""
+"""Latent heat. Enthalpy is what is integrated, so that no step can skip it. It sits at the elements' middle nodes."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import clip, repeat_while, take, variable, when, where
-from gpusweep.kernel.inputs import SegmentRow
+from gpusweep.compiler.ops import array, clip, floor, loop, minimum, repeat_while, take, variable, when, where
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.entries import Entry, LayerEntries, Tables
+from gpusweep.kernel.fem.element import MIDDLE_SHARE
+from gpusweep.kernel.physics.term import Linearised, Storage
+from gpusweep.model.stack.layers import Ply
+
+if TYPE_CHECKING:
+    from gpusweep.kernel.stack import Stack
+
+_LATENT_HEAT, _SCALE, _SCAN_RATE = (f"phase_change.{key}" for key in ("latent_heat", "scale", "scan_rate_k_min"))
+_START_C, _SPACING_K = "phase_change.melting.start_c", "phase_change.melting.spacing_k"
 
 
-class Warmth(NamedTuple):
-    temperature: Value
-    # Kelvin of temperature for each kelvin of enthalpy.
-    slope: Value
+def _latent_heat(ply: Ply) -> float:
+    """For a DSC curve, this is yet to be divided by the scan rate, which is by the minute."""
+    change = ply.phase_change
+    if change is not None and isinstance(change.latent_heat, float):
+        return change.latent_heat
+    return 0.0 if change is None else 60 * change.melting.signal_area
 
 
-class Melt(NamedTuple):
-    """One segment's curve. Enthalpy is in kelvin: the temperature, plus `latent_k` times the molten share."""
+class LatentHeat(Storage):
+    """The molten share is tabulated at even steps of temperature, with straight pieces between."""
 
-    table: Value
-    curve: SegmentRow
-    start: Value
-    spacing_k: Value
-    latent_k: Value
+    keys = ("phase_change",)
+    inputs = {_LATENT_HEAT: 0.0, _SCALE: 0.0, _SCAN_RATE: 1.0, _START_C: 0.0, _SPACING_K: 1.0, "melting_range_k": 0.0}
+    indices = ("melts", "first_share", "pieces")
+    melts = True
 
-    def enthalpy(self, temperature: Value) -> Value:
-        position = clip((temperature - self.start) / self.spacing_k, 0.0, 1.0 * self.curve.pieces)
-        piece = np.minimum(np.floor(position), self.curve.pieces - 1.0)
-        below, above = take(self.table, self.curve.start, piece), take(self.table, self.curve.start + 1, piece)
-        return temperature + self.latent_k * (below + (position - piece) * (above - below))
+    def __init__(self, stack: "Stack") -> None:
+        super().__init__(stack)
+        # By segment: where melting starts, and the latent heat over the capacity of a middle node.
+        self.start, self.latent_k = array(stack.faces), array(stack.faces)
+        for segment in loop(0, stack.segments):
+            own = stack.inputs.segment(segment)
+            latent_heat = self.number(segment, _LATENT_HEAT) * self.number(segment, _SCALE)
+            latent_heat = latent_heat / self.number(segment, _SCAN_RATE) / own.specific_heat_scale
+            self.start[segment] = self.number(segment, _START_C) - stack.conditions.initial_c
+            self.latent_k[segment] = latent_heat / (MIDDLE_SHARE * own.specific_heat)
 
-    def warmth(self, enthalpy: Value, guess: Value) -> Warmth:
-        """The temperature that is guessed changes only how soon the answer is found."""
-        excess = enthalpy - self.start
-        melting = (excess > 0.0) & (excess < self.latent_k + self.curve.pieces * self.spacing_k)
-        temperature, slope = variable(where(excess > 0.0, enthalpy - self.latent_k, enthalpy)), variable(1.0)
+    @classmethod
+    def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
+        curves = [ply.phase_change and ply.phase_change.melting for ply in layer.plies]
+        # Where the materials of a list differ, `VariableSpecificHeat` has a table for each.
+        molten = next((own.molten for own in curves if own), np.zeros(1))
+        return {
+            _LATENT_HEAT: layer.number(_LATENT_HEAT, otherwise=_latent_heat),
+            "melting_range_k": layer.by_material([np.ptp(own.temperatures_c) if own else 0.0 for own in curves]),
+            "melts": int(any(curves)),
+            "first_share": tables.add_constants(molten),
+            "pieces": len(molten) - 1,
+        }
+
+    def is_curved(self, segment: Index) -> Mask:
+        return self.index(segment, "pieces") > 0
+
+    def _shares(self, segment: Index, piece: Value) -> tuple[Value, Value]:
+        """The molten share at the two ends of a piece."""
+        table, first = self.stack.launch.constants, self.index(segment, "first_share")
+        return take(table, first, piece), take(table, first + 1, piece)
+
+    def enthalpy(self, segment: Index, temperature: Value) -> Value:
+        pieces = 1.0 * self.index(segment, "pieces")
+        position = clip((temperature - self.start[segment]) / self.number(segment, _SPACING_K), 0.0, pieces)
+        piece = minimum(floor(position), pieces - 1.0)
+        below, above = self._shares(segment, piece)
+        return temperature + self.latent_k[segment] * (below + (position - piece) * (above - below))
+
+    def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Linearised:
+        start, latent_k = self.start[segment], self.latent_k[segment]
+        excess = enthalpy - start
+        melting = (excess > 0.0) & (
+            excess < latent_k + self.number(segment, _SPACING_K) * self.index(segment, "pieces")
+        )
+        temperature, slope = variable(where(excess > 0.0, enthalpy - latent_k, enthalpy)), variable(1.0)
         for _ in when(melting):
-            found = self._search(where(melting, excess, 0.0), where(melting, guess - self.start, 0.0), melting)
-            temperature.value = where(melting, self.start + found.temperature, temperature.value)
+            found = self._search(segment, where(melting, excess, 0.0), where(melting, guess - start, 0.0), melting)
+            temperature.value = where(melting, start + found.value, temperature.value)
             slope.value = where(melting, found.slope, 1.0)
-        return Warmth(temperature.value, slope.value)
+        return Linearised(temperature.value, slope.value)
 
-    def _search(self, excess: Value, guess: Value, melting: Value) -> Warmth:
-        """From the start of melting. Where the pieces lie in enthalpy depends on each design's latent heat.
+    def _search(self, segment: Index, excess: Value, guess: Value, melting: Mask) -> Linearised:
+        """All is measured from the start of melting. Where the pieces lie in enthalpy depends on the latent heat.
 
         So this is Newton's method, kept between the `first` and the `last` piece that the answer may be in.
         """
-        per_k, first, last = 1.0 / self.spacing_k, variable(0.0), variable(where(melting, self.curve.pieces - 1.0, 0.0))
+        spacing_k, latent_k = self.number(segment, _SPACING_K), self.latent_k[segment]
+        first, last = variable(0.0), variable(where(melting, self.index(segment, "pieces") - 1.0, 0.0))
+        per_k = 1.0 / spacing_k
         # Written so that a guess of NaN gives the first piece.
-        piece = variable(where(guess > 0.0, np.minimum(np.floor(guess * per_k), last.value), 0.0))
+        piece = variable(where(guess > 0.0, minimum(floor(guess * per_k), last.value), 0.0))
         temperature, slope, missed = variable(0.0), variable(1.0), variable(1.0)
         for _ in repeat_while(lambda: missed.value > 0.0):
             tried = piece.value
-            below, above = take(self.table, self.curve.start, tried), take(self.table, self.curve.start + 1, tried)
-            opening = tried * self.spacing_k + self.latent_k * below
-            closing = (tried + 1.0) * self.spacing_k + self.latent_k * above
-            slope.value = self.spacing_k / (self.spacing_k + self.latent_k * (above - below))
-            temperature.value = tried * self.spacing_k + (excess - opening) * slope.value
+            below, above = self._shares(segment, tried)
+            opening = tried * spacing_k + latent_k * below
+            closing = (tried + 1.0) * spacing_k + latent_k * above
+            slope.value = spacing_k / (spacing_k + latent_k * (above - below))
+            temperature.value = tried * spacing_k + (excess - opening) * slope.value
 
             too_far, too_near = (excess < opening) & (tried > first.value), (excess >= closing) & (tried < last.value)
             missed.value = where(too_far | too_near, 1.0, 0.0)
             first.value = where(too_near, tried + 1.0, first.value)
             last.value = where(too_far, tried - 1.0, last.value)
-            next_target = np.floor(temperature.value * per_k)
-            within = (next_target >= first.value) & (next_target <= last.value)
-            following = where(within, next_target, np.floor(0.5 * (first.value + last.value)))
+            predicted = floor(temperature.value * per_k)
+            within = (predicted >= first.value) & (predicted <= last.value)
+            following = where(within, predicted, floor(0.5 * (first.value + last.value)))
             piece.value = where(too_far | too_near, following, tried)
-        return Warmth(temperature.value, slope.value)
+        return Linearised(temperature.value, slope.value)

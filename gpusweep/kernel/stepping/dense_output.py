@@ -2,10 +2,15 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, Space, array, clip, where
+from gpusweep.compiler.ops import (
+    Space,
+    array,
+    clip,
+    maximum,
+    minimum,
+    where,
+)
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.stepping.time_grid import Step
 
 
@@ -26,8 +31,8 @@ class Parabola(NamedTuple):
     def extremes(self) -> tuple[Value, Value]:
         turns = self.slope * (self.slope + 2.0 * self.bend) < 0.0
         vertex = where(turns, self.opening - 0.25 * self.slope * self.slope / self.bend, self.opening)
-        least, most = np.minimum(self.opening, self.closing), np.maximum(self.opening, self.closing)
-        return np.minimum(least, vertex), np.maximum(most, vertex)
+        least, most = minimum(self.opening, self.closing), maximum(self.opening, self.closing)
+        return minimum(least, vertex), maximum(most, vertex)
 
 
 class DenseOutput:
@@ -45,9 +50,9 @@ class DenseOutput:
         self._first[place] = self._second[place] = 0.0
         self._first_s[place] = self._second_s[place] = 1.0
 
-    def extend(self, place: Index, step: Step, closing: Value, level: Value = False) -> Parabola:
+    def extend(self, place: Index, step: Step, closing: Value, level: Mask = False) -> Parabola:
         """The parabola that is closest to the cubic through the last four values. A `level` step opens as it closes."""
-        opening, length_s = where(level, closing, self._value[place]), np.maximum(step.length_s, 1e-15)
+        opening, length_s = where(level, closing, self._value[place]), maximum(step.length_s, 1e-15)
         closing = where(step.active, closing, opening)
         first, second_s = (closing - opening) * step.per_s, length_s + self._first_s[place]
         second = where(step.number > 0.0, (first - self._first[place]) / second_s, 0.0)
@@ -55,9 +60,7 @@ class DenseOutput:
         bend = (third * (second_s - 0.5 * length_s) + second) * length_s * length_s
         # Ahead of a front, that would make the curve set off in a direction that neither step has taken.
         rise, earlier = closing - opening, self._first[place] * length_s
-        slope = clip(
-            rise - bend, np.minimum(np.minimum(rise, earlier), 0.0), np.maximum(np.maximum(rise, earlier), 0.0)
-        )
+        slope = clip(rise - bend, minimum(minimum(rise, earlier), 0.0), maximum(maximum(rise, earlier), 0.0))
         slope = where(step.active, slope, 0.0)
 
         self._value[place] = closing

@@ -11,14 +11,24 @@ every faster mode shrinks too, and the order stays two.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, Scratch, array, clip, loop, repeat_while, variable, where
-from gpusweep.kernel.fem.assembly import Residual, Surroundings, regularities
+from gpusweep.compiler.ops import (
+    Values,
+    array,
+    ceil,
+    clip,
+    loop,
+    maximum,
+    repeat_while,
+    sqrt,
+    variable,
+    where,
+)
+from gpusweep.compiler.values import Index, Value
+from gpusweep.kernel.fem.assembly import Residual, regularities
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
-from gpusweep.kernel.outputs.flux import FluxRecovery, counted_places
+from gpusweep.kernel.outputs.flux import FluxRecovery, energy_probes
+from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.stepping.time_grid import Step
 
 # At the very edge of the stability interval the fastest mode is not damped at all.
@@ -35,26 +45,26 @@ _MOST_STAGES = 1e7
 
 
 def stage_count(rate: Value, length_s: Value) -> Value:
-    stable = np.sqrt(2.25 + 2.0 * _STABILITY_MARGIN * rate * length_s) - 0.5
-    return clip(np.ceil(stable), _FEWEST_STAGES, _MOST_STAGES)
+    stable = sqrt(2.25 + 2.0 * _STABILITY_MARGIN * rate * length_s) - 0.5
+    return clip(ceil(stable), _FEWEST_STAGES, _MOST_STAGES)
 
 
-class _Nodes(NamedTuple):
+class _Kept(NamedTuple):
     """What a step keeps for the end nodes, or for the middle ones."""
 
-    start: Scratch
-    heat: Scratch
-    per_capacity: Scratch
+    start: Values
+    heat: Values
+    per_capacity: Values
 
     @classmethod
-    def of(cls, mesh: Mesh, values: Scratch, capacities: Scratch, count: Index) -> "_Nodes":
-        nodes = cls(array(mesh.slots), array(mesh.slots), array(mesh.slots))
-        for slot in loop(0, count):
-            nodes.start[slot], nodes.heat[slot], nodes.per_capacity[slot] = values[slot], 0.0, 1.0 / capacities[slot]
-        return nodes
+    def of(cls, mesh: Mesh, values: Values, capacities: Values, count: Index) -> "_Kept":
+        kept = cls(array(mesh.stack.elements), array(mesh.stack.elements), array(mesh.stack.elements))
+        for node in loop(0, count):
+            kept.start[node], kept.heat[node], kept.per_capacity[node] = values[node], 0.0, 1.0 / capacities[node]
+        return kept
 
 
-class Explicit:
+class Rkl2:
     # A step damps the fastest modes only by half. Where layers start apart, the first is taken in this many parts.
     FIRST_PARTS = 16.0
 
@@ -64,21 +74,21 @@ class Explicit:
         self.node = self.state.node
         self.passes = variable(0.0)
         self._fitting = _FITTING / mesh.scales.slowest_s
-        self._ends = _Nodes.of(mesh, self.state.node, mesh.node_capacity, mesh.last_slot + 1)
-        self._middles = _Nodes.of(mesh, self.state.middle, mesh.middle_capacity, mesh.last_slot)
-        # By place: the energy that it has been offered, and the recurrence's two sums for that within a step.
-        self.offered = {place: variable(0.0) for place in counted_places(mesh)}
-        self._offers = {place: (variable(0.0), variable(0.0)) for place in self.offered}
+        self._ends = _Kept.of(mesh, self.state.node, mesh.node_capacity, mesh.last + 1)
+        self._middles = _Kept.of(mesh, self.state.middle, mesh.middle_capacity, mesh.last)
+        # By probe: the energy that has flowed to it from outside, and the recurrence's two sums for that within a step.
+        self.inflow = {probe: variable(0.0) for probe in energy_probes(mesh)}
+        self._sums = {probe: (variable(0.0), variable(0.0)) for probe in self.inflow}
 
     def settled(self) -> State:
         return self.state
 
     def advance(self, step: Step) -> None:
         stages = stage_count(self.mesh.rate, step.length_s)
-        reach = stages * stages + stages - 2.0
-        fit = np.maximum(1.0 - self._fitting * step.length_s, _STRONGEST_FIT)
-        euler_s = 4.0 * fit * step.length_s / reach
-        blend = where(step.active, reach / (fit * (2.0 * reach + 4.0)), 0.0)
+        euler_steps = stages * stages + stages - 2.0
+        fit = maximum(1.0 - self._fitting * step.length_s, _STRONGEST_FIT)
+        euler_s = 4.0 * fit * step.length_s / euler_steps
+        blend = where(step.active, euler_steps / (fit * (2.0 * euler_steps + 4.0)), 0.0)
         stages = where(step.active, stages, 0.0)
 
         for regular in regularities(self.mesh):
@@ -93,7 +103,7 @@ class Explicit:
             # A design that needs no more stages stands still.
             share = where(done.value < stages, 1.0 / number, 0.0)
             surroundings, weight_s = step.surroundings(elapsed_s.value), (number + done.value) * euler_s
-            if self.offered:
+            if self.inflow:
                 self._count(surroundings, weight_s, share)
             self._stage(Residual(self.state, surroundings, regular), weight_s, share)
             done.value, elapsed_s.value = number, number * euler_s + elapsed_s.value
@@ -102,34 +112,34 @@ class Explicit:
         """Legendre's recurrence: stage j adds (2j - 1) Euler steps of heat to a sum, and moves by 1/j of that sum."""
         state = self.state
 
-        def moved(nodes: _Nodes, slot: Index, value: Value, gain: Value) -> Value:
-            nodes.heat[slot] = heat = weight_s * gain + nodes.heat[slot]
-            return (share * nodes.per_capacity[slot]) * heat + value
+        def moved(kept: _Kept, node: Index, value: Value, flow: Value) -> Value:
+            kept.heat[node] = heat = weight_s * flow + kept.heat[node]
+            return (share * kept.per_capacity[node]) * heat + value
 
-        for slot, _, node_gain, middle_gain, _ in residual.elements():
-            state.node[slot] = moved(self._ends, slot, state.node[slot], node_gain)
-            state.set_middle(slot, moved(self._middles, slot, state.middle[slot], middle_gain))
-        last = self.mesh.last_slot
-        state.node[last] = moved(self._ends, last, state.node[last], residual.last_gain)
+        for own in residual.elements():
+            state.node[own.number] = moved(self._ends, own.number, state.node[own.number], own.node)
+            state.set_middle(own.number, moved(self._middles, own.number, state.middle[own.number], own.middle))
+        last = self.mesh.last
+        state.node[last] = moved(self._ends, last, state.node[last], residual.at_last_node)
 
     def _count(self, surroundings: Surroundings, weight_s: Value, share: Value) -> None:
-        meter = FluxRecovery(self.state, surroundings)
-        for place, (heat, gained) in self._offers.items():
-            heat.value = weight_s * meter.offered(self.mesh.stack.place(place)) + heat.value
-            gained.value = share * heat.value + gained.value
+        recovery = FluxRecovery(self.state, surroundings)
+        for probe, (heat, summed) in self._sums.items():
+            heat.value = weight_s * recovery.inflow(self.mesh.stack.probe_face(probe)) + heat.value
+            summed.value = share * heat.value + summed.value
 
     def _blend(self, share: Value) -> None:
-        state, last = self.state, self.mesh.last_slot
-        for place, (heat, gained) in self._offers.items():
-            self.offered[place].value = share * gained.value + self.offered[place].value
-            heat.value = gained.value = 0.0
+        state, last = self.state, self.mesh.last
+        for probe, (heat, summed) in self._sums.items():
+            self.inflow[probe].value = share * summed.value + self.inflow[probe].value
+            heat.value = summed.value = 0.0
 
-        def blended(nodes: _Nodes, slot: Index, value: Value) -> Value:
-            nodes.start[slot] = result = share * (value - nodes.start[slot]) + nodes.start[slot]
-            nodes.heat[slot] = 0.0
+        def blended(kept: _Kept, node: Index, value: Value) -> Value:
+            kept.start[node] = result = share * (value - kept.start[node]) + kept.start[node]
+            kept.heat[node] = 0.0
             return result
 
-        for slot in loop(0, last):
-            state.node[slot] = blended(self._ends, slot, state.node[slot])
-            state.set_middle(slot, blended(self._middles, slot, state.middle[slot]))
+        for node in loop(0, last):
+            state.node[node] = blended(self._ends, node, state.node[node])
+            state.set_middle(node, blended(self._middles, node, state.middle[node]))
         state.node[last] = blended(self._ends, last, state.node[last])

@@ -7,15 +7,22 @@ needs one iteration.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import Index, array, loop, repeat_while, variable, where
-from gpusweep.kernel.fem.assembly import Residual, Surroundings
+from gpusweep.compiler.ops import (
+    absolute,
+    array,
+    loop,
+    repeat_while,
+    variable,
+    where,
+)
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.assembly import Residual
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.fem.tridiagonal import Parts, Tridiagonal
-from gpusweep.kernel.outputs.flux import FluxRecovery, counted_places
+from gpusweep.kernel.outputs.flux import FluxRecovery, energy_probes
+from gpusweep.kernel.physics.boundary import Surroundings
+from gpusweep.kernel.physics.term import LARGEST_CHANGE_K
 from gpusweep.kernel.stepping.time_grid import Step
 
 # The tableau is [[γ], [_A21, γ], [_B1, _B2, γ]], and its last row is the step.
@@ -24,12 +31,6 @@ _A21 = (1 - _GAMMA) / 2
 _B1 = -(6 * _GAMMA**2 - 16 * _GAMMA + 1) / 4
 _B2 = (6 * _GAMMA**2 - 20 * _GAMMA + 5) / 4
 
-# Newton's method goes on while a melting node's linearisation misses by this share of the band.
-_MISS_SHARE = 0.1
-# And while a face moves by more than this. What is left then is of fourth order in the step, like the step's own error.
-_FACE_CHANGE_K = 4.0
-# And while the line through a table of conductivity may miss its potential by more than this.
-_TABLE_MISS_K = 0.1
 # A melting front moves one node an iteration. Past this many, a shorter step does better.
 _MOST_ITERATIONS = 20.0
 
@@ -50,7 +51,7 @@ _STAGES = (
 )
 
 
-class Implicit:
+class Sdirk3:
     # Where layers start apart, the first step is taken in this many parts, which damps the fastest modes far more.
     FIRST_PARTS = 3.0
 
@@ -60,50 +61,46 @@ class Implicit:
         self.passes = variable(0.0)
         # How many stages Newton's method has given up on. A design with any is solved again, or reported.
         self.unconverged = variable(0.0)
-        self._nodes = Parts(array(mesh.slots), array(mesh.slots))
-        self._middles = Parts(array(mesh.slots), array(mesh.slots))
-        self._elimination = Tridiagonal(self.state, self._nodes, self._middles)
+        self._nodes = Parts(array(mesh.stack.elements), array(mesh.stack.elements))
+        self._middles = Parts(array(mesh.stack.elements), array(mesh.stack.elements))
+        self._system = Tridiagonal(self.state, self._nodes, self._middles)
         # The end nodes' temperatures after the last step.
         self.node = self._nodes.total
-        self._settled = State(mesh) if mesh.stack.features.metered else self.state
-        # By place: the energy that it has been offered.
-        self.offered = {place: variable(0.0) for place in counted_places(mesh)}
-        self._steepness = variable(0.0)
-        for segment in loop(0, mesh.stack.segments if mesh.stack.features.conducts else 0):
-            own = mesh.stack.inputs.interior(segment).steepness_per_k
-            self._steepness.value = np.maximum(self._steepness.value, own)
-        for slot in loop(0, mesh.last_slot):
-            self._middles.known[slot] = self._middles.total[slot] = self.state.middle[slot]
-        for slot in loop(0, mesh.last_slot + 1):
-            self._nodes.known[slot] = self._nodes.total[slot] = self.state.node[slot]
+        self._settled = State(mesh) if mesh.stack.features.needs_flux else self.state
+        # By probe: the energy that has flowed to it from outside.
+        self.inflow = {probe: variable(0.0) for probe in energy_probes(mesh)}
+        for node in loop(0, mesh.last):
+            self._middles.known[node] = self._middles.total[node] = self.state.middle[node]
+        for node in loop(0, mesh.last + 1):
+            self._nodes.known[node] = self._nodes.total[node] = self.state.node[node]
 
     def settled(self) -> State:
         """After the last step."""
-        for slot in loop(0, self.mesh.last_slot):
-            self._settled.set_middle(slot, self._middles.total[slot])
-        for slot in loop(0, self.mesh.last_slot + 1):
-            self._settled.node[slot] = self._nodes.total[slot]
+        for node in loop(0, self.mesh.last):
+            self._settled.set_middle(node, self._middles.total[node])
+        for node in loop(0, self.mesh.last + 1):
+            self._settled.node[node] = self._nodes.total[node]
         return self._settled
 
     def advance(self, step: Step) -> None:
         per_s = where(step.active, step.per_s * (1.0 / _GAMMA), 1.0)
         if self.mesh.stack.features.linear:
-            self._elimination.factor(per_s)
+            self._system.factor(per_s)
         for number in loop(0, len(_STAGES)):
             stage = _Stage(*(where(number == 0, a, where(number == 1, b, c)) for a, b, c in zip(*_STAGES, strict=True)))
             surroundings = step.surroundings(stage.time * step.length_s)
             self._solve(surroundings, per_s, step.active)
-            if self.offered:
-                meter = FluxRecovery(self.state, surroundings)
-                for place, total in self.offered.items():
-                    offered = meter.offered(self.mesh.stack.place(place))
+            if self.inflow:
+                recovery = FluxRecovery(self.state, surroundings)
+                for probe, total in self.inflow.items():
+                    inflow = recovery.inflow(self.mesh.stack.probe_face(probe))
                     total.value = where(
-                        step.active, stage.into_step * step.length_s * offered + total.value, total.value
+                        step.active, stage.into_step * step.length_s * inflow + total.value, total.value
                     )
             self._close(stage, where(step.active, 1.0 / _GAMMA, 0.0))
 
-    def _solve(self, surroundings: Surroundings, per_s: Value, active: Value) -> None:
-        """Solve capacity · (state - known) · per_s = gain(state)."""
+    def _solve(self, surroundings: Surroundings, per_s: Value, active: Mask) -> None:
+        """Solve capacity · (state - known) · per_s = residual(state)."""
         unsolved = variable(where(active, 1.0, 0.0))
         if self.mesh.stack.features.linear:
             self._iterate(surroundings, per_s, unsolved.value)
@@ -114,22 +111,16 @@ class Implicit:
             iterations.value = iterations.value + 1.0
         self.unconverged.value = self.unconverged.value + unsolved.value
 
-    def _iterate(self, surroundings: Surroundings, per_s: Value, unsolved: Value) -> Value:
+    def _iterate(self, surroundings: Surroundings, per_s: Value, unsolved: Value) -> Mask:
         """One Newton iteration for the designs whose `unsolved` is 1. Returns which of them need another."""
         self.passes.value = self.passes.value + unsolved
-        stack, features = self.mesh.stack, self.mesh.stack.features
-        moved = self._elimination.solve(Residual(self.state, surroundings, regular=False), per_s, unsolved)
-        again = moved.miss_k > _MISS_SHARE * stack.resolution.band_k
-        for curved, change in (
-            (not features.outer.linear, moved.outer),
-            (not features.inner.linear, moved.inner),
-            (features.gaps, moved.gaps),
-        ):
-            if curved:
-                again = again | (abs(change) > _FACE_CHANGE_K)
-        if features.conducts:
-            miss_k = 0.5 * self._steepness.value * moved.largest * moved.largest
-            again = again | (miss_k * stack.resolution.split > _TABLE_MISS_K)
+        stack = self.mesh.stack
+        changes = self._system.solve(Residual(self.state, surroundings, regular=False), per_s, unsolved)
+        again: Mask = False
+        for face, change in ((stack.outer, changes.outer), (stack.inner, changes.inner)):
+            again = again | (not face.features.linear and absolute(change) > LARGEST_CHANGE_K)
+        for term in stack.terms:
+            again = again | (not term.linear and term.needs_iteration(changes))
         return again
 
     def _close(self, stage: _Stage, scale: Value) -> None:
@@ -137,13 +128,13 @@ class Implicit:
         mesh, state = self.mesh, self.state
         into_next, into_step, to_next = scale * stage.into_next, scale * stage.into_step, scale * stage.to_next
 
-        def next_guess(parts: Parts, slot: Index, value: Value) -> Value:
-            change, total = value - parts.known[slot], parts.total[slot]
-            parts.known[slot], parts.total[slot] = into_next * change + total, into_step * change + total
+        def next_guess(parts: Parts, node: Index, value: Value) -> Value:
+            change, total = value - parts.known[node], parts.total[node]
+            parts.known[node], parts.total[node] = into_next * change + total, into_step * change + total
             # A linear stack is solved from any guess.
             return value if mesh.stack.features.linear else to_next * change + value
 
-        for slot in loop(0, mesh.last_slot + 1):
-            state.node[slot] = next_guess(self._nodes, slot, state.node[slot])
-        for slot in loop(0, mesh.last_slot):
-            state.set_middle(slot, next_guess(self._middles, slot, state.middle[slot]))
+        for node in loop(0, mesh.last + 1):
+            state.node[node] = next_guess(self._nodes, node, state.node[node])
+        for node in loop(0, mesh.last):
+            state.set_middle(node, next_guess(self._middles, node, state.middle[node]))

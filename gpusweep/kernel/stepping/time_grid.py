@@ -1,26 +1,33 @@
 """Each design's own steps.
 
-Diffusion has no time scale but the age of the last change in the exposure, so steps in proportion to that age err
-equally, until the transients fade. They land on every row of the time tables, between which the surroundings
-change linearly.
+Diffusion has no time scale but the time since the exposure last changed, so steps in proportion to that time err
+equally, until the transients decay. They land on every row of the time tables, between which the surroundings change
+linearly.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from gpusweep.arrays import Value
-from gpusweep.compiler.ops import clip, repeat_while, variable, where
-from gpusweep.kernel.fem.assembly import Surroundings
+from gpusweep.compiler.ops import (
+    ceil,
+    clip,
+    exp,
+    maximum,
+    minimum,
+    repeat_while,
+    sqrt,
+    variable,
+    where,
+)
+from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.fem.grading import Grading
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.inputs import table_row
-from gpusweep.kernel.physics.boundary import Ambient, Tabled
+from gpusweep.kernel.physics.boundary import Ambient, Surroundings, Tabled
 from gpusweep.kernel.stack import Stack
 
-# An interval this many times shorter than its age has even steps. Any more would only lose digits.
+# An interval this many times shorter than the time since the last jump has even steps. Any more would only lose digits.
 _EVEN = 100.0
 
 
@@ -83,7 +90,7 @@ class Step(NamedTuple):
     # How many steps of the interval have gone before.
     number: Value
     # False for a design that has finished the interval. Its length is then 0.
-    active: Value
+    active: Mask
     length_s: Value
     # Its inverse, or 0.
     per_s: Value
@@ -127,8 +134,8 @@ class TimeInterval:
     def __init__(self, mesh: Mesh, row: IntervalRow, stretch: _Stretch, offset_s: Value) -> None:
         stack, resolution = mesh.stack, mesh.stack.resolution
         duration = stack.conditions.duration_s - mesh.folding.delay_s
-        self._start_s, self._end_s = stretch.start_s, np.minimum(stretch.end_s, duration)
-        self._ramps = []
+        self._start_s, self._end_s = stretch.start_s, minimum(stretch.end_s, duration)
+        self._ramps = list[_Ramp]()
         for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled(), row.rates(), strict=True):
             ramp = _Ramp(face.ambient(tabled, stretch.start_s), face.ambient_rate(rates, stretch.start_s))
             self._ramps.append(ramp if stretch.elapsed_s is None else _Ramp(ramp.at(stretch.elapsed_s), ramp.rate))
@@ -136,20 +143,20 @@ class TimeInterval:
         # In K/s, of the outer and of the inner face if it is held.
         self.held_rates = [0.0 if ramp.rate is None else ramp.rate.equivalent for ramp in self._ramps]
 
-        self.length_s = where(stretch.end_s < duration, stretch.length_s, np.maximum(duration - stretch.start_s, 0.0))
+        self.length_s = where(stretch.end_s < duration, stretch.length_s, maximum(duration - stretch.start_s, 0.0))
         offset_s = clip(_EVEN * self.length_s, 1e-20, offset_s)
-        decay_s = offset_s + np.maximum(resolution.decay * mesh.scales.slowest_s, offset_s)
+        decay_s = offset_s + maximum(resolution.decay * mesh.scales.slowest_s, offset_s)
         self._grading = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
         self._extent = self._grading.extent(self.length_s)
-        count = np.ceil(resolution.split * np.maximum(self._extent / resolution.growth, 1.0))
+        count = ceil(resolution.split * maximum(self._extent / resolution.growth, 1.0))
         self.count = where(self.length_s > 0.0, count, 0.0)
 
     def steps(self) -> Iterator[Step]:
-        ratio = np.exp(self._extent / np.maximum(self.count, 1.0))
+        ratio = exp(self._extent / maximum(self.count, 1.0))
         number, elapsed_s, exponential = variable(0.0), variable(0.0), variable(ratio)
         for _ in repeat_while(lambda: number.value < self.count):
             last = number.value + 1.0 >= self.count
-            reached_s = where(last, self.length_s, np.minimum(self._grading.position(exponential.value), self.length_s))
+            reached_s = where(last, self.length_s, minimum(self._grading.position(exponential.value), self.length_s))
             length_s = reached_s - elapsed_s.value
             active = length_s > 0.0
             per_s = where(active, 1.0 / length_s, 0.0)
@@ -166,13 +173,13 @@ def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
     index, offset_s, reached_s = variable(0), variable(NEVER_S), variable(0.0)
     for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
         row = table_row(IntervalRow, launch.forcing, index.value)
-        # A full jump counts as `first_offset_s` old at once, and a smaller jump or a kink as older.
+        # After a full jump, steps start as if `first_offset_s` had passed. After a lesser change, they are longer.
         strength = clip(row.jump + row.kink * first_offset_s, 1e-12, 1.0)
-        offset_s.value = np.minimum(offset_s.value, first_offset_s / np.sqrt(strength))
-        offset_s.value = np.minimum(offset_s.value, where(row.start_s > 0.0, turning_offset_s / strength, NEVER_S))
-        if stack.features.outer.stops or stack.features.inner.stops:
+        offset_s.value = minimum(offset_s.value, first_offset_s / sqrt(strength))
+        offset_s.value = minimum(offset_s.value, where(row.start_s > 0.0, turning_offset_s / strength, NEVER_S))
+        if stack.features.outer.pulsed_flux or stack.features.inner.pulsed_flux:
             for stretch, stops in _stretches(stack, row):
-                offset_s.value = where(stops, np.minimum(first_offset_s, turning_offset_s), offset_s.value)
+                offset_s.value = where(stops, minimum(first_offset_s, turning_offset_s), offset_s.value)
                 yield TimeInterval(mesh, row, stretch, offset_s.value)
                 offset_s.value = offset_s.value + stretch.length_s
         else:
@@ -181,14 +188,15 @@ def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
         index.value, reached_s.value = index.value + 1, row.end_s
 
 
-def _stretches(stack: Stack, row: IntervalRow) -> Iterator[tuple[_Stretch, Value]]:
+def _stretches(stack: Stack, row: IntervalRow) -> Iterator[tuple[_Stretch, Mask]]:
     """A row's interval, cut where each design's fluxes stop. Each comes with whether one stops at its start."""
-    ends = [face.inputs.flux_until_s for face in (stack.outer, stack.inner) if face.features.stops]
+    ends = [face.inputs.flux_until_s for face in (stack.outer, stack.inner) if face.features.pulsed_flux]
     reached_s = variable(row.start_s)
-    for _ in repeat_while(lambda: reached_s.value < np.minimum(row.end_s, stack.conditions.duration_s)):
-        start_s, end_s, stops = reached_s.value, row.end_s, False
+    for _ in repeat_while(lambda: reached_s.value < minimum(row.end_s, stack.conditions.duration_s)):
+        start_s, end_s = reached_s.value, row.end_s
+        stops: Mask = False
         for own_s in ends:
-            end_s = where(own_s > start_s, np.minimum(own_s, end_s), end_s)
+            end_s = where(own_s > start_s, minimum(own_s, end_s), end_s)
             stops = stops | (own_s == start_s)
         whole = (start_s == row.start_s) & (end_s == row.end_s)
         yield _Stretch(start_s, end_s, where(whole, row.length_s, end_s - start_s), start_s - row.start_s), stops

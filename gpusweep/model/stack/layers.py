@@ -7,10 +7,21 @@ from pydantic import AfterValidator, PlainValidator, field_validator, model_vali
 
 from gpusweep.errors import InputError
 from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.paths import numbers_in
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Property, Table
-from gpusweep.model.values import TEMPERATURE, Curve, Finite, Names, Number, Range, Sweepable, is_list
+from gpusweep.model.values import (
+    TEMPERATURE,
+    Curve,
+    Finite,
+    Names,
+    Number,
+    Quantity,
+    Range,
+    Sweepable,
+    TermKeys,
+    is_list,
+    numbers_in,
+)
 
 TABULATED = ("conductivity", "specific_heat")
 # The keys whose value may be a table from a file.
@@ -30,18 +41,18 @@ def _check_name(name: str) -> str:
 Name = Annotated[str, AfterValidator(_check_name)]
 
 
-class Gap(Model):
+class Gap(TermKeys):
     """The emissivities of the two surfaces that bound a transparent layer."""
 
-    outer_emissivity: Sweepable
-    inner_emissivity: Sweepable
+    outer_emissivity: Annotated[Sweepable, Quantity("", 0, 1)]
+    inner_emissivity: Annotated[Sweepable, Quantity("", 0, 1)]
 
 
-class Perfusion(Model):
+class Perfusion(TermKeys):
     """Pennes' blood flow: tissue gains w_m3_k · (blood_c - T) in W/m³."""
 
-    w_m3_k: Sweepable
-    blood_c: Sweepable
+    w_m3_k: Annotated[Sweepable, Quantity("W/(m³·K)", 0, 1e9)]
+    blood_c: Annotated[Sweepable, TEMPERATURE]
 
 
 class Profile(Model):
@@ -96,7 +107,7 @@ class Material(Model):
         return self
 
 
-class Layer(Model):
+class Layer(TermKeys):
     """Thickness is in mm, all else SI. Only a layer that names a `material` may leave out its properties."""
 
     name: Name
@@ -111,7 +122,7 @@ class Layer(Model):
     phase_change: PhaseChange | None = None
     gap: Gap | None = None
     initial_c: Annotated[Number | Profile, PlainValidator(_parse_start)] | None = None
-    heat_w_m3: Sweepable | None = None
+    heat_w_m3: Annotated[Sweepable | None, Quantity("W/m³", -1e12, 1e12)] = None
     perfusion: Perfusion | None = None
     counted: Annotated[bool, PlainValidator(_parse_switch)] = True
 

@@ -26,6 +26,11 @@ class Table(Model):
         return self.table
 
 
+def rows_of(value: object) -> Curve:
+    """A number is a table of one row."""
+    return value.curve if isinstance(value, Table) else Curve(((0.0, value if isinstance(value, float) else 1.0),))
+
+
 def varies(value: object) -> bool:
     """Whether a property changes with temperature. A table of one value does not."""
     return isinstance(value, Table) and bool(np.ptp(value.curve.y))

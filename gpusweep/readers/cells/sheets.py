@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.errors import InputError
 from gpusweep.readers.cells.rows import Rest
 from gpusweep.readers.values import numbers as cells
@@ -27,9 +27,9 @@ _DOUBTFUL_MARKS = {None: ",", ".": ",", ",": ".", ";": "", "both": ".,"}
 class Numbers(NamedTuple):
     # NaN for a cell that is not plainly a number.
     values: Floats
-    missing: Mask
+    missing: Booleans
     # Text that starts with a digit, and so is no note.
-    mistyped: Mask
+    mistyped: Booleans
 
 
 class Column(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.errors import InputError, located
 from gpusweep.readers.cells.sheets import Column, Numbers
 from gpusweep.readers.tables import preamble
@@ -57,7 +57,7 @@ class Extract:
         """Of a row that is used."""
         return self.block.sheet.place(int(self.rows[self.used[index]]), column)
 
-    def _kinds(self, column: int) -> tuple[Mask, Mask, Mask]:
+    def _kinds(self, column: int) -> tuple[Booleans, Booleans, Booleans]:
         """Which cells are readings, which are missing, and which look like readings."""
         if column not in self.block.stamped:
             values, missing, mistyped = self.parsed(column)
@@ -91,7 +91,7 @@ class Extract:
         """A row of totals has a number in every column, so only its label tells."""
         return isinstance(label := self.column(0).cell(index), str) and bool(_SUMMARY.fullmatch(label))
 
-    def _repeated_preamble(self) -> Mask:
+    def _repeated_preamble(self) -> Booleans:
         """An instrument may write its preamble again before each stretch of readings."""
         firsts = (self.block.sheet.cell(row, 0) for row in self.block.preamble)
         labels = [cell for cell in firsts if isinstance(cell, str) and cell[0].isalpha()]

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusweep.arrays import Array, Floats, Indices, Mask
+from gpusweep.arrays import Array, Booleans, Floats, Indices
 from gpusweep.readers.values.dates import days_of
 
 # Longer text is a note, and no timestamp.
@@ -45,11 +45,11 @@ class Day(NamedTuple):
 
 
 class Stamps(NamedTuple):
-    valid: Mask
+    valid: Booleans
     # Since midnight.
     seconds: Floats
     # 12:30 may be hours and minutes, as `seconds` has it, or minutes and seconds.
-    two_parts: Mask
+    two_parts: Booleans
     # For each cell, its place in `days`.
     day: Indices
     days: list[Day]
@@ -58,7 +58,7 @@ class Stamps(NamedTuple):
         return Stamps(self.valid[indices], self.seconds[indices], self.two_parts[indices], self.day[indices], self.days)
 
     @property
-    def dated(self) -> Mask:
+    def dated(self) -> Booleans:
         return np.asarray(np.array([bool(day.date) for day in self.days])[self.day])
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from gpusweep.arrays import Floats, Indices, Mask
+from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.errors import InputError
 from gpusweep.readers.tables import preamble
 from gpusweep.readers.tables.extract import Extract
@@ -190,7 +190,7 @@ def _undated(extract: Extract, column: int, stamps: Stamps) -> Floats:
     return times + DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < -DAY_S / 2)
 
 
-def _last_given(given: Mask) -> Indices:
+def _last_given(given: Booleans) -> Indices:
     """For each row, the latest at or before it that is marked. A date may be written only where it changes."""
     return np.maximum.accumulate(np.where(given, np.arange(len(given)), 0))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from gpusweep.arrays import Value
+from gpusweep.arrays import PerDesign
 from gpusweep.errors import InputError
 from gpusweep.readers.values.numbers import tidy
 
@@ -42,7 +42,7 @@ class Unit(NamedTuple):
     # Those that are also ordinary words, and so count only in brackets.
     in_brackets: str = ""
 
-    def convert(self, value: Value) -> Value:
+    def convert(self, value: PerDesign) -> PerDesign:
         return value * self.factor + self.offset
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gpusweep.analysis.calibrate import Calibration
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.arrays import Value
+from gpusweep.arrays import PerDesign
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import WATCH, Misfit
 from gpusweep.model.results.columns import TEMPERATURES
@@ -82,7 +82,7 @@ def _histories(axes: Axes, result: Simulation, exposure: Exposure) -> None:
 
 
 def _stoll(axes: Axes, result: Simulation, exposure: Exposure) -> None:
-    def curve_c(times_s: Value) -> Value:
+    def curve_c(times_s: PerDesign) -> PerDesign:
         rise_k = backings.STOLL_J_M2 * times_s**backings.STOLL_POWER / backings.CALORIMETER_J_M2_K
         return extent(exposure.initial_c)[0] + rise_k
 

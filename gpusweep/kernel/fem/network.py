@@ -1,6 +1,6 @@
 """Which faces have a node, and what joins them. Nothing here is an approximation.
 
-A face has a node if some capacity touches it. Segments without capacity, such as contacts, add up to one link between
+A face has a node if some capacity touches it. Segments without capacity, such as contacts, add up to one branch between
 two nodes, or to the film at an end of the stack.
 """
 
@@ -13,10 +13,10 @@ from gpusweep.kernel.stack import Stack
 _VANISHING = 1e-12
 
 
-class Links:
+class Network:
     def __init__(self, stack: Stack, folding: Folding) -> None:
-        # By segment: 1 if it ends a link, and the resistance of that link or else its own.
-        self.ends_link, self.resistance = array(stack.faces), array(stack.faces)
+        # By segment: 1 if it ends a branch, and the resistance of that branch or else its own.
+        self.ends_branch, self.resistance = array(stack.faces), array(stack.faces)
         last, outer_film, inner_film = stack.segments, stack.outer.film_resistance, stack.inner.film_resistance
 
         # By face: how much capacity touches it.
@@ -35,7 +35,7 @@ class Links:
         for segment in loop(0, last):
             self.resistance[segment] = resistance = behind.value + folding.resistance[segment]
             has_node = touching[segment + 1] > 0.0
-            self.ends_link[segment] = where(has_node & (nodes.value > 0.0) & (resistance > _VANISHING), 1.0, 0.0)
+            self.ends_branch[segment] = where(has_node & (nodes.value > 0.0) & (resistance > _VANISHING), 1.0, 0.0)
             outer.value = where(nodes.value > 0.0, outer.value, resistance)
             nodes.value, behind.value = where(has_node, 1.0, nodes.value), where(has_node, 0.0, resistance)
         inner = behind.value + inner_film

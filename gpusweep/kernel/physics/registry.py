@@ -1,0 +1,12 @@
+"""Every term that a scenario can turn on. Those that it does are compiled in, in this order."""
+
+from gpusweep.kernel.physics import conduction, gap, phase_change, sources, specific_heat
+from gpusweep.kernel.physics.term import Term
+
+TERMS: tuple[type[Term], ...] = (
+    phase_change.LatentHeat,
+    specific_heat.VariableSpecificHeat,
+    conduction.VariableConductivity,
+    sources.HeatAndPerfusion,
+    gap.GapRadiation,
+)

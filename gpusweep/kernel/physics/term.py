@@ -1,0 +1,235 @@
+"""The interface between a piece of physics and the rest of the kernel.
+
+Without any term, the kernel conducts heat through layers of constant properties. A term adds to that in one of four
+ways, and derives from the class for that way: `Storage`, `Conductivity`, `ElementTerm` or `Link`. The paths, the
+inputs, both steppers, every back end and the heat through a probe then follow. docs/adding-a-term.md has an example.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+
+from gpusweep.compiler.ops import Values, absolute, array, loop, maximum, minimum, variable, where
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.entries import Entry, LayerEntries, Tables
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.stack.layers import Ply
+
+if TYPE_CHECKING:
+    from gpusweep.kernel.physics.boundary import Surroundings
+    from gpusweep.kernel.stack import Stack
+
+_T = TypeVar("_T")
+
+# Newton's method goes on while a node of a smooth term moves by more than this. What is left then is of fourth order
+# in the step, like the step's own error.
+LARGEST_CHANGE_K = 4.0
+# And while a node's temperature misses its linearisation in the enthalpy by this share of the error that is allowed.
+_MISS_SHARE = 0.1
+
+
+class Bounds(NamedTuple):
+    """Bounds on what drives a stack. They size its steps, and results are cut down to them."""
+
+    # Of the temperatures that it is drawn towards.
+    coldest: Value = math.inf
+    hottest: Value = -math.inf
+    # The most heat that is put in or taken out besides, in W for a square metre of the outer face.
+    most_heat: Value = 0.0
+    # Only their signs count: the first is below 0 if heat may be taken out, and the second above 0 if it may be put in.
+    least_source: Value = 0.0
+    most_source: Value = 0.0
+
+    def joined(self, other: "Bounds") -> "Bounds":
+        return Bounds(
+            minimum(self.coldest, other.coldest),
+            maximum(self.hottest, other.hottest),
+            self.most_heat + other.most_heat,
+            minimum(self.least_source, other.least_source),
+            maximum(self.most_source, other.most_source),
+        )
+
+
+class Changes(NamedTuple):
+    """How far an iteration of Newton's method has moved the two faces, any end of a link, and any node."""
+
+    outer: Value
+    inner: Value
+    links: Value
+    largest: Value
+    # By how much a middle node's temperature misses its linearisation.
+    miss_k: Value
+
+
+class Term:
+    """The class methods run on the host. An instance lives while a kernel is traced or run."""
+
+    # The keys of a layer that turn it on.
+    keys: ClassVar[tuple[str, ...]]
+    # By name, the numbers that it reads in each segment, with their values in a contact or where a layer has none.
+    # A name that is a path within the layer is filled in from that path.
+    inputs: ClassVar[Mapping[str, float]] = {}
+    # The whole numbers that it reads in each segment, which all designs share. They are 0 unless it describes them.
+    indices: ClassVar[tuple[str, ...]] = ()
+    # Whether it is linear in the temperature, with slopes that never change. One matrix then serves a whole step.
+    linear: ClassVar[bool] = False
+    # Whether it brings melting fronts, in the segments whose index "melts" is 1.
+    melts: ClassVar[bool] = False
+
+    def __init__(self, stack: "Stack") -> None:
+        self.stack, self.number, self.index = stack, stack.inputs.number, stack.inputs.index
+
+    @classmethod
+    def acts_in(cls, plies: Sequence[Ply]) -> bool:
+        """In a layer that may be of these materials."""
+        return any(getattr(ply, key) is not None for ply in plies for key in cls.keys)
+
+    @classmethod
+    def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
+        """Its indices for a layer, and those of its inputs that are no paths."""
+        return {}
+
+    @classmethod
+    def cautions(cls, exposure: Exposure) -> Iterator[str]:
+        """Warnings for the user."""
+        yield from ()
+
+    def bounds(self) -> Bounds | None:
+        """None if it only stores heat or moves it within the stack."""
+        return None
+
+    def needs_iteration(self, changes: Changes) -> Mask:
+        """Whether Newton's method must go on. It is asked only of a term that is not linear."""
+        return changes.largest > LARGEST_CHANGE_K
+
+
+class Linearised(NamedTuple):
+    value: Value
+    slope: Value
+
+
+class Storage(Term, ABC):
+    """Heat that a middle node stores besides its capacity. Enthalpy is in kelvin: heat over that capacity."""
+
+    @abstractmethod
+    def is_curved(self, segment: Index) -> Mask:
+        """Where it is not, enthalpy is temperature, and the other two methods are not asked."""
+
+    @abstractmethod
+    def enthalpy(self, segment: Index, temperature: Value) -> Value: ...
+
+    @abstractmethod
+    def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Linearised:
+        """With its slope by the enthalpy. The guess may change only how soon the answer is found."""
+
+    def needs_iteration(self, changes: Changes) -> Mask:
+        return changes.miss_k > _MISS_SHARE * self.stack.resolution.band_k
+
+
+class Conductivity(Term, ABC):
+    """An element conducts between the potentials of its nodes, in the place of their temperatures."""
+
+    @abstractmethod
+    def potentials(self, segment: Index, *temperatures: Value) -> list[Linearised]:
+        """In kelvin, for the segment's own conductivity."""
+
+    @abstractmethod
+    def steepest(self, segment: Index) -> Value:
+        """A bound on their slopes, for the explicit stepper."""
+
+
+class Nodes(NamedTuple, Generic[_T]):
+    """Something at each of an element's three nodes."""
+
+    outer: _T
+    middle: _T
+    inner: _T
+
+
+class ElementGeometry(NamedTuple):
+    segment: Index
+    # Where it starts and ends, as shares of the segment.
+    start: Value
+    end: Value
+    # The volume that each node stands for, in m³ for a square metre of the outer face. A contact has none.
+    volumes: Nodes[Value]
+
+
+class ElementTerm(Term, ABC):
+    """Heat that an element brings to its nodes, in W for a square metre of the outer face.
+
+    What it takes from its outer node and brings to its inner one counts as heat through those faces.
+    """
+
+    # The depth to which it brings the outer face's flux at once, or None. Elements and steps are sized for that.
+    driven_depth: Value | None = None
+    # A bound on how fast it makes a node relax, in 1/s.
+    fastest_rate: Value = 0.0
+
+    @abstractmethod
+    def add_element(self, element: Index, geometry: ElementGeometry) -> None:
+        """Called as the mesh is made, to keep what `heat` will need."""
+
+    @abstractmethod
+    def heat(self, segment: Index, element: Index, at: Nodes[Value], surroundings: "Surroundings") -> Nodes[Value]:
+        """`at` are the nodes' temperatures."""
+
+    def sinks(self, segment: Index, element: Index, at: Nodes[Value]) -> Nodes[Value]:
+        """How much less each node gets for each kelvin that it warms."""
+        return Nodes(0.0, 0.0, 0.0)
+
+
+class VolumeSource(ElementTerm):
+    """Heat that is made at each point, from the temperature there."""
+
+    def __init__(self, stack: "Stack") -> None:
+        super().__init__(stack)
+        self._volumes = Nodes[Values](*(array(stack.elements) for _ in Nodes._fields))
+        rate, heat = variable(0.0), variable(0.0)
+        for segment in loop(0, stack.segments):
+            source, metres, capacity = self.source(segment, 0.0), stack.metres(segment), stack.capacity[segment]
+            rate.value = maximum(rate.value, where(capacity > 0.0, absolute(source.slope) * metres / capacity, 0.0))
+            heat.value = heat.value + absolute(source.value) * metres
+        # These two are taken at the initial temperature. They only size the steps, whose error is then checked.
+        self.fastest_rate, self._most_heat = rate.value, heat.value
+
+    @abstractmethod
+    def source(self, segment: Index, temperature: Value) -> Linearised:
+        """In W/m³, with its slope by the temperature."""
+
+    def bounds(self) -> Bounds:
+        return Bounds(most_heat=self._most_heat, least_source=-1.0, most_source=1.0)
+
+    def add_element(self, element: Index, geometry: ElementGeometry) -> None:
+        for kept, volume in zip(self._volumes, geometry.volumes, strict=True):
+            kept[element] = volume
+
+    def heat(self, segment: Index, element: Index, at: Nodes[Value], surroundings: "Surroundings") -> Nodes[Value]:
+        return Nodes(*(own[element] * self.source(segment, x).value for own, x in zip(self._volumes, at, strict=True)))
+
+    def sinks(self, segment: Index, element: Index, at: Nodes[Value]) -> Nodes[Value]:
+        return Nodes(*(-own[element] * self.source(segment, x).slope for own, x in zip(self._volumes, at, strict=True)))
+
+
+class LinkFlow(NamedTuple):
+    """The heat that crosses a link inwards, and the size of its slope by the temperature at either end."""
+
+    heat: Value
+    outer_slope: Value
+    inner_slope: Value
+
+
+class Link(Term, ABC):
+    """Heat that passes straight from the outer to the inner face of each layer in which the term acts."""
+
+    @abstractmethod
+    def flow(self, segment: Index, outer: Value, inner: Value) -> LinkFlow:
+        """`segment` is the layer's first. The flow must be 0 for the default values of `inputs`."""
+
+    @abstractmethod
+    def steepest(self, segment: Index) -> Value:
+        """A bound on both slopes, for the explicit stepper."""
+
+    def needs_iteration(self, changes: Changes) -> Mask:
+        return changes.links > LARGEST_CHANGE_K
