@@ -1,4 +1,4 @@
-"""10,000 cold suits, against a SciPy loop that marches enthalpy."""
+"""10,000 cold suits, against a SciPy loop that integrates enthalpy."""
 
 from functools import partial
 

@@ -5,7 +5,8 @@ from collections import Counter
 from unittest import mock
 
 from gpusweep import backends, load_scenario, sweep
-from gpusweep.backends.base import Job, ThreadPool
+from gpusweep.backends.base import Job
+from gpusweep.backends.threads import ThreadPool
 from gpusweep.kernel.integration import Integration
 
 from .timing import print_table
@@ -20,7 +21,7 @@ def run() -> None:
     def timed(job: Job, pool: ThreadPool) -> None:
         started = time.perf_counter_ns()
         run_job(job, pool)
-        part = "Surveys and verdicts"
+        part = "Cost estimates and constraint checks"
         if isinstance(job.kernel, Integration):
             part = "First pass" if job.designs == scenario.design_count else "Checking the sample, and settling"
         spent[part] += time.perf_counter_ns() - started

@@ -79,7 +79,7 @@ def _rosenbrock() -> Callable[[], Floats]:
 
 
 def jax_rosenbrock(numbers: Indices) -> Answer:
-    """All designs. It is timed without this function's output of its history."""
+    """All designs. It is timed without this function's reading of its history."""
     skin = np.vstack([np.zeros(len(numbers)), _rosenbrock()() - INITIAL_C])
     return outputs(np.broadcast_to(HOT_SUIT.times[:, None], skin.shape), skin)
 

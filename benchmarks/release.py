@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 from .grids import CASES, COLD_SUITS
 from .timing import print_table
 
-_COMMIT = "8a015a8"
+# Set GPUSWEEP_COMMIT to compare with another.
+_COMMIT = os.environ.get("GPUSWEEP_COMMIT", "8a015a8")
 
 
 class _Job(NamedTuple):
@@ -80,4 +81,4 @@ def run() -> None:
             times = [f"{then.seconds:.4f}", f"{now.seconds:.4f}", f"{now.seconds / then.seconds:.2f}"]
             rows.append([name, *times, f"{then.feasible:,}, {now.feasible:,}"])
     header = ["Job", "Then (s)", "Now (s)", "Now over then", "Feasible, then and now"]
-    print_table("Against the latest release, warm", header, rows)
+    print_table(f"Against {_COMMIT}, warm", header, rows)

@@ -31,8 +31,8 @@ class Phase(NamedTuple):
     start_s: float
     end_s: float
     flux_w_m2: float
-    # Steps grow geometrically from this age.
-    age_s: float
+    # Steps grow geometrically from this offset.
+    offset_s: float
     steps: int
 
 
@@ -47,8 +47,8 @@ class Tuning(NamedTuple):
     @property
     def times(self) -> Floats:
         ends = (
-            start + age * np.expm1(np.log1p((end - start) / age) * np.arange(1, steps + 1) / steps)
-            for start, end, _, age, steps in self.phases
+            start + offset * np.expm1(np.log1p((end - start) / offset) * np.arange(1, steps + 1) / steps)
+            for start, end, _, offset, steps in self.phases
         )
         return np.concatenate([[0.0], *ends])
 
@@ -102,7 +102,7 @@ def rosenbrock_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats
         def step(rise: Any, row: Any) -> Any:
             length, flux = row
 
-            def gain(y: Any) -> Any:
+            def residual(y: Any) -> Any:
                 outflow = conductance * (y - after(y, zero + body))
                 inflow = flux + film * (air - y[:1]) + radiation * ((air + zero_k) ** 4 - (y[:1] + zero_k) ** 4)
                 return before(outflow, inflow) - outflow
@@ -117,10 +117,10 @@ def rosenbrock_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats
                 part = scan(lambda x, r: ((r[0] + r[1] * x) * r[2],) * 2, zero[0], (load, before(link), pivot))[1]
                 return scan(lambda x, r: (r[0] + r[1] * x,) * 2, zero[0], (part, link * pivot), reverse=True)[1]
 
-            first = solve(gain(rise))
-            later_gain = gain(rise + first)
-            second = solve(later_gain + stored(first) * (_C21 / length))
-            third = solve(later_gain + stored(_C31 * first + _C32 * second) / length)
+            first = solve(residual(rise))
+            later_residual = residual(rise + first)
+            second = solve(later_residual + stored(first) * (_C21 / length))
+            third = solve(later_residual + stored(_C31 * first + _C32 * second) / length)
             rise = rise + first + _M2 * second + _M3 * third
             return rise, rise[skin]
 

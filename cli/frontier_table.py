@@ -1,13 +1,10 @@
 """A few of the frontier's designs, in the width of the terminal."""
 
-from typing import TYPE_CHECKING
-
 from rich.cells import cell_len, set_cell_size
 
-from . import output
+import gpusweep
 
-if TYPE_CHECKING:
-    from gpusweep import SweepResult
+from . import output
 
 # Enough to show the trade-off. The files hold them all.
 _ROWS = 8
@@ -23,7 +20,7 @@ def _cut(text: str, width: int) -> str:
     return f"{set_cell_size(text, width - 1 - cell_len(end)).rstrip()}…{end}"
 
 
-def draw_frontier(result: "SweepResult") -> None:
+def draw_frontier(result: "gpusweep.SweepResult") -> None:
     from gpusweep.model.scenario import best_goal, frontier_goals
 
     scenario, frontier, last = result.scenario, result.frontier, len(result.frontier) - 1

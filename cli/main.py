@@ -22,24 +22,17 @@ from .notices import say, show_notices
 _BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
 
 
-def _bare_flags(parameters: list[Any]) -> list[Any]:
-    """Typer would show <bool> after each, as if it took a value."""
-    for parameter in parameters:
-        if getattr(parameter, "is_flag", False):
-            parameter.metavar = ""
-    return parameters
+class _BareFlags:
+    """Typer would show <bool> after each flag, as if it took a value."""
 
-
-class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
-        return _bare_flags(super().get_params(ctx))
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            parameter.metavar = "" if getattr(parameter, "is_flag", False) else parameter.metavar
+        return parameters
 
 
-class _Group(TyperGroup):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _bare_flags(super().get_params(ctx))
-
-
+_Command, _Group = (type(base.__name__, (_BareFlags, base), {}) for base in (TyperCommand, TyperGroup))
 app = typer.Typer(
     cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )

@@ -37,10 +37,7 @@ def _data(name: str, metavar: str, help: str) -> Any:
     return option(name, metavar=metavar, help=help, panel="If the measurement is ambiguous")
 
 
-Source = Annotated[
-    str,
-    typer.Argument(metavar="SCENARIO", help=f"A TOML file, or one of {', '.join(NAMES)}."),
-]
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help=f"A TOML file, or one of {', '.join(NAMES)}.")]
 Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
 CaseName = Annotated[str | None, option("--case", metavar="NAME", help="Which of the scenario's cases.")]
 Texts = list[str] | None

@@ -1,11 +1,10 @@
 """A sweep's feasibility map in a few lines of text."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+import gpusweep
 
 from .output import console, line
-
-if TYPE_CHECKING:
-    from gpusweep import SweepResult
 
 # With its labels, the map then fits 80 columns and leaves the answer on the screen.
 _MOST_ROWS, _MOST_COLUMNS = 10, 62
@@ -32,16 +31,16 @@ _BEST = _Look("best", "*", "*", "bold yellow")
 _LOOKS = (_FAILS, _PARTLY, _PASSES, _FRONTIER, _BEST)
 
 
-def _cells(result: "SweepResult", most_columns: int) -> Any:
+def _cells(result: "gpusweep.SweepResult", most_columns: int) -> Any:
     """(across, up): each cell's place in `_LOOKS`."""
     import numpy as np
 
-    from gpusweep.sweeps.result import feasibility_map
+    from gpusweep.sweeps.result import details
 
     def first_bins(bins: int, most: int) -> Any:
         return np.arange(min(bins, most)) * bins // min(bins, most)
 
-    grid = feasibility_map(result)
+    grid = details(result).map
     shares = grid.shares.reshape(grid.axes[0].bins, -1)
     across, up = first_bins(shares.shape[0], most_columns), first_bins(shares.shape[1], _MOST_ROWS)
     least = np.minimum.reduceat(np.minimum.reduceat(shares, across), up, axis=1)
@@ -51,18 +50,18 @@ def _cells(result: "SweepResult", most_columns: int) -> Any:
     cells[least == 1] = _LOOKS.index(_PASSES)
     best = [] if result.best is None else [result.best.name]
     for look, numbers in ((_FRONTIER, result.frontier.index), (_BEST, best)):
-        x, y = grid.plane_cells_of(np.array(numbers, np.intp))
+        x, y = grid.plane_bins_of(np.array(numbers, np.intp))
         cells[across.searchsorted(x, "right") - 1, up.searchsorted(y, "right") - 1] = _LOOKS.index(look)
     return cells
 
 
-def draw_map(result: "SweepResult") -> None:
+def draw_map(result: "gpusweep.SweepResult") -> None:
     from rich.text import Text
 
     from gpusweep.model.values import shown
-    from gpusweep.sweeps.result import feasibility_map
+    from gpusweep.sweeps.result import details
 
-    grid = feasibility_map(result)
+    grid = details(result).map
     if not grid.axes or not result.feasible:
         return
     across, *up = grid.axes

@@ -4,7 +4,9 @@ The names listed here are the public interface. Each loads on first use, so impo
 """
 
 import logging
+import re
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.3.0"
@@ -42,31 +44,9 @@ if TYPE_CHECKING:
     from gpusweep.sweeps.result import SweepResult as SweepResult
     from gpusweep.sweeps.sweep import sweep as sweep
 
-_EXPORTS = {
-    "analysis.calibrate": ("Calibration", "calibrate"),
-    "analysis.optimize": ("Optimum", "optimize"),
-    "analysis.robust": ("Robustness", "robust"),
-    "analysis.sensitivity": ("Sensitivity", "sensitivity"),
-    "sweeps.frontier": ("pareto_front",),
-    "sweeps.result": ("SweepResult",),
-    "analysis.simulate": ("Simulation", "simulate"),
-    "sweeps.sweep": ("sweep",),
-    "errors": ("BackendError", "GpusweepError", "InputError"),
-    "readers.parameters": ("read_parameters",),
-    "reports.report": ("plot", "save"),
-    "readers.scenario_file": ("load_scenario",),
-    "readers.series": ("read_measurement",),
-    "model.measurement": ("Measurement",),
-    "model.results.pairwise": ("pairwise_weights",),
-    "model.stack.layers": ("Layer",),
-    "model.parts": ("Face", "Watch"),
-    "model.stack.phase_change": ("PhaseChange",),
-    "model.scenario": ("Scenario",),
-    "model.values": ("Range",),
-    "exact.laplace": ("exact_temperature",),
-    "exact.steady": ("steady_state",),
-}
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+# By name, its module: read from the imports above, which only type checkers run.
+_SOURCE = Path(__file__).read_text(encoding="utf-8")
+_HOMES = {name: module for module, name in re.findall(r"^ +from (gpusweep\S+) import (\w+) as", _SOURCE, re.MULTILINE)}
 __all__ = sorted(_HOMES)
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
@@ -77,7 +57,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -36,3 +36,28 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+class DeviceError(BackendError):
+    """A GPU has failed, or has given a wrong result. The message is only the reason."""
+
+
+class DeviceRefusal(DeviceError):
+    """A GPU cannot take this job, but may take the next."""
+
+
+class NoDevice(DeviceError):
+    """The machine has no GPU, which is no fault. `detail` is CUDA's own word, for someone who has asked for one."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(reason)
+        self.detail = detail
+
+
+def reason_of(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f"the package '{error.name}' is not installed"
+    lines = [line.strip() for line in str(error).splitlines() if any(c.isalnum() for c in line)]
+    # A compiler's log buries its first error.
+    lines.sort(key=lambda line: "error" not in line.lower())
+    return (lines[0] if lines else type(error).__name__).rstrip(".")[:300]

@@ -25,7 +25,7 @@ class Meter:
                 self._report(self._done, self._total)
 
     def within(self, done: int) -> None:
-        """Of the batch in hand, which is not finished yet."""
+        """Of the current batch, which is not finished yet."""
         self.reach(min(self._banked + done, self._total - 1))
 
     def expect(self, designs: int) -> None:

@@ -1,4 +1,4 @@
-"""A second solver that shares nothing with the kernel: finite volumes around nodes, marched by SciPy.
+"""A second solver that shares nothing with the kernel: finite volumes around nodes, integrated by SciPy.
 
 It solves on two meshes and extrapolates, and reports how far they lay apart.
 """
@@ -30,17 +30,17 @@ def _timed(value, start, end):
     return lambda t: first + (second - first) * (t - inside[0]) / (inside[1] - inside[0])
 
 
-def _face_gain(face, start, end):
+def _face_inflow(face, start, end):
     ambient, flux = _timed(face.temperature_c, start, end), _timed(face.flux_w_m2, start, end)
     film, on = _timed(face.h, start, end), face.flux_until_s is None or start < face.flux_until_s
 
-    def gain(t, c):
+    def inflow(t, c):
         gap = ambient(t) - c
         h = {"fixed": 1e9, "natural": 2.38 * abs(gap) ** 0.25}[face.h] if isinstance(face.h, str) else film(t)
         radiated = face.emissivity * SIGMA * ((ambient(t) + 273.15) ** 4 - (c + 273.15) ** 4)
         return (flux(t) if on else 0.0) + h * gap + radiated
 
-    return gain
+    return inflow
 
 
 def _at(value, celsius):
@@ -108,42 +108,42 @@ class _Body:
     def celsius(self, state):
         return state if self.simple else np.interp(state + self.offsets, *self.table)
 
-    def gains(self, part, c):
+    def inflows(self, part, c):
         """What a layer gives each of its nodes."""
         layer, own = part.layer, c[part.nodes]
         middle = (own[1:] + own[:-1]) / 2
         flows = part.shapes * _at(layer.conductivity, middle) * (own[:-1] - own[1:])
-        gains = part.volumes * (layer.heat_w_m3 or 0)
+        inflows = part.volumes * (layer.heat_w_m3 or 0)
         if layer.perfusion:
-            gains += part.volumes * layer.perfusion.w_m3_k * (layer.perfusion.blood_c - own)
-        gains[:-1] -= flows
-        gains[1:] += flows
+            inflows += part.volumes * layer.perfusion.w_m3_k * (layer.perfusion.blood_c - own)
+        inflows[:-1] -= flows
+        inflows[1:] += flows
         if layer.gap:
             outer, inner = part.areas
             resistance = (1 / layer.gap.outer_emissivity - 1) / outer + 1 / (layer.gap.inner_emissivity * inner)
             radiated = SIGMA * ((own[0] + 273.15) ** 4 - (own[-1] + 273.15) ** 4) / resistance
-            gains[[0, -1]] += -radiated, radiated
-        return gains
+            inflows[[0, -1]] += -radiated, radiated
+        return inflows
 
     def rate(self, t, state, outer, inner):
-        c, gains = self.celsius(state), np.zeros(self.size)
-        gains[0], gains[-1] = self.parts[0].areas[0] * outer(t, c[0]), self.parts[-1].areas[1] * inner(t, c[-1])
+        c, inflows = self.celsius(state), np.zeros(self.size)
+        inflows[0], inflows[-1] = self.parts[0].areas[0] * outer(t, c[0]), self.parts[-1].areas[1] * inner(t, c[-1])
         for x in self.parts:
-            gains[x.nodes] += self.gains(x, c)
+            inflows[x.nodes] += self.inflows(x, c)
             if x.layer.contact_resistance:
                 flow = x.areas[1] * (c[x.last] - c[x.last + 1]) / x.layer.contact_resistance
-                gains[[x.last, x.last + 1]] += -flow, flow
-        return gains / self.capacity
+                inflows[[x.last, x.last + 1]] += -flow, flow
+        return inflows / self.capacity
 
-    def march(self, times):
+    def integrate(self, times):
         scenario, faces = self.scenario, (self.scenario.outer, self.scenario.inner)
         rows = {t for face in faces for _, table in face if hasattr(table, "rows") for t in table.x}
         rows = {t for t in rows | {face.flux_until_s or 0 for face in faces} if 0 < t < scenario.duration_s}
         state, states = self.start, np.tile(self.start, (len(times), 1))
         for start, end in pairwise(sorted({0.0, *rows, scenario.duration_s})):
-            gains = [_face_gain(face, start, end) for face in faces]
+            inflows = [_face_inflow(face, start, end) for face in faces]
             # Time counts from the interval's start, which leaves digits for the first steps after a jump.
-            solver = ode(lambda elapsed, y, start=start, gains=gains: self.rate(start + elapsed, y, *gains))
+            solver = ode(lambda elapsed, y, start=start, inflows=inflows: self.rate(start + elapsed, y, *inflows))
             solver.set_integrator(
                 "vode", method="bdf", lband=self.band, uband=self.band, rtol=1e-9, atol=1e-6, nsteps=10**5
             )
@@ -164,7 +164,7 @@ def histories(scenario, times, fineness=1):
     """By place, its temperature and a generous bound on the error of that."""
     watches, found = {"": scenario.watch, **scenario.probes}, []
     for body in (_Body(scenario, fineness), _Body(scenario, 2 * fineness)):
-        celsius = body.celsius(body.march(times))
+        celsius = body.celsius(body.integrate(times))
         places = {name: body.place(watch) for name, watch in watches.items()}
         found.append({name: celsius[:, part.nodes][:, end] for name, (part, end) in places.items()})
     coarse, fine = found

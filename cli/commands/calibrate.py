@@ -63,7 +63,7 @@ def calibrate(
 
 def _sort_words(words: list[str], paths: list[str]) -> tuple[str, list[str]]:
     """An option takes one word, so in `--fit A B` the B arrives among the arguments."""
-    from gpusweep.model.values import QUANTITIES
+    from gpusweep.model.quantities import QUANTITIES
 
     sources = [word for word in words if not paths or word.rpartition(".")[2] not in QUANTITIES][:1]
     # A mistyped path with no scenario before it would otherwise be reported as a missing file.

@@ -1,6 +1,6 @@
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import gpusweep
 from gpusweep.files import file_for
@@ -11,9 +11,6 @@ from ..loading import load_ahead
 from ..notices import say, showing_progress
 from ..options import Shared, Source, grouped, option
 from ..terminal_map import draw_map
-
-if TYPE_CHECKING:
-    from gpusweep import SweepResult
 
 
 @grouped
@@ -57,7 +54,7 @@ def grid(
             say(f"No browser was found. Open {paths[-1]} in one.")
 
 
-def _data(result: "SweepResult") -> dict[str, Any]:
+def _data(result: "gpusweep.SweepResult") -> dict[str, Any]:
     from gpusweep.sweeps.margins import binding, edges
     from gpusweep.sweeps.result import answer_row
 
@@ -74,7 +71,7 @@ def _data(result: "SweepResult") -> dict[str, Any]:
     }
 
 
-def _show(result: "SweepResult") -> None:
+def _show(result: "gpusweep.SweepResult") -> None:
     from gpusweep.sweeps.margins import binding
     from gpusweep.sweeps.result import next_cheaper
 

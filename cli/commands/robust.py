@@ -1,13 +1,10 @@
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import gpusweep
 
 from .. import output
 from ..notices import showing_progress
 from ..options import Seed, Shared, Source, Texts, grouped, option, pairs
-
-if TYPE_CHECKING:
-    from gpusweep import Robustness
 
 
 @grouped
@@ -52,7 +49,7 @@ def _rate(row: Any) -> str:
     return f"{row['pass_rate']:.1%} of the time (95% interval {interval})"
 
 
-def _show(result: "Robustness") -> None:
+def _show(result: "gpusweep.Robustness") -> None:
     scenario, best, nominal = result.scenario, result.best, result.nominal
     wanted = f"{100 * result.required_rate:g}%"
     if best is None:

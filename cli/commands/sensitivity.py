@@ -1,13 +1,10 @@
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import gpusweep
 
 from .. import output
 from ..notices import showing_progress
 from ..options import Seed, Shared, Source, grouped, option
-
-if TYPE_CHECKING:
-    from gpusweep import Sensitivity
 
 
 @grouped
@@ -34,7 +31,7 @@ def _index(row: Any, kind: str) -> str:
     return f"{row[kind]:.2f} ({row[f'{kind}_low']:.2f} to {row[f'{kind}_high']:.2f})"
 
 
-def _show(result: "Sensitivity") -> None:
+def _show(result: "gpusweep.Sensitivity") -> None:
     from gpusweep.model.values import shown
 
     if len(result.indices):

@@ -131,8 +131,8 @@ def calibrate(
     errors, correlation = uncertainty(found.jac, found.fun)
     stderr = {p.path: float(e * (p.scale or values[p.path])) for p, e in zip(parameters, errors, strict=True)}
     warnings = doubts(paths, errors, correlation)
-    for parameter, room in zip(parameters, np.minimum(x - low, high - x), strict=True):
-        if room < _ON_A_BOUND:
+    for parameter, margin in zip(parameters, np.minimum(x - low, high - x), strict=True):
+        if margin < _ON_A_BOUND:
             warnings.append(
                 f"{parameter.path} ended on a bound ({values[parameter.path]:.6g}), so its standard error "
                 "means little. Widen the bounds, or check the model."

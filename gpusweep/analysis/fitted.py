@@ -7,8 +7,9 @@ import numpy as np
 
 from gpusweep.arrays import Floats, PerDesign
 from gpusweep.errors import InputError, located
+from gpusweep.model.quantities import quantity_of
 from gpusweep.model.scenario import Scenario, require_parameter
-from gpusweep.model.values import extent, quantity_of
+from gpusweep.model.values import extent
 
 # Without bounds, a positive parameter stays within this factor of its start.
 _REACH = 1e3

@@ -28,17 +28,9 @@ class GpuComparison(NamedTuple):
     reason: str | None = None
 
 
-def _layer(
-    name: str, thickness_mm: Any, density: float, specific_heat: float, conductivity: float, **more: Any
-) -> Layer:
-    return Layer(
-        name=name,
-        thickness_mm=thickness_mm,
-        density=density,
-        specific_heat=specific_heat,
-        conductivity=conductivity,
-        **more,
-    )
+def _layer(name: str, *numbers: Any, **more: Any) -> Layer:
+    keys = ("thickness_mm", "density", "specific_heat", "conductivity")
+    return Layer(name=name, **dict(zip(keys, numbers, strict=True)), **more)
 
 
 def _jobs() -> dict[str, Scenario]:

@@ -8,8 +8,8 @@ from gpusweep.arrays import Floats, Indices
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
+from gpusweep.model.quantities import quantity_of
 from gpusweep.model.scenario import Scenario, require_parameter
-from gpusweep.model.values import quantity_of
 
 
 def sobol_count(samples: int) -> int:

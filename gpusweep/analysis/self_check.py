@@ -8,7 +8,7 @@ import numpy as np
 
 import gpusweep
 from gpusweep import backends
-from gpusweep.backends.cores import usable_cores
+from gpusweep.backends.threads import usable_cores
 from gpusweep.engine.solver import DEFAULT_TOLERANCE
 from gpusweep.errors import BackendError
 from gpusweep.exact.laplace import exact_temperature

@@ -83,7 +83,7 @@ def sensitivity(
     with Solver(backend, tolerance, stepper, meter=meter) as solver:
         indices = _sobol_indices(solver, scenario, of, count, seed, notes)
         warn_of_evaluations(solver, scenario)
-    design = _local_design(scenario, backend, tolerance, stepper, meter, notes)
+    design = _local_design(scenario, meter, notes, backend=backend, tolerance=tolerance, stepper=stepper)
     meter.bank(swept)
     # The changes are small, so they need a tighter tolerance than the values do.
     with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5), stepper, meter=meter) as solver:
@@ -162,20 +162,11 @@ def _inert(scenario: Scenario, path: str, of: str) -> bool:
     return path.endswith(_NOT_THERMAL) and of in outputs_of(scenario)
 
 
-def _local_design(
-    scenario: Scenario, backend: str, tolerance: float, stepper: str, meter: Meter, notes: list[str]
-) -> dict[str, Any]:
+def _local_design(scenario: Scenario, meter: Meter, notes: list[str], **solving: Any) -> dict[str, Any]:
     if not scenario.swept:
         return {}
     if scenario.design_count <= _MOST_SWEPT:
-        best = sweep(
-            scenario,
-            backend=backend,
-            tolerance=tolerance,
-            stepper=stepper,
-            keep="frontier",
-            progress=lambda done, _: meter.within(done),
-        ).best
+        best = sweep(scenario, keep="frontier", progress=lambda done, _: meter.within(done), **solving).best
         if best is not None:
             return {path: best[path] for path in scenario.swept}
     cause = "Nothing is feasible" if scenario.design_count <= _MOST_SWEPT else "The grid is large"

@@ -1,4 +1,4 @@
-"""How a kernel is run: by NumPy as it stands, or compiled for the CPU or a GPU. Each back end loads on first use.
+"""How a kernel is run: as calls to NumPy, or compiled for the CPU or a GPU. Each back end loads on first use.
 
 This is the only module that knows them by name. Other code asks for what a back end can do.
 """
@@ -9,8 +9,8 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NamedTuple
 
-from gpusweep.backends.base import Backend, NoDevice, reason_of
-from gpusweep.errors import BackendError, InputError, suggest
+from gpusweep.backends.base import Backend
+from gpusweep.errors import BackendError, InputError, NoDevice, reason_of, suggest
 
 log = logging.getLogger(__name__)
 

@@ -1,21 +1,18 @@
-"""What a back end must offer, and the threads that a solver lends it."""
+"""What a back end must offer, and its cache of compiled kernels."""
 
-import os
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusweep.arrays import Array, Floats, Indices
-from gpusweep.backends.cores import usable_cores
-from gpusweep.errors import BackendError
+from gpusweep.backends.threads import ThreadPool
 from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE
 
 Precision: TypeAlias = np.dtype[Any]
@@ -29,8 +26,6 @@ MOST_IN_LAUNCH = 2**22
 _PADDING = 16
 # On the host: the buffers of a few such chunks take tens of megabytes.
 _LARGEST_CHUNK = 2**17
-# How often a waiting thread reports progress. On Windows it could not hear Ctrl-C in a wait with no end.
-_POLL_S = 0.1
 # A kernel holds a few megabytes. A job needs four for each kind of case that it has, and two more.
 MOST_KERNELS = 64
 
@@ -39,14 +34,6 @@ _R = TypeVar("_R")
 _compile_times: list[float] = []
 # Set in a process that runs one job and ends, where the time to compile counts as much as the time to run.
 short_lived = threading.Event()
-
-
-class DeviceError(BackendError):
-    """A GPU has failed, or has given a wrong result. The message is only the reason."""
-
-
-class DeviceRefusal(DeviceError):
-    """A GPU cannot take this job, but may take the next."""
 
 
 class Recent(OrderedDict[Any, _R]):
@@ -72,23 +59,6 @@ class Recent(OrderedDict[Any, _R]):
         return value
 
 
-class NoDevice(DeviceError):
-    """The machine has no GPU, which is no fault. `detail` is CUDA's own word, for someone who has asked for one."""
-
-    def __init__(self, reason: str, detail: str = "") -> None:
-        super().__init__(reason)
-        self.detail = detail
-
-
-def reason_of(error: Exception) -> str:
-    if isinstance(error, ModuleNotFoundError):
-        return f"the package '{error.name}' is not installed"
-    lines = [line.strip() for line in str(error).splitlines() if any(c.isalnum() for c in line)]
-    # A compiler's log buries its first error.
-    lines.sort(key=lambda line: "error" not in line.lower())
-    return (lines[0] if lines else type(error).__name__).rstrip(".")[:300]
-
-
 @contextmanager
 def compiling() -> Iterator[None]:
     started = time.perf_counter()
@@ -99,54 +69,6 @@ def compiling() -> Iterator[None]:
 def compile_seconds() -> float:
     """So far, in this process."""
     return sum(_compile_times)
-
-
-def wait_for(future: Future[_R], waiting: Callable[[], object] = bool) -> _R:
-    while not future.done():
-        # A task's own TimeoutError would look the same if this asked for its result.
-        try:
-            future.exception(_POLL_S)
-        except TimeoutError:
-            waiting()
-    return future.result()
-
-
-@cache
-def _helpers() -> ThreadPoolExecutor:
-    """Shared by all solvers, since starting a thread takes as long as a thousand designs."""
-    return ThreadPoolExecutor(usable_cores(), thread_name_prefix="gpusweep")
-
-
-if hasattr(os, "register_at_fork"):
-    # A forked child has none of its parent's threads.
-    os.register_at_fork(after_in_child=_helpers.cache_clear)
-
-
-class ThreadPool:
-    """Threads that run kernels, and a flag that ends their loops early. The results are then void."""
-
-    def __init__(self, threads: int) -> None:
-        self.threads = threads
-        self.stop = np.zeros(1, np.uint8)
-
-    def cancel(self) -> None:
-        self.stop[0] = 1
-
-    def run(self, task: Callable[[], None], threads: int, *, brief: bool, waiting: Callable[[], None]) -> None:
-        """Run a task on several threads at once, any one of which does all that the others leave.
-
-        Unless it is brief, this thread takes no part, and so stays free to hear Ctrl-C.
-        """
-        helpers = [_helpers().submit(task) for _ in range(threads - brief)]
-        if brief:
-            task()
-        else:
-            wait_for(helpers.pop(0), waiting)
-        for helper in helpers:
-            if not helper.cancel():
-                wait_for(helper, waiting)
-        if self.stop[0]:
-            raise CancelledError
 
 
 class Job(NamedTuple):
@@ -170,8 +92,8 @@ class TallyRows(NamedTuple):
     cost: int
     violation: int
     node_updates: int
-    # A design's cell of the feasibility map.
-    cell: int
+    # A design's bin of the feasibility map.
+    map_bin: int
 
 
 class Totals(NamedTuple):
@@ -183,66 +105,33 @@ class Totals(NamedTuple):
     node_updates: float
     # One bit a design: whether it is feasible.
     bits: NDArray[np.uint8]
-    # By cell: how many are.
+    # By bin: how many are.
     passed: Indices
 
 
-class Backend(Protocol):
+class Backend(ABC):
+    """What is given here suits buffers on the host."""
+
     name: str
-    # Whether its buffers are on a device. The CPU then checks what it finds.
-    on_device: bool
-    # Whether Python can go on while its kernels run.
-    concurrent: bool
-    # How many threads gain from running a job.
-    workers: int
     # The most work that is worth waiting for in one refined solution of one design, in explicit node updates.
     work_budget: float
-    # How many cards there are, and how many designs it takes to keep one busy.
-    devices: int
-    designs_at_once: int
+    # Whether its buffers are on a device, so that the CPU must check it, and whether Python goes on while it works.
+    on_device, concurrent = False, True
+    # How many threads gain from running a job, how many cards there are, and how many designs keep one busy.
+    workers = devices = designs_at_once = 1
+
+    @abstractmethod
+    def run(self, job: Job, pool: ThreadPool) -> None: ...
 
     def bound(self, card: int | None = None) -> Self:
         """For one card, whichever thread uses it later. By default it is the calling thread's current one."""
+        return self
 
-    def release(self) -> None:
+    def release(self) -> None:  # noqa: B027
         """Give back the memory that is no longer in use."""
 
     def takes(self, work: float, precision: Precision) -> bool:
         """Whether one design of this much work can be run."""
-
-    def largest_chunk(self, bytes_a_design: int) -> int: ...
-
-    def buffer(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array: ...
-
-    def upload(self, buffer: Array) -> Array: ...
-
-    def download(self, buffer: Array) -> Array: ...
-
-    def run(self, job: Job, pool: ThreadPool) -> None: ...
-
-    def totals(self, buffer: Array, rows: TallyRows, cells: int) -> Totals:
-        """The reduction: one pass over the constraint check's buffer. `cells` is the size of the feasibility map."""
-
-    def pick(self, buffer: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
-        """The designs whose entry in a row is from `low` to `high`, among every `stride`th, in order."""
-
-    def count(self, buffer: Array, row: int, low: float, high: float) -> int:
-        """How many `pick` would give."""
-
-    def gather(self, buffer: Array, rows: Sequence[int], designs: Indices) -> Floats:
-        """Part of a buffer, on the host."""
-
-
-class HostBackend:
-    on_device, devices, designs_at_once = False, 1, 1
-
-    def bound(self, card: int | None = None) -> Self:
-        return self
-
-    def release(self) -> None:
-        pass
-
-    def takes(self, work: float, precision: Precision) -> bool:
         return True
 
     def largest_chunk(self, bytes_a_design: int) -> int:
@@ -259,7 +148,8 @@ class HostBackend:
     def download(self, buffer: Array) -> Array:
         return buffer
 
-    def totals(self, buffer: Array, rows: TallyRows, cells: int) -> Totals:
+    def totals(self, buffer: Array, rows: TallyRows, map_bins: int) -> Totals:
+        """The reduction: one pass over the buffer of results. `map_bins` is the size of the feasibility map."""
         verdicts = buffer[rows.verdict]
         feasible = verdicts == FEASIBLE
         return Totals(
@@ -268,10 +158,11 @@ class HostBackend:
             least_violation=float(buffer[rows.violation].min()),
             node_updates=float(buffer[rows.node_updates].sum()),
             bits=np.packbits(feasible),
-            passed=np.bincount(buffer[rows.cell][feasible].astype(np.intp), minlength=cells),
+            passed=np.bincount(buffer[rows.map_bin][feasible].astype(np.intp), minlength=map_bins),
         )
 
     def pick(self, buffer: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
+        """The designs whose entry in a row is from `low` to `high`, among every `stride`th, in order."""
         entries = buffer[row, ::stride]
         return stride * np.flatnonzero((low <= entries) & (entries <= high))
 
@@ -279,4 +170,5 @@ class HostBackend:
         return len(self.pick(buffer, row, low, high))
 
     def gather(self, buffer: Array, rows: Sequence[int], designs: Indices) -> Floats:
+        """Part of a buffer, on the host."""
         return np.array([buffer[row].take(designs) for row in rows])

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding as llvm
 
-from gpusweep.backends.base import HostBackend, Job, Kernel, Precision, Recent, ThreadPool, compiling, short_lived
-from gpusweep.backends.cores import usable_cores
+from gpusweep.backends.base import Backend, Job, Kernel, Precision, Recent, compiling, short_lived
+from gpusweep.backends.threads import ThreadPool, usable_cores
 from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
@@ -40,8 +40,8 @@ class _MachineCode(NamedTuple):
     optimised: bool
 
 
-class CpuBackend(HostBackend):
-    name, concurrent = "numba", True
+class CpuBackend(Backend):
+    name = "numba"
     # Some tens of milliseconds.
     work_budget = 1e8
 

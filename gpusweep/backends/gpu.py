@@ -14,31 +14,19 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.resources import files
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gpusweep.arrays import Array, Floats, Indices
-from gpusweep.backends.base import (
-    FLOAT32,
-    FLOAT64,
-    MOST_IN_LAUNCH,
-    DeviceError,
-    DeviceRefusal,
-    HostBackend,
-    Job,
-    NoDevice,
-    Precision,
-    Recent,
-    TallyRows,
-    ThreadPool,
-    Totals,
-    compiling,
-    reason_of,
-)
+from gpusweep.backends import base
+from gpusweep.backends.base import FLOAT32, FLOAT64, Backend, Job, Precision, Recent, TallyRows, Totals, compiling
+from gpusweep.backends.numpy import NumpyBackend
+from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler.cuda_source import BLOCK, NAME, OPTIONS, Tail, cuda_source, scratch_memories
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
+from gpusweep.errors import DeviceError, DeviceRefusal, NoDevice, reason_of
 from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE
 
 log = logging.getLogger(__name__)
@@ -65,23 +53,15 @@ def reduction_source() -> str:
     return head + files(__package__).joinpath("reduce.cu").read_text("ascii")
 
 
-class _DeviceCode(NamedTuple):
-    program: Program
-    kernel: Any
-
-
-class GpuBackend:
-    name, on_device, concurrent = "cupy", True, True
-    # One host thread feeds the device.
-    workers = 1
-    work_budget = 1e8
+class GpuBackend(Backend):
+    name, on_device, work_budget = "cupy", True, 1e8
 
     def __init__(self) -> None:
         with warnings.catch_warnings(action="ignore"):
             import cupy
 
         self._cupy = cupy
-        self._compiled: Recent[_DeviceCode] = Recent()
+        self._compiled: Recent[tuple[Program, Any]] = Recent()
         # By kernel: the node updates a second that its last launch did.
         self._rates: Recent[float] = Recent()
         self._lock = threading.Lock()
@@ -161,7 +141,7 @@ class GpuBackend:
         with self._on_device():
             fitting = int(_BUFFERS_SHARE * self._free_bytes() / (2 * bytes_a_design))
         # A power of two, so that a little more or less free memory does not change the chunks.
-        return min(MOST_IN_LAUNCH, 1 << max(0, fitting.bit_length() - 1))
+        return min(base.MOST_IN_LAUNCH, 1 << max(0, fitting.bit_length() - 1))
 
     def buffer(self, rows: int, designs: int, precision: Precision, *, zeros: bool = False) -> Array:
         with self._on_device():
@@ -183,9 +163,9 @@ class GpuBackend:
             with self._lock:
                 if (compiled := self._compiled.find(key)) is None:
                     with compiling():
-                        program = trace(job.kernel, job.launch, job.precision, fixed=job.fixed, unroll=True)
+                        program = trace(job.kernel, job.launch, job.precision, job.fixed)
                         source = cuda_source(program)
-                    compiled = self._compiled.keep(key, _DeviceCode(program, self._compile(source, NAME)))
+                    compiled = self._compiled.keep(key, (program, self._compile(source, NAME)))
             program, kernel = compiled
 
             values = [value for name, value in flatten(job.launch) if name not in job.fixed]
@@ -241,14 +221,11 @@ class GpuBackend:
         blocks = max(1, min(math.ceil(items / BLOCK), 4 * self._processors))
         self._reductions[name]((blocks,), (BLOCK,), arguments)
 
-    def totals(self, buffer: Array, rows: TallyRows, cells: int) -> Totals:
+    def totals(self, buffer: Array, rows: TallyRows, map_bins: int) -> Totals:
         cupy, designs, codes = self._cupy, buffer.shape[1], int(FAILED) + 1
         with self._on_device():
-            outputs = (
-                cupy.zeros(codes + 3, np.uint64),
-                cupy.empty(-(-designs // 8), np.uint8),
-                cupy.zeros(cells, np.uint32),
-            )
+            sums, bits = cupy.zeros(codes + 3, np.uint64), cupy.empty(-(-designs // 8), np.uint8)
+            outputs = sums, bits, cupy.zeros(map_bins, np.uint32)
             self._reduce("totals", designs // 8, buffer, np.int64(designs), *map(np.int32, rows), *outputs)
             sums, bits, passed = map(cupy.asnumpy, outputs)
         *verdicts, cost, violation, updates = sums.tolist()
@@ -257,11 +234,11 @@ class GpuBackend:
             raise DeviceError("its counts of the verdicts do not add up, so they were not used")
         return Totals(verdicts, _from_key(cost), _from_key(violation), float(updates), bits, passed.astype(np.intp))
 
-    def _pick(self, buffer: Array, row: int, low: float, high: float, stride: int, room: int) -> tuple[int, Array]:
+    def _pick(self, buffer: Array, row: int, low: float, high: float, stride: int, capacity: int) -> tuple[int, Array]:
         cupy, designs = self._cupy, buffer.shape[1]
-        count, found = cupy.zeros(1, np.uint32), cupy.empty(room, np.int32)
+        count, found = cupy.zeros(1, np.uint32), cupy.empty(capacity, np.int32)
         wanted = np.int32(row), np.float64(low), np.float64(high), np.int32(stride)
-        self._reduce("pick", designs // stride, buffer, np.int64(designs), *wanted, count, found, np.int32(room))
+        self._reduce("pick", designs // stride, buffer, np.int64(designs), *wanted, count, found, np.int32(capacity))
         return int(cupy.asnumpy(count)[0]), found
 
     def pick(self, buffer: Array, row: int, low: float, high: float, stride: int = 1) -> Indices:
@@ -286,17 +263,17 @@ class GpuBackend:
     def _check_reductions(self) -> None:
         """Only a real launch shows that the driver, the compiler and the device work together."""
         # More designs than the threads take in one turn, and no whole number of bytes or blocks.
-        designs, cells = 8 * BLOCK * 4 * min(self._processors, 2) + 1003, 7
+        designs, map_bins = 8 * BLOCK * 4 * min(self._processors, 2) + 1003, 7
         random = np.random.default_rng(0)
-        whole_numbers = random.integers([[int(FAILED) + 1], [1000], [cells]], size=(3, designs))
+        whole_numbers = random.integers([[int(FAILED) + 1], [1000], [map_bins]], size=(3, designs))
         buffer, rows = np.vstack([whole_numbers, random.normal(size=(2, designs))]), TallyRows(0, 3, 4, 1, 2)
 
-        def findings(on: "HostBackend | GpuBackend") -> list[Any]:
+        def findings(on: Backend) -> list[Any]:
             own = on.upload(buffer)
             picked = on.pick(own, 3, -0.1, 0.2, 3)
-            return [*on.totals(own, rows, cells), picked, on.count(own, 0, 1, 2), on.gather(own, [4, 1], picked)]
+            return [*on.totals(own, rows, map_bins), picked, on.count(own, 0, 1, 2), on.gather(own, [4, 1], picked)]
 
-        if not all(map(np.array_equal, findings(self), findings(HostBackend()))):
+        if not all(map(np.array_equal, findings(self), findings(NumpyBackend()))):
             raise DeviceError("a test of its reduction kernels gave a wrong result")
 
 

@@ -1,4 +1,4 @@
-// What is done across the designs of a buffer. These kernels know no physics, and `HostBackend` says what each does.
+// What is done across the designs of a buffer. These kernels know no physics, and `Backend` says what each does.
 // gpu.py puts BLOCK and the verdicts' numbers in front.
 
 typedef unsigned long long word;
@@ -16,7 +16,7 @@ __device__ __forceinline__ word falling_key(double value) {
 // and the node updates. A thread takes eight designs at a time, so that it writes whole bytes of `bits`.
 extern "C" __global__ void __launch_bounds__(BLOCK)
 totals(const double* buffer, long long designs, int verdict_row, int cost_row, int violation_row, int updates_row,
-       int cell_row, word* sums, unsigned char* bits, unsigned* passed) {
+       int bin_row, word* sums, unsigned char* bits, unsigned* passed) {
     word counts[VERDICTS] = {}, cost = 0, violation = 0, updates = 0;
     for (long long byte = first_item(); 8 * byte < designs; byte += all_threads()) {
         unsigned own_bits = 0;
@@ -29,7 +29,7 @@ totals(const double* buffer, long long designs, int verdict_row, int cost_row, i
             own_bits |= 128u >> design % 8;
             double own_cost = buffer[cost_row * designs + design];
             if (own_cost == own_cost) cost = max(cost, falling_key(own_cost));
-            atomicAdd(passed + (int)buffer[cell_row * designs + design], 1u);
+            atomicAdd(passed + (int)buffer[bin_row * designs + design], 1u);
         }
         bits[byte] = own_bits;
     }
@@ -41,15 +41,15 @@ totals(const double* buffer, long long designs, int verdict_row, int cost_row, i
     atomicAdd(sums + VERDICTS + 2, updates);
 }
 
-// Appends to `found` in no particular order, as far as it has room. `count` starts as zero.
+// Appends to `found` in no particular order, as far as its capacity allows. `count` starts as zero.
 extern "C" __global__ void __launch_bounds__(BLOCK)
 pick(const double* buffer, long long designs, int row, double low, double high, int stride, unsigned* count,
-     int* found, int room) {
+     int* found, int capacity) {
     for (long long design = stride * first_item(); design < designs; design += stride * all_threads()) {
         double entry = buffer[row * designs + design];
         if (!(low <= entry && entry <= high)) continue;
         unsigned place = atomicAdd(count, 1u);
-        if (place < (unsigned)room) found[place] = (int)design;
+        if (place < (unsigned)capacity) found[place] = (int)design;
     }
 }
 

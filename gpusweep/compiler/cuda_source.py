@@ -21,7 +21,7 @@ OPTIONS = (
     "--prec-sqrt=false",
 )
 
-# Asking for room for this many blocks on a multiprocessor holds a thread to 128 registers.
+# Asking for this many blocks on a multiprocessor holds a thread to 128 registers.
 _RESIDENT_BLOCKS = 4
 _TYPES = {Kind.REAL: "real", Kind.MASK: "bool", Kind.INDEX: "int", Kind.FLAG: "bool"}
 _ELEMENTS = {"f4": "float", "f8": "double", "i4": "int"}
@@ -45,7 +45,7 @@ _FORMS = {
     "minimum": "{1} < {0} ? {1} : {0}",
     "maximum": "{1} > {0} ? {1} : {0}",
     "where": "{} ? {} : {}",
-    # A thread has only its own design in hand, so these are plain conversions.
+    # A thread has only one lane, so these are plain conversions.
     "spread": "{}",
     "any": "{}",
     "most": "{}",

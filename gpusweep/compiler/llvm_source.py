@@ -145,16 +145,16 @@ class _LlvmPrinter:
         return self.put(f"and i1 {condition}, {self.put(f'icmp eq i8 {stop}, 0')}")
 
     def _read_arguments(self) -> None:
-        slots = [("%next_design", "ptr"), ("%stop", "ptr"), ("%designs", "i64"), ("%draw", "i64")]
+        fields = [("%next_design", "ptr"), ("%stop", "ptr"), ("%designs", "i64"), ("%draw", "i64")]
         for argument in self.program.arguments:
             if isinstance(argument, Node):
                 self.names[argument] = f"%argument{argument.number}"
-                slots.append((self.names[argument], "i64"))
+                fields.append((self.names[argument], "i64"))
             else:
-                slots.append((f"%{argument.name}", "ptr"))
+                fields.append((f"%{argument.name}", "ptr"))
                 if argument.is_buffer:
-                    slots.append((f"%{argument.name}.stride", "i64"))
-        for position, (name, kind) in enumerate(slots):
+                    fields.append((f"%{argument.name}.stride", "i64"))
+        for position, (name, kind) in enumerate(fields):
             self.lines.append(f"{name} = load {kind}, ptr {self.put(f'getelementptr i64, ptr %block, i64 {position}')}")
 
     def _lay_out_scratch(self) -> None:

@@ -1,4 +1,4 @@
-"""The operations that a kernel is written in. NumPy runs them as they stand, and the tracer records them.
+"""The operations that a kernel is written in. Each records itself in the program that is being traced.
 
 Arithmetic, comparisons, `&` and `|` work as usual. On a GPU, `/` and `sqrt` may be off in their last two bits. Where a
 quotient must be exact, use `//`, which is for whole numbers from 0 to 2^23. A kernel must keep three rules:
@@ -8,17 +8,18 @@ quotient must be exact, use `//`, which is for whole numbers from 0 to 2^23. A k
 - What such a body hands on, to its next turn or to the code after it, goes in a `variable` or an `array`.
 - A design must come out the same whichever designs are in the other lanes. So mask what it does in their extra turns.
 
-The tracer refuses a kernel that breaks either of the first two rules, and the tests check the third.
+The tracer refuses a kernel that breaks either of the first two rules, and the tests check the third. Code that has no
+loops, branches or memory can also be called with NumPy arrays.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from gpusweep.compiler.values import Index, Mask, Number, Value
+from gpusweep.compiler.program import If, Kind, Loop, Statement, While
+from gpusweep.compiler.tracer import current, kind_of
+from gpusweep.compiler.values import Index, Mask, Number, Traced, Value
 
 _T = TypeVar("_T")
 
@@ -47,73 +48,70 @@ class Indexed(Protocol[_T]):
 
 Values: TypeAlias = Indexed[Value]
 
-# The tracer or the interpreter. Each has a method for every function below.
-_machine: ContextVar[Any] = ContextVar("machine")
-
-
-@contextmanager
-def running_on(machine: object) -> Iterator[None]:
-    token = _machine.set(machine)
-    try:
-        yield
-    finally:
-        _machine.reset(token)
-
 
 def design_index() -> Value:
     """Each design's place in the launch."""
-    return _machine.get().design_index()
+    return current().emit("design_index", Kind.REAL)
 
 
 def variable(value: Number) -> Variable[Number]:
     """It holds an index if it starts as one, and else a value."""
-    return _machine.get().variable(value)
+    memory = current().allocate(None, 1)
+    memory.value = value
+    return memory
 
 
 def array(space: Space) -> Values:
     """Write an entry before reading it."""
-    return _machine.get().array(space)
+    return current().allocate(space.name, space.size)
 
 
 index_array = cast("Callable[[Space], Indexed[Index]]", array)
 
 
-def loop(start: Index, stop: Index, *, backwards: bool = False) -> Iterable[Index]:
+def loop(start: Index, stop: Index, *, backwards: bool = False) -> Iterator[Index]:
     """The indices of `range(start, stop)`."""
-    return _machine.get().loop(start, stop, backwards)
+    tracer = current()
+    if tracer.unroll and isinstance(start, int) and isinstance(stop, int):
+        yield from reversed(range(start, stop)) if backwards else range(start, stop)
+        return
+    index = tracer.symbol("counter", Kind.INDEX)
+    statement = Loop(index.node, tracer.operand(start, Kind.INDEX), tracer.operand(stop, Kind.INDEX), backwards, [])
+    for index.scope in tracer.inside(statement.body, statement):
+        yield index
 
 
-def when(condition: Mask) -> Iterable[None]:
+def when(condition: Mask) -> Iterable[object]:
     """One turn if the condition holds in any lane, and else none."""
-    if isinstance(condition, bool):
-        return (None,) if condition else ()
-    return _machine.get().when(condition)
+    if not isinstance(condition, Traced):
+        return [None] if condition else []
+    statement = If(current().in_any_lane(condition), [])
+    return current().inside(statement.body, statement)
 
 
-def repeat_while(condition: Callable[[], Mask]) -> Iterable[None]:
+def repeat_while(condition: Callable[[], Mask]) -> Iterable[object]:
     """Turns for as long as the condition holds in any lane. Ctrl-C ends it too."""
-    return _machine.get().repeat_while(condition)
+    tracer, head = current(), list[Statement]()
+    (statement,) = [While(head, tracer.in_any_lane(condition()), []) for _ in tracer.inside(head, None)]
+    return tracer.inside(statement.body, statement)
 
 
 def most(counts: Value) -> Index:
     """The largest count in any lane."""
-    return _machine.get().most(counts)
+    return current().emit("most", Kind.INDEX, current().operand(counts, Kind.REAL))
 
 
-def take(table: Values, start: Index, offsets: Value) -> Value:
+def take(table: Any, start: Index, offsets: Value) -> Value:
     """`table[start + offset]`, with an offset for each design."""
-    return _machine.get().take(table, start, offsets)
+    operands = current().operand(start, Kind.INDEX), current().operand(offsets, Kind.REAL)
+    return current().emit("take", Kind.REAL, *operands, memory=table.memory)
 
 
 def where(condition: Mask, yes: Value, no: Value) -> Value:
-    if isinstance(condition, bool):
-        return yes if condition else no
-    return _machine.get().where(condition, yes, no)
-
-
-def more_than(counts: Value, index: Index) -> Mask:
-    """`counts > index`, for counts that last the whole launch. NumPy compares them only once."""
-    return _machine.get().more_than(counts, index)
+    if not isinstance(condition, Traced):
+        return cast("Any", np.where)(condition, yes, no) if np.ndim(condition) else yes if condition else no
+    operands = map(current().operand, (condition, yes, no), (kind_of(condition), Kind.REAL, Kind.REAL))
+    return current().emit("where", Kind.REAL, *operands)
 
 
 def clip(x: Value, low: Value, high: Value) -> Value:
@@ -121,5 +119,4 @@ def clip(x: Value, low: Value, high: Value) -> Value:
 
 
 def total(values: Iterable[Value]) -> Value:
-    first, *others = [*values] or [0.0]
-    return sum(others, first)
+    return sum(values, cast("Value", 0.0))

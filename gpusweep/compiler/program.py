@@ -1,4 +1,4 @@
-"""A traced kernel: straight-line arithmetic in loops and branches. The printers turn it into LLVM and CUDA."""
+"""A traced kernel: straight-line arithmetic in loops and branches. The printers turn it into LLVM, CUDA and NumPy."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ class Kind(Enum):
     # One for each design.
     REAL = "real"
     MASK = "mask"
-    # Shared by the designs in hand.
+    # Shared by all lanes.
     INDEX = "index"
     FLAG = "flag"
 
@@ -107,24 +107,34 @@ class Program:
         return int(values[self.arguments.index(memory.size)] if isinstance(memory.size, Node) else memory.size)
 
 
+def operands_of(statement: Statement) -> tuple[Operand, ...]:
+    if isinstance(statement, Node):
+        return statement.operands
+    if isinstance(statement, Store):
+        return statement.index, statement.value
+    return (statement.start, statement.stop) if isinstance(statement, Loop) else (statement.condition,)
+
+
+def walk(block: list[Statement], depth: int = 0) -> Iterator[tuple[Statement, int]]:
+    """Each statement, and how many `while` loops it is in."""
+    for statement in block:
+        yield statement, depth
+        if isinstance(statement, While):
+            yield from walk(statement.head + statement.body, depth + 1)
+        elif isinstance(statement, Loop | If):
+            yield from walk(statement.body, depth)
+
+
 def _needed_part(block: list[Statement], needed: set[Any]) -> list[Statement]:
     kept: list[Statement] = []
     for statement in reversed(block):
-        uses: tuple[Any, ...]
-        if isinstance(statement, Node):
-            if statement not in needed:
+        if isinstance(statement, Node | Store):
+            if (statement if isinstance(statement, Node) else statement.memory) not in needed:
                 continue
-            uses = (*statement.operands, statement.memory)
-        elif isinstance(statement, Store):
-            if statement.memory not in needed:
-                continue
-            uses = (statement.index, statement.value)
-        else:
-            statement = replace(statement, body=_needed_part(statement.body, needed))
-            if not statement.body:
-                continue
-            uses = (statement.start, statement.stop) if isinstance(statement, Loop) else (statement.condition,)
-        needed.update(use for use in uses if isinstance(use, Node | Memory))
+            needed.add(statement.memory)
+        elif not (statement := replace(statement, body=_needed_part(statement.body, needed))).body:
+            continue
+        needed.update(operands_of(statement))
         if isinstance(statement, While):
             statement = replace(statement, head=_needed_part(statement.head, needed))
         kept.append(statement)

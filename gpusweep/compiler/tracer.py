@@ -1,27 +1,12 @@
 """Runs a kernel once on symbols, and records its arithmetic and its loops as a `Program`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, TypeGuard
 
 import numpy as np
 
-from gpusweep.compiler.ops import Space, running_on
-from gpusweep.compiler.program import (
-    Argument,
-    If,
-    Kind,
-    Loop,
-    Memory,
-    Node,
-    Operand,
-    Program,
-    Statement,
-    Store,
-    While,
-    flatten,
-    rebuild,
-)
+from gpusweep.compiler.program import Kind, Memory, Node, Operand, Program, Statement, Store, flatten, rebuild
 from gpusweep.compiler.values import Traced, TracedIndex, TracedMask, TracedValue
 from gpusweep.compiler.verifier import LeakError, Scope
 
@@ -81,11 +66,11 @@ class Tracer:
         self.memories: list[Memory] = []
         self._nodes = 0
 
-    def symbol(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Traced:
+    def symbol(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Any:
         self._nodes += 1
         return _TYPES[kind](self, Node(self._nodes, operation, kind, operands, memory))
 
-    def emit(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Traced:
+    def emit(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Any:
         symbol = self.symbol(operation, kind, *operands, memory=memory)
         self.block.append(symbol.node)
         return symbol
@@ -107,9 +92,9 @@ class Tracer:
     def apply(self, operation: str, *values: Any) -> Any:
         kinds = set(map(kind_of, values))
         if operation in ("and", "or"):
-            return self.combine(operation, *values)
+            return self._combine(operation, *values)
         # Physics that a scenario lacks adds a plain 0, which must cost nothing.
-        if operation == "add" and kinds == {Kind.REAL} and any(_is_zero(value) for value in values):
+        if operation == "add" and kinds == {Kind.REAL} and any(not isinstance(x, Traced) and x == 0 for x in values):
             return next(value for value in values if isinstance(value, Traced))
         shared = kinds == {Kind.INDEX} and operation in _ON_INDICES | _COMPARISONS
         operands = [self.operand(value, Kind.INDEX if shared else Kind.REAL) for value in values]
@@ -119,21 +104,19 @@ class Tracer:
             return self.emit(operation, Kind.FLAG if shared else Kind.MASK, *operands)
         return self.emit(operation, Kind.INDEX if shared else Kind.REAL, *operands)
 
-    def _fused(self, operation: str, a: Operand, b: Operand) -> Traced | None:
+    def _fused(self, operation: str, a: Operand, b: Operand) -> Any:
         """Left to a compiler, two copies of one line could be fused differently, and so differ in their last digit."""
         if _is_product(a):
             return self.emit("multiply_add", Kind.REAL, *a.operands, b if operation == "add" else self._negated(b))
         if _is_product(b):
-            factor, other = b.operands
-            return self.emit(
-                "multiply_add", Kind.REAL, factor if operation == "add" else self._negated(factor), other, a
-            )
+            factor = b.operands[0] if operation == "add" else self._negated(b.operands[0])
+            return self.emit("multiply_add", Kind.REAL, factor, b.operands[1], a)
         return None
 
     def _negated(self, operand: Operand) -> Operand:
         return self.emit("negative", Kind.REAL, operand).node if isinstance(operand, Node) else -operand
 
-    def combine(self, operation: str, symbol: Any, other: Any) -> Any:
+    def _combine(self, operation: str, symbol: Any, other: Any) -> Any:
         if not isinstance(symbol, Traced):
             symbol, other = other, symbol
         if not isinstance(other, Traced):
@@ -141,103 +124,41 @@ class Tracer:
         kind = Kind.MASK if Kind.MASK in (kind_of(symbol), kind_of(other)) else Kind.FLAG
         return self.emit(operation, kind, self.operand(symbol, kind), self.operand(other, kind))
 
-    @contextmanager
-    def _inside(self, block: list[Statement]) -> Iterator[None]:
+    def inside(self, block: list[Statement], owner: Statement | None) -> Iterator[Scope]:
+        """One turn, in which what is traced goes into a block of the statement `owner`."""
+        self.block += [] if owner is None else [owner]
         outer = self.block, self.scope
         self.block, self.scope = block, self.scope.enter()
-        yield
+        yield self.scope
         self.scope.leave()
         self.block, self.scope = outer
 
-    def _any(self, condition: Any) -> Operand:
+    def in_any_lane(self, condition: Any) -> Operand:
         if kind_of(condition) is Kind.MASK:
             condition = self.emit("any", Kind.FLAG, self.operand(condition, Kind.MASK))
         return self.operand(condition, Kind.FLAG)
 
-    def _memory(self, space: str | None, size: Any, kind: Kind | None) -> _Access:
-        self.memories.append(Memory(f"m{len(self.memories)}", kind, space, self.operand(size, Kind.INDEX)))
+    def allocate(self, space: str | None, size: Any) -> _Access:
+        self.memories.append(Memory(f"m{len(self.memories)}", None, space, self.operand(size, Kind.INDEX)))
         return _Access(self, self.memories[-1])
 
-    def design_index(self) -> Traced:
-        return self.emit("design_index", Kind.REAL)
 
-    def variable(self, value: Any) -> _Access:
-        variable = self._memory(None, 1, None)
-        variable.value = value
-        return variable
-
-    def array(self, space: Space) -> _Access:
-        return self._memory(space.name, space.size, None)
-
-    def loop(self, start: Any, stop: Any, backwards: bool) -> Iterator[Any]:
-        if self.unroll and isinstance(start, int) and isinstance(stop, int):
-            yield from reversed(range(start, stop)) if backwards else range(start, stop)
-            return
-        index = self.symbol("counter", Kind.INDEX)
-        loop = Loop(index.node, self.operand(start, Kind.INDEX), self.operand(stop, Kind.INDEX), backwards, [])
-        self.block.append(loop)
-        with self._inside(loop.body):
-            index.scope = self.scope
-            yield index
-
-    def when(self, condition: Any) -> Iterator[None]:
-        branch = If(self._any(condition), [])
-        self.block.append(branch)
-        with self._inside(branch.body):
-            yield
-
-    def repeat_while(self, condition: Callable[[], Any]) -> Iterator[None]:
-        head: list[Statement] = []
-        with self._inside(head):
-            loop = While(head, self._any(condition()), [])
-        self.block.append(loop)
-        with self._inside(loop.body):
-            yield
-
-    def most(self, counts: Any) -> Traced:
-        return self.emit("most", Kind.INDEX, self.operand(counts, Kind.REAL))
-
-    def take(self, table: _Access, start: Any, offsets: Any) -> Traced:
-        operands = self.operand(start, Kind.INDEX), self.operand(offsets, Kind.REAL)
-        return self.emit("take", Kind.REAL, *operands, memory=table.memory)
-
-    def where(self, condition: Any, yes: Any, no: Any) -> Any:
-        if not isinstance(condition, Traced):
-            return yes if condition else no
-        operands = (
-            self.operand(condition, kind_of(condition)),
-            self.operand(yes, Kind.REAL),
-            self.operand(no, Kind.REAL),
-        )
-        return self.emit("where", Kind.REAL, *operands)
-
-    def more_than(self, counts: Any, index: Any) -> Any:
-        return counts > index
+_current: ContextVar[Tracer] = ContextVar("tracer")
+current = _current.get
 
 
 def _is_product(operand: Operand) -> TypeGuard[Node]:
     return isinstance(operand, Node) and operand.operation == "multiply"
 
 
-def _is_zero(value: Any) -> bool:
-    return not isinstance(value, Traced) and value == 0
-
-
-def trace(
-    kernel: Callable[[Any], None],
-    launch: Any,
-    dtype: np.dtype[Any],
-    *,
-    fixed: frozenset[str] = frozenset(),
-    unroll: bool = False,
-) -> Program:
+def trace(kernel: Any, launch: Any, dtype: np.dtype[Any], fixed: frozenset[str] | None = None) -> Program:
     """Of the launch, only the types of its arguments matter, and the values of the `fixed` ones.
 
-    With `unroll`, a loop whose ends are known is traced turn by turn, so that its arrays can live in registers.
+    Given those, a loop whose ends are known is traced turn by turn, so that its arrays can live in registers.
     """
-    tracer, arguments, stand_ins = Tracer(unroll), list[Argument](), list[Any]()
+    tracer, arguments, stand_ins = Tracer(fixed is not None), list[Node | Memory](), list[Any]()
     for name, value in flatten(launch):
-        if name in fixed:
+        if name in (fixed or ()):
             stand_ins.append(np.array(value).tolist())
         elif isinstance(value, int):
             symbol = tracer.symbol("argument", Kind.INDEX)
@@ -248,9 +169,11 @@ def trace(
             memory = Memory(name, kind, dtype=value.dtype, is_buffer=value.ndim == 2)
             arguments.append(memory)
             stand_ins.append(_Access(tracer, memory))
-    outermost = tracer.scope
-    with running_on(tracer):
+    outermost, token = tracer.scope, _current.set(tracer)
+    try:
         kernel(rebuild(launch, iter(stand_ins)))
+    finally:
+        _current.reset(token)
     if tracer.scope is not outermost:
         raise LeakError("A `break` or a `return`")
     return Program(dtype, arguments, tracer.memories, tracer.block).pruned()

@@ -1,7 +1,7 @@
 """The three types that a kernel computes with: values, masks and indices.
 
 A kernel solves several designs at once, one in each lane of a vector. Each type has only the operators that make sense
-for it, so that mypy finds a misuse. When NumPy runs a kernel, its arrays stand in for these classes.
+for it, so that mypy finds a misuse.
 """
 
 from __future__ import annotations
@@ -20,16 +20,11 @@ def _operator(name: str, *, reflected: bool = False) -> Any:
     return lambda self, *other: self.tracer.apply(name, *((*other, self) if reflected else (self, *other)))
 
 
-def _on_values(name: str, *, reflected: bool = False) -> Callable[[Any, Value | Index], TracedValue]:
-    return _operator(name, reflected=reflected)
-
-
-def _on_indices(name: str, *, reflected: bool = False) -> Callable[[Any, Number], Number]:
-    return _operator(name, reflected=reflected)
-
-
-def _test(name: str) -> Callable[[Any, Value | Index], TracedMask]:
-    return _operator(name)
+# The same, with the type of each kind of operator.
+_on_values: Callable[..., Callable[[Any, Value | Index], TracedValue]] = _operator
+_on_indices: Callable[..., Callable[[Any, Number], Number]] = _operator
+_test: Callable[..., Callable[[Any, Value | Index], TracedMask]] = _operator
+_on_masks: Callable[..., Callable[[Any, Mask], Mask]] = _operator
 
 
 class Traced:
@@ -48,13 +43,7 @@ class Traced:
 class TracedMask(Traced):
     """True or false in each lane."""
 
-    def __and__(self, other: Mask) -> Mask:
-        return self.tracer.combine("and", self, other)
-
-    def __or__(self, other: Mask) -> Mask:
-        return self.tracer.combine("or", self, other)
-
-    __rand__, __ror__ = __and__, __or__
+    __and__, __rand__, __or__, __ror__ = _on_masks("and"), _on_masks("and"), _on_masks("or"), _on_masks("or")
 
 
 class _Ordered(Traced):

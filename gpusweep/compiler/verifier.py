@@ -1,7 +1,7 @@
 """Refuses Python state that leaks out of a traced loop or branch.
 
 The body of such a block is traced once, however often the compiled kernel runs it. If it changed a Python name, list or
-attribute from outside, NumPy and the compiled kernel would give different results.
+attribute from outside, the kernel would not do what it seems to.
 """
 
 import inspect
@@ -59,7 +59,7 @@ def _kernel_frames() -> Iterator[FrameType]:
     """The code that opened the block and, if that is a generator, the code that takes its turns."""
     frame: FrameType | None = sys._getframe()
     while frame is not None:
-        if not frame.f_globals["__name__"].startswith((__package__, "contextlib")):
+        if not frame.f_globals["__name__"].startswith(__package__):
             yield frame
             if not frame.f_code.co_flags & inspect.CO_GENERATOR:
                 return
@@ -72,10 +72,8 @@ def _contents(value: Any, depth: int) -> list[Any]:
         return [value.values() if isinstance(value, dict) else value]
     if not _has_state(value.__class__):
         return []
-    attributes = vars(value).values()
-    return (
-        [attributes, *(own for part in attributes for own in _contents(part, depth - 1))] if depth > 1 else [attributes]
-    )
+    deeper = [own for part in vars(value).values() for own in _contents(part, depth - 1)] if depth > 1 else []
+    return [vars(value).values(), *deeper]
 
 
 @cache

@@ -56,10 +56,10 @@ class Batch(NamedTuple):
     def of_grid(cls, scenario: Scenario, numbers: range) -> "Batch":
         """Consecutive designs of a sweep."""
         axes = grid_positions(scenario, numbers)
-        return cls(
-            {path: axis._replace(values=values_at(scenario.swept[path], axis.values)) for path, axis in axes.items()},
-            len(numbers),
-        )
+        chosen = {
+            path: axis._replace(values=values_at(scenario.swept[path], axis.values)) for path, axis in axes.items()
+        }
+        return cls(chosen, len(numbers))
 
     def values(self, scenario: Scenario, path: str) -> PerDesign:
         """A parameter, whether or not it varies."""
@@ -118,10 +118,5 @@ class InputList:
                 weight = 0
             parts.append(axis.values)
             start += len(axis.values)
-        return InputTable(
-            np.concatenate(parts, dtype=precision),
-            len(constants),
-            np.array(rows, np.int32),
-            len(rows),
-            np.array(axes, np.int32),
-        )
+        numbers = np.concatenate(parts, dtype=precision)
+        return InputTable(numbers, len(constants), np.array(rows, np.int32), len(rows), np.array(axes, np.int32))

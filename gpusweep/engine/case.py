@@ -123,9 +123,8 @@ def _face_features(exposure: Exposure, side: str, forcing: Forcing, varying: Col
 
 def _watch_features(place: Place) -> ProbeSpecialisation:
     watch, demanded = place.watch, tuple(kind for kind in place.columns if kind not in _ALWAYS_READ)
-    return ProbeSpecialisation(
-        watch.above_c is not None, watch.below_c is not None, BURN_MODELS.get(watch.burn or "", ()), demanded
-    )
+    burn = BURN_MODELS.get(watch.burn or "", ())
+    return ProbeSpecialisation(watch.above_c is not None, watch.below_c is not None, burn, demanded)
 
 
 def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]) -> FaceInputs[Entry]:

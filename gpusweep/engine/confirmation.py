@@ -39,17 +39,9 @@ def confirm(
         results[:, indices] = own = solver.results(problem, some, *solutions, compiled=plan.scheme is not None)
         return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)
 
-    second = refine(
-        solver,
-        problem,
-        batch,
-        "implicit",
-        wanted_k,
-        work=2 * plan.implicit_work,
-        work_budget=max(plan.work_budget, solver.cpu.work_budget),
-        on=solver.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work),
-        is_unsettled=is_unsettled,
-    )
+    work, budget = 2 * plan.implicit_work, max(plan.work_budget, solver.cpu.work_budget)
+    on = solver.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work)
+    second = refine(solver, problem, batch, "implicit", wanted_k, work, budget, on=on, is_unsettled=is_unsettled)
     doubts = Doubts(second.shortfalls)
     if evidence := _contradiction(problem, batch, first, second.solutions):
         doubts = doubts.merged(discredit(evidence, plan.care))
@@ -64,7 +56,7 @@ def discredit(evidence: str, care: int) -> Doubts:
 
 
 def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Solutions) -> str:
-    """In words, a output whose two intervals have no value in common. A design that has failed has no intervals."""
+    """In words, an output whose two intervals have no value in common. A design that has failed has no intervals."""
     layout, bands_k = problem.layout, first.band_k + second.band_k
     solved = layout.finite(first.outputs) & layout.finite(second.outputs)
     with np.errstate(invalid="ignore"):
@@ -73,9 +65,8 @@ def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Sol
             worst = int(np.where(wrong, apart_k, 0.0).argmax())
             return finding(problem.scenario, batch, worst, f"a temperature that differs by {apart_k[worst]:.2g} °C")
         for row, duration_path, column in layout.shifted:
-            slack = (
-                0.0 if duration_path is None else TIME_SLACK * bands_k * batch.values(problem.scenario, duration_path)
-            )
+            duration_s = 0.0 if duration_path is None else batch.values(problem.scenario, duration_path)
+            slack = TIME_SLACK * bands_k * duration_s
             (low, _, high), (own_low, _, own_high) = first.outputs[row : row + 3], second.outputs[row : row + 3]
             if (wrong := solved & ((own_low > high + slack) | (own_high < low - slack))).any():
                 return finding(

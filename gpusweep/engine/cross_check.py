@@ -6,9 +6,9 @@ That every design was solved as itself, and not as its neighbour, is checked for
 import numpy as np
 
 from gpusweep.arrays import Floats, Indices, scattered
-from gpusweep.backends.base import DeviceError
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem
+from gpusweep.errors import DeviceError
 from gpusweep.kernel.outputs.rows import COLDEST, HOTTEST, NODE_UPDATES, NODES
 
 # Of each launch. So few cost the CPU next to nothing.
@@ -30,9 +30,8 @@ def checked_designs(count: int) -> Indices:
 
 def _refuse(what: str, wrong: int, checked: int) -> None:
     if wrong:
-        raise DeviceError(
-            f"its {what} differ from the CPU's on {wrong} of {checked} checked designs, so they were not used"
-        )
+        where = f"on {wrong} of {checked} checked designs"
+        raise DeviceError(f"its {what} differ from the CPU's {where}, so they were not used")
 
 
 def check_outputs(problem: Problem, batch: Batch, found: Floats, expected: Floats, band_k: float | Floats) -> None:

@@ -1,4 +1,4 @@
-"""The temperature of every face through time, within the tolerance. It climbs the same refinement as a verdict."""
+"""The temperature of every face through time, within the tolerance. It is refined as a verdict is."""
 
 import math
 from collections.abc import Sequence
@@ -41,9 +41,8 @@ def case_problem(
     designs: Designs, exposure: Exposure, cuts: Sequence[int] | None = None, soonest_s: float = NEVER_S
 ) -> Problem:
     """`cuts` says into how many even segments to cut each layer."""
-    return Problem(
-        designs.scenario, designs.values, KernelCase(designs.scenario, exposure, designs.values, cuts, soonest_s)
-    )
+    case = KernelCase(designs.scenario, exposure, designs.values, cuts, soonest_s)
+    return Problem(designs.scenario, designs.values, case)
 
 
 def jump_times(designs: Designs, exposure: Exposure) -> Floats:
@@ -76,7 +75,7 @@ def warn_of_shortfall(what: str, found: History, tolerance: float) -> None:
 def accurate_history(
     solver: Solver, problem: Problem, designs: Designs, times: Floats, *, everywhere: bool = False
 ) -> History:
-    """Within the tolerance at the watched places, or `everywhere`, unless the back end's work_budget ends first."""
+    """Within the tolerance at the watched places, or `everywhere`, unless the back end's work budget ends first."""
     batch, tolerance, (case,) = Batch.listing(designs), solver.tolerance, problem.cases
     # The stepper is that of the scenario as it stands, so that it is the one that a sweep reports.
     stepper, works = choose_stepper(solver, case_problem(designs, case.exposure), sample_of_list(batch))

@@ -17,7 +17,7 @@ from gpusweep.engine.trust import SHARES_OF_TOLERANCE
 from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
 
-# Progress shows between pieces of this much work, when each design climbs the refinement.
+# Progress shows between pieces of this much work, when each design is refined by itself.
 _PIECE_WORK, _SMALLEST_PIECE = 2e9, 256
 # Under "auto", an explicit level may take as long as this many implicit solutions.
 _EXPLICIT_BUDGET = 1000.0
@@ -81,9 +81,8 @@ def _refine_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> 
         return refine(solver, problem, some, stepper, wanted, work=work, work_budget=work_budget, on=on, band_k=band_k)
 
     may_turn = solver.stepper == "auto" and plan.stepper == "explicit"
-    found = refined(
-        batch, plan.stepper, plan.work / 4, _EXPLICIT_BUDGET * plan.implicit_work if may_turn else plan.work_budget
-    )
+    budget = _EXPLICIT_BUDGET * plan.implicit_work if may_turn else plan.work_budget
+    found = refined(batch, plan.stepper, plan.work / 4, budget)
     stuck = np.flatnonzero(found.error_k > wanted_k)
     if not (may_turn and stuck.size):
         return found, False

@@ -1,6 +1,6 @@
 """How a first pass is to be solved: with which stepper, and how finely.
 
-A few designs each refine the refinement. For many, a sample does, and the first pass then takes the coarsest resolution
+A few designs are each refined. Of many, only a sample is, and the first pass then takes the coarsest resolution
 that gets the whole sample right. The plan depends on the sample alone, and so not on chunks or threads.
 """
 
@@ -30,7 +30,7 @@ MOST_CHECKED = 2048
 # In node updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
 WORTH_A_TRIAL = 2e9
 # Shares of the tolerance: what the sample's own solution is sure to be within, though it is usually far closer;
-# the worst error that may be expected of the sweep; and what the next try targets at.
+# the worst error that may be expected of the sweep; and the target of the next try.
 _TRUTH, _ACCEPTED, _NEXT_TARGET = 0.75, 0.75, 0.6
 # An error counts as common if this many designs of the sample reach it.
 _COMMON_RANK = 6
@@ -38,7 +38,7 @@ _COMMON_RANK = 6
 _LONGEST_TAIL = 3.0
 # A try that is within this share was finer than it need have been.
 _WASTEFUL = 0.45
-# After so many, each design climbs the refinement.
+# After so many, each design is refined by itself.
 _TRIES = 6
 # After a first try that errs by more than this many tolerances, errors are uneven, and a sample says less about the
 # rest. In a linear stack, where a finer resolution costs little, they then count this many times over.
@@ -53,17 +53,17 @@ BAND = 2.0
 _LARGEST_SAMPLE = _MOST_FLAGGED = 1 / 4
 # Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
 _FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
-# The work_budget for one design is shared out once there are more than this many, down to the given share.
+# The work budget for one design is shared out once there are more than this many, down to the given share.
 _FULL_BUDGET_DESIGNS, _LEAST_BUDGET = 16, 0.03
 
 
 class Plan(NamedTuple):
     stepper: Stepper
-    # None if each design climbs the refinement.
+    # None if each design is refined by itself.
     scheme: Scheme | None
     # The largest error in the sample.
     error_c: float
-    # For a design: the whole first pass, and one implicit solution that targets at the tolerance.
+    # For a design: the whole first pass, and one implicit solution whose target is the tolerance.
     work: float
     implicit_work: float
     work_budget: float
@@ -72,7 +72,7 @@ class Plan(NamedTuple):
 
 
 def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
-    """Also the mean work of a solution that targets at the tolerance, by stepper."""
+    """Also the mean work of a solution whose target is the tolerance, by stepper."""
     target_k, works = FIRST_TARGET * solver.tolerance, dict[Stepper, float]()
     steppers: tuple[Stepper, ...] = ("explicit", "implicit")
     for stepper in steppers:
@@ -103,11 +103,8 @@ def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
         plan = plan._replace(scheme=plan.scheme._replace(element_counts=element_counts))
     if plan.scheme is None and plan.stepper == "explicit":
         target_k = FIRST_TARGET * solver.tolerance
-        require_affordable(
-            problem,
-            stepper,
-            solver.estimate_cost(problem, sample.batch, Scheme(stepper, target_k, target_k, split=2.0)),
-        )
+        second_level = Scheme(stepper, target_k, target_k, split=2.0)
+        require_affordable(problem, stepper, solver.estimate_cost(problem, sample.batch, second_level))
     return plan
 
 
@@ -127,11 +124,8 @@ def _shared_resolutions(solver: Solver, problem: Problem, sample: Sample, plan: 
     plan, schemes = plan._replace(work=sum(own.work for own in plans)), [own.scheme for own in plans if own.scheme]
     if len(schemes) < count:
         return plan
-    scheme = schemes[0]._replace(
-        precision=max(own.precision for own in schemes),
-        work=plan.work,
-        case_targets=tuple(float(own.target_k / schemes[0].target_k) for own in schemes),
-    )
+    targets = tuple(float(own.target_k / schemes[0].target_k) for own in schemes)
+    scheme = schemes[0]._replace(precision=max(own.precision for own in schemes), work=plan.work, case_targets=targets)
     return plan._replace(scheme=scheme, error_c=max(own.error_c for own in plans))
 
 
@@ -139,19 +133,10 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
     """The plan as it is, if no one resolution is both good enough and cheaper than the refinement."""
     tolerance, batch = solver.tolerance, sample.batch
     wanted_k = np.full(batch.designs, _TRUTH * tolerance)
-    truth = refine(
-        solver,
-        problem,
-        batch,
-        "implicit",
-        wanted_k,
-        work=plan.implicit_work,
-        work_budget=_work_budget(solver, batch.designs),
-        on=solver.cpu,
-    )
-    refinement_work = work_of("implicit", float(truth.node_updates[sample.typical].mean())) * max(
-        1.0, work / plan.implicit_work
-    )
+    budget = _work_budget(solver, batch.designs)
+    truth = refine(solver, problem, batch, "implicit", wanted_k, plan.implicit_work, budget, on=solver.cpu)
+    refinement_work = work_of("implicit", float(truth.node_updates[sample.typical].mean()))
+    refinement_work *= max(1.0, work / plan.implicit_work)
     plan = plan._replace(work=refinement_work)
     if truth.error_k.max() > tolerance or not problem.layout.unflagged(truth.solutions.outputs).all():
         return plan

@@ -24,7 +24,7 @@ from gpusweep.model.values import extent
 
 
 class Shifted(NamedTuple):
-    """A output that has three rows."""
+    """An output that has three rows."""
 
     row: int
     # If it is a time, the path of the duration.
@@ -45,9 +45,8 @@ class Layout:
                 self.temperatures += range(start + place.offset, start + place.offset + MEAN + 1)
                 for name, row in place.shifted.items():
                     is_time = unit_of(name) == "s"
-                    self.shifted.append(
-                        Shifted(start + row, duration_path if is_time else None, watched.columns.get(name, name))
-                    )
+                    column = watched.columns.get(name, name)
+                    self.shifted.append(Shifted(start + row, duration_path if is_time else None, column))
 
     def each(self, outputs: Array, row: int) -> Floats:
         """One row of every case."""
@@ -68,11 +67,9 @@ class Layout:
 
 class Problem:
     def __init__(self, scenario: Scenario, varying: Collection[str], only: KernelCase | None = None) -> None:
-        """`varying` are the paths that batches set. With `only` one case, it can be integrated but not judged."""
+        """`varying` are the paths that batches set. With `only` one case, its limits cannot be checked."""
         self.scenario, self._varying = scenario, varying
-        self.cases = (
-            [only] if only else [KernelCase(scenario, exposure, varying) for exposure in exposures_of(scenario)]
-        )
+        self.cases = [only] if only else [KernelCase(scenario, own, varying) for own in exposures_of(scenario)]
         self.layout = Layout(self.cases)
         self.melts = any(case.features.melts for case in self.cases)
         self.linear = all(case.features.linear for case in self.cases)
@@ -106,11 +103,8 @@ class Problem:
                 )
             layers.append(rules)
         bounds = [constraints.BoundRules(x.column, x.sign, named(x.value), named(x.scale)) for x in bounds_of(scenario)]
-        return (
-            entries | {name: name for name in (constraints.BAND, *constraints.MAP_AXES)},
-            tuple(layers),
-            tuple(bounds),
-        )
+        entries |= {name: name for name in (constraints.BAND, *constraints.MAP_AXES)}
+        return entries, tuple(layers), tuple(bounds)
 
     @cached_property
     def rules(self) -> constraints.Rules:

@@ -25,7 +25,7 @@ from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
 from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.limits.intervals import TIME_SLACK
 
-# The first level targets at this many times the error wanted. It only has to be near enough to vouch for the second.
+# The first level's target is this many times the error wanted. It only has to be near enough to vouch for the second.
 FIRST_TARGET = 0.7
 # No level gains more than this. If two solutions seem to agree sooner, their errors have cancelled by chance.
 _MOST_GAIN, _MOST_GAIN_IF_MELTING = 16.0, 4.0
@@ -115,18 +115,13 @@ def _shortfalls(
     problem: Problem, batch: Batch, older: Floats, rough: Floats, fine: Solutions, most_k: float
 ) -> dict[str, float]:
     """By column, the error of the last of three levels, among the designs in which it is above `most_k`."""
-    distances_k = np.fmax(
-        _distances_k(problem, batch, rough, fine),
-        _distances_k(problem, batch, older, fine._replace(outputs=rough)) / _most_gain(problem),
-    )
+    earlier_k = _distances_k(problem, batch, older, fine._replace(outputs=rough))
+    distances_k = np.fmax(_distances_k(problem, batch, rough, fine), earlier_k / _most_gain(problem))
     errors = np.maximum(_differences(rough, fine.outputs), _differences(older, rough) / _most_gain(problem))
     by_column = [(TEMPERATURES, errors[problem.layout.temperatures].max(axis=0))]
     by_column += [(own.column, errors[own.row + 1]) for own in problem.layout.shifted]
-    return {
-        column: float(own[short].max())
-        for (column, own), distance in zip(by_column, distances_k, strict=True)
-        if (short := ~(distance <= most_k)).any()
-    }
+    short = zip(by_column, ~(distances_k <= most_k), strict=True)
+    return {column: float(own[chosen].max()) for (column, own), chosen in short if chosen.any()}
 
 
 def rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
@@ -151,14 +146,14 @@ def refine(
     batch: Batch,
     stepper: Stepper,
     wanted_k: Floats,
-    *,
     work: float,
     work_budget: float,
+    *,
     on: Backend,
     band_k: float | None = None,
     is_unsettled: Callable[[Indices, Solutions], Booleans] | None = None,
 ) -> Refined:
-    """Each design climbs until its error is within `wanted_k`, and it is no longer `is_unsettled`.
+    """Each design is refined until its error is within `wanted_k`, and it is no longer `is_unsettled`.
 
     `work` is about what the first level takes. A design stops short if its next level would exceed `work_budget`.
     Intervals are for an error of `band_k`, by default the one that is wanted, or for a larger one that is found.
@@ -195,27 +190,23 @@ def refine(
         wishing, next_bands_k = (error_k > wanted_k[active]) | ~layout.unflagged(fine), bands_k
         if is_unsettled is not None:
             doubtful = is_unsettled(active, solutions) & (bands_k > _LEAST_BAND_K)
-            next_bands_k = np.where(
-                doubtful, np.clip(_NEXT_BAND * margin * error_k, bands_k / _MOST_GAIN, bands_k), bands_k
-            )
+            narrower_k = np.clip(_NEXT_BAND * margin * error_k, bands_k / _MOST_GAIN, bands_k)
+            next_bands_k = np.where(doubtful, narrower_k, bands_k)
             wishing |= doubtful
         if not wishing.any():
             return result
         next_work = growth * work_of(stepper, node_updates)
-        # Times near a melting front converge so slowly that they would use up any work_budget. Temperatures get more.
+        # Times near a melting front converge so slowly that they would use up any work budget. Temperatures get more.
         before, last, now = (own[layout.temperatures] for own in (older, rough, fine))
         off_k = np.maximum(np.abs(now - last), np.abs(last - before) / _most_gain(problem)).max(axis=0)
         most_work = np.where(off_k > solver.tolerance, min(_MORE_BUDGET * work_budget, solver.work_budget), work_budget)
         going = wishing & (next_work <= np.maximum(most_work, work_budget) * len(problem.cases))
         going &= layout.nodes(fine) < MOST_ELEMENTS
         if (short := np.flatnonzero(~going & (error_k > solver.tolerance))).size:
-            own = Solutions(fine[:, short], bands_k[short])
-            found = _shortfalls(
-                problem, some.take(short), older[:, short], rough[:, short], own, solver.tolerance / safety_factor
-            )
-            result.shortfalls |= {
-                name: max(safety_factor * x, result.shortfalls.get(name, 0.0)) for name, x in found.items()
-            }
+            own, most_k = Solutions(fine[:, short], bands_k[short]), solver.tolerance / safety_factor
+            found = _shortfalls(problem, some.take(short), older[:, short], rough[:, short], own, most_k)
+            for name, error in found.items():
+                result.shortfalls[name] = max(safety_factor * error, result.shortfalls.get(name, 0.0))
         if not going.any():
             return result
 
@@ -223,6 +214,5 @@ def refine(
         some, distance = batch.take(active), distance[going]
         split *= 2
         scheme = Scheme(stepper, target_k[active], bands_k, split, work=float(next_work[going].mean()))
-        fine = solver.outputs(
-            problem, some, scheme, on=on if not on.on_device else solver.backend_for(len(active), scheme.work)
-        )
+        backend = solver.backend_for(len(active), scheme.work) if on.on_device else on
+        fine = solver.outputs(problem, some, scheme, on=backend)

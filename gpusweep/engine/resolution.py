@@ -8,6 +8,7 @@ from gpusweep.arrays import Floats, Indices
 from gpusweep.backends.base import FLOAT64, Precision
 from gpusweep.kernel.inputs import Resolution, Specialisation
 from gpusweep.kernel.integration import Stepper
+from gpusweep.kernel.physics.conduction import VariableConductivity
 
 
 class Scheme(NamedTuple):
@@ -22,7 +23,7 @@ class Scheme(NamedTuple):
     work: float = 1e4
     # False for a history, which is of every face. The bound on folding is for the skin alone.
     folds: bool = True
-    # By case, the slots that each segment is likely to need, if that is known without asking every design.
+    # By case, the elements that each segment is likely to need, if that is known without asking every design.
     element_counts: tuple[tuple[int, ...], ...] = ()
     # Whether it is for a whole sweep, and not for a level of the refinement.
     shared: bool = False
@@ -37,7 +38,7 @@ class Scheme(NamedTuple):
 
 
 class _Settings(NamedTuple):
-    """As in `Resolution`, for an target of `_TARGET_K`."""
+    """As in `Resolution`, for a target of `_TARGET_K`."""
 
     # Of the error in time, where nothing melts. A melting front makes either stepper second order.
     order: int
@@ -54,26 +55,10 @@ class _Settings(NamedTuple):
 _TARGET_K = 0.01
 _MELTING_SPACING = 0.05
 _SETTINGS: dict[Stepper, _Settings] = {
-    "explicit": _Settings(
-        order=2,
-        growth=0.06,
-        nonlinear_growth=0.055,
-        melting_growth=0.024,
-        spacing=0.65,
-        decay=2.0,
-        earliest=0.02,
-    ),
-    "implicit": _Settings(
-        order=3,
-        growth=0.2,
-        nonlinear_growth=0.22,
-        melting_growth=0.052,
-        spacing=0.55,
-        decay=20.0,
-        earliest=1e-9,
-    ),
+    "explicit": _Settings(2, 0.06, 0.055, 0.024, 0.65, 2.0, 0.02),
+    "implicit": _Settings(3, 0.2, 0.22, 0.052, 0.55, 20.0, 1e-9),
 }
-# The bound on folding may take this share of the error that is next_target at. The true error is several times smaller.
+# The bound on folding may take this share of the target error. The true error is several times smaller.
 FOLDING_SHARE = 1 / 3
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
@@ -100,7 +85,7 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
     else:
         growth = (own.growth if features.linear else own.nonlinear_growth) * target ** (1 / own.order)
     spacing = own.spacing
-    if features.variable_conductivity and scheme.shared:
+    if VariableConductivity in features.terms and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
     return Resolution(
         growth=growth,

@@ -29,9 +29,7 @@ def _layer_inputs(layer: LayerEntries) -> SegmentInputs[Entry]:
 def _contact_inputs(path: str, initial_c: Entry) -> SegmentInputs[Entry]:
     """A segment of no mass, whose resistance in m²·K/W is its thickness in mm."""
     ones = dict.fromkeys(("share", "specific_heat", "specific_heat_scale", "conductivity_scale"), 1.0)
-    return SegmentInputs(
-        thickness_mm=path, offset=0.0, density=0.0, conductivity=1e-3, outer_c=initial_c, inner_c=initial_c, **ones
-    )
+    return SegmentInputs(path, offset=0.0, density=0.0, conductivity=1e-3, outer_c=initial_c, inner_c=initial_c, **ones)
 
 
 class Segments:

@@ -2,22 +2,24 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from gpusweep import backends
 from gpusweep.arrays import Array, Floats
-from gpusweep.backends.base import FLOAT64, Backend, DeviceError, DeviceRefusal, Job, ThreadPool, compile_seconds
+from gpusweep.backends.base import FLOAT64, Backend, Job, compile_seconds
+from gpusweep.backends.threads import ThreadPool
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import KernelCase
 from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme, resolution_for
-from gpusweep.errors import BackendError, InputError, suggest
+from gpusweep.errors import BackendError, DeviceError, DeviceRefusal, InputError, suggest
 from gpusweep.kernel.inputs import SHAPE
-from gpusweep.kernel.integration import CostEstimate, CostEstimation, Integration
+from gpusweep.kernel.integration import ELEMENT_ROWS, CostEstimate, CostEstimation, Integration
 from gpusweep.kernel.limits.constraints import BAND, ConstraintArguments, ConstraintCheck
 from gpusweep.kernel.outputs.rows import DIGEST
 from gpusweep.progress import Meter
@@ -27,7 +29,7 @@ log = logging.getLogger(__name__)
 # In °C: finer than a thermocouple reads, and about where rounding and the work limit set in.
 DEFAULT_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-5
 STEPPERS = ("auto", "explicit", "implicit")
-# A estimate_cost and a verdict of one design, in explicit node updates.
+# A cost estimate and a constraint check of one design, in explicit node updates.
 _ESTIMATE_WORK, _CHECK_WORK = 300.0, 50.0
 # Who asks for the explicit stepper on a stiff stack is ready to wait for it.
 _FORCED_BUDGET = 20.0
@@ -139,11 +141,11 @@ class Solver:
         return [self._estimate_cost(case, batch, scheme.of_case(index)) for index, case in enumerate(problem.cases)]
 
     def _estimate_cost(self, case: KernelCase, batch: Batch, scheme: Scheme) -> CostEstimate:
-        buffer = self.cpu.buffer(CostEstimate.rows(case.segments.count), batch.designs, FLOAT64)
+        buffer = self.cpu.buffer(ELEMENT_ROWS + case.segments.count, batch.designs, FLOAT64)
         launch = case.launch(batch, resolution_for(case.features, scheme), FLOAT64, buffer, _NO_TIMES, buffer)
         work = _ESTIMATE_WORK + len(case.forcing.starts)
         self.cpu.run(Job(CostEstimation(case.features), launch, batch.designs, FLOAT64, work), self.pool)
-        return CostEstimate.of(buffer)
+        return CostEstimate._make([*buffer[:ELEMENT_ROWS], buffer[ELEMENT_ROWS:]])
 
     def integrate(
         self,
@@ -164,7 +166,7 @@ class Solver:
             buffer, own = outputs[start : start + case.rows], scheme.of_case(index)
             launch = case.launch(batch, resolution_for(case.features, own), precision, buffer, times, history)
             kernel = Integration(case.features, scheme.stepper, records=bool(len(times)))
-            report = progress and _share_of(progress, index, len(cases), batch.designs)
+            report = partial(_report_share, progress, index * batch.designs, len(cases)) if progress else None
             job = Job(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
             if on.on_device:
                 known = scheme.element_counts
@@ -194,11 +196,10 @@ class Solver:
     ) -> Array:
         """The buffers stay with the back end."""
         results = on.buffer(problem.rules.rows, batch.designs, FLOAT64)
-        numbers, kernel = (
-            problem.constraint_inputs.numbers(batch, {BAND: band_k}, FLOAT64),
-            ConstraintCheck(problem.rules),
+        arguments = ConstraintArguments(
+            problem.constraint_inputs.numbers(batch, {BAND: band_k}, FLOAT64), outputs, results
         )
-        job = Job(kernel, ConstraintArguments(numbers, outputs, results), batch.designs, FLOAT64, _CHECK_WORK)
+        job = Job(ConstraintCheck(problem.rules), arguments, batch.designs, FLOAT64, _CHECK_WORK)
         on.run(job._replace(fixed=SHAPE) if on.on_device else job, self.pool)
         if not on.on_device:
             return results
@@ -219,8 +220,8 @@ class Solver:
         return np.asarray(self.check_constraints(problem, batch, on.upload(outputs), band_k, on=on))
 
 
-def _share_of(progress: Callable[[int], None], index: int, cases: int, designs: int) -> Callable[[int], None]:
-    return lambda done: progress((index * designs + done) // cases)
+def _report_share(progress: Callable[[int], None], before: int, cases: int, done: int) -> None:
+    progress((before + done) // cases)
 
 
 def _with_capacity(job: Job, element_counts: tuple[int, ...], *, may_unroll: bool) -> Job:

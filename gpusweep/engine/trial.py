@@ -64,9 +64,8 @@ def _seconds_to_start(solver: Solver, problem: Problem) -> float:
     """A solver that has tried its GPU has that behind it."""
     if solver.gpu is not None:
         return 0.0
-    return _START_S + sum(
-        _PLAIN_KERNEL_S if features.plain else _KERNEL_S for features in {x.features for x in problem.cases}
-    )
+    kernels = {case.features for case in problem.cases}
+    return _START_S + sum(_PLAIN_KERNEL_S if features.plain else _KERNEL_S for features in kernels)
 
 
 def choose_backend(solver: Solver, problem: Problem, sample: Sample, plan: Plan) -> float:

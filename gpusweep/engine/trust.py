@@ -28,7 +28,7 @@ class Discredited(GpusweepError):
 
 
 def care() -> int:
-    """The level at which the job in hand is solved."""
+    """The level at which the current job is solved."""
     return _care.get() or 0
 
 

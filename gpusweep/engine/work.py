@@ -5,7 +5,6 @@ from typing import TypeVar
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.engine.case import KernelCase
 from gpusweep.engine.problem import Problem
 from gpusweep.errors import InputError
 from gpusweep.kernel.integration import CostEstimate, Stepper
@@ -32,11 +31,7 @@ def expected_work(stepper: Stepper, cost: CostEstimate) -> Floats:
 
 
 def require_affordable(problem: Problem, stepper: Stepper, costs: list[CostEstimate]) -> None:
-    for case, cost in zip(problem.cases, costs, strict=True):
-        _require_affordable(case, stepper, cost)
-
-
-def _require_affordable(case: KernelCase, stepper: Stepper, cost: CostEstimate) -> None:
+    case, cost = max(zip(problem.cases, costs, strict=True), key=lambda own: expected_work(stepper, own[1]).max())
     work = expected_work(stepper, cost)
     dearest = int(work.argmax())
     if work[dearest] <= MOST_WORK:
@@ -51,6 +46,5 @@ def _require_affordable(case: KernelCase, stepper: Stepper, cost: CostEstimate) 
         advice = f"Each of the {rows[path]:,} rows of {path} takes a step. Keep fewer, or shorten duration_s"
     else:
         advice = "The tolerance asks for that many elements and steps. Loosen it"
-    raise InputError(
-        f"one design needs about {work[dearest]:.0e} node updates, and the limit is {MOST_WORK:.0e}. {advice}."
-    )
+    need = f"one design needs about {work[dearest]:.0e} node updates"
+    raise InputError(f"{need}, and the limit is {MOST_WORK:.0e}. {advice}.")

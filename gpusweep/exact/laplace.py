@@ -50,7 +50,7 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | Non
     forcing = Forcing.of(exposure)
 
     # Each interval opens with a step and a ramp, in the heat that a face at the initial temperature takes.
-    values, slopes = forcing.values[:, :4].copy(), forcing.slopes[:, :4]
+    values, slopes = forcing.values[:, [0, 1, 3, 4]], forcing.slopes[:, [0, 1, 3, 4]]
     for index, face in enumerate(map(exposure.face, SIDES)):
         values[:, 2 * index] += (face.temperature_c if isinstance(face.temperature_c, float) else 0.0) - initial
         values[:, 2 * index + 1] += face.flux_w_m2 if isinstance(face.flux_w_m2, float) else 0.0
@@ -64,10 +64,10 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | Non
         later = times > start
         if not later.any():
             break
-        age = (times[later] - start)[:, None]
-        s = _CONTOUR / age
+        elapsed = (times[later] - start)[:, None]
+        s = _CONTOUR / elapsed
         image = sum(_response(exposure, s, side) * (step[side] / s + ramp[side] / s**2) for side in (0, 1))
-        result[later] += 2 * (np.exp(_CONTOUR) * image * _TANGENT / age).imag.sum(axis=1)
+        result[later] += 2 * (np.exp(_CONTOUR) * image * _TANGENT / elapsed).imag.sum(axis=1)
     return result
 
 
@@ -96,7 +96,7 @@ def _with_its_pulse(face: Face) -> Face:
 
 
 def _response(exposure: Exposure, s: Complex, side: int) -> Complex:
-    """The skin's rise for a unit of heat flux offered at one face."""
+    """The skin's rise for a unit of heat flux applied at one face."""
     # Layer, contact, layer, and so on.
     resistances, capacities, anywhere = [], [], np.zeros(1)
     ply: Any
@@ -109,7 +109,7 @@ def _response(exposure: Exposure, s: Complex, side: int) -> Complex:
     # Walk from the far face with the ratio of flux to temperature. Multiplying the matrices
     # themselves would overflow in thick layers.
     admittance = np.full_like(s, film_of(exposure.face(SIDES[1 - side])))
-    gain = np.ones_like(s)
+    transfer = np.ones_like(s)
     for index in order if side else reversed(order):
         resistance = resistances[index]
         if index % 2:
@@ -124,5 +124,5 @@ def _response(exposure: Exposure, s: Complex, side: int) -> Complex:
             drop = 2 * np.exp(-depth) / (1 + decay) / divisor
             admittance = (admittance + own * tanh) / divisor
         if (index > skin) == bool(side):
-            gain = gain * drop
-    return np.asarray(gain / (film_of(exposure.face(SIDES[side])) + admittance))
+            transfer = transfer * drop
+    return np.asarray(transfer / (film_of(exposure.face(SIDES[side])) + admittance))

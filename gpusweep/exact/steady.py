@@ -24,7 +24,7 @@ from gpusweep.model.values import ZERO_C_IN_K, Curve
 _LAYER_KEYS = ("phase_change", "gap", "heat_w_m3", "perfusion")
 _FACE_KEYS = ("temperature_c", "h", "flux_w_m2", "flux_until_s", "emissivity")
 # In a layer with sources. They crowd towards its faces, and err by about a millionth of its rise.
-_CELLS = 1500
+_ELEMENTS = 1500
 # Even a stack that radiates settles in far fewer.
 _MOST_ITERATIONS = 400
 # Radiation's slope is far too small at a cold guess, so a step is held to this plus the temperature in kelvin.
@@ -68,13 +68,13 @@ class _Links(NamedTuple):
 
 
 def _layer(ply: Any, first: int, inner_m: float, power: int) -> _Layer:
-    cells = _CELLS if ply.heat_w_m3 or ply.perfusion or (power and not inner_m) else 1
-    radii = inner_m + 1e-3 * ply.thickness_mm * np.cos(np.linspace(0, np.pi / 2, cells + 1)) ** 2
+    elements = _ELEMENTS if ply.heat_w_m3 or ply.perfusion or (power and not inner_m) else 1
+    radii = inner_m + 1e-3 * ply.thickness_mm * np.cos(np.linspace(0, np.pi / 2, elements + 1)) ** 2
     radii[-1] = inner_m
     outer, inner = radii[:-1], radii[1:]
     middle, widths = 0.5 * (outer + inner), outer - inner
     shapes = middle**power / widths
-    if cells == 1 and power:
+    if elements == 1 and power:
         shapes = 1 / np.log(outer / inner) if power == 1 else outer * inner / widths
     volumes = np.array([outer ** (power + 1) - middle ** (power + 1), middle ** (power + 1) - inner ** (power + 1)])
     return _Layer(ply, first, radii, shapes, volumes / (power + 1))
@@ -101,14 +101,14 @@ def _fourth_power(celsius: float) -> tuple[float, float]:
     return kelvin * abs(kelvin) ** 3, 4 * abs(kelvin) ** 3
 
 
-def _face_gain(face: Face, celsius: float) -> tuple[float, float]:
+def _face_inflow(face: Face, celsius: float) -> tuple[float, float]:
     """In W/m², and how much less for each kelvin."""
     ambient_c, radiation = _last(face.temperature_c), STEFAN_BOLTZMANN * _last(face.emissivity)
     natural = NATURAL * abs(ambient_c - celsius) ** 0.25 if face.h == "natural" else 0.0
     film = _last(face.h) if isinstance(face.h, Curve) else film_of(face)
     (emitted, slope), flux = _fourth_power(celsius), _last(face.flux_w_m2) if face.flux_until_s is None else 0.0
-    gain = flux + (film + natural) * (ambient_c - celsius) + radiation * (_fourth_power(ambient_c)[0] - emitted)
-    return gain, film + 1.25 * natural + radiation * slope + (_LEAST_SLOPE if face.h == "natural" else 0.0)
+    inflow = flux + (film + natural) * (ambient_c - celsius) + radiation * (_fourth_power(ambient_c)[0] - emitted)
+    return inflow, film + 1.25 * natural + radiation * slope + (_LEAST_SLOPE if face.h == "natural" else 0.0)
 
 
 class _Network:
@@ -141,7 +141,7 @@ class _Network:
             found.append(_Links(nodes[:1], nodes[-1:], *radiated))
         return found
 
-    def made(self, celsius: Floats, layer: _Layer) -> tuple[Floats, Floats]:
+    def source(self, celsius: Floats, layer: _Layer) -> tuple[Floats, Floats]:
         """By node of a layer: the heat, and how much less for each kelvin."""
         volumes, blood = np.append(layer.volumes[0], 0) + np.append(0, layer.volumes[1]), layer.ply.perfusion
         sink, blood_c = (blood.w_m3_k, blood.blood_c) if blood else (0.0, 0.0)
@@ -152,30 +152,30 @@ class _Network:
         from scipy.sparse import coo_array, diags_array
         from scipy.sparse.linalg import spsolve
 
-        gains, grounds, links = np.zeros(self.size), np.zeros(self.size), []
+        residuals, diagonal, links = np.zeros(self.size), np.zeros(self.size), []
         for layer in self.layers:
             links += self.flows(celsius, layer)
-            heat, sink = self.made(celsius, layer)
-            gains[layer.first : layer.last + 1] += heat
-            grounds[layer.first : layer.last + 1] += sink
+            heat, sink = self.source(celsius, layer)
+            residuals[layer.first : layer.last + 1] += heat
+            diagonal[layer.first : layer.last + 1] += sink
             if layer.ply.contact_resistance:
                 contact, at = np.array([self.area(layer, -1) / layer.ply.contact_resistance]), np.array([layer.last])
                 links.append(_Links(at, at + 1, contact * (celsius[at] - celsius[at + 1]), contact, contact))
         for end, face in ((0, self.exposure.outer), (-1, self.exposure.inner)):
-            gain, slope = _face_gain(face, celsius[end])
-            gains[end] += self.area(self.layers[end], end) * gain
-            grounds[end] += self.area(self.layers[end], end) * slope
+            inflow, slope = _face_inflow(face, celsius[end])
+            residuals[end] += self.area(self.layers[end], end) * inflow
+            diagonal[end] += self.area(self.layers[end], end) * slope
 
         outer, inner, flow, outer_slope, inner_slope = (np.concatenate(own) for own in zip(*links, strict=True))
-        gains += np.bincount(inner, flow, self.size) - np.bincount(outer, flow, self.size)
+        residuals += np.bincount(inner, flow, self.size) - np.bincount(outer, flow, self.size)
         slopes = np.concatenate([outer_slope, -inner_slope, -outer_slope, inner_slope])
         places = np.concatenate([outer, outer, inner, inner]), np.concatenate([outer, inner, outer, inner])
-        return np.asarray(spsolve((coo_array((slopes, places)) + diags_array(grounds)).tocsc(), gains))
+        return np.asarray(spsolve((coo_array((slopes, places)) + diags_array(diagonal)).tocsc(), residuals))
 
     def flux(self, celsius: Floats, layer: _Layer, end: int) -> float:
         passing = sum(links.flow[end] for links in self.flows(celsius, layer))
-        made, area = self.made(celsius, layer)[0][end], self.area(layer, end)
-        return float((passing + (made if end else -made)) / area) if area else 0.0
+        source, area = self.source(celsius, layer)[0][end], self.area(layer, end)
+        return float((passing + (source if end else -source)) / area) if area else 0.0
 
 
 def steady_state(scenario: Scenario, *, case: str | None = None) -> SteadyState:

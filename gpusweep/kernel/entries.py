@@ -51,7 +51,7 @@ class LayerEntries:
 
     def __init__(self, exposure: Exposure, layer: int, parameters: Mapping[str, object]) -> None:
         self.plies, self.path, self._parameters = exposure.layers[layer], exposure.layer_path(layer), parameters
-        self._initial_path = exposure.path("initial_c")
+        self.exposure = exposure
 
     def each(self, value_of: Callable[[Ply], float]) -> Entry:
         return self.by_material([value_of(ply) for ply in self.plies])
@@ -76,5 +76,5 @@ class LayerEntries:
         """At its outer and its inner face."""
         if isinstance(self.plies[0].initial_c, Profile):
             return self.number("initial_c.outer"), self.number("initial_c.inner")
-        even = self._initial_path if self.plies[0].initial_c is None else self.number("initial_c")
+        even = self.exposure.path("initial_c") if self.plies[0].initial_c is None else self.number("initial_c")
         return even, even

@@ -9,7 +9,7 @@ from gpusweep.arrays import Array
 from gpusweep.compiler.ops import Space, Values, array, design_index, loop, take, variable
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
-from gpusweep.kernel.physics.term import Conductivity, Term
+from gpusweep.kernel.physics.term import Term
 from gpusweep.model.burn import BurnBand
 
 # On the host an input is an `Entry`. In the kernel it is a value.
@@ -55,10 +55,6 @@ class Specialisation(NamedTuple):
     @property
     def melts(self) -> bool:
         return any(term.melts for term in self.terms)
-
-    @property
-    def variable_conductivity(self) -> bool:
-        return any(issubclass(term, Conductivity) for term in self.terms)
 
     @property
     def needs_flux(self) -> bool:
@@ -188,27 +184,17 @@ def record_at(kind: type[_Record], table: Any, first: Index) -> _Record:
     return kind._make(table[first + column] for column in range(len(kind._fields)))
 
 
-def table_row(kind: type[_Record], table: Any, row: Index) -> _Record:
-    """One record from a table of records laid end to end."""
-    return record_at(kind, table, row * len(kind._fields))
-
-
-class DesignNumbers(NamedTuple):
-    values: Values
-    # The weighted sum of its places along the axes. Two kernels that take the same design find the same.
-    digest: Value
-
-
-def read_numbers(numbers: InputTable) -> DesignNumbers:
+def read_numbers(numbers: InputTable) -> tuple[Values, Value]:
+    """Each design's inputs, and a digest of its places along the axes. Two kernels that take it find the same."""
     values, index, digest = array(Space("input", numbers.inputs)), design_index(), variable(0.0)
     for row in loop(0, numbers.inputs):
         values[row] = numbers.values[row]
     for row in loop(0, numbers.varying_count):
-        axis = table_row(AxisRow, numbers.axes, row)
+        axis = record_at(AxisRow, numbers.axes, row * len(AxisRow._fields))
         position = place_on_axis(index, axis)
         values[numbers.varying[row]] = take(numbers.values, axis.start, position)
         digest.value = digest.value + position * axis.weight
-    return DesignNumbers(values, digest.value)
+    return values, digest.value
 
 
 def place_on_axis(index: Value, axis: AxisRow) -> Value:

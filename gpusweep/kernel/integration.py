@@ -5,12 +5,7 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
 from gpusweep.arrays import Floats
-from gpusweep.compiler.ops import (
-    loop,
-    maximum,
-    variable,
-    where,
-)
+from gpusweep.compiler.ops import loop, maximum, variable, where
 from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import time_scales
@@ -97,18 +92,13 @@ class CostEstimate(NamedTuple):
     stiffest_segment: Floats
     elements: Floats
 
-    @classmethod
-    def rows(cls, segments: int) -> int:
-        return len(cls._fields) - 1 + segments
-
-    @classmethod
-    def of(cls, buffer: Floats) -> "CostEstimate":
-        return cls._make([*buffer[: cls.rows(0)], buffer[cls.rows(0) :]])
-
     @property
     def element_counts(self) -> tuple[int, ...]:
         """The elements that each segment needs, for all of these designs."""
         return tuple(self.elements.max(axis=1).astype(int).tolist())
+
+
+ELEMENT_ROWS = len(CostEstimate._fields) - 1
 
 
 class CostEstimation(NamedTuple):
@@ -127,4 +117,4 @@ class CostEstimation(NamedTuple):
         for row, value in enumerate((mesh.nodes, steps.value, stages.value, mesh.stiffest)):
             launch.outputs[row] = value
         for segment in loop(0, stack.segments):
-            launch.outputs[CostEstimate.rows(0) + segment] = mesh.needed[segment]
+            launch.outputs[ELEMENT_ROWS + segment] = mesh.needed[segment]

@@ -46,6 +46,8 @@ class Exposure:
     places: tuple[Place, ...]
     # The keys that the case gives itself.
     own: frozenset[str]
+    # Whether the inner face is the centre of a cylinder or a sphere.
+    solid: bool
 
     @property
     def prefix(self) -> str:
@@ -103,10 +105,8 @@ def expose(
     if not layers:
         raise KeyInputError("layers", "give at least one [[layers]], or a backing to expose bare.")
     if backing is None and layers[-1][0].contact_resistance != 0:
-        raise KeyInputError(
-            f"{layers[-1][0].name}.contact_resistance",
-            "lies between a layer and the next, and this is the last. Fold it into inner.h.",
-        )
+        key = f"{layers[-1][0].name}.contact_resistance"
+        raise KeyInputError(key, "lies between a layer and the next, and this is the last. Fold it into inner.h.")
 
     names = [plies[0].name for plies in layers]
     usual = (len(layers) - 1, False) if backing is None else (listed, True)
@@ -119,18 +119,8 @@ def expose(
         places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns))
     if backing is not None:
         places += _backing_places(backing, listed, prefix)
-    faces = given["outer"], given["inner"]
-    return Exposure(
-        name,
-        given["duration_s"],
-        given["initial_c"],
-        *faces,
-        given["backing"],
-        layers,
-        listed,
-        _merged(places),
-        frozenset(own),
-    )
+    conditions = given["duration_s"], given["initial_c"], given["outer"], given["inner"], given["backing"]
+    return Exposure(name, *conditions, layers, listed, _merged(places), frozenset(own), solid)
 
 
 def _position(watch: Watch, layers: list[str], key: str) -> tuple[int, bool] | None:

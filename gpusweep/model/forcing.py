@@ -7,7 +7,7 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.model.exposure import Exposure
 
-_COLUMNS = ("outer.temperature_c", "outer.flux_w_m2", "inner.temperature_c", "inner.flux_w_m2", "outer.h", "inner.h")
+_COLUMNS = ("outer.temperature_c", "outer.flux_w_m2", "outer.h", "inner.temperature_c", "inner.flux_w_m2", "inner.h")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError, located
-from gpusweep.model.values import TEMPERATURE
+from gpusweep.model.quantities import TEMPERATURE
 
 # Among measurements by probe, the name of the watched place.
 WATCH = "watch"

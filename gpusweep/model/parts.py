@@ -8,9 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_vali
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.burn import BURN_MODELS
+from gpusweep.model.quantities import QUANTITIES, Sweepable, Timed
 from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND
 from gpusweep.model.stack.layers import Name
-from gpusweep.model.values import QUANTITIES, Curve, Number, Range, Sweepable, Timed
+from gpusweep.model.values import Curve, Number, Range
 
 SIDES = ("outer", "inner")
 BACKINGS = ("skin", "calorimeter")

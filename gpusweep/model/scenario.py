@@ -14,18 +14,12 @@ from gpusweep.model.assignment import assign, settings_of
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.exposure import Exposure, Place, expose
 from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
-from gpusweep.model.results.columns import (
-    COLUMN_SWITCHES,
-    ON_DEMAND,
-    WEIGHED,
-    WEIGHED_ON_DEMAND,
-    WHOLE,
-    last_key,
-)
+from gpusweep.model.quantities import Sweepable, numbers_in
+from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, WEIGHED, WEIGHED_ON_DEMAND, WHOLE, last_key
 from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
 from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply, plies_of
 from gpusweep.model.stack.library import library
-from gpusweep.model.values import Finite, Names, Number, Range, Sweep, Sweepable, extent, numbers_in
+from gpusweep.model.values import Finite, Names, Number, Range, Sweep, extent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -166,9 +160,8 @@ class Scenario(Model):
         demanded = [name for name in WEIGHED_ON_DEMAND if name in listed or name in self._named]
         for per_area, whole in WHOLE.items():
             if whole in demanded and self.geometry == "flat":
-                raise KeyInputError(
-                    "geometry", f"{whole} is of a sphere or a cylinder. For a flat stack, use {per_area}."
-                )
+                advice = f"For a flat stack, use {per_area}."
+                raise KeyInputError("geometry", f"{whole} is of a sphere or a cylinder. {advice}")
         return [*self._outputs, *WEIGHED, *demanded]
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpusweep.errors import InputError, located
 from gpusweep.model.checks.mistakes import looks_like_g_cm3, looks_like_kj
-from gpusweep.model.values import QUANTITIES
+from gpusweep.model.quantities import QUANTITIES
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_unit, with_unit_row
 from gpusweep.readers.values import numbers as cells

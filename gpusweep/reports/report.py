@@ -12,7 +12,7 @@ from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.files import NotWritten, file_for, replacing, writable_folder
-from gpusweep.sweeps.result import SweepResult, table_rows
+from gpusweep.sweeps.result import SweepResult, details
 from gpusweep.sweeps.table import MOST_CSV_ROWS
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def _writers(result: Result, *, report: bool) -> Iterator[tuple[str, Callable[[P
     if isinstance(result, SweepResult):
         from gpusweep.reports import table_file, workbook
 
-        if result.table_path is None and table_rows(result) <= MOST_CSV_ROWS:
+        if result.table_path is None and details(result).store.count <= MOST_CSV_ROWS:
             yield "-designs.csv", table_file.write_csv
         elif result.table_path is None:
             yield "-designs.parquet", table_file.write_parquet

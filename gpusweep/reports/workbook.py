@@ -16,7 +16,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.readers.scenario_file import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
 from gpusweep.sweeps.margins import edges, margins
-from gpusweep.sweeps.result import SweepResult, answer_row, feasibility_map
+from gpusweep.sweeps.result import SweepResult, answer_row, details
 from gpusweep.sweeps.table import lists_of_names
 
 # Past these, writing cell by cell takes seconds.
@@ -142,7 +142,7 @@ def write_sweep(path: Path, result: SweepResult) -> None:
 
 
 def _map(book: Book, result: SweepResult) -> None:
-    grid = feasibility_map(result)
+    grid = details(result).map
     if not grid.axes:
         return
     down, *across = grid.axes
@@ -156,7 +156,7 @@ def _map(book: Book, result: SweepResult) -> None:
     marks: dict[tuple[int, int], str] = {}
     best = [] if result.best is None else [result.best.name]
     for numbers, fill in ((result.frontier.index, FRONTIER), (best, BEST)):
-        marks |= dict.fromkeys(zip(*grid.plane_cells_of(np.array(numbers, np.intp)), strict=True), fill)
+        marks |= dict.fromkeys(zip(*grid.plane_bins_of(np.array(numbers, np.intp)), strict=True), fill)
 
     @cache
     def coloured(share: float, mark: str | None) -> Styled:

@@ -136,11 +136,8 @@ class Checkpoint:
             stored = json.loads(arrays["trust"].item())
             return {"care": stored["care"], "doubts": Doubts(**stored["doubts"])}
         # Above the tolerance, the error that those versions stored may be a cap and no estimate.
-        return {
-            "care": 0,
-            "doubts": Doubts({TEMPERATURES: math.inf} if error_c > self.spec.tolerance else {}),
-            "old": True,
-        }
+        shortfalls = {TEMPERATURES: math.inf} if error_c > self.spec.tolerance else {}
+        return {"care": 0, "doubts": Doubts(shortfalls), "old": True}
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusweep.arrays import Floats, Indices, union
-from gpusweep.backends.base import wait_for
+from gpusweep.backends.threads import wait_for
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.passes import FirstPass, first_pass
@@ -75,7 +75,7 @@ class Chunk:
     error_c: float
     # One bit a design.
     verdicts: NDArray[np.uint8]
-    # By cell of the feasibility map, how many designs are feasible.
+    # By bin of the feasibility map, how many designs are feasible.
     passed: Indices
     # The rows that the table keeps.
     rows: Rows
@@ -139,38 +139,32 @@ class ChunkSolver:
         batch = Batch.of_grid(scenario, span)
         batch = batch._replace(axes={**batch.axes, **self._map.inputs(span)})
         first = first_pass(self.solver, self.problem, batch, self.plan, progress)
-        totals = first.on.totals(first.results, tally_rows(self.problem), self._map.cells)
+        totals = first.on.totals(first.results, tally_rows(self.problem), self._map.map_bins)
 
         cheaper = self._likely_next_cheaper(first, totals.least_cost)
         listed = union(shortlist(self.solver, self.problem, first, totals), cheaper)
         results = first.on.gather(first.results, range(rules.rows), listed)
         outcome = rules.outcome(results)
         before = outcome.verdict == FEASIBLE
-        refinement = SecondPass(
-            self.solver,
-            self.problem,
-            self.plan,
-            batch.take(listed),
-            results,
-            lambda some: first.solutions(listed[some]),
-        )
-        also = listed.searchsorted(cheaper)
-        refined, leaders, doubts = refinement.run("frontier", also)
+        some, also = batch.take(listed), listed.searchsorted(cheaper)
+        second = SecondPass(self.solver, self.problem, self.plan, some, results, lambda x: first.solutions(listed[x]))
+        refined, leaders, doubts = second.run("frontier", also)
         rows = rows_of(rules, results) | {NUMBER: span.start + listed}
         guessed_right = also.size and best_cost(scenario, rows) == totals.least_cost
 
         # The reduction saw the first pass, so bring its totals up to date.
         changed = np.flatnonzero(before != rows["feasible"])
-        gains = np.where(before[changed], -1, 1)
+        changes = np.where(before[changed], -1, 1)
         np.bitwise_xor.at(totals.bits, listed[changed] // 8, (128 >> listed[changed] % 8).astype(np.uint8))
-        np.add.at(totals.passed, outcome.cell[changed].astype(np.intp), gains)
+        np.add.at(totals.passed, outcome.map_bin[changed].astype(np.intp), changes)
         fetch = _Fetcher(self.problem, first, span, listed[refined], results[:, refined])
-        table = self._kept(fetch, totals.bits)
+        kept = np.flatnonzero(np.unpackbits(totals.bits) if self.spec.keep == "feasible" else [])
+        table = fetch.whole() if self.spec.keep == "all" else fetch.some(kept)
         return Chunk(
             index=index,
             backend=self.solver.backend.name,
             stepper=first.stepper,
-            feasible=totals.verdicts[int(FEASIBLE)] + int(gains.sum()),
+            feasible=totals.verdicts[int(FEASIBLE)] + int(changes.sum()),
             unsettled=int((outcome.verdict == UNSETTLED).sum()),
             failed=int((outcome.verdict == FAILED).sum()),
             refined=len(refined),
@@ -192,13 +186,6 @@ class ChunkSolver:
         if self.spec.chunks > 1 or first.on.on_device:
             return np.zeros(0, np.intp)
         return next_cheaper_of(self.spec.scenario, rows_of(self.problem.rules, first.results), least_cost)
-
-    def _kept(self, fetch: "_Fetcher", bits: NDArray[np.uint8]) -> Rows:
-        if self.spec.keep == "all":
-            return fetch.whole()
-        if self.spec.keep == "feasible":
-            return fetch.some(np.flatnonzero(np.unpackbits(bits)))
-        return fetch.some(np.zeros(0, np.intp))
 
     def _preview(self, fetch: "_Fetcher", table: Rows) -> Rows:
         count = self.spec.scenario.design_count

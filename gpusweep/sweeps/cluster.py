@@ -11,7 +11,7 @@ from itertools import count, islice
 from typing import Any
 
 from gpusweep import backends
-from gpusweep.backends.cores import usable_cores
+from gpusweep.backends.threads import usable_cores
 from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
@@ -125,8 +125,8 @@ class Cluster:
         try:
             with _cluster_errors():
                 while True:
-                    room = max(2 * self.threads(), self._least_in_flight, 1) - len(flying)
-                    for index in islice(waiting, max(0, room)):
+                    free = max(2 * self.threads(), self._least_in_flight, 1) - len(flying)
+                    for index in islice(waiting, max(0, free)):
                         arguments = (build(), spec, index, backend, plan, self._ranks)
                         flying.append(self._client.submit(_solve_on_worker, *arguments, pure=False, priority=-index))
                     if not flying:

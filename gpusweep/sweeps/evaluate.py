@@ -9,7 +9,6 @@ import numpy as np
 
 from gpusweep.arrays import Booleans, Floats, Indices, scattered, union
 from gpusweep.cautions import warn
-from gpusweep.compiler.interpreter import on_the_host
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.confirmation import confirm
 from gpusweep.engine.doubts import Doubts, warn_of_doubts
@@ -89,7 +88,7 @@ class SecondPass:
         asked = self._asked_for(which) if also is None else np.append(self._asked_for(which), also)
         # Solving a winner again can make another design a winner. It ends, since no design is solved more than twice.
         for round_ in count():
-            # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's room for it.
+            # A failed design gets a second chance too: it may only have outgrown float32, or a GPU's capacity for it.
             wanted = np.where(outcome.verdict >= (FAILED if which == "nothing" else UNSETTLED), again, np.inf)
             wanted[asked] = again
             if which in ("best", "frontier"):
@@ -104,9 +103,8 @@ class SecondPass:
                 break
             reached[chosen] = wanted[chosen]
             some, wanted_k = self.batch.take(chosen), tolerance * wanted[chosen]
-            self.results[:, chosen], found = confirm(
-                self.solver, self.problem, some, self.plan, wanted_k, self.first(chosen)
-            )
+            first = self.first(chosen)
+            self.results[:, chosen], found = confirm(self.solver, self.problem, some, self.plan, wanted_k, first)
             doubts = doubts.merged(found)
         leaders = np.zeros(0, np.intp) if winners is None else union(winners.frontier, winners.answer)
         return Confirmed(np.flatnonzero(np.isfinite(reached)), leaders, doubts)
@@ -180,6 +178,6 @@ def cost_before_solving(designs: Designs) -> Floats:
     problem = Problem(designs.scenario, designs.values)
     rules, parameters = problem.rules, problem.constraint_values(designs)
     unknown = dict.fromkeys(outputs_of(designs.scenario), Interval.exact(np.nan))
-    with on_the_host():
+    with np.errstate(all="ignore"):
         cost: Any = all_columns(rules, parameters, unknown)[rules.goal.column].value
     return np.broadcast_to(rules.goal.sign * cost, designs.count)

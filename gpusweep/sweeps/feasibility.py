@@ -51,26 +51,26 @@ class FeasibilityMap:
         goals = [goal.column for goal in frontier_goals(scenario)]
         ranked = sorted(swept, key=lambda p: (p not in goals, not p.endswith(".thickness_mm"), -len(swept[p])))
         self.axes = [MapAxis(path, sweep) for path, sweep in swept.items() if path in ranked[:2]]
-        # The parameters that each cell sums over.
+        # The parameters that each bin sums over.
         self.hidden = ranked[2:]
         self._passed = np.zeros(math.prod(axis.bins for axis in self.axes), np.int64)
 
     @property
-    def cells(self) -> int:
+    def map_bins(self) -> int:
         return len(self._passed)
 
-    def cells_of(self, numbers: Indices) -> tuple[Indices, ...]:
+    def bins_of(self, numbers: Indices) -> tuple[Indices, ...]:
         shape = [len(sweep) for sweep in self.scenario.swept.values()]
         positions = dict(zip(self.scenario.swept, np.unravel_index(numbers, shape) if shape else (), strict=True))
         return tuple(axis.bin_of(positions[axis.path]) for axis in self.axes)
 
-    def plane_cells_of(self, numbers: Indices) -> tuple[Indices, Indices]:
+    def plane_bins_of(self, numbers: Indices) -> tuple[Indices, Indices]:
         """The same for a map with at least one axis, as if a missing second axis had one bin."""
-        first, *second = self.cells_of(numbers)
+        first, *second = self.bins_of(numbers)
         return first, second[0] if second else np.zeros_like(first)
 
     def inputs(self, numbers: range) -> dict[str, batch.Axis]:
-        """What adds up to the cell of each of these designs, for the constraint check."""
+        """What adds up to the bin of each of these designs, for the constraint check."""
         positions, inputs, step = batch.grid_positions(self.scenario, numbers), {}, 1
         for name, axis in zip(MAP_AXES, reversed(self.axes), strict=False):
             own = positions[axis.path]
@@ -79,18 +79,18 @@ class FeasibilityMap:
         return inputs
 
     def counted(self, feasible_numbers: Indices) -> Indices:
-        """By cell, how many of these designs lie in it."""
+        """By bin, how many of these designs lie in it."""
         if not self.axes:
             return np.array([len(feasible_numbers)])
-        cells = np.ravel_multi_index(self.cells_of(feasible_numbers), [axis.bins for axis in self.axes])
-        return np.bincount(cells, minlength=self.cells)
+        map_bins = np.ravel_multi_index(self.bins_of(feasible_numbers), [axis.bins for axis in self.axes])
+        return np.bincount(map_bins, minlength=self.map_bins)
 
     def add(self, passed: Indices) -> None:
         self._passed += passed
 
     @property
     def exact(self) -> bool:
-        """Whether each cell is one design."""
+        """Whether each bin is one design."""
         return not self.hidden and all(axis.per_bin == 1 for axis in self.axes)
 
     @property

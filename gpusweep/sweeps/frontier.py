@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusweep.arrays import Array, Floats, Indices
-from gpusweep.compiler.interpreter import on_the_host
 from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.kernel.limits.constraints import violation
@@ -28,8 +27,6 @@ _SCALES = 10.0 ** (_SIGNIFICANT_DIGITS - np.arange(-290, 310))
 TIE = 1e-9
 # With three goals or more, so many rows are compared with each other at once.
 _BLOCK = 256
-# Past the first number of rows, the front of about the second gives the third number of pivots to sift them by.
-_WORTH_SIFTING, _PROBED, _PIVOTS = 4096, 1024, 8
 
 
 def take_rows(rows: Mapping[str, Array], index: Array) -> Rows:
@@ -57,18 +54,16 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
         return np.zeros(0, np.intp)
     if table.ndim != 2:
         raise InputError("points must be a table with a row for each design and a column for each objective.")
-    goals = np.where(np.isnan(table), np.inf, table).T
-    kept = _drop_clear_losers(goals)
-    goals = _rounded(goals[:, kept])
-    ties = np.zeros(len(kept)) if tie_break is None else _rounded(np.asarray(tie_break, dtype=float)[kept])
+    goals = _rounded(np.where(np.isnan(table), np.inf, table).T)
+    ties = np.zeros(len(table)) if tie_break is None else _rounded(np.asarray(tie_break, dtype=float))
     order = np.lexsort([ties, *goals[::-1]])
     # In this order a row can only lose to an earlier one, and the first column is already decided.
     rest = goals[1:, order]
     if len(rest) == 0:
-        return kept[order[:1]]
+        return order[:1]
     if len(rest) == 1:
         wins = np.concatenate([[True], rest[0, 1:] < np.minimum.accumulate(rest[0])[:-1]])
-        return np.asarray(kept[order[wins]])
+        return np.asarray(order[wins])
 
     front = np.zeros(0, np.intp)
     for start in range(0, len(order), _BLOCK):
@@ -76,21 +71,7 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
         block = block[~(rest[:, front, None] <= rest[:, None, block]).all(axis=0).any(axis=0)]
         beats = (rest[:, block, None] <= rest[:, None, block]).all(axis=0)
         front = np.concatenate([front, block[~np.triu(beats, 1).any(axis=0)]])
-    return kept[order[front]]
-
-
-def _drop_clear_losers(goals: Floats) -> Indices:
-    """A few linear passes that spare the sort most of a large batch."""
-    kept = np.arange(goals.shape[1])
-    if len(kept) > _WORTH_SIFTING:
-        probe = kept[:: len(kept) // _PROBED]
-        front = probe[pareto_front(goals[:, probe].T)]
-        for index in front[:: math.ceil(len(front) / _PIVOTS)]:
-            pivot, own = goals[:, index, None], goals.take(kept, axis=1)
-            with np.errstate(invalid="ignore"):
-                loses = (own >= pivot).all(axis=0) & (own > pivot + TIE * np.abs(pivot)).any(axis=0)
-            kept = kept[~loses]
-    return kept
+    return order[front]
 
 
 def column_of(scenario: Scenario, rows: Mapping[str, Array], name: str) -> Floats:
@@ -136,7 +117,7 @@ def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -
 
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
-    with on_the_host():
+    with np.errstate(invalid="ignore"):
         worst = violation(
             bounds_of(scenario),
             lambda name: [own(scenario, rows, name) for own in (column_of, at_the_soonest)],

@@ -71,7 +71,7 @@ def binding(scenario: Scenario, row: Mapping[Any, Any]) -> Binding | None:
 
 
 def worst_for(scenario: Scenario, rows: Rows, bound: Bound) -> Floats:
-    """A column as a limit judges it, whenever the crossings that never happen may come."""
+    """A column as a limit sees it, whenever the crossings that never happen may come."""
     with np.errstate(invalid="ignore"):
         ways = [bound.sign * own(scenario, rows, bound.column) for own in (column_of, at_the_soonest)]
     return np.asarray(bound.sign * np.where(np.isnan(ways), np.inf, ways).max(axis=0))

@@ -98,6 +98,12 @@ class Tally:
                 return parts
         return None
 
+    @cached_property
+    def every_row(self) -> Rows | None:
+        """The same in one piece, unless they are many."""
+        parts = self.all_rows() if self.spec.scenario.design_count <= _MOST_JOINED else None
+        return (parts and (parts[0] if len(parts) == 1 else join_rows(parts))) or None
+
     def winners(self, pick: Callable[[Scenario, Rows, Any], Any]) -> Rows:
         feasible = np.flatnonzero(self.leaders["feasible"])
         return take_rows(self.leaders, pick(self.spec.scenario, self.leaders, feasible))
@@ -170,34 +176,19 @@ class SweepResult:
             yield from (to_frame(self.scenario, chunk.rows) for chunk in self._solve_again())
 
     @cached_property
-    def _every_row(self) -> Rows | None:
-        parts = self._tally.all_rows() if self.designs <= _MOST_JOINED else None
-        if parts is None:
-            return None
-        return parts[0] if len(parts) == 1 else join_rows(parts)
-
-    @cached_property
     def doubtful(self) -> "pd.DataFrame":
         """The first thousand of the designs that are unsettled or failed."""
         return to_frame(self.scenario, self._tally.doubtful)
 
 
-def feasibility_map(result: SweepResult) -> FeasibilityMap:
-    return result._tally.map
+def details(result: SweepResult) -> Tally:
+    """What the reports need, beyond the public attributes."""
+    return result._tally
 
 
 def preview(result: SweepResult) -> "pd.DataFrame":
     """All rows of a small sweep, whatever it keeps, and evenly spaced ones of a large sweep."""
-    return to_frame(result.scenario, sampled_rows(result))
-
-
-def every_row(result: SweepResult) -> Rows | None:
-    """In the order of their numbers, if they are all at hand."""
-    return result._every_row
-
-
-def sampled_rows(result: SweepResult) -> Rows:
-    return join_rows(result._tally.preview)
+    return to_frame(result.scenario, join_rows(result._tally.preview))
 
 
 def answer_row(result: SweepResult) -> Any:
@@ -207,14 +198,4 @@ def answer_row(result: SweepResult) -> Any:
 
 def next_cheaper(result: SweepResult) -> "pd.Series[Any] | None":
     """The design that only just beats the best on its goal, but breaks a limit."""
-    rows = result._tally.next_cheaper
-    return to_row(result.scenario, rows) if rows else None
-
-
-def leading_rows(result: SweepResult) -> Rows:
-    """The frontier and the best design or, if nothing is feasible, the nearest miss."""
-    return result._tally.leaders
-
-
-def table_rows(result: SweepResult) -> int:
-    return result._tally.store.count
+    return to_row(result.scenario, rows) if (rows := result._tally.next_cheaper) else None

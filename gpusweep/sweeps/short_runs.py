@@ -81,11 +81,8 @@ def _burns(scenario: Scenario, rows: Rows) -> Iterator[str]:
 def _stoll(scenario: Scenario, rows: Rows) -> Iterator[str]:
     first_s, last_s = STOLL_RANGE_S
     columns = [name for name, output in outputs_of(scenario).items() if output.kind == "stoll_s"]
-    named = [
-        *scenario.limits,
-        *scenario.derived,
-        *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))),
-    ]
+    goals = (best_goal(scenario), *frontier_goals(scenario))
+    named = [*scenario.limits, *scenario.derived, *(goal.column for goal in goals)]
     # If the scenario uses that of some cases, the others are run for their other columns.
     for column in [own for own in columns if any(own in sources_of(scenario, name) for name in named)] or columns:
         times_s = rows[column][np.isfinite(rows[column])]

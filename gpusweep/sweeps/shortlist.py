@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from gpusweep.arrays import Indices, union
-from gpusweep.backends.base import FLOAT64, Backend, Job, TallyRows, Totals
-from gpusweep.compiler.interpreter import interpret
+from gpusweep.backends.base import FLOAT64, Job, TallyRows, Totals
 from gpusweep.engine.cross_check import check_rows
 from gpusweep.engine.passes import FirstPass
 from gpusweep.engine.problem import Problem
@@ -16,11 +15,11 @@ from gpusweep.kernel.limits.dominance import DominanceArguments, DominanceFilter
 from gpusweep.model.scenario import frontier_goals
 from gpusweep.sweeps.frontier import TIE, pareto_front
 
-# So few candidates are quicker to download and sort than to sift. On the host there is nothing to download.
+# So few candidates are quicker to download and sort than to filter. On the host there is nothing to download.
 _FEW, _FEW_ON_HOST = 2048, 16_384
 # Pivots are taken from about this many of the candidates, and are at most this many.
 _PROBED, _MOST_PIVOTS = 512, 48
-# How many of the probed designs the host sifts too, to check a GPU.
+# How many of the probed designs the host filters too, to check a GPU.
 _CHECKED = 32
 # Each pivot costs a design about this many node updates.
 _PIVOT_WORK = 2.0
@@ -28,16 +27,15 @@ _PIVOT_WORK = 2.0
 
 def tally_rows(problem: Problem) -> TallyRows:
     rows = problem.rules.outcome(range(problem.rules.rows))
-    return TallyRows(rows.verdict, rows.most_cost, rows.violation, rows.node_updates, rows.cell)
+    return TallyRows(rows.verdict, rows.most_cost, rows.violation, rows.node_updates, rows.map_bin)
 
 
 def shortlist(solver: Solver, problem: Problem, first: FirstPass, totals: Totals) -> Indices:
     """The close calls and failures, with all that could be the best design, the frontier or the nearest miss."""
     on, rows, feasible = first.on, tally_rows(problem), totals.verdicts[int(FEASIBLE)]
     if feasible > (_FEW_ON_HOST if not on.on_device else _FEW):
-        return union(
-            on.pick(first.results, rows.verdict, UNSETTLED, FAILED), _candidates(solver, problem, first, totals)
-        )
+        unsettled = on.pick(first.results, rows.verdict, UNSETTLED, FAILED)
+        return union(unsettled, _candidates(solver, problem, first, totals))
     picked = on.pick(first.results, rows.verdict, FEASIBLE, FAILED)
     if feasible:
         return picked
@@ -53,10 +51,9 @@ def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Tota
     on, results, rules, designs = first.on, first.results, problem.rules, first.results.shape[1]
     rows, mass = rules.outcome(range(rules.rows)), rules.columns.index("mass_kg")
     # A goal that is not swept is the same for all.
-    goals = tuple(
-        (rules.columns.index(name), sign) for name, sign in frontier_goals(problem.scenario) if name in rules.columns
-    )
-    sift, signs = DominanceFilter(rows.verdict, rows.least_cost, mass, goals), np.array([sign for _, sign in goals])
+    wanted = frontier_goals(problem.scenario)
+    goals = tuple((rules.columns.index(name), sign) for name, sign in wanted if name in rules.columns)
+    kernel, signs = DominanceFilter(rows.verdict, rows.least_cost, mass, goals), np.array([sign for _, sign in goals])
     marks = on.buffer(1, designs, FLOAT64)
 
     # A row for each probed design: its cost, its goals, its mass and its index.
@@ -73,22 +70,23 @@ def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Tota
         front = probes[pareto_front(probes[:, 1:-2], probes[:, -2])]
         front = front[:: max(1, math.ceil(len(front) / _MOST_PIVOTS))]
         arguments = DominanceArguments(best[[0, -2, -1]], front[:, 1:].ravel(), len(front), results, marks)
-        job = Job(sift, arguments, designs, FLOAT64, _PIVOT_WORK * (1 + len(front)))
+        job = Job(kernel, arguments, designs, FLOAT64, _PIVOT_WORK * (1 + len(front)))
         on.run(job, solver.pool)
         if on.on_device:
-            _check_sift(job, on, np.union1d(probed[:: max(1, len(probed) // _CHECKED)], front[:, -1].astype(np.intp)))
+            checked = probed[:: max(1, len(probed) // _CHECKED)]
+            _check_filter(solver, job, np.union1d(checked, front[:, -1].astype(np.intp)))
         buffer, row, left = marks, 0, on.count(marks, 0, FEASIBLE, FEASIBLE)
         if left <= _FEW // 4:
             break
     return on.pick(marks, 0, FEASIBLE, FEASIBLE)
 
 
-def _check_sift(job: Job, on: Backend, designs: Indices) -> None:
-    """On designs among which some are marked and some are not."""
-    arguments = job.launch
-    own = arguments._replace(
-        results=on.gather(arguments.results, range(arguments.results.shape[0]), designs),
-        marks=np.empty((1, len(designs))),
-    )
-    interpret(job.kernel, own, designs.astype(float))
-    check_rows("candidates for the frontier", on.gather(arguments.marks, [0], designs), own.marks)
+def _check_filter(solver: Solver, job: Job, designs: Indices) -> None:
+    """On designs among which some are marked and some are not. The CPU numbers them from 0, in the same order."""
+    given, on, cpu = job.launch, solver.backend, solver.cpu
+    best, front = given.best_pivot.copy(), given.frontier_pivots.reshape(given.frontier_count, -1).copy()
+    best[-1], front[:, -1] = designs.searchsorted(best[-1], "right") - 1, designs.searchsorted(front[:, -1])
+    results = cpu.upload(on.gather(given.results, range(given.results.shape[0]), designs))
+    own = DominanceArguments(best, front.ravel(), len(front), results, cpu.buffer(1, len(designs), FLOAT64))
+    cpu.run(job._replace(launch=own, designs=len(designs)), solver.pool)
+    check_rows("candidates for the frontier", on.gather(given.marks, [0], designs), own.marks)

@@ -19,7 +19,7 @@ from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.evaluate import evaluate
 from gpusweep.sweeps.frontier import Rows, take_rows
 from gpusweep.sweeps.named import designs_numbered, grid_shape
-from gpusweep.sweeps.result import SweepResult, answer_row, every_row
+from gpusweep.sweeps.result import SweepResult, answer_row, details
 
 # Along each axis of a slice: from the rows at hand, and if it has to be solved.
 _MOST_KEPT, _MOST_SOLVED = 300, 32
@@ -33,7 +33,7 @@ def _solver(result: SweepResult) -> Solver:
 
 
 def _rows(result: SweepResult, numbers: Indices) -> Rows:
-    if (rows := every_row(result)) is not None:
+    if (rows := details(result).every_row) is not None:
         return take_rows(rows, numbers)
     with _solver(result) as solver:
         return evaluate(solver, designs_numbered(result.scenario, numbers)) | {NUMBER: numbers}
@@ -45,7 +45,7 @@ def answer_number(result: SweepResult) -> int:
 
 def slice_through_answer(result: SweepResult, paths: tuple[str, str]) -> Mapping[str, Floats]:
     """Each column as a matrix over two swept parameters, in rising order. The others stay as in the answer."""
-    scenario, most = result.scenario, _MOST_SOLVED if every_row(result) is None else _MOST_KEPT
+    scenario, most = result.scenario, _MOST_SOLVED if details(result).every_row is None else _MOST_KEPT
     at = np.unravel_index(answer_number(result), grid_shape(scenario))
     positions: dict[str, Any] = dict(zip(scenario.swept, at, strict=True))
     for path, shape in zip(paths, ((-1, 1), (1, -1)), strict=True):

@@ -61,10 +61,8 @@ def from_frame(scenario: Scenario, frame: "pd.DataFrame") -> Rows:
     import pandas as pd
 
     rows = {str(name): column.to_numpy() for name, column in frame.items()}
-    rows |= {
-        path: pd.Index(own).get_indexer(pd.Index(frame[path])).astype(float)
-        for path, own in lists_of_names(scenario).items()
-    }
+    for path, own in lists_of_names(scenario).items():
+        rows[path] = pd.Index(own).get_indexer(pd.Index(frame[path])).astype(float)
     return {
         name: np.where(column == column, column, np.inf) if column.dtype.kind == "f" else column
         for name, column in rows.items()

@@ -20,12 +20,13 @@ from tools import COMMAND, need
 
 from gpusweep import BackendError, backends, load_scenario, simulate, sweep
 from gpusweep.backends import gpu as gpu_backend
-from gpusweep.backends.base import DeviceError, Job
+from gpusweep.backends.base import Job
 from gpusweep.engine import cross_check, trial
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
+from gpusweep.errors import DeviceError
 from gpusweep.kernel.outputs.rows import probe_rows
-from gpusweep.sweeps.result import feasibility_map
+from gpusweep.sweeps.result import details
 
 HAS_CUPY = find_spec("cupy") is not None
 
@@ -76,7 +77,7 @@ def test_the_device_s_shortlist_and_map_are_the_host_s(gpu, keep):
     assert ours.feasible == theirs.feasible == 12_040
     assert (ours.best.name, list(ours.frontier.index)) == (theirs.best.name, list(theirs.frontier.index))
     assert (ours.frontier["area_m2"] == 1).all()
-    assert feasibility_map(ours).shares.tolist() == feasibility_map(theirs).shares.tolist()
+    assert details(ours).map.shares.tolist() == details(theirs).map.shares.tolist()
     assert list(ours.table.index) == list(theirs.table.index)
     assert ours.table["peak_c"].to_numpy() == approx(theirs.table["peak_c"].to_numpy(), abs=0.01)
 
@@ -99,17 +100,17 @@ def test_scratch_is_halved_when_memory_runs_out(gpu):
 
 
 def test_launches_are_cut_only_for_a_watchdog_and_stay_wide(gpu, monkeypatch):
-    def marches():
+    def integrations():
         gpu.launches.clear()
         table = hot_suit(backend="cupy").table
         return table, [numbers[-1] for name, numbers in gpu.launches if name == "kernel"]
 
     monkeypatch.setattr(gpu_backend, "LAUNCH_S", 1e-6)
-    whole, widths = marches()
+    whole, widths = integrations()
     assert set(widths) == {14_455}
     gpu.watchdog = True
-    cut, widths = marches()
-    # The integrate is in float32, and the verdicts in float64.
+    cut, widths = integrations()
+    # The integration is in float32, and the verdicts in float64.
     assert (np.median(widths[:50]), np.median(widths[-50:])) == (256, 128)
     assert cut.equals(whole)
 
@@ -197,7 +198,7 @@ def test_an_error_in_the_kernel_that_settles_close_calls_is_caught(gpu, monkeypa
         hot_suit(backend="cupy")
 
 
-def test_a_wrong_sift_is_caught(gpu):
+def test_a_wrong_dominance_filter_is_caught(gpu):
     spoil(gpu, r"(marks\[0 \* .*\] =) v.*;", r"\1 design % 2;")
     with pytest.raises(BackendError, match="candidates for the frontier differ"):
         sweep(load_scenario("problem3", values={"outer.temperature_c": 60}), backend="cupy")

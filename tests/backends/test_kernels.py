@@ -9,7 +9,8 @@ from pytest import approx
 from stacks import DRAWS, layer, random_cases, random_everything, random_mixture, stack
 
 from gpusweep import backends, load_scenario
-from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows, ThreadPool
+from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows
+from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler import ops
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.problem import Problem

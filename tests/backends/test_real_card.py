@@ -45,10 +45,10 @@ def test_every_row_of_random_grids_is_the_cpu_s(gpu, seeds):
 
 
 @pytest.mark.slow
-def test_every_row_of_turnout_is_the_cpu_s_and_only_float32_marches_are_compiled(gpu):
+def test_every_row_of_turnout_is_the_cpu_s_and_only_float32_integrations_are_compiled(gpu):
     assert_same_rows(load_scenario("turnout"))
-    marches = [source for _, source in gpu.sources if "molten" in source]
-    assert [source.split()[1] for source in marches] == ["float", "float"]
+    integrations = [source for _, source in gpu.sources if "molten" in source]
+    assert [source.split()[1] for source in integrations] == ["float", "float"]
 
 
 def decode_by_division(gpu):

@@ -10,8 +10,8 @@ from stacks import random_everything, random_mixture
 
 from gpusweep import backends, load_scenario, sweep
 from gpusweep.backends.base import FLOAT32, FLOAT64, short_lived
-from gpusweep.backends.cores import quota_cores
 from gpusweep.backends.cpu import CpuBackend
+from gpusweep.backends.threads import quota_cores
 from gpusweep.compiler.llvm_source import llvm_source
 from gpusweep.compiler.tracer import trace
 from gpusweep.engine.batch import Batch

@@ -70,7 +70,8 @@ def test_what_comes_in_and_is_made_is_what_is_stored(seed, stepper):
         own["heat_w_m3"] = heat_w_m3
         data["probes"] |= {f"{side} {own['name']}": {side: own["name"]} for side in ("before", "after")}
     scenario = Scenario(**data | {"duration_s": 2e4, "watch": {}})
-    row = first_pass(scenario, stepper, tolerance=0.2)
+    # Energy is conserved at any resolution.
+    row = first_pass(scenario, stepper, tolerance=3)
 
     power, stored, made = ["flat", "cylinder", "sphere"].index(scenario.geometry), 0.0, 0.0
     outer_m = radius_m = 1e-3 * ((scenario.radius_mm or 0) + sum(x.thickness_mm for x in scenario.layers))

@@ -11,6 +11,8 @@ from pytest import approx
 from stacks import layer, stack
 
 from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
+from gpusweep.backends.base import Recent
+from gpusweep.compiler.ops import where
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.rows import FINAL
 
@@ -90,11 +92,13 @@ def test_nothing_feasible_gives_the_nearest_miss():
 def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog):
     finish = Probe.finish
 
-    def spoiled(self, offered):
-        finish(self, offered)
+    def spoiled(self, recovery):
+        finish(self, recovery)
         buffer = self._buffer
-        buffer[FINAL] = np.where(self._thresholds[0].level == 9, np.nan, buffer[FINAL])
+        buffer[FINAL] = where(self._thresholds[0].level == 9, np.nan, buffer[FINAL])
 
+    # The spoiled kernel must be traced, and must not be kept.
+    monkeypatch.setattr(backends.interpreter(), "_functions", Recent())
     monkeypatch.setattr(Probe, "finish", spoiled)
     result = sweep(stack(initial_c=[30, 31, 32], watch={"above_c": 40}), backend="numpy")
     assert result.table["feasible"].tolist() == [True, False, True]

@@ -6,7 +6,7 @@ What leaves one node enters another, so energy is conserved on any mesh.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import Values, Variable, array, loop, more_than, total, variable, when, where
+from gpusweep.compiler.ops import Values, Variable, array, loop, total, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
@@ -19,7 +19,7 @@ def at_faces(mesh: Mesh, by_element: Values, innermost: Value) -> Values:
     found, nearest = array(mesh.stack.faces), variable(innermost)
     found[mesh.stack.segments] = nearest.value
     for segment in loop(0, mesh.stack.segments, backwards=True):
-        nearest.value = where(more_than(mesh.count[segment], 0), by_element[mesh.first[segment]], nearest.value)
+        nearest.value = where(mesh.count[segment] > 0.0, by_element[mesh.first[segment]], nearest.value)
         found[segment] = nearest.value
     return found
 
@@ -68,13 +68,13 @@ class Residual:
         self.outer = stack.outer.exchange(mesh.network.outer, outer, first)
         self.inner = stack.inner.exchange(mesh.network.inner, inner, last)
         # The heat that comes to the next node from outside, and that of the link which the pass is within.
-        self.inflow = variable(self.outer.heat)
+        self.inflow = variable(self.outer.value)
         self._link = [variable(0.0) for _ in LinkFlow._fields] if stack.links else []
 
     def elements(self) -> Iterator[ElementResidual]:
         if self._regular:
             for element in loop(0, self.mesh.last):
-                yield self._element(0, element, True, self._left, self.state.node[element + 1], None)
+                yield self._element(element, True, self._left, self.state.node[element + 1], None)
             return
         for own in self.ranges():
             yield from self.elements_in(own)
@@ -85,7 +85,7 @@ class Residual:
         for segment in loop(0, stack.segments):
             own = ElementRange(segment, self._left.value, self.inflow.value)
             yield from self._with_links(own) if stack.links else [own]
-            self._left.value = where(more_than(mesh.count[segment], 0), self._faces[segment + 1], self._left.value)
+            self._left.value = where(mesh.count[segment] > 0.0, self._faces[segment + 1], self._left.value)
 
     def _with_links(self, own: ElementRange) -> Iterator[ElementRange]:
         row = self.mesh.stack.inputs.row(own.segment)
@@ -106,22 +106,16 @@ class Residual:
         # An element's outer potential is the inner one of the element before.
         known = [variable(x) for x in conductivity.potentials(segment, own.temperature)[0]] if conductivity else []
         for element, active in mesh.elements_of(segment):
-            right = where(more_than(count, element - first + 1), self.state.node[element + 1], following)
+            right = where(count > element - first + 1, self.state.node[element + 1], following)
             potentials = None
             if conductivity is not None:
                 middle, inner = conductivity.potentials(segment, self.state.middle_temperature[element], right)
                 potentials = Nodes(Linearised(known[0].value, known[1].value), middle, inner)
                 known[0].value, known[1].value = inner
-            yield self._element(segment, element, active, left, right, potentials)
+            yield self._element(element, active, left, right, potentials)
 
     def _element(
-        self,
-        segment: Index,
-        element: Index,
-        active: Mask,
-        left: Variable[Value],
-        right: Value,
-        potentials: Nodes[Linearised] | None,
+        self, element: Index, active: Mask, left: Variable[Value], right: Value, potentials: Nodes[Linearised] | None
     ) -> ElementResidual:
         mesh, temperatures = self.mesh, Nodes(left.value, self.state.middle_temperature[element], right)
         outer, middle, inner = temperatures if potentials is None else (own.value for own in potentials)
@@ -130,7 +124,7 @@ class Residual:
         arriving = mesh.inner_half[element] * (middle - inner) + across
         at_node, at_middle = self.inflow.value - leaving, leaving - arriving
         for term in mesh.stack.element_terms:
-            heat = term.heat(segment, element, temperatures, self._surroundings)
+            heat = term.heat(mesh.segment[element], element, temperatures, self._surroundings)
             at_node, at_middle, arriving = at_node + heat.outer, at_middle + heat.middle, arriving + heat.inner
         left.value, self.inflow.value = right, where(active, arriving, self.inflow.value)
         return ElementResidual(element, active, at_node, at_middle, temperatures, potentials)
@@ -142,7 +136,7 @@ class Residual:
     @property
     def at_last_node(self) -> Value:
         """Once the elements have been passed."""
-        return self.inflow.value + self.inner.heat
+        return self.inflow.value + self.inner.value
 
 
 def regularities(mesh: Mesh) -> Iterator[bool]:

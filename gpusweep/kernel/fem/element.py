@@ -14,10 +14,12 @@ END_SHARE, MIDDLE_SHARE = 1 / 6, 2 / 3
 # Those would leave the centre of a solid body with no capacity. It gets this share of the innermost element's.
 _CENTRE_SHARE = 1 / 24
 
+
 # The multiples for the halves. The first makes it the quadratic element, whose error is least. The second leaves
 # nothing for the path across, so that no node overshoots, as a melting element needs. The third is only half as stiff,
 # and serves an element that is far thinner than it need be. A contact has 0, and so no middle node.
-QUADRATIC_HALVES, LINEAR_HALVES, SOFT_HALVES = 8 / 3, 2.0, 4 / 3
+class Halves:
+    QUADRATIC, LINEAR, SOFT = 8 / 3, 2.0, 4 / 3
 
 
 class Weights(NamedTuple):

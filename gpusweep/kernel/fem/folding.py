@@ -13,15 +13,7 @@ that is driven from outside alone, so nothing else is folded.
 import math
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    Values,
-    array,
-    loop,
-    maximum,
-    minimum,
-    variable,
-    where,
-)
+from gpusweep.compiler.ops import Values, array, loop, maximum, minimum, variable, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.stack import Stack, parallel
 
@@ -91,9 +83,8 @@ class Folding:
         outer = self._end(0, stack.outer.film_resistance, self._inwards[1])
         inner = self._end(last - 1, stack.inner.film_resistance, self._outwards[last - 1])
         # The delay must leave some of the run to be solved.
-        possible = (stack.launch.watched == last) & (
-            2.0 * (outer.delay_s + inner.delay_s) < stack.conditions.duration_s
-        )
+        delay_s = outer.delay_s + inner.delay_s
+        possible = (stack.launch.watched == last) & (2.0 * delay_s < stack.conditions.duration_s)
         spent_k: Value = 0.0
         # The inner layer comes first, since it is most often air, and so the stiffer.
         for end, segment, face in ((inner, last - 1, last - 1), (outer, 0, 1)):

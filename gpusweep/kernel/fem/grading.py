@@ -2,16 +2,9 @@
 
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    log,
-    loop,
-    maximum,
-    minimum,
-    variable,
-    where,
-)
+from gpusweep.compiler.ops import log, loop, maximum, minimum, variable, where
 from gpusweep.compiler.values import Index, Value
-from gpusweep.kernel.fem.scales import NEVER_S, Scales
+from gpusweep.kernel.fem.scales import NEVER_S, Scales, beyond
 from gpusweep.kernel.stack import Stack
 
 # Grading by less than the inverse of this would only lose digits.
@@ -44,7 +37,7 @@ def segment_grading(stack: Stack, scales: Scales, segment: Index) -> Grading:
     """That of a segment's elements, which shrink towards the driven faces, the probes and jumps at the start."""
     start, end = stack.depth[segment], stack.depth[segment + 1]
     # The distances from the segment's two faces to the nearest points that its elements shrink towards.
-    before = variable(scales.outer_penetration + scales.beyond_drive(start))
+    before = variable(scales.outer_penetration + beyond(scales.driven_depth, start))
     behind = variable(scales.inner_penetration + (stack.depth[stack.segments] - end))
     if scales.driven_depth is not None:
         behind.value = where(end <= scales.driven_depth, minimum(behind.value, scales.outer_penetration), behind.value)
@@ -69,7 +62,5 @@ def segment_grading(stack: Stack, scales: Scales, segment: Index) -> Grading:
         behind.value = where((inner > 0.0) & (outer > inner), minimum(behind.value, centre), behind.value)
     # A contact has no thickness.
     thickness = maximum(stack.thickness[segment], 1e-20)
-    return Grading(
-        per_before=maximum(thickness / before.value, 1.0 / _FARTHEST),
-        per_behind=minimum(thickness / (behind.value + thickness), _NEARLY_ONE),
-    )
+    per_before = maximum(thickness / before.value, 1.0 / _FARTHEST)
+    return Grading(per_before, per_behind=minimum(thickness / (behind.value + thickness), _NEARLY_ONE))

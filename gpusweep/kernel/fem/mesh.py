@@ -6,30 +6,10 @@ the design in any lane needs, and a design leaves the ones idle that it does not
 
 from collections.abc import Iterator
 
-from gpusweep.compiler.ops import (
-    array,
-    ceil,
-    exp,
-    index_array,
-    loop,
-    maximum,
-    minimum,
-    more_than,
-    most,
-    total,
-    variable,
-    when,
-    where,
-)
+from gpusweep.compiler import ops
+from gpusweep.compiler.ops import array, ceil, exp, loop, maximum, minimum, most, total, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
-from gpusweep.kernel.fem.element import (
-    LINEAR_HALVES,
-    QUADRATIC_HALVES,
-    SOFT_HALVES,
-    Weights,
-    curved_weights,
-    flat_weights,
-)
+from gpusweep.kernel.fem.element import Halves, Weights, curved_weights, flat_weights
 from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.fem.grading import Grading, segment_grading
 from gpusweep.kernel.fem.loads import LoadVector
@@ -55,9 +35,9 @@ class Mesh:
         self.network = network = Network(stack, folding)
         self.loads = LoadVector(stack)
         # By segment: its first element, how many elements each design has in it, and how many it should have.
-        self.first, self.count, self.needed = index_array(stack.faces), array(stack.faces), array(stack.faces)
+        self.first, self.count, self.needed = ops.index_array(stack.faces), array(stack.faces), array(stack.faces)
         # By element: its segment, its conductances in W/(m²·K), and its nodes' capacities in J/(m²·K).
-        self.segment = index_array(stack.elements)
+        self.segment = ops.index_array(stack.elements)
         self.half, self.across = array(stack.elements), array(stack.elements)
         self.inner_half = array(stack.elements) if stack.features.curvature else self.half
         self.node_capacity, self.middle_capacity = array(stack.elements), array(stack.elements)
@@ -109,7 +89,7 @@ class Mesh:
         """Each index of its range, and the designs that use it."""
         first, count = self.first[segment], self.count[segment]
         for element in loop(first, self.first[segment + 1]):
-            yield element, more_than(count, element - first)
+            yield element, count > element - first
 
     def _has_capacity(self, segment: Index) -> Mask:
         return self.folding.capacity[segment] > 0.0
@@ -122,7 +102,7 @@ class Mesh:
 
     def _halves(self, segment: Index, wanted: Value) -> Value:
         soft = self.stack.features.plain and wanted * self.stack.resolution.split < _SOFT_SIZE
-        halves = where(self.stack.melts(segment), LINEAR_HALVES, where(soft, SOFT_HALVES, QUADRATIC_HALVES))
+        halves = where(self.stack.melts(segment), Halves.LINEAR, where(soft, Halves.SOFT, Halves.QUADRATIC))
         return where(self._has_capacity(segment), halves, 0.0)
 
     def _fill(self, segment: Index, size: Index, grading: Grading, ratio: Value, halves: Value) -> None:

@@ -1,22 +1,13 @@
 """A design's own time scales, from which its elements and its steps are sized.
 
-These are only guesses at where cost pays. The engine checks what accuracy they give.
+These are only guesses at where resolution pays. The engine checks what accuracy they give.
 """
 
 import math
 from functools import reduce
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    absolute,
-    clip,
-    loop,
-    maximum,
-    minimum,
-    sqrt,
-    variable,
-    where,
-)
+from gpusweep.compiler.ops import absolute, clip, loop, maximum, minimum, sqrt, variable, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.inputs import ProbeInputs, ProbeSpecialisation
 from gpusweep.kernel.physics.boundary import Boundary, SurfaceRadiation
@@ -69,11 +60,8 @@ class Scales(NamedTuple):
     # See `ElementTerm`.
     driven_depth: Value | None
 
-    def beyond_drive(self, depth: Value) -> Value:
-        return _beyond(self.driven_depth, depth)
 
-
-def _beyond(driven_depth: Value | None, depth: Value) -> Value:
+def beyond(driven_depth: Value | None, depth: Value) -> Value:
     """How far heat must be conducted from where the outer face's flux acts to a depth."""
     return depth if driven_depth is None else maximum(depth - driven_depth, _LEAST_DEPTH)
 
@@ -102,11 +90,16 @@ def _turning_s(stack: Stack, places: list[Index], pulse_s: Value, driven_depth: 
     """
     turning_s: Value = NEVER_S
     for face in places:
-        depths = _beyond(driven_depth, stack.depth[face]), stack.depth[stack.segments] - stack.depth[face]
+        depths = beyond(driven_depth, stack.depth[face]), stack.depth[stack.segments] - stack.depth[face]
         for own, depth in zip((stack.outer, stack.inner), depths, strict=True):
             crossing_s = maximum(_TURNING * depth * depth, _SOONEST_TURNING * pulse_s)
             turning_s = minimum(turning_s, where(own.changes() & (depth > 0.0), crossing_s, NEVER_S))
     return turning_s
+
+
+def _heating_s(film_resistance: Value, heated: Value, stored: Value) -> Value:
+    """A face follows its surroundings once the heated part of the stack resists as much as its film does."""
+    return (heated * film_resistance + stored) * film_resistance
 
 
 def time_scales(stack: Stack) -> Scales:
@@ -137,13 +130,10 @@ def time_scales(stack: Stack) -> Scales:
             delay = capacity * parallel(stack.outer.film_resistance + outwards, stack.inner.film_resistance + inwards)
         slowest.value = slowest.value + delay
 
-        # A face follows its surroundings once the heated part of the stack resists as much as its film does.
         heated = where(capacity > 0.0, capacity / resistance, NEVER_S)
-        beyond = maximum(stack.total_capacity - stored.value - capacity, 0.0)
-        outer_heating.value = minimum(
-            outer_heating.value, (heated * outer_resistance + stored.value) * outer_resistance
-        )
-        inner_heating.value = minimum(inner_heating.value, (heated * inner_resistance + beyond) * inner_resistance)
+        rest = maximum(stack.total_capacity - stored.value - capacity, 0.0)
+        outer_heating.value = minimum(outer_heating.value, _heating_s(outer_resistance, heated, stored.value))
+        inner_heating.value = minimum(inner_heating.value, _heating_s(inner_resistance, heated, rest))
         passed.value, stored.value = passed.value + resistance, stored.value + capacity
 
     longest = minimum(delays[0][0].value + delays[0][1].value, conditions.duration_s)
@@ -167,7 +157,7 @@ def time_scales(stack: Stack) -> Scales:
     outer_s: Value = NEVER_S
     inner_s: Value = NEVER_S
     for place, face, (before, behind) in zip(features.probes, places, delays, strict=True):
-        depth, inner_depth = _beyond(driven_depth, stack.depth[face]), stack.depth[stack.segments] - stack.depth[face]
+        depth, inner_depth = beyond(driven_depth, stack.depth[face]), stack.depth[stack.segments] - stack.depth[face]
         outer_s = minimum(response(outer_film, before.value, outer_heating.value, depth, place), outer_s)
         inner_s = minimum(response(inner_film, behind.value, inner_heating.value, inner_depth, place), inner_s)
     for place, levels, (before, behind), in_front in zip(

@@ -13,10 +13,8 @@ class State:
         self.middle_temperature = self.middle if self.storage is None else array(elements)
         self.middle_slope = array(elements)
         for element in loop(0, mesh.last):
-            self.node[element], enthalpy = (
-                loads.start(loads.node, element),
-                variable(loads.start(loads.middle, element)),
-            )
+            self.node[element] = loads.start(loads.node, element)
+            enthalpy = variable(loads.start(loads.middle, element))
             if self.storage is not None:
                 self.middle[element] = self.middle_temperature[element] = self.middle_slope[element] = 0.0
                 for _ in when(self.storage.is_curved(mesh.segment[element])):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 from gpusweep.compiler.ops import Values, Variable, absolute, array, loop, maximum, variable, when, where
-from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.assembly import ElementResidual, Residual
 from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
@@ -83,7 +83,7 @@ class Tridiagonal:
         for segment in loop(0, self._stack.segments):
             for element, active in self._mesh.elements_of(segment):
                 anywhere = ElementResidual(element, active, 0.0, 0.0, Nodes(0.0, 0.0, 0.0), None)
-                found = self._factor(segment, anywhere, per_s, self._diagonal)
+                found = self._factor(anywhere, per_s, self._diagonal)
                 for kept, value in zip(self._factors, found, strict=True):
                     kept[element] = value
 
@@ -99,7 +99,7 @@ class Tridiagonal:
                 if self._linear:
                     factors = _Factors(*(kept[element.number] for kept in self._factors))
                 else:
-                    factors = self._factor(own.segment, element, per_s, diagonal)
+                    factors = self._factor(element, per_s, diagonal)
                 self._eliminate(element, factors, load, link)
             for _ in when(own.closes_link):
                 self._close_link(residual, own.segment, diagonal, load, link)
@@ -108,17 +108,13 @@ class Tridiagonal:
         last_load = inertia * (self._nodes.known[last] - self._state.node[last]) + residual.at_last_node + load.value
         return self._substitute(last_load / (diagonal.value + inertia + residual.inner.slope), unsolved)
 
-    def _factor(
-        self, segment: Index, residual: ElementResidual, per_s: Value, diagonal: Variable[Value]
-    ) -> _Factors[Value]:
+    def _factor(self, residual: ElementResidual, per_s: Value, diagonal: Variable[Value]) -> _Factors[Value]:
         element, active, potentials = residual.number, residual.active, residual.potentials
         middle_inertia = per_s * self._mesh.middle_capacity[element]
         node_inertia = per_s * self._mesh.node_capacity[element]
         at_middle = middle_inertia / self._state.middle_slope[element] if self._state.storage else middle_inertia
-        at_node, sinks = (
-            node_inertia,
-            [x.sinks(segment, element, residual.temperatures) for x in self._stack.element_terms],
-        )
+        at_node, segment = node_inertia, self._mesh.segment[element]
+        sinks = [term.sinks(segment, element, residual.temperatures) for term in self._stack.element_terms]
         for sink in sinks:
             at_node, at_middle = at_node + sink.outer, at_middle + sink.middle
 
@@ -132,9 +128,8 @@ class Tridiagonal:
         self._node_share[element] = where(active, share, 1.0)
         following = sum((sink.inner for sink in sinks), share * at_node + own.inner_diagonal)
         diagonal.value = where(active, following, diagonal.value)
-        return _Factors(
-            middle_inertia, node_inertia, own.to_outer, own.to_inner, passed, own.inverse, where(active, inverse, 0.0)
-        )
+        inverse = where(active, inverse, 0.0)
+        return _Factors(middle_inertia, node_inertia, own.to_outer, own.to_inner, passed, own.inverse, inverse)
 
     def _condense(self, element: Index, potentials: Nodes[Linearised] | None, at_middle: Value) -> _Condensed:
         half, inner_half, across = self._mesh.half[element], self._mesh.inner_half[element], self._mesh.across[element]
@@ -157,8 +152,7 @@ class Tridiagonal:
     def _eliminate(
         self, residual: ElementResidual, factors: _Factors[Value], load: Variable[Value], link: _OpenLink
     ) -> None:
-        state, element = self._state, residual.number
-        active: Mask = residual.active
+        state, element, active = self._state, residual.number, residual.active
         middle_load = factors.middle_inertia * (self._middles.known[element] - state.middle[element]) + residual.middle
         outer_load = factors.to_outer * middle_load
         inner_load = outer_load if self._symmetric else factors.to_inner * middle_load

@@ -9,11 +9,7 @@ from itertools import product
 from typing import Generic, NamedTuple, TypeVar
 
 from gpusweep.arrays import Array, PerDesign
-from gpusweep.compiler.ops import (
-    absolute,
-    maximum,
-    where,
-)
+from gpusweep.compiler.ops import absolute, maximum, where
 from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.inputs import InputTable, read_numbers
 from gpusweep.kernel.limits.intervals import CaseRules, Interval, Parameters, case_columns
@@ -28,7 +24,7 @@ _T = TypeVar("_T")
 INFEASIBLE, FEASIBLE, UNSETTLED, FAILED = 0.0, 1.0, 2.0, 3.0
 # The input that holds how far off the skin's temperature may be. No path can have this name.
 BAND = "\tband"
-# The inputs that add up to a design's cell of the feasibility map.
+# The inputs that add up to a design's bin of the feasibility map.
 MAP_AXES = ("\tmap row", "\tmap column")
 # A limit is inclusive, so a sum of decimals must not miss it by a rounding error.
 ROUNDING = 1e-12
@@ -75,7 +71,7 @@ class Outcome(NamedTuple, Generic[_T]):
     most_cost: _T
     violation: _T
     node_updates: _T
-    cell: _T
+    map_bin: _T
     # Above 0 if the outputs are of another design. It means something only if the integration had the same batch.
     mismatch: _T
 
@@ -139,7 +135,7 @@ class ConstraintCheck(NamedTuple):
             most_cost=cost.high,
             violation=violation(bounds, lambda name: [own[name].value for own in ways], failure == 0.0),
             node_updates=sum((arguments.outputs[case.first_row + NODE_UPDATES] for case in rules.cases), 0.0),
-            cell=sum(parameters[name] for name in MAP_AXES),
+            map_bin=sum(parameters[name] for name in MAP_AXES),
             mismatch=sum((absolute(arguments.outputs[case.first_row + DIGEST] - digest) for case in rules.cases), 0.0),
         )
         for row, value in enumerate([*(columns[name].value for name in rules.columns), *outcome]):
@@ -160,10 +156,8 @@ def _verdict(bounds: Sequence[Bound], ways: Sequence[Mapping[str, Interval]], fi
     """A design whose interval straddles a bound is unsettled. A column that is NaN breaks its limit."""
     surely = possibly = finite
     for bound, columns in product(bounds, ways):
-        column, most = (
-            columns[bound.column].scaled(bound.sign),
-            bound.sign * bound.value + ROUNDING * absolute(bound.value),
-        )
+        column = columns[bound.column].scaled(bound.sign)
+        most = bound.sign * bound.value + ROUNDING * absolute(bound.value)
         surely, possibly = surely & (column.high <= most), possibly & (column.low <= most)
     return where(surely, FEASIBLE, where(possibly, UNSETTLED, where(finite, INFEASIBLE, FAILED)))
 

@@ -3,14 +3,7 @@
 from typing import NamedTuple
 
 from gpusweep.arrays import Array
-from gpusweep.compiler.ops import (
-    absolute,
-    design_index,
-    loop,
-    variable,
-    when,
-    where,
-)
+from gpusweep.compiler.ops import absolute, design_index, loop, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.limits.constraints import FEASIBLE
 

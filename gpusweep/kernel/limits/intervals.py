@@ -8,13 +8,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from gpusweep.compiler.ops import (
-    Values,
-    clip,
-    exp,
-    maximum,
-    where,
-)
+from gpusweep.compiler.ops import Values, clip, exp, maximum, where
 from gpusweep.compiler.values import Value
 from gpusweep.kernel.inputs import Specialisation
 from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, PEAK, probe_rows
@@ -69,12 +63,9 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
 
     found: dict[str, Interval] = {}
     for place, features, rows in zip(case.places, case.features.probes, probe_rows(case.features.probes), strict=True):
-        peak = temperature(rows.offset + PEAK).clipped(
-            coldest_c if case.features.initial_profile else initial_c, hottest_c
-        )
-        lowest = temperature(rows.offset + LOWEST).clipped(
-            coldest_c, hottest_c if case.features.initial_profile else initial_c
-        )
+        uneven = case.features.initial_profile
+        peak = temperature(rows.offset + PEAK).clipped(coldest_c if uneven else initial_c, hottest_c)
+        lowest = temperature(rows.offset + LOWEST).clipped(coldest_c, hottest_c if uneven else initial_c)
         final = temperature(rows.offset + FINAL).clipped(coldest_c, hottest_c)
         columns = {"peak_c": peak, "min_c": lowest, "final_c": final}
         for name, row in rows.shifted.items():
@@ -107,11 +98,8 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
 def _confined_crossing(time_s: Interval, reached: Interval, level: Value, slack_s: Value) -> Interval:
     """The time at which something reaches a level. The most that it `reached` says whether it may have, and must."""
     soonest_s = where(time_s.low < math.inf, maximum(time_s.low - slack_s, 0.0), 0.0)
-    return Interval(
-        where(reached.high >= level, soonest_s, time_s.value),
-        time_s.value,
-        where(reached.low >= level, time_s.high + slack_s, math.inf),
-    )
+    soonest_s = where(reached.high >= level, soonest_s, time_s.value)
+    return Interval(soonest_s, time_s.value, where(reached.low >= level, time_s.high + slack_s, math.inf))
 
 
 def _confine_times(

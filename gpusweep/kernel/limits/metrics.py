@@ -1,14 +1,9 @@
-"""The columns that take no simulation: what the counted layers measure, static_metrics, cost and resist."""
+"""The columns that take no simulation: the counted layers' thickness, mass, cost and resistance."""
 
 import math
 from typing import NamedTuple, cast
 
-from gpusweep.compiler.ops import (
-    clip,
-    floor,
-    log,
-    where,
-)
+from gpusweep.compiler.ops import clip, floor, log, where
 from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.limits.intervals import Parameters
@@ -44,7 +39,7 @@ def _conductivity(layer: LayerRules, parameters: Parameters) -> Value:
 
 
 def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters) -> dict[str, Value]:
-    """A curved stack is weighed for the area at its radius or, if it is solid, for that of its outer face."""
+    """A curved stack's mass is for the area at its radius or, if it is solid, for that of its outer face."""
     outer_mm = reference_mm = thickness_mm = mass = price = resistance = cast(Value, 0.0)
     if curvature:
         outer_mm = sum((parameters[layer.thickness_mm] for layer in layers), parameters["radius_mm"])

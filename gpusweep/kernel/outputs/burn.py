@@ -2,23 +2,11 @@
 
 import math
 
-from gpusweep.compiler.ops import (
-    Space,
-    Values,
-    absolute,
-    array,
-    clip,
-    exp,
-    log,
-    loop,
-    maximum,
-    minimum,
-    variable,
-    when,
-    where,
-)
+from gpusweep.compiler import ops
+from gpusweep.compiler.ops import absolute, clip, exp, log, loop, maximum, minimum, variable, when, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.outputs.rows import SHIFTS
+from gpusweep.kernel.stack import Stack
 from gpusweep.kernel.stepping.dense_output import Parabola
 from gpusweep.kernel.stepping.time_grid import Step
 from gpusweep.model.burn import BurnBand
@@ -38,27 +26,20 @@ def _log_rate(band: BurnBand, skin_c: Value) -> Value:
 
 
 class Burn:
-    def __init__(
-        self,
-        bands: tuple[BurnBand, ...],
-        initial_c: Value,
-        band_k: Value,
-        buffer: Values,
-        row: int,
-        time_row: int | None,
-    ) -> None:
+    def __init__(self, bands: tuple[BurnBand, ...], stack: Stack, row: int, time_row: int | None) -> None:
         """The rows are the first for the integral, and for the time at which it reaches 1, if that is wanted."""
-        self._bands, self._initial_c, self._band_k = bands, initial_c, band_k
+        self._bands, self._initial_c, self._band_k = bands, stack.conditions.initial_c, stack.resolution.band_k
+        buffer = stack.launch.outputs
         # The integral is e^scale times a sum in the buffer. The scale follows the highest rate so far.
         self._scale, self._buffer, self._row, self._time_row = variable(0.0), buffer, row, time_row
         # By shift: the integral as the step began.
-        self._before = array(Space("shift", SHIFTS))
+        self._before = ops.array(ops.Space("shift", SHIFTS))
         for shift in loop(0, SHIFTS):
             buffer[row + shift] = 0.0
             if time_row is not None:
                 buffer[time_row + shift], self._before[shift] = math.inf, 0.0
 
-    def observe(self, step: Step, parabola: Parabola, top: Value, bottom: Value) -> None:
+    def observe(self, step: Step, curve: Parabola, top: Value, bottom: Value) -> None:
         hottest_c, coldest_c = top + self._initial_c + self._band_k, bottom + self._initial_c - self._band_k
         for band in self._bands:
             within = step.active & (hottest_c > band.from_c) & (coldest_c <= band.to_c)
@@ -68,26 +49,26 @@ class Burn:
                 shrink = exp(self._scale.value - scale)
                 self._scale.value = scale
                 for shift in loop(0, SHIFTS):
-                    rate = self._mean_rate(band, parabola, self._initial_c + (shift - 1.0) * self._band_k)
+                    rate = self._mean_rate(band, curve, self._initial_c + (shift - 1.0) * self._band_k)
                     total = self._buffer[self._row + shift]
                     self._buffer[self._row + shift] = where(within, shrink * total + step.length_s * rate, total)
 
         if self._time_row is not None:
             for _ in when(step.active & (hottest_c > self._bands[0].from_c) & (self._before[0] < 1.0)):
                 for shift in loop(0, SHIFTS):
-                    self._note_time(step, parabola, shift, self._time_row + (SHIFTS - 1) - shift)
+                    self._note_time(step, curve, shift, self._time_row + (SHIFTS - 1) - shift)
 
-    def _note_time(self, step: Step, parabola: Parabola, shift: Index, row: Index) -> None:
+    def _note_time(self, step: Step, curve: Parabola, shift: Index, row: Index) -> None:
         """A first guess takes the rate to grow exponentially within the step, and Newton's method corrects it once."""
         total, before = self._buffer[self._row + shift], self._before[shift]
         after = where(total > 0.0, exp(minimum(log(total) + self._scale.value, _LARGEST_POWER)), 0.0)
         reaches = step.active & (before < 1.0) & (after >= 1.0)
         for _ in when(reaches):
             zero_c = self._initial_c + (shift - 1.0) * self._band_k
-            growth = self._log_rate(parabola.closing + zero_c) - self._log_rate(parabola.opening + zero_c)
+            growth = self._log_rate(curve.closing + zero_c) - self._log_rate(curve.opening + zero_c)
             growth = where(absolute(growth) > _LEAST_POWER, clip(growth, -_LARGEST_POWER, _LARGEST_POWER), _LEAST_POWER)
             share = log(1.0 + (1.0 - before) / (after - before) * (exp(growth) - 1.0)) / growth
-            part = Parabola(parabola.opening, share * parabola.slope, share * share * parabola.bend, parabola.at(share))
+            part = Parabola(curve.opening, share * curve.slope, share * share * curve.bend, curve.at(share))
             # Both over e^scale, for a step of length 1.
             lacking = (1.0 - before) * step.per_s * exp(minimum(-self._scale.value, _LARGEST_POWER))
             lacking = lacking - share * sum(self._mean_rate(band, part, zero_c) for band in self._bands)
@@ -102,11 +83,11 @@ class Burn:
             rate = where(skin_c > band.from_c, _log_rate(band, skin_c), rate)
         return rate
 
-    def _mean_rate(self, band: BurnBand, parabola: Parabola, zero_c: Value) -> Value:
+    def _mean_rate(self, band: BurnBand, curve: Parabola, zero_c: Value) -> Value:
         total = variable(0.0)
         for piece in loop(0, _PIECES):
             x = piece * (1.0 / _PIECES)
-            opening, middle, closing = parabola.at(x), parabola.at(x + 0.5 / _PIECES), parabola.at(x + 1.0 / _PIECES)
+            opening, middle, closing = curve.at(x), curve.at(x + 0.5 / _PIECES), curve.at(x + 1.0 / _PIECES)
             # The line with the piece's own mean: a chord would lie below every peak.
             lift = zero_c + (2 / 3) * (middle - 0.5 * (opening + closing))
             start_c, end_c = opening + lift, closing + lift

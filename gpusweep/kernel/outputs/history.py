@@ -15,7 +15,7 @@ class Recording:
         self._mesh, self._node, self._launch = mesh, node, mesh.stack.launch
         self._faces = mesh.stack.segments + 1
         self._dense_output = DenseOutput(mesh.stack.faces)
-        self._parabolas = [array(mesh.stack.faces) for _ in Parabola._fields]
+        self._curves = [array(mesh.stack.faces) for _ in Parabola._fields]
         # The first time that some design has not yet passed.
         self._pending = variable(0)
         if mesh.stack.features.initial_profile:
@@ -31,10 +31,8 @@ class Recording:
     def observe(self, step: Step) -> None:
         launch = self._launch
         for face in loop(0, self._faces):
-            parabola = self._dense_output.extend(
-                face, step, face_temperature(self._mesh, self._node, step.closing, face)
-            )
-            for part, value in zip(self._parabolas, parabola, strict=True):
+            curve = self._dense_output.extend(face, step, face_temperature(self._mesh, self._node, step.closing, face))
+            for part, value in zip(self._curves, curve, strict=True):
                 part[face] = value
 
         # The table of times ends in one that is never reached.
@@ -44,8 +42,8 @@ class Recording:
             within = step.active & (time_s > step.start_s) & (time_s <= step.end_s)
             x = (time_s - step.start_s) * step.per_s
             for face in loop(0, self._faces):
-                row, parabola = moment.value * self._faces + face, Parabola(*(part[face] for part in self._parabolas))
-                launch.history[row] = where(within, parabola.at(x), launch.history[row])
+                row, curve = moment.value * self._faces + face, Parabola(*(part[face] for part in self._curves))
+                launch.history[row] = where(within, curve.at(x), launch.history[row])
             moment.value = moment.value + 1
             passed.value = passed.value + where(time_s <= step.end_s, 1.0, 0.0)
         self._pending.value = self._pending.value - most(-passed.value)

@@ -6,15 +6,7 @@ band. If the computed skin is right to within the band, the true value lies betw
 
 import math
 
-from gpusweep.compiler.ops import (
-    Space,
-    Values,
-    absolute,
-    maximum,
-    minimum,
-    variable,
-    where,
-)
+from gpusweep.compiler.ops import Space, Values, absolute, maximum, minimum, variable, where
 from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
@@ -36,10 +28,7 @@ class Probe:
     def __init__(self, mesh: Mesh, node: Values, index: int) -> None:
         stack = mesh.stack
         self._mesh, self._node, self._buffer, self.face = mesh, node, stack.launch.outputs, stack.probe_face(index)
-        self.features, self._rows = (
-            stack.features.probes[index],
-            probe_rows(stack.features.probes)[index],
-        )
+        self.features, self._rows = stack.features.probes[index], probe_rows(stack.features.probes)[index]
         self._dense_output, self._flux_dense_output = DenseOutput(_ONE), DenseOutput(_ONE)
         buffer, rows, band_k = self._buffer, self._rows.shifted, stack.resolution.band_k
         initial_c, levels = stack.conditions.initial_c, stack.inputs.probes[index]
@@ -51,14 +40,13 @@ class Probe:
         self._final, self._integral, self._rate = variable(0.0), variable(0.0), variable(0.0)
         self._most_flux, self._least_flux, self._final_flux = variable(0.0), variable(0.0), variable(0.0)
         self._thresholds = [
-            Threshold(level_c - initial_c, sign, band_k, buffer, rows[f"time_{word}_s"], rows[f"first_{word}_s"])
+            Threshold(level_c - initial_c, sign, band_k, buffer, rows[f"time_{word}_s"])
             for word, sign, level_c in (("above", 1.0, levels.above_c), ("below", -1.0, levels.below_c))
             if f"time_{word}_s" in rows
         ]
         self._crossings = {name: Crossing(band_k, buffer, rows[name]) for name in (*RISES_K, "stoll_s") if name in rows}
-        self._burn = None
-        if self.features.burn:
-            self._burn = Burn(self.features.burn, initial_c, band_k, buffer, rows["burn_integral"], rows.get("burn_s"))
+        burn = self.features.burn
+        self._burn = Burn(burn, stack, rows["burn_integral"], rows.get("burn_s")) if burn else None
 
     def restart(self, surroundings: Surroundings) -> None:
         self._dense_output.restart(0, face_temperature(self._mesh, self._node, surroundings, self.face))
@@ -66,30 +54,30 @@ class Probe:
     def observe(self, step: Step) -> None:
         closing = face_temperature(self._mesh, self._node, step.closing, self.face)
         level = self._jumps & (step.start_s == 0.0)
-        parabola = self._dense_output.extend(0, step, closing, level)
-        bottom, top = parabola.extremes()
+        curve = self._dense_output.extend(0, step, closing, level)
+        bottom, top = curve.extremes()
 
         self._peak.value = where(step.active, maximum(self._peak.value, top), self._peak.value)
         self._lowest.value = where(step.active, minimum(self._lowest.value, bottom), self._lowest.value)
-        self._final.value = where(step.active, parabola.closing, self._final.value)
-        mean = 0.5 * (parabola.opening + parabola.closing) - (1 / 6) * parabola.bend
+        self._final.value = where(step.active, curve.closing, self._final.value)
+        mean = 0.5 * (curve.opening + curve.closing) - (1 / 6) * curve.bend
         self._integral.value = step.length_s * mean + self._integral.value
         if "peak_rate_k_s" in self.features.demanded:
-            steepest = maximum(absolute(parabola.slope), absolute(parabola.slope + 2.0 * parabola.bend))
+            steepest = maximum(absolute(curve.slope), absolute(curve.slope + 2.0 * curve.bend))
             self._rate.value = maximum(self._rate.value, steepest * step.per_s)
         for threshold in self._thresholds:
-            threshold.observe(step, parabola, top, bottom)
+            threshold.observe(step, curve, top, bottom)
         for name, crossing in self._crossings.items():
-            crossing.observe(step, parabola.less(RISES_K[name]) if name in RISES_K else past_stoll(step, parabola))
+            crossing.observe(step, curve.less(RISES_K[name]) if name in RISES_K else past_stoll(step, curve))
         if self._burn is not None:
-            self._burn.observe(step, parabola, top, bottom)
+            self._burn.observe(step, curve, top, bottom)
 
     def restart_flux(self, flux: Value) -> None:
         self._flux_dense_output.restart(0, flux)
 
     def observe_flux(self, step: Step, flux: Value) -> None:
-        parabola: Parabola = self._flux_dense_output.extend(0, step, flux)
-        least, most = parabola.extremes()
+        curve: Parabola = self._flux_dense_output.extend(0, step, flux)
+        least, most = curve.extremes()
         self._most_flux.value = where(step.active, maximum(self._most_flux.value, most), self._most_flux.value)
         self._least_flux.value = where(step.active, minimum(self._least_flux.value, least), self._least_flux.value)
         self._final_flux.value = where(step.active, flux, self._final_flux.value)

@@ -13,7 +13,7 @@ PEAK, LOWEST, FINAL, MEAN, COLDEST, HOTTEST, NODE_UPDATES, NODES = range(8)
 # The first is above 0 if the solution must not be used: Newton's method gave up, or melting came too late for a shared
 # resolution. The second is the summary of `Phases`.
 FLAGGED, PHASES = range(8, 10)
-# Says which design was solved: see `DesignNumbers`.
+# Says which design was solved: see `read_numbers`.
 DIGEST = 10
 _COMMON_ROWS = 11
 

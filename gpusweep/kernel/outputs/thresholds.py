@@ -3,20 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    Values,
-    absolute,
-    clip,
-    exp,
-    log,
-    loop,
-    maximum,
-    minimum,
-    sqrt,
-    variable,
-    when,
-    where,
-)
+from gpusweep.compiler.ops import Values, absolute, clip, exp, log, loop, maximum, minimum, sqrt, variable, when, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.outputs.rows import SHIFTS
 from gpusweep.kernel.stepping.dense_output import Parabola
@@ -36,14 +23,13 @@ class _Spell(NamedTuple):
 class Threshold:
     """The time spent past a level, and when that first happens. `sign` is 1 for above and -1 for below."""
 
-    def __init__(
-        self, level: Value, sign: float, band_k: Value, buffer: Values, total_row: int, first_row: int
-    ) -> None:
+    def __init__(self, level: Value, sign: float, band_k: Value, buffer: Values, total_row: int) -> None:
+        """The rows of the first time follow those of the total."""
         self.level, self.sign, self.band_k = level, sign, band_k
         # Steps that are clear of the band count alike for all three shifts.
         self._clear_total, self._clear_first = variable(0.0), variable(math.inf)
         # The few others go straight to the buffer, which spares a GPU's registers. The further past, the sooner.
-        self._buffer, self._total_row, self._latest_row = buffer, total_row, first_row + SHIFTS - 1
+        self._buffer, self._total_row, self._latest_row = buffer, total_row, total_row + 2 * SHIFTS - 1
         for shift in loop(0, SHIFTS):
             buffer[self._total_row + shift], buffer[self._latest_row - shift] = 0.0, math.inf
 
@@ -51,11 +37,9 @@ class Threshold:
         buffer, total, first = self._buffer, self._total_row + shift, self._latest_row - shift
         buffer[total], buffer[first] = buffer[total] + length_s, minimum(buffer[first], entered_s)
 
-    def observe(self, step: Step, parabola: Parabola, top: Value, bottom: Value) -> None:
-        if self.sign > 0:
-            least, most = bottom - self.level, top - self.level
-        else:
-            least, most = self.level - top, self.level - bottom
+    def observe(self, step: Step, curve: Parabola, top: Value, bottom: Value) -> None:
+        level = self.level
+        least, most = (bottom - level, top - level) if self.sign > 0 else (level - top, level - bottom)
         clear = step.active & (least > self.band_k)
         self._clear_total.value = self._clear_total.value + where(clear, step.length_s, 0.0)
         self._clear_first.value = minimum(self._clear_first.value, where(clear, step.start_s, math.inf))
@@ -63,8 +47,8 @@ class Threshold:
         near = step.active & (least <= self.band_k) & (most >= -self.band_k)
         for _ in when(near):
             for shift in loop(0, SHIFTS):
-                excess = self.sign * (parabola.opening - self.level) + (shift - 1.0) * self.band_k
-                spell = _spell(self.sign * parabola.bend, self.sign * parabola.slope, excess)
+                excess = self.sign * (curve.opening - self.level) + (shift - 1.0) * self.band_k
+                spell = _spell(self.sign * curve.bend, self.sign * curve.slope, excess)
                 entered_s = where(near & (spell.length > 0.0), step.start_s + step.length_s * spell.entry, math.inf)
                 self._add(shift, where(near, step.length_s * spell.length, 0.0), entered_s)
 
@@ -112,6 +96,5 @@ def past_stoll(step: Step, rise: Parabola) -> Parabola:
         for time_s in (step.start_s, 0.5 * (step.start_s + step.end_s), step.end_s)
     )
     bend = 2.0 * (opening + closing) - 4.0 * middle
-    return Parabola(
-        rise.opening - opening, rise.slope - (closing - opening - bend), rise.bend - bend, rise.closing - closing
-    )
+    slope = rise.slope - (closing - opening - bend)
+    return Parabola(rise.opening - opening, slope, rise.bend - bend, rise.closing - closing)

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from gpusweep.compiler.ops import absolute, maximum, minimum, sqrt, total, where
 from gpusweep.compiler.values import Mask, Value
-from gpusweep.kernel.physics.term import Bounds
+from gpusweep.kernel.physics.term import Bounds, Linearised
 from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN, WEAKEST_FILM, wind_film
 from gpusweep.model.parts import Face
 from gpusweep.model.values import ZERO_C_IN_K, Curve
@@ -64,12 +64,6 @@ class Tabled(NamedTuple):
     film: Value
 
 
-class Exchange(NamedTuple):
-    # Into the stack, in W/m², and how much less for each kelvin that the face warms.
-    heat: Value
-    slope: Value
-
-
 class FaceTerm(ABC):
     def __init__(self, face: "Boundary") -> None:
         self.face = face
@@ -79,7 +73,8 @@ class FaceTerm(ABC):
     def acts_on(face: Face, varying_keys: Collection[str]) -> bool: ...
 
     @abstractmethod
-    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange: ...
+    def exchange(self, ambient: Ambient, temperature: Value) -> Linearised:
+        """Into the stack, in W/m², and how much less for each kelvin that the face warms."""
 
     @abstractmethod
     def steepest(self, bounds: Bounds) -> Value:
@@ -91,8 +86,8 @@ class VariableFilm(FaceTerm):
     def acts_on(face: Face, varying_keys: Collection[str]) -> bool:
         return isinstance(face.h, Curve)
 
-    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange:
-        return Exchange(ambient.film * (ambient.temperature - temperature), ambient.film)
+    def exchange(self, ambient: Ambient, temperature: Value) -> Linearised:
+        return Linearised(ambient.film * (ambient.temperature - temperature), ambient.film)
 
     def steepest(self, bounds: Bounds) -> Value:
         return self.face.over_its_area(self.face.inputs.table_most_film)
@@ -103,10 +98,10 @@ class NaturalConvection(FaceTerm):
     def acts_on(face: Face, varying_keys: Collection[str]) -> bool:
         return face.h == "natural"
 
-    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange:
+    def exchange(self, ambient: Ambient, temperature: Value) -> Linearised:
         difference = ambient.temperature - temperature
         film = self.face.over_its_area(NATURAL) * sqrt(sqrt(absolute(difference)))
-        return Exchange(film * difference, 1.25 * film)
+        return Linearised(film * difference, 1.25 * film)
 
     def steepest(self, bounds: Bounds) -> Value:
         # The difference at which it sheds the heat is (heat/coefficient)^0.8, and a power of 1 is on the safe side.
@@ -116,26 +111,22 @@ class NaturalConvection(FaceTerm):
 
 
 class SurfaceRadiation(FaceTerm):
-    def __init__(self, face: "Boundary") -> None:
-        super().__init__(face)
-        self._coefficient = face.over_its_area(STEFAN_BOLTZMANN * face.inputs.emissivity)
-
     @staticmethod
     def acts_on(face: Face, varying_keys: Collection[str]) -> bool:
         return (face.emissivity != 0 or "emissivity" in varying_keys) and face.h != "fixed"
 
-    def exchange(self, ambient: Ambient, temperature: Value) -> Exchange:
-        zero_k = self.face.initial_c + ZERO_C_IN_K
+    def exchange(self, ambient: Ambient, temperature: Value) -> Linearised:
+        coefficient, zero_k = self.face.radiation, self.face.initial_c + ZERO_C_IN_K
         far, near = ambient.temperature + zero_k, maximum(temperature + zero_k, 0.0)
         # Factored, since a difference of fourth powers loses its digits in float32.
-        heat = self._coefficient * (far + near) * (far * far + near * near) * (ambient.temperature - temperature)
-        return Exchange(heat, 4.0 * self._coefficient * near * near * near)
+        heat = coefficient * (far + near) * (far * far + near * near) * (ambient.temperature - temperature)
+        return Linearised(heat, 4.0 * coefficient * near * near * near)
 
     def steepest(self, bounds: Bounds) -> Value:
-        hottest_k = bounds.hottest + self.face.initial_c + ZERO_C_IN_K
-        emitted = self._coefficient * (hottest_k * hottest_k) * (hottest_k * hottest_k) + bounds.most_heat
+        coefficient, hottest_k = self.face.radiation, bounds.hottest + self.face.initial_c + ZERO_C_IN_K
+        emitted = coefficient * (hottest_k * hottest_k) * (hottest_k * hottest_k) + bounds.most_heat
         # 4·εσ·T³, without dividing by an emissivity that may be 0.
-        return 4.0 * sqrt(emitted * sqrt(emitted * self._coefficient))
+        return 4.0 * sqrt(emitted * sqrt(emitted * coefficient))
 
 
 FACE_TERMS: tuple[type[FaceTerm], ...] = (VariableFilm, NaturalConvection, SurfaceRadiation)
@@ -159,7 +150,7 @@ class Boundary:
         """In a curved stack, all is for a square metre of the outer face, of which this one has the share `area`."""
         self.features, self.inputs, self.initial_c, self._area = features, inputs, initial_c, area
         self.film = self.over_its_area(inputs.h + inputs.windy * wind_film(inputs.wind_m_s)) + WEAKEST_FILM
-        self.film_resistance = 1.0 / self.film
+        self.film_resistance, self.radiation = 1.0 / self.film, self.over_its_area(STEFAN_BOLTZMANN * inputs.emissivity)
         self.least_flux = self.over_its_area(inputs.flux_w_m2 + inputs.table_least_flux)
         self.most_flux = self.over_its_area(inputs.flux_w_m2 + inputs.table_most_flux)
         if features.pulsed_flux:
@@ -187,15 +178,11 @@ class Boundary:
         equivalent = rates.temperature_c + flux * self.film_resistance
         return Ambient(rates.temperature_c, equivalent, flux, self.over_its_area(rates.film))
 
-    def exchange(self, conductance: Value, ambient: Ambient, temperature: Value) -> Exchange:
+    def exchange(self, conductance: Value, ambient: Ambient, temperature: Value) -> Linearised:
         """With the first or the last node, which `conductance` joins to the surroundings."""
-        heat, parts = (
-            conductance * (ambient.equivalent - temperature),
-            [x.exchange(ambient, temperature) for x in self._terms],
-        )
-        if not parts:
-            return Exchange(heat, conductance)
-        return Exchange(heat + total(own.heat for own in parts), conductance + total(own.slope for own in parts))
+        parts = [term.exchange(ambient, temperature) for term in self._terms]
+        heat = conductance * (ambient.equivalent - temperature) + total(own.value for own in parts)
+        return Linearised(heat, conductance + total(own.slope for own in parts))
 
     def steepest_exchange(self, bounds: Bounds) -> Value:
         return total(term.steepest(bounds) for term in self._terms)
@@ -210,6 +197,5 @@ class Boundary:
 
     def changes(self) -> Mask:
         """Whether its surroundings are not the same throughout."""
-        return (
-            (self.hottest > self.coldest) | (self.most_flux > self.least_flux) | (VariableFilm in self.features.terms)
-        )
+        varies = (self.hottest > self.coldest) | (self.most_flux > self.least_flux)
+        return varies | (VariableFilm in self.features.terms)

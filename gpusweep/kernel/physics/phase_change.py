@@ -1,7 +1,6 @@
 """Latent heat. Enthalpy is what is integrated, so that no step can skip it. It sits at the elements' middle nodes."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.kernel.fem.element import MIDDLE_SHARE
 from gpusweep.kernel.physics.term import Linearised, Storage
 from gpusweep.model.stack.layers import Ply
-
-if TYPE_CHECKING:
-    from gpusweep.kernel.stack import Stack
 
 _LATENT_HEAT, _SCALE, _SCAN_RATE = (f"phase_change.{key}" for key in ("latent_heat", "scale", "scan_rate_k_min"))
 _START_C, _SPACING_K = "phase_change.melting.start_c", "phase_change.melting.spacing_k"
@@ -35,8 +31,8 @@ class LatentHeat(Storage):
     indices = ("melts", "first_share", "pieces")
     melts = True
 
-    def __init__(self, stack: "Stack") -> None:
-        super().__init__(stack)
+    def prepare(self) -> None:
+        stack = self.stack
         # By segment: where melting starts, and the latent heat over the capacity of a middle node.
         self.start, self.latent_k = array(stack.faces), array(stack.faces)
         for segment in loop(0, stack.segments):
@@ -77,9 +73,8 @@ class LatentHeat(Storage):
     def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Linearised:
         start, latent_k = self.start[segment], self.latent_k[segment]
         excess = enthalpy - start
-        melting = (excess > 0.0) & (
-            excess < latent_k + self.number(segment, _SPACING_K) * self.index(segment, "pieces")
-        )
+        range_k = self.number(segment, _SPACING_K) * self.index(segment, "pieces")
+        melting = (excess > 0.0) & (excess < latent_k + range_k)
         temperature, slope = variable(where(excess > 0.0, enthalpy - latent_k, enthalpy)), variable(1.0)
         for _ in when(melting):
             found = self._search(segment, where(melting, excess, 0.0), where(melting, guess - start, 0.0), melting)

@@ -17,9 +17,8 @@ class HeatAndPerfusion(VolumeSource):
 
     def source(self, segment: Index, temperature: Value) -> Linearised:
         perfusion = self.number(segment, "perfusion.w_m3_k")
-        return Linearised(
-            perfusion * (self._blood(segment) - temperature) + self.number(segment, "heat_w_m3"), -perfusion
-        )
+        from_blood = perfusion * (self._blood(segment) - temperature)
+        return Linearised(from_blood + self.number(segment, "heat_w_m3"), -perfusion)
 
     def bounds(self) -> Bounds:
         """Blood only draws a layer towards its own temperature."""

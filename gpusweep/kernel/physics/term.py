@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
-from gpusweep.compiler.ops import Values, absolute, array, loop, maximum, minimum, variable, where
+from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, variable, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.model.exposure import Exposure
@@ -62,7 +62,7 @@ class Changes(NamedTuple):
     miss_k: Value
 
 
-class Term:
+class Term(ABC):
     """The class methods run on the host. An instance lives while a kernel is traced or run."""
 
     # The keys of a layer that turn it on.
@@ -79,6 +79,10 @@ class Term:
 
     def __init__(self, stack: "Stack") -> None:
         self.stack, self.number, self.index = stack, stack.inputs.number, stack.inputs.index
+        self.prepare()
+
+    def prepare(self) -> None:  # noqa: B027
+        """Find whatever stays the same throughout a run."""
 
     @classmethod
     def acts_in(cls, plies: Sequence[Ply]) -> bool:
@@ -109,7 +113,7 @@ class Linearised(NamedTuple):
     slope: Value
 
 
-class Storage(Term, ABC):
+class Storage(Term):
     """Heat that a middle node stores besides its capacity. Enthalpy is in kelvin: heat over that capacity."""
 
     @abstractmethod
@@ -127,7 +131,7 @@ class Storage(Term, ABC):
         return changes.miss_k > _MISS_SHARE * self.stack.resolution.band_k
 
 
-class Conductivity(Term, ABC):
+class Conductivity(Term):
     """An element conducts between the potentials of its nodes, in the place of their temperatures."""
 
     @abstractmethod
@@ -156,7 +160,7 @@ class ElementGeometry(NamedTuple):
     volumes: Nodes[Value]
 
 
-class ElementTerm(Term, ABC):
+class ElementTerm(Term):
     """Heat that an element brings to its nodes, in W for a square metre of the outer face.
 
     What it takes from its outer node and brings to its inner one counts as heat through those faces.
@@ -183,10 +187,9 @@ class ElementTerm(Term, ABC):
 class VolumeSource(ElementTerm):
     """Heat that is made at each point, from the temperature there."""
 
-    def __init__(self, stack: "Stack") -> None:
-        super().__init__(stack)
-        self._volumes = Nodes[Values](*(array(stack.elements) for _ in Nodes._fields))
-        rate, heat = variable(0.0), variable(0.0)
+    def prepare(self) -> None:
+        stack, rate, heat = self.stack, variable(0.0), variable(0.0)
+        self._volumes = [array(stack.elements) for _ in Nodes._fields]
         for segment in loop(0, stack.segments):
             source, metres, capacity = self.source(segment, 0.0), stack.metres(segment), stack.capacity[segment]
             rate.value = maximum(rate.value, where(capacity > 0.0, absolute(source.slope) * metres / capacity, 0.0))
@@ -220,7 +223,7 @@ class LinkFlow(NamedTuple):
     inner_slope: Value
 
 
-class Link(Term, ABC):
+class Link(Term):
     """Heat that passes straight from the outer to the inner face of each layer in which the term acts."""
 
     @abstractmethod

@@ -2,14 +2,7 @@
 
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    Space,
-    array,
-    clip,
-    maximum,
-    minimum,
-    where,
-)
+from gpusweep.compiler.ops import Space, array, clip, maximum, minimum, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.stepping.time_grid import Step
 

@@ -11,18 +11,7 @@ every faster mode shrinks too, and the order stays two.
 
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    Values,
-    array,
-    ceil,
-    clip,
-    loop,
-    maximum,
-    repeat_while,
-    sqrt,
-    variable,
-    where,
-)
+from gpusweep.compiler.ops import Values, array, ceil, clip, loop, maximum, repeat_while, sqrt, variable, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.assembly import Residual, regularities
 from gpusweep.kernel.fem.mesh import Mesh

@@ -7,14 +7,7 @@ needs one iteration.
 
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    absolute,
-    array,
-    loop,
-    repeat_while,
-    variable,
-    where,
-)
+from gpusweep.compiler.ops import absolute, array, loop, repeat_while, variable, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.assembly import Residual
 from gpusweep.kernel.fem.mesh import Mesh
@@ -94,9 +87,8 @@ class Sdirk3:
                 recovery = FluxRecovery(self.state, surroundings)
                 for probe, total in self.inflow.items():
                     inflow = recovery.inflow(self.mesh.stack.probe_face(probe))
-                    total.value = where(
-                        step.active, stage.into_step * step.length_s * inflow + total.value, total.value
-                    )
+                    added = stage.into_step * step.length_s * inflow + total.value
+                    total.value = where(step.active, added, total.value)
             self._close(stage, where(step.active, 1.0 / _GAMMA, 0.0))
 
     def _solve(self, surroundings: Surroundings, per_s: Value, active: Mask) -> None:

@@ -8,22 +8,11 @@ linearly.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import (
-    ceil,
-    clip,
-    exp,
-    maximum,
-    minimum,
-    repeat_while,
-    sqrt,
-    variable,
-    where,
-)
-from gpusweep.compiler.values import Mask, Value
+from gpusweep.compiler.ops import Values, ceil, clip, exp, maximum, minimum, repeat_while, sqrt, variable, where
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.grading import Grading
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import NEVER_S
-from gpusweep.kernel.inputs import table_row
 from gpusweep.kernel.physics.boundary import Ambient, Surroundings, Tabled
 from gpusweep.kernel.stack import Stack
 
@@ -39,39 +28,15 @@ class IntervalRow(NamedTuple):
     # The jump, and the change of slope in 1/s, that open it, as shares of a table's whole swing.
     jump: Value
     kink: Value
-    # What the tables add at its start, in the order of `Forcing`, and their rates.
-    outer_c: Value
-    outer_flux: Value
-    inner_c: Value
-    inner_flux: Value
-    outer_film: Value
-    inner_film: Value
-    outer_k_s: Value
-    outer_flux_rate: Value
-    inner_k_s: Value
-    inner_flux_rate: Value
-    outer_film_rate: Value
-    inner_film_rate: Value
+    # What the tables add to the outer and to the inner face at its start, and the rates of that.
+    tabled: tuple[Tabled, Tabled]
+    rates: tuple[Tabled, Tabled]
 
-    def tabled(self) -> tuple[Tabled, Tabled]:
-        outer = Tabled(self.outer_c, self.outer_flux, self.outer_film)
-        inner = Tabled(self.inner_c, self.inner_flux, self.inner_film)
-        return outer, inner
-
-    def rates(self) -> tuple[Tabled, Tabled]:
-        outer = Tabled(self.outer_k_s, self.outer_flux_rate, self.outer_film_rate)
-        inner = Tabled(self.inner_k_s, self.inner_flux_rate, self.inner_film_rate)
-        return outer, inner
-
-
-class _Stretch(NamedTuple):
-    """A row's interval or, where a flux stops within that, a part of it."""
-
-    start_s: Value
-    end_s: Value
-    length_s: Value
-    # Since the row's start. None for the whole of it.
-    elapsed_s: Value | None = None
+    @classmethod
+    def read(cls, table: Values, index: Index) -> "IntervalRow":
+        start, end, length, jump, kink, *rest = (table[index * 17 + column] for column in range(17))
+        outer, inner, outer_rates, inner_rates = (Tabled(*rest[first : first + 3]) for first in range(0, 12, 3))
+        return cls(start, end, length, jump, kink, (outer, inner), (outer_rates, inner_rates))
 
 
 class _Ramp(NamedTuple):
@@ -109,12 +74,8 @@ class Step(NamedTuple):
         """As a skin sees it that lags by `delay_s`. For that one, the run's first step lasts longer."""
         first = self.active & (self.start_s == 0.0)
         length_s = where(first, self.length_s + delay_s, self.length_s)
-        return self._replace(
-            length_s=length_s,
-            per_s=where(first, 1.0 / length_s, self.per_s),
-            start_s=where(first, 0.0, self.start_s + delay_s),
-            end_s=self.end_s + delay_s,
-        )
+        per_s, start_s = where(first, 1.0 / length_s, self.per_s), where(first, 0.0, self.start_s + delay_s)
+        return self._replace(length_s=length_s, per_s=per_s, start_s=start_s, end_s=self.end_s + delay_s)
 
     def in_parts(self, count: Value) -> Iterator["Step"]:
         done, length_s = variable(0.0), self.length_s / count
@@ -131,19 +92,20 @@ class Step(NamedTuple):
 
 
 class TimeInterval:
-    def __init__(self, mesh: Mesh, row: IntervalRow, stretch: _Stretch, offset_s: Value) -> None:
+    def __init__(self, mesh: Mesh, row: IntervalRow, offset_s: Value, skipped_s: Value | None = None) -> None:
+        """Where a flux stops within a row, this is a part of it, which starts `skipped_s` after the row does."""
         stack, resolution = mesh.stack, mesh.stack.resolution
         duration = stack.conditions.duration_s - mesh.folding.delay_s
-        self._start_s, self._end_s = stretch.start_s, minimum(stretch.end_s, duration)
+        self._start_s, self._end_s = row.start_s, minimum(row.end_s, duration)
         self._ramps = list[_Ramp]()
-        for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled(), row.rates(), strict=True):
-            ramp = _Ramp(face.ambient(tabled, stretch.start_s), face.ambient_rate(rates, stretch.start_s))
-            self._ramps.append(ramp if stretch.elapsed_s is None else _Ramp(ramp.at(stretch.elapsed_s), ramp.rate))
+        for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled, row.rates, strict=True):
+            ramp = _Ramp(face.ambient(tabled, row.start_s), face.ambient_rate(rates, row.start_s))
+            self._ramps.append(ramp if skipped_s is None else _Ramp(ramp.at(skipped_s), ramp.rate))
         self.opening = Surroundings(*(ramp.start for ramp in self._ramps))
         # In K/s, of the outer and of the inner face if it is held.
         self.held_rates = [0.0 if ramp.rate is None else ramp.rate.equivalent for ramp in self._ramps]
 
-        self.length_s = where(stretch.end_s < duration, stretch.length_s, maximum(duration - stretch.start_s, 0.0))
+        self.length_s = where(row.end_s < duration, row.length_s, maximum(duration - row.start_s, 0.0))
         offset_s = clip(_EVEN * self.length_s, 1e-20, offset_s)
         decay_s = offset_s + maximum(resolution.decay * mesh.scales.slowest_s, offset_s)
         self._grading = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
@@ -172,32 +134,35 @@ def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
     first_offset_s, turning_offset_s = mesh.scales.first_offset_s, mesh.scales.turning_offset_s
     index, offset_s, reached_s = variable(0), variable(NEVER_S), variable(0.0)
     for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
-        row = table_row(IntervalRow, launch.forcing, index.value)
+        row = IntervalRow.read(launch.forcing, index.value)
         # After a full jump, steps start as if `first_offset_s` had passed. After a lesser change, they are longer.
         strength = clip(row.jump + row.kink * first_offset_s, 1e-12, 1.0)
         offset_s.value = minimum(offset_s.value, first_offset_s / sqrt(strength))
         offset_s.value = minimum(offset_s.value, where(row.start_s > 0.0, turning_offset_s / strength, NEVER_S))
         if stack.features.outer.pulsed_flux or stack.features.inner.pulsed_flux:
-            for stretch, stops in _stretches(stack, row):
-                offset_s.value = where(stops, minimum(first_offset_s, turning_offset_s), offset_s.value)
-                yield TimeInterval(mesh, row, stretch, offset_s.value)
-                offset_s.value = offset_s.value + stretch.length_s
+            for part, flux_ends in _cut_at_stops(stack, row):
+                offset_s.value = where(flux_ends, minimum(first_offset_s, turning_offset_s), offset_s.value)
+                yield TimeInterval(mesh, part, offset_s.value, part.start_s - row.start_s)
+                offset_s.value = offset_s.value + part.length_s
         else:
-            yield TimeInterval(mesh, row, _Stretch(row.start_s, row.end_s, row.length_s), offset_s.value)
+            yield TimeInterval(mesh, row, offset_s.value)
             offset_s.value = offset_s.value + row.length_s
         index.value, reached_s.value = index.value + 1, row.end_s
 
 
-def _stretches(stack: Stack, row: IntervalRow) -> Iterator[tuple[_Stretch, Mask]]:
+def _cut_at_stops(stack: Stack, row: IntervalRow) -> Iterator[tuple[IntervalRow, Mask]]:
     """A row's interval, cut where each design's fluxes stop. Each comes with whether one stops at its start."""
     ends = [face.inputs.flux_until_s for face in (stack.outer, stack.inner) if face.features.pulsed_flux]
     reached_s = variable(row.start_s)
     for _ in repeat_while(lambda: reached_s.value < minimum(row.end_s, stack.conditions.duration_s)):
         start_s, end_s = reached_s.value, row.end_s
-        stops: Mask = False
+        flux_ends: Mask = False
         for own_s in ends:
             end_s = where(own_s > start_s, minimum(own_s, end_s), end_s)
-            stops = stops | (own_s == start_s)
+            flux_ends = flux_ends | (own_s == start_s)
         whole = (start_s == row.start_s) & (end_s == row.end_s)
-        yield _Stretch(start_s, end_s, where(whole, row.length_s, end_s - start_s), start_s - row.start_s), stops
+        yield (
+            row._replace(start_s=start_s, end_s=end_s, length_s=where(whole, row.length_s, end_s - start_s)),
+            flux_ends,
+        )
         reached_s.value = end_s

@@ -2,7 +2,7 @@
 
 import re
 
-from gpusweep.model.values import QUANTITIES
+from gpusweep.model.quantities import QUANTITIES
 
 # What is read at a watched place, and what the stack's numbers add up to.
 COLUMN_UNITS = {

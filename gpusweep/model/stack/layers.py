@@ -7,21 +7,10 @@ from pydantic import AfterValidator, PlainValidator, field_validator, model_vali
 
 from gpusweep.errors import InputError
 from gpusweep.model.base import KeyInputError, Model
+from gpusweep.model.quantities import TEMPERATURE, Quantity, Sweepable, TermKeys, numbers_in
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Property, Table
-from gpusweep.model.values import (
-    TEMPERATURE,
-    Curve,
-    Finite,
-    Names,
-    Number,
-    Quantity,
-    Range,
-    Sweepable,
-    TermKeys,
-    is_list,
-    numbers_in,
-)
+from gpusweep.model.values import Curve, Finite, Names, Number, Range, is_list
 
 TABULATED = ("conductivity", "specific_heat")
 # The keys whose value may be a table from a file.

@@ -11,7 +11,8 @@ from pydantic import PlainValidator, model_validator
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
 from gpusweep.model.base import Model
-from gpusweep.model.values import TEMPERATURE, Curve, Finite, Sweepable, finite, is_list
+from gpusweep.model.quantities import TEMPERATURE, Sweepable
+from gpusweep.model.values import Curve, Finite, finite, is_list
 
 # How closely straight pieces follow a smooth curve, as a share of the latent heat.
 _CURVE_ERROR = 1e-5

@@ -8,7 +8,8 @@ from pydantic import PlainValidator
 
 from gpusweep.errors import InputError, located
 from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.values import QUANTITIES, TEMPERATURE, Curve, Number, Quantity, Range, Sweepable, extent, is_rows
+from gpusweep.model.quantities import QUANTITIES, TEMPERATURE, Quantity, Sweepable
+from gpusweep.model.values import Curve, Number, Range, extent, is_rows
 
 # A conductivity's rows are all visited at every node, so that more would only be slow.
 MOST_ROWS = 1000

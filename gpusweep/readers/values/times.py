@@ -7,17 +7,10 @@ import pyarrow as pa
 
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.errors import InputError
-from gpusweep.readers.tables import preamble
+from gpusweep.readers.tables import preamble, time_choice
 from gpusweep.readers.tables.extract import Extract
 from gpusweep.readers.tables.headers import TIME
-from gpusweep.readers.tables.time_choice import (
-    DAY_S,
-    SERIAL_DATES,
-    date_column,
-    is_fraction,
-    misses_clock,
-    time_columns,
-)
+from gpusweep.readers.tables.time_choice import DAY_S, SERIAL_DATES, date_column, is_fraction, misses_clock
 from gpusweep.readers.values.dates import ORDERS, days_of, is_calendar_date
 from gpusweep.readers.values.stamps import Stamps, half_of_day, read_stamps
 from gpusweep.readers.values.units import Unit
@@ -143,7 +136,7 @@ def _with_the_rest_of_the_clock(extract: Extract, column: int, rows: Indices, se
         seconds = seconds + unit.factor * np.nan_to_num(extract.parsed(other).values[rows])
         extract.notes.append(f"parts of a second from {block.label(other)}")
     if extract.request.choices.time_column is None:
-        unused = [other for other in time_columns(block, None).outvoted if other not in fractions[:1]]
+        unused = [other for other in time_choice.time_columns(block, None).outvoted if other not in fractions[:1]]
         extract.notes += [f"{block.label(other)} is not used, since the clock says more" for other in unused]
     return seconds
 

@@ -22,17 +22,9 @@ from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_
 from gpusweep.readers.scenario_file import load_scenario, portable_text
 from gpusweep.reports.page import rows as packing
 from gpusweep.sweeps.chunk import NUMBER
-from gpusweep.sweeps.frontier import take_rows
+from gpusweep.sweeps.frontier import join_rows, take_rows
 from gpusweep.sweeps.margins import binding, edges, margins
-from gpusweep.sweeps.result import (
-    SweepResult,
-    answer_row,
-    every_row,
-    feasibility_map,
-    leading_rows,
-    next_cheaper,
-    sampled_rows,
-)
+from gpusweep.sweeps.result import SweepResult, answer_row, details, next_cheaper
 from gpusweep.sweeps.slices import answer_number, skin_histories
 
 _SCRIPTS = ("designs.js", "charts.js", "page.js")
@@ -98,8 +90,8 @@ def _source(scenario: Scenario) -> str | None:
 
 
 def _data(result: SweepResult) -> dict[str, Any]:
-    scenario, rows = result.scenario, every_row(result) or sampled_rows(result)
-    packed, leaders = packing.pack(scenario, rows), leading_rows(result)
+    scenario, rows = result.scenario, details(result).every_row or join_rows(details(result).preview)
+    packed, leaders = packing.pack(scenario, rows), details(result).leaders
     front = take_rows(leaders, np.flatnonzero(np.isin(leaders[NUMBER], result.frontier.index)))
     names, text = [*scenario.columns[:-1], *packing.needed_columns(scenario)], portable_text(scenario)
     return {
@@ -119,7 +111,7 @@ def _data(result: SweepResult) -> dict[str, Any]:
         "bounds": [bound._asdict() | {"name": bound.name} for bound in bounds_of(scenario)],
         "best": best_goal(scenario)._asdict(),
         "goals": [goal._asdict() for goal in frontier_goals(scenario)],
-        "axes": [axis.path for axis in feasibility_map(result).axes],
+        "axes": [axis.path for axis in details(result).map.axes],
         "rows": packed.data,
         "leftOut": packed.left_out,
         "frontier": packing.pack(scenario, front, _FRONTIER_BYTES).data if len(result.frontier) else None,

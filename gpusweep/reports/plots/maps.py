@@ -24,7 +24,7 @@ from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
 from gpusweep.sweeps.margins import binding, worst_for
-from gpusweep.sweeps.result import SweepResult, answer_row, feasibility_map, preview
+from gpusweep.sweeps.result import SweepResult, answer_row, details, preview
 from gpusweep.sweeps.slices import slice_through_answer
 from gpusweep.sweeps.table import lists_of_names
 
@@ -37,7 +37,7 @@ _DARK = "#003A5C"
 
 
 def sweep_figure(result: SweepResult) -> Figure:
-    scenario, axes = result.scenario, feasibility_map(result).axes
+    scenario, axes = result.scenario, details(result).map.axes
     title = f"{scenario.name}: {result.feasible:,} of {result.designs:,} designs meet the limits"
     if len(axes) < 2:
         return curves_figure(title, scenario, preview(result), result.best, result.nearest_miss, result.designs)
@@ -49,7 +49,7 @@ def sweep_figure(result: SweepResult) -> Figure:
     if apart:
         _trade_off(figure, panels[1], result, goals)
     style.figure_legend(figure, handles)
-    if not (apart or feasibility_map(result).hidden or lists_of_names(scenario)):
+    if not (apart or details(result).map.hidden or lists_of_names(scenario)):
         _lay_out_one_map(figure)
     return figure
 

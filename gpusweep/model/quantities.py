@@ -1,0 +1,125 @@
+"""The unit and the valid range of each number of a scenario."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import PlainValidator
+
+from gpusweep.errors import InputError
+from gpusweep.model.base import Model
+from gpusweep.model.values import ZERO_C_IN_K, Curve, Number, Range, extent, finite, is_list, is_rows
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A physical number: its unit and its valid values, which reach well past any real material."""
+
+    unit: str
+    low: float
+    high: float
+
+    def check(self, value: float) -> float:
+        unit = f" {self.unit}".rstrip()
+        if self.unit == "°C" and value < self.low:
+            raise InputError(f"{value:g} °C is below absolute zero (-273.15 °C).")
+        if value <= 0 < self.low:
+            raise InputError(f"must be above 0, not {value:g}.")
+        if not self.low <= value <= self.high:
+            raise InputError(f"must be from {self.low:g} to {self.high:g}{unit}, not {value:g}.")
+        return value
+
+    def parse(self, value: Any) -> Number:
+        """A number, a range or a list of numbers."""
+        number: Number
+        if isinstance(value, Range | Mapping):
+            number = value if isinstance(value, Range) else Range(**value)
+        elif is_list(value):
+            number = tuple(dict.fromkeys(finite(item) for item in value))
+            if not number:
+                raise InputError("the list is empty. Give at least one number.")
+        else:
+            number = finite(value)
+        for end in extent(number):
+            self.check(end)
+        return number
+
+    def parse_timed(self, value: Any) -> Number | Curve:
+        """The same, or rows of [time, value]."""
+        if not is_rows(value):
+            return self.parse(value)
+        table = Curve.parse(value)
+        backwards = np.flatnonzero(np.diff(table.x) < 0)
+        if backwards.size:
+            row = backwards[0] + 1
+            raise InputError(f"time goes backwards in row {row + 1} ({table.x[row]:g} s). Sort the rows.")
+        self.check(table.y.min())
+        self.check(table.y.max())
+        return table
+
+
+TEMPERATURE = Quantity("°C", -ZERO_C_IN_K, 1e4)
+
+# By the last key of a path. The keys of terms are added by the `TermKeys` that declare them.
+QUANTITIES = {
+    "duration_s": Quantity("s", 1e-6, 1e7),
+    "initial_c": TEMPERATURE,
+    "area_m2": Quantity("m²", 1e-9, 1e9),
+    "temperature_c": TEMPERATURE,
+    "h": Quantity("W/(m²·K)", 0, 1e12),
+    "wind_m_s": Quantity("m/s", 0, 1e3),
+    "flux_w_m2": Quantity("W/m²", -1e9, 1e9),
+    "flux_until_s": Quantity("s", 0, 1e7),
+    "emissivity": Quantity("", 0, 1),
+    "radius_mm": Quantity("mm", 0, 1e7),
+    # The two ends of a layer's initial profile.
+    "outer": TEMPERATURE,
+    "inner": TEMPERATURE,
+    "thickness_mm": Quantity("mm", 1e-6, 1e5),
+    "density": Quantity("kg/m³", 1e-6, 1e8),
+    "specific_heat": Quantity("J/(kg·K)", 1e-3, 1e8),
+    "conductivity": Quantity("W/(m·K)", 1e-6, 1e7),
+    "contact_resistance": Quantity("m²·K/W", 0, 1e3),
+    "price_per_kg": Quantity("per kg", 0, 1e15),
+    "price_per_m2": Quantity("per m²", 0, 1e15),
+    "latent_heat": Quantity("J/kg", 0, 1e8),
+    "scan_rate_k_min": Quantity("K/min", 1e-3, 1e5),
+    "scale": Quantity("", 0, 1e4),
+    "above_c": TEMPERATURE,
+    "below_c": TEMPERATURE,
+}
+
+
+class TermKeys(Model):
+    """A part of a scenario in which a field may carry its own `Quantity`."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        for name, declared in cls.model_fields.items():
+            QUANTITIES.update((name, own) for own in declared.metadata if isinstance(own, Quantity))
+
+
+def numbers_in(part: Model, prefix: str) -> Iterator[tuple[str, Number]]:
+    """By dotted path."""
+    for key, value in part:
+        if isinstance(value, Model) and not isinstance(value, Range):
+            yield from numbers_in(value, f"{prefix}{key}.")
+        elif key in QUANTITIES and isinstance(value, float | Range | tuple):
+            yield f"{prefix}{key}", value
+
+
+def quantity_of(path: str) -> Quantity:
+    return QUANTITIES[path.rpartition(".")[2]]
+
+
+def _parse_field(value: Any, info: Any) -> Number:
+    return QUANTITIES[info.field_name].parse(value)
+
+
+def _parse_timed_field(value: Any, info: Any) -> Number | Curve:
+    return QUANTITIES[info.field_name].parse_timed(value)
+
+
+Sweepable: TypeAlias = Annotated[Number, PlainValidator(_parse_field)]
+Timed: TypeAlias = Annotated[Number | Curve, PlainValidator(_parse_timed_field)]
