@@ -31,6 +31,7 @@ def _timed(value, start, end):
 
 
 def _face_inflow(face, start, end):
+    """All that comes in, and the flux alone."""
     ambient, flux = _timed(face.temperature_c, start, end), _timed(face.flux_w_m2, start, end)
     film, on = _timed(face.h, start, end), face.flux_until_s is None or start < face.flux_until_s
 
@@ -40,7 +41,7 @@ def _face_inflow(face, start, end):
         radiated = face.emissivity * SIGMA * ((ambient(t) + 273.15) ** 4 - (c + 273.15) ** 4)
         return (flux(t) if on else 0.0) + h * gap + radiated
 
-    return inflow
+    return inflow, lambda t: flux(t) if on else 0.0
 
 
 def _at(value, celsius):
@@ -71,6 +72,7 @@ class _Body:
     def __init__(self, scenario, fineness):
         self.scenario, self.parts, self.power = scenario, [], ["flat", "cylinder", "sphere"].index(scenario.geometry)
         radius, first = 1e-3 * (sum(x.thickness_mm for x in scenario.layers) + (scenario.radius_mm or 0)), 0
+        lit = 1
         for layer in scenario.layers:
             metres, heat = 1e-3 * layer.thickness_mm, layer.density * _at(layer.specific_heat, 20)
             depth = metres * np.sqrt(heat / _at(layer.conductivity, 20) / scenario.duration_s)
@@ -83,6 +85,11 @@ class _Body:
             part.shapes, part.areas = walls[1:-1] ** self.power / -np.diff(radii), radii[[0, -1]] ** self.power
             part.volumes = -np.diff(walls ** (self.power + 1)) / (self.power + 1)
             part.start = _start(scenario, layer, shares)
+            # The shares of the outer face's flux that pass the walls, and so those that the nodes gain.
+            lit = 0 if layer.extinction_per_m is None else lit
+            passing = lit * np.exp(-(layer.extinction_per_m or 0) * (radii[0] - walls))
+            part.absorbed, part.passed = -np.diff([0, *passing[1:-1], 0]), passing[-1]
+            lit = part.passed
             self.parts.append(part)
             radius, first = radius - metres, part.last + bool(layer.contact_resistance)
         self.size = self.parts[-1].last + 1
@@ -127,11 +134,13 @@ class _Body:
 
     def rate(self, t, state, outer, inner):
         c, inflows = self.celsius(state), np.zeros(self.size)
-        inflows[0], inflows[-1] = self.parts[0].areas[0] * outer(t, c[0]), self.parts[-1].areas[1] * inner(t, c[-1])
+        outer_area, inner_area = self.parts[0].areas[0], self.parts[-1].areas[1]
+        inflows[0], inflows[-1] = outer_area * outer[0](t, c[0]), inner_area * inner[0](t, c[-1])
+        radiant = outer_area * outer[1](t)
         for x in self.parts:
-            inflows[x.nodes] += self.inflows(x, c)
+            inflows[x.nodes] += self.inflows(x, c) + radiant * x.absorbed
             if x.layer.contact_resistance:
-                flow = x.areas[1] * (c[x.last] - c[x.last + 1]) / x.layer.contact_resistance
+                flow = x.areas[1] * (c[x.last] - c[x.last + 1]) / x.layer.contact_resistance + radiant * x.passed
                 inflows[[x.last, x.last + 1]] += -flow, flow
         return inflows / self.capacity
 

@@ -225,4 +225,13 @@ def random_cases(seed):
     )
 
 
-DRAWS = [random_everything, random_mixture, random_cases]
+def random_translucent(seed):
+    """A mixture in which the outer face's flux gets into some of the layers."""
+    random, data = np.random.default_rng([24, seed]), random_mixture(seed).to_dict()
+    data["outer"] |= {"flux_w_m2": random.uniform(2e3, 2e4)}
+    for own in data["layers"][: 3 if seed < 2 else random.integers(1, 4)]:
+        own["extinction_per_m"] = 0 if own["name"] == "air" else 10 ** random.uniform(2, 4)
+    return Scenario(**data)
+
+
+DRAWS = [random_everything, random_mixture, random_translucent, random_cases]

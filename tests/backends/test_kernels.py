@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from pytest import approx
-from stacks import DRAWS, layer, random_cases, random_everything, random_mixture, stack
+from stacks import DRAWS, layer, random_cases, random_everything, random_mixture, random_translucent, stack
 
 from gpusweep import backends, load_scenario
 from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows
@@ -117,6 +117,7 @@ def drawn(draw, quick, slow):
     [
         *drawn(random_everything, [1, 2], [0, 3, 4, 5]),
         *drawn(random_mixture, [5], [0, 1]),
+        *drawn(random_translucent, [3], []),
         *drawn(random_cases, [], [1]),
     ],
 )

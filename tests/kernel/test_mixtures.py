@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from independent import histories
 from pytest import approx
-from stacks import INSULATED, first_pass, random_mixture
+from stacks import INSULATED, first_pass, random_mixture, random_translucent
 
 from gpusweep import Scenario, simulate, steady_state
 
 
-def one_design(seed):
-    scenario = random_mixture(seed)
+def one_design(seed, draw=random_mixture):
+    scenario = draw(seed)
     return scenario.with_values({path: values[0] for path, values in scenario.swept.items()})
 
 
@@ -18,9 +18,16 @@ def seeds(quick, in_all):
     return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, in_all))]
 
 
-@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 3, 4, 5, 6, 7))])
-def test_both_steppers_are_within_the_tolerance(seed):
-    scenario = one_design(seed)
+@pytest.mark.parametrize(
+    ("draw", "seed"),
+    [
+        (random_mixture, 2),
+        *(pytest.param(random_mixture, seed, marks=pytest.mark.slow) for seed in (1, 3, 4, 5, 6, 7)),
+        *(pytest.param(random_translucent, seed, marks=pytest.mark.slow) for seed in (2, 3, 5)),
+    ],
+)
+def test_both_steppers_are_within_the_tolerance(draw, seed):
+    scenario = one_design(seed, draw)
     stops = [x.flux_until_s or 0 for x in (scenario.outer, scenario.inner)]
     times = np.unique([*np.linspace(0, 30, 1501), *np.geomspace(1e-3, 0.5, 60), *stops])
     truth = histories(scenario, times[1:])

@@ -1,6 +1,6 @@
 """Every term that a scenario can turn on. Those that it does are compiled in, in this order."""
 
-from gpusweep.kernel.physics import conduction, gap, phase_change, sources, specific_heat
+from gpusweep.kernel.physics import absorption, conduction, gap, phase_change, sources, specific_heat
 from gpusweep.kernel.physics.term import Term
 
 TERMS: tuple[type[Term], ...] = (
@@ -9,4 +9,5 @@ TERMS: tuple[type[Term], ...] = (
     conduction.VariableConductivity,
     sources.HeatAndPerfusion,
     gap.GapRadiation,
+    absorption.Absorption,
 )

@@ -113,6 +113,7 @@ class Layer(TermKeys):
     initial_c: Annotated[Number | Profile, PlainValidator(_parse_start)] | None = None
     heat_w_m3: Annotated[Sweepable | None, Quantity("W/m³", -1e12, 1e12)] = None
     perfusion: Perfusion | None = None
+    extinction_per_m: Annotated[Sweepable | None, Quantity("1/m", 0, 1e7)] = None
     counted: Annotated[bool, PlainValidator(_parse_switch)] = True
 
     @field_validator("name")
