@@ -1,7 +1,7 @@
 """The fastest peer known: a batched implicit solver written by hand in JAX.
 
 It is the Rosenbrock method ROS3 with Thomas's algorithm, in float32 and in blocks that fit the cache, on linear
-elements with a blended mass. Its cells and steps were picked by hand as the cheapest that stay within about 0.01 °C.
+elements with a blended mass. Its cells and steps were picked by hand.
 It only simulates: it checks and settles nothing.
 """
 
@@ -59,6 +59,11 @@ FLASH_COAT = Tuning(
     [1.4, 1, 1, 1, 1, 1, 1.3],
     1 / 6,
     [Phase(0, 12, 75000, 0.3, 24), Phase(12, 90, 0, 0.6, 32)],
+)
+# With half as many cells and steps again, which is the least that brings its error down to gpusweep's tolerance.
+FINE_FLASH_COAT = FLASH_COAT._replace(
+    cells=[round(1.5 * count) for count in FLASH_COAT.cells],
+    phases=[phase._replace(steps=round(1.5 * phase.steps)) for phase in FLASH_COAT.phases],
 )
 
 

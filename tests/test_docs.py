@@ -1,18 +1,26 @@
 """The manual's examples and links, and the notebooks."""
 
+import dataclasses
+import inspect
+import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
+import gpusweep
 from gpusweep import load_scenario, sweep
 from gpusweep.readers.cells.text import parse_toml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs" / "adding-a-term.md"
 
 
 def blocks(page):
@@ -20,7 +28,7 @@ def blocks(page):
 
 
 def with_examples(pages):
-    for page in filter(blocks, pages):
+    for page in filter(blocks, (page for page in pages if page != TUTORIAL)):
         # The coat's examples sweep tens of thousands of designs.
         yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name == "coat.md" else [])
 
@@ -43,6 +51,54 @@ def test_examples_run(page, cli):
         elif language == "text":
             printed = cli("grid", "--t-env", 80, "--no-files").out
             assert printed.startswith(text.partition("Solved on")[0])
+
+
+def test_the_tutorial_adds_a_term_that_works(tmp_path):
+    shutil.copytree(Path(gpusweep.__file__).parent, tmp_path / "gpusweep")
+    for language, text in blocks(TUTORIAL):
+        if language == "diff":
+            for name, before, added in re.findall(r"^--- (.*)\n (.*\n)\+(.*\n)", text, re.MULTILINE):
+                source = (tmp_path / name).read_text(encoding="utf-8")
+                assert source.count(before) == 1
+                (tmp_path / name).write_text(source.replace(before, before + added), encoding="utf-8")
+        elif named := re.match(r"# (\S+\.py)\n", text):
+            (tmp_path / named[1]).write_text(text, encoding="utf-8")
+        else:
+            check = text
+    check += """
+cooled = {"inner.h": 1e3, "inner.temperature_c": 37, "watch.columns": ["final_flux_w_m2"]}
+row = gpusweep.sweep(slab.with_values(cooled)).best
+assert 200 < row["final_flux_w_m2"] < 225
+try:
+    gpusweep.steady_state(slab)
+except gpusweep.InputError as error:
+    print(error)
+"""
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONUTF8": "1"}
+    run = subprocess.run([sys.executable, "-c", check], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "metabolism_w_m3" in run.stdout
+
+
+def public_words(thing):
+    """Its arguments, and those of its methods and their names."""
+    if inspect.isfunction(thing):
+        return set(inspect.signature(thing).parameters) - {"self"}
+    words = set(getattr(thing, "model_fields", ()))
+    if dataclasses.is_dataclass(thing):
+        words |= {field.name for field in dataclasses.fields(thing)}
+    for name, member in vars(thing).items():
+        if not name.startswith(("_", "model_")):
+            words |= {name, *(public_words(member) if inspect.isfunction(member) else ())}
+    return {word for word in words if not word.startswith("_")}
+
+
+@pytest.mark.parametrize("name", gpusweep.__all__)
+def test_the_reference_has_every_argument(name):
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    section = re.search(rf"^### {name}\n(.*?)(?=^##|\Z)", page, re.MULTILINE | re.DOTALL)
+    assert section
+    assert public_words(getattr(gpusweep, name)) <= set(re.findall(r"`(\w+)`", section[1]))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

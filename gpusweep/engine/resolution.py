@@ -51,7 +51,7 @@ class _Settings(NamedTuple):
 
 
 # These were found by measuring the hot suit, the cold suit and coats in a fire against converged solutions, and are
-# set so that steps and elements err about equally there. Other values only cost time.
+# set so that steps and elements err about equally there. Other values only cost time: see benchmarks/tuning.py.
 _TARGET_K = 0.01
 _MELTING_SPACING = 0.05
 _SETTINGS: dict[Stepper, _Settings] = {

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from stacks import FLOWS, INSULATED, film, first_pass, layer, stack
 
-from gpusweep import Scenario, read_measurement, simulate, steady_state, sweep
+from gpusweep import Measurement, Scenario, read_measurement, simulate, steady_state, sweep
 
 
 def gap(name, thickness_mm, outer, inner, conductivity=1e-6):
@@ -146,6 +146,37 @@ def test_nist_s_insulation_board(backend, shared_data, conductivity, least_k, mo
     misfit = simulate(insulation_board(conductivity), data=data, backend=backend, tolerance=1).misfit
     assert least_k < misfit.rmse_c < most_k
     assert list(misfit.probes) == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize(
+    ("kilowatts", "thickness_mm", "shares", "time_s", "measured_c", "predicted_c"),
+    [
+        (25, 6.15, (0.9326, 0.9521, 0.977, 0.9916), 120, 82.4, 84.2),
+        (50, 6.25, (0.9401, 0.9598, 0.9831, 0.9946), 60, 44.0, 46.9),
+    ],
+)
+def test_nist_s_pmma_discs_with_nothing_fitted(
+    shared_data, kilowatts, thickness_mm, shares, time_s, measured_c, predicted_c
+):
+    """Until the front begins to decompose, which the model leaves out."""
+    traces = [read_measurement(shared_data / f"nist-pmma-{kilowatts}kw.csv", column=column) for column in "BC"]
+    times = np.arange(time_s + 1.0)
+    mean_c = np.mean([np.interp(times, trace.times_s, trace.temperatures_c) for trace in traces], axis=0)
+    specific_heat = [[17, 1027], [121.8, 1900], [121.9, 2064], [450, 3071]]
+    disc = layer("disc", thickness_mm, 1210, specific_heat, [[121.8, 0.16], [121.9, 0.174], [450, 0.036]])
+    flux = [[t, 960 * kilowatts * share] for t, share in zip((5, 35, 90, 150), shares, strict=True)]
+    scenario = stack(
+        disc,
+        layer("board", 28.5, 256, 1070, BOARD),
+        outer=film(20, 10, emissivity=0.96, flux_w_m2=flux),
+        inner=INSULATED,
+        initial_c=mean_c[0],
+        duration_s=time_s,
+        watch={"after": "disc"},
+    )
+    run = simulate(scenario, data=Measurement(times, mean_c), tolerance=0.1)
+    assert (mean_c[-1], run.row["final_c"]) == approx((measured_c, predicted_c), abs=0.15)
+    assert run.misfit.rmse_c == approx({25: 2.5, 50: 1.9}[kilowatts], abs=0.1)
 
 
 @pytest.mark.parametrize("geometry", ["flat", "cylinder", "sphere"])

@@ -1,7 +1,7 @@
 """The element, which has a node at each end and one in the middle. docs/element.md derives it.
 
 The nodes' capacities are Lobatto's weights. The element's two halves conduct, and so does a path across both. Whatever
-multiple of the element's conductance the halves have, the ends are right to fourth order.
+multiple of the element's conductance the halves have, a steady state is exact. One multiple gives fourth order.
 """
 
 from typing import NamedTuple
