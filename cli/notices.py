@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # Shorter work needs no progress. A log gets a line now and then in place of a bar.
 _QUIET_S, _LOG_EVERY_S = 0.7, 5.0
+# A search for the frontier takes seconds, so it is worth a restart if this much of a sweep is left.
+_LONG_S = 30.0
 
 
 @cache
@@ -75,14 +77,25 @@ class _Bar:
             self._live.stop()
 
 
-@contextmanager
-def showing_progress(*, estimated: bool = False) -> Iterator[Callable[[int, int], None]]:
-    """A search has only an `estimated` total."""
-    bar, started = _Bar(), time.monotonic()
-    # Reports of (time, done). The rate is taken over the latest, since compiling and resuming skew the first.
-    recent: list[tuple[float, int]] = []
-    logged = started
+class TimeLeft:
+    """From the mean rate of the whole run so far. A recent rate would swing with each chunk that is settled."""
 
+    def __init__(self) -> None:
+        # Reports of (time, done). Before the first, work was resumed, and before the second, kernels were compiled.
+        self._first: list[tuple[float, int]] = []
+
+    def rate(self, now_s: float, done: int) -> float | None:
+        """In designs a second, once that is known."""
+        if len(self._first) < 2 and not (self._first and done == self._first[0][1]):
+            self._first.append((now_s, done))
+        since_s, before = self._first[-1]
+        return (done - before) / (now_s - since_s) if now_s - since_s >= _QUIET_S and done > before else None
+
+
+@contextmanager
+def showing_progress(*, estimated: bool = False, advice: str = "") -> Iterator[Callable[[int, int], None]]:
+    """A search has only an `estimated` total. The `advice` is given once, if much time is left."""
+    bar, time_left, logged = _Bar(), TimeLeft(), 0.0
     interrupted = threading.Event()
 
     def interrupt(_signal: int, _frame: object) -> None:
@@ -90,17 +103,17 @@ def showing_progress(*, estimated: bool = False) -> Iterator[Callable[[int, int]
         raise KeyboardInterrupt
 
     def report(done: int, total: int) -> None:
-        nonlocal started, logged
+        nonlocal logged, advice
         # Python drops an interrupt that lands in a finaliser, and some libraries swallow one.
         if interrupted.is_set():
             raise KeyboardInterrupt
         now = time.monotonic()
-        if not recent:
-            started = logged = now
-        recent[:] = [*(x for x in recent[:-1] if now - x[0] < 10), *recent[-1:], (now, done)]
-        if now - started < _QUIET_S or done <= recent[0][1] or done == total:
+        logged = logged or now
+        if (rate := time_left.rate(now, done)) is None or done == total:
             return
-        rate = (done - recent[0][1]) / max(now - recent[0][0], 1e-6)
+        if advice and (total - done) / rate > _LONG_S:
+            say(advice)
+            advice = ""
         about = "about " if estimated else ""
         speed = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
         text = f"{done:,} of {about}{total:,} designs, {speed} a second, {about}{_duration((total - done) / rate)} left"

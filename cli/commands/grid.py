@@ -10,7 +10,10 @@ from ..frontier_table import draw_frontier
 from ..loading import load_ahead
 from ..notices import say, showing_progress
 from ..options import Shared, Source, grouped, option
+from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report
 from ..terminal_map import draw_map
+
+_ADVICE = "If you need only the best design and the frontier, `gpusweep frontier` mostly finds them in seconds."
 
 
 @grouped
@@ -23,12 +26,10 @@ def grid(
     scheduler: Annotated[str | None, option(metavar="ADDRESS", help="Run on a Dask cluster, or on local.")] = None,
     keep: Annotated[str, option(metavar="ROWS", help="Rows of the table: all, feasible or frontier.")] = "all",
     force: Annotated[bool, option("--force", help="Allow a sweep that takes days or may fill the disk.")] = False,
-    open_report: Annotated[bool, option("--open", help="Show the report in the browser.")] = False,
+    open_report: OpenReport = False,
 ) -> None:
     """Simulate every design, and find the best and the frontier."""
-    scenario, folder = shared.scenario(source), shared.folder()
-    if open_report and folder is None:
-        raise gpusweep.InputError("--open shows the report, which --no-files does not write. Drop one of them.")
+    scenario, folder = shared.scenario(source), report_folder(shared, open_report)
     table_path = None
     if folder is not None and keep != "frontier":
         from gpusweep.sweeps.table import MOST_CSV_ROWS
@@ -38,7 +39,7 @@ def grid(
     options: dict[str, Any] = {"keep": keep, "checkpoint": checkpoint, "scheduler": scheduler, "force": force}
     load_ahead(files=folder is not None)
     try:
-        with showing_progress() as progress:
+        with showing_progress(advice=_ADVICE) as progress:
             result = gpusweep.sweep(scenario, table_path=table_path, progress=progress, **options, **shared.solver)
     except KeyboardInterrupt:
         if checkpoint is None:
@@ -48,49 +49,20 @@ def grid(
         raise
     paths = output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result))
     if open_report:
-        import webbrowser
-
-        if not webbrowser.open(paths[-1].resolve().as_uri()):
-            say(f"No browser was found. Open {paths[-1]} in one.")
+        show_report(paths[-1])
 
 
 def _data(result: "gpusweep.SweepResult") -> dict[str, Any]:
-    from gpusweep.sweeps.margins import binding, edges
-    from gpusweep.sweeps.result import answer_row
-
-    tightest = binding(result.scenario, answer_row(result))
-    return {
-        "designs": result.designs,
-        "feasible": result.feasible,
-        "best": result.best,
-        "on_edge": {} if result.best is None else edges(result.scenario, dict(result.best)),
-        "binding": tightest and tightest._asdict(),
-        "nearest_miss": result.nearest_miss,
-        "frontier": result.frontier.to_dict("records"),
-        **asdict(result.stats),
-    }
+    return {"designs": result.designs, "feasible": result.feasible, **answer_data(result), **asdict(result.stats)}
 
 
 def _show(result: "gpusweep.SweepResult") -> None:
-    from gpusweep.sweeps.margins import binding
-    from gpusweep.sweeps.result import next_cheaper
-
-    scenario, stats = result.scenario, result.stats
-    output.answer(scenario, result.best, result.nearest_miss, "No design meets every limit.")
-    cheaper: Any = next_cheaper(result)
-    if cheaper is not None and (stop := binding(scenario, cheaper)):
-        changed = (path for path in scenario.swept if result.best is None or cheaper[path] != result.best[path])
-        values = ", ".join(f"{path} = {output.number(path, cheaper[path])}" for path in changed)
-        column = stop.column
-        reached = f": it has {output.amount(column, cheaper[column])}" if column in cheaper else ""
-        output.line(f"The next cheaper design, with {values}, is stopped by {stop}{reached}.")
+    stats = result.stats
+    show_answer(result, "No design meets every limit.")
     draw_frontier(result)
     draw_map(result)
     output.line()
     compiling = f", after {stats.compile_s:.1f} s on kernels" if stats.compile_s >= 2 else ""
     solved = f"Solved on {output.backend_of(result)} in {stats.solve_s:.2f} s{compiling}."
     output.line(f"{result.feasible:,} of {result.designs:,} designs are feasible. {solved}")
-    named = ["the nearest miss" if result.best is None else "the best design"]
-    named += ["the whole frontier"] if len(result.frontier) > 1 else []
-    named += ["the next cheaper design"] if cheaper is not None else []
-    output.confirmed(f"{', '.join(named)} and every close call", stats.confirmed)
+    confirmed(result, "every close call")

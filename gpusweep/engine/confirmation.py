@@ -3,6 +3,7 @@
 The second method is the implicit stepper in float64, on finer meshes and with nothing folded.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,13 +40,26 @@ def confirm(
         results[:, indices] = own = solver.results(problem, some, *solutions, compiled=plan.scheme is not None)
         return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)
 
+    return Confirmation(results, solve_again(solver, problem, batch, plan, wanted_k, first, is_unsettled))
+
+
+def solve_again(
+    solver: Solver,
+    problem: Problem,
+    batch: Batch,
+    plan: Plan,
+    wanted_k: Floats,
+    first: Solutions,
+    is_unsettled: Callable[[Indices, Solutions], Booleans],
+) -> Doubts:
+    """`is_unsettled` is given each level's solutions, and keeps what it needs of them."""
     work, budget = 2 * plan.implicit_work, max(plan.work_budget, solver.cpu.work_budget)
     on = solver.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work)
     second = refine(solver, problem, batch, "implicit", wanted_k, work, budget, on=on, is_unsettled=is_unsettled)
     doubts = Doubts(second.shortfalls)
     if evidence := _contradiction(problem, batch, first, second.solutions):
         doubts = doubts.merged(discredit(evidence, plan.care))
-    return Confirmation(results, doubts)
+    return doubts
 
 
 def discredit(evidence: str, care: int) -> Doubts:

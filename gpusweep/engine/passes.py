@@ -72,6 +72,15 @@ def first_pass(
     return FirstPass(solver.cpu.upload(results), outputs, solver.cpu, bands_k, error_c, stepper, doubts)
 
 
+def first_solutions(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> tuple[Solutions, Doubts]:
+    """The first pass without its verdicts, on the host."""
+    band_k = np.full(batch.designs, BAND * solver.tolerance)
+    if plan.scheme is not None:
+        return Solutions(solver.outputs(problem, batch, plan.scheme, on=solver.backend), band_k), Doubts()
+    found, _ = _refine_each(solver, problem, batch, plan)
+    return rescaled(problem, found.solutions, band_k, narrowing=False), Doubts(found.shortfalls)
+
+
 def _refine_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> tuple[Refined, bool]:
     """Also whether "auto" has turned to the implicit stepper, for designs that proved stiffer than they looked."""
     wanted_k = SHARES_OF_TOLERANCE[plan.care] * solver.tolerance

@@ -70,6 +70,16 @@ class Plan(NamedTuple):
     # See `trust`.
     care: int = 0
 
+    def of_case(self, index: int, cases: int) -> "Plan":
+        """For a problem that has only that case."""
+        own = self._replace(work=self.work / cases, implicit_work=self.implicit_work / cases)
+        if self.scheme is None:
+            return own
+        counts = self.scheme.element_counts[index : index + 1]
+        return own._replace(
+            scheme=self.scheme.of_case(index)._replace(work=own.work, element_counts=counts, case_targets=())
+        )
+
 
 def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
     """Also the mean work of a solution whose target is the tolerance, by stepper."""

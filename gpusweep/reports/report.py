@@ -12,17 +12,19 @@ from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.files import NotWritten, file_for, replacing, writable_folder
+from gpusweep.search.result import FrontierResult, as_sweep
 from gpusweep.sweeps.result import SweepResult, details
 from gpusweep.sweeps.table import MOST_CSV_ROWS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Result: TypeAlias = SweepResult | Simulation | Calibration | Optimum | Robustness | Sensitivity
+Result: TypeAlias = SweepResult | FrontierResult | Simulation | Calibration | Optimum | Robustness | Sensitivity
 # A figure is then about a thousand pixels wide.
 _DPI = 130
 _PLOT_ENDINGS = {
     SweepResult: "-grid.png",
+    FrontierResult: "-frontier.png",
     Simulation: ".png",
     Calibration: "-fit.png",
     Optimum: "-optimize.png",
@@ -42,6 +44,7 @@ def plot(result: Result) -> "Figure":
 
     painters: dict[type, Callable[[Any], Figure]] = {
         SweepResult: maps.sweep_figure,
+        FrontierResult: lambda found: maps.sweep_figure(as_sweep(found)),
         Simulation: curves.simulation_figure,
         Calibration: curves.calibration_figure,
         Optimum: analyses.optimum_figure,
@@ -78,6 +81,11 @@ def _writers(result: Result, *, report: bool) -> Iterator[tuple[str, Callable[[P
         elif result.table_path is None:
             yield "-designs.parquet", table_file.write_parquet
         yield "-grid.xlsx", workbook.write_sweep
+    elif isinstance(result, FrontierResult):
+        from gpusweep.reports import table_file, workbook
+
+        yield "-frontier.csv", lambda path, found: table_file.write_csv(path, as_sweep(found))
+        yield "-frontier.xlsx", lambda path, found: workbook.write_sweep(path, as_sweep(found))
     elif isinstance(result, Simulation):
         from gpusweep.reports import workbook
 
@@ -91,13 +99,17 @@ def _writers(result: Result, *, report: bool) -> Iterator[tuple[str, Callable[[P
         from gpusweep.reports.page.document import write_page
 
         yield "-report.html", write_page
+    elif report and isinstance(result, FrontierResult):
+        from gpusweep.reports.page.document import write_page
+
+        yield "-frontier.html", lambda path, found: write_page(path, as_sweep(found))
 
 
 def save(result: Result, folder: str | os.PathLike[str] = "results", *, report: bool = False) -> list[Path]:
     """Write the result's tables, workbook and plot, named after its scenario. Returns their paths.
 
-    `report` adds a sweep's interactive page. A file that cannot be replaced gets a neighbouring name, and one that
-    cannot be written does not stop the others.
+    `report` adds the interactive page of a sweep or a search. A file that cannot be replaced gets a neighbouring
+    name, and one that cannot be written does not stop the others.
     """
     _require_result(result)
     where, failures = writable_folder(folder), []

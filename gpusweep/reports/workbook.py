@@ -110,12 +110,12 @@ def write_simulation(path: Path, result: Simulation) -> None:
 
 
 def write_sweep(path: Path, result: SweepResult) -> None:
-    scenario, frontier = result.scenario, result.frontier
+    scenario, frontier, searched = result.scenario, result.frontier, details(result).searched
     with workbook(path) as book:
         sheet = _summary(book, answer_row(result))
-        sheet.header(["Sweep", "Count"])
+        sheet.header(["Search" if searched else "Sweep", "Count"])
         sheet.add("Designs", result.designs)
-        sheet.add("Feasible", result.feasible)
+        sheet.add(*(("Solved", searched.evaluations) if searched else ("Feasible", result.feasible)))
         sheet.add("On the frontier", len(frontier))
         sheet.add("Too close to a limit to call", result.stats.unsettled)
         sheet.add("Without a finite result", result.stats.failed)
@@ -129,6 +129,8 @@ def write_sweep(path: Path, result: SweepResult) -> None:
                 sheet.note(f"{name} is at the {end} end of its range.")
         if len(frontier) > MOST_FRONTIER_ROWS:
             sheet.note(f"The Frontier sheet holds the first {MOST_FRONTIER_ROWS:,} designs, and leaves out the rest.")
+        for text in searched.assumptions if searched else ():
+            sheet.note(text)
         _warnings(sheet, result.warnings)
 
         names = lists_of_names(scenario)
@@ -137,7 +139,8 @@ def write_sweep(path: Path, result: SweepResult) -> None:
         sheet.header(map(with_unit, frontier.columns))
         for row in frontier.head(MOST_FRONTIER_ROWS).itertuples(index=False):
             sheet.add(*row)
-        _map(book, result)
+        if not searched:
+            _map(book, result)
         _settings(book, scenario, result.backend, result.tolerance)
 
 

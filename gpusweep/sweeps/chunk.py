@@ -31,7 +31,7 @@ Keep = Literal["all", "feasible", "frontier"]
 # The column that holds a design's number. No path or derived column can have this name.
 NUMBER = "\tnumber"
 # Plots show every design of a sweep up to the first size, and else about the second number of them.
-_WHOLE_PREVIEW, _PREVIEW_ROWS = 20_000, 5_000
+_WHOLE_PREVIEW, PREVIEW_ROWS = 20_000, 5_000
 # Of the doubtful designs, so that their list does not grow with the sweep.
 MOST_LISTED = 1000
 # On the CPU a chunk is a second or two of work, but large enough to outweigh settling its close calls.
@@ -111,14 +111,23 @@ class ChunkSolver:
     def solve_in_order(self, indices: Iterable[int], progress: Callable[[int], None]) -> Iterator[Chunk]:
         """The next chunk's kernels run while the host finishes one, and while the caller stores it.
 
-        `progress` is told, from any thread, up to which design number the sweep has got.
+        `progress` is told, from any thread, how many designs are done in the chunks that are not yet handed over.
         """
+        done: dict[int, int] = {}
 
         def solve(index: int) -> Chunk:
-            return self.solve(index, lambda done: progress(self.spec.span(index).start + done))
+            def report(designs: int) -> None:
+                done[index] = designs
+                progress(sum(done.copy().values()))
+
+            return self.solve(index, report)
+
+        def handed_over(chunk: Chunk) -> Chunk:
+            done.pop(chunk.index, None)
+            return chunk
 
         if self.spec.chunks == 1 or not self.solver.cpu.concurrent:
-            yield from map(solve, indices)
+            yield from map(handed_over, map(solve, indices))
             return
         pool, waiting = ThreadPoolExecutor(_IN_FLIGHT, thread_name_prefix="gpusweep-chunk"), iter(indices)
         flying = deque(pool.submit(solve, index) for index in islice(waiting, _IN_FLIGHT))
@@ -126,7 +135,7 @@ class ChunkSolver:
             while flying:
                 chunk = wait_for(flying.popleft())
                 flying.extend(pool.submit(solve, index) for index in islice(waiting, 1))
-                yield chunk
+                yield handed_over(chunk)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -189,7 +198,7 @@ class ChunkSolver:
 
     def _preview(self, fetch: "_Fetcher", table: Rows) -> Rows:
         count = self.spec.scenario.design_count
-        stride = 1 if count <= _WHOLE_PREVIEW else count // _PREVIEW_ROWS | 1
+        stride = 1 if count <= _WHOLE_PREVIEW else count // PREVIEW_ROWS | 1
         chosen = np.arange(-fetch.span.start % stride, len(fetch.span), stride)
         if self.spec.keep != "all":
             return fetch.some(chosen)

@@ -47,6 +47,11 @@ _ROUNDS_ONE_BY_ONE = 6
 _SPOT_CHECKS = 32
 
 
+def shares_of_tolerance(problem: Problem) -> tuple[float, float]:
+    """For a design that is solved again, and for the best."""
+    return (_AGAIN_IF_MELTING, _AGAIN_IF_MELTING) if problem.melts else (_AGAIN, _LEADING)
+
+
 def rows_of(rules: Rules, results: Floats) -> Rows:
     """From the constraint check's buffer, down to its verdicts at least. A crossing that never happens is infinite."""
     return dict(zip(rules.columns, results, strict=False)) | {"feasible": results[len(rules.columns)] == FEASIBLE}
@@ -83,7 +88,7 @@ class SecondPass:
     def run(self, which: Confirm, also: Indices | None = None) -> Confirmed:
         """`also` are further designs to confirm."""
         outcome, tolerance = self.problem.rules.outcome(self.results), self.solver.tolerance
-        again, leading = (_AGAIN_IF_MELTING,) * 2 if self.problem.melts else (_AGAIN, _LEADING)
+        again, leading = shares_of_tolerance(self.problem)
         reached, winners, doubts = np.full(self.batch.designs, np.inf), None, Doubts()
         asked = self._asked_for(which) if also is None else np.append(self._asked_for(which), also)
         # Solving a winner again can make another design a winner. It ends, since no design is solved more than twice.
@@ -160,6 +165,11 @@ def evaluate_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan,
     solver.confirmed += batch.designs if plan.care else len(refined.solved_again)
     solver.failed += int((outcome.verdict == FAILED).sum())
     return rows | {"feasible": outcome.violation <= ROUNDING} if which == "nothing" else rows
+
+
+def warn_of_unsettled(unsettled: int) -> None:
+    if unsettled:
+        warn(f"{unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
 
 
 def warn_of_failures(failed: int) -> None:

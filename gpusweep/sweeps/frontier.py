@@ -37,7 +37,7 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _rounded(values: Floats) -> Floats:
+def rounded(values: Floats) -> Floats:
     """So that 19.3 + 6.4 ties with 19.4 + 6.3."""
     scale = _SCALES[_DECADES.searchsorted(np.abs(values))]
     return np.asarray(np.rint(values * scale) / scale)
@@ -54,8 +54,8 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
         return np.zeros(0, np.intp)
     if table.ndim != 2:
         raise InputError("points must be a table with a row for each design and a column for each objective.")
-    goals = _rounded(np.where(np.isnan(table), np.inf, table).T)
-    ties = np.zeros(len(table)) if tie_break is None else _rounded(np.asarray(tie_break, dtype=float))
+    goals = rounded(np.where(np.isnan(table), np.inf, table).T)
+    ties = np.zeros(len(table)) if tie_break is None else rounded(np.asarray(tie_break, dtype=float))
     order = np.lexsort([ties, *goals[::-1]])
     # In this order a row can only lose to an earlier one, and the first column is already decided.
     rest = goals[1:, order]
@@ -102,7 +102,7 @@ def best_of(scenario: Scenario, rows: Rows, among: Indices) -> Indices:
 def ranking(scenario: Scenario, rows: Rows) -> Indices:
     """All rows, in the order in which `best_of` would pick them."""
     column, sign = best_goal(scenario)
-    return np.lexsort([_rounded(rows["mass_kg"]), _rounded(sign * column_of(scenario, rows, column))])
+    return np.lexsort([rounded(rows["mass_kg"]), rounded(sign * column_of(scenario, rows, column))])
 
 
 def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Floats:

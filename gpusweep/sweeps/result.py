@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,14 @@ class SweepStats:
     confirmed: int = 0
 
 
+class Searched(NamedTuple):
+    """A search has solved only some designs, so it has no count of the feasible ones."""
+
+    evaluations: int
+    # What it assumed and how it tested that, in sentences.
+    assumptions: list[str]
+
+
 class Tally:
     """Merges chunks, in order, into state whose size does not grow with their number."""
 
@@ -63,6 +71,7 @@ class Tally:
         self.doubts = Doubts()
         # Whether an earlier version has stored any of the chunks.
         self.has_old_chunks = False
+        self.searched: Searched | None = None
 
     def add(self, chunk: Chunk) -> None:
         scenario, stats = self.spec.scenario, self.stats

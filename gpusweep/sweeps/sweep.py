@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from gpusweep import backends
-from gpusweep.cautions import collecting, warn
+from gpusweep.cautions import collecting
 from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.doubts import warn_of_doubts
 from gpusweep.engine.plan import make_plan
@@ -25,7 +25,7 @@ from gpusweep.files import writable_folder
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
-from gpusweep.sweeps.evaluate import warn_of_failures
+from gpusweep.sweeps.evaluate import warn_of_failures, warn_of_unsettled
 from gpusweep.sweeps.frontier import frontier_of
 from gpusweep.sweeps.named import confirm_named
 from gpusweep.sweeps.ranges import warn_of_ranges
@@ -38,7 +38,19 @@ log = logging.getLogger(__name__)
 # Not far past this, a design's number is no longer exact as a float.
 MOST_DESIGNS = 10**15
 # A longer sweep is more likely a mistyped step than meant.
-_MOST_SECONDS = 86_400
+_DAY_S = 86_400
+
+
+class TooSlow(InputError):
+    def __init__(self, designs: int, days: float) -> None:
+        super().__init__(designs, days)
+        self.designs, self.days = designs, days
+
+    def __str__(self) -> str:
+        return (
+            f"the sweep has {self.designs:,} designs and would take about {self.days:,.1f} days. "
+            "Use `frontier`, larger steps or `optimize`, or allow it with --force (force=True in Python)."
+        )
 
 
 @collecting()
@@ -90,7 +102,8 @@ def sweep(
         if cluster is not None:
             seconds *= solver.pool.threads / max(1, cluster.threads())
         if not force:
-            _refuse_slow(count, seconds)
+            if seconds > _DAY_S:
+                raise TooSlow(count, seconds / _DAY_S)
             _refuse_large(count, table_bytes, folders, checkpoint)
 
         spec, stored = SweepSpec(scenario, tolerance, keep, chunk_size(solver, problem, plan, keep), stepper), None
@@ -118,6 +131,8 @@ def sweep(
         finished = stored.finished() if stored else set()
         if finished:
             log.info("Resuming: %d of %d chunks are done.", len(finished), spec.chunks)
+        # All at once, so that they do not count towards the rate.
+        meter.bank(sum(len(spec.span(index)) for index in finished))
         fresh = stack.enter_context(closing(solve(i for i in range(spec.chunks) if i not in finished)))
         with store.filling():
             for index in range(spec.chunks):
@@ -130,7 +145,8 @@ def sweep(
                     if stored:
                         stored.save(chunk)
                 tally.add(chunk)
-                meter.reach(spec.span(index).stop)
+                meter.bank(0 if index in finished else len(spec.span(index)))
+            meter.finish()
             if keep == "frontier":
                 store.add(tally.winners(frontier_of))
             # Inside the block, so that the table of a first pass that is discredited never replaces a file.
@@ -144,8 +160,7 @@ def sweep(
         with Solver(solver.backend.name, tolerance, stepper) as again:
             yield from map(ChunkSolver(again, spec, problem, plan).solve, range(spec.chunks))
 
-    if tally.stats.unsettled:
-        warn(f"{tally.stats.unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
+    warn_of_unsettled(tally.stats.unsettled)
     warn_of_failures(tally.stats.failed)
     warn_of_doubts(scenario, tally.doubts.merged(checker.doubts), tolerance)
     warn_of_short_run(scenario, tally.leaders, *tally.preview)
@@ -157,18 +172,14 @@ def sweep(
 def _check_request(scenario: Scenario, keep: str) -> None:
     if keep not in get_args(Keep):
         raise InputError(f"keep: unknown choice '{keep}'. {suggest(keep, get_args(Keep))}")
+    check_size(scenario)
+
+
+def check_size(scenario: Scenario) -> None:
     if scenario.design_count > MOST_DESIGNS:
         raise InputError(
             f"the sweep has about 10^{math.log10(scenario.design_count):.0f} designs, which would take years; "
             "the limit is 10^15, even with --force. Use larger steps, or `optimize`."
-        )
-
-
-def _refuse_slow(count: int, seconds: float) -> None:
-    if seconds > _MOST_SECONDS:
-        raise InputError(
-            f"the sweep has {count:,} designs and would take about {seconds / 86_400:,.1f} days. "
-            "Use larger steps or `optimize`, or allow it with --force (force=True in Python)."
         )
 
 

@@ -118,15 +118,13 @@ class ConstraintCheck(NamedTuple):
         for case in rules.cases:
             final, flagged = (arguments.outputs[case.first_row + row] for row in (FINAL, FLAGGED))
             failure = failure + where(flagged > 0.0, math.nan, 0.0 * final)
-        simulated, crossings = dict[str, Interval](), dict[str, Interval]()
-        for case in rules.cases:
-            for name, own in case_columns(case, parameters, parameters[BAND], arguments.outputs).items():
-                simulated[name] = Interval(*(end + failure for end in own))
-            # A crossing that never happens may be just after the end, or never. A limit must hold either way.
-            names = (name for place in case.places for kind, name in place.columns if kind in CROSSINGS)
-            crossings |= {name: simulated[name].clipped(0.0, parameters[case.duration_path]) for name in names}
-        columns = all_columns(rules, parameters, simulated)
-        ways = (columns, all_columns(rules, parameters, simulated | crossings)) if crossings else (columns,)
+        simulated = {
+            name: Interval(*(end + failure for end in own))
+            for case in rules.cases
+            for name, own in case_columns(case, parameters, parameters[BAND], arguments.outputs).items()
+        }
+        ways = with_crossings_at_the_end(rules, parameters, simulated)
+        columns = ways[0]
         cost = columns[rules.goal.column].scaled(rules.goal.sign)
         bounds = [Bound(own.column, own.sign, parameters[own.value], parameters[own.scale]) for own in rules.bounds]
         outcome = Outcome(
@@ -150,6 +148,21 @@ def all_columns(rules: Rules, parameters: Parameters, simulated: Mapping[str, In
         terms = [columns[name].scaled(weight) for name, weight in weights if weight]
         columns[column] = Interval(*(sum(ends, 0.0) for ends in zip(Interval.exact(0.0), *terms, strict=True)))
     return columns
+
+
+def with_crossings_at_the_end(
+    rules: Rules, parameters: Parameters, simulated: Mapping[str, Interval]
+) -> tuple[dict[str, Interval], ...]:
+    """All columns, and again as they are if each crossing that never happens comes as its run ends.
+
+    It may come then, or never. A limit must hold either way.
+    """
+    crossings = dict[str, Interval]()
+    for case in rules.cases:
+        names = (name for place in case.places for kind, name in place.columns if kind in CROSSINGS)
+        crossings |= {name: simulated[name].clipped(0.0, parameters[case.duration_path]) for name in names}
+    columns = all_columns(rules, parameters, simulated)
+    return (columns, all_columns(rules, parameters, {**simulated, **crossings})) if crossings else (columns,)
 
 
 def _verdict(bounds: Sequence[Bound], ways: Sequence[Mapping[str, Interval]], finite: Mask) -> Value:

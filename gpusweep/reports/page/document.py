@@ -91,7 +91,7 @@ def _source(scenario: Scenario) -> str | None:
 
 def _data(result: SweepResult) -> dict[str, Any]:
     scenario, rows = result.scenario, details(result).every_row or join_rows(details(result).preview)
-    packed, leaders = packing.pack(scenario, rows), details(result).leaders
+    packed, leaders, searched = packing.pack(scenario, rows), details(result).leaders, details(result).searched
     front = take_rows(leaders, np.flatnonzero(np.isin(leaders[NUMBER], result.frontier.index)))
     names, text = [*scenario.columns[:-1], *packing.needed_columns(scenario)], portable_text(scenario)
     return {
@@ -100,7 +100,9 @@ def _data(result: SweepResult) -> dict[str, Any]:
         "tolerance": result.tolerance,
         "defaultTolerance": DEFAULT_TOLERANCE,
         "designs": result.designs,
-        "feasible": result.feasible,
+        # A search knows only whether there are any.
+        "feasible": bool(result.feasible) if searched else result.feasible,
+        "searched": searched and searched._asdict(),
         "frontierCount": len(result.frontier),
         "warnings": result.warnings,
         "answer": _design(scenario, answer_row(result)),

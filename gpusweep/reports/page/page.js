@@ -15,6 +15,9 @@ const VARIED = [...ROWS.swept].filter(([, axis]) => axis.values.length > 1).map(
 const MATERIALS = VARIED.filter((path) => ROWS.holdsNames(path));
 const onFrontier = (path) => SETTLED_FRONTIER?.swept.get(path).values.length ?? 0;
 
+const SEARCHED = DATA.searched;
+const COMMAND = SEARCHED ? "frontier" : "grid";
+
 const limits = DATA.bounds.map((bound) => bound.value);
 const view = {
   column: ROWS.columns.has(DATA.answer.bindingColumn) ? DATA.answer.bindingColumn : [...ROWS.columns.keys()][0],
@@ -47,8 +50,12 @@ function choice(title, options, chosen, onChange, textOf = label) {
 function showAnswer() {
   const { answer, cheaper } = DATA;
   document.title = `${DATA.name}: gpusweep report`;
-  byId("title").append(`${DATA.name}: ${counted(DATA.feasible)} of ${counted(DATA.designs)} designs meet every limit`);
-  byId("headline").append(DATA.feasible ? "The best design" : "No design meets every limit. The nearest miss is");
+  const count = SEARCHED
+    ? `a search that solved ${counted(SEARCHED.evaluations)} of ${counted(DATA.designs)} designs`
+    : `${counted(DATA.feasible)} of ${counted(DATA.designs)} designs meet every limit`;
+  byId("title").append(`${DATA.name}: ${count}`);
+  const none = SEARCHED ? "The search found no design that meets every limit." : "No design meets every limit.";
+  byId("headline").append(DATA.feasible ? "The best design" : `${none} The nearest miss is`);
   const leading = new Set(
     [...ROWS.swept.keys(), ...view.goals, "thickness_mm", "mass_kg"].filter((name) => ANSWER.has(name)),
   );
@@ -76,6 +83,7 @@ function showAnswer() {
     notes.push(`The next cheaper design (${inWords(new Map(cheaper.values))}) is stopped by ${cheaper.binding}.`);
   for (const [path, end] of answer.edges)
     notes.push(`${path} is on the ${end} edge of its range: a wider range may hold a better design.`);
+  notes.push(...(SEARCHED?.assumptions ?? []));
   byId("notes").append(...notes.map((text) => element("p", {}, text)));
   byId("warnings").append(...DATA.warnings.map((text) => element("li", {}, text)));
 }
@@ -126,9 +134,13 @@ function showOutcome() {
   const frontierCount = counted(outcome.moved ? outcome.front.length : DATA.frontierCount);
   const frontier = sampled || outcome.frontTooLarge ? "" : `, with ${frontierCount} of them on the frontier`;
   byId("count-words").textContent = `of ${among} designs meet every limit${frontier}.`;
+  if (SEARCHED && !outcome.moved) {
+    byId("count").textContent = frontierCount;
+    byId("count-words").textContent = "designs are on the frontier. A search does not count the feasible ones.";
+  }
   const best = outcome.best && ROWS.swept.size ? `Best: ${inWords(outcome.best)}.` : "";
   byId("best").textContent = sampled ? "A sample cannot say which design is best." : best;
-  byId("settle-command").textContent = command("grid", limits);
+  byId("settle-command").textContent = command(COMMAND, limits);
 }
 
 function redrawMap() {
@@ -249,7 +261,7 @@ function showScenario() {
   byId("reproduce").append(
     ...lead,
     `This is from gpusweep ${DATA.version}, at a tolerance of ${DATA.tolerance} °C:`,
-    element("pre", {}, command("grid", limits)),
+    element("pre", {}, command(COMMAND, limits)),
   );
   byId("scenario").append(DATA.scenario);
 }
@@ -271,7 +283,9 @@ function start() {
   byId("sample").hidden = !IS_SAMPLE;
   byId("sample").append(
     `The map, the table and the previews use a sample of ${counted(ROWS.count)} `,
-    `of the ${counted(DATA.designs)} designs. The answer above and its frontier are from all of them.`,
+    SEARCHED
+      ? "of the designs that the search solved, which crowd near the frontier."
+      : `of the ${counted(DATA.designs)} designs. The answer above and its frontier are from all of them.`,
   );
   byId("map-section").hidden = !view.x;
   addMapControls();

@@ -39,6 +39,8 @@ _DARK = "#003A5C"
 def sweep_figure(result: SweepResult) -> Figure:
     scenario, axes = result.scenario, details(result).map.axes
     title = f"{scenario.name}: {result.feasible:,} of {result.designs:,} designs meet the limits"
+    if searched := details(result).searched:
+        title = f"{scenario.name}: a search that solved {searched.evaluations:,} of {result.designs:,} designs"
     if len(axes) < 2:
         return curves_figure(title, scenario, preview(result), result.best, result.nearest_miss, result.designs)
     goals = [goal.column for goal in frontier_goals(scenario) if goal.column in scenario.columns]
@@ -143,7 +145,11 @@ def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: s
 def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]) -> None:
     rows, front, (x, y) = preview(result), result.frontier, goals[:2]
     passing = rows[rows["feasible"]]
-    sampled = "" if len(rows) == result.designs else f", of {len(rows):,} sampled"
+    sampled = (
+        ""
+        if len(rows) == result.designs
+        else f", of {len(rows):,} {'solved' if details(result).searched else 'sampled'}"
+    )
     axes.scatter(passing[x], passing[y], s=8, color=style.SKY, label=f"Feasible{sampled}")
     if len(goals) > 2:
         points = axes.scatter(front[x], front[y], s=16, c=front[goals[2]], cmap="cividis", label="Frontier")

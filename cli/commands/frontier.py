@@ -1,0 +1,56 @@
+from typing import Annotated, Any
+
+import gpusweep
+
+from .. import output
+from ..frontier_table import draw_frontier
+from ..loading import load_ahead
+from ..notices import showing_progress
+from ..options import Shared, Source, grouped, option
+from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report
+
+
+@grouped
+def frontier(
+    shared: Shared,
+    source: Source = "problem3",
+    seed: Annotated[int, option(metavar="N", help="Seed of the designs that test the search.")] = 0,
+    force: Annotated[bool, option("--force", help="Allow solving every design, even if that takes days.")] = False,
+    open_report: OpenReport = False,
+) -> None:
+    """Find the best design and the frontier of a huge grid, by solving few of its designs."""
+    scenario, folder = shared.scenario(source), report_folder(shared, open_report)
+    load_ahead(files=folder is not None)
+    with showing_progress(estimated=True) as progress:
+        result = gpusweep.frontier(scenario, seed=seed, force=force, progress=progress, **shared.solver)
+    paths = output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result))
+    if open_report:
+        show_report(paths[-1])
+
+
+def _data(result: "gpusweep.FrontierResult") -> dict[str, Any]:
+    from gpusweep.search.result import as_sweep
+
+    counts = ("designs", "evaluations", "directions", "challenged", "counter_examples", "confirmed")
+    stats = as_sweep(result).stats
+    times = {name: getattr(stats, name) for name in ("unsettled", "failed", "solve_s", "compile_s")}
+    return {**{name: getattr(result, name) for name in counts}, **answer_data(as_sweep(result)), **times}
+
+
+def _show(result: "gpusweep.FrontierResult") -> None:
+    from gpusweep.search.result import as_sweep
+    from gpusweep.sweeps.result import details
+
+    found = as_sweep(result)
+    searched = details(found).searched
+    assert searched is not None
+    show_answer(found, "The search found no design that meets every limit.")
+    draw_frontier(found)
+    output.line()
+    seconds = f"{found.stats.solve_s:.2f} s"
+    output.line(
+        f"Solved {result.evaluations:,} of {result.designs:,} designs, on {output.backend_of(result)} in {seconds}."
+    )
+    for text in searched.assumptions:
+        output.line(text)
+    confirmed(found, "every close call that could be on it" if len(result.frontier) > 1 else "its close rivals")

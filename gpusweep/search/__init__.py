@@ -1,0 +1,1 @@
+"""The frontier by search: boxes of the grid are discarded whole. Start reading at `frontier`."""

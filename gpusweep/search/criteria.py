@@ -1,0 +1,71 @@
+"""The limits and the goals as one list of criteria. Each is a column, with the sign that makes less of it better."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Booleans, Floats
+from gpusweep.engine.problem import Problem, bounds_of
+from gpusweep.kernel.limits.constraints import ROUNDING, with_crossings_at_the_end
+from gpusweep.kernel.limits.intervals import Interval
+from gpusweep.model.designs import Designs
+from gpusweep.model.origins import outputs_of, sources_of
+from gpusweep.model.results.goals import Goal
+from gpusweep.model.scenario import best_goal, frontier_goals
+
+# Of designs with equal goals, a sweep keeps the lighter.
+_TIE_BREAK = Goal("mass_kg", 1.0)
+
+
+class Scores(NamedTuple):
+    """The ends of each criterion's interval, as (designs, criteria). They are infinite where nothing is known."""
+
+    low: Floats
+    high: Floats
+
+
+class Criteria:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, scenario = problem, problem.scenario
+        bounds = bounds_of(scenario)
+        goals = list(dict.fromkeys([*frontier_goals(scenario), best_goal(scenario), _TIE_BREAK]))
+        self.columns, self.signs = zip(*(Goal(own.column, own.sign) for own in bounds), *goals, strict=True)
+        # The most that each may be. The limits come first, and a goal has none.
+        most = [own.sign * own.value + ROUNDING * abs(own.value) for own in bounds]
+        self.most, self.limits = np.array([*most, *(math.inf for _ in goals)]), len(bounds)
+        self.scales = np.array([own.scale for own in bounds])
+        self.frontier = [len(bounds) + goals.index(goal) for goal in frontier_goals(scenario)]
+        self.best, self.mass = (len(bounds) + goals.index(goal) for goal in (best_goal(scenario), _TIE_BREAK))
+
+        outputs, names = outputs_of(scenario), [case.exposure.name for case in problem.cases]
+        cases = [{outputs[x].exposure.name for x in sources_of(scenario, own) if x in outputs} for own in self.columns]
+        # By criterion and case: whether it takes a simulation of that case.
+        self.needs = np.array([[name in own for name in names] for own in cases])
+        self.simulated = np.asarray(self.needs.any(axis=1))
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def columns_of(self, designs: Designs, simulated: Mapping[str, Interval]) -> tuple[Mapping[str, Any], ...]:
+        with np.errstate(all="ignore"):
+            return with_crossings_at_the_end(self._problem.rules, self._problem.constraint_values(designs), simulated)
+
+    def scores(self, designs: Designs, simulated: Mapping[str, Interval], solved: Booleans) -> Scores:
+        """`solved` says, by design and case, whether the columns of that case hold a finite solution."""
+        ways = self.columns_of(designs, simulated)
+        low, high = np.full((2, designs.count, len(self)), -math.inf)
+        for index, (column, sign) in enumerate(zip(self.columns, self.signs, strict=True)):
+            # A limit must hold whenever a crossing that never happens may come.
+            for columns in ways if index < self.limits else ways[:1]:
+                own = columns[column].scaled(sign)
+                low[:, index], high[:, index] = np.maximum(low[:, index], own.low), np.maximum(high[:, index], own.high)
+        # The difference of two such crossings is NaN, which breaks a limit and loses on a goal.
+        unknown = (~solved) @ self.needs.T
+        low = np.where(unknown, -math.inf, np.where(np.isnan(low), math.inf, low))
+        return Scores(low, np.where(unknown | np.isnan(high), math.inf, high))
+
+    def without_solving(self, designs: Designs) -> Scores:
+        unknown = dict.fromkeys(outputs_of(designs.scenario), Interval.exact(math.nan))
+        return self.scores(designs, unknown, np.zeros((designs.count, self.needs.shape[1]), bool))

@@ -1,0 +1,96 @@
+"""What a search found, and what it assumed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from gpusweep.cautions import collected
+from gpusweep.model.scenario import Scenario
+from gpusweep.search.directions import BY_MATERIAL, FALLS, FLAT, NO_DIRECTION, NONE_FOR_SOME, RISES
+from gpusweep.sweeps.result import SweepResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VERBS = {
+    RISES: "only rises with",
+    FALLS: "only falls with",
+    FLAT: "hardly changes with",
+    BY_MATERIAL: "moves one way for each choice of materials with",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class FrontierResult:
+    """What `frontier` found. Rows are indexed by design number, as in a sweep."""
+
+    scenario: Scenario = field(repr=False)
+    # How many designs the grid has, and how many of them were solved.
+    designs: int
+    evaluations: int
+    best: "pd.Series[Any] | None" = field(repr=False)
+    frontier: "pd.DataFrame" = field(repr=False)
+    # If nothing is feasible, the solved design that comes closest.
+    nearest_miss: "pd.Series[Any] | None" = field(repr=False)
+    # By column and path, how the column was taken to change as the parameter grows.
+    directions: dict[str, dict[str, str]] = field(repr=False)
+    # How many designs were solved to challenge the search, and how many of those contradicted it.
+    challenged: int
+    counter_examples: int
+    # How many designs the second method solved.
+    confirmed: int
+    backend: str
+    tolerance: float
+    _sweep: SweepResult = field(repr=False)
+    warnings: list[str] = field(default_factory=collected)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """The designs that were solved in every case, and whose verdict is known."""
+        return self._sweep.table
+
+
+def as_sweep(result: FrontierResult) -> SweepResult:
+    """For the reports. Its counts are of the solved designs alone."""
+    return result._sweep
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _columns_with(directions: Mapping[str, Mapping[str, str]], *words: str) -> dict[str, list[str]]:
+    """By the paths along which they have one of these words."""
+    found: dict[str, list[str]] = {}
+    for column, own in directions.items():
+        if paths := [path for path, word in own.items() if word in words]:
+            found.setdefault(_listed(paths), []).append(column)
+    return found
+
+
+def lacking_directions(directions: Mapping[str, Mapping[str, str]]) -> list[str]:
+    return [
+        f"No direction was found for {_listed(columns)} along {paths}{some}."
+        for word, some in ((NO_DIRECTION, ""), (NONE_FOR_SOME, ", with some of the materials"))
+        for paths, columns in _columns_with(directions, word).items()
+    ]
+
+
+def assumptions_in_words(
+    directions: Mapping[str, Mapping[str, str]], challenged: int, counter_examples: int
+) -> list[str]:
+    lines = [
+        f"Assumed: {'each of ' * (len(columns) > 1)}{_listed(columns)} {verb} {paths}."
+        for word, verb in _VERBS.items()
+        for paths, columns in _columns_with(directions, word).items()
+    ]
+    lines += [f"{line} No design was discarded on that account." for line in lacking_directions(directions)]
+    found = (
+        f"{counter_examples:,} of them contradicted an assumption, which was then dropped." if counter_examples else ""
+    )
+    return [
+        *lines,
+        "These directions agree with all solved designs that differ in one parameter. The search was then challenged "
+        f"with {challenged:,} designs: the frontier's neighbours, and a sample of what it had discarded. "
+        + (found or "None of them contradicted it."),
+    ]
