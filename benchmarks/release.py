@@ -67,6 +67,14 @@ def _version(folder: Path, job: _Job) -> Iterator[Callable[[], _Run]]:
         yield run_once
 
 
+def _compiling_s(folder: Path) -> float:
+    """In a process that runs one job, as a command is."""
+    code = "import gpusweep as g, gpusweep.backends.base as b; b.short_lived.set(); "
+    code += "print(g.sweep(g.load_scenario('turnout')).stats.compile_s)"
+    env = os.environ | {"PYTHONPATH": str(folder)}
+    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=env))
+
+
 def run() -> None:
     root, rows = Path(__file__).parents[1], []
     with tempfile.TemporaryDirectory() as folder:
@@ -80,5 +88,11 @@ def run() -> None:
             then, now = map(min, zip(*turns, strict=True))
             times = [f"{then.seconds:.4f}", f"{now.seconds:.4f}", f"{now.seconds / then.seconds:.2f}"]
             rows.append([name, *times, f"{then.feasible:,}, {now.feasible:,}"])
+        then_s, now_s = map(
+            min, zip(*((_compiling_s(Path(folder)), _compiling_s(root)) for _ in range(4)), strict=True)
+        )
+        rows.append(
+            ["`turnout`, waiting for the compiler", f"{then_s:.4f}", f"{now_s:.4f}", f"{now_s / then_s:.2f}", ""]
+        )
     header = ["Job", "Then (s)", "Now (s)", "Now over then", "Feasible, then and now"]
     print_table(f"Against {_COMMIT}, warm", header, rows)

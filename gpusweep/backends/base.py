@@ -71,6 +71,13 @@ def compile_seconds() -> float:
     return sum(_compile_times)
 
 
+class Loads(NamedTuple):
+    """What each design of a launch will take: its passes over the mesh, and its elements by segment and design."""
+
+    passes: Floats
+    elements: Floats
+
+
 class Job(NamedTuple):
     kernel: Kernel
     # Its tables are on the host, and its buffers come from `Backend.buffer`.
@@ -83,6 +90,10 @@ class Job(NamedTuple):
     progress: Callable[[int], None] | None = None
     # The names of the integers and the tables of integers that are compiled in, so that loops over them unroll.
     fixed: frozenset[str] = frozenset()
+    # How many designs later launches of this kernel are likely to have.
+    designs_to_come: int = 0
+    # Only for a back end that `groups_designs`.
+    loads: Loads | None = None
 
 
 class TallyRows(NamedTuple):
@@ -113,6 +124,8 @@ class Backend(ABC):
     """What is given here suits buffers on the host."""
 
     name: str
+    # Whether it solves so many designs in step that it pays to put like ones together.
+    groups_designs = False
     # The most work that is worth waiting for in one refined solution of one design, in explicit node updates.
     work_budget: float
     # Whether its buffers are on a device, so that the CPU must check it, and whether Python goes on while it works.

@@ -8,13 +8,14 @@ import math
 import platform
 import struct
 import threading
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding as llvm
 
-from gpusweep.backends.base import Backend, Job, Kernel, Precision, Recent, compiling, short_lived
-from gpusweep.backends.threads import ThreadPool, usable_cores
+from gpusweep.backends.base import Backend, Job, Recent, compiling, short_lived
+from gpusweep.backends.threads import ThreadPool, usable_cores, wait_for
 from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
@@ -55,11 +56,37 @@ class CpuBackend(Backend):
         self._vector_bytes = 64 if "+avx512f" in self._features else 32
         self._compiled: Recent[_MachineCode] = Recent()
         self._work: Recent[float] = Recent()
+        self._optimised: Recent[Future[_MachineCode]] = Recent()
+        self._optimiser = ThreadPoolExecutor(1, thread_name_prefix="gpusweep-optimiser")
         self._lock = threading.Lock()
         self._threads = threading.local()
 
-    def _compile(self, kernel: Kernel, launch: Any, precision: Precision, *, optimised: bool) -> _MachineCode:
-        program, lanes = trace(kernel, launch, precision), self._vector_bytes // precision.itemsize
+    def _machine_code(self, key: Any, job: Job) -> _MachineCode:
+        """A kernel whose work only adds up over time is optimised in the background, and runs as it is meanwhile."""
+        work = self._work.keep(key, (self._work.find(key) or 0.0) + job.work * job.designs)
+        needed = not short_lived.is_set() or job.work * max(job.designs, job.designs_to_come) > _WORTH_OPTIMISING
+        wanted = needed or work > _WORTH_OPTIMISING
+        if (found := self._compiled.find(key)) is None or found.optimised < needed:
+            with self._lock, compiling():
+                if (found := self._compiled.find(key)) is None:
+                    program = trace(job.kernel, job.launch, job.precision)
+                    found = self._compiled.keep(key, self._compile(program, optimised=wanted))
+                elif found.optimised < needed:
+                    found = wait_for(self._optimising(key, found))
+        elif found.optimised < wanted:
+            self._optimising(key, found)
+        return found
+
+    def _optimising(self, key: Any, slow: _MachineCode) -> Future[_MachineCode]:
+        if (future := self._optimised.find(key)) is None:
+            future = self._optimised.keep(key, self._optimiser.submit(self._optimise, key, slow.program))
+        return future
+
+    def _optimise(self, key: Any, program: Program) -> _MachineCode:
+        return self._compiled.keep(key, self._compile(program, optimised=True))
+
+    def _compile(self, program: Program, *, optimised: bool) -> _MachineCode:
+        lanes = self._vector_bytes // program.dtype.itemsize
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(self._processor, self._features, opt=2 if optimised else 0, jit=True)
@@ -87,16 +114,7 @@ class CpuBackend(Backend):
     def run(self, job: Job, pool: ThreadPool) -> None:
         arguments = flatten(job.launch)
         values = [value for _, value in arguments]
-        key = signature(job.kernel, arguments, job.precision)
-        work = self._work.keep(key, (self._work.find(key) or 0.0) + job.work * job.designs)
-        optimised = not short_lived.is_set() or work > _WORTH_OPTIMISING
-        compiled = self._compiled.find(key)
-        if compiled is None or compiled.optimised < optimised:
-            with self._lock, compiling():
-                compiled = self._compiled.find(key)
-                if compiled is None or compiled.optimised < optimised:
-                    compiled = self._compile(job.kernel, job.launch, job.precision, optimised=optimised)
-                    self._compiled.keep(key, compiled)
+        compiled = self._machine_code(signature(job.kernel, arguments, job.precision), job)
         program, lanes = compiled.program, compiled.lanes
 
         counter, draw = np.zeros(1, np.int64), lanes * math.ceil(_DRAW_WORK / (lanes * job.work))

@@ -5,21 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpusweep.arrays import Indices
 from gpusweep.backends.base import Backend, Job, Recent, compiling
+from gpusweep.backends.numpy_rows import LONGEST_ROW, rows_of_like_designs
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler.numpy_source import numpy_function
 from gpusweep.compiler.program import flatten, signature
 from gpusweep.compiler.tracer import trace
 
-# Longer rows fall out of the cache, and wait for their stiffest design. Shorter ones are all Python.
-_LONGEST_ROW = 6000
 # Arithmetic on NumPy's scalars is quicker than on rows this short.
 _FEW = 2
 
 
 class NumpyBackend(Backend):
     # Calls this short hold the interpreter's lock most of the time.
-    name, concurrent = "numpy", False
+    name, concurrent, groups_designs = "numpy", False, True
     # Some tens of seconds, which a row of many designs takes hardly longer over than one design does.
     work_budget = 5e6
 
@@ -32,14 +32,27 @@ class NumpyBackend(Backend):
             with compiling():
                 function = self._functions.keep(key, numpy_function(trace(job.kernel, job.launch, job.precision)))
         values = [x.tolist() if np.ndim(x) == 1 and x.dtype.kind == "i" else x for _, x in flatten(job.launch)]
-        size = math.ceil(job.designs / (job.designs if job.designs <= _FEW else math.ceil(job.designs / _LONGEST_ROW)))
-        for start in range(0, job.designs, size):
-            stop = min(start + size, job.designs)
-            own = start if size == 1 else slice(start, stop)
-            indices = job.precision.type(start) if size == 1 else np.arange(start, stop, dtype=job.precision)
-            arguments = (x[:, own] if getattr(x, "ndim", 0) == 2 else x for x in values)
+        done = 0
+        for row in _rows(job):
+            own = row[0] if len(row) == 1 else slice(row[0], row[-1] + 1) if row[-1] - row[0] < len(row) else row
+            # The columns of scattered designs are a copy, which must be put back. So buffers must not overlap.
+            columns = {
+                id(x): (x, x[:, own] if own is not row else x.take(row, axis=1)) for x in values if np.ndim(x) == 2
+            }
+            arguments = (columns[id(x)][1] if id(x) in columns else x for x in values)
             # Both sides of a `where` are computed, and the one that is not wanted may well divide by zero.
             with np.errstate(all="ignore"):
-                function(indices, pool.stop.data, *arguments)
+                function(row.astype(job.precision)[0 if len(row) == 1 else ...], pool.stop.data, *arguments)
+            for buffer, written in columns.values() if own is row else ():
+                buffer[:, row] = written
+            done += len(row)
             if job.progress is not None:
-                job.progress(stop)
+                job.progress(done)
+
+
+def _rows(job: Job) -> list[Indices]:
+    if job.designs > _FEW and job.loads is not None:
+        return rows_of_like_designs(job.loads)
+    return np.array_split(
+        np.arange(job.designs), job.designs if job.designs <= _FEW else math.ceil(job.designs / LONGEST_ROW)
+    )

@@ -159,6 +159,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
     for attempt in range(_TRIES):
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
         scheme = Scheme(plan.stepper, target_k, BAND * tolerance, precision=precision, work=work, shared=True)
+        scheme = scheme._replace(population=sample.population)
         outputs = solver.outputs(problem, batch, scheme, on=solver.cpu)
         # A design that is flagged will be solved again, which is quicker to do for all if it is common.
         unflagged = problem.layout.unflagged(outputs)

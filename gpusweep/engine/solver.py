@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusweep import backends
 from gpusweep.arrays import Array, Floats
-from gpusweep.backends.base import FLOAT64, Backend, Job, compile_seconds
+from gpusweep.backends.base import FLOAT64, Backend, Job, Loads, Precision, compile_seconds, short_lived
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
@@ -140,11 +140,13 @@ class Solver:
         """By case."""
         return [self._estimate_cost(case, batch, scheme.of_case(index)) for index, case in enumerate(problem.cases)]
 
-    def _estimate_cost(self, case: KernelCase, batch: Batch, scheme: Scheme) -> CostEstimate:
-        buffer = self.cpu.buffer(ELEMENT_ROWS + case.segments.count, batch.designs, FLOAT64)
-        launch = case.launch(batch, resolution_for(case.features, scheme), FLOAT64, buffer, _NO_TIMES, buffer)
+    def _estimate_cost(
+        self, case: KernelCase, batch: Batch, scheme: Scheme, precision: Precision = FLOAT64
+    ) -> CostEstimate:
+        buffer = self.cpu.buffer(ELEMENT_ROWS + case.segments.count, batch.designs, precision)
+        launch = case.launch(batch, resolution_for(case.features, scheme), precision, buffer, _NO_TIMES, buffer)
         work = _ESTIMATE_WORK + len(case.forcing.starts)
-        self.cpu.run(Job(CostEstimation(case.features), launch, batch.designs, FLOAT64, work), self.pool)
+        self.cpu.run(Job(CostEstimation(case.features), launch, batch.designs, precision, work), self.pool)
         return CostEstimate._make([*buffer[:ELEMENT_ROWS], buffer[ELEMENT_ROWS:]])
 
     def integrate(
@@ -164,14 +166,25 @@ class Solver:
             history = on.buffer(len(times) * (cases[0].segments.count + 1), batch.designs, precision, zeros=True)
         for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
             buffer, own = outputs[start : start + case.rows], scheme.of_case(index)
-            launch = case.launch(batch, resolution_for(case.features, own), precision, buffer, times, history)
-            kernel = Integration(case.features, scheme.stepper, records=bool(len(times)))
+            resolution = resolution_for(case.features, own)
+            launch = case.launch(batch, resolution, precision, buffer, times, history if len(times) else buffer)
+            # The warnings of a garment take histories. A command that runs once saves compiling a kernel for those.
+            spare = short_lived.is_set() and not (on.on_device or case.features.plain)
+            records = bool(len(times)) or (spare and scheme.stepper == "implicit" and precision == FLOAT64)
+            kernel = Integration(case.features, scheme.stepper, records)
             report = partial(_report_share, progress, index * batch.designs, len(cases)) if progress else None
             job = Job(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
+            job = job._replace(designs_to_come=scheme.population)
             if on.on_device:
                 known = scheme.element_counts
                 counts = known[index] if known else self._estimate_cost(case, batch, own).element_counts
                 job = _with_capacity(job, counts, may_unroll=bool(known) and case.features.plain)
+            elif on.groups_designs:
+                cost = self._estimate_cost(case, batch, own, precision)
+                passes = cost.stages if scheme.stepper == "explicit" else cost.steps
+                job = job._replace(
+                    loads=Loads(*(np.nan_to_num(x, posinf=0.0).astype(float) for x in (passes, cost.elements)))
+                )
             on.run(job, self.pool)
         if not on.on_device:
             return Integrated(outputs, history)

@@ -9,7 +9,7 @@ from pytest import approx
 from stacks import DRAWS, layer, random_cases, random_everything, random_mixture, random_translucent, stack
 
 from gpusweep import backends, load_scenario
-from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows
+from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows, short_lived
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler import ops
 from gpusweep.engine.batch import Batch
@@ -209,3 +209,31 @@ def test_the_reduction_covers_every_design(backend, count):
     assert picked.tolist() == [index for index in range(0, count, 3) if verdicts[index] >= 2]
     assert on.count(buffer, 0, 2, 3) == sum(verdicts >= 2)
     assert on.gather(buffer, [2, 1], picked).tolist() == [violations[picked].tolist(), costs[picked].tolist()]
+
+
+@pytest.mark.parametrize("stepper", ["explicit", "implicit"])
+def test_numpy_s_rows_change_no_bit(stepper, monkeypatch):
+    scenario = load_scenario("problem3", values={"II.thickness_mm": [0.6, 25, 2, 12], "IV.thickness_mm": [6.4, 0.6, 3]})
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(12))
+    with Solver("numpy", 0.01) as solver:
+        found = []
+        # With calls that cost nothing, each kind of design gets a row of its own.
+        for call in (0, 1e9):
+            monkeypatch.setattr("gpusweep.backends.numpy_rows._CALL", call)
+            found.append(solver.outputs(problem, batch, Scheme(stepper, 0.2, 0.05), on=solver.cpu))
+    assert np.array_equal(*found)
+
+
+def test_a_command_s_shortcuts_in_compiling_change_no_bit(monkeypatch):
+    """It starts without the optimiser, which then runs beside it, and its kernel can also record a history."""
+    scenario, scheme = random_cases(0), Scheme("implicit", 0.2, 0.05)
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
+    with Solver("cpu", 0.01) as solver:
+        expected = solver.outputs(problem, batch, scheme, on=solver.cpu)
+        cpu = type(solver.cpu)()
+        monkeypatch.setattr(short_lived, "is_set", lambda: True)
+        monkeypatch.setattr("gpusweep.backends.cpu._WORTH_OPTIMISING", 0.75 * scheme.work * batch.designs)
+        for optimised in (False, True, True):
+            assert np.array_equal(solver.outputs(problem, batch, scheme, on=cpu), expected)
+            cpu._optimiser.submit(int).result()
+            assert {own.optimised for own in cpu._compiled.values()} == {optimised}

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import pytest
 from tools import CASES, need
 
-from gpusweep import Scenario, load_scenario, save, sweep
+from gpusweep import Scenario, frontier, load_scenario, save, sweep
 
 NASTY = "</script><b>"
 
@@ -30,7 +30,7 @@ def opened(browser, tmp_path):
 
     def open_report(result):
         path, page = save(result, tmp_path, report=True)[-1], context.new_page()
-        assert path.name.endswith("-report.html")
+        assert path.name.endswith(("-report.html", "-frontier.html"))
         assert path.stat().st_size < 10e6
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
@@ -62,6 +62,16 @@ def test_moving_a_limit_gives_what_its_command_does(opened, cli):
     assert page.inner_text("#picked-command").endswith("--set II.thickness_mm=24.9 --set IV.thickness_mm=2.6")
     page.set_viewport_size({"width": 375, "height": 700})
     page.wait_for_function("document.documentElement.scrollWidth <= 375")
+
+
+def test_a_search_says_what_it_assumed_and_counts_no_feasible_designs(opened):
+    page = opened(frontier(load_scenario("problem3")))
+    assert re.fullmatch(r"problem3: a search that solved [\d,]+ of 14,455 designs", page.inner_text("#title"))
+    assert "time_above_s only falls" in page.inner_text("#notes")
+    assert page.inner_text("#outcome").startswith("39 designs are on the frontier.")
+    page.fill("#limit-1", "600")
+    assert "cannot say" in page.inner_text("#best")
+    assert page.inner_text("#settle-command").startswith("gpusweep frontier problem3")
 
 
 def test_names_stay_text(opened, cli, tmp_path):

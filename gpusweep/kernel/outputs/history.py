@@ -1,6 +1,8 @@
 """Every face's temperature at chosen times. To get it inside a layer, cut the layer into segments."""
 
-from gpusweep.compiler.ops import Values, array, loop, most, repeat_while, variable, where
+import math
+
+from gpusweep.compiler.ops import Values, array, loop, most, repeat_while, variable, when, where
 from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.physics.boundary import Surroundings
@@ -29,6 +31,10 @@ class Recording:
             self._dense_output.restart(face, face_temperature(self._mesh, self._node, surroundings, face))
 
     def observe(self, step: Step) -> None:
+        for _ in when(self._launch.times[0] < math.inf):
+            self._record(step)
+
+    def _record(self, step: Step) -> None:
         launch = self._launch
         for face in loop(0, self._faces):
             curve = self._dense_output.extend(face, step, face_temperature(self._mesh, self._node, step.closing, face))

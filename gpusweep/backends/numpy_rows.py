@@ -1,0 +1,59 @@
+"""Which designs NumPy solves together, as one row.
+
+A row takes as many passes as its stiffest design, over as many elements as its finest mesh, and needs masks unless all
+its meshes are the same. So unlike designs are better apart. But each further row pays again for every call to NumPy.
+"""
+
+import math
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from gpusweep.arrays import Indices
+from gpusweep.backends.base import Loads
+
+# Longer rows fall out of the cache.
+LONGEST_ROW = 6000
+# A call takes as long as its arithmetic on so many designs.
+_CALL = 3000
+# A pass takes this many times as long if it needs masks. Its two faces cost about as much as one more element.
+_MASKED, _FACES = 1.5, 1.0
+# Merging more kinds of design than this would take longer than it could save.
+_MOST_KINDS = 48
+
+
+def _cost(designs: Any, passes: Any, least: Any, most: Any) -> Any:
+    """`least` and `most` are the elements of each segment, along the last axis."""
+    masked = np.where((least == most).all(axis=-1), 1.0, _MASKED)
+    return (designs + _CALL * np.ceil(designs / LONGEST_ROW)) * passes * masked * (most.sum(axis=-1) + _FACES)
+
+
+def _kinds(loads: Loads) -> Indices:
+    """Designs of one kind have the same mesh, if there are few meshes, and passes within a factor of two."""
+    by_passes = np.unique(np.frexp(loads.passes)[1], return_inverse=True)[1]
+    kinds = by_passes
+    for counts in loads.elements:
+        kinds = np.unique(kinds * (counts.max() + 1) + counts, return_inverse=True)[1]
+    return kinds if kinds.max() < _MOST_KINDS else np.minimum(by_passes, _MOST_KINDS)
+
+
+def rows_of_like_designs(loads: Loads) -> list[Indices]:
+    """Merges groups, the pair that gains most first, until one is left. The cheapest stage on that way is taken."""
+    kinds = _kinds(loads)
+    groups = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
+    sizes, passes = np.array([(len(own), loads.passes[own].max()) for own in groups]).T
+    least, most = (np.array([end(loads.elements[:, own], axis=1) for own in groups]) for end in (np.min, np.max))
+    best = _cost(sizes, passes, least, most).sum(), list(groups)
+    while len(groups) > 1:
+        meshes = np.minimum(least, least[:, None]), np.maximum(most, most[:, None])
+        joined = sizes + sizes[:, None], np.maximum(passes, passes[:, None]), *meshes
+        apart = _cost(sizes, passes, least, most)
+        gains = np.where(np.tri(len(groups)), -np.inf, apart + apart[:, None] - _cost(*joined))
+        kept, merged = np.unravel_index(gains.argmax(), gains.shape)
+        groups[kept] = np.concatenate([groups[kept], groups.pop(merged)])
+        for own, value in zip((sizes, passes, least, most), joined, strict=True):
+            own[kept] = value[kept, merged]
+        sizes, passes, least, most = (np.delete(own, merged, axis=0) for own in (sizes, passes, least, most))
+        best = min(best, (_cost(sizes, passes, least, most).sum(), list(groups)), key=itemgetter(0))
+    return [row for own in best[1] for row in np.array_split(np.sort(own), math.ceil(len(own) / LONGEST_ROW))]

@@ -1,0 +1,33 @@
+"""The estimate of the time that a sweep has left."""
+
+import pytest
+
+from gpusweep import sweep
+from gpusweep_cli import notices
+
+
+def test_it_is_steady_while_chunks_wait_to_be_settled():
+    """A million designs were resumed, and compiling takes 3 s. Then work stalls for 11 s out of every 20."""
+    time_left, done, rates = notices.TimeLeft(), 10**6, []
+    time_left.rate(0, done)
+    for second in range(3, 200):
+        done += 1000 if second % 20 < 9 else 1
+        rates.append(time_left.rate(second, done))
+    assert rates[20:] == pytest.approx([450] * len(rates[20:]), rel=0.4)
+
+
+def test_a_long_sweep_suggests_the_search(monkeypatch, cli):
+    monkeypatch.setattr(notices, "_QUIET_S", 1e-9)
+    arguments = "grid", "--vary", "outer.h=100:130:1", "--keep", "frontier", "--no-files"
+    assert "gpusweep frontier" not in cli(*arguments).err
+    monkeypatch.setattr(notices, "_LONG_S", 0)
+    assert cli(*arguments).err.count("gpusweep frontier") == 1
+
+
+def test_progress_counts_only_what_is_done(six_chunks):
+    """Two chunks run at once, and the later one's place in the grid is no measure of that."""
+    reports = []
+    result = sweep(six_chunks, progress=lambda *report: reports.append(report))
+    assert result.stats.chunks > 1
+    assert reports[0][0] == 0
+    assert reports[-1] == (result.designs, result.designs)
