@@ -86,6 +86,9 @@ class TimeLeft:
 
     def rate(self, now_s: float, done: int) -> float | None:
         """In designs a second, once that is known."""
+        if self._first and done < self._first[-1][1]:
+            # The job has started again.
+            self._first = []
         if len(self._first) < 2 and not (self._first and done == self._first[0][1]):
             self._first.append((now_s, done))
         since_s, before = self._first[-1]
