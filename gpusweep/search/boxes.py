@@ -16,6 +16,8 @@ from gpusweep.search.solved import Solved, TooManyDesigns
 
 # A round takes some hundreds of bytes for each.
 _MOST_BOXES = 400_000
+# In designs. Settling a close call takes as long as the first pass of about half this many.
+_WORTH_SETTLING = 32
 
 
 class Boxes(NamedTuple):
@@ -91,9 +93,10 @@ class BranchAndBound:
             keys[:, group] = self._grid.keys(own)[:, None]
         speaks = np.vstack([bounded & (keys == keys[:, group[:1]]) for group in groups])
         indices = solved.solve(np.vstack(corners), enough=speaks)
-        # Solving again costs ten times as much. It pays only for a corner that may be on the frontier itself.
         self.leaders.add(indices)
-        solved.settle(close := self.leaders.unbeaten(indices))
+        # A close call is worth settling if it may be on the frontier itself, or may discard a large box.
+        large = np.tile((boxes.high - boxes.low + 1.0).prod(axis=1) >= _WORTH_SETTLING, len(groups))
+        solved.settle(close := np.union1d(self.leaders.unbeaten(indices), indices[large]))
         self.leaders.add(close)
 
         broken = np.zeros(bounded.shape, bool)

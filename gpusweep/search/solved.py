@@ -16,7 +16,7 @@ from gpusweep.engine.refinement import Solutions
 from gpusweep.engine.solver import Solver
 from gpusweep.kernel.limits.constraints import FEASIBLE, INFEASIBLE
 from gpusweep.kernel.limits.intervals import Interval, case_columns
-from gpusweep.model.origins import outputs_of
+from gpusweep.model.origins import deciding_columns, outputs_of
 from gpusweep.search.criteria import Criteria, Scores
 from gpusweep.search.grid import Grid
 from gpusweep.sweeps.chunk import NUMBER
@@ -40,15 +40,18 @@ class Solved:
         self._solver, self._problem, self._plan = solver, problem, plan
         self.grid, self.criteria = grid, Criteria(problem)
         self._names = {name: row for row, name in enumerate(outputs_of(problem.scenario))}
-        cases = len(problem.cases)
+        # Only these need the ends of their intervals.
+        deciding = sorted(deciding_columns(problem.scenario) & self._names.keys())
+        self._deciding, cases = {name: row for row, name in enumerate(deciding)}, len(problem.cases)
         self._cases = [(Problem(problem.scenario, (), x), plan.of_case(i, cases)) for i, x in enumerate(problem.cases)]
         self.case_order = list(range(cases))
 
-        bytes_a_design = 8 * (3 * len(self._names) + 2 * len(self.criteria) + 3)
+        bytes_a_design = 8 * (len(self._names) + 2 * len(deciding) + 2 * len(self.criteria) + 3)
         self.capacity = size = min(int(_MOST_BYTES / bytes_a_design), problem.scenario.design_count)
         self.count = 0
         # Memory that is never written costs nothing.
-        self._keys, self._intervals = np.empty(size, np.intp), np.empty((size, len(self._names), 3))
+        self._keys, self._values = np.empty(size, np.intp), np.empty((size, len(self._names)))
+        self._ends = np.empty((size, len(deciding), 2))
         self.low, self.high = np.empty((size, len(self.criteria))), np.empty((size, len(self.criteria)))
         # By design and case: whether it was solved, and with a finite result.
         self.tried, self.finite = np.zeros((size, cases), bool), np.zeros((size, cases), bool)
@@ -130,7 +133,8 @@ class Solved:
         self._solver.meter.expect(len(new))
         self._solver.meter.bank(len(new))
         added, self.count = slice(self.count, self.count + len(new)), self.count + len(new)
-        self._keys[added], self._intervals[added], self.low[added], self.high[added] = new, np.nan, -np.inf, np.inf
+        self._keys[added], self.low[added], self.high[added] = new, -np.inf, np.inf
+        self._values[added] = self._ends[added] = np.nan
         self._sorted_keys = np.insert(self._sorted_keys, places, new)
         self._by_key = np.insert(self._by_key, places, np.arange(added.start, added.stop))
         return np.asarray(self._by_key[self._sorted_keys.searchsorted(keys)])
@@ -180,8 +184,11 @@ class Solved:
         return np.asarray(problem.rules.outcome(results).verdict)
 
     def _columns(self, indices: Indices) -> dict[str, Interval]:
-        intervals: Floats = self._intervals[indices].transpose(1, 2, 0)
-        return {name: Interval(*intervals[row]) for name, row in self._names.items()}
+        values, ends = self._values[indices].T, self._ends[indices].transpose(1, 2, 0)
+        columns = {name: Interval.exact(values[row]) for name, row in self._names.items()}
+        for name, row in self._deciding.items():
+            columns[name] = columns[name]._replace(low=ends[row, 0], high=ends[row, 1])
+        return columns
 
     def _keep(self, case: int, indices: Indices, solutions: Solutions) -> None:
         designs, rules = self.grid.designs(self.positions(indices)), self._problem.rules.cases[case]
@@ -189,8 +196,9 @@ class Solved:
         arguments: Any = self._problem.constraint_values(designs), solutions.band_k, solutions.outputs
         with np.errstate(all="ignore"):
             for name, interval in case_columns(rules._replace(first_row=0), *arguments).items():
-                for end, value in enumerate(interval):
-                    self._intervals[indices, self._names[name], end] = np.asarray(value)
+                low, self._values[indices, self._names[name]], high = np.broadcast_arrays(*map(np.asarray, interval))
+                if name in self._deciding:
+                    self._ends[indices, self._deciding[name]] = np.column_stack([low, high])
         self.tried[indices, case], self.finite[indices, case] = (
             True,
             self._cases[case][0].layout.finite(solutions.outputs),
