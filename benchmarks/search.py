@@ -22,12 +22,12 @@ from gpusweep.sweeps.named import designs_numbered, grid_shape
 from .timing import best_time, in_fresh_process, print_table, times_in_turns
 
 # In µm: from 10^5 to 10^11 designs. `grid` takes a third of a minute over the one that is compared.
-_STEPS, _COMPARED = (90, 40, 20, 10, 4, 2, 1), 40
+_STEPS, _COMPARED = (90, 20, 10, 4, 2, 0.8), 40
 # pymoo's own default.
 _POPULATION = 100
 
 
-def _turnout(step_um: int) -> Scenario:
+def _turnout(step_um: float) -> Scenario:
     usual = load_scenario("turnout")
     ranges = {path: extent(own) for path, own in usual.swept.items() if path.endswith("thickness_mm")}
     return usual.with_values({path: {"min": a, "max": b, "step": step_um / 1000} for path, (a, b) in ranges.items()})
@@ -81,7 +81,7 @@ def _compare() -> None:
     print_table(f"turnout in steps of {_COMPARED / 1000} mm, warm", header, rows)
 
 
-def _growth(step_um: int) -> list[str]:
+def _growth(step_um: float) -> list[str]:
     usual = partial(sweep, load_scenario("turnout"))
     frontier(_turnout(100))
     (before_s,), started = times_in_turns([usual], 1), time.perf_counter()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
+_A = TypeVar("_A")
 _T = TypeVar("_T")
 
 
@@ -25,7 +26,7 @@ def times_in_turns(tasks: Sequence[Callable[[], object]], turns: int, *, warm: b
     return [min(times) for times in zip(*rounds[warm:], strict=True)]
 
 
-def in_fresh_process(task: Callable[[int], _T], argument: int) -> _T:
+def in_fresh_process(task: Callable[[_A], _T], argument: _A) -> _T:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         return fresh.submit(task, argument).result()
 

@@ -56,9 +56,7 @@ class Batch(NamedTuple):
     def of_grid(cls, scenario: Scenario, numbers: range) -> "Batch":
         """Consecutive designs of a sweep."""
         axes = grid_positions(scenario, numbers)
-        chosen = {
-            path: axis._replace(values=values_at(scenario.swept[path], axis.values)) for path, axis in axes.items()
-        }
+        chosen = {path: own._replace(values=values_at(scenario.swept[path], own.values)) for path, own in axes.items()}
         return cls(chosen, len(numbers))
 
     def values(self, scenario: Scenario, path: str) -> PerDesign:

@@ -83,9 +83,8 @@ def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Sol
             slack = TIME_SLACK * bands_k * duration_s
             (low, _, high), (own_low, _, own_high) = first.outputs[row : row + 3], second.outputs[row : row + 3]
             if (wrong := solved & ((own_low > high + slack) | (own_high < low - slack))).any():
-                return finding(
-                    problem.scenario, batch, int(wrong.argmax()), f"a value of {column} outside the expected error"
-                )
+                what = f"a value of {column} outside the expected error"
+                return finding(problem.scenario, batch, int(wrong.argmax()), what)
     return ""
 
 

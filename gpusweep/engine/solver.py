@@ -209,9 +209,8 @@ class Solver:
     ) -> Array:
         """The buffers stay with the back end."""
         results = on.buffer(problem.rules.rows, batch.designs, FLOAT64)
-        arguments = ConstraintArguments(
-            problem.constraint_inputs.numbers(batch, {BAND: band_k}, FLOAT64), outputs, results
-        )
+        numbers = problem.constraint_inputs.numbers(batch, {BAND: band_k}, FLOAT64)
+        arguments = ConstraintArguments(numbers, outputs, results)
         job = Job(ConstraintCheck(problem.rules), arguments, batch.designs, FLOAT64, _CHECK_WORK)
         on.run(job._replace(fixed=SHAPE) if on.on_device else job, self.pool)
         if not on.on_device:

@@ -75,9 +75,8 @@ def assign(data: dict[str, Any], path: str, value: Any) -> None:
     table, (*parents, key) = places[path]
     first, cases = (*parents, key)[0], data.get("cases", {})
     if table is data and cases and all(first in case for case in cases.values()):
-        raise InputError(
-            f"every case has its own {first}, so '{path}' would change nothing. Use {next(iter(cases))}.{path}."
-        )
+        fix = f"Use {next(iter(cases))}.{path}."
+        raise InputError(f"every case has its own {first}, so '{path}' would change nothing. {fix}")
     if any(table is case for case in cases.values()) and first in Case.model_fields and parents and first in data:
         table.setdefault(first, deepcopy(data[first]))
 

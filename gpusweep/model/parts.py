@@ -104,9 +104,8 @@ Probes: TypeAlias = Annotated[Mapping[Name, Watch], AfterValidator(_check_probes
 
 def require_one_inside(backing: str | None, inner: Face | None) -> None:
     if backing is not None and inner is not None:
-        raise KeyInputError(
-            "backing", f"the {backing} brings its own inner face, so it takes the place of [inner]. Keep one of them."
-        )
+        cause = f"the {backing} brings its own inner face, so it takes the place of [inner]"
+        raise KeyInputError("backing", f"{cause}. Keep one of them.")
 
 
 class Case(Model):

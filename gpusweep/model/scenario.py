@@ -138,10 +138,8 @@ class Scenario(Model):
     @cached_property
     def _exposures(self) -> tuple[Exposure, ...]:
         shared = Case.model_construct(**{key: getattr(self, key) for key in Case.model_fields})
-        return tuple(
-            expose(name, case, shared, self._plies, self._named, solid=self.radius_mm == 0)
-            for name, case in (self.cases or {"": Case()}).items()
-        )
+        cases, solid = self.cases or {"": Case()}, self.radius_mm == 0
+        return tuple(expose(name, case, shared, self._plies, self._named, solid=solid) for name, case in cases.items())
 
     @cached_property
     def _outputs(self) -> Mapping[str, Output]:
@@ -220,9 +218,8 @@ def _check_radius(scenario: Scenario) -> None:
     if scenario.geometry == "flat" and radius is not None:
         raise KeyInputError("radius_mm", 'a flat stack has none. Set geometry to "cylinder" or "sphere", or drop it.')
     if scenario.geometry != "flat" and radius is None:
-        raise KeyInputError(
-            "radius_mm", "required: that of the last layer's inner face, or 0 for a solid body. Add it."
-        )
+        meaning = "that of the last layer's inner face, or 0 for a solid body"
+        raise KeyInputError("radius_mm", f"required: {meaning}. Add it.")
     for exposure in exposures if radius is not None else ():
         inside_mm = sum(extent(ply.thickness_mm)[1] for ply in exposure.plies[exposure.listed :])
         if radius is not None and inside_mm and extent(radius)[0] <= inside_mm:

@@ -15,7 +15,7 @@ from gpusweep.search.leaders import Leaders
 from gpusweep.search.solved import Solved, TooManyDesigns
 
 # A round takes some hundreds of bytes for each.
-_MOST_BOXES = 400_000
+_MOST_BOXES = 1_000_000
 # In designs. Settling a close call takes as long as the first pass of about half this many.
 _WORTH_SETTLING = 32
 

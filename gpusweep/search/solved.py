@@ -24,7 +24,7 @@ from gpusweep.sweeps.evaluate import SecondPass, shares_of_tolerance
 from gpusweep.sweeps.frontier import Rows
 
 # What is known of all solved designs stays in memory.
-_MOST_BYTES = 300e6
+_MOST_BYTES = 600e6
 # A launch of this many designs keeps a GPU busy, and its buffers take tens of megabytes.
 _BATCH = 2**15
 

@@ -27,6 +27,8 @@ _SCALES = 10.0 ** (_SIGNIFICANT_DIGITS - np.arange(-290, 310))
 TIE = 1e-9
 # With three goals or more, so many rows are compared with each other at once.
 _BLOCK = 256
+# Past the first number of rows, the front of about the second gives the third number of pivots to filter them by.
+_WORTH_FILTERING, _PROBED, _PIVOTS = 4096, 1024, 8
 
 
 def take_rows(rows: Mapping[str, Array], index: Array) -> Rows:
@@ -54,16 +56,18 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
         return np.zeros(0, np.intp)
     if table.ndim != 2:
         raise InputError("points must be a table with a row for each design and a column for each objective.")
-    goals = rounded(np.where(np.isnan(table), np.inf, table).T)
-    ties = np.zeros(len(table)) if tie_break is None else rounded(np.asarray(tie_break, dtype=float))
+    goals = np.where(np.isnan(table), np.inf, table).T
+    kept = _without_clear_losers(goals) if len(table) > _WORTH_FILTERING else np.arange(len(table))
+    goals = rounded(goals.take(kept, axis=1))
+    ties = np.zeros(len(kept)) if tie_break is None else rounded(np.asarray(tie_break, dtype=float)[kept])
     order = np.lexsort([ties, *goals[::-1]])
     # In this order a row can only lose to an earlier one, and the first column is already decided.
     rest = goals[1:, order]
     if len(rest) == 0:
-        return order[:1]
+        return kept[order[:1]]
     if len(rest) == 1:
         wins = np.concatenate([[True], rest[0, 1:] < np.minimum.accumulate(rest[0])[:-1]])
-        return np.asarray(order[wins])
+        return np.asarray(kept[order[wins]])
 
     front = np.zeros(0, np.intp)
     for start in range(0, len(order), _BLOCK):
@@ -71,7 +75,17 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
         block = block[~(rest[:, front, None] <= rest[:, None, block]).all(axis=0).any(axis=0)]
         beats = (rest[:, block, None] <= rest[:, None, block]).all(axis=0)
         front = np.concatenate([front, block[~np.triu(beats, 1).any(axis=0)]])
-    return order[front]
+    return kept[order[front]]
+
+
+def _without_clear_losers(goals: Floats) -> Indices:
+    """A few linear passes that spare the sort most of a large batch."""
+    kept, probed = np.arange(goals.shape[1]), goals[:, :: goals.shape[1] // _PROBED].T
+    front = probed[pareto_front(probed), :, None]
+    for pivot in front[:: math.ceil(len(front) / _PIVOTS)]:
+        own, clearly = goals.take(kept, axis=1), pivot + TIE * np.abs(np.nan_to_num(pivot))
+        kept = kept[~((own >= pivot).all(axis=0) & (own > clearly).any(axis=0))]
+    return kept
 
 
 def column_of(scenario: Scenario, rows: Mapping[str, Array], name: str) -> Floats:
@@ -117,12 +131,9 @@ def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -
 
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
+    bounds, finite, ways = bounds_of(scenario), np.isfinite(rows[final_column(scenario)]), (column_of, at_the_soonest)
     with np.errstate(invalid="ignore"):
-        worst = violation(
-            bounds_of(scenario),
-            lambda name: [own(scenario, rows, name) for own in (column_of, at_the_soonest)],
-            np.isfinite(rows[final_column(scenario)]),
-        )
+        worst = violation(bounds, lambda name: [own(scenario, rows, name) for own in ways], finite)
     return np.broadcast_to(worst, len(rows["feasible"]))
 
 
