@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from gpusweep.model.results.columns import CROSSINGS, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND, last_key
+from gpusweep.model.results.columns import CROSSINGS, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES, last_key
 from gpusweep.model.scenario import Output, Scenario, best_goal, frontier_goals
 
 
@@ -30,9 +30,9 @@ def with_column(scenario: Scenario, column: str) -> Scenario:
     """With a column on demand turned on, if that is what the name is."""
     key = last_key(column)
     output = scenario._outputs.get(column.removesuffix(key) + "peak_c")
-    if column in WEIGHED_ON_DEMAND:
+    if column in STATIC_ON_DEMAND:
         output = next(iter(scenario._outputs.values()))
-    if output is None or column in scenario.columns or not (key in ON_DEMAND or column in WEIGHED_ON_DEMAND):
+    if output is None or column in scenario.columns or not (key in ON_DEMAND or column in STATIC_ON_DEMAND):
         return scenario
     return scenario.with_values({f"{output.place.paths}.columns": [*output.place.watch.columns, key]})
 

@@ -9,7 +9,7 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.burn import BURN_MODELS
 from gpusweep.model.quantities import QUANTITIES, Sweepable, Timed
-from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES, WEIGHED_ON_DEMAND
+from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES
 from gpusweep.model.stack.layers import Name
 from gpusweep.model.values import Curve, Number, Range
 
@@ -75,7 +75,7 @@ class Watch(Model):
     def _check(self) -> Self:
         if self.after is not None and self.before is not None:
             raise InputError("a place is either after a layer or before one. Keep one of the two keys.")
-        known = [*ON_DEMAND, *WEIGHED_ON_DEMAND, *TEMPERATURES, *COLUMN_SWITCHES]
+        known = [*ON_DEMAND, *STATIC_ON_DEMAND, *TEMPERATURES, *COLUMN_SWITCHES]
         for column in self.columns:
             if column not in known:
                 raise KeyInputError("columns", f"unknown column '{column}'. {suggest(column, known)}")

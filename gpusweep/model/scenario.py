@@ -15,7 +15,7 @@ from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.exposure import Exposure, Place, expose
 from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
 from gpusweep.model.quantities import Sweepable, numbers_in
-from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, WEIGHED, WEIGHED_ON_DEMAND, WHOLE, last_key
+from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, STATIC, STATIC_ON_DEMAND, WHOLE, last_key
 from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
 from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply, plies_of
 from gpusweep.model.stack.library import library
@@ -155,12 +155,12 @@ class Scenario(Model):
     @cached_property
     def _standard_columns(self) -> list[str]:
         listed = {name for exposure in self._exposures for place in exposure.places for name in place.watch.columns}
-        demanded = [name for name in WEIGHED_ON_DEMAND if name in listed or name in self._named]
+        demanded = [name for name in STATIC_ON_DEMAND if name in listed or name in self._named]
         for per_area, whole in WHOLE.items():
             if whole in demanded and self.geometry == "flat":
                 advice = f"For a flat stack, use {per_area}."
                 raise KeyInputError("geometry", f"{whole} is of a sphere or a cylinder. {advice}")
-        return [*self._outputs, *WEIGHED, *demanded]
+        return [*self._outputs, *STATIC, *demanded]
 
     @cached_property
     def _weights(self) -> Mapping[str, Mapping[str, float]]:
@@ -268,7 +268,7 @@ def require_column(scenario: Scenario, column: str, place: str) -> None:
     if key in COLUMN_SWITCHES and (output := scenario._outputs.get(f"{start}peak_c")):
         raise KeyInputError(place, f"'{column}' needs {output.place.paths}.{COLUMN_SWITCHES[key]}. Set it.")
     starts = [name.removesuffix("peak_c") for name in scenario._outputs if name.endswith("peak_c")]
-    known += [*WEIGHED_ON_DEMAND, *(start + name for start in starts for name in ON_DEMAND)]
+    known += [*STATIC_ON_DEMAND, *(start + name for start in starts for name in ON_DEMAND)]
     raise KeyInputError(place, f"unknown column '{column}'. {suggest(column, known)}")
 
 

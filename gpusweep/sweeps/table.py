@@ -85,9 +85,9 @@ def to_row(scenario: Scenario, rows: Rows) -> "pd.Series[Any] | None":
 class TableStore:
     def __init__(self, scenario: Scenario, path: Path | None, expected_bytes: float) -> None:
         self._scenario, self.path, self.count, self.bytes = scenario, path, 0, 0
-        self._room = MOST_TABLE_BYTES if path is None else _MOST_BYTES_BESIDE_FILE
+        self._most_bytes = MOST_TABLE_BYTES if path is None else _MOST_BYTES_BESIDE_FILE
         # None once the rows are too many to hold.
-        self.parts: list[Rows] | None = [] if expected_bytes <= self._room else None
+        self.parts: list[Rows] | None = [] if expected_bytes <= self._most_bytes else None
         self._writer: Any = None
         self._file: BinaryIO | None = None
         self._closing = ExitStack()
@@ -134,7 +134,7 @@ class TableStore:
     def add(self, rows: Rows) -> None:
         self.count += len(rows["feasible"])
         self.bytes += sum(column.nbytes for column in rows.values())
-        if self.bytes > self._room:
+        if self.bytes > self._most_bytes:
             self.parts = None
         if self.parts is not None:
             # A view would keep its whole batch of intervals alive.

@@ -46,10 +46,10 @@ COLUMN_SWITCHES = {
 # These are left out unless the scenario names them.
 ON_DEMAND = ("burn_s", "peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2", "peak_rate_k_s")
 RESISTANCE = "resistance_m2_k_w"
-WEIGHED = ("thickness_mm", "mass_kg", "price")
+STATIC = ("thickness_mm", "mass_kg", "price")
 # By the column for an area, that for a whole sphere or a metre of a cylinder.
 WHOLE = {"mass_kg": "whole_mass_kg", "price": "whole_price"}
-WEIGHED_ON_DEMAND = (RESISTANCE, *WHOLE.values())
+STATIC_ON_DEMAND = (RESISTANCE, *WHOLE.values())
 # The times at which something first happens, which may be never.
 CROSSINGS = (
     *("first_above_s", "first_below_s", "burn_s", "rise_12_s", "rise_24_s", "stoll_s"),

@@ -184,7 +184,7 @@ function sliceTraces(view, rows, outcome, limits) {
     ];
   }
   DATA.bounds.forEach((bound, index) => {
-    const excess = (row) => Math.max(-1e30, Math.min(1e30, bound.sign * (ROWS.judged[index][row] - limits[index])));
+    const excess = (row) => Math.max(-1e30, Math.min(1e30, bound.sign * (ROWS.limited[index][row] - limits[index])));
     if (rows.some((row) => excess(row) > 0) && rows.some((row) => excess(row) <= 0)) {
       const line = { color: BOUNDARY_COLOURS[index % 3], dash: DASHES[index % 4], width: 2.5 };
       traces.push(boundary(matrix(excess), 0, plain(`${bound.name} = ${limits[index]}`), line));

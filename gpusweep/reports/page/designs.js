@@ -25,7 +25,7 @@ class DesignTable {
     // What decides comes first, since a phone and a printed page show only a few columns.
     this.names = [...new Set([...this.swept.keys(), ...packed.needed, ...this.columns.keys()])];
     this.settled = decoded(packed.feasible);
-    this.judged = packed.judged.map((own, index) =>
+    this.limited = packed.limited.map((own, index) =>
       own ? decoded(own) : Float32Array.from(this.all, (row) => this.value(DATA.bounds[index].column, row)),
     );
     this.ranked = new Map();
@@ -57,7 +57,7 @@ class DesignTable {
     if (limits.every((limit, index) => limit === DATA.bounds[index].value)) return this.settled;
     const passes = new Uint8Array(this.count).fill(1);
     DATA.bounds.forEach(({ sign }, index) => {
-      const values = this.judged[index];
+      const values = this.limited[index];
       const most = sign * Math.fround(limits[index]);
       for (let row = 0; row < this.count; row++) if (!(sign * values[row] <= most)) passes[row] = 0;
     });

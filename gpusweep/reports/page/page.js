@@ -89,8 +89,8 @@ function showAnswer() {
 }
 
 // It spans the limit and what the designs reach, without the farthest few.
-function sliderRange(bound, judged) {
-  const values = judged.filter(Number.isFinite).sort();
+function sliderRange(bound, limited) {
+  const values = limited.filter(Number.isFinite).sort();
   const quantile = (share) => values[Math.floor(share * values.length)] ?? bound.value;
   const low = Math.min(bound.value, quantile(0.01));
   const high = Math.min(Math.max(bound.value, quantile(0.99)), bound.value + SLIDER_REACH * bound.scale);
@@ -103,7 +103,7 @@ function addLimits() {
   const inputs = DATA.bounds.map((bound, index) => {
     const { name } = bound;
     const box = element("input", { type: "number", step: "any", value: bound.value, id: `limit-${index}` });
-    const slider = element("input", { type: "range", ...sliderRange(bound, ROWS.judged[index]), ariaLabel: name });
+    const slider = element("input", { type: "range", ...sliderRange(bound, ROWS.limited[index]), ariaLabel: name });
     slider.value = bound.value;
     const move = (value, other) => {
       if (!Number.isFinite(value)) return;

@@ -42,15 +42,15 @@ def needed_columns(scenario: Scenario) -> list[str]:
     return [name for name in names if name not in scenario.swept]
 
 
-def _bytes_a_row(scenario: Scenario, judged: list[Array | None]) -> int:
+def _bytes_a_row(scenario: Scenario, limited: list[Array | None]) -> int:
     """For its verdict, its swept values, and the columns that it cannot do without."""
     positions = sum(_index_type(len(own)).itemsize for own in scenario.swept.values())
     labels = sum(_LABEL_BYTES for own in scenario.swept.values() if len(own) > _FEW_LABELS)
-    columns = len(needed_columns(scenario)) + sum(own is not None for own in judged)
+    columns = len(needed_columns(scenario)) + sum(own is not None for own in limited)
     return 1 + positions + labels + _RESULT.itemsize * columns
 
 
-def _as_judged(scenario: Scenario, rows: Rows) -> list[Array | None]:
+def _as_limited(scenario: Scenario, rows: Rows) -> list[Array | None]:
     """By bound, the values that it is held against, or None if they are its column's."""
     found = [
         (worst_for(scenario, rows, bound), column_of(scenario, rows, bound.column)) for bound in bounds_of(scenario)
@@ -63,11 +63,11 @@ def pack(scenario: Scenario, rows: Rows, room_bytes: int = _ROOM_BYTES) -> Packe
 
     Results are in float32. The page rounds a limit in the same way, so one that is met exactly still is.
     """
-    judged, total = _as_judged(scenario, rows), len(rows["feasible"])
-    row_bytes = _bytes_a_row(scenario, judged)
+    limited, total = _as_limited(scenario, rows), len(rows["feasible"])
+    row_bytes = _bytes_a_row(scenario, limited)
     if total * row_bytes > room_bytes:
         chosen = np.unique(scattered(room_bytes // row_bytes, total))
-        rows, judged = take_rows(rows, chosen), [None if own is None else own[chosen] for own in judged]
+        rows, limited = take_rows(rows, chosen), [None if own is None else own[chosen] for own in limited]
     count, swept = len(rows["feasible"]), {}
     for path, sweep in scenario.swept.items():
         values, positions = np.unique(rows[path], return_inverse=True)
@@ -83,7 +83,7 @@ def pack(scenario: Scenario, rows: Rows, room_bytes: int = _ROOM_BYTES) -> Packe
         "swept": list(swept.items()),
         "columns": [(name, _encoded(column_of(scenario, rows, name), _RESULT)) for name in kept],
         "needed": needed,
-        "judged": [None if own is None else _encoded(own, _RESULT) for own in judged],
+        "limited": [None if own is None else _encoded(own, _RESULT) for own in limited],
         "feasible": _encoded(rows["feasible"], _VERDICT),
     }
     return Packed(data, others[spare:])
