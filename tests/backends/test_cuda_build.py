@@ -50,7 +50,7 @@ def test_nvrtc_compiles_all_the_physics(gpu, draw, seed, stepper):
     )
     # All the physics of garments at once takes it ten seconds or more.
     for architecture in ARCHITECTURES[seed::2] if draw is random_everything else ARCHITECTURES[-seed:][:1]:
-        cubin_of(next(source for _, source in gpu.sources if "molten" in source), architecture)
+        cubin_of(next(source for _, source in gpu.sources if "forcing" in source), architecture)
 
 
 def under_address_sanitizer(*arguments):

@@ -89,7 +89,7 @@ def test_a_million_designs_take_few_launches_and_move_few_bytes(gpu):
     assert result.designs > 1e6
     assert len(gpu.launches) <= 100
     assert gpu.uploaded + gpu.downloaded <= 4 * result.designs
-    assert any(source.startswith("typedef double") and "molten" in source for _, source in gpu.sources)
+    assert any(source.startswith("typedef double") and "forcing" in source for _, source in gpu.sources)
     assert result.feasible == sweep(scenario, backend="numba", keep="frontier").feasible
 
 
@@ -231,7 +231,7 @@ _SWAP_THE_BURN_S_ENDS = f"""
     ],
 )
 def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, replacement):
-    spoil(gpu, pattern, replacement, within="results" if "bound" in fault else "molten")
+    spoil(gpu, pattern, replacement, within="results" if "bound" in fault else "forcing")
     seed = _BURNING_SEED if "burn" in fault else 1
     with pytest.raises(DeviceError):
         test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)

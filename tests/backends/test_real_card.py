@@ -47,7 +47,7 @@ def test_every_row_of_random_grids_is_the_cpu_s(gpu, seeds):
 @pytest.mark.slow
 def test_every_row_of_turnout_is_the_cpu_s_and_only_float32_integrations_are_compiled(gpu):
     assert_same_rows(load_scenario("turnout"))
-    integrations = [source for _, source in gpu.sources if "molten" in source]
+    integrations = [source for _, source in gpu.sources if "forcing" in source]
     assert [source.split()[1] for source in integrations] == ["float", "float"]
 
 
