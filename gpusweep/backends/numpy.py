@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -34,20 +36,28 @@ class NumpyBackend(Backend):
         values = [x.tolist() if np.ndim(x) == 1 and x.dtype.kind == "i" else x for _, x in flatten(job.launch)]
         done = 0
         for row in _rows(job):
-            own = row[0] if len(row) == 1 else slice(row[0], row[-1] + 1) if row[-1] - row[0] < len(row) else row
-            # The columns of scattered designs are a copy, which must be put back. So buffers must not overlap.
-            columns = {
-                id(x): (x, x[:, own] if own is not row else x.take(row, axis=1)) for x in values if np.ndim(x) == 2
-            }
-            arguments = (columns[id(x)][1] if id(x) in columns else x for x in values)
-            # Both sides of a `where` are computed, and the one that is not wanted may well divide by zero.
-            with np.errstate(all="ignore"):
-                function(row.astype(job.precision)[0 if len(row) == 1 else ...], pool.stop.data, *arguments)
-            for buffer, written in columns.values() if own is row else ():
-                buffer[:, row] = written
+            indices = job.precision.type(row[0]) if len(row) == 1 else row.astype(job.precision)
+            _run_row(partial(function, indices, pool.stop.data), values, row)
             done += len(row)
             if job.progress is not None:
                 job.progress(done)
+
+
+def _run_row(kernel: Callable[..., None], values: list[Any], row: Indices) -> None:
+    buffers = {id(own): own for own in values if np.ndim(own) == 2}
+    scattered = row[-1] - row[0] >= len(row)
+    if scattered:
+        # These are copies, which must be put back. So buffers must not overlap.
+        columns = {key: own.take(row, axis=1) for key, own in buffers.items()}
+    else:
+        span = row[0] if len(row) == 1 else slice(row[0], row[-1] + 1)
+        columns = {key: own[:, span] for key, own in buffers.items()}
+    # Both sides of a `where` are computed, and the one that is not wanted may well divide by zero.
+    with np.errstate(all="ignore"):
+        kernel(*(columns.get(id(own), own) for own in values))
+    if scattered:
+        for key, buffer in buffers.items():
+            buffer[:, row] = columns[key]
 
 
 def _rows(job: Job) -> list[Indices]:

@@ -9,7 +9,6 @@ import numpy as np
 from gpusweep.arrays import Indices, scattered
 from gpusweep.cautions import collecting
 from gpusweep.engine.case import warn_of_inputs
-from gpusweep.engine.doubts import warn_of_doubts
 from gpusweep.engine.plan import Plan, make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_grid
@@ -28,13 +27,12 @@ from gpusweep.search.probing import probe
 from gpusweep.search.result import FrontierResult, assumptions_in_words, lacking_directions
 from gpusweep.search.solved import Solved, TooManyDesigns
 from gpusweep.sweeps.chunk import NUMBER, PREVIEW_ROWS, SweepSpec
-from gpusweep.sweeps.evaluate import shares_of_tolerance, warn_of_failures, warn_of_unsettled
+from gpusweep.sweeps.evaluate import shares_of_tolerance
 from gpusweep.sweeps.frontier import best_of, leaders_of, nearest_miss_of, take_rows
 from gpusweep.sweeps.named import confirm_named
 from gpusweep.sweeps.ranges import warn_of_ranges
 from gpusweep.sweeps.result import Searched, SweepResult, Tally, details
-from gpusweep.sweeps.short_runs import warn_of_short_run
-from gpusweep.sweeps.sweep import TooSlow, check_size, sweep
+from gpusweep.sweeps.sweep import TooSlow, check_size, sweep, warn_of_results
 from gpusweep.sweeps.table import TableStore
 
 log = logging.getLogger(__name__)
@@ -184,10 +182,7 @@ def _result(job: _Job, named: Indices, started: float) -> FrontierResult:
     with Solver(solver.cpu.name, solver.tolerance, solver.stepper) as checker:
         confirm_named(checker, job.problem, job.plan, tally)
     warn_of_ranges(solver, scenario, tally.leaders)
-    warn_of_unsettled(tally.stats.unsettled)
-    warn_of_failures(tally.stats.failed)
-    warn_of_doubts(scenario, solver.doubts.merged(checker.doubts), solver.tolerance)
-    warn_of_short_run(scenario, tally.leaders, *tally.preview)
+    warn_of_results(tally, solver.doubts.merged(checker.doubts))
     solver.meter.finish()
 
     directions = job.directions.in_words()

@@ -9,7 +9,7 @@ from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.confirmation import solve_again
 from gpusweep.engine.doubts import Doubts
-from gpusweep.engine.passes import first_pass, first_solutions
+from gpusweep.engine.passes import first_solutions
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import Solutions
@@ -20,7 +20,7 @@ from gpusweep.model.origins import deciding_columns, outputs_of
 from gpusweep.search.criteria import Criteria, Scores
 from gpusweep.search.grid import Grid
 from gpusweep.sweeps.chunk import NUMBER
-from gpusweep.sweeps.evaluate import SecondPass, shares_of_tolerance
+from gpusweep.sweeps.evaluate import results_by_plan, shares_of_tolerance
 from gpusweep.sweeps.frontier import Rows
 
 # What is known of all solved designs stays in memory.
@@ -176,12 +176,8 @@ class Solved:
         return solve_again(self._solver, problem, self._batch(indices), plan, wanted_k, first, is_unsettled)
 
     def _joint_verdicts(self, batch: Batch) -> Floats:
-        solver, problem = self._solver, self._problem
-        first = first_pass(solver, problem, batch, self._plan)
-        results = first.on.download(first.results)
-        second = SecondPass(solver, problem, self._plan, batch, results, first.solutions).run("verdicts")
-        solver.doubts = solver.doubts.merged(second.doubts)
-        return np.asarray(problem.rules.outcome(results).verdict)
+        results = results_by_plan(self._solver, self._problem, batch, self._plan, "verdicts")
+        return np.asarray(self._problem.rules.outcome(results).verdict)
 
     def _columns(self, indices: Indices) -> dict[str, Interval]:
         values, ends = self._values[indices].T, self._ends[indices].transpose(1, 2, 0)
@@ -199,10 +195,8 @@ class Solved:
                 low, self._values[indices, self._names[name]], high = np.broadcast_arrays(*map(np.asarray, interval))
                 if name in self._deciding:
                     self._ends[indices, self._deciding[name]] = np.column_stack([low, high])
-        self.tried[indices, case], self.finite[indices, case] = (
-            True,
-            self._cases[case][0].layout.finite(solutions.outputs),
-        )
+        self.tried[indices, case] = True
+        self.finite[indices, case] = self._cases[case][0].layout.finite(solutions.outputs)
         scores = self.criteria.scores(designs, self._columns(indices), self.finite[indices])
         self.low[indices], self.high[indices] = scores
         # This lets Ctrl-C and the progress bar in.

@@ -156,20 +156,21 @@ def evaluate(solver: Solver, designs: Designs, which: Confirm = "verdicts") -> R
     return rows
 
 
-def evaluate_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan, which: Confirm) -> Rows:
+def results_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan, which: Confirm) -> Floats:
+    """The constraint check's buffer after both passes, on the host."""
     first = first_pass(solver, problem, batch, plan, solver.meter.within)
-    results = first.on.download(first.results)
+    results: Floats = first.on.download(first.results)
     refined = SecondPass(solver, problem, plan, batch, results, first.solutions).run(which)
-    outcome, rows = problem.rules.outcome(results), rows_of(problem.rules, results)
     solver.doubts = solver.doubts.merged(first.doubts).merged(refined.doubts)
     solver.confirmed += batch.designs if plan.care else len(refined.solved_again)
-    solver.failed += int((outcome.verdict == FAILED).sum())
-    return rows | {"feasible": outcome.violation <= ROUNDING} if which == "nothing" else rows
+    solver.failed += int((problem.rules.outcome(results).verdict == FAILED).sum())
+    return results
 
 
-def warn_of_unsettled(unsettled: int) -> None:
-    if unsettled:
-        warn(f"{unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
+def evaluate_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan, which: Confirm) -> Rows:
+    results = results_by_plan(solver, problem, batch, plan, which)
+    rows = rows_of(problem.rules, results)
+    return rows | {"feasible": problem.rules.outcome(results).violation <= ROUNDING} if which == "nothing" else rows
 
 
 def warn_of_failures(failed: int) -> None:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, get_args
 
 from gpusweep import backends
-from gpusweep.cautions import collecting
+from gpusweep.cautions import collecting, warn
 from gpusweep.engine.case import warn_of_inputs
-from gpusweep.engine.doubts import warn_of_doubts
+from gpusweep.engine.doubts import Doubts, warn_of_doubts
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_grid
@@ -25,7 +25,7 @@ from gpusweep.files import writable_folder
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
-from gpusweep.sweeps.evaluate import warn_of_failures, warn_of_unsettled
+from gpusweep.sweeps.evaluate import warn_of_failures
 from gpusweep.sweeps.frontier import frontier_of
 from gpusweep.sweeps.named import confirm_named
 from gpusweep.sweeps.ranges import warn_of_ranges
@@ -160,13 +160,19 @@ def sweep(
         with Solver(solver.backend.name, tolerance, stepper) as again:
             yield from map(ChunkSolver(again, spec, problem, plan).solve, range(spec.chunks))
 
-    warn_of_unsettled(tally.stats.unsettled)
-    warn_of_failures(tally.stats.failed)
-    warn_of_doubts(scenario, tally.doubts.merged(checker.doubts), tolerance)
-    warn_of_short_run(scenario, tally.leaders, *tally.preview)
+    warn_of_results(tally, checker.doubts)
     result = SweepResult._of(tally, solve_again)
     result.stats.solve_s = max(0.0, time.perf_counter() - started - result.stats.compile_s)
     return result
+
+
+def warn_of_results(tally: Tally, more_doubts: Doubts) -> None:
+    scenario = tally.spec.scenario
+    if tally.stats.unsettled:
+        warn(f"{tally.stats.unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
+    warn_of_failures(tally.stats.failed)
+    warn_of_doubts(scenario, tally.doubts.merged(more_doubts), tally.spec.tolerance)
+    warn_of_short_run(scenario, tally.leaders, *tally.preview)
 
 
 def _check_request(scenario: Scenario, keep: str) -> None:
