@@ -55,8 +55,9 @@ class Shared:
     maximize: Annotated[str | None, _change("--maximize", "COLUMN", "The best design has most of this.")] = None
     params: Annotated[Paths, _change("--params", "FILE", "What calibrate wrote. Repeats.")] = None
     materials: Annotated[Paths, _change("--materials", "FILE", "A table of layers and properties. Repeats.")] = None
+    layers: Annotated[Path | None, _change("--layers", "FILE", "A table whose rows replace the layers.")] = None
     materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
-    encoding: Annotated[str | None, _change("--encoding", "NAME", "That of --materials or --data: gbk, cp932.")] = None
+    encoding: Annotated[str | None, _change("--encoding", "NAME", "That of the tables: gbk, cp932.")] = None
     backend: Annotated[str, _run("--backend", "NAME", "auto, cpu, gpu or numpy.")] = "auto"
     tolerance: Annotated[float, _run("--tolerance", "C", "Error allowed in the skin's temperature.")] = 0.01
     stepper: Annotated[str, _run("--stepper", "NAME", "auto, explicit or implicit.")] = "auto"
@@ -82,9 +83,8 @@ class Shared:
     def scenario(self, source: str) -> "Scenario":
         from gpusweep.readers.scenario_file import with_values_or_files
 
-        scenario = gpusweep.load_scenario(
-            source, materials=self.materials, materials_sheet=self.materials_sheet, encoding=self.encoding
-        )
+        tables: dict[str, Any] = {key: getattr(self, key) for key in ("materials", "materials_sheet", "layers")}
+        scenario = gpusweep.load_scenario(source, encoding=self.encoding, **tables)
         if self.params:
             values = self.fit.values
             with located(" or ".join(map(str, self.params))):

@@ -58,13 +58,13 @@ def table(
 
 def number(column: str, value: float | str) -> str:
     """With the digits that the solver's accuracy supports."""
-    from gpusweep.model.results.columns import COLUMN_UNITS, CROSSINGS, last_key
+    from gpusweep.model.results.columns import COLUMN_UNITS, CROSSINGS, RET, last_key
 
     key = last_key(column)
     if isinstance(value, str):
         return value
     if not math.isfinite(value):
-        return "never" if key in CROSSINGS else "-"
+        return "never" if key in CROSSINGS else "sealed" if column == RET and value > 0 else "-"
     is_path = "." in column and (key == "thickness_mm" or key not in COLUMN_UNITS)
     if is_path or column in ("duration_s", "initial_c", "area_m2", "radius_mm"):
         return f"{value:.10g}"
@@ -111,6 +111,7 @@ def telling_columns(scenario: "Scenario", row: Mapping[Any, Any]) -> list[str]:
 
 def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> None:
     """A design's swept values, its results, and its margin to each limit."""
+    from gpusweep.model.origins import crossings_in
     from gpusweep.sweeps.margins import margins
 
     values = ", ".join(f"{path} = {number(path, row[path])}" for path in scenario.swept)
@@ -121,8 +122,9 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
         bound = f"{'at most' if margin.end == 'max' else 'at least'} {margin.bound:g}"
         size = amount(margin.column, abs(margin.spare))
         verdict = f"{size} to spare" if margin.spare >= 0 or row["feasible"] else f"BROKEN by {size}"
-        if not math.isfinite(margin.value):
-            verdict = "met" if margin.spare >= 0 else "NOT MET in a run this short"
+        if not (math.isfinite(margin.value) and math.isfinite(margin.spare)):
+            short = " in a run this short" if crossings_in(scenario, margin.column) else ""
+            verdict = "met" if margin.spare >= 0 else f"NOT MET{short}"
         notes.setdefault(margin.column, []).append(f"limit {bound}: {verdict}")
         shown.setdefault(margin.column, margin.value)
     table(([c, amount(c, value), "; ".join(notes.get(c, []))] for c, value in shown.items()), text_columns=(0, 1, 2))

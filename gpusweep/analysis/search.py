@@ -13,7 +13,8 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.model.values import Range, Sweep, rising, values_at
 from gpusweep.sweeps.evaluate import cost_before_solving, evaluate
-from gpusweep.sweeps.frontier import Rows, best_of, column_of, join_rows, nearest_miss_of, take_rows, violations
+from gpusweep.sweeps.frontier import Rows, best_of, join_rows, nearest_miss_of, take_rows, violations
+from gpusweep.sweeps.readings import column_of
 
 # The column of points. No path can have this name.
 POINT = "\tpoint"

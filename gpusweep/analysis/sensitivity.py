@@ -20,7 +20,7 @@ from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
-from gpusweep.sweeps.frontier import column_of
+from gpusweep.sweeps.readings import column_of
 from gpusweep.sweeps.sweep import sweep
 
 LOCAL_CHANGE = 0.02

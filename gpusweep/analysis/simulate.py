@@ -23,6 +23,8 @@ from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import Measurement, Misfit
 from gpusweep.model.origins import final_column
 from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.stack.plies import pressed
+from gpusweep.model.time_tables import rows_passed
 from gpusweep.model.values import Range, extent, shown
 from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
 from gpusweep.sweeps.result import answer_row
@@ -170,8 +172,11 @@ def _output_times(duration: float, every_s: float | None) -> Floats:
 
 def _cuts(exposure: Exposure) -> list[int]:
     """Into how many parts to cut each layer, so that the faces of the parts are spread over the depth."""
-    thicknesses = [extent(ply.thickness_mm)[0] for ply in exposure.plies]
-    if sum(len(table.rows) for table in exposure.time_tables().values()) > _MOST_ROWS_FOR_DEPTHS:
+    thicknesses = [extent(pressed(ply).thickness_mm)[0] for ply in exposure.plies]
+    if (
+        sum(rows_passed(own, extent(exposure.duration_s)[0]) for own in exposure.time_tables().values())
+        > _MOST_ROWS_FOR_DEPTHS
+    ):
         return [1] * len(thicknesses)
     return [max(2, round(_DEPTHS * thickness / sum(thicknesses))) for thickness in thicknesses]
 
@@ -181,7 +186,7 @@ def _places(problem: Problem) -> list[tuple[float, str]]:
     layers = problem.cases[0].exposure.plies
     places, start = [(0.0, f"{layers[0].name} outer face")], 0.0
     for index, (layer, faces) in enumerate(zip(layers, problem.cases[0].segments.layer_faces, strict=True)):
-        thickness, parts = extent(layer.thickness_mm)[0], len(faces) - 1
+        thickness, parts = extent(pressed(layer).thickness_mm)[0], len(faces) - 1
         places += [(start + thickness * part / parts, layer.name) for part in range(1, parts)]
         start += thickness
         following = layers[index + 1].name if index + 1 < len(layers) else None

@@ -13,9 +13,18 @@ from gpusweep.engine.segments import Segments
 from gpusweep.kernel.entries import Entry
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
 from gpusweep.kernel.fem.scales import NEVER_S
-from gpusweep.kernel.inputs import Conditions, Launch, ProbeInputs, ProbeSpecialisation, Resolution, Specialisation
+from gpusweep.kernel.inputs import (
+    Conditions,
+    Launch,
+    ProbeInputs,
+    ProbeSpecialisation,
+    Resolution,
+    Specialisation,
+    TimingInputs,
+)
 from gpusweep.kernel.outputs.rows import output_rows
 from gpusweep.kernel.physics.boundary import FACE_TERMS, FaceInputs, FaceSpecialisation
+from gpusweep.kernel.physics.compression import Compression
 from gpusweep.kernel.physics.phase_change import LatentHeat
 from gpusweep.kernel.physics.registry import TERMS
 from gpusweep.kernel.physics.term import Term
@@ -23,10 +32,11 @@ from gpusweep.model.burn import BURN_MODELS
 from gpusweep.model.checks.mistakes import warn_of_mistakes
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.films import HELD_FILM
-from gpusweep.model.forcing import Forcing
+from gpusweep.model.forcing import COLUMNS, Forcing
 from gpusweep.model.parts import SIDES, Wind
 from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
 from gpusweep.model.scenario import CURVATURES, Scenario, exposures_of
+from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import Curve
 
 # The names under which a launch sets the resolution. No path can have them.
@@ -43,30 +53,41 @@ class KernelCase:
         cuts: Sequence[int] | None = None,
         soonest_s: float = NEVER_S,
     ) -> None:
-        self.exposure, self.forcing, parameters = exposure, Forcing.of(exposure), scenario.parameters
-        self.features = _features(exposure, self.forcing, CURVATURES[scenario.geometry], varying)
+        # Two periods show every kind of jump and ramp that a repeating table has.
+        self.forcing, parameters = Forcing.of(exposure.written_out(NEVER_S, 2)), scenario.parameters
+        self.exposure, self.features = exposure, _features(exposure, self.forcing, varying)
         self.segments = Segments(exposure, self.features.terms, parameters, varying, cuts or [1] * len(exposure.layers))
         # By place: its face.
         self.watched = [self.segments.layer_faces[own.layer][0 if own.before else -1] for own in exposure.places]
         self.rows = output_rows(self.features.probes)
-        self._places, self._intervals = np.array(self.watched, np.int32), _interval_rows(self.forcing)
+        moving = {COLUMNS[own]: exposure.time_tables()[COLUMNS[own]] for own in self.features.moving_tables}
+        self._places = np.array(self.watched, np.int32)
+        self._intervals = _table_pieces(list(moving.values())) if moving else _interval_rows(self.forcing)
 
-        def entry(path: str) -> Entry:
-            return path if path in parameters else 0.0
+        def entry(path: str, default: float = 0.0) -> Entry:
+            return path if path in parameters else default
 
         # The kernel's innermost face is that of the backing.
         inside_mm = sum(x.thickness_mm for x in exposure.plies[exposure.listed :] if isinstance(x.thickness_mm, float))
         conditions = Conditions[Entry](
             duration_s=exposure.path("duration_s"),
             initial_c=exposure.path("initial_c"),
-            radius_mm=entry("radius_mm"),
+            radius_mm=entry(exposure.path("radius_mm")),
             backing_mm=float(inside_mm),
             pulse_s=min(self.forcing.quickest_s, NEVER_S),
             soonest_s=min(soonest_s, NEVER_S),
         )
         faces = (_face_inputs(exposure, side, parameters) for side in SIDES)
-        places = (ProbeInputs(entry(f"{x.paths}.above_c"), entry(f"{x.paths}.below_c")) for x in exposure.places)
-        entries: list[Entry] = [own for record in (_RESOLUTION, conditions, *faces, *places) for own in record]
+        places = (ProbeInputs(*map(entry, probe_paths(exposure, place))) for place in exposure.places)
+        timings = (
+            TimingInputs(
+                entry(exposure.path(f"{path}.time_scale"), 1.0), entry(exposure.path(f"{path}.repeat_s"), NEVER_S)
+            )
+            for path in moving
+        )
+        entries: list[Entry] = [
+            own for record in (_RESOLUTION, conditions, *faces, *places, *timings) for own in record
+        ]
         self._inputs = InputList(entries + self.segments.entries, parameters)
 
     def launch(
@@ -96,6 +117,10 @@ class KernelCase:
         )
 
 
+def probe_paths(exposure: Exposure, place: Place) -> ProbeInputs[str]:
+    return ProbeInputs(*(exposure.place_path(place, key) for key in ProbeInputs._fields))
+
+
 def _terms(exposure: Exposure) -> tuple[type[Term], ...]:
     return tuple(term for term in TERMS if any(map(term.acts_in, exposure.layers)))
 
@@ -105,13 +130,18 @@ def warn_of_inputs(scenario: Scenario) -> None:
     warn(*(text for own in exposures_of(scenario) for term in _terms(own) for text in term.cautions(own)))
 
 
-def _features(exposure: Exposure, forcing: Forcing, curvature: int, varying: Collection[str]) -> Specialisation:
+def _features(exposure: Exposure, forcing: Forcing, varying: Collection[str]) -> Specialisation:
     outer, inner = (_face_features(exposure, side, forcing, varying) for side in SIDES)
     terms, probes = _terms(exposure), tuple(map(_watch_features, exposure.places))
     initial_profile = any(ply.initial_c is not None for ply in exposure.plies)
     only_the_skin = len(probes) == 1 and not (exposure.places[0].before or {*probes[0].demanded} - {"burn_s"})
-    plain = only_the_skin and not (curvature or initial_profile or {*terms} - {LatentHeat})
-    return Specialisation(outer, inner, terms, probes, curvature, initial_profile, plain)
+    curvature, other_terms = CURVATURES[exposure.geometry], {*terms} - {LatentHeat, Compression}
+    plain = only_the_skin and not (curvature or initial_profile or other_terms or probes[0].starts_late)
+    tables = exposure.time_tables()
+    moves = any(timing_of(table) != {"time_scale": 1.0} for table in tables.values())
+    moves |= any(exposure.path(f"{path}.time_scale") in varying for path in tables)
+    moving = tuple(map(COLUMNS.index, tables)) if moves else ()
+    return Specialisation(outer, inner, terms, probes, curvature, initial_profile, plain, moving)
 
 
 def _face_features(exposure: Exposure, side: str, forcing: Forcing, varying: Collection[str]) -> FaceSpecialisation:
@@ -124,17 +154,18 @@ def _face_features(exposure: Exposure, side: str, forcing: Forcing, varying: Col
 def _watch_features(place: Place) -> ProbeSpecialisation:
     watch, demanded = place.watch, tuple(kind for kind in place.columns if kind not in _ALWAYS_READ)
     burn = BURN_MODELS.get(watch.burn or "", ())
-    return ProbeSpecialisation(watch.above_c is not None, watch.below_c is not None, burn, demanded)
+    above, below, starts_late = (own is not None for own in (watch.above_c, watch.below_c, watch.from_s))
+    return ProbeSpecialisation(above, below, burn, demanded, starts_late)
 
 
 def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]) -> FaceInputs[Entry]:
-    face, start = exposure.face(side), exposure.path(side)
+    face = exposure.face(side)
     inputs: dict[str, Entry] = dict.fromkeys(FaceInputs._fields, 0.0)
     for key, value in face:
-        if f"{start}.{key}" in parameters or isinstance(value, float):
-            inputs[key] = f"{start}.{key}" if f"{start}.{key}" in parameters else value
+        if (path := exposure.path(f"{side}.{key}")) in parameters or isinstance(value, float):
+            inputs[key] = path if path in parameters else value
     if isinstance(face.h, Wind):
-        inputs |= {"windy": 1.0, "wind_m_s": f"{start}.h.wind_m_s"}
+        inputs |= {"windy": 1.0, "wind_m_s": exposure.path(f"{side}.h.wind_m_s")}
     elif isinstance(face.h, Curve):
         inputs["table_most_film"] = float(face.h.y.max())
     elif face.h == "fixed":
@@ -153,3 +184,15 @@ def _interval_rows(forcing: Forcing) -> Floats:
     ends = np.append(forcing.starts[1:], NEVER_S)
     columns = forcing.starts, ends, ends - forcing.starts, forcing.jumps, forcing.kinks, forcing.values, forcing.slopes
     return np.column_stack(columns).ravel()
+
+
+def _table_pieces(tables: Sequence[Curve]) -> Floats:
+    """As `moving_rows` reads them."""
+    heads, pieces, first = list[float](), list[Floats](), 2 * len(tables)
+    for table in tables:
+        own = Forcing.of_tables({0: table})
+        ends = np.append(own.starts[1:], NEVER_S)
+        pieces.append(np.column_stack([own.starts, ends, own.values[:, 0], own.slopes[:, 0]]).ravel())
+        heads += [first, 1 / (np.ptp(table.y) or math.inf)]
+        first += len(pieces[-1])
+    return np.concatenate([heads, *pieces])

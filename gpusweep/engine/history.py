@@ -46,7 +46,8 @@ def case_problem(
 
 
 def jump_times(designs: Designs, exposure: Exposure) -> Floats:
-    forcing = Forcing.of(exposure)
+    """Where the timing of a table is swept, they are those of its quickest."""
+    forcing = Forcing.of(exposure.written_out(float(np.max(designs[exposure.path("duration_s")]))))
     stops = [np.ravel(designs.get(exposure.path(f"{side}.flux_until_s"))) for side in SIDES]
     return np.unique(np.concatenate([forcing.starts[forcing.jumps > _SMALL_JUMP], *stops]))
 

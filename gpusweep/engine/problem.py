@@ -1,5 +1,6 @@
 """A scenario as the kernels take it: its cases, the buffer that their outputs share, and the rules of its verdict."""
 
+import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import accumulate
@@ -9,7 +10,7 @@ import numpy as np
 
 from gpusweep.arrays import Array, Booleans, Floats, PerDesign
 from gpusweep.engine.batch import InputList
-from gpusweep.engine.case import KernelCase
+from gpusweep.engine.case import KernelCase, probe_paths
 from gpusweep.kernel.entries import Choice, Entry, LayerEntries
 from gpusweep.kernel.limits import constraints
 from gpusweep.kernel.limits.intervals import CaseRules, ProbeRules
@@ -17,8 +18,8 @@ from gpusweep.kernel.limits.metrics import LayerRules
 from gpusweep.kernel.outputs.rows import FINAL, FLAGGED, MEAN, NODE_UPDATES, NODES, probe_rows
 from gpusweep.kernel.physics.conduction import Line, first_ratio, lines_of
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import derived_weights, outputs_of
-from gpusweep.model.results.columns import RESISTANCE, unit_of
+from gpusweep.model.origins import as_made, derived_columns, has_static, numbers_by_material, outputs_of
+from gpusweep.model.results.columns import RESISTANCE, RET, THL, unit_of
 from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, exposures_of
 from gpusweep.model.values import extent
 
@@ -73,15 +74,18 @@ class Problem:
         self.layout = Layout(self.cases)
         self.melts = any(case.features.melts for case in self.cases)
         self.linear = all(case.features.linear for case in self.cases)
-        self.intervals = max(len(case.forcing.starts) for case in self.cases)
+        # The rows of the time tables. Those that move have no bound, and their times are found by subtraction.
+        self.intervals = max(math.inf if x.features.moving_tables else len(x.forcing.starts) for x in self.cases)
 
     @cached_property
     def _constraint_entries(
         self,
     ) -> tuple[dict[str, Entry], tuple[LayerRules, ...], tuple[constraints.BoundRules, ...]]:
         """The constraint check's inputs by name, and the names of each layer's and each limit's."""
-        scenario, exposure = self.scenario, self.cases[0].exposure
+        scenario, exposure = self.scenario, as_made(self.scenario)
         entries: dict[str, Entry] = {path: path for path in scenario.parameters}
+        entries |= {path: Choice(*own) for path, own in numbers_by_material(scenario).items()}
+        breathes = has_static(scenario, RET) or has_static(scenario, THL)
 
         def named(entry: Entry) -> str:
             name = entry if isinstance(entry, str) else f"\t{len(entries)}"
@@ -94,12 +98,13 @@ class Problem:
             keys = ("thickness_mm", "density", "price_per_kg", "price_per_m2", "contact_resistance")
             thickness_mm, density, price_per_kg, price_per_m2, contact = (named(layer.number(key)) for key in keys)
             rules = LayerRules(layer.plies[0].counted, thickness_mm, density, price_per_kg, price_per_m2, contact)
-            if RESISTANCE in scenario.columns and RESISTANCE not in scenario.derived:
+            if breathes or has_static(scenario, RESISTANCE):
                 rules = rules._replace(
                     conductivity=(named(layer.conductivity()), named(layer.number("conductivity.scale", 1.0))),
                     first_ratio=named(layer.each(first_ratio)),
                     lines=tuple(Line(*map(named, line)) for line in lines_of(layer)),
                     initial_c=tuple(map(named, layer.initial_c())),
+                    ret=tuple(map(named, layer.ret())) if breathes else (),
                 )
             layers.append(rules)
         bounds = [constraints.BoundRules(x.column, x.sign, named(x.value), named(x.scale)) for x in bounds_of(scenario)]
@@ -109,13 +114,12 @@ class Problem:
     @cached_property
     def rules(self) -> constraints.Rules:
         scenario, (entries, layers, bounds) = self.scenario, self._constraint_entries
-        derived = derived_weights(scenario)
         return constraints.Rules(
             paths=tuple(entries),
             layers=layers,
             curvature=CURVATURES[scenario.geometry],
             cases=tuple(map(_case_rules, self.cases, self.layout.starts)),
-            derived=tuple(constraints.Derived(name, tuple(weights.items())) for name, weights in derived.items()),
+            derived=tuple(derived_columns(scenario).values()),
             bounds=bounds,
             goal=best_goal(scenario),
             columns=tuple(dict.fromkeys([*self._varying, *scenario.columns[:-1]])),
@@ -139,7 +143,7 @@ class Problem:
 
 def _case_rules(case: KernelCase, first_row: int) -> CaseRules:
     exposure = case.exposure
-    places = tuple(ProbeRules(place.paths, tuple(place.columns.items())) for place in exposure.places)
+    places = tuple(ProbeRules(probe_paths(exposure, place), tuple(place.columns.items())) for place in exposure.places)
     return CaseRules(case.features, first_row, exposure.path("duration_s"), exposure.path("initial_c"), places)
 
 

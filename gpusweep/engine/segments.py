@@ -54,12 +54,12 @@ class Segments:
             inputs, linked = _layer_inputs(layer), any(issubclass(x, Link) and x.acts_in(layer.plies) for x in terms)
             self.layer_faces.append(range(first, first + parts + 1))
             for part in range(parts):
-                self.sizes.append(f"{layer.path.strip()}.thickness_mm")
+                self.sizes.append(layer.path("thickness_mm").strip())
                 numbers += [*inputs._replace(share=1 / parts, offset=part / parts), *added]
                 row = SegmentRow(first + parts if linked and part == 0 else 0, linked and part == parts - 1)
                 rows += [*row, *(own.get(name, 0) for name in index_names)]
 
-            contact = f"{layer.path}.contact_resistance"
+            contact = layer.path("contact_resistance")
             if (layer.plies[0].contact_resistance != 0 or contact in varying) and index < len(cuts) - 1:
                 self.sizes.append(contact)
                 # It starts like the layer before it.

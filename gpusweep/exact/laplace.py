@@ -38,14 +38,15 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | Non
     Time tables are superposed, so the cost grows with their rows.
     """
     exposure, times = only_exposure(scenario, case), np.asarray(times_s, dtype=float)
-    if beyond := list(_beyond_it(scenario, exposure)):
+    if beyond := list(_beyond_it(exposure)):
         raise InputError(
             "the exact solution needs a linear scenario, with flat layers of constant properties that start at one "
             f"temperature and make no heat. It cannot do {', '.join(beyond)}. Use simulate() instead."
         )
-    exposure = replace(exposure, outer=_with_its_pulse(exposure.outer), inner=_with_its_pulse(exposure.inner))
     if not np.all((times >= 0) & np.isfinite(times)):
         raise InputError("times must be finite and 0 or more.")
+    exposure = exposure.written_out(float(times.max(initial=0.0)))
+    exposure = replace(exposure, outer=_with_its_pulse(exposure.outer), inner=_with_its_pulse(exposure.inner))
     initial: Any = exposure.initial_c
     forcing = Forcing.of(exposure)
 
@@ -71,11 +72,11 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | Non
     return result
 
 
-def _beyond_it(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
+def _beyond_it(exposure: Exposure) -> Iterator[str]:
     harmless = {f"{ply.name}.heat_w_m3" for ply in exposure.plies if ply.heat_w_m3 == 0}
     yield from (path for path in unsupported(exposure, (), _FACE_KEYS) if path not in harmless)
-    if scenario.geometry != "flat":
-        yield f"a {scenario.geometry}"
+    if exposure.geometry != "flat":
+        yield f"a {exposure.geometry}"
     for side, face in zip(SIDES, (exposure.outer, exposure.inner), strict=True):
         if face.h == "natural" or isinstance(face.h, Curve):
             yield f"a film that changes ({side}.h)"

@@ -1,6 +1,7 @@
 """The numbers of a scenario that sweeps nothing."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,21 @@ from gpusweep.model.exposure import Exposure
 from gpusweep.model.films import HELD_FILM, WEAKEST_FILM, wind_film
 from gpusweep.model.parts import SIDES, Face, Wind
 from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.stack.plies import pressed
 from gpusweep.model.stack.properties import Table
 
 # Those that every solver supports, or that have no bearing on the temperature.
 _BASIC_LAYER_KEYS = (
     *("thickness_mm", "density", "specific_heat", "conductivity", "contact_resistance", "initial_c"),
-    *("name", "material", "price_per_kg", "price_per_m2", "counted"),
+    *("name", "material", "price_per_kg", "price_per_m2", "counted", "like", "room_conductivity", "extra"),
+    *("ret", "ret_per_mm"),
 )
 
 
 def only_exposure(scenario: Scenario, case: str | None) -> Exposure:
     Designs.only(scenario)
-    return exposure_named(scenario, case)
+    exposure = exposure_named(scenario, case)
+    return replace(exposure, layers=tuple((pressed(ply),) for ply in exposure.plies))
 
 
 def unsupported(exposure: Exposure, layer_keys: Collection[str], face_keys: Collection[str]) -> Iterator[str]:

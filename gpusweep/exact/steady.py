@@ -18,6 +18,7 @@ from gpusweep.model.parts import Face
 from gpusweep.model.scenario import CURVATURES, Scenario
 from gpusweep.model.stack.layers import Ply
 from gpusweep.model.stack.properties import Table
+from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import ZERO_C_IN_K, Curve
 
 # The terms that it supports. Latent heat has no bearing on a steady state.
@@ -112,10 +113,10 @@ def _face_inflow(face: Face, celsius: float) -> tuple[float, float]:
 
 
 class _Network:
-    def __init__(self, scenario: Scenario, exposure: Exposure) -> None:
-        self.exposure, self.power, plies = exposure, CURVATURES[scenario.geometry], exposure.plies
+    def __init__(self, exposure: Exposure) -> None:
+        self.exposure, self.power, plies = exposure, CURVATURES[exposure.geometry], exposure.plies
         metres = [1e-3 * _last(ply.thickness_mm) for ply in plies]
-        innermost_m = 1e-3 * _last(scenario.radius_mm) - sum(metres[exposure.listed :]) if self.power else 0.0
+        innermost_m = 1e-3 * _last(exposure.radius_mm) - sum(metres[exposure.listed :]) if self.power else 0.0
         self.layers: list[_Layer] = []
         first = 0
         for index, ply in enumerate(plies):
@@ -181,9 +182,10 @@ class _Network:
 def steady_state(scenario: Scenario, *, case: str | None = None) -> SteadyState:
     """The steady temperatures of one design. A flux that stops has stopped."""
     exposure = only_exposure(scenario, case)
-    if beyond := list(unsupported(exposure, _LAYER_KEYS, _FACE_KEYS)):
+    repeating = [f"{path}.repeat_s" for path, own in exposure.time_tables().items() if "repeat_s" in timing_of(own)]
+    if beyond := [*unsupported(exposure, _LAYER_KEYS, _FACE_KEYS), *repeating]:
         raise InputError(f"the steady solution cannot do {', '.join(beyond)}. Use simulate() with a long duration_s.")
-    network = _Network(scenario, exposure)
+    network = _Network(exposure)
     faces = [exposure.outer, exposure.inner] if network.area(network.layers[-1], -1) else [exposure.outer]
     cooled = any(face.emissivity or (_last(face.h) if isinstance(face.h, Curve) else face.h) for face in faces)
     if not (cooled or any(ply.perfusion and ply.perfusion.w_m3_k for ply in exposure.plies)):

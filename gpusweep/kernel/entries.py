@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from operator import attrgetter
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
+
+import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.model.exposure import Exposure
-from gpusweep.model.stack.layers import Ply, Profile
-from gpusweep.model.stack.properties import rows_of
+from gpusweep.model.stack.layers import SEALED, Ply, Profile
+from gpusweep.model.stack.properties import ROOM_C, rows_of
 
 
 class Choice(NamedTuple):
@@ -42,22 +45,25 @@ class Tables:
 
 def reference_conductivity(ply: Ply) -> float:
     """The one value that stands for its table when elements and steps are sized."""
-    values = rows_of(ply.conductivity).y
-    return math.sqrt(values.min() * values.max())
+    curve = rows_of(ply.conductivity)
+    if ply.room_conductivity is not None:
+        # That number is an input, which the table follows in proportion.
+        return float(np.interp(ROOM_C, curve.x, curve.y))
+    return math.sqrt(curve.y.min() * curve.y.max())
 
 
 class LayerEntries:
     """A layer's numbers as inputs: a path if the scenario has one, and else a constant for each material."""
 
     def __init__(self, exposure: Exposure, layer: int, parameters: Mapping[str, object]) -> None:
-        self.plies, self.path, self._parameters = exposure.layers[layer], exposure.layer_path(layer), parameters
-        self.exposure = exposure
+        self.plies, self.path = exposure.layers[layer], partial(exposure.layer_path, layer)
+        self.exposure, self._parameters = exposure, parameters
 
     def each(self, value_of: Callable[[Ply], float]) -> Entry:
         return self.by_material([value_of(ply) for ply in self.plies])
 
     def by_material(self, values: Sequence[float]) -> Entry:
-        return float(values[0]) if len(set(values)) == 1 else Choice(f"{self.path}.material", tuple(values))
+        return float(values[0]) if len(set(values)) == 1 else Choice(self.path("material"), tuple(values))
 
     def number(self, key: str, default: float = 0.0, otherwise: Callable[[Ply], float] | None = None) -> Entry:
         def own(ply: Ply) -> float:
@@ -67,10 +73,15 @@ class LayerEntries:
                 return default
             return default if value is None else float(value)
 
-        return f"{self.path}.{key}" if f"{self.path}.{key}" in self._parameters else self.each(otherwise or own)
+        return self.path(key) if self.path(key) in self._parameters else self.each(otherwise or own)
 
     def conductivity(self) -> Entry:
         return self.number("conductivity", otherwise=reference_conductivity)
+
+    def ret(self) -> tuple[Entry, Entry]:
+        """Its fixed part, which is infinite if the layer is sealed, and that for each mm."""
+        fixed = self.number("ret", otherwise=lambda ply: math.inf if ply.ret == SEALED else cast(float, ply.ret or 0.0))
+        return fixed, self.number("ret_per_mm")
 
     def initial_c(self) -> tuple[Entry, Entry]:
         """At its outer and its inner face."""

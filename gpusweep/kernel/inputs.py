@@ -3,13 +3,14 @@
 Only the `Specialisation` is compiled in. Every number is an argument, so that similar scenarios share their kernels.
 """
 
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from gpusweep.arrays import Array
 from gpusweep.compiler.ops import Space, Values, array, design_index, loop, take, variable
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
-from gpusweep.kernel.physics.term import Term
+from gpusweep.kernel.physics.term import Shape, Term
 from gpusweep.model.burn import BurnBand
 
 # On the host an input is an `Entry`. In the kernel it is a value.
@@ -26,6 +27,8 @@ class ProbeSpecialisation(NamedTuple):
     burn: tuple[BurnBand, ...]
     # The columns on demand, and the calorimeter's.
     demanded: tuple[str, ...] = ()
+    # Whether it has a `from_s`.
+    starts_late: bool = False
 
     @property
     def needs_flux(self) -> bool:
@@ -47,6 +50,8 @@ class Specialisation(NamedTuple):
     # A plain stack is flat, starts at one temperature, has no term but latent heat, and has only the skin's temperature
     # recorded. It has a quicker assembly, and can be folded if it is linear.
     plain: bool
+    # If a time table repeats or is stretched: each table's column in `Forcing`. Every design then has its own rows.
+    moving_tables: tuple[int, ...] = ()
 
     @property
     def linear(self) -> bool:
@@ -98,6 +103,14 @@ class Conditions(NamedTuple, Generic[_T]):
 class ProbeInputs(NamedTuple, Generic[_T]):
     above_c: _T
     below_c: _T
+    from_s: _T
+
+
+class TimingInputs(NamedTuple, Generic[_T]):
+    """Those of a moving table."""
+
+    time_scale: _T
+    repeat_s: _T
 
 
 class SegmentInputs(NamedTuple, Generic[_T]):
@@ -159,7 +172,7 @@ class Launch(NamedTuple):
     # The skin is the outer face of this segment, and each probe that of its entry in the table.
     watched: Index
     probes: Array
-    # An `IntervalRow` for each interval of the time tables.
+    # An `IntervalRow` for each interval of the time tables, or else the pieces of the moving tables.
     forcing: Array
     intervals: Index
     # The whole numbers of each segment, and `Tables.constants`.
@@ -203,7 +216,7 @@ def place_on_axis(index: Value, axis: AxisRow) -> Value:
 
 
 class Inputs:
-    """In order: the resolution, the conditions, the two faces, each probe, each segment, and `Tables.numbers`."""
+    """In order: the resolution, the conditions, both faces, the probes, the timings, the segments, the tables."""
 
     def __init__(self, features: Specialisation, launch: Launch) -> None:
         (self._values, self.digest), self._rows, self._read = read_numbers(launch.numbers), launch.rows, 0
@@ -211,6 +224,8 @@ class Inputs:
         self.conditions = self._next(Conditions[Value])
         self.outer, self.inner = self._next(FaceInputs[Value]), self._next(FaceInputs[Value])
         self.probes = [self._next(ProbeInputs[Value]) for _ in features.probes]
+        self.timings = [self._next(TimingInputs[Value]) for _ in features.moving_tables]
+        self._terms = features.terms
         self._number_names = [*SegmentInputs._fields, *(name for term in features.terms for name in term.inputs)]
         self._index_names = [*SegmentRow._fields, *(name for term in features.terms for name in term.indices)]
         self._tables = self._read + launch.segments * len(self._number_names)
@@ -221,7 +236,11 @@ class Inputs:
         return record
 
     def segment(self, segment: Index) -> SegmentInputs[Value]:
-        return record_at(SegmentInputs[Value], self._values, self._read + segment * len(self._number_names))
+        own = record_at(SegmentInputs[Value], self._values, self._read + segment * len(self._number_names))
+        shape = Shape(own.thickness_mm, own.density)
+        for term in self._terms:
+            shape = term.reshape(shape, partial(self.number, segment))
+        return own._replace(**shape._asdict())
 
     def row(self, segment: Index) -> SegmentRow:
         return record_at(SegmentRow, self._rows, segment * len(self._index_names))

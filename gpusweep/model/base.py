@@ -48,16 +48,16 @@ class Model(BaseModel):
     def to_dict(self) -> dict[str, Any]:
         """Nested dictionaries shaped like the scenario file, without the keys left at their defaults."""
         fields = type(self).model_fields
-        return {name: _plain(value) for name, value in self if value != fields[name].default}
+        return {name: as_data(value) for name, value in self if value != fields[name].default}
 
 
-def _plain(value: Any) -> Any:
+def as_data(value: Any) -> Any:
     if isinstance(value, Model):
         return value.to_dict()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return {key: as_data(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [as_data(item) for item in value]
     return value
 
 

@@ -1,15 +1,17 @@
 """One case as it is simulated: with what it takes over from the scenario, its backing, and its watched places."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from gpusweep.errors import suggest
 from gpusweep.model.base import KeyInputError
-from gpusweep.model.parts import SIDES, Case, Face, Watch
+from gpusweep.model.parts import CONDITIONS, SIDES, Case, Face, Watch
 from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
 from gpusweep.model.stack.backings import Backing, backing_named
 from gpusweep.model.stack.layers import Ply
+from gpusweep.model.time_tables import written_out
 from gpusweep.model.values import Curve, Number
 
 # No path starts like this, so that a backing's own numbers are never looked up among the scenario's.
@@ -46,8 +48,15 @@ class Exposure:
     places: tuple[Place, ...]
     # The keys that the case gives itself.
     own: frozenset[str]
-    # Whether the inner face is the centre of a cylinder or a sphere.
-    solid: bool
+    geometry: str
+    radius_mm: Number | None
+    # The paths, without the case's name, at which its `set` has made it differ from the scenario.
+    changed: frozenset[str] = frozenset()
+
+    @property
+    def solid(self) -> bool:
+        """Whether the inner face is the centre of a cylinder or a sphere."""
+        return self.radius_mm == 0
 
     @property
     def prefix(self) -> str:
@@ -58,10 +67,17 @@ class Exposure:
         key = local.partition(".")[0]
         if key == "inner" and self.backing is not None:
             return _NO_PATH + local
-        return self.prefix + local if key in self.own else local
+        return self.prefix + local if key in self.own or local in self.changed else local
 
-    def layer_path(self, layer: int) -> str:
-        return ("" if layer < self.listed else _NO_PATH) + self.layers[layer][0].name
+    def layer_path(self, layer: int, key: str) -> str:
+        local = f"{self.layers[layer][0].name}.{key}"
+        if layer >= self.listed:
+            return _NO_PATH + local
+        return self.prefix + local if local in self.changed else local
+
+    def place_path(self, place: Place, key: str) -> str:
+        local = f"{place.name or 'watch'}.{key}"
+        return self.prefix + local if local in self.changed and place.paths != _NO_PATH else f"{place.paths}.{key}"
 
     def face(self, side: str) -> Face:
         return self.outer if side == "outer" else self.inner
@@ -80,15 +96,37 @@ class Exposure:
         """By a path such as outer.h."""
         return {f"{side}.{key}": x for side in SIDES for key, x in self.face(side) if isinstance(x, Curve)}
 
+    def written_out(self, until_s: float, most_periods: float = math.inf) -> "Exposure":
+        """With plain time tables, as the function of that name gives them."""
+        faces: dict[str, Any] = {}
+        for side in SIDES:
+            tables = {key: written_out(x, until_s, most_periods) for key, x in self.face(side) if isinstance(x, Curve)}
+            faces[side] = self.face(side).model_copy(update=tables)
+        return replace(self, **faces)
 
-def expose(
-    name: str, case: Case, shared: Case, layers: tuple[tuple[Ply, ...], ...], named: Collection[str], *, solid: bool
-) -> Exposure:
-    """`shared` is what the scenario itself gives, and `named` are the columns that its limits and goals use."""
-    own = {key: value for key, value in case if value is not None}
+
+def conditions_of(case: Case, shared: Case) -> Case:
+    """`shared` is what the scenario itself gives."""
+    own = {key: value for key, value in case if value is not None and key in CONDITIONS}
     given: dict[str, Any] = dict(shared) | own
     if "inner" in own or "backing" in own:
         given |= {"inner": case.inner, "backing": case.backing}
+    return Case.model_construct(**given)
+
+
+class Body(NamedTuple):
+    """What is exposed."""
+
+    # By layer: a ply for each material that it may be of.
+    layers: tuple[tuple[Ply, ...], ...]
+    geometry: str
+    radius_mm: Number | None
+
+
+def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: Collection[str]) -> Exposure:
+    """`own` are the keys that the case gives itself, and `named` are the columns that limits and goals use."""
+    given: dict[str, Any] = dict(conditions)
+    layers, solid = body.layers, body.radius_mm == 0
     where, prefix = (f"cases.{name}.", f"{name}.") if name else ("", "")
 
     listed, backing = len(layers), backing_named(given["backing"]) if given["backing"] else None
@@ -119,8 +157,9 @@ def expose(
         places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns))
     if backing is not None:
         places += _backing_places(backing, listed, prefix)
-    conditions = given["duration_s"], given["initial_c"], given["outer"], given["inner"], given["backing"]
-    return Exposure(name, *conditions, layers, listed, _merged(places), frozenset(own), solid)
+    faces = given["outer"], given["inner"], given["backing"]
+    shape = body.geometry, body.radius_mm
+    return Exposure(name, given["duration_s"], given["initial_c"], *faces, layers, listed, _merged(places), own, *shape)
 
 
 def _position(watch: Watch, layers: list[str], key: str) -> tuple[int, bool] | None:
@@ -152,8 +191,9 @@ def _backing_places(backing: Backing, first_layer: int, prefix: str) -> Iterator
 
 
 def _merged(places: list[Place]) -> tuple[Place, ...]:
-    """The watch takes over the calorimeter's columns, if it is on the calorimeter."""
+    """The watch takes over the calorimeter's columns, if it is on the calorimeter and watches the whole run."""
     watch, *others = places
-    if others and "stoll_s" in others[-1].columns and (watch.layer, watch.before) == (others[-1].layer, True):
+    is_there = others and (watch.layer, watch.before) == (others[-1].layer, True)
+    if is_there and "stoll_s" in others[-1].columns and watch.watch.from_s is None:
         watch = watch._replace(columns={**watch.columns, **others.pop().columns})
     return (watch, *others)

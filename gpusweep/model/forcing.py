@@ -1,18 +1,20 @@
 """The time tables of both faces, cut into intervals in which each is a straight line."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.model.exposure import Exposure
+from gpusweep.model.values import Curve
 
-_COLUMNS = ("outer.temperature_c", "outer.flux_w_m2", "outer.h", "inner.temperature_c", "inner.flux_w_m2", "inner.h")
+COLUMNS = ("outer.temperature_c", "outer.flux_w_m2", "outer.h", "inner.temperature_c", "inner.flux_w_m2", "inner.h")
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """Its columns are those of `_COLUMNS`, and 0 without a table."""
+    """Its columns are those of `COLUMNS`, and 0 without a table."""
 
     # The last interval never ends, and is level.
     starts: Floats
@@ -24,11 +26,15 @@ class Forcing:
 
     @classmethod
     def of(cls, exposure: Exposure) -> "Forcing":
-        tables = {_COLUMNS.index(path): table for path, table in exposure.time_tables().items()}
+        return cls.of_tables({COLUMNS.index(path): table for path, table in exposure.time_tables().items()})
+
+    @classmethod
+    def of_tables(cls, tables: Mapping[int, Curve]) -> "Forcing":
+        """By column. Their rows are taken as they stand, neither repeated nor stretched."""
         starts = np.zeros(1)
         for table in tables.values():
             starts = np.union1d(starts, table.x[table.x > 0])
-        values, slopes = np.zeros((2, len(starts), len(_COLUMNS)))
+        values, slopes = np.zeros((2, len(starts), len(COLUMNS)))
         jumps, kinks = np.zeros((2, len(starts)))
         for column, table in tables.items():
             opening, closing = table.at(starts, "right"), table.at(starts[1:], "left")
@@ -40,7 +46,7 @@ class Forcing:
         return cls(starts, values, slopes, jumps, kinks)
 
     def ramps(self, side: str) -> bool:
-        return bool(self.slopes[:, [path.startswith(side) for path in _COLUMNS]].any())
+        return bool(self.slopes[:, [path.startswith(side) for path in COLUMNS]].any())
 
     @property
     def quickest_s(self) -> float:

@@ -1,9 +1,13 @@
 """Where each of a scenario's result columns comes from."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
+from gpusweep.model.exposure import Exposure
 from gpusweep.model.results.columns import CROSSINGS, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES, last_key
-from gpusweep.model.scenario import Output, Scenario, best_goal, frontier_goals
+from gpusweep.model.results.formulas import Derived
+from gpusweep.model.scenario import ByMaterial, Output, Scenario, best_goal, frontier_goals
+from gpusweep.model.stack.layers import Layer
 
 
 def outputs_of(scenario: Scenario) -> Mapping[str, Output]:
@@ -37,15 +41,31 @@ def with_column(scenario: Scenario, column: str) -> Scenario:
     return scenario.with_values({f"{output.place.paths}.columns": [*output.place.watch.columns, key]})
 
 
-def derived_weights(scenario: Scenario) -> Mapping[str, Mapping[str, float]]:
-    return scenario._weights
+def derived_columns(scenario: Scenario) -> Mapping[str, Derived]:
+    """With `cost`, and each after those that it uses."""
+    return scenario._derived
 
 
-def sources_of(scenario: Scenario, column: str) -> set[str]:
+def sources_of(scenario: Scenario, column: str) -> frozenset[str]:
     """The columns that a derived one comes down to. Any other is its own source."""
-    if column not in scenario._weights:
-        return {column}
-    return {own for name, weight in scenario._weights[column].items() if weight for own in sources_of(scenario, name)}
+    return scenario._sources.get(column, frozenset([column]))
+
+
+def numbers_by_material(scenario: Scenario) -> Mapping[str, ByMaterial]:
+    """Those that are result columns, since the scenario names them."""
+    return {path: own for path, own in scenario._by_material.items() if path in scenario.columns}
+
+
+def has_static(scenario: Scenario, column: str) -> bool:
+    """Whether such a column is turned on. A derived one of the same name is another thing."""
+    return column in scenario._standard_columns
+
+
+def as_made(scenario: Scenario) -> Exposure:
+    """The first case, with the layers as no `set` has changed them. The static columns are of those."""
+    first = scenario._exposures[0]
+    layers = (*scenario._plies, *first.layers[first.listed :])
+    return replace(first, layers=layers, changed=first.changed & {"initial_c"} - scenario.parameters.keys())
 
 
 def crossings_in(scenario: Scenario, column: str) -> list[str]:
@@ -56,3 +76,8 @@ def deciding_columns(scenario: Scenario) -> set[str]:
     """Those on which a limit or a goal depends."""
     named = (*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
     return {source for column in named for source in sources_of(scenario, column)}
+
+
+def every_layer(scenario: Scenario) -> list[Layer]:
+    """As each case's `set` has them, and last as the scenario does."""
+    return [layer for own in (*(x.scenario for x in scenario._variants.values()), scenario) for layer in own.layers]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_validator, model_validator
 
 from gpusweep.errors import InputError, suggest
@@ -11,7 +12,8 @@ from gpusweep.model.burn import BURN_MODELS
 from gpusweep.model.quantities import QUANTITIES, Sweepable, Timed
 from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES
 from gpusweep.model.stack.layers import Name
-from gpusweep.model.values import Curve, Number, Range
+from gpusweep.model.time_tables import TIMING_KEYS
+from gpusweep.model.values import Curve, Number, Range, is_list
 
 SIDES = ("outer", "inner")
 BACKINGS = ("skin", "calorimeter")
@@ -33,7 +35,7 @@ def _parse_film(value: Any) -> Number | Curve | Wind | str:
                 + suggest(value, ["fixed", "natural"])
             )
         return value
-    if isinstance(value, Mapping) and not value.keys() & Range.model_fields.keys():
+    if isinstance(value, Mapping) and not value.keys() & {*Range.model_fields, "table", *TIMING_KEYS}:
         return Wind(**value)
     return QUANTITIES["h"].parse_timed(value)
 
@@ -63,6 +65,7 @@ class Watch(Model):
     below_c: Sweepable | None = None
     burn: str | None = None
     columns: Annotated[tuple[str, ...], BeforeValidator(lambda x: (x,) if isinstance(x, str) else x)] = ()
+    from_s: Sweepable | None = None
 
     @field_validator("burn")
     @classmethod
@@ -108,6 +111,21 @@ def require_one_inside(backing: str | None, inner: Face | None) -> None:
         raise KeyInputError("backing", f"{cause}. Keep one of them.")
 
 
+def values_by_path(table: Any, prefix: str = "") -> dict[str, Any]:
+    """Undo TOML's nesting of dotted keys, down to the tables that are one value: a range, a file or rows."""
+    if not isinstance(table, Mapping):
+        raise InputError(f'must be values by path, such as {{ "liner.compressed_to" = 0.5 }}, not {table!r:.60}.')
+    found: dict[str, Any] = {}
+    for key, given in table.items():
+        value = given.to_dict() if isinstance(given, Model) else given
+        is_nested = isinstance(value, Mapping) and not value.keys() & {*Range.model_fields, "file", "table"}
+        if is_nested and value and not str(key).endswith("extra"):
+            found |= values_by_path(value, f"{prefix}{key}.")
+        else:
+            found[f"{prefix}{key}"] = np.asarray(value, object).tolist() if is_list(value) else value
+    return found
+
+
 class Case(Model):
     """One of several exposures. What it gives replaces the scenario's own."""
 
@@ -118,8 +136,13 @@ class Case(Model):
     backing: Backing | None = None
     watch: Watch | None = None
     probes: Probes | None = None
+    set: Annotated[Mapping[str, Any], PlainValidator(values_by_path)] = {}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_one_inside(self.backing, self.inner)
         return self
+
+
+# The keys that a case shares with the scenario.
+CONDITIONS = tuple(key for key in Case.model_fields if key != "set")

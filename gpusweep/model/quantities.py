@@ -7,8 +7,9 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import PlainValidator
 
-from gpusweep.errors import InputError
-from gpusweep.model.base import Model
+from gpusweep.errors import InputError, suggest
+from gpusweep.model.base import KeyInputError, Model
+from gpusweep.model.time_tables import TIMED_KEYS, TIMING_KEYS, TimeTable, timing_of
 from gpusweep.model.values import ZERO_C_IN_K, Curve, Number, Range, extent, finite, is_list, is_rows
 
 
@@ -46,7 +47,9 @@ class Quantity:
         return number
 
     def parse_timed(self, value: Any) -> Number | Curve:
-        """The same, or rows of [time, value]."""
+        """The same, or rows of [time, value], which may come in a table with their timing."""
+        if isinstance(value, Mapping) and value.keys() & {"table", *TIMING_KEYS}:
+            return self._parse_time_table(value)
         if not is_rows(value):
             return self.parse(value)
         table = Curve.parse(value)
@@ -58,8 +61,25 @@ class Quantity:
         self.check(table.y.max())
         return table
 
+    def _parse_time_table(self, given: Mapping[str, Any]) -> TimeTable:
+        parts: dict[str, Any] = {}
+        for key in dict.fromkeys([*given, "table"]):
+            try:
+                if key not in ("table", *TIMING_KEYS):
+                    raise InputError(f"unknown key. {suggest(key, ['table', *TIMING_KEYS])}")
+                if key == "table" and not is_rows(given.get(key)):
+                    raise InputError(f"{' and '.join(TIMING_KEYS)} are for a time table. Give its rows of [s, value].")
+                if given[key] is not None:
+                    parts[key] = self.parse_timed(given[key]) if key == "table" else QUANTITIES[key].parse(given[key])
+            except InputError as error:
+                raise KeyInputError(key, str(error)) from None
+        table = parts.pop("table")
+        return TimeTable(table.rows, table.source, **parts)
+
 
 TEMPERATURE = Quantity("°C", -ZERO_C_IN_K, 1e4)
+# One of a user's own numbers, whatever its name.
+EXTRA = Quantity("", -1e15, 1e15)
 
 # By the last key of a path. The keys of terms are added by the `TermKeys` that declare them.
 QUANTITIES = {
@@ -88,6 +108,9 @@ QUANTITIES = {
     "scale": Quantity("", 0, 1e4),
     "above_c": TEMPERATURE,
     "below_c": TEMPERATURE,
+    "from_s": Quantity("s", 0, 1e7),
+    "time_scale": Quantity("", 1e-6, 1e6),
+    "repeat_s": Quantity("s", 1e-6, 1e7),
 }
 
 
@@ -105,12 +128,20 @@ def numbers_in(part: Model, prefix: str) -> Iterator[tuple[str, Number]]:
     for key, value in part:
         if isinstance(value, Model) and not isinstance(value, Range):
             yield from numbers_in(value, f"{prefix}{key}.")
+        elif key in TIMED_KEYS and isinstance(value, Curve):
+            yield from ((f"{prefix}{key}.{name}", own) for name, own in timing_of(value).items())
+        elif key == "extra":
+            yield from ((f"{prefix}{key}.{name}", own) for name, own in value.items())
         elif key in QUANTITIES and isinstance(value, float | Range | tuple):
             yield f"{prefix}{key}", value
 
 
+def is_extra(path: str) -> bool:
+    return path.rpartition(".")[0].endswith(".extra")
+
+
 def quantity_of(path: str) -> Quantity:
-    return QUANTITIES[path.rpartition(".")[2]]
+    return EXTRA if is_extra(path) else QUANTITIES[path.rpartition(".")[2]]
 
 
 def _parse_field(value: Any, info: Any) -> Number:

@@ -2,24 +2,36 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, PlainValidator, field_validator, model_validator
 
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.assignment import assign, settings_of
 from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.exposure import Exposure, Place, expose
-from gpusweep.model.parts import SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
+from gpusweep.model.cases import Variant, variant_of
+from gpusweep.model.checks.required import check_times, require_ret
+from gpusweep.model.exposure import Body, Exposure, Place, conditions_of, expose
+from gpusweep.model.parts import CONDITIONS, SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
 from gpusweep.model.quantities import Sweepable, numbers_in
-from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, STATIC, STATIC_ON_DEMAND, WHOLE, last_key
-from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, gather_weights
-from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply, plies_of
-from gpusweep.model.stack.library import library
-from gpusweep.model.values import Finite, Names, Number, Range, Sweep, extent
+from gpusweep.model.results.columns import (
+    COLUMN_SWITCHES,
+    ON_DEMAND,
+    RET,
+    STATIC,
+    STATIC_ON_DEMAND,
+    THL,
+    WHOLE,
+    last_key,
+)
+from gpusweep.model.results.formulas import Derived, in_order, names_in, place_of
+from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, parse_derived
+from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply
+from gpusweep.model.stack.plies import materials_named, numbers_of, plies_of
+from gpusweep.model.values import Names, Number, Range, Sweep, extent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +40,7 @@ if TYPE_CHECKING:
 MOST_LAYERS, MOST_CASES = 100, 32
 # The power of the radius with which an area grows.
 CURVATURES = {"flat": 0, "cylinder": 1, "sphere": 2}
+DEFAULT_COST = {"thickness_mm": 1.0}
 
 
 class Output(NamedTuple):
@@ -37,6 +50,13 @@ class Output(NamedTuple):
     place: Place
     # Such as peak_c or burn_s.
     kind: str
+
+
+class ByMaterial(NamedTuple):
+    # That of the list.
+    path: str
+    # For each material: a float, or None if it has no such number.
+    values: tuple[Any, ...]
 
 
 class Scenario(Model):
@@ -58,7 +78,7 @@ class Scenario(Model):
     probes: Probes = {}  # noqa: RUF012
     cases: Mapping[Name, Case] = {}
     limits: Annotated[Mapping[str, Limit], BeforeValidator(gather_limits)] = {}
-    derived: Mapping[str, Annotated[Mapping[str, Finite], BeforeValidator(gather_weights)]] = {}
+    derived: Mapping[str, Annotated[Mapping[str, float] | str, PlainValidator(parse_derived)]] = {}
     objectives: Objectives = Objectives()
 
     def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> "Scenario":
@@ -95,18 +115,39 @@ class Scenario(Model):
     @cached_property
     def parameters(self) -> Mapping[str, Number]:
         """Every number that can be swept, and every list of materials, by path."""
+        found = dict(self._shared_numbers)
+        for name, case in self.cases.items():
+            if (variant := self._variants.get(name)) is not None:
+                found |= {
+                    f"{name}.{path}": x for path, x in variant.scenario.parameters.items() if path in variant.changed
+                }
+                continue
+            found |= numbers_in(case, f"{name}.")
+            for probe, part in (case.probes or {}).items():
+                found |= numbers_in(part, f"{name}.{probe}.")
+        return found
+
+    @cached_property
+    def _shared_numbers(self) -> Mapping[str, Number]:
+        """The parameters that are no case's own."""
         found = dict(numbers_in(self, ""))
         for layer, plies in zip(self.layers, self._plies, strict=True):
             if isinstance(layer.material, Names):
                 found[f"{layer.name}.material"] = layer.material
-            first, *others = (dict(numbers_in(ply, f"{layer.name}.")) for ply in plies)
+            first, *others = (dict(numbers_of(ply)) for ply in plies)
             found |= {path: x for path, x in first.items() if all(own.get(path) == x for own in others)}
         for name, part in self.probes.items():
             found |= numbers_in(part, f"{name}.")
-        for name, case in self.cases.items():
-            found |= numbers_in(case, f"{name}.")
-            for probe, part in (case.probes or {}).items():
-                found |= numbers_in(part, f"{name}.{probe}.")
+        return found
+
+    @cached_property
+    def _by_material(self) -> Mapping[str, ByMaterial]:
+        """The numbers of a layer that differ between the materials of its list."""
+        found = {}
+        for plies in self._plies:
+            numbers = [dict(numbers_of(ply)) for ply in plies]
+            for path in dict.fromkeys(path for own in numbers for path in own if path not in self._shared_numbers):
+                found[path] = ByMaterial(f"{plies[0].name}.material", tuple(own.get(path) for own in numbers))
         return found
 
     @cached_property
@@ -131,15 +172,30 @@ class Scenario(Model):
     @cached_property
     def _named(self) -> set[str]:
         """The columns that it asks for. A derived column keeps its meaning, whatever its name."""
-        weighed = (column for weights in self.derived.values() for column in weights)
+        weighed = (column for name in self.derived for column in columns_used(self, name))
         goals = (*self.objectives.minimize, *self.objectives.maximize, best_goal(self).column)
         return {*self.limits, *weighed, *goals} - self.derived.keys()
 
     @cached_property
+    def _conditions(self) -> Case:
+        return Case.model_construct(**{key: getattr(self, key) for key in CONDITIONS})
+
+    @cached_property
+    def _variants(self) -> Mapping[str, Variant]:
+        """By each case that has a `set`."""
+        names = (name for name, case in self.cases.items() if case.set)
+        return {name: variant_of(self, name, self._conditions, self._shared_numbers) for name in names}
+
+    @cached_property
     def _exposures(self) -> tuple[Exposure, ...]:
-        shared = Case.model_construct(**{key: getattr(self, key) for key in Case.model_fields})
-        cases, solid = self.cases or {"": Case()}, self.radius_mm == 0
-        return tuple(expose(name, case, shared, self._plies, self._named, solid=solid) for name, case in cases.items())
+        found = []
+        for name, case in (self.cases or {"": Case()}).items():
+            source, changed = self._variants.get(name, Variant(self, frozenset()))
+            conditions = source._conditions if case.set else conditions_of(case, self._conditions)
+            own = frozenset(key for key in CONDITIONS if getattr(case, key) is not None)
+            body = Body(source._plies, source.geometry, source.radius_mm)
+            found.append(replace(expose(name, conditions, own, body, self._named), changed=changed))
+        return tuple(found)
 
     @cached_property
     def _outputs(self) -> Mapping[str, Output]:
@@ -160,18 +216,20 @@ class Scenario(Model):
             if whole in demanded and self.geometry == "flat":
                 advice = f"For a flat stack, use {per_area}."
                 raise KeyInputError("geometry", f"{whole} is of a sphere or a cylinder. {advice}")
-        return [*self._outputs, *STATIC, *demanded]
+        return [*self._outputs, *STATIC, *demanded, *(path for path in self._by_material if path in self._named)]
 
     @cached_property
-    def _weights(self) -> Mapping[str, Mapping[str, float]]:
-        """The derived columns, `cost` included, each after those that it uses."""
-        weights = {"cost": {"thickness_mm": 1.0}, **self.derived}
-        try:
-            order = list(TopologicalSorter(weights).static_order())
-        except CycleError as error:
-            circle = " -> ".join(error.args[1])
-            raise KeyInputError("derived", f"columns use each other in a circle: {circle}.") from None
-        return {name: weights[name] for name in order if name in weights}
+    def _derived(self) -> Mapping[str, Derived]:
+        """With `cost`, and each after those that it uses."""
+        return in_order({"cost": DEFAULT_COST, **self.derived})
+
+    @cached_property
+    def _sources(self) -> Mapping[str, frozenset[str]]:
+        """By derived column, the others that it comes down to."""
+        found: dict[str, frozenset[str]] = {}
+        for name, own in self._derived.items():
+            found[name] = frozenset(x for used in names_in(own.expression) for x in found.get(used, (used,)))
+        return found
 
     @field_validator("geometry")
     @classmethod
@@ -194,18 +252,25 @@ class Scenario(Model):
             raise KeyInputError(f"cases.{name}", f"'{name}' already starts other paths. Use '{name} case'.")
         require_one_inside(self.backing, self.inner)
         _check_radius(self)
+        for exposure in self._exposures:
+            check_times(exposure)
         return self
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
         taken = {*self._standard_columns, *self.parameters, "feasible", "pass_rate"}
-        for name, weights in self.derived.items():
+        for name, given in self.derived.items():
             if name in taken or name in COLUMN_SWITCHES.keys() - ON_DEMAND or not name.isprintable():
                 raise KeyInputError(f"derived.{name}", "this name is taken or not printable. Choose another.")
-            if not weights:
-                raise KeyInputError(f"derived.{name}", "give at least one weight, such as { mass_kg = 1 }.")
-            for column in weights:
-                require_column(self, column, f"derived.{name}")
+            for column in columns_used(self, name):
+                try:
+                    require_column(self, column, f"derived.{name}")
+                except KeyInputError as error:
+                    place = place_of(column, given) if isinstance(given, str) else ""
+                    raise KeyInputError(error.key, place + error.cause) from None
+        for column in (RET, THL):
+            if column in self._standard_columns:
+                require_ret((ply for plies in self._plies for ply in plies if ply.counted), f"{column} needs")
         for column in self.limits:
             require_column(self, column, "limits")
         for goal in (*frontier_goals(self), best_goal(self)):
@@ -214,26 +279,27 @@ class Scenario(Model):
 
 
 def _check_radius(scenario: Scenario) -> None:
-    exposures, radius = scenario._exposures, scenario.radius_mm
+    radius = scenario.radius_mm
     if scenario.geometry == "flat" and radius is not None:
         raise KeyInputError("radius_mm", 'a flat stack has none. Set geometry to "cylinder" or "sphere", or drop it.')
     if scenario.geometry != "flat" and radius is None:
         meaning = "that of the last layer's inner face, or 0 for a solid body"
         raise KeyInputError("radius_mm", f"required: {meaning}. Add it.")
-    for exposure in exposures if radius is not None else ():
+    for exposure in scenario._exposures:
+        radius = exposure.radius_mm
         inside_mm = sum(extent(ply.thickness_mm)[1] for ply in exposure.plies[exposure.listed :])
         if radius is not None and inside_mm and extent(radius)[0] <= inside_mm:
             raise KeyInputError("radius_mm", f"the {exposure.backing} lies inside it, so it must exceed {inside_mm:g}.")
 
 
 def materials_of(scenario: Scenario, layer: Layer) -> dict[str, Material]:
-    """Those that the layer names: the scenario's own, or else the library's."""
-    names = (layer.material,) if isinstance(layer.material, str) else layer.material or ()
-    known = {**library(), **scenario.materials} if names else {}
-    for name in names:
-        if name not in known:
-            raise KeyInputError(f"{layer.name}.material", f"unknown material '{name}'. {suggest(name, known)}")
-    return {name: known[name] for name in names}
+    return materials_named(layer, scenario.materials)
+
+
+def columns_used(scenario: Scenario, derived: str) -> list[str]:
+    """Those that a derived column names, even with a weight of 0."""
+    given = scenario.derived[derived]
+    return list(names_in(scenario._derived[derived].expression) if isinstance(given, str) else given)
 
 
 def exposures_of(scenario: Scenario) -> tuple[Exposure, ...]:
@@ -259,7 +325,11 @@ def _number_paths(scenario: Scenario) -> list[str]:
 
 def require_column(scenario: Scenario, column: str, place: str) -> None:
     """A column is a result, a derived column or any number of the scenario, swept or not."""
-    known = [*scenario._standard_columns, *scenario._weights, *_number_paths(scenario)]
+    known = [*scenario._standard_columns, *scenario._derived, *_number_paths(scenario)]
+    if (listed := scenario._by_material.get(column)) is not None and None in listed.values:
+        names: Any = scenario.parameters[listed.path]
+        lacking = names[listed.values.index(None)]
+        raise KeyInputError(place, f"the material '{lacking}' has no number for '{column}'. Give it one.")
     if column in known:
         return
     if column in scenario.parameters:
@@ -268,7 +338,7 @@ def require_column(scenario: Scenario, column: str, place: str) -> None:
     if key in COLUMN_SWITCHES and (output := scenario._outputs.get(f"{start}peak_c")):
         raise KeyInputError(place, f"'{column}' needs {output.place.paths}.{COLUMN_SWITCHES[key]}. Set it.")
     starts = [name.removesuffix("peak_c") for name in scenario._outputs if name.endswith("peak_c")]
-    known += [*STATIC_ON_DEMAND, *(start + name for start in starts for name in ON_DEMAND)]
+    known += [*scenario._by_material, *STATIC_ON_DEMAND, *(start + name for start in starts for name in ON_DEMAND)]
     raise KeyInputError(place, f"unknown column '{column}'. {suggest(column, known)}")
 
 

@@ -12,15 +12,21 @@ import numpy as np
 
 from gpusweep.errors import InputError, located
 from gpusweep.model.checks.mistakes import looks_like_g_cm3, looks_like_kj
-from gpusweep.model.quantities import QUANTITIES
+from gpusweep.model.quantities import QUANTITIES, Quantity
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, column_letter
+from gpusweep.readers.data_sheet import RUNNING_PRICES, Properties, convert, word_in
 from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_unit, with_unit_row
 from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.units import Unit, bracketed, unbracketed
 
 # For the header. No title and notes are longer.
 _ROWS_SEARCHED = 200
-_NAME_WORDS = (r"layer|[层層]|층|schicht|couche|capa$", r"name|名[称稱前]|이름|nom", r"mat[ée]ria|材料|재료|werkstoff")
+_NAME_WORDS = (
+    r"layer|[层層]|층|schicht|couche|capa$",
+    r"name|名[称稱前]|이름|nom",
+    r"mat[ée]ria|材料|재료|werkstoff",
+    r"product|fabric|article",
+)
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?(total|sum|average|mean|overall|gesamt|summe|mittel|moyenne|suma|promedio)\w*\b.{0,12}"
     r"|[合总總小][计計和]|平均.?|합계|총계|평균"
@@ -32,12 +38,12 @@ _THIN_AS_METRES = 0.1
 _FOIL_DENSITY, _METAL_DENSITY = 2600, 1500
 # In W/(m·K). No cloth or foam comes near it.
 _METALLIC_CONDUCTIVITY = 10
-# Shares by which a value may differ from its copy in another unit, and a density from a nominal weight and thickness.
-_ROUNDED, _NOMINAL = 0.03, 0.1
+# The share by which a value may differ from its copy in another unit.
+_ROUNDED = 0.03
+# In W/(m·K). No fabric insulates twice as well as still air.
+_LEAST_FABRIC_CONDUCTIVITY = 0.013
+_POSITIVE = Quantity("", 1e-9, 1e9)
 _ENCODING = "--encoding (encoding= in Python)"
-
-# A material's numbers by key. A thickness may be (least, greatest).
-Properties = dict[str, Any]
 
 
 class _Source(NamedTuple):
@@ -63,6 +69,8 @@ class MaterialTable:
     unused: list[str]
     # By a name that rows with different values share, the place of the second. It is left out of `materials`.
     repeated: dict[str, str]
+    # The same for rows that are alike. One of them is in `materials`.
+    copied: dict[str, str]
 
 
 def key_of(header: Any) -> str | None:
@@ -77,7 +85,7 @@ def short_name(name: str) -> str:
 
 def header_row(sheet: Sheet) -> int | None:
     rows = islice(sheet.rows.items(), _ROWS_SEARCHED)
-    counts = {number: len(set(map(key_of, row)) - {None}) for number, row in rows}
+    counts = {number: len(set(map(key_of, row)) - {None, "width_mm"}) for number, row in rows}
     best = max(counts, key=counts.__getitem__)
     return best if counts[best] >= 2 else None
 
@@ -89,7 +97,7 @@ def read_material_table(sheets: list[Sheet]) -> MaterialTable:
             sheets[0].require_legible(str(cell), _ENCODING)
         raise InputError(
             "no table of materials found. It needs a row for each layer, under a header that names "
-            "two or more of thickness, density, specific heat and conductivity."
+            "two or more of thickness, density, specific heat, conductivity, g/m², Rct and Ret."
         )
     if len(found) > 1:
         names = ", ".join(f"'{sheet.name}'" for sheet, _ in found)
@@ -158,10 +166,12 @@ class _Reader:
         return (named or worded)[0]
 
     def _sources(self) -> dict[str, _Source]:
-        headers, sources = self.headers, {}
+        headers, sources = self.headers, dict[str, _Source]()
         # A column with no header ends the table. What lies beyond may be a copy, or a calculation.
         end = next(column for column in range(self.name_column + 1, max(headers) + 3) if column not in headers)
         for key, role in MATERIAL_COLUMNS.items():
+            if key == "width_mm" and not sources.keys() & RUNNING_PRICES:
+                continue
             own = [column for column, header in headers.items() if key_of(header) == key]
             own = [column for column in own if column < end] or own
             ends = [c for word in ("min|最小", "max|最大") for c in own if re.search(word, headers[c], re.IGNORECASE)]
@@ -192,7 +202,7 @@ class _Reader:
                 raise InputError(
                     f"{self.sheet.prefix}{label} is not known. Did you mean '{name}'? Rename or delete it."
                 )
-        if (key := key_of(header)) is not None:
+        if (key := key_of(header)) in sources:
             self.unused.append(f"{label} is not used, since the table has {self._label(sources[key].columns[0])}")
         elif numeric and not (bracketed(header) or PROPERTIES["thickness_mm"].unit_in(header)):
             self.unused.append(f"{label} has no unit and was not used")
@@ -201,7 +211,7 @@ class _Reader:
 
     def read(self) -> MaterialTable:
         sheet, materials, repeated = self.sheet, dict[str, Properties](), dict[str, str]()
-        names: dict[str, str] = {}
+        names, copied = dict[str, str](), dict[str, str]()
         for row in filter(self._holds_a_material, self.rows):
             name, place = sheet.cell(row, self.name_column), sheet.place(row, self.name_column)
             if name is None:
@@ -210,29 +220,19 @@ class _Reader:
             name, values = names.setdefault(short_name(str(name)).lower(), str(name)), self._properties(row)
             if materials.setdefault(name, values) != values:
                 repeated.setdefault(name, place)
+            elif materials[name] is not values:
+                copied.setdefault(name, place)
         if not materials:
             raise InputError(f"{sheet.prefix}no layers under the header in row {self.header}. Add a row for each.")
         self._require_plausible(list(materials.values()))
         self._name_stray_cells()
         units = {key: source.unit for key, source in self.sources.items()}
         materials = {name: own for name, own in materials.items() if name not in repeated}
-        return MaterialTable(sheet, self.headers, materials, units, self.unused, repeated)
+        return MaterialTable(sheet, self.headers, materials, units, self.unused, repeated, copied)
 
     def _properties(self, row: int) -> Properties:
         values = {key: value for key in self.sources if (value := self._agreed_value(row, key)) is not None}
-        if (weight := values.pop("areal_weight", None)) is None:
-            return values
-        place, thickness_mm = self.sheet.place(row, self.sources["areal_weight"].columns[0]), values.get("thickness_mm")
-        if isinstance(thickness_mm, float):
-            # g/m² over mm is kg/m³.
-            density = values.setdefault("density", float(f"{weight / thickness_mm:.12g}"))
-            if abs(density * thickness_mm / weight - 1) > _NOMINAL:
-                self.unused.append(
-                    f"{place} and the thickness give {weight / thickness_mm:.3g} kg/m³, "
-                    f"but the density of {density:g} is used"
-                )
-        elif "density" not in values:
-            self.unused.append(f"{place} gives a density only with one thickness in the same row, and was not used")
+        self.unused += convert(values, lambda key: self.sheet.place(row, self.sources[key].columns[0]))
         return values
 
     def _agreed_value(self, row: int, key: str) -> Any:
@@ -240,7 +240,8 @@ class _Reader:
         each = [(source.columns, source.unit), *(([column], unit) for column, unit in source.others)]
         found = [(columns[0], x) for columns, unit in each if (x := self._value(row, key, columns, unit)) is not None]
         for column, value in found[1:]:
-            if not np.allclose(value, found[0][1], rtol=_ROUNDED, atol=0):
+            is_word = isinstance(value, str) or isinstance(found[0][1], str)
+            if not (value == found[0][1] if is_word else np.allclose(value, found[0][1], rtol=_ROUNDED, atol=0)):
                 raise InputError(
                     f"{self.sheet.place(row, column)}: {self._label(column)} and {self._label(found[0][0])} give "
                     "different values. Correct one, or empty it."
@@ -265,16 +266,18 @@ class _Reader:
     def _value(self, row: int, key: str, columns: list[int], unit: Unit | None) -> Any:
         sheet = self.sheet
         own = [sheet.cell(row, column) for column in columns]
+        if key != "like" and (word := word_in(key, own[0])):
+            return word
         own = [cell for cell in own if cells.is_error(cell) or not cells.is_missing(cell)]
-        if not own:
-            return None
+        if not own or key == "like":
+            return word_in(key, own[0]) if own else None
         with located(sheet.place(row, columns[0])):
             if key == "thickness_mm" and (ends := cells.range_ends(own[0])):
                 own = list(ends)
             # Twelve digits, so that 0.0006 m is 0.6 mm and not 0.5999999999999999.
             values = [float(f"{cells.number(x, sheet.decimal_mark) * (unit.factor if unit else 1):.12g}") for x in own]
             for value in values:
-                QUANTITIES.get(key, QUANTITIES["density"]).check(value)
+                QUANTITIES.get(key, QUANTITIES["price_per_m2"] if "price" in key else _POSITIVE).check(value)
             if values[0] > values[-1]:
                 raise InputError(f"the range starts ({values[0]:g}) above its end ({values[-1]:g}). Swap them.")
         return values[0] if values[0] == values[-1] else (values[0], values[-1])
@@ -282,13 +285,23 @@ class _Reader:
     def _require_plausible(self, materials: list[Properties]) -> None:
         """A unit is assumed only if some value is plausible in it."""
         for key, (columns, unit, _) in self.sources.items():
-            likely = {_likelier_unit(key, own) for own in materials if key in own}
+            if unit is None and (key == "width_mm" or (key == "rct" and self._rct_is_too_large(materials))):
+                role = MATERIAL_COLUMNS[key]
+                raise InputError(
+                    f"{self.sheet.prefix}{self._label(columns[0])} has no unit, and needs one {role.known}. "
+                    "Put it in the header, in brackets."
+                )
+            likely = {_likelier_unit(key, own) for own in materials if key in own and key in PROPERTIES}
             if unit is None and likely and None not in likely:
                 likeliest = likely.pop()
                 raise InputError(
                     f"{self.sheet.prefix}{self._label(columns[0])} has no unit, and its values look like "
                     f"{likeliest}. Put the unit in the header, as in '{PROPERTIES[key].name} ({likeliest})'."
                 )
+
+    def _rct_is_too_large(self, materials: list[Properties]) -> bool:
+        found = [own["conductivity"] for own in materials if "conductivity" in own]
+        return "conductivity" not in self.sources and bool(found) and min(found) < _LEAST_FABRIC_CONDUCTIVITY
 
     def _name_stray_cells(self) -> None:
         strays = defaultdict(list)

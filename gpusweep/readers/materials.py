@@ -7,17 +7,23 @@ from typing import Any
 
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located
+from gpusweep.model.origins import deciding_columns
+from gpusweep.model.scenario import Scenario
+from gpusweep.model.stack.layers import PRICES, REQUIRED
 from gpusweep.model.stack.library import library
 from gpusweep.readers.cells.frames import Frame, as_source
 from gpusweep.readers.cells.opening import read_sheets, sheets_named
-from gpusweep.readers.material_table import MaterialTable, Properties, read_material_table, short_name
+from gpusweep.readers.data_sheet import Properties
+from gpusweep.readers.material_table import MaterialTable, read_material_table, short_name
 from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES
 
 log = logging.getLogger(__name__)
 
 # For a range of thickness, which a table gives without a step. It is that of the contest problems.
 _DEFAULT_STEP_MM = 0.1
-_REQUIRED = ("thickness_mm", "density", "specific_heat", "conductivity")
+# By the key of a column: the layer's key that it gives.
+_GIVES = {"areal_weight": "density", "rct": "conductivity"}
+_RETS = {"ret", "ret_per_mm"}
 
 
 def _merged(tables: list[tuple[Path | Frame, MaterialTable]]) -> MaterialTable:
@@ -32,6 +38,8 @@ def _merged(tables: list[tuple[Path | Frame, MaterialTable]]) -> MaterialTable:
             own = materials.setdefault(names.setdefault(short_name(name).lower(), name), {})
             for key in [key for key, value in properties.items() if own.get(key, value) != value]:
                 log.info("%s replaces %s.%s = %s with %s.", source, name, key, own[key], properties[key])
+            for key in _RETS if properties.keys() & _RETS else ():
+                own.pop(key, None)
             own |= properties
     if len(tables) == 1:
         return replace(tables[0][1], repeated=repeated)
@@ -53,23 +61,51 @@ def _refuse_repeated(table: MaterialTable, layers: list[dict[str, Any]] | None) 
             log.info("%s: '%s' is used twice, so no layer can name it.", place, name)
 
 
-def supply_layers(data: dict[str, Any], given: Any, sheet: str | None, encoding: str | None) -> None:
-    """Fill a scenario's dictionary from one table or several. Without layers of its own, it takes all the tables'."""
-    tables = []
-    for own in given if isinstance(given, list | tuple) else [given]:
-        with located("materials"):
-            source = as_source(own, "name")
-        with located(source):
-            tables.append((source, read_material_table(sheets_named(read_sheets(source, encoding), sheet))))
+def _read(given: Any, key: str, sheet: str | None, encoding: str | None) -> tuple[Path | Frame, MaterialTable]:
+    with located(key):
+        source = as_source(given, "name")
+    with located(source):
+        return source, read_material_table(sheets_named(read_sheets(source, encoding), sheet))
+
+
+def _replace_layers(data: dict[str, Any], source: Path | Frame, table: MaterialTable) -> None:
+    for name, place in {**table.repeated, **table.copied}.items():
+        raise InputError(f"{source}: {place}: the name '{name}' is used twice. Give each layer its own.")
+    old = [own for own in data.get("layers", ()) if isinstance(own, dict)]
+    data["layers"] = [{"name": short_name(name)} for name in table.materials]
+    for layer in old:
+        if "gap" in layer or layer.get("counted") is False:
+            warn(f"{source} replaces every layer, so the scenario has lost {layer.get('name')}, which was no fabric.")
+    gone = tuple({f"{own.get('name')}." for own in old} - {f"{own['name']}." for own in data["layers"]})
+    goals = data.get("objectives", {})
+    for key in ("minimize", "maximize") if isinstance(goals, dict) else ():
+        if isinstance(goals.get(key), list) and (lost := [x for x in goals[key] if str(x).startswith(gone)]):
+            log.info("The frontier no longer has %s, since the layers were replaced.", ", ".join(lost))
+            goals[key] = [own for own in goals[key] if own not in lost]
+
+
+def supply_layers(
+    data: dict[str, Any], materials: Any, layers_table: Any, sheet: str | None, encoding: str | None
+) -> dict[str, str]:
+    """Fill a scenario's dictionary from tables. Without layers of its own, it takes all the tables'.
+
+    The rows of `layers_table` replace its layers. Returns, by each row whose price is missing, its file.
+    """
+    given = [] if materials is None else materials if isinstance(materials, list | tuple) else [materials]
+    tables = [_read(own, "materials", sheet, encoding) for own in given]
+    if layers_table is not None:
+        tables.append(_read(layers_table, "layers", None if given else sheet, encoding))
+        _replace_layers(data, *tables[-1])
     layers = data.get("layers")
     if not tables or not (layers is None or (isinstance(layers, list) and all(isinstance(x, dict) for x in layers))):
-        return  # The scenario's own check reports the second.
+        return {}  # The scenario's own check reports the second.
     table, path = _merged(tables), " and ".join(str(source) for source, _ in tables)
     _refuse_repeated(table, layers)
     layers = data.setdefault("layers", [{"name": short_name(name)} for name in table.materials])
     rows = {short_name(name).lower(): name for name in table.materials}
     names = [rows.get(short_name(str(layer.get("name"))).lower()) for layer in layers]
-    offered = _offer_by_name(data, table) if any("material" in layer for layer in layers) else []
+    lends = any(own.get("like") in table.materials for own in table.materials.values())
+    offered = _offer_by_name(data, table) if lends or any(own.keys() & {"material", "like"} for own in layers) else []
     if any(names) or not offered:
         with located(path):
             _require_enough(table, layers, names)
@@ -81,18 +117,41 @@ def supply_layers(data: dict[str, Any], given: Any, sheet: str | None, encoding:
         if omitted := [key for key in table.materials[row] if key not in _for_a_material(table.materials[row])]:
             keys = " and ".join(omitted)
             unused.append(f"the material {row} does not take the table's {keys}; give that in the layer")
+    for row, own in table.materials.items():
+        if "like" in own and (
+            empty := [x for key in table.units if (x := _GIVES.get(key, key)) in {*REQUIRED} - {*own}]
+        ):
+            unused.append(f"{row} has no {' or '.join(dict.fromkeys(empty))}, and takes that of {own['like']}")
     for layer, name in zip(layers, names, strict=True):
         if name is None:
             if "material" not in layer:
                 log.info("%s has no row for layer %s, which keeps the scenario's values.", path, layer.get("name"))
             continue
         own = table.materials[name]
-        empty = [key for key in table.units if key not in own and key in layer]
+        empty = [key for key in table.units if key in PROPERTIES and key not in own and key in layer]
         for key in empty:
             unused.append(f"{name} has no {PROPERTIES[key].name}, so {_kept(layer, key)} is kept from the scenario")
         if kept := [key for key in _supply(layer, own) if key not in empty]:
             log.info("%s: kept from the scenario: %s.", path, ", ".join(_kept(layer, key) for key in kept))
     warn(*(f"{path}: {clause}." for clause in unused))
+    if not any("price" in key for key in table.units):
+        return {}
+    layers_of = {name: layer["name"] for layer, name in zip(layers, names, strict=True)}
+    unpriced = [name for name, own in table.materials.items() if not own.keys() & PRICES]
+    return {layers_of.get(name, name): path for name in unpriced if name in (*offered, *layers_of)}
+
+
+def require_prices(scenario: Scenario, unpriced: dict[str, str]) -> None:
+    """What had no price would count as free, and win."""
+    if not deciding_columns(scenario) & {"price", "whole_price"}:
+        return
+    for layer in scenario.layers:
+        for name in (layer.name, *(layer.material if isinstance(layer.material, tuple) else [layer.material])):
+            if name in unpriced and layer.counted and not layer.model_fields_set & {*PRICES}:
+                raise InputError(
+                    f"{unpriced[name]}: {name} has no price, and the scenario limits or seeks the price. "
+                    "Fill it in, with the roll's width if it is by the metre, or write 0 if it is free."
+                )
 
 
 def _for_a_material(properties: Properties) -> Properties:
@@ -117,12 +176,13 @@ def _require_enough(table: MaterialTable, layers: list[dict[str, Any]], names: l
             f"or a scenario file with no [[layers]], which takes the table's.{besides}"
         )
     for layer, name in zip(layers, names, strict=True):
-        for key in _REQUIRED:
-            if name is not None and not {key, "material"} & layer.keys() and key not in table.materials[name]:
+        for key in REQUIRED:
+            if name is not None and not {key, "material", "like"} & {*layer, *table.materials[name]}:
                 role = PROPERTIES[key]
                 raise InputError(
                     f"it gives no {role.name} for {name}. Give one in a column that is headed "
-                    f"'{role.name} ({role.units[0].symbol})'.{besides}"
+                    f"'{role.name} ({role.units[0].symbol})', or name a similar material in one that is headed 'like'."
+                    f"{besides}"
                 )
 
 
@@ -143,6 +203,8 @@ def _kept(layer: dict[str, Any], key: str) -> str:
 def _supply(layer: dict[str, Any], properties: Properties) -> list[str]:
     """Returns the keys whose value stays the scenario's."""
     kept = [key for key in PROPERTIES if key in layer and key not in properties]
+    for key in _RETS if properties.keys() & _RETS else ():
+        layer.pop(key, None)
     for key, value in properties.items():
         own = layer.get(key)
         if not isinstance(value, tuple):

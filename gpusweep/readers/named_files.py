@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from gpusweep.arrays import Floats, is_frame
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located, suggest
-from gpusweep.model.parts import SIDES
+from gpusweep.model.parts import SIDES, values_by_path
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.stack.layers import FILE_KEYS, TABULATED
+from gpusweep.model.time_tables import TIMED_KEYS, TIMING_KEYS
 from gpusweep.model.values import Curve, extent
 
 if TYPE_CHECKING:
@@ -43,6 +44,9 @@ class NamedFiles:
         layers = [(str(x.get("name")), x) for _, x in _named(data.get("layers"))]
         for prefix, own in (*layers, *((f"materials.{name}", x) for name, x in _named(data.get("materials")))):
             tables += [(prefix, own), (f"{prefix}.phase_change", own.get("phase_change"))]
+        for name, case in _named(data.get("cases")):
+            if isinstance(case.get("set"), dict):
+                case["set"] = {x: self._resolved(f"{name}.{x}", own) for x, own in values_by_path(case["set"]).items()}
         for prefix, table in tables:
             if isinstance(table, dict):
                 self.read_part(prefix, table)
@@ -90,6 +94,13 @@ class NamedFiles:
             rest = {name: own for name, own in value.items() if name != "scale"}
             table = rest if "table" in rest else {"table": rest}
             return table | {"table": self._resolved(path, table["table"]), "scale": value.get("scale", 1.0)}
+        if key in TIMED_KEYS and isinstance(value, Mapping) and value.keys() & {"table", *TIMING_KEYS}:
+            rest = {name: own for name, own in value.items() if name not in TIMING_KEYS}
+            table = {"table": rest} if "file" in rest else rest
+            timing = {name: own for name, own in value.items() if name in TIMING_KEYS}
+            return table | {name: self._resolved(path, own) for name, own in table.items() if name == "table"} | timing
+        if prefix.endswith(".extra"):
+            return value
         if key in FILE_KEYS and is_frame(value):
             from gpusweep.readers.cells.frames import as_source
 

@@ -26,11 +26,13 @@ def load_scenario(
     materials: Any = None,
     materials_sheet: str | None = None,
     encoding: str | None = None,
+    layers: Any = None,
 ) -> Scenario:
     """A built-in scenario by name, or a TOML file.
 
     `materials` is a table that supplies the layers' properties: a path or a DataFrame, or a list of them to merge.
-    `encoding` settles its code page. `values` are then set by path, as `Scenario.with_values` does.
+    The rows of the table `layers` replace the scenario's layers. `encoding` settles a table's code page.
+    `values` are then set by path, as `Scenario.with_values` does.
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a built-in name or a file's path, not {type(source).__name__}.")
@@ -42,18 +44,23 @@ def load_scenario(
     else:
         with located(source):
             if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".csv"):
-                raise InputError("this is a table, and a scenario is TOML. Pass tables with --materials or --data.")
+                raise InputError(
+                    "this is a table, and a scenario is TOML. Pass it with --layers, --materials or --data."
+                )
             data = read_toml(path)
-    if materials is not None:
-        from gpusweep.readers.materials import supply_layers
+    unpriced: dict[str, str] = {}
+    if materials is not None or layers is not None:
+        from gpusweep.readers.materials import require_prices, supply_layers
 
-        supply_layers(data, materials, materials_sheet, encoding)
+        unpriced = supply_layers(data, materials, layers, materials_sheet, encoding)
     with located(source):
         files = NamedFiles(path.parent)
         files.read_into(data)
         data["name"] = path.stem
         scenario = Scenario(**data)
         files.review(scenario)
+    if unpriced:
+        require_prices(scenario, unpriced)
     scenario._reading_warnings.extend(collected())
     return with_values_or_files(scenario, values) if values is not None and len(values) else scenario
 

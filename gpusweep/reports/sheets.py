@@ -55,7 +55,7 @@ class Worksheet:
 
     def cell(self, value: Any, *, fill: str | None = None, bold: bool = False) -> Any:
         if isinstance(value, float) and not math.isfinite(value):
-            value = None
+            value = None if math.isnan(value) else "infinite" if value > 0 else "-infinite"
         text = isinstance(value, str)
         cell = WriteOnlyCell(self.sheet, NOT_XML.sub("", value) if text else value)
         if text:

@@ -10,7 +10,7 @@ import numpy as np
 
 import gpusweep
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.model.origins import is_crossing
+from gpusweep.model.origins import crossings_in, is_crossing
 from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario
 from gpusweep.readers.scenario_file import portable_text
@@ -49,7 +49,9 @@ def _design(sheet: Worksheet, scenario: Scenario, title: str, row: Any) -> None:
         sheet.add()
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
         for margin in margins(scenario, row):
-            value = margin.value if math.isfinite(margin.value) else "never"
+            value = (
+                "never" if crossings_in(scenario, margin.column) and not math.isfinite(margin.value) else margin.value
+            )
             sheet.add(
                 f"{margin.column}.{margin.end}", margin.bound, unit_of(margin.column) or None, value, margin.spare
             )

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpusweep.arrays import Booleans, Floats
 from gpusweep.engine.problem import Problem, bounds_of
-from gpusweep.kernel.limits.constraints import ROUNDING, with_crossings_at_the_end
+from gpusweep.kernel.limits.constraints import ROUNDING, all_readings
+from gpusweep.kernel.limits.derived import Readings
 from gpusweep.kernel.limits.intervals import Interval
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import outputs_of, sources_of
@@ -48,13 +49,13 @@ class Criteria:
     def __len__(self) -> int:
         return len(self.columns)
 
-    def columns_of(self, designs: Designs, simulated: Mapping[str, Interval]) -> tuple[Mapping[str, Any], ...]:
+    def readings(self, designs: Designs, simulated: Mapping[str, Interval]) -> Readings:
         with np.errstate(all="ignore"):
-            return with_crossings_at_the_end(self._problem.rules, self._problem.constraint_values(designs), simulated)
+            return all_readings(self._problem.rules, self._problem.constraint_values(designs), simulated)
 
-    def scores(self, designs: Designs, simulated: Mapping[str, Interval], solved: Booleans) -> Scores:
+    def scores(self, designs: Designs, readings: Readings, solved: Booleans) -> Scores:
         """`solved` says, by design and case, whether the columns of that case hold a finite solution."""
-        ways = self.columns_of(designs, simulated)
+        ways: Any = readings.all
         low, high = np.full((2, designs.count, len(self)), -math.inf)
         for index, (column, sign) in enumerate(zip(self.columns, self.signs, strict=True)):
             # A limit must hold whenever a crossing that never happens may come.
@@ -68,4 +69,6 @@ class Criteria:
 
     def without_solving(self, designs: Designs) -> Scores:
         unknown = dict.fromkeys(outputs_of(designs.scenario), Interval.exact(math.nan))
-        return self.scores(designs, unknown, np.zeros((designs.count, self.needs.shape[1]), bool))
+        return self.scores(
+            designs, self.readings(designs, unknown), np.zeros((designs.count, self.needs.shape[1]), bool)
+        )

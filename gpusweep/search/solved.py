@@ -119,7 +119,7 @@ class Solved:
         positions = self.positions(indices)
         failure: Any = np.where(self.finite[indices].all(axis=1), 0.0, np.nan)
         simulated = {name: Interval.exact(own.value + failure) for name, own in self._columns(indices).items()}
-        columns = self.criteria.columns_of(self.grid.designs(positions), simulated)[0]
+        columns: Any = self.criteria.readings(self.grid.designs(positions), simulated).all[0]
         rows = {name: np.broadcast_to(columns[name].value, len(indices)) for name in self._problem.rules.columns}
         return rows | {"feasible": self.feasible(indices), NUMBER: self.grid.numbers(positions)}
 
@@ -197,7 +197,9 @@ class Solved:
                     self._ends[indices, self._deciding[name]] = np.column_stack([low, high])
         self.tried[indices, case] = True
         self.finite[indices, case] = self._cases[case][0].layout.finite(solutions.outputs)
-        scores = self.criteria.scores(designs, self._columns(indices), self.finite[indices])
-        self.low[indices], self.high[indices] = scores
+        readings = self.criteria.readings(designs, self._columns(indices))
+        self.low[indices], self.high[indices] = self.criteria.scores(designs, readings, self.finite[indices])
+        # A formula that gives no number fails the design, as it does in a sweep.
+        self.finite[indices, case] &= np.asarray(readings.defined) | ~self.tried[indices].all(axis=1)
         # This lets Ctrl-C and the progress bar in.
         self._solver.meter.within(0)

@@ -20,12 +20,13 @@ from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trial import choose_backend
 from gpusweep.engine.trust import until_trusted
-from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_columns
+from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_readings
 from gpusweep.kernel.limits.intervals import Interval
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import outputs_of
+from gpusweep.model.origins import derived_columns, final_column, outputs_of
 from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.sweeps.frontier import Rows, best_cost, best_of, frontier_of, nearest_miss_of, next_cheaper_of
+from gpusweep.sweeps.readings import undefined
 
 # What the second method solves, besides the designs that have failed:
 # - "verdicts": the close calls. Each of the following includes those.
@@ -173,14 +174,25 @@ def evaluate_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan,
     return rows | {"feasible": problem.rules.outcome(results).violation <= ROUNDING} if which == "nothing" else rows
 
 
-def warn_of_failures(failed: int) -> None:
-    if failed:
-        warn(f"{failed} design(s) gave a non-finite result or did not converge, and count as infeasible.")
+def warn_of_failures(scenario: Scenario, failed: int, rows: Rows | None = None) -> None:
+    """`rows` hold some of those designs, if any are at hand."""
+    if not failed:
+        return
+    suspects = [name for name, own in derived_columns(scenario).items() if own.is_formula]
+    if rows is not None:
+        solved = np.isfinite(rows[final_column(scenario)])
+        suspects = [name for name, own in undefined(scenario, rows).items() if (own & solved).any()]
+    cause = "gave a non-finite result or did not converge"
+    if suspects:
+        cause = (
+            f"got no number from the formula for {' or '.join(suspects)} (as from sqrt(-1) or 0/0), or did not converge"
+        )
+    warn(f"{failed} design(s) {cause}, and count as infeasible.")
 
 
 def warn_of_evaluations(solver: Solver, scenario: Scenario) -> None:
     """Of all that `evaluate` has given up on with this solver."""
-    warn_of_failures(solver.failed)
+    warn_of_failures(scenario, solver.failed)
     warn_of_doubts(scenario, solver.doubts, solver.tolerance)
 
 
@@ -190,5 +202,5 @@ def cost_before_solving(designs: Designs) -> Floats:
     rules, parameters = problem.rules, problem.constraint_values(designs)
     unknown = dict.fromkeys(outputs_of(designs.scenario), Interval.exact(np.nan))
     with np.errstate(all="ignore"):
-        cost: Any = all_columns(rules, parameters, unknown)[rules.goal.column].value
+        cost: Any = all_readings(rules, parameters, unknown).all[0][rules.goal.column].value
     return np.broadcast_to(rules.goal.sign * cost, designs.count)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import gpusweep
-from gpusweep.model.origins import derived_weights
+from gpusweep.model.origins import every_layer
 from gpusweep.model.plain import plain_data, plainly
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, materials_of
+from gpusweep.model.scenario import DEFAULT_COST, Scenario, best_goal, frontier_goals, materials_of
 from gpusweep.sweeps.chunk import SweepSpec
 
 _DECIDING = ("model", "kernel", "backends", "engine", "sweeps")
@@ -44,13 +44,13 @@ def fingerprint(spec: SweepSpec, format_version: int) -> str:
 def defaults_of(scenario: Scenario) -> dict[str, Any]:
     """By name, all that it may have left to gpusweep. A later version may know more, but must agree on these."""
     found: dict[str, Any] = {path: value for path, value in scenario.parameters.items() if isinstance(value, float)}
-    for layer in scenario.layers:
+    for layer in every_layer(scenario):
         found[f"{layer.name}.counted"] = layer.counted
         for name, material in materials_of(scenario, layer).items():
             values = {key: value for key, value in material.to_dict().items() if key not in ("source", "measured_c")}
             found[f"the material {name}"] = _digest(plainly(values, inline_files=True))
     goals = {"the best design's goal": best_goal(scenario), "the frontier's goals": frontier_goals(scenario)}
-    found |= goals | {"geometry": scenario.geometry, "cost": dict(derived_weights(scenario)["cost"])}
+    found |= goals | {"geometry": scenario.geometry, "cost": scenario.derived.get("cost", DEFAULT_COST)}
     # As they would be read back.
     return dict(json.loads(json.dumps(found)))
 

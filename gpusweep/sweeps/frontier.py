@@ -11,9 +11,10 @@ from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.engine.problem import bounds_of
 from gpusweep.errors import InputError
 from gpusweep.kernel.limits.constraints import violation
-from gpusweep.model.origins import crossings_in, derived_weights, duration_path, final_column, is_crossing
+from gpusweep.model.origins import final_column
 from gpusweep.model.results.goals import Goal
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.sweeps.readings import column_of, readings_of, undefined
 
 # Columns of equal length, by name.
 Rows: TypeAlias = dict[str, Array]
@@ -88,13 +89,6 @@ def _without_clear_losers(goals: Floats) -> Indices:
     return kept
 
 
-def column_of(scenario: Scenario, rows: Mapping[str, Array], name: str) -> Floats:
-    """A parameter that is not swept has no column of its own."""
-    if name in rows:
-        return np.asarray(rows[name])
-    return np.full(len(rows["feasible"]), scenario.parameters[name])
-
-
 def _front(scenario: Scenario, rows: Rows, among: Indices, goals: Sequence[Goal]) -> Indices:
     points = np.array([sign * column_of(scenario, rows, name)[among] for name, sign in goals])
     return among[pareto_front(points.T, rows["mass_kg"][among])]
@@ -119,21 +113,11 @@ def ranking(scenario: Scenario, rows: Rows) -> Indices:
     return np.lexsort([rounded(rows["mass_kg"]), rounded(sign * column_of(scenario, rows, column))])
 
 
-def at_the_soonest(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Floats:
-    """A column as it would be if each crossing that never happens came as the run ends."""
-    if is_crossing(scenario, column):
-        return np.minimum(rows[column], column_of(scenario, rows, duration_path(scenario, column)))
-    if not crossings_in(scenario, column):
-        return column_of(scenario, rows, column)
-    weights = derived_weights(scenario)[column]
-    return np.asarray(np.sum([weight * at_the_soonest(scenario, rows, name) for name, weight in weights.items()], 0))
-
-
 def violations(scenario: Scenario, rows: Mapping[str, Array]) -> Floats:
     """How far each design is past its worst limit, as a share of that limit. Negative within them all."""
-    bounds, finite, ways = bounds_of(scenario), np.isfinite(rows[final_column(scenario)]), (column_of, at_the_soonest)
+    finite = np.isfinite(rows[final_column(scenario)]) & ~np.any([*undefined(scenario, rows).values()], axis=0)
     with np.errstate(invalid="ignore"):
-        worst = violation(bounds, lambda name: [own(scenario, rows, name) for own in ways], finite)
+        worst = violation(bounds_of(scenario), lambda name: list(readings_of(scenario, rows, name)), finite)
     return np.broadcast_to(worst, len(rows["feasible"]))
 
 

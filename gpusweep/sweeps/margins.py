@@ -9,10 +9,11 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
 from gpusweep.kernel.limits.constraints import Bound
-from gpusweep.model.origins import derived_weights, final_column, is_crossing, outputs_of, sources_of
+from gpusweep.model.origins import derived_columns, final_column, is_crossing, outputs_of, sources_of
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, Range, extent
-from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
+from gpusweep.sweeps.frontier import Rows
+from gpusweep.sweeps.readings import column_of, readings_of, recomputed
 
 
 class Margin(NamedTuple):
@@ -22,21 +23,20 @@ class Margin(NamedTuple):
     bound: float
     # Infinite for a crossing that never happens.
     value: float
-    # The same, if each such crossing comes as the run ends.
-    soonest: float
+    # The nearest to the bound, or the furthest past it, whenever such a crossing may come.
+    worst: float
 
     @property
     def spare(self) -> float:
         """Negative if the limit is broken."""
-        values = (self.value, self.soonest)
-        return self.bound - max(values) if self.end == "max" else min(values) - self.bound
+        return self.bound - self.worst if self.end == "max" else self.worst - self.bound
 
 
 def margins(scenario: Scenario, row: Mapping[Any, Any]) -> list[Margin]:
     found, rows = [], rows_of_row(scenario, row)
-    for column, limit in scenario.limits.items():
-        value, soonest = (float(own(scenario, rows, column)[0]) for own in (column_of, at_the_soonest))
-        found += [Margin(column, end, bound, value, soonest) for end, bound in limit if bound is not None]
+    for bound in bounds_of(scenario):
+        value, worst = column_of(scenario, rows, bound.column)[0], worst_for(scenario, rows, bound)[0]
+        found.append(Margin(bound.column, bound.end, bound.value, float(value), float(worst)))
     return found
 
 
@@ -73,7 +73,7 @@ def binding(scenario: Scenario, row: Mapping[Any, Any]) -> Binding | None:
 def worst_for(scenario: Scenario, rows: Rows, bound: Bound) -> Floats:
     """A column as a limit sees it, whenever the crossings that never happen may come."""
     with np.errstate(invalid="ignore"):
-        ways = [bound.sign * own(scenario, rows, bound.column) for own in (column_of, at_the_soonest)]
+        ways = bound.sign * readings_of(scenario, rows, bound.column)
     return np.asarray(bound.sign * np.where(np.isnan(ways), np.inf, ways).max(axis=0))
 
 
@@ -82,11 +82,7 @@ def rows_of_row(scenario: Scenario, row: Mapping[Any, Any]) -> Rows:
     rows = {name: np.array([value]) for name, value in row.items()}
     if not math.isnan(row[final_column(scenario)]):
         rows |= {name: np.array([math.inf]) for name in rows if is_crossing(scenario, name) and math.isnan(row[name])}
-        with np.errstate(invalid="ignore"):
-            for name, weights in derived_weights(scenario).items():
-                if math.isnan(row[name]):
-                    terms = [weight * column_of(scenario, rows, own) for own, weight in weights.items() if weight]
-                    rows[name] = np.sum(terms, axis=0)
+        rows |= {name: recomputed(scenario, rows, name) for name in derived_columns(scenario) if math.isnan(row[name])}
     return rows
 
 

@@ -15,6 +15,7 @@ from gpusweep.kernel.physics.term import ElementTerm
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.origins import final_column
+from gpusweep.model.quantities import is_extra
 from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.model.stack.layers import TABULATED, Ply
 from gpusweep.model.stack.properties import Table
@@ -38,8 +39,8 @@ _USUAL_RANGE_C = (-80.0, 150.0)
 
 class _Excess(NamedTuple):
     beyond_k: float
-    # The table's key, and whether it is the hot end.
-    kind: tuple[str, bool]
+    # The layer, the table's key, and whether it is the hot end.
+    kind: tuple[str, str, bool]
     text: str
 
 
@@ -51,7 +52,7 @@ def warn_of_ranges(solver: Solver, scenario: Scenario, rows: Rows) -> None:
 
 
 def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> None:
-    listed = [ply for plies in exposures[0].layers[: exposures[0].listed] for ply in plies]
+    listed = [ply for own in exposures for plies in own.layers[: own.listed] for ply in plies]
     doubtful = any(map(_is_plain_insulator, listed)) and any(_may_leave_the_range(designs, own) for own in exposures)
     if not (designs.count and (doubtful or any(list(_tables(ply)) for ply in listed))):
         return
@@ -63,15 +64,23 @@ def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exp
     # (cases, listed layers, coldest and hottest, designs)
     extremes = np.concatenate(reached, axis=-1)
     insulators: dict[str, tuple[float, float]] = {}
-    for index, plies in enumerate(exposures[0].layers[: exposures[0].listed]):
-        chosen, excesses = designs.values.get(f"{plies[0].name}.material", np.zeros(designs.count)), list[_Excess]()
-        for number, ply in enumerate(plies):
-            if (own := extremes[:, index][..., chosen == number]).size:
-                excesses += _past_the_ends(ply, own[:, 0].min(axis=-1), own[:, 1].max(axis=-1), exposures)
+    excesses: list[_Excess] = []
+    for exposure, by_layer in zip(exposures, extremes, strict=True):
+        for index, (coldest_c, hottest_c) in enumerate(by_layer):
+            chosen = designs.values.get(exposure.layer_path(index, "material"), np.zeros(designs.count))
+            for number in np.unique(chosen).astype(int):
+                ply, ends = exposure.layers[index][number], (coldest_c[chosen == number], hottest_c[chosen == number])
+                excesses += _past_the_ends(ply, ends[0].min(), ends[1].max(), exposure.name)
                 if _is_plain_insulator(ply):
-                    insulators[_name_of(ply)] = own[:, 0].min(), own[:, 1].max()
-        # Of a layer's materials, the worst for each kind of excess.
-        warn(*{excess.kind: excess.text for excess in sorted(excesses)}.values())
+                    least, most = insulators.get(_name_of(ply), (np.inf, -np.inf))
+                    insulators[_name_of(ply)] = min(least, ends[0].min()), max(most, ends[1].max())
+    # Of a layer's materials and cases, the worst for each kind of excess.
+    worst = dict.fromkeys(own.kind for own in excesses) | {own.kind: own.text for own in sorted(excesses)}
+    if worst:
+        warn(
+            f"{'; '.join(map(str, worst.values()))}. Beyond a table's end its last value is held, which may overstate "
+            "the protection. Extend the table."
+        )
     warn(*_far_from_room_temperature(insulators))
 
 
@@ -89,6 +98,8 @@ def _may_leave_the_range(designs: Designs, exposure: Exposure) -> bool:
     driving = [table.y for path, table in exposure.time_tables().items() if path.endswith("temperature_c")]
     heated = any(path.endswith("flux_w_m2") for path in exposure.time_tables())
     for path in designs.scenario.parameters:
+        if is_extra(path):
+            continue
         if path.endswith(("flux_w_m2", *_HEATING_KEYS)):
             heated |= bool(np.any(designs[path]))
         elif path.endswith(("temperature_c", "initial_c", "initial_c.outer", "initial_c.inner")):
@@ -103,7 +114,8 @@ def _far_from_room_temperature(insulators: dict[str, tuple[float, float]]) -> It
         yield (
             f"{', '.join(hot)} on a constant conductivity. Insulation conducts far better when it is hot, so a value "
             "for room temperature overstates the protection, in a fire by twice or more. Give a table of conductivity "
-            "against temperature, such as [[20, 0.04], [420, 0.16]], or a built-in material."
+            "against temperature, such as [[20, 0.04], [420, 0.16]], or name a similar built-in material, as in "
+            'like = "aralite". The conductivity then rises as that one does.'
         )
     if cold := [f"{name} reaches {own[0]:.0f} °C" for name, own in insulators.items() if own[0] < _USUAL_RANGE_C[0]]:
         yield (
@@ -130,18 +142,13 @@ def _extremes(solver: Solver, designs: Designs, exposure: Exposure) -> Floats:
     return np.array([[own.min(axis=(0, 1)), own.max(axis=(0, 1))] for own in layers])
 
 
-def _past_the_ends(ply: Ply, coldest_c: Floats, hottest_c: Floats, exposures: Sequence[Exposure]) -> Iterator[_Excess]:
-    """The temperatures are by case."""
-    name = _name_of(ply)
+def _past_the_ends(ply: Ply, coldest_c: float, hottest_c: float, case: str) -> Iterator[_Excess]:
+    where = f" in case {case}" if case else ""
     for key, first_c, last_c in _tables(ply):
-        little_k = max(_LITTLE_K, _LITTLE_SHARE * (last_c - first_c))
         for beyond_k, reached_c in ((first_c - coldest_c, coldest_c), (hottest_c - last_c, hottest_c)):
-            case = int(beyond_k.argmax())
-            if beyond_k[case] > little_k:
-                where = f" in case {exposures[case].name}" if exposures[case].name else ""
+            if beyond_k > max(_LITTLE_K, _LITTLE_SHARE * (last_c - first_c)):
                 text = (
-                    f"{name} reaches {reached_c[case]:.0f} °C{where}, but its table of {key} runs from {first_c:g} to "
-                    f"{last_c:g} °C. Beyond that the end value is held, which may overstate the protection. "
-                    "Extend the table."
+                    f"{_name_of(ply)} reaches {reached_c:.0f} °C{where}, but its table of {key} runs from "
+                    f"{first_c:g} to {last_c:g} °C"
                 )
-                yield _Excess(beyond_k[case], (key, reached_c is hottest_c), text)
+                yield _Excess(beyond_k, (ply.name, key, reached_c > last_c), text)

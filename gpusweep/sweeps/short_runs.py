@@ -12,7 +12,8 @@ from gpusweep.model.origins import crossings_in, duration_path, is_crossing, out
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.stack.backings import STOLL_RANGE_S
 from gpusweep.model.values import extent
-from gpusweep.sweeps.frontier import Rows, at_the_soonest, column_of
+from gpusweep.sweeps.frontier import Rows
+from gpusweep.sweeps.readings import readings_of
 
 
 def warn_of_short_run(scenario: Scenario, reported: Rows, *others: Rows) -> None:
@@ -39,9 +40,10 @@ def _limits(scenario: Scenario, rows: Rows) -> Iterator[str]:
         column, sign, value, _ = bound
         if not (crossings := crossings_in(scenario, column)):
             continue
+        latest, soonest, *_ = found = readings_of(scenario, rows, column)
         with np.errstate(invalid="ignore"):
-            latest, soonest = column_of(scenario, rows, column), at_the_soonest(scenario, rows, column)
-        undecided = (sign * latest <= sign * value) != (sign * soonest <= sign * value)
+            meets = sign * found <= sign * value
+        undecided = meets.any(axis=0) & ~meets.all(axis=0)
         # The difference of two crossings that never happen.
         undecided |= np.isnan(latest) & ~np.isnan(soonest)
         longest_s = extent(scenario.parameters[duration_path(scenario, crossings[0])])[1]

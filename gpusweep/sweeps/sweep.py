@@ -170,7 +170,7 @@ def warn_of_results(tally: Tally, more_doubts: Doubts) -> None:
     scenario = tally.spec.scenario
     if tally.stats.unsettled:
         warn(f"{tally.stats.unsettled} design(s) lie too close to a limit to call, and count as infeasible.")
-    warn_of_failures(tally.stats.failed)
+    warn_of_failures(scenario, tally.stats.failed, tally.doubtful or None)
     warn_of_doubts(scenario, tally.doubts.merged(more_doubts), tally.spec.tolerance)
     warn_of_short_run(scenario, tally.leaders, *tally.preview)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpusweep.cautions import warn
 from gpusweep.files import NotWritten, remove_leftovers, replacing, write_errors
+from gpusweep.model.origins import crossings_in
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names
 from gpusweep.sweeps.chunk import NUMBER
@@ -40,6 +41,11 @@ def lists_of_names(scenario: Scenario) -> dict[str, Names]:
     return {path: sweep for path, sweep in scenario.swept.items() if isinstance(sweep, Names)}
 
 
+def _means_never(scenario: Scenario, column: str) -> bool:
+    """Whether infinity there stands for a crossing that never happens. That of a sealed layer's Ret is meant."""
+    return bool(crossings_in(scenario, column))
+
+
 def to_frame(scenario: Scenario, rows: Rows) -> "pd.DataFrame":
     """Indexed by design number, with NaN for a crossing that never happens, and with materials by name."""
     import pandas as pd
@@ -47,7 +53,7 @@ def to_frame(scenario: Scenario, rows: Rows) -> "pd.DataFrame":
     names, lists = tuple(name for name in rows if name != NUMBER), lists_of_names(scenario)
     columns: dict[int, Any] = {}
     for place, name in enumerate(names):
-        never = np.isinf(rows[name])
+        never = np.isinf(rows[name]) & _means_never(scenario, name)
         columns[place] = np.where(never, np.nan, rows[name]) if never.any() else rows[name]
         if name in lists:
             columns[place] = pd.array(lists[name], "string").take(rows[name].astype(np.intp))
@@ -77,7 +83,7 @@ def to_row(scenario: Scenario, rows: Rows) -> "pd.Series[Any] | None":
         return None
     values = {name: column[0].item() for name, column in rows.items()}
     number = values.pop(NUMBER, None)
-    values = {name: np.nan if math.isinf(x) else x for name, x in values.items()}
+    values = {name: np.nan if math.isinf(x) and _means_never(scenario, name) else x for name, x in values.items()}
     values |= {path: own[int(values[path])] for path, own in lists_of_names(scenario).items()}
     return pd.Series(list(values.values()), _labels(tuple(values)).view(), dtype=object, name=number)
 

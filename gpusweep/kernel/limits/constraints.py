@@ -12,15 +12,18 @@ from gpusweep.arrays import Array, PerDesign
 from gpusweep.compiler.ops import absolute, maximum, where
 from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.inputs import InputTable, read_numbers
+from gpusweep.kernel.limits.derived import Readings, readings
 from gpusweep.kernel.limits.intervals import CaseRules, Interval, Parameters, case_columns
 from gpusweep.kernel.limits.metrics import LayerRules, static_metrics
 from gpusweep.kernel.outputs.rows import DIGEST, FINAL, FLAGGED, NODE_UPDATES
 from gpusweep.model.results.columns import CROSSINGS
+from gpusweep.model.results.formulas import Derived
 from gpusweep.model.results.goals import Goal
 
 _T = TypeVar("_T")
 
-# An unsettled design is too close to a limit to call, and a failed one has no finite solution that converged.
+# An unsettled design is too close to a limit to call, and a failed one has no finite solution that converged,
+# or a formula that gives no number.
 INFEASIBLE, FEASIBLE, UNSETTLED, FAILED = 0.0, 1.0, 2.0, 3.0
 # The input that holds how far off the skin's temperature may be. No path can have this name.
 BAND = "\tband"
@@ -55,11 +58,6 @@ class BoundRules(NamedTuple):
     sign: float
     value: str
     scale: str
-
-
-class Derived(NamedTuple):
-    column: str
-    weights: tuple[tuple[str, float], ...]
 
 
 class Outcome(NamedTuple, Generic[_T]):
@@ -123,15 +121,15 @@ class ConstraintCheck(NamedTuple):
             for case in rules.cases
             for name, own in case_columns(case, parameters, parameters[BAND], arguments.outputs).items()
         }
-        ways = with_crossings_at_the_end(rules, parameters, simulated)
-        columns = ways[0]
+        ways, defined = all_readings(rules, parameters, simulated)
+        columns, finite = ways[0], (failure == 0.0) & defined
         cost = columns[rules.goal.column].scaled(rules.goal.sign)
         bounds = [Bound(own.column, own.sign, parameters[own.value], parameters[own.scale]) for own in rules.bounds]
         outcome = Outcome(
-            verdict=_verdict(bounds, ways, failure == 0.0),
+            verdict=_verdict(bounds, ways, finite),
             least_cost=cost.low,
             most_cost=cost.high,
-            violation=violation(bounds, lambda name: [own[name].value for own in ways], failure == 0.0),
+            violation=violation(bounds, lambda name: [own[name].value for own in ways], finite),
             node_updates=sum((arguments.outputs[case.first_row + NODE_UPDATES] for case in rules.cases), 0.0),
             map_bin=sum(parameters[name] for name in MAP_AXES),
             mismatch=sum((absolute(arguments.outputs[case.first_row + DIGEST] - digest) for case in rules.cases), 0.0),
@@ -140,29 +138,15 @@ class ConstraintCheck(NamedTuple):
             arguments.results[row] = value
 
 
-def all_columns(rules: Rules, parameters: Parameters, simulated: Mapping[str, Interval]) -> dict[str, Interval]:
-    """Every parameter, and every simulated, static and derived column."""
+def all_readings(rules: Rules, parameters: Parameters, simulated: Mapping[str, Interval]) -> Readings:
+    """Of every parameter, and every simulated, static and derived column."""
     metrics = static_metrics(rules.layers, rules.curvature, parameters)
-    columns = {name: Interval.exact(value) for name, value in {**parameters, **metrics}.items()} | dict(simulated)
-    for column, weights in rules.derived:
-        terms = [columns[name].scaled(weight) for name, weight in weights if weight]
-        columns[column] = Interval(*(sum(ends, 0.0) for ends in zip(Interval.exact(0.0), *terms, strict=True)))
-    return columns
-
-
-def with_crossings_at_the_end(
-    rules: Rules, parameters: Parameters, simulated: Mapping[str, Interval]
-) -> tuple[dict[str, Interval], ...]:
-    """All columns, and again as they are if each crossing that never happens comes as its run ends.
-
-    It may come then, or never. A limit must hold either way.
-    """
-    crossings = dict[str, Interval]()
-    for case in rules.cases:
-        names = (name for place in case.places for kind, name in place.columns if kind in CROSSINGS)
-        crossings |= {name: simulated[name].clipped(0.0, parameters[case.duration_path]) for name in names}
-    columns = all_columns(rules, parameters, simulated)
-    return (columns, all_columns(rules, parameters, {**simulated, **crossings})) if crossings else (columns,)
+    given = {name: Interval.exact(value) for name, value in {**parameters, **metrics}.items()} | dict(simulated)
+    places = ((case, place) for case in rules.cases for place in case.places)
+    ends_s = {
+        name: parameters[x.duration_path] for x, place in places for kind, name in place.columns if kind in CROSSINGS
+    }
+    return readings(rules.derived, given, ends_s)
 
 
 def _verdict(bounds: Sequence[Bound], ways: Sequence[Mapping[str, Interval]], finite: Mask) -> Value:

@@ -8,9 +8,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from gpusweep.compiler.ops import Values, clip, exp, maximum, where
+from gpusweep.compiler.ops import Values, clip, exp, maximum, minimum, where
 from gpusweep.compiler.values import Value
-from gpusweep.kernel.inputs import Specialisation
+from gpusweep.kernel.inputs import ProbeInputs, Specialisation
 from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, PEAK, probe_rows
 from gpusweep.model.stack.backings import RISES_K
 
@@ -38,8 +38,8 @@ class Interval(NamedTuple):
 
 
 class ProbeRules(NamedTuple):
-    # What the paths of its thresholds start with.
-    paths: str
+    # The paths of its above_c, below_c and from_s.
+    paths: ProbeInputs[str]
     # What is read there, and the scenario's name for it.
     columns: tuple[tuple[str, str], ...]
 
@@ -63,7 +63,9 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
 
     found: dict[str, Interval] = {}
     for place, features, rows in zip(case.places, case.features.probes, probe_rows(case.features.probes), strict=True):
-        uneven = case.features.initial_profile
+        # Unless either holds, the initial temperature is among those that are seen.
+        uneven = case.features.initial_profile or features.starts_late
+        from_s = minimum(parameters[place.paths.from_s], duration_s) if features.starts_late else 0.0
         peak = temperature(rows.offset + PEAK).clipped(coldest_c if uneven else initial_c, hottest_c)
         lowest = temperature(rows.offset + LOWEST).clipped(coldest_c, hottest_c if uneven else initial_c)
         final = temperature(rows.offset + FINAL).clipped(coldest_c, hottest_c)
@@ -71,13 +73,13 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
         for name, row in rows.shifted.items():
             columns[name] = Interval(*(outputs[case.first_row + row + shift] for shift in range(3)))
         if features.above:
-            level_c = parameters[f"{place.paths}.above_c"]
+            level_c = parameters[place.paths.above_c]
             excesses = (Interval(*(end - level_c for end in own)) for own in (peak, lowest))
-            _confine_times(columns, "above", band_k, duration_s, *excesses)
+            _confine_times(columns, "above", band_k, (from_s, duration_s), *excesses)
         if features.below:
-            level_c = parameters[f"{place.paths}.below_c"]
+            level_c = parameters[place.paths.below_c]
             excesses = (Interval(*(end - level_c for end in own)).scaled(-1) for own in (lowest, peak))
-            _confine_times(columns, "below", band_k, duration_s, *excesses)
+            _confine_times(columns, "below", band_k, (from_s, duration_s), *excesses)
         if features.burn:
             columns["burn_integral"] = Interval(*map(exp, columns["burn_integral"]))
 
@@ -103,9 +105,16 @@ def _confined_crossing(time_s: Interval, reached: Interval, level: Value, slack_
 
 
 def _confine_times(
-    columns: dict[str, Interval], word: str, band_k: Value, duration_s: Value, most: Interval, least: Interval
+    columns: dict[str, Interval],
+    word: str,
+    band_k: Value,
+    watched_s: tuple[Value, Value],
+    most: Interval,
+    least: Interval,
 ) -> None:
-    """`most` and `least` are how far past the threshold the skin gets, at its extremes."""
+    """`most` and `least` are how far past the threshold the skin gets, at its extremes between the `watched_s`."""
+    from_s, duration_s = watched_s
+    whole_s = duration_s - from_s
     total, first = columns[f"time_{word}_s"], columns[f"first_{word}_s"]
     slack_s = TIME_SLACK * band_k * duration_s
     # The extreme may just reach the threshold where no solution has, and then the times are anyone's guess.
@@ -116,8 +125,8 @@ def _confine_times(
     def confined(time_s: Value, most_k: Value, least_k: Value, always_s: Value, never_s: float) -> Value:
         return where(least_k > 0.0, always_s, where(most_k > 0.0, time_s, never_s))
 
-    ends = zip(total.clipped(0.0, duration_s), most, least, strict=True)
-    columns[f"time_{word}_s"] = Interval(*(confined(*end, duration_s, 0.0) for end in ends))
+    ends = zip(total.clipped(0.0, whole_s), most, least, strict=True)
+    columns[f"time_{word}_s"] = Interval(*(confined(*end, whole_s, 0.0) for end in ends))
     # The further past the threshold, the sooner.
-    ends = zip(first.clipped(0.0, math.inf), reversed(most), reversed(least), strict=True)
-    columns[f"first_{word}_s"] = Interval(*(confined(*end, 0.0, math.inf) for end in ends))
+    ends = zip(first.clipped(from_s, math.inf), reversed(most), reversed(least), strict=True)
+    columns[f"first_{word}_s"] = Interval(*(confined(*end, from_s, math.inf) for end in ends))

@@ -1,4 +1,4 @@
-"""The columns that take no simulation: the counted layers' thickness, mass, cost and resistance."""
+"""The columns that take no simulation: the counted layers' thickness, mass, cost and breathability."""
 
 import math
 from typing import NamedTuple, cast
@@ -8,7 +8,12 @@ from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.limits.intervals import Parameters
 from gpusweep.kernel.physics.conduction import Line
-from gpusweep.model.results.columns import RESISTANCE, WHOLE
+from gpusweep.model.results.columns import RESISTANCE, RET, THL, WHOLE
+from gpusweep.model.stack.properties import ROOM_C
+
+# Total heat loss, as recalled from ASTM F1868 part C: how far a wet plate at 35 °C is above air at 25 °C and 65%, in
+# temperature and in vapour pressure, and what the air over the sample resists in m²·K/W and in m²·Pa/W.
+_PLATE_K, _PLATE_PA, _AIR_RESISTANCE, _AIR_RET = 10.0, 3570.0, 0.04, 3.5
 
 
 class LayerRules(NamedTuple):
@@ -25,13 +30,14 @@ class LayerRules(NamedTuple):
     first_ratio: str = ""
     lines: tuple[Line[str], ...] = ()
     initial_c: tuple[str, ...] = ()
+    # Only if the resistance to vapour is wanted: its fixed part, and that for each mm.
+    ret: tuple[str, ...] = ()
 
 
-def _conductivity(layer: LayerRules, parameters: Parameters) -> Value:
-    initial_c = sum(parameters[name] for name in layer.initial_c) / len(layer.initial_c)
+def _conductivity(layer: LayerRules, parameters: Parameters, celsius: Value) -> Value:
     value = parameters[layer.first_ratio]
     for line in layer.lines:
-        within = clip(initial_c - parameters[line.start_c], 0.0, parameters[line.width_k])
+        within = clip(celsius - parameters[line.start_c], 0.0, parameters[line.width_k])
         value = value + parameters[line.gradient_per_k] * within
     for name in layer.conductivity:
         value = value * parameters[name]
@@ -62,7 +68,8 @@ def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: P
             own_mass, own_price = area * own_mass, area * own_price
         thickness_mm, mass, price = thickness_mm + own_mm, mass + own_mass, price + own_price
         if layer.conductivity:
-            resistance = resistance + 1e-3 * own_mm / (_conductivity(layer, parameters) * conducting)
+            initial_c = sum(parameters[name] for name in layer.initial_c) / len(layer.initial_c)
+            resistance = resistance + 1e-3 * own_mm / (_conductivity(layer, parameters, initial_c) * conducting)
             contact = parameters[layer.contact_resistance]
             resistance = resistance + where(contact > 0.0, contact / inner_area, 0.0)
     reference_m = 1e-3 * reference_mm
@@ -75,4 +82,15 @@ def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: P
         "mass_kg": mass * parameters["area_m2"],
         "price": price * parameters["area_m2"],
         RESISTANCE: resistance,
+        **_breathability([layer for layer in layers if layer.counted and layer.ret], parameters),
     }
+
+
+def _breathability(layers: list[LayerRules], parameters: Parameters) -> dict[str, Value]:
+    """Of a flat sample, as on the plate."""
+    resistance = ret = cast(Value, 0.0)
+    for layer in layers:
+        own_mm, (fixed, per_mm) = parameters[layer.thickness_mm], (parameters[name] for name in layer.ret)
+        resistance = resistance + 1e-3 * own_mm / _conductivity(layer, parameters, ROOM_C)
+        resistance, ret = resistance + parameters[layer.contact_resistance], ret + (fixed + per_mm * own_mm)
+    return {RET: ret, THL: _PLATE_K / (resistance + _AIR_RESISTANCE) + _PLATE_PA / (ret + _AIR_RET)}

@@ -6,7 +6,7 @@ band. If the computed skin is right to within the band, the true value lies betw
 
 import math
 
-from gpusweep.compiler.ops import Space, Values, absolute, maximum, minimum, variable, where
+from gpusweep.compiler.ops import Space, Values, absolute, clip, maximum, minimum, variable, where
 from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
@@ -21,6 +21,8 @@ from gpusweep.model.stack.backings import RISES_K
 
 # A flux or an energy counts as uncertain by the share that the band is of this, and a rate by that of the second.
 _FLUX_SWING_K, _RATE_SWING_K = 10.0, 3.0
+# A scattered `from_s` may pass the end of the run. It is held to this share, which float32 can tell from the end.
+_LATEST_START = 1 - 1e-6
 _ONE = Space("place", 1)
 
 
@@ -35,8 +37,10 @@ class Probe:
 
         # Two layers that start apart meet at a temperature of their own at once.
         self._jumps = stack.jumps(self.face)
-        self._peak = variable(where(self._jumps, -math.inf, stack.start(self.face)))
-        self._lowest = variable(where(self._jumps, math.inf, stack.start(self.face)))
+        self._from_s = minimum(levels.from_s, _LATEST_START * stack.conditions.duration_s)
+        unseen = self._jumps | (self.features.starts_late and self._from_s > 0.0)
+        self._peak = variable(where(unseen, -math.inf, stack.start(self.face)))
+        self._lowest = variable(where(unseen, math.inf, stack.start(self.face)))
         self._final, self._integral, self._rate = variable(0.0), variable(0.0), variable(0.0)
         self._most_flux, self._least_flux, self._final_flux = variable(0.0), variable(0.0), variable(0.0)
         self._thresholds = [
@@ -55,31 +59,45 @@ class Probe:
         closing = face_temperature(self._mesh, self._node, step.closing, self.face)
         level = self._jumps & (step.start_s == 0.0)
         curve = self._dense_output.extend(0, step, closing, level)
-        bottom, top = curve.extremes()
-
-        self._peak.value = where(step.active, maximum(self._peak.value, top), self._peak.value)
-        self._lowest.value = where(step.active, minimum(self._lowest.value, bottom), self._lowest.value)
+        seen, part, skipped = self._watched_part(step, curve)
+        bottom, top = part.extremes()
+        self._peak.value = where(seen.active, maximum(self._peak.value, top), self._peak.value)
+        self._lowest.value = where(seen.active, minimum(self._lowest.value, bottom), self._lowest.value)
         self._final.value = where(step.active, curve.closing, self._final.value)
         mean = 0.5 * (curve.opening + curve.closing) - (1 / 6) * curve.bend
         self._integral.value = step.length_s * mean + self._integral.value
         if "peak_rate_k_s" in self.features.demanded:
-            steepest = maximum(absolute(curve.slope), absolute(curve.slope + 2.0 * curve.bend))
-            self._rate.value = maximum(self._rate.value, steepest * step.per_s)
+            steepest = maximum(*(absolute(curve.slope + 2.0 * x * curve.bend) for x in (skipped, 1.0)))
+            self._rate.value = maximum(self._rate.value, where(seen.active, steepest * step.per_s, 0.0))
         for threshold in self._thresholds:
-            threshold.observe(step, curve, top, bottom)
+            threshold.observe(seen, part, top, bottom)
         for name, crossing in self._crossings.items():
             crossing.observe(step, curve.less(RISES_K[name]) if name in RISES_K else past_stoll(step, curve))
         if self._burn is not None:
+            # Damage counts from the start, whatever else is watched.
+            bottom, top = curve.extremes() if self.features.starts_late else (bottom, top)
             self._burn.observe(step, curve, top, bottom)
+
+    def _watched_part(self, step: Step, curve: Parabola) -> tuple[Step, Parabola, Value]:
+        """What lies after `from_s`, and the share of the step that lies before."""
+        if not self.features.starts_late:
+            return step, curve, 0.0
+        skipped = clip((self._from_s - step.start_s) * step.per_s, 0.0, 1.0)
+        seen = step._replace(
+            active=step.active & (step.end_s > self._from_s),
+            start_s=step.start_s + skipped * step.length_s,
+            length_s=(1.0 - skipped) * step.length_s,
+        )
+        return seen, curve.after(skipped), skipped
 
     def restart_flux(self, flux: Value) -> None:
         self._flux_dense_output.restart(0, flux)
 
     def observe_flux(self, step: Step, flux: Value) -> None:
-        curve: Parabola = self._flux_dense_output.extend(0, step, flux)
-        least, most = curve.extremes()
-        self._most_flux.value = where(step.active, maximum(self._most_flux.value, most), self._most_flux.value)
-        self._least_flux.value = where(step.active, minimum(self._least_flux.value, least), self._least_flux.value)
+        seen, part, _ = self._watched_part(step, self._flux_dense_output.extend(0, step, flux))
+        least, most = part.extremes()
+        self._most_flux.value = where(seen.active, maximum(self._most_flux.value, most), self._most_flux.value)
+        self._least_flux.value = where(seen.active, minimum(self._least_flux.value, least), self._least_flux.value)
         self._final_flux.value = where(step.active, flux, self._final_flux.value)
 
     def finish(self, inflow_j_m2: Value) -> None:

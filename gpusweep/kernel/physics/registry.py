@@ -1,6 +1,6 @@
 """Every term that a scenario can turn on. Those that it does are compiled in, in this order."""
 
-from gpusweep.kernel.physics import absorption, conduction, gap, phase_change, sources, specific_heat
+from gpusweep.kernel.physics import absorption, compression, conduction, gap, phase_change, sources, specific_heat
 from gpusweep.kernel.physics.term import Term
 
 TERMS: tuple[type[Term], ...] = (
@@ -10,4 +10,5 @@ TERMS: tuple[type[Term], ...] = (
     sources.HeatAndPerfusion,
     gap.GapRadiation,
     absorption.Absorption,
+    compression.Compression,
 )

@@ -7,7 +7,7 @@ inputs, both steppers, every back end and the heat through a probe then follow. 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, variable, where
@@ -62,6 +62,11 @@ class Changes(NamedTuple):
     miss_k: Value
 
 
+class Shape(NamedTuple):
+    thickness_mm: Value
+    density: Value
+
+
 class Term(ABC):
     """The class methods run on the host. An instance lives while a kernel is traced or run."""
 
@@ -98,6 +103,11 @@ class Term(ABC):
     def cautions(cls, exposure: Exposure) -> Iterator[str]:
         """Warnings for the user."""
         yield from ()
+
+    @classmethod
+    def reshape(cls, shape: Shape, number: Callable[[str], Value]) -> Shape:
+        """A layer as it is simulated. This is asked before any instance exists, so `number` reads the term's inputs."""
+        return shape
 
     def bounds(self) -> Bounds | None:
         """None if it only stores heat or moves it within the stack."""

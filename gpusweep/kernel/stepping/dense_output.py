@@ -21,6 +21,11 @@ class Parabola(NamedTuple):
     def less(self, level: Value) -> "Parabola":
         return Parabola(self.opening - level, self.slope, self.bend, self.closing - level)
 
+    def after(self, x: Value) -> "Parabola":
+        """The part from x on, as a step of its own."""
+        rest = 1.0 - x
+        return Parabola(self.at(x), (self.slope + 2.0 * self.bend * x) * rest, self.bend * rest * rest, self.closing)
+
     def extremes(self) -> tuple[Value, Value]:
         turns = self.slope * (self.slope + 2.0 * self.bend) < 0.0
         vertex = where(turns, self.opening - 0.25 * self.slope * self.slope / self.bend, self.opening)

@@ -8,35 +8,27 @@ linearly.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import Values, ceil, clip, exp, maximum, minimum, repeat_while, sqrt, variable, where
-from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.compiler.ops import ceil, clip, exp, maximum, minimum, repeat_while, sqrt, variable, where
+from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.fem.grading import Grading
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.physics.boundary import Ambient, Surroundings, Tabled
 from gpusweep.kernel.stack import Stack
+from gpusweep.kernel.stepping.moving_tables import IntervalRow, moving_rows
 
 # An interval this many times shorter than the time since the last jump has even steps. Any more would only lose digits.
 _EVEN = 100.0
 
 
-class IntervalRow(NamedTuple):
-    start_s: Value
-    end_s: Value
-    # Their difference, which float32 would spoil.
-    length_s: Value
-    # The jump, and the change of slope in 1/s, that open it, as shares of a table's whole swing.
-    jump: Value
-    kink: Value
-    # What the tables add to the outer and to the inner face at its start, and the rates of that.
-    tabled: tuple[Tabled, Tabled]
-    rates: tuple[Tabled, Tabled]
-
-    @classmethod
-    def read(cls, table: Values, index: Index) -> "IntervalRow":
-        start, end, length, jump, kink, *rest = (table[index * 17 + column] for column in range(17))
+def _shared_rows(stack: Stack) -> Iterator[IntervalRow]:
+    """Where every design has the same."""
+    launch, index, reached_s = stack.launch, variable(0), variable(0.0)
+    for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
+        start, end, length, jump, kink, *rest = (launch.forcing[index.value * 17 + column] for column in range(17))
         outer, inner, outer_rates, inner_rates = (Tabled(*rest[first : first + 3]) for first in range(0, 12, 3))
-        return cls(start, end, length, jump, kink, (outer, inner), (outer_rates, inner_rates))
+        yield IntervalRow(start, end, length, jump, kink, (outer, inner), (outer_rates, inner_rates))
+        index.value, reached_s.value = index.value + 1, end
 
 
 class _Ramp(NamedTuple):
@@ -130,11 +122,9 @@ class TimeInterval:
 
 
 def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
-    stack, launch = mesh.stack, mesh.stack.launch
+    stack, offset_s = mesh.stack, variable(NEVER_S)
     first_offset_s, turning_offset_s = mesh.scales.first_offset_s, mesh.scales.turning_offset_s
-    index, offset_s, reached_s = variable(0), variable(NEVER_S), variable(0.0)
-    for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
-        row = IntervalRow.read(launch.forcing, index.value)
+    for row in moving_rows(stack) if stack.features.moving_tables else _shared_rows(stack):
         # After a full jump, steps start as if `first_offset_s` had passed. After a lesser change, they are longer.
         strength = clip(row.jump + row.kink * first_offset_s, 1e-12, 1.0)
         offset_s.value = minimum(offset_s.value, first_offset_s / sqrt(strength))
@@ -147,7 +137,6 @@ def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
         else:
             yield TimeInterval(mesh, row, offset_s.value)
             offset_s.value = offset_s.value + row.length_s
-        index.value, reached_s.value = index.value + 1, row.end_s
 
 
 def _cut_at_stops(stack: Stack, row: IntervalRow) -> Iterator[tuple[IntervalRow, Mask]]:

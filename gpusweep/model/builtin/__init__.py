@@ -2,7 +2,20 @@
 
 from importlib.resources import files
 
-NAMES = ("problem1", "problem2", "problem3", "cold-still", "cold-wind", "cold-budget", "tpp", "flash-fire", "turnout")
+NAMES = (
+    "problem1",
+    "problem2",
+    "problem3",
+    "cold-still",
+    "cold-wind",
+    "cold-budget",
+    "tpp",
+    "flash-fire",
+    "turnout",
+    "breathable",
+    "glove",
+    "cold-box",
+)
 
 
 def source(name: str) -> str:

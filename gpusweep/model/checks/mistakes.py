@@ -15,6 +15,7 @@ from gpusweep.model.results.goals import Limit
 from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.model.stack.layers import Ply, Profile
 from gpusweep.model.stack.properties import property_extent
+from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import ZERO_C_IN_K, Curve, Number, extent
 
 # In kelvin: from a cold day to a hot one, what skin can bear, and the inside of a body.
@@ -217,9 +218,17 @@ def _series(exposure: Exposure) -> Iterator[str]:
     duration_s = extent(exposure.duration_s)[1]
     for path, table in exposure.time_tables().items():
         # A table that was typed in is meant to be held, and so is a flux that has stopped.
-        measured = table.source and (table.y[-1] or not path.endswith("flux_w_m2"))
-        if measured and table.x[-1] < _SHORT_SERIES * duration_s:
+        measured, timing = table.source and (table.y[-1] or not path.endswith("flux_w_m2")), timing_of(table)
+        what, end_s, needed_s = "run", table.x[-1] * extent(timing["time_scale"])[1], duration_s
+        if "repeat_s" in timing:
+            what, end_s, needed_s = "period", table.x[-1], extent(timing["repeat_s"])[0]
+        if "repeat_s" in timing and needed_s < _SHORT_SERIES * end_s:
             yield (
-                f"{exposure.path(path)}: the series ends at {table.x[-1]:g} s, long before the run ({duration_s:g} s). "
+                f"{exposure.path(path)} repeats every {needed_s:g} s, so its rows from there to {end_s:g} s are not "
+                "used. Check that repeat_s is in seconds."
+            )
+        if measured and end_s < _SHORT_SERIES * needed_s:
+            yield (
+                f"{exposure.path(path)}: the series ends at {end_s:g} s, long before the {what} ({needed_s:g} s). "
                 f"Its last value, {table.y[-1]:g}, is held from then on. Check the unit of its times."
             )

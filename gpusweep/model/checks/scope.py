@@ -3,41 +3,90 @@
 from collections.abc import Iterator
 
 from gpusweep.model.exposure import Exposure, Place
-from gpusweep.model.origins import deciding_columns, outputs_of
+from gpusweep.model.origins import as_made, deciding_columns, every_layer, has_static, outputs_of
 from gpusweep.model.parts import SIDES
-from gpusweep.model.results.columns import WHOLE
-from gpusweep.model.scenario import Scenario, exposures_of
+from gpusweep.model.results.columns import RESISTANCE, RET, THL, WHOLE
+from gpusweep.model.results.goals import Goal
+from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals, materials_of
 from gpusweep.model.stack.layers import Profile
 from gpusweep.model.stack.library import library
 from gpusweep.model.values import Curve, extent
 
-SCREENING = (
-    "This is a screening estimate. No measured garment test has been compared with it, the library's hot "
-    "conductivities are extrapolated, the skin's constants are recalled and not checked against the standards' text, "
-    "and it does not cover arc flash."
-)
+# In °C. Surroundings this hot, or any absorbed flux, are a fire, unless they touch the stack.
+_FIRE_C = 300.0
+
+
+def screening(scenario: Scenario) -> str | None:
+    """The doubts that apply to a garment's scenario, in one warning."""
+    exposures = exposures_of(scenario)
+    named = {name for layer in every_layer(scenario) for name in materials_of(scenario, layer)}
+    clauses = {
+        "the library's hot conductivities are extrapolated": any(map(_is_extrapolated, named - {*scenario.materials})),
+        "the skin's constants are recalled and not checked against the standards' text": any(
+            exposure.backing == "skin" for exposure in exposures
+        ),
+        "it does not cover arc flash": any(map(is_fire, exposures)),
+    }
+    if not (any(exposure.backing for exposure in exposures) or next(iter(clauses.values()))):
+        return None
+    *others, last = [
+        "No measured garment test has been compared with it",
+        *(x for x, holds in clauses.items() if holds),
+    ]
+    return f"This is a screening estimate. {', '.join([*others, f'and {last}' if others else last])}."
+
+
+def is_fire(exposure: Exposure) -> bool:
+    face = exposure.outer
+    hottest_c = float(face.temperature_c.y.max()) if isinstance(face.temperature_c, Curve) else face.temperature_c
+    return face.flux_w_m2 != 0 or (face.h != "fixed" and extent(hottest_c or 0.0)[1] >= _FIRE_C)
 
 
 def caveats(scenario: Scenario) -> Iterator[str]:
     exposures = exposures_of(scenario)
-    built_in = [x for plies in exposures[0].layers for x in plies if x.material not in (None, *scenario.materials)]
-    if any(exposure.backing for exposure in exposures) or any(_is_extrapolated(str(x.material)) for x in built_in):
-        yield SCREENING
-    for ply in built_in:
-        if ply.material == "air" and ply.gap is None:
+    if text := screening(scenario):
+        yield text
+    for ply in (ply for exposure in exposures for plies in exposure.layers for ply in plies):
+        if "air" in (ply.material, ply.like) and "air" not in scenario.materials and ply.gap is None:
             yield (
                 f"{ply.name} is air, but has no gap, so no heat radiates across it. That overstates the protection in "
                 "a fire. Add gap = { outer_emissivity = 0.9, inner_emissivity = 0.9 }."
             )
     for exposure in exposures:
         inner = exposure.inner
-        if scenario.radius_mm is not None and extent(scenario.radius_mm)[0] == 0 and (inner.h or inner.flux_w_m2):
+        if exposure.radius_mm is not None and extent(exposure.radius_mm)[0] == 0 and (inner.h or inner.flux_w_m2):
             yield f"At radius_mm = 0 the body is solid, so [{exposure.path('inner')}] has no area and no effect."
         for side in SIDES:
             if exposure.face(side).flux_until_s is not None and exposure.face(side).flux_w_m2 == 0:
                 yield f"{exposure.path(side)}.flux_until_s has no effect: it stops only flux_w_m2, which is 0."
     yield from _unbounded(scenario)
     yield from _weighed_by_a_changing_area(scenario)
+    yield from _breathability(scenario)
+    yield from _unpriced(scenario)
+
+
+def _breathability(scenario: Scenario) -> Iterator[str]:
+    used, goals = deciding_columns(scenario), (best_goal(scenario), *frontier_goals(scenario))
+    is_garment = any(exposure.backing for exposure in exposures_of(scenario))
+    if is_garment and Goal(RESISTANCE, 1.0) in goals and not used & {RET, THL}:
+        yield (
+            f"{RESISTANCE} is no measure of breathability: a barrier that passes no vapour can have the least. Give "
+            f"each layer a ret, and use {THL}, as the built-in scenario breathable does."
+        )
+    if THL in used and has_static(scenario, THL):
+        yield (
+            f"{THL} is from a formula that is recalled from ASTM F1868 part C, and not checked against its text. It "
+            "leaves out condensation, so it tends to be low."
+        )
+
+
+def _unpriced(scenario: Scenario) -> Iterator[str]:
+    if not deciding_columns(scenario) & {"price", WHOLE["price"]}:
+        return
+    for plies in as_made(scenario).layers:
+        free = [str(ply.material) for ply in plies if ply.price_per_kg == ply.price_per_m2 == 0]
+        if plies[0].counted and 0 < len(free) < len(plies):
+            yield f"In {plies[0].name}, no price is given for {', '.join(free)}, so it counts as free. Give it one."
 
 
 def _weighed_by_a_changing_area(scenario: Scenario) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import re
 
-from gpusweep.model.quantities import QUANTITIES
+from gpusweep.model.quantities import QUANTITIES, is_extra
 
 # What is read at a watched place, and what the stack's numbers add up to.
 COLUMN_UNITS = {
@@ -30,6 +30,8 @@ COLUMN_UNITS = {
     "mass_kg": "kg",
     "price": "",
     "resistance_m2_k_w": "m²·K/W",
+    "ret_m2_pa_w": "m²·Pa/W",
+    "thl_w_m2": "W/m²",
     "whole_mass_kg": "kg",
     "whole_price": "",
 }
@@ -45,11 +47,11 @@ COLUMN_SWITCHES = {
 }
 # These are left out unless the scenario names them.
 ON_DEMAND = ("burn_s", "peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2", "peak_rate_k_s")
-RESISTANCE = "resistance_m2_k_w"
+RESISTANCE, RET, THL = "resistance_m2_k_w", "ret_m2_pa_w", "thl_w_m2"
 STATIC = ("thickness_mm", "mass_kg", "price")
 # By the column for an area, that for a whole sphere or a metre of a cylinder.
 WHOLE = {"mass_kg": "whole_mass_kg", "price": "whole_price"}
-STATIC_ON_DEMAND = (RESISTANCE, *WHOLE.values())
+STATIC_ON_DEMAND = (RESISTANCE, *WHOLE.values(), RET, THL)
 # The times at which something first happens, which may be never.
 CROSSINGS = (
     *("first_above_s", "first_below_s", "burn_s", "rise_12_s", "rise_24_s", "stoll_s"),
@@ -69,6 +71,10 @@ _WORDS = {
     "price_per_kg": "price",
     "price_per_m2": "price",
     "w_m3_k": "rate",
+    "ret_m2_pa_w": "Ret",
+    "ret": "Ret",
+    "ret_per_mm": "Ret",
+    "thl_w_m2": "total heat loss",
 }
 
 
@@ -77,6 +83,8 @@ def last_key(column: str) -> str:
 
 
 def unit_of(column: str) -> str:
+    if is_extra(column):
+        return ""
     quantity = QUANTITIES.get(last_key(column))
     return COLUMN_UNITS.get(last_key(column), quantity.unit if quantity else "")
 
@@ -89,7 +97,7 @@ def with_unit(column: str) -> str:
 def in_words(column: str) -> str:
     """Such as "II thickness (mm)". A user's own names stay as they are."""
     start, key = column.removesuffix(last_key(column)), last_key(column)
-    if key not in (*COLUMN_UNITS, *QUANTITIES, "material"):
+    if is_extra(column) or key not in (*COLUMN_UNITS, *QUANTITIES, "material"):
         return column
     words = _WORDS.get(key) or re.sub(r"(_(mm|c|s|kg|w|m2|m3|m|j|k|min))+$", "", key).replace("_", " ")
     start = re.sub(r"\.(phase_change|initial_c|specific_heat|conductivity|perfusion|gap|h)\.$", r" \1.", start)

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, model_validator
 from gpusweep.errors import InputError
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.results.pairwise import pairwise_weights
-from gpusweep.model.values import Finite
+from gpusweep.model.values import Finite, finite
+from gpusweep.model.results.formulas import parse
 
 
 class Limit(Model):
@@ -80,12 +81,15 @@ def gather_limits(table: Any) -> Any:
     return limits
 
 
-def gather_weights(table: Any) -> Any:
-    """A derived column's weights, typed in or taken from a pairwise comparison."""
-    if not isinstance(table, Mapping):
+def parse_derived(table: Any) -> Mapping[str, float] | str:
+    """A formula, or weights that are typed in or taken from a pairwise comparison."""
+    if isinstance(table, str):
+        parse(table)
         return table
+    if not isinstance(table, Mapping):
+        raise InputError(f'must be a formula in quotes or a table of weights, such as "2 * stoll_s", not {table!r:.60}.')
     if "pairwise" not in table:
-        return dict(dotted(table))
+        return _typed_weights(table)
     columns = table.get("columns")
     if table.keys() != {"columns", "pairwise"} or not isinstance(columns, list | tuple):
         raise InputError("a comparison takes two keys: columns, a list, and pairwise, a matrix.")
@@ -93,3 +97,14 @@ def gather_weights(table: Any) -> Any:
     if len({str(column) for column in columns}) != len(weights) or len(columns) != len(weights):
         raise InputError(f"the matrix has {len(weights)} rows. List as many different columns.")
     return dict(zip(map(str, columns), weights, strict=True))
+
+
+def _typed_weights(table: Mapping[str, Any]) -> dict[str, float]:
+    if not (weights := dict(dotted(table))):
+        raise InputError("give at least one weight, such as { mass_kg = 1 }.")
+    for column, weight in weights.items():
+        try:
+            weights[column] = finite(weight)
+        except InputError as error:
+            raise KeyInputError(column, str(error)) from None
+    return weights

@@ -1,24 +1,24 @@
 """Layers, and the materials that they may name."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import AfterValidator, PlainValidator, field_validator, model_validator
 
 from gpusweep.errors import InputError
 from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.quantities import TEMPERATURE, Quantity, Sweepable, TermKeys, numbers_in
+from gpusweep.model.quantities import EXTRA, QUANTITIES, TEMPERATURE, Quantity, Sweepable, TermKeys, numbers_in
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Property, Table
-from gpusweep.model.values import Curve, Finite, Names, Number, Range, is_list
+from gpusweep.model.time_tables import TIMED_KEYS
+from gpusweep.model.values import Finite, Names, Number, Range, is_list
 
 TABULATED = ("conductivity", "specific_heat")
 # The keys whose value may be a table from a file.
-FILE_KEYS = ("temperature_c", "flux_w_m2", "h", "dsc", *TABULATED)
-_REQUIRED = ("thickness_mm", "density", *TABULATED)
-_PRICES = ("price_per_kg", "price_per_m2")
-# Any temperature would do, for a table of one row.
-_ROOM_C = 20.0
+FILE_KEYS = (*TIMED_KEYS, "dsc", *TABULATED)
+REQUIRED = ("thickness_mm", "density", *TABULATED)
+PRICES = ("price_per_kg", "price_per_m2")
+SEALED = "sealed"
 
 
 def _check_name(name: str) -> str:
@@ -71,6 +71,30 @@ def _parse_switch(value: Any) -> bool:
     return value
 
 
+def _parse_ret(value: Any) -> Number | str:
+    if isinstance(value, str) and value != SEALED:
+        raise InputError(f'must be a number in m²·Pa/W, or "{SEALED}", not {value!r:.60}.')
+    return value if isinstance(value, str) else QUANTITIES["ret"].parse(value)
+
+
+def _parse_extra(given: Any) -> Mapping[str, Number]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"must be a table of your own numbers, such as {{ co2 = 3.1 }}, not {given!r:.60}.")
+    found = {}
+    for name, value in given.items():
+        try:
+            if not (isinstance(name, str) and name.isidentifier()):
+                raise InputError("such a name may hold only letters, digits and underscores, and starts with a letter.")
+            found[name] = EXTRA.parse(value)
+        except InputError as error:
+            raise KeyInputError(str(name), str(error)) from None
+    return found
+
+
+Ret: TypeAlias = Annotated[Number | str, PlainValidator(_parse_ret)]
+Extra: TypeAlias = Annotated[Mapping[str, Number], PlainValidator(_parse_extra)]
+
+
 class Material(Model):
     """What a layer takes, unless it has a value of its own."""
 
@@ -81,6 +105,10 @@ class Material(Model):
     price_per_kg: Sweepable = 0.0
     price_per_m2: Sweepable = 0.0
     phase_change: PhaseChange | None = None
+    ret: Ret | None = None
+    ret_per_mm: Sweepable | None = None
+    like: str | None = None
+    extra: Extra = {}  # noqa: RUF012
     # Where the values come from, and between which temperatures they were measured.
     source: str | None = None
     measured_c: tuple[Finite, Finite] | None = None
@@ -97,7 +125,7 @@ class Material(Model):
 
 
 class Layer(TermKeys):
-    """Thickness is in mm, all else SI. Only a layer that names a `material` may leave out its properties."""
+    """Thickness is in mm, all else SI. Only a layer with a `material` or a `like` may leave out its properties."""
 
     name: Name
     material: Annotated[str | Names, PlainValidator(_parse_material)] | None = None
@@ -115,6 +143,11 @@ class Layer(TermKeys):
     perfusion: Perfusion | None = None
     extinction_per_m: Annotated[Sweepable | None, Quantity("1/m", 0, 1e7)] = None
     counted: Annotated[bool, PlainValidator(_parse_switch)] = True
+    ret: Annotated[Ret | None, Quantity("m²·Pa/W", 0, 1e9)] = None
+    ret_per_mm: Annotated[Sweepable | None, Quantity("m²·Pa/(W·mm)", 0, 1e9)] = None
+    like: str | None = None
+    extra: Extra = {}  # noqa: RUF012
+    compressed_to: Annotated[Sweepable | None, Quantity("", 1e-3, 1)] = None
 
     @field_validator("name")
     @classmethod
@@ -125,7 +158,7 @@ class Layer(TermKeys):
 
     @model_validator(mode="after")
     def _check_complete(self) -> Self:
-        for key in _REQUIRED if self.material is None else ():
+        for key in REQUIRED if self.material is None and self.like is None else ():
             if (own := getattr(self, key)) is None:
                 raise KeyInputError(key, "this key is required. Add it, or name a material.")
             if isinstance(own, Table) and own.table is None:
@@ -134,7 +167,7 @@ class Layer(TermKeys):
 
     def to_dict(self) -> dict[str, Any]:
         # A price of 0 that was given wins over the material's.
-        given = [key for key in _PRICES if self.material is not None and key in self.model_fields_set]
+        given = [key for key in PRICES if (self.material or self.like) and key in self.model_fields_set]
         return super().to_dict() | {key: 0.0 for key in given if getattr(self, key) == 0}
 
 
@@ -145,36 +178,9 @@ class Ply(Layer):
     density: Sweepable
     specific_heat: Property
     conductivity: Property
+    # If the conductivity follows the table of another material: the number that was given, which is that at 20 °C.
+    room_conductivity: Annotated[Number, PlainValidator(QUANTITIES["conductivity"].parse)] | None = None
 
-
-def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]:
-    """One for each material that the layer names, in order."""
-    if layer.material is None:
-        given: dict[str, Any] = dict(layer)
-        return (Ply.model_construct(**given),)
-    names, own = (layer.material,) if isinstance(layer.material, str) else layer.material, layer.to_dict()
-    filled: list[dict[str, Any]] = []
-    for name in names:
-        values = {key: x for key, x in materials[name] if key in Layer.model_fields and x is not None}
-        for key in _REQUIRED:
-            if key not in values and (key not in own or _only_scales(getattr(layer, key))):
-                raise KeyInputError(f"{layer.name}.{key}", f"neither the layer nor '{name}' gives one. Add it.")
-        values |= {key: x for key, x in layer if key in own and not _only_scales(x)}
-        filled.append(values | {"material": name})
-    for key in TABULATED:
-        scaling = getattr(layer, key)
-        # One table among the materials gives them all a scale.
-        if _only_scales(scaling) or (scaling is None and any(isinstance(x[key], Table) for x in filled)):
-            for values in filled:
-                values[key] = Table(table=_rows_of(values[key]), scale=1.0 if scaling is None else scaling.scale)
-    return tuple(Ply.model_construct(**values) for values in filled)
-
-
-def _only_scales(value: Any) -> bool:
-    return isinstance(value, Table) and value.table is None
-
-
-def _rows_of(value: Any) -> Curve:
-    if not isinstance(value, Table):
-        return Curve(((_ROOM_C, value),))
-    return Curve(tuple((x, y * value.scale) for x, y in value.curve.rows))  # type: ignore[operator]
+    @property
+    def has_ret(self) -> bool:
+        return self.ret is not None or self.ret_per_mm is not None

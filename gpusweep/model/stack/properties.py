@@ -13,6 +13,8 @@ from gpusweep.model.values import Curve, Number, Range, extent, is_rows
 
 # A conductivity's rows are all visited at every node, so that more would only be slow.
 MOST_ROWS = 1000
+# A data sheet's one conductivity is taken to be that at this temperature.
+ROOM_C = 20.0
 
 
 class Table(Model):

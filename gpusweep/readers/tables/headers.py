@@ -105,7 +105,7 @@ PROPERTIES = {
     ),
     "contact_resistance": Role("contact resistance", r"contact|kontakt|接[触觸][热熱]|접촉", (Unit("m²·K/W"),)),
     "price_per_kg": Role("price per kg", _PRICE + r".*(kg|千克|公斤)", ()),
-    "price_per_m2": Role("price per m²", _PRICE + r".*(m\^?2|平方米)", ()),
+    "price_per_m2": Role("price per m²", _PRICE + r".*(m\^?2|sq(uare|\.)? ?m|平方米)", ()),
 }
 # With a thickness, it gives the density. Only its unit tells it from other weights.
 AREAL_WEIGHT = Role(
@@ -114,7 +114,32 @@ AREAL_WEIGHT = Role(
     r"((?<![a-z])(g|kg|oz)\.? ?(/|per|·| |_)[ _]?(sq\.? ?(m|yd)|(m|yd)\^?-?2)|(?<![a-z])(gsm|osy)(?![a-z]))",
     (Unit("g/m²", aliases="gsm gm-2 g/sqm"), Unit("kg/m²", 1e3), Unit("oz/yd²", 33.905747, aliases="osy oz/sqyd")),
 )
-MATERIAL_COLUMNS = {**PROPERTIES, "areal_weight": AREAL_WEIGHT}
+_RET = r"(?<![a-z])r_?et(?![a-z])|(evaporative|vapou?r).?resist|[湿濕]阻|wasserdampfdurchgangswiderstand"
+_PER = r".*(/|(?<![a-z])per|pro(?= ))[ _]?"
+_ROLL = r"((running|linear|lineal|lin\.?|lfd\.?)[ _]?|l[f.]?|r)?"
+# What a supplier prints, besides the properties themselves.
+DATA_SHEET = {
+    "areal_weight": AREAL_WEIGHT,
+    "ret_per_mm": Role("Ret per mm", rf"({_RET}).*mm(?![a-z])", ()),
+    "ret": Role("Ret", _RET, (Unit("m²·Pa/W", aliases="Pa·m2/W"), Unit("m²·kPa/W", 1e3, aliases="kPa·m2/W"))),
+    "rct": Role(
+        "Rct",
+        r"(?<![a-z])(r_?c[tf]|clo|togs?|r.?value)(?![a-z])|thermal.?resist|^[热熱]阻|wärmedurchgangswiderstand",
+        (
+            Unit("m²·K/W", aliases="K·m2/W m2·°C/W °C·m2/W"),
+            Unit("m²·mK/W", 1e-3, aliases="mK·m2/W"),
+            Unit("clo", 0.155),
+            Unit("tog", 0.1, aliases="togs"),
+            Unit("h·ft²·°F/Btu", 0.17611018),
+        ),
+    ),
+    "price_per_yd2": Role("price per yd²", _PRICE + _PER + r"(sq\.? ?y(ar)?d|yd\^?2)", ()),
+    "price_per_m": Role("price per running metre", _PRICE + _PER + _ROLL + r"m(etre|eter)?(?![\w^])", ()),
+    "price_per_yd": Role("price per running yard", _PRICE + _PER + _ROLL + r"y(ar)?d(?![\w^])", ()),
+    "width_mm": Role("width", r"width|breite|laize|largeur|ancho|[幅宽寬]|폭", PROPERTIES["thickness_mm"].units),
+    "like": Role("like", r"^(like|similar to)$", ()),
+}
+MATERIAL_COLUMNS = {**PROPERTIES, **DATA_SHEET}
 ROLES = (*SERIES_ROLES, FILM, *MATERIAL_COLUMNS.values())
 # Their units end in that of a temperature.
 BY_THE_KELVIN = (FILM, PROPERTIES["conductivity"], PROPERTIES["specific_heat"])

@@ -9,8 +9,9 @@ from gpusweep.arrays import Array, scattered
 from gpusweep.engine.problem import bounds_of
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names
-from gpusweep.sweeps.frontier import Rows, column_of, take_rows
+from gpusweep.sweeps.frontier import Rows, take_rows
 from gpusweep.sweeps.margins import worst_for
+from gpusweep.sweeps.readings import column_of
 
 # Before base64. With the plotting library, the page then stays under 10 MB.
 _ROOM_BYTES = 3_100_000

@@ -15,6 +15,7 @@ from gpusweep.model.measurement import WATCH, Misfit
 from gpusweep.model.results.columns import TEMPERATURES
 from gpusweep.model.scenario import exposure_named
 from gpusweep.model.stack import backings
+from gpusweep.model.stack.plies import pressed
 from gpusweep.model.values import extent
 from gpusweep.reports.plots import style
 from gpusweep.sweeps.margins import verdict_in_words
@@ -114,7 +115,7 @@ def _depths(figure: Figure, depth: Axes, result: Simulation, exposure: Exposure)
     depths = field.columns.get_level_values("depth_mm")
     picture = depth.pcolormesh(field.index[rows], depths, field.to_numpy()[rows].T, shading="gouraud", cmap="inferno")
     figure.colorbar(picture, ax=depth, label="Temperature (°C)", location="bottom", aspect=45)
-    faces = [0.0, *accumulate(extent(ply.thickness_mm)[0] for ply in exposure.plies)]
+    faces = [0.0, *accumulate(extent(pressed(ply).thickness_mm)[0] for ply in exposure.plies)]
     for face in faces[1:-1]:
         depth.axhline(face, color=style.SKY, linewidth=0.8)
     depth.set(xlabel="Time (s)", ylabel="Depth from the outer face (mm)", ylim=(faces[-1], 0))

@@ -1,0 +1,117 @@
+"""A layer with every property filled in: from its own keys, then from its material, then from what it is like."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gpusweep.errors import suggest
+from gpusweep.model.base import KeyInputError
+from gpusweep.model.quantities import numbers_in
+from gpusweep.model.stack.layers import PRICES, REQUIRED, TABULATED, Layer, Material, Ply
+from gpusweep.model.stack.library import library
+from gpusweep.model.stack.properties import ROOM_C, Table, varies
+from gpusweep.model.values import Curve, Number, extent
+
+# Each of these says one thing in two ways, so what has either key lacks neither.
+_TOGETHER = (PRICES, ("ret", "ret_per_mm"))
+
+
+def materials_named(layer: Layer, own: Mapping[str, Material]) -> dict[str, Material]:
+    """Those that a layer names, and all that it or they are like: from the scenario's `own`, or else the library's."""
+    names = (layer.material,) if isinstance(layer.material, str) else layer.material or ()
+    wanted = [(f"{layer.name}.material", name) for name in names] + [(f"{layer.name}.like", layer.like)]
+    found: dict[str, Material] = {}
+    for key, name in wanted:
+        chain: list[str] = []
+        while name is not None:
+            if name in chain:
+                raise KeyInputError(key, f"materials are like each other in a circle: {' -> '.join([*chain, name])}.")
+            if name not in own and name not in library():
+                raise KeyInputError(key, f"unknown material '{name}'. {suggest(name, [*own, *library()])}")
+            chain.append(name)
+            found[name] = own[name] if name in own else library()[name]
+            key, name = f"materials.{name}.like", found[name].like
+    return found
+
+
+def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]:
+    """One for each material that the layer names, in order."""
+    if layer.material is None and layer.like is None:
+        given: dict[str, Any] = dict(layer)
+        return (Ply.model_construct(**given),)
+    names = layer.material if isinstance(layer.material, tuple) else (layer.material,)
+    own, filled = layer.to_dict(), list[dict[str, Any]]()
+    for name in names:
+        values = _values_of(materials[name]) if name else {}
+        values |= {key: x for key, x in layer if key in own and not _only_scales(x)}
+        values = _with_loans(values | {"extra": {**(materials[name].extra if name else {}), **layer.extra}}, materials)
+        for key in (key for key in REQUIRED if key not in values):
+            raise KeyInputError(
+                f"{layer.name}.{key}", f"neither the layer nor '{name or layer.like}' gives one. Add it."
+            )
+        filled.append(values | {"material": name})
+    for key in TABULATED:
+        scaling = getattr(layer, key)
+        # One table among the materials gives them all a scale.
+        if _only_scales(scaling) or (scaling is None and any(isinstance(x[key], Table) for x in filled)):
+            for values in filled:
+                values[key] = Table(table=_scaled_rows(values[key]), scale=1.0 if scaling is None else scaling.scale)
+    return tuple(Ply.model_construct(**values) for values in filled)
+
+
+def _values_of(material: Material) -> dict[str, Any]:
+    given = material.to_dict()
+    return {key: x for key, x in material if key in Layer.model_fields and key in given}
+
+
+def _with_loans(values: dict[str, Any], materials: Mapping[str, Material]) -> dict[str, Any]:
+    if "like" not in values:
+        return values
+    lent = _with_loans(_values_of(materials[values["like"]]), materials)
+    for keys in _TOGETHER:
+        if values.keys() & keys:
+            lent = {key: x for key, x in lent.items() if key not in keys}
+    found = lent | values | {"extra": {**lent.get("extra", {}), **values.get("extra", {})}}
+    if (own := values.get("conductivity")) is None:
+        return found
+    found["room_conductivity"] = None
+    if varies(lent.get("conductivity")) and not isinstance(own, Table):
+        found["conductivity"] = Table(table=_through(lent["conductivity"].curve, ROOM_C, extent(own)[0]))
+        found["room_conductivity"] = own
+    elif varies(lent.get("conductivity")) and len(own.curve.rows) == 1:
+        found["conductivity"] = Table(table=_through(lent["conductivity"].curve, *own.curve.rows[0]), scale=own.scale)
+    return found
+
+
+def _through(curve: Curve, celsius: float, value: float) -> Curve:
+    """The curve in proportion, so that it passes through this point."""
+    factor = value / float(np.interp(celsius, curve.x, curve.y))
+    return Curve(tuple((x, factor * y) for x, y in curve.rows))
+
+
+def _only_scales(value: Any) -> bool:
+    return isinstance(value, Table) and value.table is None
+
+
+def _scaled_rows(value: Any) -> Curve:
+    if not isinstance(value, Table):
+        return Curve(((ROOM_C, value),))
+    return Curve(tuple((x, y * value.scale) for x, y in value.curve.rows))  # type: ignore[operator]
+
+
+def numbers_of(ply: Ply) -> Iterator[tuple[str, Number]]:
+    """By path."""
+    yield from numbers_in(ply, f"{ply.name}.")
+    if ply.room_conductivity is not None:
+        yield f"{ply.name}.conductivity", ply.room_conductivity
+
+
+def pressed(ply: Ply) -> Ply:
+    """The ply of one design, as it is simulated."""
+    if ply.compressed_to is None:
+        return ply
+    left, thickness_mm, density = (extent(own)[0] for own in (ply.compressed_to, ply.thickness_mm, ply.density))
+    return ply.model_copy(
+        update={"thickness_mm": thickness_mm * left, "density": density / left, "compressed_to": None}
+    )
