@@ -234,4 +234,19 @@ def random_translucent(seed):
     return Scenario(**data)
 
 
-DRAWS = [random_everything, random_mixture, random_translucent, random_cases]
+def random_moving(seed):
+    """A few designs with a pressed layer, tables that repeat and stretch, a late watch and a formula."""
+    random = np.random.default_rng([26, seed])
+    air = {"table": [[0, 30], [random.uniform(1, 6), 120]], "repeat_s": [8, 13], "time_scale": random.uniform(0.5, 2)}
+    outer = film(air, {"table": [[0, 20], [9, 60]], "time_scale": [1, 2]}, flux_w_m2=2e3, flux_until_s=11)
+    return stack(
+        layer("pad", 2, compressed_to=random.uniform(0.3, 1)),
+        outer=outer,
+        duration_s=25,
+        watch={"above_c": 45, "from_s": random.uniform(5, 15)},
+        derived={"x": "log(peak_c) ** 1.5 / min(first_above_s, 20)"},
+        limits={"x.max": 0.5},
+    )
+
+
+DRAWS = [random_everything, random_mixture, random_translucent, random_cases, random_moving]

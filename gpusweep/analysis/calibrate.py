@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusweep.analysis.comparison import Comparison, Data
+from gpusweep.analysis.traces import Traces, Data
 from gpusweep.analysis.fitted import Parameter, doubts, uncertainty
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
@@ -18,7 +18,7 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit, Misfit
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.progress import Meter, Progress
-from gpusweep.sweeps.ranges import warn_of_hot_layers
+from gpusweep.sweeps.checks.ranges import warn_of_hot_layers
 
 DEFAULT_FIT = ("outer.h", "inner.h")
 # In a parameter's coordinate: the step for its slope, and the distance within which it has ended on a bound.
@@ -66,7 +66,7 @@ def calibrate(
 
     check_options(backend, tolerance, stepper)
     exposure = exposure_named(scenario, case)
-    comparison, duration_path = Comparison(exposure, data), exposure.path("duration_s")
+    traces, duration_path = Traces(exposure, data), exposure.path("duration_s")
 
     def in_full(path: str) -> str:
         """The name of the case may be left out."""
@@ -75,8 +75,8 @@ def calibrate(
     paths = list(dict.fromkeys(map(in_full, [fit] if isinstance(fit, str) else fit)))
     if not paths or duration_path in paths:
         raise InputError("name at least one parameter to fit, such as outer.h. The data sets duration_s.")
-    parameters = _parameters(scenario, comparison, paths, {in_full(path): own for path, own in (bounds or {}).items()})
-    base = scenario.with_values({p.path: p.start for p in parameters} | {duration_path: float(comparison.times_s[-1])})
+    parameters = _parameters(scenario, traces, paths, {in_full(path): own for path, own in (bounds or {}).items()})
+    base = scenario.with_values({p.path: p.start for p in parameters} | {duration_path: float(traces.times_s[-1])})
     Designs.only(base)
     exposure = exposure_named(base, case)
     low, high = np.array([(p.coordinate(p.low), p.coordinate(p.high)) for p in parameters]).T
@@ -94,22 +94,22 @@ def calibrate(
             step = _DIFFERENCE * np.eye(len(x))
             ahead, behind = np.minimum(x + step, high), np.maximum(x - step, low)
             batch = designs_at(np.vstack([x, ahead, behind]))
-            temperatures = history(solver, problem, batch, comparison.times_s, scheme).temperatures
-            skin = comparison.simulated_c(problem, temperatures)
+            temperatures = history(solver, problem, batch, traces.times_s, scheme).temperatures
+            skin = traces.simulated_c(problem, temperatures)
             meter.expect(batch.count)
             meter.bank(batch.count)
             if not np.isfinite(skin).all():
                 raise GpusweepError("The fit reached values with no finite solution. Give it bounds.")
             jacobian = (skin[:, 1 : 1 + len(x)] - skin[:, 1 + len(x) :]) / np.diag(ahead - behind)
             latest.clear()
-            latest[x.tobytes()] = skin[:, 0] - comparison.measured_c, jacobian
+            latest[x.tobytes()] = skin[:, 0] - traces.measured_c, jacobian
         return latest[x.tobytes()]
 
     x = np.zeros(len(parameters))
     own_tolerance = min(10.0, 3 * tolerance)
     for closeness in (1e-3, 1e-6):
         with Solver(backend, own_tolerance, stepper) as solver:
-            start = accurate_history(solver, problem, designs_at(x[None]), comparison.times_s)
+            start = accurate_history(solver, problem, designs_at(x[None]), traces.times_s)
             scheme = start.scheme
             latest.clear()
             found = least_squares(
@@ -139,7 +139,7 @@ def calibrate(
             )
     if found.status == 0:
         warnings.append("The fit did not converge. Start nearer, or fit fewer parameters.")
-    misfit = comparison.misfit(comparison.measured_c + found.fun)
+    misfit = traces.misfit(traces.measured_c + found.fun)
     hopeless = _hopelessness(misfit)
     warn(*hopeless)
     warn_of_inputs(base)
@@ -167,7 +167,7 @@ def is_hopeless(misfit: Misfit) -> bool:
 
 
 def _parameters(
-    scenario: Scenario, data: Comparison, paths: list[str], bounds: Mapping[str, tuple[float, float]]
+    scenario: Scenario, data: Traces, paths: list[str], bounds: Mapping[str, tuple[float, float]]
 ) -> list[Parameter]:
     for path in bounds.keys() - set(paths):
         raise InputError(f"'{path}' has bounds but is not fitted. Fit it, or drop the bounds.")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpusweep import backends
-from gpusweep.analysis.comparison import Comparison, Data, by_place
+from gpusweep.analysis.traces import Traces, Data, by_place
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.history import accurate_history, case_problem, recording_problem, warn_of_shortfall
@@ -146,10 +146,10 @@ def _compare(solver: Solver, design: Designs, exposure: Exposure, measured: Mapp
                 "Check the unit of its times."
             )
         kept[name] = Measurement(own.times_s[within], own.temperatures_c[within])
-    comparison, problem = Comparison(exposure, kept), case_problem(design, exposure)
-    found = accurate_history(solver, problem, design, comparison.times_s)
+    traces, problem = Traces(exposure, kept), case_problem(design, exposure)
+    found = accurate_history(solver, problem, design, traces.times_s)
     warn_of_shortfall("the temperatures at the measured times", found, solver.tolerance)
-    return comparison.misfit(comparison.simulated_c(problem, found.temperatures)[:, 0])
+    return traces.misfit(traces.simulated_c(problem, found.temperatures)[:, 0])
 
 
 def _damage(solver: Solver, scenario: Scenario, exposure: Exposure) -> pd.DataFrame:

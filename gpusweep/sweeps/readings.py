@@ -35,15 +35,23 @@ def recomputed(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Fl
 
 
 def readings_of(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Floats:
-    """(readings, rows). The first is the column itself. A second has its crossings at the run's end."""
-    found = [column_of(scenario, rows, column)]
-    if crossings_in(scenario, column):
-        others = _readings(scenario, rows, column).all[1:]
-        found += [np.broadcast_to(np.asarray(own[column].value), len(found[0])) for own in others]
-    return np.array(found)
+    """(readings, rows). The first is the column itself. The second has its crossings at the run's end."""
+    own, crossings = column_of(scenario, rows, column), crossings_in(scenario, column)
+    never = np.flatnonzero(np.any([np.isinf(rows[name]) for name in crossings], axis=0))
+    if not never.size:
+        return np.array([own, own])
+    some = {name: rows[name][never] for name in rows}
+    others = _readings(scenario, some, column).all[1:]
+    found = np.tile(own, (1 + len(others), 1))
+    for row, reading in zip(found[1:], others, strict=True):
+        row[never] = reading[column].value
+    return found
 
 
 def undefined(scenario: Scenario, rows: Mapping[str, Array]) -> dict[str, Booleans]:
     """By formula, the rows for which it gives no number."""
     formulas = (name for name, own in derived_columns(scenario).items() if own.is_formula)
-    return {name: np.asarray(np.isnan(readings_of(scenario, rows, name)[:2]).all(axis=0)) for name in formulas}
+    found = {name: np.isnan(rows[name]) for name in formulas}
+    return {
+        name: own & np.isnan(readings_of(scenario, rows, name)[1]) if own.any() else own for name, own in found.items()
+    }

@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from pytest import approx
-from stacks import DRAWS, layer, random_cases, random_everything, random_mixture, random_translucent, stack
+from stacks import (
+    DRAWS,
+    layer,
+    random_cases,
+    random_everything,
+    random_mixture,
+    random_moving,
+    random_translucent,
+    stack,
+)
 
 from gpusweep import backends, load_scenario
 from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows, short_lived
@@ -119,6 +128,7 @@ def drawn(draw, quick, slow):
         *drawn(random_mixture, [5], [0, 1]),
         *drawn(random_translucent, [3], []),
         *drawn(random_cases, [], [1]),
+        *drawn(random_moving, [1], []),
     ],
 )
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):

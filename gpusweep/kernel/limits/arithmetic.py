@@ -31,17 +31,12 @@ def _or_else(x: Value, fallback: float) -> Value:
     return where(is_number(x), x, fallback)
 
 
-def _is_exact(x: Interval) -> bool:
-    """As far as is known while tracing."""
-    return x.low is x.high
-
-
 def _around(value: Value, low: Value, high: Value) -> Interval:
     return Interval(_or_else(low, -math.inf), value, _or_else(high, math.inf))
 
 
 def _ends(x: Interval) -> tuple[Value, ...]:
-    return (x.low,) if _is_exact(x) else (x.low, x.high)
+    return (x.low,) if x.is_exact else (x.low, x.high)
 
 
 def _rising(function: Callable[..., Value]) -> Callable[..., Interval]:
@@ -49,7 +44,7 @@ def _rising(function: Callable[..., Value]) -> Callable[..., Interval]:
 
     def operation(*operands: Interval) -> Interval:
         value = function(*(own.value for own in operands))
-        if all(map(_is_exact, operands)):
+        if all(own.is_exact for own in operands):
             return Interval.exact(value)
         low, high = function(*(own.low for own in operands)), function(*(own.high for own in operands))
         return _around(value, low, where(is_number(low), high, math.inf) if len(operands) == 1 else high)
@@ -77,15 +72,15 @@ _add, _exponential, _logarithm = _rising(lambda *values: sum(values[1:], values[
 
 
 def _scaled(x: Interval, factor: float) -> Interval:
-    return Interval.exact(factor * x.value) if _is_exact(x) else x.scaled(factor)
+    return Interval.exact(factor * x.value) if x.is_exact else x.scaled(factor)
 
 
 def _constant(x: Interval) -> float | None:
-    return float(x.value) if _is_exact(x) and isinstance(x.value, float) else None
+    return float(x.value) if x.is_exact and isinstance(x.value, float) else None
 
 
 def _multiply(a: Interval, b: Interval) -> Interval:
-    if _is_exact(a) and _is_exact(b):
+    if a.is_exact and b.is_exact:
         return Interval.exact(a.value * b.value)
     for own, other in ((a, b), (b, a)):
         if (factor := _constant(own)) and math.isfinite(factor):
@@ -97,7 +92,7 @@ def _multiply(a: Interval, b: Interval) -> Interval:
 
 def _divide(a: Interval, b: Interval) -> Interval:
     value = _quotient(a.value, b.value)
-    if _is_exact(b):
+    if b.is_exact:
         inverse = Interval.exact(_quotient(1.0, b.value))
     else:
         pole = (b.low < 0.0) & (b.high >= 0.0)
@@ -105,11 +100,11 @@ def _divide(a: Interval, b: Interval) -> Interval:
         inverse = Interval(where(pole | (b.high == 0.0), -math.inf, _quotient(1.0, b.high)), value, most)
         # A divisor that is surely 0 has the sign of its value.
         inverse = Interval(*(where(b.low == b.high, _quotient(1.0, b.value), end) for end in inverse))
-    return Interval.exact(value) if _is_exact(a) and _is_exact(b) else _multiply(a, inverse)._replace(value=value)
+    return Interval.exact(value) if a.is_exact and b.is_exact else _multiply(a, inverse)._replace(value=value)
 
 
 def _absolute(x: Interval) -> Interval:
-    if _is_exact(x):
+    if x.is_exact:
         return Interval.exact(absolute(x.value))
     return Interval(maximum(maximum(x.low, -x.high), 0.0), absolute(x.value), maximum(-x.low, x.high))
 

@@ -50,9 +50,11 @@ def readings(derived: Sequence[Derived], given: Mapping[str, Interval], ends_s: 
         extremes: tuple[Columns, ...] = ()
         if any(own.is_formula for own in timed):
             ranges = {name: (at_the_end[name], given[name]) for name in ends_s}
-            widest = reading(never, {x: Interval(a.low, b.value, b.high) for x, (a, b) in ranges.items()}, timed)
             computed = {name: Interval.exact(own.value) for name, own in never.items()}
             spread = reading(computed, {x: Interval(a.value, b.value, b.value) for x, (a, b) in ranges.items()}, timed)
+            widest = spread
+            if not all(own.is_exact for own in given.values()):
+                widest = reading(never, {x: Interval(a.low, b.value, b.high) for x, (a, b) in ranges.items()}, timed)
             both = {x.column: _extremes(*(own[x.column] for own in (never, at_the_end, spread, widest))) for x in timed}
             extremes = tuple(never | {name: own[side] for name, own in both.items()} for side in (0, 1))
 

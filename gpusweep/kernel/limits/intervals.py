@@ -29,7 +29,14 @@ class Interval(NamedTuple):
     def exact(cls, value: Value) -> "Interval":
         return cls(value, value, value)
 
+    @property
+    def is_exact(self) -> bool:
+        """As far as is known while tracing."""
+        return self.low is self.high
+
     def clipped(self, least: Value, most: Value) -> "Interval":
+        if self.is_exact:
+            return Interval.exact(clip(self.value, least, most))
         return Interval(*(clip(end, least, most) for end in self))
 
     def scaled(self, factor: float) -> "Interval":

@@ -40,7 +40,7 @@ def _as_measurement(given: Any) -> Measurement:
     return read_measurement(given)
 
 
-class Comparison:
+class Traces:
     def __init__(self, exposure: Exposure, data: Data) -> None:
         self.data = by_place(exposure, data)
         self._places = [_places(exposure)[name] for name in self.data]

@@ -1,0 +1,1 @@
+"""Warnings that take the results to know."""
