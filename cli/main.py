@@ -15,7 +15,20 @@ import gpusweep
 from gpusweep.cautions import collecting
 from gpusweep.errors import GpusweepError, InputError
 
-from .commands import calibrate, doctor, frontier, grid, init, inspect, materials, optimize, robust, sensitivity, single
+from .commands import (
+    calibrate,
+    compare,
+    doctor,
+    frontier,
+    grid,
+    init,
+    inspect,
+    materials,
+    optimize,
+    robust,
+    sensitivity,
+    single,
+)
 from .loading import finish_loading
 from .notices import say, show_notices
 
@@ -37,8 +50,8 @@ app = typer.Typer(
     cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
 for _command in (
-    grid.grid, frontier.frontier, single.single, calibrate.calibrate, optimize.optimize, robust.robust,
-    sensitivity.sensitivity, init.init, inspect.inspect, materials.materials, doctor.doctor,
+    grid.grid, frontier.frontier, single.single, compare.compare, calibrate.calibrate, optimize.optimize,
+    robust.robust, sensitivity.sensitivity, init.init, inspect.inspect, materials.materials, doctor.doctor,
 ):  # fmt: skip
     app.command(cls=_Command)(_command)
 

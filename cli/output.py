@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
     from gpusweep import Scenario
     from gpusweep.model.measurement import Misfit
+    from gpusweep.sweeps.margins import Binding, Margin
 
 
 @cache
@@ -28,13 +30,20 @@ def console() -> "Console":
     from rich.console import Console
 
     own = Console(markup=False, highlight=False, emoji=False)
-    # A pipe has no edge, so nothing needs cutting short.
-    own.width = own.width if own.is_terminal else 500
+    # A pipe has no edge, so nothing needs cutting short unless its reader says so.
+    own.width = own.width if own.is_terminal or "COLUMNS" in os.environ else 500
     return own
 
 
 def line(text: str = "", style: str | None = None) -> None:
     console().print(text, style=style, soft_wrap=True)
+
+
+def width_of(rows: Iterable[Sequence[str]]) -> int:
+    """That of these rows as a table."""
+    from rich.cells import cell_len
+
+    return sum(2 + max(map(cell_len, column)) for column in zip(*rows, strict=True))
 
 
 def table(
@@ -84,68 +93,58 @@ def amount(column: str, value: float) -> str:
     return f"{number(column, value)} {unit_of(column) if math.isfinite(value) else ''}".rstrip()
 
 
-def telling_columns(scenario: "Scenario", row: Mapping[Any, Any]) -> list[str]:
-    """The result columns worth a reader's time."""
-    from gpusweep.model.scenario import best_goal, exposures_of, frontier_goals
+def bound_in_words(margin: "Margin") -> str:
+    return f"{'at most' if margin.end == 'max' else 'at least'} {margin.bound:g}"
 
-    exposures, dull = exposures_of(scenario), set()
-    for exposure in exposures:
-        for place in exposure.places:
-            # Of many cases, only what is limited.
-            kinds = set(place.columns) if len(exposures) > 2 else {"first_above_s", "time_below_s"}
-            if place.watch.above_c is not None or exposure.backing:
-                kinds |= {"final_c", "min_c"}
-            elif place.watch.below_c is not None:
-                kinds |= {"final_c", "peak_c"}
-            kinds -= set(place.watch.columns)
-            dull |= {column for kind, column in place.columns.items() if kind in kinds}
-    if not row["price"]:
-        dull.add("price")
-    dull -= {*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario)))}
-    dull |= {"feasible", *scenario.swept}
-    # By default it is only the thickness again.
-    if "cost" not in scenario.derived and "cost" not in scenario.limits:
-        dull.add("cost")
-    return [column for column in scenario.columns if column not in dull]
+
+def margin_in_words(scenario: "Scenario", margin: "Margin", feasible: bool) -> str:
+    from gpusweep.model.origins import crossings_in
+
+    if not (math.isfinite(margin.value) and math.isfinite(margin.spare)):
+        short = " in a run this short" if crossings_in(scenario, margin.column) else ""
+        return "met" if margin.spare >= 0 else f"NOT MET{short}"
+    size = amount(margin.column, abs(margin.spare))
+    return f"{size} to spare" if margin.spare >= 0 or feasible else f"BROKEN by {size}"
 
 
 def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> None:
     """A design's swept values, its results, and its margin to each limit."""
-    from gpusweep.model.origins import crossings_in
+    from gpusweep.reports.wording import extent_of, telling_columns
     from gpusweep.sweeps.margins import margins
 
     values = ", ".join(f"{path} = {number(path, row[path])}" for path in scenario.swept)
     line(f"{title}: {values}" if values else title, style)
-    notes: dict[str, list[str]] = {}
-    shown = {column: row[column] for column in telling_columns(scenario, row)}
+    shown = {column: row[column] for column in telling_columns(scenario, bool(row["price"]))}
+    notes = {column: [text] for column in shown if (text := extent_of(scenario, column))}
     for margin in margins(scenario, row):
-        bound = f"{'at most' if margin.end == 'max' else 'at least'} {margin.bound:g}"
-        size = amount(margin.column, abs(margin.spare))
-        verdict = f"{size} to spare" if margin.spare >= 0 or row["feasible"] else f"BROKEN by {size}"
-        if not (math.isfinite(margin.value) and math.isfinite(margin.spare)):
-            short = " in a run this short" if crossings_in(scenario, margin.column) else ""
-            verdict = "met" if margin.spare >= 0 else f"NOT MET{short}"
-        notes.setdefault(margin.column, []).append(f"limit {bound}: {verdict}")
+        verdict = margin_in_words(scenario, margin, row["feasible"])
+        notes.setdefault(margin.column, []).append(f"limit {bound_in_words(margin)}: {verdict}")
         shown.setdefault(margin.column, margin.value)
-    table(([c, amount(c, value), "; ".join(notes.get(c, []))] for c, value in shown.items()), text_columns=(0, 1, 2))
+    rows = [[column, amount(column, value), "; ".join(notes.get(column, []))] for column, value in shown.items()]
+    if width_of(rows) > console().width:
+        # Each note goes on lines of its own, below its column.
+        rows = [own for name, value, _ in rows for own in ([name, value], *(["", x] for x in notes.get(name, ())))]
+    table(rows, text_columns=(0, 1, 2))
     if not row["feasible"] and all(margin.spare >= 0 for margin in margins(scenario, row)):
         line("It lies too close to a limit to call, so it counts as infeasible.", "yellow")
 
 
-def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str) -> None:
-    from gpusweep.sweeps.margins import binding, edges
+def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str, tightest: "Binding | None") -> None:
+    from gpusweep.sweeps.margins import edges
+    from gpusweep.sweeps.per import swept_conditions
 
     if best is None:
         line(failure, "bold yellow")
         design(scenario, "Nearest miss", nearest_miss)
         if len(scenario.cases) > 1:
-            line(f"It misses most on {binding(scenario, nearest_miss)}.")
+            line(f"It misses most on {tightest}.")
         return
     design(scenario, "Best design", best, "bold green")
-    if len(scenario.cases) > 1 and (tightest := binding(scenario, best)):
+    if len(scenario.cases) > 1 and tightest:
         line(f"Its tightest limit is {tightest}.")
     for path, end in edges(scenario, best).items():
-        line(f"{path} is on the {end} edge of its range: a wider range may hold a better design.", "yellow")
+        if path not in swept_conditions(scenario):
+            line(f"{path} is on the {end} edge of its range: a wider range may hold a better design.", "yellow")
 
 
 def confirmed(what: str, count: int) -> None:
@@ -180,7 +179,12 @@ def print_json(data: Mapping[str, Any]) -> None:
 
 
 def finish(
-    shared: Shared, folder: Path | None, result: Any, show: Callable[[], None], data: Callable[[], Mapping[str, Any]]
+    shared: Shared,
+    folder: Path | None,
+    result: Any,
+    show: Callable[[], None],
+    data: Callable[[], Mapping[str, Any]],
+    **saving: Any,
 ) -> list[Path]:
     """The answer comes out first, and even if its files cannot be written. Returns those that were."""
     paths: list[Path] = []
@@ -192,7 +196,7 @@ def finish(
         if folder is not None:
             with working("Writing files"):
                 finish_loading()
-                paths = gpusweep.save(result, folder, report=True)
+                paths = gpusweep.save(result, folder, report=True, **saving)
     except NotWritten as error:
         paths = list(error.written)
         raise

@@ -1,5 +1,6 @@
 """What `grid` and `frontier` both show of their answer."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,17 @@ from .notices import say
 from .options import Shared, option
 
 OpenReport = Annotated[bool, option("--open", help="Show the report in the browser.")]
+
+
+def suggest_per(scenario: "gpusweep.Scenario", per: Sequence[str] = (), command: str = "") -> None:
+    from gpusweep.cautions import listed, warn
+    from gpusweep.sweeps.per import swept_conditions
+
+    if paths := [path for path in swept_conditions(scenario) if path not in per]:
+        warn(
+            f"{listed(paths)} {'is' if len(paths) == 1 else 'are'} part of the exposure, so the best design is only "
+            f"that for the mildest value. For the best in each, use {command}{' '.join(f'--per {x}' for x in paths)}."
+        )
 
 
 def report_folder(shared: Shared, open_report: bool) -> Path | None:
@@ -26,10 +38,10 @@ def show_report(path: Path) -> None:
 
 
 def answer_data(result: "gpusweep.SweepResult") -> dict[str, Any]:
-    from gpusweep.sweeps.margins import binding, edges
-    from gpusweep.sweeps.result import answer_row
+    from gpusweep.sweeps.margins import edges
+    from gpusweep.sweeps.result import tightest_limit
 
-    tightest = binding(result.scenario, answer_row(result))
+    tightest = tightest_limit(result)
     return {
         "best": result.best,
         "on_edge": {} if result.best is None else edges(result.scenario, dict(result.best)),
@@ -40,24 +52,28 @@ def answer_data(result: "gpusweep.SweepResult") -> dict[str, Any]:
 
 
 def show_answer(result: "gpusweep.SweepResult", otherwise: str) -> None:
-    from gpusweep.sweeps.margins import binding
-    from gpusweep.sweeps.result import next_cheaper
+    from gpusweep.sweeps.margins import binding, margins
+    from gpusweep.sweeps.result import next_cheaper, next_design_words, tightest_limit
 
     scenario = result.scenario
-    output.answer(scenario, result.best, result.nearest_miss, otherwise)
+    output.answer(scenario, result.best, result.nearest_miss, otherwise, tightest_limit(result))
     cheaper: Any = next_cheaper(result)
     if cheaper is not None and (stop := binding(scenario, cheaper)):
         changed = (path for path in scenario.swept if result.best is None or cheaper[path] != result.best[path])
         values = ", ".join(f"{path} = {output.number(path, cheaper[path])}" for path in changed)
         column = stop.column
         reached = f": it has {output.amount(column, cheaper[column])}" if column in cheaper else ""
-        output.line(f"The next cheaper design, with {values}, is stopped by {stop}{reached}.")
+        broken = next(own for own in margins(scenario, cheaper) if own.name == stop.limit)
+        # Rounded, it would seem to meet the limit.
+        if reached and output.number(column, broken.bound) == output.number(column, cheaper[column]):
+            reached = f": it misses by {output.amount(column, abs(broken.spare))}"
+        output.line(f"{next_design_words(scenario)}, with {values}, is stopped by {stop}{reached}.")
 
 
 def confirmed(result: "gpusweep.SweepResult", others: str) -> None:
-    from gpusweep.sweeps.result import next_cheaper
+    from gpusweep.sweeps.result import next_cheaper, next_design_words
 
     named = ["the nearest miss" if result.best is None else "the best design"]
     named += ["the whole frontier"] if len(result.frontier) > 1 else []
-    named += ["the next cheaper design"] if next_cheaper(result) is not None else []
+    named += [next_design_words(result.scenario).lower()] if next_cheaper(result) is not None else []
     output.confirmed(f"{', '.join(named)} and {others}", result.stats.confirmed)

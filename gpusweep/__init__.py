@@ -14,6 +14,9 @@ __version__ = "0.3.0"
 if TYPE_CHECKING:
     from gpusweep.analysis.calibrate import Calibration as Calibration
     from gpusweep.analysis.calibrate import calibrate as calibrate
+    from gpusweep.analysis.compare import Comparison as Comparison
+    from gpusweep.analysis.compare import compare as compare
+    from gpusweep.analysis.listed import evaluate as evaluate
     from gpusweep.analysis.optimize import Optimum as Optimum
     from gpusweep.analysis.optimize import optimize as optimize
     from gpusweep.analysis.robust import Robustness as Robustness
@@ -38,7 +41,7 @@ if TYPE_CHECKING:
     from gpusweep.readers.parameters import read_parameters as read_parameters
     from gpusweep.readers.scenario_file import load_scenario as load_scenario
     from gpusweep.readers.series import read_measurement as read_measurement
-    from gpusweep.reports.report import plot as plot
+    from gpusweep.reports.figures import plot as plot
     from gpusweep.reports.report import save as save
     from gpusweep.search.frontier import frontier as frontier
     from gpusweep.search.result import FrontierResult as FrontierResult

@@ -1,7 +1,7 @@
 """Warnings. Each is logged once as it arises, and kept for the result of the call in which it arose."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -36,3 +36,8 @@ def warn(*texts: str) -> None:
         if text not in collected():
             remember([text])
             log.warning("%s", text)
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c". Warnings of one kind become one with it."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -3,11 +3,11 @@ from typing import Annotated, Any
 import gpusweep
 
 from .. import output
-from ..frontier_table import draw_frontier
+from ..design_table import draw_frontier
 from ..loading import load_ahead
 from ..notices import showing_progress
 from ..options import Shared, Source, grouped, option
-from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report
+from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report, suggest_per
 
 
 @grouped
@@ -23,6 +23,7 @@ def frontier(
     load_ahead(files=folder is not None)
     with showing_progress(estimated=True) as progress:
         result = gpusweep.frontier(scenario, seed=seed, force=force, progress=progress, **shared.solver)
+    suggest_per(scenario, command="grid ")
     paths = output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result))
     if open_report:
         show_report(paths[-1])

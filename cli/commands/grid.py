@@ -3,14 +3,15 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import gpusweep
+from gpusweep.errors import located
 from gpusweep.files import file_for
 
 from .. import output
-from ..frontier_table import draw_frontier
+from ..design_table import draw_all, draw_frontier, draw_per
 from ..loading import load_ahead
 from ..notices import say, showing_progress
-from ..options import Shared, Source, grouped, option
-from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report
+from ..options import Shared, Source, Texts, grouped, option
+from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report, suggest_per
 from ..terminal_map import draw_map
 
 _ADVICE = "If you need only the best design and the frontier, `gpusweep frontier` mostly finds them in seconds."
@@ -20,6 +21,7 @@ _ADVICE = "If you need only the best design and the frontier, `gpusweep frontier
 def grid(
     shared: Shared,
     source: Source = "problem3",
+    per: Annotated[Texts, option(metavar="PATH", help="The best design for each value of this. Repeats.")] = None,
     checkpoint: Annotated[
         Path | None, option(metavar="DIR", help="Store finished chunks here, and resume from them.")
     ] = None,
@@ -30,7 +32,12 @@ def grid(
 ) -> None:
     """Simulate every design, and find the best and the frontier."""
     scenario, folder = shared.scenario(source), report_folder(shared, open_report)
-    table_path = None
+    table_path, per = None, list(dict.fromkeys(per or ()))
+    if per:
+        from gpusweep.sweeps.per import check_paths
+
+        with located("--per"):
+            check_paths(scenario, per)
     if folder is not None and keep != "frontier":
         from gpusweep.sweeps.table import MOST_CSV_ROWS
 
@@ -47,22 +54,40 @@ def grid(
         else:
             say(f"Finished chunks are kept in {checkpoint}. Run the same command again to resume.")
         raise
-    paths = output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result))
+    suggest_per(scenario, per)
+    paths = output.finish(shared, folder, result, lambda: _show(result, per), lambda: _data(result, per), per=per)
     if open_report:
         show_report(paths[-1])
 
 
-def _data(result: "gpusweep.SweepResult") -> dict[str, Any]:
-    return {"designs": result.designs, "feasible": result.feasible, **answer_data(result), **asdict(result.stats)}
+def _data(result: "gpusweep.SweepResult", per: list[str]) -> dict[str, Any]:
+    data = {"designs": result.designs, "feasible": result.feasible, **answer_data(result), **asdict(result.stats)}
+    if per:
+        rows: Any = result.best_per(*per).to_dict("records")
+        data["best_per"] = [{**{x: row[x] for x in per}, "best": row if row["feasible"] else None} for row in rows]
+    return data
 
 
-def _show(result: "gpusweep.SweepResult") -> None:
+def _show(result: "gpusweep.SweepResult", per: list[str]) -> None:
+    from gpusweep.sweeps.result import HANDFUL
+
     stats = result.stats
-    show_answer(result, "No design meets every limit.")
-    draw_frontier(result)
-    draw_map(result)
+    if per:
+        draw_per(result, per)
+    else:
+        show_answer(result, "No design meets every limit.")
+        if result.designs <= HANDFUL:
+            draw_all(result)
+        else:
+            draw_frontier(result)
+            draw_map(result)
     output.line()
     compiling = f", after {stats.compile_s:.1f} s on kernels" if stats.compile_s >= 2 else ""
     solved = f"Solved on {output.backend_of(result)} in {stats.solve_s:.2f} s{compiling}."
     output.line(f"{result.feasible:,} of {result.designs:,} designs are feasible. {solved}")
-    confirmed(result, "every close call")
+    if per:
+        output.confirmed(
+            "each design above, and every close call", stats.confirmed + int(result.best_per(*per)["feasible"].sum())
+        )
+    else:
+        confirmed(result, "every close call")

@@ -33,7 +33,13 @@ def optimize(
         )
 
     def show() -> None:
-        output.answer(scenario, result.best, result.nearest_miss, "No design that was tried meets every limit.")
+        from gpusweep.sweeps.margins import binding, stopping
+        from gpusweep.sweeps.table import from_frame
+
+        row: Any = result.nearest_miss if result.best is None else result.best
+        stop = result.best is not None and stopping(scenario, row, from_frame(scenario, result.tried))
+        failure = "No design that was tried meets every limit."
+        output.answer(scenario, result.best, result.nearest_miss, failure, stop or binding(scenario, row))
         reached = ", ".join(f"{step:g} in {path}" for path, step in result.resolution.items())
         how = f"{result.method}, to {reached}" if reached else result.method
         output.line(f"{result.evaluations:,} designs tried on {output.backend_of(result)}: {how}.")

@@ -5,7 +5,9 @@ import gpusweep
 from .. import output
 from ..loading import load_ahead
 from ..notices import working
-from ..options import CaseName, DataChoices, Paths, Shared, Source, grouped, option
+from ..options import CaseName, DataChoices, Paths, Shared, Source, Texts, grouped, option
+
+_KINDS = ("interfaces", "profiles", "surface")
 
 
 @grouped
@@ -16,12 +18,16 @@ def single(
     data: Annotated[Paths, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
     case: CaseName = None,
     every: Annotated[float | None, option(metavar="S", help="Seconds between the workbook's rows. Default: 1.")] = None,
+    plot: Annotated[
+        Texts, option(metavar="KIND", help="Also draw interfaces, profiles, surface or all. Repeats.")
+    ] = None,
+    at: Annotated[str | None, option(metavar="S,S,...", help="The times of the profiles.")] = None,
 ) -> None:
     """Simulate one design through space and time. Given ranges, take the best design."""
     scenario, measurement = shared.scenario(source), None if data is None else choices.read(data, shared)
     if data is None and choices.probes:
         raise gpusweep.InputError("--probe names a column of a measurement. Add --data FILE.")
-    folder = shared.folder()
+    plots, folder = _plots(plot or [], at), shared.folder()
     load_ahead(files=folder is not None)
     with working("Simulating"):
         result = gpusweep.simulate(scenario, data=measurement, case=case, every_s=every, **shared.solver)
@@ -43,4 +49,16 @@ def single(
     def facts() -> dict[str, Any]:
         return {**row, **({} if misfit is None else output.errors(misfit))}
 
-    output.finish(shared, folder, result, show, facts)
+    output.finish(shared, folder, result, show, facts, plots=plots)
+
+
+def _plots(kinds: list[str], at: str | None) -> dict[str, dict[str, Any]]:
+    from gpusweep.errors import suggest
+
+    for kind in (kind for kind in kinds if kind not in (*_KINDS, "all")):
+        raise gpusweep.InputError(f"--plot: unknown kind '{kind}'. {suggest(kind, [*_KINDS, 'all'])}")
+    plots: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS if kind in kinds or "all" in kinds}
+    try:
+        return plots | ({} if at is None else {"profiles": {"times_s": [float(own) for own in at.split(",")]}})
+    except ValueError:
+        raise gpusweep.InputError(f"--at {at}: write it as seconds with commas between, such as 10,60,300.") from None

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusweep.analysis.traces import Traces, Data
 from gpusweep.analysis.fitted import Parameter, doubts, uncertainty
+from gpusweep.analysis.traces import Data, Traces
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.case import warn_of_inputs

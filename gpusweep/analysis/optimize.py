@@ -19,10 +19,10 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
 from gpusweep.progress import Meter, Progress
-from gpusweep.sweeps.evaluate import warn_of_evaluations
-from gpusweep.sweeps.frontier import Rows, join_rows
 from gpusweep.sweeps.checks.ranges import warn_of_ranges
 from gpusweep.sweeps.checks.short_runs import warn_of_short_run
+from gpusweep.sweeps.evaluate import warn_of_evaluations
+from gpusweep.sweeps.frontier import Rows, join_rows
 from gpusweep.sweeps.table import to_frame, to_row
 
 # Up to this many combinations of listed values each get a search of their own.

@@ -21,12 +21,12 @@ from gpusweep.model.measurement import Fit
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 from gpusweep.readers.parameters import read_parameters
+from gpusweep.sweeps.checks.ranges import warn_of_ranges
+from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.evaluate import Confirm, evaluate, warn_of_evaluations
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
 from gpusweep.sweeps.named import hold_to
-from gpusweep.sweeps.checks.ranges import warn_of_ranges
 from gpusweep.sweeps.result import SweepResult
-from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.sweep import sweep
 from gpusweep.sweeps.table import from_frame, to_frame, to_row
 

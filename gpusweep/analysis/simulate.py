@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpusweep import backends
-from gpusweep.analysis.traces import Traces, Data, by_place
+from gpusweep.analysis.traces import Data, Traces, by_place
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.history import accurate_history, case_problem, recording_problem, warn_of_shortfall
@@ -27,7 +27,7 @@ from gpusweep.model.stack.plies import pressed
 from gpusweep.model.time_tables import rows_passed
 from gpusweep.model.values import Range, extent, shown
 from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
-from gpusweep.sweeps.result import answer_row
+from gpusweep.sweeps.result import answer_row, tightest_limit
 from gpusweep.sweeps.sweep import sweep
 
 log = logging.getLogger(__name__)
@@ -82,22 +82,28 @@ def simulate(
 ) -> Simulation:
     """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss.
 
-    `data` is measured at the watched place, or by probe. The histories are those of `case`, by default the first.
+    `data` is measured at the watched place, or by probe. The histories are those of `case`, by default the one
+    that has the tightest limit.
     They have a row `every_s` seconds: by default each second, or a power of ten of that.
     """
+    opens_on_tightest = case is None and len(scenario.cases) > 1 and data is None
     if case is None and scenario.cases and (data is None or len(scenario.cases) == 1):
-        case, *others = scenario.cases
-        if others:
-            log.info("The histories are those of case %s. Choose another with --case: %s.", case, ", ".join(others))
+        case = next(iter(scenario.cases))
     exposure = exposure_named(scenario, case)
     measured = None if data is None else by_place(exposure, data)
-    shortest_s = extent(exposure.duration_s)[1] / _MOST_TIMES
-    if every_s is not None and not shortest_s <= every_s < math.inf:
-        raise InputError(f"--every (every_s= in Python) must be at least {shortest_s:g} s, not {every_s:g}.")
     result = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier")
     row = answer_row(result)
     if math.isnan(row[final_column(scenario)]):
         raise GpusweepError("The solution is not finite. Check the scenario's fluxes and properties.")
+    if opens_on_tightest:
+        tightest = tightest_limit(result)
+        case = tightest.cases[0] if tightest and tightest.cases else case
+        others = ", ".join(name for name in scenario.cases if name != case)
+        why = ", which has the tightest limit" if tightest and tightest.cases else ""
+        log.info("The histories are those of case %s%s. Choose another with --case: %s.", case, why, others)
+    shortest_s = extent(exposure_named(scenario, case).duration_s)[1] / _MOST_TIMES
+    if every_s is not None and not shortest_s <= every_s < math.inf:
+        raise InputError(f"--every (every_s= in Python) must be at least {shortest_s:g} s, not {every_s:g}.")
     if scenario.swept:
         chosen = {path: row[path] for path in scenario.swept}
         which = "the best" if row["feasible"] else "nothing is feasible, so this is the nearest miss"

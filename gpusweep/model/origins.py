@@ -6,7 +6,7 @@ from dataclasses import replace
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.results.columns import CROSSINGS, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES, last_key
 from gpusweep.model.results.formulas import Derived
-from gpusweep.model.scenario import ByMaterial, Output, Scenario, best_goal, frontier_goals
+from gpusweep.model.scenario import DEFAULT_COST, ByMaterial, Output, Scenario, best_goal, frontier_goals
 from gpusweep.model.stack.layers import Layer
 
 
@@ -81,3 +81,23 @@ def deciding_columns(scenario: Scenario) -> set[str]:
 def every_layer(scenario: Scenario) -> list[Layer]:
     """As each case's `set` has them, and last as the scenario does."""
     return [layer for own in (*(x.scenario for x in scenario._variants.values()), scenario) for layer in own.layers]
+
+
+def twin_of(scenario: Scenario, column: str) -> str:
+    """For a `cost` that only repeats another column, that one. Any other column is its own twin."""
+    given = scenario.derived.get(column, DEFAULT_COST) if column == "cost" else None
+    if isinstance(given, str) and isinstance(only := scenario._derived[column].expression, str):
+        return only
+    return next(iter(given)) if isinstance(given, Mapping) and list(given.values()) == [1] else column
+
+
+def shown_columns(scenario: Scenario) -> list[str]:
+    """Without the verdict, and without a `cost` that says nothing new."""
+    repeats = twin_of(scenario, "cost") in scenario.columns[:-2] and "cost" not in scenario.limits
+    return list(scenario.columns[: -2 if repeats else -1])
+
+
+def sought_columns(scenario: Scenario) -> list[str]:
+    """Those that are limited, and then those that are goals."""
+    goals = (twin_of(scenario, goal.column) for goal in (best_goal(scenario), *frontier_goals(scenario)))
+    return list(dict.fromkeys([*scenario.limits, *goals]))

@@ -133,7 +133,8 @@ def supply_layers(
             unused.append(f"{name} has no {PROPERTIES[key].name}, so {_kept(layer, key)} is kept from the scenario")
         if kept := [key for key in _supply(layer, own) if key not in empty]:
             log.info("%s: kept from the scenario: %s.", path, ", ".join(_kept(layer, key) for key in kept))
-    warn(*(f"{path}: {clause}." for clause in unused))
+    if unused:
+        warn(f"{path}: {'; '.join(unused)}.")
     if not any("price" in key for key in table.units):
         return {}
     layers_of = {name: layer["name"] for layer, name in zip(layers, names, strict=True)}

@@ -5,11 +5,12 @@ from pathlib import Path
 import tomli_w
 
 import gpusweep
-from gpusweep.model.measurement import Fit, Misfit
+from gpusweep.analysis.calibrate import Calibration
 from gpusweep.readers.parameters import FORMAT_VERSION
 
 
-def write_parameters(path: Path, fit: Fit, scenario_name: str, misfit: Misfit) -> None:
+def write_parameters(path: Path, fit: Calibration) -> None:
+    scenario_name, misfit = fit.scenario.name, fit.misfit
     content = {
         "format_version": FORMAT_VERSION,
         "written_by": gpusweep.__version__,

@@ -1,17 +1,21 @@
-"""Any result as a figure, and as the files that its command writes."""
+"""Any result as the files that its command writes."""
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from gpusweep.analysis.calibrate import Calibration
+from gpusweep.analysis.compare import Comparison
 from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.analysis.simulate import Simulation
+from gpusweep.errors import InputError
 from gpusweep.files import NotWritten, file_for, replacing, writable_folder
+from gpusweep.reports.figures import Result, plot, require_result, settings_for
 from gpusweep.search.result import FrontierResult, as_sweep
 from gpusweep.sweeps.result import SweepResult, details
 from gpusweep.sweeps.table import MOST_CSV_ROWS
@@ -19,50 +23,27 @@ from gpusweep.sweeps.table import MOST_CSV_ROWS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Result: TypeAlias = SweepResult | FrontierResult | Simulation | Calibration | Optimum | Robustness | Sensitivity
 # A figure is then about a thousand pixels wide.
 _DPI = 130
 _PLOT_ENDINGS = {
     SweepResult: "-grid.png",
     FrontierResult: "-frontier.png",
     Simulation: ".png",
+    Comparison: "-compare.png",
     Calibration: "-fit.png",
     Optimum: "-optimize.png",
     Robustness: "-robust.png",
     Sensitivity: "-sensitivity.png",
 }
+# The ending of a file's name, and what writes the file at a path.
+Writer = tuple[str, Callable[[Path], None]]
 
 
-def _require_result(result: object) -> None:
-    if type(result) not in _PLOT_ENDINGS:
-        raise TypeError(f"expected the result of sweep, simulate or an analysis, not {type(result).__name__}")
-
-
-def plot(result: Result) -> "Figure":
-    """A Matplotlib figure of what `sweep`, `simulate` or one of the analyses returned."""
-    from gpusweep.reports.plots import analyses, curves, maps, style
-
-    painters: dict[type, Callable[[Any], Figure]] = {
-        SweepResult: maps.sweep_figure,
-        FrontierResult: lambda found: maps.sweep_figure(as_sweep(found)),
-        Simulation: curves.simulation_figure,
-        Calibration: curves.calibration_figure,
-        Optimum: analyses.optimum_figure,
-        Robustness: analyses.robustness_figure,
-        Sensitivity: analyses.sensitivity_figure,
-    }
-    _require_result(result)
-    with style.applied(result.scenario):
-        return painters[type(result)](result)
-
-
-def _write_plot(path: Path, result: Result) -> None:
-    from gpusweep.reports.plots import style
-
-    with style.applied(result.scenario), warnings.catch_warnings():
+def _write_plot(result: Result, paint: Callable[[], "Figure"], path: Path) -> None:
+    with settings_for(result), warnings.catch_warnings():
         # `style` has already said, once, that a font is missing.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = plot(result)
+        figure = paint()
         figure.set_dpi(_DPI)
         # Left to itself, saving would draw the whole figure once more, only to lay it out.
         if (layout := figure.get_layout_engine()) is not None:
@@ -71,54 +52,85 @@ def _write_plot(path: Path, result: Result) -> None:
         figure.savefig(path, format="png", dpi=_DPI, pil_kwargs={"compress_level": 2})
 
 
-def _writers(result: Result, *, report: bool) -> Iterator[tuple[str, Callable[[Path, Any], None]]]:
-    """Each with the ending of its file's name. A library is loaded only if it is needed."""
-    if isinstance(result, SweepResult):
-        from gpusweep.reports import table_file, workbook
-
-        if result.table_path is None and details(result).store.count <= MOST_CSV_ROWS:
-            yield "-designs.csv", table_file.write_csv
-        elif result.table_path is None:
-            yield "-designs.parquet", table_file.write_parquet
-        yield "-grid.xlsx", workbook.write_sweep
-    elif isinstance(result, FrontierResult):
-        from gpusweep.reports import table_file, workbook
-
-        yield "-frontier.csv", lambda path, found: table_file.write_csv(path, as_sweep(found))
-        yield "-frontier.xlsx", lambda path, found: workbook.write_sweep(path, as_sweep(found))
-    elif isinstance(result, Simulation):
-        from gpusweep.reports import workbook
-
-        yield ".xlsx", workbook.write_simulation
-    elif isinstance(result, Calibration):
+def _tables(result: Result, per: Sequence[str]) -> Iterator[Writer]:
+    """A library is loaded only if it is needed."""
+    if isinstance(result, Calibration):
         from gpusweep.reports.parameters import write_parameters
 
-        yield "-fit.toml", lambda path, fit: write_parameters(path, fit, fit.scenario.name, fit.misfit)
-    yield _PLOT_ENDINGS[type(result)], _write_plot
-    if report and isinstance(result, SweepResult):
-        from gpusweep.reports.page.document import write_page
+        yield "-fit.toml", lambda path: write_parameters(path, result)
+    if not isinstance(result, SweepResult | FrontierResult | Simulation | Comparison):
+        return
+    from gpusweep.reports import table_file, workbook
 
-        yield "-report.html", write_page
-    elif report and isinstance(result, FrontierResult):
-        from gpusweep.reports.page.document import write_page
+    if isinstance(result, SweepResult):
+        if result.table_path is None and details(result).store.count <= MOST_CSV_ROWS:
+            yield "-designs.csv", lambda path: table_file.write_csv(path, result.scenario, result.iter_table())
+        elif result.table_path is None:
+            yield "-designs.parquet", lambda path: table_file.write_parquet(path, result)
+        if per:
+            yield "-per.csv", lambda path: table_file.write_csv(path, result.scenario, [result.best_per(*per)])
+        yield "-grid.xlsx", lambda path: workbook.write_sweep(path, result, per)
+    elif isinstance(result, FrontierResult):
+        yield "-frontier.csv", lambda path: table_file.write_csv(path, result.scenario, as_sweep(result).iter_table())
+        yield "-frontier.xlsx", lambda path: workbook.write_sweep(path, as_sweep(result))
+    elif isinstance(result, Simulation):
+        yield ".xlsx", lambda path: workbook.write_simulation(path, result)
+    else:
+        yield "-compare.xlsx", lambda path: workbook.write_comparison(path, result)
 
-        yield "-frontier.html", lambda path, found: write_page(path, as_sweep(found))
+
+def _pages(result: Result, per: Sequence[str]) -> Iterator[Writer]:
+    if isinstance(result, SweepResult | FrontierResult):
+        from gpusweep.reports.page.sweep_page import write_sweep_page
+
+        found, ending = (
+            (result, "-report.html") if isinstance(result, SweepResult) else (as_sweep(result), "-frontier.html")
+        )
+        yield ending, lambda path: write_sweep_page(path, found, per)
+    elif isinstance(result, Comparison):
+        from gpusweep.reports.page.comparison_page import write_comparison_page
+
+        yield "-compare.html", lambda path: write_comparison_page(path, result)
 
 
-def save(result: Result, folder: str | os.PathLike[str] = "results", *, report: bool = False) -> list[Path]:
+def save(
+    result: Result,
+    folder: str | os.PathLike[str] = "results",
+    *,
+    report: bool = False,
+    per: str | Sequence[str] = (),
+    plots: Mapping[str, Mapping[str, Any]] | Sequence[str] = (),
+) -> list[Path]:
     """Write the result's tables, workbook and plot, named after its scenario. Returns their paths.
 
-    `report` adds the interactive page of a sweep or a search. A file that cannot be replaced gets a neighbouring
-    name, and one that cannot be written does not stop the others.
+    `report` adds the interactive page of a sweep, a search or a comparison. `per` adds a sweep's best design for each
+    value of those paths. `plots` are further kinds of figure, each with `plot`'s options if they are a dictionary.
+    A file that cannot be replaced gets a neighbouring name, and one that cannot be written does not stop the others.
     """
-    _require_result(result)
+    require_result(result)
+    per = [per] if isinstance(per, str) else per
+    if per and not isinstance(result, SweepResult):
+        raise InputError("per is for the result of a sweep. Leave it out.")
+    kinds = (
+        dict(plots)
+        if isinstance(plots, Mapping)
+        else {kind: {} for kind in ([plots] if isinstance(plots, str) else plots)}
+    )
+    kinds |= {"per": {"axes": per}} if per else {}
+    # These are drawn first, so that a mistake in their options is found before any file is touched.
+    figures = {kind: plot(result, kind, **options) for kind, options in kinds.items()}
+    writers = dict(_tables(result, per))
+    writers[_PLOT_ENDINGS[type(result)]] = partial(_write_plot, result, partial(plot, result))
+    writers |= {f"-{x}.png": partial(_write_plot, result, partial(figures.__getitem__, x)) for x in figures}
+    writers.update(_pages(result, per) if report else ())
+
     where, failures = writable_folder(folder), []
     written = [result.table_path] if isinstance(result, SweepResult) and result.table_path else []
-    for ending, write in _writers(result, report=report):
+    for ending, write in writers.items():
         names = [file_for(where, result.scenario.name, ending)]
         try:
-            with replacing(names[0], names.append) as partial:
-                write(partial, result)
+            with replacing(names[0], names.append) as unfinished:
+                write(unfinished)
             written.append(names[-1])
         except NotWritten as error:
             failures.append(str(error))

@@ -1,4 +1,4 @@
-"""Workbooks for a simulation and for a sweep."""
+"""Workbooks for a simulation, a sweep and a comparison."""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import gpusweep
+from gpusweep.analysis.compare import Comparison
 from gpusweep.analysis.simulate import Simulation
-from gpusweep.model.origins import crossings_in, is_crossing
+from gpusweep.model.origins import crossings_in, is_crossing, shown_columns
 from gpusweep.model.results.columns import unit_of, with_unit
-from gpusweep.model.scenario import Scenario
+from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.readers.scenario_file import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
+from gpusweep.reports.wording import extent_of, place_name
 from gpusweep.sweeps.margins import edges, margins
 from gpusweep.sweeps.result import SweepResult, answer_row, details
 from gpusweep.sweeps.table import lists_of_names
@@ -43,8 +46,8 @@ def _design(sheet: Worksheet, scenario: Scenario, title: str, row: Any) -> None:
     for column, value in row.items():
         if is_crossing(scenario, column) and math.isnan(value):
             sheet.add(column, "never")
-        else:
-            sheet.add(column, value, unit_of(column) or None)
+        elif column != "cost" or column in shown_columns(scenario):
+            sheet.add(column, value, unit_of(column) or None, *filter(None, [extent_of(scenario, column)]))
     if scenario.limits:
         sheet.add()
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
@@ -84,15 +87,20 @@ def _settings(book: Book, scenario: Scenario, backend: str, tolerance: float) ->
         sheet.add(f"# {len(lines) - _MOST_SETTINGS_LINES:,} more lines are left out.")
 
 
+def _decimals(tolerance: float) -> int:
+    return 2 - math.floor(math.log10(tolerance))
+
+
 def write_simulation(path: Path, result: Simulation) -> None:
     field = result.temperatures
     places: Any = field.columns
-    decimals = 2 - math.floor(math.log10(result.tolerance))
+    decimals = _decimals(result.tolerance)
     table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])
+    watched = place_name(exposure_named(result.scenario, result.case))
     with workbook(path) as book:
-        sheet = Worksheet(book, "Temperature", [9, 9] + [15] * (table.shape[1] - 2), frozen="B2", words=())
+        sheet = Worksheet(book, "Temperature", [9, 12] + [15] * (table.shape[1] - 2), frozen="B2", words=())
         depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
-        sheet.header(["Time (s)", "Skin (°C)", *(f"{name} (°C)" for name in result.probes), *depths])
+        sheet.header(["Time (s)", *(f"{name} (°C)" for name in (watched, *result.probes)), *depths])
         sheet.end_with_numbers(table)
         sheet = _summary(book, result.row)
         _design(sheet, result.scenario, "Result", result.row)
@@ -111,7 +119,7 @@ def write_simulation(path: Path, result: Simulation) -> None:
         _settings(book, result.scenario, result.backend, result.tolerance)
 
 
-def write_sweep(path: Path, result: SweepResult) -> None:
+def write_sweep(path: Path, result: SweepResult, per: Sequence[str] = ()) -> None:
     scenario, frontier, searched = result.scenario, result.frontier, details(result).searched
     with workbook(path) as book:
         sheet = _summary(book, answer_row(result))
@@ -135,14 +143,43 @@ def write_sweep(path: Path, result: SweepResult) -> None:
             sheet.note(text)
         _warnings(sheet, result.warnings)
 
-        names = lists_of_names(scenario)
-        widths = [_width(with_unit(column), *names.get(column, ())) for column in frontier.columns]
-        sheet = Worksheet(book, "Frontier", widths, words=())
-        sheet.header(map(with_unit, frontier.columns))
-        for row in frontier.head(MOST_FRONTIER_ROWS).itertuples(index=False):
-            sheet.add(*row)
+        if per:
+            _table(book, "Best per condition", scenario, result.best_per(*per))
+        _table(book, "Frontier", scenario, frontier.head(MOST_FRONTIER_ROWS))
         if not searched:
             _map(book, result)
+        _settings(book, scenario, result.backend, result.tolerance)
+
+
+def _table(book: Book, title: str, scenario: Scenario, rows: pd.DataFrame) -> None:
+    names = lists_of_names(scenario)
+    sheet = Worksheet(book, title, [_width(with_unit(x), *names.get(x, ())) for x in rows.columns], words=())
+    sheet.header(map(with_unit, rows.columns))
+    for row in rows.itertuples(index=False):
+        sheet.add(*row)
+
+
+def write_comparison(path: Path, result: Comparison) -> None:
+    scenario, designs, histories = result.scenario, result.designs, result.histories
+    with workbook(path) as book:
+        widths = [max(30, _width(*designs.columns, *result.margins.columns)), 22]
+        widths += [_width(name, *row) for name, row in designs.iterrows()]
+        sheet = Worksheet(book, "Designs", widths, frozen="C2", words=(0, 1))
+        rows = designs.drop(columns=[] if "cost" in shown_columns(scenario) else "cost")
+        parts = {"Result": rows, "To spare": result.margins}
+        parts[f"Difference from {designs.index[0]}"] = result.differences[rows.select_dtypes("number").columns]
+        for title, part in ((title, part) for title, part in parts.items() if len(part.columns)):
+            sheet.header([title, "Unit", *designs.index])
+            for name, values in part.items():
+                column = str(name).rpartition(".")[0] if part is result.margins else str(name)
+                cells = ["never" if part is rows and crossings_in(scenario, column) and x != x else x for x in values]
+                sheet.add(name, f"{unit_of(column)} {extent_of(scenario, column)}".strip() or None, *cells)
+            sheet.add()
+        _warnings(sheet, result.warnings)
+        watched = place_name(exposure_named(scenario, result.case)) + (f", case {result.case}" if result.case else "")
+        sheet = Worksheet(book, "Histories", [10] + [24] * len(designs), frozen="B2", words=())
+        sheet.header(["Time (s)", *(f"{name}: {watched} (°C)" for name in histories.columns)])
+        sheet.end_with_numbers(np.column_stack([histories.index, histories.round(_decimals(result.tolerance))]))
         _settings(book, scenario, result.backend, result.tolerance)
 
 

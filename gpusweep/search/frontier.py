@@ -26,11 +26,11 @@ from gpusweep.search.leaders import Leaders
 from gpusweep.search.probing import probe
 from gpusweep.search.result import FrontierResult, assumptions_in_words, lacking_directions
 from gpusweep.search.solved import Solved, TooManyDesigns
+from gpusweep.sweeps.checks.ranges import warn_of_ranges
 from gpusweep.sweeps.chunk import NUMBER, PREVIEW_ROWS, SweepSpec
 from gpusweep.sweeps.evaluate import shares_of_tolerance
 from gpusweep.sweeps.frontier import best_of, leaders_of, nearest_miss_of, take_rows
 from gpusweep.sweeps.named import confirm_named
-from gpusweep.sweeps.checks.ranges import warn_of_ranges
 from gpusweep.sweeps.result import Searched, SweepResult, Tally, details
 from gpusweep.sweeps.sweep import TooSlow, check_size, sweep, warn_of_results
 from gpusweep.sweeps.table import TableStore

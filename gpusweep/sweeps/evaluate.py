@@ -30,10 +30,10 @@ from gpusweep.sweeps.readings import undefined
 
 # What the second method solves, besides the designs that have failed:
 # - "verdicts": the close calls. Each of the following includes those.
-# - "rate": the designs nearest to a limit, and some others. It is for a pass rate that is reported.
+# - "some" and "rate": the designs nearest to a limit, and some others. The second has more, for a pass rate.
 # - "best": the best design and the next cheaper one, or else the nearest miss.
 # - "frontier": the best design and the frontier, or else the nearest miss.
-Confirm = Literal["nothing", "verdicts", "rate", "best", "frontier", "all"]
+Confirm = Literal["nothing", "verdicts", "some", "rate", "best", "frontier", "all"]
 
 # Shares of the tolerance: for a design that is solved again, and for the best, whose digits a user reads.
 _AGAIN, _LEADING = 1 / 6, 1 / 25
@@ -44,8 +44,8 @@ _MOST_LEADING = 4
 # Designs that tie take one another's place as they are solved again, one a round. After so many rounds, all that could
 # be named are solved at once.
 _ROUNDS_ONE_BY_ONE = 6
-# For a rate, so many designs are confirmed at the limit, and as many again anywhere.
-_SPOT_CHECKS = 32
+# So many designs are confirmed at the limit, and as many again anywhere. Four fill the lanes of one vector.
+_SPOT_CHECKS = {"some": 2, "rate": 32}
 
 
 def shares_of_tolerance(problem: Problem) -> tuple[float, float]:
@@ -117,10 +117,10 @@ class SecondPass:
 
     def _asked_for(self, which: Confirm) -> Indices:
         """Those that do not depend on what the second method finds."""
-        if which != "rate":
+        if which not in _SPOT_CHECKS:
             return np.arange(self.batch.designs if which == "all" else 0)
         nearest = np.argsort(np.abs(self.problem.rules.outcome(self.results).violation), kind="stable")
-        return np.union1d(nearest[:_SPOT_CHECKS], scattered(_SPOT_CHECKS, self.batch.designs))
+        return np.union1d(nearest[: _SPOT_CHECKS[which]], scattered(_SPOT_CHECKS[which], self.batch.designs))
 
     def _winners(self, which: Confirm, before: _Winners | None, changed: Booleans) -> _Winners:
         scenario, rules = self.problem.scenario, self.problem.rules

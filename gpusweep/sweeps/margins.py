@@ -1,7 +1,7 @@
 """What to say about one design: how near it is to each limit, and to the ends of its ranges."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +10,9 @@ from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
 from gpusweep.kernel.limits.constraints import Bound
 from gpusweep.model.origins import derived_columns, final_column, is_crossing, outputs_of, sources_of
-from gpusweep.model.scenario import Scenario
+from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.model.values import Names, Range, extent
-from gpusweep.sweeps.frontier import Rows
+from gpusweep.sweeps.frontier import TIE, Rows, take_rows
 from gpusweep.sweeps.readings import column_of, readings_of, recomputed
 
 
@@ -25,6 +25,10 @@ class Margin(NamedTuple):
     value: float
     # The nearest to the bound, or the furthest past it, whenever such a crossing may come.
     worst: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.column}.{self.end}"
 
     @property
     def spare(self) -> float:
@@ -59,15 +63,45 @@ class Binding(NamedTuple):
         return self.limit + (f", in case {' and '.join(self.cases)}" if self.cases else "")
 
 
-def binding(scenario: Scenario, row: Mapping[Any, Any]) -> Binding | None:
+def binding(scenario: Scenario, row: Mapping[Any, Any], among: Collection[str] | None = None) -> Binding | None:
     """The limit that a design has least to spare on, or breaks most, as a share of that limit."""
-    scales = {(bound.column, bound.end): bound.scale for bound in bounds_of(scenario)}
-    if not scales:
+    scales = {bound.name: bound.scale for bound in bounds_of(scenario) if among is None or bound.name in among}
+    shares = {x.name: x.spare / scales[x.name] for x in margins(scenario, row) if x.name in scales}
+    if not shares:
         return None
-    tightest = min(margins(scenario, row), key=lambda x: np.nan_to_num(x.spare / scales[x.column, x.end], nan=-np.inf))
-    outputs, sources = outputs_of(scenario), sources_of(scenario, tightest.column)
-    cases = {outputs[column].exposure.name for column in sources if column in outputs} - {""}
-    return Binding(f"{tightest.column}.{tightest.end}", sorted(cases))
+    limit = min(shares, key=lambda name: np.nan_to_num(shares[name], nan=-np.inf))
+    return Binding(limit, _cases_behind(scenario, rows_of_row(scenario, row), limit.rpartition(".")[0]))
+
+
+def _cases_behind(scenario: Scenario, row: Rows, column: str) -> list[str]:
+    """Of a formula such as min(flat.stoll_s, knee.stoll_s), only the cases that move it."""
+    outputs = outputs_of(scenario)
+    sources = [name for name in sources_of(scenario, column) if name in outputs and outputs[name].exposure.name]
+    if len(sources) > 1:
+        value = recomputed(scenario, row, column)
+        nudged = (recomputed(scenario, row | {name: row[name] * (1 + TIE)}, column) for name in sources)
+        sources = [name for name, own in zip(sources, nudged, strict=True) if own != value] or sources
+    return [case for case in scenario.cases if any(outputs[name].exposure.name == case for name in sources)]
+
+
+def stopping(scenario: Scenario, best: Mapping[Any, Any], rows: Rows) -> Binding | None:
+    """The limit that stops the most designs which are better than the best, among these rows.
+
+    Those that only one limit stops count first, since easing that limit would let them in. None if no design is better.
+    """
+    (column, sign), bounds = best_goal(scenario), bounds_of(scenario)
+    cost = sign * column_of(scenario, rows_of_row(scenario, best), column)[0]
+    with np.errstate(invalid="ignore"):
+        better = take_rows(
+            rows, ~rows["feasible"] & (sign * column_of(scenario, rows, column) < cost - TIE * abs(cost))
+        )
+    broken = np.array([own.sign * worst_for(scenario, better, own) > own.sign * own.value for own in bounds])
+    if not broken.any():
+        return None
+    counts = [(int((own & (broken.sum(axis=0) == 1)).sum()), int(own.sum())) for own in broken]
+    return binding(
+        scenario, best, [bound.name for bound, own in zip(bounds, counts, strict=True) if own == max(counts)]
+    )
 
 
 def worst_for(scenario: Scenario, rows: Rows, bound: Bound) -> Floats:

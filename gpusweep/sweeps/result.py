@@ -11,10 +11,11 @@ import numpy as np
 from gpusweep.cautions import collected
 from gpusweep.engine.doubts import Doubts
 from gpusweep.errors import GpusweepError
-from gpusweep.model.scenario import Scenario
+from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.sweeps.chunk import MOST_LISTED, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap
 from gpusweep.sweeps.frontier import Rows, best_of, frontier_of, join_rows, leaders_of, take_rows
+from gpusweep.sweeps.margins import Binding, binding, stopping
 from gpusweep.sweeps.table import MOST_TABLE_BYTES, TableStore, to_frame, to_row
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 # To explain an answer, the chunks of a sweep of up to this many designs are joined.
 _MOST_JOINED = 300_000
+# So few designs are shown as a table, and not as a map.
+HANDFUL = 12
 
 
 @dataclass
@@ -72,6 +75,8 @@ class Tally:
         # Whether an earlier version has stored any of the chunks.
         self.has_old_chunks = False
         self.searched: Searched | None = None
+        # By paths. The terminal and each file ask for the same table.
+        self.best_per: dict[tuple[str, ...], pd.DataFrame] = {}
 
     def add(self, chunk: Chunk) -> None:
         scenario, stats = self.spec.scenario, self.stats
@@ -184,6 +189,17 @@ class SweepResult:
         else:
             yield from (to_frame(self.scenario, chunk.rows) for chunk in self._solve_again())
 
+    def best_per(self, *paths: str) -> "pd.DataFrame":
+        """The best design for each value of a swept path, or for each combination of several. It is confirmed.
+
+        The index holds those values. Where nothing is feasible, `feasible` is false and the rest of the row is empty.
+        """
+        from gpusweep.sweeps.per import best_per
+
+        if paths not in self._tally.best_per:
+            self._tally.best_per[paths] = best_per(self, paths)
+        return self._tally.best_per[paths].copy()
+
     @cached_property
     def doubtful(self) -> "pd.DataFrame":
         """The first thousand of the designs that are unsettled or failed."""
@@ -208,3 +224,20 @@ def answer_row(result: SweepResult) -> Any:
 def next_cheaper(result: SweepResult) -> "pd.Series[Any] | None":
     """The design that only just beats the best on its goal, but breaks a limit."""
     return to_row(result.scenario, rows) if (rows := result._tally.next_cheaper) else None
+
+
+def tightest_limit(result: SweepResult) -> Binding | None:
+    """The one that stops better designs, or else the one that the answer is nearest to or furthest past."""
+    tally, scenario = result._tally, result.scenario
+    if result.best is not None:
+        parts = [tally.every_row] if tally.every_row else tally.preview
+        parts = [*parts, *([tally.next_cheaper] if tally.next_cheaper else [])]
+        if found := stopping(scenario, dict(result.best), join_rows(parts)):
+            return found
+    return binding(scenario, answer_row(result))
+
+
+def next_design_words(scenario: Scenario) -> str:
+    """What to call the design that only just beats the best."""
+    column, sign = best_goal(scenario)
+    return f"The next {'cheaper' if sign > 0 and column in ('cost', 'price', 'whole_price') else 'better'} design"

@@ -24,13 +24,13 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
+from gpusweep.sweeps.checks.ranges import warn_of_ranges
+from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
 from gpusweep.sweeps.evaluate import warn_of_failures
 from gpusweep.sweeps.frontier import frontier_of
 from gpusweep.sweeps.named import confirm_named
-from gpusweep.sweeps.checks.ranges import warn_of_ranges
 from gpusweep.sweeps.result import SweepResult, Tally
-from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.table import TableStore
 
 log = logging.getLogger(__name__)

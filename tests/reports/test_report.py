@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import pytest
 from tools import CASES, need
 
-from gpusweep import Scenario, frontier, load_scenario, save, sweep
+from gpusweep import Scenario, compare, frontier, load_scenario, save, sweep
 
 NASTY = "</script><b>"
 
@@ -28,9 +28,9 @@ def opened(browser, tmp_path):
     """Opens a result's report. It fails the test if the page logs an error or asks for anything."""
     context, problems = browser.new_context(offline=True), []
 
-    def open_report(result):
-        path, page = save(result, tmp_path, report=True)[-1], context.new_page()
-        assert path.name.endswith(("-report.html", "-frontier.html"))
+    def open_report(result, **saving):
+        path, page = save(result, tmp_path, report=True, **saving)[-1], context.new_page()
+        assert path.name.endswith(("-report.html", "-frontier.html", "-compare.html"))
         assert path.stat().st_size < 10e6
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
@@ -137,3 +137,48 @@ def test_every_control_works_on_any_sweep(opened, name, values):
         own.select_option(index=own.locator("option").count() - 1)
     assert page.locator("#history .trace").count() >= 1
     assert page.locator("#table tbody tr").count() >= 1
+
+
+def test_the_stack_is_to_scale_and_the_question_in_words(opened):
+    page = opened(sweep(load_scenario("breathable", values={"liner.material": "dense-quilt"})))
+    widths = [own.bounding_box()["width"] for own in page.locator("#stack .stack div").all()]
+    thicknesses = [float(own) for own in re.findall(r"([\d.]+) mm", page.inner_text("#stack"))]
+    assert [own / widths[0] for own in widths] == pytest.approx([own / thicknesses[0] for own in thicknesses], rel=0.02)
+    words = page.inner_text("#question")
+    assert "absorbs 75,600 W/m²" in words
+    assert "The total heat loss must be at least 205 W/m²." in words
+    binding = re.search(r"tightest limit is \S+ in case (\w+)", page.inner_text("#notes"))
+    assert page.locator("#history-controls select").input_value() == (binding[1] if binding else "flat")
+    assert "cost" not in page.inner_text("#table").split()
+    assert "mass (kg for 1 m²)" in page.inner_text("#answer")
+
+
+def test_the_reader_chooses_the_axes_of_the_frontier(opened):
+    page = opened(sweep(load_scenario("problem3")))
+    page.locator("#frontier-controls select").nth(1).select_option(label="peak temperature (°C)")
+    assert page.text_content("#frontier .ytitle") == "peak temperature (°C)"
+
+
+def test_the_best_for_each_condition_and_a_handful_without_a_map(opened):
+    values = {"outer.temperature_c": [100, 250, 500], "liner.thickness_mm": [0.5, 3]}
+    page = opened(sweep(load_scenario(CASES / "tasks/glove.toml", values=values)), per="outer.temperature_c")
+    rows = [own.split("\t")[:2] for own in page.inner_text("#per").splitlines()[1:]]
+    assert rows == [["100", "0.5"], ["250", "3"], ["500", "none passes"]]
+    assert (page.is_visible("#map"), page.locator("#table tbody tr").count()) == (False, 6)
+    assert "Stoll" not in page.inner_text("main")
+
+
+def test_a_comparison_keeps_names_as_text(opened):
+    designs = {
+        NASTY: {"II.thickness_mm": 12, "IV.thickness_mm": 5},
+        "__proto__": {"II.thickness_mm": 24, "IV.thickness_mm": 5},
+    }
+    page = opened(compare(load_scenario("problem3"), designs, best=True))
+    assert page.locator("main b").count() == 0
+    assert page.inner_text("#headline").endswith("__proto__, best")
+    assert "24 (+12)" in page.inner_text("#compared")
+    assert NASTY in page.locator("#history .legendtext").all_text_contents()
+    widths = [own.bounding_box()["width"] for own in page.locator("#stacks .stack div:nth-child(2)").all()]
+    assert widths[1] == pytest.approx(2 * widths[0], rel=0.01)
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function("document.documentElement.scrollWidth <= 375")

@@ -128,8 +128,8 @@ def test_the_command_line(cli, tmp_path):
     choice = ["--vary", "liner.material=neoprene,aralite", "--set", "shell.material=cotton-duck"]
     found = cli("grid", "coat.toml", *choice, "--json").json
     assert (found["designs"], found["best"]["liner.material"]) == (8, "aralite")
-    assert found["binding"] == {"limit": "oven.peak_c.max", "cases": ["oven"]}
-    assert "tightest limit is oven.peak_c.max, in case oven" in cli("grid", "coat.toml", *choice, "--no-files").out
+    assert found["binding"] == {"limit": "bench.rise_12_s.min", "cases": ["bench"]}
+    assert "tightest limit is bench.rise_12_s.min, in case bench" in cli("grid", "coat.toml", *choice, "--no-files").out
     assert "Did you mean 'oven'" in cli("single", "coat.toml", "--case", "ovem").err
     listed = cli("materials", "--json").json["materials"]
     assert listed["aralite"]["conductivity"] == [[20, 0.0364], [420, 0.1564]]

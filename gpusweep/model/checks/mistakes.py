@@ -1,6 +1,7 @@
 """Values that are valid, but more likely a slip than meant. Metals, foil, furnaces and cryogens are meant."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,9 +42,10 @@ _NEARLY_ALL = 0.99
 def warn_of_mistakes(scenario: Scenario) -> None:
     remember(scenario._reading_warnings)
     warn(*caveats(scenario))
-    for exposure in exposures_of(scenario):
-        warn(*_kelvin(scenario, exposure), *_metres(exposure), *_properties(exposure))
-        warn(*_melting(scenario, exposure), *_series(exposure))
+    exposures = exposures_of(scenario)
+    warn(*_kelvin_warning({path: x for own in exposures for path, x in _kelvin(scenario, own).items()}))
+    for exposure in exposures:
+        warn(*_metres(exposure), *_properties(exposure), *_melting(scenario, exposure), *_series(exposure))
 
 
 def _span(value: Number | Curve) -> tuple[float, float]:
@@ -95,7 +97,8 @@ def _guards_against_heat(scenario: Scenario, exposure: Exposure) -> list[Number]
     return [value for value in (exposure.places[0].watch.above_c, *limits) if value is not None]
 
 
-def _kelvin(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
+def _kelvin(scenario: Scenario, exposure: Exposure) -> dict[str, Number | Curve]:
+    """By path, the values that look like it."""
     faces, initial, place = _surroundings(exposure), exposure.initial_c, exposure.places[0]
     levels = {f"{place.paths}.{key}": x for key, x in place.watch if key.endswith("_c") and x is not None}
     for column, limit in _temperature_limits(scenario, exposure).items():
@@ -125,11 +128,14 @@ def _kelvin(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
             doubted.add(exposure.path("inner.temperature_c"))
         if place.watch.below_c is not None and not guards and _span(initial)[1] < 100:
             doubted |= {path for path, x in faces.items() if _within(x, _WEATHER_K)}
+    return {path: value for path, value in given.items() if path in doubted}
+
+
+def _kelvin_warning(doubted: dict[str, Number | Curve]) -> Iterator[str]:
     if doubted:
-        paths = [path for path in given if path in doubted]
-        first = _span(given[paths[0]])[0]
+        first = _span(next(iter(doubted.values())))[0]
         yield (
-            f"{', '.join(f'{path} = {_shown(given[path])}' for path in paths)}: this looks like kelvin, but "
+            f"{', '.join(f'{path} = {_shown(x)}' for path, x in doubted.items())}: this looks like kelvin, but "
             f"temperatures are in °C. {first:g} K is {first - ZERO_C_IN_K:.5g} °C."
         )
 
@@ -169,23 +175,22 @@ def looks_like_kj(specific_heat: float) -> bool:
 
 def _properties(exposure: Exposure) -> Iterator[str]:
     cryogenic = min(_span(x)[0] for x in (exposure.initial_c, *_surroundings(exposure).values())) < _CRYOGENIC_C
+    # By the likely and the true unit.
+    doubted: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for layer in _plies(exposure):
         density, specific_heat = extent(layer.density)[1], property_extent(layer.specific_heat)[1]
         conductivity = property_extent(layer.conductivity)[0]
         if looks_like_kj(specific_heat) and not cryogenic:
-            yield _thousandfold(
-                f"{layer.name}.specific_heat", property_extent(layer.specific_heat), "kJ/(kg·K)", "J/(kg·K)"
-            )
+            value = _shown(property_extent(layer.specific_heat))
+            doubted["kJ/(kg·K)", "J/(kg·K)"].append(f"{layer.name}.specific_heat = {value}")
             specific_heat *= 1e3
         if layer.gap is None and looks_like_g_cm3(density, specific_heat, conductivity):
-            yield _thousandfold(f"{layer.name}.density", layer.density, "g/cm³", "kg/m³")
+            doubted["g/cm³", "kg/m³"].append(f"{layer.name}.density = {_shown(layer.density)}")
         latent_heat = layer.phase_change and layer.phase_change.latent_heat
         if latent_heat and 0 < extent(latent_heat)[1] < _LEAST_LATENT_HEAT:
-            yield _thousandfold(f"{layer.name}.phase_change.latent_heat", latent_heat, "kJ/kg", "J/kg")
-
-
-def _thousandfold(path: str, value: Number, likely: str, unit: str) -> str:
-    return f"{path} = {_shown(value)}: this looks like {likely}, but it is in {unit}. If so, multiply it by 1,000."
+            doubted["kJ/kg", "J/kg"].append(f"{layer.name}.phase_change.latent_heat = {_shown(latent_heat)}")
+    for (likely, unit), values in doubted.items():
+        yield f"{', '.join(values)}: this looks like {likely}, but it is in {unit}. If so, multiply it by 1,000."
 
 
 def _melting(scenario: Scenario, exposure: Exposure) -> Iterator[str]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from gpusweep.cautions import listed
 from gpusweep.model.exposure import Exposure, Place
-from gpusweep.model.origins import as_made, deciding_columns, every_layer, has_static, outputs_of
+from gpusweep.model.origins import as_made, deciding_columns, every_layer, has_static, outputs_of, sources_of
 from gpusweep.model.parts import SIDES
 from gpusweep.model.results.columns import RESISTANCE, RET, THL, WHOLE
 from gpusweep.model.results.goals import Goal
@@ -42,16 +43,28 @@ def is_fire(exposure: Exposure) -> bool:
     return face.flux_w_m2 != 0 or (face.h != "fixed" and extent(hottest_c or 0.0)[1] >= _FIRE_C)
 
 
+def stoll_columns(scenario: Scenario) -> list[str]:
+    """Those that a reader should care about: the ones that the scenario uses, or else those of its fires."""
+    outputs = {name: own for name, own in outputs_of(scenario).items() if own.kind == "stoll_s"}
+    used = {*deciding_columns(scenario), *(x for name in scenario.derived for x in sources_of(scenario, name))}
+    asks_nothing = not used & outputs_of(scenario).keys()
+    return [x for x in outputs if x in used] or [
+        x for x, own in outputs.items() if asks_nothing or is_fire(own.exposure)
+    ]
+
+
 def caveats(scenario: Scenario) -> Iterator[str]:
     exposures = exposures_of(scenario)
     if text := screening(scenario):
         yield text
-    for ply in (ply for exposure in exposures for plies in exposure.layers for ply in plies):
-        if "air" in (ply.material, ply.like) and "air" not in scenario.materials and ply.gap is None:
-            yield (
-                f"{ply.name} is air, but has no gap, so no heat radiates across it. That overstates the protection in "
-                "a fire. Add gap = { outer_emissivity = 0.9, inner_emissivity = 0.9 }."
-            )
+    plies = [ply for exposure in exposures for own in exposure.layers for ply in own if ply.gap is None]
+    is_library_air = "air" not in scenario.materials
+    if air := list(dict.fromkeys(ply.name for ply in plies if is_library_air and "air" in (ply.material, ply.like))):
+        yield (
+            f"{listed(air)} {'is air, but has' if len(air) == 1 else 'are air, but have'} no gap, so no heat radiates "
+            "across it. That overstates the protection in a fire. Add gap = { outer_emissivity = 0.9, "
+            "inner_emissivity = 0.9 }."
+        )
     for exposure in exposures:
         inner = exposure.inner
         if exposure.radius_mm is not None and extent(exposure.radius_mm)[0] == 0 and (inner.h or inner.flux_w_m2):
@@ -83,10 +96,12 @@ def _breathability(scenario: Scenario) -> Iterator[str]:
 def _unpriced(scenario: Scenario) -> Iterator[str]:
     if not deciding_columns(scenario) & {"price", WHOLE["price"]}:
         return
+    found = []
     for plies in as_made(scenario).layers:
         free = [str(ply.material) for ply in plies if ply.price_per_kg == ply.price_per_m2 == 0]
-        if plies[0].counted and 0 < len(free) < len(plies):
-            yield f"In {plies[0].name}, no price is given for {', '.join(free)}, so it counts as free. Give it one."
+        found += free if plies[0].counted and len(free) < len(plies) else []
+    if found:
+        yield f"Unlike others of the same list, {listed(found)} has no price, so it counts as free. Give it one."
 
 
 def _weighed_by_a_changing_area(scenario: Scenario) -> Iterator[str]:

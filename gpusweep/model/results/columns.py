@@ -62,6 +62,8 @@ _WORDS = {
     "min_c": "lowest temperature",
     "final_c": "final temperature",
     "initial_c": "initial temperature",
+    "first_above_s": "first time above",
+    "first_below_s": "first time below",
     "burn_s": "time to a burn",
     "rise_12_s": "time to 12 K",
     "rise_24_s": "time to 24 K",
@@ -75,6 +77,9 @@ _WORDS = {
     "ret": "Ret",
     "ret_per_mm": "Ret",
     "thl_w_m2": "total heat loss",
+    "compressed_to": "share of thickness left",
+    "from_s": "start of the watch",
+    "repeat_s": "period",
 }
 
 
@@ -86,7 +91,9 @@ def unit_of(column: str) -> str:
     if is_extra(column):
         return ""
     quantity = QUANTITIES.get(last_key(column))
-    return COLUMN_UNITS.get(last_key(column), quantity.unit if quantity else "")
+    # A derived column says by its ending that it is a time, unless it is a rate such as speed_m_s.
+    is_time = column.endswith("_s") and not re.search(r"_(per|[kcmwjg]|mm|kg|m2)_s$", column)
+    return COLUMN_UNITS.get(last_key(column), quantity.unit if quantity else "s" if is_time else "")
 
 
 def with_unit(column: str) -> str:
@@ -98,8 +105,12 @@ def in_words(column: str) -> str:
     """Such as "II thickness (mm)". A user's own names stay as they are."""
     start, key = column.removesuffix(last_key(column)), last_key(column)
     if is_extra(column) or key not in (*COLUMN_UNITS, *QUANTITIES, "material"):
-        return column
+        return with_unit(column)
     words = _WORDS.get(key) or re.sub(r"(_(mm|c|s|kg|w|m2|m3|m|j|k|min))+$", "", key).replace("_", " ")
-    start = re.sub(r"\.(phase_change|initial_c|specific_heat|conductivity|perfusion|gap|h)\.$", r" \1.", start)
+    start = re.sub(
+        r"\.(phase_change|initial_c|specific_heat|conductivity|perfusion|gap|h|temperature_c|flux_w_m2)\.$",
+        r" \1.",
+        start,
+    )
     unit = unit_of(column)
     return f"{start[:-1]} {words}".strip() + (f" ({unit})" if unit else "")

@@ -58,7 +58,7 @@ def parse(formula: str) -> Expression:
         raise _mistake(place, "it cannot be read. Look for a missing operator or a missing value.") from None
     except (RecursionError, MemoryError):
         raise _too_deep(start) from None
-    return _Reader(formula[start:], start).expression(tree.body, 1)
+    return _TreeReader(formula[start:], start).expression(tree.body, 1)
 
 
 def names_in(expression: Expression) -> Iterator[str]:
@@ -135,7 +135,7 @@ def _check_brackets(plain: str) -> None:
         raise _mistake(opened[-1], "the brackets do not pair up. Close this one.")
 
 
-class _Reader(NamedTuple):
+class _TreeReader(NamedTuple):
     """Turns Python's tree into an expression, and refuses whatever is not on the list."""
 
     formula: str

@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, model_validator
 
 from gpusweep.errors import InputError
 from gpusweep.model.base import KeyInputError, Model
+from gpusweep.model.results.formulas import parse
 from gpusweep.model.results.pairwise import pairwise_weights
 from gpusweep.model.values import Finite, finite
-from gpusweep.model.results.formulas import parse
 
 
 class Limit(Model):
@@ -87,7 +87,9 @@ def parse_derived(table: Any) -> Mapping[str, float] | str:
         parse(table)
         return table
     if not isinstance(table, Mapping):
-        raise InputError(f'must be a formula in quotes or a table of weights, such as "2 * stoll_s", not {table!r:.60}.')
+        raise InputError(
+            f'must be a formula in quotes or a table of weights, such as "2 * stoll_s", not {table!r:.60}.'
+        )
     if "pairwise" not in table:
         return _typed_weights(table)
     columns = table.get("columns")

@@ -1,8 +1,6 @@
-// The three charts. Colours are from Okabe and Ito, and no meaning rests on colour alone.
+// The charts of a sweep.
 
-const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "cross", "pentagon", "hexagram"];
-const DASHES = ["solid", "dash", "dashdot", "dot"];
 const BOUNDARY_COLOURS = ["#D55E00", "#000000", "#882255"];
 const SHADES = [
   [0, "#ffffe0"],
@@ -21,25 +19,13 @@ const MOST_POINTS = 3000;
 const WIDE = 10;
 const DECADES = 6;
 
-// Plotly reads tags and placeholders in its text.
-function plain(text) {
-  return String(text).replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
-}
-
-function wrapped(text, width) {
-  return text
-    .match(new RegExp(`\\S.{0,${width}}(?=\\s|$)|\\S.{0,${width}}`, "gu"))
-    .map(plain)
-    .join("<br>");
-}
-
 function thinned(rows) {
   const step = Math.ceil(rows.length / MOST_POINTS) | 1;
   return rows.filter((_, index) => index % step === 0);
 }
 
 function axisFor(name) {
-  const axis = { title: { text: wrapped(label(name), 45) }, automargin: true, zeroline: false };
+  const axis = titled(label(name));
   if (!ROWS.holdsNames(name)) return axis;
   const names = ROWS.swept.get(name).values;
   return { ...axis, tickvals: names.map((_, index) => index), ticktext: names.map(plain) };
@@ -48,20 +34,6 @@ function axisFor(name) {
 function position(name, value) {
   if (typeof value === "string") return ROWS.swept.get(name).values.indexOf(value);
   return Number.isFinite(value) ? value : null;
-}
-
-function draw(id, traces, layout, onPick) {
-  const chart = document.getElementById(id);
-  const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" };
-  const shared = { margin: { l: 55, r: 10, t: 20, b: 50 }, font: { family: "system-ui, sans-serif" }, legend };
-  Plotly.react(
-    chart,
-    traces,
-    { ...shared, showlegend: true, hovermode: "closest", dragmode: false, ...layout },
-    { responsive: true, displayModeBar: false },
-  );
-  chart.removeAllListeners("plotly_click");
-  chart.on("plotly_click", ({ points }) => onPick?.(points[0]));
 }
 
 function markers(designs, rows, x, y, more) {
@@ -243,7 +215,7 @@ function drawMap(view, outcome, limits, pick) {
 }
 
 function drawFrontier(view, outcome, pick) {
-  const [x, y] = view.goals;
+  const [x, y] = view.frontierAxes;
   const { front, frontOf } = outcome;
   const traces = [
     markers(ROWS, thinned(outcome.feasible), x, y, { name: "Feasible", marker: { color: "#c9d3dc", size: 4 } }),
@@ -262,26 +234,23 @@ function drawFrontier(view, outcome, pick) {
   );
 }
 
-function drawHistory(history) {
-  const answer = DATA.feasible ? "Best" : "Nearest miss";
-  const traces = history.designs.map((values, index) => ({
-    type: "scatter",
-    mode: "lines",
-    x: history.times[index],
-    y: history.celsius[index],
-    name: values ? wrapped(values.join(", "), 40) : answer,
-    line: { color: COLOURS[index], dash: DASHES[index && 1 + (index % 3)], width: index ? 1.5 : 3 },
-  }));
-  const line = { color: "#777", dash: "dot", width: 1 };
-  const shapes = history.levels.map((level) => ({
-    type: "line",
-    xref: "paper",
-    x0: 0,
-    x1: 1,
-    y0: level,
-    y1: level,
-    line,
-  }));
-  const titled = (text) => ({ title: { text }, automargin: true, zeroline: false });
-  draw("history", traces, { xaxis: titled("Time (s)"), yaxis: titled(`${history.surface} temperature (°C)`), shapes });
+// The best design's goal against the first path, with a curve for each value of the others.
+function drawPer({ paths: [across, ...others], rows }) {
+  const curves = new Map();
+  for (const row of rows) {
+    const name = others.map((path) => `${path} = ${row.get(path)}`).join(", ") || "Best design";
+    curves.set(name, [...(curves.get(name) ?? []), row]);
+  }
+  const traces = [...curves].map(([name, own], index) => {
+    own.sort((a, b) => position(across, a.get(across)) - position(across, b.get(across)));
+    return {
+      type: "scatter",
+      name: plain(name),
+      x: own.map((row) => position(across, row.get(across))),
+      y: own.map((row) => row.get(DATA.best.column)),
+      mode: "lines+markers",
+      marker: { color: COLOURS[index % COLOURS.length], symbol: SYMBOLS[index % SYMBOLS.length], size: 9 },
+    };
+  });
+  draw("per-chart", traces, { xaxis: axisFor(across), yaxis: axisFor(DATA.best.column) });
 }

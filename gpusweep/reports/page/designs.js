@@ -1,7 +1,5 @@
 // The sweep's rows, and what follows from any set of limits.
 
-const DATA = JSON.parse(document.getElementById("data").textContent);
-const COLUMNS = new Map(DATA.columns);
 // Float32 keeps about seven digits, and values that agree in six count as a tie.
 const DIGITS = 6;
 // Past this many comparisons, a frontier of three goals or more would stall the page.
@@ -111,20 +109,6 @@ function outcomeOf(limits) {
 
 function rowOf(designs, row) {
   return new Map(designs.names.map((name) => [name, designs.value(name, row)]));
-}
-
-function label(name) {
-  return COLUMNS.get(name).label;
-}
-
-function shown(name, value) {
-  if (typeof value === "string") return value;
-  if (value === null || !Number.isFinite(value)) return COLUMNS.get(name).crossing ? "never" : "–";
-  return String(ROWS.swept.has(name) ? value : Number(value.toPrecision(5)));
-}
-
-function amount(name, value) {
-  return `${shown(name, value)} ${Number.isFinite(value) ? COLUMNS.get(name).unit : ""}`.trim();
 }
 
 function inWords(design) {

@@ -1,4 +1,4 @@
-// The text and the controls. Names only ever become text nodes.
+// The text and the controls of a sweep's page.
 
 // More rows than this make a moving limit lag.
 const TABLE_ROWS = 200;
@@ -6,14 +6,14 @@ const TABLE_ROWS = 200;
 const SLIDER_REACH = 20;
 // At least one for every few pixels.
 const SLIDER_STEPS = 200;
-// In pixels. The width is that of A4 and of US Letter within their margins, and two charts fit a page.
-const PRINTED_CHART = { width: 690, height: 330 };
 
-const byId = (id) => document.getElementById(id);
 const counted = (count) => count.toLocaleString("en");
 const VARIED = [...ROWS.swept].filter(([, axis]) => axis.values.length > 1).map(([path]) => path);
 const MATERIALS = VARIED.filter((path) => ROWS.holdsNames(path));
 const onFrontier = (path) => SETTLED_FRONTIER?.swept.get(path).values.length ?? 0;
+
+// Those that the frontier's own rows have too.
+const PLOTTED = ROWS.names.filter((name) => SETTLED_FRONTIER?.names.includes(name) ?? true);
 
 const SEARCHED = DATA.searched;
 const COMMAND = SEARCHED ? "frontier" : "grid";
@@ -25,17 +25,12 @@ const view = {
   y: DATA.axes[1],
   held: new Map(VARIED.map((path) => [path, Math.max(0, ROWS.swept.get(path).values.indexOf(ANSWER.get(path)))])),
   goals: DATA.goals.map((goal) => goal.column),
+  frontierAxes: [...new Set([...DATA.goals.map((goal) => goal.column), ...PLOTTED])].slice(0, 2),
   material: [...MATERIALS].sort((a, b) => onFrontier(b) - onFrontier(a))[0],
-  listed: DATA.frontierCount > 1 ? "frontier" : "all",
+  listed: DATA.frontierCount > 1 && !DATA.handful ? "frontier" : "all",
   order: null,
 };
 let outcome;
-
-function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
 
 function choice(title, options, chosen, onChange, textOf = label) {
   const list = element(
@@ -55,7 +50,11 @@ function showAnswer() {
     : `${counted(DATA.feasible)} of ${counted(DATA.designs)} designs meet every limit`;
   byId("title").append(`${DATA.name}: ${count}`);
   const none = SEARCHED ? "The search found no design that meets every limit." : "No design meets every limit.";
-  byId("headline").append(DATA.feasible ? "The best design" : `${none} The nearest miss is`);
+  const best = DATA.conditions.length
+    ? `The best design, at the mildest ${DATA.conditions.map(label).join(" and ")}`
+    : "The best design";
+  byId("headline").append(DATA.feasible ? (ROWS.swept.size ? best : "The design") : `${none} The nearest miss is`);
+  if (answer.stack.length) byId("stack").append(drawnStack(answer.stack));
   const leading = new Set(
     [...ROWS.swept.keys(), ...view.goals, "thickness_mm", "mass_kg"].filter((name) => ANSWER.has(name)),
   );
@@ -67,11 +66,10 @@ function showAnswer() {
     {},
     ...["Limit", "Allowed", "This design", "Margin"].map((text) => element("th", {}, text)),
   );
-  const rows = answer.margins.map(({ column, end, bound, value, spare }) => {
-    const met = ANSWER.get("feasible") || (spare !== null && spare >= 0);
-    const size = spare === null || value === null ? "" : amount(column, Number(Math.abs(spare).toPrecision(3)));
-    const margin = met ? `✓ ${size && `${size} to spare`}` : `✗ ${size ? `broken by ${size}` : "not met"}`;
-    const cells = [column, `${end === "max" ? "≤" : "≥"} ${amount(column, bound)}`, amount(column, value), margin];
+  const rows = answer.margins.map((margin) => {
+    const { column, end, bound, value } = margin;
+    const { met, text } = marginOf(margin, ANSWER.get("feasible"));
+    const cells = [label(column), `${end === "max" ? "≤" : "≥"} ${amount(column, bound)}`, amount(column, value), text];
     return element("tr", { className: met ? "" : "broken" }, ...cells.map((text) => element("td", {}, text)));
   });
   if (rows.length) byId("margins").append(head, ...rows);
@@ -80,7 +78,9 @@ function showAnswer() {
     ? [`${DATA.feasible ? "Its tightest limit is" : "It misses most on"} ${answer.binding}.`]
     : [];
   if (cheaper?.binding)
-    notes.push(`The next cheaper design (${inWords(new Map(cheaper.values))}) is stopped by ${cheaper.binding}.`);
+    notes.push(`${DATA.nextWords} (${inWords(new Map(cheaper.values))}) is stopped by ${cheaper.binding}.`);
+  if (DATA.conditions.length && !DATA.per)
+    notes.push(`For the best design in each condition, add ${DATA.conditions.map((x) => `--per ${x}`).join(" ")}.`);
   for (const [path, end] of answer.edges)
     notes.push(`${path} is on the ${end} edge of its range: a wider range may hold a better design.`);
   notes.push(...(SEARCHED?.assumptions ?? []));
@@ -112,10 +112,8 @@ function addLimits() {
     };
     box.oninput = () => move(box.valueAsNumber, slider);
     slider.oninput = () => move(Number(slider.valueAsNumber.toPrecision(10)), box);
-    const unit = COLUMNS.get(bound.column).unit;
-    byId("limits").append(
-      element("div", {}, element("label", { htmlFor: box.id }, unit ? `${name} (${unit})` : name), box, slider),
-    );
+    const title = `${label(bound.column)}, ${bound.sign > 0 ? "at most" : "at least"}`;
+    byId("limits").append(element("div", {}, element("label", { htmlFor: box.id }, title), box, slider));
     return [box, slider];
   });
   byId("reset").onclick = () => {
@@ -144,7 +142,7 @@ function showOutcome() {
 }
 
 function redrawMap() {
-  if (view.x) drawMap(view, outcome, limits, pick);
+  if (view.x && !DATA.handful) drawMap(view, outcome, limits, pick);
 }
 
 function addMapControls() {
@@ -187,7 +185,8 @@ function redrawFrontier() {
   const drawn = view.goals.length > 1 && outcome.front.length > 0;
   byId("frontier-section").hidden = view.goals.length < 2;
   byId("frontier").hidden = !drawn;
-  const more = view.goals.length > 2 ? ` It also weighs ${view.goals.slice(2).join(", ")}.` : "";
+  const unseen = view.goals.filter((goal) => !view.frontierAxes.includes(goal));
+  const more = unseen.length ? ` It also weighs ${unseen.map(label).join(", ")}.` : "";
   const words =
     IS_SAMPLE && outcome.moved ? "That of the sample only." : "No other design beats these on every objective.";
   const missing = outcome.frontTooLarge
@@ -195,6 +194,26 @@ function redrawFrontier() {
     : "There is none to draw.";
   byId("frontier-words").textContent = drawn ? words + more : missing;
   if (drawn) drawFrontier(view, outcome, pick);
+}
+
+function showPer() {
+  const { paths, columns } = DATA.per;
+  const rows = DATA.per.rows.map((own) => new Map(own));
+  const line = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
+  const cell = (row, name) =>
+    row.get("feasible") || paths.includes(name) ? shown(name, row.get(name)) : "none passes";
+  byId("per-section").hidden = false;
+  byId("per-title").append(`The best design for each ${paths.map(label).join(" and ")}`);
+  byId("per").append(
+    line("th", columns.map(label)),
+    ...rows.map((row) =>
+      line(
+        "td",
+        columns.map((x) => cell(row, x)),
+      ),
+    ),
+  );
+  drawPer({ paths, rows });
 }
 
 function showTable() {
@@ -235,7 +254,7 @@ function pick(design, scroll = true) {
   view.picked = design;
   const names = [...design.keys()].filter((name) => COLUMNS.has(name));
   const entry = (name) =>
-    element("div", {}, element("dt", {}, name), element("dd", {}, amount(name, design.get(name))));
+    element("div", {}, element("dt", { title: name }, label(name)), element("dd", {}, shown(name, design.get(name))));
   byId("picked-row").replaceChildren(...names.map(entry));
   byId("picked-command").textContent = command(
     "single",
@@ -266,18 +285,10 @@ function showScenario() {
   byId("scenario").append(DATA.scenario);
 }
 
-// A chart does not follow the size of the paper by itself.
-function fitChartsToPaper() {
-  const fit = (size) => document.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.relayout(chart, size));
-  addEventListener("beforeprint", () => {
-    document.querySelector("details").open = true;
-    fit(PRINTED_CHART);
-  });
-  addEventListener("afterprint", () => fit({ width: null, height: null }));
-}
-
 function start() {
   showAnswer();
+  showQuestion();
+  if (DATA.per) showPer();
   addLimits();
   showScenario();
   byId("sample").hidden = !IS_SAMPLE;
@@ -287,19 +298,27 @@ function start() {
       ? "of the designs that the search solved, which crowd near the frontier."
       : `of the ${counted(DATA.designs)} designs. The answer above and its frontier are from all of them.`,
   );
-  byId("map-section").hidden = !view.x;
+  byId("map-section").hidden = !view.x || DATA.handful;
   addMapControls();
   const setting = (key, redraw) => (value) => {
     view[key] = value;
     redraw();
   };
+  ["Across", "Up"].forEach((title, index) => {
+    const onAxis = (name) => {
+      view.frontierAxes[index] = name;
+      redrawFrontier();
+    };
+    byId("frontier-controls").append(choice(title, PLOTTED, view.frontierAxes[index], onAxis));
+  });
   if (MATERIALS.length)
     byId("frontier-controls").append(choice("Mark by", MATERIALS, view.material, setting("material", redrawFrontier)));
   byId("table-controls").append(
     choice("List", ["frontier", "feasible", "all"], view.listed, setting("listed", showTable), String),
   );
+  const opening = DATA.histories.find((own) => own.name === DATA.answer.bindingCase) ?? DATA.histories[0];
   if (DATA.histories.length > 1)
-    byId("history-controls").append(choice("Case", DATA.histories, DATA.histories[0], drawHistory, (own) => own.name));
+    byId("history-controls").append(choice("Case", DATA.histories, opening, drawHistory, (own) => own.name));
   if (DATA.frontierCount > 1)
     byId("history-controls").append(
       element(
@@ -309,7 +328,7 @@ function start() {
       ),
     );
   update();
-  drawHistory(DATA.histories[0]);
+  drawHistory(opening);
   fitChartsToPaper();
 }
 

@@ -7,7 +7,10 @@ import numpy as np
 
 from gpusweep.arrays import Array, scattered
 from gpusweep.engine.problem import bounds_of
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.checks.scope import stoll_columns
+from gpusweep.model.origins import shown_columns, sought_columns
+from gpusweep.model.results.columns import last_key
+from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names
 from gpusweep.sweeps.frontier import Rows, take_rows
 from gpusweep.sweeps.margins import worst_for
@@ -38,9 +41,13 @@ def _index_type(count: int) -> np.dtype[Any]:
 
 def needed_columns(scenario: Scenario) -> list[str]:
     """Those that a verdict and the frontier take, besides the swept ones."""
-    goals = [goal.column for goal in frontier_goals(scenario)]
-    names = dict.fromkeys([*goals, *scenario.limits, best_goal(scenario).column, "mass_kg"])
+    names = dict.fromkeys([*sought_columns(scenario), "mass_kg"])
     return [name for name in names if name not in scenario.swept]
+
+
+def page_columns(scenario: Scenario) -> list[str]:
+    """The Stoll curve is mentioned only where it applies."""
+    return [x for x in shown_columns(scenario) if last_key(x) != "stoll_s" or x in stoll_columns(scenario)]
 
 
 def _bytes_a_row(scenario: Scenario, limited: list[Array | None]) -> int:
@@ -75,7 +82,7 @@ def pack(scenario: Scenario, rows: Rows, room_bytes: int = _ROOM_BYTES) -> Packe
         labels = [sweep[int(index)] for index in values] if isinstance(sweep, Names) else values.tolist()
         swept[path] = {"values": labels, "positions": _encoded(positions, _index_type(len(values)))}
     needed = needed_columns(scenario)
-    others = [name for name in scenario.columns[:-1] if name not in (*needed, *scenario.swept)]
+    others = [name for name in page_columns(scenario) if name not in (*needed, *scenario.swept)]
     spare = (room_bytes // count - row_bytes) // _RESULT.itemsize
     wanted = [*needed, *others[:spare]]
     kept = [name for name in dict.fromkeys([*scenario.columns, *needed]) if name in wanted]

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from gpusweep.analysis.optimize import Optimum
 from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
-from gpusweep.model.origins import outputs_of
+from gpusweep.model.origins import outputs_of, twin_of
 from gpusweep.model.results.columns import unit_of
-from gpusweep.model.scenario import best_goal
+from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
 
@@ -44,12 +44,12 @@ def optimum_figure(result: Optimum) -> Figure:
     space.set_title(f"Not shown: {', '.join(paths[2:])}" if paths[2:] else "", fontsize=8, loc="left", wrap=True)
     style.figure_legend(figure, space.get_legend_handles_labels()[0])
 
-    column, sign = best_goal(scenario)
+    column, sign = twin_of(scenario, best_goal(scenario).column), best_goal(scenario).sign
     if column in tried:
         costs = (sign * tried[column]).where(tried["feasible"]).to_numpy()
         so_far = sign * np.fmin.accumulate(costs)
         progress.plot(np.arange(1, len(tried) + 1), so_far, color=style.BLUE, drawstyle="steps-post")
-    progress.set(xlabel="Designs tried", ylabel=f"Best {style.label(column)} so far")
+    progress.set(xlabel="Designs tried", ylabel=f"Best {style.label(scenario, column)} so far")
     return figure
 
 
@@ -68,7 +68,7 @@ def robustness_figure(result: Robustness) -> Figure:
             _histogram(axes, known, column)
         style.draw_limits(axes, scenario, column, upright=True)
         never = f"; never, in {len(samples) - len(known):,} samples" if len(known) < len(samples) else ""
-        axes.set(xlabel=style.label(column) + never, ylabel="Samples")
+        axes.set(xlabel=style.label(scenario, column) + never, ylabel="Samples")
         style.legend(axes)
     return figure
 
@@ -95,8 +95,8 @@ def _bars(axes: Axes, values: "pd.Series[float]", *, upper: bool, **look: Any) -
     axes.barh(np.arange(len(values)) + offset, values, _BAR_WIDTH, **look)
 
 
-def _name_bars(axes: Axes, paths: list[str], total: int, title: str) -> None:
-    axes.set_yticks(range(len(paths)), [style.label(path).rsplit(" (", 1)[0] for path in paths])
+def _name_bars(axes: Axes, scenario: Scenario, paths: list[str], total: int, title: str) -> None:
+    axes.set_yticks(range(len(paths)), [style.label(scenario, path).rsplit(" (", 1)[0] for path in paths])
     axes.set_ylim(max(len(paths), 3) - 0.5, -0.5)
     if total > len(paths):
         title += f" (largest {len(paths)} of {total})"
@@ -126,7 +126,7 @@ def _indices(axes: Axes, result: Sensitivity) -> None:
     _bars(axes, indices["first"], upper=True, xerr=errors("first"), color=style.SKY, label="First order")
     _bars(axes, indices["total"], upper=False, xerr=errors("total"), color=style.BLUE, label="Total")
     axes.set(xlabel="Share of the variance, with 95% interval", xlim=(0, 1))
-    _name_bars(axes, list(indices.index), len(result.indices), "Over the ranges")
+    _name_bars(axes, result.scenario, list(indices.index), len(result.indices), "Over the ranges")
 
 
 def _local_changes(axes: Axes, result: Sensitivity) -> None:
@@ -135,4 +135,6 @@ def _local_changes(axes: Axes, result: Sensitivity) -> None:
     _bars(axes, local["up"], upper=False, color=style.BLUE, label="Input +2%")
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set(xlabel=f"Change in {result.of} ({unit})" if unit else f"Change in {result.of}")
-    _name_bars(axes, list(local.index), len(result.local), f"Around {style.amount(result.of, result.value)}")
+    _name_bars(
+        axes, result.scenario, list(local.index), len(result.local), f"Around {style.amount(result.of, result.value)}"
+    )

@@ -1,7 +1,7 @@
 """Temperatures against time: a simulation, and a fit with its residuals."""
 
 from collections.abc import Mapping
-from itertools import accumulate, cycle
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,32 +10,32 @@ from matplotlib.figure import Figure
 from gpusweep.analysis.calibrate import Calibration
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.arrays import PerDesign
+from gpusweep.model.checks.scope import stoll_columns
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import WATCH, Misfit
-from gpusweep.model.results.columns import TEMPERATURES
 from gpusweep.model.scenario import exposure_named
 from gpusweep.model.stack import backings
-from gpusweep.model.stack.plies import pressed
 from gpusweep.model.values import extent
 from gpusweep.reports.plots import style
+from gpusweep.reports.plots.field import DEPTH_LABEL, face_depths, layer_labels
+from gpusweep.reports.wording import TimeUnit, place_name
 from gpusweep.sweeps.margins import verdict_in_words
 
 # The picture of the depths has about as many pixels across.
 _MOST_TIMES = 600
 # More markers than this run together.
 _MOST_MEASURED = 120
-# As a share of the stack. Layers that lie closer than this share a label.
-_LABEL_GAP = 0.06
 # A damage integral far below this is no damage at all.
 _LEAST_DAMAGE = 1e-4
 
 
-def _measured(axes: Axes, misfit: Misfit, name: str, colour: str) -> None:
+def _measured(axes: Axes, misfit: Misfit, name: str, colour: str, unit: TimeUnit) -> None:
     data, every = misfit.data, max(1, misfit.points // _MOST_MEASURED)
     label = "Measured" if name == WATCH else f"{name}, measured"
     if every > 1:
         label += f" (1 point in {every})"
-    axes.plot(data.times_s[::every], data.temperatures_c[::every], "o", ms=4, mfc="none", color=colour, label=label)
+    times = data.times_s[::every] / unit.seconds
+    axes.plot(times, data.temperatures_c[::every], "o", ms=4, mfc="none", color=colour, label=label)
 
 
 def _by_place(misfit: Misfit | None) -> Mapping[str, Misfit]:
@@ -52,37 +52,31 @@ def simulation_figure(result: Simulation) -> Figure:
     screening = " (a screening estimate)" if exposure.backing else ""
     figure = style.new_figure(8, 9 if len(result.damage) else 7, f"{scenario.name} {verdict}{screening}{case}{error}")
     skin, *damage, depth = figure.subplots(3 if len(result.damage) else 2, sharex=True)
-    _histories(skin, result, exposure)
+    unit = TimeUnit.for_run(result.skin.index[-1])
+    _histories(skin, result, exposure, unit)
     for axes in damage:
-        _damage(axes, result, exposure)
-    _depths(figure, depth, result, exposure)
+        _damage(axes, result, exposure, unit)
+    _depths(figure, depth, result, exposure, unit)
     return figure
 
 
-def _histories(axes: Axes, result: Simulation, exposure: Exposure) -> None:
-    scenario, misfit, watch = result.scenario, result.misfit, exposure.places[0].watch
-    name = "Calorimeter" if exposure.backing == "calorimeter" else "Skin"
+def _histories(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
+    name, times = place_name(exposure), result.skin.index / unit.seconds
     colours = dict(zip(exposure.probes, cycle(style.OTHERS)))
-    for probe, own in _by_place(misfit).items():
-        _measured(axes, own, probe, colours.get(probe, style.ORANGE))
-    axes.plot(result.skin.index, result.skin, color=style.BLUE, linewidth=2, label=name)
+    for probe, own in _by_place(result.misfit).items():
+        _measured(axes, own, probe, colours.get(probe, style.ORANGE), unit)
+    axes.plot(times, result.skin, color=style.BLUE, linewidth=2, label=name)
     for probe, colour in colours.items():
-        axes.plot(result.probes.index, result.probes[probe], color=colour, label=f" {probe}")
-    for column in TEMPERATURES:
-        style.draw_limits(axes, scenario, exposure.prefix + column)
-    for word in ("above", "below"):
-        if (level := getattr(watch, f"{word}_c")) is not None:
-            column = f"{exposure.prefix}time_{word}_s"
-            allowed = "".join(f"; {text}" for text, _ in style.limits_on(scenario, column))
-            spent = f"{result.row[column]:.1f} s {word} {level:g} °C{allowed}"
-            axes.axhline(level, color=style.GREY, linestyle=":", linewidth=1.4, label=spent)
-    if exposure.backing == "calorimeter":
-        _stoll(axes, result, exposure)
-    axes.set(ylabel="Temperature (°C)" if colours else f"{name} temperature (°C)", xlim=(0, result.skin.index[-1]))
+        axes.plot(times, result.probes[probe], color=colour, label=f" {probe}")
+    style.draw_levels(axes, result.scenario, exposure, result.row)
+    if f"{exposure.prefix}stoll_s" in stoll_columns(result.scenario):
+        _stoll(axes, result, exposure, unit)
+    style.draw_surroundings(axes, exposure, unit)
+    axes.set(ylabel="Temperature (°C)", xlim=(0, times[-1]))
     style.legend(axes)
 
 
-def _stoll(axes: Axes, result: Simulation, exposure: Exposure) -> None:
+def _stoll(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
     def curve_c(times_s: PerDesign) -> PerDesign:
         rise_k = backings.STOLL_J_M2 * times_s**backings.STOLL_POWER / backings.CALORIMETER_J_M2_K
         return extent(exposure.initial_c)[0] + rise_k
@@ -90,18 +84,21 @@ def _stoll(axes: Axes, result: Simulation, exposure: Exposure) -> None:
     measured = np.linspace(*backings.STOLL_RANGE_S, 200)
     # The curve is steepest at its start.
     everywhere = result.skin.index[-1] * np.linspace(0, 1, 200) ** 2
-    axes.plot(measured, curve_c(measured), color=style.VERMILION, label="Stoll curve; dotted where it is extrapolated")
-    axes.plot(everywhere, curve_c(everywhere), ":", color=style.VERMILION)
+    label = "Stoll curve; dotted where it is extrapolated"
+    axes.plot(measured / unit.seconds, curve_c(measured), color=style.VERMILION, label=label)
+    axes.plot(everywhere / unit.seconds, curve_c(everywhere), ":", color=style.VERMILION)
     if np.isfinite(crossing_s := result.row[f"{exposure.prefix}stoll_s"]):
-        axes.plot(crossing_s, curve_c(crossing_s), "o", color="black", label=f"Crossed at {crossing_s:.2f} s")
+        label = f"Crossed at {crossing_s:.2f} s"
+        axes.plot(crossing_s / unit.seconds, curve_c(crossing_s), "o", color="black", label=label)
 
 
-def _damage(axes: Axes, result: Simulation, exposure: Exposure) -> None:
+def _damage(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
     for column, colour in zip(result.damage, (style.BLUE, style.ORANGE), strict=True):
         damage, burn_s = (result.row[f"{exposure.prefix}{column}{ending}"] for ending in ("", "_s"))
         when = f"a burn at {burn_s:.1f} s" if np.isfinite(burn_s) else f"{damage:.2g} at the end"
         label = f"{str(column).replace('_', ' ').capitalize()}: {when}"
-        axes.plot(result.damage.index, result.damage[column].clip(lower=_LEAST_DAMAGE / 10), color=colour, label=label)
+        so_far = result.damage[column].clip(lower=_LEAST_DAMAGE / 10)
+        axes.plot(result.damage.index / unit.seconds, so_far, color=colour, label=label)
     axes.axhline(1, color=style.VERMILION, linestyle="--", linewidth=1.2, label="A burn")
     axes.set(ylabel="Damage integral Ω", yscale="log", ylim=(_LEAST_DAMAGE, 3 * max(1, result.damage.to_numpy().max())))
     # Its own labels would be formulas.
@@ -109,26 +106,18 @@ def _damage(axes: Axes, result: Simulation, exposure: Exposure) -> None:
     style.legend(axes)
 
 
-def _depths(figure: Figure, depth: Axes, result: Simulation, exposure: Exposure) -> None:
+def _depths(figure: Figure, depth: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
     field = result.temperatures
     rows = np.unique(np.linspace(0, len(field) - 1, _MOST_TIMES).astype(int))
-    depths = field.columns.get_level_values("depth_mm")
-    picture = depth.pcolormesh(field.index[rows], depths, field.to_numpy()[rows].T, shading="gouraud", cmap="inferno")
+    times, depths = field.index[rows] / unit.seconds, field.columns.get_level_values("depth_mm")
+    picture = depth.pcolormesh(times, depths, field.to_numpy()[rows].T, shading="gouraud", cmap="inferno")
     figure.colorbar(picture, ax=depth, label="Temperature (°C)", location="bottom", aspect=45)
-    faces = [0.0, *accumulate(extent(pressed(ply).thickness_mm)[0] for ply in exposure.plies)]
+    faces = face_depths(exposure)
     for face in faces[1:-1]:
         depth.axhline(face, color=style.SKY, linewidth=0.8)
-    depth.set(xlabel="Time (s)", ylabel="Depth from the outer face (mm)", ylim=(faces[-1], 0))
-    places: list[float] = []
-    names: list[str] = []
-    for layer, outer, inner in zip(exposure.plies, faces, faces[1:], strict=False):
-        if places and (outer + inner) / 2 - places[-1] < _LABEL_GAP * faces[-1]:
-            names[-1] += f", {layer.name}"
-        else:
-            places.append((outer + inner) / 2)
-            names.append(layer.name)
+    depth.set(xlabel=unit.label, ylabel=DEPTH_LABEL, ylim=(faces[-1], 0))
     side = depth.secondary_yaxis("right")
-    side.set_yticks(places, [name if len(name) <= 24 else f"{name[:23]}…" for name in names])
+    side.set_yticks(*layer_labels(exposure))
     side.tick_params(length=0)
 
 
@@ -138,7 +127,7 @@ def calibration_figure(result: Calibration) -> Figure:
     figure = style.new_figure(8, 5.5, f"{result.scenario.name}: {fitted}")
     curve, residuals = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     for (name, own), colour in zip(_by_place(misfit).items(), cycle([style.BLUE, *style.OTHERS])):
-        _measured(curve, own, name, colour if misfit.probes else style.ORANGE)
+        _measured(curve, own, name, colour if misfit.probes else style.ORANGE, TimeUnit("s", 1.0))
         curve.plot(own.data.times_s, own.simulated_c, color=colour, label=f"Fit, RMSE {own.rmse_c:.3g} °C")
         residuals.plot(own.data.times_s, own.residuals_c, ".", ms=2 if own.points > 500 else 5, color=colour)
     curve.set(ylabel="Temperature (°C)")

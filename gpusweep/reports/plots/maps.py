@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -18,13 +18,16 @@ from matplotlib.ticker import MaxNLocator
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
-from gpusweep.model.origins import outputs_of
+from gpusweep.errors import InputError, suggest
+from gpusweep.model.origins import crossings_in, outputs_of, sought_columns, twin_of
 from gpusweep.model.results.columns import unit_of
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
-from gpusweep.sweeps.margins import binding, worst_for
-from gpusweep.sweeps.result import SweepResult, answer_row, details, preview
+from gpusweep.reports.plots.tables import handful_figure, per_figure
+from gpusweep.sweeps.margins import verdict_in_words, worst_for
+from gpusweep.sweeps.per import swept_conditions
+from gpusweep.sweeps.result import HANDFUL, SweepResult, answer_row, details, preview, tightest_limit
 from gpusweep.sweeps.slices import slice_through_answer
 from gpusweep.sweeps.table import lists_of_names
 
@@ -32,28 +35,78 @@ from gpusweep.sweeps.table import lists_of_names
 _MOST_MARKERS, _LEVELS = 2000, 12
 # A column with no unit that reaches this many times its median, as damage does, gets levels in even ratios.
 _WIDE, _DECADES = 10.0, 6
-_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 _DARK = "#003A5C"
 
 
-def sweep_figure(result: SweepResult) -> Figure:
-    scenario, axes = result.scenario, details(result).map.axes
-    title = f"{scenario.name}: {result.feasible:,} of {result.designs:,} designs meet the limits"
+def _title(result: SweepResult) -> str:
     if searched := details(result).searched:
-        title = f"{scenario.name}: a search that solved {searched.evaluations:,} of {result.designs:,} designs"
-    if len(axes) < 2:
-        return curves_figure(title, scenario, preview(result), result.best, result.nearest_miss, result.designs)
-    goals = [goal.column for goal in frontier_goals(scenario) if goal.column in scenario.columns]
-    apart = len(goals) >= 2 and set(goals) != {axis.path for axis in axes} and bool(result.feasible)
-    figure = style.new_figure(12 if apart else 8, 5.6 + 0.2 * len(scenario.limits), title)
+        return f"{result.scenario.name}: a search that solved {searched.evaluations:,} of {result.designs:,} designs"
+    if result.designs == 1:
+        return f"{result.scenario.name}: its one design {verdict_in_words(result.scenario, dict(answer_row(result)))}"
+    return f"{result.scenario.name}: {result.feasible:,} of {result.designs:,} designs meet the limits"
+
+
+def _goals(scenario: Scenario) -> list[str]:
+    return [own for goal in frontier_goals(scenario) if (own := twin_of(scenario, goal.column)) in scenario.columns]
+
+
+def _checked(names: Sequence[str], known: Sequence[str], counts: Container[int], what: str) -> list[str]:
+    for name in (name for name in names if name not in known):
+        raise InputError(f"'{name}' is no {what} of this result. {suggest(str(name), known)}")
+    if len(set(names)) not in counts or len(set(names)) < len(names):
+        raise InputError(f"axes needs two different names, each a {what}. {suggest('', known)}")
+    return list(names)
+
+
+def sweep_figure(result: SweepResult, column: str | None = None, axes: Sequence[str] | None = None) -> Figure:
+    """A map, and beside it the frontier if that has other axes. A handful of designs is shown one by one."""
+    # The designs along one axis make a curve.
+    is_curve = result.designs > 1 and len(details(result).map.axes) == 1
+    if result.designs <= HANDFUL and not (is_curve or column or axes):
+        return handful_figure(_title(result), result)
+    return map_figure(result, column, axes, with_frontier=True)
+
+
+def map_figure(
+    result: SweepResult, column: str | None = None, axes: Sequence[str] | None = None, *, with_frontier: bool = False
+) -> Figure:
+    scenario, paths = result.scenario, [axis.path for axis in details(result).map.axes]
+    varied = [path for path, own in scenario.swept.items() if len(own) > 1]
+    paths = paths if axes is None else _checked(axes, varied, [len(paths)], "swept path")
+    _checked(
+        [column] if column else [], [x for x in scenario.columns[:-1] if x not in scenario.swept], [0, 1], "column"
+    )
+    if len(paths) < 2:
+        rows, miss = preview(result), result.nearest_miss
+        return curves_figure(_title(result), scenario, rows, result.best, miss, result.designs, column)
+    goals = _goals(scenario)
+    apart = with_frontier and len(goals) >= 2 and set(goals) != set(paths) and bool(result.feasible)
+    figure = style.new_figure(12 if apart else 8, 5.6 + 0.2 * len(scenario.limits), _title(result))
     panels = figure.subplots(1, 2 if apart else 1, squeeze=False)[0]
-    handles = _map(figure, panels[0], result, axes[0].path, axes[1].path)
+    handles = _map(panels[0], result, paths[0], paths[1], column)
     if apart:
         _trade_off(figure, panels[1], result, goals)
     style.figure_legend(figure, handles)
     if not (apart or details(result).map.hidden or lists_of_names(scenario)):
         _lay_out_one_map(figure)
     return figure
+
+
+def frontier_figure(result: SweepResult, axes: Sequence[str] | None = None) -> Figure:
+    scenario = result.scenario
+    if result.best is None:
+        raise InputError("no design meets every limit, so there is no frontier to draw.")
+    numbers = [x for x in scenario.columns[:-1] if x not in lists_of_names(scenario)]
+    columns = _checked(_goals(scenario) if axes is None else axes, numbers, range(2, len(numbers)), "column of numbers")
+    figure = style.new_figure(8, 5.6, _title(result))
+    _trade_off(figure, figure.subplots(), result, columns)
+    return figure
+
+
+def best_per_figure(result: SweepResult, column: str | None = None, axes: Sequence[str] | None = None) -> Figure:
+    paths = list(dict.fromkeys(swept_conditions(result.scenario) if axes is None else axes))
+    _checked([column] if column else [], result.scenario.columns[:-1], [0, 1], "column")
+    return per_figure(result.scenario, result.best_per(*paths), paths, column)
 
 
 def _lay_out_one_map(figure: Figure) -> None:
@@ -74,18 +127,19 @@ def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | N
     return axes.scatter(across, style.positions(scenario, y, [row[y]]), label=text, **look)
 
 
-def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> list[Any]:
+def _map(axes: Axes, result: SweepResult, x: str, y: str, column: str | None) -> list[Any]:
     scenario, rows = result.scenario, slice_through_answer(result, (x, y))
     answer = answer_row(result)
-    tightest = binding(scenario, answer)
-    column = tightest.column if tightest else ""
-    column = column if column in rows else next(iter(outputs_of(scenario)))
+    if column is None:
+        tightest = tightest_limit(result)
+        column = tightest.column if tightest and tightest.column in rows else next(iter(outputs_of(scenario)))
     smooth = not any(isinstance(scenario.swept[path], Names) for path in (x, y))
-    _shade(figure, axes, (rows[x], rows[y], rows[column]), column, smooth=smooth)
+    _shade(axes, scenario, (rows[x], rows[y], rows[column]), column, smooth=smooth)
 
     handles: list[Any] = [Patch(facecolor="none", edgecolor="#444444", hatch="//", label=style.PASSING.name)]
     if smooth:
-        axes.contourf(rows[x], rows[y], rows["feasible"], [0.5, 1.5], colors="none", hatches=["//"])
+        # Only as far as the last design that passes.
+        axes.contourf(rows[x], rows[y], rows["feasible"], [0.99, 1.5], colors="none", hatches=["//"])
         handles += _boundaries(axes, scenario, rows, x, y)
     else:
         passing = rows["feasible"].astype(bool)
@@ -109,7 +163,7 @@ def _map(figure: Figure, axes: Axes, result: SweepResult, x: str, y: str) -> lis
     return handles
 
 
-def _shade(figure: Figure, axes: Axes, xyz: tuple[Floats, Floats, Floats], column: str, *, smooth: bool) -> None:
+def _shade(axes: Axes, scenario: Scenario, xyz: tuple[Floats, Floats, Floats], column: str, *, smooth: bool) -> None:
     x, y, values = xyz
     known: Any = np.ma.masked_invalid(values)
     axes.set_facecolor(style.PALE)
@@ -125,13 +179,15 @@ def _shade(figure: Figure, axes: Axes, xyz: tuple[Floats, Floats, Floats], colum
     colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.02, 0.62, len(levels) - 1)))
     scale: dict[str, Any] = {"cmap": colours, "norm": BoundaryNorm(levels, colours.N)}
     picture = axes.contourf(x, y, known, levels, **scale) if smooth else axes.pcolormesh(x, y, known, **scale)
-    never = "; grey: never" if known.count() < known.size else ""
-    figure.colorbar(picture, ax=axes, label=style.label(column) + never, format="%g")
+    never = f"; grey: {'never' if crossings_in(scenario, column) else 'infinite'}" if known.count() < known.size else ""
+    axes.figure.colorbar(picture, ax=axes, label=style.label(scenario, column) + never, format="%g")
 
 
 def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: str, y: str) -> Iterator[Line2D]:
     flat = {name: column.ravel() for name, column in rows.items()}
-    for bound, dashes, colour in zip(bounds_of(scenario), cycle(_DASHES), cycle([style.VERMILION, "black", "#882255"])):
+    for bound, dashes, colour in zip(
+        bounds_of(scenario), cycle(style.DASHES), cycle([style.VERMILION, "black", "#882255"])
+    ):
         excess = np.nan_to_num(bound.sign * (worst_for(scenario, flat, bound) - bound.value), posinf=1e30, neginf=-1e30)
         name = f"{bound.name} = {style.amount(bound.column, bound.value)}"
         if excess.min() < 0 < excess.max():
@@ -143,7 +199,7 @@ def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: s
 
 
 def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]) -> None:
-    rows, front, (x, y) = preview(result), result.frontier, goals[:2]
+    scenario, rows, front, (x, y) = result.scenario, preview(result), result.frontier, goals[:2]
     passing = rows[rows["feasible"]]
     sampled = (
         ""
@@ -153,22 +209,25 @@ def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]
     axes.scatter(passing[x], passing[y], s=8, color=style.SKY, label=f"Feasible{sampled}")
     if len(goals) > 2:
         points = axes.scatter(front[x], front[y], s=16, c=front[goals[2]], cmap="cividis", label="Frontier")
-        figure.colorbar(points, ax=axes, label=style.label(goals[2]))
+        figure.colorbar(points, ax=axes, label=style.label(scenario, goals[2]))
     else:
+        front = front.sort_values(x)
         axes.plot(front[x], front[y], "o-", ms=4, color=_DARK, label="Frontier")
     assert result.best is not None
-    axes.scatter([result.best[x]], [result.best[y]], **style.BEST)
-    axes.set(xlabel=style.label(x), ylabel=style.label(y))
+    axes.scatter([result.best[x]], [result.best[y]], label="Best", **style.BEST)
+    axes.set(xlabel=style.label(scenario, x), ylabel=style.label(scenario, y))
     if goals[3:]:
         axes.plot([], [], " ", label=f"Not shown: {', '.join(goals[3:])}")
     style.legend(axes)
 
 
-def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any, miss: Any, count: int) -> Figure:
+def curves_figure(
+    title: str, scenario: Scenario, rows: pd.DataFrame, best: Any, miss: Any, count: int, only: str | None = None
+) -> Figure:
     """Each limited column against the one swept parameter, if there is one."""
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
     usual = list(outputs_of(scenario))[:2]
-    wanted = [*scenario.limits, best_goal(scenario).column] if scenario.limits else usual
+    wanted = [only] if only else sought_columns(scenario) if scenario.limits else usual
     columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][: style.MOST_PANELS] or usual[:1]
     if len(rows) < count:
         title += f" ({len(rows):,} shown)"
@@ -186,7 +245,7 @@ def curves_figure(title: str, scenario: Scenario, rows: pd.DataFrame, best: Any,
         style.draw_limits(axes, scenario, column)
         if axes.lines[drawn:]:
             axes.legend(handles=axes.lines[drawn:], loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
-        axes.set(ylabel=style.label(column))
+        axes.set(ylabel=style.label(scenario, column))
     if path is None:
         panels[-1].set_xticks([])
     else:

@@ -15,13 +15,17 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from gpusweep.cautions import warn
-from gpusweep.model.results.columns import in_words, unit_of
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.results.columns import TEMPERATURES, unit_of
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, shown
+from gpusweep.reports.surroundings import surroundings_of
+from gpusweep.reports.wording import TimeUnit, label_of
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
 OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 BEST: dict[str, Any] = {"marker": "*", "s": 260, "color": ORANGE, "edgecolors": "black", "zorder": 6, "clip_on": False}
 # More swept values than this would crowd a legend, and more panels a figure.
 _MOST_NAMED, MOST_PANELS = 6, 4
@@ -56,8 +60,14 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     return figure
 
 
-def applied(scenario: Scenario) -> AbstractContextManager[None]:
-    names = [scenario.name, *scenario.columns, *scenario.materials, *(layer.name for layer in scenario.layers)]
+def applied(scenario: Scenario, *more_names: str) -> AbstractContextManager[None]:
+    names = [
+        *more_names,
+        scenario.name,
+        *scenario.columns,
+        *scenario.materials,
+        *(layer.name for layer in scenario.layers),
+    ]
     return for_text("".join(names))
 
 
@@ -105,9 +115,9 @@ def _fonts_for(characters: frozenset[str]) -> list[str]:
     return names
 
 
-def label(column: str) -> str:
-    text = in_words(column)
-    return text if len(text) <= 44 else f"{text[:16]}…{text[-26:]}"
+def label(scenario: Scenario, column: str) -> str:
+    text = label_of(scenario, column)
+    return text if len(text) <= 50 else f"{text[:18]}…{text[-30:]}"
 
 
 def amount(column: str, value: float) -> str:
@@ -126,7 +136,7 @@ def positions(scenario: Scenario, column: str, values: Any) -> Any:
 
 
 def name_axis(axis: Axis, scenario: Scenario, column: str) -> None:
-    axis.set_label_text(label(column))
+    axis.set_label_text(label(scenario, column))
     if isinstance(names := scenario.swept.get(column), Names):
         axis.set_ticks(range(len(names)), [textwrap.fill(name[:40], 12) for name in names])
 
@@ -141,6 +151,37 @@ def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = 
     draw_line = axes.axvline if upright else axes.axhline
     for text, bound in limits_on(scenario, column):
         draw_line(bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text)
+
+
+def draw_levels(axes: Axes, scenario: Scenario, exposure: Exposure, row: Any = None) -> None:
+    """The limits and the thresholds of the watched place. With a `row`, each says how long it was passed."""
+    for column in TEMPERATURES:
+        draw_limits(axes, scenario, exposure.prefix + column)
+    for word in ("above", "below"):
+        if (level := getattr(exposure.places[0].watch, f"{word}_c")) is not None:
+            column, text = f"{exposure.prefix}time_{word}_s", f"{level:g} °C"
+            if row is not None:
+                allowed = "".join(f"; {own}" for own, _ in limits_on(scenario, column))
+                text = f"{row[column]:.1f} s {word} {text}{allowed}"
+            axes.axhline(level, color=GREY, linestyle=":", linewidth=1.4, label=text)
+
+
+def draw_surroundings(axes: Axes, exposure: Exposure, unit: TimeUnit) -> None:
+    """Call it once the histories are drawn."""
+    if (drive := surroundings_of(exposure, *axes.dataLim.intervaly)) is None:
+        return
+    look: dict[str, Any] = {"color": "#999999", "linewidth": 1.2, "zorder": 1}
+    own: Any = axes.twinx() if drive.apart else axes
+    own.plot(drive.times_s / unit.seconds, drive.values, **look)
+    axes.plot([], [], label=drive.name + (", right axis" if drive.apart else ""), **look)
+    if drive.apart:
+        own.update_datalim([(0, 0)])
+        own.autoscale_view(scalex=False)
+        own.set_ylabel(drive.name, color=GREY)
+        own.spines["right"].set_visible(True)
+        # Or it could hide a limit.
+        own.set_zorder(axes.get_zorder() - 1)
+        axes.patch.set_visible(False)
 
 
 def legend(axes: Axes) -> None:

@@ -37,6 +37,13 @@ _INSULATING = 0.2
 _USUAL_RANGE_C = (-80.0, 150.0)
 
 
+class _Reached(NamedTuple):
+    ply: Ply
+    coldest_c: float
+    hottest_c: float
+    case: str
+
+
 class _Excess(NamedTuple):
     beyond_k: float
     # The layer, the table's key, and whether it is the hot end.
@@ -51,7 +58,16 @@ def warn_of_ranges(solver: Solver, scenario: Scenario, rows: Rows) -> None:
     warn_of_hot_layers(solver, Designs(scenario, values, len(solved)), exposures_of(scenario))
 
 
+def warn_of_each(solver: Solver, scenarios: Sequence[Scenario]) -> None:
+    """Of scenarios that have one design each."""
+    _warn([own for one in scenarios for own in _reached(solver, Designs.only(one), exposures_of(one))])
+
+
 def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> None:
+    _warn(list(_reached(solver, designs, exposures)))
+
+
+def _reached(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> Iterator[_Reached]:
     listed = [ply for own in exposures for plies in own.layers[: own.listed] for ply in plies]
     doubtful = any(map(_is_plain_insulator, listed)) and any(_may_leave_the_range(designs, own) for own in exposures)
     if not (designs.count and (doubtful or any(list(_tables(ply)) for ply in listed))):
@@ -63,17 +79,21 @@ def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exp
         reached.append([_extremes(solver, some, exposure) for exposure in exposures])
     # (cases, listed layers, coldest and hottest, designs)
     extremes = np.concatenate(reached, axis=-1)
-    insulators: dict[str, tuple[float, float]] = {}
-    excesses: list[_Excess] = []
     for exposure, by_layer in zip(exposures, extremes, strict=True):
         for index, (coldest_c, hottest_c) in enumerate(by_layer):
             chosen = designs.values.get(exposure.layer_path(index, "material"), np.zeros(designs.count))
             for number in np.unique(chosen).astype(int):
-                ply, ends = exposure.layers[index][number], (coldest_c[chosen == number], hottest_c[chosen == number])
-                excesses += _past_the_ends(ply, ends[0].min(), ends[1].max(), exposure.name)
-                if _is_plain_insulator(ply):
-                    least, most = insulators.get(_name_of(ply), (np.inf, -np.inf))
-                    insulators[_name_of(ply)] = min(least, ends[0].min()), max(most, ends[1].max())
+                ends_c = coldest_c[chosen == number].min(), hottest_c[chosen == number].max()
+                yield _Reached(exposure.layers[index][number], *ends_c, exposure.name)
+
+
+def _warn(reached: Sequence[_Reached]) -> None:
+    insulators: dict[str, tuple[float, float]] = {}
+    for ply, coldest_c, hottest_c, _ in reached:
+        if _is_plain_insulator(ply):
+            least, most = insulators.get(_name_of(ply), (np.inf, -np.inf))
+            insulators[_name_of(ply)] = min(least, coldest_c), max(most, hottest_c)
+    excesses = [excess for own in reached for excess in _past_the_ends(*own)]
     # Of a layer's materials and cases, the worst for each kind of excess.
     worst = dict.fromkeys(own.kind for own in excesses) | {own.kind: own.text for own in sorted(excesses)}
     if worst:

@@ -1,0 +1,78 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import gpusweep
+
+from .. import output
+from ..design_table import cut
+from ..loading import load_ahead
+from ..notices import working
+from ..options import CaseName, Shared, Source, grouped, option
+from ..sweep_answer import OpenReport, report_folder, show_report
+
+# In cells. A longer name is cut.
+_WIDEST_NAME = 30
+
+
+@grouped
+def compare(
+    shared: Shared,
+    designs: Annotated[Path, option(metavar="FILE", help="A table with a name column, and a column for each path.")],
+    source: Source = "problem3",
+    best: Annotated[bool, option("--best", help="Add the best design of the grid.")] = False,
+    case: CaseName = None,
+    open_report: OpenReport = False,
+) -> None:
+    """Set named designs side by side, with their margins and their differences from the first."""
+    scenario, folder = shared.scenario(source), report_folder(shared, open_report)
+    load_ahead(files=folder is not None)
+    with working("Comparing"):
+        result = gpusweep.compare(scenario, designs, best=best, case=case, encoding=shared.encoding, **shared.solver)
+
+    def facts() -> dict[str, Any]:
+        return {key: getattr(result, key).to_dict("index") for key in ("designs", "margins", "differences")}
+
+    paths = output.finish(shared, folder, result, lambda: _show(result), facts)
+    if open_report:
+        show_report(paths[-1])
+
+
+def _column_of(result: "gpusweep.Comparison", name: str, shown: list[str]) -> list[str]:
+    """One design's cells, from the top down."""
+    from gpusweep.sweeps.margins import margins, verdict_in_words
+
+    scenario, row, cells = result.scenarios[name], result.designs.loc[name].to_dict(), [cut(name, _WIDEST_NAME)]
+    for column in shown:
+        change: Any = result.differences.loc[name].get(column, 0.0)
+        text = "" if row[column] is None else cut(output.number(column, row[column]), _WIDEST_NAME)
+        cells.append(text + (f" ({change:+.3g})" if abs(change) > 0 and abs(change) < float("inf") else ""))
+    cells += [output.margin_in_words(scenario, own, row["feasible"]) for own in margins(scenario, row)]
+    return [*cells, verdict_in_words(scenario, row)] if scenario.limits else cells
+
+
+def _show(result: "gpusweep.Comparison") -> None:
+    from gpusweep.model.results.columns import unit_of
+    from gpusweep.reports.wording import compared_columns, extent_of
+    from gpusweep.sweeps.margins import margins
+
+    scenario, (first, *others) = result.scenario, list(result.designs.index)
+    shown = compared_columns(scenario, result.designs)
+    titles = [""]
+    for column in shown:
+        unit = f"{unit_of(column)} {extent_of(scenario, column)}".strip()
+        titles.append(f"{column} ({unit})" if extent_of(scenario, column) else column)
+    limits = margins(result.scenarios[first], result.designs.loc[first].to_dict())
+    titles += [f"{own.column} {output.bound_in_words(own)}" for own in limits] + [""] * bool(limits)
+    blocks: list[list[list[str]]] = []
+    # As many designs side by side as the terminal has room for.
+    for name in (first, *others):
+        own = _column_of(result, name, shown)
+        if not blocks or output.width_of(zip(*blocks[-1], own, strict=True)) > output.console().width:
+            blocks.append([[cut(title, output.console().width // 2) for title in titles]])
+        blocks[-1].append(own)
+    for block in blocks:
+        output.table(zip(*block, strict=True), text_columns=range(len(block)), header_rows=1)
+        output.line()
+    differences = f"In brackets is the difference from {first}. " if others else ""
+    output.line(f"{differences}Solved on {output.backend_of(result)}.")
+    output.confirmed("every design above", len(result.designs))

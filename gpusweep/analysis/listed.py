@@ -1,0 +1,105 @@
+"""The results of any list of designs."""
+
+from collections.abc import Mapping
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusweep.arrays import Floats, scattered
+from gpusweep.cautions import collected, collecting
+from gpusweep.engine.case import warn_of_inputs
+from gpusweep.engine.sample import is_material
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
+from gpusweep.engine.trust import until_trusted
+from gpusweep.errors import InputError
+from gpusweep.model.designs import Designs
+from gpusweep.model.results.columns import last_key
+from gpusweep.model.scenario import Scenario, require_parameter
+from gpusweep.model.values import Names
+from gpusweep.progress import Meter, Progress
+from gpusweep.sweeps import evaluate as engine
+from gpusweep.sweeps.checks.ranges import warn_of_ranges
+from gpusweep.sweeps.checks.short_runs import warn_of_short_run
+from gpusweep.sweeps.frontier import join_rows, take_rows
+from gpusweep.sweeps.table import to_frame
+
+# Solved at once. Their buffers take about a hundred megabytes.
+_BATCH = 2**18
+# How hot the layers get takes a history to know, so it is looked at for only so many.
+_CHECKED_FOR_RANGES = 8
+
+
+@collecting()
+@until_trusted
+def evaluate(
+    scenario: Scenario,
+    designs: pd.DataFrame | Mapping[str, Any],
+    *,
+    backend: str = "auto",
+    tolerance: float = DEFAULT_TOLERANCE,
+    stepper: str = "auto",
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A row of results for each row of `designs`, under the same index. Its columns are paths.
+
+    It must give every path that the scenario sweeps. The warnings are in the result's `attrs["warnings"]`.
+    """
+    check_options(backend, tolerance, stepper)
+    given = as_frame(designs)
+    if not len(given):
+        return pd.DataFrame(columns=list(dict.fromkeys([*given.columns, *scenario.columns])), index=given.index)
+    scenario, values = _spanning(scenario, given)
+    warn_of_inputs(scenario)
+    meter, parts = Meter(len(given), progress), []
+    with Solver(backend, tolerance, stepper, meter=meter) as solver:
+        for start in range(0, len(given), _BATCH):
+            some = {path: own[start : start + _BATCH] for path, own in values.items()}
+            parts.append(engine.evaluate(solver, Designs(scenario, some, min(_BATCH, len(given) - start)), "some"))
+        rows = join_rows(parts)
+        warn_of_ranges(solver, scenario, take_rows(rows, np.unique(scattered(_CHECKED_FOR_RANGES, len(given)))))
+        engine.warn_of_evaluations(solver, scenario)
+    meter.finish()
+    warn_of_short_run(scenario, rows, chosen=False)
+    frame = to_frame(scenario, rows).set_axis(given.index)
+    frame.attrs["warnings"] = collected()
+    return frame
+
+
+def as_frame(designs: Any) -> pd.DataFrame:
+    """Of a result's rows, it keeps the swept columns, which come first."""
+    try:
+        frame = designs.to_frame().T.infer_objects() if isinstance(designs, pd.Series) else pd.DataFrame(designs)
+    except (ValueError, TypeError):
+        frame = None
+    if frame is None or designs is None or not all(isinstance(path, str) for path in frame.columns):
+        raise InputError("designs must be a DataFrame with a row for each design, and a column for each path.")
+    if frame.columns.has_duplicates:
+        raise InputError(f"designs: '{frame.columns[frame.columns.duplicated()][0]}' heads two columns. Keep one.")
+    if "feasible" in frame.columns:
+        return frame[list(takewhile(lambda name: last_key(str(name)) != "peak_c", frame.columns))]
+    return frame
+
+
+def _spanning(scenario: Scenario, given: pd.DataFrame) -> tuple[Scenario, dict[str, Floats]]:
+    """A scenario that sweeps each path between its extremes, which checks them all, and the columns as numbers."""
+    values, spans = dict[str, Floats](), dict[str, Any]()
+    for path, column in ((str(name), own) for name, own in given.items()):
+        if is_material(path) and not column.isna().any():
+            # The scenario's own list comes first, so that every call has the same kernel.
+            listed = scenario.swept.get(path)
+            spans[path] = list(dict.fromkeys([*(listed if isinstance(listed, Names) else ()), *column.unique()]))
+            values[path] = pd.Index(spans[path]).get_indexer(pd.Index(column)).astype(float)
+            continue
+        values[path] = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        if not (finite := np.isfinite(values[path])).all():
+            row, wanted = int(finite.argmin()), "a name" if is_material(path) else "a finite number"
+            raise InputError(f"designs: {path} must be {wanted} in row {given.index[row]!r}, not {column.iloc[row]!r}.")
+        spans[path] = [float(values[path].min()), float(values[path].max())]
+    spanning = scenario.with_values(spans)
+    for path in (path for path in spans if path not in spanning.swept):
+        require_parameter(spanning, path)
+    if lacking := [path for path in spanning.swept if path not in spans]:
+        raise InputError(f"the scenario sweeps {', '.join(lacking)}, so designs needs a column for each. Add it.")
+    return spanning, values

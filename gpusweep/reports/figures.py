@@ -1,0 +1,87 @@
+"""Any result as a figure."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from gpusweep.analysis.calibrate import Calibration
+from gpusweep.analysis.compare import Comparison
+from gpusweep.analysis.optimize import Optimum
+from gpusweep.analysis.robust import Robustness
+from gpusweep.analysis.sensitivity import Sensitivity
+from gpusweep.analysis.simulate import Simulation
+from gpusweep.errors import InputError, suggest
+from gpusweep.search.result import FrontierResult, as_sweep
+from gpusweep.sweeps.result import SweepResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Result: TypeAlias = (
+    SweepResult | FrontierResult | Simulation | Comparison | Calibration | Optimum | Robustness | Sensitivity
+)
+SUMMARY = "summary"
+
+
+def require_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise TypeError(f"expected the result of sweep, simulate or an analysis, not {type(result).__name__}")
+
+
+def painters_for(kind: type) -> dict[str, Callable[..., "Figure"]]:
+    """By the kind of figure. Each takes the result, and those of `plot`'s options that it has a use for."""
+    from gpusweep.reports.plots import analyses, curves, field, maps, tables
+
+    searched = {SUMMARY: maps.sweep_figure, "map": maps.map_figure, "frontier": maps.frontier_figure}
+    painters: dict[type, Any] = {
+        SweepResult: searched | {"per": maps.best_per_figure},
+        FrontierResult: searched,
+        Simulation: {
+            SUMMARY: curves.simulation_figure,
+            "interfaces": field.interfaces_figure,
+            "profiles": field.profiles_figure,
+            "surface": field.surface_figure,
+        },
+        Comparison: {SUMMARY: tables.comparison_figure},
+        Calibration: {SUMMARY: curves.calibration_figure},
+        Optimum: {SUMMARY: analyses.optimum_figure},
+        Robustness: {SUMMARY: analyses.robustness_figure},
+        Sensitivity: {SUMMARY: analyses.sensitivity_figure},
+    }
+    return dict(painters[kind])
+
+
+def settings_for(result: Result) -> Any:
+    """A context in which Matplotlib shows the result's names as they are."""
+    from gpusweep.reports.plots import style
+
+    return style.applied(result.scenario, *(result.scenarios if isinstance(result, Comparison) else ()))
+
+
+def plot(
+    result: Result,
+    kind: str = SUMMARY,
+    *,
+    column: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    times_s: Sequence[float] | None = None,
+) -> "Figure":
+    """A Matplotlib figure of what `sweep`, `simulate` or one of the analyses returned.
+
+    A sweep also has the kinds "map", "frontier" and "per", and a simulation "interfaces", "profiles" and "surface".
+    `column` is what a map shows, `axes` are the paths or columns along the axes, and `times_s` are those of profiles.
+    """
+    require_result(result)
+    painters = painters_for(type(result))
+    if kind not in painters:
+        raise InputError(f"this result has no figure of the kind '{kind}'. {suggest(str(kind), painters)}")
+    if not (axes is None or isinstance(axes, str | list | tuple)):
+        raise InputError('axes are the names of paths or columns, such as ("price", "thl_w_m2").')
+    given = {"column": column, "axes": [axes] if isinstance(axes, str) else axes, "times_s": times_s}
+    options = {name: own for name, own in given.items() if own is not None}
+    for name in options.keys() - inspect.signature(painters[kind]).parameters.keys():
+        fitting = [other for other, own in painters.items() if name in inspect.signature(own).parameters]
+        fix = f"Use the kind {' or '.join(fitting)}." if fitting else "Leave it out."
+        raise InputError(f"a figure of the kind '{kind}' takes no {name}. {fix}")
+    with settings_for(result):
+        return painters[kind](as_sweep(result) if isinstance(result, FrontierResult) else result, **options)

@@ -1,0 +1,44 @@
+"""What drives a stack from outside, as a curve to draw beside a history."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusweep.arrays import Floats
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.values import Curve, extent
+
+# On a shared axis, the history keeps at least this share of the height.
+_LEAST_SHARE = 0.5
+# More points than this are not seen.
+_MOST_POINTS = 4000
+
+
+class Drive(NamedTuple):
+    # With its unit.
+    name: str
+    times_s: Floats
+    values: Floats
+    # Whether it needs an axis of its own.
+    apart: bool
+
+
+def surroundings_of(exposure: Exposure, low_c: float, high_c: float) -> Drive | None:
+    """For one design, whose history spans these temperatures. It is the absorbed flux, if there is one."""
+    end_s = extent(exposure.duration_s)[0]
+    face = exposure.written_out(end_s).outer
+    is_flux = face.flux_w_m2 != 0
+    if (given := face.flux_w_m2 if is_flux else face.temperature_c) is None:
+        return None
+    table = given if isinstance(given, Curve) else Curve(((0.0, extent(given)[0]),))
+    stop_s = min(end_s, extent(face.flux_until_s)[0]) if is_flux and face.flux_until_s is not None else end_s
+    inside = np.flatnonzero((table.x > 0) & (table.x < stop_s))
+    inside = inside[:: 1 + len(inside) // _MOST_POINTS]
+    times = np.concatenate([[0.0], table.x[inside], [stop_s]])
+    values = np.concatenate([table.at(times[:1], "right"), table.y[inside], table.at(times[-1:], "left")])
+    if stop_s < end_s:
+        times, values = np.append(times, [stop_s, end_s]), np.append(values, [0.0, 0.0])
+    if is_flux:
+        return Drive("Absorbed flux (kW/m²)", times, 1e-3 * values, apart=True)
+    whole_k = max(high_c, values.max()) - min(low_c, values.min())
+    return Drive("Outer surroundings (°C)", times, values, bool(high_c - low_c < _LEAST_SHARE * whole_k))

@@ -1,0 +1,109 @@
+"""The best design for each value of a condition."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpusweep import backends
+from gpusweep.arrays import Indices
+from gpusweep.engine.solver import Solver
+from gpusweep.errors import InputError, suggest
+from gpusweep.model.origins import sources_of
+from gpusweep.model.parts import SIDES
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.values import Names, values_at
+from gpusweep.sweeps.chunk import NUMBER
+from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
+from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows
+from gpusweep.sweeps.named import designs_numbered, grid_shape
+from gpusweep.sweeps.result import SweepResult, details
+from gpusweep.sweeps.sweep import sweep
+from gpusweep.sweeps.table import from_frame, to_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Each has its best design confirmed, and a line in the table.
+_MOST_GROUPS = 10_000
+# The last keys of the paths that say what a garment meets, besides those of its faces.
+_CONDITIONS = ("duration_s", "initial_c", "initial_humidity", "compressed_to", "water_g_m2", "sweat_g_m2_h")
+
+
+def swept_conditions(scenario: Scenario) -> list[str]:
+    """The swept paths that describe the exposure, and that no goal seeks."""
+    sought = {x for goal in (best_goal(scenario), *frontier_goals(scenario)) for x in sources_of(scenario, goal.column)}
+
+    def is_condition(path: str) -> bool:
+        keys = next((path.removeprefix(f"{x}.") for x in scenario.cases if path.startswith(f"{x}.")), path).split(".")
+        return (keys[0] in SIDES and keys[1] != "emissivity") or keys[-1] in _CONDITIONS
+
+    return [path for path, own in scenario.swept.items() if len(own) > 1 and path not in sought and is_condition(path)]
+
+
+def check_paths(scenario: Scenario, paths: Sequence[str]) -> None:
+    if not paths:
+        raise InputError("name a swept path, such as outer.temperature_c.")
+    for path in (path for path in paths if path not in scenario.swept):
+        fix = (
+            f"Sweep it, as with --vary {path}=1,2,4." if path in scenario.parameters else suggest(path, scenario.swept)
+        )
+        raise InputError(f"'{path}' is not swept, so it has no values to go through. {fix}")
+    if (groups := math.prod(len(scenario.swept[path]) for path in set(paths))) > _MOST_GROUPS:
+        raise InputError(f"these paths have {groups:,} values, and may have {_MOST_GROUPS:,}. Use larger steps.")
+
+
+def _grouping(scenario: Scenario, paths: Sequence[str]) -> Callable[[Indices], Indices]:
+    """From designs' numbers to the numbers of their groups."""
+    shape, axes = grid_shape(scenario), [list(scenario.swept).index(path) for path in paths]
+
+    def group_of(numbers: Indices) -> Indices:
+        positions = np.unravel_index(numbers, shape)
+        return np.asarray(np.ravel_multi_index([positions[axis] for axis in axes], [shape[axis] for axis in axes]))
+
+    return group_of
+
+
+def _labels(scenario: Scenario, path: str) -> list[Any]:
+    own = scenario.swept[path]
+    return list(own) if isinstance(own, Names) else values_at(own, np.arange(len(own))).tolist()
+
+
+def best_per(result: SweepResult, paths: Sequence[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    scenario, spec, paths = result.scenario, details(result).spec, list(dict.fromkeys(paths))
+    check_paths(scenario, paths)
+    groups, group_of = list(product(*(_labels(scenario, path) for path in paths))), _grouping(scenario, paths)
+    solving: dict[str, Any] = {"backend": backends.host_for(result.backend).name, "tolerance": spec.tolerance}
+    found, unknown = dict[int, Any](), range(len(groups)) if spec.keep == "frontier" else []
+    if not unknown and (numbers := _leaders(result, group_of)).size:
+        with Solver(**solving) as solver:
+            rows = evaluate(solver, designs_numbered(scenario, numbers), "all")
+            warn_of_evaluations(solver, scenario)
+        found = dict(zip(group_of(numbers).tolist(), to_frame(scenario, rows).to_dict("records"), strict=True))
+        unknown = [group for group, row in found.items() if not row["feasible"]]
+    # Where the rows were not kept, or the second method disagrees with them, a group is swept by itself.
+    for group in unknown:
+        one = scenario.with_values({path: [value] for path, value in zip(paths, groups[group], strict=True)})
+        best = sweep(one, keep="frontier", stepper=spec.stepper, **solving).best
+        found[group] = {} if best is None else best.to_dict()
+    records = [
+        {"feasible": False, **found.get(group, {}), **dict(zip(paths, values, strict=True))}
+        for group, values in enumerate(groups)
+    ]
+    index = pd.MultiIndex.from_tuples(groups) if len(paths) > 1 else pd.Index([values[0] for values in groups])
+    return pd.DataFrame(records, index, list(dict.fromkeys([*paths, *scenario.columns])))
+
+
+def _leaders(result: SweepResult, group_of: Callable[[Indices], Indices]) -> Indices:
+    """The number of each group's best design, by the sweep's rows."""
+    kept: list[Rows] = []
+    for part in result.iter_table():
+        passing = part[part["feasible"]]
+        rows = join_rows([*kept, from_frame(result.scenario, passing) | {NUMBER: passing.index.to_numpy()}])
+        order = ranking(result.scenario, rows)
+        kept = [take_rows(rows, np.sort(order[np.unique(group_of(rows[NUMBER][order]), return_index=True)[1]]))]
+    return np.asarray(kept[0][NUMBER])
