@@ -1,6 +1,7 @@
 """The options that commands share, and the scenario that they add up to."""
 
 import inspect
+import os
 import re
 import tomllib
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import gpusweep
-from gpusweep.errors import InputError, located
+from gpusweep.errors import InputError, located, suggest
 from gpusweep.files import writable_folder
 from gpusweep.model.builtin import NAMES
 
@@ -124,31 +125,61 @@ class DataChoices:
     rows: Annotated[str | None, _data("--rows", "FIRST:LAST", "The lines that hold the readings.")] = None
 
     probes: Annotated[
-        Texts, option("--probe", metavar="NAME=COLUMN", help="Compare a probe with a column. Repeats.")
+        Texts, option("--probe", metavar="[CASE.]NAME=COLUMN", help="Compare a probe with a column. Repeats.")
     ] = None
 
-    def read(self, paths: list[Path], shared: Shared) -> "Measurement | dict[str, Measurement]":
-        path, *others = paths
-        if others:
-            raise InputError(
-                f"--data is given {len(paths)} times, and nothing says which case each file is of. A run compares one "
-                "file with one case: give one --data, and choose its case with --case."
-            )
+    def read(self, given: list[str], shared: Shared, scenario: "Scenario") -> dict[str | None, Any]:
+        """By case, a measurement or a dictionary of them by probe. A file without a case is under None."""
+        files: dict[str | None, Path] = {}
+        for case, path in (_case_and_file(text, scenario) for text in given):
+            if len(given) > 1 and case is None:
+                raise InputError(
+                    f"--data is given {len(given)} times, and nothing says which case {path} is of. Write each as "
+                    "--data CASE=FILE, with a case of the scenario for each file."
+                )
+            if case in files:
+                raise InputError(f"--data names the case {case} twice. Give each trace a case of its own.")
+            files[case] = path
         choices = {key: value for key, value in vars(self).items() if key not in ("column", "probes")}
         choices["rows"] = None if self.rows is None else two_ends("--rows", self.rows, "FIRST:LAST", int)
 
-        def column(name: str | None) -> "Measurement":
+        def column(path: Path, name: str | None) -> "Measurement":
             return gpusweep.read_measurement(path, column=name, encoding=shared.encoding, **choices)
 
-        if not self.probes:
-            return column(self.column)
-        for text in self.probes:
+        found: dict[str | None, Any] = {}
+        for case, columns in self._columns(list(files), scenario).items():
+            columns |= {"watch": self.column} if self.column and columns else {}
+            by_probe = {name: column(files[case], own) for name, own in columns.items()}
+            found[case] = by_probe or column(files[case], self.column)
+        return found
+
+    def _columns(self, measured: list[str | None], scenario: "Scenario") -> dict[str | None, dict[str, str]]:
+        """By case and then by probe."""
+        shared: dict[str, str] = {}
+        own: dict[str | None, dict[str, str]] = {case: {} for case in measured}
+        for text in self.probes or ():
             if not re.fullmatch(r".+=.+", text):
                 raise InputError(
                     f"--probe {text}: write it as NAME=COLUMN, with the column's header, letter or number."
                 )
-        columns = dict(text.split("=", 1) for text in self.probes) | ({"watch": self.column} if self.column else {})
-        return {name.strip(): column(own.strip()) for name, own in columns.items()}
+            name, column = (part.strip() for part in text.split("=", 1))
+            case = next((case for case in scenario.cases if name.startswith(f"{case}.")), None)
+            if case is not None and case not in own:
+                raise InputError(f"--probe {text}: no file is of the case {case}. Add --data {case}=FILE.")
+            (shared if case is None else own[case])[name.removeprefix(f"{case}.")] = column
+        return {case: shared | columns for case, columns in own.items()}
+
+
+def _case_and_file(text: str, scenario: "Scenario") -> tuple[str | None, Path]:
+    """A file's name may hold an equals sign too."""
+    for case in scenario.cases:
+        if text.startswith(f"{case}="):
+            return case, Path(text.removeprefix(f"{case}=")).expanduser()
+    if "=" in text and not os.path.exists(text):
+        name = text.partition("=")[0]
+        fix = suggest(name, scenario.cases) if scenario.cases else "The scenario has no [cases]."
+        raise InputError(f"--data {text}: there is no such file, and no case '{name}'. {fix}")
+    return None, Path(text)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -151,10 +151,9 @@ def confirmed(what: str, count: int) -> None:
     line(f"Confirmed by the implicit stepper in float64, with nothing folded: {what} ({count:,} solved again).")
 
 
-def by_probe(misfit: "Misfit") -> None:
+def misfits(by_name: Mapping[str, "Misfit"]) -> None:
     table(
-        [name, f"RMSE {own.rmse_c:.3g} °C", f"largest error {own.max_error_c:.3g} °C"]
-        for name, own in misfit.probes.items()
+        [name, f"RMSE {own.rmse_c:.3g} °C", f"largest error {own.max_error_c:.3g} °C"] for name, own in by_name.items()
     )
 
 

@@ -8,57 +8,84 @@ import gpusweep
 
 from .. import output
 from ..notices import showing_progress
-from ..options import CaseName, DataChoices, Shared, Texts, grouped, option, pairs
+from ..options import CaseName, DataChoices, Seed, Shared, Texts, grouped, option, pairs
 
 
 @grouped
 def calibrate(
     shared: Shared,
     choices: DataChoices,
-    data: Annotated[
-        list[Path], option(metavar="FILE", help="The measured skin temperature: a workbook or a text file.")
-    ],
+    data: Annotated[list[str], option(metavar="[CASE=]FILE", help="A measured temperature. Repeats, for each case.")],
     words: Annotated[Texts, typer.Argument(metavar="SCENARIO", help="As for grid. Default: problem1.")] = None,
     fit: Annotated[Texts, option(metavar="PATH...", help="What to fit. Default: outer.h and inner.h.")] = None,
     bounds: Annotated[Texts, option(metavar="PATH=MIN:MAX", help="Keep a parameter within these. Repeats.")] = None,
     case: CaseName = None,
+    samples: Annotated[int, option(metavar="N", help="Of the posterior, for error bars. 0 draws none.")] = 2000,
+    seed: Seed = 0,
 ) -> None:
-    """Fit parameters to a measurement, and write a file for --params."""
-    from gpusweep.analysis.calibrate import DEFAULT_FIT, is_hopeless
+    """Fit parameters to measurements, and write a file for --params."""
+    from gpusweep.analysis.calibrate import DEFAULT_FIT
 
     source, paths = _sort_words(words or [], [path for text in fit or () for path in text.split(",")])
-    limits = pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers)
-    scenario, measurement, folder = shared.scenario(source), choices.read(data, shared), shared.folder()
+    options = {"bounds": pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers), "case": case, **shared.solver}
+    scenario = shared.scenario(source)
+    measured, folder = choices.read(data, shared, scenario), shared.folder()
     with showing_progress(estimated=True) as progress:
-        result = gpusweep.calibrate(
-            scenario, measurement, paths or DEFAULT_FIT, bounds=limits, case=case, progress=progress, **shared.solver
-        )
-    misfit = result.misfit
-
-    def show() -> None:
-        from gpusweep.model.results.columns import unit_of
-
-        if is_hopeless(misfit):
-            output.line(f"No fit to the {misfit.points:,} points: check their units. The nearest was", "bold yellow")
-        else:
-            output.line(f"Fitted to {misfit.points:,} points", "bold green")
-        errors = {path: f"± {e:.2g}" if math.isfinite(e) else "not determined" for path, e in result.stderr.items()}
-        rows = ([path, f"{value:.6g}", errors[path], unit_of(path)] for path, value in result.values.items())
-        output.table(rows, text_columns=(0, 2, 3))
-        output.line(
-            f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C. "
-            f"Solved on {output.backend_of(result)}."
-        )
-        output.by_probe(misfit)
+        options |= {"samples": samples, "seed": seed, "progress": progress}
+        result = gpusweep.calibrate(scenario, measured.get(None, measured), paths or DEFAULT_FIT, **options)
 
     def facts() -> dict[str, Any]:
+        estimates = {path: {"value": x, "stderr": result.stderr[path]} for path, x in result.values.items()}
         return {
-            "parameters": {path: {"value": x, "stderr": result.stderr[path]} for path, x in result.values.items()},
-            **output.errors(misfit),
+            "parameters": {path: own | _interval(result, path) for path, own in estimates.items()},
+            **output.errors(result.misfit),
+            "cases": {name: output.errors(own) for name, own in result.cases.items()},
+            "samples": max(map(len, result.samples.values()), default=0),
             "warnings": result.warnings,
         }
 
-    output.finish(shared, folder, result, show, facts)
+    output.finish(shared, folder, result, lambda: _show(result), facts)
+
+
+def _interval(result: "gpusweep.Calibration", path: str) -> dict[str, float]:
+    """The one that holds 95% of the samples, if there are any."""
+    import numpy as np
+
+    if path not in result.samples:
+        return {}
+    return dict(zip(("low", "high"), np.percentile(result.samples[path], [2.5, 97.5]).tolist(), strict=True))
+
+
+def _error_in_words(result: "gpusweep.Calibration", path: str) -> str:
+    if not math.isfinite(result.stderr[path]):
+        return "not determined"
+    if not (interval := _interval(result, path)):
+        return f"± {result.stderr[path]:.2g}"
+    low, high = interval.values()
+    # Enough digits to give two of its width.
+    digits = 2 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) if high > low else 6
+    return f"95% interval {float(f'{low:.{max(digits, 2)}g}'):g} to {float(f'{high:.{max(digits, 2)}g}'):g}"
+
+
+def _show(result: "gpusweep.Calibration") -> None:
+    from gpusweep.analysis.calibrate import is_hopeless
+    from gpusweep.model.results.columns import unit_of
+
+    misfit, several = result.misfit, result.cases if len(result.cases) > 1 else {}
+    if any(map(is_hopeless, several.values() or [misfit])):
+        output.line(f"No fit to the {misfit.points:,} points: check their units. The nearest was", "bold yellow")
+    else:
+        output.line(
+            f"Fitted to {misfit.points:,} points" + (f" in {len(several)} cases" if several else ""), "bold green"
+        )
+    rows = ([path, f"{x:.6g}", _error_in_words(result, path), unit_of(path)] for path, x in result.values.items())
+    output.table(rows, text_columns=(0, 2, 3))
+    errors = f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C."
+    output.line(f"{errors} Solved on {output.backend_of(result)}.")
+    parts = dict(misfit.probes)
+    for name, own in several.items():
+        parts |= {f"{name}.{probe}": part for probe, part in own.probes.items()} or {name: own}
+    output.misfits(parts)
 
 
 def _sort_words(words: list[str], paths: list[str]) -> tuple[str, list[str]]:

@@ -13,7 +13,7 @@ def robust(
     source: Source = "problem3",
     spread: Annotated[Texts, option(metavar="PATH=SD", help="A standard deviation: 0.2, or 2%. Repeats.")] = None,
     fit_errors: Annotated[
-        bool, option("--fit-errors", help="Also scatter by the standard errors in --params.")
+        bool, option("--fit-errors", help="Also scatter by the errors of the fit in --params.")
     ] = False,
     pass_rate: Annotated[float, option(metavar="SHARE", help="How often the design must pass.")] = 0.99,
     samples: Annotated[int, option(metavar="N", help="Rounded up to a power of two.")] = 4096,
@@ -39,7 +39,8 @@ def robust(
 
     def facts() -> dict[str, Any]:
         counts = {"samples": len(result.samples), "evaluations": result.evaluations, "confirmed": result.confirmed}
-        return {"best": result.best, "nominal": result.nominal, "required_rate": result.required_rate, **counts}
+        rows = {"best": result.best, "nominal": result.nominal, "percentiles": result.percentiles.to_dict("index")}
+        return {**rows, "required_rate": result.required_rate, **counts}
 
     output.finish(shared, folder, result, lambda: _show(result), facts)
 
@@ -47,6 +48,17 @@ def robust(
 def _rate(row: Any) -> str:
     interval = f"{row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%}"
     return f"{row['pass_rate']:.1%} of the time (95% interval {interval})"
+
+
+def _show_percentiles(result: "gpusweep.Robustness") -> None:
+    from gpusweep.model.origins import sought_columns
+    from gpusweep.model.results.columns import with_unit
+
+    shown = ((x, result.percentiles.loc[x]) for x in sought_columns(result.scenario))
+    rows = ([with_unit(column), *(output.number(column, float(f"{x:.6g}")) for x in own)] for column, own in shown)
+    output.line()
+    output.table(rows, ["Percentile", *map(str, result.percentiles)])
+    output.line()
 
 
 def _show(result: "gpusweep.Robustness") -> None:
@@ -67,5 +79,6 @@ def _show(result: "gpusweep.Robustness") -> None:
         if any(best[path] != nominal[path] for path in scenario.swept):
             values = ", ".join(output.number(path, nominal[path]) for path in scenario.swept)
             output.line(f"The best without scatter, ({values}), passes {_rate(nominal)}.")
+    _show_percentiles(result)
     output.line(f"{len(result.samples):,} samples; {result.evaluations:,} simulations on {output.backend_of(result)}.")
     output.confirmed("each design above, and its samples nearest to a limit", result.confirmed)

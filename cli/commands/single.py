@@ -5,7 +5,7 @@ import gpusweep
 from .. import output
 from ..loading import load_ahead
 from ..notices import working
-from ..options import CaseName, DataChoices, Paths, Shared, Source, Texts, grouped, option
+from ..options import CaseName, DataChoices, Shared, Source, Texts, grouped, option
 
 _KINDS = ("interfaces", "profiles", "surface")
 
@@ -15,7 +15,7 @@ def single(
     shared: Shared,
     choices: DataChoices,
     source: Source = "problem1",
-    data: Annotated[Paths, option(metavar="FILE", help="A measurement to lay over the simulation.")] = None,
+    data: Annotated[Texts, option(metavar="[CASE=]FILE", help="A measurement to lay over the simulation.")] = None,
     case: CaseName = None,
     every: Annotated[float | None, option(metavar="S", help="Seconds between the workbook's rows. Default: 1.")] = None,
     plot: Annotated[
@@ -24,7 +24,14 @@ def single(
     at: Annotated[str | None, option(metavar="S,S,...", help="The times of the profiles.")] = None,
 ) -> None:
     """Simulate one design through space and time. Given ranges, take the best design."""
-    scenario, measurement = shared.scenario(source), None if data is None else choices.read(data, shared)
+    scenario, measurement = shared.scenario(source), None
+    if data and len(data) > 1:
+        raise gpusweep.InputError(f"--data is given {len(data)} times, and single shows one case. Give one --data.")
+    if data:
+        ((measured, measurement),) = choices.read(data, shared, scenario).items()
+        if None not in (case, measured) and case != measured:
+            raise gpusweep.InputError("--data names its case, so leave out --case.")
+        case = measured or case
     if data is None and choices.probes:
         raise gpusweep.InputError("--probe names a column of a measurement. Add --data FILE.")
     plots, folder = _plots(plot or [], at), shared.folder()
@@ -43,7 +50,7 @@ def single(
                 f"Against {misfit.points:,} measured points: RMSE {misfit.rmse_c:.3g} °C, "
                 f"largest error {misfit.max_error_c:.3g} °C."
             )
-            output.by_probe(misfit)
+            output.misfits(misfit.probes)
         output.line(f"Solved on {output.backend_of(result)}.")
 
     def facts() -> dict[str, Any]:

@@ -1,32 +1,41 @@
-"""Fitting a scenario's parameters to a measured skin temperature."""
+"""Fitting a scenario's parameters to measured temperatures."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gpusweep.analysis.fitted import Parameter, doubts, uncertainty
-from gpusweep.analysis.traces import Data, Traces
+from gpusweep.analysis.fitting.best_fit import BestFit, best_fit
+from gpusweep.analysis.fitting.parameter import Parameter, bounds_of, doubts, uncertainty
+from gpusweep.analysis.fitting.posterior import posterior_samples
+from gpusweep.analysis.fitting.residuals import Bench
+from gpusweep.analysis.traces import Data, Traces, by_case
 from gpusweep.arrays import Floats
+from gpusweep.backends import host_for
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.case import warn_of_inputs
-from gpusweep.engine.history import accurate_history, case_problem, history, warn_of_shortfall
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_options
-from gpusweep.errors import GpusweepError, InputError
-from gpusweep.model.designs import Designs
+from gpusweep.engine.history import warn_of_shortfall
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options, check_seed
+from gpusweep.errors import InputError
+from gpusweep.model.checks.transfers import specimens_of
 from gpusweep.model.measurement import Fit, Misfit
 from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.stack.specimens import FittedValues
 from gpusweep.progress import Meter, Progress
 from gpusweep.sweeps.checks.ranges import warn_of_hot_layers
 
+log = logging.getLogger(__name__)
+
 DEFAULT_FIT = ("outer.h", "inner.h")
-# In a parameter's coordinate: the step for its slope, and the distance within which it has ended on a bound.
-_DIFFERENCE, _ON_A_BOUND = 1e-4, 1e-3
-# A fit that needs more is not converging.
-_MOST_BATCHES = 60
-# It serves only to estimate the time left.
-_USUAL_BATCHES = 12
+# Enough for a pass rate of 99%. The most fill a file of some megabytes, and the fewest give a correlation.
+DEFAULT_SAMPLES, _FEWEST_SAMPLES, _MOST_SAMPLES = 2000, 16, 100_000
+# In a parameter's coordinate: the distance within which it has ended on a bound.
+_ON_A_BOUND = 1e-3
+# These serve only to estimate the time left.
+_USUAL_BATCHES, _USUAL_DRAWS = 12, 5000
+# Residuals that widen the errors by this factor are worth a word.
+_WIDENED = 2.0
 # An RMSE of this share of the data's standard deviation leaves a quarter of its variance unexplained.
 _HOPELESS = 0.5
 # A thermocouple's noise is no failure of the model, however flat the data.
@@ -42,6 +51,8 @@ class Calibration(Fit):
     misfit: Misfit
     warnings: tuple[str, ...]
     backend: str
+    # By each case that was measured. `misfit` is for all their points together.
+    cases: Mapping[str, Misfit] = field(default_factory=dict)
 
 
 @collecting()
@@ -52,114 +63,86 @@ def calibrate(
     *,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     case: str | None = None,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
     backend: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Calibration:
-    """Least squares on the parameters named in `fit`, starting from the scenario's values.
+    """Least squares on the parameters named in `fit`, from the scenario's values, and `samples` of their posterior.
 
-    `data` is measured at the watched place, or by probe, in the exposure of `case`. A fitted parameter that is a
-    range stays within it. The simulation runs to the end of the data.
+    `data` is measured at the watched place, or by probe, in the exposure of `case`. It may also be a dictionary of
+    those by case. A fitted parameter that is a range stays within it. Each simulation runs to the end of its data.
     """
-    from scipy.optimize import least_squares
-
     check_options(backend, tolerance, stepper)
-    exposure = exposure_named(scenario, case)
-    traces, duration_path = Traces(exposure, data), exposure.path("duration_s")
+    check_seed(seed)
+    if not isinstance(samples, int | np.integer) or (samples and not _FEWEST_SAMPLES <= samples <= _MOST_SAMPLES):
+        raise InputError(f"samples must be 0, or from {_FEWEST_SAMPLES} to {_MOST_SAMPLES:,}, not {samples!r}.")
+    traces = by_case(scenario, data, case)
+    parameters = _parameters(scenario, traces, [fit] if isinstance(fit, str) else fit, bounds or {})
+    bench, paths = Bench(scenario, traces, parameters), [own.path for own in parameters]
+    meter = Meter(_USUAL_BATCHES * (2 * len(paths) + 1) + (_USUAL_DRAWS if samples else 0), progress)
+    best = best_fit(bench, bounds_of(parameters), lambda own: Solver(backend, own, stepper), tolerance, meter)
 
-    def in_full(path: str) -> str:
-        """The name of the case may be left out."""
-        return exposure.path(path) if exposure.path(path) in scenario.parameters else path
+    misfits = bench.misfits(best.residuals)
+    hopeless = [_hopelessness(name, own) for name, own in misfits.items() if is_hopeless(own)]
+    errors, correlation = uncertainty(best.jacobian, best.residuals, best.noise)
+    warn(*hopeless)
+    for own in bench.cases:
+        warn_of_inputs(own.scenario)
+    warn(*doubts(paths, errors, correlation), *_reservations(parameters, best))
+    warn_of_shortfall("the fitted temperatures", max(best.histories, key=lambda own: own.error_c), tolerance)
+    with Solver(backend, tolerance, stepper) as checker:
+        warn_of_hot_layers(checker, ((own.designs_at(best.point[None]), [own.exposure]) for own in bench.cases))
 
-    paths = list(dict.fromkeys(map(in_full, [fit] if isinstance(fit, str) else fit)))
-    if not paths or duration_path in paths:
-        raise InputError("name at least one parameter to fit, such as outer.h. The data sets duration_s.")
-    parameters = _parameters(scenario, traces, paths, {in_full(path): own for path, own in (bounds or {}).items()})
-    base = scenario.with_values({p.path: p.start for p in parameters} | {duration_path: float(traces.times_s[-1])})
-    Designs.only(base)
-    exposure = exposure_named(base, case)
-    low, high = np.array([(p.coordinate(p.low), p.coordinate(p.high)) for p in parameters]).T
-
-    def designs_at(points: Floats) -> Designs:
-        return Designs(base, {p.path: p.value(x) for p, x in zip(parameters, points.T, strict=True)}, len(points))
-
-    problem = case_problem(designs_at(np.zeros((1, len(paths)))), exposure)
-    meter = Meter(_USUAL_BATCHES * (2 * len(paths) + 1), progress)
-    latest: dict[bytes, tuple[Floats, Floats]] = {}
-
-    def solve(x: Floats) -> tuple[Floats, Floats]:
-        """Residuals and Jacobian from one batch. Such close designs have the same counts of elements and steps."""
-        if x.tobytes() not in latest:
-            step = _DIFFERENCE * np.eye(len(x))
-            ahead, behind = np.minimum(x + step, high), np.maximum(x - step, low)
-            batch = designs_at(np.vstack([x, ahead, behind]))
-            temperatures = history(solver, problem, batch, traces.times_s, scheme).temperatures
-            skin = traces.simulated_c(problem, temperatures)
-            meter.expect(batch.count)
-            meter.bank(batch.count)
-            if not np.isfinite(skin).all():
-                raise GpusweepError("The fit reached values with no finite solution. Give it bounds.")
-            jacobian = (skin[:, 1 : 1 + len(x)] - skin[:, 1 + len(x) :]) / np.diag(ahead - behind)
-            latest.clear()
-            latest[x.tobytes()] = skin[:, 0] - traces.measured_c, jacobian
-        return latest[x.tobytes()]
-
-    x = np.zeros(len(parameters))
-    own_tolerance = min(10.0, 3 * tolerance)
-    for closeness in (1e-3, 1e-6):
-        with Solver(backend, own_tolerance, stepper) as solver:
-            start = accurate_history(solver, problem, designs_at(x[None]), traces.times_s)
-            scheme = start.scheme
-            latest.clear()
-            found = least_squares(
-                lambda x: solve(x)[0],
-                x,
-                lambda x: solve(x)[1],
-                bounds=(low, high),
-                ftol=closeness,
-                xtol=closeness,
-                gtol=1e-12,
-                max_nfev=_MOST_BATCHES,
-            )
-        # Having got close on a coarse mesh, finish on one whose error is small beside the residuals.
-        x, rmse = found.x, math.sqrt(np.mean(found.fun**2))
-        own_tolerance = min(tolerance, max(rmse / 30, tolerance / 10, LEAST_TOLERANCE))
-
+    found = {own.path: float(own.value(x)) for own, x in zip(parameters, best.point, strict=True)}
+    values = FittedValues(found, specimens_of([own.exposure for own in bench.cases], paths))
+    stderr = {own.path: float(e * (own.scale or values[own.path])) for own, e in zip(parameters, errors, strict=True)}
+    drawn: dict[str, Floats] = {}
+    if samples and not hopeless:
+        # Explicit steps could take for ever at a sample far from the fit.
+        with Solver(backend, best.tolerance, "implicit") as solver:
+            points = posterior_samples(solver, bench, parameters, best, samples, seed, meter)
+        drawn = {own.path: own.value(x) for own, x in zip(parameters, points.T, strict=True)}
+        if np.ptp(points, axis=0).all():
+            stderr = {path: float(drawn[path].std()) if np.isfinite(own) else own for path, own in stderr.items()}
+            correlation = np.atleast_2d(np.corrcoef(list(drawn.values())))
     meter.finish()
-    values = {p.path: float(p.value(own)) for p, own in zip(parameters, x, strict=True)}
-    errors, correlation = uncertainty(found.jac, found.fun)
-    stderr = {p.path: float(e * (p.scale or values[p.path])) for p, e in zip(parameters, errors, strict=True)}
-    warnings = doubts(paths, errors, correlation)
-    for parameter, margin in zip(parameters, np.minimum(x - low, high - x), strict=True):
+    misfit = next(iter(misfits.values())) if len(misfits) == 1 else replace(Misfit._of(misfits), probes={})
+    warnings, cases = tuple(dict.fromkeys([*hopeless, *collected()])), misfits if scenario.cases else {}
+    fitted, name = scenario.with_values(values), host_for(backend).name
+    return Calibration(values, stderr, correlation, fitted, misfit, warnings, name, cases, samples=drawn)
+
+
+def _reservations(parameters: Sequence[Parameter], best: BestFit) -> Iterator[str]:
+    low, high = bounds_of(parameters)
+    for own, x, margin in zip(parameters, best.point, np.minimum(best.point - low, high - best.point), strict=True):
         if margin < _ON_A_BOUND:
-            warnings.append(
-                f"{parameter.path} ended on a bound ({values[parameter.path]:.6g}), so its standard error "
+            yield (
+                f"{own.path} ended on a bound ({own.value(x):.6g}), so its standard error "
                 "means little. Widen the bounds, or check the model."
             )
-    if found.status == 0:
-        warnings.append("The fit did not converge. Start nearer, or fit fewer parameters.")
-    misfit = traces.misfit(traces.measured_c + found.fun)
-    hopeless = _hopelessness(misfit)
-    warn(*hopeless)
-    warn_of_inputs(base)
-    warn(*warnings)
-    warn_of_shortfall("the fitted temperatures", start, tolerance)
-    with Solver(backend, tolerance, stepper) as checker:
-        warn_of_hot_layers(checker, designs_at(x[None]), [exposure])
-    ordered = tuple(dict.fromkeys([*hopeless, *collected()]))
-    return Calibration(values, stderr, correlation, scenario.with_values(values), misfit, ordered, solver.cpu.name)
+    if not best.converged:
+        yield "The fit did not converge. Start nearer, or fit fewer parameters."
+    points, independent = int(best.noise.counts.sum()), best.noise.effective.sum()
+    if points > _WIDENED**2 * independent:
+        log.info(
+            "The residuals follow a pattern in time, so the %s points count as %.0f independent ones. "
+            "The errors are widened to match.",
+            f"{points:,}",
+            independent,
+        )
 
 
-def _hopelessness(misfit: Misfit) -> list[str]:
+def _hopelessness(case: str, misfit: Misfit) -> str:
     times, measured = misfit.data.times_s, misfit.data.temperatures_c
-    if not is_hopeless(misfit):
-        return []
-    return [
-        f"The fit is hopeless: its RMSE is {misfit.rmse_c:.3g} °C, and the data's spread is {measured.std():.3g} °C. "
-        f"Check the units first: the data was read as {measured.min():.4g} to {measured.max():.4g} °C over "
-        f"{times[-1]:g} s (--unit, --time-unit). Then check that the scenario describes the test."
-    ]
+    return (
+        f"The fit is hopeless{f' in case {case}' if case else ''}: its RMSE is {misfit.rmse_c:.3g} °C, and the data's "
+        f"spread is {measured.std():.3g} °C. Check the units first: the data was read as {measured.min():.4g} to "
+        f"{measured.max():.4g} °C over {times[-1]:g} s (--unit, --time-unit). Then check that the scenario describes "
+        "the test."
+    )
 
 
 def is_hopeless(misfit: Misfit) -> bool:
@@ -167,10 +150,24 @@ def is_hopeless(misfit: Misfit) -> bool:
 
 
 def _parameters(
-    scenario: Scenario, data: Traces, paths: list[str], bounds: Mapping[str, tuple[float, float]]
+    scenario: Scenario,
+    traces: Mapping[str | None, Traces],
+    fit: Sequence[str],
+    bounds: Mapping[str, tuple[float, float]],
 ) -> list[Parameter]:
+    exposures = [exposure_named(scenario, name) for name in traces]
+
+    def in_full(path: str) -> str:
+        """The name of the case may be left out, if only one was measured."""
+        own = exposures[0].path(path)
+        return own if len(exposures) == 1 and own in scenario.parameters else path
+
+    paths, bounds = list(dict.fromkeys(map(in_full, fit))), {in_full(path): own for path, own in bounds.items()}
+    if not paths or any(own.path("duration_s") in paths for own in exposures):
+        raise InputError("name at least one parameter to fit, such as outer.h. The data sets duration_s.")
     for path in bounds.keys() - set(paths):
         raise InputError(f"'{path}' has bounds but is not fitted. Fit it, or drop the bounds.")
-    if len(data.measured_c) <= len(paths) or data.times_s[-1] <= 0:
+    points = sum(len(own.measured_c) for own in traces.values())
+    if points <= len(paths) or any(own.times_s[-1] <= 0 for own in traces.values()):
         raise InputError(f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time.")
     return [Parameter.of(scenario, path, bounds.get(path)) for path in paths]

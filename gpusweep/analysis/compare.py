@@ -19,11 +19,11 @@ from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
-from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.scenario import Scenario, exposure_named, exposures_of
 from gpusweep.model.values import extent
 from gpusweep.readers.designs import read_designs
 from gpusweep.readers.scenario_file import with_values_or_files
-from gpusweep.sweeps.checks.ranges import warn_of_each
+from gpusweep.sweeps.checks.ranges import warn_of_hot_layers
 from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
 from gpusweep.sweeps.margins import binding, margins
@@ -96,7 +96,7 @@ def compare(
             tightest = binding(scenarios[first], rows[first])
             case = next(iter((tightest and tightest.cases) or scenario.cases))
         histories = _histories(solver, scenarios, case)
-        warn_of_each(solver, list(scenarios.values()))
+        warn_of_hot_layers(solver, ((Designs.only(own), exposures_of(own)) for own in scenarios.values()))
         warn_of_evaluations(solver, scenario)
 
     index = pd.Index(list(scenarios), name="name")

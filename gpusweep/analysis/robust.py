@@ -4,13 +4,16 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gpusweep.analysis.percentiles import history_band, percentiles_of
 from gpusweep.analysis.scatter import Scatter, sobol_count
 from gpusweep.arrays import Indices
+from gpusweep.backends import host_for
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.plan import BAND
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
@@ -25,6 +28,7 @@ from gpusweep.sweeps.checks.ranges import warn_of_ranges
 from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.evaluate import Confirm, evaluate, warn_of_evaluations
 from gpusweep.sweeps.frontier import Rows, join_rows, ranking, take_rows, violations
+from gpusweep.sweeps.margins import binding
 from gpusweep.sweeps.named import hold_to
 from gpusweep.sweeps.result import SweepResult
 from gpusweep.sweeps.sweep import sweep
@@ -57,6 +61,17 @@ class Robustness:
     warnings: list[str] = field(default_factory=collected)
     # How many designs the second method solved: those that are named, and their samples nearest to a limit.
     confirmed: int = 0
+    # Of those samples: a row for each limited column and each goal, with the columns "2.5", "50" and "97.5".
+    percentiles: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    # The one whose history `band` shows.
+    case: str | None = None
+    tolerance: float = DEFAULT_TOLERANCE
+
+    @cached_property
+    def band(self) -> pd.DataFrame:
+        """The same percentiles of the watched place's °C, by time_s. It is solved when it is first asked for."""
+        with Solver(host_for(self.backend).name, self.tolerance, "implicit") as solver:
+            return history_band(solver, self.scenario, self.samples, self.case)
 
 
 @collecting()
@@ -76,7 +91,8 @@ def robust(
 ) -> Robustness:
     """`spreads` are normal standard deviations by path: a number, or a share such as "2%".
 
-    A `fit`, or its file, adds its correlated standard errors. `samples` is rounded up to a power of two.
+    A `fit`, or its file, adds its samples, or else its correlated standard errors.
+    `samples` is rounded up to a power of two.
     """
     check_seed(seed)
     if not 0 < pass_rate <= 1:
@@ -90,8 +106,8 @@ def robust(
     if not isinstance(fit, Fit | None):
         raise InputError(f"fit: expected a calibration, or the path of its parameters, not {type(fit).__name__}.")
     scatter = Scatter(scenario, spreads or {}, fit, sobol_count(samples), seed)
-    if (1 - pass_rate) * scatter.count < 5:
-        warn(f"{scatter.count} samples are too few to confirm a pass rate of {pass_rate:g}. Ask for more.")
+    if (1 - pass_rate) * scatter.distinct < 5:
+        warn(f"{scatter.distinct} samples are too few to confirm a pass rate of {pass_rate:g}. Ask for more.")
     meter = Meter(scenario.design_count + scatter.count * (_USUAL_ROUNDS if scenario.swept else 1) + 1, progress)
     solving: dict[str, Any] = {"backend": backend, "tolerance": tolerance, "stepper": stepper}
     grid = sweep(scenario, keep="feasible", progress=lambda done, _: meter.within(done), **solving)
@@ -117,7 +133,20 @@ def robust(
     evaluations = grid.designs + trial.evaluations
     table = to_frame(scenario, outcomes)
     confirmed = grid.stats.confirmed + solver.confirmed
-    return Robustness(scenario, best, nominal, pass_rate, table, evaluations, solver.backend.name, confirmed=confirmed)
+    tightest = binding(scenario, dict(nominal if best is None else best))
+    return Robustness(
+        scenario,
+        best,
+        nominal,
+        pass_rate,
+        table,
+        evaluations,
+        solver.backend.name,
+        confirmed=confirmed,
+        percentiles=percentiles_of(scenario, outcomes),
+        case=next(iter((tightest and tightest.cases) or scenario.cases), None),
+        tolerance=tolerance,
+    )
 
 
 def _candidates(grid: SweepResult) -> Rows:
@@ -173,7 +202,7 @@ class _Trial:
             self.order = np.argsort(-violations(self.scatter.scenario, rows), kind="stable")
         outcomes = self._complete[index]
         rate = float(outcomes["feasible"].mean())
-        low, high = _wilson_interval(rate, count)
+        low, high = _wilson_interval(rate, self.scatter.distinct)
         rates = {"pass_rate": rate, "pass_rate_low": low, "pass_rate_high": high}
         columns = take_rows(self.candidates, [index]) | {name: np.array([x]) for name, x in rates.items()}
         row = to_row(self.scatter.scenario, columns)

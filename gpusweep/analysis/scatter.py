@@ -1,15 +1,22 @@
-"""Manufacturing scatter: one set of random deviations, which every design shares."""
+"""Manufacturing scatter and the errors of a fit: one set of random deviations, which every design shares."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Indices
+from gpusweep.arrays import Booleans, Floats, Indices
+from gpusweep.cautions import listed, warn
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
 from gpusweep.model.quantities import quantity_of
+from gpusweep.model.results.columns import last_key
 from gpusweep.model.scenario import Scenario, require_parameter
+from gpusweep.model.values import extent
+
+# A share of impossible draws that shows in a pass rate.
+_MANY_IMPOSSIBLE = 0.01
 
 
 def sobol_count(samples: int) -> int:
@@ -24,10 +31,16 @@ def sobol_points(dimensions: int, count: int, seed: int) -> Floats:
     return np.asarray(qmc.Sobol(dimensions, rng=np.random.default_rng(seed)).random(count).T)
 
 
+def is_possible(path: str, values: Floats) -> Booleans:
+    quantity = quantity_of(path)
+    return (values >= quantity.low) & (values <= quantity.high) & ((values > 0) | (last_key(path) != "scale"))
+
+
 def within_physics(path: str, values: Floats, nominal: Floats | float) -> Floats:
     """A normal tail reaches below zero, where a layer is as good as gone."""
     quantity = quantity_of(path)
-    least = np.maximum(quantity.low, 1e-3 * nominal) if quantity.low > 0 else quantity.low
+    is_positive = quantity.low > 0 or last_key(path) == "scale"
+    least = np.maximum(quantity.low, 1e-3 * nominal) if is_positive else quantity.low
     return np.asarray(np.clip(values, least, quantity.high))
 
 
@@ -43,20 +56,33 @@ class Scatter:
             raise InputError("give at least one spread, such as --spread II.thickness_mm=0.2 or =2%.")
         for path in (*spreads, *fitted):
             require_parameter(scenario, path)
-        normal = ndtri(sobol_points(len(spreads) + len(fitted), count, seed).clip(1e-12, 1 - 1e-12))
+        # A calibration's samples limit how many of these differ.
+        self.distinct = min([count, *(map(len, fit.samples.values()) if fit else ())])
+        uniform = sobol_points(len(spreads) + len(fitted), count, seed).clip(1e-12, 1 - 1e-12)
         # By path: what is added, and what is added for each unit of the nominal value.
         self._deviations = {path: np.zeros((2, count)) for path in (*spreads, *fitted)}
-        for (path, spread), own in zip(spreads.items(), normal, strict=False):
+        for (path, spread), own in zip(spreads.items(), uniform, strict=False):
             with located(f"spread of {path}"):
                 size, relative = _parse(spread)
-            self._deviations[path][int(relative)] = size * own
+            self._deviations[path][int(relative)] = size * ndtri(own)
         if fit is not None:
-            weights, directions = np.linalg.eigh(fit.correlation)
-            correlated = (directions * np.sqrt(weights.clip(0))) @ normal[len(spreads) :]
-            for path, own in zip(fitted, correlated, strict=True):
-                if not np.isfinite(fit.stderr[path]):
-                    raise InputError(f"the calibration could not determine {path}. Fit again without it.")
-                self._deviations[path][0] += fit.stderr[path] * own
+            _warn_of_other_values(scenario, fit)
+            for path, drawn in _drawn_from(fit, uniform[len(spreads) :]).items():
+                # A sample of a positive quantity is a factor, so that it stays positive about any other value.
+                as_factor = path in fit.samples and quantity_of(path).low >= 0 and fit.values[path] > 0
+                self._deviations[path][int(as_factor)] += (drawn - fit.values[path]) / (
+                    fit.values[path] if as_factor else 1
+                )
+        self._warn_of_cut_tails()
+
+    def _warn_of_cut_tails(self) -> None:
+        cut = []
+        for path, (added, relative) in self._deviations.items():
+            ends = extent(self.scenario.parameters[path])
+            share = max(np.mean(~is_possible(path, own + added + relative * abs(own))) for own in ends)
+            cut += [f"{path} in {share:.0%} of the samples"] if share >= _MANY_IMPOSSIBLE else []
+        if cut:
+            warn(f"The scatter would give an impossible {listed(cut)}. Those are held at the edge of what is possible.")
 
     def apply(self, nominal: Designs, samples: Indices) -> Designs:
         """Every design with each of these samples. The samples change fastest."""
@@ -64,8 +90,52 @@ class Scatter:
         for path, deviations in self._deviations.items():
             centre = values[path] if path in values else nominal[path]
             added, relative = np.tile(deviations[:, samples], nominal.count)
-            values[path] = within_physics(path, centre + added + relative * abs(centre), centre)
+            drawn = centre + added + relative * abs(centre)
+            values[path] = np.where(is_possible(path, drawn), drawn, within_physics(path, drawn, centre))
         return Designs(self.scenario, values, nominal.count * len(samples))
+
+
+def _warn_of_other_values(scenario: Scenario, fit: Fit) -> None:
+    if others := [path for path, value in fit.values.items() if scenario.parameters[path] != value]:
+        warn(
+            f"The scenario does not have the fitted value of {listed(others)}, so the fit's errors are applied about "
+            "its own. In Python, set the values with scenario.with_values(fit.values)."
+        )
+
+
+def _drawn_from(fit: Fit, uniform: Floats) -> dict[str, Floats]:
+    """`uniform` has a row for each fitted path."""
+    sampled = np.array([path in fit.samples for path in fit.values])
+    found = {} if sampled.all() else _normal_draws(fit, ~sampled, uniform[~sampled])
+    for path, own in fit.samples.items():
+        if not is_possible(path, own).all():
+            raise InputError(f"the calibration has an impossible sample of {path}. Fit again.")
+        found[path] = own[(uniform[sampled.argmax()] * len(own)).astype(np.intp)]
+    return found
+
+
+def _normal_draws(fit: Fit, chosen: Booleans, uniform: Floats) -> dict[str, Floats]:
+    """From the standard errors. An impossible draw gives way to one of the possible ones."""
+    from scipy.special import ndtri
+
+    paths = list(compress(fit.values, chosen))
+    for path in (path for path in paths if not np.isfinite(fit.stderr[path])):
+        raise InputError(f"the calibration could not determine {path}. Fit again without it.")
+    weights, directions = np.linalg.eigh(fit.correlation[np.ix_(chosen, chosen)])
+    correlated = (directions * np.sqrt(weights.clip(0))) @ ndtri(uniform)
+    drawn = np.array([fit.values[path] + fit.stderr[path] * own for path, own in zip(paths, correlated, strict=True)])
+    possible = np.array([is_possible(path, own) for path, own in zip(paths, drawn, strict=True)])
+    kept = possible.all(axis=0)
+    vague = ", ".join(path for path, own in zip(paths, possible, strict=True) if not own.all())
+    if not kept.any():
+        raise InputError(f"the standard error of {vague} is so wide that no draw is possible. Fit again.")
+    if np.mean(~kept) >= _MANY_IMPOSSIBLE:
+        warn(
+            f"The standard error of {vague} is so wide that {np.mean(~kept):.0%} of the draws were impossible, and "
+            "were replaced. A normal distribution does not describe such a fit. Calibrate again, with samples."
+        )
+    drawn[:, ~kept] = drawn[:, np.resize(np.flatnonzero(kept), (~kept).sum())]
+    return dict(zip(paths, drawn, strict=True))
 
 
 def _parse(spread: float | str) -> tuple[float, bool]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from gpusweep.arrays import Floats, is_frame
 from gpusweep.engine.problem import Problem
-from gpusweep.errors import InputError, suggest
+from gpusweep.errors import InputError, located, suggest
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import WATCH, Measurement, Misfit
+from gpusweep.model.scenario import Scenario, exposure_named
 
 # One for the watched place, or one for each of some probes by name. Each is a `Measurement`, a path, a Series or a
 # DataFrame.
@@ -56,3 +57,23 @@ class Traces:
     def misfit(self, simulated_c: Floats) -> Misfit:
         parts = np.split(simulated_c, np.cumsum([len(own.times_s) for own in self.data.values()])[:-1])
         return Misfit._of({name: Misfit(own, part) for (name, own), part in zip(self.data.items(), parts, strict=True)})
+
+
+def by_case(scenario: Scenario, data: Data, case: str | None) -> dict[str | None, Traces]:
+    """The keys of a dictionary are cases if the scenario has such cases, and otherwise probes."""
+    named = [name for name in data if name in scenario.cases] if isinstance(data, Mapping) else []
+    if not named:
+        if case is None and len(scenario.cases) > 1:
+            raise InputError(
+                f"the scenario has several cases: {', '.join(scenario.cases)}. Say which was measured, with --data "
+                "CASE=FILE or --case (a dictionary by case, or case=, in Python)."
+            )
+        return {case: Traces(exposure_named(scenario, case), data)}
+    if case is not None and [case] != list(data):
+        raise InputError("the data names its cases, so leave out --case (case= in Python).")
+    found: dict[str | None, Traces] = {}
+    for name, own in data.items():
+        exposure = exposure_named(scenario, name)
+        with located(f"data of case {name}"):
+            found[name] = Traces(exposure, own)
+    return found

@@ -80,3 +80,5 @@ class Fit:
     stderr: dict[str, float]
     # In the order of `values`.
     correlation: Floats = field(repr=False)
+    # Of the posterior, by path: equally long, and in random order. A path without them has a normal error.
+    samples: Mapping[str, Floats] = field(default_factory=dict, repr=False, kw_only=True)

@@ -31,6 +31,7 @@ from gpusweep.model.results.formulas import Derived, in_order, names_in, place_o
 from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, parse_derived
 from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply
 from gpusweep.model.stack.plies import materials_named, numbers_of, plies_of
+from gpusweep.model.stack.specimens import Specimen, specimens_in
 from gpusweep.model.values import Names, Number, Range, Sweep, extent
 
 if TYPE_CHECKING:
@@ -83,11 +84,15 @@ class Scenario(Model):
 
     def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> "Scenario":
         """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
-        data = self.to_dict()
-        for path, value in settings_of(values).items():
+        data, settings = self.to_dict(), settings_of(values)
+        for path, value in settings.items():
             is_file = isinstance(value, str) and last_key(path) in FILE_KEYS and Path(value).suffix[1:].isalpha()
             assign(data, path, Path(value) if is_file else value)
-        return self._changed(data)
+        changed = self._changed(data)
+        for path in settings:
+            changed._fitted_on.pop(path, None)
+        changed._fitted_on.update(specimens_in(values))
+        return changed
 
     def with_limits(self, limits: Mapping[str, float | None]) -> "Scenario":
         """Add or change limits, such as `{"peak_c.max": 45}`. None removes one."""
@@ -105,7 +110,13 @@ class Scenario(Model):
     def _changed(self, data: dict[str, Any]) -> "Scenario":
         changed = Scenario(**data)
         changed._reading_warnings.extend(self._reading_warnings)
+        changed._fitted_on.update(self._fitted_on)
         return changed
+
+    @cached_property
+    def _fitted_on(self) -> dict[str, tuple[Specimen, ...]]:
+        """By each path whose value came from a calibration, the materials that were measured."""
+        return {}
 
     @cached_property
     def _reading_warnings(self) -> list[str]:

@@ -11,6 +11,7 @@ from gpusweep.model import builtin
 from gpusweep.model.assignment import settings_of
 from gpusweep.model.plain import plain_data
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.stack.specimens import specimens_in
 from gpusweep.readers.cells.text import parse_toml, read_toml
 from gpusweep.readers.named_files import NamedFiles
 
@@ -69,6 +70,7 @@ def load_scenario(
 def with_values_or_files(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     files = NamedFiles(Path())
     changed = scenario.with_values(files.read_values(scenario, settings_of(values)))
+    changed._fitted_on.update(specimens_in(values))
     files.review(changed)
     changed._reading_warnings.extend(collected())
     return changed

@@ -30,7 +30,7 @@ def require_result(result: object) -> None:
 
 def painters_for(kind: type) -> dict[str, Callable[..., "Figure"]]:
     """By the kind of figure. Each takes the result, and those of `plot`'s options that it has a use for."""
-    from gpusweep.reports.plots import analyses, curves, field, maps, tables
+    from gpusweep.reports.plots import analyses, curves, field, fits, maps, tables
 
     searched = {SUMMARY: maps.sweep_figure, "map": maps.map_figure, "frontier": maps.frontier_figure}
     painters: dict[type, Any] = {
@@ -43,7 +43,7 @@ def painters_for(kind: type) -> dict[str, Callable[..., "Figure"]]:
             "surface": field.surface_figure,
         },
         Comparison: {SUMMARY: tables.comparison_figure},
-        Calibration: {SUMMARY: curves.calibration_figure},
+        Calibration: {SUMMARY: fits.calibration_figure, "pairs": fits.pairs_figure},
         Optimum: {SUMMARY: analyses.optimum_figure},
         Robustness: {SUMMARY: analyses.robustness_figure},
         Sensitivity: {SUMMARY: analyses.sensitivity_figure},
@@ -69,6 +69,7 @@ def plot(
     """A Matplotlib figure of what `sweep`, `simulate` or one of the analyses returned.
 
     A sweep also has the kinds "map", "frontier" and "per", and a simulation "interfaces", "profiles" and "surface".
+    A calibration with samples has "pairs".
     `column` is what a map shows, `axes` are the paths or columns along the axes, and `times_s` are those of profiles.
     """
     require_result(result)

@@ -6,6 +6,7 @@ import tomli_w
 
 import gpusweep
 from gpusweep.analysis.calibrate import Calibration
+from gpusweep.model.stack.specimens import specimens_in
 from gpusweep.readers.parameters import FORMAT_VERSION
 
 
@@ -20,6 +21,11 @@ def write_parameters(path: Path, fit: Calibration) -> None:
         "max_error_c": misfit.max_error_c,
         "correlation": fit.correlation.tolist(),
         "parameters": {name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()},
+        "fitted_on": {
+            name: [({"material": own.name} if own.name else {}) | dict(own.traits) for own in specimens]
+            for name, specimens in specimens_in(fit.values).items()
+        },
+        "samples": {name: [float(f"{x:.10g}") for x in own] for name, own in fit.samples.items()},
     }
     title = "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n"
     path.write_text(title + tomli_w.dumps(content), encoding="utf-8", errors="replace")

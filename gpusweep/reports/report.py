@@ -117,6 +117,7 @@ def save(
         else {kind: {} for kind in ([plots] if isinstance(plots, str) else plots)}
     )
     kinds |= {"per": {"axes": per}} if per else {}
+    kinds |= {"pairs": {}} if isinstance(result, Calibration) and result.samples else {}
     # These are drawn first, so that a mistake in their options is found before any file is touched.
     figures = {kind: plot(result, kind, **options) for kind, options in kinds.items()}
     writers = dict(_tables(result, per))

@@ -31,7 +31,7 @@ def test_it_recovers_the_exact_solver_s_parameters(backend):
 
 
 def test_standard_errors_match_the_scatter_of_repeated_fits():
-    fits = [calibrate(load_scenario("problem1"), synthetic(0.05, seed)) for seed in range(30)]
+    fits = [calibrate(load_scenario("problem1"), synthetic(0.05, seed), samples=0) for seed in range(30)]
     for path in ("outer.h", "inner.h"):
         assert np.std([fit.values[path] for fit in fits]) == approx(fits[0].stderr[path], rel=0.35)
 

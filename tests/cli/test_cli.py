@@ -81,7 +81,7 @@ def test_a_fit_feeds_other_commands(cli, measured):
     run = cli("calibrate", "problem1", *measured, "--fit", "outer.h", "inner.h", "--json")
     assert run.json["parameters"]["outer.h"]["value"] == approx(90, abs=0.2)
     assert run.json["points"] == 180
-    assert written() == ["problem1-fit.png", "problem1-fit.toml", "skin.txt"]
+    assert written() == ["problem1-fit.png", "problem1-fit.toml", "problem1-pairs.png", "skin.txt"]
     assert read_parameters("results/problem1-fit.toml").stderr["inner.h"] == run.json["parameters"]["inner.h"]["stderr"]
     fitted = ["--params", "results/problem1-fit.toml", "--json", "--no-files"]
     assert cli("single", *measured, *fitted).json["rmse_c"] == approx(run.json["rmse_c"], abs=2e-4)

@@ -19,6 +19,13 @@ def test_parameters_of_format_1():
     assert fit.correlation[0, 1] == approx(0.656, abs=0.001)
 
 
+def test_parameters_of_format_2():
+    fit = read_parameters(STORED / "fit-2.toml")
+    ((path, samples),) = fit.samples.items()
+    assert (len(samples), samples.mean()) == (16, approx(fit.values[path], abs=fit.stderr[path]))
+    assert [own.name for own in fit.values.specimens[path]] == ["aralite"]
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_scenario_and_its_checkpoint(tmp_path, version):
     scenario = load_scenario(STORED / "suit.toml")

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusweep.cautions import remember, warn
 from gpusweep.model.checks.scope import caveats
+from gpusweep.model.checks.transfers import transfers
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.origins import outputs_of
 from gpusweep.model.parts import SIDES
@@ -41,7 +42,7 @@ _NEARLY_ALL = 0.99
 
 def warn_of_mistakes(scenario: Scenario) -> None:
     remember(scenario._reading_warnings)
-    warn(*caveats(scenario))
+    warn(*caveats(scenario), *transfers(scenario))
     exposures = exposures_of(scenario)
     warn(*_kelvin_warning({path: x for own in exposures for path, x in _kelvin(scenario, own).items()}))
     for exposure in exposures:

@@ -13,9 +13,10 @@ from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.model.origins import outputs_of, twin_of
 from gpusweep.model.results.columns import unit_of
-from gpusweep.model.scenario import Scenario, best_goal
+from gpusweep.model.scenario import Scenario, best_goal, exposure_named
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
+from gpusweep.reports.wording import TimeUnit, place_name
 
 # More pairs of bars leave no room for their labels.
 _MOST_BARS = 14
@@ -61,8 +62,10 @@ def robustness_figure(result: Robustness) -> Figure:
     limited = [column for column in scenario.limits if column in samples]
     columns = limited[: style.MOST_PANELS] or [next(iter(outputs_of(scenario)))]
     title = f"{scenario.name}: {design}passes {row['pass_rate']:.1%} of {len(samples):,} samples ({interval})"
-    figure = style.new_figure(8, 1 + 2.2 * len(columns), title)
-    for axes, column in zip(figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True):
+    figure = style.new_figure(8, 4.2 + 2.2 * len(columns), title)
+    history, *panels = figure.subplots(1 + len(columns), height_ratios=[1.7] + [1] * len(columns))
+    _band(history, result, row)
+    for axes, column in zip(panels, columns, strict=True):
         known = samples[samples[column].notna()]
         if len(known):
             _histogram(axes, known, column)
@@ -71,6 +74,18 @@ def robustness_figure(result: Robustness) -> Figure:
         axes.set(xlabel=style.label(scenario, column) + never, ylabel="Samples")
         style.legend(axes)
     return figure
+
+
+def _band(axes: Axes, result: Robustness, row: Any) -> None:
+    band, scenario = result.band, result.scenario.with_values({path: row[path] for path in result.scenario.swept})
+    exposure, unit = exposure_named(scenario, result.case), TimeUnit.for_run(band.index[-1])
+    times, (low, middle, high) = band.index / unit.seconds, band.to_numpy().T
+    axes.fill_between(times, low, high, color=style.SKY, label="95% of the samples")
+    axes.plot(times, middle, color=style.BLUE, linewidth=1, label="Median")
+    style.draw_levels(axes, scenario, exposure)
+    case = "" if result.case is None else f"; case {result.case}"
+    axes.set(xlabel=unit.label + case, ylabel=f"{place_name(exposure)} (°C)", xlim=(0, times[-1]))
+    style.legend(axes)
 
 
 def _histogram(axes: Axes, samples: pd.DataFrame, column: str) -> None:

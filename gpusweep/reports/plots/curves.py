@@ -1,4 +1,4 @@
-"""Temperatures against time: a simulation, and a fit with its residuals."""
+"""Temperatures against time in a simulation."""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusweep.analysis.calibrate import Calibration
 from gpusweep.analysis.simulate import Simulation
 from gpusweep.arrays import PerDesign
 from gpusweep.model.checks.scope import stoll_columns
@@ -29,7 +28,7 @@ _MOST_MEASURED = 120
 _LEAST_DAMAGE = 1e-4
 
 
-def _measured(axes: Axes, misfit: Misfit, name: str, colour: str, unit: TimeUnit) -> None:
+def draw_measured(axes: Axes, misfit: Misfit, name: str, colour: str, unit: TimeUnit) -> None:
     data, every = misfit.data, max(1, misfit.points // _MOST_MEASURED)
     label = "Measured" if name == WATCH else f"{name}, measured"
     if every > 1:
@@ -38,7 +37,7 @@ def _measured(axes: Axes, misfit: Misfit, name: str, colour: str, unit: TimeUnit
     axes.plot(times, data.temperatures_c[::every], "o", ms=4, mfc="none", color=colour, label=label)
 
 
-def _by_place(misfit: Misfit | None) -> Mapping[str, Misfit]:
+def by_place(misfit: Misfit | None) -> Mapping[str, Misfit]:
     if misfit is None:
         return {}
     return misfit.probes or {WATCH: misfit}
@@ -63,8 +62,8 @@ def simulation_figure(result: Simulation) -> Figure:
 def _histories(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
     name, times = place_name(exposure), result.skin.index / unit.seconds
     colours = dict(zip(exposure.probes, cycle(style.OTHERS)))
-    for probe, own in _by_place(result.misfit).items():
-        _measured(axes, own, probe, colours.get(probe, style.ORANGE), unit)
+    for probe, own in by_place(result.misfit).items():
+        draw_measured(axes, own, probe, colours.get(probe, style.ORANGE), unit)
     axes.plot(times, result.skin, color=style.BLUE, linewidth=2, label=name)
     for probe, colour in colours.items():
         axes.plot(times, result.probes[probe], color=colour, label=f" {probe}")
@@ -119,19 +118,3 @@ def _depths(figure: Figure, depth: Axes, result: Simulation, exposure: Exposure,
     side = depth.secondary_yaxis("right")
     side.set_yticks(*layer_labels(exposure))
     side.tick_params(length=0)
-
-
-def calibration_figure(result: Calibration) -> Figure:
-    misfit = result.misfit
-    fitted = ", ".join(f"{path} = {value:.5g}" for path, value in result.values.items())
-    figure = style.new_figure(8, 5.5, f"{result.scenario.name}: {fitted}")
-    curve, residuals = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    for (name, own), colour in zip(_by_place(misfit).items(), cycle([style.BLUE, *style.OTHERS])):
-        _measured(curve, own, name, colour if misfit.probes else style.ORANGE, TimeUnit("s", 1.0))
-        curve.plot(own.data.times_s, own.simulated_c, color=colour, label=f"Fit, RMSE {own.rmse_c:.3g} °C")
-        residuals.plot(own.data.times_s, own.residuals_c, ".", ms=2 if own.points > 500 else 5, color=colour)
-    curve.set(ylabel="Temperature (°C)")
-    style.legend(curve)
-    residuals.axhline(0, color=style.GREY, linewidth=0.8)
-    residuals.set(xlabel="Time (s)", ylabel="Fit − measured (°C)")
-    return figure

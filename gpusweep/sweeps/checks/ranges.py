@@ -1,12 +1,13 @@
 """Warnings of layers that get hotter or colder than their properties are known for."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.cautions import warn
+from gpusweep.cautions import collected, warn
 from gpusweep.engine.history import case_problem, history, jump_times
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
@@ -35,6 +36,7 @@ _HEATING_KEYS = [key for term in TERMS if issubclass(term, ElementTerm) for key 
 _INSULATING = 0.2
 # A data sheet's conductivity is measured between 0 and 40 °C. Outside this range, it is far from that.
 _USUAL_RANGE_C = (-80.0, 150.0)
+_DEGREES = re.compile(r"reaches -?\d+ °C( in case .*?)?, but")
 
 
 class _Reached(NamedTuple):
@@ -55,16 +57,12 @@ def warn_of_ranges(solver: Solver, scenario: Scenario, rows: Rows) -> None:
     """Of the designs that are reported."""
     solved = np.flatnonzero(np.isfinite(rows[final_column(scenario)]))
     values = {path: rows[path][solved] for path in scenario.parameters if path in rows}
-    warn_of_hot_layers(solver, Designs(scenario, values, len(solved)), exposures_of(scenario))
+    warn_of_hot_layers(solver, [(Designs(scenario, values, len(solved)), exposures_of(scenario))])
 
 
-def warn_of_each(solver: Solver, scenarios: Sequence[Scenario]) -> None:
-    """Of scenarios that have one design each."""
-    _warn([own for one in scenarios for own in _reached(solver, Designs.only(one), exposures_of(one))])
-
-
-def warn_of_hot_layers(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> None:
-    _warn(list(_reached(solver, designs, exposures)))
+def warn_of_hot_layers(solver: Solver, runs: Iterable[tuple[Designs, Sequence[Exposure]]]) -> None:
+    """One warning of each kind covers all these designs, each in its exposures."""
+    _warn([own for designs, exposures in runs for own in _reached(solver, designs, exposures)])
 
 
 def _reached(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> Iterator[_Reached]:
@@ -94,6 +92,9 @@ def _warn(reached: Sequence[_Reached]) -> None:
             least, most = insulators.get(_name_of(ply), (np.inf, -np.inf))
             insulators[_name_of(ply)] = min(least, coldest_c), max(most, hottest_c)
     excesses = [excess for own in reached for excess in _past_the_ends(*own)]
+    # A command that names a second design does not say the same again with other degrees.
+    said = _DEGREES.sub("", " ".join(collected()))
+    excesses = [own for own in excesses if _DEGREES.sub("", own.text) not in said]
     # Of a layer's materials and cases, the worst for each kind of excess.
     worst = dict.fromkeys(own.kind for own in excesses) | {own.kind: own.text for own in sorted(excesses)}
     if worst:

@@ -1,13 +1,16 @@
 """A fitted parameter: the coordinate in which it is searched, and how well the data determines it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpusweep.analysis.fitting.noise import Noise
 from gpusweep.arrays import Floats, PerDesign
 from gpusweep.errors import InputError, located
 from gpusweep.model.quantities import quantity_of
+from gpusweep.model.results.columns import last_key
 from gpusweep.model.scenario import Scenario, require_parameter
 from gpusweep.model.values import extent
 
@@ -47,6 +50,9 @@ class Parameter:
         elif bounds is None:
             reach = (start / _REACH, start * _REACH) if positive else (-math.inf, math.inf)
             bounds = (max(quantity.low, reach[0]), min(quantity.high, reach[1]))
+        # A scale of 0 is no material at all.
+        if last_key(path) == "scale" and bounds[0] == 0:
+            bounds = (min(start, bounds[1]) / _REACH, bounds[1])
         with located(f"bounds of {path}"):
             low, high = map(quantity.check, bounds)
             if not low < high:
@@ -57,22 +63,31 @@ class Parameter:
         return cls(path, min(max(start, low + margin), high - margin), low, high, scale)
 
     def value(self, x: PerDesign) -> PerDesign:
-        return self.start * np.exp(x) if self.scale is None else self.start + self.scale * x
+        found = self.start * np.exp(x) if self.scale is None else self.start + self.scale * x
+        # Rounding could take it past a bound.
+        return np.clip(found, self.low, self.high)
 
     def coordinate(self, value: float) -> float:
         return math.log(value / self.start) if self.scale is None else (value - self.start) / self.scale
 
 
-def uncertainty(jacobian: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-    """Standard errors, infinite where the data says nothing, and correlations."""
+def bounds_of(parameters: Sequence[Parameter]) -> tuple[Floats, Floats]:
+    """In their coordinates."""
+    low, high = np.array([(own.coordinate(own.low), own.coordinate(own.high)) for own in parameters]).T
+    return low, high
+
+
+def uncertainty(jacobian: Floats, residuals: Floats, noise: Noise) -> tuple[Floats, Floats]:
+    """Standard errors, infinite where the data says nothing, and correlations. Both are from the slopes alone."""
     points, count = jacobian.shape
-    norms = np.linalg.norm(jacobian, axis=0)
-    norms = np.where(norms > _LEAST_EFFECT_C * math.sqrt(points), norms, np.inf)
+    has_effect = np.linalg.norm(jacobian, axis=0) > _LEAST_EFFECT_C * math.sqrt(points)
+    jacobian, independent = noise.weights(residuals)[:, None] * jacobian, noise.effective.sum()
+    norms = np.where(has_effect, np.linalg.norm(jacobian, axis=0), np.inf)
     _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
     blind = strengths < _BLIND
     covariance = (directions.T / np.maximum(strengths, _BLIND) ** 2) @ directions
     spread = np.sqrt(np.diag(covariance))
-    errors = spread / norms * math.sqrt(residuals @ residuals / (points - count))
+    errors = spread / norms * math.sqrt(independent / (independent - count))
     unknown = (np.abs(directions[blind]) > 0.01).any(axis=0)
     return np.where(unknown, np.inf, errors), np.clip(covariance / np.outer(spread, spread), -1, 1)
 
