@@ -60,7 +60,9 @@ class Shared:
     materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
     encoding: Annotated[str | None, _change("--encoding", "NAME", "That of the tables: gbk, cp932.")] = None
     backend: Annotated[str, _run("--backend", "NAME", "auto, cpu, gpu or numpy.")] = "auto"
-    tolerance: Annotated[float, _run("--tolerance", "C", "Error allowed in the skin's temperature.")] = 0.01
+    tolerance: Annotated[float | None, _run("--tolerance", "C", "Error allowed at the skin: 0.01, or 0.1 if wet.")] = (
+        None
+    )
     stepper: Annotated[str, _run("--stepper", "NAME", "auto, explicit or implicit.")] = "auto"
     out: Annotated[Path | None, _run("--out", "DIR", "Where files go: results, or for init, here.")] = None
     no_files: Annotated[bool, _run("--no-files", None, "Write nothing.")] = False

@@ -16,7 +16,7 @@ from gpusweep.backends import host_for
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.history import warn_of_shortfall
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options, check_seed
+from gpusweep.engine.solver import Solver, check_options, check_seed, tolerance_for
 from gpusweep.errors import InputError
 from gpusweep.model.checks.transfers import specimens_of
 from gpusweep.model.measurement import Fit, Misfit
@@ -66,7 +66,7 @@ def calibrate(
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Calibration:
@@ -75,6 +75,7 @@ def calibrate(
     `data` is measured at the watched place, or by probe, in the exposure of `case`. It may also be a dictionary of
     those by case. A fitted parameter that is a range stays within it. Each simulation runs to the end of its data.
     """
+    tolerance = tolerance_for(scenario, tolerance)
     check_options(backend, tolerance, stepper)
     check_seed(seed)
     if not isinstance(samples, int | np.integer) or (samples and not _FEWEST_SAMPLES <= samples <= _MOST_SAMPLES):
@@ -94,7 +95,7 @@ def calibrate(
     warn(*doubts(paths, errors, correlation), *_reservations(parameters, best))
     warn_of_shortfall("the fitted temperatures", max(best.histories, key=lambda own: own.error_c), tolerance)
     with Solver(backend, tolerance, stepper) as checker:
-        warn_of_hot_layers(checker, ((own.designs_at(best.point[None]), [own.exposure]) for own in bench.cases))
+        warn_of_hot_layers(checker, [(own.designs_at(best.point[None]), [own.exposure]) for own in bench.cases])
 
     found = {own.path: float(own.value(x)) for own, x in zip(parameters, best.point, strict=True)}
     values = FittedValues(found, specimens_of([own.exposure for own in bench.cases], paths))

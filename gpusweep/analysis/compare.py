@@ -15,7 +15,7 @@ from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.history import accurate_history, case_problem, jump_times, warn_of_shortfall
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
+from gpusweep.engine.solver import Solver, check_options, default_tolerance, tolerance_for
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
@@ -68,7 +68,7 @@ def compare(
     case: str | None = None,
     encoding: str | None = None,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
 ) -> Comparison:
     """`designs` is a file or a DataFrame, with a `name` column or index and a column for each path.
@@ -76,11 +76,13 @@ def compare(
     It may also be a dictionary of values by path for each name. `best` adds the grid's best design. The histories are
     those of `case`, by default the one in which the first design is nearest to a limit.
     """
-    check_options(backend, tolerance, stepper)
     given = _by_name(designs, encoding)
     if best and BEST in given:
         raise InputError(f"a design is already named '{BEST}', as the grid's best will be. Rename it.")
     scenarios = {name: _one_design(scenario, designs, name, values) for name, values in given.items()}
+    # A design may be wet where the scenario is not.
+    tolerance = tolerance_for(max([scenario, *scenarios.values()], key=default_tolerance), tolerance)
+    check_options(backend, tolerance, stepper)
     if best:
         found = sweep(scenario, backend=backend, tolerance=tolerance, stepper=stepper, keep="frontier").best
         if found is None:
@@ -96,7 +98,7 @@ def compare(
             tightest = binding(scenarios[first], rows[first])
             case = next(iter((tightest and tightest.cases) or scenario.cases))
         histories = _histories(solver, scenarios, case)
-        warn_of_hot_layers(solver, ((Designs.only(own), exposures_of(own)) for own in scenarios.values()))
+        warn_of_hot_layers(solver, [(Designs.only(own), exposures_of(own)) for own in scenarios.values()])
         warn_of_evaluations(solver, scenario)
 
     index = pd.Index(list(scenarios), name="name")

@@ -11,7 +11,7 @@ from gpusweep.arrays import Floats, scattered
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.sample import is_material
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options, tolerance_for
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
@@ -38,7 +38,7 @@ def evaluate(
     designs: pd.DataFrame | Mapping[str, Any],
     *,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -46,11 +46,12 @@ def evaluate(
 
     It must give every path that the scenario sweeps. The warnings are in the result's `attrs["warnings"]`.
     """
-    check_options(backend, tolerance, stepper)
+    check_options(backend, DEFAULT_TOLERANCE if tolerance is None else tolerance, stepper)
     given = as_frame(designs)
     if not len(given):
         return pd.DataFrame(columns=list(dict.fromkeys([*given.columns, *scenario.columns])), index=given.index)
     scenario, values = _spanning(scenario, given)
+    tolerance = tolerance_for(scenario, tolerance)
     warn_of_inputs(scenario)
     meter, parts = Meter(len(given), progress), []
     with Solver(backend, tolerance, stepper, meter=meter) as solver:

@@ -13,7 +13,7 @@ from gpusweep.analysis.methods import METHODS
 from gpusweep.analysis.search import POINT, Search, lattice
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.case import warn_of_inputs
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
+from gpusweep.engine.solver import Solver, check_seed, tolerance_for
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.scenario import Scenario
@@ -64,7 +64,7 @@ def optimize(
     resolution: float | Mapping[str, float] | None = None,
     seed: int = 0,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Optimum:
@@ -73,6 +73,7 @@ def optimize(
     `method` is "bisection", "zoom", "evolution", "monte-carlo" or "pso"; "auto" takes the first of these
     that suits the number of ranges. `resolution` is one number for all ranges, or one by path.
     """
+    tolerance = tolerance_for(scenario, tolerance)
     check_seed(seed)
     if method not in ("auto", *METHODS):
         raise InputError(f"unknown method '{method}'. {suggest(method, ('auto', *METHODS))}")

@@ -16,7 +16,7 @@ from gpusweep.arrays import Indices
 from gpusweep.backends import host_for
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.plan import BAND
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed
+from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_seed, tolerance_for
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
@@ -85,7 +85,7 @@ def robust(
     samples: int = 4096,
     seed: int = 0,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Robustness:
@@ -94,6 +94,7 @@ def robust(
     A `fit`, or its file, adds its samples, or else its correlated standard errors.
     `samples` is rounded up to a power of two.
     """
+    tolerance = tolerance_for(scenario, tolerance)
     check_seed(seed)
     if not 0 < pass_rate <= 1:
         raise InputError(f"the pass rate must be above 0 and at most 1, such as 0.99, not {pass_rate:g}.")

@@ -10,7 +10,7 @@ from gpusweep.analysis.scatter import sobol_count, sobol_points, within_physics
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.case import warn_of_inputs
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, Solver, check_seed
+from gpusweep.engine.solver import LEAST_TOLERANCE, Solver, check_seed, tolerance_for
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
@@ -62,12 +62,13 @@ def sensitivity(
     samples: int = 2048,
     seed: int = 0,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Sensitivity:
     """Ranges are uniform and continuous, and listed values equally likely. The local table is taken at the
     best design. A crossing that never happens counts as the duration. `samples` is rounded up to a power of two."""
+    tolerance = tolerance_for(scenario, tolerance)
     check_seed(seed)
     scenario = with_column(scenario, of)
     require_column(scenario, of, "of")

@@ -13,9 +13,9 @@ from gpusweep import backends
 from gpusweep.analysis.traces import Data, Traces, by_place
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
-from gpusweep.engine.history import accurate_history, case_problem, recording_problem, warn_of_shortfall
+from gpusweep.engine.history import History, accurate_history, case_problem, recording_problem, warn_of_shortfall
 from gpusweep.engine.problem import Problem
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
+from gpusweep.engine.solver import Solver, tolerance_for
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
@@ -66,6 +66,8 @@ class Simulation:
     probes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     # On the skin backing: the integrals for a second- and a third-degree burn so far, by time_s.
     damage: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    # In a wet case: g/m² by time_s, with a column for each layer.
+    water: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 @collecting()
@@ -77,7 +79,7 @@ def simulate(
     case: str | None = None,
     every_s: float | None = None,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
 ) -> Simulation:
     """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss.
@@ -86,6 +88,7 @@ def simulate(
     that has the tightest limit.
     They have a row `every_s` seconds: by default each second, or a power of ten of that.
     """
+    tolerance = tolerance_for(scenario, tolerance)
     opens_on_tightest = case is None and len(scenario.cases) > 1 and data is None
     if case is None and scenario.cases and (data is None or len(scenario.cases) == 1):
         case = next(iter(scenario.cases))
@@ -119,7 +122,9 @@ def simulate(
         misfit = None if measured is None else _compare(solver, design, exposure, measured)
         damage = _damage(solver, scenario, exposure)
         warn_of_evaluations(solver, scenario)
-    warn_of_shortfall("the temperatures inside the stack", found, tolerance)
+    warn_of_shortfall("the history" if exposure.wet else "the temperatures inside the stack", found, tolerance)
+    if exposure.wet:
+        log.info("The tolerance holds at the watched places. Where a drying front passes, others err by more.")
 
     index = pd.Index(times, name="time_s")
     columns = pd.MultiIndex.from_tuples(_places(problem), names=["depth_mm", "place"])
@@ -135,7 +140,18 @@ def simulate(
         case=case,
         probes=pd.DataFrame({name: watched[:, place] for name, place in exposure.probes.items()}, index),
         damage=damage,
+        water=_water(problem, found, index),
     )
+
+
+def _water(problem: Problem, found: History, index: "pd.Index[Any]") -> pd.DataFrame:
+    if found.water_g_m2 is None:
+        return pd.DataFrame()
+    (case,) = problem.cases
+    # A contact counts with the layer before it.
+    layers = np.add.reduceat(found.water_g_m2[:, :, 0], [faces[0] for faces in case.segments.layer_faces], axis=1)
+    names = [ply.name for ply in case.exposure.plies]
+    return pd.DataFrame(layers.clip(0), index, names).iloc[:, : case.exposure.listed or None]
 
 
 def _compare(solver: Solver, design: Designs, exposure: Exposure, measured: Mapping[str, Measurement]) -> Misfit:

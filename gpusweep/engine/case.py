@@ -9,6 +9,7 @@ from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import Precision
 from gpusweep.cautions import warn
 from gpusweep.engine.batch import Batch, InputList
+from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.engine.segments import Segments
 from gpusweep.kernel.entries import Entry
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
@@ -25,6 +26,7 @@ from gpusweep.kernel.inputs import (
 from gpusweep.kernel.outputs.rows import output_rows
 from gpusweep.kernel.physics.boundary import FACE_TERMS, FaceInputs, FaceSpecialisation
 from gpusweep.kernel.physics.compression import Compression
+from gpusweep.kernel.physics.moisture import USUAL_HUMIDITY
 from gpusweep.kernel.physics.phase_change import LatentHeat
 from gpusweep.kernel.physics.registry import TERMS
 from gpusweep.kernel.physics.term import Term
@@ -41,6 +43,8 @@ from gpusweep.model.values import Curve
 
 # The names under which a launch sets the resolution. No path can have them.
 _RESOLUTION = Resolution(*(f"\t{name}" for name in Resolution._fields))
+# A scenario with a wet case has a loose tolerance. Its dry cases keep to this share of it, and so to their usual one.
+_BESIDE_WET = 0.1
 _ALWAYS_READ = {*TEMPERATURES, *COLUMN_SWITCHES} - {*ON_DEMAND}
 
 
@@ -59,7 +63,11 @@ class KernelCase:
         self.segments = Segments(exposure, self.features.terms, parameters, varying, cuts or [1] * len(exposure.layers))
         # By place: its face.
         self.watched = [self.segments.layer_faces[own.layer][0 if own.before else -1] for own in exposure.places]
-        self.rows = output_rows(self.features.probes)
+        self.rows = output_rows(self.features)
+        beside_wet = not exposure.wet and any(own.wet for own in exposures_of(scenario))
+        self.tolerance_share = _BESIDE_WET if beside_wet else 1.0
+        # For each time: every face's temperature and, if it is wet, the water behind that face.
+        self.history_rows = (self.segments.count + 1) * (2 if self.features.wet else 1)
         moving = {COLUMNS[own]: exposure.time_tables()[COLUMNS[own]] for own in self.features.moving_tables}
         self._places = np.array(self.watched, np.int32)
         self._intervals = _table_pieces(list(moving.values())) if moving else _interval_rows(self.forcing)
@@ -72,6 +80,7 @@ class KernelCase:
         conditions = Conditions[Entry](
             duration_s=exposure.path("duration_s"),
             initial_c=exposure.path("initial_c"),
+            initial_humidity=entry(exposure.path("initial_humidity"), USUAL_HUMIDITY),
             radius_mm=entry(exposure.path("radius_mm")),
             backing_mm=float(inside_mm),
             pulse_s=min(self.forcing.quickest_s, NEVER_S),
@@ -89,6 +98,12 @@ class KernelCase:
             own for record in (_RESOLUTION, conditions, *faces, *places, *timings) for own in record
         ]
         self._inputs = InputList(entries + self.segments.entries, parameters)
+
+    def resolution(self, scheme: Scheme) -> Resolution[float | Floats]:
+        share = self.tolerance_share
+        return resolution_for(
+            self.features, scheme._replace(target_k=share * scheme.target_k, band_k=share * scheme.band_k)
+        )
 
     def launch(
         self,
@@ -160,7 +175,7 @@ def _watch_features(place: Place) -> ProbeSpecialisation:
 
 def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]) -> FaceInputs[Entry]:
     face = exposure.face(side)
-    inputs: dict[str, Entry] = dict.fromkeys(FaceInputs._fields, 0.0)
+    inputs: dict[str, Entry] = {key: -1.0 if key in ("humidity", "ret") else 0.0 for key in FaceInputs._fields}
     for key, value in face:
         if (path := exposure.path(f"{side}.{key}")) in parameters or isinstance(value, float):
             inputs[key] = path if path in parameters else value

@@ -74,7 +74,7 @@ def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Sol
     layout, bands_k = problem.layout, first.band_k + second.band_k
     solved = layout.finite(first.outputs) & layout.finite(second.outputs)
     with np.errstate(invalid="ignore"):
-        apart_k = np.abs(first.outputs[layout.temperatures] - second.outputs[layout.temperatures]).max(axis=0)
+        apart_k = layout.apart_k(first.outputs, second.outputs)
         if (wrong := solved & (apart_k > bands_k)).any():
             worst = int(np.where(wrong, apart_k, 0.0).argmax())
             return finding(problem.scenario, batch, worst, f"a temperature that differs by {apart_k[worst]:.2g} °C")

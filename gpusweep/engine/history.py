@@ -12,7 +12,7 @@ from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import KernelCase
 from gpusweep.engine.plan import choose_stepper
 from gpusweep.engine.problem import Problem
-from gpusweep.engine.refinement import FIRST_TARGET
+from gpusweep.engine.refinement import FIRST_TARGET, most_gain
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.solver import Solver
@@ -35,6 +35,8 @@ class History(NamedTuple):
     temperatures: Floats
     scheme: Scheme
     error_c: float = math.inf
+    # Of a wet case, in the same shape: what the segment behind each face holds.
+    water_g_m2: Floats | None = None
 
 
 def case_problem(
@@ -63,8 +65,10 @@ def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, s
     """The scheme comes back with the work that it took. Histories are of so few designs that a GPU gains nothing."""
     outputs, rises = solver.integrate(problem, Batch.listing(designs), scheme, on=solver.cpu, times=times)
     rises = np.where(problem.layout.unflagged(outputs), rises, np.nan)
-    temperatures = rises.reshape(len(times), -1, designs.count) + designs[problem.cases[0].exposure.path("initial_c")]
-    return History(temperatures, scheme._replace(work=work_of(scheme.stepper, float(outputs[NODE_UPDATES].max()))))
+    (case,) = problem.cases
+    rises, *water = np.moveaxis(rises.reshape(len(times), -1, case.segments.count + 1, designs.count), 1, 0)
+    scheme = scheme._replace(work=work_of(scheme.stepper, float(outputs[NODE_UPDATES].max())))
+    return History(rises + designs[case.exposure.path("initial_c")], scheme, water_g_m2=next(iter(water), None))
 
 
 def warn_of_shortfall(what: str, found: History, tolerance: float) -> None:
@@ -87,15 +91,23 @@ def accurate_history(
         stepper, scheme = "implicit", scheme._replace(stepper="implicit", work=works["implicit"])
         costs = solver.estimate_cost(problem, batch, scheme)
     require_affordable(problem, stepper, costs)
-    faces = slice(None) if everywhere else case.watched
+    # A place that a drying front passes jumps by tens of kelvin, at a time that no resolution gets exactly.
+    faces = slice(None) if everywhere and not problem.wet else case.watched
 
-    rough = history(solver, problem, designs, times, scheme._replace(split=1.0))
+    def apart_c(rough: History, fine: History) -> float:
+        found = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
+        # A solution that has failed gives no estimate, and a finer one may succeed.
+        return math.inf if math.isnan(found) else found
+
+    rough, before_c = history(solver, problem, designs, times, scheme._replace(split=1.0)), 0.0
+    if problem.wet:
+        before_c = apart_c(history(solver, problem, designs, times, scheme._replace(split=0.5)), rough)
     while True:
         work = GROWTH_A_LEVEL[stepper] * rough.scheme.work
         fine = history(solver, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
-        error_c = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
-        # A solution that has failed gives no estimate, and a finer one may succeed.
-        error_c = math.inf if math.isnan(error_c) else error_c
-        if error_c <= tolerance or not GROWTH_A_LEVEL[stepper] * fine.scheme.work <= solver.work_budget:
+        error_c = max(apart_c(rough, fine), before_c / most_gain(problem))
+        before_c = apart_c(rough, fine) if problem.wet else 0.0
+        is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= solver.work_budget
+        if error_c <= case.tolerance_share * tolerance or not is_affordable:
             return fine._replace(error_c=error_c)
         rough = fine

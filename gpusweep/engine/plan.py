@@ -18,6 +18,7 @@ from gpusweep.engine.sample import Sample
 from gpusweep.engine.solver import Solver
 from gpusweep.engine.trust import SHARES_OF_TOLERANCE, care
 from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
+from gpusweep.errors import InputError
 from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.outputs.rows import PHASES
 
@@ -84,12 +85,16 @@ class Plan(NamedTuple):
 def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
     """Also the mean work of a solution whose target is the tolerance, by stepper."""
     target_k, works = FIRST_TARGET * solver.tolerance, dict[Stepper, float]()
-    steppers: tuple[Stepper, ...] = ("explicit", "implicit")
+    steppers: tuple[Stepper, ...] = ("implicit",) if problem.wet else ("explicit", "implicit")
+    if problem.wet and solver.stepper == "explicit":
+        raise InputError("the explicit stepper cannot solve a wet case. Use --stepper auto.")
     for stepper in steppers:
         costs = solver.estimate_cost(problem, sample.batch, Scheme(stepper, target_k, target_k))
         works[stepper] = sum(float(expected_work(stepper, cost)[sample.typical].mean()) for cost in costs)
         if stepper in ("implicit", solver.stepper):
             require_affordable(problem, stepper, costs)
+    if problem.wet:
+        return "implicit", works
     trivial = works["explicit"] * sample.population < _TRIVIAL_WORK
     stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * (_STIFFER_IF_TRIVIAL if trivial else 1.0) * works["implicit"]
     return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
@@ -106,7 +111,8 @@ def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
         return Plan("implicit", None, 0.0, work, works["implicit"], _work_budget(solver, sample.population), care())
     work_budget = solver.work_budget if solver.stepper == "explicit" else _work_budget(solver, sample.population)
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_LEVEL[stepper]), works["implicit"], work_budget)
-    if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE):
+    # The error of a wet design jumps about from one design to the next, so no sample can vouch for it.
+    if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE) and not problem.wet:
         plan = _shared_resolutions(solver, problem, sample, plan, works[stepper])
     if plan.scheme is not None and (solver.backend.on_device or plan.work * sample.population >= WORTH_A_TRIAL):
         element_counts = tuple(cost.element_counts for cost in solver.estimate_cost(problem, sample.batch, plan.scheme))

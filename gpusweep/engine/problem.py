@@ -38,16 +38,23 @@ class Layout:
 
     def __init__(self, cases: Sequence[KernelCase]) -> None:
         *self.starts, self.rows = accumulate((case.rows for case in cases), initial=0)
-        self.temperatures: list[int] = []
+        # The rows of temperatures, and for each the share of the tolerance that it may err by.
+        self.temperatures, shares = list[int](), list[float]()
         self.shifted: list[Shifted] = []
         for case, start in zip(cases, self.starts, strict=True):
             duration_path = case.exposure.path("duration_s")
             for place, watched in zip(probe_rows(case.features.probes), case.exposure.places, strict=True):
                 self.temperatures += range(start + place.offset, start + place.offset + MEAN + 1)
+                shares += [case.tolerance_share] * (MEAN + 1)
                 for name, row in place.shifted.items():
                     is_time = unit_of(name) == "s"
                     column = watched.columns.get(name, name)
                     self.shifted.append(Shifted(start + row, duration_path if is_time else None, column))
+        self._shares = np.array(shares)[:, None]
+
+    def apart_k(self, some: Floats, others: Floats) -> Floats:
+        """By design, the largest difference in a temperature, over the share that it may err by."""
+        return np.asarray((np.abs(some[self.temperatures] - others[self.temperatures]) / self._shares).max(axis=0))
 
     def each(self, outputs: Array, row: int) -> Floats:
         """One row of every case."""
@@ -72,7 +79,9 @@ class Problem:
         self.scenario, self._varying = scenario, varying
         self.cases = [only] if only else [KernelCase(scenario, own, varying) for own in exposures_of(scenario)]
         self.layout = Layout(self.cases)
-        self.melts = any(case.features.melts for case in self.cases)
+        self.wet = any(case.features.wet for case in self.cases)
+        # A front of melting or of drying moves node by node, so errors fall slowly and unevenly.
+        self.has_fronts = self.wet or any(case.features.melts for case in self.cases)
         self.linear = all(case.features.linear for case in self.cases)
         # The rows of the time tables. Those that move have no bound, and their times are found by subtraction.
         self.intervals = max(math.inf if x.features.moving_tables else len(x.forcing.starts) for x in self.cases)
@@ -144,7 +153,8 @@ class Problem:
 def _case_rules(case: KernelCase, first_row: int) -> CaseRules:
     exposure = case.exposure
     places = tuple(ProbeRules(probe_paths(exposure, place), tuple(place.columns.items())) for place in exposure.places)
-    return CaseRules(case.features, first_row, exposure.path("duration_s"), exposure.path("initial_c"), places)
+    paths = exposure.path("duration_s"), exposure.path("initial_c")
+    return CaseRules(case.features, first_row, *paths, places, case.tolerance_share)
 
 
 def bounds_of(scenario: Scenario) -> tuple[constraints.Bound, ...]:

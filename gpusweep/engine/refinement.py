@@ -4,7 +4,7 @@ There is one rule. Each level cuts every element and every step in two, which at
 is right to within its distance from the one before it. Where a level gains eightfold, as the implicit stepper's does
 unless something melts, it is right to within half of that.
 
-A melting front moves node by node, so two solutions often agree by chance. There, three must agree.
+A front of melting or of drying moves node by node, so two solutions often agree by chance. There, three must agree.
 """
 
 from collections.abc import Callable
@@ -28,9 +28,9 @@ from gpusweep.kernel.limits.intervals import TIME_SLACK
 # The first level's target is this many times the error wanted. It only has to be near enough to vouch for the second.
 FIRST_TARGET = 0.7
 # No level gains more than this. If two solutions seem to agree sooner, their errors have cancelled by chance.
-_MOST_GAIN, _MOST_GAIN_IF_MELTING = 16.0, 4.0
+_MOST_GAIN, _MOST_GAIN_WITH_FRONTS = 16.0, 4.0
 # Beside a front, the differences between levels may hardly shrink. A verdict then allows for this many of them.
-_MELTING_MARGIN = 3.0
+_FRONT_MARGIN = 3.0
 # A level usually gains 8, so that the next distance is safely within this share of the last.
 _NEXT_BAND = 1 / 4
 # Rounding errors are not far below this.
@@ -60,15 +60,15 @@ class Refined:
     shortfalls: dict[str, float]
 
 
-def _most_gain(problem: Problem) -> float:
-    return _MOST_GAIN_IF_MELTING if problem.melts else _MOST_GAIN
+def most_gain(problem: Problem) -> float:
+    return _MOST_GAIN_WITH_FRONTS if problem.has_fronts else _MOST_GAIN
 
 
 def _distances_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -> Floats:
     """A row for the temperatures, and one for each of `Layout.shifted`."""
     (outputs, band_k), layout = fine, problem.layout
     with np.errstate(all="ignore"):
-        found = [np.abs(rough[layout.temperatures] - outputs[layout.temperatures]).max(axis=0)]
+        found = [layout.apart_k(rough, outputs)]
         for row, duration_path, _ in layout.shifted:
             low, value, high = outputs[row : row + 3]
             other = rough[row + 1]
@@ -116,8 +116,8 @@ def _shortfalls(
 ) -> dict[str, float]:
     """By column, the error of the last of three levels, among the designs in which it is above `most_k`."""
     earlier_k = _distances_k(problem, batch, older, fine._replace(outputs=rough))
-    distances_k = np.fmax(_distances_k(problem, batch, rough, fine), earlier_k / _most_gain(problem))
-    errors = np.maximum(_differences(rough, fine.outputs), _differences(older, rough) / _most_gain(problem))
+    distances_k = np.fmax(_distances_k(problem, batch, rough, fine), earlier_k / most_gain(problem))
+    errors = np.maximum(_differences(rough, fine.outputs), _differences(older, rough) / most_gain(problem))
     by_column = [(TEMPERATURES, errors[problem.layout.temperatures].max(axis=0))]
     by_column += [(own.column, errors[own.row + 1]) for own in problem.layout.shifted]
     short = zip(by_column, ~(distances_k <= most_k), strict=True)
@@ -159,25 +159,25 @@ def refine(
     Intervals are for an error of `band_k`, by default the one that is wanted, or for a larger one that is found.
     """
     count, active, layout = batch.designs, np.arange(batch.designs), problem.layout
-    safety_factor = 0.5 if stepper == "implicit" and not problem.melts else 1.0
+    safety_factor = 0.5 if stepper == "implicit" and not problem.has_fronts else 1.0
     target_k, split, growth = FIRST_TARGET * wanted_k / safety_factor**0.5, 2.0, GROWTH_A_LEVEL[stepper]
     bands_k = wanted_k if band_k is None else np.full(count, band_k)
-    margin = _MELTING_MARGIN if problem.melts and is_unsettled is not None else 1.0
+    margin = _FRONT_MARGIN if problem.has_fronts and is_unsettled is not None else 1.0
     # The first levels share a launch.
-    splits = [0.5, 1.0, split] if problem.melts else [1.0, split]
+    splits = [0.5, 1.0, split] if problem.has_fronts else [1.0, split]
     each = np.tile(active, len(splits))
     scheme = Scheme(stepper, target_k[each], bands_k[each], np.repeat(splits, count), work=work * growth / len(splits))
     levels = np.hsplit(solver.outputs(problem, batch.take(each), scheme, on=on), len(splits))
     older, rough, fine = levels[0], levels[-2], levels[-1]
     result = Refined(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.node_updates(rough), {})
     some, distance = batch, np.zeros(count)
-    if problem.melts:
+    if problem.has_fronts:
         distance = distance_k(problem, batch, older, Solutions(rough, bands_k))
 
     while True:
         solutions, last_distance_k = Solutions(fine, bands_k), np.where(np.isfinite(distance), distance, 0.0)
         distance = distance_k(problem, some, rough, solutions)
-        error_k = safety_factor * np.maximum(distance, last_distance_k / _most_gain(problem))
+        error_k = safety_factor * np.maximum(distance, last_distance_k / most_gain(problem))
         solutions = rescaled(problem, solutions, margin * error_k, narrowing=is_unsettled is not None)
         if (distance >= _FARTHEST_BANDS * bands_k).any():
             solutions = _covering(problem, solutions, rough)
@@ -198,7 +198,7 @@ def refine(
         next_work = growth * work_of(stepper, node_updates)
         # Times near a melting front converge so slowly that they would use up any work budget. Temperatures get more.
         before, last, now = (own[layout.temperatures] for own in (older, rough, fine))
-        off_k = np.maximum(np.abs(now - last), np.abs(last - before) / _most_gain(problem)).max(axis=0)
+        off_k = np.maximum(np.abs(now - last), np.abs(last - before) / most_gain(problem)).max(axis=0)
         most_work = np.where(off_k > solver.tolerance, min(_MORE_BUDGET * work_budget, solver.work_budget), work_budget)
         going = wishing & (next_work <= np.maximum(most_work, work_budget) * len(problem.cases))
         going &= layout.nodes(fine) < MOST_ELEMENTS

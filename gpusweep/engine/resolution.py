@@ -60,6 +60,9 @@ _SETTINGS: dict[Stepper, _Settings] = {
     "explicit": _Settings(2, 0.06, 0.055, 0.024, 0.65, 2.0, 0.02),
     "implicit": _Settings(3, 0.2, 0.22, 0.052, 0.55, 20.0, 1e-9),
 }
+# The same for a wet stack, at its own target. Errors there follow their order up to a coarser one.
+_WET_TARGET_K, _COARSEST_WET_K = 0.07, 0.7
+_WET_GROWTH, _WET_SPACING, _WET_MISS_K = 0.3, 0.3, 0.5
 # The bound on folding may take this share of the target error. The true error is several times smaller.
 FOLDING_SHARE = 1 / 3
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
@@ -82,8 +85,11 @@ def _folding_budget_k(scheme: Scheme) -> float | Floats:
 def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float | Floats]:
     own, split = _SETTINGS[scheme.stepper], scheme.split
     target = np.minimum(scheme.target_k, COARSEST_TARGET_K) / _TARGET_K
+    wet_scale = (np.minimum(scheme.target_k, _COARSEST_WET_K) / _WET_TARGET_K) ** (1 / 2)
     if features.melts:
         growth = own.melting_growth * target ** (1 / 2)
+    elif features.wet:
+        growth = _WET_GROWTH * wet_scale
     else:
         growth = (own.growth if features.linear else own.nonlinear_growth) * target ** (1 / own.order)
     spacing = own.spacing
@@ -95,6 +101,8 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
         earliest=own.earliest,
         spacing=spacing * target ** (1 / 4),
         melting_spacing=_MELTING_SPACING * target ** (1 / 2),
+        wet_spacing=_WET_SPACING * wet_scale,
+        wet_miss_k=_WET_MISS_K * wet_scale**2,
         folding_k=_folding_budget_k(scheme),
         latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
         split=split,

@@ -11,23 +11,27 @@ from gpusweep import backends
 from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import FLOAT64, Backend, Job, Loads, Precision, compile_seconds, short_lived
 from gpusweep.backends.threads import ThreadPool
+from gpusweep.cautions import warn
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import KernelCase
 from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.problem import Problem
-from gpusweep.engine.resolution import Scheme, resolution_for
+from gpusweep.engine.resolution import Scheme
 from gpusweep.errors import BackendError, DeviceError, DeviceRefusal, InputError, suggest
 from gpusweep.kernel.inputs import SHAPE
 from gpusweep.kernel.integration import ELEMENT_ROWS, CostEstimate, CostEstimation, Integration
 from gpusweep.kernel.limits.constraints import BAND, ConstraintArguments, ConstraintCheck
 from gpusweep.kernel.outputs.rows import DIGEST
+from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.progress import Meter
 
 log = logging.getLogger(__name__)
 
 # In °C: finer than a thermocouple reads, and about where rounding and the work limit set in.
 DEFAULT_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-5
+# That of a wet case. The default would take a hundred times as long there.
+WET_TOLERANCE = 0.1
 STEPPERS = ("auto", "explicit", "implicit")
 # A cost estimate and a constraint check of one design, in explicit node updates.
 _ESTIMATE_WORK, _CHECK_WORK = 300.0, 50.0
@@ -42,6 +46,16 @@ FEWEST_FOR_GPU = 2048
 _NO_TIMES = np.zeros(0)
 
 _R = TypeVar("_R")
+
+
+def default_tolerance(scenario: Scenario) -> float:
+    return WET_TOLERANCE if any(own.wet for own in exposures_of(scenario)) else DEFAULT_TOLERANCE
+
+
+def tolerance_for(scenario: Scenario, given: float | None) -> float:
+    if given is None and default_tolerance(scenario) != DEFAULT_TOLERANCE:
+        warn(f"A wet case is solved to a tolerance of {WET_TOLERANCE:g} °C. A tighter --tolerance takes far longer.")
+    return default_tolerance(scenario) if given is None else given
 
 
 def check_options(backend: str, tolerance: float, stepper: str) -> None:
@@ -144,7 +158,7 @@ class Solver:
         self, case: KernelCase, batch: Batch, scheme: Scheme, precision: Precision = FLOAT64
     ) -> CostEstimate:
         buffer = self.cpu.buffer(ELEMENT_ROWS + case.segments.count, batch.designs, precision)
-        launch = case.launch(batch, resolution_for(case.features, scheme), precision, buffer, _NO_TIMES, buffer)
+        launch = case.launch(batch, case.resolution(scheme), precision, buffer, _NO_TIMES, buffer)
         work = _ESTIMATE_WORK + len(case.forcing.starts)
         self.cpu.run(Job(CostEstimation(case.features), launch, batch.designs, precision, work), self.pool)
         return CostEstimate._make([*buffer[:ELEMENT_ROWS], buffer[ELEMENT_ROWS:]])
@@ -163,10 +177,10 @@ class Solver:
         precision, cases = scheme.precision, problem.cases
         outputs = history = on.buffer(problem.layout.rows, batch.designs, precision)
         if len(times):
-            history = on.buffer(len(times) * (cases[0].segments.count + 1), batch.designs, precision, zeros=True)
+            history = on.buffer(len(times) * cases[0].history_rows, batch.designs, precision, zeros=True)
         for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
             buffer, own = outputs[start : start + case.rows], scheme.of_case(index)
-            resolution = resolution_for(case.features, own)
+            resolution = case.resolution(own)
             launch = case.launch(batch, resolution, precision, buffer, times, history if len(times) else buffer)
             # The warnings of a garment take histories. A command that runs once saves compiling a kernel for those.
             spare = short_lived.is_set() and not (on.on_device or case.features.plain)

@@ -19,8 +19,10 @@ from gpusweep.model.stack.properties import Table
 _BASIC_LAYER_KEYS = (
     *("thickness_mm", "density", "specific_heat", "conductivity", "contact_resistance", "initial_c"),
     *("name", "material", "price_per_kg", "price_per_m2", "counted", "like", "room_conductivity", "extra"),
-    *("ret", "ret_per_mm"),
+    *("ret", "ret_per_mm", "regain", "airtight"),
 )
+# These have none in a dry case, and a wet one is refused by the keys that make it so.
+_VAPOUR_FACE_KEYS = ("humidity", "ret")
 
 
 def only_exposure(scenario: Scenario, case: str | None) -> Exposure:
@@ -32,7 +34,10 @@ def only_exposure(scenario: Scenario, case: str | None) -> Exposure:
 def unsupported(exposure: Exposure, layer_keys: Collection[str], face_keys: Collection[str]) -> Iterator[str]:
     """The path of each key that is given and is none of those. So a new key is refused until a solver lists it."""
     parts = [(ply.name, ply, {*_BASIC_LAYER_KEYS, *layer_keys}) for ply in exposure.plies]
-    for name, part, known in [*parts, *((side, exposure.face(side), face_keys) for side in SIDES)]:
+    for name, part, known in [
+        *parts,
+        *((side, exposure.face(side), {*face_keys, *_VAPOUR_FACE_KEYS}) for side in SIDES),
+    ]:
         yield from (f"{name}.{key}" for key in part.to_dict() if key not in known)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.model.exposure import Exposure
-from gpusweep.model.stack.layers import SEALED, Ply, Profile
+from gpusweep.model.stack.layers import Ply, Profile
 from gpusweep.model.stack.properties import ROOM_C, rows_of
 
 
@@ -57,7 +57,7 @@ class LayerEntries:
 
     def __init__(self, exposure: Exposure, layer: int, parameters: Mapping[str, object]) -> None:
         self.plies, self.path = exposure.layers[layer], partial(exposure.layer_path, layer)
-        self.exposure, self._parameters = exposure, parameters
+        self.exposure, self.index, self._parameters = exposure, layer, parameters
 
     def each(self, value_of: Callable[[Ply], float]) -> Entry:
         return self.by_material([value_of(ply) for ply in self.plies])
@@ -80,7 +80,7 @@ class LayerEntries:
 
     def ret(self) -> tuple[Entry, Entry]:
         """Its fixed part, which is infinite if the layer is sealed, and that for each mm."""
-        fixed = self.number("ret", otherwise=lambda ply: math.inf if ply.ret == SEALED else cast(float, ply.ret or 0.0))
+        fixed = self.number("ret", otherwise=lambda ply: math.inf if ply.is_sealed else cast(float, ply.ret or 0.0))
         return fixed, self.number("ret_per_mm")
 
     def initial_c(self) -> tuple[Entry, Entry]:

@@ -10,6 +10,7 @@ from gpusweep.arrays import Array
 from gpusweep.compiler.ops import Space, Values, array, design_index, loop, take, variable
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
+from gpusweep.kernel.physics.moisture import Moisture
 from gpusweep.kernel.physics.term import Shape, Term
 from gpusweep.model.burn import BurnBand
 
@@ -62,6 +63,10 @@ class Specialisation(NamedTuple):
         return any(term.melts for term in self.terms)
 
     @property
+    def wet(self) -> bool:
+        return Moisture in self.terms
+
+    @property
     def needs_flux(self) -> bool:
         return any(probe.needs_flux for probe in self.probes)
 
@@ -78,6 +83,9 @@ class Resolution(NamedTuple, Generic[_T]):
     # An element's thermal thickness, over the penetration depth: in an ordinary and in a melting layer.
     spacing: _T
     melting_spacing: _T
+    # The same in a porous layer of a wet stack, and how far a node there may miss its linearisation.
+    wet_spacing: _T
+    wet_miss_k: _T
     # The most by which folding may move the skin's temperature.
     folding_k: _T
     # A design is flagged if melting starts or ends after this share of its run.
@@ -91,6 +99,7 @@ class Resolution(NamedTuple, Generic[_T]):
 class Conditions(NamedTuple, Generic[_T]):
     duration_s: _T
     initial_c: _T
+    initial_humidity: _T
     # If it is curved: the radius of the last listed layer's inner face, and how far a backing lies inside that.
     radius_mm: _T
     backing_mm: _T

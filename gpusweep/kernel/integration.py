@@ -6,21 +6,27 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from gpusweep.arrays import Floats
 from gpusweep.compiler.ops import loop, maximum, variable, where
+from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import time_scales
 from gpusweep.kernel.inputs import Launch, Specialisation
-from gpusweep.kernel.outputs.flux import FluxRecovery
-from gpusweep.kernel.outputs.history import Recording
+from gpusweep.kernel.outputs.flux import FluxRecovery, energy
+from gpusweep.kernel.outputs.history import Recording, temperatures
 from gpusweep.kernel.outputs.phases import Phases
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.rows import COLDEST, DIGEST, FINAL, FLAGGED, HOTTEST, NODE_UPDATES, NODES, PHASES
+from gpusweep.kernel.outputs.water import WaterOutputs, grams_by_segment
+from gpusweep.kernel.outputs.wet_flux import WetFluxes
 from gpusweep.kernel.stack import Stack
 from gpusweep.kernel.stepping.rkl2 import Rkl2, stage_count
 from gpusweep.kernel.stepping.sdirk import Sdirk3
-from gpusweep.kernel.stepping.time_grid import Step, intervals
+from gpusweep.kernel.stepping.sdirk2 import Sdirk2
+from gpusweep.kernel.stepping.time_grid import Step, TimeInterval, intervals
 
 Stepper: TypeAlias = Literal["explicit", "implicit"]
+# Two stages of about four iterations on two unknowns, against three stages of one on one.
+_WET_STEP = 5.0
 
 
 class Integration(NamedTuple):
@@ -36,7 +42,11 @@ class Integration(NamedTuple):
         # The bound on folding is for the skin, and a record is of every face.
         folding = Folding(stack, allowed=self.stepper == "explicit" and not self.records)
         mesh = Mesh(stack, time_scales(stack), folding, self.element_counts)
-        stepper = Rkl2(mesh) if self.stepper == "explicit" else Sdirk3(mesh)
+        stepper: Rkl2 | Sdirk3 | Sdirk2
+        if stack.water is not None:
+            stepper = Sdirk2(mesh, stack.water)
+        else:
+            stepper = Rkl2(mesh) if self.stepper == "explicit" else Sdirk3(mesh)
         buffer = launch.outputs
         # Unless heat is put in or taken out, the stack gets no colder or hotter than it or its surroundings are.
         buffer[COLDEST] = where(stack.bounds.least_source < 0.0, -math.inf, stack.bounds.coldest)
@@ -45,16 +55,15 @@ class Integration(NamedTuple):
         buffer[NODES] = where(mesh.overflows, 0.0, mesh.nodes)
         probes = [Probe(mesh, stepper.node, index) for index in range(len(self.features.probes))]
         flux_probes = [probe for probe in probes if probe.features.needs_flux]
-        watchers: list[Probe | Recording] = [*probes, *([Recording(mesh, stepper.node)] if self.records else [])]
+        fluxes = WetFluxes(stepper, flux_probes) if isinstance(stepper, Sdirk2) else _DryFluxes(stepper, flux_probes)
+        watchers: list[Probe | Recording] = [*probes, *(_recordings(stepper) if self.records else [])]
+        water = WaterOutputs(stepper.wet) if isinstance(stepper, Sdirk2) else None
         phases = Phases(stepper.state) if self.features.melts else None
 
         for interval in intervals(mesh):
             for watcher in watchers:
                 watcher.restart(interval.opening)
-            if flux_probes:
-                opening = FluxRecovery(stepper.settled(), interval.opening)
-                for first in flux_probes:
-                    first.restart_flux(opening.flux(first.face, interval.held_rates))
+            fluxes.restart(interval)
             for step in interval.steps():
                 for part in _parts(stack, step, stepper.FIRST_PARTS):
                     stepper.advance(part)
@@ -62,18 +71,47 @@ class Integration(NamedTuple):
                     watcher.observe(step if folding.lumped is None else step.delayed(folding.delay_s))
                 if phases is not None:
                     phases.observe(step.active, step.end_s)
-                if flux_probes:
-                    recovery = FluxRecovery(stepper.settled(), step.closing)
-                    for probe in flux_probes:
-                        probe.observe_flux(step, recovery.flux(probe.face, interval.held_rates))
+                if water is not None:
+                    water.observe(step)
+                fluxes.observe(interval, step)
 
-        for index, probe in enumerate(probes):
-            probe.finish(stepper.inflow[index].value if index in stepper.inflow else 0.0)
+        for probe in probes:
+            probe.finish(fluxes.energy(probe) if "energy_j_m2" in probe.features.demanded else 0.0)
+        if water is not None:
+            water.finish()
         buffer[FINAL] = where(buffer[NODES] > 0.0, buffer[FINAL], math.nan)
         buffer[NODE_UPDATES] = stepper.passes.value * buffer[NODES]
-        unconverged = stepper.unconverged.value if isinstance(stepper, Sdirk3) else 0.0
+        unconverged = 0.0 if isinstance(stepper, Rkl2) else stepper.unconverged.value
         buffer[FLAGGED] = unconverged if phases is None else unconverged + phases.late_changes.value
         buffer[PHASES] = 0.0 if phases is None else phases.summary()
+
+
+class _DryFluxes(NamedTuple):
+    stepper: Rkl2 | Sdirk3
+    # Those that need a flux.
+    probes: list[Probe]
+
+    def restart(self, interval: TimeInterval) -> None:
+        if self.probes:
+            opening = FluxRecovery(self.stepper.settled(), interval.opening)
+            for probe in self.probes:
+                probe.restart_flux(opening.flux(probe.face, interval.held_rates))
+
+    def observe(self, interval: TimeInterval, step: Step) -> None:
+        if self.probes:
+            recovery = FluxRecovery(self.stepper.settled(), step.closing)
+            for probe in self.probes:
+                probe.observe_flux(step, recovery.flux(probe.face, interval.held_rates))
+
+    def energy(self, probe: Probe) -> Value:
+        return energy(self.stepper.mesh, probe.face, self.stepper.inflow[probe.index].value, probe.final)
+
+
+def _recordings(stepper: Rkl2 | Sdirk3 | Sdirk2) -> list[Recording]:
+    found = [Recording(stepper.mesh, temperatures(stepper.mesh, stepper.node))]
+    if isinstance(stepper, Sdirk2):
+        found.append(Recording(stepper.mesh, lambda _: grams_by_segment(stepper.wet).__getitem__, block=1))
+    return found
 
 
 def _parts(stack: Stack, step: Step, first_parts: float) -> Iterable[Step]:
@@ -86,6 +124,7 @@ class CostEstimate(NamedTuple):
     """The rows that `CostEstimation` writes. The last is one for each segment."""
 
     nodes: Floats
+    # A step of a wet stack counts as several.
     steps: Floats
     # If they are explicit.
     stages: Floats
@@ -114,7 +153,8 @@ class CostEstimation(NamedTuple):
             mean_step_s = interval.length_s / maximum(interval.count, 1.0)
             steps.value = steps.value + interval.count
             stages.value = stages.value + interval.count * stage_count(mesh.rate, mean_step_s)
-        for row, value in enumerate((mesh.nodes, steps.value, stages.value, mesh.stiffest)):
+        dry_steps = _WET_STEP * steps.value if self.features.wet else steps.value
+        for row, value in enumerate((mesh.nodes, dry_steps, stages.value, mesh.stiffest)):
             launch.outputs[row] = value
         for segment in loop(0, stack.segments):
             launch.outputs[ELEMENT_ROWS + segment] = mesh.needed[segment]

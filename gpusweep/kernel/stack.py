@@ -15,6 +15,7 @@ from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.inputs import Inputs, Launch, Specialisation
 from gpusweep.kernel.physics.boundary import Boundary
+from gpusweep.kernel.physics.moisture import Moisture
 from gpusweep.kernel.physics.term import Bounds, Conductivity, ElementTerm, Link, Storage
 
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
@@ -37,6 +38,8 @@ class Stack:
         self.resolution, self.conditions = inputs.resolution, inputs.conditions
         self.faces, self.elements = Space("face", launch.max_faces), Space("element", launch.max_elements)
         self._measure()
+        # The area that mass and water are for, over that of the outer face.
+        self.reference_area: Value = 1.0
         if features.curvature:
             self._find_radii()
         self.any_jump: Mask = False
@@ -48,6 +51,7 @@ class Stack:
         self.conductivity: Conductivity | None = next(reversed(self.terms_of(Conductivity)), None)
         self.element_terms: list[ElementTerm] = self.terms_of(ElementTerm)
         self.links: list[Link] = self.terms_of(Link)
+        self.water: Moisture | None = next(iter(self.terms_of(Moisture)), None)
 
         self.outer = Boundary(features.outer, inputs.outer, self.conditions.initial_c, None)
         inner_area = self.area(self.segments) if features.curvature else None
@@ -86,6 +90,8 @@ class Stack:
         per_mm = 1.0 / self.radius[0]
         for face in loop(0, last + 1):
             self.radius[face] = per_mm * self.radius[face]
+        radius = where(self.conditions.radius_mm > 0.0, per_mm * self.conditions.radius_mm, 1.0)
+        self.reference_area = area_at(self.features.curvature, radius)
 
     def _find_initial_profile(self) -> Bounds:
         # By face: the initial temperature just outside it and just inside, and 1 if they differ.
@@ -131,3 +137,6 @@ class Stack:
 
     def melts(self, segment: Index) -> Mask:
         return self.features.melts and self.inputs.index(segment, "melts") > 0
+
+    def is_porous(self, segment: Index) -> Mask:
+        return self.water is not None and self.water.is_porous(segment)

@@ -34,7 +34,7 @@ class _Place(NamedTuple):
 
 
 def _exposure_keys(probes: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    yield from (("duration_s",), ("initial_c",), ("backing",))
+    yield from (("duration_s",), ("initial_c",), ("initial_humidity",), ("backing",))
     yield from (("watch", key) for key in Watch.model_fields)
     for side in SIDES:
         yield from ((side, key) for key in Face.model_fields)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from gpusweep.errors import suggest
 from gpusweep.model.base import KeyInputError
 from gpusweep.model.parts import CONDITIONS, SIDES, Case, Face, Watch
-from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
+from gpusweep.model.results.columns import COLUMN_SWITCHES, FINAL_WATER, ON_DEMAND, TEMPERATURES, water_of_layer
 from gpusweep.model.stack.backings import Backing, backing_named
-from gpusweep.model.stack.layers import Ply
+from gpusweep.model.stack.layers import WET_KEYS, Ply
 from gpusweep.model.time_tables import written_out
 from gpusweep.model.values import Curve, Number
 
@@ -57,6 +57,10 @@ class Exposure:
     def solid(self) -> bool:
         """Whether the inner face is the centre of a cylinder or a sphere."""
         return self.radius_mm == 0
+
+    @property
+    def wet(self) -> bool:
+        return _is_wet(self.layers)
 
     @property
     def prefix(self) -> str:
@@ -155,11 +159,20 @@ def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: 
         columns = _columns(watch, f"{prefix}{probe}." if probe else prefix, named)
         paths = (prefix if is_own else "") + (probe or "watch")
         places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns))
+    if _is_wet(layers):
+        asked = {*named, *(prefix + column for place in places for column in place.watch.columns)}
+        water = {water_of_layer(index): f"{prefix}{name}.{FINAL_WATER}" for index, name in enumerate(names[:listed])}
+        water = {FINAL_WATER: prefix + FINAL_WATER} | {kind: x for kind, x in water.items() if x in asked}
+        places[0] = places[0]._replace(columns={**places[0].columns, **water})
     if backing is not None:
         places += _backing_places(backing, listed, prefix)
     faces = given["outer"], given["inner"], given["backing"]
     shape = body.geometry, body.radius_mm
     return Exposure(name, given["duration_s"], given["initial_c"], *faces, layers, listed, _merged(places), own, *shape)
+
+
+def _is_wet(layers: tuple[tuple[Ply, ...], ...]) -> bool:
+    return any(getattr(plies[0], key) is not None for plies in layers for key in WET_KEYS)
 
 
 def _position(watch: Watch, layers: list[str], key: str) -> tuple[int, bool] | None:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gpusweep.model.exposure import Exposure
-from gpusweep.model.results.columns import CROSSINGS, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES, last_key
+from gpusweep.model.exposure import Exposure, Place
+from gpusweep.model.results.columns import CROSSINGS, FINAL_WATER, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES, last_key
 from gpusweep.model.results.formulas import Derived
 from gpusweep.model.scenario import DEFAULT_COST, ByMaterial, Output, Scenario, best_goal, frontier_goals
 from gpusweep.model.stack.layers import Layer
@@ -34,11 +34,18 @@ def with_column(scenario: Scenario, column: str) -> Scenario:
     """With a column on demand turned on, if that is what the name is."""
     key = last_key(column)
     output = scenario._outputs.get(column.removesuffix(key) + "peak_c")
+    if key == FINAL_WATER and column not in scenario.columns:
+        wet = [own for own in scenario._exposures if own.wet and column.startswith(own.prefix)]
+        return _listing(scenario, wet[0].places[0], column.removeprefix(wet[0].prefix)) if wet else scenario
     if column in STATIC_ON_DEMAND:
         output = next(iter(scenario._outputs.values()))
     if output is None or column in scenario.columns or not (key in ON_DEMAND or column in STATIC_ON_DEMAND):
         return scenario
-    return scenario.with_values({f"{output.place.paths}.columns": [*output.place.watch.columns, key]})
+    return _listing(scenario, output.place, key)
+
+
+def _listing(scenario: Scenario, place: Place, column: str) -> Scenario:
+    return scenario.with_values({f"{place.paths}.columns": [*place.watch.columns, column]})
 
 
 def derived_columns(scenario: Scenario) -> Mapping[str, Derived]:

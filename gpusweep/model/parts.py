@@ -10,7 +10,7 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.burn import BURN_MODELS
 from gpusweep.model.quantities import QUANTITIES, Sweepable, Timed
-from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES
+from gpusweep.model.results.columns import COLUMN_SWITCHES, FINAL_WATER, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES
 from gpusweep.model.stack.layers import Name
 from gpusweep.model.time_tables import TIMING_KEYS
 from gpusweep.model.values import Curve, Number, Range, is_list
@@ -48,6 +48,8 @@ class Face(Model):
     flux_w_m2: Timed = 0.0
     flux_until_s: Sweepable | None = None
     emissivity: Sweepable = 0.0
+    humidity: Sweepable | None = None
+    ret: Sweepable | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -78,9 +80,9 @@ class Watch(Model):
     def _check(self) -> Self:
         if self.after is not None and self.before is not None:
             raise InputError("a place is either after a layer or before one. Keep one of the two keys.")
-        known = [*ON_DEMAND, *STATIC_ON_DEMAND, *TEMPERATURES, *COLUMN_SWITCHES]
+        known = [*ON_DEMAND, *STATIC_ON_DEMAND, *TEMPERATURES, *COLUMN_SWITCHES, FINAL_WATER]
         for column in self.columns:
-            if column not in known:
+            if column not in known and not column.endswith(f".{FINAL_WATER}"):
                 raise KeyInputError("columns", f"unknown column '{column}'. {suggest(column, known)}")
             if column in COLUMN_SWITCHES and getattr(self, COLUMN_SWITCHES[column]) is None:
                 raise KeyInputError("columns", f"'{column}' needs {COLUMN_SWITCHES[column]} here. Set it.")
@@ -131,6 +133,7 @@ class Case(Model):
 
     duration_s: Sweepable | None = None
     initial_c: Sweepable | None = None
+    initial_humidity: Sweepable | None = None
     outer: Face | None = None
     inner: Face | None = None
     backing: Backing | None = None

@@ -92,6 +92,8 @@ QUANTITIES = {
     "flux_w_m2": Quantity("W/m²", -1e9, 1e9),
     "flux_until_s": Quantity("s", 0, 1e7),
     "emissivity": Quantity("", 0, 1),
+    "humidity": Quantity("", 0, 1),
+    "initial_humidity": Quantity("", 0, 1),
     "radius_mm": Quantity("mm", 0, 1e7),
     # The two ends of a layer's initial profile.
     "outer": TEMPERATURE,

@@ -14,11 +14,13 @@ from gpusweep.model.assignment import assign, settings_of
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.cases import Variant, variant_of
 from gpusweep.model.checks.required import check_times, require_ret
+from gpusweep.model.checks.water import check_water, check_water_columns
 from gpusweep.model.exposure import Body, Exposure, Place, conditions_of, expose
 from gpusweep.model.parts import CONDITIONS, SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
 from gpusweep.model.quantities import Sweepable, numbers_in
 from gpusweep.model.results.columns import (
     COLUMN_SWITCHES,
+    FINAL_WATER,
     ON_DEMAND,
     RET,
     STATIC,
@@ -67,6 +69,7 @@ class Scenario(Model):
     # These, and the faces, may be left to the cases.
     duration_s: Sweepable | None = None
     initial_c: Sweepable | None = None
+    initial_humidity: Sweepable | None = None
     area_m2: Sweepable = 1.0
     geometry: str = "flat"
     radius_mm: Sweepable | None = None
@@ -265,6 +268,8 @@ class Scenario(Model):
         _check_radius(self)
         for exposure in self._exposures:
             check_times(exposure)
+            check_water(exposure)
+        check_water_columns(self._exposures)
         return self
 
     @model_validator(mode="after")
@@ -348,6 +353,8 @@ def require_column(scenario: Scenario, column: str, place: str) -> None:
     start, key = column.removesuffix(last_key(column)), last_key(column)
     if key in COLUMN_SWITCHES and (output := scenario._outputs.get(f"{start}peak_c")):
         raise KeyInputError(place, f"'{column}' needs {output.place.paths}.{COLUMN_SWITCHES[key]}. Set it.")
+    if key == FINAL_WATER and not any(exposure.wet for exposure in scenario._exposures):
+        raise KeyInputError(place, f"'{column}' needs a wet case. Give a layer water_g_m2, even if it is 0.")
     starts = [name.removesuffix("peak_c") for name in scenario._outputs if name.endswith("peak_c")]
     known += [*scenario._by_material, *STATIC_ON_DEMAND, *(start + name for start in starts for name in ON_DEMAND)]
     raise KeyInputError(place, f"unknown column '{column}'. {suggest(column, known)}")

@@ -1,6 +1,6 @@
 """A scenario in words that need no manual: what is exposed to what, what is asked of it, and what is watched."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from gpusweep.model.checks.scope import stoll_columns
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.origins import as_made, derived_columns, outputs_of, shown_columns, sought_columns, twin_of
 from gpusweep.model.parts import Face, Wind
-from gpusweep.model.results.columns import WHOLE, in_words, last_key, unit_of
+from gpusweep.model.results.columns import FINAL_WATER, WHOLE, in_words, last_key, unit_of
 from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals
 from gpusweep.model.stack.backings import RISES_K
 from gpusweep.model.time_tables import timing_of
@@ -101,7 +101,7 @@ def _duration(seconds: Any) -> str:
     return unit.text(low) if low == high else f"{low / unit.seconds:.4g} to {unit.text(high)}"
 
 
-def _face_in_words(face: Face) -> str:
+def _face_in_words(face: Face, wet: bool) -> str:
     parts = []
     if face.h == "fixed":
         parts.append(f"is held at {_timed(face.temperature_c, '°C')}")
@@ -113,15 +113,25 @@ def _face_in_words(face: Face) -> str:
     if face.flux_w_m2 != 0:
         until = "" if face.flux_until_s is None else f" for the first {_duration(face.flux_until_s)}"
         parts.insert(0, f"absorbs {_timed(face.flux_w_m2, 'W/m²')}{until}")
-    return " and ".join(parts) or "is insulated"
+    vapour = ", and is sealed" if face.humidity is None else f", at a relative humidity of {_amount(face.humidity)}"
+    return (" and ".join(parts) or "is insulated") + (vapour if wet else "")
+
+
+def _water_in_words(exposure: Exposure) -> Iterator[str]:
+    for ply in exposure.plies:
+        if ply.water_g_m2:
+            yield f"At the start, {ply.name} holds {_amount(ply.water_g_m2)} g/m² of free water."
+        if ply.sweat_g_m2_h:
+            yield f"Sweat of {_amount(ply.sweat_g_m2_h)} g/(m²·h) reaches the inner face of {ply.name}."
 
 
 def exposure_in_words(scenario: Scenario, exposure: Exposure) -> str:
-    inside = _BACKINGS.get(exposure.backing or "") or _face_in_words(exposure.inner)
+    inside = _BACKINGS.get(exposure.backing or "") or _face_in_words(exposure.inner, exposure.wet)
     sentences = [
         f"For {_duration(exposure.duration_s)}, from {_amount(exposure.initial_c)} °C, the outer face "
-        f"{_face_in_words(exposure.outer)}.",
+        f"{_face_in_words(exposure.outer, exposure.wet)}.",
         f"The body is a solid {exposure.geometry}." if exposure.solid else f"The inner face {inside}.",
+        *_water_in_words(exposure),
     ]
     if exposure.radius_mm is not None and not exposure.solid:
         sentences.append(
@@ -144,6 +154,8 @@ def column_in_words(scenario: Scenario, column: str) -> str:
             return f"{column}, which is {' + '.join(terms)},"
         return f"the {in_words(column).removesuffix(f' ({unit_of(column)})')} {extent_of(scenario, column)}".rstrip()
     exposure, place, kind = output
+    if kind.endswith(FINAL_WATER):
+        return f"the {in_words(column).removesuffix(f' ({unit_of(column)})')}"
     words = in_words(kind).removesuffix(f" ({unit_of(kind)})")
     where = [place_name(exposure, place).replace("Skin", "skin").replace("Calorimeter", "calorimeter")]
     for side in ("above", "below"):

@@ -102,6 +102,10 @@ def write_simulation(path: Path, result: Simulation) -> None:
         depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
         sheet.header(["Time (s)", *(f"{name} (°C)" for name in (watched, *result.probes)), *depths])
         sheet.end_with_numbers(table)
+        if len(water := result.water):
+            sheet = Worksheet(book, "Water", [9] + [18] * water.shape[1], frozen="B2", words=())
+            sheet.header(["Time (s)", *(f"{name} (g/m²)" for name in water)])
+            sheet.end_with_numbers(np.column_stack([water.index, water.round(decimals)]))
         sheet = _summary(book, result.row)
         _design(sheet, result.scenario, "Result", result.row)
         if result.case is not None:

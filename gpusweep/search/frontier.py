@@ -12,7 +12,7 @@ from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.plan import Plan, make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_grid
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options, check_seed
+from gpusweep.engine.solver import Solver, check_options, check_seed, tolerance_for
 from gpusweep.engine.trial import choose_backend
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError
@@ -109,7 +109,7 @@ def frontier(
     *,
     seed: int = 0,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
     force: bool = False,
     progress: Progress | None = None,
@@ -121,6 +121,7 @@ def frontier(
     more than a day.
     """
     started = time.perf_counter()
+    tolerance = tolerance_for(scenario, tolerance)
     check_options(backend, tolerance, stepper)
     check_seed(seed)
     check_size(scenario)

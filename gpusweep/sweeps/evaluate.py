@@ -37,8 +37,8 @@ Confirm = Literal["nothing", "verdicts", "some", "rate", "best", "frontier", "al
 
 # Shares of the tolerance: for a design that is solved again, and for the best, whose digits a user reads.
 _AGAIN, _LEADING = 1 / 6, 1 / 25
-# A melting front converges too slowly for more digits to be worth their time. This still gives it other meshes.
-_AGAIN_IF_MELTING = 0.7
+# A front converges too slowly for more digits to be worth their time. This still gives it other meshes.
+_AGAIN_WITH_FRONTS = 0.7
 # How many close calls that would be the best are treated as the best from the start, which saves a round.
 _MOST_LEADING = 4
 # Designs that tie take one another's place as they are solved again, one a round. After so many rounds, all that could
@@ -50,7 +50,7 @@ _SPOT_CHECKS = {"some": 2, "rate": 32}
 
 def shares_of_tolerance(problem: Problem) -> tuple[float, float]:
     """For a design that is solved again, and for the best."""
-    return (_AGAIN_IF_MELTING, _AGAIN_IF_MELTING) if problem.melts else (_AGAIN, _LEADING)
+    return (_AGAIN_WITH_FRONTS, _AGAIN_WITH_FRONTS) if problem.has_fronts else (_AGAIN, _LEADING)
 
 
 def rows_of(rules: Rules, results: Floats) -> Rows:

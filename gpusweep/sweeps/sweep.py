@@ -17,7 +17,7 @@ from gpusweep.engine.doubts import Doubts, warn_of_doubts
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_grid
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options
+from gpusweep.engine.solver import Solver, check_options, tolerance_for
 from gpusweep.engine.trial import choose_backend
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, suggest
@@ -59,7 +59,7 @@ def sweep(
     scenario: Scenario,
     *,
     backend: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     stepper: str = "auto",
     keep: Keep = "all",
     table_path: str | os.PathLike[str] | None = None,
@@ -77,6 +77,7 @@ def sweep(
     the disk. `progress` is called with (done, all).
     """
     started, count = time.perf_counter(), scenario.design_count
+    tolerance = tolerance_for(scenario, tolerance)
     check_options(backend, tolerance, stepper)
     backend = backends.canonical(backend)
     _check_request(scenario, keep)

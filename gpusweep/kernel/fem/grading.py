@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import log, loop, maximum, minimum, variable, where
+from gpusweep.compiler.ops import exp, log, loop, maximum, minimum, sqrt, variable, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.scales import NEVER_S, Scales, beyond
 from gpusweep.kernel.stack import Stack
@@ -13,6 +13,8 @@ _FARTHEST = 100.0
 _NEARLY_ONE = 1 - 1e-6
 # The elements of a curved stack are sized as for a penetration depth of this share of their radius.
 _CENTRE_PENETRATION = 0.5
+# In a porous layer, elements shrink towards two points outside it. It is up to this many times as thick as they are far.
+_WET_CLUSTERING = 2.0
 
 
 class Grading(NamedTuple):
@@ -31,6 +33,24 @@ class Grading(NamedTuple):
 
     def position(self, exponential: Value) -> Value:
         return (exponential - 1.0) / (exponential * self.per_behind + self.per_before)
+
+
+class Levelling(NamedTuple):
+    """Pieces that grow in proportion to `offset` + x at first, and level off once that passes `length`."""
+
+    offset: Value
+    length: Value
+
+    def _share(self) -> Value:
+        ratio = self.offset / self.length
+        return where(ratio < 1e-6, ratio, 1.0 - exp(-ratio))
+
+    def extent(self, length: Value) -> Value:
+        """As for `Grading`."""
+        return log(1.0 + (exp(length / self.length) - 1.0) / self._share())
+
+    def position(self, exponential: Value) -> Value:
+        return self.length * log(1.0 + self._share() * (exponential - 1.0))
 
 
 def segment_grading(stack: Stack, scales: Scales, segment: Index) -> Grading:
@@ -62,5 +82,10 @@ def segment_grading(stack: Stack, scales: Scales, segment: Index) -> Grading:
         behind.value = where((inner > 0.0) & (outer > inner), minimum(behind.value, centre), behind.value)
     # A contact has no thickness.
     thickness = maximum(stack.thickness[segment], 1e-20)
+    if stack.water is not None:
+        # Water gathers and dries at the faces of a porous layer, however far they are from the heat.
+        share = sqrt(sqrt(stack.resistance[segment] / stack.total_resistance))
+        near = where(stack.is_porous(segment), thickness / (_WET_CLUSTERING * share), NEVER_S)
+        before.value, behind.value = minimum(before.value, near), minimum(behind.value, near)
     per_before = maximum(thickness / before.value, 1.0 / _FARTHEST)
     return Grading(per_before, per_behind=minimum(thickness / (behind.value + thickness), _NEARLY_ONE))

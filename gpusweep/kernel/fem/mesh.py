@@ -22,6 +22,8 @@ from gpusweep.kernel.stack import Stack
 MOST_ELEMENTS = 4096
 # In J/(m²·K). No heat moves a held node, and it can still be divided by a short step in float32.
 _HELD_CAPACITY = 1e20
+# In J/(m²·K): that of a contact's middle node in a wet stack, which is joined to its neighbours.
+_NEGLIGIBLE_CAPACITY = 1e-6
 # Elements this many times thinner than they need be err too little to be worth splitting.
 _FINE_ENOUGH = 4.0
 # An element that is this share of the size that it could be makes up for the larger error of soft halves.
@@ -52,7 +54,8 @@ class Mesh:
         for segment in loop(0, stack.segments):
             grading, resolution = segment_grading(stack, scales, segment), stack.resolution
             extent = grading.extent(1.0)
-            wanted = extent / where(stack.melts(segment), resolution.melting_spacing, resolution.spacing)
+            spacing = where(stack.is_porous(segment), resolution.wet_spacing, resolution.spacing)
+            wanted = extent / where(stack.melts(segment), resolution.melting_spacing, spacing)
             self.needed[segment] = needed = self._count(segment, wanted)
             available = stack.launch.max_elements - 1 - used.value if counts is None else counts[segment]  # type: ignore[index]
             self.count[segment] = count = minimum(needed, 1.0 * available)
@@ -78,6 +81,8 @@ class Mesh:
         self.any_irregular = 1 if counts else most(where(irregular, 1.0, 0.0))
         self.node_capacity[self.last] = capacity = self._capacity.value + where(self.inner_held, _HELD_CAPACITY, 0.0)
         self.loads.close(self.last)
+        if stack.water is not None:
+            stack.water.close(self.last)
         self._note_rate((self._stiffness.value + network.inner + stack.inner_exchange) / capacity, stack.segments - 1)
         # Such a design has no proper mesh. It is integrated as cheaply as can be, and reported as failed.
         self.overflows = lacking.value > 0.0
@@ -102,12 +107,15 @@ class Mesh:
 
     def _halves(self, segment: Index, wanted: Value) -> Value:
         soft = self.stack.features.plain and wanted * self.stack.resolution.split < _SOFT_SIZE
-        halves = where(self.stack.melts(segment), Halves.LINEAR, where(soft, Halves.SOFT, Halves.QUADRATIC))
-        return where(self._has_capacity(segment), halves, 0.0)
+        has_fronts = self.stack.melts(segment) | self.stack.is_porous(segment)
+        halves = where(has_fronts, Halves.LINEAR, where(soft, Halves.SOFT, Halves.QUADRATIC))
+        # Vapour crosses a contact by way of its middle node.
+        return where(self._has_capacity(segment), halves, 0.0 if self.stack.water is None else Halves.LINEAR)
 
     def _fill(self, segment: Index, size: Index, grading: Grading, ratio: Value, halves: Value) -> None:
         """Each element is `ratio` times further along in the grading's exponential."""
         first, count, exponential, reached = self.first[segment], self.count[segment], variable(1.0), variable(0.0)
+        stand_in = 1.0 if self.stack.water is None else _NEGLIGIBLE_CAPACITY
         for number in loop(0, size):
             active, element, start = count > number, first + number, reached.value
             exponential.value = where(active, exponential.value * ratio, 1.0)
@@ -119,12 +127,16 @@ class Mesh:
             self.half[element], self.inner_half[element] = own.outer_half, own.inner_half
             # An idle node needs some capacity, to keep its arithmetic finite.
             self.node_capacity[element] = where(active, self._capacity.value + own.outer_end, 1.0)
-            self.middle_capacity[element] = where(active & self._has_capacity(segment), own.middle, 1.0)
+            self.middle_capacity[element] = where(active & self._has_capacity(segment), own.middle, stand_in)
             self.loads.add(element, active, segment, (start, end), own)
-            for term in self.stack.element_terms:
+            if self.stack.element_terms or self.stack.water is not None:
                 volume = self.stack.metres(segment) / self.stack.capacity[segment]
                 volumes = Nodes(*(where(active & self._has_capacity(segment), volume * x, 0.0) for x in own[3:]))
-                term.add_element(element, ElementGeometry(segment, start, end, volumes))
+                geometry = ElementGeometry(segment, start, end, volumes)
+                for term in self.stack.element_terms:
+                    term.add_element(element, geometry)
+                if self.stack.water is not None:
+                    self.stack.water.add_element(element, active, geometry)
 
             stiffness = self._stiffnesses(segment, own, conductance)
             node_rate = where(active, (self._stiffness.value + stiffness.outer) / self.node_capacity[element], 0.0)

@@ -4,13 +4,15 @@ A face has a node if some capacity touches it. Segments without capacity, such a
 two nodes, or to the film at an end of the stack.
 """
 
-from gpusweep.compiler.ops import array, loop, variable, where
+from gpusweep.compiler.ops import array, loop, maximum, variable, where
 from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.stack import Stack
 
 # In m²·K/W. Less is a held face, or a contact that has been swept down to 0: a megawatt on a square metre crosses it
 # within a millionth of a kelvin.
 _VANISHING = 1e-12
+# A wet node needs its own temperature, so a held face keeps this much. A fire's flux crosses it within 1e-4 K.
+_HELD_IF_WET = 1e-9
 
 
 class Network:
@@ -44,5 +46,7 @@ class Network:
         # the surroundings themselves are that node.
         self.outer = where((outer.value <= _VANISHING) & stack.features.outer.linear, 0.0, 1.0 / outer.value)
         self.inner = where((inner <= _VANISHING) & stack.features.inner.linear, 0.0, 1.0 / inner)
+        if stack.water is not None:
+            self.outer, self.inner = (1.0 / maximum(own, _HELD_IF_WET) for own in (outer.value, inner))
         # The inner face lies this share of the way from the last node to the surroundings.
         self.inner_face_share = 0.0 if folding.lumped is None else behind.value / inner

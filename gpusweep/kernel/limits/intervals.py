@@ -58,9 +58,12 @@ class CaseRules(NamedTuple):
     duration_path: str
     initial_path: str
     places: tuple[ProbeRules, ...]
+    # Of the band, by which this case may err.
+    share: float = 1.0
 
 
 def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs: Values) -> dict[str, Interval]:
+    band_k = band_k if case.share == 1 else case.share * band_k
     initial_c, duration_s = parameters[case.initial_path], parameters[case.duration_path]
     coldest_c, hottest_c = (initial_c + outputs[case.first_row + row] for row in (COLDEST, HOTTEST))
 

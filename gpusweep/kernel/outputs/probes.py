@@ -11,7 +11,6 @@ from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.outputs.burn import Burn
-from gpusweep.kernel.outputs.flux import energy
 from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, MEAN, PEAK, probe_rows
 from gpusweep.kernel.outputs.thresholds import Crossing, Threshold, past_stoll
 from gpusweep.kernel.physics.boundary import Surroundings
@@ -28,7 +27,7 @@ _ONE = Space("place", 1)
 
 class Probe:
     def __init__(self, mesh: Mesh, node: Values, index: int) -> None:
-        stack = mesh.stack
+        stack, self.index = mesh.stack, index
         self._mesh, self._node, self._buffer, self.face = mesh, node, stack.launch.outputs, stack.probe_face(index)
         self.features, self._rows = stack.features.probes[index], probe_rows(stack.features.probes)[index]
         self._dense_output, self._flux_dense_output = DenseOutput(_ONE), DenseOutput(_ONE)
@@ -100,7 +99,11 @@ class Probe:
         self._least_flux.value = where(seen.active, minimum(self._least_flux.value, least), self._least_flux.value)
         self._final_flux.value = where(step.active, flux, self._final_flux.value)
 
-    def finish(self, inflow_j_m2: Value) -> None:
+    @property
+    def final(self) -> Value:
+        return self._final.value
+
+    def finish(self, energy_j_m2: Value) -> None:
         buffer, offset, duration_s = self._buffer, self._rows.offset, self._mesh.stack.conditions.duration_s
         # Ahead of a front a coarse solution may stray past what the stack can reach. That is known to be wrong.
         buffer[offset + PEAK] = minimum(self._peak.value, buffer[HOTTEST])
@@ -111,9 +114,9 @@ class Probe:
         if self._burn is not None:
             self._burn.finish()
         if self.features.demanded:
-            self._finish_demanded(inflow_j_m2)
+            self._finish_demanded(energy_j_m2)
 
-    def _finish_demanded(self, inflow_j_m2: Value) -> None:
+    def _finish_demanded(self, energy_j_m2: Value) -> None:
         stack = self._mesh.stack
         band_k, duration_s = stack.resolution.band_k, stack.conditions.duration_s
         # The flux that a kelvin more would drive through the stack, or store in it.
@@ -132,8 +135,7 @@ class Probe:
             "peak_rate_k_s": around(self._rate.value, 1.0 / duration_s, _RATE_SWING_K),
         }
         if "energy_j_m2" in self.features.demanded:
-            passed = energy(self._mesh, self.face, inflow_j_m2, self._final.value)
-            found["energy_j_m2"] = around(passed, conductance * duration_s)
+            found["energy_j_m2"] = around(energy_j_m2, conductance * duration_s)
         for name, row in self._rows.shifted.items():
             for shift, value in enumerate(found.get(name, ())):
                 self._buffer[row + shift] = value

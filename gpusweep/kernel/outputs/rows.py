@@ -3,7 +3,7 @@
 from functools import cache
 from typing import NamedTuple
 
-from gpusweep.kernel.inputs import ProbeSpecialisation
+from gpusweep.kernel.inputs import ProbeSpecialisation, Specialisation
 
 # A skin that is colder by the band, the computed one, and one that is warmer.
 SHIFTS = 3
@@ -45,5 +45,16 @@ def probe_rows(places: tuple[ProbeSpecialisation, ...]) -> tuple[ProbeRows, ...]
     return tuple(found)
 
 
-def output_rows(places: tuple[ProbeSpecialisation, ...]) -> int:
-    return probe_rows(places)[-1].end
+class WetRows(NamedTuple):
+    """The temperatures of the hottest wet node, and of the coldest that holds water. They follow the probes' rows."""
+
+    hottest: int
+    coldest: int
+
+
+def wet_rows(places: tuple[ProbeSpecialisation, ...]) -> WetRows:
+    return WetRows(probe_rows(places)[-1].end, probe_rows(places)[-1].end + 1)
+
+
+def output_rows(features: Specialisation) -> int:
+    return probe_rows(features.probes)[-1].end + (len(WetRows._fields) if features.wet else 0)

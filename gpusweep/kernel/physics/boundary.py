@@ -32,6 +32,9 @@ class FaceInputs(NamedTuple, Generic[_T]):
     temperature_c: _T
     flux_w_m2: _T
     flux_until_s: _T
+    # These two are negative unless they are given.
+    humidity: _T
+    ret: _T
     # The extremes of what time tables add.
     table_most_film: _T
     table_coldest_c: _T
@@ -80,6 +83,10 @@ class FaceTerm(ABC):
     def steepest(self, bounds: Bounds) -> Value:
         """A bound on the slope. A face is never hotter than if it had to shed all the heat by itself."""
 
+    def convection(self, ambient: Ambient, temperature: Value) -> Value:
+        """What it adds to the film coefficient, which carries vapour too."""
+        return 0.0
+
 
 class VariableFilm(FaceTerm):
     @staticmethod
@@ -92,6 +99,9 @@ class VariableFilm(FaceTerm):
     def steepest(self, bounds: Bounds) -> Value:
         return self.face.over_its_area(self.face.inputs.table_most_film)
 
+    def convection(self, ambient: Ambient, temperature: Value) -> Value:
+        return ambient.film
+
 
 class NaturalConvection(FaceTerm):
     @staticmethod
@@ -99,9 +109,11 @@ class NaturalConvection(FaceTerm):
         return face.h == "natural"
 
     def exchange(self, ambient: Ambient, temperature: Value) -> Linearised:
-        difference = ambient.temperature - temperature
-        film = self.face.over_its_area(NATURAL) * sqrt(sqrt(absolute(difference)))
-        return Linearised(film * difference, 1.25 * film)
+        film = self.convection(ambient, temperature)
+        return Linearised(film * (ambient.temperature - temperature), 1.25 * film)
+
+    def convection(self, ambient: Ambient, temperature: Value) -> Value:
+        return self.face.over_its_area(NATURAL) * sqrt(sqrt(absolute(ambient.temperature - temperature)))
 
     def steepest(self, bounds: Bounds) -> Value:
         # The difference at which it sheds the heat is (heat/coefficient)^0.8, and a power of 1 is on the safe side.
@@ -183,6 +195,10 @@ class Boundary:
         parts = [term.exchange(ambient, temperature) for term in self._terms]
         heat = conductance * (ambient.equivalent - temperature) + total(own.value for own in parts)
         return Linearised(heat, conductance + total(own.slope for own in parts))
+
+    def convection(self, ambient: Ambient, temperature: Value) -> Value:
+        """The whole film coefficient, without radiation."""
+        return self.film + total(term.convection(ambient, temperature) for term in self._terms)
 
     def steepest_exchange(self, bounds: Bounds) -> Value:
         return total(term.steepest(bounds) for term in self._terms)

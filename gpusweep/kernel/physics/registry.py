@@ -1,6 +1,15 @@
 """Every term that a scenario can turn on. Those that it does are compiled in, in this order."""
 
-from gpusweep.kernel.physics import absorption, compression, conduction, gap, phase_change, sources, specific_heat
+from gpusweep.kernel.physics import (
+    absorption,
+    compression,
+    conduction,
+    gap,
+    moisture,
+    phase_change,
+    sources,
+    specific_heat,
+)
 from gpusweep.kernel.physics.term import Term
 
 TERMS: tuple[type[Term], ...] = (
@@ -11,4 +20,5 @@ TERMS: tuple[type[Term], ...] = (
     gap.GapRadiation,
     absorption.Absorption,
     compression.Compression,
+    moisture.Moisture,
 )

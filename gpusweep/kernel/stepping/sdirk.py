@@ -15,7 +15,8 @@ from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.fem.tridiagonal import Parts, Tridiagonal
 from gpusweep.kernel.outputs.flux import FluxRecovery, energy_probes
 from gpusweep.kernel.physics.boundary import Surroundings
-from gpusweep.kernel.physics.term import LARGEST_CHANGE_K
+from gpusweep.kernel.physics.term import LARGEST_CHANGE_K, Changes
+from gpusweep.kernel.stack import Stack
 from gpusweep.kernel.stepping.time_grid import Step
 
 # The tableau is [[γ], [_A21, γ], [_B1, _B2, γ]], and its last row is the step.
@@ -42,6 +43,15 @@ _STAGES = (
     _Stage(_GAMMA + _A21, _A21, _B2, _B2),
     _Stage(1.0, _GAMMA, _GAMMA, _GAMMA),
 )
+
+
+def needs_iteration(stack: Stack, changes: Changes) -> Mask:
+    again: Mask = False
+    for face, change in ((stack.outer, changes.outer), (stack.inner, changes.inner)):
+        again = again | (not face.features.linear and absolute(change) > LARGEST_CHANGE_K)
+    for term in stack.terms:
+        again = again | (not term.linear and term.needs_iteration(changes))
+    return again
 
 
 class Sdirk3:
@@ -106,14 +116,8 @@ class Sdirk3:
     def _iterate(self, surroundings: Surroundings, per_s: Value, unsolved: Value) -> Mask:
         """One Newton iteration for the designs whose `unsolved` is 1. Returns which of them need another."""
         self.passes.value = self.passes.value + unsolved
-        stack = self.mesh.stack
         changes = self._system.solve(Residual(self.state, surroundings, regular=False), per_s, unsolved)
-        again: Mask = False
-        for face, change in ((stack.outer, changes.outer), (stack.inner, changes.inner)):
-            again = again | (not face.features.linear and absolute(change) > LARGEST_CHANGE_K)
-        for term in stack.terms:
-            again = again | (not term.linear and term.needs_iteration(changes))
-        return again
+        return needs_iteration(self.mesh.stack, changes)
 
     def _close(self, stage: _Stage, scale: Value) -> None:
         """Hand the stage's slope on, and guess the next stage from it. `scale` is 1/γ, or 0 to stand still."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gpusweep.compiler.ops import ceil, clip, exp, maximum, minimum, repeat_while, sqrt, variable, where
 from gpusweep.compiler.values import Mask, Value
-from gpusweep.kernel.fem.grading import Grading
+from gpusweep.kernel.fem.grading import Grading, Levelling
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.physics.boundary import Ambient, Surroundings, Tabled
@@ -19,6 +19,8 @@ from gpusweep.kernel.stepping.moving_tables import IntervalRow, moving_rows
 
 # An interval this many times shorter than the time since the last jump has even steps. Any more would only lose digits.
 _EVEN = 100.0
+# A layer may dry out at any time, so the steps of a wet stack stop growing after about this share of the run.
+_LEVELLING_SHARE = 0.3
 
 
 def _shared_rows(stack: Stack) -> Iterator[IntervalRow]:
@@ -100,7 +102,9 @@ class TimeInterval:
         self.length_s = where(row.end_s < duration, row.length_s, maximum(duration - row.start_s, 0.0))
         offset_s = clip(_EVEN * self.length_s, 1e-20, offset_s)
         decay_s = offset_s + maximum(resolution.decay * mesh.scales.slowest_s, offset_s)
-        self._grading = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
+        self._grading: Grading | Levelling = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
+        if stack.features.wet:
+            self._grading = Levelling(offset_s, _LEVELLING_SHARE * duration)
         self._extent = self._grading.extent(self.length_s)
         count = ceil(resolution.split * maximum(self._extent / resolution.growth, 1.0))
         self.count = where(self.length_s > 0.0, count, 0.0)

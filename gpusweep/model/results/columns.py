@@ -26,6 +26,7 @@ COLUMN_UNITS = {
     "second_degree_s": "s",
     "third_degree": "",
     "third_degree_s": "s",
+    "final_water_g_m2": "g/m²",
     "thickness_mm": "mm",
     "mass_kg": "kg",
     "price": "",
@@ -47,6 +48,8 @@ COLUMN_SWITCHES = {
 }
 # These are left out unless the scenario names them.
 ON_DEMAND = ("burn_s", "peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2", "peak_rate_k_s")
+# A wet case has this for its whole stack, and on demand for each layer.
+FINAL_WATER = "final_water_g_m2"
 RESISTANCE, RET, THL = "resistance_m2_k_w", "ret_m2_pa_w", "thl_w_m2"
 STATIC = ("thickness_mm", "mass_kg", "price")
 # By the column for an area, that for a whole sphere or a metre of a cylinder.
@@ -87,6 +90,15 @@ def last_key(column: str) -> str:
     return column.rpartition(".")[2]
 
 
+def water_of_layer(index: int) -> str:
+    """The kind of that column, which does not depend on the layer's name."""
+    return f"{index}.{FINAL_WATER}"
+
+
+def layer_of_water(kind: str) -> int | None:
+    return None if kind == FINAL_WATER else int(kind.partition(".")[0])
+
+
 def unit_of(column: str) -> str:
     if is_extra(column):
         return ""
@@ -106,7 +118,7 @@ def in_words(column: str) -> str:
     start, key = column.removesuffix(last_key(column)), last_key(column)
     if is_extra(column) or key not in (*COLUMN_UNITS, *QUANTITIES, "material"):
         return with_unit(column)
-    words = _WORDS.get(key) or re.sub(r"(_(mm|c|s|kg|w|m2|m3|m|j|k|min))+$", "", key).replace("_", " ")
+    words = _WORDS.get(key) or re.sub(r"(_(mm|c|s|kg|g|h|w|m2|m3|m|j|k|min))+$", "", key).replace("_", " ")
     start = re.sub(
         r"\.(phase_change|initial_c|specific_heat|conductivity|perfusion|gap|h|temperature_c|flux_w_m2)\.$",
         r" \1.",

@@ -19,6 +19,8 @@ FILE_KEYS = (*TIMED_KEYS, "dsc", *TABULATED)
 REQUIRED = ("thickness_mm", "density", *TABULATED)
 PRICES = ("price_per_kg", "price_per_m2")
 SEALED = "sealed"
+# A case is wet if any layer has one of these, even at 0.
+WET_KEYS = ("water_g_m2", "sweat_g_m2_h")
 
 
 def _check_name(name: str) -> str:
@@ -91,6 +93,7 @@ def _parse_extra(given: Any) -> Mapping[str, Number]:
     return found
 
 
+Switch: TypeAlias = Annotated[bool, PlainValidator(_parse_switch)]
 Ret: TypeAlias = Annotated[Number | str, PlainValidator(_parse_ret)]
 Extra: TypeAlias = Annotated[Mapping[str, Number], PlainValidator(_parse_extra)]
 
@@ -107,6 +110,8 @@ class Material(Model):
     phase_change: PhaseChange | None = None
     ret: Ret | None = None
     ret_per_mm: Sweepable | None = None
+    regain: Sweepable | None = None
+    airtight: Switch | None = None
     like: str | None = None
     extra: Extra = {}  # noqa: RUF012
     # Where the values come from, and between which temperatures they were measured.
@@ -142,12 +147,16 @@ class Layer(TermKeys):
     heat_w_m3: Annotated[Sweepable | None, Quantity("W/m³", -1e12, 1e12)] = None
     perfusion: Perfusion | None = None
     extinction_per_m: Annotated[Sweepable | None, Quantity("1/m", 0, 1e7)] = None
-    counted: Annotated[bool, PlainValidator(_parse_switch)] = True
+    counted: Switch = True
     ret: Annotated[Ret | None, Quantity("m²·Pa/W", 0, 1e9)] = None
     ret_per_mm: Annotated[Sweepable | None, Quantity("m²·Pa/(W·mm)", 0, 1e9)] = None
     like: str | None = None
     extra: Extra = {}  # noqa: RUF012
     compressed_to: Annotated[Sweepable | None, Quantity("", 1e-3, 1)] = None
+    water_g_m2: Annotated[Sweepable | None, Quantity("g/m²", 0, 1e6)] = None
+    sweat_g_m2_h: Annotated[Sweepable | None, Quantity("g/(m²·h)", 0, 1e6)] = None
+    regain: Annotated[Sweepable | None, Quantity("kg/kg", 0, 1)] = None
+    airtight: Switch | None = None
 
     @field_validator("name")
     @classmethod
@@ -184,3 +193,12 @@ class Ply(Layer):
     @property
     def has_ret(self) -> bool:
         return self.ret is not None or self.ret_per_mm is not None
+
+    @property
+    def is_sealed(self) -> bool:
+        """In a wet case. Only a layer that is not counted may lack a resistance to vapour there."""
+        return self.ret == SEALED or not self.has_ret
+
+    @property
+    def holds_water(self) -> bool:
+        return not self.is_sealed and self.gap is None

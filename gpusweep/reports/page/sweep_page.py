@@ -9,7 +9,7 @@ import numpy as np
 
 import gpusweep
 from gpusweep.engine.problem import bounds_of
-from gpusweep.engine.solver import DEFAULT_TOLERANCE
+from gpusweep.engine.solver import default_tolerance
 from gpusweep.model import builtin
 from gpusweep.model.origins import sought_columns, twin_of
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, exposures_of, frontier_goals
@@ -90,7 +90,7 @@ def _data(result: SweepResult, per: Sequence[str]) -> dict[str, Any]:
         "name": scenario.name,
         "version": gpusweep.__version__,
         "tolerance": result.tolerance,
-        "defaultTolerance": DEFAULT_TOLERANCE,
+        "defaultTolerance": default_tolerance(scenario),
         "designs": result.designs,
         # A search knows only whether there are any.
         "feasible": bool(result.feasible) if searched else result.feasible,

@@ -26,6 +26,8 @@ _MOST_TIMES = 600
 _MOST_MEASURED = 120
 # A damage integral far below this is no damage at all.
 _LEAST_DAMAGE = 1e-4
+# In g/m². A layer that never holds more gets no curve.
+_LEAST_WATER = 0.01
 
 
 def draw_measured(axes: Axes, misfit: Misfit, name: str, colour: str, unit: TimeUnit) -> None:
@@ -49,12 +51,13 @@ def simulation_figure(result: Simulation) -> Figure:
     error = "" if misfit is None else f"; RMSE {misfit.rmse_c:.3g} °C against the measurement"
     case = "" if result.case is None else f"; case {result.case} is shown"
     screening = " (a screening estimate)" if exposure.backing else ""
-    figure = style.new_figure(8, 9 if len(result.damage) else 7, f"{scenario.name} {verdict}{screening}{case}{error}")
-    skin, *damage, depth = figure.subplots(3 if len(result.damage) else 2, sharex=True)
+    extras = [paint for paint, own in ((_damage, result.damage), (_water, result.water)) if len(own)]
+    figure = style.new_figure(8, 7 + 2 * len(extras), f"{scenario.name} {verdict}{screening}{case}{error}")
+    skin, *between, depth = figure.subplots(2 + len(extras), sharex=True)
     unit = TimeUnit.for_run(result.skin.index[-1])
     _histories(skin, result, exposure, unit)
-    for axes in damage:
-        _damage(axes, result, exposure, unit)
+    for paint, axes in zip(extras, between, strict=True):
+        paint(axes, result, exposure, unit)
     _depths(figure, depth, result, exposure, unit)
     return figure
 
@@ -102,6 +105,15 @@ def _damage(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) 
     axes.set(ylabel="Damage integral Ω", yscale="log", ylim=(_LEAST_DAMAGE, 3 * max(1, result.damage.to_numpy().max())))
     # Its own labels would be formulas.
     axes.yaxis.set_major_formatter("{x:g}")
+    style.legend(axes)
+
+
+def _water(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
+    water, times = result.water.loc[:, result.water.max() > _LEAST_WATER], result.water.index / unit.seconds
+    for name, colour in zip(water, cycle([style.BLUE, *style.OTHERS])):
+        axes.plot(times, water[name], color=colour, label=f" {name}")
+    axes.plot(times, result.water.sum(axis=1), color=style.GREY, linestyle="--", label="All layers")
+    axes.set(ylabel="Water (g/m²)", ylim=(0, None))
     style.legend(axes)
 
 

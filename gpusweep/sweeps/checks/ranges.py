@@ -1,7 +1,7 @@
 """Warnings of layers that get hotter or colder than their properties are known for."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from gpusweep.model.scenario import Scenario, exposures_of
 from gpusweep.model.stack.layers import TABULATED, Ply
 from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import extent
+from gpusweep.sweeps.checks.wet_places import warn_of_wet_places
 from gpusweep.sweeps.frontier import Rows
 
 # A little past a table's end is this many kelvin, and this share of its range.
@@ -60,9 +61,10 @@ def warn_of_ranges(solver: Solver, scenario: Scenario, rows: Rows) -> None:
     warn_of_hot_layers(solver, [(Designs(scenario, values, len(solved)), exposures_of(scenario))])
 
 
-def warn_of_hot_layers(solver: Solver, runs: Iterable[tuple[Designs, Sequence[Exposure]]]) -> None:
+def warn_of_hot_layers(solver: Solver, runs: Sequence[tuple[Designs, Sequence[Exposure]]]) -> None:
     """One warning of each kind covers all these designs, each in its exposures."""
     _warn([own for designs, exposures in runs for own in _reached(solver, designs, exposures)])
+    warn_of_wet_places(solver, runs)
 
 
 def _reached(solver: Solver, designs: Designs, exposures: Sequence[Exposure]) -> Iterator[_Reached]:

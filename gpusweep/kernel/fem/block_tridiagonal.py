@@ -1,0 +1,267 @@
+"""One iteration of Newton's method for a stage of a wet stack: (stored - known) · per_s = what flows in.
+
+Each node has two equations, for enthalpy and for water, and the two unknowns of `wet_state`. As in `tridiagonal`,
+middle nodes condense out, Thomas's algorithm solves for the end nodes, and the heat across a link is one more unknown.
+The heat that a dry stack would pass comes from `Residual`, so every term acts here as it does there.
+"""
+
+from typing import NamedTuple
+
+from gpusweep.compiler.ops import absolute, array, loop, maximum, total, variable, when, where
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.assembly import ElementResidual, Residual
+from gpusweep.kernel.fem.blocks import IDENTITY, ZEROS, Block, Carried, Pair, Records, chosen
+from gpusweep.kernel.fem.wet_state import Moved, Vapour, WetNodes, WetState
+from gpusweep.kernel.physics.boundary import Ambient, Boundary, Surroundings
+from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_HEAT, bridged, vapour_enthalpy
+from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
+
+# In W/(m²·K). An idle element has none, and its arithmetic must stay finite.
+_LEAST_CONDUCTANCE = 1e-30
+
+
+class Equations(NamedTuple):
+    """A node's: matrix · change = load."""
+
+    matrix: Block
+    load: Pair
+
+    def plus(self, other: "Equations") -> "Equations":
+        return Equations(self.matrix.plus(other.matrix), self.load.plus(other.load))
+
+
+class _End(NamedTuple):
+    """Of a half of an element."""
+
+    temperature: Value
+    # That of the potential in which heat is conducted.
+    slope: Value
+    vapour: Vapour
+    # That of a kg of its water. It is 0 if a stage has left it with a little less than none.
+    conductivity: Value
+
+
+class _Flow(NamedTuple):
+    """What water adds to the flow through half an element. The slopes are those of the whole flow."""
+
+    added: Pair
+    by_outer: Block
+    by_inner: Block
+
+
+def _heat_only(coefficient: Value, vapour: Vapour) -> Block:
+    """The slopes of a heat that is in proportion to a node's temperature."""
+    return Block.of_rows(vapour.temperature_slopes.scaled(coefficient))
+
+
+class BlockTridiagonal:
+    def __init__(self, state: WetState) -> None:
+        self._state, self._mesh, self._stack, self._water = state, state.mesh, state.mesh.stack, state.water
+        elements, faces = self._stack.elements, self._stack.faces
+        # By element: a node's change is its own part, less shares of its neighbours' changes, plus a share of that
+        # across a link.
+        self._node_own, self._node_linked, self._middle_own = (Records(Pair, elements) for _ in range(3))
+        self._node_share, self._middle_outer, self._middle_inner = (Records(Block, elements) for _ in range(3))
+        # The same for the change across a link, by the segment that closes it.
+        self._link_own, self._link_share = array(faces), Records(Pair, faces)
+        # The enthalpy and the water that enter at the outer face, by the last iteration.
+        self.entering = Carried(ZEROS)
+
+    def face(self, side: int, ambient: Ambient, dry: Linearised) -> Equations:
+        """What the surroundings give the outer (0) or the inner face (1). `dry` is that without any vapour."""
+        stack, state = self._stack, self._state
+        boundary: Boundary = stack.inner if side else stack.outer
+        index, segment = (self._mesh.last, stack.segments - 1) if side else (0, 0)
+        temperature, own = state.heat.node[index], state.ends.vapour[index]
+        permeance, potential = self._water.face_exchange(boundary, segment, ambient, temperature)
+        vapour, enthalpy = permeance * (potential - own.potential), self._enthalpy(temperature)
+        matrix = _heat_only(dry.slope - VAPOUR_HEAT * vapour, own).plus(
+            Block(permeance * enthalpy, 0.0, permeance, 0.0)
+        )
+        return Equations(matrix, Pair(vapour * enthalpy + dry.value, vapour))
+
+    def _enthalpy(self, temperature: Value) -> Value:
+        return vapour_enthalpy(temperature + self._stack.conditions.initial_c)
+
+    def _own(self, nodes: WetNodes, index: Index, per_s: Value) -> Equations:
+        """What a node stores."""
+        stored = nodes.stored(index)
+        return Equations(stored.slopes.scaled(per_s), nodes.known[index].minus(stored.amounts).scaled(per_s))
+
+    def _sweat(self, index: Index, fed: Value) -> Equations:
+        """It comes at the temperature of its node."""
+        state = self._state
+        celsius = state.heat.node[index] + self._stack.conditions.initial_c
+        return Equations(
+            _heat_only(-LIQUID_HEAT * fed, state.ends.vapour[index]), Pair(LIQUID_HEAT * celsius * fed, fed)
+        )
+
+    def solve(self, surroundings: Surroundings, per_s: Value, unsolved: Mask, allowed_k: Value) -> tuple[Changes, Mask]:
+        """For the designs that are `unsolved`. Also whether some node missed its linearisation by more than allowed."""
+        mesh, stack = self._mesh, self._stack
+        residual = Residual(self._state.heat, surroundings, regular=False)
+        outer = self.face(0, surroundings.outer, residual.outer)
+        # All that lies before a node acts on it as one matrix and one load, besides what `residual` carries.
+        matrix, load = Carried(outer.matrix), Carried(outer.load.minus(Pair(residual.outer.value, 0.0)))
+        link = _OpenLink()
+        for own in residual.ranges():
+            for _ in when(own.opens_link):
+                link.open(self._state.ends.vapour[mesh.first[own.segment]])
+            for element in residual.elements_in(own):
+                self._eliminate(own.segment, element, per_s, matrix, load, link)
+            for _ in when((fed := self._water.sweat(own.segment)) > 0.0):
+                matrix.value, load.value = self._sweat(mesh.first[own.segment + 1], fed).plus(
+                    Equations(matrix.value, load.value)
+                )
+            for _ in when(own.closes_link):
+                self._close_link(residual, own.segment, matrix, load, link)
+
+        inner = self.face(1, surroundings.inner, residual.inner)
+        before = Equations(matrix.value, load.value.plus(Pair(residual.inflow.value, 0.0)))
+        last = before.plus(inner).plus(self._own(self._state.ends, mesh.last, per_s))
+        right = Carried(chosen(unsolved, last.matrix.inverse().applied(last.load), ZEROS))
+        found = self._substitute(right, unsolved, allowed_k, stack.segments)
+        self.entering.value = chosen(unsolved, outer.load.minus(outer.matrix.applied(right.value)), self.entering.value)
+        return found
+
+    def _flow(self, segment: Index, outer: _End, inner: _End, dry: Value, shape: Value, permeance: Value) -> _Flow:
+        """`dry` is the conductance of the fabric between its potentials."""
+        (before, outer_slope), (behind, inner_slope) = (
+            self._water.driving(segment, *own.vapour[:3]) for own in (outer, inner)
+        )
+        vapour, enthalpy = permeance * (before - behind), self._enthalpy(0.5 * (outer.temperature + inner.temperature))
+        outer_dry, inner_dry, drop = dry * outer.slope, dry * inner.slope, outer.temperature - inner.temperature
+        outer_kg, inner_kg = shape * outer.conductivity, shape * inner.conductivity
+        mean_dry = maximum(0.5 * (outer_dry + inner_dry), _LEAST_CONDUCTANCE)
+        wet, by_outer, by_inner = bridged(mean_dry, outer_kg * outer.vapour.water, inner_kg * inner.vapour.water)
+        carried = (0.5 * VAPOUR_HEAT) * vapour
+
+        def slopes(end: _End, by_temperature: Value, by_water: Value, passing: Value) -> Block:
+            heat = end.vapour.temperature_slopes.scaled(by_temperature).plus(end.vapour.water_slopes.scaled(by_water))
+            return Block.of_rows(heat.plus(Pair(passing * enthalpy, 0.0)), Pair(passing, 0.0))
+
+        return _Flow(
+            Pair(wet * drop + vapour * enthalpy, vapour),
+            by_outer=slopes(outer, outer_dry + (carried + wet), by_outer * outer_kg * drop, permeance * outer_slope),
+            by_inner=slopes(inner, (carried - wet) - inner_dry, by_inner * inner_kg * drop, -permeance * inner_slope),
+        )
+
+    def _ends(self, residual: ElementResidual) -> Nodes[_End]:
+        state, element, found = self._state, residual.number, []
+        slopes = [own.slope for own in residual.potentials] if residual.potentials else [1.0] * 3
+        places = (state.ends, element), (state.middles, element), (state.ends, element + 1)
+        for temperature, slope, (nodes, index) in zip(residual.temperatures, slopes, places, strict=True):
+            own = nodes.vapour[index]
+            found.append(_End(temperature, slope, own, where(own.water > 0.0, nodes.conductivity[index], 0.0)))
+        return Nodes(*found)
+
+    def _eliminate(
+        self,
+        segment: Index,
+        residual: ElementResidual,
+        per_s: Value,
+        matrix: Carried[Block],
+        load: Carried[Pair],
+        link: "_OpenLink",
+    ) -> None:
+        state, element, active = self._state, residual.number, residual.active
+        mesh, at, passage = self._mesh, self._ends(residual), self._water.passages[element]
+        outer = self._flow(segment, at.outer, at.middle, mesh.half[element], passage.outer_shape, passage.outer_vapour)
+        half = mesh.inner_half[element]
+        inner = self._flow(segment, at.middle, at.inner, half, passage.inner_shape, passage.inner_vapour)
+        sinks = [term.sinks(segment, element, residual.temperatures) for term in self._stack.element_terms]
+        sunk = Nodes(*(_heat_only(total(own[node] for own in sinks), end.vapour) for node, end in enumerate(at)))
+        across_outer, across_inner = (_heat_only(mesh.across[element] * x.slope, x.vapour) for x in at[::2])
+
+        middle = self._own(state.middles, element, per_s)
+        inverse = middle.matrix.plus(sunk.middle).plus(inner.by_outer).minus(outer.by_inner).inverse()
+        own = inverse.applied(middle.load.plus(Pair(residual.middle, 0.0)).plus(outer.added).minus(inner.added))
+        # The middle node's change is `own`, plus these times the changes of the outer and the inner node.
+        by_outer, by_inner = inverse.times(outer.by_outer), inverse.scaled(-1.0).times(inner.by_inner)
+        self._middle_own[element], self._middle_outer[element], self._middle_inner[element] = own, by_outer, by_inner
+        # What leaves the outer node and what reaches the inner one, by the changes of those two.
+        leaving_outer = outer.by_outer.plus(across_outer).plus(outer.by_inner.times(by_outer))
+        leaving_inner = outer.by_inner.times(by_inner).minus(across_inner)
+        arriving_outer = inner.by_outer.times(by_outer).plus(across_outer)
+        arriving_inner = inner.by_inner.minus(across_inner).plus(inner.by_outer.times(by_inner))
+
+        node = self._own(state.ends, element, per_s)
+        inverse = node.matrix.plus(sunk.outer).plus(leaving_outer).plus(matrix.value).inverse()
+        node_load = node.load.plus(Pair(residual.node, 0.0)).minus(outer.added).minus(outer.by_inner.applied(own))
+        node_own, share = inverse.applied(node_load.plus(load.value)), inverse.times(leaving_inner)
+        following = arriving_outer.times(share).plus(sunk.inner.minus(arriving_inner))
+        passed = arriving_outer.applied(node_own).plus(inner.added.plus(inner.by_outer.applied(own)))
+        matrix.value, load.value = chosen(active, following, matrix.value), chosen(active, passed, load.value)
+        # An idle node takes its neighbour's change.
+        node_own, share = chosen(active, node_own, ZEROS), chosen(active, share, IDENTITY.scaled(-1.0))
+        self._node_own[element], self._node_share[element] = node_own, share
+        if self._stack.links:
+            self._node_linked[element] = linked = chosen(active, inverse.applied(link.load.value), ZEROS)
+            link.load.value = chosen(active, arriving_outer.applied(linked), link.load.value)
+            link.pass_node(node_own, share, linked)
+
+    def _close_link(
+        self, residual: Residual, segment: Index, matrix: Carried[Block], load: Carried[Pair], link: "_OpenLink"
+    ) -> None:
+        _, outer_slope, inner_slope = residual.link
+        warming = self._state.ends.vapour[self._mesh.first[segment + 1]].temperature_slopes
+        inverse = 1.0 / (1.0 - outer_slope * link.linked.value)
+        own = outer_slope * link.own.value * inverse
+        share = link.share.value.scaled(outer_slope).minus(warming.scaled(inner_slope)).scaled(inverse)
+        self._link_own[segment], self._link_share[segment] = own, share
+        felt = link.load.value.plus(Pair(1.0, 0.0))
+        matrix.value = matrix.value.minus(Block.of_rows(*map(share.scaled, felt)))
+        load.value = load.value.plus(felt.scaled(own))
+        link.load.value = link.share.value = ZEROS
+
+    def _substitute(
+        self, right: Carried[Pair], unsolved: Mask, allowed_k: Value, segments: Index
+    ) -> tuple[Changes, Mask]:
+        """`right` starts as the change of the last node, and ends as that of the first."""
+        mesh, state = self._mesh, self._state
+        excess, largest, miss_k, linked = variable(-1.0), variable(0.0), variable(0.0), variable(0.0)
+
+        def note(moved: Moved) -> Value:
+            excess.value, miss_k.value = (
+                maximum(moved.excess, excess.value),
+                maximum(miss_k.value, moved.storage_miss_k),
+            )
+            largest.value = maximum(largest.value, absolute(moved.change_k))
+            return moved.change_k
+
+        inner_k = note(state.ends.move(mesh.last, right.value, unsolved, allowed_k))
+        outer_k = variable(inner_k)
+        for segment in loop(0, segments, backwards=True):
+            for _ in when(bool(self._stack.links) and self._stack.inputs.row(segment).closes_link > 0):
+                linked.value = self._link_share[segment].dot(right.value) + self._link_own[segment]
+            for element in loop(mesh.first[segment], mesh.first[segment + 1], backwards=True):
+                left = self._node_own[element].minus(self._node_share[element].applied(right.value))
+                if self._stack.links:
+                    left = left.plus(self._node_linked[element].scaled(linked.value))
+                middle = self._middle_own[element].plus(self._middle_outer[element].applied(left))
+                middle = chosen(unsolved, middle.plus(self._middle_inner[element].applied(right.value)), ZEROS)
+                right.value = chosen(unsolved, left, ZEROS)
+                note(state.middles.move(element, middle, unsolved, allowed_k))
+                outer_k.value = note(state.ends.move(element, right.value, unsolved, allowed_k))
+        # Written so that a change that is no number counts as a miss.
+        missed = where(excess.value <= 0.0, 0.0, 1.0) > 0.0
+        return Changes(outer_k.value, inner_k, largest.value, largest.value, miss_k.value), missed
+
+
+class _OpenLink:
+    """The load on the current node for each W/m² more across the link, and the warming at the link's outer end.
+
+    That warming is own + share · (the change at the current node) + linked · (the change across the link).
+    """
+
+    def __init__(self) -> None:
+        self.load, self.share, self.own, self.linked = Carried(ZEROS), Carried(ZEROS), variable(0.0), variable(0.0)
+
+    def open(self, outer: Vapour) -> None:
+        self.load.value, self.share.value = Pair(-1.0, 0.0), outer.temperature_slopes
+        self.own.value = self.linked.value = 0.0
+
+    def pass_node(self, own: Pair, share: Block, linked: Pair) -> None:
+        self.own.value = self.share.value.dot(own) + self.own.value
+        self.linked.value = self.share.value.dot(linked) + self.linked.value
+        self.share.value = share.after(self.share.value).scaled(-1.0)

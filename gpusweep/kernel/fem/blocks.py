@@ -1,0 +1,119 @@
+"""Vectors of two and matrices of 2 by 2, for a node that has two unknowns."""
+
+from typing import Generic, NamedTuple, TypeVar
+
+from gpusweep.compiler.ops import Space, Values, array, variable, where
+from gpusweep.compiler.values import Index, Mask, Value
+
+_Record = TypeVar("_Record", bound=tuple[Value, ...])
+
+
+def _is_zero(x: Value) -> bool:
+    """As far as is known while tracing."""
+    return isinstance(x, float) and x == 0.0
+
+
+def _times(a: Value, b: Value) -> Value:
+    return 0.0 if _is_zero(a) or _is_zero(b) else a * b
+
+
+def _less(a: Value, b: Value) -> Value:
+    return a if _is_zero(b) else -b if _is_zero(a) else a - b
+
+
+class Pair(NamedTuple):
+    first: Value
+    second: Value
+
+    def plus(self, other: "Pair") -> "Pair":
+        return Pair(self.first + other.first, self.second + other.second)
+
+    def minus(self, other: "Pair") -> "Pair":
+        return Pair(_less(self.first, other.first), _less(self.second, other.second))
+
+    def scaled(self, factor: Value) -> "Pair":
+        return Pair(_times(factor, self.first), _times(factor, self.second))
+
+    def dot(self, other: "Pair") -> Value:
+        return _times(self.first, other.first) + _times(self.second, other.second)
+
+
+ZEROS = Pair(0.0, 0.0)
+
+
+class Block(NamedTuple):
+    """[[a, b], [c, d]]"""
+
+    a: Value
+    b: Value
+    c: Value
+    d: Value
+
+    @classmethod
+    def of_rows(cls, first: Pair, second: Pair = ZEROS) -> "Block":
+        return cls(*first, *second)
+
+    @property
+    def rows(self) -> tuple[Pair, Pair]:
+        return Pair(self.a, self.b), Pair(self.c, self.d)
+
+    def plus(self, other: "Block") -> "Block":
+        return Block(*(x + y for x, y in zip(self, other, strict=True)))
+
+    def minus(self, other: "Block") -> "Block":
+        return Block(*map(_less, self, other))
+
+    def scaled(self, factor: Value) -> "Block":
+        return Block(*(_times(factor, own) for own in self))
+
+    def applied(self, vector: Pair) -> Pair:
+        return Pair(*(row.dot(vector) for row in self.rows))
+
+    def after(self, row: Pair) -> Pair:
+        """The row times this matrix."""
+        return Pair(row.dot(Pair(self.a, self.c)), row.dot(Pair(self.b, self.d)))
+
+    def times(self, other: "Block") -> "Block":
+        return Block.of_rows(*map(other.after, self.rows))
+
+    def inverse(self) -> "Block":
+        factor = 1.0 / (self.a * self.d - self.b * self.c)
+        return Block(factor * self.d, -factor * self.b, -factor * self.c, factor * self.a)
+
+
+IDENTITY = Block(1.0, 0.0, 0.0, 1.0)
+
+
+def chosen(condition: Mask, yes: _Record, no: _Record) -> _Record:
+    return type(yes)(*(where(condition, x, y) for x, y in zip(yes, no, strict=True)))  # type: ignore[arg-type]
+
+
+class Records(Generic[_Record]):
+    """An array of records."""
+
+    def __init__(self, kind: type[_Record], space: Space) -> None:
+        self._kind = kind
+        self._fields: list[Values] = [array(space) for _ in kind._fields]  # type: ignore[attr-defined]
+
+    def __getitem__(self, index: Index) -> _Record:
+        return self._kind(*(own[index] for own in self._fields))  # type: ignore[arg-type]
+
+    def __setitem__(self, index: Index, record: _Record) -> None:
+        for own, value in zip(self._fields, record, strict=True):
+            own[index] = value
+
+
+class Carried(Generic[_Record]):
+    """A variable that holds a record."""
+
+    def __init__(self, record: _Record) -> None:
+        self._kind, self._fields = type(record), [variable(own) for own in record]
+
+    @property
+    def value(self) -> _Record:
+        return self._kind(*(own.value for own in self._fields))  # type: ignore[arg-type]
+
+    @value.setter
+    def value(self, record: _Record) -> None:
+        for own, value in zip(self._fields, record, strict=True):
+            own.value = value

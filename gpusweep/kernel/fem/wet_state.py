@@ -1,0 +1,211 @@
+"""The two unknowns of each node of a wet stack, and how a step of Newton's method moves them.
+
+The first is the potential of the vapour. The second is the temperature at a *moist* node, whose fibres hold all of its
+water, and the water at a *wet* one, whose temperature is its dew point. A node that changes its kind stops at the
+boundary between the two. In these unknowns a stage is nearly linear, which it is not in temperature and water.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, variable, when, where
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.blocks import Block, Carried, Pair, Records, chosen
+from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.fem.state import State
+from gpusweep.kernel.physics import moisture
+from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_AT_0_C, Holding
+from gpusweep.model.values import ZERO_C_IN_K
+
+# One iteration may take a wet node's potential, or any node's absolute temperature, down to this share.
+_DEEPEST_FALL = 0.3
+# A miss in the potential counts as a kelvin if it is this many Pa, plus this share of the potential. In a fabric, a
+# hundred Pa drive as much latent heat as a kelvin conducts, and the saturation pressure rises by some 3% in a kelvin.
+_PA_A_KELVIN, _SHARE_A_KELVIN = 100.0, 0.03
+# In Pa. Only a node that is wet needs its dew point, but every lane takes the logarithm.
+_LEAST_PRESSURE, _MOST_PRESSURE = 1e-60, 1e10
+
+
+class Vapour(NamedTuple):
+    potential: Value
+    pressure: Value
+    # Each of these is a slope by the potential.
+    pressure_slope: Value
+    dew_slope: Value
+    # 1 at a moist node, and 0 at a wet one.
+    moist: Value
+    water: Value
+    # The slopes of the water by the two unknowns.
+    by_potential: Value
+    by_second: Value
+
+    @property
+    def temperature_slopes(self) -> Pair:
+        return Pair(self.dew_slope, self.moist)
+
+    @property
+    def water_slopes(self) -> Pair:
+        return Pair(self.by_potential, self.by_second)
+
+
+class DryHeat(NamedTuple):
+    """What a node stores without its water."""
+
+    temperature: Value
+    heat: Value
+    capacity: Value
+
+
+class Stored(NamedTuple):
+    """Enthalpy and water, and their slopes by the two unknowns."""
+
+    amounts: Pair
+    slopes: Block
+
+
+class Moved(NamedTuple):
+    # The larger is above 0 if the node has missed its linearisation by more than is allowed.
+    excess: Value
+    change_k: Value
+    storage_miss_k: Value
+
+
+class WetNodes:
+    """All end nodes, or all middle nodes."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        holdings: Records[Holding],
+        dry: Callable[[Index], DryHeat],
+        warm: Callable[[Index, Value], None],
+    ) -> None:
+        """`warm` takes a node to a temperature, as nearly as its storage allows."""
+        self.holdings, self.dry, self._warm = holdings, dry, warm
+        self._initial_c, space = mesh.stack.conditions.initial_c, mesh.stack.elements
+        self.vapour = Records(Vapour, space)
+        # In W/(m·K) for each kg of its water.
+        self.conductivity = array(space)
+        # Enthalpy and water: the known part of the stage's equation, and its solution. Those are the linearised
+        # amounts, which are conserved however soon Newton's method stops.
+        self.known, self.solved = Records(Pair, space), Records(Pair, space)
+
+    def start(self, index: Index) -> None:
+        held, saturated = self.holdings[index], moisture.saturation_pa(self.dry(index).temperature + self._initial_c)
+        self.conductivity[index] = where(held.volume > 0.0, moisture.CONDUCTIVITY_OF_WATER / held.volume, 0.0)
+        wet = held.at_start > held.most_sorbed
+        potential = moisture.potential_of(saturated[0] * minimum(held.at_start / held.most_sorbed, 1.0))
+        pressure = moisture.pressure_of(potential)
+        dew_slope = moisture.dew_point_c(_safe(pressure[0]))[1]
+        self.vapour[index] = _vapour(held, wet, held.at_start, potential, pressure, dew_slope, saturated)
+        self.known[index] = self.solved[index] = self.stored(index).amounts
+
+    def stored(self, index: Index) -> Stored:
+        dry, own = self.dry(index), self.vapour[index]
+        per_kg = LIQUID_HEAT * (dry.temperature + self._initial_c)
+        by_warming = own.temperature_slopes.scaled(LIQUID_HEAT * own.water + dry.capacity)
+        slopes = Block.of_rows(by_warming.plus(own.water_slopes.scaled(per_kg)), own.water_slopes)
+        return Stored(Pair(per_kg * own.water + dry.heat, own.water), slopes)
+
+    def move(self, index: Index, change: Pair, unsolved: Mask, allowed_k: Value) -> Moved:
+        """`change` is 0 for a design that is solved, whose node then stays the same to the last bit."""
+        before, dry, held, stored = self.vapour[index], self.dry(index), self.holdings[index], self.stored(index)
+        expected = stored.amounts.plus(stored.slopes.applied(change))
+        self.solved[index] = chosen(unsolved, expected, self.solved[index])
+        change_k, was_wet = before.temperature_slopes.dot(change), before.moist == 0.0
+
+        aim = before.potential + change.first
+        potential = variable(where(was_wet, maximum(aim, _DEEPEST_FALL * before.potential), aim))
+        pressure = Carried(Pair(*moisture.pressure_of(potential.value)))
+        lowest = (_DEEPEST_FALL - 1.0) * (dry.temperature + (self._initial_c + ZERO_C_IN_K))
+        temperature, dew_slope = variable(dry.temperature + maximum(change_k, lowest)), variable(0.0)
+
+        def follow_the_dew_point(which: Mask) -> None:
+            dew_c, slope = moisture.dew_point_c(_safe(pressure.value.first))
+            temperature.value = where(which & unsolved, dew_c - self._initial_c, temperature.value)
+            dew_slope.value = where(which, slope, dew_slope.value)
+
+        for _ in when(was_wet):
+            follow_the_dew_point(was_wet)
+        self._warm(index, temperature.value)
+        reached = self.dry(index).temperature
+        saturated = moisture.saturation_pa(reached + self._initial_c)
+        wets = unsolved & (before.moist * held.condenses > 0.0) & (pressure.value.first > saturated[0])
+        for _ in when(wets):
+            potential.value = where(wets, moisture.potential_of(saturated[0]), potential.value)
+            pressure.value = Pair(*moisture.pressure_of(potential.value))
+            dew_slope.value = where(wets, moisture.dew_point_c(_safe(pressure.value.first))[1], dew_slope.value)
+        wet = wets | (was_wet & (expected.second >= held.most_sorbed))
+        water = where(wets, held.most_sorbed, expected.second)
+        self.vapour[index] = now = _vapour(
+            held, wet, water, potential.value, pressure.value, dew_slope.value, saturated
+        )
+
+        capacity = LIQUID_HEAT * before.water + dry.capacity
+        in_water = VAPOUR_AT_0_C * absolute(now.water - expected.second) - allowed_k * capacity
+        in_temperature = absolute(temperature.value - (dry.temperature + change_k)) - allowed_k
+        scale = now.pressure_slope * (_SHARE_A_KELVIN * absolute(now.potential) + _PA_A_KELVIN)
+        in_pressure = absolute(now.pressure - (before.pressure_slope * change.first + before.pressure))
+        excess = maximum(maximum(in_water, in_temperature), in_pressure - allowed_k * scale)
+        return Moved(excess, change_k, absolute(reached - temperature.value))
+
+
+def _safe(pressure: Value) -> Value:
+    return minimum(maximum(pressure, _LEAST_PRESSURE), _MOST_PRESSURE)
+
+
+def _vapour(
+    held: Holding,
+    wet: Mask,
+    water: Value,
+    potential: Value,
+    pressure: tuple[Value, Value],
+    dew_slope: Value,
+    saturated: tuple[Value, Value],
+) -> Vapour:
+    """`water` counts only at a wet node. `dew_slope` is by the logarithm of the pressure."""
+    inverse = 1.0 / where(wet, pressure[0], saturated[0])
+    by_pressure = held.most_sorbed * inverse
+    sorbed = by_pressure * pressure[0]
+    if_wet = Vapour(potential, *pressure, dew_slope * pressure[1] * inverse, 0.0, water, 0.0, 1.0)
+    if_moist = Vapour(potential, *pressure, 0.0, 1.0, sorbed, by_pressure * pressure[1], -sorbed * saturated[1])
+    return Vapour(potential, *pressure, *chosen(wet, if_wet, if_moist)[3:])
+
+
+class WetState:
+    """An idle end node mirrors the next one in use, so that an element's inner node always has the next index."""
+
+    def __init__(self, mesh: Mesh, water: moisture.Moisture) -> None:
+        self.mesh, self.water, self.heat = mesh, water, State(mesh)
+        self.ends = WetNodes(mesh, water.nodes, self._dry_end, self._warm_end)
+        self.middles = WetNodes(mesh, water.middles, self._dry_middle, self._warm_middle)
+        node, capacity = self.heat.node, mesh.node_capacity
+        self.ends.start(mesh.last)
+        for segment in loop(0, mesh.stack.segments, backwards=True):
+            for element in loop(mesh.first[segment], mesh.first[segment + 1], backwards=True):
+                active = mesh.count[segment] > element - mesh.first[segment]
+                water.nodes[element] = chosen(active, water.nodes[element], water.nodes[element + 1])
+                for kept in (node, capacity):
+                    kept[element] = where(active, kept[element], kept[element + 1])
+                self.ends.start(element)
+                self.middles.start(element)
+
+    def _dry_end(self, index: Index) -> DryHeat:
+        temperature, capacity = self.heat.node[index], self.mesh.node_capacity[index]
+        return DryHeat(temperature, capacity * temperature, capacity)
+
+    def _warm_end(self, index: Index, temperature: Value) -> None:
+        self.heat.node[index] = temperature
+
+    def _dry_middle(self, index: Index) -> DryHeat:
+        heat, capacity = self.heat, self.mesh.middle_capacity[index]
+        apparent = capacity if heat.storage is None else capacity / heat.middle_slope[index]
+        return DryHeat(heat.middle_temperature[index], capacity * heat.middle[index], apparent)
+
+    def _warm_middle(self, index: Index, temperature: Value) -> None:
+        heat = self.heat
+        if heat.storage is None:
+            heat.set_middle(index, temperature)
+        else:
+            change = (temperature - heat.middle_temperature[index]) / heat.middle_slope[index]
+            heat.set_middle(index, heat.middle[index] + change)

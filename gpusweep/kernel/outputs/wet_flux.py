@@ -1,0 +1,96 @@
+"""The heat that crosses a face of a wet stack, with the latent heat of the vapour that does.
+
+It is what enters the stack, plus what is made before that face, less what is stored there. These are the stage's own
+linearised amounts. A difference across the nearest element would magnify what Newton's method has left.
+"""
+
+from gpusweep.compiler.ops import loop, total, variable, where
+from gpusweep.compiler.values import Index, Value
+from gpusweep.kernel.fem.blocks import Carried, Pair, chosen
+from gpusweep.kernel.fem.wet_state import WetNodes
+from gpusweep.kernel.outputs.flux import FluxRecovery, per_own_area
+from gpusweep.kernel.outputs.probes import Probe
+from gpusweep.kernel.outputs.water import Amount, Shares, at_face
+from gpusweep.kernel.physics.boundary import Surroundings
+from gpusweep.kernel.physics.moisture import LIQUID_HEAT
+from gpusweep.kernel.physics.term import Linearised, Nodes
+from gpusweep.kernel.stepping.sdirk2 import Sdirk2
+from gpusweep.kernel.stepping.time_grid import Step, TimeInterval
+
+
+class WetFluxes:
+    def __init__(self, stepper: Sdirk2, probes: list[Probe]) -> None:
+        """`probes` are those that need a flux."""
+        self._stepper, self._state, self._mesh, self._probes = stepper, stepper.wet, stepper.mesh, probes
+        # By probe: the flux at the last stage, the energy so far, and the part of the flux that cannot jump.
+        self._flux, self._energy, self._lasting = ([variable(0.0) for _ in probes] for _ in range(3))
+        stepper.stage_watchers += [self._observe_stage] if probes else []
+
+    def restart(self, interval: TimeInterval) -> None:
+        for probe, lasting, sudden in zip(self._probes, self._lasting, self._sudden(interval.opening), strict=True):
+            probe.restart_flux(lasting.value + sudden)
+
+    def observe(self, interval: TimeInterval, step: Step) -> None:
+        each = zip(self._probes, self._flux, self._lasting, self._sudden(step.closing), strict=True)
+        for probe, flux, lasting, sudden in each:
+            probe.observe_flux(step, flux.value)
+            lasting.value = where(step.active, flux.value - sudden, lasting.value)
+
+    def energy(self, probe: Probe) -> Value:
+        return per_own_area(self._mesh, probe.face, self._energy[self._probes.index(probe)].value)
+
+    def _sudden(self, surroundings: Surroundings) -> list[Value]:
+        """By probe, a flux that jumps with the surroundings as the true one does."""
+        if not self._probes:
+            return []
+        mesh, recovery, latent = self._mesh, FluxRecovery(self._state.heat, surroundings), []
+        for side, index in enumerate((0, mesh.last)):
+            vapour = self._stepper.system.face(side, surroundings[side], Linearised(0.0, 0.0)).load
+            latent.append(self._as_heat(vapour, index))
+        return [
+            recovery.flux(own.face, [0.0, 0.0])
+            + where(own.face == 0, latent[0], 0.0)
+            - where(own.face == mesh.stack.segments, per_own_area(mesh, own.face, latent[1]), 0.0)
+            for own in self._probes
+        ]
+
+    def _liquid_j_kg(self, index: Index) -> Value:
+        return LIQUID_HEAT * (self._state.heat.node[index] + self._mesh.stack.conditions.initial_c)
+
+    def _as_heat(self, flow: Pair, index: Index) -> Value:
+        """The enthalpy over that of its water as a liquid at the node's temperature."""
+        return flow.first - self._liquid_j_kg(index) * flow.second
+
+    def _observe_stage(self, step: Step, surroundings: Surroundings, per_s: Value, weight_s: Value) -> None:
+        state, mesh = self._state, self._mesh
+
+        def rate(nodes: WetNodes, index: Index) -> Pair:
+            return nodes.solved[index].minus(nodes.known[index]).scaled(per_s)
+
+        def part(field: int) -> Amount:
+            return lambda nodes, index: rate(nodes, index)[field]
+
+        water = Shares(state, lambda nodes, index: nodes.solved[index].second)
+        for probe, flux, energy in zip(self._probes, self._flux, self._energy, strict=True):
+            passing = Carried(self._stepper.system.entering.value)
+            for segment in loop(0, probe.face):
+                for element, active in mesh.elements_of(segment):
+                    at = Nodes(
+                        state.heat.node[element], state.heat.middle_temperature[element], state.heat.node[element + 1]
+                    )
+                    made = total(
+                        x for term in mesh.stack.element_terms for x in term.heat(segment, element, at, surroundings)
+                    )
+                    stored = rate(state.ends, element).plus(rate(state.middles, element))
+                    passing.value = chosen(active, passing.value.plus(Pair(made, 0.0)).minus(stored), passing.value)
+                sweat = Pair(self._liquid_j_kg(mesh.first[segment + 1]), 1.0).scaled(state.water.sweat(segment))
+                passing.value = passing.value.plus(sweat)
+            # What has passed reaches the node on that face, of which a part lies outside it.
+            node, own = mesh.first[probe.face], Pair(*(at_face(state, part(field), probe.face) for field in range(2)))
+            warming = self._as_heat(own, node) / (
+                mesh.node_capacity[node] + LIQUID_HEAT * state.ends.vapour[node].water
+            )
+            outside = mesh.loads.outside.capacity[node] + LIQUID_HEAT * water.outside[probe.face]
+            heat = self._as_heat(passing.value, node) - outside * warming
+            flux.value = where(step.active, per_own_area(mesh, probe.face, heat), flux.value)
+            energy.value = where(step.active, weight_s * heat + energy.value, energy.value)
