@@ -7,7 +7,7 @@ The heat that a dry stack would pass comes from `Residual`, so every term acts h
 
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import absolute, array, loop, maximum, total, variable, when, where
+from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, total, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.assembly import ElementResidual, Residual
 from gpusweep.kernel.fem.blocks import IDENTITY, ZEROS, Block, Carried, Pair, Records, chosen
@@ -17,7 +17,9 @@ from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_HEAT, bridged, 
 from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
 
 # In W/(m²·K). An idle element has none, and its arithmetic must stay finite.
-_LEAST_CONDUCTANCE = 1e-30
+_LEAST_CONDUCTANCE = 1e-12
+# In Pa: a third of what a room's air holds. A stage whose potential falls further below 0 has run out of water.
+_DEEPEST_DEFICIT_PA = 700.0
 
 
 class Equations(NamedTuple):
@@ -30,6 +32,13 @@ class Equations(NamedTuple):
         return Equations(self.matrix.plus(other.matrix), self.load.plus(other.load))
 
 
+class Iteration(NamedTuple):
+    changes: Changes
+    # Whether some node missed its linearisation, and whether some node has far less than no vapour, or no number.
+    missed: Mask
+    astray: Mask
+
+
 class _End(NamedTuple):
     """Of a half of an element."""
 
@@ -39,6 +48,7 @@ class _End(NamedTuple):
     vapour: Vapour
     # That of a kg of its water. It is 0 if a stage has left it with a little less than none.
     conductivity: Value
+    dries: Mask
 
 
 class _Flow(NamedTuple):
@@ -96,8 +106,8 @@ class BlockTridiagonal:
             _heat_only(-LIQUID_HEAT * fed, state.ends.vapour[index]), Pair(LIQUID_HEAT * celsius * fed, fed)
         )
 
-    def solve(self, surroundings: Surroundings, per_s: Value, unsolved: Mask, allowed_k: Value) -> tuple[Changes, Mask]:
-        """For the designs that are `unsolved`. Also whether some node missed its linearisation by more than allowed."""
+    def solve(self, surroundings: Surroundings, per_s: Value, unsolved: Mask, allowed_k: Value) -> Iteration:
+        """For the designs that are `unsolved`. `allowed_k` is how far a node may miss its linearisation."""
         mesh, stack = self._mesh, self._stack
         residual = Residual(self._state.heat, surroundings, regular=False)
         outer = self.face(0, surroundings.outer, residual.outer)
@@ -132,7 +142,8 @@ class BlockTridiagonal:
         vapour, enthalpy = permeance * (before - behind), self._enthalpy(0.5 * (outer.temperature + inner.temperature))
         outer_dry, inner_dry, drop = dry * outer.slope, dry * inner.slope, outer.temperature - inner.temperature
         outer_kg, inner_kg = shape * outer.conductivity, shape * inner.conductivity
-        mean_dry = maximum(0.5 * (outer_dry + inner_dry), _LEAST_CONDUCTANCE)
+        # Water that gathers spreads into the next element. A drying front stands at its node, so the way there is dry.
+        mean_dry = where(outer.dries | inner.dries, 0.0, 0.5 * (outer_dry + inner_dry)) + _LEAST_CONDUCTANCE
         wet, by_outer, by_inner = bridged(mean_dry, outer_kg * outer.vapour.water, inner_kg * inner.vapour.water)
         carried = (0.5 * VAPOUR_HEAT) * vapour
 
@@ -152,7 +163,8 @@ class BlockTridiagonal:
         places = (state.ends, element), (state.middles, element), (state.ends, element + 1)
         for temperature, slope, (nodes, index) in zip(residual.temperatures, slopes, places, strict=True):
             own = nodes.vapour[index]
-            found.append(_End(temperature, slope, own, where(own.water > 0.0, nodes.conductivity[index], 0.0)))
+            dries = nodes.drying[index] > 0.0
+            found.append(_End(temperature, slope, own, where(own.water > 0.0, nodes.conductivity[index], 0.0), dries))
         return Nodes(*found)
 
     def _eliminate(
@@ -216,10 +228,11 @@ class BlockTridiagonal:
 
     def _substitute(
         self, right: Carried[Pair], unsolved: Mask, allowed_k: Value, segments: Index
-    ) -> tuple[Changes, Mask]:
+    ) -> Iteration:
         """`right` starts as the change of the last node, and ends as that of the first."""
         mesh, state = self._mesh, self._state
         excess, largest, miss_k, linked = variable(-1.0), variable(0.0), variable(0.0), variable(0.0)
+        least = variable(0.0)
 
         def note(moved: Moved) -> Value:
             excess.value, miss_k.value = (
@@ -227,6 +240,7 @@ class BlockTridiagonal:
                 maximum(miss_k.value, moved.storage_miss_k),
             )
             largest.value = maximum(largest.value, absolute(moved.change_k))
+            least.value = minimum(moved.potential, least.value)
             return moved.change_k
 
         inner_k = note(state.ends.move(mesh.last, right.value, unsolved, allowed_k))
@@ -243,9 +257,10 @@ class BlockTridiagonal:
                 right.value = chosen(unsolved, left, ZEROS)
                 note(state.middles.move(element, middle, unsolved, allowed_k))
                 outer_k.value = note(state.ends.move(element, right.value, unsolved, allowed_k))
-        # Written so that a change that is no number counts as a miss.
-        missed = where(excess.value <= 0.0, 0.0, 1.0) > 0.0
-        return Changes(outer_k.value, inner_k, largest.value, largest.value, miss_k.value), missed
+        changes = Changes(outer_k.value, inner_k, largest.value, largest.value, miss_k.value)
+        # A change that is no number spreads to the first node, and so to this sum.
+        is_sound = least.value + 0.0 * outer_k.value > -_DEEPEST_DEFICIT_PA
+        return Iteration(changes, excess.value > 0.0, where(is_sound, 0.0, 1.0) > 0.0)
 
 
 class _OpenLink:

@@ -93,13 +93,13 @@ class Records(Generic[_Record]):
 
     def __init__(self, kind: type[_Record], space: Space) -> None:
         self._kind = kind
-        self._fields: list[Values] = [array(space) for _ in kind._fields]  # type: ignore[attr-defined]
+        self.fields: list[Values] = [array(space) for _ in kind._fields]  # type: ignore[attr-defined]
 
     def __getitem__(self, index: Index) -> _Record:
-        return self._kind(*(own[index] for own in self._fields))  # type: ignore[arg-type]
+        return self._kind(*(own[index] for own in self.fields))  # type: ignore[arg-type]
 
     def __setitem__(self, index: Index, record: _Record) -> None:
-        for own, value in zip(self._fields, record, strict=True):
+        for own, value in zip(self.fields, record, strict=True):
             own[index] = value
 
 

@@ -8,7 +8,7 @@ boundary between the two. In these unknowns a stage is nearly linear, which it i
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, variable, when, where
+from gpusweep.compiler.ops import Values, absolute, array, clip, loop, maximum, minimum, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.blocks import Block, Carried, Pair, Records, chosen
 from gpusweep.kernel.fem.mesh import Mesh
@@ -17,13 +17,14 @@ from gpusweep.kernel.physics import moisture
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_AT_0_C, Holding
 from gpusweep.model.values import ZERO_C_IN_K
 
-# One iteration may take a wet node's potential, or any node's absolute temperature, down to this share.
-_DEEPEST_FALL = 0.3
+# One iteration may take a node's potential or its absolute temperature down to this share, and double its potential.
+# Without these limits, the collapse of steam in a membrane throws Newton's method out. Small changes are always allowed.
+_DEEPEST_FALL, _FREE_FALL_PA, _FREE_RISE_PA = 0.3, 300.0, 1e5
 # A miss in the potential counts as a kelvin if it is this many Pa, plus this share of the potential. In a fabric, a
 # hundred Pa drive as much latent heat as a kelvin conducts, and the saturation pressure rises by some 3% in a kelvin.
 _PA_A_KELVIN, _SHARE_A_KELVIN = 100.0, 0.03
 # In Pa. Only a node that is wet needs its dew point, but every lane takes the logarithm.
-_LEAST_PRESSURE, _MOST_PRESSURE = 1e-60, 1e10
+_LEAST_PRESSURE, _MOST_PRESSURE = 1e-20, 1e10
 
 
 class Vapour(NamedTuple):
@@ -68,6 +69,7 @@ class Moved(NamedTuple):
     excess: Value
     change_k: Value
     storage_miss_k: Value
+    potential: Value
 
 
 class WetNodes:
@@ -86,6 +88,8 @@ class WetNodes:
         self.vapour = Records(Vapour, space)
         # In W/(m·K) for each kg of its water.
         self.conductivity = array(space)
+        # 1 if it has been losing free water. Within a stage it can only be set, so that Newton's method cannot cycle on it.
+        self.drying = array(space)
         # Enthalpy and water: the known part of the stage's equation, and its solution. Those are the linearised
         # amounts, which are conserved however soon Newton's method stops.
         self.known, self.solved = Records(Pair, space), Records(Pair, space)
@@ -93,12 +97,24 @@ class WetNodes:
     def start(self, index: Index) -> None:
         held, saturated = self.holdings[index], moisture.saturation_pa(self.dry(index).temperature + self._initial_c)
         self.conductivity[index] = where(held.volume > 0.0, moisture.CONDUCTIVITY_OF_WATER / held.volume, 0.0)
-        wet = held.at_start > held.most_sorbed
+        wet, self.drying[index] = held.at_start > held.most_sorbed, 0.0
         potential = moisture.potential_of(saturated[0] * minimum(held.at_start / held.most_sorbed, 1.0))
         pressure = moisture.pressure_of(potential)
         dew_slope = moisture.dew_point_c(_safe(pressure[0]))[1]
         self.vapour[index] = _vapour(held, wet, held.at_start, potential, pressure, dew_slope, saturated)
         self.known[index] = self.solved[index] = self.stored(index).amounts
+
+    @property
+    def arrays(self) -> list[Values]:
+        """All that a step changes and the next one reads."""
+        return [*self.vapour.fields, *self.known.fields, self.drying]
+
+    def hand_on(self, index: Index, onwards: Value, active: Mask) -> None:
+        """The next stage's known part lies so many times this stage's change further on."""
+        before, solved = self.known[index], self.solved[index]
+        self.known[index] = chosen(active, before.plus(solved.minus(before).scaled(onwards)), before)
+        loses = (self.vapour[index].moist == 0.0) & (solved.second < before.second)
+        self.drying[index] = where(active, where(loses, 1.0, 0.0), self.drying[index])
 
     def stored(self, index: Index) -> Stored:
         dry, own = self.dry(index), self.vapour[index]
@@ -114,8 +130,12 @@ class WetNodes:
         self.solved[index] = chosen(unsolved, expected, self.solved[index])
         change_k, was_wet = before.temperature_slopes.dot(change), before.moist == 0.0
 
-        aim = before.potential + change.first
-        potential = variable(where(was_wet, maximum(aim, _DEEPEST_FALL * before.potential), aim))
+        loses = unsolved & was_wet & (expected.second < self.known[index].second)
+        self.drying[index] = where(loses, 1.0, self.drying[index])
+
+        size = absolute(before.potential)
+        fall = (_DEEPEST_FALL - 1.0) * size - where(was_wet, 0.0, _FREE_FALL_PA)
+        potential = variable(before.potential + clip(change.first, fall, size + _FREE_RISE_PA))
         pressure = Carried(Pair(*moisture.pressure_of(potential.value)))
         lowest = (_DEEPEST_FALL - 1.0) * (dry.temperature + (self._initial_c + ZERO_C_IN_K))
         temperature, dew_slope = variable(dry.temperature + maximum(change_k, lowest)), variable(0.0)
@@ -147,7 +167,7 @@ class WetNodes:
         scale = now.pressure_slope * (_SHARE_A_KELVIN * absolute(now.potential) + _PA_A_KELVIN)
         in_pressure = absolute(now.pressure - (before.pressure_slope * change.first + before.pressure))
         excess = maximum(maximum(in_water, in_temperature), in_pressure - allowed_k * scale)
-        return Moved(excess, change_k, absolute(reached - temperature.value))
+        return Moved(excess, change_k, absolute(reached - temperature.value), now.potential)
 
 
 def _safe(pressure: Value) -> Value:
@@ -189,6 +209,30 @@ class WetState:
                     kept[element] = where(active, kept[element], kept[element + 1])
                 self.ends.start(element)
                 self.middles.start(element)
+        middle = [self.heat.middle]
+        middle += [] if self.heat.storage is None else [self.heat.middle_temperature, self.heat.middle_slope]
+        # For the end nodes and for the middle nodes: how many there are, and each array with its copy.
+        self._kept = [
+            (count, [(own, array(mesh.stack.elements)) for own in arrays])
+            for count, arrays in ((mesh.last + 1, [node, *self.ends.arrays]), (mesh.last, middle + self.middles.arrays))
+        ]
+
+    def save(self) -> None:
+        for count, pairs in self._kept:
+            for index in loop(0, count):
+                for own, copy in pairs:
+                    copy[index] = own[index]
+
+    def restore(self, which: Mask) -> None:
+        for count, pairs in self._kept:
+            for index in loop(0, count):
+                for own, copy in pairs:
+                    own[index] = where(which, copy[index], own[index])
+
+    def hand_on(self, onwards: Value, active: Mask) -> None:
+        for nodes, count in ((self.ends, self.mesh.last + 1), (self.middles, self.mesh.last)):
+            for index in loop(0, count):
+                nodes.hand_on(index, onwards, active)
 
     def _dry_end(self, index: Index) -> DryHeat:
         temperature, capacity = self.heat.node[index], self.mesh.node_capacity[index]

@@ -11,7 +11,7 @@ from gpusweep.kernel.stepping.time_grid import Step
 from gpusweep.model.results.columns import FINAL_WATER, layer_of_water
 
 # An amount of water counts as uncertain by this many g/m² for each kelvin of the band, plus this share of itself.
-_GRAMS_A_KELVIN, _SHARE_A_KELVIN = 1.0, 0.02
+_GRAMS_A_KELVIN, _SHARE_A_KELVIN = 3.0, 0.03
 # In kg/m². Less is no more than the floor that every node holds.
 _TRACE = 1e-9
 

@@ -5,7 +5,7 @@ linearised amounts. A difference across the nearest element would magnify what N
 """
 
 from gpusweep.compiler.ops import loop, total, variable, where
-from gpusweep.compiler.values import Index, Value
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.blocks import Carried, Pair, chosen
 from gpusweep.kernel.fem.wet_state import WetNodes
 from gpusweep.kernel.outputs.flux import FluxRecovery, per_own_area
@@ -22,9 +22,11 @@ class WetFluxes:
     def __init__(self, stepper: Sdirk2, probes: list[Probe]) -> None:
         """`probes` are those that need a flux."""
         self._stepper, self._state, self._mesh, self._probes = stepper, stepper.wet, stepper.mesh, probes
-        # By probe: the flux at the last stage, the energy so far, and the part of the flux that cannot jump.
-        self._flux, self._energy, self._lasting = ([variable(0.0) for _ in probes] for _ in range(3))
-        stepper.stage_watchers += [self._observe_stage] if probes else []
+        # By probe: the flux at the last stage, and the part of it that cannot jump.
+        self._flux, self._lasting = ([variable(0.0) for _ in probes] for _ in range(2))
+        # By probe: the energy so far, and that of a step which may yet be taken again.
+        self._energy, self._pending = ([variable(0.0) for _ in probes] for _ in range(2))
+        stepper.stage_watchers += [self] if probes else []
 
     def restart(self, interval: TimeInterval) -> None:
         for probe, lasting, sudden in zip(self._probes, self._lasting, self._sudden(interval.opening), strict=True):
@@ -61,7 +63,11 @@ class WetFluxes:
         """The enthalpy over that of its water as a liquid at the node's temperature."""
         return flow.first - self._liquid_j_kg(index) * flow.second
 
-    def _observe_stage(self, step: Step, surroundings: Surroundings, per_s: Value, weight_s: Value) -> None:
+    def end_attempt(self, accepted: Mask) -> None:
+        for energy, pending in zip(self._energy, self._pending, strict=True):
+            energy.value, pending.value = where(accepted, energy.value + pending.value, energy.value), 0.0
+
+    def observe_stage(self, active: Mask, surroundings: Surroundings, per_s: Value, weight_s: Value) -> None:
         state, mesh = self._state, self._mesh
 
         def rate(nodes: WetNodes, index: Index) -> Pair:
@@ -71,10 +77,10 @@ class WetFluxes:
             return lambda nodes, index: rate(nodes, index)[field]
 
         water = Shares(state, lambda nodes, index: nodes.solved[index].second)
-        for probe, flux, energy in zip(self._probes, self._flux, self._energy, strict=True):
+        for probe, flux, energy in zip(self._probes, self._flux, self._pending, strict=True):
             passing = Carried(self._stepper.system.entering.value)
             for segment in loop(0, probe.face):
-                for element, active in mesh.elements_of(segment):
+                for element, used in mesh.elements_of(segment):
                     at = Nodes(
                         state.heat.node[element], state.heat.middle_temperature[element], state.heat.node[element + 1]
                     )
@@ -82,7 +88,7 @@ class WetFluxes:
                         x for term in mesh.stack.element_terms for x in term.heat(segment, element, at, surroundings)
                     )
                     stored = rate(state.ends, element).plus(rate(state.middles, element))
-                    passing.value = chosen(active, passing.value.plus(Pair(made, 0.0)).minus(stored), passing.value)
+                    passing.value = chosen(used, passing.value.plus(Pair(made, 0.0)).minus(stored), passing.value)
                 sweat = Pair(self._liquid_j_kg(mesh.first[segment + 1]), 1.0).scaled(state.water.sweat(segment))
                 passing.value = passing.value.plus(sweat)
             # What has passed reaches the node on that face, of which a part lies outside it.
@@ -92,5 +98,5 @@ class WetFluxes:
             )
             outside = mesh.loads.outside.capacity[node] + LIQUID_HEAT * water.outside[probe.face]
             heat = self._as_heat(passing.value, node) - outside * warming
-            flux.value = where(step.active, per_own_area(mesh, probe.face, heat), flux.value)
-            energy.value = where(step.active, weight_s * heat + energy.value, energy.value)
+            flux.value = where(active, per_own_area(mesh, probe.face, heat), flux.value)
+            energy.value = where(active, weight_s * heat + energy.value, energy.value)

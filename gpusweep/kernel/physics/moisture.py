@@ -24,11 +24,13 @@ ATMOSPHERE_PA = 101_325.0
 VAPOUR_AT_0_C, LIQUID_HEAT, VAPOUR_HEAT = 2.501e6, 4186.0, 1860.0
 # In W/(m·K) for each kg/m³: water's own conductivity, by its share of the volume.
 CONDUCTIVITY_OF_WATER = 0.6e-3
-# Antoine's equation for the saturation pressure, ln(p/Pa) = A - B/(T + C) with T in °C. It is held below -200 °C.
-_A, _B, _C, _COLDEST_C = 16.6536 + math.log(1e3), 4030.183, 235.0, -200.0
+# Antoine's equation for the saturation pressure, ln(p/Pa) = A - B/(T + C) with T in °C. It is held below -150 °C.
+_A, _B, _C, _COLDEST_C = 16.6536 + math.log(1e3), 4030.183, 235.0, -150.0
 # Stefan's potential is infinite at the atmosphere's pressure, so it goes on straight once its slope is this.
 _STEEPEST = 100.0
 _STRAIGHT_PA, _STRAIGHT_POTENTIAL = ATMOSPHERE_PA * (1 - 1 / _STEEPEST), ATMOSPHERE_PA * math.log(_STEEPEST)
+# Below this share of an atmosphere, three terms of a series give it to 1e-8, where float32 would lose far more.
+_SERIES_BELOW = 3e-3
 # Stefan's factor in ISO 11092's test, and in J/kg its product with the latent heat there. With these two, a simulation
 # of that test gives back the Ret that was typed in.
 _PLATE_FACTOR, _PLATE_J_KG = 1.0405, 2.5176e6
@@ -39,9 +41,9 @@ _LEAST_RET = 1e-4
 # Fabrics are conditioned at this humidity, and their regain is quoted at it.
 USUAL_HUMIDITY = 0.65
 # In kg/m³ for a porous layer, and in kg/m² for any node. A place that could hold nothing would have no pressure.
-_LEAST_SORPTION, _LEAST_HELD = 1e-4, 1e-15
+_LEAST_SORPTION, _LEAST_HELD = 1e-4, 1e-13
 # A gap, and then a sealed layer, has so small a claim to the water on its face.
-_GAP_CLAIM, _SEALED_CLAIM = 1e-12, 1e-24
+_GAP_CLAIM, _SEALED_CLAIM = 1e-9, 1e-18
 
 
 def saturation_pa(celsius: Value) -> tuple[Value, Value]:
@@ -58,18 +60,20 @@ def dew_point_c(pressure_pa: Value) -> tuple[Value, Value]:
 
 def potential_of(pressure_pa: Value) -> Value:
     """Stefan's, in Pa. It grows steeply near the atmosphere's pressure, which makes a wet place boil."""
-    curved = clip(pressure_pa, 0.0, _STRAIGHT_PA)
+    share = clip(pressure_pa, 0.0, _STRAIGHT_PA) * (1.0 / ATMOSPHERE_PA)
     beyond = _STEEPEST * maximum(pressure_pa - _STRAIGHT_PA, 0.0) + minimum(pressure_pa, 0.0)
-    return beyond - ATMOSPHERE_PA * log(1.0 - curved * (1.0 / ATMOSPHERE_PA))
+    curved = where(share < _SERIES_BELOW, share * (1.0 + share * (0.5 + share * (1 / 3))), -log(1.0 - share))
+    return ATMOSPHERE_PA * curved + beyond
 
 
 def pressure_of(potential: Value) -> tuple[Value, Value]:
     """With its slope. A stage of a step may pass a little below 0."""
-    slope = exp(clip(potential, 0.0, _STRAIGHT_POTENTIAL) * (-1.0 / ATMOSPHERE_PA))
-    beyond = maximum(potential - _STRAIGHT_POTENTIAL, 0.0) * (1.0 / _STEEPEST) + minimum(potential, 0.0)
-    # The difference has no digits left in very cold or dry air.
     share = clip(potential, 0.0, _STRAIGHT_POTENTIAL) * (1.0 / ATMOSPHERE_PA)
-    return ATMOSPHERE_PA * where(share < 1e-6, share, 1.0 - slope) + beyond, slope
+    slope = exp(-share)
+    beyond = maximum(potential - _STRAIGHT_POTENTIAL, 0.0) * (1.0 / _STEEPEST) + minimum(potential, 0.0)
+    # The difference has few digits left in cold or dry air.
+    curved = where(share < _SERIES_BELOW, share * (1.0 - share * (0.5 - share * (1 / 6))), 1.0 - slope)
+    return ATMOSPHERE_PA * curved + beyond, slope
 
 
 def surroundings_pa(celsius: Value, humidity: Value) -> Value:

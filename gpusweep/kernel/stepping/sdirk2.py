@@ -1,29 +1,40 @@
 """The stepper of a wet stack: Alexander's two-stage, second-order, L-stable diagonally implicit Runge-Kutta method.
 
-A drying front moves node by node, so a third stage would gain little.
+A drying front moves node by node, so a third stage would gain little. The second stage extrapolates the first, and so may
+take more water from a layer than is left in it. Such a step is taken again in halves, as is one that does not converge.
 """
 
 import math
-from collections.abc import Callable
+from typing import Protocol
 
-from gpusweep.compiler.ops import loop, repeat_while, variable, where
-from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.compiler.ops import loop, minimum, repeat_while, variable, when, where
+from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
-from gpusweep.kernel.fem.blocks import Pair, Records, chosen
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.wet_state import WetNodes, WetState
+from gpusweep.kernel.fem.wet_state import WetState
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.physics.moisture import Moisture
+from gpusweep.kernel.physics.term import Changes
 from gpusweep.kernel.stepping.sdirk import needs_iteration
 from gpusweep.kernel.stepping.time_grid import Step
 
 # The tableau is [[γ], [1 - γ, γ]], and its last row is the step.
 _GAMMA = 1 - math.sqrt(0.5)
-# A front moves one node an iteration.
-_MOST_ITERATIONS = 60.0
+# A front moves one node an iteration. Past this many, two shorter steps do better.
+_MOST_ITERATIONS = 30.0
+# A part of a step that is no larger than this share of it is not halved again.
+_LEAST_SHARE = 2.0**-10
+# The dry terms ask for an iteration at changes that suit a tolerance of 0.01 °C. A wet case's is ten times as large,
+# and what Newton's method leaves goes with the square of the change.
+_CHANGE_SHARE = 1 / 3
 
-# It is told of each solved stage: its surroundings, the inverse of its time, and its weight in the step in seconds.
-StageWatcher = Callable[[Step, Surroundings, Value, Value], None]
+
+class StageWatcher(Protocol):
+    def observe_stage(self, active: Mask, surroundings: Surroundings, per_s: Value, weight_s: Value) -> None:
+        """A solved stage, with the inverse of its time and its weight in the step."""
+
+    def end_attempt(self, accepted: Mask) -> None:
+        """The stages since the last call count only for these designs."""
 
 
 class Sdirk2:
@@ -33,36 +44,49 @@ class Sdirk2:
     def __init__(self, mesh: Mesh, water: Moisture) -> None:
         self.mesh, self.wet = mesh, WetState(mesh, water)
         self.system, self.state, self.node = BlockTridiagonal(self.wet), self.wet.heat, self.wet.heat.node
+        # As for `Sdirk3`.
         self.passes, self.unconverged = variable(0.0), variable(0.0)
         self.stage_watchers: list[StageWatcher] = []
 
     def advance(self, step: Step) -> None:
-        per_s = where(step.active, step.per_s * (1.0 / _GAMMA), 1.0)
+        # Shares of the step. They are sums of powers of two, and so exact.
+        done, share = variable(where(step.active & (self.unconverged.value == 0.0), 0.0, 1.0)), variable(1.0)
+        for _ in repeat_while(lambda: done.value < 1.0):
+            active, tried = done.value < 1.0, minimum(share.value, 1.0 - done.value)
+            self.wet.save()
+            solved = self._attempt(step, done.value * step.length_s, tried * step.length_s, active)
+            accepted, failed = active & (solved > 0.0), active & (solved == 0.0)
+            for watcher in self.stage_watchers:
+                watcher.end_attempt(accepted)
+            for _ in when(failed):
+                self.wet.restore(failed)
+            gives_up = failed & (tried <= _LEAST_SHARE)
+            self.unconverged.value = self.unconverged.value + where(gives_up, 1.0, 0.0)
+            done.value = where(gives_up, 1.0, done.value + where(accepted, tried, 0.0))
+            share.value = where(failed, 0.5 * tried, 2.0 * tried)
+
+    def _attempt(self, step: Step, start_s: Value, length_s: Value, active: Mask) -> Value:
+        """1 for the designs for which both stages were solved, and else 0."""
+        per_s, going = where(active, (1.0 / _GAMMA) / length_s, 1.0), variable(where(active, 1.0, 0.0))
         for number in loop(0, 2):
             is_first = number == 0
-            surroundings = step.surroundings(where(is_first, _GAMMA, 1.0) * step.length_s)
-            self._solve(surroundings, per_s, step.active)
+            surroundings = step.surroundings(where(is_first, _GAMMA, 1.0) * length_s + start_s)
+            going.value = self._solve(surroundings, per_s, going.value)
+            solved, weight_s = going.value > 0.0, where(is_first, 1.0 - _GAMMA, _GAMMA) * length_s
             for watcher in self.stage_watchers:
-                watcher(step, surroundings, per_s, where(is_first, 1.0 - _GAMMA, _GAMMA) * step.length_s)
-            onwards = where(is_first, (1.0 - _GAMMA) / _GAMMA, 1.0)
-            _hand_on(self.wet.ends, self.mesh.last + 1, onwards, step.active)
-            _hand_on(self.wet.middles, self.mesh.last, onwards, step.active)
+                watcher.observe_stage(solved, surroundings, per_s, weight_s)
+            self.wet.hand_on(where(is_first, (1.0 - _GAMMA) / _GAMMA, 1.0), solved)
+        return going.value
 
-    def _solve(self, surroundings: Surroundings, per_s: Value, active: Mask) -> None:
-        stack, unsolved, iterations = self.mesh.stack, variable(where(active, 1.0, 0.0)), variable(0.0)
+    def _solve(self, surroundings: Surroundings, per_s: Value, going: Value) -> Value:
+        stack, unsolved, sound, iterations = self.mesh.stack, variable(going), variable(going), variable(0.0)
         allowed_k = stack.resolution.wet_miss_k / stack.resolution.split
         for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < _MOST_ITERATIONS)):
             # A node has two unknowns.
             self.passes.value = self.passes.value + 2.0 * unsolved.value
-            changes, missed = self.system.solve(surroundings, per_s, unsolved.value > 0.0, allowed_k)
-            unsolved.value = where(missed | needs_iteration(stack, changes), unsolved.value, 0.0)
+            found = self.system.solve(surroundings, per_s, unsolved.value > 0.0, allowed_k)
+            again = found.missed | needs_iteration(stack, Changes(*(_CHANGE_SHARE * own for own in found.changes)))
+            sound.value = where((unsolved.value > 0.0) & found.astray, 0.0, sound.value)
+            unsolved.value = where(again, unsolved.value * sound.value, 0.0)
             iterations.value = iterations.value + 1.0
-        self.unconverged.value = self.unconverged.value + unsolved.value
-
-
-def _hand_on(nodes: WetNodes, count: Index, onwards: Value, active: Mask) -> None:
-    """The next stage's known part lies so many times this stage's change further on."""
-    known: Records[Pair] = nodes.known
-    for index in loop(0, count):
-        before = known[index]
-        known[index] = chosen(active, before.plus(nodes.solved[index].minus(before).scaled(onwards)), before)
+        return sound.value - unsolved.value
