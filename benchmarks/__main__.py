@@ -7,7 +7,7 @@ from gpusweep.analysis.self_check import machine, versions
 
 PARTS = (
     *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading"),
-    *("search", "formulas", "calls", "fits", "tuning", "generated_code"),
+    *("search", "formulas", "calls", "fits", "wet", "tuning", "generated_code"),
 )
 
 if __name__ == "__main__":

@@ -131,7 +131,7 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
 
 def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str, tightest: "Binding | None") -> None:
     from gpusweep.sweeps.margins import edges
-    from gpusweep.sweeps.per import swept_conditions
+    from gpusweep.sweeps.per import extreme_sought, swept_conditions
 
     if best is None:
         line(failure, "bold yellow")
@@ -139,7 +139,7 @@ def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str, tig
         if len(scenario.cases) > 1:
             line(f"It misses most on {tightest}.")
         return
-    design(scenario, "Best design", best, "bold green")
+    design(scenario, extreme_sought(scenario) or "Best design", best, "bold green")
     if len(scenario.cases) > 1 and tightest:
         line(f"Its tightest limit is {tightest}.")
     for path, end in edges(scenario, best).items():

@@ -15,9 +15,10 @@ OpenReport = Annotated[bool, option("--open", help="Show the report in the brows
 
 def suggest_per(scenario: "gpusweep.Scenario", per: Sequence[str] = (), command: str = "") -> None:
     from gpusweep.cautions import listed, warn
-    from gpusweep.sweeps.per import swept_conditions
+    from gpusweep.sweeps.per import extreme_sought, swept_conditions
 
-    if paths := [path for path in swept_conditions(scenario) if path not in per]:
+    paths = [path for path in swept_conditions(scenario) if path not in per]
+    if paths and not extreme_sought(scenario):
         warn(
             f"{listed(paths)} {'is' if len(paths) == 1 else 'are'} part of the exposure, so the best design is only "
             f"that for the mildest value. For the best in each, use {command}{' '.join(f'--per {x}' for x in paths)}."

@@ -62,7 +62,7 @@ def draw_map(result: "gpusweep.SweepResult") -> None:
     from gpusweep.sweeps.result import details
 
     grid = details(result).map
-    if not grid.axes or not result.feasible:
+    if not grid.axes or not result.feasible or not result.scenario.limits:
         return
     across, *up = grid.axes
     most_columns = max(10, min(_MOST_COLUMNS, console().width - 16))

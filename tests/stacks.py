@@ -249,4 +249,19 @@ def random_moving(seed):
     )
 
 
-DRAWS = [random_everything, random_mixture, random_translucent, random_cases, random_moving]
+def random_wet(seed):
+    """A few wet designs with a membrane, a contact, a gap and sweat, and a flux at a probe."""
+    random = np.random.default_rng([29, seed])
+    cloth = {"density": 200, "specific_heat": 1300, "conductivity": [[20, 0.05], [200, 0.1]], "regain": 0.04}
+    emissivities = {"outer_emissivity": 0.9, "inner_emissivity": 0.9}
+    layers = [
+        layer("shell", [0.6, 1.5], **cloth, ret=4, airtight=True, water_g_m2=[0, random.uniform(5, 20)]),
+        layer("air", 1, 1.1, 1005, 0.03, ret_per_mm=2.2, gap=emissivities, contact_resistance=0.005),
+        layer("liner", 1, **cloth, ret=random.uniform(2, 8), sweat_g_m2_h=300),
+    ]
+    outer = film(random.uniform(50, 70), 20, humidity=0.3, flux_w_m2=500, flux_until_s=5)
+    watch = {"above_c": 38, "columns": ["energy_j_m2", "final_flux_w_m2", "shell.final_water_g_m2"]}
+    return stack(*layers, outer=outer, inner=film(33, 200), initial_c=30, duration_s=10, watch=watch)
+
+
+DRAWS = [random_everything, random_mixture, random_translucent, random_cases, random_moving, random_wet]

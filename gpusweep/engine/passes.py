@@ -21,6 +21,8 @@ from gpusweep.kernel.outputs.rows import NODE_UPDATES
 _PIECE_WORK, _SMALLEST_PIECE = 2e9, 256
 # Under "auto", an explicit level may take as long as this many implicit solutions.
 _EXPLICIT_BUDGET = 1000.0
+# A slow drying front can sit at the same node in three levels, and the error then reaches twice the tolerance.
+_WET_BAND = 3.0
 
 
 class FirstPass(NamedTuple):
@@ -61,7 +63,7 @@ def first_pass(
         found, rescued = _refine_each(solver, problem, some, plan)
         # The constraint check adds up those of the cases.
         found.solutions.outputs[np.add(problem.layout.starts, NODE_UPDATES)] = found.node_updates / len(problem.cases)
-        solutions = rescaled(problem, found.solutions, np.full(some.designs, BAND * solver.tolerance), narrowing=False)
+        solutions = rescaled(problem, found.solutions, np.full(some.designs, _band_k(solver, problem)), narrowing=False)
         results[:, piece] = solver.results(problem, some, *solutions)
         outputs[:, piece], bands_k[piece] = solutions
         within_c = float(found.error_k.max(initial=0.0, where=found.error_k <= solver.tolerance))
@@ -72,9 +74,13 @@ def first_pass(
     return FirstPass(solver.cpu.upload(results), outputs, solver.cpu, bands_k, error_c, stepper, doubts)
 
 
+def _band_k(solver: Solver, problem: Problem) -> float:
+    return (_WET_BAND if problem.wet else BAND) * solver.tolerance
+
+
 def first_solutions(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> tuple[Solutions, Doubts]:
     """The first pass without its verdicts, on the host."""
-    band_k = np.full(batch.designs, BAND * solver.tolerance)
+    band_k = np.full(batch.designs, _band_k(solver, problem))
     if plan.scheme is not None:
         return Solutions(solver.outputs(problem, batch, plan.scheme, on=solver.backend), band_k), Doubts()
     found, _ = _refine_each(solver, problem, batch, plan)
@@ -87,7 +93,9 @@ def _refine_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> 
 
     def refined(some: Batch, stepper: Stepper, work: float, work_budget: float) -> Refined:
         wanted, on, band_k = np.full(some.designs, wanted_k), solver.backend, solver.tolerance
-        return refine(solver, problem, some, stepper, wanted, work=work, work_budget=work_budget, on=on, band_k=band_k)
+        return refine(
+            solver, problem, some, stepper, wanted, work, work_budget, on=on, band_k=band_k, precision=plan.precision
+        )
 
     may_turn = solver.stepper == "auto" and plan.stepper == "explicit"
     budget = _EXPLICIT_BUDGET * plan.implicit_work if may_turn else plan.work_budget

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.backends.base import FLOAT32, FLOAT64
+from gpusweep.backends.base import FLOAT32, FLOAT64, Precision
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import FIRST_TARGET, distance_k, refine
 from gpusweep.engine.resolution import COARSEST_TARGET_K, Scheme
@@ -21,6 +21,8 @@ from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordab
 from gpusweep.errors import InputError
 from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.outputs.rows import PHASES
+from gpusweep.model.stack.properties import property_extent
+from gpusweep.model.values import extent
 
 # "auto" takes the implicit stepper if the explicit one would take this many times as long.
 _WORTH_GOING_IMPLICIT = 2.5
@@ -54,8 +56,11 @@ BAND = 2.0
 _LARGEST_SAMPLE = _MOST_FLAGGED = 1 / 4
 # Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
 _FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
-# The work budget for one design is shared out once there are more than this many, down to the given share.
-_FULL_BUDGET_DESIGNS, _LEAST_BUDGET = 16, 0.03
+# The same for a wet case: its tolerance, and in W/(m²·K) the conductance of a layer or a contact, beside which a pivot
+# loses its digits. Fewer designs are not worth a second kernel.
+_WET_FLOAT32_TOLERANCE, _WET_FLOAT32_CONDUCTANCE, _FEWEST_FOR_FLOAT32 = 0.05, 1e4, 256
+# The work budget for one design is shared out once there are more than this many, down to the given shares.
+_FULL_BUDGET_DESIGNS, _LEAST_BUDGET, _LEAST_WET_BUDGET = 16, 0.03, 0.5
 
 
 class Plan(NamedTuple):
@@ -70,6 +75,8 @@ class Plan(NamedTuple):
     work_budget: float
     # See `trust`.
     care: int = 0
+    # That in which each design is refined, if there is no scheme.
+    precision: Precision = FLOAT64
 
     def of_case(self, index: int, cases: int) -> "Plan":
         """For a problem that has only that case."""
@@ -100,17 +107,24 @@ def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[St
     return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
 
 
-def _work_budget(solver: Solver, designs: int) -> float:
-    return solver.cpu.work_budget * max(_LEAST_BUDGET, min(1.0, _FULL_BUDGET_DESIGNS / designs))
+def _work_budget(solver: Solver, problem: Problem, designs: int) -> float:
+    least = _LEAST_WET_BUDGET if problem.wet else _LEAST_BUDGET
+    return solver.cpu.work_budget * max(least, min(1.0, _FULL_BUDGET_DESIGNS / designs))
 
 
 def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
     stepper, works = choose_stepper(solver, problem, sample)
     if care():
         work = works["implicit"] * (1 + GROWTH_A_LEVEL["implicit"]) / SHARES_OF_TOLERANCE[care()]
-        return Plan("implicit", None, 0.0, work, works["implicit"], _work_budget(solver, sample.population), care())
-    work_budget = solver.work_budget if solver.stepper == "explicit" else _work_budget(solver, sample.population)
+        return Plan(
+            "implicit", None, 0.0, work, works["implicit"], _work_budget(solver, problem, sample.population), care()
+        )
+    work_budget = (
+        solver.work_budget if solver.stepper == "explicit" else _work_budget(solver, problem, sample.population)
+    )
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_LEVEL[stepper]), works["implicit"], work_budget)
+    if problem.wet and sample.population > _FEWEST_FOR_FLOAT32 and _suits_float32(problem, solver.tolerance):
+        plan = plan._replace(precision=FLOAT32)
     # The error of a wet design jumps about from one design to the next, so no sample can vouch for it.
     if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE) and not problem.wet:
         plan = _shared_resolutions(solver, problem, sample, plan, works[stepper])
@@ -122,6 +136,19 @@ def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
         second_level = Scheme(stepper, target_k, target_k, split=2.0)
         require_affordable(problem, stepper, solver.estimate_cost(problem, sample.batch, second_level))
     return plan
+
+
+def _suits_float32(problem: Problem, tolerance: float) -> bool:
+    """For every design of a problem that has a wet case. The flux at a face is a small difference there."""
+    if tolerance < _WET_FLOAT32_TOLERANCE or problem.intervals > _FLOAT32_ROWS:
+        return False
+    wet = [case for case in problem.cases if case.features.wet]
+    for ply in (ply for case in wet for plies in case.exposure.layers[: case.exposure.listed] for ply in plies):
+        thinnest_m = 1e-3 * extent(ply.thickness_mm)[0] * extent(ply.compressed_to or 1.0)[0]
+        least = min(thinnest_m / property_extent(ply.conductivity)[1], extent(ply.contact_resistance or math.inf)[0])
+        if least * _WET_FLOAT32_CONDUCTANCE < 1:
+            return False
+    return not any(case.features.needs_flux for case in wet)
 
 
 def _worst_expected(errors_c: Floats, sample: Sample) -> float:
@@ -149,7 +176,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
     """The plan as it is, if no one resolution is both good enough and cheaper than the refinement."""
     tolerance, batch = solver.tolerance, sample.batch
     wanted_k = np.full(batch.designs, _TRUTH * tolerance)
-    budget = _work_budget(solver, batch.designs)
+    budget = _work_budget(solver, problem, batch.designs)
     truth = refine(solver, problem, batch, "implicit", wanted_k, plan.implicit_work, budget, on=solver.cpu)
     refinement_work = work_of("implicit", float(truth.node_updates[sample.typical].mean()))
     refinement_work *= max(1.0, work / plan.implicit_work)

@@ -4,7 +4,8 @@ There is one rule. Each level cuts every element and every step in two, which at
 is right to within its distance from the one before it. Where a level gains eightfold, as the implicit stepper's does
 unless something melts, it is right to within half of that.
 
-A front of melting or of drying moves node by node, so two solutions often agree by chance. There, three must agree.
+A front of melting or of drying moves node by node, so two solutions often agree by chance. There, three
+must agree. A wet stack counts as right to within half the distance only where its levels show that they gain threefold.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Booleans, Floats, Indices
-from gpusweep.backends.base import Backend
+from gpusweep.backends.base import FLOAT64, Backend, Precision
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES
 from gpusweep.engine.problem import Problem
@@ -39,6 +40,8 @@ _LEAST_BAND_K = 1e-7
 _BEND = 0.1
 # A time far outside its interval says only that it is far out. This cap steers the refinement, and is never reported.
 _FARTHEST_BANDS = 20.0
+# In a finer level, neighbouring nodes differ by too little for float32.
+_FINEST_IN_FLOAT32 = 8.0
 # Enough for two more levels.
 _MORE_BUDGET = 25.0
 
@@ -90,6 +93,12 @@ def distance_k(problem: Problem, batch: Batch, rough: Floats, fine: Solutions) -
     # A design that failed outright is reported as that. A failure before says that this one may be far out.
     distance[np.isnan(distance) | ~layout.unflagged(rough)] = np.inf
     return np.where(layout.finite(fine.outputs), distance, 0.0)
+
+
+def _still_to_go(earlier: Floats, later: Floats) -> Floats:
+    """The sum of all further distances over the later one, if each level gains as that did, and at least twofold."""
+    with np.errstate(all="ignore"):
+        return np.asarray(1 / (np.fmax(earlier / later, 2.0) - 1)).clip(1e-30)
 
 
 def _differences(a: Floats, b: Floats) -> Floats:
@@ -151,22 +160,26 @@ def refine(
     *,
     on: Backend,
     band_k: float | None = None,
+    precision: Precision = FLOAT64,
     is_unsettled: Callable[[Indices, Solutions], Booleans] | None = None,
 ) -> Refined:
     """Each design is refined until its error is within `wanted_k`, and it is no longer `is_unsettled`.
 
     `work` is about what the first level takes. A design stops short if its next level would exceed `work_budget`.
     Intervals are for an error of `band_k`, by default the one that is wanted, or for a larger one that is found.
+    `precision` is that of the coarser levels.
     """
     count, active, layout = batch.designs, np.arange(batch.designs), problem.layout
-    safety_factor = 0.5 if stepper == "implicit" and not problem.has_fronts else 1.0
+    safety_factor = 0.5 if stepper == "implicit" and not problem.melts else 1.0
     target_k, split, growth = FIRST_TARGET * wanted_k / safety_factor**0.5, 2.0, GROWTH_A_LEVEL[stepper]
     bands_k = wanted_k if band_k is None else np.full(count, band_k)
     margin = _FRONT_MARGIN if problem.has_fronts and is_unsettled is not None else 1.0
     # The first levels share a launch.
     splits = [0.5, 1.0, split] if problem.has_fronts else [1.0, split]
     each = np.tile(active, len(splits))
-    scheme = Scheme(stepper, target_k[each], bands_k[each], np.repeat(splits, count), work=work * growth / len(splits))
+    scheme = Scheme(
+        stepper, target_k[each], bands_k[each], np.repeat(splits, count), precision, work * growth / len(splits)
+    )
     levels = np.hsplit(solver.outputs(problem, batch.take(each), scheme, on=on), len(splits))
     older, rough, fine = levels[0], levels[-2], levels[-1]
     result = Refined(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.node_updates(rough), {})
@@ -178,6 +191,8 @@ def refine(
         solutions, last_distance_k = Solutions(fine, bands_k), np.where(np.isfinite(distance), distance, 0.0)
         distance = distance_k(problem, some, rough, solutions)
         error_k = safety_factor * np.maximum(distance, last_distance_k / most_gain(problem))
+        if problem.wet:
+            error_k = np.maximum(error_k, distance * _still_to_go(last_distance_k, distance))
         solutions = rescaled(problem, solutions, margin * error_k, narrowing=is_unsettled is not None)
         if (distance >= _FARTHEST_BANDS * bands_k).any():
             solutions = _covering(problem, solutions, rough)
@@ -214,5 +229,6 @@ def refine(
         some, distance = batch.take(active), distance[going]
         split *= 2
         scheme = Scheme(stepper, target_k[active], bands_k, split, work=float(next_work[going].mean()))
+        scheme = scheme._replace(precision=precision if split <= _FINEST_IN_FLOAT32 else FLOAT64)
         backend = solver.backend_for(len(active), scheme.work) if on.on_device else on
         fine = solver.outputs(problem, some, scheme, on=backend)

@@ -61,8 +61,8 @@ _SETTINGS: dict[Stepper, _Settings] = {
     "implicit": _Settings(3, 0.2, 0.22, 0.052, 0.55, 20.0, 1e-9),
 }
 # The same for a wet stack, at its own target. Errors there follow their order up to a coarser one.
-_WET_TARGET_K, _COARSEST_WET_K = 0.07, 0.7
-_WET_GROWTH, _WET_SPACING, _WET_MISS_K = 0.3, 0.3, 0.5
+_WET_TARGET_K, _COARSEST_WET_K = 0.1, 1.0
+_WET_GROWTH, _WET_SPACING, _WET_MISS_K = 0.3, 0.14, 0.3
 # The bound on folding may take this share of the target error. The true error is several times smaller.
 FOLDING_SHARE = 1 / 3
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution

@@ -21,12 +21,12 @@ from gpusweep.kernel.outputs.wet_flux import WetFluxes
 from gpusweep.kernel.stack import Stack
 from gpusweep.kernel.stepping.rkl2 import Rkl2, stage_count
 from gpusweep.kernel.stepping.sdirk import Sdirk3
-from gpusweep.kernel.stepping.sdirk2 import Sdirk2
+from gpusweep.kernel.stepping.sdirk2 import DRY_PASSES, Sdirk2
 from gpusweep.kernel.stepping.time_grid import Step, TimeInterval, intervals
 
 Stepper: TypeAlias = Literal["explicit", "implicit"]
-# Two stages of about four iterations on two unknowns, against three stages of one on one.
-_WET_STEP = 5.0
+# Two stages of about four iterations, against three stages of one.
+_WET_STEP = DRY_PASSES * 8 / 3
 
 
 class Integration(NamedTuple):

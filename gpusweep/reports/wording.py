@@ -13,6 +13,7 @@ from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_
 from gpusweep.model.stack.backings import RISES_K
 from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import Curve, Names, Range, extent
+from gpusweep.sweeps.per import extreme_sought
 
 # In °C. An inner face whose surroundings are this warm lies on a body.
 _BODY_C = (30.0, 40.0)
@@ -190,6 +191,8 @@ def goals_in_words(scenario: Scenario) -> list[str]:
         return f"the {'least' if sign > 0 else 'greatest'} {words}"
 
     found = [f"The best design meets every limit with {wish(*best_goal(scenario))}."]
+    if extreme_sought(scenario):
+        found = [f"Only the exposure varies. The answer is the one that gives {wish(*best_goal(scenario))}."]
     if len(goals := frontier_goals(scenario)) > 1:
         found.append(f"The frontier trades {' against '.join(wish(*goal) for goal in goals)}.")
     return found

@@ -19,6 +19,7 @@ from gpusweep.readers.scenario_file import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
 from gpusweep.reports.wording import extent_of, place_name
 from gpusweep.sweeps.margins import edges, margins
+from gpusweep.sweeps.per import extreme_sought
 from gpusweep.sweeps.result import SweepResult, answer_row, details
 from gpusweep.sweeps.table import lists_of_names
 
@@ -137,7 +138,7 @@ def write_sweep(path: Path, result: SweepResult, per: Sequence[str] = ()) -> Non
         if result.best is None:
             _design(sheet, scenario, "Nearest miss", result.nearest_miss)
         else:
-            _design(sheet, scenario, "Best design", result.best)
+            _design(sheet, scenario, extreme_sought(scenario) or "Best design", result.best)
             sheet.add()
             for name, end in edges(scenario, dict(result.best)).items():
                 sheet.note(f"{name} is at the {end} end of its range.")

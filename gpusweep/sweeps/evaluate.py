@@ -39,6 +39,7 @@ Confirm = Literal["nothing", "verdicts", "some", "rate", "best", "frontier", "al
 _AGAIN, _LEADING = 1 / 6, 1 / 25
 # A front converges too slowly for more digits to be worth their time. This still gives it other meshes.
 _AGAIN_WITH_FRONTS = 0.7
+_LEADING_IF_WET = 0.25
 # How many close calls that would be the best are treated as the best from the start, which saves a round.
 _MOST_LEADING = 4
 # Designs that tie take one another's place as they are solved again, one a round. After so many rounds, all that could
@@ -50,7 +51,9 @@ _SPOT_CHECKS = {"some": 2, "rate": 32}
 
 def shares_of_tolerance(problem: Problem) -> tuple[float, float]:
     """For a design that is solved again, and for the best."""
-    return (_AGAIN_WITH_FRONTS, _AGAIN_WITH_FRONTS) if problem.has_fronts else (_AGAIN, _LEADING)
+    if problem.melts:
+        return _AGAIN_WITH_FRONTS, _AGAIN_WITH_FRONTS
+    return (_AGAIN_WITH_FRONTS, _LEADING_IF_WET) if problem.wet else (_AGAIN, _LEADING)
 
 
 def rows_of(rules: Rules, results: Floats) -> Rows:

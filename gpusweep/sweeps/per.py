@@ -11,7 +11,7 @@ from gpusweep import backends
 from gpusweep.arrays import Indices
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import InputError, suggest
-from gpusweep.model.origins import sources_of
+from gpusweep.model.origins import outputs_of, sources_of, twin_of
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names, values_at
@@ -41,6 +41,18 @@ def swept_conditions(scenario: Scenario) -> list[str]:
         return (keys[0] in SIDES and keys[1] != "emissivity") or keys[-1] in _CONDITIONS
 
     return [path for path, own in scenario.swept.items() if len(own) > 1 and path not in sought and is_condition(path)]
+
+
+def extreme_sought(scenario: Scenario) -> str | None:
+    """Such as "Least tpp", if only the exposure is swept and a simulated column is sought. No design is best."""
+    goal, varied = best_goal(scenario), [path for path, own in scenario.swept.items() if len(own) > 1]
+    if (
+        not varied
+        or varied != swept_conditions(scenario)
+        or not sources_of(scenario, goal.column) & outputs_of(scenario).keys()
+    ):
+        return None
+    return f"{'Least' if goal.sign > 0 else 'Greatest'} {twin_of(scenario, goal.column)}"
 
 
 def check_paths(scenario: Scenario, paths: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import test_kernels
 from device import host_build, nvrtc
-from stacks import random_everything, random_mixture
+from stacks import random_everything, random_mixture, random_wet
 from tools import need
 
 from gpusweep import load_scenario, sweep
@@ -51,6 +51,12 @@ def test_nvrtc_compiles_all_the_physics(gpu, draw, seed, stepper):
     # All the physics of garments at once takes it ten seconds or more.
     for architecture in ARCHITECTURES[seed::2] if draw is random_everything else ARCHITECTURES[-seed:][:1]:
         cubin_of(next(source for _, source in gpu.sources if "forcing" in source), architecture)
+
+
+@pytest.mark.slow
+def test_nvrtc_compiles_water(gpu):
+    test_kernels.results("cupy", random_wet(0), Scheme("implicit", target_k=1.0, band_k=0.05))
+    cubin_of(next(source for _, source in gpu.sources if "forcing" in source), ARCHITECTURES[-1])
 
 
 def under_address_sanitizer(*arguments):

@@ -14,6 +14,7 @@ from stacks import (
     random_mixture,
     random_moving,
     random_translucent,
+    random_wet,
     stack,
 )
 
@@ -158,7 +159,8 @@ def test_the_random_scenarios_draw_every_feature():
 
 @pytest.mark.parametrize("stepper", ["explicit", "implicit"])
 @pytest.mark.parametrize(
-    ("draw", "seed"), [*drawn(random_everything, range(4), []), *drawn(random_mixture, [5], [1]), (random_cases, 0)]
+    ("draw", "seed"),
+    [*drawn(random_everything, range(4), []), *drawn(random_mixture, [5], [1]), (random_cases, 0), (random_wet, 0)],
 )
 def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, seed, stepper):
     scenario = draw(seed)

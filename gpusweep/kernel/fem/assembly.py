@@ -155,8 +155,9 @@ def face_temperature(mesh: Mesh, node: Values, surroundings: Surroundings, face:
     (outer, inner), last, found = surroundings, mesh.stack.segments, variable(0.0)
     # The usual skin needs no search.
     for _ in when(face == last):
-        innermost = where(mesh.inner_held, inner.equivalent, node[mesh.last])
+        innermost = where(mesh.network.inner_held, inner.equivalent, node[mesh.last])
         found.value = innermost + mesh.network.inner_face_share * (inner.equivalent - innermost)
     for _ in when(face < last):
-        found.value = where(mesh.outer_held & (face == 0), outer.equivalent, _face_nodes(mesh, node, inner)[face])
+        is_held = mesh.network.outer_held & (face == 0)
+        found.value = where(is_held, outer.equivalent, _face_nodes(mesh, node, inner)[face])
     return found.value

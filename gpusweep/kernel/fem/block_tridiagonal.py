@@ -129,7 +129,7 @@ class BlockTridiagonal:
         inner = self.face(1, surroundings.inner, residual.inner)
         before = Equations(matrix.value, load.value.plus(Pair(residual.inflow.value, 0.0)))
         last = before.plus(inner).plus(self._own(self._state.ends, mesh.last, per_s))
-        right = Carried(chosen(unsolved, last.matrix.inverse().applied(last.load), ZEROS))
+        right = Carried(last.matrix.inverse().applied(last.load))
         found = self._substitute(right, unsolved, allowed_k, stack.segments)
         self.entering.value = chosen(unsolved, outer.load.minus(outer.matrix.applied(right.value)), self.entering.value)
         return found
@@ -226,9 +226,7 @@ class BlockTridiagonal:
         load.value = load.value.plus(felt.scaled(own))
         link.load.value = link.share.value = ZEROS
 
-    def _substitute(
-        self, right: Carried[Pair], unsolved: Mask, allowed_k: Value, segments: Index
-    ) -> Iteration:
+    def _substitute(self, right: Carried[Pair], unsolved: Mask, allowed_k: Value, segments: Index) -> Iteration:
         """`right` starts as the change of the last node, and ends as that of the first."""
         mesh, state = self._mesh, self._state
         excess, largest, miss_k, linked = variable(-1.0), variable(0.0), variable(0.0), variable(0.0)
@@ -253,8 +251,7 @@ class BlockTridiagonal:
                 if self._stack.links:
                     left = left.plus(self._node_linked[element].scaled(linked.value))
                 middle = self._middle_own[element].plus(self._middle_outer[element].applied(left))
-                middle = chosen(unsolved, middle.plus(self._middle_inner[element].applied(right.value)), ZEROS)
-                right.value = chosen(unsolved, left, ZEROS)
+                middle, right.value = middle.plus(self._middle_inner[element].applied(right.value)), left
                 note(state.middles.move(element, middle, unsolved, allowed_k))
                 outer_k.value = note(state.ends.move(element, right.value, unsolved, allowed_k))
         changes = Changes(outer_k.value, inner_k, largest.value, largest.value, miss_k.value)

@@ -13,7 +13,7 @@ _FARTHEST = 100.0
 _NEARLY_ONE = 1 - 1e-6
 # The elements of a curved stack are sized as for a penetration depth of this share of their radius.
 _CENTRE_PENETRATION = 0.5
-# In a porous layer, elements shrink towards two points outside it. It is up to this many times as thick as they are far.
+# A porous layer's elements shrink towards a point outside each face, as near as its thickness over this.
 _WET_CLUSTERING = 2.0
 
 

@@ -44,7 +44,8 @@ class Mesh:
         self.inner_half = array(stack.elements) if stack.features.curvature else self.half
         self.node_capacity, self.middle_capacity = array(stack.elements), array(stack.elements)
 
-        self.outer_held, self.inner_held = network.outer == 0.0, network.inner == 0.0
+        # Whether the surroundings themselves are the first or the last node.
+        self.outer_held, self.inner_held = (stack.water is None and own for own in (network.outer_held, network.inner_held))
         # What the next node has gathered so far.
         self._capacity = variable(where(self.outer_held, _HELD_CAPACITY, 0.0))
         self._stiffness = variable(network.outer + stack.outer_exchange)
@@ -54,7 +55,11 @@ class Mesh:
         for segment in loop(0, stack.segments):
             grading, resolution = segment_grading(stack, scales, segment), stack.resolution
             extent = grading.extent(1.0)
-            spacing = where(stack.is_porous(segment), resolution.wet_spacing, resolution.spacing)
+            spacing = resolution.spacing
+            if stack.water is not None:
+                spacing = where(
+                    stack.is_porous(segment), resolution.wet_spacing / stack.water.fineness(segment), spacing
+                )
             wanted = extent / where(stack.melts(segment), resolution.melting_spacing, spacing)
             self.needed[segment] = needed = self._count(segment, wanted)
             available = stack.launch.max_elements - 1 - used.value if counts is None else counts[segment]  # type: ignore[index]

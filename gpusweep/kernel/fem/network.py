@@ -46,6 +46,8 @@ class Network:
         # the surroundings themselves are that node.
         self.outer = where((outer.value <= _VANISHING) & stack.features.outer.linear, 0.0, 1.0 / outer.value)
         self.inner = where((inner <= _VANISHING) & stack.features.inner.linear, 0.0, 1.0 / inner)
+        # Whether a face has the temperature of its surroundings from the first instant.
+        self.outer_held, self.inner_held = self.outer == 0.0, self.inner == 0.0
         if stack.water is not None:
             self.outer, self.inner = (1.0 / maximum(own, _HELD_IF_WET) for own in (outer.value, inner))
         # The inner face lies this share of the way from the last node to the surroundings.

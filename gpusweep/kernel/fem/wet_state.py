@@ -15,16 +15,23 @@ from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.physics import moisture
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_AT_0_C, Holding
+from gpusweep.kernel.physics.term import Linearised
 from gpusweep.model.values import ZERO_C_IN_K
 
 # One iteration may take a node's potential or its absolute temperature down to this share, and double its potential.
-# Without these limits, the collapse of steam in a membrane throws Newton's method out. Small changes are always allowed.
+# Without these limits, the collapse of steam in a membrane throws Newton's method out. Small changes are free.
 _DEEPEST_FALL, _FREE_FALL_PA, _FREE_RISE_PA = 0.3, 300.0, 1e5
 # A miss in the potential counts as a kelvin if it is this many Pa, plus this share of the potential. In a fabric, a
 # hundred Pa drive as much latent heat as a kelvin conducts, and the saturation pressure rises by some 3% in a kelvin.
 _PA_A_KELVIN, _SHARE_A_KELVIN = 100.0, 0.03
 # In Pa. Only a node that is wet needs its dew point, but every lane takes the logarithm.
 _LEAST_PRESSURE, _MOST_PRESSURE = 1e-20, 1e10
+
+
+class _Pressure(NamedTuple):
+    potential: Value
+    pressure: Value
+    slope: Value
 
 
 class Vapour(NamedTuple):
@@ -88,20 +95,21 @@ class WetNodes:
         self.vapour = Records(Vapour, space)
         # In W/(m·K) for each kg of its water.
         self.conductivity = array(space)
-        # 1 if it has been losing free water. Within a stage it can only be set, so that Newton's method cannot cycle on it.
+        # 1 if it has been losing free water. Within a stage it is never cleared, or Newton's method could cycle.
         self.drying = array(space)
         # Enthalpy and water: the known part of the stage's equation, and its solution. Those are the linearised
         # amounts, which are conserved however soon Newton's method stops.
         self.known, self.solved = Records(Pair, space), Records(Pair, space)
 
     def start(self, index: Index) -> None:
-        held, saturated = self.holdings[index], moisture.saturation_pa(self.dry(index).temperature + self._initial_c)
+        held = self.holdings[index]
+        saturated = Linearised(*moisture.saturation_pa(self.dry(index).temperature + self._initial_c))
         self.conductivity[index] = where(held.volume > 0.0, moisture.CONDUCTIVITY_OF_WATER / held.volume, 0.0)
         wet, self.drying[index] = held.at_start > held.most_sorbed, 0.0
-        potential = moisture.potential_of(saturated[0] * minimum(held.at_start / held.most_sorbed, 1.0))
-        pressure = moisture.pressure_of(potential)
-        dew_slope = moisture.dew_point_c(_safe(pressure[0]))[1]
-        self.vapour[index] = _vapour(held, wet, held.at_start, potential, pressure, dew_slope, saturated)
+        potential = moisture.potential_of(saturated.value * minimum(held.at_start / held.most_sorbed, 1.0))
+        self.vapour[index] = _vapour(
+            held, wet, held.at_start, _Pressure(potential, *moisture.pressure_of(potential)), saturated
+        )
         self.known[index] = self.solved[index] = self.stored(index).amounts
 
     @property
@@ -124,42 +132,37 @@ class WetNodes:
         return Stored(Pair(per_kg * own.water + dry.heat, own.water), slopes)
 
     def move(self, index: Index, change: Pair, unsolved: Mask, allowed_k: Value) -> Moved:
-        """`change` is 0 for a design that is solved, whose node then stays the same to the last bit."""
+        """By one iteration. A design that is solved stays the same to the last bit."""
         before, dry, held, stored = self.vapour[index], self.dry(index), self.holdings[index], self.stored(index)
         expected = stored.amounts.plus(stored.slopes.applied(change))
         self.solved[index] = chosen(unsolved, expected, self.solved[index])
         change_k, was_wet = before.temperature_slopes.dot(change), before.moist == 0.0
-
         loses = unsolved & was_wet & (expected.second < self.known[index].second)
         self.drying[index] = where(loses, 1.0, self.drying[index])
 
         size = absolute(before.potential)
-        fall = (_DEEPEST_FALL - 1.0) * size - where(was_wet, 0.0, _FREE_FALL_PA)
-        potential = variable(before.potential + clip(change.first, fall, size + _FREE_RISE_PA))
-        pressure = Carried(Pair(*moisture.pressure_of(potential.value)))
+        fall = (_DEEPEST_FALL - 1.0) * size - before.moist * _FREE_FALL_PA
+        potential = before.potential + clip(change.first, fall, size + _FREE_RISE_PA)
+        pressure = Linearised(*moisture.pressure_of(potential))
         lowest = (_DEEPEST_FALL - 1.0) * (dry.temperature + (self._initial_c + ZERO_C_IN_K))
-        temperature, dew_slope = variable(dry.temperature + maximum(change_k, lowest)), variable(0.0)
-
-        def follow_the_dew_point(which: Mask) -> None:
-            dew_c, slope = moisture.dew_point_c(_safe(pressure.value.first))
-            temperature.value = where(which & unsolved, dew_c - self._initial_c, temperature.value)
-            dew_slope.value = where(which, slope, dew_slope.value)
-
+        aim = dry.temperature + maximum(change_k, lowest)
+        temperature, saturated = variable(aim), Carried(Linearised(1.0, 1.0))
+        for _ in when(before.moist > 0.0):
+            saturated.value = Linearised(*moisture.saturation_pa(aim + self._initial_c))
         for _ in when(was_wet):
-            follow_the_dew_point(was_wet)
-        self._warm(index, temperature.value)
-        reached = self.dry(index).temperature
-        saturated = moisture.saturation_pa(reached + self._initial_c)
-        wets = unsolved & (before.moist * held.condenses > 0.0) & (pressure.value.first > saturated[0])
+            dew_c, slope = moisture.dew_point_c(clip(pressure.value, _LEAST_PRESSURE, _MOST_PRESSURE))
+            temperature.value = where(was_wet, dew_c - self._initial_c, aim)
+            saturated.value = chosen(was_wet, Linearised(pressure.value, slope), saturated.value)
+        self._warm(index, where(unsolved, temperature.value, dry.temperature))
+
+        wets = (before.moist * held.condenses > 0.0) & (pressure.value > saturated.value.value)
+        reached = Carried(_Pressure(potential, *pressure))
         for _ in when(wets):
-            potential.value = where(wets, moisture.potential_of(saturated[0]), potential.value)
-            pressure.value = Pair(*moisture.pressure_of(potential.value))
-            dew_slope.value = where(wets, moisture.dew_point_c(_safe(pressure.value.first))[1], dew_slope.value)
+            limit = moisture.potential_of(saturated.value.value)
+            reached.value = chosen(wets, _Pressure(limit, *moisture.pressure_of(limit)), reached.value)
         wet = wets | (was_wet & (expected.second >= held.most_sorbed))
-        water = where(wets, held.most_sorbed, expected.second)
-        self.vapour[index] = now = _vapour(
-            held, wet, water, potential.value, pressure.value, dew_slope.value, saturated
-        )
+        now = _vapour(held, wet, where(wets, held.most_sorbed, expected.second), reached.value, saturated.value)
+        self.vapour[index] = chosen(unsolved, now, before)
 
         capacity = LIQUID_HEAT * before.water + dry.capacity
         in_water = VAPOUR_AT_0_C * absolute(now.water - expected.second) - allowed_k * capacity
@@ -167,29 +170,17 @@ class WetNodes:
         scale = now.pressure_slope * (_SHARE_A_KELVIN * absolute(now.potential) + _PA_A_KELVIN)
         in_pressure = absolute(now.pressure - (before.pressure_slope * change.first + before.pressure))
         excess = maximum(maximum(in_water, in_temperature), in_pressure - allowed_k * scale)
-        return Moved(excess, change_k, absolute(reached - temperature.value), now.potential)
+        return Moved(excess, change_k, absolute(self.dry(index).temperature - temperature.value), now.potential)
 
 
-def _safe(pressure: Value) -> Value:
-    return minimum(maximum(pressure, _LEAST_PRESSURE), _MOST_PRESSURE)
-
-
-def _vapour(
-    held: Holding,
-    wet: Mask,
-    water: Value,
-    potential: Value,
-    pressure: tuple[Value, Value],
-    dew_slope: Value,
-    saturated: tuple[Value, Value],
-) -> Vapour:
-    """`water` counts only at a wet node. `dew_slope` is by the logarithm of the pressure."""
-    inverse = 1.0 / where(wet, pressure[0], saturated[0])
+def _vapour(held: Holding, wet: Mask, water: Value, own: _Pressure, saturated: Linearised) -> Vapour:
+    """`water` counts only at a wet node. The slope of `saturated` is that of its logarithm."""
+    inverse = 1.0 / where(wet, saturated.value * saturated.slope, saturated.value)
     by_pressure = held.most_sorbed * inverse
-    sorbed = by_pressure * pressure[0]
-    if_wet = Vapour(potential, *pressure, dew_slope * pressure[1] * inverse, 0.0, water, 0.0, 1.0)
-    if_moist = Vapour(potential, *pressure, 0.0, 1.0, sorbed, by_pressure * pressure[1], -sorbed * saturated[1])
-    return Vapour(potential, *pressure, *chosen(wet, if_wet, if_moist)[3:])
+    sorbed = by_pressure * own.pressure
+    if_wet = Vapour(*own, own.slope * inverse, 0.0, water, 0.0, 1.0)
+    if_moist = Vapour(*own, 0.0, 1.0, sorbed, by_pressure * own.slope, -sorbed * saturated.slope)
+    return Vapour(*own, *chosen(wet, if_wet, if_moist)[3:])
 
 
 class WetState:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import clip, exp, log, maximum, minimum, where
+from gpusweep.compiler.ops import clip, exp, log, loop, maximum, minimum, variable, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.kernel.fem.blocks import Carried, Records, chosen
@@ -42,6 +42,8 @@ _LEAST_RET = 1e-4
 USUAL_HUMIDITY = 0.65
 # In kg/m³ for a porous layer, and in kg/m² for any node. A place that could hold nothing would have no pressure.
 _LEAST_SORPTION, _LEAST_HELD = 1e-4, 1e-13
+# Every layer counts as having this many g/m², and gets at least this share of the elements that all the water would.
+_LEAST_GRAMS, _LEAST_FINENESS = 1.0, 0.3
 # A gap, and then a sealed layer, has so small a claim to the water on its face.
 _GAP_CLAIM, _SEALED_CLAIM = 1e-9, 1e-18
 
@@ -53,9 +55,9 @@ def saturation_pa(celsius: Value) -> tuple[Value, Value]:
 
 
 def dew_point_c(pressure_pa: Value) -> tuple[Value, Value]:
-    """With its slope by the logarithm of the pressure."""
-    above_k = _B / (_A - log(pressure_pa))
-    return above_k - _C, above_k * above_k * (1.0 / _B)
+    """With the slope of the saturation pressure's logarithm there."""
+    inverse = (_A - log(pressure_pa)) * (1.0 / _B)
+    return 1.0 / inverse - _C, _B * inverse * inverse
 
 
 def potential_of(pressure_pa: Value) -> Value:
@@ -156,8 +158,8 @@ class Moisture(Term):
         )
         if shut := [ply.name for ply in exposure.plies if ply.gap is not None and not ply.has_ret]:
             yield (
-                f"{shut[0]} is a gap, but has no ret, so no steam crosses it. That overstates the protection. Still air "
-                "has ret_per_mm = 2.2."
+                f"{shut[0]} is a gap, but has no ret, so no steam crosses it. That overstates the protection. Still "
+                "air has ret_per_mm = 2.2."
             )
         if exposure.outer.humidity is None and not all(ply.is_sealed for ply in exposure.layers[0]):
             yield f"There is no {exposure.path('outer.humidity')}, so that face is sealed and no vapour leaves by it."
@@ -171,6 +173,20 @@ class Moisture(Term):
         self.passages = Records(Passage, elements)
         # What the next node has gathered so far.
         self._gathered = Carried(_NOTHING)
+        all_water = variable(0.0)
+        for segment in loop(0, self.stack.segments):
+            all_water.value = all_water.value + self._grams(segment) * self.stack.inputs.segment(segment).share
+        self._all_grams = all_water.value
+
+    def _grams(self, segment: Index) -> Value:
+        """Roughly, all the water that the segment's layer starts with or is fed, in g/m²."""
+        own, hours = self.stack.inputs.segment(segment), self.stack.conditions.duration_s * (1 / 3600)
+        sorbed = own.density * own.thickness_mm * self.number(segment, "regain")
+        return self.number(segment, "water_g_m2") + hours * self.number(segment, "sweat_g_m2_h") + sorbed + _LEAST_GRAMS
+
+    def fineness(self, segment: Index) -> Value:
+        """A factor on its number of elements. Fronts are strongest in the layer that has most of the water."""
+        return _LEAST_FINENESS + (1.0 - _LEAST_FINENESS) * (self._grams(segment) / self._all_grams)
 
     def bounds(self) -> Bounds:
         """Evaporation cools below the surroundings, and condensation warms above them."""

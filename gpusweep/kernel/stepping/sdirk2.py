@@ -1,7 +1,7 @@
 """The stepper of a wet stack: Alexander's two-stage, second-order, L-stable diagonally implicit Runge-Kutta method.
 
-A drying front moves node by node, so a third stage would gain little. The second stage extrapolates the first, and so may
-take more water from a layer than is left in it. Such a step is taken again in halves, as is one that does not converge.
+A drying front moves node by node, so a third stage would gain little. The second stage extrapolates the first, and so
+may take more water than is left. Such a step is taken again in halves, as is one that does not converge.
 """
 
 import math
@@ -14,7 +14,6 @@ from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.wet_state import WetState
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.physics.moisture import Moisture
-from gpusweep.kernel.physics.term import Changes
 from gpusweep.kernel.stepping.sdirk import needs_iteration
 from gpusweep.kernel.stepping.time_grid import Step
 
@@ -24,9 +23,8 @@ _GAMMA = 1 - math.sqrt(0.5)
 _MOST_ITERATIONS = 30.0
 # A part of a step that is no larger than this share of it is not halved again.
 _LEAST_SHARE = 2.0**-10
-# The dry terms ask for an iteration at changes that suit a tolerance of 0.01 °C. A wet case's is ten times as large,
-# and what Newton's method leaves goes with the square of the change.
-_CHANGE_SHARE = 1 / 3
+# An iteration takes about as long as this many of a dry stack, and counts as that many towards the limits on work.
+DRY_PASSES = 8.0
 
 
 class StageWatcher(Protocol):
@@ -80,12 +78,11 @@ class Sdirk2:
 
     def _solve(self, surroundings: Surroundings, per_s: Value, going: Value) -> Value:
         stack, unsolved, sound, iterations = self.mesh.stack, variable(going), variable(going), variable(0.0)
-        allowed_k = stack.resolution.wet_miss_k / stack.resolution.split
+        allowed_k = stack.resolution.wet_miss_k / (stack.resolution.split * stack.resolution.split)
         for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < _MOST_ITERATIONS)):
-            # A node has two unknowns.
-            self.passes.value = self.passes.value + 2.0 * unsolved.value
+            self.passes.value = self.passes.value + DRY_PASSES * unsolved.value
             found = self.system.solve(surroundings, per_s, unsolved.value > 0.0, allowed_k)
-            again = found.missed | needs_iteration(stack, Changes(*(_CHANGE_SHARE * own for own in found.changes)))
+            again = found.missed | needs_iteration(stack, found.changes)
             sound.value = where((unsolved.value > 0.0) & found.astray, 0.0, sound.value)
             unsolved.value = where(again, unsolved.value * sound.value, 0.0)
             iterations.value = iterations.value + 1.0

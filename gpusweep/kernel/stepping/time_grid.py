@@ -20,7 +20,9 @@ from gpusweep.kernel.stepping.moving_tables import IntervalRow, moving_rows
 # An interval this many times shorter than the time since the last jump has even steps. Any more would only lose digits.
 _EVEN = 100.0
 # A layer may dry out at any time, so the steps of a wet stack stop growing after about this share of the run.
-_LEVELLING_SHARE = 0.3
+_LEVELLING_SHARE = 0.2
+# Its errors come from that, and not from the first instants, so its first step is this many times as long.
+_WET_OFFSET = 4.0
 
 
 def _shared_rows(stack: Stack) -> Iterator[IntervalRow]:
@@ -104,7 +106,7 @@ class TimeInterval:
         decay_s = offset_s + maximum(resolution.decay * mesh.scales.slowest_s, offset_s)
         self._grading: Grading | Levelling = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
         if stack.features.wet:
-            self._grading = Levelling(offset_s, _LEVELLING_SHARE * duration)
+            self._grading = Levelling(_WET_OFFSET * offset_s, _LEVELLING_SHARE * duration)
         self._extent = self._grading.extent(self.length_s)
         count = ceil(resolution.split * maximum(self._extent / resolution.growth, 1.0))
         self.count = where(self.length_s > 0.0, count, 0.0)

@@ -13,6 +13,7 @@ NAMES = (
     "flash-fire",
     "turnout",
     "breathable",
+    "wet-liner",
     "glove",
     "cold-box",
 )

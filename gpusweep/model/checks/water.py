@@ -28,8 +28,8 @@ def check_water(exposure: Exposure) -> None:
         if face.humidity is not None and face.ret is None and has_no_film:
             raise KeyInputError(
                 exposure.path(f"{side}.ret"),
-                "required where h is 0, since it otherwise follows from h. Give it in m²·Pa/W, or drop humidity to seal "
-                "the face.",
+                "required where h is 0, since it otherwise follows from h. Give it in m²·Pa/W, or drop humidity to "
+                "seal the face.",
             )
 
 

@@ -55,7 +55,7 @@ function star(outcome, x, y) {
   const design = outcome.best || (outcome.moved ? null : ANSWER);
   if (!design) return [];
   const [across, up] = [x, y].map((name) => [position(name, design.get(name))]);
-  const best = outcome.moved ? "Best (preview)" : "Best";
+  const best = (DATA.extreme || "Best") + (outcome.moved ? " (preview)" : "");
   const name = outcome.best ? best : "Nearest miss";
   const marker = outcome.best ? STAR : { ...STAR, symbol: "x" };
   return [

@@ -21,7 +21,7 @@ from gpusweep.reports.page.document import column_facts, design_facts, finite, h
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.frontier import join_rows, take_rows
 from gpusweep.sweeps.margins import Binding, binding, edges
-from gpusweep.sweeps.per import swept_conditions
+from gpusweep.sweeps.per import extreme_sought, swept_conditions
 from gpusweep.sweeps.result import (
     HANDFUL,
     SweepResult,
@@ -54,7 +54,10 @@ def _histories(result: SweepResult, answer: Scenario) -> list[dict[str, Any]]:
     spread = np.linspace(0, len(result.frontier) - 1, min(_HISTORIES, len(result.frontier))).round().astype(int)
     numbers = np.array(list(dict.fromkeys([answer_number(result), *result.frontier.index[spread]])))
     swept: Any = ([result.frontier.loc[number, path] for path in result.scenario.swept] for number in numbers[1:])
-    names = ["Best" if result.feasible else "Nearest miss", *(", ".join(map(shown, values)) for values in swept)]
+    names = [
+        (extreme_sought(result.scenario) or "Best") if result.feasible else "Nearest miss",
+        *(", ".join(map(shown, values)) for values in swept),
+    ]
     return [
         history_facts(exposure_named(answer, own.name or None), names, *skin_histories(result, own, numbers))
         for own in exposures_of(result.scenario)
@@ -102,7 +105,8 @@ def _data(result: SweepResult, per: Sequence[str]) -> dict[str, Any]:
         "cheaper": None if cheaper is None else _design(scenario, cheaper, binding(scenario, dict(cheaper))),
         "nextWords": next_design_words(scenario),
         "question": list(asked.items()),
-        "conditions": swept_conditions(scenario),
+        "conditions": [] if extreme_sought(scenario) else swept_conditions(scenario),
+        "extreme": extreme_sought(scenario),
         "per": _per(result, per) if per else None,
         "handful": result.designs <= HANDFUL,
         "columns": [(x, own | {"swept": x in scenario.swept}) for x, own in column_facts(scenario, names)],

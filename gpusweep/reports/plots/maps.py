@@ -26,7 +26,7 @@ from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.tables import handful_figure, per_figure
 from gpusweep.sweeps.margins import verdict_in_words, worst_for
-from gpusweep.sweeps.per import swept_conditions
+from gpusweep.sweeps.per import extreme_sought, swept_conditions
 from gpusweep.sweeps.result import HANDFUL, SweepResult, answer_row, details, preview, tightest_limit
 from gpusweep.sweeps.slices import slice_through_answer
 from gpusweep.sweeps.table import lists_of_names
@@ -120,7 +120,7 @@ def _lay_out_one_map(figure: Figure) -> None:
 
 
 def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | None, y: str) -> Any:
-    row, name = (miss, "Nearest miss") if best is None else (best, "Best")
+    row, name = (miss, "Nearest miss") if best is None else (best, extreme_sought(scenario) or "Best")
     look: dict[str, Any] = style.BEST | ({"marker": "X", "s": 130} if best is None else {})
     text = f"{name}: {style.design_text(scenario, row)}".removesuffix(": ")
     across = [0] if x is None else style.positions(scenario, x, [row[x]])
@@ -227,7 +227,7 @@ def curves_figure(
     """Each limited column against the one swept parameter, if there is one."""
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
     usual = list(outputs_of(scenario))[:2]
-    wanted = [only] if only else sought_columns(scenario) if scenario.limits else usual
+    wanted = [only] if only else sought_columns(scenario) if scenario.limits or extreme_sought(scenario) else usual
     columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][: style.MOST_PANELS] or usual[:1]
     if len(rows) < count:
         title += f" ({len(rows):,} shown)"
