@@ -50,6 +50,8 @@ def _by_reference(reference: Any, row: Any) -> tuple[float, float]:
 
 
 def run() -> None:
+    # First, since a new process starts with its parent's peak.
+    peaks = [f"{in_fresh_process(_peak_mb, own):.0f}" for own in (True, False)]
     wet, columns = _coats(wet=True), ["final_c", "stoll_s"]
     some = sweep(wet).table.sample(_CHECKED, random_state=0)
     truth = evaluate(wet, some, tolerance=0.004)[columns].to_numpy()
@@ -59,10 +61,9 @@ def run() -> None:
         spread = [f"{np.nanmedian(own):.3f}, {np.nanmax(own):.3f}" for own in errors]
         return [name, f"{1e3 * seconds:.3f}", f"{seconds / wet_s:.3g}", *spread]
 
-    jobs = [partial(sweep, wet), partial(sweep, wet, tolerance=0.2), partial(sweep, _coats(wet=False))]
-    wet_s, loose_s, dry_s = (own / wet.design_count for own in times_in_turns(jobs, 3))
+    jobs = [partial(sweep, wet), partial(sweep, _coats(wet=False))]
+    wet_s, dry_s = (own / wet.design_count for own in times_in_turns(jobs, 3))
     rows = [row("gpusweep", wet_s, some[columns])]
-    rows.append(row("gpusweep, at 0.2 °C", loose_s, sweep(wet, tolerance=0.2).table.loc[some.index, columns]))
     if folder := os.environ.get("GPUSWEEP_WET_REFERENCE"):
         sys.path.append(folder)
         reference = import_module("wet_reference")
@@ -71,5 +72,4 @@ def run() -> None:
     rows.append(["gpusweep, dry", f"{1e3 * dry_s:.3f}", f"{dry_s / wet_s:.3g}", "", ""])
     header = ["Solver", "For each design (ms)", "Ratio", "Median and largest error (°C)", "The same in `stoll_s` (s)"]
     print_table(f"{wet.design_count:,} wet coats, warm", header, rows)
-    peaks = [f"{in_fresh_process(_peak_mb, own):.0f}" for own in (True, False)]
     print_table("The whole process", ["Wet (MB)", "Dry (MB)"], [peaks])

@@ -84,4 +84,6 @@ def wet_history(scenario, times, fineness=1):
     """The watched temperature, and all water in g/m², for faces that do not change."""
     body = _WetBody(scenario, fineness)
     states, (part, end) = body.solve(times), body.place(scenario.watch)
-    return body.temperatures(states)[:, part.nodes][:, end], 1e3 * states[:, 1::2] @ body.sorbs / body.parts[-1].areas[1]
+    return body.temperatures(states)[:, part.nodes][:, end], 1e3 * states[:, 1::2] @ body.sorbs / body.parts[-1].areas[
+        1
+    ]

@@ -19,6 +19,8 @@ from gpusweep.kernel.outputs.rows import NODE_UPDATES
 
 # Progress shows between pieces of this much work, when each design is refined by itself.
 _PIECE_WORK, _SMALLEST_PIECE = 2e9, 256
+# Few wet designs need a further level. In a smaller piece they would leave lanes and threads idle.
+_WET_PIECE_WORK = 1e10
 # Under "auto", an explicit level may take as long as this many implicit solutions.
 _EXPLICIT_BUDGET = 1000.0
 # A slow drying front can sit at the same node in three levels, and the error then reaches twice the tolerance.
@@ -54,7 +56,8 @@ def first_pass(
         results = solver.check_constraints(problem, batch, outputs, band_k, on=on)
         return FirstPass(results, outputs, on, band_k, plan.error_c, plan.stepper, Doubts())
 
-    size = max(_SMALLEST_PIECE, int(_PIECE_WORK / plan.work)) if not solver.backend.on_device else batch.designs
+    piece_work = _WET_PIECE_WORK if problem.wet else _PIECE_WORK
+    size = max(_SMALLEST_PIECE, int(piece_work / plan.work)) if not solver.backend.on_device else batch.designs
     results, outputs = (np.empty((rows, batch.designs)) for rows in (problem.rules.rows, problem.layout.rows))
     bands_k, error_c, stepper, doubts = np.empty(batch.designs), 0.0, str(plan.stepper), Doubts()
     for start in range(0, batch.designs, size):

@@ -60,9 +60,10 @@ _SETTINGS: dict[Stepper, _Settings] = {
     "explicit": _Settings(2, 0.06, 0.055, 0.024, 0.65, 2.0, 0.02),
     "implicit": _Settings(3, 0.2, 0.22, 0.052, 0.55, 20.0, 1e-9),
 }
-# The same for a wet stack, at its own target. Errors there follow their order up to a coarser one.
+# The same for a wet stack, at its own target, from coats with water in the liner or the shell, on both backings. A
+# larger miss saves few iterations, and its noise makes more designs need another level.
 _WET_TARGET_K, _COARSEST_WET_K = 0.1, 1.0
-_WET_GROWTH, _WET_SPACING, _WET_MISS_K = 0.3, 0.14, 0.3
+_WET_GROWTH, _WET_SPACING, _WET_MISS_K = 0.5, 0.22, 0.05
 # The bound on folding may take this share of the target error. The true error is several times smaller.
 FOLDING_SHARE = 1 / 3
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution

@@ -14,7 +14,7 @@ _NEARLY_ONE = 1 - 1e-6
 # The elements of a curved stack are sized as for a penetration depth of this share of their radius.
 _CENTRE_PENETRATION = 0.5
 # A porous layer's elements shrink towards a point outside each face, as near as its thickness over this.
-_WET_CLUSTERING = 2.0
+_WET_CLUSTERING = 3.0
 
 
 class Grading(NamedTuple):

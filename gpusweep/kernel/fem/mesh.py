@@ -45,7 +45,9 @@ class Mesh:
         self.node_capacity, self.middle_capacity = array(stack.elements), array(stack.elements)
 
         # Whether the surroundings themselves are the first or the last node.
-        self.outer_held, self.inner_held = (stack.water is None and own for own in (network.outer_held, network.inner_held))
+        self.outer_held, self.inner_held = (
+            stack.water is None and own for own in (network.outer_held, network.inner_held)
+        )
         # What the next node has gathered so far.
         self._capacity = variable(where(self.outer_held, _HELD_CAPACITY, 0.0))
         self._stiffness = variable(network.outer + stack.outer_exchange)

@@ -117,12 +117,13 @@ class WetNodes:
         """All that a step changes and the next one reads."""
         return [*self.vapour.fields, *self.known.fields, self.drying]
 
-    def hand_on(self, index: Index, onwards: Value, active: Mask) -> None:
-        """The next stage's known part lies so many times this stage's change further on."""
+    def hand_on(self, index: Index, onwards: Value, active: Mask) -> Value:
+        """The next stage's known part lies so many times this stage's change further on. Returns the water lost."""
         before, solved = self.known[index], self.solved[index]
         self.known[index] = chosen(active, before.plus(solved.minus(before).scaled(onwards)), before)
         loses = (self.vapour[index].moist == 0.0) & (solved.second < before.second)
         self.drying[index] = where(active, where(loses, 1.0, 0.0), self.drying[index])
+        return maximum(before.second - solved.second, 0.0)
 
     def stored(self, index: Index) -> Stored:
         dry, own = self.dry(index), self.vapour[index]
@@ -220,10 +221,14 @@ class WetState:
                 for own, copy in pairs:
                     own[index] = where(which, copy[index], own[index])
 
-    def hand_on(self, onwards: Value, active: Mask) -> None:
-        for nodes, count in ((self.ends, self.mesh.last + 1), (self.middles, self.mesh.last)):
-            for index in loop(0, count):
-                nodes.hand_on(index, onwards, active)
+    def hand_on(self, onwards: Value, active: Mask) -> Value:
+        """For every node."""
+        lost = variable(self.ends.hand_on(self.mesh.last, onwards, active))
+        for segment in loop(0, self.mesh.stack.segments):
+            for element, used in self.mesh.elements_of(segment):
+                own = self.ends.hand_on(element, onwards, active) + self.middles.hand_on(element, onwards, active)
+                lost.value = where(used, lost.value + own, lost.value)
+        return lost.value
 
     def _dry_end(self, index: Index) -> DryHeat:
         temperature, capacity = self.heat.node[index], self.mesh.node_capacity[index]

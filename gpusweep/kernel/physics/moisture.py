@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import clip, exp, log, loop, maximum, minimum, variable, where
+from gpusweep.compiler.ops import array, clip, exp, log, loop, maximum, minimum, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.kernel.fem.blocks import Carried, Records, chosen
@@ -43,7 +43,9 @@ USUAL_HUMIDITY = 0.65
 # In kg/m³ for a porous layer, and in kg/m² for any node. A place that could hold nothing would have no pressure.
 _LEAST_SORPTION, _LEAST_HELD = 1e-4, 1e-13
 # Every layer counts as having this many g/m², and gets at least this share of the elements that all the water would.
-_LEAST_GRAMS, _LEAST_FINENESS = 1.0, 0.3
+_LEAST_GRAMS, _LEAST_FINENESS = 1.0, 0.12
+# The water of a layer on its hot side counts for this much of its own.
+_ARRIVING = 0.4
 # A gap, and then a sealed layer, has so small a claim to the water on its face.
 _GAP_CLAIM, _SEALED_CLAIM = 1e-9, 1e-18
 
@@ -173,10 +175,13 @@ class Moisture(Term):
         self.passages = Records(Passage, elements)
         # What the next node has gathered so far.
         self._gathered = Carried(_NOTHING)
-        all_water = variable(0.0)
+        # By face: the water outside it.
+        self._outside = array(self.stack.faces)
+        self._outside[0] = 0.0
         for segment in loop(0, self.stack.segments):
-            all_water.value = all_water.value + self._grams(segment) * self.stack.inputs.segment(segment).share
-        self._all_grams = all_water.value
+            own = self._grams(segment) * self.stack.inputs.segment(segment).share
+            self._outside[segment + 1] = self._outside[segment] + own
+        self.all_grams = self._outside[self.stack.segments]
 
     def _grams(self, segment: Index) -> Value:
         """Roughly, all the water that the segment's layer starts with or is fed, in g/m²."""
@@ -185,8 +190,12 @@ class Moisture(Term):
         return self.number(segment, "water_g_m2") + hours * self.number(segment, "sweat_g_m2_h") + sorbed + _LEAST_GRAMS
 
     def fineness(self, segment: Index) -> Value:
-        """A factor on its number of elements. Fronts are strongest in the layer that has most of the water."""
-        return _LEAST_FINENESS + (1.0 - _LEAST_FINENESS) * (self._grams(segment) / self._all_grams)
+        """A factor on its number of elements. Fronts are strongest where the water starts, and where it goes."""
+        outer, inner = self.stack.outer, self.stack.inner
+        is_hot_outside = (outer.most_flux > inner.most_flux) | (outer.hottest > inner.hottest)
+        on_hot_side = where(is_hot_outside, self._outside[segment], self.all_grams - self._outside[segment + 1])
+        share = minimum((self._grams(segment) + _ARRIVING * on_hot_side) / self.all_grams, 1.0)
+        return _LEAST_FINENESS + (1.0 - _LEAST_FINENESS) * share
 
     def bounds(self) -> Bounds:
         """Evaporation cools below the surroundings, and condensation warms above them."""

@@ -7,7 +7,7 @@ may take more water than is left. Such a step is taken again in halves, as is on
 import math
 from typing import Protocol
 
-from gpusweep.compiler.ops import loop, minimum, repeat_while, variable, when, where
+from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, variable, when, where
 from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
 from gpusweep.kernel.fem.mesh import Mesh
@@ -23,6 +23,9 @@ _GAMMA = 1 - math.sqrt(0.5)
 _MOST_ITERATIONS = 30.0
 # A part of a step that is no larger than this share of it is not halved again.
 _LEAST_SHARE = 2.0**-10
+# Drying ends abruptly, and the error of that grows with the water that a step moves. So a step is cut into up to so
+# many parts, each of which moves at most this much plus this share of all water, times the steps' growth.
+_MOST_PARTS, _MOVED_KG, _MOVED_SHARE = 8.0, 0.008, 0.1
 # An iteration takes about as long as this many of a dry stack, and counts as that many towards the limits on work.
 DRY_PASSES = 8.0
 
@@ -44,15 +47,21 @@ class Sdirk2:
         self.system, self.state, self.node = BlockTridiagonal(self.wet), self.wet.heat, self.wet.heat.node
         # As for `Sdirk3`.
         self.passes, self.unconverged = variable(0.0), variable(0.0)
+        # In kg/s, over all nodes that lose water.
+        self._drying_rate = variable(0.0)
         self.stage_watchers: list[StageWatcher] = []
 
     def advance(self, step: Step) -> None:
-        # Shares of the step. They are sums of powers of two, and so exact.
-        done, share = variable(where(step.active & (self.unconverged.value == 0.0), 0.0, 1.0)), variable(1.0)
-        for _ in repeat_while(lambda: done.value < 1.0):
-            active, tried = done.value < 1.0, minimum(share.value, 1.0 - done.value)
+        resolution, water = self.mesh.stack.resolution, self.wet.water
+        most_kg = (_MOVED_KG + _MOVED_SHARE * 1e-3 * water.all_grams) * resolution.growth / resolution.split
+        usual = 1.0 / clip(ceil(self._drying_rate.value * step.length_s / most_kg), 1.0, _MOST_PARTS)
+        # These are shares of the step. A design that has once given up takes no more.
+        left, share = variable(where(step.active & (self.unconverged.value == 0.0), 1.0, 0.0)), variable(usual)
+        for _ in repeat_while(lambda: left.value > 0.0):
+            # Rounding must not leave a sliver.
+            active, tried = left.value > 0.0, where(left.value < 1.01 * share.value, left.value, share.value)
             self.wet.save()
-            solved = self._attempt(step, done.value * step.length_s, tried * step.length_s, active)
+            solved = self._attempt(step, (1.0 - left.value) * step.length_s, tried * step.length_s, active)
             accepted, failed = active & (solved > 0.0), active & (solved == 0.0)
             for watcher in self.stage_watchers:
                 watcher.end_attempt(accepted)
@@ -60,8 +69,8 @@ class Sdirk2:
                 self.wet.restore(failed)
             gives_up = failed & (tried <= _LEAST_SHARE)
             self.unconverged.value = self.unconverged.value + where(gives_up, 1.0, 0.0)
-            done.value = where(gives_up, 1.0, done.value + where(accepted, tried, 0.0))
-            share.value = where(failed, 0.5 * tried, 2.0 * tried)
+            left.value = where(gives_up, 0.0, left.value - where(accepted, tried, 0.0))
+            share.value = where(failed, 0.5 * tried, minimum(2.0 * tried, usual))
 
     def _attempt(self, step: Step, start_s: Value, length_s: Value, active: Mask) -> Value:
         """1 for the designs for which both stages were solved, and else 0."""
@@ -73,7 +82,8 @@ class Sdirk2:
             solved, weight_s = going.value > 0.0, where(is_first, 1.0 - _GAMMA, _GAMMA) * length_s
             for watcher in self.stage_watchers:
                 watcher.observe_stage(solved, surroundings, per_s, weight_s)
-            self.wet.hand_on(where(is_first, (1.0 - _GAMMA) / _GAMMA, 1.0), solved)
+            lost_kg = self.wet.hand_on(where(is_first, (1.0 - _GAMMA) / _GAMMA, 1.0), solved)
+            self._drying_rate.value = where(solved & is_first, lost_kg * per_s, self._drying_rate.value)
         return going.value
 
     def _solve(self, surroundings: Surroundings, per_s: Value, going: Value) -> Value:

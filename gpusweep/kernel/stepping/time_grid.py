@@ -20,7 +20,7 @@ from gpusweep.kernel.stepping.moving_tables import IntervalRow, moving_rows
 # An interval this many times shorter than the time since the last jump has even steps. Any more would only lose digits.
 _EVEN = 100.0
 # A layer may dry out at any time, so the steps of a wet stack stop growing after about this share of the run.
-_LEVELLING_SHARE = 0.2
+_LEVELLING_SHARE = 0.12
 # Its errors come from that, and not from the first instants, so its first step is this many times as long.
 _WET_OFFSET = 4.0
 
