@@ -1,8 +1,10 @@
-"""Draws stack.png and convergence.png beside this file."""
+"""Draws stack.png and convergence.png beside this file, and stores the notebooks' outputs in them."""
 
 from pathlib import Path
 
+import nbformat
 import numpy as np
+from nbclient import NotebookClient
 from matplotlib.figure import Figure
 
 from gpusweep import exact_temperature, load_scenario
@@ -62,6 +64,13 @@ def draw_convergence() -> None:
     figure.savefig(FOLDER / "convergence.png", dpi=110)
 
 
+def run_notebooks() -> None:
+    for path in sorted((FOLDER.parent / "notebooks").glob("*.ipynb")):
+        notebook = NotebookClient(nbformat.read(path, 4), record_timing=False).execute()
+        nbformat.write(notebook, path)
+
+
 if __name__ == "__main__":
     draw_stack()
     draw_convergence()
+    run_notebooks()

@@ -133,3 +133,11 @@ def test_notebooks_run(path, tmp_path):
     for cell in notebook.cells:
         if cell.cell_type == "code" and "gpusweep.plot(" in cell.source:
             assert "image/png" in cell.outputs[-1].data
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_have_their_outputs(path):
+    for cell in (own for own in nbformat.read(path, 4).cells if own.cell_type == "code"):
+        assert cell.execution_count
+        assert not any(own.output_type == "error" or own.get("name") == "stderr" for own in cell.outputs)
+        assert "gpusweep.plot(" not in cell.source or "image/png" in cell.outputs[-1].data

@@ -18,8 +18,6 @@ from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
 
 # In W/(m²·K). An idle element has none, and its arithmetic must stay finite.
 _LEAST_CONDUCTANCE = 1e-12
-# In Pa: a third of what a room's air holds. A stage whose potential falls further below 0 has run out of water.
-_DEEPEST_DEFICIT_PA = 700.0
 
 
 class Equations(NamedTuple):
@@ -34,9 +32,10 @@ class Equations(NamedTuple):
 
 class Iteration(NamedTuple):
     changes: Changes
-    # Whether some node missed its linearisation, and whether some node has far less than no vapour, or no number.
+    # Whether some node missed its linearisation.
     missed: Mask
-    astray: Mask
+    # Of any node. It is NaN if the iteration gave no numbers.
+    least_potential: Value
 
 
 class _End(NamedTuple):
@@ -256,8 +255,7 @@ class BlockTridiagonal:
                 outer_k.value = note(state.ends.move(element, right.value, unsolved, allowed_k))
         changes = Changes(outer_k.value, inner_k, largest.value, largest.value, miss_k.value)
         # A change that is no number spreads to the first node, and so to this sum.
-        is_sound = least.value + 0.0 * outer_k.value > -_DEEPEST_DEFICIT_PA
-        return Iteration(changes, excess.value > 0.0, where(is_sound, 0.0, 1.0) > 0.0)
+        return Iteration(changes, excess.value > 0.0, least.value + 0.0 * outer_k.value)
 
 
 class _OpenLink:

@@ -23,6 +23,9 @@ _GAMMA = 1 - math.sqrt(0.5)
 _MOST_ITERATIONS = 30.0
 # A part of a step that is no larger than this share of it is not halved again.
 _LEAST_SHARE = 2.0**-10
+# A stage whose potential falls this many Pa below 0 has run out of water. That is a third of what a room's air holds.
+# Where nothing stores water, halving does not cure it, so it is allowed in a part no larger than this share.
+_DEEPEST_DEFICIT_PA, _BRIEF_SHARE = 700.0, 2.0**-6
 # Drying ends abruptly, and the error of that grows with the water that a step moves. So a step is cut into up to so
 # many parts, each of which moves at most this much plus this share of all water, times the steps' growth.
 _MOST_PARTS, _MOVED_KG, _MOVED_SHARE = 8.0, 0.008, 0.1
@@ -61,7 +64,8 @@ class Sdirk2:
             # Rounding must not leave a sliver.
             active, tried = left.value > 0.0, where(left.value < 1.01 * share.value, left.value, share.value)
             self.wet.save()
-            solved = self._attempt(step, (1.0 - left.value) * step.length_s, tried * step.length_s, active)
+            floor_pa = where(tried > _BRIEF_SHARE, -_DEEPEST_DEFICIT_PA, -math.inf)
+            solved = self._attempt(step, (1.0 - left.value) * step.length_s, tried * step.length_s, floor_pa, active)
             accepted, failed = active & (solved > 0.0), active & (solved == 0.0)
             for watcher in self.stage_watchers:
                 watcher.end_attempt(accepted)
@@ -72,13 +76,13 @@ class Sdirk2:
             left.value = where(gives_up, 0.0, left.value - where(accepted, tried, 0.0))
             share.value = where(failed, 0.5 * tried, minimum(2.0 * tried, usual))
 
-    def _attempt(self, step: Step, start_s: Value, length_s: Value, active: Mask) -> Value:
+    def _attempt(self, step: Step, start_s: Value, length_s: Value, floor_pa: Value, active: Mask) -> Value:
         """1 for the designs for which both stages were solved, and else 0."""
         per_s, going = where(active, (1.0 / _GAMMA) / length_s, 1.0), variable(where(active, 1.0, 0.0))
         for number in loop(0, 2):
             is_first = number == 0
             surroundings = step.surroundings(where(is_first, _GAMMA, 1.0) * length_s + start_s)
-            going.value = self._solve(surroundings, per_s, going.value)
+            going.value = self._solve(surroundings, per_s, floor_pa, going.value)
             solved, weight_s = going.value > 0.0, where(is_first, 1.0 - _GAMMA, _GAMMA) * length_s
             for watcher in self.stage_watchers:
                 watcher.observe_stage(solved, surroundings, per_s, weight_s)
@@ -86,14 +90,14 @@ class Sdirk2:
             self._drying_rate.value = where(solved & is_first, lost_kg * per_s, self._drying_rate.value)
         return going.value
 
-    def _solve(self, surroundings: Surroundings, per_s: Value, going: Value) -> Value:
+    def _solve(self, surroundings: Surroundings, per_s: Value, floor_pa: Value, going: Value) -> Value:
         stack, unsolved, sound, iterations = self.mesh.stack, variable(going), variable(going), variable(0.0)
         allowed_k = stack.resolution.wet_miss_k / (stack.resolution.split * stack.resolution.split)
         for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < _MOST_ITERATIONS)):
             self.passes.value = self.passes.value + DRY_PASSES * unsolved.value
             found = self.system.solve(surroundings, per_s, unsolved.value > 0.0, allowed_k)
             again = found.missed | needs_iteration(stack, found.changes)
-            sound.value = where((unsolved.value > 0.0) & found.astray, 0.0, sound.value)
+            sound.value = where(found.least_potential > floor_pa, sound.value, sound.value - unsolved.value)
             unsolved.value = where(again, unsolved.value * sound.value, 0.0)
             iterations.value = iterations.value + 1.0
         return sound.value - unsolved.value
