@@ -34,12 +34,15 @@ def draw_frontier(result: "gpusweep.SweepResult") -> None:
 
 
 def draw_all(result: "gpusweep.SweepResult") -> None:
+    from gpusweep.sweeps.per import extreme_sought
     from gpusweep.sweeps.result import preview
 
     if result.designs < 2:
         return
     table, best = preview(result), None if result.best is None else result.best.name
-    marks = dict.fromkeys(result.frontier.index, "frontier") | {best: "best"}
+    marks = dict.fromkeys(result.frontier.index, "frontier") | {
+        best: (extreme_sought(result.scenario) or "best").split()[0].lower()
+    }
     verdicts = [marks.get(number, "passes" if passes else "fails") for number, passes in table["feasible"].items()]
     output.line()
     output.line(f"All {result.designs} designs", "bold")

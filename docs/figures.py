@@ -4,8 +4,8 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
-from nbclient import NotebookClient
 from matplotlib.figure import Figure
+from nbclient import NotebookClient
 
 from gpusweep import exact_temperature, load_scenario
 from gpusweep.engine.batch import Batch

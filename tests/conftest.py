@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 from tools import need
 
 from gpusweep import BackendError, backends, load_scenario
+from gpusweep.backends import base, cpu
 from gpusweep.backends.base import short_lived
 
 settings.register_profile(
@@ -18,6 +19,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.pop("GPUSWEEP_DEBUG", None)
+# Most tests spend their time compiling. So small jobs skip the optimiser, as they do in a command, which changes no bit
+# of a result. More kernels are kept too.
+cpu.short_lived = SimpleNamespace(is_set=lambda: True)
+base.MOST_KERNELS = 256
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -46,7 +46,7 @@ def test_parameters_that_the_data_cannot_tell_apart():
 
 
 def test_a_parameter_on_its_bound():
-    fit = calibrate(load_scenario("problem1"), synthetic(), bounds={"outer.h": (20, 80)})
+    fit = calibrate(load_scenario("problem1"), synthetic(), bounds={"outer.h": (20, 80)}, samples=0)
     assert fit.values["outer.h"] == approx(80, rel=1e-3)
     assert "outer.h ended on a bound" in fit.warnings[0]
 

@@ -86,7 +86,7 @@ def test_a_fit_feeds_other_commands(cli, measured):
     fitted = ["--params", "results/problem1-fit.toml", "--json", "--no-files"]
     assert cli("single", *measured, *fitted).json["rmse_c"] == approx(run.json["rmse_c"], abs=2e-4)
     assert cli("robust", "problem2", "--fit-errors", *fitted).json["best"]["pass_rate"] >= 0.99
-    assert "± 0." in cli("calibrate", *measured, "--fit", "outer.h,inner.h", "--no-files").out
+    assert "± 0." in cli("calibrate", *measured, "--fit", "outer.h,inner.h", "--samples", 0, "--no-files").out
 
 
 @pytest.mark.parametrize(

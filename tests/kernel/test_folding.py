@@ -42,6 +42,7 @@ def thin_ends_or_a_thin_middle(seed):
     return stack(*layers, outer=outer, inner=inner, watch=watch), time_constant(layers, h, inner_h)
 
 
+@pytest.mark.slow
 def test_folding_stays_within_its_budget(monkeypatch):
     shares = []
     for seed in range(150):

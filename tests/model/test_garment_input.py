@@ -44,7 +44,7 @@ def test_they_are_fitted_to_several_probes_and_scattered(cli, tmp_path):
     table.rename(columns=lambda name: f"{name} (°C)").to_csv(tmp_path / "run.csv")
     (tmp_path / "rich.toml").write_text(scenario_text(RICH))
     compared = ["rich.toml", "--data", "run.csv", "--probe", "front=front", "--column", "skin", "--json"]
-    fit = cli("calibrate", *compared, "--fit", *truth).json
+    fit = cli("calibrate", *compared, "--fit", *truth, "--samples", 0).json
     assert {path: own["value"] for path, own in fit["parameters"].items()} == approx(truth, rel=0.01)
     found = cli("single", *compared, "--params", "results/rich-fit.toml", "--tolerance", 0.03).json
     assert (found["points"], list(found["probes"])) == (82, ["front", "watch"])

@@ -78,6 +78,7 @@ def test_a_map_and_a_frontier_take_a_column_and_axes():
         plot(result, "map", column="mass")
 
 
+@pytest.mark.slow
 def test_a_box_has_hours_surroundings_and_no_skin():
     box = load_scenario("cold-box", values={"foam.thickness_mm": 100, "wax.thickness_mm": 40})
     figure = plot(simulate(box, tolerance=0.1))

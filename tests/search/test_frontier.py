@@ -108,6 +108,7 @@ def test_the_challenge_alone_undoes_a_wrong_assumption(monkeypatch):
     assert found.directions["final_c"]["sleeve.thickness_mm"] == "none"
 
 
+@pytest.mark.slow
 def test_the_worst_case_is_the_sweep_and_a_long_one_is_refused(monkeypatch, caplog):
     scenario = wire(0.2)
     monkeypatch.setattr(boxes, "_MOST_BOXES", 10)

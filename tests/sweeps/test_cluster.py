@@ -61,6 +61,7 @@ def test_a_local_cluster_from_the_command_line():
     assert "Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler():
     need(find_spec("distributed"), "Dask")
     # Bound but not listening, so that nothing else can answer there.

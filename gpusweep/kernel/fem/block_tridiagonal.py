@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, total, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.assembly import ElementResidual, Residual
-from gpusweep.kernel.fem.blocks import IDENTITY, ZEROS, Block, Carried, Pair, Records, chosen
+from gpusweep.kernel.fem.blocks import IDENTITY, ZEROS, Carried, Matrix, Pair, Records, chosen
 from gpusweep.kernel.fem.wet_state import Moved, Vapour, WetNodes, WetState
 from gpusweep.kernel.physics.boundary import Ambient, Boundary, Surroundings
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_HEAT, bridged, vapour_enthalpy
@@ -23,7 +23,7 @@ _LEAST_CONDUCTANCE = 1e-12
 class Equations(NamedTuple):
     """A node's: matrix · change = load."""
 
-    matrix: Block
+    matrix: Matrix
     load: Pair
 
     def plus(self, other: "Equations") -> "Equations":
@@ -38,7 +38,7 @@ class Iteration(NamedTuple):
     least_potential: Value
 
 
-class _End(NamedTuple):
+class _Side(NamedTuple):
     """Of a half of an element."""
 
     temperature: Value
@@ -54,13 +54,13 @@ class _Flow(NamedTuple):
     """What water adds to the flow through half an element. The slopes are those of the whole flow."""
 
     added: Pair
-    by_outer: Block
-    by_inner: Block
+    by_outer: Matrix
+    by_inner: Matrix
 
 
-def _heat_only(coefficient: Value, vapour: Vapour) -> Block:
+def _heat_only(coefficient: Value, vapour: Vapour) -> Matrix:
     """The slopes of a heat that is in proportion to a node's temperature."""
-    return Block.of_rows(vapour.temperature_slopes.scaled(coefficient))
+    return Matrix.of_rows(vapour.temperature_slopes.scaled(coefficient))
 
 
 class BlockTridiagonal:
@@ -70,7 +70,7 @@ class BlockTridiagonal:
         # By element: a node's change is its own part, less shares of its neighbours' changes, plus a share of that
         # across a link.
         self._node_own, self._node_linked, self._middle_own = (Records(Pair, elements) for _ in range(3))
-        self._node_share, self._middle_outer, self._middle_inner = (Records(Block, elements) for _ in range(3))
+        self._node_share, self._middle_outer, self._middle_inner = (Records(Matrix, elements) for _ in range(3))
         # The same for the change across a link, by the segment that closes it.
         self._link_own, self._link_share = array(faces), Records(Pair, faces)
         # The enthalpy and the water that enter at the outer face, by the last iteration.
@@ -85,7 +85,7 @@ class BlockTridiagonal:
         permeance, potential = self._water.face_exchange(boundary, segment, ambient, temperature)
         vapour, enthalpy = permeance * (potential - own.potential), self._enthalpy(temperature)
         matrix = _heat_only(dry.slope - VAPOUR_HEAT * vapour, own).plus(
-            Block(permeance * enthalpy, 0.0, permeance, 0.0)
+            Matrix(permeance * enthalpy, 0.0, permeance, 0.0)
         )
         return Equations(matrix, Pair(vapour * enthalpy + dry.value, vapour))
 
@@ -112,7 +112,7 @@ class BlockTridiagonal:
         outer = self.face(0, surroundings.outer, residual.outer)
         # All that lies before a node acts on it as one matrix and one load, besides what `residual` carries.
         matrix, load = Carried(outer.matrix), Carried(outer.load.minus(Pair(residual.outer.value, 0.0)))
-        link = _OpenLink()
+        link = _OpenWetLink()
         for own in residual.ranges():
             for _ in when(own.opens_link):
                 link.open(self._state.ends.vapour[mesh.first[own.segment]])
@@ -133,7 +133,7 @@ class BlockTridiagonal:
         self.entering.value = chosen(unsolved, outer.load.minus(outer.matrix.applied(right.value)), self.entering.value)
         return found
 
-    def _flow(self, segment: Index, outer: _End, inner: _End, dry: Value, shape: Value, permeance: Value) -> _Flow:
+    def _flow(self, segment: Index, outer: _Side, inner: _Side, dry: Value, shape: Value, permeance: Value) -> _Flow:
         """`dry` is the conductance of the fabric between its potentials."""
         (before, outer_slope), (behind, inner_slope) = (
             self._water.driving(segment, *own.vapour[:3]) for own in (outer, inner)
@@ -146,9 +146,9 @@ class BlockTridiagonal:
         wet, by_outer, by_inner = bridged(mean_dry, outer_kg * outer.vapour.water, inner_kg * inner.vapour.water)
         carried = (0.5 * VAPOUR_HEAT) * vapour
 
-        def slopes(end: _End, by_temperature: Value, by_water: Value, passing: Value) -> Block:
+        def slopes(end: _Side, by_temperature: Value, by_water: Value, passing: Value) -> Matrix:
             heat = end.vapour.temperature_slopes.scaled(by_temperature).plus(end.vapour.water_slopes.scaled(by_water))
-            return Block.of_rows(heat.plus(Pair(passing * enthalpy, 0.0)), Pair(passing, 0.0))
+            return Matrix.of_rows(heat.plus(Pair(passing * enthalpy, 0.0)), Pair(passing, 0.0))
 
         return _Flow(
             Pair(wet * drop + vapour * enthalpy, vapour),
@@ -156,14 +156,14 @@ class BlockTridiagonal:
             by_inner=slopes(inner, (carried - wet) - inner_dry, by_inner * inner_kg * drop, -permeance * inner_slope),
         )
 
-    def _ends(self, residual: ElementResidual) -> Nodes[_End]:
+    def _ends(self, residual: ElementResidual) -> Nodes[_Side]:
         state, element, found = self._state, residual.number, []
         slopes = [own.slope for own in residual.potentials] if residual.potentials else [1.0] * 3
         places = (state.ends, element), (state.middles, element), (state.ends, element + 1)
         for temperature, slope, (nodes, index) in zip(residual.temperatures, slopes, places, strict=True):
             own = nodes.vapour[index]
             dries = nodes.drying[index] > 0.0
-            found.append(_End(temperature, slope, own, where(own.water > 0.0, nodes.conductivity[index], 0.0), dries))
+            found.append(_Side(temperature, slope, own, where(own.water > 0.0, nodes.conductivity[index], 0.0), dries))
         return Nodes(*found)
 
     def _eliminate(
@@ -171,9 +171,9 @@ class BlockTridiagonal:
         segment: Index,
         residual: ElementResidual,
         per_s: Value,
-        matrix: Carried[Block],
+        matrix: Carried[Matrix],
         load: Carried[Pair],
-        link: "_OpenLink",
+        link: "_OpenWetLink",
     ) -> None:
         state, element, active = self._state, residual.number, residual.active
         mesh, at, passage = self._mesh, self._ends(residual), self._water.passages[element]
@@ -212,7 +212,7 @@ class BlockTridiagonal:
             link.pass_node(node_own, share, linked)
 
     def _close_link(
-        self, residual: Residual, segment: Index, matrix: Carried[Block], load: Carried[Pair], link: "_OpenLink"
+        self, residual: Residual, segment: Index, matrix: Carried[Matrix], load: Carried[Pair], link: "_OpenWetLink"
     ) -> None:
         _, outer_slope, inner_slope = residual.link
         warming = self._state.ends.vapour[self._mesh.first[segment + 1]].temperature_slopes
@@ -221,7 +221,7 @@ class BlockTridiagonal:
         share = link.share.value.scaled(outer_slope).minus(warming.scaled(inner_slope)).scaled(inverse)
         self._link_own[segment], self._link_share[segment] = own, share
         felt = link.load.value.plus(Pair(1.0, 0.0))
-        matrix.value = matrix.value.minus(Block.of_rows(*map(share.scaled, felt)))
+        matrix.value = matrix.value.minus(Matrix.of_rows(*map(share.scaled, felt)))
         load.value = load.value.plus(felt.scaled(own))
         link.load.value = link.share.value = ZEROS
 
@@ -258,7 +258,7 @@ class BlockTridiagonal:
         return Iteration(changes, excess.value > 0.0, least.value + 0.0 * outer_k.value)
 
 
-class _OpenLink:
+class _OpenWetLink:
     """The load on the current node for each W/m² more across the link, and the warming at the link's outer end.
 
     That warming is own + share · (the change at the current node) + linked · (the change across the link).
@@ -271,7 +271,7 @@ class _OpenLink:
         self.load.value, self.share.value = Pair(-1.0, 0.0), outer.temperature_slopes
         self.own.value = self.linked.value = 0.0
 
-    def pass_node(self, own: Pair, share: Block, linked: Pair) -> None:
+    def pass_node(self, own: Pair, share: Matrix, linked: Pair) -> None:
         self.own.value = self.share.value.dot(own) + self.own.value
         self.linked.value = self.share.value.dot(linked) + self.linked.value
         self.share.value = share.after(self.share.value).scaled(-1.0)

@@ -41,7 +41,7 @@ class Pair(NamedTuple):
 ZEROS = Pair(0.0, 0.0)
 
 
-class Block(NamedTuple):
+class Matrix(NamedTuple):
     """[[a, b], [c, d]]"""
 
     a: Value
@@ -50,21 +50,21 @@ class Block(NamedTuple):
     d: Value
 
     @classmethod
-    def of_rows(cls, first: Pair, second: Pair = ZEROS) -> "Block":
+    def of_rows(cls, first: Pair, second: Pair = ZEROS) -> "Matrix":
         return cls(*first, *second)
 
     @property
     def rows(self) -> tuple[Pair, Pair]:
         return Pair(self.a, self.b), Pair(self.c, self.d)
 
-    def plus(self, other: "Block") -> "Block":
-        return Block(*(x + y for x, y in zip(self, other, strict=True)))
+    def plus(self, other: "Matrix") -> "Matrix":
+        return Matrix(*(x + y for x, y in zip(self, other, strict=True)))
 
-    def minus(self, other: "Block") -> "Block":
-        return Block(*map(_less, self, other))
+    def minus(self, other: "Matrix") -> "Matrix":
+        return Matrix(*map(_less, self, other))
 
-    def scaled(self, factor: Value) -> "Block":
-        return Block(*(_times(factor, own) for own in self))
+    def scaled(self, factor: Value) -> "Matrix":
+        return Matrix(*(_times(factor, own) for own in self))
 
     def applied(self, vector: Pair) -> Pair:
         return Pair(*(row.dot(vector) for row in self.rows))
@@ -73,15 +73,15 @@ class Block(NamedTuple):
         """The row times this matrix."""
         return Pair(row.dot(Pair(self.a, self.c)), row.dot(Pair(self.b, self.d)))
 
-    def times(self, other: "Block") -> "Block":
-        return Block.of_rows(*map(other.after, self.rows))
+    def times(self, other: "Matrix") -> "Matrix":
+        return Matrix.of_rows(*map(other.after, self.rows))
 
-    def inverse(self) -> "Block":
+    def inverse(self) -> "Matrix":
         factor = 1.0 / (self.a * self.d - self.b * self.c)
-        return Block(factor * self.d, -factor * self.b, -factor * self.c, factor * self.a)
+        return Matrix(factor * self.d, -factor * self.b, -factor * self.c, factor * self.a)
 
 
-IDENTITY = Block(1.0, 0.0, 0.0, 1.0)
+IDENTITY = Matrix(1.0, 0.0, 0.0, 1.0)
 
 
 def chosen(condition: Mask, yes: _Record, no: _Record) -> _Record:

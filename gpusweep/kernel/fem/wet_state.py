@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gpusweep.compiler.ops import Values, absolute, array, clip, loop, maximum, minimum, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
-from gpusweep.kernel.fem.blocks import Block, Carried, Pair, Records, chosen
+from gpusweep.kernel.fem.blocks import Carried, Matrix, Pair, Records, chosen
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.physics import moisture
@@ -68,7 +68,7 @@ class Stored(NamedTuple):
     """Enthalpy and water, and their slopes by the two unknowns."""
 
     amounts: Pair
-    slopes: Block
+    slopes: Matrix
 
 
 class Moved(NamedTuple):
@@ -129,7 +129,7 @@ class WetNodes:
         dry, own = self.dry(index), self.vapour[index]
         per_kg = LIQUID_HEAT * (dry.temperature + self._initial_c)
         by_warming = own.temperature_slopes.scaled(LIQUID_HEAT * own.water + dry.capacity)
-        slopes = Block.of_rows(by_warming.plus(own.water_slopes.scaled(per_kg)), own.water_slopes)
+        slopes = Matrix.of_rows(by_warming.plus(own.water_slopes.scaled(per_kg)), own.water_slopes)
         return Stored(Pair(per_kg * own.water + dry.heat, own.water), slopes)
 
     def move(self, index: Index, change: Pair, unsolved: Mask, allowed_k: Value) -> Moved:

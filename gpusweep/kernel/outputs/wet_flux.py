@@ -4,13 +4,15 @@ It is what enters the stack, plus what is made before that face, less what is st
 linearised amounts. A difference across the nearest element would magnify what Newton's method has left.
 """
 
+from functools import partial
+
 from gpusweep.compiler.ops import loop, total, variable, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.blocks import Carried, Pair, chosen
 from gpusweep.kernel.fem.wet_state import WetNodes
 from gpusweep.kernel.outputs.flux import FluxRecovery, per_own_area
 from gpusweep.kernel.outputs.probes import Probe
-from gpusweep.kernel.outputs.water import Amount, Shares, at_face
+from gpusweep.kernel.outputs.water import Shares, at_face
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT
 from gpusweep.kernel.physics.term import Linearised, Nodes
@@ -69,34 +71,38 @@ class WetFluxes:
 
     def observe_stage(self, active: Mask, surroundings: Surroundings, per_s: Value, weight_s: Value) -> None:
         state, mesh = self._state, self._mesh
-
-        def rate(nodes: WetNodes, index: Index) -> Pair:
-            return nodes.solved[index].minus(nodes.known[index]).scaled(per_s)
-
-        def part(field: int) -> Amount:
-            return lambda nodes, index: rate(nodes, index)[field]
-
         water = Shares(state, lambda nodes, index: nodes.solved[index].second)
         for probe, flux, energy in zip(self._probes, self._flux, self._pending, strict=True):
-            passing = Carried(self._stepper.system.entering.value)
-            for segment in loop(0, probe.face):
-                for element, used in mesh.elements_of(segment):
-                    at = Nodes(
-                        state.heat.node[element], state.heat.middle_temperature[element], state.heat.node[element + 1]
-                    )
-                    made = total(
-                        x for term in mesh.stack.element_terms for x in term.heat(segment, element, at, surroundings)
-                    )
-                    stored = rate(state.ends, element).plus(rate(state.middles, element))
-                    passing.value = chosen(used, passing.value.plus(Pair(made, 0.0)).minus(stored), passing.value)
-                sweat = Pair(self._liquid_j_kg(mesh.first[segment + 1]), 1.0).scaled(state.water.sweat(segment))
-                passing.value = passing.value.plus(sweat)
-            # What has passed reaches the node on that face, of which a part lies outside it.
-            node, own = mesh.first[probe.face], Pair(*(at_face(state, part(field), probe.face) for field in range(2)))
-            warming = self._as_heat(own, node) / (
-                mesh.node_capacity[node] + LIQUID_HEAT * state.ends.vapour[node].water
-            )
+            node = mesh.first[probe.face]
+            stored = Pair(*(at_face(state, partial(_rate_of, field, per_s), probe.face) for field in range(2)))
+            capacity = mesh.node_capacity[node] + LIQUID_HEAT * state.ends.vapour[node].water
+            # A part of the node on that face lies outside it, and warms with the rest.
             outside = mesh.loads.outside.capacity[node] + LIQUID_HEAT * water.outside[probe.face]
-            heat = self._as_heat(passing.value, node) - outside * warming
+            arriving = self._as_heat(self._arriving(probe.face, surroundings, per_s), node)
+            heat = arriving - outside / capacity * self._as_heat(stored, node)
             flux.value = where(active, per_own_area(mesh, probe.face, heat), flux.value)
             energy.value = where(active, weight_s * heat + energy.value, energy.value)
+
+    def _arriving(self, face: Index, surroundings: Surroundings, per_s: Value) -> Pair:
+        """The enthalpy and the water that reach the node on a face from outside."""
+        state, mesh, heat = self._state, self._mesh, self._state.heat
+        passing = Carried(self._stepper.system.entering.value)
+        for segment in loop(0, face):
+            for element, used in mesh.elements_of(segment):
+                at = Nodes(heat.node[element], heat.middle_temperature[element], heat.node[element + 1])
+                made = (term.heat(segment, element, at, surroundings) for term in mesh.stack.element_terms)
+                stored = _rate(per_s, state.ends, element).plus(_rate(per_s, state.middles, element))
+                gained = Pair(total(map(total, made)), 0.0).minus(stored)
+                passing.value = chosen(used, passing.value.plus(gained), passing.value)
+            sweat = Pair(self._liquid_j_kg(mesh.first[segment + 1]), 1.0).scaled(state.water.sweat(segment))
+            passing.value = passing.value.plus(sweat)
+        return passing.value
+
+
+def _rate(per_s: Value, nodes: WetNodes, index: Index) -> Pair:
+    """At which a node gains enthalpy and water in the stage that has just been solved."""
+    return nodes.solved[index].minus(nodes.known[index]).scaled(per_s)
+
+
+def _rate_of(field: int, per_s: Value, nodes: WetNodes, index: Index) -> Value:
+    return _rate(per_s, nodes, index)[field]
