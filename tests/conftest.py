@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from tools import need
 
 from gpusweep import BackendError, backends, load_scenario
-from gpusweep.backends import base, cpu
+from gpusweep.backends import base
 from gpusweep.backends.base import short_lived
 
 settings.register_profile(
@@ -19,23 +19,27 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.pop("GPUSWEEP_DEBUG", None)
-# Most tests spend their time compiling. So small jobs skip the optimiser, as they do in a command, which changes no bit
-# of a result. More kernels are kept too.
-cpu.short_lived = SimpleNamespace(is_set=lambda: True)
+# Most tests spend their time compiling, and many share their kernels.
 base.MOST_KERNELS = 256
+# On NumPy each of these would take a minute.
+TOO_LONG_FOR_NUMPY = ("insulation_board", "problem1[numpy-explicit", "explicit-1]", "not_skipped[numpy-explicit")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """NumPy takes a Python call for every node in every stage, and g++ seconds for a form. Only CI waits for them."""
+    """NumPy takes a Python call for every node in every stage, and g++ and a browser take seconds. Only CI waits."""
     for item in items:
         given = getattr(item, "callspec", SimpleNamespace(params={})).params
         backend, explicit = given.get("backend"), given.get("stepper") == "explicit"
         garment = item.path.name in ("test_garment_physics.py", "test_backings.py")
+        if "opened" in getattr(item, "fixturenames", ()) and "moving_a_limit" not in item.name:
+            item.add_marker(pytest.mark.slow)
         if backend == "numpy" and garment and explicit and "calorimeter" not in item.name:
             item.add_marker(pytest.mark.skip(reason="NumPy would take minutes over explicit steps on so stiff a stack"))
-        elif (backend in ("numpy", "host") and garment) or (
-            backend == "numpy" and (explicit or "analysis" in item.path.parts)
+        elif backend == "numpy" and any(words in item.name for words in TOO_LONG_FOR_NUMPY):
+            item.add_marker(pytest.mark.skip(reason="NumPy would take a minute, and shorter tests cover the same code"))
+        elif (backend == "host" and (garment or "random_scenarios" in item.name)) or (
+            backend == "numpy" and (explicit or {"analysis", "kernel", "model"} & {*item.path.parts})
         ):
             item.add_marker(pytest.mark.slow)
 

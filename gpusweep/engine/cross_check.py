@@ -59,6 +59,9 @@ def check_outputs(problem: Problem, batch: Batch, found: Floats, expected: Float
     # A skin that just grazes a threshold turns rounding into a large change of time. That is rare.
     if (shifted_wrong & solved).sum() > len(finite) // 16:
         wrong |= shifted_wrong
+    if problem.wet:
+        # Rounding tips one of its hundreds of iterations too often for their number to say anything.
+        same_counts = np.equal(*both(NODES)).all(axis=0)
     if (same_counts & solved).sum() < finite.sum() // 2 or (finite.any() and not solved.any()):
         _refuse("solutions", int((finite & ~(same_counts & solved)).sum()), len(finite))
     _refuse("outputs", int((wrong & solved).sum()), len(finite))

@@ -71,7 +71,8 @@ def under_address_sanitizer(*arguments):
 
 @pytest.mark.slow
 def test_address_sanitizer_finds_nothing():
-    run = under_address_sanitizer("test_kernels.py", "../kernel/test_conformance.py", "-k", "host or no_room")
+    chosen = "no_room or host and (not random_scenarios or random_mixture-5 or random_moving)"
+    run = under_address_sanitizer("test_kernels.py", "../kernel/test_water.py", "-m", "", "-k", chosen)
     assert run.returncode == 0, run.stdout + run.stderr
     assert "skipped" not in run.stdout.splitlines()[-1]
 

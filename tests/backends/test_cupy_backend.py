@@ -25,6 +25,7 @@ from gpusweep.engine import cross_check, trial
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver
 from gpusweep.errors import DeviceError
+from gpusweep.kernel.inputs import Resolution
 from gpusweep.kernel.outputs.rows import probe_rows
 from gpusweep.sweeps.result import details
 
@@ -226,7 +227,7 @@ _SWAP_THE_BURN_S_ENDS = f"""
     [
         ("a reversed burn band", r"\n}\n$", _SWAP_THE_BURN_S_ENDS),
         ("the sign of a flux across an element", r"= -v", "= v"),
-        ("one duration for all", r"m0\[\(long long\)9 \* threads\]", "45.0"),
+        ("one duration for all", rf"m0\[\(long long\){len(Resolution._fields)} \* threads\]", "45.0"),
         ("> for >= on a bound", r"\(1e-12\)", "(-1e-12)"),
     ],
 )

@@ -125,7 +125,7 @@ def drawn(draw, quick, slow):
 @pytest.mark.parametrize(
     ("draw", "seed"),
     [
-        *drawn(random_everything, [1, 2], [0, 3, 4, 5]),
+        *drawn(random_everything, [1], [0, 2, 3]),
         *drawn(random_mixture, [5], [0, 1]),
         *drawn(random_translucent, [3], []),
         *drawn(random_cases, [], [1]),

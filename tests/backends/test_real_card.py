@@ -45,8 +45,8 @@ def test_every_row_of_random_grids_is_the_cpu_s(gpu, seeds):
 
 
 @pytest.mark.slow
-def test_every_row_of_turnout_is_the_cpu_s_and_only_float32_integrations_are_compiled(gpu):
-    assert_same_rows(load_scenario("turnout"))
+def test_every_row_of_turnout_with_three_shells_is_the_cpu_s_and_only_float32_integrations_are_compiled(gpu):
+    assert_same_rows(load_scenario("turnout", values={"shell.thickness_mm": [0.5, 0.8, 1.2]}))
     integrations = [source for _, source in gpu.sources if "forcing" in source]
     assert [source.split()[1] for source in integrations] == ["float", "float"]
 

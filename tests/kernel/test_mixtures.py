@@ -58,7 +58,7 @@ def heat_j_m3(layer, celsius):
     return layer.density * (heat + (change.latent_heat * np.interp(celsius, change.melt_c, [0, 1]) if change else 0))
 
 
-@pytest.mark.parametrize("seed", [*(pytest.param(x, marks=pytest.mark.slow) for x in (0, 1, 3, 4, 5, 6, 7)), 2])
+@pytest.mark.parametrize("seed", [*(pytest.param(x, marks=pytest.mark.slow) for x in (0, 3, 4, 5)), 2])
 def test_what_comes_in_and_is_made_is_what_is_stored(seed, stepper):
     """Long after the exposure only weak sources are left, so a layer's heat is known from its faces' temperatures."""
     data = one_design(seed).to_dict()

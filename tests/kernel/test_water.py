@@ -41,6 +41,15 @@ def test_every_back_end_gives_the_same(backend):
     assert found[0] == approx(found[1], rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.slow
+def test_a_sweep_in_float32_passes_the_checks_of_a_gpu(gpu):
+    values = {"liner.thickness_mm": {"min": 2, "max": 5, "step": 0.1}, "liner.water_g_m2": list(range(0, 300, 30))}
+    scenario = on_copper(coat(), duration_s=15).with_values(values)
+    found, expected = (sweep(scenario, backend=name) for name in ("gpu", "cpu"))
+    assert found.backend == "cupy"
+    assert found.table["final_c"].to_numpy() == approx(expected.table["final_c"].to_numpy(), abs=0.1)
+
+
 def random_stack(seed):
     random = np.random.default_rng([29, 1, seed])
 

@@ -64,7 +64,6 @@ def test_moving_a_limit_gives_what_its_command_does(opened, cli):
     page.wait_for_function("document.documentElement.scrollWidth <= 375")
 
 
-@pytest.mark.slow
 def test_a_search_says_what_it_assumed_and_counts_no_feasible_designs(opened):
     page = opened(frontier(load_scenario("problem3")))
     assert re.fullmatch(r"problem3: a search that solved [\d,]+ of 14,455 designs", page.inner_text("#title"))
@@ -86,7 +85,6 @@ def test_names_stay_text(opened, cli, tmp_path):
     assert row["thickness_mm"] == 29.9
 
 
-@pytest.mark.slow
 def test_a_crossing_that_never_happens_meets_no_later_limit(opened):
     scenario = load_scenario(CASES / "glove.toml")
     page = opened(sweep(scenario))
@@ -107,7 +105,6 @@ def test_a_sample_says_so_and_claims_no_best_design(opened, films, keep):
     assert page.inner_text("#best") == "A sample cannot say which design is best."
 
 
-@pytest.mark.slow
 def test_a_frontier_too_large_to_preview_is_not_called_empty(opened):
     # Each design trades its thicknesses against its peak, so nearly all are on the frontier.
     goals = {"minimize": ["II.thickness_mm", "IV.thickness_mm", "peak_c"]}
@@ -118,7 +115,6 @@ def test_a_frontier_too_large_to_preview_is_not_called_empty(opened):
     assert "too large to preview" in page.inner_text("#frontier-words")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values"),
     [
@@ -140,7 +136,6 @@ def test_every_control_works_on_any_sweep(opened, name, values):
     assert page.locator("#table tbody tr").count() >= 1
 
 
-@pytest.mark.slow
 def test_the_stack_is_to_scale_and_the_question_in_words(opened):
     page = opened(sweep(load_scenario("breathable", values={"liner.material": "dense-quilt"})))
     widths = [own.bounding_box()["width"] for own in page.locator("#stack .stack div").all()]
@@ -155,14 +150,12 @@ def test_the_stack_is_to_scale_and_the_question_in_words(opened):
     assert "mass (kg for 1 m²)" in page.inner_text("#answer")
 
 
-@pytest.mark.slow
 def test_the_reader_chooses_the_axes_of_the_frontier(opened):
     page = opened(sweep(load_scenario("problem3")))
     page.locator("#frontier-controls select").nth(1).select_option(label="peak temperature (°C)")
     assert page.text_content("#frontier .ytitle") == "peak temperature (°C)"
 
 
-@pytest.mark.slow
 def test_the_best_for_each_condition_and_a_handful_without_a_map(opened):
     values = {"outer.temperature_c": [100, 250, 500], "liner.thickness_mm": [0.5, 3]}
     page = opened(sweep(load_scenario(CASES / "tasks/glove.toml", values=values)), per="outer.temperature_c")

@@ -15,6 +15,7 @@ from gpusweep.backends.base import Recent
 from gpusweep.compiler.ops import where
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.rows import FINAL
+from gpusweep.kernel.physics.phase_change import LatentHeat
 
 
 def test_the_reference_frontier():
@@ -103,6 +104,19 @@ def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog)
     result = sweep(stack(initial_c=[30, 31, 32], watch={"above_c": 40}), backend="numpy")
     assert result.table["feasible"].tolist() == [True, False, True]
     assert result.table["peak_c"].isna().tolist() == [False, True, False]
+    assert "1 design(s) gave a non-finite result" in caplog.text
+
+
+def test_a_temperature_of_nan_stays_inside_the_table_of_melting(monkeypatch, caplog):
+    enthalpy = LatentHeat.enthalpy
+
+    def spoiled(self, segment, temperature):
+        return enthalpy(self, segment, temperature * np.nan)
+
+    monkeypatch.setattr(backends.interpreter(), "_functions", Recent())
+    monkeypatch.setattr(LatentHeat, "enthalpy", spoiled)
+    wax = layer("wax", 5) | {"phase_change": {"latent_heat": 1e4, "melt_c": [39, 41]}}
+    assert not sweep(stack(wax, duration_s=5), backend="numpy").table["feasible"].any()
     assert "1 design(s) gave a non-finite result" in caplog.text
 
 

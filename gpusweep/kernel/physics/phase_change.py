@@ -66,7 +66,8 @@ class LatentHeat(Storage):
     def enthalpy(self, segment: Index, temperature: Value) -> Value:
         pieces = 1.0 * self.index(segment, "pieces")
         position = clip((temperature - self.start[segment]) / self.number(segment, _SPACING_K), 0.0, pieces)
-        piece = minimum(floor(position), pieces - 1.0)
+        # Written so that a temperature of NaN gives the first piece.
+        piece = where(position > 0.0, minimum(floor(position), pieces - 1.0), 0.0)
         below, above = self._shares(segment, piece)
         return temperature + self.latent_k[segment] * (below + (position - piece) * (above - below))
 

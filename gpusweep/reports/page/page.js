@@ -19,7 +19,8 @@ const SEARCHED = DATA.searched;
 const COMMAND = SEARCHED ? "frontier" : "grid";
 
 const limits = DATA.bounds.map((bound) => bound.value);
-const firstColumn = () => (DATA.extreme && ROWS.columns.has(DATA.best.column) ? DATA.best.column : [...ROWS.columns.keys()][0]);
+const firstColumn = () =>
+  DATA.extreme && ROWS.columns.has(DATA.best.column) ? DATA.best.column : [...ROWS.columns.keys()][0];
 const view = {
   column: ROWS.columns.has(DATA.answer.bindingColumn) ? DATA.answer.bindingColumn : firstColumn(),
   x: DATA.axes[0],
@@ -54,7 +55,9 @@ function showAnswer() {
   const best = DATA.conditions.length
     ? `The best design, at the mildest ${DATA.conditions.map(label).join(" and ")}`
     : "The best design";
-  byId("headline").append(DATA.feasible ? (ROWS.swept.size ? DATA.extreme || best : "The design") : `${none} The nearest miss is`);
+  byId("headline").append(
+    DATA.feasible ? (ROWS.swept.size ? DATA.extreme || best : "The design") : `${none} The nearest miss is`,
+  );
   if (answer.stack.length) byId("stack").append(drawnStack(answer.stack));
   const leading = new Set(
     [...ROWS.swept.keys(), ...view.goals, "thickness_mm", "mass_kg"].filter((name) => ANSWER.has(name)),
