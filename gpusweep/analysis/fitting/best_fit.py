@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusweep.analysis.fitting.noise import Noise
+from gpusweep.analysis.fitting.parameter import SLOPE_STEP
 from gpusweep.analysis.fitting.residuals import Bench
 from gpusweep.arrays import Floats
 from gpusweep.engine.history import History
@@ -14,8 +15,6 @@ from gpusweep.engine.solver import LEAST_TOLERANCE, Solver
 from gpusweep.errors import GpusweepError
 from gpusweep.progress import Meter
 
-# In a parameter's coordinate: the step for its slope.
-_DIFFERENCE = 1e-4
 # A fit that needs more batches, or more changes of its weights, is not converging.
 _MOST_BATCHES, _MOST_WEIGHINGS = 60, 12
 # The correlation of the noise is estimated in so many of those, and then held, so that the weights must settle.
@@ -47,7 +46,7 @@ class _Slopes:
 
     def at(self, x: Floats) -> tuple[Floats, Floats]:
         if x.tobytes() not in self._latest:
-            step = _DIFFERENCE * np.eye(len(x))
+            step = SLOPE_STEP * np.eye(len(x))
             ahead, behind = np.minimum(x + step, self._high), np.maximum(x - step, self._low)
             found = self._residuals(np.vstack([x, ahead, behind]))
             self._meter.expect(len(found))
@@ -96,7 +95,8 @@ def best_fit(
             residuals, jacobian = slopes.at(found.x)
             if weighing < _CORRELATION_WEIGHINGS:
                 noise = Noise.of(residuals, bench.counts, len(x), max(least_c, LEAST_TOLERANCE))
-            before, weights = weights, noise.weights(residuals) / noise.weights(residuals).max()
+            before, weights = weights, noise.weights(residuals)
+            weights = weights / weights.max()
             if settled := np.allclose(weights, before, rtol=_SETTLED, atol=0):
                 break
     return BestFit(found.x, residuals, jacobian, noise, settled and found.status != 0, fine, histories)

@@ -14,6 +14,8 @@ from gpusweep.model.results.columns import last_key
 from gpusweep.model.scenario import Scenario, require_parameter
 from gpusweep.model.values import extent
 
+# In a parameter's coordinate: the step for a slope.
+SLOPE_STEP = 1e-4
 # Without bounds, a positive parameter stays within this factor of its start.
 _REACH = 1e3
 # A sizeable change, for a parameter that may be zero or negative.

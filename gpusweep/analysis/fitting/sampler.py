@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.analysis.fitting.noise import Noise
+from gpusweep.analysis.fitting.parameter import SLOPE_STEP
 from gpusweep.arrays import Floats, Indices
 
 # From points (count, parameters) to residuals (count, measured points), which are NaN where there is no solution.
@@ -19,8 +20,8 @@ Residuals = Callable[[Floats], Floats]
 
 # Tails this heavy reach on along a valley, and still waste few draws on a Gaussian.
 _FREEDOM = 5.0
-# In a parameter's coordinate: the step for a slope, and the longest for a curvature.
-_SLOPE_STEP, _CURVATURE_STEP = 1e-4, 0.2
+# In a parameter's coordinate: the longest step for a curvature.
+_CURVATURE_STEP = 0.2
 # A component ends where the valley has bent away from it by this many of its own widths.
 _BEND = 1.0
 # Each round draws so many points, from at most so many new components.
@@ -89,7 +90,7 @@ class Target(NamedTuple):
 
     def components_at(self, centres: Floats, draws: int) -> list[_Component]:
         widths = self.high - self.low
-        steps = np.minimum(_SLOPE_STEP, widths / 4)
+        steps = np.minimum(SLOPE_STEP, widths / 4)
         centres = centres.clip(self.low + steps, self.high - steps)
         middle = self.residuals(centres)
         weights = self.noise.weights(middle)[:, None]
