@@ -27,7 +27,7 @@ from gpusweep.sweeps.table import to_frame
 
 # Solved at once. Their buffers take about a hundred megabytes.
 _BATCH = 2**18
-# How hot the layers get takes a history to know, so it is looked at for only so many.
+# How hot the layers get takes a history to know, so it is looked at for only so many, and for the extremes.
 _CHECKED_FOR_RANGES = 8
 
 
@@ -59,7 +59,9 @@ def evaluate(
             some = {path: own[start : start + _BATCH] for path, own in values.items()}
             parts.append(engine.evaluate(solver, Designs(scenario, some, min(_BATCH, len(given) - start)), "some"))
         rows = join_rows(parts)
-        warn_of_ranges(solver, scenario, take_rows(rows, np.unique(scattered(_CHECKED_FOR_RANGES, len(given)))))
+        extremes = np.array([at for own in values.values() for at in (own.argmin(), own.argmax())], np.intp)
+        checked = np.union1d(scattered(_CHECKED_FOR_RANGES, len(given)), extremes)
+        warn_of_ranges(solver, scenario, take_rows(rows, checked))
         engine.warn_of_evaluations(solver, scenario)
     meter.finish()
     warn_of_short_run(scenario, rows, chosen=False)

@@ -139,3 +139,9 @@ def test_each_groups_best_is_that_of_its_own_sweep(keep):
     for (level_c, material), row in table.iterrows():
         best = sweep(scenario.with_values({"outer.temperature_c": level_c, "palm.material": material})).best
         assert row["liner.thickness_mm"] == approx(np.nan if best is None else best["liner.thickness_mm"], nan_ok=True)
+
+
+def test_one_overheated_design_among_many_is_warned_of():
+    designs = pd.DataFrame({"II.thickness_mm": 20.0, "outer.temperature_c": [65.0] * 17 + [900.0] + [65.0] * 82})
+    warnings = evaluate(load_scenario("problem2"), designs).attrs["warnings"]
+    assert any("on a constant conductivity" in own for own in warnings)
