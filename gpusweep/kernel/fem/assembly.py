@@ -6,7 +6,7 @@ What leaves one node enters another, so energy is conserved on any mesh.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import Values, Variable, array, loop, total, variable, when, where
+from gpusweep.compiler.ops import Values, array, loop, total, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
@@ -24,8 +24,18 @@ def at_faces(mesh: Mesh, by_element: Values, innermost: Value) -> Values:
     return found
 
 
-def _face_nodes(mesh: Mesh, node: Values, inner: Ambient) -> Values:
-    return at_faces(mesh, node, where(mesh.inner_held, inner.equivalent, node[mesh.last]))
+def _innermost(mesh: Mesh, node: Values, inner: Ambient) -> Value:
+    return where(mesh.inner_held, inner.equivalent, node[mesh.last])
+
+
+def _nodes_in_use(mesh: Mesh, node: Values, surroundings: Surroundings) -> Values:
+    """By element, the temperature of the first node at or behind it that is not idle."""
+    found, nearest = array(mesh.stack.elements), variable(_innermost(mesh, node, surroundings.inner))
+    found[mesh.last] = nearest.value
+    for element in loop(0, mesh.last, backwards=True):
+        own = where(mesh.is_held(element), surroundings.outer.equivalent, node[element])
+        found[element] = nearest.value = where(mesh.is_active(element), own, nearest.value)
+    return found
 
 
 class ElementResidual(NamedTuple):
@@ -58,40 +68,35 @@ class Residual:
     def __init__(self, state: State, surroundings: Surroundings, regular: bool) -> None:
         self.state, self.mesh, self._surroundings, self._regular = state, state.mesh, surroundings, regular
         mesh, stack, (outer, inner) = state.mesh, state.mesh.stack, surroundings
-        if regular:
-            first, last = state.node[0], state.node[mesh.last]
-            self._left = variable(first)
-        else:
-            self._faces = _face_nodes(mesh, state.node, inner)
-            first, last = self._faces[0], self._faces[stack.segments]
-            self._left = variable(where(mesh.outer_held, outer.equivalent, first))
-        self.outer = stack.outer.exchange(mesh.network.outer, outer, first)
-        self.inner = stack.inner.exchange(mesh.network.inner, inner, last)
+        self._node = state.node if regular else _nodes_in_use(mesh, state.node, surroundings)
+        self.outer = stack.outer.exchange(mesh.network.outer, outer, self._node[0])
+        self.inner = stack.inner.exchange(mesh.network.inner, inner, self._node[mesh.last])
         # The heat that comes to the next node from outside, and that of the link which the pass is within.
         self.inflow = variable(self.outer.value)
         self._link = [variable(0.0) for _ in LinkFlow._fields] if stack.links else []
 
     def elements(self) -> Iterator[ElementResidual]:
-        if self._regular:
-            for element in loop(0, self.mesh.last):
-                yield self._element(element, True, self._left, self.state.node[element + 1], None)
+        """In one loop, which NumPy can vectorise, unless something happens between the segments."""
+        if self.mesh.stack.links or self.mesh.stack.conductivity is not None:
+            for own in self.ranges():
+                yield from self.elements_in(own)
             return
-        for own in self.ranges():
-            yield from self.elements_in(own)
+        for element in loop(0, self.mesh.last):
+            yield self._element(element, self._regular or self.mesh.is_active(element), None)
 
     def ranges(self) -> Iterator[ElementRange]:
         """Pass each one's elements before taking the next."""
-        mesh, stack = self.mesh, self.mesh.stack
+        stack = self.mesh.stack
         for segment in loop(0, stack.segments):
-            own = ElementRange(segment, self._left.value, self.inflow.value)
+            own = ElementRange(segment, self._node[self.mesh.first[segment]], self.inflow.value)
             yield from self._with_links(own) if stack.links else [own]
-            self._left.value = where(mesh.count[segment] > 0.0, self._faces[segment + 1], self._left.value)
 
     def _with_links(self, own: ElementRange) -> Iterator[ElementRange]:
         row = self.mesh.stack.inputs.row(own.segment)
         own = own._replace(opens_link=row.link_end > 0, closes_link=row.closes_link > 0)
         for _ in when(own.opens_link):
-            flows = [x.flow(own.segment, own.temperature, self._faces[row.link_end]) for x in self.mesh.stack.links]
+            far_end = self._node[self.mesh.first[row.link_end]]
+            flows = [link.flow(own.segment, own.temperature, far_end) for link in self.mesh.stack.links]
             for kept, parts in zip(self._link, zip(*flows, strict=True), strict=True):
                 kept.value = total(parts)
             self.inflow.value = self.inflow.value - self.link.heat
@@ -101,23 +106,20 @@ class Residual:
 
     def elements_in(self, own: ElementRange) -> Iterator[ElementResidual]:
         mesh, segment, conductivity = self.mesh, own.segment, self.mesh.stack.conductivity
-        count, first = mesh.count[segment], mesh.first[segment]
-        left, following = variable(own.temperature), self._faces[segment + 1]
         # An element's outer potential is the inner one of the element before.
         known = [variable(x) for x in conductivity.potentials(segment, own.temperature)[0]] if conductivity else []
         for element, active in mesh.elements_of(segment):
-            right = where(count > element - first + 1, self.state.node[element + 1], following)
             potentials = None
             if conductivity is not None:
+                right = self._node[element + 1]
                 middle, inner = conductivity.potentials(segment, self.state.middle_temperature[element], right)
                 potentials = Nodes(Linearised(known[0].value, known[1].value), middle, inner)
                 known[0].value, known[1].value = inner
-            yield self._element(element, active, left, right, potentials)
+            yield self._element(element, active, potentials)
 
-    def _element(
-        self, element: Index, active: Mask, left: Variable[Value], right: Value, potentials: Nodes[Linearised] | None
-    ) -> ElementResidual:
-        mesh, temperatures = self.mesh, Nodes(left.value, self.state.middle_temperature[element], right)
+    def _element(self, element: Index, active: Mask, potentials: Nodes[Linearised] | None) -> ElementResidual:
+        mesh = self.mesh
+        temperatures = Nodes(self._node[element], self.state.middle_temperature[element], self._node[element + 1])
         outer, middle, inner = temperatures if potentials is None else (own.value for own in potentials)
         across = mesh.across[element] * (outer - inner)
         leaving = mesh.half[element] * (outer - middle) + across
@@ -126,7 +128,7 @@ class Residual:
         for term in mesh.stack.element_terms:
             heat = term.heat(mesh.segment[element], element, temperatures, self._surroundings)
             at_node, at_middle, arriving = at_node + heat.outer, at_middle + heat.middle, arriving + heat.inner
-        left.value, self.inflow.value = right, where(active, arriving, self.inflow.value)
+        self.inflow.value = where(active, arriving, self.inflow.value)
         return ElementResidual(element, active, at_node, at_middle, temperatures, potentials)
 
     @property
@@ -159,5 +161,5 @@ def face_temperature(mesh: Mesh, node: Values, surroundings: Surroundings, face:
         found.value = innermost + mesh.network.inner_face_share * (inner.equivalent - innermost)
     for _ in when(face < last):
         is_held = mesh.network.outer_held & (face == 0)
-        found.value = where(is_held, outer.equivalent, _face_nodes(mesh, node, inner)[face])
+        found.value = where(is_held, outer.equivalent, at_faces(mesh, node, _innermost(mesh, node, inner))[face])
     return found.value

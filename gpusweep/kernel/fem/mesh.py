@@ -43,6 +43,8 @@ class Mesh:
         self.half, self.across = array(stack.elements), array(stack.elements)
         self.inner_half = array(stack.elements) if stack.features.curvature else self.half
         self.node_capacity, self.middle_capacity = array(stack.elements), array(stack.elements)
+        # By element, 1 or 0: whether a design uses it, and whether its outer node is held.
+        self._in_use, self._held = array(stack.elements), array(stack.elements)
 
         # Whether the surroundings themselves are the first or the last node.
         self.outer_held, self.inner_held = (
@@ -50,6 +52,7 @@ class Mesh:
         )
         # What the next node has gathered so far.
         self._capacity = variable(where(self.outer_held, _HELD_CAPACITY, 0.0))
+        self._next_is_held = variable(where(self.outer_held, 1.0, 0.0))
         self._stiffness = variable(network.outer + stack.outer_exchange)
         self._rate, self._stiffest, link_stiffness = variable(0.0), variable(0.0), variable(0.0)
 
@@ -97,11 +100,17 @@ class Mesh:
         rate = total([self._rate.value, *(term.fastest_rate for term in stack.element_terms)])
         self.rate, self.stiffest = where(self.overflows, 0.0, rate), self._stiffest.value
 
+    def is_active(self, element: Index) -> Mask:
+        return self._in_use[element] > 0.0
+
+    def is_held(self, element: Index) -> Mask:
+        """Whether its outer node is the outer surroundings themselves."""
+        return self._held[element] > 0.0
+
     def elements_of(self, segment: Index) -> Iterator[tuple[Index, Mask]]:
         """Each index of its range, and the designs that use it."""
-        first, count = self.first[segment], self.count[segment]
-        for element in loop(first, self.first[segment + 1]):
-            yield element, count > element - first
+        for element in loop(self.first[segment], self.first[segment + 1]):
+            yield element, self.is_active(element)
 
     def _has_capacity(self, segment: Index) -> Mask:
         return self.folding.capacity[segment] > 0.0
@@ -130,6 +139,8 @@ class Mesh:
             width = where(active, end - start, 1.0)
             conductance = where(active, 1.0 / (self.network.resistance[segment] * width), 0.0)
             own = self._weights(segment, (start, end), halves, conductance, self.folding.capacity[segment] * width)
+            self._in_use[element], self._held[element] = where(active, 1.0, 0.0), self._next_is_held.value
+            self._next_is_held.value = where(active, 0.0, self._next_is_held.value)
             self.segment[element], self.across[element] = segment, own.across
             self.half[element], self.inner_half[element] = own.outer_half, own.inner_half
             # An idle node needs some capacity, to keep its arithmetic finite.

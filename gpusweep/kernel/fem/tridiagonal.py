@@ -80,33 +80,40 @@ class Tridiagonal:
     def factor(self, per_s: Value) -> None:
         """Before the stages of a step, if the stack is linear. They then share one matrix."""
         self._diagonal.value = self._mesh.network.outer
-        for segment in loop(0, self._stack.segments):
-            for element, active in self._mesh.elements_of(segment):
-                anywhere = ElementResidual(element, active, 0.0, 0.0, Nodes(0.0, 0.0, 0.0), None)
-                found = self._factor(anywhere, per_s, self._diagonal)
-                for kept, value in zip(self._factors, found, strict=True):
-                    kept[element] = value
+        for element in loop(0, self._mesh.last):
+            anywhere = ElementResidual(element, self._mesh.is_active(element), 0.0, 0.0, Nodes(0.0, 0.0, 0.0), None)
+            found = self._factor(anywhere, per_s, self._diagonal)
+            for kept, value in zip(self._factors, found, strict=True):
+                kept[element] = value
 
     def solve(self, residual: Residual, per_s: Value, unsolved: Value) -> Changes:
         """For the designs whose `unsolved` is 1."""
         # All that lies before a node acts on it as one diagonal term and one load.
         diagonal, load = self._diagonal if self._linear else variable(residual.outer.slope), variable(0.0)
         link, last = _OpenLink(*(variable(0.0) for _ in _OpenLink._fields)), self._mesh.last
-        for own in residual.ranges():
-            for _ in when(own.opens_link):
-                link.load.value, link.own.value, link.share.value, link.linked.value = -1.0, 0.0, 1.0, 0.0
-            for element in residual.elements_in(own):
-                if self._linear:
-                    factors = _Factors(*(kept[element.number] for kept in self._factors))
-                else:
-                    factors = self._factor(element, per_s, diagonal)
-                self._eliminate(element, factors, load, link)
-            for _ in when(own.closes_link):
-                self._close_link(residual, own.segment, diagonal, load, link)
+        for element in self._forwards(residual, diagonal, load, link):
+            if self._linear:
+                factors = _Factors(*(kept[element.number] for kept in self._factors))
+            else:
+                factors = self._factor(element, per_s, diagonal)
+            self._eliminate(element, factors, load, link)
 
         inertia = per_s * self._mesh.node_capacity[last]
         last_load = inertia * (self._nodes.known[last] - self._state.node[last]) + residual.at_last_node + load.value
         return self._substitute(last_load / (diagonal.value + inertia + residual.inner.slope), unsolved)
+
+    def _forwards(
+        self, residual: Residual, diagonal: Variable[Value], load: Variable[Value], link: _OpenLink
+    ) -> Iterator[ElementResidual]:
+        if not self._stack.links:
+            yield from residual.elements()
+            return
+        for own in residual.ranges():
+            for _ in when(own.opens_link):
+                link.load.value, link.own.value, link.share.value, link.linked.value = -1.0, 0.0, 1.0, 0.0
+            yield from residual.elements_in(own)
+            for _ in when(own.closes_link):
+                self._close_link(residual, own.segment, diagonal, load, link)
 
     def _factor(self, residual: ElementResidual, per_s: Value, diagonal: Variable[Value]) -> _Factors[Value]:
         element, active, potentials = residual.number, residual.active, residual.potentials
