@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from gpusweep.arrays import Indices
-from gpusweep.backends.base import Backend, Job, Recent, compiling
-from gpusweep.backends.numpy_rows import LONGEST_ROW, rows_of_like_designs
+from gpusweep.backends.base import Backend, Job, Precision, Recent, compiling
+from gpusweep.backends.numpy_rows import LONGEST_ROW, gains_from_slices, rows_of_like_designs
 from gpusweep.backends.threads import ThreadPool
+from gpusweep.compiler.numpy_calls import CACHE_LINE
 from gpusweep.compiler.numpy_source import numpy_function
 from gpusweep.compiler.program import flatten, signature
 from gpusweep.compiler.tracer import trace
+from gpusweep.compiler.vectoriser import vectorised
 
 # Arithmetic on NumPy's scalars is quicker than on rows this short.
 _FEW = 2
@@ -28,24 +30,35 @@ class NumpyBackend(Backend):
     def __init__(self) -> None:
         self._functions: Recent[Callable[..., None]] = Recent()
 
-    def run(self, job: Job, pool: ThreadPool) -> None:
-        key = signature(job.kernel, flatten(job.launch), job.precision)
+    def _function(self, job: Job, *, in_slices: bool) -> Callable[..., None]:
+        key = signature(job.kernel, flatten(job.launch), job.precision), in_slices
         if (function := self._functions.find(key)) is None:
             with compiling():
-                function = self._functions.keep(key, numpy_function(trace(job.kernel, job.launch, job.precision)))
+                program = trace(job.kernel, job.launch, job.precision, fuse=False)
+                function = self._functions.keep(key, numpy_function(vectorised(program) if in_slices else program))
+        return function
+
+    def run(self, job: Job, pool: ThreadPool) -> None:
         values = [x.tolist() if np.ndim(x) == 1 and x.dtype.kind == "i" else x for _, x in flatten(job.launch)]
         done = 0
         for row in _rows(job):
-            indices = job.precision.type(row[0]) if len(row) == 1 else row.astype(job.precision)
-            _run_row(partial(function, indices, pool.stop.data), values, row)
+            in_slices = job.loads is not None and gains_from_slices(job.loads, row)
+            designs = _padded(row, job.precision) if in_slices and len(row) > 1 else row
+            indices = job.precision.type(row[0]) if len(row) == 1 else designs.astype(job.precision)
+            _run_row(partial(self._function(job, in_slices=in_slices), indices, pool.stop.data), values, designs)
             done += len(row)
             if job.progress is not None:
                 job.progress(done)
 
 
+def _padded(row: Indices, precision: Precision) -> Indices:
+    """With its last design repeated, so that every row of a slice starts on a cache line."""
+    return np.append(row, row[-1:].repeat(-len(row) % (CACHE_LINE // precision.itemsize)))
+
+
 def _run_row(kernel: Callable[..., None], values: list[Any], row: Indices) -> None:
     buffers = {id(own): own for own in values if np.ndim(own) == 2}
-    scattered = row[-1] - row[0] >= len(row)
+    scattered = bool((np.diff(row) != 1).any())
     if scattered:
         # These are copies, which must be put back. So buffers must not overlap.
         columns = {key: own.take(row, axis=1) for key, own in buffers.items()}

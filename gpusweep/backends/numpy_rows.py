@@ -1,4 +1,4 @@
-"""Which designs NumPy solves together, as one row.
+"""Which designs NumPy solves together, as one row, and whether it does so in slices.
 
 A row takes as many passes as its stiffest design, over as many elements as its finest mesh, and needs masks unless all
 its meshes are the same. So unlike designs are better apart. But each further row pays again for every call to NumPy.
@@ -21,6 +21,10 @@ _CALL = 3000
 _MASKED, _FACES = 1.5, 1.0
 # Merging more kinds of design than this would take longer than it could save.
 _MOST_KINDS = 48
+# In designs times elements. The slices of a pass then still fit the second-level cache.
+_LARGEST_SLICE = 32_000
+# On a coarser mesh, a single design is quicker in NumPy's scalars.
+_FEWEST_FOR_ONE_DESIGN = 10
 
 
 def _cost(designs: Any, passes: Any, least: Any, most: Any) -> Any:
@@ -36,6 +40,12 @@ def _kinds(loads: Loads) -> Indices:
     for counts in loads.elements:
         kinds = np.unique(kinds * (counts.max() + 1) + counts, return_inverse=True)[1]
     return kinds if kinds.max() < _MOST_KINDS else np.minimum(by_passes, _MOST_KINDS)
+
+
+def gains_from_slices(loads: Loads, row: Indices) -> bool:
+    """Whether a call should serve all the elements of this row's mesh, and not just one."""
+    elements = loads.elements[:, row].max(axis=1).sum()
+    return bool(len(row) * elements <= _LARGEST_SLICE and (len(row) > 1 or elements >= _FEWEST_FOR_ONE_DESIGN))
 
 
 def rows_of_like_designs(loads: Loads) -> list[Indices]:

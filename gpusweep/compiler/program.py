@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+ARITHMETIC = ("add", "subtract", "multiply", "divide")
+
 
 class Kind(Enum):
     # One for each design.

@@ -59,8 +59,8 @@ class _Access:
 
 
 class Tracer:
-    def __init__(self, unroll: bool) -> None:
-        self.unroll = unroll
+    def __init__(self, unroll: bool, fuse: bool) -> None:
+        self.unroll, self._fuse = unroll, fuse
         self.block: list[Statement] = []
         self.scope = Scope()
         self.memories: list[Memory] = []
@@ -98,7 +98,8 @@ class Tracer:
             return next(value for value in values if isinstance(value, Traced))
         shared = kinds == {Kind.INDEX} and operation in _ON_INDICES | _COMPARISONS
         operands = [self.operand(value, Kind.INDEX if shared else Kind.REAL) for value in values]
-        if operation in ("add", "subtract") and not shared and (fused := self._fused(operation, *operands)) is not None:
+        fusable = self._fuse and operation in ("add", "subtract") and not shared
+        if fusable and (fused := self._fused(operation, *operands)) is not None:
             return fused
         if operation in _COMPARISONS:
             return self.emit(operation, Kind.FLAG if shared else Kind.MASK, *operands)
@@ -151,12 +152,15 @@ def _is_product(operand: Operand) -> TypeGuard[Node]:
     return isinstance(operand, Node) and operand.operation == "multiply"
 
 
-def trace(kernel: Any, launch: Any, dtype: np.dtype[Any], fixed: frozenset[str] | None = None) -> Program:
+def trace(
+    kernel: Any, launch: Any, dtype: np.dtype[Any], fixed: frozenset[str] | None = None, *, fuse: bool = True
+) -> Program:
     """Of the launch, only the types of its arguments matter, and the values of the `fixed` ones.
 
     Given those, a loop whose ends are known is traced turn by turn, so that its arrays can live in registers.
+    `fuse` joins a product and a sum into one operation.
     """
-    tracer, arguments, stand_ins = Tracer(fixed is not None), list[Node | Memory](), list[Any]()
+    tracer, arguments, stand_ins = Tracer(fixed is not None, fuse), list[Node | Memory](), list[Any]()
     for name, value in flatten(launch):
         if name in (fixed or ()):
             stand_ins.append(np.array(value).tolist())

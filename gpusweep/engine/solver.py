@@ -196,9 +196,8 @@ class Solver:
             elif on.groups_designs:
                 cost = self._estimate_cost(case, batch, own, precision)
                 passes = cost.stages if scheme.stepper == "explicit" else cost.steps
-                job = job._replace(
-                    loads=Loads(*(np.nan_to_num(x, posinf=0.0).astype(float) for x in (passes, cost.elements)))
-                )
+                loads = Loads(*(np.nan_to_num(x, posinf=0.0).astype(float) for x in (passes, cost.elements)))
+                job = _with_capacity(job._replace(loads=loads), tuple(loads.elements.max(axis=1)), may_unroll=False)
             on.run(job, self.pool)
         if not on.on_device:
             return Integrated(outputs, history)
@@ -251,7 +250,7 @@ def _report_share(progress: Callable[[int], None], before: int, cases: int, done
 
 
 def _with_capacity(job: Job, element_counts: tuple[int, ...], *, may_unroll: bool) -> Job:
-    """On a GPU the mesh has a fixed capacity. A design that overflows it fails, and is then solved again."""
+    """A GPU, and NumPy, set memory aside for a whole mesh. A design that overflows it fails, and is solved again."""
     if may_unroll and sum(element_counts) * job.precision.itemsize <= _REGISTER_BYTES:
         launch = job.launch._replace(max_elements=sum(element_counts) + 1)
         return job._replace(kernel=job.kernel._replace(element_counts=element_counts), launch=launch, fixed=SHAPE)
