@@ -89,7 +89,8 @@ class CpuBackend(Backend):
         lanes = self._vector_bytes // program.dtype.itemsize
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(self._processor, self._features, opt=2 if optimised else 0, jit=True)
+        # Level 2 takes a tenth longer, and its code is no quicker.
+        machine = target.create_target_machine(self._processor, self._features, opt=1 if optimised else 0, jit=True)
         # In a context of its own, so that all its memory goes when the kernel does.
         module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86), llvm.create_context())
         module.triple, module.data_layout = machine.triple, str(machine.target_data)

@@ -6,11 +6,12 @@ that calls it draws tiles of designs from a shared counter until none are left.
 
 import math
 import struct
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.compiler.program import If, Kind, Loop, Memory, Node, Operand, Program, Statement, Store, While
+from gpusweep.compiler.program import If, Kind, Loop, Memory, Node, Operand, Program, Statement, Store, While, walk
 
 NAME = "kernel"
 
@@ -19,6 +20,8 @@ _COMPARISONS = {"less": "lt", "less_equal": "le", "greater": "gt", "greater_equa
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
 # Flush-to-zero and denormals-are-zero. A front of heat leaves denormals ahead of it, which many x86 cores crawl over.
 _MXCSR_FLUSH = 0x8040
+# Without the last two, LLVM halves a 512-bit vector on processors that prefer 256.
+_ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
 
 
 class Header(NamedTuple):
@@ -60,9 +63,13 @@ class _LlvmPrinter:
         self.types = {Kind.REAL: self.real, Kind.MASK: self.mask, Kind.INDEX: "i64", Kind.FLAG: "i1"}
         self.lines: list[str] = []
         self.declarations: set[str] = set()
+        self.functions: dict[str, str] = {}
         self.names: dict[Node, str] = {}
         # By scratch array: its space's address, its place in a row of that space, and the rows' width.
         self.layout: dict[Memory, tuple[str, int, int]] = {}
+        # What runs for each entry of an array in every pass. A call would slow that.
+        passes = (own for own, depth in walk(program.body) if depth and isinstance(own, Loop))
+        self._frequent = {own for loop in passes if isinstance(loop.stop, Node) for own, _ in walk(loop.body)}
 
     def vector(self, element: str) -> str:
         return f"<{self.lanes} x {element}>"
@@ -131,10 +138,17 @@ class _LlvmPrinter:
         self.lines.append("finish:")
         if self.x86:
             self._set_mode("%callers_mode")
-        # Without these two, LLVM halves a 512-bit vector on processors that prefer 256.
-        attributes = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
-        head = f"define void @{NAME}(ptr noalias %block, ptr noalias %scratch) {attributes} {{"
-        return "\n".join([head, *self.lines, "ret void", "}", *sorted(self.declarations)])
+        head = f"define void @{NAME}(ptr noalias %block, ptr noalias %scratch) {_ATTRIBUTES} {{"
+        return "\n".join([head, *self.lines, "ret void", "}", *self.functions.values(), *sorted(self.declarations)])
+
+    def _outlined(self, name: str, body: Callable[[str], str], x: str) -> str:
+        """Calls a function of the module's own. A copy at each use takes a large share of the time to compile."""
+        signature = f"fastcc {self.real} @vector_{name}({self.real}"
+        if name not in self.functions:
+            outside, self.lines = self.lines, [f"define internal {signature} %x) memory(none) {_ATTRIBUTES} {{"]
+            result = body("%x")
+            self.functions[name], self.lines = "\n".join([*self.lines, f"ret {self.real} {result}", "}"]), outside
+        return self.put(f"call {signature} {x})")
 
     def _set_mode(self, mode: str) -> None:
         self.lines.append(f"store i32 {mode}, ptr %mode")
@@ -283,10 +297,9 @@ class _LlvmPrinter:
                 return self.put(f"sext i32 {largest} to i64")
             case "design_index":
                 return self._design_index()
-            case "exp":
-                return self._exp(names[0])
-            case "log":
-                return self._log(names[0])
+            case "exp" | "log":
+                body = self._exp if operation == "exp" else self._log
+                return body(names[0]) if node in self._frequent else self._outlined(operation, body, names[0])
         assert node.memory is not None, f"{operation} is not known"
         return self._take(node.memory, *names) if operation == "take" else self._load(node.memory, node.kind, names[0])
 

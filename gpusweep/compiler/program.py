@@ -1,8 +1,9 @@
 """A traced kernel: straight-line arithmetic in loops and branches. The printers turn it into LLVM, CUDA and NumPy."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from enum import Enum
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 ARITHMETIC = ("add", "subtract", "multiply", "divide")
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     # One for each design.
     REAL = "real"
     MASK = "mask"
@@ -33,7 +34,8 @@ class Memory:
     is_buffer: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+# A trace makes thousands, and a frozen one takes three times as long to make.
+@dataclass(eq=False, slots=True)
 class Node:
     number: int
     operation: str
@@ -89,12 +91,15 @@ class Program:
 
     def pruned(self) -> "Program":
         """Without what no buffer depends on. A compiler cannot drop a scratch array, and takes time over the rest."""
-        needed: set[Any] = {x for x in self.arguments if isinstance(x, Memory)}
-        while True:
-            count = len(needed)
-            body = _needed_part(self.body, needed)
-            if len(needed) == count:
-                return replace(self, scratch=[memory for memory in self.scratch if memory in needed], body=body)
+        needs: defaultdict[Any, list[Any]] = defaultdict(list)
+        _note_needs(self.body, [], needs)
+        waiting: list[Any] = [own for own in self.arguments if isinstance(own, Memory)]
+        needed = set[Any]()
+        while waiting:
+            if (own := waiting.pop()) not in needed:
+                needed.add(own)
+                waiting += [*own.operands, own.memory] if isinstance(own, Node) else needs.get(own, ())
+        return replace(self, scratch=[own for own in self.scratch if own in needed], body=_only(self.body, needed))
 
     @cached_property
     def spaces(self) -> dict[str, list[Memory]]:
@@ -127,20 +132,28 @@ def walk(block: list[Statement], depth: int = 0) -> Iterator[tuple[Statement, in
             yield from walk(statement.body, depth)
 
 
-def _needed_part(block: list[Statement], needed: set[Any]) -> list[Statement]:
+def _note_needs(block: list[Statement], control: list[Operand], needs: defaultdict[Any, list[Any]]) -> None:
+    """A memory needs what is stored in it, and the `control` that decides whether each store is made."""
+    for statement in block:
+        if isinstance(statement, Store):
+            needs[statement.memory] += [statement.index, statement.value, *control]
+        elif not isinstance(statement, Node):
+            inner = statement.head + statement.body if isinstance(statement, While) else statement.body
+            _note_needs(inner, [*control, *operands_of(statement)], needs)
+
+
+def _only(block: list[Statement], needed: set[Any]) -> list[Statement]:
     kept: list[Statement] = []
-    for statement in reversed(block):
-        if isinstance(statement, Node | Store):
-            if (statement if isinstance(statement, Node) else statement.memory) not in needed:
-                continue
-            needed.add(statement.memory)
-        elif not (statement := replace(statement, body=_needed_part(statement.body, needed))).body:
-            continue
-        needed.update(operands_of(statement))
-        if isinstance(statement, While):
-            statement = replace(statement, head=_needed_part(statement.head, needed))
-        kept.append(statement)
-    return kept[::-1]
+    for statement in block:
+        if isinstance(statement, Node):
+            kept += [statement] if statement in needed else []
+        elif isinstance(statement, Store):
+            kept += [statement] if statement.memory in needed else []
+        elif body := _only(statement.body, needed):
+            if isinstance(statement, While):
+                statement = replace(statement, head=_only(statement.head, needed))
+            kept.append(replace(statement, body=body))
+    return kept
 
 
 def flatten(launch: Any) -> list[tuple[str, Any]]:

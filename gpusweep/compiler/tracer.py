@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextvars import ContextVar
+from itertools import count
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -12,15 +13,14 @@ from gpusweep.compiler.verifier import LeakError, Scope
 
 _COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal"}
 _ON_INDICES = {"add", "subtract", "multiply"}
+_KINDS: dict[type, Kind] = {bool: Kind.FLAG, np.bool_: Kind.FLAG, int: Kind.INDEX}
 _TYPES = {Kind.REAL: TracedValue, Kind.INDEX: TracedIndex, Kind.MASK: TracedMask, Kind.FLAG: TracedMask}
 
 
 def kind_of(value: Any) -> Kind:
     if isinstance(value, Traced):
         return value.node.kind
-    if isinstance(value, bool | np.bool_):
-        return Kind.FLAG
-    return Kind.INDEX if isinstance(value, int) else Kind.REAL
+    return _KINDS.get(type(value), Kind.REAL)
 
 
 class _Access:
@@ -64,16 +64,15 @@ class Tracer:
         self.block: list[Statement] = []
         self.scope = Scope()
         self.memories: list[Memory] = []
-        self._nodes = 0
+        self._numbers = count(1)
 
-    def symbol(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Any:
-        self._nodes += 1
-        return _TYPES[kind](self, Node(self._nodes, operation, kind, operands, memory))
+    def symbol(self, operation: str, kind: Kind) -> Any:
+        """One that no statement computes."""
+        return _TYPES[kind](self, Node(next(self._numbers), operation, kind, (), None))
 
     def emit(self, operation: str, kind: Kind, *operands: Operand, memory: Memory | None = None) -> Any:
-        symbol = self.symbol(operation, kind, *operands, memory=memory)
-        self.block.append(symbol.node)
-        return symbol
+        self.block.append(node := Node(next(self._numbers), operation, kind, operands, memory))
+        return _TYPES[kind](self, node)
 
     def operand(self, value: Any, kind: Kind) -> Operand:
         """An index may stand for a real number, and a flag for a mask."""

@@ -14,6 +14,7 @@ from typing import Any
 
 # How far to look into objects. Each further level would take several times as long.
 _DEPTH = 2
+_CONTAINERS = list, dict, set
 _FIX = "Keep what a body hands on in ops.variable or ops.array, and give anything else a name of its own."
 
 
@@ -68,7 +69,7 @@ def _kernel_frames() -> Iterator[FrameType]:
 
 def _contents(value: Any, depth: int) -> list[Any]:
     """Live views of what it holds: its items, or else its attributes and their contents."""
-    if isinstance(value, list | dict | set):
+    if isinstance(value, _CONTAINERS):
         return [value.values() if isinstance(value, dict) else value]
     if not _has_state(value.__class__):
         return []
