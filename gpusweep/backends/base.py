@@ -34,6 +34,8 @@ _R = TypeVar("_R")
 _compile_times: list[float] = []
 # Set in a process that runs one job and ends, where the time to compile counts as much as the time to run.
 short_lived = threading.Event()
+# Held while a kernel is traced or printed. That needs the interpreter, so other work in Python does well to wait.
+tracing = threading.Lock()
 
 
 class Recent(OrderedDict[Any, _R]):

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding as llvm
 
-from gpusweep.backends.base import Backend, Job, Recent, compiling, short_lived
+from gpusweep.backends.base import Backend, Job, Recent, compiling, short_lived, tracing
 from gpusweep.backends.threads import ThreadPool, usable_cores, wait_for
 from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
 from gpusweep.compiler.program import Program, flatten, signature
@@ -69,7 +69,8 @@ class CpuBackend(Backend):
         if (found := self._compiled.find(key)) is None or found.optimised < needed:
             with self._lock, compiling():
                 if (found := self._compiled.find(key)) is None:
-                    program = trace(job.kernel, job.launch, job.precision)
+                    with tracing:
+                        program = trace(job.kernel, job.launch, job.precision)
                     found = self._compiled.keep(key, self._compile(program, optimised=wanted))
                 elif found.optimised < needed:
                     found = wait_for(self._optimising(key, found))
@@ -91,8 +92,10 @@ class CpuBackend(Backend):
         target = llvm.Target.from_triple(llvm.get_process_triple())
         # Level 2 takes a tenth longer, and its code is no quicker.
         machine = target.create_target_machine(self._processor, self._features, opt=1 if optimised else 0, jit=True)
+        with tracing:
+            source = llvm_source(program, lanes, x86=x86)
         # In a context of its own, so that all its memory goes when the kernel does.
-        module = llvm.parse_assembly(llvm_source(program, lanes, x86=x86), llvm.create_context())
+        module = llvm.parse_assembly(source, llvm.create_context())
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
         # The trace is already vector code in tight loops. More passes only take time.
