@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from gpusweep.reports.report import save as save
     from gpusweep.search.frontier import frontier as frontier
     from gpusweep.search.result import FrontierResult as FrontierResult
-    from gpusweep.sweeps.frontier import pareto_front as pareto_front
+    from gpusweep.sweeps.pareto import pareto_front as pareto_front
     from gpusweep.sweeps.result import SweepResult as SweepResult
     from gpusweep.sweeps.sweep import sweep as sweep
 

@@ -7,7 +7,7 @@ import numpy as np
 from gpusweep.arrays import Array, Booleans, Floats, Indices
 from gpusweep.search.criteria import Criteria, Scores
 from gpusweep.search.grid import Grid
-from gpusweep.sweeps.frontier import TIE
+from gpusweep.sweeps.pareto import TIE
 
 RISES, FALLS, FLAT, NO_DIRECTION = "rises", "falls", "flat", "none"
 # A column has this word if its direction is not the same for all choices of materials, but it always has one.

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from gpusweep.arrays import Array, Booleans, Floats, Indices
+from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.search.solved import Solved
-from gpusweep.sweeps.frontier import pareto_front, rounded
-
-# With three goals or more, so many pairs are compared at once.
-_PAIRS = 2**20
+from gpusweep.sweeps.pareto import NO_RIVAL, pareto_front, rivals_of, rounded
 
 
 class _Front:
@@ -26,27 +23,14 @@ class _Front:
         self.indices, self._scores, self._numbers = indices[first[kept]], scores[kept], numbers[kept]
 
     def beats(self, low: Floats, numbers: Indices) -> Booleans:
-        scores, count = rounded(low[:, self._criteria]), len(self.indices)
-        if not count or not len(low):
+        if not self.indices.size:
             return np.zeros(len(low), bool)
-        if len(self._criteria) <= 3:
-            # Along a front of two goals the second falls as the first rises, so each design has one rival.
-            rivals = np.maximum(self._scores[:, 0].searchsorted(scores[:, 0], "right") - 1, 0)
-            return self._beat(rivals, scores, numbers)
-        size, rivals = max(1, _PAIRS // count), np.arange(count)
-        blocks = (slice(start, start + size) for start in range(0, len(low), size))
-        return np.concatenate([self._beat(rivals, scores[x, None], numbers[x, None]).any(axis=1) for x in blocks])
-
-    def _beat(self, rivals: Indices, scores: Floats, numbers: Indices) -> Booleans:
-        own, mass = self._scores[rivals], scores[..., -1]
-        no_worse: Array = True
-        better = (own[:, -1] < mass) | ((own[:, -1] == mass) & (self._numbers[rivals] < numbers))
-        for goal in range(len(self._criteria) - 1):
-            no_worse, better = (
-                no_worse & (own[:, goal] <= scores[..., goal]),
-                better | (own[:, goal] < scores[..., goal]),
-            )
-        return np.asarray(no_worse & better)
+        scores = rounded(low[:, self._criteria])
+        # If a design has the same goals as one on the front, that one is its only rival.
+        rivals = rivals_of(scores[:, :-1].T, self._scores[:, :-1].T)
+        theirs, mass = self._scores[rivals], scores[:, -1]
+        wins_tie = (theirs[:, -1] < mass) | ((theirs[:, -1] == mass) & (self._numbers[rivals] < numbers))
+        return np.asarray((rivals != NO_RIVAL) & (wins_tie | (theirs[:, :-1] < scores[:, :-1]).any(axis=1)))
 
 
 class Leaders:

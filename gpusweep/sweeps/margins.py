@@ -12,7 +12,8 @@ from gpusweep.kernel.limits.constraints import Bound
 from gpusweep.model.origins import derived_columns, final_column, is_crossing, outputs_of, sources_of
 from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.model.values import Names, Range, extent
-from gpusweep.sweeps.frontier import TIE, Rows, take_rows
+from gpusweep.sweeps.frontier import Rows, take_rows
+from gpusweep.sweeps.pareto import TIE
 from gpusweep.sweeps.readings import column_of, readings_of, recomputed
 
 

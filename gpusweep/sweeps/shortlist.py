@@ -13,7 +13,7 @@ from gpusweep.engine.solver import Solver
 from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.kernel.limits.dominance import DominanceArguments, DominanceFilter
 from gpusweep.model.scenario import frontier_goals
-from gpusweep.sweeps.frontier import TIE, pareto_front
+from gpusweep.sweeps.pareto import TIE, pareto_front
 
 # So few candidates are quicker to download and sort than to filter. On the host there is nothing to download.
 _FEW, _FEW_ON_HOST = 2048, 16_384

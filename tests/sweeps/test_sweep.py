@@ -16,6 +16,7 @@ from gpusweep.compiler.ops import where
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.rows import FINAL
 from gpusweep.kernel.physics.phase_change import LatentHeat
+from gpusweep.sweeps.pareto import NO_RIVAL, rivals_of
 
 
 def test_the_reference_frontier():
@@ -29,6 +30,22 @@ def test_the_frontier_is_what_nothing_beats(seed, objectives, count):
     distinct = np.unique(points, axis=0)
     unbeaten = [tuple(p) for p in distinct if (distinct <= p).all(axis=1).sum() == 1]
     assert sorted(map(tuple, points[pareto_front(points)])) == unbeaten
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4, 5])
+def test_a_large_frontier_and_the_rivals_on_it(objectives):
+    """Points near a plane are mostly unbeaten, and whole numbers give many ties in each goal."""
+    random = np.random.default_rng(objectives)
+    points = random.integers(60, size=(1500, objectives)).astype(float)
+    points[:, -1] = random.integers(4, size=1500) - points[:, :-1].sum(axis=1)
+    points[random.integers(1500, size=20), random.integers(objectives, size=20)] = np.inf
+    no_worse = (points[:, None] <= points).all(axis=2)
+    beats = no_worse & (~no_worse.T | (np.arange(1500)[:, None] < np.arange(1500)))
+    assert sorted(pareto_front(points)) == np.flatnonzero(~beats.any(axis=0)).tolist()
+
+    rivals = rivals_of(points[500:].T, points[:500].T)
+    assert (rivals != NO_RIVAL).tolist() == no_worse[:500, 500:].any(axis=0).tolist()
+    assert no_worse[rivals, np.arange(500, 1500)][rivals != NO_RIVAL].all()
 
 
 def test_a_tie_goes_to_the_lighter_design():
