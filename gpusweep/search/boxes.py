@@ -16,8 +16,8 @@ from gpusweep.search.solved import Solved, TooManyDesigns
 
 # A round takes some hundreds of bytes for each.
 _MOST_BOXES = 1_000_000
-# In designs. Settling a close call takes as long as the first pass of about half this many.
-_WORTH_SETTLING = 32
+# In designs. A smaller box whose corner is a close call is quicker to halve than to wait for.
+_WORTH_SETTLING = 4096
 
 
 class Boxes(NamedTuple):
@@ -55,6 +55,9 @@ class BranchAndBound:
             self.discarded.append(boxes.take(hopeless & ~single))
             boxes = self._halves(boxes.take(~hopeless & ~single), broken[~hopeless & ~single])
             yield
+        # The closest calls take a hundred times as long as the others. Together they fill the lanes and the threads.
+        self.solved.settle(close := self.leaders.unbeaten(self.solved.all))
+        self.leaders.add(close)
 
     def corners(self, boxes: Boxes, criteria: int | Indices) -> Indices:
         """Where a criterion is least."""
@@ -94,10 +97,11 @@ class BranchAndBound:
         speaks = np.vstack([bounded & (keys == keys[:, group[:1]]) for group in groups])
         indices = solved.solve(np.vstack(corners), enough=speaks)
         self.leaders.add(indices)
-        # A close call is worth settling if it may be on the frontier itself, or may discard a large box.
+        # A close call is worth settling if it may discard a large box, or may be on the frontier itself.
         large = np.tile((boxes.high - boxes.low + 1.0).prod(axis=1) >= _WORTH_SETTLING, len(groups))
-        solved.settle(close := np.union1d(self.leaders.unbeaten(indices), indices[large]))
-        self.leaders.add(close)
+        solved.settle(indices[large])
+        solved.settle(close := self.leaders.unbeaten(indices), fully=False)
+        self.leaders.add(np.append(close, indices[large]))
 
         broken = np.zeros(bounded.shape, bool)
         for group, own in zip(groups, np.split(indices, len(groups)), strict=True):

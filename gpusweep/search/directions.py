@@ -50,7 +50,8 @@ class Directions:
             while (same := lines[order[apart:]] == lines[order[:-apart]]).any():
                 before, after = order[:-apart][same], order[apart:][same]
                 for seen, lesser, greater in (self._rises, before, after), (self._falls, after, before):
-                    pairs, criteria = np.nonzero(low[greater] > high[lesser])
+                    is_news = ~seen[:, :, axis].take(choices[before], axis=0)
+                    pairs, criteria = np.nonzero(is_news & (low.take(greater, axis=0) > high.take(lesser, axis=0)))
                     seen[choices[before[pairs]], criteria, axis] = True
                 if apart == 1:
                     self._note_slopes(axis, positions, scores, before, after)

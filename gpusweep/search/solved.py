@@ -57,6 +57,8 @@ class Solved:
         self.tried, self.finite = np.zeros((size, cases), bool), np.zeros((size, cases), bool)
         # By design and case: how many times finer than the tolerance the second method has solved it, or else 0.
         self._fineness = np.zeros((size, cases), np.float32)
+        # By design and case: whether it is a close call that further refinement may yet settle.
+        self._put_off = np.zeros((size, cases), bool)
         # By design: one more than the verdict that all its cases gave together, where that was needed, or else 0.
         self._joint = np.zeros(size, np.int8)
         self._sorted_keys = self._by_key = np.zeros(0, np.intp)
@@ -98,11 +100,11 @@ class Solved:
                 self._keep(case, some, self._first_pass(case, some))
         return indices
 
-    def settle(self, indices: Indices) -> None:
-        """Solves a case again if it leaves a design's verdict open."""
+    def settle(self, indices: Indices, *, fully: bool = True) -> None:
+        """Solves a case again if it leaves a design's verdict open. Unless `fully`, the closest calls stay open."""
         share = shares_of_tolerance(self._problem)[0]
         for case in self.case_order:
-            self._refine(case, indices[self._is_open(case, indices)], share)
+            self._refine(case, indices[self._is_open(case, indices)], share, fully=fully)
         # A limit on several cases at once may need them all to be refined together.
         straddles = (self.high[indices] > self.criteria.most) & (self.criteria.needs.sum(axis=1) > 1)
         for some in self._batches(
@@ -158,17 +160,20 @@ class Solved:
         straddles = (self.high[indices] > self.criteria.most) & own
         return np.asarray(self.possible(indices) & (straddles.any(axis=1) | ~self.finite[indices, case]))
 
-    def _refine(self, case: int, indices: Indices, share: float) -> bool:
-        batches = self._batches(indices[self._fineness[indices, case] < np.float32(1 / share)])
+    def _refine(self, case: int, indices: Indices, share: float, *, fully: bool = True) -> bool:
+        is_due = (self._fineness[indices, case] < np.float32(1 / share)) | (fully & self._put_off[indices, case])
+        batches = self._batches(indices[is_due])
         for some in batches:
-            doubts = self._solver.guarded(partial(self._second_pass, case, some, share))
+            doubts = self._solver.guarded(partial(self._second_pass, case, some, share, fully))
             self._solver.doubts, self._fineness[some, case] = self._solver.doubts.merged(doubts), 1 / share
         return bool(batches)
 
-    def _second_pass(self, case: int, indices: Indices, share: float) -> Doubts:
+    def _second_pass(self, case: int, indices: Indices, share: float, fully: bool) -> Doubts:
         def is_unsettled(some: Indices, solutions: Solutions) -> Booleans:
             self._keep(case, indices[some], solutions)
-            return np.asarray(self._is_open(case, indices[some]) & self.finite[indices[some], case])
+            is_open = self._is_open(case, indices[some]) & self.finite[indices[some], case]
+            self._put_off[indices[some], case] = is_open & (not fully)
+            return np.asarray(is_open & fully)
 
         # The first pass is cheaper to repeat than to keep.
         (problem, plan), first = self._cases[case], self._first_pass(case, indices)

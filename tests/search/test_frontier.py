@@ -7,7 +7,7 @@ from openpyxl import load_workbook
 from stacks import film, layer, stack
 
 import gpusweep
-from gpusweep import InputError, Scenario, frontier, load_scenario, sweep
+from gpusweep import InputError, Scenario, exact_temperature, frontier, load_scenario, sweep
 from gpusweep.engine import confirmation
 from gpusweep.engine.solver import Solver
 from gpusweep.search import boxes, directions, probing
@@ -133,6 +133,14 @@ def test_a_design_that_fails_the_telling_case_skips_the_other(monkeypatch):
     monkeypatch.setattr(Solver, "outputs", counting)
     frontier(scenario)
     assert solved["mild"] < 0.85 * solved["hot"]
+
+
+@pytest.mark.parametrize("offset_k", [-2e-5, 2e-5])
+def test_a_call_that_is_too_close_for_the_rounds_is_settled_after_them(offset_k):
+    scenario = TWO.with_values({"b.thickness_mm": 2})
+    (exact_c,) = exact_temperature(scenario.with_values({"a.thickness_mm": 7.3}), [scenario.duration_s])
+    found = frontier(scenario.with_limits({"peak_c.max": exact_c + offset_k}))
+    assert (found.best["a.thickness_mm"], found.warnings) == (7.3 if offset_k > 0 else 7.4, [])
 
 
 def test_a_contradicted_first_pass_starts_the_search_again(monkeypatch):
