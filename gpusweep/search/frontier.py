@@ -173,7 +173,8 @@ def _tally(job: _Job, named: Indices) -> Tally:
     tally.leaders, tally.feasible = take_rows(own, leaders_of(scenario, own)), int(rows["feasible"].sum())
     tally.backends.add(solver.backend.name)
     doubtful, finite = solved.possible(named) & ~own["feasible"], solved.finite[named].all(axis=1)
-    tally.stats.unsettled, tally.stats.failed = int((doubtful & finite).sum()), int((doubtful & ~finite).sum())
+    tally.stats.unsettled = int((doubtful & finite).sum())
+    tally.stats.failed = len(np.union1d(named[doubtful & ~finite], np.flatnonzero(solved.undefined[: solved.count])))
     return tally
 
 

@@ -1,5 +1,7 @@
 """The first designs that a search solves: lines along each axis, which show the directions."""
 
+import math
+
 import numpy as np
 
 from gpusweep.arrays import Indices
@@ -7,18 +9,19 @@ from gpusweep.search.directions import Directions
 from gpusweep.search.grid import Grid
 from gpusweep.search.solved import Solved, TooManyDesigns
 
-# About so many designs are solved, which is a small part of any search. Those that take no simulation are nearly free.
+# Up to about so many designs are solved, which is a small part of any search. Those that take no simulation are nearly
+# free, and a formula may have far narrower features than a temperature does.
 _SOLVED, _UNSOLVED = 3000, 30_000
 # For each axis and choice of materials. The first two lines are edges of the grid, where directions most often turn.
-_FEWEST_LINES, _MOST_LINES = 3, 12
+_FEWEST_LINES, _MOST_SOLVED_LINES = 3, 12
 # With fewer points, a line could not show a turn near each of its ends.
 _FEWEST_POINTS, _MOST_POINTS = 7, 33
 
 
-def _lines(grid: Grid, designs: int, random: np.random.Generator) -> Indices:
+def _lines(grid: Grid, designs: int, random: np.random.Generator, most_lines: float = math.inf) -> Indices:
     each, (low, high), found = designs / (grid.choices * len(grid.numeric_axes)), grid.whole_boxes(), []
     points = int(np.clip(each / 5, _FEWEST_POINTS, _MOST_POINTS))
-    for line in range(int(np.clip(each / points, _FEWEST_LINES, _MOST_LINES))):
+    for line in range(int(np.clip(each / points, _FEWEST_LINES, most_lines))):
         for axis in grid.numeric_axes:
             through = (low, high)[line] if line < 2 else random.integers(low, high + 1)
             along = np.arange(min(grid.lengths[axis], points + 1))
@@ -38,9 +41,10 @@ def probe(solved: Solved, random: np.random.Generator) -> Directions:
     fewest = grid.choices * len(grid.numeric_axes) * _FEWEST_LINES * _FEWEST_POINTS
     if min(fewest, grid.scenario.design_count) > solved.capacity:
         raise TooManyDesigns
-    directions, unsolved = Directions(grid, criteria), _lines(grid, _UNSOLVED, random)
+    directions, count = Directions(grid, criteria), grid.scenario.design_count
+    unsolved = grid.positions(np.arange(count)) if count <= _UNSOLVED else _lines(grid, _UNSOLVED, random)
     directions.observe(unsolved, criteria.without_solving(grid.designs(unsolved)))
-    indices = solved.solve(_lines(grid, _SOLVED, random))
+    indices = solved.solve(_lines(grid, _SOLVED, random, _MOST_SOLVED_LINES))
     directions.observe(solved.positions(indices), solved.scores(indices))
     failures = (solved.broken(indices) @ criteria.needs).sum(axis=0)
     solved.case_order = np.argsort(-failures, kind="stable").tolist()

@@ -55,6 +55,8 @@ class Solved:
         self.low, self.high = np.empty((size, len(self.criteria))), np.empty((size, len(self.criteria)))
         # By design and case: whether it was solved, and with a finite result.
         self.tried, self.finite = np.zeros((size, cases), bool), np.zeros((size, cases), bool)
+        # By design: whether it was solved in every case, and a formula gives no number.
+        self.undefined = np.zeros(size, bool)
         # By design and case: how many times finer than the tolerance the second method has solved it, or else 0.
         self._fineness = np.zeros((size, cases), np.float32)
         # By design and case: whether it is a close call that further refinement may yet settle.
@@ -205,6 +207,7 @@ class Solved:
         readings = self.criteria.readings(designs, self._columns(indices))
         self.low[indices], self.high[indices] = self.criteria.scores(designs, readings, self.finite[indices])
         # A formula that gives no number fails the design, as it does in a sweep.
-        self.finite[indices, case] &= np.asarray(readings.defined) | ~self.tried[indices].all(axis=1)
+        self.undefined[indices] = ~np.asarray(readings.defined) & self.tried[indices].all(axis=1)
+        self.finite[indices, case] &= ~self.undefined[indices]
         # This lets Ctrl-C and the progress bar in.
         self._solver.meter.within(0)

@@ -79,6 +79,22 @@ def test_odd_scenarios(name):
     assert_as_the_sweep(ODD[name])
 
 
+@pytest.mark.parametrize("step", [0.2, 0.05])
+def test_a_narrow_feature_of_a_formula_is_found(step):
+    """Thin stacks pass only on an island that has a thousandth of the designs."""
+    values = {f"{name}.thickness_mm": THICKNESSES | {"step": step} for name in "ab"}
+    island = "max(0, 1 - 8 * ((a.thickness_mm - 3.4) ** 2 + (b.thickness_mm - 6.2) ** 2))"
+    rules = {"derived": {"score": f"thickness_mm + 30 * {island}"}, "limits": {"score.min": 25}}
+    assert assert_as_the_sweep(Scenario(**TWO.with_values(values).to_dict() | rules)).best["thickness_mm"] < 10
+
+
+@pytest.mark.parametrize("formula", ["sqrt(a.thickness_mm - b.thickness_mm)", "log(peak_c - 40)", "sqrt(-mass_kg)"])
+def test_a_formula_that_gives_no_number_is_reported(formula):
+    found = frontier(scenario := Scenario(**TWO.to_dict() | {"derived": {"odd": formula}, "limits": {"odd.max": 1}}))
+    assert list(found.frontier.index) == list(sweep(scenario).frontier.index)
+    assert any("got no number from the formula for odd" in own for own in found.warnings)
+
+
 def wire(limit_c):
     """Thin insulation and thick insulation both keep the wire warm, and what lies between does not."""
     scenario, _ = searches.thin_cylinder(np.random.default_rng(1))
