@@ -28,7 +28,7 @@ from gpusweep.compiler.program import (
     Store,
     While,
 )
-from gpusweep.compiler.turn import Cell, NotVectorisable, Turn
+from gpusweep.compiler.turn import Location, NotVectorisable, Turn
 
 # For new nodes. The tracer's own numbers stay far below it.
 _FIRST_NUMBER = 10**9
@@ -60,13 +60,13 @@ class _VectorisedLoop:
         """All loops share the temporary arrays, which then stay in the cache. This one adds to them if it must."""
         self._loop, self._numbers, self._temporaries = loop, numbers, temporaries
         self._turn = turn = Turn(loop)
-        arrays = [cell.memory for cell in (*turn.found.values(), *turn.left) if cell.offset is not None]
+        arrays = [location.memory for location in (*turn.reads.values(), *turn.writes) if location.offset is not None]
         if not arrays:
             raise NotVectorisable
         # It has an entry for each turn, so the temporary arrays take its size.
         self._model = arrays[0]
         self._free = [own for own in reversed(temporaries) if own.size == self._model.size]
-        self._uses = Counter([*(own for node in turn.varying for own in node.operands), *turn.left.values()])
+        self._uses = Counter([*(own for node in turn.varying for own in node.operands), *turn.writes.values()])
         # For each value, the slice that holds it, and the temporary array of that slice if it has one.
         self._values, self._homes = dict[Operand, Operand](), dict[Operand, Memory]()
         self._slices, self._waiting = dict[tuple[Operand, Operand, int], Node](), set[Node]()
@@ -79,15 +79,15 @@ class _VectorisedLoop:
         self._turns = self._put("subtract", Kind.INDEX, loop.stop, loop.start) if loop.start else loop.stop
         self._rows = self._slice(0, self._turns, 0)
         # Every array is loaded before any is stored, and every variable too.
-        for found, cell in turn.found.items():
-            if cell.offset is not None:
-                self._values[found] = self._put("load", Kind.REAL, self._entries(cell), memory=cell.memory)
-        for cell, value in turn.left.items():
-            if cell.offset is not None:
-                self._assign(cell.memory, self._entries(cell), value)
-        for found in turn.found:
-            self._slice_of(found)
-        for (variable, offset), value in turn.left.items():
+        for load, location in turn.reads.items():
+            if location.offset is not None:
+                self._values[load] = self._put("load", Kind.REAL, self._entries(location), memory=location.memory)
+        for location, value in turn.writes.items():
+            if location.offset is not None:
+                self._assign(location.memory, self._entries(location), value)
+        for load in turn.reads:
+            self._slice_of(load)
+        for (variable, offset), value in turn.writes.items():
             if offset is None and variable not in self._last:
                 self._last[variable] = self._last_row(self._slice_of(value)) if value in turn.varying else value
         self._body += [Store(variable, 0, value) for variable, value in self._last.items()]
@@ -109,8 +109,8 @@ class _VectorisedLoop:
             self._slices[key] = self._put("slice", Kind.INDEX, self._plus(start, offset), self._plus(stop, offset))
         return self._slices[key]
 
-    def _entries(self, cell: Cell) -> Node:
-        return self._slice(self._loop.start, self._loop.stop, cell.offset or 0)
+    def _entries(self, location: Location) -> Node:
+        return self._slice(self._loop.start, self._loop.stop, location.offset or 0)
 
     def _last_row(self, values: Operand) -> Node:
         return self._put("subscript", Kind.REAL, values, 0 if self._loop.backwards else -1)
@@ -129,7 +129,7 @@ class _VectorisedLoop:
 
     def _is_ready(self, node: Node) -> bool:
         """Finds the slices that a varying node needs. It is then ready to be computed, unless it is known already."""
-        if node not in self._values and node in self._turn.found:
+        if node not in self._values and node in self._turn.reads:
             self._carry(node)
         for operand in () if node in self._values else node.operands:
             self._slice_of(operand)
@@ -160,7 +160,7 @@ class _VectorisedLoop:
         return self._values.get(value, value)
 
     def _assign(self, array: Memory, entries: Node, value: Operand) -> None:
-        """A value that nothing has needed yet is computed straight into the array, and is then found there."""
+        """A value that nothing has needed yet is computed straight into the array, and is then read from there."""
         if isinstance(value, Node) and value in self._turn.varying and self._is_ready(value):
             self._body.append(Store(array, entries, self._computed(value)))
             self._values[value] = self._put("load", Kind.REAL, entries, memory=array)
@@ -179,7 +179,7 @@ class _VectorisedLoop:
             # Two variables depend on each other.
             raise NotVectorisable
         self._waiting.add(old)
-        variable, new = self._turn.found[old].memory, self._turn.left[self._turn.found[old]]
+        variable, new = self._turn.reads[old].memory, self._turn.writes[self._turn.reads[old]]
         backwards, cycle, history = self._loop.backwards, self._turn.cycle(old), self._temporary()
         old_rows, new_rows = (self._slice(0, self._turns, int(own)) for own in (backwards, not backwards))
         first = self._put("load", Kind.REAL, 0, memory=variable)
@@ -203,8 +203,8 @@ class _VectorisedLoop:
         self._last[variable] = self._put("load", Kind.REAL, 0 if backwards else self._turns, memory=history)
 
     def _recur(self, old: Node, cycle: list[Node], history: Memory) -> None:
-        cell, counter, backwards = self._turn.found[old], self._node("counter", Kind.INDEX), self._loop.backwards
-        body: list[Statement] = [current := self._node("load", Kind.REAL, 0, memory=cell.memory)]
+        location, counter, backwards = self._turn.reads[old], self._node("counter", Kind.INDEX), self._loop.backwards
+        body: list[Statement] = [current := self._node("load", Kind.REAL, 0, memory=location.memory)]
         in_turn: dict[Operand, Operand] = {old: current}
         for node in cycle:
             for operand in node.operands:
@@ -214,8 +214,8 @@ class _VectorisedLoop:
             operands = (in_turn.get(own, own) for own in node.operands)
             in_turn[node] = result = self._node(node.operation, node.kind, *operands, memory=node.memory)
             body.append(result)
-        new, place = in_turn[self._turn.left[cell]], counter
+        new, place = in_turn[self._turn.writes[location]], counter
         if not backwards:
             body.append(place := self._node("add", Kind.INDEX, counter, 1))
-        body += [Store(cell.memory, 0, new), Store(history, place, new)]
+        body += [Store(location.memory, 0, new), Store(history, place, new)]
         self._body.append(Loop(counter, 0, self._turns, backwards, body))
