@@ -62,7 +62,8 @@ class _Bar:
     def __init__(self) -> None:
         self._live: Any = None
 
-    def show(self, done: int, total: int, text: str) -> None:
+    def show(self, done: int, total: int | None, text: str) -> None:
+        """Without a total, the bar only pulses."""
         from rich.progress import BarColumn, Progress
 
         if self._live is None:
@@ -70,7 +71,8 @@ class _Bar:
             self._live = Progress(*columns, console=_console(), transient=True, redirect_stdout=False)
             self._live.add_task("")
             self._live.start()
-        self._live.update(self._live.task_ids[0], completed=done, total=total, description=text)
+        self._live.tasks[0].total = total
+        self._live.update(self._live.task_ids[0], completed=done, description=text)
 
     def stop(self) -> None:
         if self._live is not None:
@@ -83,6 +85,13 @@ class TimeLeft:
     def __init__(self) -> None:
         # Reports of (time, done). Before the first, work was resumed, and before the second, kernels were compiled.
         self._first: list[tuple[float, int]] = []
+        self._first_total = 0
+
+    def is_known(self, done: int, total: int) -> bool:
+        """A job that has outgrown its first estimate may have any amount left. Call it before `rate`."""
+        if not self._first or done < self._first[-1][1]:
+            self._first_total = total
+        return total <= self._first_total
 
     def rate(self, now_s: float, done: int) -> float | None:
         """In designs a second, once that is known."""
@@ -112,6 +121,7 @@ def showing_progress(*, estimated: bool = False, advice: str = "") -> Iterator[C
             raise KeyboardInterrupt
         now = time.monotonic()
         logged = logged or now
+        is_known = time_left.is_known(done, total)
         if (rate := time_left.rate(now, done)) is None or done == total:
             return
         if advice and (total - done) / rate > _LONG_S:
@@ -120,8 +130,9 @@ def showing_progress(*, estimated: bool = False, advice: str = "") -> Iterator[C
         about = "about " if estimated else ""
         speed = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
         text = f"{done:,} of {about}{total:,} designs, {speed} a second, {about}{_duration((total - done) / rate)} left"
+        text = text if is_known else f"{done:,} designs so far, {speed} a second"
         if sys.stderr.isatty():
-            bar.show(done, total, text)
+            bar.show(done, total if is_known else None, text)
         elif now - logged > _LOG_EVERY_S:
             logged = now
             say(text)

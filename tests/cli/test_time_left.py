@@ -1,5 +1,8 @@
 """The estimate of the time that a sweep has left."""
 
+from itertools import count
+from types import SimpleNamespace
+
 import pytest
 
 from gpusweep import sweep
@@ -22,6 +25,19 @@ def test_a_long_sweep_suggests_the_search(monkeypatch, cli):
     assert "gpusweep frontier" not in cli(*arguments).err
     monkeypatch.setattr(notices, "_LONG_S", 0)
     assert cli(*arguments).err.count("gpusweep frontier") == 1
+
+
+def test_a_search_that_outgrows_its_estimate_names_no_time_left(monkeypatch, capsys):
+    """Until it starts again as a sweep, whose total is known."""
+    monkeypatch.setattr(notices, "time", SimpleNamespace(monotonic=count(10, 10).__next__))
+    with notices.showing_progress(estimated=True) as report:
+        for done, total in [(0, 100), (10, 100), (50, 100), (150, 190), (0, 900), (100, 900), (200, 900)]:
+            report(done, total)
+    assert capsys.readouterr().err.splitlines() == [
+        "50 of about 100 designs, 4 a second, about 12 s left",
+        "150 designs so far, 7 a second",
+        "200 of about 900 designs, 10 a second, about 70 s left",
+    ]
 
 
 def test_progress_counts_only_what_is_done(six_chunks):
