@@ -32,7 +32,7 @@ _JOBS = {
     "`problem3`": _Job("problem3", {}, {}, 100),
     "`problem3`, `--stepper implicit`": _Job("problem3", {}, {"stepper": "implicit"}, 40),
     "`problem3`, `II.heat_w_m3 = 0`": _Job("problem3", {"II.heat_w_m3": 0}, {}, 40),
-    "`problem3` on `numpy`": _Job("problem3", {}, {"backend": "numpy"}, 5),
+    "`problem3` on `numpy`": _Job("problem3", {}, {"backend": "numpy"}, 15),
     "The flash coat": _Job(str(CASES / "flash-coat.toml"), {}, {}, 40),
     "10,000 cold suits": _Job("cold-budget", COLD_SUITS, {}, 15),
     "`turnout`": _Job("turnout", {}, {}, 3),
@@ -68,19 +68,21 @@ def _version(folder: Path, job: _Job) -> Iterator[Callable[[], _Run]]:
 
 
 def _compiling_s(folder: Path) -> float:
-    """In a process that runs one job, as a command is."""
-    code = "import gpusweep as g, gpusweep.backends.base as b; b.short_lived.set(); "
-    code += "print(g.sweep(g.load_scenario('turnout')).stats.compile_s)"
-    env = os.environ | {"PYTHONPATH": str(folder)}
-    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=env))
+    """In the whole command, which loads its libraries meanwhile."""
+    command = [sys.executable, "-m", "gpusweep_cli", "grid", "turnout", "--json"]
+    with tempfile.TemporaryDirectory() as empty:
+        env = os.environ | {"PYTHONPATH": str(folder)}
+        printed = subprocess.check_output(command, cwd=empty, env=env, stderr=subprocess.DEVNULL)
+    return float(json.loads(printed)["compile_s"])
 
 
 def run() -> None:
     root, rows = Path(__file__).parents[1], []
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", _COMMIT, "gpusweep"], cwd=root, check=True, capture_output=True)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        archive = subprocess.check_output(["git", "archive", _COMMIT, "gpusweep", "cli"], cwd=root)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
+        Path(folder, "cli").rename(Path(folder, "gpusweep_cli"))
         for name, job in _JOBS.items():
             # In turns, so that a slow spell of the machine hits both alike.
             with _version(Path(folder), job) as released, _version(root, job) as current:
@@ -89,7 +91,7 @@ def run() -> None:
             times = [f"{then.seconds:.4f}", f"{now.seconds:.4f}", f"{now.seconds / then.seconds:.2f}"]
             rows.append([name, *times, f"{then.feasible:,}, {now.feasible:,}"])
         then_s, now_s = map(
-            min, zip(*((_compiling_s(Path(folder)), _compiling_s(root)) for _ in range(4)), strict=True)
+            min, zip(*((_compiling_s(Path(folder)), _compiling_s(root)) for _ in range(7)), strict=True)
         )
         rows.append(
             ["`turnout`, waiting for the compiler", f"{then_s:.4f}", f"{now_s:.4f}", f"{now_s / then_s:.2f}", ""]
