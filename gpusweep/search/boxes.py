@@ -17,7 +17,7 @@ from gpusweep.search.solved import Solved, TooManyDesigns
 # A round takes some hundreds of bytes for each.
 _MOST_BOXES = 1_000_000
 # In designs. A smaller box whose corner is a close call is quicker to halve than to wait for.
-_WORTH_SETTLING = 4096
+_WORTH_SETTLING = 256
 
 
 class Boxes(NamedTuple):

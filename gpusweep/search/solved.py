@@ -27,6 +27,8 @@ from gpusweep.sweeps.frontier import Rows
 _MOST_BYTES = 600e6
 # A launch of this many designs keeps a GPU busy, and its buffers take tens of megabytes.
 _BATCH = 2**15
+# As a share of the tolerance. Few calls are closer than this, so each launch for them would leave most lanes idle.
+_CLOSEST = 0.02
 
 
 class TooManyDesigns(Exception):
@@ -174,8 +176,9 @@ class Solved:
         def is_unsettled(some: Indices, solutions: Solutions) -> Booleans:
             self._keep(case, indices[some], solutions)
             is_open = self._is_open(case, indices[some]) & self.finite[indices[some], case]
-            self._put_off[indices[some], case] = is_open & (not fully)
-            return np.asarray(is_open & fully)
+            can_wait = (solutions.band_k < _CLOSEST * self._solver.tolerance) & (not fully)
+            self._put_off[indices[some], case] = is_open & can_wait
+            return np.asarray(is_open & ~can_wait)
 
         # The first pass is cheaper to repeat than to keep.
         (problem, plan), first = self._cases[case], self._first_pass(case, indices)
