@@ -93,6 +93,7 @@ def _growth(step_um: float) -> list[str]:
 
 
 def run() -> None:
-    _compare()
+    # First, since a child's peak memory starts at its parent's.
     header = ["Step (mm)", "Designs", "Solved", "Frontier", "Time (s)", "Over plain `grid turnout`", "Memory (MB)"]
     print_table("turnout by search, warm", header, [in_fresh_process(_growth, step) for step in _STEPS])
+    _compare()
