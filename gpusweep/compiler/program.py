@@ -34,7 +34,7 @@ class Memory:
     is_buffer: bool = False
 
 
-# A trace makes thousands, and a frozen one takes three times as long to make.
+# A trace makes thousands, and a frozen one takes twice as long to make.
 @dataclass(eq=False, slots=True)
 class Node:
     number: int
