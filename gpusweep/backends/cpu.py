@@ -17,6 +17,7 @@ from llvmlite import binding as llvm
 from gpusweep.backends.base import Backend, Job, Recent, compiling, short_lived, tracing
 from gpusweep.backends.threads import ThreadPool, usable_cores, wait_for
 from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
+from gpusweep.compiler.numpy_calls import aligned_rows
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
 
@@ -25,8 +26,6 @@ from gpusweep.compiler.tracer import trace
 _WORTH_A_THREAD, _BRIEF = 3e5, 1e8
 # A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
 _DRAW_WORK = 1e5
-# In bytes. Scratch memory starts on one, so that no vector straddles two.
-_CACHE_LINE = 64
 # Without LLVM's optimiser, a kernel compiles in half the time and runs at half the speed, to the same last bit. The
 # optimiser pays once the kernel has this much work.
 _WORTH_OPTIMISING = 1.5e8
@@ -111,9 +110,9 @@ class CpuBackend(Backend):
     def _scratch(self, size: int) -> int:
         """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
         if getattr(self._threads, "size", -1) < size:
-            self._threads.memory, self._threads.size = np.empty(size + _CACHE_LINE, np.uint8), size
+            self._threads.memory, self._threads.size = aligned_rows(size, np.uint8()), size
             self._threads.address = self._threads.memory.ctypes.data
-        return int(self._threads.address + -self._threads.address % _CACHE_LINE)
+        return int(self._threads.address)
 
     def run(self, job: Job, pool: ThreadPool) -> None:
         arguments = flatten(job.launch)

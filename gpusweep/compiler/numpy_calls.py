@@ -24,7 +24,7 @@ def is_any(mask: Any) -> bool:
 
 
 def aligned_rows(count: int, like: Any) -> Any:
-    """An empty array that starts on a cache line."""
+    """An empty array that starts on a cache line, so that no vector straddles two."""
     size = count * like.nbytes
     memory = np.empty(size + CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % CACHE_LINE
