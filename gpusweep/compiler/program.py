@@ -122,14 +122,16 @@ def operands_of(statement: Statement) -> tuple[Operand, ...]:
     return (statement.start, statement.stop) if isinstance(statement, Loop) else (statement.condition,)
 
 
+def statements_in(statement: Loop | While | If) -> list[Statement]:
+    return statement.head + statement.body if isinstance(statement, While) else statement.body
+
+
 def walk(block: list[Statement], depth: int = 0) -> Iterator[tuple[Statement, int]]:
     """Each statement, and how many `while` loops it is in."""
     for statement in block:
         yield statement, depth
-        if isinstance(statement, While):
-            yield from walk(statement.head + statement.body, depth + 1)
-        elif isinstance(statement, Loop | If):
-            yield from walk(statement.body, depth)
+        if isinstance(statement, Loop | While | If):
+            yield from walk(statements_in(statement), depth + isinstance(statement, While))
 
 
 def _note_needs(block: list[Statement], control: list[Operand], needs: defaultdict[Any, list[Any]]) -> None:
@@ -138,8 +140,7 @@ def _note_needs(block: list[Statement], control: list[Operand], needs: defaultdi
         if isinstance(statement, Store):
             needs[statement.memory] += [statement.index, statement.value, *control]
         elif not isinstance(statement, Node):
-            inner = statement.head + statement.body if isinstance(statement, While) else statement.body
-            _note_needs(inner, [*control, *operands_of(statement)], needs)
+            _note_needs(statements_in(statement), [*control, *operands_of(statement)], needs)
 
 
 def _only(block: list[Statement], needed: set[Any]) -> list[Statement]:

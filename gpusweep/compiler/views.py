@@ -4,7 +4,18 @@ An array that is used in slices is held as one NumPy array, with a row for each 
 a later store changes. That does no harm if the view's last use comes first.
 """
 
-from gpusweep.compiler.program import If, Memory, Node, Operand, Program, Statement, Store, While, operands_of, walk
+from gpusweep.compiler.program import (
+    If,
+    Memory,
+    Node,
+    Operand,
+    Program,
+    Statement,
+    Store,
+    operands_of,
+    statements_in,
+    walk,
+)
 
 # These may return an operand, or a view of it.
 _PASSING_ON = ("where", "subscript")
@@ -51,7 +62,7 @@ def loads_to_copy(program: Program, sliced: set[Memory]) -> set[Node]:
                 for inner, _ in () if isinstance(statement, If) else walk([statement]):
                     if isinstance(inner, Store) and inner.memory in sliced:
                         overwrite(inner.memory)
-                follow(statement.head + statement.body if isinstance(statement, While) else statement.body)
+                follow(statements_in(statement))
 
     follow(program.body)
     return copied
