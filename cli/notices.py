@@ -85,13 +85,11 @@ class TimeLeft:
     def __init__(self) -> None:
         # Reports of (time, done). Before the first, work was resumed, and before the second, kernels were compiled.
         self._first: list[tuple[float, int]] = []
-        self._first_total = 0
 
-    def is_known(self, done: int, total: int) -> bool:
-        """A job that has outgrown its first estimate may have any amount left. Call it before `rate`."""
-        if not self._first or done < self._first[-1][1]:
-            self._first_total = total
-        return total <= self._first_total
+    @property
+    def is_starting(self) -> bool:
+        """Whether nothing has been done since the job started, or started again."""
+        return len(self._first) < 2
 
     def rate(self, now_s: float, done: int) -> float | None:
         """In designs a second, once that is known."""
@@ -107,7 +105,7 @@ class TimeLeft:
 @contextmanager
 def showing_progress(*, estimated: bool = False, advice: str = "") -> Iterator[Callable[[int, int], None]]:
     """A search has only an `estimated` total. The `advice` is given once, if much time is left."""
-    bar, time_left, logged = _Bar(), TimeLeft(), 0.0
+    bar, time_left, logged, expected = _Bar(), TimeLeft(), 0.0, 0
     interrupted = threading.Event()
 
     def interrupt(_signal: int, _frame: object) -> None:
@@ -115,15 +113,18 @@ def showing_progress(*, estimated: bool = False, advice: str = "") -> Iterator[C
         raise KeyboardInterrupt
 
     def report(done: int, total: int) -> None:
-        nonlocal logged, advice
+        nonlocal logged, advice, expected
         # Python drops an interrupt that lands in a finaliser, and some libraries swallow one.
         if interrupted.is_set():
             raise KeyboardInterrupt
         now = time.monotonic()
         logged = logged or now
-        is_known = time_left.is_known(done, total)
-        if (rate := time_left.rate(now, done)) is None or done == total:
+        rate = time_left.rate(now, done)
+        expected = total if time_left.is_starting else expected
+        if rate is None or done == total:
             return
+        # A job that has outgrown its first estimate may have any amount left.
+        is_known = total <= expected
         if advice and (total - done) / rate > _LONG_S:
             say(advice)
             advice = ""
