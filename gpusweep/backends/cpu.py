@@ -8,7 +8,9 @@ import math
 import platform
 import struct
 import threading
+import weakref
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,10 +36,20 @@ _WORTH_OPTIMISING = 1.5e8
 class _MachineCode(NamedTuple):
     program: Program
     lanes: int
+    # The machine code lives as long as this does.
     function: Any
-    # It owns the machine code.
-    engine: Any
     optimised: bool
+
+
+def _prepare(module: Any, machine: Any) -> None:
+    """Check a module, and simplify it for a target machine."""
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    # The trace is already vector code in tight loops. More passes only take time.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2)))
 
 
 class CpuBackend(Backend):
@@ -93,19 +105,18 @@ class CpuBackend(Backend):
         machine = target.create_target_machine(self._processor, self._features, opt=1 if optimised else 0, jit=True)
         with tracing:
             source = llvm_source(program, lanes, x86=x86)
-        # In a context of its own, so that all its memory goes when the kernel does.
-        module = llvm.parse_assembly(source, llvm.create_context())
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        module.verify()
-        # The trace is already vector code in tight loops. More passes only take time.
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_simplify_cfg_pass()
-        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2)))
-        engine = llvm.create_mcjit_compiler(module, machine)
-        engine.finalize_object()
-        function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(engine.get_function_address(NAME))
-        return _MachineCode(program, lanes, function, engine, optimised)
+        # The context must be freed last. Left to the garbage collector it may go first, which crashes the process.
+        with ExitStack() as owned:
+            # A context of its own, so that all its memory goes when the kernel does.
+            context = owned.enter_context(llvm.create_context())
+            module = owned.enter_context(llvm.parse_assembly(source, context))
+            _prepare(module, machine)
+            engine = owned.enter_context(llvm.create_mcjit_compiler(module, machine))
+            engine.finalize_object()
+            function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(engine.get_function_address(NAME))
+            # Not at exit, when a thread may still be running the code.
+            weakref.finalize(function, owned.pop_all().close).atexit = False
+        return _MachineCode(program, lanes, function, optimised)
 
     def _scratch(self, size: int) -> int:
         """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
