@@ -72,7 +72,11 @@ def under_address_sanitizer(*arguments):
 @pytest.mark.slow
 def test_address_sanitizer_finds_nothing():
     chosen = "no_room or host and (not random_scenarios or random_mixture-5 or random_moving)"
-    run = under_address_sanitizer("test_kernels.py", "../kernel/test_water.py", "-m", "", "-k", chosen)
+    # A kernel with a wrong flux must also keep within its arrays, whatever temperatures it reaches.
+    spoilt = "test_cupy_backend.py::test_the_comparison_of_back_ends_catches[flux]"
+    run = under_address_sanitizer(
+        "test_kernels.py", "../kernel/test_water.py", spoilt, "-m", "", "-k", f"{chosen} or catches"
+    )
     assert run.returncode == 0, run.stdout + run.stderr
     assert "skipped" not in run.stdout.splitlines()[-1]
 

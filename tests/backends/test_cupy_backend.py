@@ -219,6 +219,8 @@ _SWAP_THE_BURN_S_ENDS = f"""
     *low = *high, *high = kept;
 }}
 """
+# It is the product that is added to the flux through each half. Other signs are left, since some belong to an index.
+_FLUX_ACROSS = r"(const real (v\d+) = )(v\d+ \* v\d+;(?:(?:\n.*){2,3} = fma\(\w+, \w+, \2\);){2})"
 
 
 @pytest.mark.slow
@@ -226,10 +228,11 @@ _SWAP_THE_BURN_S_ENDS = f"""
     ("fault", "pattern", "replacement"),
     [
         ("a reversed burn band", r"\n}\n$", _SWAP_THE_BURN_S_ENDS),
-        ("the sign of a flux across an element", r"= -v", "= v"),
+        ("the sign of a flux across an element", _FLUX_ACROSS, r"\1-\3"),
         ("one duration for all", rf"m0\[\(long long\){len(Resolution._fields)} \* threads\]", "45.0"),
         ("> for >= on a bound", r"\(1e-12\)", "(-1e-12)"),
     ],
+    ids=["burn", "flux", "duration", "bound"],
 )
 def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, replacement):
     spoil(gpu, pattern, replacement, within="results" if "bound" in fault else "forcing")
