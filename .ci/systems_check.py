@@ -34,13 +34,13 @@ assert math.isclose(exact[1], 48.081, abs_tol=0.001)
 
 report = command("doctor")
 assert system in report["system"], report["system"]
-assert all(report["backends"][name]["passed"] for name in ("numba", "numpy"))
+assert all(report["backends"][name]["passed"] for name in ("cpu", "numpy"))
 assert math.isclose(command("single problem1 --no-files")["peak_c"], 48.081, abs_tol=0.002)
 assert math.isclose(command("grid flash-fire --no-files")["nearest_miss"]["peak_c"], 53.36, abs_tol=0.01)
 assert command("grid cold-budget --no-files")["feasible"] == 24
 
 answer = command("grid --t-env 80 --checkpoint chunks")
-assert (answer["feasible"], answer["backend"], len(answer["frontier"])) == (1204, "numba", 39)
+assert (answer["feasible"], answer["backend"], len(answer["frontier"])) == (1204, "cpu", 39)
 assert (answer["best"]["II.thickness_mm"], answer["best"]["IV.thickness_mm"]) == (19.3, 6.4)
 assert [Path(name).is_file() for name in answer["files"]] == [True] * 4
 

@@ -9,10 +9,12 @@ PARTS = (
     *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading"),
     *("search", "formulas", "calls", "fits", "wet", "tuning", "generated_code"),
 )
+# These run only when they are named.
+ON_REQUEST = ("card",)
 
 if __name__ == "__main__":
-    if not set(sys.argv[1:]) <= set(PARTS):
-        sys.exit(f"Choose parts from: {', '.join(PARTS)}.")
+    if not set(sys.argv[1:]) <= {*PARTS, *ON_REQUEST}:
+        sys.exit(f"Choose parts from: {', '.join(PARTS + ON_REQUEST)}.")
     print(", ".join(f"{name} {value}" for name, value in (machine() | versions()).items() if value))
     for part in sys.argv[1:] or PARTS:
         import_module(f"{__package__}.{part}").run()

@@ -21,9 +21,9 @@ def _measure(values_of_h: int) -> list[str]:
     for name in ("trace", "cuda_source"):
         setattr(gpu_backend, name, double.busy()(getattr(gpu_backend, name)))
     scenario = hot_suits(values_of_h)
-    for backend in ("cupy", "numba"):
+    for backend in ("gpu", "cpu"):
         sweep(hot_suits(24), backend=backend, keep="frontier")
-    cpu_s = sweep(scenario, backend="numba", keep="frontier").stats.solve_s
+    cpu_s = sweep(scenario, backend="cpu", keep="frontier").stats.solve_s
 
     # Processor time of all threads, since the host's work overlaps the kernels' on the clock.
     device, started = double.Device(), time.process_time()
@@ -31,7 +31,7 @@ def _measure(values_of_h: int) -> list[str]:
     vars(double)["device"] = device
     # A waiting thread wakes ten times a second. That goes with the kernels' time, which the double makes minutes long.
     vars(base)["_POLL_S"] = 60.0
-    result = sweep(scenario, backend="cupy", keep="frontier")
+    result = sweep(scenario, backend="gpu", keep="frontier")
     host_s = time.process_time() - started - device.busy_s
     moved = device.uploaded + device.downloaded
     count = result.designs

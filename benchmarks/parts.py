@@ -15,7 +15,7 @@ _RUNS = 40
 
 
 def run() -> None:
-    scenario, backend = load_scenario("problem3"), backends.load("numba")
+    scenario, backend = load_scenario("problem3"), backends.load("cpu")
     spent, run_job = Counter[str](), backend.run
 
     def timed(job: Job, pool: ThreadPool) -> None:

@@ -19,9 +19,9 @@ from gpusweep.model.values import ZERO_C_IN_K
 from .grids import whole_grid
 
 # Sandu and others (1997).
-_GAMMA = 0.435866521508459
-_C21, _C31, _C32 = -1.01561710838777, 4.07599564525377, 9.20767942983308
-_M2, _M3 = 6.16979470438282, -0.427722565432186
+GAMMA = 0.435866521508459
+C21, C31, C32 = -1.01561710838777, 4.07599564525377, 9.20767942983308
+M2, M3 = 6.16979470438282, -0.427722565432186
 _BLOCK = 256
 # Stands for a held face.
 _STRONG_FILM = 1e7
@@ -112,7 +112,7 @@ def rosenbrock_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats
                 inflow = flux + film * (air - y[:1]) + radiation * ((air + zero_k) ** 4 - (y[:1] + zero_k) ** 4)
                 return before(outflow, inflow) - outflow
 
-            per_s = 1 / (_GAMMA * length)
+            per_s = 1 / (GAMMA * length)
             link = conductance - per_s * coupling
             slope = film + 4 * radiation * (rise[:1] + zero_k) ** 3
             diagonal = per_s * capacity + conductance + before(conductance, slope)
@@ -124,9 +124,9 @@ def rosenbrock_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats
 
             first = solve(residual(rise))
             later_residual = residual(rise + first)
-            second = solve(later_residual + stored(first) * (_C21 / length))
-            third = solve(later_residual + stored(_C31 * first + _C32 * second) / length)
-            rise = rise + first + _M2 * second + _M3 * third
+            second = solve(later_residual + stored(first) * (C21 / length))
+            third = solve(later_residual + stored(C31 * first + C32 * second) / length)
+            rise = rise + first + M2 * second + M3 * third
             return rise, rise[skin]
 
         return scan(step, jnp.zeros_like(conductance), (lengths, fluxes))[1]

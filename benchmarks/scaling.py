@@ -14,9 +14,9 @@ from .timing import best_time, in_fresh_process, print_table
 def _streamed(values_of_h: int) -> list[str]:
     import resource
 
-    sweep(hot_suits(2), backend="numba")
+    sweep(hot_suits(2), backend="cpu")
     with tempfile.TemporaryDirectory() as folder:
-        result = sweep(hot_suits(values_of_h), backend="numba", table_path=Path(folder) / "designs.parquet")
+        result = sweep(hot_suits(values_of_h), backend="cpu", table_path=Path(folder) / "designs.parquet")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     # Linux counts the parent's peak in that figure, but not in this one.
     if (status := Path("/proc/self/status")).exists() and "VmHWM:" in status.read_text():
@@ -27,7 +27,7 @@ def _streamed(values_of_h: int) -> list[str]:
 
 def _on_cores(cores: int) -> float:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    return best_time(lambda: sweep(hot_suits(70), backend="numba"), 3)[0]
+    return best_time(lambda: sweep(hot_suits(70), backend="cpu"), 3)[0]
 
 
 def run() -> None:

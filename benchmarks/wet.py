@@ -24,7 +24,7 @@ _GRID = {
 _DURATION_S, _CHECKED = 25, 40
 
 
-def _coats(wet: bool) -> Scenario:
+def wet_coats(wet: bool = True) -> Scenario:
     data = load_scenario("wet-liner", values={**_GRID, "duration_s": _DURATION_S}).to_dict()
     del data["objectives"]
     # A sweep of the price keeps the count the same, and changes nothing.
@@ -33,7 +33,7 @@ def _coats(wet: bool) -> Scenario:
 
 
 def _peak_mb(wet: bool) -> float:
-    sweep(_coats(wet))
+    sweep(wet_coats(wet))
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
 
@@ -52,7 +52,7 @@ def _by_reference(reference: Any, row: Any) -> tuple[float, float]:
 def run() -> None:
     # First, since a new process starts with its parent's peak.
     peaks = [f"{in_fresh_process(_peak_mb, own):.0f}" for own in (True, False)]
-    wet, columns = _coats(wet=True), ["final_c", "stoll_s"]
+    wet, columns = wet_coats(wet=True), ["final_c", "stoll_s"]
     some = sweep(wet).table.sample(_CHECKED, random_state=0)
     truth = evaluate(wet, some, tolerance=0.004)[columns].to_numpy()
 
@@ -61,7 +61,7 @@ def run() -> None:
         spread = [f"{np.nanmedian(own):.3f}, {np.nanmax(own):.3f}" for own in errors]
         return [name, f"{1e3 * seconds:.3f}", f"{seconds / wet_s:.3g}", *spread]
 
-    jobs = [partial(sweep, wet), partial(sweep, _coats(wet=False))]
+    jobs = [partial(sweep, wet), partial(sweep, wet_coats(wet=False))]
     wet_s, dry_s = (own / wet.design_count for own in times_in_turns(jobs, 3))
     rows = [row("gpusweep", wet_s, some[columns])]
     if folder := os.environ.get("GPUSWEEP_WET_REFERENCE"):

@@ -10,7 +10,7 @@ from device import double, host_build
 from hypothesis import HealthCheck, settings
 from tools import need
 
-from gpusweep import BackendError, backends, load_scenario
+from gpusweep import backends, load_scenario
 from gpusweep.backends import base
 from gpusweep.backends.base import short_lived
 
@@ -32,6 +32,8 @@ def pytest_collection_modifyitems(items):
         given = getattr(item, "callspec", SimpleNamespace(params={})).params
         backend, explicit = given.get("backend"), given.get("stepper") == "explicit"
         garment = item.path.name in ("test_garment_physics.py", "test_backings.py")
+        if "shared_data" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.outside_data)
         if "opened" in getattr(item, "fixturenames", ()) and "moving_a_limit" not in item.name:
             item.add_marker(pytest.mark.slow)
         if backend == "numpy" and garment and explicit and "calorimeter" not in item.name:
@@ -47,7 +49,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def fresh_backends(monkeypatch):
     """Forget what is known about the GPU, but keep the compiled CPU kernels."""
-    monkeypatch.setattr(backends, "_loaded", {"numba": backends.load("numba")})
+    monkeypatch.setattr(backends, "_loaded", {"cpu": backends.load("cpu")})
     monkeypatch.setattr(backends, "_reported", set())
     monkeypatch.setattr(backends, "_absent", {})
 
@@ -61,17 +63,37 @@ def gpu(monkeypatch, fresh_backends):
     return double.device
 
 
-@pytest.fixture(params=["numpy", "numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)])
+def is_usable(name):
+    """Tried anew, if it has failed."""
+    if backends.usable(name, quiet=True) is None:
+        del backends._loaded[name]
+    return backends.usable(name, quiet=True) is not None
+
+
+@pytest.fixture
+def card():
+    """The machine's own GPU. A fault in one test does not take it from the next."""
+    if not is_usable("gpu"):
+        (pytest.fail if os.environ.get("GPUSWEEP_REQUIRE_GPU") else pytest.skip)(str(backends.unusable("gpu")))
+    yield backends.load("gpu")
+    if not is_usable("gpu") and "PYTEST_XDIST_WORKER" in os.environ:
+        # An illegal access spoils CUDA for the whole process. xdist starts another one for the tests that are left.
+        os._exit(1)
+
+
+@pytest.fixture(params=["host", pytest.param("gpu", marks=pytest.mark.gpu)])
+def device(request):
+    """The GPU back end. "host" has its kernels built for the host, and "gpu" is the machine's own."""
+    request.getfixturevalue("gpu" if request.param == "host" else "card")
+    return backends.load("gpu")
+
+
+@pytest.fixture(params=["numpy", "cpu", "host", pytest.param("gpu", marks=pytest.mark.gpu)])
 def backend(request):
-    """Every back end. "host" is the CuPy back end with its kernels built for the host."""
-    if request.param == "host":
-        request.getfixturevalue("gpu")
-        return "cupy"
-    if request.param == "cupy":
-        try:
-            backends.load("cupy")
-        except BackendError:
-            pytest.skip("needs CuPy and a CUDA device")
+    """The name of every back end, with the GPU's as in `device`."""
+    if request.param in ("host", "gpu"):
+        request.getfixturevalue("gpu" if request.param == "host" else "card")
+        return "gpu"
     return request.param
 
 

@@ -8,11 +8,11 @@ import shlex
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
+from tools import need
 
 import gpusweep
 from gpusweep import load_scenario, sweep
@@ -21,6 +21,13 @@ from gpusweep.readers.cells.text import parse_toml
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIAL = ROOT / "docs" / "adding-a-term.md"
+
+
+def read_notebook(path):
+    need(find_spec("nbformat"), "nbformat")
+    import nbformat
+
+    return nbformat.read(path, 4)
 
 
 def blocks(page):
@@ -129,7 +136,10 @@ def test_the_published_answers_break_the_limits():
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run(path, tmp_path):
-    notebook = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": tmp_path}}).execute()
+    need(find_spec("nbclient"), "nbclient")
+    from nbclient import NotebookClient
+
+    notebook = NotebookClient(read_notebook(path), resources={"metadata": {"path": tmp_path}}).execute()
     for cell in notebook.cells:
         if cell.cell_type == "code" and "gpusweep.plot(" in cell.source:
             assert "image/png" in cell.outputs[-1].data
@@ -137,7 +147,7 @@ def test_notebooks_run(path, tmp_path):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_have_their_outputs(path):
-    for cell in (own for own in nbformat.read(path, 4).cells if own.cell_type == "code"):
+    for cell in (own for own in read_notebook(path).cells if own.cell_type == "code"):
         assert cell.execution_count
         assert not any(own.output_type == "error" or own.get("name") == "stderr" for own in cell.outputs)
         assert "gpusweep.plot(" not in cell.source or "image/png" in cell.outputs[-1].data

@@ -61,4 +61,4 @@ def test_only_the_back_ends_know_their_names():
     others = [
         path for path in SOURCES if "backends" not in path.parts and path.name not in ("self_check.py", "doctor.py")
     ]
-    assert [path for path in others if re.search(r'"(cupy|numba|numpy)"', path.read_text("utf-8"))] == []
+    assert [path for path in others if re.search(r'"(gpu|cpu|numpy)"', path.read_text("utf-8"))] == []

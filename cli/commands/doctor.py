@@ -35,7 +35,7 @@ def doctor(json: Annotated[bool, option("--json", help="Print one JSON object.")
 
 def _show_installation(packages: dict[str, str | None], facts: dict[str, Any]) -> None:
     output.line("Versions", "bold")
-    rows = [[name, version or "not installed"] for name, version in packages.items() if name != "numba"]
+    rows = [[name, version or "not installed"] for name, version in packages.items()]
     output.table(rows, text_columns=(0, 1))
     output.line("Machine", "bold")
     width = f"{facts['vector_bits']} bits" if facts["vector_bits"] else "unknown"

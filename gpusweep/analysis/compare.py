@@ -106,7 +106,7 @@ def compare(
     spare = [{x.name: x.spare for x in margins(own, rows[name])} for name, own in scenarios.items()]
     numbers = table.select_dtypes("number")
     found_tables = table, pd.DataFrame(spare, index), numbers - numbers.iloc[0], histories
-    return Comparison(scenario, *found_tables, scenarios, case, solver.backend.name, tolerance)
+    return Comparison(scenario, *found_tables, scenarios, case, solver.backend_name, tolerance)
 
 
 def _by_name(designs: Any, encoding: str | None) -> dict[str, dict[str, Any]]:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusweep.backends import COMPILED, DEVICE
 from gpusweep.errors import BackendError
 from gpusweep.model.parts import Face, Watch
 from gpusweep.model.scenario import Scenario
@@ -60,11 +61,11 @@ def _compare(scenario: Scenario) -> GpuComparison:
     def with_films(count: int) -> Scenario:
         return scenario.with_values({"inner.h": np.linspace(8, 9, count)})
 
-    gpu, cpu = (sweep(with_films(_COMPARED_VALUES), backend=name) for name in ("gpu", "cpu"))
+    gpu, cpu = (sweep(with_films(_COMPARED_VALUES), backend=name) for name in (DEVICE, COMPILED))
     temperatures = ["peak_c", "min_c", "final_c"]
     difference_c = float(np.abs(gpu.table[temperatures].to_numpy() - cpu.table[temperatures].to_numpy()).max())
     same = gpu.table["feasible"].equals(cpu.table["feasible"])
-    gpu, cpu = (sweep(with_films(TIMED_VALUES), backend=name, keep="frontier") for name in ("gpu", "cpu"))
+    gpu, cpu = (sweep(with_films(TIMED_VALUES), backend=name, keep="frontier") for name in (DEVICE, COMPILED))
     same = same and gpu.feasible == cpu.feasible
     return GpuComparison(
         passed=same and difference_c <= gpu.tolerance,

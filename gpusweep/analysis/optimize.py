@@ -121,5 +121,5 @@ def optimize(
     found = row is not None and row["feasible"]
     best, miss = (row, None) if found else (None, row)
     return Optimum(
-        scenario, best, miss, len(tried), method, ranges, tried, solver.backend.name, confirmed=solver.confirmed
+        scenario, best, miss, len(tried), method, ranges, tried, solver.backend_name, confirmed=solver.confirmed
     )

@@ -142,7 +142,7 @@ def robust(
         pass_rate,
         table,
         evaluations,
-        solver.backend.name,
+        solver.backend_name,
         confirmed=confirmed,
         percentiles=percentiles_of(scenario, outcomes),
         case=next(iter((tightest and tightest.cases) or scenario.cases), None),

@@ -17,8 +17,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.model.stack.layers import Layer
 from gpusweep.sweeps.sweep import sweep
 
-# Numba itself is not used, but programs may look for its key.
-_PACKAGES = ("numpy", "llvmlite", "numba", "scipy", "pandas", "matplotlib", "distributed")
+_PACKAGES = ("numpy", "llvmlite", "scipy", "pandas", "matplotlib", "distributed")
 _VECTOR_BITS = {"avx512f": 512, "avx": 256, "sse2": 128, "neon": 128}
 
 

@@ -92,7 +92,7 @@ def sensitivity(
         warn_of_evaluations(solver, scenario)
     meter.finish()
     evaluations = sampled + 2 * len(local) + 1
-    return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend.name)
+    return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend_name)
 
 
 def _outputs(solver: Solver, designs: Designs, of: str, notes: list[str], where: str) -> Floats:

@@ -10,29 +10,26 @@ from importlib import import_module
 from typing import NamedTuple
 
 from gpusweep.backends.base import Backend
-from gpusweep.errors import BackendError, InputError, NoDevice, reason_of, suggest
+from gpusweep.errors import BackendError, InputError, NoDevice, reason_of
 
 log = logging.getLogger(__name__)
 
 
 class _Kind(NamedTuple):
-    # Its module, which is also a name that users may give.
-    module: str
     # What messages call it, and what they advise if it cannot be used.
     label: str
     advice: str
 
 
-# By the name that results report.
+# By the name in options and results, which is also that of its module.
 _KINDS = {
-    "cupy": _Kind(
-        "gpu",
+    "gpu": _Kind(
         "GPU",
         'It needs an NVIDIA GPU and driver. In the gpusweep folder, run pip install ".[cuda13]", or ".[cuda12]" for a '
         "driver older than 580 or a card older than Turing (a GTX 10 series, P100 or V100). Or use --backend auto.",
     ),
-    "numba": _Kind("cpu", "CPU", "Run pip install llvmlite, or use --backend numpy."),
-    "numpy": _Kind("numpy", "NumPy", "Reinstall gpusweep."),
+    "cpu": _Kind("CPU", "It needs llvmlite, and a system that allows compiled code. Or use --backend numpy."),
+    "numpy": _Kind("NumPy", "Reinstall gpusweep."),
 }
 NAMES = DEVICE, COMPILED, INTERPRETED = tuple(_KINDS)
 AUTOMATIC = "auto"
@@ -45,12 +42,9 @@ _reported: set[str] = set()
 _lock = threading.RLock()
 
 
-def canonical(name: str) -> str:
-    """The name that results report, or "auto"."""
-    known = {AUTOMATIC: AUTOMATIC, **{kind.module: own for own, kind in _KINDS.items()}, **{x: x for x in NAMES}}
-    if name not in known:
-        raise InputError(f"unknown back end '{name}'. {suggest(name, known)}")
-    return known[name]
+def check_name(name: str) -> None:
+    if name != AUTOMATIC and name not in NAMES:
+        raise InputError(f"unknown back end '{name}'. Choose from: {', '.join((AUTOMATIC, *NAMES))}.")
 
 
 def in_words(names: str) -> str:
@@ -62,8 +56,7 @@ def load(name: str) -> Backend:
     with _lock:
         if name not in _loaded:
             try:
-                module = _KINDS[name].module
-                _loaded[name] = getattr(import_module(f"{__name__}.{module}"), f"{module.capitalize()}Backend")()
+                _loaded[name] = getattr(import_module(f"{__name__}.{name}"), f"{name.capitalize()}Backend")()
             except Exception as error:  # A broken driver or compiler can raise anything.
                 _loaded[name] = reason_of(error)
                 if isinstance(error, NoDevice):
@@ -106,10 +99,11 @@ def interpreter() -> Backend:
 
 def asked_for(name: str) -> Backend | None:
     """None for "auto"."""
-    return None if canonical(name) == AUTOMATIC else load(canonical(name))
+    check_name(name)
+    return None if name == AUTOMATIC else load(name)
 
 
 def host_for(name: str) -> Backend:
     """What runs on the CPU when this back end was asked for, or has given a result."""
-    own = [x for x in map(canonical, name.split("+")) if x in (COMPILED, INTERPRETED)]
-    return load(own[0]) if own else usable(COMPILED) or interpreter()
+    hosts = [part for part in name.split("+") if part in (COMPILED, INTERPRETED)]
+    return load(hosts[0]) if hosts else usable(COMPILED) or interpreter()

@@ -22,6 +22,7 @@ from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
 from gpusweep.compiler.numpy_calls import aligned_rows
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
+from gpusweep.errors import BackendError
 
 # In node updates. Below the first, waking a thread takes longer than it saves. Below the second, a job is over
 # too soon for Ctrl-C to be missed.
@@ -53,12 +54,17 @@ def _prepare(module: Any, machine: Any) -> None:
 
 
 class CpuBackend(Backend):
-    name = "numba"
+    name = "cpu"
     # Some tens of milliseconds.
     work_budget = 1e8
 
     def __init__(self, processor: str | None = None) -> None:
         """`processor` is LLVM's name for one to compile for, in place of this one."""
+        try:
+            # Where the system forbids it, calling a kernel would end the process.
+            llvm.check_jit_execution()
+        except OSError as error:
+            raise BackendError("this system does not allow a program to run code that it has compiled") from error
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         self.workers = usable_cores()

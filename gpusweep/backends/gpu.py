@@ -54,7 +54,7 @@ def reduction_source() -> str:
 
 
 class GpuBackend(Backend):
-    name, on_device, work_budget = "cupy", True, 1e8
+    name, on_device, work_budget = "gpu", True, 1e8
 
     def __init__(self) -> None:
         with warnings.catch_warnings(action="ignore"):

@@ -50,14 +50,15 @@ def first_pass(
     solver: Solver, problem: Problem, batch: Batch, plan: Plan, progress: Callable[[int], None] | None = None
 ) -> FirstPass:
     """Every design within the tolerance. `progress` is told how many are done."""
+    on = solver.first_pass_backend(batch.designs)
     if plan.scheme is not None:
-        on, band_k = solver.backend, plan.scheme.band_k
+        band_k = plan.scheme.band_k
         outputs = solver.integrate(problem, batch, plan.scheme, on=on, progress=progress).outputs
         results = solver.check_constraints(problem, batch, outputs, band_k, on=on)
         return FirstPass(results, outputs, on, band_k, plan.error_c, plan.stepper, Doubts())
 
     piece_work = _WET_PIECE_WORK if problem.wet else _PIECE_WORK
-    size = max(_SMALLEST_PIECE, int(piece_work / plan.work)) if not solver.backend.on_device else batch.designs
+    size = max(_SMALLEST_PIECE, int(piece_work / plan.work)) if not on.on_device else batch.designs
     results, outputs = (np.empty((rows, batch.designs)) for rows in (problem.rules.rows, problem.layout.rows))
     bands_k, error_c, stepper, doubts = np.empty(batch.designs), 0.0, str(plan.stepper), Doubts()
     for start in range(0, batch.designs, size):
@@ -85,7 +86,8 @@ def first_solutions(solver: Solver, problem: Problem, batch: Batch, plan: Plan) 
     """The first pass without its verdicts, on the host."""
     band_k = np.full(batch.designs, _band_k(solver, problem))
     if plan.scheme is not None:
-        return Solutions(solver.outputs(problem, batch, plan.scheme, on=solver.backend), band_k), Doubts()
+        on = solver.first_pass_backend(batch.designs)
+        return Solutions(solver.outputs(problem, batch, plan.scheme, on=on), band_k), Doubts()
     found, _ = _refine_each(solver, problem, batch, plan)
     return rescaled(problem, found.solutions, band_k, narrowing=False), Doubts(found.shortfalls)
 
@@ -95,7 +97,7 @@ def _refine_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> 
     wanted_k = SHARES_OF_TOLERANCE[plan.care] * solver.tolerance
 
     def refined(some: Batch, stepper: Stepper, work: float, work_budget: float) -> Refined:
-        wanted, on, band_k = np.full(some.designs, wanted_k), solver.backend, solver.tolerance
+        wanted, on, band_k = np.full(some.designs, wanted_k), solver.first_pass_backend(some.designs), solver.tolerance
         return refine(
             solver, problem, some, stepper, wanted, work, work_budget, on=on, band_k=band_k, precision=plan.precision
         )

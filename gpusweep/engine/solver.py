@@ -59,7 +59,7 @@ def tolerance_for(scenario: Scenario, given: float | None) -> float:
 
 
 def check_options(backend: str, tolerance: float, stepper: str) -> None:
-    backends.canonical(backend)
+    backends.check_name(backend)
     if not LEAST_TOLERANCE <= tolerance <= 10:
         raise InputError(f"tolerance must be from {LEAST_TOLERANCE:g} to 10 °C, not {tolerance:g}.")
     if stepper not in STEPPERS:
@@ -102,6 +102,8 @@ class Solver:
         self.gpu = chosen.bound(card) if chosen and chosen.on_device else None
         self.backend = self.gpu or self.cpu
         self.pool = ThreadPool(threads or self.cpu.workers)
+        # The names of the back ends that have made a first pass, other than a trial.
+        self.used: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -117,6 +119,15 @@ class Solver:
             return False
         self.backend = self.gpu = self.gpu or device.bound(card)
         return True
+
+    def first_pass_backend(self, designs: int) -> Backend:
+        """A GPU that was asked for takes any number of designs."""
+        return self.cpu if self.automatic and designs < FEWEST_FOR_GPU else self.backend
+
+    @property
+    def backend_name(self) -> str:
+        """As results report it."""
+        return "+".join(sorted(self.used)) or self.backend.name
 
     def backend_for(self, designs: int, work: float) -> Backend:
         """For solving some designs again in float64."""

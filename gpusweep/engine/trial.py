@@ -11,7 +11,7 @@ from gpusweep.engine.passes import first_pass
 from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import Sample
-from gpusweep.engine.solver import Solver
+from gpusweep.engine.solver import FEWEST_FOR_GPU, Solver
 
 # Importing CuPy and starting a card; then compiling the kernel of a plain stack, and that of any other. NVRTC takes
 # 13 s for the two kernels of `turnout`.
@@ -22,10 +22,12 @@ _WORTH_STARTING = 2.0
 _TRIAL_S = 0.02
 # In node updates: a millisecond or two. Each further trial is the second number of times as large.
 _FIRST_TRIAL_WORK, _GROWTH = 3e6, 4
-# No trial is more than this share of the job.
+# No trial is more than this share of the job, unless it takes more to fill a card.
 _LARGEST_SHARE = 1 / 8
 # A job pays its latency once for each chunk, which has about this many designs on a GPU.
 _CHUNK = 2**19
+# In node updates a second, for each thread that a card can hold. It only tells a job of days from one of hours.
+_THREAD_RATE = 1e6
 
 
 def _repeated(sample: Sample, count: int) -> Batch:
@@ -39,7 +41,7 @@ def seconds_a_design(solver: Solver, problem: Problem, sample: Sample, plan: Pla
     """For the whole first pass on the solver's back end, without compiling.
 
     A launch on a GPU takes milliseconds however small it is. So the rate is the slope between two sizes, of which even
-    the smaller fills the card.
+    the smaller fills the card. If the job is too small for a second size, it is the rate of the first.
     """
 
     def timed(count: int) -> float:
@@ -48,9 +50,12 @@ def seconds_a_design(solver: Solver, problem: Problem, sample: Sample, plan: Pla
         return perf_counter() - started - (solver.compile_s - compile_s)
 
     largest = max(2 * _GROWTH, min(int(_LARGEST_SHARE * sample.population), MOST_IN_LAUNCH // 4))
-    few = min(max(8, int(_FIRST_TRIAL_WORK / plan.work), solver.backend.designs_at_once), largest // _GROWTH)
+    filling = min(solver.backend.designs_at_once, sample.population)
+    few = max(filling, min(max(8, int(_FIRST_TRIAL_WORK / plan.work)), largest // _GROWTH))
     # The first launch also loads the kernel.
     few_s = min(timed(few), timed(few))
+    if 2 * few > largest:
+        return few_s / few
     many, many_s = few, few_s
     while many < largest and many_s < few_s + max(few_s, _TRIAL_S):
         many = min(many * _GROWTH, largest)
@@ -74,12 +79,16 @@ def choose_backend(solver: Solver, problem: Problem, sample: Sample, plan: Plan)
         solver.backend = solver.cpu
     if sample.population * plan.work < WORTH_A_TRIAL:
         return 0.0
+    if solver.backend.on_device:
+        # It was asked for, so a trial would decide nothing.
+        return sample.population * plan.work / (_THREAD_RATE * solver.backend.designs_at_once)
 
     def trial() -> float:
         return sample.population * seconds_a_design(solver, problem, sample, plan)
 
     seconds = solver.guarded(trial)
-    if not solver.automatic or seconds < _WORTH_STARTING * _seconds_to_start(solver, problem) or not solver.use_gpu():
+    too_small = sample.population < FEWEST_FOR_GPU or seconds < _WORTH_STARTING * _seconds_to_start(solver, problem)
+    if not solver.automatic or too_small or not solver.use_gpu():
         return seconds
     if (on_gpu := solver.guarded(trial)) < seconds:
         return on_gpu

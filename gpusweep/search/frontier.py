@@ -171,7 +171,7 @@ def _tally(job: _Job, named: Indices) -> Tally:
     tally.store.add(rows)
     tally.preview = [take_rows(rows, np.unique(scattered(PREVIEW_ROWS, count))) if count > PREVIEW_ROWS else rows]
     tally.leaders, tally.feasible = take_rows(own, leaders_of(scenario, own)), int(rows["feasible"].sum())
-    tally.backends.add(solver.backend.name)
+    tally.backends.add(solver.backend_name)
     doubtful, finite = solved.possible(named) & ~own["feasible"], solved.finite[named].all(axis=1)
     tally.stats.unsettled = int((doubtful & finite).sum())
     tally.stats.failed = len(np.union1d(named[doubtful & ~finite], np.flatnonzero(solved.undefined[: solved.count])))

@@ -22,6 +22,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 import gpusweep
+from gpusweep import backends
 from gpusweep.cautions import warn
 from gpusweep.engine.doubts import TEMPERATURES, Doubts
 from gpusweep.engine.problem import Problem, bounds_of
@@ -40,6 +41,8 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION = 2
 _MANIFEST = "checkpoint.json"
 _HEADER = ("index", "backend", "feasible", "unsettled", "failed", "refined", "cell_updates", "error_c")
+# Versions up to 0.3 stored the names of the libraries.
+_STORED_BACKENDS = {"numba": backends.COMPILED, "cupy": backends.DEVICE}
 _TABLES = ("rows", "leaders", "doubtful", "preview")
 
 
@@ -124,6 +127,7 @@ class Checkpoint:
                     # Version 0.1 had only the explicit stepper, and wrote none.
                     stepper, verdicts = str(arrays.get("stepper", "explicit")), arrays["verdicts"]
                     passed = self._map.counted(self.spec.span(index).start + np.flatnonzero(np.unpackbits(verdicts)))
+                    header["backend"] = _STORED_BACKENDS.get(header["backend"], header["backend"])
                     trust = self._trust(arrays, header["error_c"])
                     return Chunk(**header, **tables, **trust, stepper=stepper, verdicts=verdicts, passed=passed)
         except Exception:  # Damage surfaces as any of a dozen errors of zipfile, NumPy and json.
@@ -146,13 +150,7 @@ def open_checkpoint(
 ) -> Iterator[Checkpoint]:
     """Claim a folder. A sweep that resumes takes over the chunk size that it began with."""
     folder = writable_folder(where)
-    # The system drops this lock when its process dies, so a crash leaves none behind.
-    lock = FileLock(folder / "checkpoint.lock", blocking=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{folder}: another run is using this checkpoint. Wait, or choose another folder.") from None
-    try:
+    with _claiming(folder) as is_locked:
         if (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz")):
             spec, manifest = _resumed(folder, spec, None if automatic else backend)
             _agree_on_care(folder, manifest)
@@ -170,9 +168,28 @@ def open_checkpoint(
                 "care": care(),
             }
             _write_manifest(folder, manifest)
-        for leftover in folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
-            leftover.unlink()
+        if is_locked:
+            for leftover in folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
+                leftover.unlink()
         yield Checkpoint(folder, spec, manifest["format_version"])
+
+
+@contextmanager
+def _claiming(folder: Path) -> Iterator[bool]:
+    """Yields whether the folder is locked.
+
+    The system drops the lock when its process dies, where a marker file would outlive a crash. Two runs in a folder
+    that cannot be locked only repeat work, since each chunk is written atomically and names its sweep.
+    """
+    lock = FileLock(folder / "checkpoint.lock", blocking=False, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another run is using this checkpoint. Wait, or choose another folder.") from None
+    except OSError as error:
+        log.info("%s cannot be locked (%s), so a second run in it would not be noticed.", folder, error.strerror)
+    try:
+        yield lock.is_locked
     finally:
         lock.release()
 
@@ -199,7 +216,8 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
             spec = replace(spec, chunk_size=int(manifest["chunk_size"]))
             same = manifest["fingerprint"] == fingerprint(spec, manifest["format_version"])
             manifest["care"] = min(int(manifest.get("care", 0)), MOST_CARE)
-            stored_backend, stored_defaults = manifest["backend"], dict(manifest.get("defaults", {}))
+            stored_backend = _STORED_BACKENDS.get(manifest["backend"], manifest["backend"])
+            stored_defaults = dict(manifest.get("defaults", {}))
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path}: missing or damaged, so the chunks cannot be trusted. Choose another folder."

@@ -171,7 +171,7 @@ class ChunkSolver:
         table = fetch.whole() if self.spec.keep == "all" else fetch.some(kept)
         return Chunk(
             index=index,
-            backend=self.solver.backend.name,
+            backend=self.solver.first_pass_backend(batch.designs).name,
             stepper=first.stepper,
             feasible=totals.verdicts[int(FEASIBLE)] + int(changes.sum()),
             unsettled=int((outcome.verdict == UNSETTLED).sum()),

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import platform
 import socket
 import time
 from collections import defaultdict, deque
@@ -65,6 +66,12 @@ def connect(scheduler: Any, backend: str) -> Iterator["Cluster"]:
         yield Cluster(client)
 
 
+def _require_python(worker: str, version: str) -> None:
+    wanted = ".".join(platform.python_version_tuple()[:2])
+    if not version.startswith(f"{wanted}."):
+        raise BackendError(f"{worker} has Python {version}, not {wanted}. Start every worker with Python {wanted}.")
+
+
 def _require_build(worker: str, found: str, wanted: str) -> None:
     if found != wanted:
         raise BackendError(f"{worker} has gpusweep {found}, not {wanted}. Install the same commit on every worker.")
@@ -83,24 +90,18 @@ def ranks_among_neighbours(cards_seen: Mapping[str, Hashable]) -> dict[str, int]
 class Cluster:
     def __init__(self, client: Any) -> None:
         self._client, self._seen_s, self._least_in_flight = client, time.monotonic(), 0
-
-        # Nested, so that it travels as code and runs on a worker that has another gpusweep, or none.
-        def installed() -> str:
-            try:
-                return str(__import__("importlib").import_module("gpusweep.sweeps.fingerprint").build())
-            except ImportError:
-                return str(getattr(__import__("sys").modules.get("gpusweep"), "__version__", "none"))
-
         with _cluster_errors():
             if not self.threads():
                 log.info("The cluster has no workers. Waiting up to %d s for one.", _WORKER_WAIT_S)
                 # An adaptive cluster starts one only for a task.
-                self._least_in_flight, first = _TASKS_TO_GROW_ON, client.submit(installed, pure=False)
+                self._least_in_flight, first = _TASKS_TO_GROW_ON, client.submit(platform.python_version, pure=False)
                 while not self._is_done(first):
                     self.threads()
-                _require_build("A worker", first.result(), build())
-            for address, found in client.run(installed).items():
-                _require_build(f"The worker at {address}", found, build())
+            # These functions travel by name. Bytecode would kill a worker that has another Python.
+            for address, version in client.run(platform.python_version).items():
+                _require_python(f"The worker at {address}", version)
+            for address, found in client.run(build, on_error="return").items():
+                _require_build(f"The worker at {address}", found if isinstance(found, str) else "none", build())
             self._ranks = ranks_among_neighbours(client.run(_cards_seen))
 
     def threads(self) -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpusweep.arrays import Indices, union
-from gpusweep.backends.base import FLOAT64, Job, TallyRows, Totals
+from gpusweep.backends.base import FLOAT64, Backend, Job, TallyRows, Totals
 from gpusweep.engine.cross_check import check_rows
 from gpusweep.engine.passes import FirstPass
 from gpusweep.engine.problem import Problem
@@ -74,16 +74,16 @@ def _candidates(solver: Solver, problem: Problem, first: FirstPass, totals: Tota
         on.run(job, solver.pool)
         if on.on_device:
             checked = probed[:: max(1, len(probed) // _CHECKED)]
-            _check_filter(solver, job, np.union1d(checked, front[:, -1].astype(np.intp)))
+            _check_filter(solver, on, job, np.union1d(checked, front[:, -1].astype(np.intp)))
         buffer, row, left = marks, 0, on.count(marks, 0, FEASIBLE, FEASIBLE)
         if left <= _FEW // 4:
             break
     return on.pick(marks, 0, FEASIBLE, FEASIBLE)
 
 
-def _check_filter(solver: Solver, job: Job, designs: Indices) -> None:
+def _check_filter(solver: Solver, on: Backend, job: Job, designs: Indices) -> None:
     """On designs among which some are marked and some are not. The CPU numbers them from 0, in the same order."""
-    given, on, cpu = job.launch, solver.backend, solver.cpu
+    given, cpu = job.launch, solver.cpu
     best, front = given.best_pivot.copy(), given.frontier_pivots.reshape(given.frontier_count, -1).copy()
     best[-1], front[:, -1] = designs.searchsorted(best[-1], "right") - 1, designs.searchsorted(front[:, -1])
     results = cpu.upload(on.gather(given.results, range(given.results.shape[0]), designs))

@@ -79,7 +79,6 @@ def sweep(
     started, count = time.perf_counter(), scenario.design_count
     tolerance = tolerance_for(scenario, tolerance)
     check_options(backend, tolerance, stepper)
-    backend = backends.canonical(backend)
     _check_request(scenario, keep)
     warn_of_inputs(scenario)
     table_file = None if table_path is None else Path(table_path).expanduser()

@@ -29,7 +29,7 @@ def cubin_of(source, architecture):
 
 
 def test_problem3_in_float32_lives_in_registers(gpu):
-    sweep(load_scenario("problem3"), backend="cupy")
+    sweep(load_scenario("problem3"), backend="gpu")
     sources = {source for _, source in gpu.sources}
     assert len(gpu.sources) <= 8
     (single,) = (source for source in sources if source.startswith("typedef float"))
@@ -46,7 +46,7 @@ def test_problem3_in_float32_lives_in_registers(gpu):
 @pytest.mark.parametrize("draw", [random_everything, random_mixture])
 def test_nvrtc_compiles_all_the_physics(gpu, draw, seed, stepper):
     test_kernels.results(
-        "cupy", draw(seed).with_values({"duration_s": 0.01}), Scheme(stepper, target_k=0.2, band_k=0.05)
+        "gpu", draw(seed).with_values({"duration_s": 0.01}), Scheme(stepper, target_k=0.2, band_k=0.05)
     )
     # All the physics of garments at once takes it ten seconds or more.
     for architecture in ARCHITECTURES[seed::2] if draw is random_everything else ARCHITECTURES[-seed:][:1]:
@@ -55,7 +55,7 @@ def test_nvrtc_compiles_all_the_physics(gpu, draw, seed, stepper):
 
 @pytest.mark.slow
 def test_nvrtc_compiles_water(gpu):
-    test_kernels.results("cupy", random_wet(0), Scheme("implicit", target_k=1.0, band_k=0.05))
+    test_kernels.results("gpu", random_wet(0), Scheme("implicit", target_k=1.0, band_k=0.05))
     cubin_of(next(source for _, source in gpu.sources if "forcing" in source), ARCHITECTURES[-1])
 
 
@@ -89,7 +89,7 @@ def test_address_sanitizer_would_notice():
 
 def overrun(gpu):
     gpu.edit = lambda source: source.replace("if (thread >= threads) return;", "")
-    test_kernels.test_loops_and_memory("cupy", 1)
+    test_kernels.test_loops_and_memory("gpu", 1)
 
 
 def test_the_double_is_strict(gpu):

@@ -18,7 +18,7 @@ from pytest import approx
 from stacks import random_everything
 from tools import COMMAND, need
 
-from gpusweep import BackendError, backends, load_scenario, simulate, sweep
+from gpusweep import BackendError, backends, frontier, load_scenario, simulate, sweep
 from gpusweep.backends import gpu as gpu_backend
 from gpusweep.backends.base import Job
 from gpusweep.engine import cross_check, trial
@@ -53,18 +53,27 @@ def hot_suit(**options):
 
 
 def test_auto_leaves_a_small_job_on_the_cpu(gpu):
-    assert hot_suit().backend == "numba"
+    assert hot_suit().backend == "cpu"
     assert not gpu.launches
 
 
 def test_auto_takes_a_gpu_that_wins_the_trial(gpu, quicker):
-    assert hot_suit().backend == "cupy"
+    assert hot_suit().backend == "gpu"
+
+
+def test_auto_keeps_launches_that_are_too_small_for_a_card_on_the_cpu(gpu, monkeypatch):
+    monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(trial, "seconds_a_design", lambda solver, *_: 1.0 if solver.backend is solver.cpu else 0.5)
+    found = frontier(load_scenario("problem3"))
+    assert (len(found.frontier), found.backend) == (39, "cpu")
+    assert gpu.launches
+    assert [name for name, _ in gpu.launches if name == "kernel"] == []
 
 
 def test_auto_leaves_a_gpu_that_loses_it(gpu, monkeypatch):
     monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
     monkeypatch.setattr(trial, "seconds_a_design", lambda solver, *_: 1.0 if solver.backend is solver.cpu else 2.0)
-    assert hot_suit().backend == "numba"
+    assert hot_suit().backend == "cpu"
 
 
 @pytest.mark.slow
@@ -73,7 +82,7 @@ def test_the_device_s_shortlist_and_map_are_the_host_s(gpu, keep):
     # Thousands are feasible, and hundreds are close calls.
     scenario = load_scenario("problem3", values={"area_m2": [2, 1, 3, 4, 5, 6, 7, 8, 9, 10]})
     gpu.memory = 2**26
-    ours, theirs = (sweep(scenario, backend=name, keep=keep) for name in ("cupy", "numba"))
+    ours, theirs = (sweep(scenario, backend=name, keep=keep) for name in ("gpu", "cpu"))
     assert ours.stats.chunks > 1
     assert ours.feasible == theirs.feasible == 12_040
     assert (ours.best.name, list(ours.frontier.index)) == (theirs.best.name, list(theirs.frontier.index))
@@ -86,24 +95,24 @@ def test_the_device_s_shortlist_and_map_are_the_host_s(gpu, keep):
 @pytest.mark.slow
 def test_a_million_designs_take_few_launches_and_move_few_bytes(gpu):
     scenario = load_scenario("problem3", values={"outer.h": {"min": 100, "max": 134.5, "step": 0.5}})
-    result = sweep(scenario, backend="cupy", keep="frontier")
+    result = sweep(scenario, backend="gpu", keep="frontier")
     assert result.designs > 1e6
     assert len(gpu.launches) <= 100
     assert gpu.uploaded + gpu.downloaded <= 4 * result.designs
     assert any(source.startswith("typedef double") and "forcing" in source for _, source in gpu.sources)
-    assert result.feasible == sweep(scenario, backend="numba", keep="frontier").feasible
+    assert result.feasible == sweep(scenario, backend="cpu", keep="frontier").feasible
 
 
 def test_scratch_is_halved_when_memory_runs_out(gpu):
     gpu.memory, gpu.claimed = 1_500_000, 2**31
-    assert sweep(load_scenario("problem2"), backend="cupy").feasible == 75
+    assert sweep(load_scenario("problem2"), backend="gpu").feasible == 75
     assert gpu.refusals > 0
 
 
 def test_launches_are_cut_only_for_a_watchdog_and_stay_wide(gpu, monkeypatch):
     def integrations():
         gpu.launches.clear()
-        table = hot_suit(backend="cupy").table
+        table = hot_suit(backend="gpu").table
         return table, [numbers[-1] for name, numbers in gpu.launches if name == "kernel"]
 
     monkeypatch.setattr(gpu_backend, "LAUNCH_S", 1e-6)
@@ -119,11 +128,11 @@ def test_launches_are_cut_only_for_a_watchdog_and_stay_wide(gpu, monkeypatch):
 def test_every_call_goes_to_the_card_that_was_current(gpu):
     import cupy
 
-    backends.load("cupy")
+    backends.load("gpu")
     gpu.cards_used.clear()
     gpu.memory = 2**23
     with cupy.cuda.Device(1):
-        assert hot_suit(backend="cupy").stats.chunks > 1
+        assert hot_suit(backend="gpu").stats.chunks > 1
     assert gpu.cards_used == {1}
 
 
@@ -169,7 +178,7 @@ FAULTS = [
 @pytest.mark.parametrize("fault", FAULTS)
 def test_auto_falls_back_and_says_why_once(gpu, monkeypatch, caplog, quicker, fault):
     break_in(fault, gpu, monkeypatch)
-    assert [hot_suit().backend, hot_suit().backend] == ["numba", "numba"]
+    assert [hot_suit().backend, hot_suit().backend] == ["cpu", "cpu"]
     reasons = [message for message in caplog.messages if message.startswith("Not using the GPU")]
     assert [fault in reason for reason in reasons] == ([] if fault == "no CUDA device" else [True])
 
@@ -178,35 +187,35 @@ def test_auto_falls_back_and_says_why_once(gpu, monkeypatch, caplog, quicker, fa
 def test_a_forced_gpu_fails_with_the_reason(gpu, monkeypatch, fault):
     break_in(fault, gpu, monkeypatch)
     with pytest.raises(BackendError, match=f"{fault}.*pip install"):
-        hot_suit(backend="cupy")
+        hot_suit(backend="gpu")
 
 
 def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, caplog, quicker):
     gpu.watchdog = True
     with monkeypatch.context() as patch:
         patch.setattr(gpu_backend, "THREAD_WORK", 1)
-        assert hot_suit().backend == "numba"
+        assert hot_suit().backend == "cpu"
         with pytest.raises(BackendError, match=r"watchdog.*\. Use --backend auto\.$"):
-            hot_suit(backend="cupy")
+            hot_suit(backend="gpu")
     assert "Not using the GPU for this job" in caplog.text
-    assert hot_suit().backend == "cupy"
+    assert hot_suit().backend == "gpu"
 
 
 def test_an_error_in_the_kernel_that_settles_close_calls_is_caught(gpu, monkeypatch):
     monkeypatch.setattr("gpusweep.engine.solver.FEWEST_FOR_GPU", 1)
     spoil(gpu, r"(outputs\[0 \* .*\] = .*);", r"\1 + 0.1;", "double")
     with pytest.raises(BackendError, match="outputs differ from the CPU"):
-        hot_suit(backend="cupy")
+        hot_suit(backend="gpu")
 
 
 def test_a_wrong_dominance_filter_is_caught(gpu):
     spoil(gpu, r"(marks\[0 \* .*\] =) v.*;", r"\1 design % 2;")
     with pytest.raises(BackendError, match="candidates for the frontier differ"):
-        sweep(load_scenario("problem3", values={"outer.temperature_c": 60}), backend="cupy")
+        sweep(load_scenario("problem3", values={"outer.temperature_c": 60}), backend="gpu")
 
 
 def test_histories_stay_on_the_cpu(gpu):
-    assert simulate(load_scenario("problem1"), backend="cupy").backend == "cupy"
+    assert simulate(load_scenario("problem1"), backend="gpu").backend == "gpu"
     assert not any("history[" in source for _, source in gpu.sources)
 
 
@@ -238,11 +247,11 @@ def test_the_comparison_of_back_ends_catches(gpu, monkeypatch, fault, pattern, r
     spoil(gpu, pattern, replacement, within="results" if "bound" in fault else "forcing")
     seed = _BURNING_SEED if "burn" in fault else 1
     with pytest.raises(DeviceError):
-        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("gpu", random_everything, seed)
     for check in ("check_outputs", "check_rows", "check_designs"):
         monkeypatch.setattr(cross_check, check, lambda *_: None)
     with pytest.raises(AssertionError):
-        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("cupy", random_everything, seed)
+        test_kernels.test_back_ends_agree_on_every_column_of_random_scenarios("gpu", random_everything, seed)
 
 
 def test_the_double_offers_only_what_cupy_has():
@@ -271,24 +280,24 @@ def test_the_double_offers_only_what_cupy_has():
 
 def test_real_cupy_without_a_driver(fresh_backends, quicker, caplog):
     need(HAS_CUPY, "CuPy: pip install cupy-cuda13x")
-    if hot_suit().backend == "cupy":
+    if hot_suit().backend == "gpu":
         pytest.skip("this machine has a GPU")
     assert "cuda" not in caplog.text.lower()
-    run = subprocess.run([*COMMAND, "grid", "--backend", "cupy", "--no-files"], capture_output=True, text=True)
+    run = subprocess.run([*COMMAND, "grid", "--backend", "gpu", "--no-files"], capture_output=True, text=True)
     assert (run.returncode, run.stdout) == (1, "")
     assert "cannot be used: this machine has no NVIDIA driver (cudaError" in run.stderr
     assert 'pip install ".[cuda13]"' in run.stderr
 
 
 def test_auto_falls_back_to_numpy(fresh_backends, monkeypatch, quicker, caplog):
-    monkeypatch.setattr(backends, "_loaded", {"cupy": "no device"})
+    monkeypatch.setattr(backends, "_loaded", {"gpu": "no device"})
     monkeypatch.setitem(sys.modules, "gpusweep.backends.cpu", None)
     assert sweep(load_scenario("problem1")).backend == "numpy"
     assert "Not using the CPU" in caplog.text
 
 
 def test_a_stop_flag_ends_the_launches(gpu):
-    with Solver("cupy", 0.01) as solver:
+    with Solver("gpu", 0.01) as solver:
         pass
     gpu.launches.clear()
     buffer = solver.backend.buffer(3, 5, np.dtype(float))

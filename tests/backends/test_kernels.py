@@ -32,7 +32,7 @@ from gpusweep.kernel.physics.registry import TERMS
 from gpusweep.model.results.columns import ON_DEMAND
 
 compiled = pytest.mark.parametrize(
-    "backend", ["numba", "host", pytest.param("cupy", marks=pytest.mark.gpu)], indirect=True
+    "backend", ["cpu", "host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True
 )
 
 
@@ -135,7 +135,7 @@ def drawn(draw, quick, slow):
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):
     scenario, scheme = draw(seed), cheap_scheme(seed)
     # NumPy would take minutes over the explicit stages of so stiff a stack.
-    reference = "numba" if seed % 2 == 0 and draw is not random_everything else "numpy"
+    reference = "cpu" if seed % 2 == 0 and draw is not random_everything else "numpy"
     if reference == backend:
         scenario = scenario.with_values({"liner.initial_c": 34, "liner.phase_change": None, "duration_s": 2})
         scenario = scenario.with_values({path: own[0] for path, own in scenario.swept.items()})
@@ -165,7 +165,7 @@ def test_the_random_scenarios_draw_every_feature():
 def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, seed, stepper):
     scenario = draw(seed)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
-    with Solver("numba", 0.01) as solver:
+    with Solver("cpu", 0.01) as solver:
         scheme = Scheme(stepper, target_k=0.2, band_k=0.05)
         together = solver.outputs(problem, batch, scheme, on=solver.cpu)
         for index in range(batch.designs):
@@ -184,7 +184,7 @@ def test_any_run_of_design_numbers_has_the_right_values(numbers):
     shape = [len(own) for own in scenario.swept.values()]
     batch = Batch.of_grid(scenario, numbers)
     problem = Problem(scenario, scenario.swept)
-    with Solver("numba", 0.01) as solver:
+    with Solver("cpu", 0.01) as solver:
         outputs = solver.integrate(problem, batch, Scheme("implicit", 0.2, 0.2), on=solver.cpu).outputs
         found = solver.check_constraints(problem, batch, outputs, 0.2, on=solver.cpu)
     for row, (own, positions) in enumerate(zip(scenario.swept.values(), np.unravel_index(numbers, shape), strict=True)):
@@ -197,7 +197,7 @@ def test_a_design_with_no_room_for_its_mesh_fails_and_no_other_changes(gpu, monk
     scenario = stack(layer("a", [1, 1.1, 300]), layer("b", 9), duration_s=3000)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(3))
     scheme = Scheme("implicit", 0.001, 0.01)
-    with Solver("cupy", 0.01) as solver:
+    with Solver("gpu", 0.01) as solver:
         element_counts = (solver.estimate_cost(problem, batch.take(np.arange(2)), scheme)[0].element_counts,)
         overflowing = solver.outputs(problem, batch, scheme._replace(element_counts=element_counts), on=solver.backend)
         roomy = solver.outputs(problem, batch, scheme, on=solver.cpu)

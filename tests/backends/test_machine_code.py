@@ -22,8 +22,8 @@ llvm.create_context = watched
 gc.disable()
 """
 _DROPPED = """
-simulate(load_scenario("problem1"), backend="numba")
-kernels = backends.load("numba")._compiled
+simulate(load_scenario("problem1"), backend="cpu")
+kernels = backends.load("cpu")._compiled
 cycle = [*kernels.values()]
 kernels.clear()
 assert not any(own.get("_closed") for own in contexts)
@@ -34,7 +34,7 @@ def interrupt(engine):
 
 llvm.ExecutionEngine.finalize_object = interrupt
 try:
-    simulate(load_scenario("problem1"), backend="numba")
+    simulate(load_scenario("problem1"), backend="cpu")
 except KeyboardInterrupt as error:
     cycle = [error]
 """

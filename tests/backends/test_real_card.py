@@ -9,7 +9,7 @@ import test_kernels
 from pytest import approx
 from stacks import layer, stack
 
-from gpusweep import BackendError, backends, load_scenario, sweep
+from gpusweep import BackendError, InputError, backends, load_scenario, sweep
 from gpusweep.analysis import gpu_check
 from gpusweep.backends import gpu as gpu_backend
 from gpusweep.backends.base import FLOAT32, FLOAT64, Job
@@ -32,7 +32,7 @@ def random_grid(seed):
 
 
 def assert_same_rows(scenario):
-    ours, theirs = (sweep(scenario, backend=name).table for name in ("cupy", "numba"))
+    ours, theirs = (sweep(scenario, backend=name).table for name in ("gpu", "cpu"))
     assert ours["feasible"].equals(theirs["feasible"])
     temperatures = [name for name in ours if name.endswith(("peak_c", "min_c", "final_c"))]
     assert np.abs(ours[temperatures] - theirs[temperatures]).max(axis=None) <= 0.01
@@ -62,13 +62,13 @@ def test_decoding_by_division_is_caught_in_every_row(gpu, monkeypatch):
     # So that the sample that the CPU repeats cannot be what notices.
     monkeypatch.setattr(cross_check, "check_outputs", lambda *_: None)
     with pytest.raises(BackendError, match="another design's numbers"):
-        sweep(load_scenario("problem3", values={"IV.thickness_mm": {"min": 2, "max": 6, "step": 0.1}}), backend="cupy")
+        sweep(load_scenario("problem3", values={"IV.thickness_mm": {"min": 2, "max": 6, "step": 0.1}}), backend="gpu")
 
 
 def test_one_design_with_its_neighbour_s_numbers_is_caught_where_each_is_refined(gpu):
     gpu.edit = lambda source: re.sub(r"(const real \w+ =) design;", r"\1 design - (design == 77);", source)
     with pytest.raises(BackendError, match="1 of 490 designs with another design's numbers"):
-        sweep(load_scenario("problem2"), backend="cupy")
+        sweep(load_scenario("problem2"), backend="gpu")
 
 
 def test_doctor_has_lengths_that_division_gets_wrong(gpu, cli, monkeypatch):
@@ -87,12 +87,12 @@ def test_the_double_is_as_unkind_as_a_card(gpu):
     import cupy
 
     whole = np.arange(1, 1000, dtype=np.float32)
-    quotients, roots, denormals, exact = test_kernels.run("cupy", arithmetic, np.tile(whole, (4, 1)))
+    quotients, roots, denormals, exact = test_kernels.run("gpu", arithmetic, np.tile(whole, (4, 1)))
     assert ((quotients != 1).any(), quotients == approx(1, rel=4e-7)) == (True, True)
     assert ((roots != whole).any(), roots == approx(whole, rel=4e-7)) == (True, True)
     assert (denormals.any(), (exact == 83).all()) == (False, True)
     assert len(set(map(str, cupy.asnumpy(cupy.empty(9))))) == 3
-    order = backends.load("cupy")._pick(cupy.zeros((1, 300)), 0, 0, 0, 1, 300)[1]
+    order = backends.load("gpu")._pick(cupy.zeros((1, 300)), 0, 0, 0, 1, 300)[1]
     assert sorted(cupy.asnumpy(order)) == list(range(300))
     assert np.abs(np.diff(cupy.asnumpy(order))).mean() > 10
 
@@ -100,7 +100,7 @@ def test_the_double_is_as_unkind_as_a_card(gpu):
 def test_a_hundred_sweeps_leave_no_more_memory_than_five(gpu, monkeypatch):
     def pool_after(count):
         for _ in range(count):
-            sweep(stack(layer("a", [1, 2, 3])), backend="cupy")
+            sweep(stack(layer("a", [1, 2, 3])), backend="gpu")
         return gpu.used + gpu.pooled
 
     assert pool_after(5) >= pool_after(95) == 0
@@ -136,23 +136,35 @@ def areas(count):
 
 
 def test_a_quick_card_with_a_high_latency_gets_long_jobs_and_not_short_ones(simulated_times):
-    assert choice_for("problem3", **areas(300)) == ("numba", approx(4.3365))
+    assert choice_for("problem3", **areas(300)) == ("cpu", approx(4.3365))
     assert not any(simulated_times)
     # 28 launches and 14 million designs.
-    assert choice_for("problem3", **areas(1000)) == ("cupy", approx(28 * 0.2 + 14.455 / 30))
-    assert min(filter(None, simulated_times)) >= backends.load("cupy").designs_at_once
+    assert choice_for("problem3", **areas(1000)) == ("gpu", approx(28 * 0.2 + 14.455 / 30))
+    assert min(filter(None, simulated_times)) >= backends.load("gpu").designs_at_once
+
+
+def test_the_trial_fills_a_card_that_an_eighth_of_the_job_would_not(simulated_times, monkeypatch):
+    monkeypatch.setattr(gpu_backend, "_RESIDENT_THREADS", 4_000_000)
+    assert choice_for("problem3", **areas(1000))[0] == "gpu"
+    assert set(filter(None, simulated_times)) == {4_000_000}
+
+
+def test_a_gpu_that_was_asked_for_has_no_trial_but_refuses_a_job_of_years(simulated_times):
+    with pytest.raises(InputError, match="days"):
+        sweep(load_scenario("problem3", values=areas(10**9)), backend="gpu", keep="frontier")
+    assert not simulated_times
 
 
 def test_compiling_counts_against_a_card(simulated_times):
-    assert choice_for("turnout", **areas(250))[0] == "numba"
+    assert choice_for("turnout", **areas(250))[0] == "cpu"
     assert not any(simulated_times)
-    assert choice_for("turnout", **areas(2500))[0] == "cupy"
+    assert choice_for("turnout", **areas(2500))[0] == "gpu"
 
 
 def test_no_launch_in_float64_is_too_long_for_a_watchdog(gpu, monkeypatch):
     gpu.watchdog = True
     monkeypatch.setattr(gpu_backend, "LAUNCH_S", 0.0)
-    with Solver("cupy", 0.01) as solver:
+    with Solver("gpu", 0.01) as solver:
         on, most = solver.backend, 1.0
         while on.takes(1.1 * most, FLOAT64):
             most *= 1.1
@@ -169,10 +181,10 @@ def test_a_machine_with_no_driver_hears_of_cuda_only_if_it_asks(gpu, cli, monkey
     caplog.set_level(logging.INFO, "gpusweep")
     monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
     monkeypatch.setattr(trial, "seconds_a_design", lambda *_: 1.0)
-    assert (sweep(load_scenario("problem2")).backend, caplog.text) == ("numba", "")
+    assert (sweep(load_scenario("problem2")).backend, caplog.text) == ("cpu", "")
     printed = cli("doctor").out
     assert ("no NVIDIA driver" in printed, "cudaError" in printed) == (True, False)
-    assert "cudaErrorInsufficientDriver" in cli("grid", "--backend", "cupy").err
+    assert "cudaErrorInsufficientDriver" in cli("grid", "--backend", "gpu").err
 
 
 def test_workers_that_see_the_same_cards_are_told_apart():
@@ -196,5 +208,5 @@ def test_each_card_gets_one_local_worker(gpu, six_chunks, monkeypatch):
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=3, **options) as local, distributed.Client(local) as client:
         result = sweep(six_chunks, scheduler=client)
-    assert (result.backend, sorted(cards.values())) == ("cupy+numba", [0, 1])
+    assert (result.backend, sorted(cards.values())) == ("cpu+gpu", [0, 1])
     assert gpu.cards_used == {0, 1}

@@ -1,6 +1,9 @@
 """Other processors, and containers."""
 
 import platform
+import subprocess
+import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,7 +11,7 @@ from llvmlite import binding as llvm
 from pytest import approx
 from stacks import random_everything, random_mixture
 
-from gpusweep import backends, load_scenario, sweep
+from gpusweep import BackendError, backends, load_scenario, sweep
 from gpusweep.backends.base import FLOAT32, FLOAT64, short_lived
 from gpusweep.backends.cpu import CpuBackend
 from gpusweep.backends.threads import quota_cores
@@ -46,9 +49,9 @@ def test_avx2_alone_gives_the_same_answers(monkeypatch):
         pytest.skip("needs a processor with AVX2")
     scenarios = [load_scenario("problem3"), load_scenario("flash-fire")]
     expected = [sweep(own) for own in scenarios]
-    monkeypatch.setattr(backends, "_loaded", {"numba": CpuBackend("haswell")})
+    monkeypatch.setattr(backends, "_loaded", {"cpu": CpuBackend("haswell")})
     for scenario, usual in zip(scenarios, expected, strict=True):
-        found = sweep(scenario, backend="numba")
+        found = sweep(scenario, backend="cpu")
         assert found.feasible == usual.feasible
         assert found.table["peak_c"].to_numpy() == approx(usual.table["peak_c"].to_numpy(), abs=1e-4)
 
@@ -73,7 +76,34 @@ def test_a_container_s_quota(tmp_path, membership, files, cores):
 def test_code_that_is_compiled_in_haste_gives_the_same_bits(monkeypatch):
     scenarios = [load_scenario("problem3"), load_scenario("flash-fire")]
     expected = [sweep(own).table for own in scenarios]
-    monkeypatch.setattr(backends, "_loaded", {"numba": CpuBackend()})
+    monkeypatch.setattr(backends, "_loaded", {"cpu": CpuBackend()})
     monkeypatch.setattr(short_lived, "is_set", lambda: True)
     for scenario, table in zip(scenarios, expected, strict=True):
-        assert sweep(scenario, backend="numba").table.equals(table)
+        assert sweep(scenario, backend="cpu").table.equals(table)
+
+
+# Linux's PR_SET_MDWE, which is what systemd's MemoryDenyWriteExecute sets.
+FORBID_COMPILED_CODE = """
+import ctypes, sys
+if ctypes.CDLL(None).prctl(65, 1, 0, 0, 0):
+    sys.exit(77)
+from gpusweep import load_scenario, sweep
+result = sweep(load_scenario("problem2"))
+print(result.backend, result.feasible)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_auto_takes_numpy_in_a_process_that_may_not_run_compiled_code():
+    run = subprocess.run([sys.executable, "-c", FORBID_COMPILED_CODE], capture_output=True, text=True)
+    if run.returncode == 77:
+        pytest.skip("needs Linux 6.3")
+    assert (run.returncode, run.stdout) == (0, "numpy 75\n")
+
+
+def test_the_cpu_is_refused_with_the_reason_where_compiled_code_is_forbidden(monkeypatch):
+    monkeypatch.setattr(backends, "_loaded", {})
+    monkeypatch.setattr(llvm, "check_jit_execution", Mock(side_effect=PermissionError(13, "cannot allocate")))
+    assert sweep(load_scenario("problem2")).backend == "numpy"
+    with pytest.raises(BackendError, match=r"does not allow.*--backend numpy"):
+        sweep(load_scenario("problem2"), backend="cpu")

@@ -65,7 +65,7 @@ def test_a_layer_named_like_a_formula_can_be_set(cli):
 
 def test_single_takes_the_best_design_and_says_so(cli):
     run = cli("single", "problem2", "--json")
-    assert (run.json["II.thickness_mm"], run.json["backend"]) == (17.6, "numba")
+    assert (run.json["II.thickness_mm"], run.json["backend"]) == (17.6, "cpu")
     assert "the best: II.thickness_mm = 17.6" in run.err
     assert written() == ["problem2.png", "problem2.xlsx"]
 
@@ -144,7 +144,7 @@ def test_doctor_says_why_a_back_end_is_missing(cli, gpu):
         (["grid", "--set", "II.density"], "write it as PATH=VALUE"),
         (["grid", "--vary", "II.thickness_mm=1:2"], "PATH=MIN:MAX:STEP"),
         (["grid", "--vary", "II.thickness_mm=9:2:1"], "min (9) is above max (2)"),
-        (["grid", "--vary", "outer.h=1:1e8:1", "--backend", "numba"], "--force"),
+        (["grid", "--vary", "outer.h=1:1e8:1", "--backend", "cpu"], "--force"),
         (["grid", "--t-env", -300], "--t-env: outer.temperature_c: -300 °C is below absolute zero"),
         (["grid", "--t-env", "nan"], "finite"),
         (["grid", "--limit", "peak.max=45"], "Did you mean 'peak_c'?"),

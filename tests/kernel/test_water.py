@@ -34,7 +34,7 @@ def test_every_back_end_gives_the_same(backend):
     scenario = random_wet(1).with_values({"duration_s": 3})
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(4))
     found = []
-    for name in (backend, "numba"):
+    for name in (backend, "cpu"):
         with Solver(name, 0.1) as solver:
             found.append(solver.outputs(problem, batch, Scheme("implicit", 1.0, 0.1), on=solver.backend))
     assert not found[0][FLAGGED].any()
@@ -46,7 +46,7 @@ def test_a_sweep_in_float32_passes_the_checks_of_a_gpu(gpu):
     values = {"liner.thickness_mm": {"min": 2, "max": 5, "step": 0.1}, "liner.water_g_m2": list(range(0, 300, 30))}
     scenario = on_copper(coat(), duration_s=15).with_values(values)
     found, expected = (sweep(scenario, backend=name) for name in ("gpu", "cpu"))
-    assert found.backend == "cupy"
+    assert found.backend == "gpu"
     assert found.table["final_c"].to_numpy() == approx(expected.table["final_c"].to_numpy(), abs=0.1)
 
 

@@ -52,6 +52,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(six_chunks, client
         sweep(six_chunks, scheduler=client.scheduler.address)
 
 
+def test_a_worker_with_another_python_is_named_and_gets_no_bytecode(client, monkeypatch):
+    import cloudpickle
+
+    client.run(exec, "import platform; platform.python_version = lambda: '3.99.1'")
+    monkeypatch.setattr(cloudpickle, "dumps", lambda *_, **__: pytest.fail("a function was sent as code"))
+    with pytest.raises(BackendError, match=r"The worker at \S+ has Python 3\.99\.1, not 3\.\d+\. Start"):
+        sweep(load_scenario("problem2"), scheduler=client)
+
+
+def test_a_worker_without_gpusweep_is_named(client):
+    client.run(exec, "import sys; sys.modules['gpusweep.sweeps.fingerprint'] = None")
+    with pytest.raises(BackendError, match=r"The worker at \S+ has gpusweep none"):
+        sweep(load_scenario("problem2"), scheduler=client)
+
+
 def test_a_local_cluster_from_the_command_line():
     need(find_spec("distributed"), "Dask")
     run = subprocess.run(

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -117,6 +118,16 @@ def test_another_sweep_is_refused_and_nothing_is_overwritten(six_chunks, tmp_pat
 def test_a_second_run_in_the_folder_is_refused(six_chunks, tmp_path):
     with FileLock(tmp_path / "checkpoint.lock"), pytest.raises(InputError, match="another run"):
         sweep(six_chunks, checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_checkpoint_resumes_after_a_crash_on_a_file_system_without_locks(six_chunks, tmp_path, monkeypatch, code):
+    fcntl = pytest.importorskip("fcntl")
+    monkeypatch.setattr(fcntl, "flock", Mock(side_effect=OSError(code, os.strerror(code))))
+    first = sweep(six_chunks, checkpoint=tmp_path)
+    (tmp_path / "checkpoint.lock").write_text("1\nanother-host\n")
+    second = sweep(six_chunks, checkpoint=tmp_path)
+    assert (second.stats.resumed_chunks, second.feasible) == (6, first.feasible)
 
 
 def test_a_newer_checkpoint_is_refused(six_chunks, tmp_path):

@@ -162,7 +162,7 @@ def test_the_field_holds_every_second_and_every_face():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"backend": "nuba"}, "Did you mean 'numba'"),
+        ({"backend": "numba"}, "Choose from: auto, gpu, cpu, numpy"),
         ({"tolerance": 0}, "tolerance"),
         ({"keep": "best"}, "keep"),
         ({"stepper": "implicid"}, "Did you mean 'implicit'"),
