@@ -14,7 +14,7 @@ from gpusweep import Scenario
 from gpusweep.arrays import Floats
 from gpusweep.model.films import STEFAN_BOLTZMANN
 from gpusweep.model.scenario import exposures_of
-from gpusweep.model.values import ZERO_C_IN_K
+from gpusweep.model.units import ZERO_C_IN_K
 
 from .grids import whole_grid
 

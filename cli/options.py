@@ -47,8 +47,8 @@ Paths = list[Path] | None
 
 @dataclass(frozen=True)
 class Shared:
-    t_env: Annotated[float | None, _change("--t-env", "C", "Temperature of the outer surroundings.")] = None
-    duration: Annotated[float | None, _change("--duration", "S", "Length of the exposure.")] = None
+    t_env: Annotated[str | None, _change("--t-env", "C", "The outer surroundings: 80, or '176 °F'.")] = None
+    duration: Annotated[str | None, _change("--duration", "S", "Length of the exposure: 600, or '10 min'.")] = None
     sets: Annotated[Texts, _change("--set", "PATH=VALUE", "Such as II.thickness_mm=6. Repeats.")] = None
     varies: Annotated[Texts, _change("--vary", "PATH=MIN:MAX:STEP", "Sweep a range, or a list: 1,2,4. Repeats.")] = None
     limits: Annotated[Texts, _change("--limit", "COLUMN.max=VALUE", "Or .min; none removes it. Repeats.")] = None
@@ -239,8 +239,18 @@ def _value(text: str) -> Any:
             return text
 
 
-def _bound(text: str) -> float | None:
-    return None if text.lower() == "none" else float(text)
+def _bound(text: str) -> float | str | None:
+    return None if text.lower() == "none" else _amount(text)
+
+
+def _amount(text: str) -> float | str:
+    """A number, or the text of one with its unit, which the scenario converts."""
+    try:
+        return float(text)
+    except ValueError:
+        if not re.fullmatch(r"\s*[-+−]?\.?\d[^,:]*[^\d\s.,:].*", text):
+            raise
+        return text.strip()
 
 
 def _names(text: str) -> list[str]:
@@ -251,5 +261,5 @@ def _sweep(text: str) -> Any:
     if text.startswith(('["', "['")):
         return _value(text)
     if ":" in text:
-        return dict(zip(("min", "max", "step"), map(float, text.split(":")), strict=True))
-    return [float(item) for item in text.strip("[]").split(",")]
+        return dict(zip(("min", "max", "step"), map(_amount, text.split(":")), strict=True))
+    return [_amount(item) for item in text.strip("[]").split(",")]

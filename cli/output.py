@@ -186,11 +186,15 @@ def finish(
     **saving: Any,
 ) -> list[Path]:
     """The answer comes out first, and even if its files cannot be written. Returns those that were."""
+    from gpusweep.reports.wording import assumed_in_words
+
     paths: list[Path] = []
     # Rich exits when a pipe such as `| head` closes, but the files are still wanted.
     with suppress(SystemExit):
         if not shared.json:
             show()
+            for sentence in assumed_in_words(result.scenario):
+                line(sentence, "dim")
     try:
         if folder is not None:
             with working("Writing files"):
@@ -201,7 +205,8 @@ def finish(
         raise
     finally:
         if shared.json:
-            print_json({**data(), "backend": result.backend, "files": [str(path) for path in paths]})
+            about = {"backend": result.backend, "assumed": assumed_in_words(result.scenario)}
+            print_json({**data(), **about, "files": [str(path) for path in paths]})
     if paths and not shared.json:
         line(f"Wrote {', '.join(map(str, paths))}", "dim")
     return paths

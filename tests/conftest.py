@@ -31,7 +31,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         given = getattr(item, "callspec", SimpleNamespace(params={})).params
         backend, explicit = given.get("backend"), given.get("stepper") == "explicit"
-        garment = item.path.name in ("test_garment_physics.py", "test_backings.py")
+        garment = item.path.name in ("test_garment_physics.py", "test_backings.py", "test_cooling.py")
         if "shared_data" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.outside_data)
         if "opened" in getattr(item, "fixturenames", ()) and "moving_a_limit" not in item.name:

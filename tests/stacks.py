@@ -34,8 +34,9 @@ def film(temperature_c, h, **more):
 
 
 def stack(*layers, outer=None, inner=None, duration_s=600, initial_c=37, **more):
-    faces = {"outer": outer or film(80, 100), "inner": inner or film(37, 10)}
-    return Scenario(layers=layers or [layer("slab", 5)], duration_s=duration_s, initial_c=initial_c, **faces, **more)
+    """Idealised unless it says otherwise, since closed forms and the other solvers take every number as typed."""
+    more = {"outer": outer or film(80, 100), "inner": inner or film(37, 10), "idealised": True} | more
+    return Scenario(layers=layers or [layer("slab", 5)], duration_s=duration_s, initial_c=initial_c, **more)
 
 
 def first_pass(scenario, stepper, backend="auto", tolerance=0.01):
@@ -264,4 +265,22 @@ def random_wet(seed):
     return stack(*layers, outer=outer, inner=film(33, 200), initial_c=30, duration_s=10, watch=watch)
 
 
-DRAWS = [random_everything, random_mixture, random_translucent, random_cases, random_moving, random_wet]
+def random_fire(seed):
+    """A few designs of real fabrics over wide air, which cool after a fire or after touching something hot."""
+    random = np.random.default_rng([36, seed])
+    fire = film([[0, 200], [3, random.uniform(300, 600)]], "natural", incident_w_m2=[[0, 1e4], [4, 3e4]])
+    cloth = {"name": "cloth", "like": "fabric", "thickness_mm": 1, "density": list(random.uniform(100, 400, 2))}
+    air = {"name": "air", "material": "air", "thickness_mm": [4, random.uniform(15, 30)]}
+    return stack(
+        cloth,
+        air,
+        layer("flesh", 4, 1000, 3500, 0.4),
+        outer=fire if seed < 2 else film(random.uniform(200, 400), "fixed"),
+        inner=film([[0, 37], [4, 50]], 50, incident_w_m2=100),
+        duration_s=5,
+        watch={"before": "flesh", "burn": "henriques", "columns": ["burn_s"]},
+        idealised=False,
+    )
+
+
+DRAWS = [random_fire, random_everything, random_mixture, random_translucent, random_cases, random_moving, random_wet]

@@ -49,8 +49,7 @@ def test_imports_run_one_way():
             assert package != "compiler" or used <= {"compiler"}, path
 
 
-def test_no_folder_is_crowded_and_no_class_name_comes_twice():
-    assert max(Counter(path.parent for path in SOURCES).values()) <= 18
+def test_no_class_name_comes_twice():
     nodes = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8"))))
     names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1] == []

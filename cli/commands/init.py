@@ -22,7 +22,7 @@ def init(
     shared: Shared,
     name: Annotated[str, typer.Argument(help="The new file's name, or a built-in scenario to copy.")] = "scenario",
     template: Annotated[
-        str | None, option("--from", metavar="BUILT-IN", help="What to start from. Default: problem3.")
+        str | None, option("--from", metavar="BUILT-IN", help="What to start from. Default: starter.")
     ] = None,
     force: Annotated[bool, option("--force", help="Replace a file that exists.")] = False,
 ) -> None:
@@ -30,7 +30,7 @@ def init(
     from gpusweep.model import builtin
     from gpusweep.readers.scenario_file import scenario_text
 
-    template = template or (name if name in builtin.NAMES else "problem3")
+    template = template or (name if name in builtin.NAMES else "starter")
     if template not in builtin.NAMES:
         raise InputError(f"--from: no built-in scenario is called '{template}'. {suggest(template, builtin.NAMES)}")
     scenario, text = shared.scenario(template), builtin.source(template)

@@ -20,10 +20,10 @@ def materials(json: Annotated[bool, option("--json", help="Print one JSON object
         [
             name,
             "-" if own["thickness_mm"] is None else f"{own['thickness_mm']:g}",
-            f"{own['density']:g}",
+            "-" if own["density"] is None else f"{own['density']:g}",
             f"{own['specific_heat']:g}",
-            _conductivity(own["conductivity"]),
-            _ends(own["measured_c"]),
+            _conductivity(own["conductivity"]) if own["conductivity"] else "by density",
+            _ends(own["measured_c"]) if own["measured_c"] else "-",
             str(sources.index(own["source"]) + 1),
         ]
         for name, own in facts.items()

@@ -14,7 +14,7 @@ from gpusweep.analysis.listed import as_frame
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
 from gpusweep.engine.case import warn_of_inputs
-from gpusweep.engine.history import accurate_history, case_problem, jump_times, warn_of_shortfall
+from gpusweep.engine.history import accurate_history, case_problem, jump_times, shown_until_s, warn_of_shortfall
 from gpusweep.engine.solver import Solver, check_options, default_tolerance, tolerance_for
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, located
@@ -152,6 +152,9 @@ def _histories(solver: Solver, scenarios: Mapping[str, Scenario], case: str | No
     exposures = {name: exposure_named(own, case) for name, own in scenarios.items()}
     designs = {name: Designs.only(own) for name, own in scenarios.items()}
     ends_s = {name: extent(own.duration_s)[0] for name, own in exposures.items()}
+    # All that cool are shown for as long as the one that takes longest.
+    cooled_s = max(shown_until_s(solver, designs[name], own) - ends_s[name] for name, own in exposures.items())
+    ends_s = {name: end_s + cooled_s * exposures[name].cools for name, end_s in ends_s.items()}
     jumps = np.unique(np.concatenate([jump_times(designs[name], own) for name, own in exposures.items()]))[:_TIMES]
     times: Floats = np.union1d(np.linspace(0, max(ends_s.values()), _TIMES), [*ends_s.values(), *jumps])
     times, columns = times[times <= max(ends_s.values())], {}

@@ -19,7 +19,7 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range
 from gpusweep.progress import Meter, Progress
-from gpusweep.sweeps.checks.ranges import warn_of_ranges
+from gpusweep.sweeps.checks.ranges import require_hot_data, warn_of_ranges
 from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.evaluate import warn_of_evaluations
 from gpusweep.sweeps.frontier import Rows, join_rows
@@ -99,6 +99,7 @@ def optimize(
     usual = _USUAL_EVALUATIONS.get(method, _USUAL_EVALUATIONS["zoom"]) * (combinations if apart else 1)
     meter = Meter(combinations if method == "every design" else usual * max(variables, 1), progress)
     with Solver(backend, tolerance, stepper, meter=meter) as solver:
+        require_hot_data(solver, scenario)
         search, generator = Search(solver, scenario, axes), np.random.default_rng(seed)
         if method == "every design":
             leaders = [search.evaluate(np.array(list(product(*choices))))]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gpusweep.analysis.listed import as_frame
-from gpusweep.engine.history import accurate_history, case_problem, warn_of_shortfall
+from gpusweep.engine.history import accurate_history, case_problem, shown_until_s, warn_of_shortfall
 from gpusweep.engine.solver import Solver
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import sought_columns
@@ -34,7 +34,8 @@ def history_band(solver: Solver, scenario: Scenario, samples: pd.DataFrame, case
     """From the first samples, which are spread as evenly as all are."""
     some = from_frame(scenario, as_frame(samples.head(_BAND_SAMPLES)))
     designs, exposure = Designs(scenario, some, min(_BAND_SAMPLES, len(samples))), exposure_named(scenario, case)
-    times = float(np.min(designs[exposure.path("duration_s")])) * np.linspace(0, 1, _BAND_TIMES)
+    end_s = float(np.min(designs[exposure.path("duration_s")]))
+    times = (shown_until_s(solver, designs, exposure) if exposure.cools else end_s) * np.linspace(0, 1, _BAND_TIMES)
     problem = case_problem(designs, exposure)
     found = accurate_history(solver, problem, designs, times)
     warn_of_shortfall("the band round the history", found, solver.tolerance)

@@ -19,6 +19,7 @@ from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario, require_column
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 from gpusweep.progress import Meter, Progress
+from gpusweep.sweeps.checks.ranges import require_hot_data
 from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
 from gpusweep.sweeps.readings import column_of
 from gpusweep.sweeps.sweep import sweep
@@ -82,6 +83,7 @@ def sensitivity(
     sampled = count * (len(scenario.swept) + 2) if scenario.swept else 0
     meter = Meter(sampled + swept + 2 * len(scenario.parameters), progress)
     with Solver(backend, tolerance, stepper, meter=meter) as solver:
+        require_hot_data(solver, scenario)
         indices = _sobol_indices(solver, scenario, of, count, seed, notes)
         warn_of_evaluations(solver, scenario)
     design = _local_design(scenario, meter, notes, backend=backend, tolerance=tolerance, stepper=stepper)

@@ -13,7 +13,15 @@ from gpusweep import backends
 from gpusweep.analysis.traces import Data, Traces, by_place
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collected, collecting, warn
-from gpusweep.engine.history import History, accurate_history, case_problem, recording_problem, warn_of_shortfall
+from gpusweep.engine.case import COOLING_S
+from gpusweep.engine.history import (
+    History,
+    accurate_history,
+    case_problem,
+    recording_problem,
+    shown_until_s,
+    warn_of_shortfall,
+)
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.solver import Solver, tolerance_for
 from gpusweep.engine.trust import until_trusted
@@ -37,6 +45,8 @@ _SHORT_MEASUREMENT = 0.2
 # About so many places through the stack, and so many times, make a smooth picture and a sheet that still opens.
 _DEPTHS = 20
 _FEWEST_TIMES, _MOST_TIMES = 100, 100_000
+# A cooling that would have more rows than this has them further apart.
+_MOST_COOLING_TIMES = 5000
 # Each row of a time table is a step, and each step costs as much at every depth.
 _MOST_ROWS_FOR_DEPTHS = 20_000
 # Each is a run of its own.
@@ -115,12 +125,13 @@ def simulate(
         scenario = scenario.with_values(chosen)
 
     design, exposure = Designs.only(scenario), exposure_named(scenario, case)
-    times = _output_times(extent(exposure.duration_s)[0], every_s)
-    problem = recording_problem(design, exposure, times, _cuts(exposure))
     with Solver(backends.host_for(backend).name, tolerance, stepper) as solver:
+        end_s = shown_until_s(solver, design, exposure)
+        times = _output_times(extent(exposure.duration_s)[0], every_s, end_s)
+        problem = recording_problem(design, exposure, times, _cuts(exposure))
         found = accurate_history(solver, problem, design, times, everywhere=True)
         misfit = None if measured is None else _compare(solver, design, exposure, measured)
-        damage = _damage(solver, scenario, exposure)
+        damage = _damage(solver, scenario, exposure, end_s)
         warn_of_evaluations(solver, scenario)
     warn_of_shortfall("the history" if exposure.wet else "the temperatures inside the stack", found, tolerance)
     if exposure.wet:
@@ -174,22 +185,28 @@ def _compare(solver: Solver, design: Designs, exposure: Exposure, measured: Mapp
     return traces.misfit(traces.simulated_c(problem, found.temperatures)[:, 0])
 
 
-def _damage(solver: Solver, scenario: Scenario, exposure: Exposure) -> pd.DataFrame:
-    """The damage so far is that of a shorter run."""
+def _damage(solver: Solver, scenario: Scenario, exposure: Exposure, end_s: float) -> pd.DataFrame:
+    """The damage so far is that of a run which is cut off then."""
     if exposure.backing != "skin":
         return pd.DataFrame()
-    times = extent(exposure.duration_s)[0] * np.linspace(0, 1, _DAMAGE_TIMES + 1)[1:] ** 2
-    rows = evaluate(solver, Designs(scenario, {exposure.path("duration_s"): times}, len(times)), "nothing")
+    duration_s, times = extent(exposure.duration_s)[0], end_s * np.linspace(0, 1, _DAMAGE_TIMES + 1)[1:] ** 2
+    lengths_s = {exposure.path("duration_s"): np.minimum(times, duration_s)}
+    lengths_s |= {COOLING_S: np.maximum(times - duration_s, 0.0)} if exposure.cools else {}
+    rows = evaluate(solver, Designs(scenario, lengths_s, len(times)), "nothing")
     columns = {name: rows[exposure.prefix + name] for name in ("second_degree", "third_degree")}
     return pd.DataFrame(columns, pd.Index(times, name="time_s"))
 
 
-def _output_times(duration: float, every_s: float | None) -> Floats:
+def _output_times(duration_s: float, every_s: float | None, end_s: float) -> Floats:
+    """Those of the run, and then those of any cooling."""
     if every_s is None:
-        power = min(0, math.floor(math.log10(duration / _FEWEST_TIMES)))
-        every_s = 10.0 ** max(power, math.ceil(math.log10(duration / _MOST_TIMES)))
-    times = Range(min=0.0, max=duration, step=every_s)
-    return times.at(np.arange(len(times))) if len(times) > 1 else np.array([0.0, duration])
+        power = min(0, math.floor(math.log10(duration_s / _FEWEST_TIMES)))
+        every_s = 10.0 ** max(power, math.ceil(math.log10(duration_s / _MOST_TIMES)))
+    spans = [Range(min=0.0, max=duration_s, step=every_s)]
+    if end_s > duration_s:
+        fewer = 10.0 ** max(0, math.ceil(math.log10((end_s - duration_s) / (every_s * _MOST_COOLING_TIMES))))
+        spans.append(Range(min=duration_s, max=end_s, step=every_s * fewer))
+    return np.unique(np.concatenate([[0.0, duration_s], *(span.at(np.arange(len(span))) for span in spans)]))
 
 
 def _cuts(exposure: Exposure) -> list[int]:

@@ -36,7 +36,12 @@ class Scope:
         """A scope inside this one. It notes the state of the kernel's code that is about to run the body."""
         inner = Scope(self._dead)
         for frame in _kernel_frames():
-            names = {k: v for k, v in frame.f_locals.items() if self._dead.get((frame.f_code, k), self) is not v}
+            # The name that took this body's own turn is free too.
+            names = {
+                name: value
+                for name, value in frame.f_locals.items()
+                if value is not self and self._dead.get((frame.f_code, name), self) is not value
+            }
             contents = [(name, own, tuple(own)) for name, value in names.items() for own in _contents(value, _DEPTH)]
             inner._before.append((frame, names, contents))
         return inner

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusweep.arrays import Array, Floats, Indices, PerDesign
 from gpusweep.backends.base import MOST_IN_LAUNCH, Precision
-from gpusweep.kernel.entries import Choice, Entry
+from gpusweep.kernel.entries import Computed, Entry, names_in, value_of
 from gpusweep.kernel.inputs import AxisRow, InputTable
 from gpusweep.model.designs import Designs
 from gpusweep.model.scenario import Scenario
@@ -83,24 +83,36 @@ class InputList:
     """A kernel's inputs in order."""
 
     def __init__(self, entries: Sequence[Entry], defaults: Mapping[str, object]) -> None:
-        self._rows: dict[str | Choice, list[int]] = {}
+        self._rows: dict[str | Computed, list[int]] = {}
         constants = []
         for row, entry in enumerate(entries):
-            if isinstance(entry, str | Choice):
+            if isinstance(entry, str | Computed):
                 self._rows.setdefault(entry, []).append(row)
             default = defaults.get(entry) if isinstance(entry, str) else entry
             constants.append(default if isinstance(default, float) else np.nan)
         # One more takes the axes that this kernel has no use for, since the digest is of all of them.
         self._constants, self._spare_row = np.array([*constants, 0.0]), len(constants)
-        self._choices = [entry for entry in self._rows if isinstance(entry, Choice)]
+        self._defaults = defaults
+        self._computed = {entry: names_in(entry) for entry in self._rows if isinstance(entry, Computed)}
+
+    def _axis_of(self, entry: Computed, batch: Batch) -> Axis:
+        """It has one value if none of its operands varies, and one for each design if they vary unalike."""
+        axes = {name: batch.axes[name] for name in self._computed[entry] if name in batch.axes}
+        if len({axis.pattern for axis in axes.values()}) > 1:
+            axes = {name: Axis(axis.at(np.arange(batch.designs))) for name, axis in axes.items()}
+        values = value_of(entry, lambda name: axes[name].values if name in axes else self._defaults[name])
+        like = next(iter(axes.values()), Axis(np.zeros(1)))
+        return like._replace(values=np.broadcast_to(values, like.values.shape))
 
     def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> InputTable:
         """`settings` are further numbers: one for all designs, or one for each."""
         constants, rows, axes = self._constants.copy(), list[int](), list[object]()
-        parts, start, varying = [constants], len(constants), dict[str | Choice, Axis](batch.axes.items())
-        for choice in self._choices:
-            axis = batch.axes[choice.path]
-            varying[choice] = axis._replace(values=np.take(choice.values, axis.values.astype(np.intp)))
+        parts, start, varying = [constants], len(constants), dict[str | Computed, Axis](batch.axes.items())
+        for computed, names in self._computed.items():
+            if names & batch.axes.keys():
+                varying[computed] = self._axis_of(computed, batch)
+            else:
+                constants[self._rows[computed]] = self._axis_of(computed, batch).values[0]
         for name, value in settings.items():
             if isinstance(value, np.ndarray):
                 varying[name] = Axis(value)

@@ -26,23 +26,28 @@ from gpusweep.kernel.inputs import (
 from gpusweep.kernel.outputs.rows import output_rows
 from gpusweep.kernel.physics.boundary import FACE_TERMS, FaceInputs, FaceSpecialisation
 from gpusweep.kernel.physics.compression import Compression
-from gpusweep.kernel.physics.moisture import USUAL_HUMIDITY
 from gpusweep.kernel.physics.phase_change import LatentHeat
 from gpusweep.kernel.physics.registry import TERMS
 from gpusweep.kernel.physics.term import Term
-from gpusweep.model.burn import BURN_MODELS
+from gpusweep.model.burn import BURN_MODELS, LONGEST_COOLING_S, ONSET_C
 from gpusweep.model.checks.mistakes import warn_of_mistakes
+from gpusweep.model.checks.questions import ask
+from gpusweep.model.defaults import highest
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.films import HELD_FILM
 from gpusweep.model.forcing import COLUMNS, Forcing
 from gpusweep.model.parts import SIDES, Wind
 from gpusweep.model.results.columns import COLUMN_SWITCHES, ON_DEMAND, TEMPERATURES
 from gpusweep.model.scenario import CURVATURES, Scenario, exposures_of
+from gpusweep.model.stack.layers import USUAL_EMISSIVITY
 from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import Curve
+from gpusweep.model.vapour import USUAL_HUMIDITY
 
 # The names under which a launch sets the resolution. No path can have them.
 _RESOLUTION = Resolution(*(f"\t{name}" for name in Resolution._fields))
+# The name under which a batch may cut the cooling short.
+COOLING_S = "\tcooling"
 # A scenario with a wet case has a loose tolerance. Its dry cases keep to this share of it, and so to their usual one.
 _BESIDE_WET = 0.1
 _ALWAYS_READ = {*TEMPERATURES, *COLUMN_SWITCHES} - {*ON_DEMAND}
@@ -85,6 +90,7 @@ class KernelCase:
             backing_mm=float(inside_mm),
             pulse_s=min(self.forcing.quickest_s, NEVER_S),
             soonest_s=min(soonest_s, NEVER_S),
+            cooling_s=COOLING_S if COOLING_S in varying else LONGEST_COOLING_S,
         )
         faces = (_face_inputs(exposure, side, parameters) for side in SIDES)
         places = (ProbeInputs(*map(entry, probe_paths(exposure, place))) for place in exposure.places)
@@ -141,15 +147,16 @@ def _terms(exposure: Exposure) -> tuple[type[Term], ...]:
 
 
 def warn_of_inputs(scenario: Scenario) -> None:
+    ask(scenario)
     warn_of_mistakes(scenario)
     warn(*(text for own in exposures_of(scenario) for term in _terms(own) for text in term.cautions(own)))
 
 
 def _features(exposure: Exposure, forcing: Forcing, varying: Collection[str]) -> Specialisation:
     outer, inner = (_face_features(exposure, side, forcing, varying) for side in SIDES)
-    terms, probes = _terms(exposure), tuple(map(_watch_features, exposure.places))
+    terms, probes = _terms(exposure), tuple(_watch_features(place, exposure.cools) for place in exposure.places)
     initial_profile = any(ply.initial_c is not None for ply in exposure.plies)
-    only_the_skin = len(probes) == 1 and not (exposure.places[0].before or {*probes[0].demanded} - {"burn_s"})
+    only_the_skin = len(probes) == 1 and not (exposure.places[0].before or {*probes[0].demanded} - {"burn_s", "peak_c"})
     curvature, other_terms = CURVATURES[exposure.geometry], {*terms} - {LatentHeat, Compression}
     plain = only_the_skin and not (curvature or initial_profile or other_terms or probes[0].starts_late)
     tables = exposure.time_tables()
@@ -163,11 +170,20 @@ def _face_features(exposure: Exposure, side: str, forcing: Forcing, varying: Col
     face = exposure.face(side)
     varying_keys = [key for key, _ in face if exposure.path(f"{side}.{key}") in varying]
     terms = tuple(term for term in FACE_TERMS if term.acts_on(face, varying_keys))
-    return FaceSpecialisation(terms, forcing.ramps(side), face.flux_until_s is not None)
+    may_burn = highest(face.temperature_c)[1] > ONSET_C or "temperature_c" in varying_keys
+    return FaceSpecialisation(
+        terms,
+        variable_surroundings=forcing.ramps(side),
+        pulsed_flux=face.flux_until_s is not None,
+        has_incident_flux=face.incident_w_m2 is not None,
+        cools=exposure.cools,
+        releases=exposure.cools and may_burn,
+    )
 
 
-def _watch_features(place: Place) -> ProbeSpecialisation:
+def _watch_features(place: Place, cools: bool) -> ProbeSpecialisation:
     watch, demanded = place.watch, tuple(kind for kind in place.columns if kind not in _ALWAYS_READ)
+    demanded += ("peak_c",) if cools and place.is_skin and "peak_c" in place.columns else ()
     burn = BURN_MODELS.get(watch.burn or "", ())
     above, below, starts_late = (own is not None for own in (watch.above_c, watch.below_c, watch.from_s))
     return ProbeSpecialisation(above, below, burn, demanded, starts_late)
@@ -191,6 +207,12 @@ def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]
         inputs |= {"table_coldest_c": float(table.y.min()), "table_hottest_c": float(table.y.max())}
     if isinstance(flux := face.flux_w_m2, Curve):
         inputs |= {"table_least_flux": float(flux.y.min()), "table_most_flux": float(flux.y.max())}
+    if isinstance(incident := face.incident_w_m2, Curve):
+        inputs |= {"table_least_incident": float(incident.y.min()), "table_most_incident": float(incident.y.max())}
+    if isinstance(face.humidity, Curve):
+        inputs["humidity"] = 0.0
+    inputs["room_emissivity"] = inputs["emissivity"] if "emissivity" in face.model_fields_set else USUAL_EMISSIVITY
+    inputs["takes_dew"] = float(not exposure.idealised and face.h != "fixed")
     return FaceInputs[Entry](**inputs)
 
 

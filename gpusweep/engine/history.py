@@ -19,6 +19,7 @@ from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
+from gpusweep.model.burn import LONGEST_COOLING_S, ONSET_C
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
@@ -28,6 +29,14 @@ from gpusweep.model.parts import SIDES
 _SMALL_JUMP = 0.01
 # Nothing is folded in a history. Where explicit steps are then this many times dearer, it is implicit.
 _TOO_STIFF = 100.0
+# A survey of the cooling has this many times, from this soon after the run to this share of the longest cooling.
+_COOLING_TIMES = 100
+_FIRST_COOLING_S = 0.01
+_LAST_SHARE = 0.99
+# Its target. A later peak that is higher by less is not shown.
+_ROUGH_K = 0.1
+# A history shows this many times the cooling that matters.
+_PAST_THE_END = 1.2
 
 
 class History(NamedTuple):
@@ -51,7 +60,38 @@ def jump_times(designs: Designs, exposure: Exposure) -> Floats:
     """Where the timing of a table is swept, they are those of its quickest."""
     forcing = Forcing.of(exposure.written_out(float(np.max(designs[exposure.path("duration_s")]))))
     stops = [np.ravel(designs.get(exposure.path(f"{side}.flux_until_s"))) for side in SIDES]
+    stops += [np.ravel(designs[exposure.path("duration_s")])] if exposure.cools else []
     return np.unique(np.concatenate([forcing.starts[forcing.jumps > _SMALL_JUMP], *stops]))
+
+
+def cooling_times(designs: Designs, exposure: Exposure) -> Floats:
+    """After the longest run, and ever further apart. There are none unless the case cools."""
+    if not exposure.cools:
+        return np.zeros(0)
+    longest_s = float(np.max(designs[exposure.path("duration_s")]))
+    return longest_s + np.geomspace(_FIRST_COOLING_S, _LAST_SHARE * LONGEST_COOLING_S, _COOLING_TIMES)
+
+
+def shown_until_s(solver: Solver, designs: Designs, exposure: Exposure) -> float:
+    """How long a history must be to show the whole run, and all the damage and the skin's peak that come after it."""
+    longest_s, later = float(np.max(designs[exposure.path("duration_s")])), cooling_times(designs, exposure)
+    if not later.size:
+        return longest_s
+    times, problem = np.append(np.linspace(0, longest_s, _COOLING_TIMES), later), case_problem(designs, exposure)
+    (case,) = problem.cases
+    faces = [face for face, place in zip(case.watched, exposure.places, strict=True) if place.is_skin]
+    found = history(solver, problem, designs, times, Scheme("implicit", _ROUGH_K, _ROUGH_K)).temperatures
+    skin = found[:, faces]
+    could_burn = any(exposure.face(side).is_heated for side in SIDES) or bool((found > ONSET_C).any())
+    so_far, to_come = np.maximum.accumulate(skin), np.maximum.accumulate(skin[::-1])[::-1]
+    is_rising = could_burn & (to_come > so_far + _ROUGH_K)[:, :1]
+    matters = ((skin > ONSET_C) | is_rising).any(axis=(1, 2)) & (times >= longest_s)
+    if not matters.any():
+        return longest_s
+    # A round number, a little later.
+    end_s = longest_s + _PAST_THE_END * (times[min(np.flatnonzero(matters)[-1] + 1, len(times) - 1)] - longest_s)
+    step_s = 10.0 ** math.floor(math.log10(end_s) - 1)
+    return float(min(math.ceil(end_s / step_s) * step_s, later[-1]))
 
 
 def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts: Sequence[int]) -> Problem:

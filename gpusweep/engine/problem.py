@@ -11,7 +11,7 @@ import numpy as np
 from gpusweep.arrays import Array, Booleans, Floats, PerDesign
 from gpusweep.engine.batch import InputList
 from gpusweep.engine.case import KernelCase, probe_paths
-from gpusweep.kernel.entries import Choice, Entry, LayerEntries
+from gpusweep.kernel.entries import Computed, Entry, LayerEntries, value_of
 from gpusweep.kernel.limits import constraints
 from gpusweep.kernel.limits.intervals import CaseRules, ProbeRules
 from gpusweep.kernel.limits.metrics import LayerRules
@@ -20,7 +20,7 @@ from gpusweep.kernel.physics.conduction import Line, first_ratio, lines_of
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import as_made, derived_columns, has_static, numbers_by_material, outputs_of
 from gpusweep.model.results.columns import RESISTANCE, RET, THL, unit_of
-from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, exposures_of
+from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, exposures_of, limits_of
 from gpusweep.model.values import extent
 
 
@@ -94,7 +94,7 @@ class Problem:
         """The constraint check's inputs by name, and the names of each layer's and each limit's."""
         scenario, exposure = self.scenario, as_made(self.scenario)
         entries: dict[str, Entry] = {path: path for path in scenario.parameters}
-        entries |= {path: Choice(*own) for path, own in numbers_by_material(scenario).items()}
+        entries |= {path: Computed.by_material(*own) for path, own in numbers_by_material(scenario).items()}
         breathes = has_static(scenario, RET) or has_static(scenario, THL)
 
         def named(entry: Entry) -> str:
@@ -105,20 +105,23 @@ class Problem:
         layers = []
         for index in range(exposure.listed):
             layer = LayerEntries(exposure, index, scenario.parameters)
-            keys = ("thickness_mm", "density", "price_per_kg", "price_per_m2", "contact_resistance")
+            keys: tuple[str, ...] = ("thickness_mm", "density", "price_per_kg", "price_per_m2", "contact_resistance")
             thickness_mm, density, price_per_kg, price_per_m2, contact = (named(layer.number(key)) for key in keys)
             rules = LayerRules(layer.plies[0].counted, thickness_mm, density, price_per_kg, price_per_m2, contact)
             if breathes or has_static(scenario, RESISTANCE):
                 rules = rules._replace(
                     conductivity=(named(layer.conductivity()), named(layer.number("conductivity.scale", 1.0))),
-                    first_ratio=named(layer.each(first_ratio)),
+                    first_ratio=named(layer.of_conductivity(first_ratio)),
                     lines=tuple(Line(*map(named, line)) for line in lines_of(layer)),
                     initial_c=tuple(map(named, layer.initial_c())),
                     ret=tuple(map(named, layer.ret())) if breathes else (),
                 )
+                if not scenario.idealised and any(ply.gap or ply.is_stirred for ply in layer.plies):
+                    keys = ("gap.outer_emissivity", "gap.inner_emissivity", "is_stirred")
+                    rules = rules._replace(gap=tuple(named(layer.number(key)) for key in keys))
             layers.append(rules)
         bounds = [constraints.BoundRules(x.column, x.sign, named(x.value), named(x.scale)) for x in bounds_of(scenario)]
-        entries |= {name: name for name in (constraints.BAND, *constraints.MAP_AXES)}
+        entries |= {name: name for name in (constraints.BAND, *constraints.MAP_AXES, *self._varying)}
         return entries, tuple(layers), tuple(bounds)
 
     @cached_property
@@ -142,13 +145,7 @@ class Problem:
 
     def constraint_values(self, designs: Designs) -> dict[str, PerDesign]:
         """The constraint check's inputs, on the host."""
-
-        def value_of(entry: Entry) -> PerDesign:
-            if isinstance(entry, Choice):
-                return np.take(entry.values, designs[entry.path].astype(np.intp))
-            return designs.get(entry) if isinstance(entry, str) else entry
-
-        return {name: value_of(entry) for name, entry in self._constraint_entries[0].items()}
+        return {name: value_of(entry, designs.get) for name, entry in self._constraint_entries[0].items()}
 
 
 def _case_rules(case: KernelCase, first_row: int) -> CaseRules:
@@ -160,7 +157,7 @@ def _case_rules(case: KernelCase, first_row: int) -> CaseRules:
 
 def bounds_of(scenario: Scenario) -> tuple[constraints.Bound, ...]:
     bounds = []
-    for column, limit in scenario.limits.items():
+    for column, limit in limits_of(scenario).items():
         # A temperature's limit is as large as the change that it allows.
         output = outputs_of(scenario).get(column)
         exposure = exposures_of(scenario)[0] if output is None else output.exposure

@@ -16,7 +16,7 @@ def _layer_inputs(layer: LayerEntries) -> SegmentInputs[Entry]:
         thickness_mm=layer.number("thickness_mm"),
         share=1.0,
         offset=0.0,
-        density=layer.number("density"),
+        density=layer.kept_when_pressed("density"),
         specific_heat=layer.number("specific_heat", otherwise=lambda ply: rows_of(ply.specific_heat).y.min()),
         specific_heat_scale=layer.number("specific_heat.scale", 1.0),
         conductivity=layer.conductivity(),

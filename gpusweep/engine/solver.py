@@ -11,7 +11,6 @@ from gpusweep import backends
 from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import FLOAT64, Backend, Job, Loads, Precision, compile_seconds, short_lived
 from gpusweep.backends.threads import ThreadPool
-from gpusweep.cautions import warn
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import KernelCase
@@ -53,8 +52,6 @@ def default_tolerance(scenario: Scenario) -> float:
 
 
 def tolerance_for(scenario: Scenario, given: float | None) -> float:
-    if given is None and default_tolerance(scenario) != DEFAULT_TOLERANCE:
-        warn(f"A wet case is solved to a tolerance of {WET_TOLERANCE:g} °C. A tighter --tolerance takes far longer.")
     return default_tolerance(scenario) if given is None else given
 
 
@@ -122,7 +119,9 @@ class Solver:
 
     def first_pass_backend(self, designs: int) -> Backend:
         """A GPU that was asked for takes any number of designs."""
-        return self.cpu if self.automatic and designs < FEWEST_FOR_GPU else self.backend
+        backend = self.cpu if self.automatic and designs < FEWEST_FOR_GPU else self.backend
+        self.used.add(backend.name)
+        return backend
 
     @property
     def backend_name(self) -> str:
@@ -144,6 +143,7 @@ class Solver:
 
     def guarded(self, task: Callable[[], _R]) -> _R:
         """Run a task. If a GPU that "auto" chose fails in it, drop the results and run it on the CPU."""
+        used = set(self.used)
         try:
             return task()
         except DeviceRefusal as refusal:
@@ -158,7 +158,7 @@ class Solver:
                 raise backends.unusable(self.gpu.name) from error
             # This says why it is no longer used.
             backends.any_device()
-        self.backend = self.cpu
+        self.backend, self.used = self.cpu, used
         return task()
 
     def estimate_cost(self, problem: Problem, batch: Batch, scheme: Scheme) -> list[CostEstimate]:

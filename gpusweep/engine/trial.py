@@ -84,7 +84,10 @@ def choose_backend(solver: Solver, problem: Problem, sample: Sample, plan: Plan)
         return sample.population * plan.work / (_THREAD_RATE * solver.backend.designs_at_once)
 
     def trial() -> float:
-        return sample.population * seconds_a_design(solver, problem, sample, plan)
+        used = set(solver.used)
+        each_s = seconds_a_design(solver, problem, sample, plan)
+        solver.used = used
+        return sample.population * each_s
 
     seconds = solver.guarded(trial)
     too_small = sample.population < FEWEST_FOR_GPU or seconds < _WORTH_STARTING * _seconds_to_start(solver, problem)

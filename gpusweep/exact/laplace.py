@@ -14,7 +14,7 @@ from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
 from gpusweep.exact.single_design import film_of, only_exposure, unsupported, value_at
 from gpusweep.model.exposure import Exposure
-from gpusweep.model.forcing import Forcing
+from gpusweep.model.forcing import COLUMNS, Forcing
 from gpusweep.model.parts import SIDES, Face
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.stack.layers import TABULATED
@@ -51,7 +51,8 @@ def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | Non
     forcing = Forcing.of(exposure)
 
     # Each interval opens with a step and a ramp, in the heat that a face at the initial temperature takes.
-    values, slopes = forcing.values[:, [0, 1, 3, 4]], forcing.slopes[:, [0, 1, 3, 4]]
+    columns = [COLUMNS.index(f"{side}.{key}") for side in SIDES for key in ("temperature_c", "flux_w_m2")]
+    values, slopes = forcing.values[:, columns], forcing.slopes[:, columns]
     for index, face in enumerate(map(exposure.face, SIDES)):
         values[:, 2 * index] += (face.temperature_c if isinstance(face.temperature_c, float) else 0.0) - initial
         values[:, 2 * index + 1] += face.flux_w_m2 if isinstance(face.flux_w_m2, float) else 0.0

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusweep.arrays import Floats
+from gpusweep.model.checks.questions import ask_of_numbers
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.films import HELD_FILM, WEAKEST_FILM, wind_film
@@ -19,14 +20,17 @@ from gpusweep.model.stack.properties import Table
 _BASIC_LAYER_KEYS = (
     *("thickness_mm", "density", "specific_heat", "conductivity", "contact_resistance", "initial_c"),
     *("name", "material", "price_per_kg", "price_per_m2", "counted", "like", "room_conductivity", "extra"),
-    *("ret", "ret_per_mm", "regain", "airtight"),
+    *("ret", "ret_per_mm", "regain", "airtight", "fabric_c", "is_library_air", "may_radiate", "is_priced"),
 )
 # These have none in a dry case, and a wet one is refused by the keys that make it so.
 _VAPOUR_FACE_KEYS = ("humidity", "ret")
+# These add nothing.
+_INERT = (("emissivity", 0.0),)
 
 
 def only_exposure(scenario: Scenario, case: str | None) -> Exposure:
     Designs.only(scenario)
+    ask_of_numbers(scenario)
     exposure = exposure_named(scenario, case)
     return replace(exposure, layers=tuple((pressed(ply),) for ply in exposure.plies))
 
@@ -38,7 +42,7 @@ def unsupported(exposure: Exposure, layer_keys: Collection[str], face_keys: Coll
         *parts,
         *((side, exposure.face(side), {*face_keys, *_VAPOUR_FACE_KEYS}) for side in SIDES),
     ]:
-        yield from (f"{name}.{key}" for key in part.to_dict() if key not in known)
+        yield from (f"{name}.{key}" for key, x in part.to_dict().items() if key not in known and (key, x) not in _INERT)
 
 
 def film_of(face: Face) -> float:

@@ -14,16 +14,18 @@ from gpusweep.errors import InputError
 from gpusweep.exact.single_design import film_of, only_exposure, unsupported, value_at
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.films import NATURAL, STEFAN_BOLTZMANN
+from gpusweep.model.gaps import rayleigh, stirring
 from gpusweep.model.parts import Face
 from gpusweep.model.scenario import CURVATURES, Scenario
 from gpusweep.model.stack.layers import Ply
 from gpusweep.model.stack.properties import Table
 from gpusweep.model.time_tables import timing_of
-from gpusweep.model.values import ZERO_C_IN_K, Curve
+from gpusweep.model.units import ZERO_C_IN_K
+from gpusweep.model.values import Curve
 
 # The terms that it supports. Latent heat has no bearing on a steady state.
-_LAYER_KEYS = ("phase_change", "gap", "heat_w_m3", "perfusion")
-_FACE_KEYS = ("temperature_c", "h", "flux_w_m2", "flux_until_s", "emissivity")
+_LAYER_KEYS = ("phase_change", "gap", "is_stirred", "heat_w_m3", "perfusion")
+_FACE_KEYS = ("temperature_c", "h", "flux_w_m2", "incident_w_m2", "flux_until_s", "emissivity")
 # In a layer with sources. They crowd towards its faces, and err by about a millionth of its rise.
 _ELEMENTS = 1500
 # Even a stack that radiates settles in far fewer.
@@ -107,7 +109,8 @@ def _face_inflow(face: Face, celsius: float) -> tuple[float, float]:
     ambient_c, radiation = _last(face.temperature_c), STEFAN_BOLTZMANN * _last(face.emissivity)
     natural = NATURAL * abs(ambient_c - celsius) ** 0.25 if face.h == "natural" else 0.0
     film = _last(face.h) if isinstance(face.h, Curve) else film_of(face)
-    (emitted, slope), flux = _fourth_power(celsius), _last(face.flux_w_m2) if face.flux_until_s is None else 0.0
+    flux = _last(face.flux_w_m2) + _last(face.emissivity) * _last(face.incident_w_m2)
+    (emitted, slope), flux = _fourth_power(celsius), flux if face.flux_until_s is None else 0.0
     inflow = flux + (film + natural) * (ambient_c - celsius) + radiation * (_fourth_power(ambient_c)[0] - emitted)
     return inflow, film + 1.25 * natural + radiation * slope + (_LEAST_SLOPE if face.h == "natural" else 0.0)
 
@@ -132,6 +135,11 @@ class _Network:
         nodes, ply = np.arange(layer.first, layer.last + 1), layer.ply
         potential, slopes = _potential(ply, celsius[nodes]), value_at(ply.conductivity, celsius[nodes])
         shapes = layer.shapes
+        if ply.is_stirred:
+            ends_c = celsius[nodes[[0, -1]]]
+            mean_k = max(ends_c.mean() + ZERO_C_IN_K, 1.0)
+            excess, slope = stirring(rayleigh(1e-3 * ply.thickness_mm, np.ptp(ends_c), mean_k))
+            shapes, slopes = shapes * (1 + excess), slopes * (1 + slope / (1 + excess))
         found = [_Links(nodes[:-1], nodes[1:], -shapes * np.diff(potential), shapes * slopes[:-1], shapes * slopes[1:])]
         if ply.gap is not None and ply.gap.outer_emissivity and ply.gap.inner_emissivity:
             ratio = self.area(layer, -1) / self.area(layer, 0)

@@ -9,21 +9,42 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Array, Floats, PerDesign
+from gpusweep.kernel.fem.element import mean_area
 from gpusweep.model.exposure import Exposure
+from gpusweep.model.scenario import CURVATURES
+from gpusweep.model.stack.fabric import fabric_conductivity
 from gpusweep.model.stack.layers import Ply, Profile
 from gpusweep.model.stack.properties import ROOM_C, rows_of
+from gpusweep.model.values import extent
 
 
-class Choice(NamedTuple):
-    """A constant for each material of a list."""
+class Computed(NamedTuple):
+    """A function of other entries, which the host evaluates on their arrays."""
 
-    path: str
-    values: tuple[float, ...]
+    function: Callable[..., PerDesign]
+    operands: tuple["Entry", ...]
+
+    @classmethod
+    def by_material(cls, path: str, values: Sequence[float]) -> "Computed":
+        """A constant for each material of the list at this path."""
+        return cls(lambda material: np.take(values, np.asarray(material).astype(np.intp)), (path,))
 
 
-# A constant, or the name of a number that a launch may set.
-Entry: TypeAlias = str | float | Choice
+# A constant, the name of a number that a launch may set, or a function of those.
+Entry: TypeAlias = str | float | Computed
+
+
+def names_in(entry: Entry) -> set[str]:
+    if isinstance(entry, Computed):
+        return {name for operand in entry.operands for name in names_in(operand)}
+    return {entry} if isinstance(entry, str) else set()
+
+
+def value_of(entry: Entry, named: Callable[[str], PerDesign]) -> PerDesign:
+    if isinstance(entry, Computed):
+        return entry.function(*(value_of(operand, named) for operand in entry.operands))
+    return named(entry) if isinstance(entry, str) else entry
 
 
 @dataclass
@@ -43,13 +64,28 @@ class Tables:
         return sum(map(len, self.constants[:-1]))
 
 
-def reference_conductivity(ply: Ply) -> float:
-    """The one value that stands for its table when elements and steps are sized."""
-    curve = rows_of(ply.conductivity)
-    if ply.room_conductivity is not None:
-        # That number is an input, which the table follows in proportion.
-        return float(np.interp(ROOM_C, curve.x, curve.y))
-    return math.sqrt(curve.y.min() * curve.y.max())
+class ConductivityTable(NamedTuple):
+    """A ply's rows. Their values have a column for each design, or one for all."""
+
+    celsius: Floats
+    values: Array
+    # The one value that stands for the table when elements and steps are sized.
+    reference: PerDesign
+
+    @classmethod
+    def of(cls, ply: Ply, density: PerDesign, measured: PerDesign) -> "ConductivityTable":
+        """The generic fabric's table follows those two numbers."""
+        curve = rows_of(ply.conductivity)
+        values, reference = curve.y[:, None], np.interp(ROOM_C, curve.x, curve.y)
+        if ply.fabric_c is not None:
+            first = extent(ply.density)[0], extent(ply.room_conductivity or math.nan)[0]
+            # The ply's own rows are those of the first design, times any scale of its material's.
+            scale = values[0] / fabric_conductivity(*first, ply.fabric_c)[0]
+            values, reference = scale * fabric_conductivity(density, measured, ply.fabric_c), measured
+        if ply.room_conductivity is None:
+            reference = np.sqrt(values.min(axis=0) * values.max(axis=0))
+        # Otherwise that number is an input, which the table follows.
+        return cls(curve.x, values, reference)
 
 
 class LayerEntries:
@@ -59,11 +95,11 @@ class LayerEntries:
         self.plies, self.path = exposure.layers[layer], partial(exposure.layer_path, layer)
         self.exposure, self.index, self._parameters = exposure, layer, parameters
 
-    def each(self, value_of: Callable[[Ply], float]) -> Entry:
-        return self.by_material([value_of(ply) for ply in self.plies])
+    def each(self, of_ply: Callable[[Ply], float]) -> Entry:
+        return self.by_material([of_ply(ply) for ply in self.plies])
 
     def by_material(self, values: Sequence[float]) -> Entry:
-        return float(values[0]) if len(set(values)) == 1 else Choice(self.path("material"), tuple(values))
+        return float(values[0]) if len(set(values)) == 1 else Computed.by_material(self.path("material"), values)
 
     def number(self, key: str, default: float = 0.0, otherwise: Callable[[Ply], float] | None = None) -> Entry:
         def own(ply: Ply) -> float:
@@ -75,8 +111,33 @@ class LayerEntries:
 
         return self.path(key) if self.path(key) in self._parameters else self.each(otherwise or own)
 
+    def of_conductivity(self, of_table: Callable[[ConductivityTable], PerDesign]) -> Entry:
+        """A number that follows from its table of conductivity."""
+        if all(ply.fabric_c is None for ply in self.plies):
+            return self.each(lambda ply: np.ravel(of_table(ConductivityTable.of(ply, math.nan, math.nan)))[0])
+
+        def compute(material: PerDesign, density: PerDesign, measured: PerDesign) -> PerDesign:
+            found = [of_table(ConductivityTable.of(ply, density, measured)) for ply in self.plies]
+            return np.select([np.atleast_1d(material == number) for number in range(len(found))], found)
+
+        measured = self.number("conductivity", otherwise=lambda ply: cast(float, ply.room_conductivity or math.nan))
+        return Computed(compute, (self.by_material(range(len(self.plies))), self.number("density"), measured))
+
     def conductivity(self) -> Entry:
-        return self.number("conductivity", otherwise=reference_conductivity)
+        path = self.path("conductivity")
+        return path if path in self._parameters else self.of_conductivity(attrgetter("reference"))
+
+    def kept_when_pressed(self, key: str) -> Entry:
+        """A number that is for each m² of the layer's area. Pressing a curved stack shrinks that area."""
+        exposure, entry = self.exposure, self.number(key)
+        inside = [LayerEntries(exposure, index, self._parameters) for index in range(self.index, exposure.listed)]
+        if exposure.radius_mm is None or all(layer.plies[0].compressed_to is None for layer in inside):
+            return entry
+        sizes = (
+            size for layer in inside for size in (layer.number("thickness_mm"), layer.number("compressed_to", 1.0))
+        )
+        operands = entry, exposure.path("radius_mm"), *sizes
+        return Computed(partial(_crowded, CURVATURES[exposure.geometry]), operands)
 
     def ret(self) -> tuple[Entry, Entry]:
         """Its fixed part, which is infinite if the layer is sealed, and that for each mm."""
@@ -89,3 +150,13 @@ class LayerEntries:
             return self.number("initial_c.outer"), self.number("initial_c.inner")
         even = self.exposure.path("initial_c") if self.plies[0].initial_c is None else self.number("initial_c")
         return even, even
+
+
+def _crowded(curvature: int, amount: PerDesign, radius_mm: PerDesign, *sizes: PerDesign) -> PerDesign:
+    """`sizes` are the thickness and the share of it that is left, for the layer and then for each one inside it."""
+
+    def area(thicknesses_mm: Sequence[PerDesign]) -> PerDesign:
+        inner_mm = radius_mm + sum(thicknesses_mm[1:])
+        return mean_area(curvature, inner_mm + thicknesses_mm[0], inner_mm)
+
+    return amount * area(sizes[::2]) / area([mm * left for mm, left in zip(sizes[::2], sizes[1::2], strict=True)])

@@ -26,7 +26,7 @@ class ProbeSpecialisation(NamedTuple):
     below: bool
     # Empty if no burn is watched.
     burn: tuple[BurnBand, ...]
-    # The columns on demand, and the calorimeter's.
+    # The columns on demand, the calorimeter's, and peak_c if it covers the cooling.
     demanded: tuple[str, ...] = ()
     # Whether it has a `from_s`.
     starts_late: bool = False
@@ -57,6 +57,10 @@ class Specialisation(NamedTuple):
     @property
     def linear(self) -> bool:
         return self.outer.linear and self.inner.linear and all(term.linear for term in self.terms)
+
+    @property
+    def cools(self) -> bool:
+        return self.outer.cools
 
     @property
     def melts(self) -> bool:
@@ -107,6 +111,8 @@ class Conditions(NamedTuple, Generic[_T]):
     pulse_s: _T
     # The shortest time from a jump in the exposure to a recorded temperature.
     soonest_s: _T
+    # The longest that the run may go on after the exposure.
+    cooling_s: _T
 
 
 class ProbeInputs(NamedTuple, Generic[_T]):

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from functools import reduce
 from typing import Literal, NamedTuple, TypeAlias
 
 from gpusweep.arrays import Floats
-from gpusweep.compiler.ops import loop, maximum, variable, where
-from gpusweep.compiler.values import Value
+from gpusweep.compiler.ops import loop, maximum, minimum, variable, where
+from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import time_scales
@@ -19,6 +20,7 @@ from gpusweep.kernel.outputs.rows import COLDEST, DIGEST, FINAL, FLAGGED, HOTTES
 from gpusweep.kernel.outputs.water import WaterOutputs, grams_by_segment
 from gpusweep.kernel.outputs.wet_flux import WetFluxes
 from gpusweep.kernel.stack import Stack
+from gpusweep.kernel.stepping.cooling import Cooling
 from gpusweep.kernel.stepping.rkl2 import Rkl2, stage_count
 from gpusweep.kernel.stepping.sdirk import Sdirk3
 from gpusweep.kernel.stepping.sdirk2 import DRY_PASSES, Sdirk2
@@ -56,7 +58,9 @@ class Integration(NamedTuple):
         probes = [Probe(mesh, stepper.node, index) for index in range(len(self.features.probes))]
         flux_probes = [probe for probe in probes if probe.features.needs_flux]
         fluxes = WetFluxes(stepper, flux_probes) if isinstance(stepper, Sdirk2) else _DryFluxes(stepper, flux_probes)
-        watchers: list[Probe | Recording] = [*probes, *(_recordings(stepper) if self.records else [])]
+        recordings = _recordings(stepper) if self.records else []
+        watchers: list[Probe | Recording] = [*probes, *recordings]
+        cooling = Cooling(mesh) if self.features.cools else None
         water = WaterOutputs(stepper.wet) if isinstance(stepper, Sdirk2) else None
         phases = Phases(stepper.state) if self.features.melts else None
 
@@ -64,6 +68,8 @@ class Integration(NamedTuple):
             for watcher in watchers:
                 watcher.restart(interval.opening)
             fluxes.restart(interval)
+            if cooling is not None:
+                cooling.observe(interval)
             for step in interval.steps():
                 for part in _parts(stack, step, stepper.FIRST_PARTS):
                     stepper.advance(part)
@@ -79,11 +85,48 @@ class Integration(NamedTuple):
             probe.finish(fluxes.energy(probe) if "energy_j_m2" in probe.features.demanded else 0.0)
         if water is not None:
             water.finish()
+        if cooling is not None:
+            _cool(cooling, stepper, probes, recordings, phases)
+        for probe in probes:
+            probe.finish_cooling()
         buffer[FINAL] = where(buffer[NODES] > 0.0, buffer[FINAL], math.nan)
         buffer[NODE_UPDATES] = stepper.passes.value * buffer[NODES]
         unconverged = 0.0 if isinstance(stepper, Rkl2) else stepper.unconverged.value
         buffer[FLAGGED] = unconverged if phases is None else unconverged + phases.late_changes.value
         buffer[PHASES] = 0.0 if phases is None else phases.summary()
+
+
+def _cool(
+    cooling: Cooling,
+    stepper: Rkl2 | Sdirk3 | Sdirk2,
+    probes: list[Probe],
+    recordings: list[Recording],
+    phases: Phases | None,
+) -> None:
+    mesh, ending = stepper.mesh, cooling.ending
+    was_held = mesh.outer_held, mesh.inner_held
+    interval = cooling.start()
+    if not isinstance(stepper, Sdirk2):
+        for node, side in mesh.releasable_nodes():
+            stepper.set_node(node, where(was_held[side], ending[side].equivalent, stepper.node[node]))
+    watchers: list[Probe | Recording] = [*probes, *recordings]
+    for watcher in watchers:
+        watcher.restart(interval.opening)
+
+    def lowest_peak() -> Value:
+        return reduce(minimum, (probe.peak_in_cooling for probe in probes))
+
+    def is_waiting() -> Mask:
+        return bool(recordings) and recordings[0].is_waiting
+
+    for step in cooling.steps(interval, stepper.settled, lowest_peak, is_waiting):
+        stepper.advance(step)
+        for probe in probes:
+            probe.observe_cooling(step)
+        for recording in recordings:
+            recording.observe(step)
+        if phases is not None:
+            phases.observe(step.active, 0.0)
 
 
 class _DryFluxes(NamedTuple):
@@ -149,10 +192,17 @@ class CostEstimation(NamedTuple):
         stack = Stack(self.features, launch)
         mesh = Mesh(stack, time_scales(stack), Folding(stack, allowed=True))
         steps, stages = variable(0.0), variable(0.0)
-        for interval in intervals(mesh):
+
+        def count(interval: TimeInterval) -> None:
             mean_step_s = interval.length_s / maximum(interval.count, 1.0)
             steps.value = steps.value + interval.count
             stages.value = stages.value + interval.count * stage_count(mesh.rate, mean_step_s)
+
+        for interval in intervals(mesh):
+            count(interval)
+        if self.features.cools:
+            # At its longest.
+            count(Cooling(mesh).start())
         dry_steps = _WET_STEP * steps.value if self.features.wet else steps.value
         for row, value in enumerate((mesh.nodes, dry_steps, stages.value, mesh.stiffest)):
             launch.outputs[row] = value

@@ -45,6 +45,9 @@ class Stack:
         self.any_jump: Mask = False
         bounds = self._find_initial_profile() if features.initial_profile else Bounds(0.0, 0.0)
 
+        if features.cools:
+            # 0 once the exposure has ended.
+            self.is_running = variable(1.0)
         self.terms = [term(self) for term in features.terms]
         # There is one curve of enthalpy and one of conductivity. A later term takes an earlier one's place.
         self.storage: Storage | None = next(reversed(self.terms_of(Storage)), None)
@@ -56,12 +59,16 @@ class Stack:
         self.outer = Boundary(features.outer, inputs.outer, self.conditions.initial_c, None)
         inner_area = self.area(self.segments) if features.curvature else None
         self.inner = Boundary(features.inner, inputs.inner, self.conditions.initial_c, inner_area)
-        inside = reduce(Bounds.joined, (own for term in self.terms if (own := term.bounds())), bounds)
-        self.bounds = self.outer.bounds().joined(self.inner.bounds()).joined(inside)
+        self.sources = reduce(Bounds.joined, (own for term in self.terms if (own := term.bounds())), Bounds())
+        self.bounds = self.outer.bounds().joined(self.inner.bounds()).joined(bounds.joined(self.sources))
         self.outer_exchange, self.inner_exchange = (x.steepest_exchange(self.bounds) for x in (self.outer, self.inner))
 
     def terms_of(self, kind: Any) -> list[Any]:
         return [term for term in self.terms if isinstance(term, kind)]
+
+    def while_running(self, heat: Value) -> Value:
+        """For a source that stops with the exposure."""
+        return self.is_running.value * heat if self.features.cools else heat
 
     def _measure(self) -> None:
         # By segment, as if it were flat, in m²·K/W, J/(m²·K) and √s. The depth is by face.

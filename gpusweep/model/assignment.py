@@ -13,7 +13,7 @@ from gpusweep.model.results.columns import last_key
 from gpusweep.model.stack.layers import TABULATED, Gap, Layer, Perfusion, Profile
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import ROOM_C, Table
-from gpusweep.model.time_tables import TIMED_KEYS, TIMING_KEYS, timing_of
+from gpusweep.model.time_tables import TABLE_OPTIONS, TIMED_KEYS, as_given
 from gpusweep.model.values import Curve, Range
 
 _LAYER_PARTS: dict[str, type[Model]] = {
@@ -39,7 +39,7 @@ def _exposure_keys(probes: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     for side in SIDES:
         yield from ((side, key) for key in Face.model_fields)
         yield side, "h", "wind_m_s"
-        yield from ((side, key, timing) for key in TIMED_KEYS for timing in TIMING_KEYS)
+        yield from ((side, key, timing) for key in TIMED_KEYS for timing in TABLE_OPTIONS)
     yield from (("probes", name, key) for name in probes for key in Watch.model_fields)
 
 
@@ -51,7 +51,7 @@ def _layer_keys(extras: Iterable[str]) -> Iterator[tuple[str, ...]]:
 
 
 def _places(data: dict[str, Any]) -> dict[str, _Place]:
-    places = {key: _Place(data, (key,)) for key in ("name", "area_m2", "geometry", "radius_mm")}
+    places = {key: _Place(data, (key,)) for key in ("name", "idealised", "area_m2", "geometry", "radius_mm")}
     for prefix, table in (("", data), *((f"{name}.", case) for name, case in data.get("cases", {}).items())):
         for keys in _exposure_keys(table.get("probes", data.get("probes", {}))):
             # A probe's paths may leave out the word, as its columns do.
@@ -112,7 +112,7 @@ def assign(data: dict[str, Any], path: str, value: Any) -> None:
     for parent in parents:
         given = table.get(parent)
         table[parent] = (
-            _as_time_table(given) if key in TIMING_KEYS and parent in TIMED_KEYS else _as_table(parent, given)
+            _as_time_table(given) if key in TABLE_OPTIONS and parent in TIMED_KEYS else _as_table(parent, given)
         )
         table = table[parent]
     for one, other in _FORMS:
@@ -124,7 +124,7 @@ def assign(data: dict[str, Any], path: str, value: Any) -> None:
 
 def _as_time_table(value: Any) -> dict[str, Any]:
     if isinstance(value, Curve):
-        return {"table": Curve(value.rows, value.source), **timing_of(value)}
+        return as_given(value)
     return value if isinstance(value, dict) and "table" in value else {"table": value}
 
 

@@ -1,7 +1,8 @@
 """The base of every scenario part: immutable, with pydantic's reports cut down to one message."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -20,6 +21,17 @@ class KeyInputError(InputError):
 
     def __str__(self) -> str:
         return f"{self.key}: {self.cause}" if self.key else self.cause
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Put a key in front of any InputError raised inside."""
+    try:
+        yield
+    except KeyInputError as error:
+        raise KeyInputError(f"{key}.{error.key}", error.cause) from None
+    except InputError as error:
+        raise KeyInputError(key, str(error)) from None
 
 
 class Model(BaseModel):
@@ -49,6 +61,10 @@ class Model(BaseModel):
         """Nested dictionaries shaped like the scenario file, without the keys left at their defaults."""
         fields = type(self).model_fields
         return {name: as_data(value) for name, value in self if value != fields[name].default}
+
+    def given_zeros(self, *keys: str) -> dict[str, float]:
+        """Of these keys, whose default is 0, those that were given as 0."""
+        return {key: 0.0 for key in keys if key in self.model_fields_set and getattr(self, key) == 0}
 
 
 def as_data(value: Any) -> Any:

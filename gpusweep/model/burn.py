@@ -24,3 +24,10 @@ BURN_MODELS = {
     ),
     "takata": (BurnBand(ONSET_C, _SWITCH_C, 4.32e64, 50000), BurnBand(_SWITCH_C, _NO_END_C, 9.39e104, 80000)),
 }
+
+# The room to which surroundings that could burn give way after the run, and its film coefficient in W/(m²·K).
+ROOM_AFTER_C = 25.0
+ROOM_HUMIDITY = 0.65
+ROOM_FILM = 10.0
+# Cooling is followed for no longer. Skin that is still above the onset by then has an integral of more than 5.
+LONGEST_COOLING_S = 1e5

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gpusweep.model.scenario import Scenario
 
 # What describes the stack, as opposed to its exposure and to what is asked of it.
-_STACK_KEYS = ("area_m2", "geometry", "radius_mm", "materials", "layers")
+_STACK_KEYS = ("idealised", "area_m2", "geometry", "radius_mm", "materials", "layers")
 
 
 class Variant(NamedTuple):
@@ -41,6 +41,6 @@ def variant_of(scenario: "Scenario", name: str, shared: Case, numbers: Mapping[s
     changed = {
         path
         for path in own.parameters.keys() | numbers.keys()
-        if f"{path}.".startswith(starts) or own.parameters.get(path) != numbers.get(path)
+        if f"{path}.".startswith(starts) or own._shared_numbers.get(path) != numbers.get(path)
     }
     return Variant(own, frozenset(changed))

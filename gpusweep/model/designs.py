@@ -27,4 +27,4 @@ class Designs:
         return self.values[path] if path in self.values else self.scenario.parameters[path]
 
     def get(self, path: str, default: float = 0.0) -> PerDesign:
-        return self[path] if path in self.scenario.parameters else default
+        return self[path] if path in self.values or path in self.scenario.parameters else default

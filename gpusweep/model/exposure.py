@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from gpusweep.errors import suggest
 from gpusweep.model.base import KeyInputError
+from gpusweep.model.defaults import Layers, Notes, is_hot, is_wet, radiating, starts_c, with_air, with_dew
 from gpusweep.model.parts import CONDITIONS, SIDES, Case, Face, Watch
 from gpusweep.model.results.columns import COLUMN_SWITCHES, FINAL_WATER, ON_DEMAND, TEMPERATURES, water_of_layer
 from gpusweep.model.stack.backings import Backing, backing_named
-from gpusweep.model.stack.layers import WET_KEYS, Ply
+from gpusweep.model.stack.layers import Ply
 from gpusweep.model.time_tables import written_out
-from gpusweep.model.values import Curve, Number
+from gpusweep.model.values import Curve, Number, extent
 
 # No path starts like this, so that a backing's own numbers are never looked up among the scenario's.
 _NO_PATH = "\t"
@@ -29,6 +30,8 @@ class Place(NamedTuple):
     before: bool
     # The scenario's name for each thing that is read here.
     columns: Mapping[str, str]
+    # Whether it is skin, whose peak also covers the cooling after the run.
+    is_skin: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Exposure:
     own: frozenset[str]
     geometry: str
     radius_mm: Number | None
+    idealised: bool
+    notes: Notes
     # The paths, without the case's name, at which its `set` has made it differ from the scenario.
     changed: frozenset[str] = frozenset()
 
@@ -60,7 +65,12 @@ class Exposure:
 
     @property
     def wet(self) -> bool:
-        return _is_wet(self.layers)
+        return is_wet(self.layers)
+
+    @property
+    def cools(self) -> bool:
+        """Whether the run goes on after `duration_s`, until no more damage can come."""
+        return not self.idealised and any(place.watch.burn for place in self.places)
 
     @property
     def prefix(self) -> str:
@@ -72,6 +82,14 @@ class Exposure:
         if key == "inner" and self.backing is not None:
             return _NO_PATH + local
         return self.prefix + local if key in self.own or local in self.changed else local
+
+    def filled_numbers(self) -> Iterator[tuple[str, Number]]:
+        """By the scenario's path: its emissivities, with those that a default has filled in."""
+        for side in SIDES if self.backing is None else SIDES[:1]:
+            yield self.path(f"{side}.emissivity"), self.face(side).emissivity
+        for index, (first, *others) in enumerate(self.layers):
+            if first.gap is not None and all(ply.gap == first.gap for ply in others):
+                yield from ((self.layer_path(index, f"gap.{key}"), value) for key, value in first.gap)
 
     def layer_path(self, layer: int, key: str) -> str:
         local = f"{self.layers[layer][0].name}.{key}"
@@ -125,6 +143,7 @@ class Body(NamedTuple):
     layers: tuple[tuple[Ply, ...], ...]
     geometry: str
     radius_mm: Number | None
+    idealised: bool
 
 
 def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: Collection[str]) -> Exposure:
@@ -150,8 +169,15 @@ def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: 
         key = f"{layers[-1][0].name}.contact_resistance"
         raise KeyInputError(key, "lies between a layer and the next, and this is the last. Fold it into inner.h.")
 
+    notes = Notes()
+    faces = {side: radiating(given[side], side, None if body.idealised else notes) for side in SIDES}
     names = [plies[0].name for plies in layers]
     usual = (len(layers) - 1, False) if backing is None else (listed, True)
+    if not body.idealised:
+        hot = is_hot(faces.values(), starts_c(layers, given["initial_c"]))
+        layers = with_dew(with_air(layers, hot, faces["outer"].is_heated, notes), faces, given["initial_c"], notes)
+        if backing is None and body.radius_mm is not None:
+            usual = _surface_of_core(layers, body.radius_mm, given["watch"], notes) or usual
     places = []
     for probe, watch in {"": given["watch"] or Watch(), **(given["probes"] or {})}.items():
         is_own = ("probes" if probe else "watch") in own
@@ -159,20 +185,56 @@ def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: 
         columns = _columns(watch, f"{prefix}{probe}." if probe else prefix, named)
         paths = (prefix if is_own else "") + (probe or "watch")
         places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns))
-    if _is_wet(layers):
+    if is_wet(layers):
         asked = {*named, *(prefix + column for place in places for column in place.watch.columns)}
         water = {water_of_layer(index): f"{prefix}{name}.{FINAL_WATER}" for index, name in enumerate(names[:listed])}
         water = {FINAL_WATER: prefix + FINAL_WATER} | {kind: x for kind, x in water.items() if x in asked}
         places[0] = places[0]._replace(columns={**places[0].columns, **water})
     if backing is not None:
         places += _backing_places(backing, listed, prefix)
-    faces = given["outer"], given["inner"], given["backing"]
-    shape = body.geometry, body.radius_mm
-    return Exposure(name, given["duration_s"], given["initial_c"], *faces, layers, listed, _merged(places), own, *shape)
+    if not body.idealised and any(place.watch.burn for place in places):
+        notes.assumed["cooling"] = "burns and the skin's peak include the cooling after the run"
+    skin_layer = listed if given["backing"] == "skin" else None
+    return Exposure(
+        name=name,
+        duration_s=given["duration_s"],
+        initial_c=given["initial_c"],
+        outer=faces["outer"],
+        inner=faces["inner"],
+        backing=given["backing"],
+        layers=layers,
+        listed=listed,
+        places=_marking_skin(_merged(places), skin_layer),
+        own=own,
+        geometry=body.geometry,
+        radius_mm=body.radius_mm,
+        idealised=body.idealised,
+        notes=notes,
+    )
 
 
-def _is_wet(layers: tuple[tuple[Ply, ...], ...]) -> bool:
-    return any(getattr(plies[0], key) is not None for plies in layers for key in WET_KEYS)
+def _surface_of_core(layers: Layers, radius_mm: Number, watch: Watch | None, notes: Notes) -> tuple[int, bool] | None:
+    """Where a solid body is judged, since its centre is the last place to feel anything."""
+    core = next((index for index, plies in enumerate(layers) if not plies[0].counted), None)
+    if core is None or extent(radius_mm)[0] > 0:
+        return None
+    name = layers[core][0].name
+    if watch is None or watch.after is watch.before is None:
+        notes.assumed["solid body"] = f"the solid body is judged at the outer face of {name}"
+        if extent(radius_mm)[1] > 0:
+            notes.questions["watch"] = f'only some of the designs are solid, so say where to judge: before = "{name}".'
+    return core, True
+
+
+def _marking_skin(places: tuple[Place, ...], skin_layer: int | None) -> tuple[Place, ...]:
+    """On the skin backing, that is what lies on it or in it. Without one, it is the watch. So is any burn's place."""
+
+    def is_skin(index: int, place: Place) -> bool:
+        if skin_layer is None:
+            return index == 0 or place.watch.burn is not None
+        return place.layer + (not place.before) >= skin_layer or place.watch.burn is not None
+
+    return tuple(place._replace(is_skin=is_skin(index, place)) for index, place in enumerate(places))
 
 
 def _position(watch: Watch, layers: list[str], key: str) -> tuple[int, bool] | None:

@@ -7,9 +7,11 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.model.exposure import Exposure
+from gpusweep.model.parts import SIDES
+from gpusweep.model.time_tables import TIMED_KEYS
 from gpusweep.model.values import Curve
 
-COLUMNS = ("outer.temperature_c", "outer.flux_w_m2", "outer.h", "inner.temperature_c", "inner.flux_w_m2", "inner.h")
+COLUMNS = tuple(f"{side}.{key}" for side in SIDES for key in TIMED_KEYS)
 
 
 @dataclass(frozen=True)

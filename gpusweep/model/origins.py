@@ -6,7 +6,7 @@ from dataclasses import replace
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.results.columns import CROSSINGS, FINAL_WATER, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES, last_key
 from gpusweep.model.results.formulas import Derived
-from gpusweep.model.scenario import DEFAULT_COST, ByMaterial, Output, Scenario, best_goal, frontier_goals
+from gpusweep.model.scenario import DEFAULT_COST, ByMaterial, Output, Scenario, best_goal, frontier_goals, limits_of
 from gpusweep.model.stack.layers import Layer
 
 
@@ -23,6 +23,12 @@ def final_column(scenario: Scenario) -> str:
 def is_crossing(scenario: Scenario, column: str) -> bool:
     """Whether it is the time at which something first happens, which may be never."""
     return column in scenario._outputs and scenario._outputs[column].kind in CROSSINGS
+
+
+def is_final(scenario: Scenario, column: str) -> bool:
+    """Whether a crossing is followed to the very end, so that one which has not happened never will."""
+    output = scenario._outputs[column]
+    return output.kind == "burn_s" and output.exposure.cools
 
 
 def duration_path(scenario: Scenario, column: str) -> str:
@@ -71,8 +77,12 @@ def has_static(scenario: Scenario, column: str) -> bool:
 def as_made(scenario: Scenario) -> Exposure:
     """The first case, with the layers as no `set` has changed them. The static columns are of those."""
     first = scenario._exposures[0]
-    layers = (*scenario._plies, *first.layers[first.listed :])
-    return replace(first, layers=layers, changed=first.changed & {"initial_c"} - scenario.parameters.keys())
+    layers = (*scenario._plies_as_made, *first.layers[first.listed :])
+    return replace(
+        first,
+        layers=layers,
+        changed=first.changed & {"initial_c"} - scenario.parameters.keys(),
+    )
 
 
 def crossings_in(scenario: Scenario, column: str) -> list[str]:
@@ -81,7 +91,7 @@ def crossings_in(scenario: Scenario, column: str) -> list[str]:
 
 def deciding_columns(scenario: Scenario) -> set[str]:
     """Those on which a limit or a goal depends."""
-    named = (*scenario.limits, *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
+    named = (*limits_of(scenario), *(goal.column for goal in (best_goal(scenario), *frontier_goals(scenario))))
     return {source for column in named for source in sources_of(scenario, column)}
 
 
@@ -100,11 +110,11 @@ def twin_of(scenario: Scenario, column: str) -> str:
 
 def shown_columns(scenario: Scenario) -> list[str]:
     """Without the verdict, and without a `cost` that says nothing new."""
-    repeats = twin_of(scenario, "cost") in scenario.columns[:-2] and "cost" not in scenario.limits
+    repeats = twin_of(scenario, "cost") in scenario.columns[:-2] and "cost" not in limits_of(scenario)
     return list(scenario.columns[: -2 if repeats else -1])
 
 
 def sought_columns(scenario: Scenario) -> list[str]:
     """Those that are limited, and then those that are goals."""
     goals = (twin_of(scenario, goal.column) for goal in (best_goal(scenario), *frontier_goals(scenario)))
-    return list(dict.fromkeys([*scenario.limits, *goals]))
+    return list(dict.fromkeys([*limits_of(scenario), *goals]))

@@ -12,7 +12,7 @@ from gpusweep.model.burn import BURN_MODELS
 from gpusweep.model.quantities import QUANTITIES, Sweepable, Timed
 from gpusweep.model.results.columns import COLUMN_SWITCHES, FINAL_WATER, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES
 from gpusweep.model.stack.layers import Name
-from gpusweep.model.time_tables import TIMING_KEYS
+from gpusweep.model.time_tables import TABLE_OPTIONS
 from gpusweep.model.values import Curve, Number, Range, is_list
 
 SIDES = ("outer", "inner")
@@ -28,14 +28,14 @@ class Wind(Model):
 def _parse_film(value: Any) -> Number | Curve | Wind | str:
     if isinstance(value, Wind):
         return value
-    if isinstance(value, str):
+    if isinstance(value, str) and not value.lstrip("+-. ")[:1].isdigit():
         if value not in ("fixed", "natural"):
             raise InputError(
                 f'must be a number, "fixed", "natural" or {{ wind_m_s = 3 }}, not {value!r}. '
                 + suggest(value, ["fixed", "natural"])
             )
         return value
-    if isinstance(value, Mapping) and not value.keys() & {*Range.model_fields, "table", *TIMING_KEYS}:
+    if isinstance(value, Mapping) and not value.keys() & {*Range.model_fields, "table", *TABLE_OPTIONS}:
         return Wind(**value)
     return QUANTITIES["h"].parse_timed(value)
 
@@ -46,16 +46,30 @@ class Face(Model):
     temperature_c: Timed | None = None
     h: Annotated[Number | Curve | Wind | Literal["fixed", "natural"], PlainValidator(_parse_film)]
     flux_w_m2: Timed = 0.0
+    incident_w_m2: Timed | None = None
     flux_until_s: Sweepable | None = None
     emissivity: Sweepable = 0.0
-    humidity: Sweepable | None = None
+    humidity: Timed | None = None
     ret: Sweepable | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.temperature_c is None and (self.h != 0 or self.emissivity != 0):
-            raise KeyInputError("temperature_c", "required unless h and emissivity are 0. Add it.")
+        if self.temperature_c is None and (self.h != 0 or self.emissivity or self.incident_w_m2 is not None):
+            raise KeyInputError("temperature_c", "required unless h is 0 and the face does not radiate. Add it.")
         return self
+
+    def to_dict(self) -> dict[str, Any]:
+        # An emissivity of 0 that was given wins over any default.
+        return super().to_dict() | self.given_zeros("emissivity")
+
+    @property
+    def fluxes(self) -> tuple[Number | Curve, Number | Curve]:
+        """The absorbed one, and the incident one."""
+        return self.flux_w_m2, self.incident_w_m2 or 0.0
+
+    @property
+    def is_heated(self) -> bool:
+        return any(flux != 0 for flux in self.fluxes)
 
 
 class Watch(Model):

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import PlainValidator
 
 from gpusweep.errors import InputError, suggest
-from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.time_tables import TIMED_KEYS, TIMING_KEYS, TimeTable, timing_of
-from gpusweep.model.values import ZERO_C_IN_K, Curve, Number, Range, extent, finite, is_list, is_rows
+from gpusweep.model.base import KeyInputError, Model, at_key
+from gpusweep.model.time_tables import TABLE_OPTIONS, TIMED_KEYS, TimeTable, timing_of
+from gpusweep.model.units import ZERO_C_IN_K, amount_in, unit_named
+from gpusweep.model.values import Curve, Number, Range, extent, finite, is_list, is_rows
 
 
 @dataclass(frozen=True)
@@ -31,28 +33,41 @@ class Quantity:
             raise InputError(f"must be from {self.low:g} to {self.high:g}{unit}, not {value:g}.")
         return value
 
+    def number(self, value: Any, *, is_difference: bool = False) -> float:
+        """One number in this unit, which may be given as text with any other."""
+        if isinstance(value, timedelta | np.timedelta64) and self.unit == "s":
+            value = value.total_seconds() if isinstance(value, timedelta) else value / np.timedelta64(1, "s")
+        return finite(amount_in(value, self.unit, is_difference=is_difference) if isinstance(value, str) else value)
+
     def parse(self, value: Any) -> Number:
         """A number, a range or a list of numbers."""
         number: Number
         if isinstance(value, Range | Mapping):
-            number = value if isinstance(value, Range) else Range(**value)
+            number = value if isinstance(value, Range) else self._parse_range(value)
         elif is_list(value):
-            number = tuple(dict.fromkeys(finite(item) for item in value))
+            number = tuple(dict.fromkeys(map(self.number, value)))
             if not number:
                 raise InputError("the list is empty. Give at least one number.")
         else:
-            number = finite(value)
+            number = self.number(value)
         for end in extent(number):
             self.check(end)
         return number
 
+    def _parse_range(self, given: Mapping[str, Any]) -> Range:
+        numbers = dict(given)
+        for key in given.keys() & Range.model_fields.keys():
+            with at_key(key):
+                numbers[key] = self.number(given[key], is_difference=key == "step")
+        return Range(**numbers)
+
     def parse_timed(self, value: Any) -> Number | Curve:
-        """The same, or rows of [time, value], which may come in a table with their timing."""
-        if isinstance(value, Mapping) and value.keys() & {"table", *TIMING_KEYS}:
+        """The same, or rows of [time, value], which may come in a table with their options."""
+        if isinstance(value, Mapping) and value.keys() & {"table", *TABLE_OPTIONS}:
             return self._parse_time_table(value)
         if not is_rows(value):
             return self.parse(value)
-        table = Curve.parse(value)
+        table = Curve.parse(value, QUANTITIES["duration_s"].number, self.number)
         backwards = np.flatnonzero(np.diff(table.x) < 0)
         if backwards.size:
             row = backwards[0] + 1
@@ -61,20 +76,29 @@ class Quantity:
         self.check(table.y.max())
         return table
 
-    def _parse_time_table(self, given: Mapping[str, Any]) -> TimeTable:
-        parts: dict[str, Any] = {}
-        for key in dict.fromkeys([*given, "table"]):
-            try:
-                if key not in ("table", *TIMING_KEYS):
-                    raise InputError(f"unknown key. {suggest(key, ['table', *TIMING_KEYS])}")
-                if key == "table" and not is_rows(given.get(key)):
-                    raise InputError(f"{' and '.join(TIMING_KEYS)} are for a time table. Give its rows of [s, value].")
-                if given[key] is not None:
-                    parts[key] = self.parse_timed(given[key]) if key == "table" else QUANTITIES[key].parse(given[key])
-            except InputError as error:
-                raise KeyInputError(key, str(error)) from None
-        table = parts.pop("table")
-        return TimeTable(table.rows, table.source, **parts)
+    def _parse_time_table(self, given: Mapping[str, Any]) -> Curve:
+        options = {key: value for key, value in given.items() if key != "table" and value is not None}
+        for key in options.keys() - TABLE_OPTIONS:
+            raise KeyInputError(key, f"unknown key. {suggest(key, ['table', *TABLE_OPTIONS])}")
+        with at_key("table"):
+            if not is_rows(given.get("table")):
+                raise InputError(f"{' and '.join(options) or 'this'} is for a time table. Give its rows of [s, value].")
+            table: Any = self.parse_timed(given["table"])
+        for key, value in options.items():
+            with at_key(key):
+                if key == "time_unit":
+                    options[key] = unit_named(str(value), "s").symbol
+                    if table.source or (table.has_unit and table is not given["table"]):
+                        raise InputError("these times have their unit already. For a file, write it beside the file.")
+                else:
+                    options[key] = parse_switch(value) if key == "hold" else QUANTITIES[key].parse(value)
+        return TimeTable.of(table, **options)
+
+
+def parse_switch(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"must be true or false, not {value!r:.60}.")
+    return bool(value)
 
 
 TEMPERATURE = Quantity("°C", -ZERO_C_IN_K, 1e4)
@@ -90,6 +114,7 @@ QUANTITIES = {
     "h": Quantity("W/(m²·K)", 0, 1e12),
     "wind_m_s": Quantity("m/s", 0, 1e3),
     "flux_w_m2": Quantity("W/m²", -1e9, 1e9),
+    "incident_w_m2": Quantity("W/m²", 0, 1e9),
     "flux_until_s": Quantity("s", 0, 1e7),
     "emissivity": Quantity("", 0, 1),
     "humidity": Quantity("", 0, 1),
@@ -156,3 +181,4 @@ def _parse_timed_field(value: Any, info: Any) -> Number | Curve:
 
 Sweepable: TypeAlias = Annotated[Number, PlainValidator(_parse_field)]
 Timed: TypeAlias = Annotated[Number | Curve, PlainValidator(_parse_timed_field)]
+Switch: TypeAlias = Annotated[bool, PlainValidator(parse_switch)]

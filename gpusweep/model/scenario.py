@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, PlainValidator, field_validator, model_validator
 
+from gpusweep.cautions import listed
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.assignment import assign, settings_of
-from gpusweep.model.base import KeyInputError, Model
+from gpusweep.model.base import KeyInputError, Model, at_key
 from gpusweep.model.cases import Variant, variant_of
 from gpusweep.model.checks.required import check_times, require_ret
 from gpusweep.model.checks.water import check_water, check_water_columns
+from gpusweep.model.defaults import Notes, is_hot, radiating, starts_c, with_air
 from gpusweep.model.exposure import Body, Exposure, Place, conditions_of, expose
 from gpusweep.model.parts import CONDITIONS, SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
-from gpusweep.model.quantities import Sweepable, numbers_in
+from gpusweep.model.quantities import Sweepable, Switch, numbers_in
 from gpusweep.model.results.columns import (
     COLUMN_SWITCHES,
     FINAL_WATER,
@@ -34,6 +36,7 @@ from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather
 from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply
 from gpusweep.model.stack.plies import materials_named, numbers_of, plies_of
 from gpusweep.model.stack.specimens import Specimen, specimens_in
+from gpusweep.model.units import names_a_file
 from gpusweep.model.values import Names, Number, Range, Sweep, extent
 
 if TYPE_CHECKING:
@@ -66,6 +69,8 @@ class Scenario(Model):
     """What to simulate and what to look for. Immutable: the `with_` methods return a changed copy."""
 
     name: str = "scenario"
+    # Every number is then taken as typed, and nothing is added.
+    idealised: Switch = False
     # These, and the faces, may be left to the cases.
     duration_s: Sweepable | None = None
     initial_c: Sweepable | None = None
@@ -89,7 +94,7 @@ class Scenario(Model):
         """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
         data, settings = self.to_dict(), settings_of(values)
         for path, value in settings.items():
-            is_file = isinstance(value, str) and last_key(path) in FILE_KEYS and Path(value).suffix[1:].isalpha()
+            is_file = isinstance(value, str) and last_key(path) in FILE_KEYS and names_a_file(value)
             assign(data, path, Path(value) if is_file else value)
         changed = self._changed(data)
         for path in settings:
@@ -97,7 +102,7 @@ class Scenario(Model):
         changed._fitted_on.update(specimens_in(values))
         return changed
 
-    def with_limits(self, limits: Mapping[str, float | None]) -> "Scenario":
+    def with_limits(self, limits: Mapping[str, float | str | None]) -> "Scenario":
         """Add or change limits, such as `{"peak_c.max": 45}`. None removes one."""
         data = self.to_dict()
         merged = dict(dotted(data.get("limits", {}))) | dict(limits)
@@ -114,7 +119,13 @@ class Scenario(Model):
         changed = Scenario(**data)
         changed._reading_warnings.extend(self._reading_warnings)
         changed._fitted_on.update(self._fitted_on)
+        changed._source.extend(self._source)
         return changed
+
+    @cached_property
+    def _source(self) -> list[str]:
+        """The file that it was read from, if any, for messages."""
+        return []
 
     @cached_property
     def _fitted_on(self) -> dict[str, tuple[Specimen, ...]]:
@@ -139,6 +150,8 @@ class Scenario(Model):
             found |= numbers_in(case, f"{name}.")
             for probe, part in (case.probes or {}).items():
                 found |= numbers_in(part, f"{name}.{probe}.")
+        for exposure in self._exposures:
+            found |= exposure.filled_numbers()
         return found
 
     @cached_property
@@ -174,6 +187,16 @@ class Scenario(Model):
         return math.prod(len(sweep) for sweep in self.swept.values())
 
     @cached_property
+    def assumed(self) -> tuple[str, ...]:
+        """What the defaults have added, in words. With cases, one that is not in all of them names its own."""
+        cases: dict[str, list[str]] = {}
+        for exposure in self._exposures:
+            for clause in exposure.notes.assumed.values():
+                cases.setdefault(clause, []).append(exposure.name)
+        everywhere = [exposure.name for exposure in self._exposures]
+        return tuple(text if found == everywhere else f"{text} ({listed(found)})" for text, found in cases.items())
+
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The columns of a result table, in order."""
         derived = [name for name in self.derived if name != "cost"]
@@ -184,11 +207,32 @@ class Scenario(Model):
         return tuple(plies_of(layer, materials_of(self, layer)) for layer in self.layers)
 
     @cached_property
+    def _plies_as_made(self) -> tuple[tuple[Ply, ...], ...]:
+        """For the columns that take no simulation. A light layer is air there if it is in any case."""
+        if self.idealised:
+            return self._plies
+        faces = [exposure.face(side) for exposure in self._exposures for side in SIDES]
+        starts = [start for exposure in self._exposures for start in starts_c(exposure.layers, exposure.initial_c)]
+        return with_air(self._plies, is_hot(faces, starts), False, Notes())
+
+    @cached_property
     def _named(self) -> set[str]:
         """The columns that it asks for. A derived column keeps its meaning, whatever its name."""
         weighed = (column for name in self.derived for column in columns_used(self, name))
         goals = (*self.objectives.minimize, *self.objectives.maximize, best_goal(self).column)
-        return {*self.limits, *weighed, *goals} - self.derived.keys()
+        in_cases = (f"{case}.{column}" for case in self.cases for column in self.limits.keys() - self.derived.keys())
+        return {*self.limits, *in_cases, *weighed, *goals} - self.derived.keys()
+
+    @cached_property
+    def _limits(self) -> Mapping[str, Limit]:
+        """By result column. One that names no case holds in every case that has the column."""
+        found: dict[str, Limit] = {}
+        for name, limit in self.limits.items():
+            in_cases = [column for case in self.cases if (column := f"{case}.{name}") in self._outputs]
+            for column in [name] if name in self.derived or not in_cases else in_cases:
+                with at_key(f"limits.{column}"):
+                    found[column] = limit.joined(found.get(column, Limit()))
+        return found
 
     @cached_property
     def _conditions(self) -> Case:
@@ -207,8 +251,14 @@ class Scenario(Model):
             source, changed = self._variants.get(name, Variant(self, frozenset()))
             conditions = source._conditions if case.set else conditions_of(case, self._conditions)
             own = frozenset(key for key in CONDITIONS if getattr(case, key) is not None)
-            body = Body(source._plies, source.geometry, source.radius_mm)
-            found.append(replace(expose(name, conditions, own, body, self._named), changed=changed))
+            body = Body(source._plies, source.geometry, source.radius_mm, source.idealised)
+            exposure = expose(name, conditions, own, body, self._named)
+            for side in SIDES if name else ():
+                # A case that changes the surroundings may get another emissivity by default.
+                face, notes = getattr(self, side), None if self.idealised else Notes()
+                if face is None or radiating(face, side, notes).emissivity != exposure.face(side).emissivity:
+                    changed |= {f"{side}.emissivity"}
+            found.append(replace(exposure, changed=changed))
         return tuple(found)
 
     @cached_property
@@ -224,8 +274,8 @@ class Scenario(Model):
 
     @cached_property
     def _standard_columns(self) -> list[str]:
-        listed = {name for exposure in self._exposures for place in exposure.places for name in place.watch.columns}
-        demanded = [name for name in STATIC_ON_DEMAND if name in listed or name in self._named]
+        in_watches = {name for exposure in self._exposures for place in exposure.places for name in place.watch.columns}
+        demanded = [name for name in STATIC_ON_DEMAND if name in in_watches or name in self._named]
         for per_area, whole in WHOLE.items():
             if whole in demanded and self.geometry == "flat":
                 advice = f"For a flat stack, use {per_area}."
@@ -268,7 +318,9 @@ class Scenario(Model):
         _check_radius(self)
         for exposure in self._exposures:
             check_times(exposure)
-            check_water(exposure)
+            # One that is wet only by default can still be made dry by a setting.
+            if "dew" not in exposure.notes.assumed:
+                check_water(exposure)
         check_water_columns(self._exposures)
         return self
 
@@ -286,8 +338,8 @@ class Scenario(Model):
                     raise KeyInputError(error.key, place + error.cause) from None
         for column in (RET, THL):
             if column in self._standard_columns:
-                require_ret((ply for plies in self._plies for ply in plies if ply.counted), f"{column} needs")
-        for column in self.limits:
+                require_ret((ply for plies in self._plies_as_made for ply in plies if ply.counted), f"{column} needs")
+        for column in self._limits:
             require_column(self, column, "limits")
         for goal in (*frontier_goals(self), best_goal(self)):
             require_column(self, goal.column, "objectives")
@@ -322,6 +374,11 @@ def exposures_of(scenario: Scenario) -> tuple[Exposure, ...]:
     return scenario._exposures
 
 
+def limits_of(scenario: Scenario) -> Mapping[str, Limit]:
+    """By result column."""
+    return scenario._limits
+
+
 def exposure_named(scenario: Scenario, case: str | None) -> Exposure:
     """`case` may be left out where there is only one."""
     by_name = {exposure.name: exposure for exposure in scenario._exposures}
@@ -342,9 +399,9 @@ def _number_paths(scenario: Scenario) -> list[str]:
 def require_column(scenario: Scenario, column: str, place: str) -> None:
     """A column is a result, a derived column or any number of the scenario, swept or not."""
     known = [*scenario._standard_columns, *scenario._derived, *_number_paths(scenario)]
-    if (listed := scenario._by_material.get(column)) is not None and None in listed.values:
-        names: Any = scenario.parameters[listed.path]
-        lacking = names[listed.values.index(None)]
+    if (differing := scenario._by_material.get(column)) is not None and None in differing.values:
+        names: Any = scenario.parameters[differing.path]
+        lacking = names[differing.values.index(None)]
         raise KeyInputError(place, f"the material '{lacking}' has no number for '{column}'. Give it one.")
     if column in known:
         return

@@ -2,7 +2,9 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import timedelta
 from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -13,8 +15,7 @@ from pydantic import PlainValidator, model_validator
 from gpusweep.arrays import Floats, Indices
 from gpusweep.errors import InputError
 from gpusweep.model.base import Model
-
-ZERO_C_IN_K = 273.15
+from gpusweep.model.units import StatedCelsius
 
 
 def finite(value: Any) -> float:
@@ -22,7 +23,7 @@ def finite(value: Any) -> float:
         raise InputError(f"must be a number, not {value!r:.60}.")
     if not abs(value) < 1e300:  # type: ignore[operator]
         raise InputError(f"must be a finite number, not {value!r:.60}.")
-    return float(value)
+    return value if isinstance(value, StatedCelsius) else float(value)
 
 
 Finite: TypeAlias = Annotated[float, PlainValidator(finite)]
@@ -99,12 +100,15 @@ class Curve:
     rows: tuple[tuple[float, float], ...]
     # What stood in the scenario file, if the rows were read from another file.
     source: Any = field(default=None, compare=False)
+    # Whether x is known to be in our unit, as it is once a reader has been through it.
+    has_unit: bool = field(default=False, compare=False)
 
     def __repr__(self) -> str:
         return f"Curve({len(self.rows)} rows)"
 
     @classmethod
-    def parse(cls, rows: Any) -> "Curve":
+    def parse(cls, rows: Any, x: Callable[[Any], float] = finite, y: Callable[[Any], float] = finite) -> "Curve":
+        """`x` and `y` read the two cells of a row."""
         if isinstance(rows, Curve):
             return rows
         pairs = []
@@ -112,10 +116,10 @@ class Curve:
             if not is_list(row) or len(row) != 2:
                 raise InputError(f"row {number} must be a pair of numbers, not {row!r:.60}.")
             try:
-                pairs.append((finite(row[0]), finite(row[1])))
+                pairs.append((x(row[0]), y(row[1])))
             except InputError as error:
                 raise InputError(f"row {number}: {error}") from None
-        return cls(tuple(pairs))
+        return cls(tuple(pairs), has_unit=any(isinstance(row[0], str | timedelta) for row in rows))
 
     @cached_property
     def x(self) -> Floats:

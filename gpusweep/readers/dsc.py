@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
+from gpusweep.model.units import Unit
 from gpusweep.readers.baseline import Baseline, find_baseline
 from gpusweep.readers.cells.frames import Frame
 from gpusweep.readers.cells.opening import read_sheets
@@ -19,7 +20,6 @@ from gpusweep.readers.tables.headers import HEAT_FLOW, TEMPERATURE, TIME, WHOLE_
 from gpusweep.readers.tables.selection import Request, choose_block, choose_columns
 from gpusweep.readers.tables.time_choice import time_columns
 from gpusweep.readers.values.screening import read_values
-from gpusweep.readers.values.units import Unit
 
 log = logging.getLogger(__name__)
 

@@ -13,11 +13,12 @@ import numpy as np
 from gpusweep.errors import InputError, located
 from gpusweep.model.checks.mistakes import looks_like_g_cm3, looks_like_kj
 from gpusweep.model.quantities import QUANTITIES, Quantity
+from gpusweep.model.units import Unit
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.data_sheet import RUNNING_PRICES, Properties, convert, word_in
 from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_unit, with_unit_row
 from gpusweep.readers.values import numbers as cells
-from gpusweep.readers.values.units import Unit, bracketed, unbracketed
+from gpusweep.readers.values.units import bracketed, unbracketed
 
 # For the header. No title and notes are longer.
 _ROWS_SEARCHED = 200
@@ -71,6 +72,8 @@ class MaterialTable:
     repeated: dict[str, str]
     # The same for rows that are alike. One of them is in `materials`.
     copied: dict[str, str]
+    # The names of the rows that give a weight for an area, as only a fabric's data sheet does.
+    fabrics: frozenset[str]
 
 
 def key_of(header: Any) -> str | None:
@@ -211,13 +214,15 @@ class _Reader:
 
     def read(self) -> MaterialTable:
         sheet, materials, repeated = self.sheet, dict[str, Properties](), dict[str, str]()
-        names, copied = dict[str, str](), dict[str, str]()
+        names, copied, fabrics = dict[str, str](), dict[str, str](), set[str]()
         for row in filter(self._holds_a_material, self.rows):
             name, place = sheet.cell(row, self.name_column), sheet.place(row, self.name_column)
             if name is None:
                 raise InputError(f"{place}: the name is missing. Give each row its own.")
             sheet.require_legible(str(name), _ENCODING)
             name, values = names.setdefault(short_name(str(name)).lower(), str(name)), self._properties(row)
+            if "areal_weight" in self.sources and self._agreed_value(row, "areal_weight") is not None:
+                fabrics.add(name)
             if materials.setdefault(name, values) != values:
                 repeated.setdefault(name, place)
             elif materials[name] is not values:
@@ -228,7 +233,7 @@ class _Reader:
         self._name_stray_cells()
         units = {key: source.unit for key, source in self.sources.items()}
         materials = {name: own for name, own in materials.items() if name not in repeated}
-        return MaterialTable(sheet, self.headers, materials, units, self.unused, repeated, copied)
+        return MaterialTable(sheet, self.headers, materials, units, self.unused, repeated, copied, frozenset(fabrics))
 
     def _properties(self, row: int) -> Properties:
         values = {key: value for key in self.sources if (value := self._agreed_value(row, key)) is not None}

@@ -9,6 +9,7 @@ from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located
 from gpusweep.model.origins import deciding_columns
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.stack.fabric import FABRIC
 from gpusweep.model.stack.layers import PRICES, REQUIRED
 from gpusweep.model.stack.library import library
 from gpusweep.readers.cells.frames import Frame, as_source
@@ -30,6 +31,7 @@ def _merged(tables: list[tuple[Path | Frame, MaterialTable]]) -> MaterialTable:
     """A later table's values replace an earlier one's."""
     materials: dict[str, Properties] = {}
     names: dict[str, str] = {}
+    fabrics: set[str] = set()
     repeated: dict[str, str] = {}
     for source, table in tables:
         log.info("%s: %slayers %s; %s.", source, table.sheet.prefix, ", ".join(table.materials), _units(table))
@@ -41,11 +43,13 @@ def _merged(tables: list[tuple[Path | Frame, MaterialTable]]) -> MaterialTable:
             for key in _RETS if properties.keys() & _RETS else ():
                 own.pop(key, None)
             own |= properties
+            fabrics |= {names[short_name(name).lower()]} if name in table.fabrics else set()
     if len(tables) == 1:
         return replace(tables[0][1], repeated=repeated)
     units = {key: unit for _, table in tables for key, unit in table.units.items()}
     unused = [f"in {source}, {clause}" for source, table in tables for clause in table.unused]
-    return replace(tables[0][1], materials=materials, units=units, unused=unused, repeated=repeated)
+    merged: dict[str, Any] = {"materials": materials, "units": units, "unused": unused, "fabrics": frozenset(fabrics)}
+    return replace(tables[0][1], repeated=repeated, **merged)
 
 
 def _refuse_repeated(table: MaterialTable, layers: list[dict[str, Any]] | None) -> None:
@@ -104,6 +108,9 @@ def supply_layers(
     layers = data.setdefault("layers", [{"name": short_name(name)} for name in table.materials])
     rows = {short_name(name).lower(): name for name in table.materials}
     names = [rows.get(short_name(str(layer.get("name"))).lower()) for layer in layers]
+    named_already = {name for layer, name in zip(layers, names, strict=True) if layer.keys() & {"material", "like"}}
+    for fabric in () if data.get("idealised") else table.fabrics & table.materials.keys() - named_already:
+        table.materials[fabric].setdefault("like", FABRIC)
     lends = any(own.get("like") in table.materials for own in table.materials.values())
     offered = _offer_by_name(data, table) if lends or any(own.keys() & {"material", "like"} for own in layers) else []
     if any(names) or not offered:
@@ -118,7 +125,7 @@ def supply_layers(
             keys = " and ".join(omitted)
             unused.append(f"the material {row} does not take the table's {keys}; give that in the layer")
     for row, own in table.materials.items():
-        if "like" in own and (
+        if own.get("like", FABRIC) != FABRIC and (
             empty := [x for key in table.units if (x := _GIVES.get(key, key)) in {*REQUIRED} - {*own}]
         ):
             unused.append(f"{row} has no {' or '.join(dict.fromkeys(empty))}, and takes that of {own['like']}")

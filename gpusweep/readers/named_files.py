@@ -13,6 +13,7 @@ from gpusweep.model.parts import SIDES, values_by_path
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.stack.layers import FILE_KEYS, TABULATED
 from gpusweep.model.time_tables import TIMED_KEYS, TIMING_KEYS
+from gpusweep.model.units import names_a_file
 from gpusweep.model.values import Curve, extent
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from gpusweep.readers.dsc import Scan
 
 _DSC_OPTIONS = ("sample_mg", "scan", "baseline_c")
+# Beside a file, `time_unit` is the reader's.
+_OPTIONS_OF_ANY_TABLE = (*TIMING_KEYS, "hold")
 
 
 def _named(tables: Any) -> list[tuple[Any, dict[str, Any]]]:
@@ -94,11 +97,11 @@ class NamedFiles:
             rest = {name: own for name, own in value.items() if name != "scale"}
             table = rest if "table" in rest else {"table": rest}
             return table | {"table": self._resolved(path, table["table"]), "scale": value.get("scale", 1.0)}
-        if key in TIMED_KEYS and isinstance(value, Mapping) and value.keys() & {"table", *TIMING_KEYS}:
-            rest = {name: own for name, own in value.items() if name not in TIMING_KEYS}
+        if key in TIMED_KEYS and isinstance(value, Mapping) and value.keys() & {"table", *_OPTIONS_OF_ANY_TABLE}:
+            rest = {name: own for name, own in value.items() if name not in _OPTIONS_OF_ANY_TABLE}
             table = {"table": rest} if "file" in rest else rest
-            timing = {name: own for name, own in value.items() if name in TIMING_KEYS}
-            return table | {name: self._resolved(path, own) for name, own in table.items() if name == "table"} | timing
+            beside = {name: own for name, own in value.items() if name in _OPTIONS_OF_ANY_TABLE}
+            return table | {name: self._resolved(path, own) for name, own in table.items() if name == "table"} | beside
         if prefix.endswith(".extra"):
             return value
         if key in FILE_KEYS and is_frame(value):
@@ -107,22 +110,19 @@ class NamedFiles:
             x, y = self._read(
                 as_source(value, "temperature" if key in ("dsc", *TABULATED) else "time"), prefix, key, {}
             )
-            return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)))
-        # A film may also be a word.
-        if key == "h" and isinstance(value, str) and not Path(value).suffix[1:].isalpha():
+            return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)), has_unit=True)
+        if isinstance(value, str) and not names_a_file(value, self._folder):
             return value
-        options = {"file": value} if isinstance(value, str | os.PathLike) else value
+        options: Any = {"file": value} if isinstance(value, str | os.PathLike) else value
         if key not in FILE_KEYS or not (isinstance(options, Mapping) and "file" in options):
             return value
         with located(path):
             options = dict(options)
             file = self._folder / Path(str(options.pop("file"))).expanduser()
-            if not (file.suffix.isascii() and file.suffix[1:].isalpha()) and not os.path.exists(file):
-                raise InputError(f"{value!r} is neither a number nor a file. Write a number without quotes or unit.")
             x, y = self._read(file, prefix, key, options)
         # In full, so that the scenario can be saved anywhere.
         source = {"file": os.path.abspath(file), **options} if options else os.path.abspath(file)
-        return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)), source)
+        return Curve(tuple(zip(x.tolist(), y.tolist(), strict=True)), source, has_unit=True)
 
     def _read(self, file: "Path | Frame", prefix: str, key: str, options: dict[str, Any]) -> tuple[Floats, Floats]:
         from gpusweep.readers import dsc, series
@@ -143,7 +143,7 @@ class NamedFiles:
                 request = Request(headers.TEMPERATURE, headers.PROPERTIES[key], Choices(**options), as_key)
                 x, y = series.read_series(file, request)
                 return (x[::-1], y[::-1]) if x[0] > x[-1] else (x, y)
-            role = {"flux_w_m2": headers.FLUX, "h": headers.FILM}.get(key, headers.TEMPERATURE)
+            role = headers.TIMED[key]
             return series.read_series(file, Request(headers.TIME, role, Choices(**options), as_key))
 
 

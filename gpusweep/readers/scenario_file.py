@@ -40,6 +40,9 @@ def load_scenario(
     path = Path(source)
     if isinstance(source, str) and source in builtin.NAMES:
         data = parse_toml(builtin.source(source))
+        if layers is not None:
+            # Those are real fabrics, and no longer the contest's.
+            data.pop("idealised", None)
     elif not (path.suffix or len(path.parts) > 1 or os.path.exists(path)):
         raise InputError(f"'{source}' is neither a built-in scenario nor a file. {suggest(str(source), builtin.NAMES)}")
     else:
@@ -63,6 +66,7 @@ def load_scenario(
     if unpriced:
         require_prices(scenario, unpriced)
     scenario._reading_warnings.extend(collected())
+    scenario._source.append(str(source))
     return with_values_or_files(scenario, values) if values is not None and len(values) else scenario
 
 

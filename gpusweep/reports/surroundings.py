@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Floats
+from gpusweep.model.burn import ONSET_C, ROOM_AFTER_C
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.values import Curve, extent
 
@@ -23,12 +24,12 @@ class Drive(NamedTuple):
     apart: bool
 
 
-def surroundings_of(exposure: Exposure, low_c: float, high_c: float) -> Drive | None:
-    """For one design, whose history spans these temperatures. It is the absorbed flux, if there is one."""
+def surroundings_of(exposure: Exposure, low_c: float, high_c: float, shown_s: float = 0.0) -> Drive | None:
+    """For one design, whose history spans these temperatures and this time. It is the flux, if there is one."""
     end_s = extent(exposure.duration_s)[0]
     face = exposure.written_out(end_s).outer
-    is_flux = face.flux_w_m2 != 0
-    if (given := face.flux_w_m2 if is_flux else face.temperature_c) is None:
+    is_flux, is_incident = face.is_heated, face.incident_w_m2 is not None
+    if (given := face.fluxes[is_incident] if is_flux else face.temperature_c) is None:
         return None
     table = given if isinstance(given, Curve) else Curve(((0.0, extent(given)[0]),))
     stop_s = min(end_s, extent(face.flux_until_s)[0]) if is_flux and face.flux_until_s is not None else end_s
@@ -36,9 +37,11 @@ def surroundings_of(exposure: Exposure, low_c: float, high_c: float) -> Drive | 
     inside = inside[:: 1 + len(inside) // _MOST_POINTS]
     times = np.concatenate([[0.0], table.x[inside], [stop_s]])
     values = np.concatenate([table.at(times[:1], "right"), table.y[inside], table.at(times[-1:], "left")])
+    end_s = max(end_s, shown_s) if exposure.cools else end_s
     if stop_s < end_s:
-        times, values = np.append(times, [stop_s, end_s]), np.append(values, [0.0, 0.0])
+        after = 0.0 if is_flux else ROOM_AFTER_C if values[-1] > ONSET_C else values[-1]
+        times, values = np.append(times, [stop_s, end_s]), np.append(values, [after, after])
     if is_flux:
-        return Drive("Absorbed flux (kW/m²)", times, 1e-3 * values, apart=True)
+        return Drive(f"{'Incident' if is_incident else 'Absorbed'} flux (kW/m²)", times, 1e-3 * values, apart=True)
     whole_k = max(high_c, values.max()) - min(low_c, values.min())
     return Drive("Outer surroundings (°C)", times, values, bool(high_c - low_c < _LEAST_SHARE * whole_k))

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from gpusweep.model.checks.scope import stoll_columns
+from gpusweep.model.checks.scope import reservations, stoll_columns
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.origins import as_made, derived_columns, outputs_of, shown_columns, sought_columns, twin_of
 from gpusweep.model.parts import Face, Wind
 from gpusweep.model.results.columns import FINAL_WATER, WHOLE, in_words, last_key, unit_of
-from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals
+from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals, limits_of
 from gpusweep.model.stack.backings import RISES_K
 from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import Curve, Names, Range, extent
@@ -111,9 +111,9 @@ def _face_in_words(face: Face, wet: bool) -> str:
         film = f"in a wind of {_amount(face.h.wind_m_s)} m/s" if isinstance(face.h, Wind) else film
         radiates = "" if face.emissivity == 0 else f", with an emissivity of {_amount(face.emissivity)}"
         parts.append(f"meets surroundings at {_timed(face.temperature_c, '°C')} {film}{radiates}")
-    if face.flux_w_m2 != 0:
-        until = "" if face.flux_until_s is None else f" for the first {_duration(face.flux_until_s)}"
-        parts.insert(0, f"absorbs {_timed(face.flux_w_m2, 'W/m²')}{until}")
+    until = "" if face.flux_until_s is None else f" for the first {_duration(face.flux_until_s)}"
+    for verb, flux in zip(("absorbs", "is irradiated with"), face.fluxes, strict=True):
+        parts[:0] = [f"{verb} {_timed(flux, 'W/m²')}{until}"] if flux != 0 else []
     vapour = ", and is sealed" if face.humidity is None else f", at a relative humidity of {_amount(face.humidity)}"
     return (" and ".join(parts) or "is insulated") + (vapour if wet else "")
 
@@ -143,6 +143,20 @@ def exposure_in_words(scenario: Scenario, exposure: Exposure) -> str:
         values = (f"{in_words(path)} is {_amount(own)}" for path, own in known.items() if not isinstance(own, Mapping))
         sentences.append(f"In this case only, {' and '.join(values) or 'some values differ'}.")
     return (f"Case {exposure.name}: " if exposure.name else "") + " ".join(sentences)
+
+
+def assumed_in_words(scenario: Scenario) -> list[str]:
+    """Up to two sentences, which stand under every answer."""
+    clauses = [*scenario.assumed]
+    if scenario.idealised:
+        clauses.insert(0, "the scenario is idealised, so every number is taken as typed and nothing is added")
+    for exposure in exposures_of(scenario):
+        if exposure.wet and exposure.outer.humidity is None and not all(ply.is_sealed for ply in exposure.layers[0]):
+            clauses.append(f"no vapour leaves, since there is no {exposure.path('outer.humidity')}")
+    found = [f"Assumed: {'; '.join(dict.fromkeys(clauses))}."] if clauses else []
+    return found + (
+        [f"This is a screening estimate: {'; '.join(doubts)}."] if (doubts := reservations(scenario)) else []
+    )
 
 
 def column_in_words(scenario: Scenario, column: str) -> str:
@@ -176,7 +190,7 @@ def _sentence(text: str) -> str:
 
 def limits_in_words(scenario: Scenario) -> list[str]:
     found = []
-    for column, limit in scenario.limits.items():
+    for column, limit in limits_of(scenario).items():
         unit = f" {unit_of(column)}".rstrip()
         ends = [
             f"{word} {x:,g}{unit}" for word, x in (("at least", limit.min), ("at most", limit.max)) if x is not None

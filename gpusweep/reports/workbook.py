@@ -17,7 +17,7 @@ from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.readers.scenario_file import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
-from gpusweep.reports.wording import extent_of, place_name
+from gpusweep.reports.wording import assumed_in_words, extent_of, place_name
 from gpusweep.sweeps.margins import edges, margins
 from gpusweep.sweeps.per import extreme_sought
 from gpusweep.sweeps.result import SweepResult, answer_row, details
@@ -61,7 +61,10 @@ def _design(sheet: Worksheet, scenario: Scenario, title: str, row: Any) -> None:
             )
 
 
-def _warnings(sheet: Worksheet, warnings: Sequence[str]) -> None:
+def _remarks(sheet: Worksheet, scenario: Scenario, warnings: Sequence[str]) -> None:
+    for sentence in assumed_in_words(scenario):
+        sheet.add()
+        sheet.note(sentence)
     if warnings:
         sheet.add()
         sheet.header(["Warnings"])
@@ -120,7 +123,7 @@ def write_simulation(path: Path, result: Simulation) -> None:
             sheet.add("points", result.misfit.points)
             for name, own in result.misfit.probes.items():
                 sheet.add(f"{name}.rmse_c", own.rmse_c, "°C")
-        _warnings(sheet, result.warnings)
+        _remarks(sheet, result.scenario, result.warnings)
         _settings(book, result.scenario, result.backend, result.tolerance)
 
 
@@ -146,7 +149,7 @@ def write_sweep(path: Path, result: SweepResult, per: Sequence[str] = ()) -> Non
             sheet.note(f"The Frontier sheet holds the first {MOST_FRONTIER_ROWS:,} designs, and leaves out the rest.")
         for text in searched.assumptions if searched else ():
             sheet.note(text)
-        _warnings(sheet, result.warnings)
+        _remarks(sheet, result.scenario, result.warnings)
 
         if per:
             _table(book, "Best per condition", scenario, result.best_per(*per))
@@ -180,7 +183,7 @@ def write_comparison(path: Path, result: Comparison) -> None:
                 cells = ["never" if part is rows and crossings_in(scenario, column) and x != x else x for x in values]
                 sheet.add(name, f"{unit_of(column)} {extent_of(scenario, column)}".strip() or None, *cells)
             sheet.add()
-        _warnings(sheet, result.warnings)
+        _remarks(sheet, result.scenario, result.warnings)
         watched = place_name(exposure_named(scenario, result.case)) + (f", case {result.case}" if result.case else "")
         sheet = Worksheet(book, "Histories", [10] + [24] * len(designs), frozen="B2", words=())
         sheet.header(["Time (s)", *(f"{name}: {watched} (°C)" for name in histories.columns)])

@@ -26,7 +26,7 @@ from gpusweep.search.leaders import Leaders
 from gpusweep.search.probing import probe
 from gpusweep.search.result import FrontierResult, assumptions_in_words, lacking_directions
 from gpusweep.search.solved import Solved, TooManyDesigns
-from gpusweep.sweeps.checks.ranges import warn_of_ranges
+from gpusweep.sweeps.checks.ranges import require_hot_data, warn_of_ranges
 from gpusweep.sweeps.chunk import NUMBER, PREVIEW_ROWS, SweepSpec
 from gpusweep.sweeps.evaluate import shares_of_tolerance
 from gpusweep.sweeps.frontier import best_of, leaders_of, nearest_miss_of, take_rows
@@ -130,6 +130,7 @@ def frontier(
         warn_of_inputs(scenario)
         meter = Meter(min(scenario.design_count, _FIRST_ESTIMATE), progress)
         with Solver(backend, tolerance, stepper, meter=meter) as solver:
+            require_hot_data(solver, scenario)
             problem, sample = Problem(scenario, scenario.swept), sample_of_grid(scenario)
             plan = make_plan(solver, problem, sample)
             choose_backend(solver, problem, sample._replace(population=min(sample.population, _LIKELY_DESIGNS)), plan)

@@ -34,7 +34,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import extent
 from gpusweep.sweeps.chunk import NUMBER, Chunk, SweepSpec
 from gpusweep.sweeps.feasibility import FeasibilityMap
-from gpusweep.sweeps.fingerprint import columns_of_format_1, defaults_of, fingerprint
+from gpusweep.sweeps.fingerprint import ADDITIONS, columns_of_format_1, defaults_of, fingerprint
 
 log = logging.getLogger(__name__)
 
@@ -151,8 +151,9 @@ def open_checkpoint(
     """Claim a folder. A sweep that resumes takes over the chunk size that it began with."""
     folder = writable_folder(where)
     with _claiming(folder) as is_locked:
-        if (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz")):
-            spec, manifest = _resumed(folder, spec, None if automatic else backend)
+        is_begun = (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz"))
+        if is_begun and (resumed := _resumed(folder, spec, None if automatic else backend)):
+            spec, manifest = resumed
             _agree_on_care(folder, manifest)
         else:
             manifest = {
@@ -206,8 +207,8 @@ def _agree_on_care(folder: Path, manifest: dict[str, Any]) -> None:
         _write_manifest(folder, manifest | {"care": care()})
 
 
-def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepSpec, dict[str, Any]]:
-    """With the folder's manifest."""
+def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepSpec, dict[str, Any]] | None:
+    """With the folder's manifest. None if an earlier version began it with less physics, and it has been emptied."""
     path = folder / _MANIFEST
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
@@ -225,11 +226,15 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
     if newer:
         raise InputError(f"{path}: format {manifest['format_version']} is from a newer gpusweep. Upgrade to resume it.")
     if not same:
-        raise InputError(
-            f"{folder}: this checkpoint belongs to a different sweep: the scenario, the tolerance or the rows "
-            "to keep have changed. Repeat the first command, or choose another folder. Nothing was overwritten."
-        )
+        raise _different_sweep(folder)
     defaults = defaults_of(spec.scenario)
+    if ADDITIONS not in stored_defaults and defaults[ADDITIONS]:
+        warn(f"{folder}: an earlier version began this checkpoint without today's defaults, so it is solved again.")
+        for chunk in folder.glob("chunk-*.npz"):
+            chunk.unlink()
+        return None
+    if stored_defaults.get(ADDITIONS, []) != defaults[ADDITIONS]:
+        raise _different_sweep(folder)
     if changed := [name for name, value in stored_defaults.items() if defaults.get(name) != value]:
         raise InputError(
             f"{folder}: gpusweep {manifest.get('written_by')} began this checkpoint with another default for "
@@ -247,3 +252,10 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
             f"Resume with --backend {stored_backend}, or choose another folder."
         )
     return spec, manifest
+
+
+def _different_sweep(folder: Path) -> InputError:
+    return InputError(
+        f"{folder}: this checkpoint belongs to a different sweep: the scenario, the tolerance or the rows "
+        "to keep have changed. Repeat the first command, or choose another folder. Nothing was overwritten."
+    )

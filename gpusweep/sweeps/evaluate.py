@@ -165,7 +165,6 @@ def results_by_plan(solver: Solver, problem: Problem, batch: Batch, plan: Plan, 
     first = first_pass(solver, problem, batch, plan, solver.meter.within)
     results: Floats = first.on.download(first.results)
     refined = SecondPass(solver, problem, plan, batch, results, first.solutions).run(which)
-    solver.used.add(solver.first_pass_backend(batch.designs).name)
     solver.doubts = solver.doubts.merged(first.doubts).merged(refined.doubts)
     solver.confirmed += batch.designs if plan.care else len(refined.solved_again)
     solver.failed += int((problem.rules.outcome(results).verdict == FAILED).sum())

@@ -9,9 +9,12 @@ from typing import Any
 import gpusweep
 from gpusweep.model.origins import every_layer
 from gpusweep.model.plain import plain_data, plainly
-from gpusweep.model.scenario import DEFAULT_COST, Scenario, best_goal, frontier_goals, materials_of
+from gpusweep.model.scenario import DEFAULT_COST, Scenario, best_goal, exposures_of, frontier_goals, materials_of
+from gpusweep.model.stack.layers import PRICES
 from gpusweep.sweeps.chunk import SweepSpec
 
+# The key of `additions_to` among the defaults. Checkpoints of version 0.3 and earlier lack it.
+ADDITIONS = "what is assumed"
 _DECIDING = ("model", "kernel", "backends", "engine", "sweeps")
 # The columns of format 1, with the key of [watch] that turned each on.
 _COLUMNS_1 = {
@@ -32,10 +35,34 @@ def columns_of_format_1(scenario: Scenario) -> list[str]:
     return [*scenario.swept, *standard, *(name for name in scenario.derived if name != "cost"), "cost", "feasible"]
 
 
+def _without_zeros(data: Any) -> Any:
+    """Version 0.3 took an emissivity of 0 for none, and so a price of 0 unless a layer named a material."""
+    if isinstance(data, list):
+        return [_without_zeros(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    names_a_material = "name" in data and data.keys() & {"material", "like"}
+    unsaid = ("emissivity", *(() if names_a_material else PRICES))
+    return {key: _without_zeros(value) for key, value in data.items() if not (key in unsaid and value == 0)}
+
+
+def additions_to(scenario: Scenario) -> list[str]:
+    """The rules by which its answers differ from those of version 0.3, each with its case."""
+    found = []
+    for exposure in exposures_of(scenario):
+        keeps_mass = exposure.radius_mm is not None and any(ply.compressed_to for ply in exposure.plies)
+        takes_dew = exposure.wet and not exposure.idealised
+        rules = [*exposure.notes.assumed, *["pressing keeps the mass"] * keeps_mass, *["open to vapour"] * takes_dew]
+        found += [exposure.prefix + rule for rule in rules]
+    return found
+
+
 def fingerprint(spec: SweepSpec, format_version: int) -> str:
     """Of what the user gave."""
-    given = plain_data(spec.scenario, inline_files=True)
-    given.pop("name", None)
+    given = _without_zeros(plain_data(spec.scenario, inline_files=True, with_units=False))
+    # What the second of these changes is among the defaults.
+    for key in ("name", "idealised"):
+        given.pop(key, None)
     # A design's number depends on the order of the swept paths, which sorting the keys would hide.
     order = columns_of_format_1(spec.scenario) if format_version == 1 else list(spec.scenario.swept)
     return _digest([given, order, float(spec.tolerance), spec.keep, spec.chunk_size])
@@ -48,9 +75,12 @@ def defaults_of(scenario: Scenario) -> dict[str, Any]:
         found[f"{layer.name}.counted"] = layer.counted
         for name, material in materials_of(scenario, layer).items():
             values = {key: value for key, value in material.to_dict().items() if key not in ("source", "measured_c")}
-            found[f"the material {name}"] = _digest(plainly(values, inline_files=True))
+            found[f"the material {name}"] = _digest(
+                _without_zeros(plainly(values, inline_files=True, with_units=False))
+            )
     goals = {"the best design's goal": best_goal(scenario), "the frontier's goals": frontier_goals(scenario)}
     found |= goals | {"geometry": scenario.geometry, "cost": scenario.derived.get("cost", DEFAULT_COST)}
+    found[ADDITIONS] = additions_to(scenario)
     # As they would be read back.
     return dict(json.loads(json.dumps(found)))
 

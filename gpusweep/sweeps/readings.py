@@ -8,7 +8,7 @@ import numpy as np
 from gpusweep.arrays import Array, Booleans, Floats
 from gpusweep.kernel.limits.derived import Readings, readings
 from gpusweep.kernel.limits.intervals import Interval
-from gpusweep.model.origins import crossings_in, derived_columns, duration_path, is_crossing, sources_of
+from gpusweep.model.origins import crossings_in, derived_columns, duration_path, is_final, sources_of
 from gpusweep.model.scenario import Scenario
 
 
@@ -24,7 +24,8 @@ def _readings(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Rea
     derived = [own for name, own in derived_columns(scenario).items() if sources_of(scenario, name) <= sources]
     given: dict[str, Any] = {name: column_of(scenario, rows, name) for name in sources}
     ends_s: Any = {
-        x: column_of(scenario, rows, duration_path(scenario, x)) for x in sources if is_crossing(scenario, x)
+        name: np.inf if is_final(scenario, name) else column_of(scenario, rows, duration_path(scenario, name))
+        for name in crossings_in(scenario, column)
     }
     return readings(derived, {name: Interval.exact(own) for name, own in given.items()}, ends_s)
 

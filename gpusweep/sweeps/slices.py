@@ -8,7 +8,7 @@ import numpy as np
 from gpusweep import backends
 from gpusweep.arrays import Floats, Indices
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.history import case_problem, jump_times
+from gpusweep.engine.history import case_problem, history, jump_times, shown_until_s
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.kernel.outputs.rows import FINAL
@@ -61,6 +61,8 @@ def skin_histories(result: SweepResult, exposure: Exposure, numbers: Indices) ->
     designs, path = designs_numbered(result.scenario, numbers), exposure.path("duration_s")
     durations_s = np.broadcast_to(designs[path], designs.count)[:, None]
     jumps_s = jump_times(designs, exposure)[:_TIMES]
+    if exposure.cools:
+        return _with_cooling(result, designs, exposure, jumps_s)
     times = np.hstack([durations_s * np.linspace(0, 1, _TIMES) ** 1.5, np.minimum(jumps_s, durations_s)])
     times = np.maximum(np.sort(times), 1e-6 * durations_s)
     values = {name: np.repeat(own, times.shape[1]) for name, own in designs.values.items()} | {path: times.ravel()}
@@ -69,3 +71,12 @@ def skin_histories(result: SweepResult, exposure: Exposure, numbers: Indices) ->
         scheme = Scheme("implicit", result.tolerance, result.tolerance)
         outputs = solver.outputs(case_problem(points, exposure), Batch.listing(points), scheme, on=solver.cpu)
     return times, (outputs[FINAL] + points[exposure.path("initial_c")]).reshape(times.shape)
+
+
+def _with_cooling(result: SweepResult, designs: Designs, exposure: Exposure, jumps_s: Floats) -> tuple[Floats, Floats]:
+    """No shorter run ends in the cooling, so these are recorded."""
+    with _solver(result) as solver:
+        end_s, problem = shown_until_s(solver, designs, exposure), case_problem(designs, exposure)
+        times = np.union1d(end_s * np.linspace(0, 1, _TIMES) ** 1.5, jumps_s[jumps_s < end_s])
+        found = history(solver, problem, designs, times, Scheme("implicit", result.tolerance, result.tolerance))
+    return np.tile(times, (designs.count, 1)), found.temperatures[:, problem.cases[0].watched[0]].T

@@ -24,7 +24,7 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.files import writable_folder
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
-from gpusweep.sweeps.checks.ranges import warn_of_ranges
+from gpusweep.sweeps.checks.ranges import require_hot_data, warn_of_ranges
 from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.chunk import Chunk, ChunkSolver, Keep, SweepSpec, chunk_size
 from gpusweep.sweeps.evaluate import warn_of_failures
@@ -96,6 +96,7 @@ def sweep(
         # On a cluster, only the plan is made here.
         local = backend if cluster is None else backends.host_for(backend).name
         solver = stack.enter_context(Solver(local, tolerance, stepper))
+        require_hot_data(solver, scenario)
         sample = sample_of_grid(scenario)
         plan = make_plan(solver, problem, sample)
         seconds = choose_backend(solver, problem, sample, plan)

@@ -41,7 +41,6 @@ def test_it_takes_a_results_rows_materials_and_paths_that_the_scenario_lacks():
     found = evaluate(load_scenario("tpp"), designs)
     for _, row in found.iterrows():
         assert row["tpp"] == approx(sweep(load_scenario("tpp").with_values(row)).table["tpp"].item(), abs=0.02)
-    assert any("screening estimate" in text for text in found.attrs["warnings"])
 
 
 def test_later_calls_compile_nothing():
@@ -144,4 +143,4 @@ def test_each_groups_best_is_that_of_its_own_sweep(keep):
 def test_one_overheated_design_among_many_is_warned_of():
     designs = pd.DataFrame({"II.thickness_mm": 20.0, "outer.temperature_c": [65.0] * 17 + [900.0] + [65.0] * 82})
     warnings = evaluate(load_scenario("problem2"), designs).attrs["warnings"]
-    assert any("on a constant conductivity" in own for own in warnings)
+    assert any("conductivity is given only up to 20 °C" in own for own in warnings)

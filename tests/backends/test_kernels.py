@@ -11,6 +11,7 @@ from stacks import (
     layer,
     random_cases,
     random_everything,
+    random_fire,
     random_mixture,
     random_moving,
     random_translucent,
@@ -130,6 +131,7 @@ def drawn(draw, quick, slow):
         *drawn(random_translucent, [3], []),
         *drawn(random_cases, [], [1]),
         *drawn(random_moving, [1], []),
+        *drawn(random_fire, [], [1, 3]),
     ],
 )
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):
@@ -160,7 +162,14 @@ def test_the_random_scenarios_draw_every_feature():
 @pytest.mark.parametrize("stepper", ["explicit", "implicit"])
 @pytest.mark.parametrize(
     ("draw", "seed"),
-    [*drawn(random_everything, range(4), []), *drawn(random_mixture, [5], [1]), (random_cases, 0), (random_wet, 0)],
+    [
+        *drawn(random_everything, range(4), []),
+        *drawn(random_mixture, [5], [1]),
+        (random_cases, 0),
+        (random_wet, 0),
+        (random_fire, 1),
+        (random_fire, 2),
+    ],
 )
 def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, seed, stepper):
     scenario = draw(seed)

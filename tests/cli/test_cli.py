@@ -109,7 +109,11 @@ def test_the_analyses(cli, arguments, keys, words):
 def test_init_writes_a_file_that_runs_and_never_overwrites(cli):
     assert cli("init", "suit").status == 0
     assert "# Layers run from the outside in" in Path("suit.toml").read_text(encoding="utf-8")
-    assert cli("grid", "suit.toml", "--json", "--no-files").json["feasible"] == 1204
+    assert not load_scenario("suit.toml").idealised
+    found = cli("grid", "suit.toml", "--json", "--no-files").json
+    assert (0 < found["feasible"] < found["designs"], found["warnings"]) == (True, [])
+    assert cli("init", "contest", "--from", "problem3").status == 0
+    assert cli("grid", "contest.toml", "--json", "--no-files").json["feasible"] == 1204
     assert cli("init", "suit").status == 2
     assert cli("init", "cold-wind", "--t-env", -20).status == 0
     assert load_scenario("cold-wind.toml") == load_scenario("cold-wind", values={"outer.temperature_c": -20})

@@ -5,7 +5,7 @@ from pytest import approx
 from tables import rows
 from tools import CASES
 
-from gpusweep import load_scenario, sweep
+from gpusweep import InputError, load_scenario, sweep
 
 DATA_SHEET = {"shell": 0.0494, "barrier": 0.0372, "liner": 0.0364}
 QUIETLY = ("--json", "--no-files")
@@ -13,15 +13,18 @@ QUIETLY = ("--json", "--no-files")
 
 def test_a_data_sheet_s_conductivity_in_a_fire(cli):
     constants = [f"--set={name}.conductivity={value}" for name, value in DATA_SHEET.items()]
-    found = cli("single", "tpp", "--set", "liner.thickness_mm=1.2", *constants, *QUIETLY).json
-    (warning,) = [text for text in found["warnings"] if "constant conductivity" in text]
-    assert found["tpp"] == approx(53.3, abs=0.05)
-    assert all(words in warning for words in (*DATA_SHEET, "overstates the protection", "Give a table"))
+    command = ["single", "tpp", "--set", "liner.thickness_mm=1.2", *constants]
+    refused = cli(*command)
+    assert refused.status == 2
+    assert all(words in refused.err for words in (*DATA_SHEET, "overstates the protection", 'like = "fabric"'))
+    assert "idealised" not in refused.err
+    assert cli(*command, "--set", "idealised=true", *QUIETLY).json["tpp"] == approx(53.3, abs=0.05)
+    assert cli(*command, *(f"--set={name}.like=fabric" for name in DATA_SHEET), *QUIETLY).json["tpp"] < 30
 
 
 @pytest.mark.parametrize("name", ["problem1", "problem2", "problem3", "cold-still", "cold-budget"])
 def test_the_contest_suits_raise_no_such_warning(name):
-    assert not [text for text in sweep(load_scenario(name), keep="frontier").warnings if "constant cond" in text]
+    assert not [text for text in sweep(load_scenario(name), keep="frontier").warnings if "conductivity" in text]
 
 
 def test_fitted_parameters_merge(cli):
@@ -46,8 +49,8 @@ def test_several_traces_must_name_their_cases(cli, tmp_path):
 
 
 def test_a_solid_body_that_grows(tmp_path):
-    result = sweep(load_scenario(CASES / "solid.toml"))
-    assert any("whole_mass_kg" in text for text in result.warnings)
+    with pytest.raises(InputError, match="Write whole_mass_kg"):
+        sweep(load_scenario(CASES / "solid.toml"))
     (tmp_path / "whole.toml").write_text((CASES / "solid.toml").read_text().replace("mass_kg", "whole_mass_kg"))
     whole = sweep(load_scenario(tmp_path / "whole.toml"))
     assert (whole.warnings, whole.best["eps.thickness_mm"]) == ([], 20)

@@ -21,7 +21,7 @@ BARE_SKIN = [
     (70827, 0.603, 0.93),
     (78697, 0.522, 0.95),
 ]
-FLASH = load_scenario("flash-fire", values={"duration_s": 90})
+FLASH = load_scenario("flash-fire", values={"duration_s": 90, "idealised": True})
 
 
 @pytest.mark.parametrize(("flux", "seconds", "damage"), BARE_SKIN)
@@ -42,7 +42,7 @@ def test_the_coat_on_the_calorimeter(backend, stepper):
 def test_cool_properties_double_the_apparent_protection():
     measured = {"shell": (0.0494, 0.0844), "barrier": (0.0372, 0.0472), "liner": (0.0364, 0.0514)}
     held = {f"{name}.conductivity": [[20, cool], [70, warm]] for name, (cool, warm) in measured.items()}
-    result = sweep(load_scenario("tpp", values=held))
+    result = sweep(load_scenario("tpp", values=held | {"idealised": True}))
     assert result.best[["stoll_s", "rise_12_s", "rise_24_s"]].tolist() == approx([38.19, 25.49, 36.31], abs=0.02)
     assert any("measured only from 1 to 30 s" in warning for warning in result.warnings)
 
@@ -80,7 +80,7 @@ def test_a_run_says_once_what_it_is(cli, name):
     run = cli("single", name)
     text = run.out + run.err
     assert (run.status, text.count("screening estimate"), text.count("arc flash")) == (0, 1, 1)
-    assert "shell reaches 7" in text
+    assert "its table of" not in text
     assert not any(word in text.lower() for word in ("complies", "compliant", "certified"))
 
 

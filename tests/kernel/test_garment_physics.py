@@ -26,7 +26,8 @@ def test_properties_that_change_with_temperature(backend, stepper, shape, front_
     """FDS's verification case heat_conduction_kc."""
     body = layer("body", 10, 1e4, [[0, 1000], [100, 1200], [200, 1000]], [[0, 0.1], [100, 0.15], [200, 0.2]])
     probes = {"front": {"before": "body"}}
-    scenario = Scenario(layers=[body], duration_s=999, initial_c=0, outer=film(700, 10), probes=probes, **shape)
+    outer = film(700, 10, emissivity=0)
+    scenario = Scenario(layers=[body], duration_s=999, initial_c=0, outer=outer, probes=probes, **shape)
     row = first_pass(scenario, stepper, backend)
     assert [row["front.final_c"], row["final_c"]] == approx([front_c, back_c], abs=0.05)
 

@@ -181,7 +181,7 @@ def test_every_command_takes_a_wet_case(tmp_path):
 def test_the_worst_amount(cli):
     run = cli("grid", "wet-liner", "--vary", "liner.water_g_m2=0,50,170,600")
     assert run.out.startswith("Least tpp: liner.water_g_m2 = 170")
-    assert all(words in run.err for words in ("tolerance of 0.1 °C", "not validated against a measured garment"))
+    assert "water's effect is not validated" in run.out
     assert "mildest" not in run.err
 
 
@@ -224,8 +224,11 @@ def test_the_explicit_stepper_and_the_exact_solvers_refuse_water_and_a_dry_case_
         (on_copper(coat(shell=100), outer=film(25, 10, emissivity=0.9, flux_w_m2=75600)), "A wet place reaches 1"),
         (on_copper(coat(shell=100), outer=ROOM | {"temperature_c": -40}, duration_s=200), "below freezing"),
         (on_copper(coat(), outer=ROOM | {"temperature_c": 300}, duration_s=2), "cannot exceed 0.011"),
-        (on_copper([*coat(), GAP | {"ret": None, "counted": False}], duration_s=2), "no steam crosses it"),
-        (on_copper([SHELL | {"ret": "sealed"}, *coat()[1:]], outer=ROOM | {"temperature_c": 70}), "Dew would form"),
+        (on_copper([*coat(), GAP | {"ret": None, "counted": False}], duration_s=2, idealised=True), "no steam crosses"),
+        (
+            on_copper([SHELL | {"ret": "sealed"}, *coat()[1:]], outer=ROOM | {"temperature_c": 70}, idealised=True),
+            "Dew",
+        ),
     ],
 )
 def test_what_is_warned_of(scenario, words):

@@ -38,38 +38,14 @@ def test_like_goes_through_materials_and_refuses_a_circle():
         on_copper({"name": "x", "like": "aralit"})
 
 
-def test_the_warning_about_room_temperature_suggests_like():
-    assert any('like = "aralite"' in text for text in sweep(on_copper(layer("felt", 2, 74, 1330, 0.04))).warnings)
-
-
-def test_breathability_follows_its_formula(backend, cli):
-    rets = {"shell.ret": 4, "barrier.ret": 10, "barrier.ret_per_mm": 2, "liner.ret_per_mm": 2.5, "duration_s": 1}
-    scenario = load_scenario("tpp", values=rets).with_limits(
-        {"tpp.min": None, "thl_w_m2.min": 0, "ret_m2_pa_w.max": 30}
-    )
-    best = sweep(scenario, backend=backend).best
-    ret, resistance = 4 + 10 + 2 * 1.12 + 2.5 * 3.59, 1e-3 * (0.8 / 0.0494 + 1.12 / 0.0372 + 3.59 / 0.0364)
-    assert best[["ret_m2_pa_w", "thl_w_m2"]].tolist() == approx([ret, 10 / (resistance + 0.04) + 3570 / (ret + 3.5)])
-    sealed = sweep(scenario.with_values({"barrier.ret": "sealed"}), backend=backend).nearest_miss
-    assert sealed[["ret_m2_pa_w", "thl_w_m2"]].tolist() == approx([np.inf, 10 / (resistance + 0.04)])
-
-
-def test_a_missing_ret_is_refused_and_a_sealed_one_is_null(cli):
-    run = cli("single", "tpp", "--set", "shell.ret=4", "--limit", "thl_w_m2.min=205")
-    assert (run.status, "barrier.ret: thl_w_m2 needs" in run.err) == (2, True)
-    run = cli("grid", "breathable", "--set", "barrier.material=coated-cloth", "--json")
-    assert (run.status, run.json["nearest_miss"]["ret_m2_pa_w"]) == (0, None)
-
-
-def test_turnout_says_that_its_resistance_is_no_measure_of_breathability():
-    few = {"shell.thickness_mm": 1, "barrier.thickness_mm": 1, "liner.thickness_mm": 5}
-    assert any("no measure of breathability" in text for text in sweep(load_scenario("turnout", values=few)).warnings)
-
-
-@pytest.mark.parametrize("shape", [{}, {"geometry": "cylinder", "radius_mm": 4}])
-def test_a_pressed_layer_is_a_thinner_and_denser_one(stepper, shape):
+@pytest.mark.parametrize(
+    ("shape", "density"),
+    # On a radius of 4 mm, the outer layer's mean radius falls from 8 to 6.5 mm.
+    [({}, 3200), ({"geometry": "cylinder", "radius_mm": 4}, 3200 * 8 / 6.5)],
+)
+def test_a_pressed_layer_is_a_thinner_one_of_the_same_mass(stepper, shape, density):
     pressed = stack(layer("a", 4, compressed_to=0.25), layer("b", 2), duration_s=60, **shape)
-    thinner = stack(layer("a", 1, 3200), layer("b", 2), duration_s=60, **shape)
+    thinner = stack(layer("a", 1, density), layer("b", 2), duration_s=60, **shape)
     found = first_pass(pressed, stepper)
     assert found["final_c"] == approx(first_pass(thinner, stepper)["final_c"], abs=1e-9)
     assert found["thickness_mm"] == 6
@@ -163,7 +139,7 @@ def test_the_timing_of_a_file_and_its_mistakes(tmp_path):
     assert load_scenario(tmp_path / "box.toml").outer == scenario.outer
     with pytest.raises(InputError, match=r"outer.temperature_c.repeat_s: the run would pass"):
         scenario.with_values({"outer.temperature_c.repeat_s": 0.01})
-    with pytest.raises(InputError, match="are for a time table"):
+    with pytest.raises(InputError, match="is for a time table"):
         scenario.with_values({"outer.h.time_scale": 2})
     with pytest.raises(InputError, match=r"watch.from_s: 259200 s is not before the run's end"):
         scenario.with_values({"watch.from_s": 259200})

@@ -73,7 +73,10 @@ def melting(low_c, high_c, latent_heat=2e5):
 @pytest.mark.parametrize(
     ("scenario", "words"),
     [
-        (load_scenario(CASES / "kelvin.toml"), "initial_c = 306.15, outer.temperature_c = 283.15, inner.*kelvin"),
+        (
+            load_scenario(CASES / "kelvin.toml", values={"idealised": True}),
+            "initial_c = 306.15, outer.temperature_c = 283.15, inner.*kelvin",
+        ),
         (stack(initial_c=310, outer=film(1200, 50), inner=film(310, 10)), "initial_c = 310.*kelvin"),
         (stack(outer=film(353.15, 50)), "outer.temperature_c = 353.15.*80 °C"),
         (stack(limits={"peak_c.max": 320}), "peak_c.max = 320.*kelvin"),

@@ -96,7 +96,6 @@ def test_what_is_unclear_is_asked_for(tmp_path, text, message):
         (",48,152", ",,152", "Shell 237 has no price"),
         (",48,152", ",48,", "Shell 237 has no price"),
         (",4.5,", ",,", "'Shell 237' has none"),
-        ("pbi-kevlar-kombat", "", "shell.specific_heat: neither the layer nor 'Shell 237' gives one"),
     ],
 )
 def test_an_empty_cell_is_never_taken_as_zero(tmp_path, old, new, message):
@@ -110,9 +109,9 @@ def test_a_table_replaces_the_layers(cli):
     table = CASES / "tasks/my-layers.xlsx"
     run = cli("grid", "problem3", "--layers", table, "--json", "--no-files")
     assert (run.json["designs"], run.json["nearest_miss"]["Felt.thickness_mm"]) == (181, 20)
-    assert cli("init", "mine", "--layers", table).status == 0
+    assert cli("init", "mine", "--from", "problem3", "--layers", table).status == 0
     mine = load_scenario("mine.toml")
-    assert [own.name for own in mine.layers] == ["Shell", "Felt", "Lining"]
+    assert ([own.name for own in mine.layers], mine.idealised) == (["Shell", "Felt", "Lining"], False)
     assert sweep(mine).nearest_miss["peak_c"] == run.json["nearest_miss"]["peak_c"]
     assert "has lost gap" in cli("init", "fire", "--from", "flash-fire", "--layers", table).err
 

@@ -52,7 +52,8 @@ def test_warnings_of_one_kind_are_one():
     scenario = load_scenario("turnout", values={f"{x}.thickness_mm": 1 for x in ("shell", "barrier", "liner")})
     short = scenario.with_values({f"{case}.duration_s": 3 for case in scenario.cases})
     assert sum("longer run" in text for text in sweep(short).warnings) == 1
-    assert sum("its table of" in text for text in sweep(scenario).warnings) == 1
+    ending_early = {f"{name}.specific_heat": [[20, 1300], [100, 1400]] for name in ("shell", "barrier")}
+    assert sum("its table of" in text for text in sweep(scenario.with_values(ending_early)).warnings) == 1
 
 
 def test_the_papers_figures_show_the_simulation():

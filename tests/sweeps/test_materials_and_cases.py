@@ -20,7 +20,7 @@ CASES = {
     "bench": {"duration_s": 90, "backing": "calorimeter", "outer": film(25, 10, emissivity=0.9, flux_w_m2=2e4)},
     "oven": {"duration_s": 200, "initial_c": 28, "inner": film(37, 30), "watch": {"above_c": 44}},
 }
-SHARED = {"initial_c": 25, "outer": film(120, 40), "materials": OWN}
+SHARED = {"initial_c": 25, "outer": film(120, 40), "materials": OWN, "idealised": True}
 COAT = Scenario(
     layers=[
         {"name": "shell", "material": ["cotton-duck", "pbi-kevlar-kombat"]},
@@ -133,7 +133,7 @@ def test_the_command_line(cli, tmp_path):
     assert "Did you mean 'oven'" in cli("single", "coat.toml", "--case", "ovem").err
     listed = cli("materials", "--json").json["materials"]
     assert listed["aralite"]["conductivity"] == [[20, 0.0364], [420, 0.1564]]
-    assert all(own["source"] and own["measured_c"] for own in listed.values())
+    assert all(own["source"] and (own["measured_c"] or name == "fabric") for name, own in listed.items())
     assert "NISTIR 7282" in cli("materials").out
 
 

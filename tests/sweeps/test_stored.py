@@ -12,6 +12,10 @@ from gpusweep import InputError, load_scenario, read_parameters, sweep
 STORED = Path(__file__).parents[1] / "stored"
 
 
+def suit():
+    return load_scenario(STORED / "suit.toml", values={"idealised": True})
+
+
 def test_parameters_of_format_1():
     fit = read_parameters(STORED / "fit-1.toml")
     assert fit.values == approx({"outer.h": 120.28, "inner.h": 8.3646}, rel=1e-4)
@@ -28,7 +32,7 @@ def test_parameters_of_format_2():
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_scenario_and_its_checkpoint(tmp_path, version):
-    scenario = load_scenario(STORED / "suit.toml")
+    scenario = suit()
     shutil.copytree(STORED / f"checkpoint-{version}", tmp_path / "kept")
     resumed, fresh = sweep(scenario, checkpoint=tmp_path / "kept"), sweep(scenario)
     assert resumed.stats.resumed_chunks == resumed.stats.chunks
@@ -38,7 +42,7 @@ def test_a_scenario_and_its_checkpoint(tmp_path, version):
 
 
 def test_a_default_that_has_changed_is_refused_and_a_new_one_is_not(tmp_path):
-    scenario, folder = load_scenario(STORED / "suit.toml"), shutil.copytree(STORED / "checkpoint-2", tmp_path / "kept")
+    scenario, folder = suit(), shutil.copytree(STORED / "checkpoint-2", tmp_path / "kept")
     manifest = json.loads((folder / "checkpoint.json").read_text())
     del manifest["defaults"]["inner.flux_w_m2"]
     (folder / "checkpoint.json").write_text(json.dumps(manifest))
@@ -50,7 +54,7 @@ def test_a_default_that_has_changed_is_refused_and_a_new_one_is_not(tmp_path):
 
 
 def test_verdicts_that_outlast_the_run_are_not_taken_from_format_1(tmp_path):
-    scenario = load_scenario(STORED / "suit.toml").with_limits({"first_above_s.min": 700})
+    scenario = suit().with_limits({"first_above_s.min": 700})
     result = sweep(scenario, checkpoint=shutil.copytree(STORED / "checkpoint-1-crossing", tmp_path / "kept"))
     assert (result.feasible, result.stats.resumed_chunks) == (0, 0)
     assert sweep(scenario, checkpoint=tmp_path / "kept").stats.resumed_chunks == 1

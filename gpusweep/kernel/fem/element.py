@@ -6,7 +6,7 @@ multiple of the element's conductance the halves have, a steady state is exact. 
 
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import where
+from gpusweep.compiler.ops import log, where
 from gpusweep.compiler.values import Value
 
 # Lobatto's weights.
@@ -68,3 +68,13 @@ def curved_weights(curvature: int, outer_radius: Value, inner_radius: Value, hal
         inner_end=_CENTRE_SHARE * volume,
     )
     return Weights(*(where(inner_radius > 0.0, *own) for own in zip(usual, central, strict=True)))
+
+
+def conducting_area(curvature: int, outer: Value, inner: Value) -> Value:
+    """That of a flat layer which conducts as the one between these radii does."""
+    return (outer - inner) / log(outer / inner) if curvature == 1 else outer * inner
+
+
+def mean_area(curvature: int, outer: Value, inner: Value) -> Value:
+    """That of a flat layer which has the volume of the one between these radii."""
+    return 0.5 * (outer + inner) if curvature == 1 else (outer * outer + outer * inner + inner * inner) / 3.0

@@ -46,7 +46,7 @@ class Folding:
         self.lumped: Values | None = None
         # The skin follows the folded stack's by this long.
         self.delay_s: Value = 0.0
-        if allowed and stack.features.plain and stack.features.linear:
+        if allowed and stack.features.plain and stack.features.linear and not stack.features.cools:
             self._fold()
 
     def _fold(self) -> None:

@@ -46,12 +46,8 @@ class Mesh:
         # By element, 1 or 0: whether a design uses it, and whether its outer node is held.
         self._in_use, self._held = array(stack.elements), array(stack.elements)
 
-        # Whether the surroundings themselves are the first or the last node.
-        self.outer_held, self.inner_held = (
-            stack.water is None and own for own in (network.outer_held, network.inner_held)
-        )
-        # What the next node has gathered so far.
-        self._capacity = variable(where(self.outer_held, _HELD_CAPACITY, 0.0))
+        # What the next node has gathered so far. A face that may be released must be stable without its hold.
+        self._capacity = variable(0.0 if stack.features.outer.releases else self._hold(self.outer_held))
         self._next_is_held = variable(where(self.outer_held, 1.0, 0.0))
         self._stiffness = variable(network.outer + stack.outer_exchange)
         self._rate, self._stiffest, link_stiffness = variable(0.0), variable(0.0), variable(0.0)
@@ -82,14 +78,17 @@ class Mesh:
                 self._capacity.value = self._capacity.value + folding.lumped[segment + 1]
             for _ in when(bool(stack.links) and stack.inputs.row(segment).closes_link > 0):
                 self._stiffness.value = self._stiffness.value + link_stiffness.value
-            nodes.value = nodes.value + count * where(self._has_capacity(segment), 2.0, 1.0)
+            nodes.value = nodes.value + count * where(self.has_capacity(segment), 2.0, 1.0)
 
         self.last, self.nodes = used.value, nodes.value
         self.first[stack.segments] = self.last
         # 1 if the design in any lane has a held face or an idle element.
         irregular = self.outer_held | self.inner_held | (idle.value > 0.0)
         self.any_irregular = 1 if counts else most(where(irregular, 1.0, 0.0))
-        self.node_capacity[self.last] = capacity = self._capacity.value + where(self.inner_held, _HELD_CAPACITY, 0.0)
+        capacity = self._capacity.value + (0.0 if stack.features.inner.releases else self._hold(self.inner_held))
+        self.node_capacity[self.last] = capacity
+        self._free_capacities = [self.node_capacity[node] for node, _ in self.releasable_nodes()]
+        self.release_faces()
         self.loads.close(self.last)
         if stack.water is not None:
             stack.water.close(self.last)
@@ -100,33 +99,56 @@ class Mesh:
         rate = total([self._rate.value, *(term.fastest_rate for term in stack.element_terms)])
         self.rate, self.stiffest = where(self.overflows, 0.0, rate), self._stiffest.value
 
+    @property
+    def outer_held(self) -> Mask:
+        """Whether the surroundings themselves are the first node."""
+        return self.stack.water is None and self.network.outer_held
+
+    @property
+    def inner_held(self) -> Mask:
+        return self.stack.water is None and self.network.inner_held
+
+    @staticmethod
+    def _hold(is_held: Mask) -> Value:
+        return where(is_held, _HELD_CAPACITY, 0.0)
+
+    def releasable_nodes(self) -> list[tuple[Index, int]]:
+        """The end nodes whose surroundings may give way to a room, each with its side: 0 outside, and 1 inside."""
+        faces = self.stack.features.outer, self.stack.features.inner
+        return [(node, side) for side, node in enumerate((0, self.last)) if faces[side].releases]
+
+    def release_faces(self) -> None:
+        """Gives each of those nodes its own capacity, unless it is still held."""
+        for (node, side), capacity in zip(self.releasable_nodes(), self._free_capacities, strict=True):
+            self.node_capacity[node] = capacity + self._hold(self.inner_held if side else self.outer_held)
+
     def is_active(self, element: Index) -> Mask:
         return self._in_use[element] > 0.0
 
     def is_held(self, element: Index) -> Mask:
         """Whether its outer node is the outer surroundings themselves."""
-        return self._held[element] > 0.0
+        return self.stack.outer.while_exposed(self._held[element] > 0.0)
 
     def elements_of(self, segment: Index) -> Iterator[tuple[Index, Mask]]:
         """Each index of its range, and the designs that use it."""
         for element in loop(self.first[segment], self.first[segment + 1]):
             yield element, self.is_active(element)
 
-    def _has_capacity(self, segment: Index) -> Mask:
+    def has_capacity(self, segment: Index) -> Mask:
         return self.folding.capacity[segment] > 0.0
 
     def _count(self, segment: Index, wanted: Value) -> Value:
         # Splitting whole numbers makes sure that a finer solution is finer in every segment that matters.
         count = ceil(self.stack.resolution.split * minimum(ceil(wanted), _FINE_ENOUGH * wanted))
         count = minimum(count, float(MOST_ELEMENTS))
-        return where(self._has_capacity(segment), count, self.network.ends_branch[segment])
+        return where(self.has_capacity(segment), count, self.network.ends_branch[segment])
 
     def _halves(self, segment: Index, wanted: Value) -> Value:
         soft = self.stack.features.plain and wanted * self.stack.resolution.split < _SOFT_SIZE
         has_fronts = self.stack.melts(segment) | self.stack.is_porous(segment)
         halves = where(has_fronts, Halves.LINEAR, where(soft, Halves.SOFT, Halves.QUADRATIC))
         # Vapour crosses a contact by way of its middle node.
-        return where(self._has_capacity(segment), halves, 0.0 if self.stack.water is None else Halves.LINEAR)
+        return where(self.has_capacity(segment), halves, 0.0 if self.stack.water is None else Halves.LINEAR)
 
     def _fill(self, segment: Index, size: Index, grading: Grading, ratio: Value, halves: Value) -> None:
         """Each element is `ratio` times further along in the grading's exponential."""
@@ -145,11 +167,11 @@ class Mesh:
             self.half[element], self.inner_half[element] = own.outer_half, own.inner_half
             # An idle node needs some capacity, to keep its arithmetic finite.
             self.node_capacity[element] = where(active, self._capacity.value + own.outer_end, 1.0)
-            self.middle_capacity[element] = where(active & self._has_capacity(segment), own.middle, stand_in)
+            self.middle_capacity[element] = where(active & self.has_capacity(segment), own.middle, stand_in)
             self.loads.add(element, active, segment, (start, end), own)
             if self.stack.element_terms or self.stack.water is not None:
                 volume = self.stack.metres(segment) / self.stack.capacity[segment]
-                volumes = Nodes(*(where(active & self._has_capacity(segment), volume * x, 0.0) for x in own[3:]))
+                volumes = Nodes(*(where(active & self.has_capacity(segment), volume * x, 0.0) for x in own[3:]))
                 geometry = ElementGeometry(segment, start, end, volumes)
                 for term in self.stack.element_terms:
                     term.add_element(element, geometry)

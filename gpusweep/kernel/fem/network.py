@@ -5,6 +5,7 @@ two nodes, or to the film at an end of the stack.
 """
 
 from gpusweep.compiler.ops import array, loop, maximum, variable, where
+from gpusweep.compiler.values import Mask
 from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.stack import Stack
 
@@ -44,11 +45,19 @@ class Network:
 
         # The conductances from the surroundings to the first and the last node. Where the face is held they are 0, and
         # the surroundings themselves are that node.
-        self.outer = where((outer.value <= _VANISHING) & stack.features.outer.linear, 0.0, 1.0 / outer.value)
-        self.inner = where((inner <= _VANISHING) & stack.features.inner.linear, 0.0, 1.0 / inner)
+        self.outer = where((outer.value <= _VANISHING) & (not stack.features.outer.terms), 0.0, 1.0 / outer.value)
+        self.inner = where((inner <= _VANISHING) & (not stack.features.inner.terms), 0.0, 1.0 / inner)
         # Whether a face has the temperature of its surroundings from the first instant.
-        self.outer_held, self.inner_held = self.outer == 0.0, self.inner == 0.0
+        self._stack, self._starts_held = stack, (self.outer == 0.0, self.inner == 0.0)
         if stack.water is not None:
             self.outer, self.inner = (1.0 / maximum(own, _HELD_IF_WET) for own in (outer.value, inner))
         # The inner face lies this share of the way from the last node to the surroundings.
         self.inner_face_share = 0.0 if folding.lumped is None else behind.value / inner
+
+    @property
+    def outer_held(self) -> Mask:
+        return self._stack.outer.while_exposed(self._starts_held[0])
+
+    @property
+    def inner_held(self) -> Mask:
+        return self._stack.inner.while_exposed(self._starts_held[1])

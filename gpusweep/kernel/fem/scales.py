@@ -137,7 +137,8 @@ def time_scales(stack: Stack) -> Scales:
         passed.value, stored.value = passed.value + resistance, stored.value + capacity
 
     longest = minimum(delays[0][0].value + delays[0][1].value, conditions.duration_s)
-    pulse_s = conditions.pulse_s
+    # Where the stack cools afterwards, the exposure is itself a pulse.
+    pulse_s = minimum(conditions.pulse_s, conditions.duration_s) if features.cools else conditions.pulse_s
     for own in (stack.outer, stack.inner):
         if own.features.pulsed_flux:
             pulse_s = minimum(pulse_s, where(own.inputs.flux_until_s > 0.0, own.inputs.flux_until_s, NEVER_S))
@@ -195,6 +196,8 @@ def time_scales(stack: Stack) -> Scales:
     # A finer solution also looks earlier, and so finds what these guesses have missed.
     earlier = 1.0 / resolution.split
     first_s = earlier * minimum(minimum(outer_s, inner_s), inside_s)
+    # The sum of all time constants bounds the slowest, but only in a plain stack. Latent heat has none.
+    is_bounded = features.plain and not (features.melts or features.outer.releases or features.inner.releases)
     return Scales(
         response_s=response_s,
         first_offset_s=_FIRST_OFFSET * first_s,
@@ -204,7 +207,6 @@ def time_scales(stack: Stack) -> Scales:
         probe_penetration=sqrt(response_s),
         jump_penetration=sqrt(earlier * inside_s),
         watched_jump_penetration=_JUMP_PENETRATION * sqrt(first_s),
-        # The sum of all time constants bounds the slowest, but only in a plain stack. Latent heat has none.
-        slowest_s=NEVER_S if features.melts or not features.plain else minimum(slowest.value, NEVER_S),
+        slowest_s=minimum(slowest.value, NEVER_S) if is_bounded else NEVER_S,
         driven_depth=driven_depth,
     )

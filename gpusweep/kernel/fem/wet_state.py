@@ -16,7 +16,8 @@ from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.physics import moisture
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_AT_0_C, Holding
 from gpusweep.kernel.physics.term import Linearised
-from gpusweep.model.values import ZERO_C_IN_K
+from gpusweep.model.units import ZERO_C_IN_K
+from gpusweep.model.vapour import dew_point_c, saturation_pa
 
 # One iteration may take a node's potential or its absolute temperature down to this share, and double its potential.
 # Without these limits, the collapse of steam in a membrane throws Newton's method out. Small changes are free.
@@ -103,7 +104,7 @@ class WetNodes:
 
     def start(self, index: Index) -> None:
         held = self.holdings[index]
-        saturated = Linearised(*moisture.saturation_pa(self.dry(index).temperature + self._initial_c))
+        saturated = Linearised(*saturation_pa(self.dry(index).temperature + self._initial_c))
         self.conductivity[index] = where(held.volume > 0.0, moisture.CONDUCTIVITY_OF_WATER / held.volume, 0.0)
         wet, self.drying[index] = held.at_start > held.most_sorbed, 0.0
         potential = moisture.potential_of(saturated.value * minimum(held.at_start / held.most_sorbed, 1.0))
@@ -149,9 +150,9 @@ class WetNodes:
         aim = dry.temperature + maximum(change_k, lowest)
         temperature, saturated = variable(aim), Carried(Linearised(1.0, 1.0))
         for _ in when(before.moist > 0.0):
-            saturated.value = Linearised(*moisture.saturation_pa(aim + self._initial_c))
+            saturated.value = Linearised(*saturation_pa(aim + self._initial_c))
         for _ in when(was_wet):
-            dew_c, slope = moisture.dew_point_c(clip(pressure.value, _LEAST_PRESSURE, _MOST_PRESSURE))
+            dew_c, slope = dew_point_c(clip(pressure.value, _LEAST_PRESSURE, _MOST_PRESSURE))
             temperature.value = where(was_wet, dew_c - self._initial_c, aim)
             saturated.value = chosen(was_wet, Linearised(pressure.value, slope), saturated.value)
         self._warm(index, where(unsolved, temperature.value, dry.temperature))

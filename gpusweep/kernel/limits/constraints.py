@@ -142,9 +142,13 @@ def all_readings(rules: Rules, parameters: Parameters, simulated: Mapping[str, I
     """Of every parameter, and every simulated, static and derived column."""
     metrics = static_metrics(rules.layers, rules.curvature, parameters)
     given = {name: Interval.exact(value) for name, value in {**parameters, **metrics}.items()} | dict(simulated)
-    places = ((case, place) for case in rules.cases for place in case.places)
     ends_s = {
-        name: parameters[x.duration_path] for x, place in places for kind, name in place.columns if kind in CROSSINGS
+        # A burn that has not come once the stack has cooled never will.
+        name: math.inf if kind == "burn_s" and case.features.cools else parameters[case.duration_path]
+        for case in rules.cases
+        for place in case.places
+        for kind, name in place.columns
+        if kind in CROSSINGS
     }
     return readings(rules.derived, given, ends_s)
 

@@ -82,6 +82,10 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
         columns = {"peak_c": peak, "min_c": lowest, "final_c": final}
         for name, row in rows.shifted.items():
             columns[name] = Interval(*(outputs[case.first_row + row + shift] for shift in range(3)))
+        if "peak_c" in rows.shifted:
+            # It covers the cooling, where `peak` is that of the run alone.
+            whole = Interval(*(initial_c + end for end in columns["peak_c"]))
+            columns["peak_c"] = whole.clipped(coldest_c if uneven else initial_c, hottest_c)
         if features.above:
             level_c = parameters[place.paths.above_c]
             excesses = (Interval(*(end - level_c for end in own)) for own in (peak, lowest))

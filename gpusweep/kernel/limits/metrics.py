@@ -3,17 +3,21 @@
 import math
 from typing import NamedTuple, cast
 
-from gpusweep.compiler.ops import clip, floor, log, where
+from gpusweep.compiler.ops import clip, floor, where
 from gpusweep.compiler.values import Value
-from gpusweep.kernel.fem.element import area_at
+from gpusweep.kernel.fem.element import area_at, conducting_area, mean_area
 from gpusweep.kernel.limits.intervals import Parameters
 from gpusweep.kernel.physics.conduction import Line
+from gpusweep.model import gaps
 from gpusweep.model.results.columns import RESISTANCE, RET, THL, WHOLE
 from gpusweep.model.stack.properties import ROOM_C
+from gpusweep.model.units import ZERO_C_IN_K
 
 # Total heat loss, as recalled from ASTM F1868 part C: how far a wet plate at 35 °C is above air at 25 °C and 65%, in
 # temperature and in vapour pressure, and what the air over the sample resists in m²·K/W and in m²·Pa/W.
 _PLATE_K, _PLATE_PA, _AIR_RESISTANCE, _AIR_RET = 10.0, 3570.0, 0.04, 3.5
+# A gap resists less with more across it. This is about what clothing has there, and what the plate puts across it.
+_ACROSS_GAP_K = 10.0
 
 
 class LayerRules(NamedTuple):
@@ -32,6 +36,8 @@ class LayerRules(NamedTuple):
     initial_c: tuple[str, ...] = ()
     # Only if the resistance to vapour is wanted: its fixed part, and that for each mm.
     ret: tuple[str, ...] = ()
+    # Only if the resistance counts what crosses a gap: its two emissivities, and 1 if it is stirred.
+    gap: tuple[str, ...] = ()
 
 
 def _conductivity(layer: LayerRules, parameters: Parameters, celsius: Value) -> Value:
@@ -44,6 +50,27 @@ def _conductivity(layer: LayerRules, parameters: Parameters, celsius: Value) -> 
     return value
 
 
+def _resistance(layer: LayerRules, parameters: Parameters, celsius: Value, areas: "_Areas") -> Value:
+    metres, conductivity = 1e-3 * parameters[layer.thickness_mm], _conductivity(layer, parameters, celsius)
+    if not layer.gap:
+        return metres / (conductivity * areas.conducting)
+    (outer, inner, is_stirred), mean_k = (parameters[name] for name in layer.gap), celsius + ZERO_C_IN_K
+    nusselt = 1.0 + gaps.stirring(gaps.rayleigh(is_stirred * metres, _ACROSS_GAP_K, mean_k))[0]
+    # The difference of the fourth powers, over that of the temperatures.
+    cubed = mean_k * (4.0 * mean_k * mean_k + _ACROSS_GAP_K * _ACROSS_GAP_K)
+    radiation = gaps.grey_exchange(outer, inner, areas.outer, areas.inner) * cubed
+    found: Value = 1.0 / (nusselt * conductivity * areas.conducting / metres + radiation)
+    return found
+
+
+class _Areas(NamedTuple):
+    """Of a layer: that of a flat one which conducts alike, and those of its two faces."""
+
+    conducting: Value = 1.0
+    outer: Value = 1.0
+    inner: Value = 1.0
+
+
 def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: Parameters) -> dict[str, Value]:
     """A curved stack's mass is for the area at its radius or, if it is solid, for that of its outer face."""
     outer_mm = reference_mm = thickness_mm = mass = price = resistance = cast(Value, 0.0)
@@ -52,14 +79,12 @@ def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: P
         reference_mm = where(parameters["radius_mm"] > 0.0, parameters["radius_mm"], outer_mm)
     for layer in layers:
         own_mm = parameters[layer.thickness_mm]
-        # Its mean area, the area that would conduct as it does if it were flat, and that of its inner face.
-        area = conducting = inner_area = cast(Value, 1.0)
+        area, areas = cast(Value, 1.0), _Areas()
         if curvature:
             inner_mm = parameters["radius_mm"] if layer is layers[-1] else outer_mm - own_mm
             outer, inner, outer_mm = outer_mm / reference_mm, inner_mm / reference_mm, inner_mm
-            area = 0.5 * (outer + inner) if curvature == 1 else (outer * outer + outer * inner + inner * inner) / 3.0
-            conducting = (outer - inner) / log(outer / inner) if curvature == 1 else outer * inner
-            inner_area = area_at(curvature, inner)
+            area = mean_area(curvature, outer, inner)
+            areas = _Areas(conducting_area(curvature, outer, inner), *(area_at(curvature, x) for x in (outer, inner)))
         if not layer.counted:
             continue
         own_mass = own_mm * (1e-3 * parameters[layer.density])
@@ -69,9 +94,9 @@ def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: P
         thickness_mm, mass, price = thickness_mm + own_mm, mass + own_mass, price + own_price
         if layer.conductivity:
             initial_c = sum(parameters[name] for name in layer.initial_c) / len(layer.initial_c)
-            resistance = resistance + 1e-3 * own_mm / (_conductivity(layer, parameters, initial_c) * conducting)
+            resistance = resistance + _resistance(layer, parameters, initial_c, areas)
             contact = parameters[layer.contact_resistance]
-            resistance = resistance + where(contact > 0.0, contact / inner_area, 0.0)
+            resistance = resistance + where(contact > 0.0, contact / areas.inner, 0.0)
     reference_m = 1e-3 * reference_mm
     whole_m2 = 2.0 * math.pi * reference_m * (2.0 * reference_m if curvature == 2 else 1.0)
     return {
@@ -91,6 +116,6 @@ def _breathability(layers: list[LayerRules], parameters: Parameters) -> dict[str
     resistance = ret = cast(Value, 0.0)
     for layer in layers:
         own_mm, (fixed, per_mm) = parameters[layer.thickness_mm], (parameters[name] for name in layer.ret)
-        resistance = resistance + 1e-3 * own_mm / _conductivity(layer, parameters, ROOM_C)
+        resistance = resistance + _resistance(layer, parameters, ROOM_C, _Areas())
         resistance, ret = resistance + parameters[layer.contact_resistance], ret + (fixed + per_mm * own_mm)
     return {RET: ret, THL: _PLATE_K / (resistance + _AIR_RESISTANCE) + _PLATE_PA / (ret + _AIR_RET)}

@@ -10,7 +10,7 @@ from gpusweep.kernel.stack import Stack
 from gpusweep.kernel.stepping.dense_output import Parabola
 from gpusweep.kernel.stepping.time_grid import Step
 from gpusweep.model.burn import BurnBand
-from gpusweep.model.values import ZERO_C_IN_K
+from gpusweep.model.units import ZERO_C_IN_K
 
 # Straight pieces to a step, each integrated by Gauss's rule of two points.
 _PIECES = 2

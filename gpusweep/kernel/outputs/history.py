@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from gpusweep.compiler.ops import Values, array, loop, most, repeat_while, variable, when, where
-from gpusweep.compiler.values import Index, Value
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.physics.boundary import Surroundings
@@ -48,6 +48,12 @@ class Recording:
         at = self._read(surroundings)
         for face in loop(0, self._faces):
             self._dense_output.restart(face, at(face))
+
+    @property
+    def is_waiting(self) -> Mask:
+        """Whether some design has yet to reach a time that is to be recorded."""
+        time_s: Value = self._launch.times[self._pending.value]
+        return time_s < math.inf
 
     def observe(self, step: Step) -> None:
         for _ in when(self._launch.times[0] < math.inf):

@@ -11,7 +11,7 @@ from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.outputs.burn import Burn
-from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, MEAN, PEAK, probe_rows
+from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, MEAN, PEAK, SHIFTS, probe_rows
 from gpusweep.kernel.outputs.thresholds import Crossing, Threshold, past_stoll
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.stepping.dense_output import DenseOutput, Parabola
@@ -111,10 +111,34 @@ class Probe:
         buffer[offset + FINAL], buffer[offset + MEAN] = self._final.value, self._integral.value / duration_s
         for threshold in self._thresholds:
             threshold.finish()
-        if self._burn is not None:
-            self._burn.finish()
         if self.features.demanded:
             self._finish_demanded(energy_j_m2)
+
+    @property
+    def peak_in_cooling(self) -> Value:
+        """Its peak so far, if that covers the cooling, and else infinity."""
+        return self._peak.value if "peak_c" in self.features.demanded else math.inf
+
+    def observe_cooling(self, step: Step) -> None:
+        """After `finish`. Only the burn and the skin's peak go on."""
+        if self._burn is None and "peak_c" not in self.features.demanded:
+            return
+        curve = self._dense_output.extend(0, step, face_temperature(self._mesh, self._node, step.closing, self.face))
+        bottom, top = curve.extremes()
+        self._peak.value = where(step.active, maximum(self._peak.value, top), self._peak.value)
+        # A failure shows in the last temperature.
+        final_row = self._rows.offset + FINAL
+        self._buffer[final_row] = self._buffer[final_row] + where(step.active, 0.0 * curve.closing, 0.0)
+        if self._burn is not None:
+            self._burn.observe(step, curve, top, bottom)
+
+    def finish_cooling(self) -> None:
+        if self._burn is not None:
+            self._burn.finish()
+        if "peak_c" in self.features.demanded:
+            peak, band_k = minimum(self._peak.value, self._buffer[HOTTEST]), self._mesh.stack.resolution.band_k
+            for shift in range(SHIFTS):
+                self._buffer[self._rows.shifted["peak_c"] + shift] = peak + (shift - 1.0) * band_k
 
     def _finish_demanded(self, energy_j_m2: Value) -> None:
         stack = self._mesh.stack

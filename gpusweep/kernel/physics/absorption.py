@@ -37,7 +37,7 @@ def _moments(thickness: Value) -> tuple[Value, Value]:
 
 def _lit_layers(exposure: Exposure) -> int:
     """How many layers the flux passes before it meets an opaque one."""
-    opaque = (index for index, ply in enumerate(exposure.plies) if ply.extinction_per_m is None)
+    opaque = (index for index, plies in enumerate(exposure.layers) if not Absorption.acts_in(plies))
     return next(opaque, len(exposure.plies))
 
 
@@ -56,12 +56,12 @@ class Absorption(ElementTerm):
                 "the flux would meet at the centre of this solid body, and make it infinitely hot. "
                 "Add a small core that has no extinction_per_m.",
             )
-        return {"opaque": float(not cls.acts_in(layer.plies))}
+        return {"opaque": layer.each(lambda ply: float(ply.extinction_per_m is None))}
 
     @classmethod
     def cautions(cls, exposure: Exposure) -> Iterator[str]:
-        plies, lit, flux = exposure.plies, _lit_layers(exposure), exposure.outer.flux_w_m2
-        if flux == 0:
+        plies, lit = exposure.plies, _lit_layers(exposure)
+        if not exposure.outer.is_heated:
             yield (
                 f"extinction_per_m does nothing, since it acts only on {exposure.path('outer.flux_w_m2')}, which is 0. "
                 "Radiation from the surroundings, by emissivity, is absorbed at the outer face."
@@ -77,7 +77,7 @@ class Absorption(ElementTerm):
                 f"{plies[lit].name} is a gap, but has no extinction_per_m, so it stops the flux that comes through "
                 f"{plies[lit - 1].name}. That overstates the protection. Give it extinction_per_m = 0."
             )
-        sudden = (flux.y[0] if isinstance(flux, Curve) else flux) != 0
+        sudden = any((flux.y[0] if isinstance(flux, Curve) else flux) != 0 for flux in exposure.outer.fluxes)
         for place in exposure.places if sudden and lit else ():
             if "peak_rate_k_s" in place.columns and place.layer + (not place.before) == lit:
                 yield (

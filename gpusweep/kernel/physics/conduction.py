@@ -5,13 +5,15 @@ element conducts between its nodes' potentials as an ordinary one does between t
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from gpusweep.arrays import PerDesign
 from gpusweep.compiler.ops import clip, loop, maximum, variable
 from gpusweep.compiler.values import Index, Mask, Value
-from gpusweep.kernel.entries import Entry, LayerEntries, Tables, reference_conductivity
+from gpusweep.kernel.entries import ConductivityTable, Entry, LayerEntries, Tables
 from gpusweep.kernel.physics.term import Changes, Conductivity, Linearised
 from gpusweep.model.stack.layers import Ply
 from gpusweep.model.stack.properties import rows_of, varies
@@ -32,23 +34,24 @@ class Line(NamedTuple, Generic[_T]):
 
 def lines_of(layer: LayerEntries) -> list[Line[Entry]]:
     """A material with a shorter table than another gets level lines to make up their number."""
-    count, by_material = max(len(rows_of(ply.conductivity).rows) for ply in layer.plies) - 1, []
-    for ply in layer.plies:
-        curve = rows_of(ply.conductivity)
-        widths = np.diff(curve.x)
-        own = np.array([curve.x[:-1], widths, np.diff(curve.y) / (widths * reference_conductivity(ply))]).T.tolist()
-        by_material.append(own + [Line(0.0, 1.0, 0.0)] * (count - len(own)))
-    return [Line(*map(layer.by_material, zip(*line, strict=True))) for line in zip(*by_material, strict=True)]
+
+    def line(row: int, field: int, table: ConductivityTable) -> PerDesign:
+        if row + 1 >= len(table.celsius):
+            return Line(0.0, 1.0, 0.0)[field]
+        width_k, rise = table.celsius[row + 1] - table.celsius[row], table.values[row + 1] - table.values[row]
+        return Line(table.celsius[row], width_k, rise / (width_k * table.reference))[field]
+
+    count = max(len(rows_of(ply.conductivity).rows) for ply in layer.plies) - 1
+    return [Line._make(layer.of_conductivity(partial(line, row, field)) for field in range(3)) for row in range(count)]
 
 
-def first_ratio(ply: Ply) -> float:
-    return float(rows_of(ply.conductivity).y[0]) / reference_conductivity(ply)
+def first_ratio(table: ConductivityTable) -> PerDesign:
+    return table.values[0] / table.reference
 
 
-def _steepness_per_k(ply: Ply) -> float:
-    curve = rows_of(ply.conductivity)
-    changes = np.abs(np.diff(curve.y) / np.diff(curve.x)) / np.minimum(curve.y[:-1], curve.y[1:])
-    return float(changes.max(initial=0.0))
+def _steepness_per_k(table: ConductivityTable) -> PerDesign:
+    slopes = np.diff(table.values, axis=0) / np.diff(table.celsius)[:, None]
+    return (np.abs(slopes) / np.minimum(table.values[:-1], table.values[1:])).max(axis=0, initial=0.0)
 
 
 class VariableConductivity(Conductivity):
@@ -65,9 +68,9 @@ class VariableConductivity(Conductivity):
     def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
         lines = lines_of(layer)
         return {
-            "first_ratio": layer.each(first_ratio),
-            "greatest_ratio": layer.each(lambda ply: rows_of(ply.conductivity).y.max() / reference_conductivity(ply)),
-            "steepness_per_k": layer.each(_steepness_per_k),
+            "first_ratio": layer.of_conductivity(first_ratio),
+            "greatest_ratio": layer.of_conductivity(lambda table: table.values.max(axis=0) / table.reference),
+            "steepness_per_k": layer.of_conductivity(_steepness_per_k),
             "first_line": tables.add_numbers([entry for line in lines for entry in line]),
             "lines": len(lines),
         }

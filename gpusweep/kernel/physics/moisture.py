@@ -14,18 +14,18 @@ from gpusweep.kernel.fem.blocks import Carried, Records, chosen
 from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.physics.boundary import Ambient, Boundary
 from gpusweep.kernel.physics.term import Bounds, ElementGeometry, Term
+from gpusweep.model.defaults import highest
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.parts import SIDES
 from gpusweep.model.stack.layers import WET_KEYS, Ply
-from gpusweep.model.values import Curve, extent
+from gpusweep.model.values import extent
+from gpusweep.model.vapour import USUAL_HUMIDITY, saturation_pa, surroundings_pa
 
 ATMOSPHERE_PA = 101_325.0
 # In J/kg: the enthalpy of vapour at 0 °C, over that of liquid. In J/(kg·K): the specific heats of both.
 VAPOUR_AT_0_C, LIQUID_HEAT, VAPOUR_HEAT = 2.501e6, 4186.0, 1860.0
 # In W/(m·K) for each kg/m³: water's own conductivity, by its share of the volume.
 CONDUCTIVITY_OF_WATER = 0.6e-3
-# Antoine's equation for the saturation pressure, ln(p/Pa) = A - B/(T + C) with T in °C. It is held below -150 °C.
-_A, _B, _C, _COLDEST_C = 16.6536 + math.log(1e3), 4030.183, 235.0, -150.0
 # Stefan's potential is infinite at the atmosphere's pressure, so it goes on straight once its slope is this.
 _STEEPEST = 100.0
 _STRAIGHT_PA, _STRAIGHT_POTENTIAL = ATMOSPHERE_PA * (1 - 1 / _STEEPEST), ATMOSPHERE_PA * math.log(_STEEPEST)
@@ -38,8 +38,6 @@ _PLATE_FACTOR, _PLATE_J_KG = 1.0405, 2.5176e6
 _LEWIS = 0.0165
 # In m²·Pa/W: what stands for no resistance to vapour. A fabric has ten thousand times as much.
 _LEAST_RET = 1e-4
-# Fabrics are conditioned at this humidity, and their regain is quoted at it.
-USUAL_HUMIDITY = 0.65
 # In kg/m³ for a porous layer, and in kg/m² for any node. A place that could hold nothing would have no pressure.
 _LEAST_SORPTION, _LEAST_HELD = 1e-4, 1e-13
 # Every layer counts as having this many g/m², and gets at least this share of the elements that all the water would.
@@ -48,18 +46,6 @@ _LEAST_GRAMS, _LEAST_FINENESS = 1.0, 0.12
 _ARRIVING = 0.4
 # A gap, and then a sealed layer, has so small a claim to the water on its face.
 _GAP_CLAIM, _SEALED_CLAIM = 1e-9, 1e-18
-
-
-def saturation_pa(celsius: Value) -> tuple[Value, Value]:
-    """With the slope of its logarithm."""
-    inverse = 1.0 / (maximum(celsius, _COLDEST_C) + _C)
-    return exp(_A - _B * inverse), _B * inverse * inverse
-
-
-def dew_point_c(pressure_pa: Value) -> tuple[Value, Value]:
-    """With the slope of the saturation pressure's logarithm there."""
-    inverse = (_A - log(pressure_pa)) * (1.0 / _B)
-    return 1.0 / inverse - _C, _B * inverse * inverse
 
 
 def potential_of(pressure_pa: Value) -> Value:
@@ -78,11 +64,6 @@ def pressure_of(potential: Value) -> tuple[Value, Value]:
     # The difference has few digits left in cold or dry air.
     curved = where(share < _SERIES_BELOW, share * (1.0 - share * (0.5 - share * (1 / 6))), 1.0 - slope)
     return ATMOSPHERE_PA * curved + beyond, slope
-
-
-def surroundings_pa(celsius: Value, humidity: Value) -> Value:
-    """No air holds more vapour than pure steam does."""
-    return minimum(humidity * saturation_pa(celsius)[0], saturation_pa(100.0)[0])
 
 
 def vapour_enthalpy(celsius: Value) -> Value:
@@ -146,6 +127,7 @@ class Moisture(Term):
         return {
             **dict(zip(("ret", "ret_per_mm"), layer.ret(), strict=True)),
             "unpressed_mm": layer.number("thickness_mm"),
+            "water_g_m2": layer.kept_when_pressed("water_g_m2"),
             "airtight": layer.each(lambda ply: float(bool(ply.airtight))),
             "holds_water": layer.each(lambda ply: float(ply.holds_water)),
             "layer": layer.index + 1,
@@ -154,17 +136,11 @@ class Moisture(Term):
 
     @classmethod
     def cautions(cls, exposure: Exposure) -> Iterator[str]:
-        yield (
-            "The size of water's effect is not validated against a measured garment. The model leaves out wicking, "
-            "dripping, frost, and steam that escapes sideways, so it probably overstates steam burns."
-        )
         if shut := [ply.name for ply in exposure.plies if ply.gap is not None and not ply.has_ret]:
             yield (
                 f"{shut[0]} is a gap, but has no ret, so no steam crosses it. That overstates the protection. Still "
                 "air has ret_per_mm = 2.2."
             )
-        if exposure.outer.humidity is None and not all(ply.is_sealed for ply in exposure.layers[0]):
-            yield f"There is no {exposure.path('outer.humidity')}, so that face is sealed and no vapour leaves by it."
         for side, plies in zip(SIDES, (exposure.layers[0], exposure.layers[-1]), strict=True):
             yield from _face_cautions(exposure, side, plies)
 
@@ -273,25 +249,24 @@ class Moisture(Term):
         """The permeance between a face and its surroundings, and their potential. `segment` lies at that face."""
         inputs = face.inputs
         by_film = _LEWIS * face.convection(ambient, temperature)
-        passing = minimum(where(inputs.ret < 0.0, by_film, face.over_its_area(1.0 / inputs.ret)), 1.0 / _LEAST_RET)
-        permeance = where((inputs.humidity >= 0.0) & (self.permeance(segment) > 0.0), passing / _PLATE_J_KG, 0.0)
+        follows_film = (inputs.ret < 0.0) | face.is_released
+        passing = minimum(where(follows_film, by_film, face.over_its_area(1.0 / inputs.ret)), 1.0 / _LEAST_RET)
+        is_open = (ambient.humidity >= 0.0) & ((self.permeance(segment) > 0.0) | (inputs.takes_dew > 0.0))
         air_c = ambient.temperature + self.stack.conditions.initial_c
-        return permeance, potential_of(surroundings_pa(air_c, inputs.humidity))
+        return where(is_open, passing / _PLATE_J_KG, 0.0), potential_of(surroundings_pa(air_c, ambient.humidity))
 
 
 def _face_cautions(exposure: Exposure, side: str, plies: Sequence[Ply]) -> Iterator[str]:
     face, path = exposure.face(side), exposure.path(f"{side}.humidity")
     if face.humidity is None or face.temperature_c is None:
         return
-    air_c = (
-        float(face.temperature_c.y.max()) if isinstance(face.temperature_c, Curve) else extent(face.temperature_c)[1]
-    )
-    pressure = extent(face.humidity)[1] * saturation_pa(air_c)[0]
-    if pressure > surroundings_pa(air_c, extent(face.humidity)[1]):
+    air_c, humidity = highest(face.temperature_c)[1], highest(face.humidity)[1]
+    pressure = humidity * saturation_pa(air_c)[0]
+    if pressure > surroundings_pa(air_c, humidity):
         most = surroundings_pa(air_c, 1.0) / saturation_pa(air_c)[0]
         yield f"At {air_c:g} °C, {path} cannot exceed {most:.2g}, which is pure steam. It is taken to be that."
     is_dewy = pressure > saturation_pa(extent(exposure.initial_c)[0])[0]
-    if is_dewy and face.h != "fixed" and any(ply.is_sealed for ply in plies):
+    if exposure.idealised and is_dewy and face.h != "fixed" and any(ply.is_sealed for ply in plies):
         yield (
             f"{plies[0].name} is sealed, so {path} does nothing there. Dew would form on it and warm it, so this "
             "overstates the protection. Put a thin porous layer on that face."

@@ -18,6 +18,7 @@ TERMS: tuple[type[Term], ...] = (
     conduction.VariableConductivity,
     sources.HeatAndPerfusion,
     gap.GapRadiation,
+    gap.GapConvection,
     absorption.Absorption,
     compression.Compression,
     moisture.Moisture,

@@ -18,7 +18,7 @@ class HeatAndPerfusion(VolumeSource):
     def source(self, segment: Index, temperature: Value) -> Linearised:
         perfusion = self.number(segment, "perfusion.w_m3_k")
         from_blood = perfusion * (self._blood(segment) - temperature)
-        return Linearised(from_blood + self.number(segment, "heat_w_m3"), -perfusion)
+        return Linearised(from_blood + self.stack.while_running(self.number(segment, "heat_w_m3")), -perfusion)
 
     def bounds(self) -> Bounds:
         """Blood only draws a layer towards its own temperature."""

@@ -1,6 +1,6 @@
 """Time tables that repeat or are stretched. Each design passes their rows at times of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -23,6 +23,11 @@ class IntervalRow(NamedTuple):
     # What the tables add to the outer and to the inner face at its start, and the rates of that.
     tabled: tuple[Tabled, Tabled]
     rates: tuple[Tabled, Tabled]
+
+
+def by_face(columns: Sequence[Value]) -> tuple[Tabled, Tabled]:
+    """From the columns of `Forcing`."""
+    return Tabled._make(columns[: len(Tabled._fields)]), Tabled._make(columns[len(Tabled._fields) :])
 
 
 class TablePiece(NamedTuple):
@@ -82,8 +87,8 @@ def moving_rows(stack: Stack) -> Iterator[IntervalRow]:
             length_s=end_s - start_s,
             jump=reduce(maximum, (cursor.jump.value for cursor in cursors)),
             kink=reduce(maximum, (cursor.kink.value for cursor in cursors)),
-            tabled=(Tabled(*values[:3]), Tabled(*values[3:])),
-            rates=(Tabled(*rates[:3]), Tabled(*rates[3:])),
+            tabled=by_face(values),
+            rates=by_face(rates),
         )
         for cursor, line in zip(cursors, lines, strict=True):
             cursor.advance(line, (line.end_s <= end_s) & (end_s < duration_s))

@@ -72,6 +72,11 @@ class Rkl2:
     def settled(self) -> State:
         return self.state
 
+    def set_node(self, node: Index, temperature: Value) -> None:
+        """Between two steps. The node's capacity may have changed too."""
+        self.state.node[node] = self._ends.start[node] = temperature
+        self._ends.per_capacity[node] = 1.0 / self.mesh.node_capacity[node]
+
     def advance(self, step: Step) -> None:
         stages = stage_count(self.mesh.rate, step.length_s)
         euler_steps = stages * stages + stages - 2.0

@@ -69,7 +69,7 @@ class Sdirk3:
         self._system = Tridiagonal(self.state, self._nodes, self._middles)
         # The end nodes' temperatures after the last step.
         self.node = self._nodes.total
-        self._settled = State(mesh) if mesh.stack.features.needs_flux else self.state
+        self._settled = State(mesh) if mesh.stack.features.needs_flux or mesh.stack.features.cools else self.state
         # By probe: the energy that has flowed to it from outside.
         self.inflow = {probe: variable(0.0) for probe in energy_probes(mesh)}
         for node in loop(0, mesh.last):
@@ -84,6 +84,10 @@ class Sdirk3:
         for node in loop(0, self.mesh.last + 1):
             self._settled.node[node] = self._nodes.total[node]
         return self._settled
+
+    def set_node(self, node: Index, temperature: Value) -> None:
+        """Between two steps."""
+        self.state.node[node] = self._nodes.known[node] = self._nodes.total[node] = temperature
 
     def advance(self, step: Step) -> None:
         per_s = where(step.active, step.per_s * (1.0 / _GAMMA), 1.0)

@@ -11,6 +11,7 @@ from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, varia
 from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
 from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.fem.wet_state import WetState
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.physics.moisture import Moisture
@@ -53,6 +54,9 @@ class Sdirk2:
         # In kg/s, over all nodes that lose water.
         self._drying_rate = variable(0.0)
         self.stage_watchers: list[StageWatcher] = []
+
+    def settled(self) -> State:
+        return self.state
 
     def advance(self, step: Step) -> None:
         resolution, water = self.mesh.stack.resolution, self.wet.water

@@ -5,7 +5,7 @@ equally, until the transients decay. They land on every row of the time tables, 
 linearly.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from gpusweep.compiler.ops import ceil, clip, exp, maximum, minimum, repeat_while, sqrt, variable, where
@@ -13,9 +13,10 @@ from gpusweep.compiler.values import Mask, Value
 from gpusweep.kernel.fem.grading import Grading, Levelling
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import NEVER_S
-from gpusweep.kernel.physics.boundary import Ambient, Surroundings, Tabled
+from gpusweep.kernel.physics.boundary import Ambient, Surroundings
 from gpusweep.kernel.stack import Stack
-from gpusweep.kernel.stepping.moving_tables import IntervalRow, moving_rows
+from gpusweep.kernel.stepping.moving_tables import IntervalRow, by_face, moving_rows
+from gpusweep.model.forcing import COLUMNS
 
 # An interval this many times shorter than the time since the last jump has even steps. Any more would only lose digits.
 _EVEN = 100.0
@@ -23,19 +24,20 @@ _EVEN = 100.0
 _LEVELLING_SHARE = 0.12
 # Its errors come from that, and not from the first instants, so its first step is this many times as long.
 _WET_OFFSET = 4.0
+# The numbers of an `IntervalRow`.
+_ROW = 5 + 2 * len(COLUMNS)
 
 
 def _shared_rows(stack: Stack) -> Iterator[IntervalRow]:
     """Where every design has the same."""
     launch, index, reached_s = stack.launch, variable(0), variable(0.0)
     for _ in repeat_while(lambda: (index.value < launch.intervals) & (reached_s.value < stack.conditions.duration_s)):
-        start, end, length, jump, kink, *rest = (launch.forcing[index.value * 17 + column] for column in range(17))
-        outer, inner, outer_rates, inner_rates = (Tabled(*rest[first : first + 3]) for first in range(0, 12, 3))
-        yield IntervalRow(start, end, length, jump, kink, (outer, inner), (outer_rates, inner_rates))
+        start, end, length, jump, kink, *rest = (launch.forcing[index.value * _ROW + column] for column in range(_ROW))
+        yield IntervalRow(start, end, length, jump, kink, by_face(rest[: len(COLUMNS)]), by_face(rest[len(COLUMNS) :]))
         index.value, reached_s.value = index.value + 1, end
 
 
-class _Ramp(NamedTuple):
+class Ramp(NamedTuple):
     """One face's surroundings, from some moment on."""
 
     start: Ambient
@@ -58,8 +60,8 @@ class Step(NamedTuple):
     start_s: Value
     end_s: Value
     # From the step's start on.
-    outer: _Ramp
-    inner: _Ramp
+    outer: Ramp
+    inner: Ramp
     # As they are at the step's end.
     closing: Surroundings
 
@@ -81,47 +83,69 @@ class Step(NamedTuple):
                 active=active,
                 length_s=where(active, length_s, 0.0),
                 per_s=where(active, count * self.per_s, 0.0),
-                outer=_Ramp(self.outer.at(elapsed_s), self.outer.rate),
-                inner=_Ramp(self.inner.at(elapsed_s), self.inner.rate),
+                outer=Ramp(self.outer.at(elapsed_s), self.outer.rate),
+                inner=Ramp(self.inner.at(elapsed_s), self.inner.rate),
             )
             done.value = done.value + 1.0
 
 
 class TimeInterval:
-    def __init__(self, mesh: Mesh, row: IntervalRow, offset_s: Value, skipped_s: Value | None = None) -> None:
-        """Where a flux stops within a row, this is a part of it, which starts `skipped_s` after the row does."""
-        stack, resolution = mesh.stack, mesh.stack.resolution
-        duration = stack.conditions.duration_s - mesh.folding.delay_s
-        self._start_s, self._end_s = row.start_s, minimum(row.end_s, duration)
-        self._ramps = list[_Ramp]()
-        for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled, row.rates, strict=True):
-            ramp = _Ramp(face.ambient(tabled, row.start_s), face.ambient_rate(rates, row.start_s))
-            self._ramps.append(ramp if skipped_s is None else _Ramp(ramp.at(skipped_s), ramp.rate))
-        self.opening = Surroundings(*(ramp.start for ramp in self._ramps))
+    """A span of time in which the surroundings change linearly."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        start_s: Value,
+        end_s: Value,
+        length_s: Value,
+        ramps: Sequence[Ramp],
+        grading: Grading | Levelling,
+    ) -> None:
+        self._start_s, self._end_s, self.length_s, self._ramps, self._grading = start_s, end_s, length_s, ramps, grading
+        self.opening = Surroundings(*(ramp.start for ramp in ramps))
         # In K/s, of the outer and of the inner face if it is held.
-        self.held_rates = [0.0 if ramp.rate is None else ramp.rate.equivalent for ramp in self._ramps]
-
-        self.length_s = where(row.end_s < duration, row.length_s, maximum(duration - row.start_s, 0.0))
-        offset_s = clip(_EVEN * self.length_s, 1e-20, offset_s)
-        decay_s = offset_s + maximum(resolution.decay * mesh.scales.slowest_s, offset_s)
-        self._grading: Grading | Levelling = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
-        if stack.features.wet:
-            self._grading = Levelling(_WET_OFFSET * offset_s, _LEVELLING_SHARE * duration)
-        self._extent = self._grading.extent(self.length_s)
+        self.held_rates = [0.0 if ramp.rate is None else ramp.rate.equivalent for ramp in ramps]
+        self._extent, resolution = grading.extent(length_s), mesh.stack.resolution
         count = ceil(resolution.split * maximum(self._extent / resolution.growth, 1.0))
-        self.count = where(self.length_s > 0.0, count, 0.0)
+        self.count = where(length_s > 0.0, count, 0.0)
 
-    def steps(self) -> Iterator[Step]:
+    @classmethod
+    def of_row(cls, mesh: Mesh, row: IntervalRow, offset_s: Value, skipped_s: Value | None = None) -> "TimeInterval":
+        """Where a flux stops within a row, this is a part of it, which starts `skipped_s` after the row does."""
+        stack, ramps = mesh.stack, list[Ramp]()
+        duration = stack.conditions.duration_s - mesh.folding.delay_s
+        for face, tabled, rates in zip((stack.outer, stack.inner), row.tabled, row.rates, strict=True):
+            ramp = Ramp(face.ambient(tabled, row.start_s), face.ambient_rate(rates, row.start_s))
+            ramps.append(ramp if skipped_s is None else Ramp(ramp.at(skipped_s), ramp.rate))
+        length_s = where(row.end_s < duration, row.length_s, maximum(duration - row.start_s, 0.0))
+        offset_s = clip(_EVEN * length_s, 1e-20, offset_s)
+        decay_s = offset_s + maximum(stack.resolution.decay * mesh.scales.slowest_s, offset_s)
+        grading: Grading | Levelling = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
+        if stack.features.wet:
+            grading = Levelling(_WET_OFFSET * offset_s, _LEVELLING_SHARE * duration)
+        return cls(mesh, row.start_s, minimum(row.end_s, duration), length_s, ramps, grading)
+
+    @property
+    def closing(self) -> Surroundings:
+        return Surroundings(*(ramp.at(self.length_s) for ramp in self._ramps))
+
+    def steps(self, is_going: Callable[[], Mask] | None = None) -> Iterator[Step]:
+        """A design stops early once `is_going` no longer holds for it."""
         ratio = exp(self._extent / maximum(self.count, 1.0))
         number, elapsed_s, exponential = variable(0.0), variable(0.0), variable(ratio)
-        for _ in repeat_while(lambda: number.value < self.count):
+
+        def is_unfinished() -> Mask:
+            return (number.value < self.count) & is_going() if is_going else number.value < self.count
+
+        for _ in repeat_while(is_unfinished):
             last = number.value + 1.0 >= self.count
             reached_s = where(last, self.length_s, minimum(self._grading.position(exponential.value), self.length_s))
+            reached_s = where(is_going(), reached_s, elapsed_s.value) if is_going else reached_s
             length_s = reached_s - elapsed_s.value
             active = length_s > 0.0
             per_s = where(active, 1.0 / length_s, 0.0)
             closing = Surroundings(*(ramp.at(reached_s) for ramp in self._ramps))
-            outer, inner = (_Ramp(ramp.at(elapsed_s.value), ramp.rate) for ramp in self._ramps)
+            outer, inner = (Ramp(ramp.at(elapsed_s.value), ramp.rate) for ramp in self._ramps)
             start_s, end_s = self._start_s + elapsed_s.value, where(last, self._end_s, self._start_s + reached_s)
             yield Step(number.value, active, length_s, per_s, start_s, end_s, outer, inner, closing)
             number.value, elapsed_s.value, exponential.value = number.value + 1.0, reached_s, exponential.value * ratio
@@ -138,10 +162,10 @@ def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
         if stack.features.outer.pulsed_flux or stack.features.inner.pulsed_flux:
             for part, flux_ends in _cut_at_stops(stack, row):
                 offset_s.value = where(flux_ends, minimum(first_offset_s, turning_offset_s), offset_s.value)
-                yield TimeInterval(mesh, part, offset_s.value, part.start_s - row.start_s)
+                yield TimeInterval.of_row(mesh, part, offset_s.value, part.start_s - row.start_s)
                 offset_s.value = offset_s.value + part.length_s
         else:
-            yield TimeInterval(mesh, row, offset_s.value)
+            yield TimeInterval.of_row(mesh, row, offset_s.value)
             offset_s.value = offset_s.value + row.length_s
 
 

@@ -9,6 +9,7 @@ NAMES = (
     "cold-still",
     "cold-wind",
     "cold-budget",
+    "starter",
     "tpp",
     "flash-fire",
     "turnout",

@@ -14,11 +14,12 @@ from gpusweep.model.origins import outputs_of
 from gpusweep.model.parts import SIDES
 from gpusweep.model.results.columns import unit_of
 from gpusweep.model.results.goals import Limit
-from gpusweep.model.scenario import Scenario, exposures_of
+from gpusweep.model.scenario import Scenario, exposures_of, limits_of
 from gpusweep.model.stack.layers import Ply, Profile
 from gpusweep.model.stack.properties import property_extent
 from gpusweep.model.time_tables import timing_of
-from gpusweep.model.values import ZERO_C_IN_K, Curve, Number, extent
+from gpusweep.model.units import ZERO_C_IN_K, StatedCelsius
+from gpusweep.model.values import Curve, Number, Range, extent
 
 # In kelvin: from a cold day to a hot one, what skin can bear, and the inside of a body.
 _WEATHER_K, _SKIN_K, _BODY_K = (200.0, 335.0), (263.0, 335.0), (305.0, 311.0)
@@ -35,7 +36,7 @@ _POROUS = 700.0
 # In mm: the thinnest porous layer, the thinnest film, and a stack too thin to be a garment.
 _THINNEST_POROUS, _THINNEST_FILM, _THIN_STACK = 0.015, 0.005, 0.1
 # A series from a file that covers less than this share of the run.
-_SHORT_SERIES = 0.8
+SHORT_SERIES = 0.8
 # A melting curve has long tails. Its range is taken to end where this share has melted or frozen.
 _NEARLY_ALL = 0.99
 
@@ -44,7 +45,7 @@ def warn_of_mistakes(scenario: Scenario) -> None:
     remember(scenario._reading_warnings)
     warn(*caveats(scenario), *transfers(scenario))
     exposures = exposures_of(scenario)
-    warn(*_kelvin_warning({path: x for own in exposures for path, x in _kelvin(scenario, own).items()}))
+    warn(*_kelvin_warning({path: x for own in exposures for path, x in likely_kelvin(scenario, own).items()}))
     for exposure in exposures:
         warn(*_metres(exposure), *_properties(exposure), *_melting(scenario, exposure), *_series(exposure))
 
@@ -80,7 +81,10 @@ def _starts(ply: Ply) -> dict[str, Number]:
 
 def _heat_put_in(exposure: Exposure) -> list[float]:
     """The extremes of every flux and source."""
-    given = [*(exposure.face(side).flux_w_m2 for side in SIDES), *(ply.heat_w_m3 or 0.0 for ply in exposure.plies)]
+    given = [
+        *(flux for side in SIDES for flux in exposure.face(side).fluxes),
+        *(ply.heat_w_m3 or 0.0 for ply in exposure.plies),
+    ]
     return [end for value in given for end in _span(value)]
 
 
@@ -88,7 +92,9 @@ def _temperature_limits(scenario: Scenario, exposure: Exposure) -> dict[str, Lim
     """Those at the watched place."""
     elsewhere = outputs_of(scenario).keys() - exposure.places[0].columns.values()
     return {
-        column: own for column, own in scenario.limits.items() if unit_of(column) == "°C" and column not in elsewhere
+        column: own
+        for column, own in limits_of(scenario).items()
+        if unit_of(column) == "°C" and column not in elsewhere
     }
 
 
@@ -98,7 +104,7 @@ def _guards_against_heat(scenario: Scenario, exposure: Exposure) -> list[Number]
     return [value for value in (exposure.places[0].watch.above_c, *limits) if value is not None]
 
 
-def _kelvin(scenario: Scenario, exposure: Exposure) -> dict[str, Number | Curve]:
+def likely_kelvin(scenario: Scenario, exposure: Exposure) -> dict[str, Number | Curve]:
     """By path, the values that look like it."""
     faces, initial, place = _surroundings(exposure), exposure.initial_c, exposure.places[0]
     levels = {f"{place.paths}.{key}": x for key, x in place.watch if key.endswith("_c") and x is not None}
@@ -129,7 +135,12 @@ def _kelvin(scenario: Scenario, exposure: Exposure) -> dict[str, Number | Curve]
             doubted.add(exposure.path("inner.temperature_c"))
         if place.watch.below_c is not None and not guards and _span(initial)[1] < 100:
             doubted |= {path for path, x in faces.items() if _within(x, _WEATHER_K)}
-    return {path: value for path, value in given.items() if path in doubted}
+    return {path: value for path, value in given.items() if path in doubted and not _is_stated(value)}
+
+
+def _is_stated(value: Number | Curve) -> bool:
+    parts = [value.min] if isinstance(value, Range) else value.rows[0] if isinstance(value, Curve) else value
+    return any(isinstance(part, StatedCelsius) for part in ([parts] if isinstance(parts, float) else parts))
 
 
 def _kelvin_warning(doubted: dict[str, Number | Curve]) -> Iterator[str]:
@@ -202,7 +213,7 @@ def _melting(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
     hottest = max(_span(x)[1] for x in drivers) if max(_heat_put_in(exposure)) <= 0 else math.inf
     watch = exposure.places[0].watch
     against_heat = bool(_guards_against_heat(scenario, exposure) or watch.burn or exposure.backing)
-    against_cold = watch.below_c is not None or f"{exposure.prefix}min_c" in scenario.limits
+    against_cold = watch.below_c is not None or f"{exposure.prefix}min_c" in limits_of(scenario)
     for layer in _plies(exposure):
         if layer.phase_change is None:
             continue
@@ -224,16 +235,16 @@ def _series(exposure: Exposure) -> Iterator[str]:
     duration_s = extent(exposure.duration_s)[1]
     for path, table in exposure.time_tables().items():
         # A table that was typed in is meant to be held, and so is a flux that has stopped.
-        measured, timing = table.source and (table.y[-1] or not path.endswith("flux_w_m2")), timing_of(table)
+        measured, timing = table.source and (table.y[-1] or not path.endswith("_w_m2")), timing_of(table)
         what, end_s, needed_s = "run", table.x[-1] * extent(timing["time_scale"])[1], duration_s
         if "repeat_s" in timing:
             what, end_s, needed_s = "period", table.x[-1], extent(timing["repeat_s"])[0]
-        if "repeat_s" in timing and needed_s < _SHORT_SERIES * end_s:
+        if "repeat_s" in timing and needed_s < SHORT_SERIES * end_s:
             yield (
                 f"{exposure.path(path)} repeats every {needed_s:g} s, so its rows from there to {end_s:g} s are not "
                 "used. Check that repeat_s is in seconds."
             )
-        if measured and end_s < _SHORT_SERIES * needed_s:
+        if measured and end_s < SHORT_SERIES * needed_s:
             yield (
                 f"{exposure.path(path)}: the series ends at {end_s:g} s, long before the {what} ({needed_s:g} s). "
                 f"Its last value, {table.y[-1]:g}, is held from then on. Check the unit of its times."

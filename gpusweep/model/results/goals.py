@@ -6,9 +6,11 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BeforeValidator, model_validator
 
 from gpusweep.errors import InputError
-from gpusweep.model.base import KeyInputError, Model
+from gpusweep.model.base import KeyInputError, Model, at_key
+from gpusweep.model.results.columns import unit_of
 from gpusweep.model.results.formulas import parse
 from gpusweep.model.results.pairwise import pairwise_weights
+from gpusweep.model.units import amount_in
 from gpusweep.model.values import Finite, finite
 
 
@@ -23,6 +25,11 @@ class Limit(Model):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError(f"min ({self.min:g}) is above max ({self.max:g}), so nothing can pass.")
         return self
+
+    def joined(self, other: "Limit") -> "Limit":
+        """What meets both."""
+        least, most = ([x for x in pair if x is not None] for pair in ((self.min, other.min), (self.max, other.max)))
+        return Limit(min=max(least, default=None), max=min(most, default=None))
 
 
 class Goal(NamedTuple):
@@ -77,6 +84,9 @@ def gather_limits(table: Any) -> Any:
         column, _, end = key.rpartition(".")
         if not column:
             raise KeyInputError(key, f"say which end: {key}.max or {key}.min.")
+        if isinstance(value, str):
+            with at_key(key):
+                value = amount_in(value, unit_of(column))
         limits.setdefault(column, {})[end] = value
     return limits
 

@@ -1,13 +1,13 @@
 """Layers, and the materials that they may name."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, PlainValidator, field_validator, model_validator
 
 from gpusweep.errors import InputError
-from gpusweep.model.base import KeyInputError, Model
-from gpusweep.model.quantities import EXTRA, QUANTITIES, TEMPERATURE, Quantity, Sweepable, TermKeys, numbers_in
+from gpusweep.model.base import KeyInputError, Model, as_data
+from gpusweep.model.quantities import EXTRA, QUANTITIES, TEMPERATURE, Quantity, Sweepable, Switch, TermKeys, numbers_in
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Property, Table
 from gpusweep.model.time_tables import TIMED_KEYS
@@ -21,6 +21,8 @@ PRICES = ("price_per_kg", "price_per_m2")
 SEALED = "sealed"
 # A case is wet if any layer has one of these, even at 0.
 WET_KEYS = ("water_g_m2", "sweat_g_m2_h")
+# That of most cloth, and of skin, in the infrared.
+USUAL_EMISSIVITY = 0.9
 
 
 def _check_name(name: str) -> str:
@@ -35,8 +37,19 @@ Name = Annotated[str, AfterValidator(_check_name)]
 class Gap(TermKeys):
     """The emissivities of the two surfaces that bound a transparent layer."""
 
-    outer_emissivity: Annotated[Sweepable, Quantity("", 0, 1)]
-    inner_emissivity: Annotated[Sweepable, Quantity("", 0, 1)]
+    outer_emissivity: Annotated[Sweepable, Quantity("", 0, 1)] = USUAL_EMISSIVITY
+    inner_emissivity: Annotated[Sweepable, Quantity("", 0, 1)] = USUAL_EMISSIVITY
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: as_data(value) for key, value in self}
+
+
+def _parse_gap(value: Any) -> Gap | Literal[False]:
+    if isinstance(value, Gap | Mapping):
+        return value if isinstance(value, Gap) else Gap(**value)
+    if not isinstance(value, bool):
+        raise InputError(f"must be true, false, or a table such as {{ outer_emissivity = 0.9 }}, not {value!r:.60}.")
+    return Gap() if value else False
 
 
 class Perfusion(TermKeys):
@@ -67,16 +80,10 @@ def _parse_material(value: Any) -> str | Names:
     return Names(dict.fromkeys(map(str, value)))
 
 
-def _parse_switch(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"must be true or false, not {value!r:.60}.")
-    return value
-
-
 def _parse_ret(value: Any) -> Number | str:
-    if isinstance(value, str) and value != SEALED:
+    if isinstance(value, str) and value != SEALED and not value[:1].isdigit():
         raise InputError(f'must be a number in m²·Pa/W, or "{SEALED}", not {value!r:.60}.')
-    return value if isinstance(value, str) else QUANTITIES["ret"].parse(value)
+    return SEALED if isinstance(value, str) and value == SEALED else QUANTITIES["ret"].parse(value)
 
 
 def _parse_extra(given: Any) -> Mapping[str, Number]:
@@ -93,7 +100,6 @@ def _parse_extra(given: Any) -> Mapping[str, Number]:
     return found
 
 
-Switch: TypeAlias = Annotated[bool, PlainValidator(_parse_switch)]
 Ret: TypeAlias = Annotated[Number | str, PlainValidator(_parse_ret)]
 Extra: TypeAlias = Annotated[Mapping[str, Number], PlainValidator(_parse_extra)]
 
@@ -128,6 +134,10 @@ class Material(Model):
                 raise KeyInputError(f"{key}.table", "this key is required. Add it.")
         return self
 
+    def to_dict(self) -> dict[str, Any]:
+        # A price of 0 that was given is a price.
+        return super().to_dict() | self.given_zeros(*PRICES)
+
 
 class Layer(TermKeys):
     """Thickness is in mm, all else SI. Only a layer with a `material` or a `like` may leave out its properties."""
@@ -142,7 +152,7 @@ class Layer(TermKeys):
     price_per_kg: Sweepable = 0.0
     price_per_m2: Sweepable = 0.0
     phase_change: PhaseChange | None = None
-    gap: Gap | None = None
+    gap: Annotated[Gap | Literal[False], PlainValidator(_parse_gap)] | None = None
     initial_c: Annotated[Number | Profile, PlainValidator(_parse_start)] | None = None
     heat_w_m3: Annotated[Sweepable | None, Quantity("W/m³", -1e12, 1e12)] = None
     perfusion: Perfusion | None = None
@@ -175,9 +185,8 @@ class Layer(TermKeys):
         return self
 
     def to_dict(self) -> dict[str, Any]:
-        # A price of 0 that was given wins over the material's.
-        given = [key for key in PRICES if (self.material or self.like) and key in self.model_fields_set]
-        return super().to_dict() | {key: 0.0 for key in given if getattr(self, key) == 0}
+        # A price of 0 that was given is a price.
+        return super().to_dict() | self.given_zeros(*PRICES)
 
 
 class Ply(Layer):
@@ -187,8 +196,18 @@ class Ply(Layer):
     density: Sweepable
     specific_heat: Property
     conductivity: Property
+    gap: Gap | None = None
     # If the conductivity follows the table of another material: the number that was given, which is that at 20 °C.
     room_conductivity: Annotated[Number, PlainValidator(QUANTITIES["conductivity"].parse)] | None = None
+    # If it conducts as the generic fabric does: the temperature at which that number was measured. Its own table is
+    # then that of the first design only.
+    fabric_c: float | None = None
+    is_library_air: bool = False
+    # False if the layer says `gap = false`.
+    may_radiate: bool = True
+    # Whether convection sets in once it is wide and hot enough.
+    is_stirred: bool = False
+    is_priced: bool = False
 
     @property
     def has_ret(self) -> bool:

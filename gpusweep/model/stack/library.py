@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from functools import cache
 
+from gpusweep.model.stack.fabric import FABRIC
 from gpusweep.model.stack.layers import Material
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import Curve
+
+AIR = "air"
 
 # Thickness in mm, density, specific heat, and k = a + b·T in °C.
 _FABRICS = {
@@ -71,11 +74,16 @@ def library() -> Mapping[str, Material]:
         source="Solid, not foam. The ht library (Caleb Bell); values for room temperature",
         measured_c=(20, 20),
     )
-    materials["air"] = Material(
+    materials[AIR] = Material(
         density=1.1,
         specific_heat=1005,
         conductivity=_table([(20, 0.026), (700, 0.066)]),
-        source="Textbook values, recalled. Give the layer a `gap` too, or its radiation is left out",
+        source="Textbook values, recalled. It is a gap that radiates, and is stirred if it is wide",
         measured_c=(20, 700),
+    )
+    materials[FABRIC] = Material(
+        specific_heat=1300,
+        regain=0.05,
+        source="Any cloth, after Torvi, recalled. Its conductivity follows from its density, and from a measured value",
     )
     return materials

@@ -12,7 +12,7 @@ from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
 from gpusweep.model.base import Model
 from gpusweep.model.quantities import TEMPERATURE, Sweepable
-from gpusweep.model.values import Curve, Finite, finite, is_list
+from gpusweep.model.values import Curve, Finite, is_list
 
 # How closely straight pieces follow a smooth curve, as a share of the latent heat.
 _CURVE_ERROR = 1e-5
@@ -23,8 +23,8 @@ _MOST_HALVINGS = 14
 class Peak(Model):
     """A Gaussian peak of a DSC signal. `width_k` is its standard deviation."""
 
-    centre_c: Finite
-    width_k: Finite
+    centre_c: Annotated[float, PlainValidator(TEMPERATURE.number)]
+    width_k: Annotated[float, PlainValidator(lambda given: TEMPERATURE.number(given, is_difference=True))]
     height_w_g: Finite
 
     @model_validator(mode="after")
@@ -53,7 +53,7 @@ class Melting:
 def _parse_melt(value: Any) -> tuple[float, float]:
     if not is_list(value) or len(value) != 2:
         raise InputError("must be two temperatures, such as [28, 28.1].")
-    start, end = (TEMPERATURE.check(finite(item)) for item in value)
+    start, end = (TEMPERATURE.check(TEMPERATURE.number(item)) for item in value)
     if start > end:
         raise InputError(f"the range starts ({start:g}) above its end ({end:g}). Swap them.")
     return start, end
@@ -64,7 +64,7 @@ def _parse_dsc(value: Any) -> Curve | tuple[Peak, ...]:
         return tuple(item if isinstance(item, Peak) else Peak(**item) for item in value)
     if not (is_list(value) or isinstance(value, Curve)):
         raise InputError("must be rows of [°C, W/g], a list of peaks or, in a scenario file, a file's path.")
-    curve = Curve.parse(value)
+    curve = Curve.parse(value, TEMPERATURE.number)
     if len(np.unique(curve.x)) < 3:
         raise InputError("a DSC curve needs at least three temperatures.")
     TEMPERATURE.check(curve.x.min())

@@ -1,15 +1,16 @@
 """A layer with every property filled in: from its own keys, then from its material, then from what it is like."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gpusweep.errors import suggest
 from gpusweep.model.base import KeyInputError
 from gpusweep.model.quantities import numbers_in
+from gpusweep.model.stack.fabric import FABRIC, TABLE_C, fabric_conductivity
 from gpusweep.model.stack.layers import PRICES, REQUIRED, TABULATED, Layer, Material, Ply
-from gpusweep.model.stack.library import library
+from gpusweep.model.stack.library import AIR, library
 from gpusweep.model.stack.properties import ROOM_C, Table, varies
 from gpusweep.model.values import Curve, Number, extent
 
@@ -31,26 +32,32 @@ def materials_named(layer: Layer, own: Mapping[str, Material]) -> dict[str, Mate
                 raise KeyInputError(key, f"unknown material '{name}'. {suggest(name, [*own, *library()])}")
             chain.append(name)
             found[name] = own[name] if name in own else library()[name]
-            key, name = f"materials.{name}.like", found[name].like
+            # One that is like its own name is like the library's material of that name.
+            key, name = f"materials.{name}.like", None if _shadows(name, found[name]) else found[name].like
     return found
+
+
+def _shadows(name: str, material: Material) -> bool:
+    return material.like == name and name in library()
 
 
 def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]:
     """One for each material that the layer names, in order."""
-    if layer.material is None and layer.like is None:
-        given: dict[str, Any] = dict(layer)
-        return (Ply.model_construct(**given),)
     names = layer.material if isinstance(layer.material, tuple) else (layer.material,)
-    own, filled = layer.to_dict(), list[dict[str, Any]]()
+    typed, filled = layer.to_dict(), list[dict[str, Any]]()
     for name in names:
         values = _values_of(materials[name]) if name else {}
-        values |= {key: x for key, x in layer if key in own and not _only_scales(x)}
-        values = _with_loans(values | {"extra": {**(materials[name].extra if name else {}), **layer.extra}}, materials)
+        values |= {key: x for key, x in layer if key in typed and not _only_scales(x)}
+        values["extra"] = {**(materials[name].extra if name else {}), **layer.extra}
+        values = _with_loans(values, materials, None if "like" in typed else name)
+        if "fabric_c" in values and "density" in values:
+            values |= _as_fabric(values)
         for key in (key for key in REQUIRED if key not in values):
             raise KeyInputError(
                 f"{layer.name}.{key}", f"neither the layer nor '{name or layer.like}' gives one. Add it."
             )
-        filled.append(values | {"material": name})
+        values |= {"gap": layer.gap or None, "may_radiate": layer.gap is not False}
+        filled.append(values | {"material": name, "is_priced": bool(values.keys() & PRICES)})
     for key in TABULATED:
         scaling = getattr(layer, key)
         # One table among the materials gives them all a scale.
@@ -62,13 +69,20 @@ def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]
 
 def _values_of(material: Material) -> dict[str, Any]:
     given = material.to_dict()
-    return {key: x for key, x in material if key in Layer.model_fields and key in given}
+    values = {key: x for key, x in material if key in Layer.model_fields and key in given}
+    if material is library()[FABRIC]:
+        values["fabric_c"] = ROOM_C
+    if material is library()[AIR]:
+        values["is_library_air"] = True
+    return values
 
 
-def _with_loans(values: dict[str, Any], materials: Mapping[str, Material]) -> dict[str, Any]:
+def _with_loans(values: dict[str, Any], materials: Mapping[str, Material], name: str | None) -> dict[str, Any]:
+    """`name` is that of the material whose `like` this is."""
     if "like" not in values:
         return values
-    lent = _with_loans(_values_of(materials[values["like"]]), materials)
+    like = values["like"]
+    lent = _with_loans(_values_of(library()[like] if like == name else materials[like]), materials, like)
     for keys in _TOGETHER:
         if values.keys() & keys:
             lent = {key: x for key, x in lent.items() if key not in keys}
@@ -82,6 +96,20 @@ def _with_loans(values: dict[str, Any], materials: Mapping[str, Material]) -> di
     elif varies(lent.get("conductivity")) and len(own.curve.rows) == 1:
         found["conductivity"] = Table(table=_through(lent["conductivity"].curve, *own.curve.rows[0]), scale=own.scale)
     return found
+
+
+def _as_fabric(values: dict[str, Any]) -> dict[str, Any]:
+    """One measured value shifts the generic fabric's table of conductivity, and a table of several replaces it."""
+    measured: Any = values.get("conductivity")
+    measured_c, scale = ROOM_C, cast(Number, 1.0)
+    if isinstance(measured, Table):
+        if len(measured.curve.rows) > 1:
+            return {"fabric_c": None}
+        scale, (measured_c, measured) = measured.scale, measured.curve.rows[0]
+    first = np.nan if measured is None else extent(measured)[0]
+    table = fabric_conductivity(extent(values["density"])[0], first, measured_c)[:, 0]
+    conductivity = Table(table=Curve.parse(np.column_stack([TABLE_C, table])), scale=scale)
+    return {"conductivity": conductivity, "room_conductivity": measured, "fabric_c": measured_c}
 
 
 def _through(curve: Curve, celsius: float, value: float) -> Curve:

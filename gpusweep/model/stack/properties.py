@@ -42,7 +42,7 @@ def varies(value: object) -> bool:
 def _checked_rows(rows: Any, quantity: Quantity) -> Curve:
     if not is_rows(rows):
         raise InputError(f"must be rows of [°C, value] or, in a scenario file, a file's path, not {rows!r:.60}.")
-    curve = Curve.parse(rows)
+    curve = Curve.parse(rows, TEMPERATURE.number, quantity.number)
     if len(curve.rows) > MOST_ROWS:
         raise InputError(f"a table may have {MOST_ROWS:,} rows, not {len(curve.rows):,}. Keep fewer.")
     if (backwards := np.diff(curve.x) <= 0).any():

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.errors import InputError, located
+from gpusweep.model.units import Unit
 from gpusweep.readers.cells.sheets import Column, Numbers
 from gpusweep.readers.tables import preamble
 from gpusweep.readers.tables.columns import Block
@@ -15,7 +16,7 @@ from gpusweep.readers.tables.headers import TIME
 from gpusweep.readers.tables.selection import Request
 from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.stamps import Stamps, read_stamps
-from gpusweep.readers.values.units import Role, Unit
+from gpusweep.readers.values.units import Role
 
 _SUMMARY = re.compile(
     r"(?i)(totals?|sum(me)?|mean|average|avg|min(imum)?|max(imum)?|std\W*(dev)?|mittelwert|moyenne|media|[合总總][计計]|平均值?)\W*"

@@ -2,53 +2,29 @@
 
 import re
 
-from gpusweep.model.values import ZERO_C_IN_K
-from gpusweep.readers.values.units import Role, Unit, unbracketed
+from gpusweep.model.units import UNITS, Unit
+from gpusweep.readers.values.units import Role, unbracketed
 
 TIME = Role(
     "time",
     r"time|elapsed|clock|epoch|^date|[时時]间|時間|[时時]刻|日時|経過|시간|시각|일시|zeit|dauer|temps\b|durée|heure|tiempo"
     r"|^hora|^x_value|^(?-i:t)(?![a-z])|^(sec(ond)?|min(ute)?|hour|day)s?$",
-    (
-        Unit("s", aliases="sec secs second seconds sek sekunden secondes seg segundos 秒 초 hh:mm:ss h:mm:ss"),
-        Unit("ms", 1e-3, aliases="msec msecs millis millisec millisecond milliseconds millisekunden 毫秒 ミリ秒"),
-        Unit("µs", 1e-6, aliases="usec micros microsecond microseconds"),
-        Unit("min", 60, aliases="mins minute minutes minuten minutos 分 分钟 分鐘 분 mm:ss", in_brackets="mn"),
-        Unit(
-            "h",
-            3600,
-            aliases="hr hrs hour hours stunden heures horas 小时 小時 hh:mm",
-            in_brackets="std stunde heure hora 时 時 時間 시 시간",
-        ),
-        Unit("days", 86_400, aliases="day tage jours días 天", in_brackets="d 日 일"),
-    ),
+    UNITS["s"],
 )
 TEMPERATURE = Role(
     "temperature",
     r"(?<!at)temp(?!s\b|o\b)|[温溫]|온도|^(?-i:T)(?![a-z])|celsius|kelvin|fahrenheit|thermocouple|[热熱]電?电?[偶対]",
-    (
-        # ø is what a degree sign becomes when a DOS program wrote it.
-        Unit("°C", aliases="oC øC celsius centigrade 摄氏度 攝氏度 摂氏 섭씨", in_brackets="度 도"),
-        Unit("K", offset=-ZERO_C_IN_K, aliases="kelvin 开 开尔文"),
-        Unit("°F", 5 / 9, -32 * 5 / 9, aliases="oF øF fahrenheit 华氏度 華氏度 華氏 화씨"),
-    ),
+    UNITS["°C"],
 )
 FLUX = Role(
     "flux",
     r"flux|irradian|[热熱]流|[热熱]通量|열유속|stromdichte|flujo",
-    (
-        Unit("W/m²"),
-        Unit("kW/m²", 1e3),
-        Unit("W/cm²", 1e4),
-        Unit("mW/cm²", 10),
-        Unit("cal/(cm²·s)", 41_840, aliases="cal/s/cm2 cal/cm2/sec"),
-        Unit("Btu/(h·ft²)", 3.1545907),
-    ),
+    UNITS["W/m²"],
 )
 FILM = Role(
     "film coefficient",
     r"^h(?![a-z])|^h_?c|film|htc|heat.?transfer|convect|[换換传傳][热熱]系[数數]|übergangs",
-    (Unit("W/(m²·K)"), Unit("kW/(m²·K)", 1e3), Unit("Btu/(h·ft²·°F)", 5.6782633)),
+    UNITS["W/(m²·K)"],
 )
 # These are for the whole sample, and convert to W/g for a sample of 1 mg.
 WHOLE_SAMPLE_UNITS = (Unit("mW", aliases="mJ/s"), Unit("µW", 1e-3), Unit("W", 1e3))
@@ -58,6 +34,13 @@ HEAT_FLOW = Role(
     r"|flux de chaleur|flujo de calor",
     (Unit("W/g", aliases="mW/mg"), Unit("W/kg", 1e-3, aliases="mW/g µW/mg"), *WHOLE_SAMPLE_UNITS),
 )
+HUMIDITY = Role(
+    "humidity",
+    r"humid|(?<![a-z])rh(?![a-z])|feuchte|humedad|[湿濕]度|습도",
+    (Unit("share", aliases="fraction"), Unit("%", 0.01, aliases="%RH %rF percent pct")),
+)
+# By the key of a face that may be a time table.
+TIMED = {"temperature_c": TEMPERATURE, "flux_w_m2": FLUX, "incident_w_m2": FLUX, "h": FILM, "humidity": HUMIDITY}
 SERIES_ROLES = (TIME, TEMPERATURE, FLUX, HEAT_FLOW)
 
 _PRICE = r"(price|cost|[价價]|가격|preis|prix|precio)"
@@ -66,42 +49,24 @@ PROPERTIES = {
     "thickness_mm": Role(
         "thickness",
         r"thick|厚|두께|dicke|stärke|[ée]paisseur|espesor|grosor|^d(?![^\W\d_])",
-        (
-            Unit("mm", aliases="毫米 公釐"),
-            Unit("cm", 10, aliases="厘米 公分"),
-            Unit("m", 1e3, aliases="米"),
-            Unit("µm", 1e-3, aliases="微米 micron microns"),
-            Unit("inch", 25.4, aliases="in inches"),
-            Unit("mil", 0.0254, aliases="mils thou"),
-        ),
+        UNITS["mm"],
     ),
     "density": Role(
         "density",
         r"^(?!.*(area|surface|linear|面密度|면밀도|flächen|g/m\^?2|gsm|oz/yd))"
         r"(.*(densi[td]|密度|밀도|dichte|masse volumique)|(rho|ρ)(?![a-z]))",
-        (
-            Unit("kg/m³"),
-            Unit("g/cm³", 1e3, aliases="g/cc g/ml kg/l kg/dm3"),
-            Unit("lb/ft³", 16.018463, aliases="pcf lbs/ft3 lbm/ft3"),
-            Unit("lb/in³", 27_679.905),
-        ),
+        UNITS["kg/m³"],
     ),
     "specific_heat": Role(
         "specific heat",
         r"spec(ific|\.)?.?heat|heat.?capacity|比[热熱]|비열|wärmekap|spez.*wärme|chaleur (mass|sp)|capacité (th|cal)"
         r"|calor espec|^c_?p?(?![^\W\d_])",
-        (Unit("J/(kg·K)"), Unit("kJ/(kg·K)", 1e3, aliases="J/(g·K)"), Unit("Btu/(lb·°F)", 4186.8)),
+        UNITS["J/(kg·K)"],
     ),
     "conductivity": Role(
         "conductivity",
         r"^(?!electr).*(conducti[vb]i(ty|t[ée]|dad|lit)|[热熱][传傳伝]?[导導]|[导導][热熱]|열전도|wärmeleit)|^(k|λ|lambda)(?![a-z])",
-        (
-            Unit("W/(m·K)"),
-            Unit("mW/(m·K)", 1e-3),
-            Unit("W/(cm·K)", 100),
-            Unit("Btu·in/(h·ft²·°F)", 0.14422789),
-            Unit("Btu/(h·ft·°F)", 1.7307347, aliases="Btu·ft/(h·ft²·°F)"),
-        ),
+        UNITS["W/(m·K)"],
     ),
     "contact_resistance": Role("contact resistance", r"contact|kontakt|接[触觸][热熱]|접촉", (Unit("m²·K/W"),)),
     "price_per_kg": Role("price per kg", _PRICE + r".*(kg|千克|公斤)", ()),
@@ -112,7 +77,7 @@ AREAL_WEIGHT = Role(
     "weight per area",
     r"^(?!.*(price|cost|water|moist)).*"
     r"((?<![a-z])(g|kg|oz)\.? ?(/|per|·| |_)[ _]?(sq\.? ?(m|yd)|(m|yd)\^?-?2)|(?<![a-z])(gsm|osy)(?![a-z]))",
-    (Unit("g/m²", aliases="gsm gm-2 g/sqm"), Unit("kg/m²", 1e3), Unit("oz/yd²", 33.905747, aliases="osy oz/sqyd")),
+    UNITS["g/m²"],
 )
 _RET = r"(?<![a-z])r_?et(?![a-z])|(evaporative|vapou?r).?resist|[湿濕]阻|wasserdampfdurchgangswiderstand"
 _PER = r".*(/|(?<![a-z])per|pro(?= ))[ _]?"
@@ -121,17 +86,11 @@ _ROLL = r"((running|linear|lineal|lin\.?|lfd\.?)[ _]?|l[f.]?|r)?"
 DATA_SHEET = {
     "areal_weight": AREAL_WEIGHT,
     "ret_per_mm": Role("Ret per mm", rf"({_RET}).*mm(?![a-z])", ()),
-    "ret": Role("Ret", _RET, (Unit("m²·Pa/W", aliases="Pa·m2/W"), Unit("m²·kPa/W", 1e3, aliases="kPa·m2/W"))),
+    "ret": Role("Ret", _RET, UNITS["m²·Pa/W"]),
     "rct": Role(
         "Rct",
         r"(?<![a-z])(r_?c[tf]|clo|togs?|r.?value)(?![a-z])|thermal.?resist|^[热熱]阻|wärmedurchgangswiderstand",
-        (
-            Unit("m²·K/W", aliases="K·m2/W m2·°C/W °C·m2/W"),
-            Unit("m²·mK/W", 1e-3, aliases="mK·m2/W"),
-            Unit("clo", 0.155),
-            Unit("tog", 0.1, aliases="togs"),
-            Unit("h·ft²·°F/Btu", 0.17611018),
-        ),
+        UNITS["m²·K/W"],
     ),
     "price_per_yd2": Role("price per yd²", _PRICE + _PER + r"(sq\.? ?y(ar)?d|yd\^?2)", ()),
     "price_per_m": Role("price per running metre", _PRICE + _PER + _ROLL + r"m(etre|eter)?(?![\w^])", ()),

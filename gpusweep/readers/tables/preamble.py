@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable
 from itertools import pairwise
 
+from gpusweep.model.units import Unit
 from gpusweep.readers.cells.sheets import Sheet
 from gpusweep.readers.tables.columns import Block
 from gpusweep.readers.values import numbers as cells
-from gpusweep.readers.values.units import Role, Unit
+from gpusweep.readers.values.units import Role
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 _UNIT_LABEL = re.compile(r"(?i)unit|einheit|unidad|scale|[单單単]位|단위")

@@ -6,10 +6,11 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
+from gpusweep.model.units import Unit
 from gpusweep.readers.tables import preamble
 from gpusweep.readers.tables.extract import Extract
 from gpusweep.readers.tables.headers import FLUX, TEMPERATURE
-from gpusweep.readers.values.units import Role, Unit
+from gpusweep.readers.values.units import Role
 
 # What loggers write for a probe that is open, shorted or out of range. Either sign counts.
 _CODES = (

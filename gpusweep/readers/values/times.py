@@ -7,13 +7,13 @@ import pyarrow as pa
 
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.errors import InputError
+from gpusweep.model.units import Unit
 from gpusweep.readers.tables import preamble, time_choice
 from gpusweep.readers.tables.extract import Extract
 from gpusweep.readers.tables.headers import TIME
 from gpusweep.readers.tables.time_choice import DAY_S, SERIAL_DATES, date_column, is_fraction, misses_clock
 from gpusweep.readers.values.dates import ORDERS, days_of, is_calendar_date
 from gpusweep.readers.values.stamps import Stamps, half_of_day, read_stamps
-from gpusweep.readers.values.units import Unit
 
 # No exposure is this long, so such times count from an epoch. Each is about a thousand times below today's count.
 _EPOCH_S = 1e8

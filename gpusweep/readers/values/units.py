@@ -3,11 +3,9 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
-from gpusweep.arrays import PerDesign
 from gpusweep.errors import InputError
+from gpusweep.model.units import Unit, spellings, unit_key
 from gpusweep.readers.values.numbers import tidy
 
 _BRACKETS = re.compile(r"\[([^\]]+)\]|\(((?:[^()]|\([^()]*\))+)\)")
@@ -30,34 +28,6 @@ _UNIT_WORDS = re.compile(
 )
 # These also stand alone in headers that have no unit: as a label, or for a minimum.
 _INNOCENT = re.compile(r"(?i)[a-z]|min|m\d|bar|as|ma|us")
-_IMPERIAL = {"hr": "h", "hour": "h", "inch": "in", "lbm": "lb", "lbs": "lb", "r": "f", "of": "f"}
-
-
-class Unit(NamedTuple):
-    symbol: str
-    factor: float = 1.0
-    offset: float = 0.0
-    # Other spellings, separated by spaces.
-    aliases: str = ""
-    # Those that are also ordinary words, and so count only in brackets.
-    in_brackets: str = ""
-
-    def convert(self, value: PerDesign) -> PerDesign:
-        return value * self.factor + self.offset
-
-
-def _key(unit: str) -> str:
-    """W/(m·°C), W m-1 K-1 and w_per_m_k differ only in what this drops."""
-    if re.fullmatch(r"(?i)[mµμu] ?(/ ?s(ec)?|[ .·_]?s\^?[-−]1|_?per_?s)", unit):
-        # A speed, which would otherwise be a part of a second.
-        return unit
-    if "btu" in unit.lower():
-        # Their parts come in any order, and with no agreed place for the slash.
-        text = re.sub(r"sq\.? ?ft|ft\W*2", " sqft ", unit.lower().replace("deg", " "))
-        return " ".join(sorted(_IMPERIAL.get(word, word) for word in re.findall(r"[a-z]+", text) if word != "per"))
-    unit = re.sub(r"deg(r[eé]e?s?|rC)?|grados?|grad|(?<![a-z])(per|in(?= )|en(?= ))(?![a-z])", "", unit.lower())
-    unit = re.sub(r"-1(?!\d)|[\W_]", "", unit).replace("μ", "u")
-    return re.sub(r"(?<=[gm])o?c$", "k", unit) if unit.startswith(("w", "mw", "j", "kj")) else unit
 
 
 def bracketed(header: str) -> list[str]:
@@ -91,10 +61,6 @@ class Role:
     # The first is the unit that gpusweep works in.
     units: tuple[Unit, ...]
 
-    @cached_property
-    def _spellings(self) -> dict[str, Unit]:
-        return {_key(tidy(name)): unit for unit in self.units for name in (unit.symbol, *unit.aliases.split())}
-
     def unit_named(self, text: str, *, in_brackets: bool = True) -> Unit | None:
         """With any power of ten in front of it."""
         text, scale = tidy(text) or "", 1.0
@@ -106,8 +72,8 @@ class Role:
                 scale = 1 / int(divisor) if divisor else float(plain.replace(",", "."))
             text = text[factor.end() :]
         # A rate such as %/min has no letters before its slash.
-        key = "" if re.match(r"\W*/", text) else _key(text)
-        unit = self._spellings.get(key)
+        key = "" if re.match(r"\W*/", text) else unit_key(text)
+        unit = spellings(self.units).get(key)
         if unit is None and in_brackets:
             unit = next((own for own in self.units if key in own.in_brackets.split()), None)
         if unit is None or scale == 1:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gpusweep.analysis.compare import Comparison
-from gpusweep.model.scenario import exposure_named
+from gpusweep.model.scenario import exposure_named, limits_of
 from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, write_page
 from gpusweep.reports.wording import compared_columns, stack_of
 
@@ -27,7 +27,7 @@ def write_comparison_page(path: Path, result: Comparison) -> None:
         "name": scenario.name,
         "warnings": result.warnings,
         "question": list(question(first).items()),
-        "columns": column_facts(scenario, dict.fromkeys([*columns, *scenario.limits])),
+        "columns": column_facts(scenario, dict.fromkeys([*columns, *limits_of(scenario)])),
         "shown": columns,
         "designs": designs,
         "history": history_facts(exposure_named(first, result.case), list(histories.columns), times, celsius),

@@ -53,7 +53,11 @@ def design_facts(scenario: Scenario, row: Mapping[Any, Any]) -> dict[str, Any]:
 
 def question(scenario: Scenario) -> dict[str, list[str]]:
     """By heading, sentences."""
-    return {"The exposure": wording.exposures_in_words(scenario), "The limits": wording.limits_in_words(scenario)}
+    return {
+        "The exposure": wording.exposures_in_words(scenario),
+        "What was assumed": wording.assumed_in_words(scenario),
+        "The limits": wording.limits_in_words(scenario),
+    }
 
 
 def history_facts(exposure: Exposure, names: Sequence[str], times_s: Floats, celsius: Floats) -> dict[str, Any]:
@@ -63,7 +67,7 @@ def history_facts(exposure: Exposure, names: Sequence[str], times_s: Floats, cel
     def curve(times: Floats, values: Floats) -> dict[str, Any]:
         return {"x": (times / unit.seconds).round(5).tolist(), "y": list(map(finite, values.round(3).tolist()))}
 
-    outside = surroundings_of(exposure, float(np.nanmin(celsius)), float(np.nanmax(celsius)))
+    outside = surroundings_of(exposure, float(np.nanmin(celsius)), float(np.nanmax(celsius)), float(np.nanmax(times_s)))
     return {
         "name": exposure.name,
         "place": wording.place_name(exposure),

@@ -13,7 +13,7 @@ from gpusweep.analysis.robust import Robustness
 from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.model.origins import outputs_of, twin_of
 from gpusweep.model.results.columns import unit_of
-from gpusweep.model.scenario import Scenario, best_goal, exposure_named
+from gpusweep.model.scenario import Scenario, best_goal, exposure_named, limits_of
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
 from gpusweep.reports.wording import TimeUnit, place_name
@@ -59,7 +59,7 @@ def robustness_figure(result: Robustness) -> Figure:
     row = result.nominal if result.best is None else result.best
     design = f"{style.design_text(scenario, row)} " if scenario.swept else "the design "
     interval = f"95% interval {row['pass_rate_low']:.1%} to {row['pass_rate_high']:.1%}"
-    limited = [column for column in scenario.limits if column in samples]
+    limited = [column for column in limits_of(scenario) if column in samples]
     columns = limited[: style.MOST_PANELS] or [next(iter(outputs_of(scenario)))]
     title = f"{scenario.name}: {design}passes {row['pass_rate']:.1%} of {len(samples):,} samples ({interval})"
     figure = style.new_figure(8, 4.2 + 2.2 * len(columns), title)

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from gpusweep.cautions import warn
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.results.columns import TEMPERATURES, unit_of
-from gpusweep.model.scenario import Scenario
-from gpusweep.model.values import Names, shown
+from gpusweep.model.scenario import Scenario, limits_of
+from gpusweep.model.values import Names, extent, shown
 from gpusweep.reports.surroundings import surroundings_of
 from gpusweep.reports.wording import TimeUnit, label_of
 
@@ -142,7 +142,7 @@ def name_axis(axis: Axis, scenario: Scenario, column: str) -> None:
 
 
 def limits_on(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:
-    for end, bound in scenario.limits.get(column, ()):
+    for end, bound in limits_of(scenario).get(column, ()):
         if bound is not None:
             yield f"{column}.{end} = {amount(column, bound)}", bound
 
@@ -168,7 +168,11 @@ def draw_levels(axes: Axes, scenario: Scenario, exposure: Exposure, row: Any = N
 
 def draw_surroundings(axes: Axes, exposure: Exposure, unit: TimeUnit) -> None:
     """Call it once the histories are drawn."""
-    if (drive := surroundings_of(exposure, *axes.dataLim.intervaly)) is None:
+    low_c, high_c = axes.dataLim.intervaly
+    shown_s, duration_s = unit.seconds * axes.dataLim.intervalx[1], extent(exposure.duration_s)[0]
+    if exposure.cools and shown_s > duration_s:
+        axes.axvspan(duration_s / unit.seconds, shown_s / unit.seconds, color=SKY, alpha=0.12, label="After the run")
+    if (drive := surroundings_of(exposure, low_c, high_c, shown_s)) is None:
         return
     look: dict[str, Any] = {"color": "#999999", "linewidth": 1.2, "zorder": 1}
     own: Any = axes.twinx() if drive.apart else axes

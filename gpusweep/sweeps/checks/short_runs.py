@@ -10,8 +10,8 @@ from gpusweep.engine.problem import bounds_of
 from gpusweep.kernel.limits.constraints import Bound
 from gpusweep.model.burn import ONSET_C
 from gpusweep.model.checks.scope import stoll_columns
-from gpusweep.model.origins import crossings_in, duration_path, is_crossing, outputs_of, sources_of
-from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
+from gpusweep.model.origins import crossings_in, duration_path, is_crossing, is_final, outputs_of, sources_of
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, limits_of
 from gpusweep.model.stack.backings import STOLL_RANGE_S
 from gpusweep.model.values import extent
 from gpusweep.sweeps.frontier import Rows, take_rows
@@ -57,6 +57,7 @@ def _limits(scenario: Scenario, parts: Sequence[Rows]) -> Iterator[str]:
     for bound in (own for own in bounds_of(scenario) if crossings_in(scenario, own.column)):
         longest_s = extent(scenario.parameters[duration_path(scenario, crossings_in(scenario, bound.column)[0])])[1]
         is_late = is_crossing(scenario, bound.column) and bound.sign < 0 and bound.value > longest_s
+        is_late = is_late and not is_final(scenario, bound.column)
         if is_late or any(_is_undecided(scenario, rows, bound) for rows in parts):
             short.append(bound)
     if short:
@@ -87,12 +88,12 @@ def _is_unknown(scenario: Scenario, rows: Rows, column: str) -> Booleans:
 
 
 def _burns(scenario: Scenario, rows: Rows) -> Iterator[str]:
-    limited, hottest_c = {source for column in scenario.limits for source in sources_of(scenario, column)}, {}
+    limited, hottest_c = {source for column in limits_of(scenario) for source in sources_of(scenario, column)}, {}
     for column, (exposure, place, kind) in outputs_of(scenario).items():
         # A backing's depths have no columns of temperature. They cool with its surface.
         final = place.columns.get("final_c", f"{exposure.prefix}final_c")
         matters = bool(limited & {column, place.columns.get("burn_s")}) or column.endswith("second_degree")
-        if kind == "burn_integral" and matters and (rows[final] > ONSET_C).any():
+        if kind == "burn_integral" and matters and not exposure.cools and (rows[final] > ONSET_C).any():
             hottest_c[column] = np.nanmax(rows[final])
     if hottest_c:
         end, fix = _ending(scenario, list(hottest_c))
@@ -113,5 +114,5 @@ def _stoll(scenario: Scenario, rows: Rows) -> Iterator[str]:
     if found:
         yield (
             f"{listed(found)} for a design that is reported, but the Stoll curve was measured only from {first_s:g} to "
-            f"{last_s:g} s. Outside that it is an extrapolation."
+            f"{last_s:g} s. Outside that it is an extrapolation. Compare such designs by rise_24_s too."
         )
