@@ -42,7 +42,7 @@ def run() -> None:
             peer = partial(pd.read_csv, path, sep=delimiter, decimal=mark)
             if name == "Timestamps":
                 peer = partial(peer, parse_dates=["time"], date_format=_STAMP)
-            own_s, pandas_s = times_in_turns([partial(read_measurement, path), peer], 5)
+            own_s, pandas_s = times_in_turns([partial(read_measurement, path), peer], 1)
             memory_kb = int(subprocess.check_output([sys.executable, "-c", _MEMORY, path]))
             rows.append([name, f"{own_s:.2f}", f"{pandas_s:.2f}", f"{own_s / pandas_s:.1f}", f"{memory_kb / 1e3:.0f}"])
     print_table("Reading 18 MB of CSV", ["File", "gpusweep (s)", "pandas (s)", "Ratio", "Memory (MB)"], rows)

@@ -1,13 +1,16 @@
 """Tables with a line for each design, in the width of the terminal."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len, set_cell_size
 
 import gpusweep
 
 from . import output
+
+if TYPE_CHECKING:
+    from gpusweep.model.scenario import Scenario
 
 # Enough to show the trade-off. The files hold them all.
 _ROWS = 8
@@ -59,7 +62,7 @@ def draw_per(result: "gpusweep.SweepResult", paths: Sequence[str]) -> None:
 
 
 def _draw(
-    scenario: "gpusweep.Scenario",
+    scenario: "Scenario",
     rows: Sequence[Mapping[Any, Any]],
     paths: list[str],
     verdicts: Sequence[str] = (),

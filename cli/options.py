@@ -1,12 +1,14 @@
 """The options that commands share, and the scenario that they add up to."""
 
 import inspect
+import logging
 import os
 import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, wraps
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +22,8 @@ from gpusweep.model.builtin import NAMES
 if TYPE_CHECKING:
     from gpusweep import Measurement, Scenario
     from gpusweep.model.measurement import Fit
+
+log = logging.getLogger("gpusweep")
 
 
 def option(*names: str, metavar: str | None = None, help: str, panel: str | None = None) -> Any:
@@ -84,25 +88,8 @@ class Shared:
         return None if self.no_files else writable_folder(self.out or "results")
 
     def scenario(self, source: str) -> "Scenario":
-        from gpusweep.readers.scenario_file import with_values_or_files
-
         tables: dict[str, Any] = {key: getattr(self, key) for key in ("materials", "materials_sheet", "layers")}
-        scenario = gpusweep.load_scenario(source, encoding=self.encoding, **tables)
-        if self.params:
-            values = self.fit.values
-            with located(" or ".join(map(str, self.params))):
-                scenario = scenario.with_values(values)
-        if self.t_env is not None:
-            with located("--t-env"):
-                scenario = scenario.with_values({"outer.temperature_c": self.t_env})
-        if self.duration is not None:
-            with located("--duration"):
-                scenario = scenario.with_values({"duration_s": self.duration})
-        # Together, since a phase change needs two keys at once.
-        changes = pairs("--set", self.sets, "PATH=VALUE", _value, str)
-        changes |= pairs("--vary", self.varies, "PATH=MIN:MAX:STEP", _sweep, _names)
-        with located(" or ".join(flag for flag, given in (("--set", self.sets), ("--vary", self.varies)) if given)):
-            scenario = with_values_or_files(scenario, changes) if changes else scenario
+        scenario = self._with_settings(gpusweep.load_scenario(source, encoding=self.encoding, **tables))
         if limits := pairs("--limit", self.limits, "COLUMN.max=VALUE", _bound):
             with located("--limit"):
                 scenario = scenario.with_limits(limits)
@@ -112,6 +99,33 @@ class Shared:
             with located("--minimize" if self.maximize is None else "--maximize"):
                 scenario = scenario.with_best(minimize=self.minimize, maximize=self.maximize)
         return scenario
+
+    def _with_settings(self, scenario: "Scenario") -> "Scenario":
+        """All at once, so that their order cannot matter. Only a fitted value gives way to another."""
+        from gpusweep.model.stack.specimens import FittedValues, cautions_in, specimens_in
+
+        by_flag: dict[str, dict[str, Any]] = {
+            "--t-env": {} if self.t_env is None else {"outer.temperature_c": self.t_env},
+            "--duration": {} if self.duration is None else {"duration_s": self.duration},
+            "--set": pairs("--set", self.sets, "PATH=VALUE", _value, str),
+            "--vary": pairs("--vary", self.varies, "PATH=MIN:MAX:STEP", _sweep, _names),
+        }
+        for one, other in combinations(by_flag, 2):
+            for path in by_flag[one].keys() & by_flag[other].keys():
+                raise InputError(f"{one} and {other} both give {path}. Keep one.")
+        values = {path: value for given in by_flag.values() for path, value in given.items()}
+        if self.params:
+            fitted = self.fit.values
+            for path in fitted.keys() & values.keys():
+                log.info("The fitted %s, %g, gives way to the option that sets it.", path, fitted[path])
+            by_flag[" or ".join(map(str, self.params))] = kept = {x: fitted[x] for x in fitted if x not in values}
+            specimens = {path: found for path, found in specimens_in(fitted).items() if path in kept}
+            values = FittedValues(kept | values, specimens, cautions_in(fitted))
+        try:
+            return scenario.with_values(values) if values else scenario
+        except InputError as error:
+            named = [flag for flag, given in by_flag.items() if any(path in str(error) for path in given)]
+            raise InputError(f"{' or '.join(named or filter(by_flag.get, by_flag))}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -123,6 +137,7 @@ class DataChoices:
     time_unit: Annotated[str | None, _data("--time-unit", "UNIT", "s, ms, min or h.")] = None
     time_step_s: Annotated[float | None, _data("--time-step", "S", "Seconds between rows, if none has a time.")] = None
     date_order: Annotated[str | None, _data("--date-order", "ORDER", "dmy, mdy or ymd.")] = None
+    time_format: Annotated[str | None, _data("--time-format", "FORMAT", "Such as '%d.%m.%Y %H:%M'.")] = None
     header_row: Annotated[int | None, _data("--header-row", "N", "The line that names the columns.")] = None
     rows: Annotated[str | None, _data("--rows", "FIRST:LAST", "The lines that hold the readings.")] = None
 
@@ -212,7 +227,7 @@ def two_ends(flag: str, text: str, form: str, parse: Callable[[str], Any]) -> tu
 def pairs(
     flag: str, texts: Texts, form: str, parse: Callable[[str], Any], of_material: Callable[[str], Any] | None = None
 ) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for text in texts or ():
         # A layer's name may hold an equals sign, and so may a value.
         parts = re.fullmatch(r"((?:.*?\.)??[^\W\d]\w*)\s*=(.+)", text.strip()) or re.fullmatch(r"(.+)=(.+)", text)
@@ -222,9 +237,11 @@ def pairs(
             path, value = parts[1].strip(), parts[2].strip()
             # A material's name may look like a number.
             named = of_material is not None and path.endswith(".material") and value[0] not in "[\"'"
-            found[path] = (of_material if of_material and named else parse)(value)
+            parsed = (of_material if of_material and named else parse)(value)
         except ValueError:
             raise InputError(f"{flag} {text}: write it as {form}, with a point for decimals.") from None
+        if found.setdefault(path, parsed) not in [parsed]:
+            raise InputError(f"{flag} gives {path} two values. Keep one.")
     return found
 
 

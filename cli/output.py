@@ -20,8 +20,8 @@ from .options import Shared
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from gpusweep import Scenario
     from gpusweep.model.measurement import Misfit
+    from gpusweep.model.scenario import Scenario
     from gpusweep.sweeps.margins import Binding, Margin
 
 

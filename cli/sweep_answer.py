@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import gpusweep
 
@@ -10,10 +10,13 @@ from . import output
 from .notices import say
 from .options import Shared, option
 
+if TYPE_CHECKING:
+    from gpusweep.model.scenario import Scenario
+
 OpenReport = Annotated[bool, option("--open", help="Show the report in the browser.")]
 
 
-def suggest_per(scenario: "gpusweep.Scenario", per: Sequence[str] = (), command: str = "") -> None:
+def suggest_per(scenario: "Scenario", per: Sequence[str] = (), command: str = "") -> None:
     from gpusweep.cautions import listed, warn
     from gpusweep.sweeps.per import extreme_sought, swept_conditions
 

@@ -31,14 +31,14 @@ if TYPE_CHECKING:
     from gpusweep.exact.laplace import exact_temperature as exact_temperature
     from gpusweep.exact.steady import steady_state as steady_state
     from gpusweep.model.measurement import Measurement as Measurement
-    from gpusweep.model.parts import Face as Face
     from gpusweep.model.parts import Watch as Watch
     from gpusweep.model.results.pairwise import pairwise_weights as pairwise_weights
-    from gpusweep.model.scenario import Scenario as Scenario
-    from gpusweep.model.stack.layers import Layer as Layer
-    from gpusweep.model.stack.phase_change import PhaseChange as PhaseChange
     from gpusweep.model.values import Range as Range
     from gpusweep.readers.parameters import read_parameters as read_parameters
+    from gpusweep.readers.parts import Face as Face
+    from gpusweep.readers.parts import Layer as Layer
+    from gpusweep.readers.parts import PhaseChange as PhaseChange
+    from gpusweep.readers.parts import Scenario as Scenario
     from gpusweep.readers.scenario_file import load_scenario as load_scenario
     from gpusweep.readers.series import read_measurement as read_measurement
     from gpusweep.reports.figures import plot as plot

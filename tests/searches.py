@@ -101,6 +101,7 @@ def burn_after_the_fire(random):
             layer("liner", values(random, 0.2, between(random, 2, 6), 100), 100, 1300, 0.05),
         ],
         backing="skin",
+        idealised=True,
         outer=film(25, 10, emissivity=0.9, flux_w_m2=between(random, 2e4, 8e4), flux_until_s=between(random, 2, 8)),
         initial_c=32.5,
         duration_s=120,

@@ -94,7 +94,9 @@ def public_words(thing):
     words = set(getattr(thing, "model_fields", ()))
     if dataclasses.is_dataclass(thing):
         words |= {field.name for field in dataclasses.fields(thing)}
-    for name, member in vars(thing).items():
+    # A public class may extend the model's class of the same name.
+    members = [item for cls in thing.__mro__ if cls.__name__ == thing.__name__ for item in vars(cls).items()]
+    for name, member in members:
         if not name.startswith(("_", "model_")):
             words |= {name, *(public_words(member) if inspect.isfunction(member) else ())}
     return {word for word in words if not word.startswith("_")}

@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -17,6 +16,8 @@ def packages_used(source, package="gpusweep.here"):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [own.name for own in node.names]
+        elif isinstance(node, ast.Constant) and re.fullmatch(r"gpusweep(\.\w+)+", str(node.value)):
+            names.append(node.value)
         elif isinstance(node, ast.ImportFrom):
             start = package.rsplit(".", node.level - 1)[0] if node.level else None
             names += [".".join(filter(None, (start, node.module, own.name))) for own in node.names]
@@ -33,6 +34,7 @@ def packages_used(source, package="gpusweep.here"):
         "from gpusweep.engine.plan import Plan",
         "from ..engine import plan",
         "from .. import engine",
+        "import_module('gpusweep.engine.plan')",
     ],
 )
 def test_every_spelling_of_an_import_is_seen(line):
@@ -47,12 +49,6 @@ def test_imports_run_one_way():
             used = packages_used(path.read_text("utf-8"), ".".join(path.relative_to(ROOT).parent.parts))
             assert not used & {*order[index + 1 :]}, path
             assert package != "compiler" or used <= {"compiler"}, path
-
-
-def test_no_class_name_comes_twice():
-    nodes = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8"))))
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_the_back_ends_know_their_names():

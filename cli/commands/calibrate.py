@@ -68,16 +68,11 @@ def _error_in_words(result: "gpusweep.Calibration", path: str) -> str:
 
 
 def _show(result: "gpusweep.Calibration") -> None:
-    from gpusweep.analysis.calibrate import is_hopeless
     from gpusweep.model.results.columns import unit_of
 
     misfit, several = result.misfit, result.cases if len(result.cases) > 1 else {}
-    if any(map(is_hopeless, several.values() or [misfit])):
-        output.line(f"No fit to the {misfit.points:,} points: check their units. The nearest was", "bold yellow")
-    else:
-        output.line(
-            f"Fitted to {misfit.points:,} points" + (f" in {len(several)} cases" if several else ""), "bold green"
-        )
+    cases = f" in {len(several)} cases" if several else ""
+    output.line(f"Fitted to {misfit.points:,} points{cases}", "bold green")
     rows = ([path, f"{x:.6g}", _error_in_words(result, path), unit_of(path)] for path, x in result.values.items())
     output.table(rows, text_columns=(0, 2, 3))
     errors = f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C."

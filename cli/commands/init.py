@@ -28,7 +28,7 @@ def init(
 ) -> None:
     """Write a commented scenario file to start from."""
     from gpusweep.model import builtin
-    from gpusweep.readers.scenario_file import scenario_text
+    from gpusweep.reports.scenario_text import scenario_text
 
     template = template or (name if name in builtin.NAMES else "starter")
     if template not in builtin.NAMES:

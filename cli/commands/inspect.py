@@ -17,19 +17,21 @@ def inspect(
     encoding: Annotated[str | None, option(metavar="NAME", help="Such as cp1252, gbk, big5 or cp932.")] = None,
     plot: Annotated[Path | None, option(metavar="PNG", help="Draw a DSC curve with its baseline.")] = None,
     baseline: Annotated[str | None, option(metavar="LOW:HIGH", help="For --plot: try this baseline_c.")] = None,
+    column: Annotated[str | None, option(metavar="NAME", help="For --plot: the curve's header or letter.")] = None,
     json: Annotated[bool, option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show what the reader sees in a table: its columns, their roles and units, and its first and last rows."""
     from gpusweep.readers.inspection import inspect_file
 
     found = inspect_file(file, sheet, encoding)
-    if baseline is not None and plot is None:
-        raise InputError("--baseline is for the curve that --plot draws. Add --plot FILE.png.")
+    for flag, given in (("--baseline", baseline), ("--column", column)):
+        if given is not None and plot is None:
+            raise InputError(f"{flag} is for the curve that --plot draws. Add --plot FILE.png.")
     if plot is not None and plot.suffix.lower() != ".png":
         raise InputError(f"--plot {plot}: it names the picture to write, so it must end in .png.")
     if plot is not None:
         window_c = None if baseline is None else two_ends("--baseline", baseline, "LOW:HIGH", float)
-        found["dsc"] = _draw_scan(file, sheet, encoding, window_c, plot)
+        found["dsc"] = _draw_scan(file, plot, sheet=sheet, encoding=encoding, column=column, baseline_c=window_c)
     if json:
         output.print_json(found)
         return
@@ -38,7 +40,7 @@ def inspect(
     else:
         delimiter = _DELIMITERS.get(found["delimiter"], found["delimiter"])
         layout = f"separated by {delimiter}" if delimiter else "one column"
-        output.line(f"{file}: text in {' or '.join([found['encoding'], *found['other_encodings']])}, {layout}")
+        output.line(f"{file}: text in {found['encoding']}, {layout}")
     if found["sample_mg"] is not None:
         output.line(f"The sample weighs {found['sample_mg']:g} mg.")
     for table in found["tables"]:
@@ -51,15 +53,13 @@ def inspect(
             output.line(f"A scenario would ask about it: {dsc['doubt']}", "yellow")
 
 
-def _draw_scan(
-    file: Path, sheet: str | None, encoding: str | None, window_c: tuple[float, float] | None, plot: Path
-) -> dict[str, Any]:
+def _draw_scan(file: Path, plot: Path, **choices: Any) -> dict[str, Any]:
     from gpusweep.readers.dsc import read_scan
     from gpusweep.readers.tables.choices import Choices
     from gpusweep.reports.plots.dsc import save_scan
 
     with located(file):
-        scan = read_scan(file, Choices(sheet=sheet, encoding=encoding, baseline_c=window_c), needs_mass=False)
+        scan = read_scan(file, Choices(**choices), needs_mass=False)
     save_scan(scan, plot)
     return {
         "baseline_c": scan.baseline.window_c,

@@ -42,7 +42,8 @@ def _show(result: "gpusweep.Sensitivity") -> None:
         output.line()
     where = ", ".join(f"{path} = {shown(value)}" for path, value in result.design.items())
     title = f"Change in {result.of} from {output.amount(result.of, result.value)}"
-    output.line(f"{title} at {where}" if where else title, "bold")
+    if len(result.local):
+        output.line(f"{title} at {where}" if where else title, "bold")
     moves = (result.local[["down", "up"]] != 0).any(axis=1)
     if moves.any():
         rows = (

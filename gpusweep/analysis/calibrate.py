@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gpusweep.analysis.fitting.best_fit import BestFit, best_fit
-from gpusweep.analysis.fitting.parameter import Parameter, bounds_of, doubts, uncertainty
+from gpusweep.analysis.fitting.parameter import SLOPE_STEP, Parameter, bounds_of, doubts, uncertainty
 from gpusweep.analysis.fitting.posterior import posterior_samples
 from gpusweep.analysis.fitting.residuals import Bench
 from gpusweep.analysis.traces import Data, Traces, by_case
@@ -49,7 +49,6 @@ class Calibration(Fit):
     # With the fitted values set.
     scenario: Scenario = field(repr=False)
     misfit: Misfit
-    warnings: tuple[str, ...]
     backend: str
     # By each case that was measured. `misfit` is for all their points together.
     cases: Mapping[str, Misfit] = field(default_factory=dict)
@@ -87,9 +86,9 @@ def calibrate(
     best = best_fit(bench, bounds_of(parameters), lambda own: Solver(backend, own, stepper), tolerance, meter)
 
     misfits = bench.misfits(best.residuals)
-    hopeless = [_hopelessness(name, own) for name, own in misfits.items() if is_hopeless(own)]
+    for name, misfit in misfits.items():
+        _require_likeness(name, misfit)
     errors, correlation = uncertainty(best.jacobian, best.residuals, best.noise)
-    warn(*hopeless)
     for own in bench.cases:
         warn_of_inputs(own.scenario)
     warn(*doubts(paths, errors, correlation), *_reservations(parameters, best))
@@ -98,10 +97,9 @@ def calibrate(
         warn_of_hot_layers(checker, [(own.designs_at(best.point[None]), [own.exposure]) for own in bench.cases])
 
     found = {own.path: float(own.value(x)) for own, x in zip(parameters, best.point, strict=True)}
-    values = FittedValues(found, specimens_of([own.exposure for own in bench.cases], paths))
-    stderr = {own.path: float(e * (own.scale or values[own.path])) for own, e in zip(parameters, errors, strict=True)}
+    stderr = {own.path: float(e * (own.scale or found[own.path])) for own, e in zip(parameters, errors, strict=True)}
     drawn: dict[str, Floats] = {}
-    if samples and not hopeless:
+    if samples:
         # Explicit steps could take for ever at a sample far from the fit.
         with Solver(backend, best.tolerance, "implicit") as solver:
             points = posterior_samples(solver, bench, parameters, best, samples, seed, meter)
@@ -111,9 +109,11 @@ def calibrate(
             correlation = np.atleast_2d(np.corrcoef(list(drawn.values())))
     meter.finish()
     misfit = next(iter(misfits.values())) if len(misfits) == 1 else replace(Misfit._of(misfits), probes={})
-    warnings, cases = tuple(dict.fromkeys([*hopeless, *collected()])), misfits if scenario.cases else {}
+    warnings, cases = tuple(collected()), misfits if scenario.cases else {}
+    specimens = specimens_of([own.exposure for own in bench.cases], paths)
+    values = FittedValues(found, specimens, (f"The calibration warned: {text}" for text in warnings))
     fitted, name = scenario.with_values(values), host_for(backend).name
-    return Calibration(values, stderr, correlation, fitted, misfit, warnings, name, cases, samples=drawn)
+    return Calibration(values, stderr, correlation, fitted, misfit, name, cases, samples=drawn, warnings=warnings)
 
 
 def _reservations(parameters: Sequence[Parameter], best: BestFit) -> Iterator[str]:
@@ -136,18 +136,16 @@ def _reservations(parameters: Sequence[Parameter], best: BestFit) -> Iterator[st
         )
 
 
-def _hopelessness(case: str, misfit: Misfit) -> str:
+def _require_likeness(case: str, misfit: Misfit) -> None:
     times, measured = misfit.data.times_s, misfit.data.temperatures_c
-    return (
-        f"The fit is hopeless{f' in case {case}' if case else ''}: its RMSE is {misfit.rmse_c:.3g} °C, and the data's "
-        f"spread is {measured.std():.3g} °C. Check the units first: the data was read as {measured.min():.4g} to "
-        f"{measured.max():.4g} °C over {times[-1]:g} s (--unit, --time-unit). Then check that the scenario describes "
-        "the test."
-    )
-
-
-def is_hopeless(misfit: Misfit) -> bool:
-    return misfit.rmse_c > max(_HOPELESS * float(misfit.data.temperatures_c.std()), _NOISE_C)
+    if misfit.rmse_c > max(_HOPELESS * float(measured.std()), _NOISE_C):
+        raise InputError(
+            f"there is no fit{f' in case {case}' if case else ''}, so no parameters are kept: the least RMSE is "
+            f"{misfit.rmse_c:.3g} °C, and the data's spread is {measured.std():.3g} °C. Check the column and the units "
+            f"first: the data was read as {measured.min():.4g} to {measured.max():.4g} °C over {times[-1]:g} s "
+            "(--column, --unit, --time-unit). Then check that the scenario describes the test: `gpusweep single` with "
+            "the same --data plots both."
+        )
 
 
 def _parameters(
@@ -171,4 +169,7 @@ def _parameters(
     points = sum(len(own.measured_c) for own in traces.values())
     if points <= len(paths) or any(own.times_s[-1] <= 0 for own in traces.values()):
         raise InputError(f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time.")
-    return [Parameter.of(scenario, path, bounds.get(path)) for path in paths]
+    parameters = [Parameter.of(scenario, path, bounds.get(path)) for path in paths]
+    # One that could change nothing is refused here, and not after the search.
+    scenario.with_values({parameter.path: float(parameter.value(SLOPE_STEP)) for parameter in parameters})
+    return parameters

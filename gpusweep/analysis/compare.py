@@ -19,10 +19,10 @@ from gpusweep.engine.solver import Solver, check_options, default_tolerance, tol
 from gpusweep.engine.trust import until_trusted
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
+from gpusweep.model.results.rows import without_results
 from gpusweep.model.scenario import Scenario, exposure_named, exposures_of
 from gpusweep.model.values import extent
 from gpusweep.readers.designs import read_designs
-from gpusweep.readers.scenario_file import with_values_or_files
 from gpusweep.sweeps.checks.ranges import warn_of_hot_layers
 from gpusweep.sweeps.checks.short_runs import warn_of_short_run
 from gpusweep.sweeps.evaluate import evaluate, warn_of_evaluations
@@ -76,7 +76,7 @@ def compare(
     It may also be a dictionary of values by path for each name. `best` adds the grid's best design. The histories are
     those of `case`, by default the one in which the first design is nearest to a limit.
     """
-    given = _by_name(designs, encoding)
+    given = _by_name(scenario, designs, encoding)
     if best and BEST in given:
         raise InputError(f"a design is already named '{BEST}', as the grid's best will be. Rename it.")
     scenarios = {name: _one_design(scenario, designs, name, values) for name, values in given.items()}
@@ -109,14 +109,14 @@ def compare(
     return Comparison(scenario, *found_tables, scenarios, case, solver.backend_name, tolerance)
 
 
-def _by_name(designs: Any, encoding: str | None) -> dict[str, dict[str, Any]]:
+def _by_name(scenario: Scenario, designs: Any, encoding: str | None) -> dict[str, dict[str, Any]]:
     """An empty cell leaves the scenario's own value."""
     if isinstance(designs, str | os.PathLike):
-        given = read_designs(Path(designs), encoding)
+        given = read_designs(Path(designs), scenario, encoding)
     elif isinstance(designs, Mapping) and all(isinstance(own, Mapping) for own in designs.values()):
-        given = {str(name): dict(values) for name, values in designs.items()}
+        given = {str(name): without_results(scenario, values) for name, values in designs.items()}
     else:
-        frame = as_frame(designs)
+        frame = as_frame(scenario, designs)
         frame = frame.set_index("name") if "name" in frame.columns else frame
         if (names := frame.index.astype(str)).has_duplicates:
             raise InputError(f"designs: the name '{names[names.duplicated()][0]}' is used twice. Give each its own.")
@@ -129,7 +129,7 @@ def _by_name(designs: Any, encoding: str | None) -> dict[str, dict[str, Any]]:
 
 def _one_design(scenario: Scenario, source: Any, name: str, values: Mapping[str, Any]) -> Scenario:
     with located(f"{source}: design '{name}'" if isinstance(source, str | os.PathLike) else f"design '{name}'"):
-        own = with_values_or_files(scenario, values)
+        own = scenario.with_values(values)
         if own.swept:
             raise InputError(
                 f"it gives no single value for {', '.join(own.swept)}, which the scenario sweeps. Add one."

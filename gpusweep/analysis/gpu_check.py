@@ -39,7 +39,8 @@ def _jobs() -> dict[str, Scenario]:
         # They have 47 and 41 values. Those, and 82, are lengths that a card's quick division gets wrong.
         shell = _layer("shell", Range(min=1, max=7.9, step=0.15), 600, 1500, 0.2)
         felt = _layer("felt", Range(min=1, max=6, step=0.125), 80, 1700, 0.045)
-        return Scenario(layers=(shell, felt, *layers), initial_c=35, inner=Face(temperature_c=35, h=8), **conditions)
+        inner = Face(temperature_c=35, h=8)
+        return Scenario(idealised=True, layers=(shell, felt, *layers), initial_c=35, inner=inner, **conditions)
 
     pulse = Face(temperature_c=25, h=10, emissivity=0.9, flux_w_m2=Curve(((0, 6e4), (12, 6e4), (12, 0))))
     skin = [_layer("epidermis", 0.075, 1200, 3667, 0.628), _layer("dermis", 4, 1200, 3487, 0.58)]

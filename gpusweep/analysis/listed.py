@@ -1,7 +1,6 @@
 """The results of any list of designs."""
 
 from collections.abc import Mapping
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,11 @@ from gpusweep.engine.case import warn_of_inputs
 from gpusweep.engine.sample import is_material
 from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver, check_options, tolerance_for
 from gpusweep.engine.trust import until_trusted
-from gpusweep.errors import InputError
+from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
+from gpusweep.model.quantities import QUANTITIES, is_extra, quantity_of
 from gpusweep.model.results.columns import last_key
+from gpusweep.model.results.rows import without_results
 from gpusweep.model.scenario import Scenario, require_parameter
 from gpusweep.model.values import Names
 from gpusweep.progress import Meter, Progress
@@ -47,7 +48,7 @@ def evaluate(
     It must give every path that the scenario sweeps. The warnings are in the result's `attrs["warnings"]`.
     """
     check_options(backend, DEFAULT_TOLERANCE if tolerance is None else tolerance, stepper)
-    given = as_frame(designs)
+    given = as_frame(scenario, designs)
     if not len(given):
         return pd.DataFrame(columns=list(dict.fromkeys([*given.columns, *scenario.columns])), index=given.index)
     scenario, values = _spanning(scenario, given)
@@ -70,8 +71,8 @@ def evaluate(
     return frame
 
 
-def as_frame(designs: Any) -> pd.DataFrame:
-    """Of a result's rows, it keeps the swept columns, which come first."""
+def as_frame(scenario: Scenario, designs: Any) -> pd.DataFrame:
+    """Of a result's rows, it keeps the columns that are settings."""
     try:
         frame = designs.to_frame().T.infer_objects() if isinstance(designs, pd.Series) else pd.DataFrame(designs)
     except (ValueError, TypeError):
@@ -80,9 +81,7 @@ def as_frame(designs: Any) -> pd.DataFrame:
         raise InputError("designs must be a DataFrame with a row for each design, and a column for each path.")
     if frame.columns.has_duplicates:
         raise InputError(f"designs: '{frame.columns[frame.columns.duplicated()][0]}' heads two columns. Keep one.")
-    if "feasible" in frame.columns:
-        return frame[list(takewhile(lambda name: last_key(str(name)) != "peak_c", frame.columns))]
-    return frame
+    return frame[list(without_results(scenario, dict(frame.items())))]
 
 
 def _spanning(scenario: Scenario, given: pd.DataFrame) -> tuple[Scenario, dict[str, Floats]]:
@@ -90,12 +89,12 @@ def _spanning(scenario: Scenario, given: pd.DataFrame) -> tuple[Scenario, dict[s
     values, spans = dict[str, Floats](), dict[str, Any]()
     for path, column in ((str(name), own) for name, own in given.items()):
         if is_material(path) and not column.isna().any():
-            # The scenario's own list comes first, so that every call has the same kernel.
-            listed = scenario.swept.get(path)
-            spans[path] = list(dict.fromkeys([*(listed if isinstance(listed, Names) else ()), *column.unique()]))
+            # The scenario's own list is kept if it can be, so that every call has the same kernel.
+            listed, names = scenario.swept.get(path), list(column.unique())
+            spans[path] = list(listed) if isinstance(listed, Names) and set(names) <= set(listed) else names
             values[path] = pd.Index(spans[path]).get_indexer(pd.Index(column)).astype(float)
             continue
-        values[path] = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        values[path] = _numbers(path, column)
         if not (finite := np.isfinite(values[path])).all():
             row, wanted = int(finite.argmin()), "a name" if is_material(path) else "a finite number"
             raise InputError(f"designs: {path} must be {wanted} in row {given.index[row]!r}, not {column.iloc[row]!r}.")
@@ -106,3 +105,14 @@ def _spanning(scenario: Scenario, given: pd.DataFrame) -> tuple[Scenario, dict[s
     if lacking := [path for path in spanning.swept if path not in spans]:
         raise InputError(f"the scenario sweeps {', '.join(lacking)}, so designs needs a column for each. Add it.")
     return spanning, values
+
+
+def _numbers(path: str, column: "pd.Series[Any]") -> Floats:
+    """NaN where a cell holds none. A timedelta is a time, and text may have a unit."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan)
+    if not (is_extra(path) or last_key(path) in QUANTITIES):
+        return pd.to_numeric(column.astype(str), errors="coerce").to_numpy(float, na_value=np.nan)
+    codes, cells = pd.factorize(column)
+    with located(f"designs: {path}"):
+        return np.array([*map(quantity_of(path).number, cells), np.nan])[codes]

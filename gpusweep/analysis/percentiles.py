@@ -32,7 +32,7 @@ def percentiles_of(scenario: Scenario, rows: Rows) -> pd.DataFrame:
 
 def history_band(solver: Solver, scenario: Scenario, samples: pd.DataFrame, case: str | None) -> pd.DataFrame:
     """From the first samples, which are spread as evenly as all are."""
-    some = from_frame(scenario, as_frame(samples.head(_BAND_SAMPLES)))
+    some = from_frame(scenario, as_frame(scenario, samples.head(_BAND_SAMPLES)))
     designs, exposure = Designs(scenario, some, min(_BAND_SAMPLES, len(samples))), exposure_named(scenario, case)
     end_s = float(np.min(designs[exposure.path("duration_s")]))
     times = (shown_until_s(solver, designs, exposure) if exposure.cools else end_s) * np.linspace(0, 1, _BAND_TIMES)

@@ -1,6 +1,7 @@
 """Manufacturing scatter and the errors of a fit: one set of random deviations, which every design shares."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from itertools import compress
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.cautions import listed, warn
 from gpusweep.errors import InputError, located
+from gpusweep.model.checks.effects import why_inert
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
 from gpusweep.model.quantities import quantity_of
 from gpusweep.model.results.columns import last_key
-from gpusweep.model.scenario import Scenario, require_parameter
+from gpusweep.model.scenario import Scenario, exposures_of, require_parameter
+from gpusweep.model.units import amount_in
 from gpusweep.model.values import extent
 
 # A share of impossible draws that shows in a pass rate.
@@ -54,17 +57,19 @@ class Scatter:
         fitted = list(fit.values) if fit else []
         if not spreads and not fitted:
             raise InputError("give at least one spread, such as --spread II.thickness_mm=0.2 or =2%.")
-        for path in (*spreads, *fitted):
+        for path in fitted:
             require_parameter(scenario, path)
         # A calibration's samples limit how many of these differ.
         self.distinct = min([count, *(map(len, fit.samples.values()) if fit else ())])
         uniform = sobol_points(len(spreads) + len(fitted), count, seed).clip(1e-12, 1 - 1e-12)
         # By path: what is added, and what is added for each unit of the nominal value.
-        self._deviations = {path: np.zeros((2, count)) for path in (*spreads, *fitted)}
-        for (path, spread), own in zip(spreads.items(), uniform, strict=False):
+        self._deviations: dict[str, Floats] = defaultdict(lambda: np.zeros((2, count)))
+        for (path, spread), shares in zip(spreads.items(), uniform, strict=False):
+            numbers = _numbers_scattered(scenario, path, spreads)
             with located(f"spread of {path}"):
-                size, relative = _parse(spread)
-            self._deviations[path][int(relative)] = size * ndtri(own)
+                size, relative = _parse(path, spread)
+            for number in numbers:
+                self._deviations[number][int(relative)] = size * ndtri(shares)
         if fit is not None:
             _warn_of_other_values(scenario, fit)
             for path, drawn in _drawn_from(fit, uniform[len(spreads) :]).items():
@@ -93,6 +98,26 @@ class Scatter:
             drawn = centre + added + relative * abs(centre)
             values[path] = np.where(is_possible(path, drawn), drawn, within_physics(path, drawn, centre))
         return Designs(self.scenario, values, nominal.count * len(samples))
+
+
+def _numbers_scattered(scenario: Scenario, path: str, spread: Collection[str]) -> list[str]:
+    """A case that has a number of its own is scattered round that, unless it has a spread of its own too."""
+    address, found = scenario._paths.find(path), [path] * (path in scenario.parameters)
+    exposures = [own for own in exposures_of(scenario) if address and address.case in ("", own.name)]
+    for exposure in exposures if address and not address.case else ():
+        number = exposure.path(path)
+        if number in scenario.parameters:
+            found += [number] * (number != path and number not in spread)
+        elif found and exposure.name and number.isprintable():
+            raise InputError(
+                f"spread of {path}: the case {exposure.name} has no single number there, so it would not be scattered. "
+                "Give the spread for each of the other cases, with the case's name in front."
+            )
+    for number in found or [path]:
+        require_parameter(scenario, number)
+    if address and all(reasons := [why_inert(exposure, address) for exposure in exposures]):
+        raise InputError(f"a spread of {path} would change nothing, since {reasons[0]}")
+    return found
 
 
 def _warn_of_other_values(scenario: Scenario, fit: Fit) -> None:
@@ -138,12 +163,14 @@ def _normal_draws(fit: Fit, chosen: Booleans, uniform: Floats) -> dict[str, Floa
     return dict(zip(paths, drawn, strict=True))
 
 
-def _parse(spread: float | str) -> tuple[float, bool]:
+def _parse(path: str, spread: float | str) -> tuple[float, bool]:
+    """Its size, and whether that is a share of the value."""
     text = str(spread).strip()
+    is_share = text.endswith("%")
     try:
-        size = float(text.removesuffix("%"))
-    except ValueError:
+        size = amount_in(text, "" if is_share else quantity_of(path).unit, is_difference=True)
+    except InputError:
         size = -1.0
     if not 0 <= size < 1e15:
         raise InputError(f"must be a standard deviation of 0 or more, such as 0.2 or 2%, not '{spread}'.")
-    return (size / 100, True) if text.endswith("%") else (size, False)
+    return size, is_share

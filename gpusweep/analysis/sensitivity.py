@@ -32,6 +32,7 @@ _RESAMPLES = 200
 # Past this many designs, finding the best would take longer than the analysis itself.
 _MOST_SWEPT = 100_000
 _INDEX_COLUMNS = ["first", "first_low", "first_high", "total", "total_low", "total_high"]
+_LOCAL = "local designs"
 _NOT_THERMAL = ("area_m2", "price_per_kg", "price_per_m2")
 
 
@@ -90,26 +91,36 @@ def sensitivity(
     meter.bank(swept)
     # The changes are small, so they need a tighter tolerance than the values do.
     with Solver(backend, max(LEAST_TOLERANCE, tolerance / 5), stepper, meter=meter) as solver:
-        value, local = _local_table(solver, scenario.with_values(design), of, notes)
+        value, local = _local_table(solver, scenario.with_values(design), of, notes, bool(design))
         warn_of_evaluations(solver, scenario)
     meter.finish()
     evaluations = sampled + 2 * len(local) + 1
     return Sensitivity(scenario, of, indices, local, design, value, tuple(notes), evaluations, solver.backend_name)
 
 
-def _outputs(solver: Solver, designs: Designs, of: str, notes: list[str], where: str) -> Floats:
+def _outputs(
+    solver: Solver, designs: Designs, of: str, notes: list[str], where: str, has_ranges: bool = True
+) -> Floats:
     values = column_of(designs.scenario, evaluate(solver, designs, "nothing"), of)
     if np.isnan(values).any():
         raise GpusweepError(f"{of} is not a number for {np.isnan(values).sum()} designs. Narrow the ranges.")
     never = np.isinf(values)
     if not never.any():
         return values
+    if never.all() and (where != _LOCAL or not has_ranges):
+        raise InputError(
+            f"{of} is infinite in all the {where}, as a crossing that never happens is, so nothing can be measured. "
+            "Lengthen the run, or choose another column with --of."
+        )
+    if never[0] and where == _LOCAL:
+        notes.append(f"At this design {of} is infinite, as a crossing that never happens is, so it has no slopes.")
+        return values
     if is_crossing(designs.scenario, of):
         notes.append(f"The crossing never happens in {never.mean():.0%} of the {where}. It counts as the duration.")
-        return np.where(never, designs[duration_path(designs.scenario, of)], values)
+        latest_s = np.maximum(designs[duration_path(designs.scenario, of)], values[~never].max())
+        return np.where(never, latest_s, values)
     notes.append(f"A crossing in {of} never happens in {never.mean():.0%} of the {where}. They count as the extreme.")
-    finite = values[~never] if not never.all() else np.zeros(1)
-    return values.clip(finite.min(), finite.max())
+    return values.clip(values[~never].min(), values[~never].max())
 
 
 def _noise(solver: Solver, of: str, values: Floats) -> float:
@@ -178,14 +189,18 @@ def _local_design(scenario: Scenario, meter: Meter, notes: list[str], **solving:
     return middle | {path: own[len(own) // 2] for path, own in scenario.swept.items() if isinstance(own, Names)}
 
 
-def _local_table(solver: Solver, scenario: Scenario, of: str, notes: list[str]) -> tuple[float, pd.DataFrame]:
+def _local_table(
+    solver: Solver, scenario: Scenario, of: str, notes: list[str], has_ranges: bool
+) -> tuple[float, pd.DataFrame]:
     """Inputs that are 0 have no 2% to change by, and are left out."""
     inputs = {path: value for path, value in scenario.parameters.items() if isinstance(value, float) and value}
     values = {path: np.full(2 * len(inputs) + 1, value) for path, value in inputs.items()}
     for index, (path, value) in enumerate(inputs.items()):
         changed = value + abs(value) * LOCAL_CHANGE * np.array([-1, 1])
         values[path][2 * index + 1 : 2 * index + 3] = within_physics(path, changed, value)
-    outputs = _outputs(solver, Designs(scenario, values, 2 * len(inputs) + 1), of, notes, "local designs")
+    outputs = _outputs(solver, Designs(scenario, values, 2 * len(inputs) + 1), of, notes, _LOCAL, has_ranges)
+    if np.isinf(outputs[0]):
+        return np.nan, pd.DataFrame([], pd.Index([], name="path"), ["value", "down", "up"], float)
     changes = (outputs[1:] - outputs[0]).reshape(-1, 2)
     changes[np.abs(changes) <= _noise(solver, of, outputs) / 4] = 0.0
     changes[[_inert(scenario, path, of) for path in inputs]] = 0.0

@@ -19,7 +19,8 @@ from gpusweep.model.stack.properties import Table
 # Those that every solver supports, or that have no bearing on the temperature.
 _BASIC_LAYER_KEYS = (
     *("thickness_mm", "density", "specific_heat", "conductivity", "contact_resistance", "initial_c"),
-    *("name", "material", "price_per_kg", "price_per_m2", "counted", "like", "room_conductivity", "extra"),
+    *("name", "material", "price_per_kg", "price_per_m2", "counted", "like", "extra"),
+    *("room_conductivity", "room_specific_heat"),
     *("ret", "ret_per_mm", "regain", "airtight", "fabric_c", "is_library_air", "may_radiate", "is_priced"),
 )
 # These have none in a dry case, and a wet one is refused by the keys that make it so.

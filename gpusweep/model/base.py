@@ -1,14 +1,11 @@
 """The base of every scenario part: immutable, with pydantic's reports cut down to one message."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib import import_module
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from gpusweep.arrays import is_frame
 from gpusweep.errors import InputError, suggest
 
 
@@ -42,13 +39,17 @@ class Model(BaseModel):
         for key in data:
             if key not in fields:
                 raise KeyInputError(key, f"unknown key. {suggest(key, fields)}")
-        if any(isinstance(value, os.PathLike) or is_frame(value) for value in data.values()):
-            # The one place where the model needs the readers, which depend on it.
-            import_module("gpusweep.readers.named_files").read_given_tables(data)
         try:
             super().__init__(**data)
         except ValidationError as error:
             raise _first_problem(error) from None
+
+    def __eq__(self, other: object) -> bool:
+        # Pydantic would also compare the classes, of which a public one only adds the reading of files.
+        return isinstance(other, Model) and list(self) == list(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
 
     def __iter__(self) -> Any:
         # Pydantic would also yield cached properties.
@@ -92,7 +93,7 @@ def _first_problem(error: ValidationError) -> KeyInputError:
     elif problem["type"] == "missing":
         cause = "this key is required. Add it."
     else:
-        kinds = {"model_type": "a table", "dict_type": "a table", "tuple_type": "a list"}
+        kinds = {"model_type": "a table", "dict_type": "a table", "tuple_type": "a list", "list_type": "a list"}
         wanted = (kinds | {"string_type": "text in quotes"}).get(problem["type"])
         cause = f"must be {wanted}" if wanted else problem["msg"]
         cause += f", not {problem['input']!r:.60}."

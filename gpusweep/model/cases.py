@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from gpusweep.errors import InputError
-from gpusweep.model.assignment import assign, canonical_path
 from gpusweep.model.base import KeyInputError
 from gpusweep.model.exposure import conditions_of
 from gpusweep.model.parts import Case
+from gpusweep.model.paths import Paths
+from gpusweep.model.settings import Settings
 from gpusweep.model.values import Number
 
 if TYPE_CHECKING:
@@ -29,14 +30,14 @@ def variant_of(scenario: "Scenario", name: str, shared: Case, numbers: Mapping[s
     case, whole = scenario.cases[name], scenario.to_dict()
     data = {key: whole[key] for key in _STACK_KEYS if key in whole} | conditions_of(case, shared).to_dict()
     try:
-        for path, value in case.set.items():
-            if path.rpartition(".")[2] == "name":
-                raise KeyInputError(path, "a name is the same in every case. Drop it.")
-            assign(data, path, value)
-        own = type(scenario)(**data)
+        paths = Paths(data)
+        for path in (path for path in case.set if paths[path].keys == ("name",)):
+            raise KeyInputError(path, "a name is the same in every case. Drop it.")
+        values = {paths[path]: value for path, value in case.set.items()}
+        own = type(scenario)(**Settings(data, values).resolved())
     except InputError as error:
         raise KeyInputError(f"cases.{name}.set", str(error)) from None
-    given = [*map(canonical_path, case.set), *(key for key, x in case if x is not None), *(case.probes or ())]
+    given = [*map(str, values), *(key for key, x in case if x is not None), *(case.probes or ())]
     starts = tuple(f"{path}." for path in given)
     changed = {
         path

@@ -82,3 +82,4 @@ class Fit:
     correlation: Floats = field(repr=False)
     # Of the posterior, by path: equally long, and in random order. A path without them has a normal error.
     samples: Mapping[str, Floats] = field(default_factory=dict, repr=False, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)

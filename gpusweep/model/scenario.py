@@ -4,21 +4,21 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, PlainValidator, field_validator, model_validator
 
 from gpusweep.cautions import listed
 from gpusweep.errors import InputError, suggest
-from gpusweep.model.assignment import assign, settings_of
-from gpusweep.model.base import KeyInputError, Model, at_key
+from gpusweep.model.base import KeyInputError, Model, as_data, at_key
 from gpusweep.model.cases import Variant, variant_of
+from gpusweep.model.checks.effects import require_effect
 from gpusweep.model.checks.required import check_times, require_ret
 from gpusweep.model.checks.water import check_water, check_water_columns
 from gpusweep.model.defaults import Notes, is_hot, radiating, starts_c, with_air
 from gpusweep.model.exposure import Body, Exposure, Place, conditions_of, expose
 from gpusweep.model.parts import CONDITIONS, SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
+from gpusweep.model.paths import Paths
 from gpusweep.model.quantities import Sweepable, Switch, numbers_in
 from gpusweep.model.results.columns import (
     COLUMN_SWITCHES,
@@ -33,10 +33,11 @@ from gpusweep.model.results.columns import (
 )
 from gpusweep.model.results.formulas import Derived, in_order, names_in, place_of
 from gpusweep.model.results.goals import Goal, Limit, Objectives, dotted, gather_limits, parse_derived
-from gpusweep.model.stack.layers import FILE_KEYS, Layer, Material, Name, Ply
+from gpusweep.model.results.rows import without_results
+from gpusweep.model.settings import Settings, addressed
+from gpusweep.model.stack.layers import Layer, Material, Name, Ply
 from gpusweep.model.stack.plies import materials_named, numbers_of, plies_of
-from gpusweep.model.stack.specimens import Specimen, specimens_in
-from gpusweep.model.units import names_a_file
+from gpusweep.model.stack.specimens import Specimen, cautions_in, specimens_in
 from gpusweep.model.values import Names, Number, Range, Sweep, extent
 
 if TYPE_CHECKING:
@@ -90,37 +91,50 @@ class Scenario(Model):
     derived: Mapping[str, Annotated[Mapping[str, float] | str, PlainValidator(parse_derived)]] = {}
     objectives: Objectives = Objectives()
 
-    def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> "Scenario":
+    def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> Self:
         """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
-        data, settings = self.to_dict(), settings_of(values)
-        for path, value in settings.items():
-            is_file = isinstance(value, str) and last_key(path) in FILE_KEYS and names_a_file(value)
-            assign(data, path, Path(value) if is_file else value)
-        changed = self._changed(data)
-        for path in settings:
+        given = addressed(self._paths, without_results(self, values))
+        changed = self._changed(self._settings.then(given))
+        for address, value in given.items():
+            path = str(address)
             changed._fitted_on.pop(path, None)
+            repeats = path in self.parameters and self.parameters[path] == changed.parameters.get(path)
+            if not (repeats or path in self.swept or address.keys == ("name",)):
+                require_effect(changed._settings, changed.cases or {"": Case()}, changed._exposures, address, value)
         changed._fitted_on.update(specimens_in(values))
+        changed._fit_warnings.extend(cautions_in(values))
         return changed
 
-    def with_limits(self, limits: Mapping[str, float | str | None]) -> "Scenario":
+    def with_limits(self, limits: Mapping[str, float | str | None]) -> Self:
         """Add or change limits, such as `{"peak_c.max": 45}`. None removes one."""
-        data = self.to_dict()
-        merged = dict(dotted(data.get("limits", {}))) | dict(limits)
-        data["limits"] = {key: value for key, value in merged.items() if value is not None}
-        return self._changed(data)
+        merged = dict(dotted(as_data(self.limits))) | dict(limits)
+        return self._with_keys(limits={key: value for key, value in merged.items() if value is not None})
 
-    def with_best(self, *, minimize: str | None = None, maximize: str | None = None) -> "Scenario":
+    def with_best(self, *, minimize: str | None = None, maximize: str | None = None) -> Self:
         """Choose the column that picks the best design."""
-        data = self.to_dict()
-        data.setdefault("objectives", {})["best"] = {"minimize": minimize, "maximize": maximize}
-        return self._changed(data)
+        best = {"minimize": minimize, "maximize": maximize}
+        return self._with_keys(objectives=self.objectives.to_dict() | {"best": best})
 
-    def _changed(self, data: dict[str, Any]) -> "Scenario":
-        changed = Scenario(**data)
+    def _with_keys(self, **keys: Any) -> Self:
+        return self._changed(replace(self._settings, base={**self._settings.base, **keys}))
+
+    def _changed(self, settings: Settings) -> Self:
+        changed = type(self)(**settings.resolved())
+        changed.__dict__["_settings"] = settings
         changed._reading_warnings.extend(self._reading_warnings)
         changed._fitted_on.update(self._fitted_on)
+        changed._fit_warnings.extend(self._fit_warnings)
         changed._source.extend(self._source)
         return changed
+
+    @cached_property
+    def _settings(self) -> Settings:
+        """How it was made. Every change starts from these again, so that the order of changes cannot matter."""
+        return Settings(self.to_dict())
+
+    @cached_property
+    def _paths(self) -> Paths:
+        return Paths(self.to_dict())
 
     @cached_property
     def _source(self) -> list[str]:
@@ -131,6 +145,11 @@ class Scenario(Model):
     def _fitted_on(self) -> dict[str, tuple[Specimen, ...]]:
         """By each path whose value came from a calibration, the materials that were measured."""
         return {}
+
+    @cached_property
+    def _fit_warnings(self) -> list[str]:
+        """Those of the calibrations that it has values from."""
+        return []
 
     @cached_property
     def _reading_warnings(self) -> list[str]:
@@ -433,3 +452,10 @@ def frontier_goals(scenario: Scenario) -> list[Goal]:
     goals = [Goal(c, 1.0) for c in chosen.minimize] + [Goal(c, -1.0) for c in chosen.maximize]
     thicknesses = [Goal(path, 1.0) for path in scenario.swept if path.endswith(".thickness_mm")]
     return list(dict.fromkeys(goals)) or thicknesses or [best_goal(scenario)]
+
+
+def numbers_reached(scenario: Scenario, path: str) -> list[str]:
+    """The paths of the numbers that a setting of this one changes: a case with a face of its own has its own number."""
+    address = scenario._paths.find(path)
+    cases = scenario._settings.cases_that_lack(address) if address else ()
+    return [path, *(f"{case}.{path}" for case in cases)]

@@ -1,10 +1,8 @@
 """The units in which people give a quantity, and a number that is written with its unit."""
 
-import os
 import re
 import unicodedata
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 from gpusweep.arrays import PerDesign
@@ -147,14 +145,10 @@ def unit_named(text: str, working_unit: str) -> Unit:
     return known[key]
 
 
-def names_a_file(text: str, folder: Path = Path()) -> bool:
-    """As opposed to a word, or to a number with its unit, in which "W/m.K" has no file's ending."""
-    found, suffix = _AMOUNT.fullmatch(_plain(text)), Path(text).suffix
-    if found and (found[2] in (None, "%") or any(unit_key(found[2]) in spellings(units) for units in _FAMILIES)):
-        return False
-    return (suffix.isascii() and suffix[1:].isalpha()) or (
-        text not in ("fixed", "natural") and os.path.isfile(folder / text)
-    )
+def is_amount(text: str) -> bool:
+    """Whether it is a number, alone or with any known unit."""
+    found = _AMOUNT.fullmatch(_plain(text))
+    return bool(found and (found[2] in (None, "%") or any(unit_key(found[2]) in spellings(x) for x in _FAMILIES)))
 
 
 def amount_in(text: str, working_unit: str, *, is_difference: bool = False) -> float:

@@ -29,8 +29,8 @@ _HOOK_STEEPNESS, _LONGEST_HOOK = 5.0, 0.35
 # A scan that ends on a flank with this share of the steepest slope has cut its peak short. One that ends on both flanks
 # was trimmed to its peak by someone who saw the rest, and is allowed the second share.
 _CUT_SHORT, _TRIMMED = 0.02, 0.25
-# Within this share, the line through the end points is as good, and results that were stored with it stay the same.
-_AS_GOOD = 0.02
+# A window ends inside the peak if the signal there is off the whole peak's baseline by this share of its height.
+_INSIDE_PEAK = 0.05
 
 
 class Baseline(NamedTuple):
@@ -42,8 +42,8 @@ class Baseline(NamedTuple):
     spread: tuple[float, float] = (1.0, 1.0)
     # Whether the peak runs into an end of the scan or into its hook.
     is_cut_short: bool = False
-    # Whether it is just the line through the scan's end points.
-    is_end_to_end: bool = False
+    # If a window was given that ends inside the peak: one that does not.
+    whole_peak_c: tuple[float, float] | None = None
 
     @property
     def area(self) -> float:
@@ -66,7 +66,7 @@ class _Curve(NamedTuple):
 def find_baseline(temperatures_c: Floats, signal: Floats, window_c: tuple[float, float] | None = None) -> Baseline:
     x, where, repeats = np.unique(temperatures_c, return_inverse=True, return_counts=True)
     y = np.bincount(where, signal) / repeats
-    whole = Baseline(x, y, np.interp(x, x[[0, -1]], y[[0, -1]]), is_end_to_end=True)
+    whole = Baseline(x, y, np.interp(x, x[[0, -1]], y[[0, -1]]))
     if window_c is None and len(x) < _FEWEST_ROWS:
         return whole
     if len(x) >= _FEWEST_ROWS and np.diff(x).max() > np.ptp(x) / 2:
@@ -80,7 +80,13 @@ def find_baseline(temperatures_c: Floats, signal: Floats, window_c: tuple[float,
         margin_k = 0.01 * np.ptp(x)
         if window_c[0] < x[0] - margin_k or window_c[1] > x[-1] + margin_k or np.diff(x.searchsorted(window_c)) < 3:
             raise InputError(f"baseline_c must lie within the scan, {x[0]:.4g} to {x[-1]:.4g} °C, and span some rows.")
-        return _under(x, y, curve, usable, (max(window_c[0], x[0]), min(window_c[1], x[-1])))
+        given, found_peak = (
+            _under(x, y, curve, usable, (max(window_c[0], x[0]), min(window_c[1], x[-1]))),
+            find_baseline(x, y),
+        )
+        excess = np.abs(np.interp(found_peak.temperatures_c, curve.x, curve.y) - found_peak.baseline)
+        is_inside = np.interp(window_c, found_peak.temperatures_c, excess, 0, 0).max() > _INSIDE_PEAK * excess.max()
+        return given._replace(whole_peak_c=found_peak.window_c) if is_inside and not found_peak.is_cut_short else given
     if (found := _feet(curve, usable)) is None:
         return whole._replace(is_cut_short=usable != (0, len(curve.x) - 1))
 
@@ -98,15 +104,7 @@ def find_baseline(temperatures_c: Floats, signal: Floats, window_c: tuple[float,
     # Noise moves the levels at the two ends, and all the windows may happen to agree.
     noise = curve.noise * (chosen.window_c[1] - chosen.window_c[0])
     spread = min(*areas, chosen.area - noise) / chosen.area, max(*areas, chosen.area + noise) / chosen.area
-    chosen = whole if abs(whole.area / chosen.area - 1) < _AS_GOOD and _has_no_tails(whole, chosen) else chosen
     return chosen._replace(spread=spread, is_cut_short=is_cut_short)
-
-
-def _has_no_tails(whole: Baseline, chosen: Baseline) -> bool:
-    """Two areas may agree because errors outside the window cancel, and those would still move the melting."""
-    outside = (whole.temperatures_c < chosen.window_c[0]) | (whole.temperatures_c > chosen.window_c[1])
-    stray = np.cumsum(np.gradient(whole.temperatures_c) * (whole.signal - whole.baseline) * outside)
-    return bool(np.abs(stray).max() < _AS_GOOD * chosen.area)
 
 
 def _smoothed(x: Floats, y: Floats) -> _Curve:

@@ -47,6 +47,13 @@ def convert(values: Properties, place_of: Callable[[str], str]) -> Iterator[str]
         elif target not in values:
             yield f"{place_of(key)} gives a {target} only with one thickness in the same row, and was not used"
 
+    melting = {key: values.pop(key) for key in ("latent_heat", "melt_c") if key in values}
+    if melting.get("latent_heat") and "melt_c" not in melting:
+        raise InputError(f"{place_of('latent_heat')}: a latent heat needs a melting range in the same row. Add that.")
+    if melting.get("latent_heat"):
+        ends = melting["melt_c"]
+        values["phase_change"] = melting | {"melt_c": list(ends) if isinstance(ends, tuple) else [ends, ends]}
+
     if SEALED in (values.get("ret"), values.get("ret_per_mm")):
         values.pop("ret_per_mm", None)
         values["ret"] = SEALED

@@ -2,24 +2,27 @@
 
 import logging
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.errors import InputError
+from gpusweep.cautions import warn
+from gpusweep.errors import InputError, located
+from gpusweep.model.quantities import QUANTITIES
 from gpusweep.model.units import Unit
+from gpusweep.model.values import extent
 from gpusweep.readers.baseline import Baseline, find_baseline
-from gpusweep.readers.cells.frames import Frame
-from gpusweep.readers.cells.opening import read_sheets
-from gpusweep.readers.cells.sheets import Sheet
+from gpusweep.readers.cells.opening import Frame
+from gpusweep.readers.series import open_table
 from gpusweep.readers.tables import preamble
 from gpusweep.readers.tables.choices import Choices, as_key
 from gpusweep.readers.tables.extract import Extract
 from gpusweep.readers.tables.headers import HEAT_FLOW, TEMPERATURE, TIME, WHOLE_SAMPLE_UNITS
-from gpusweep.readers.tables.selection import Request, choose_block, choose_columns
+from gpusweep.readers.tables.selection import Request
 from gpusweep.readers.tables.time_choice import time_columns
-from gpusweep.readers.values.screening import read_values
+from gpusweep.readers.values.screening import read_values, refuse_codes
+from gpusweep.readers.values.stamps import as_text, stamp_of
 
 log = logging.getLogger(__name__)
 
@@ -52,18 +55,11 @@ class Scan(NamedTuple):
         """At the file's own scan rate."""
         return 60 * self.baseline.area / self.rate_k_min if self.rate_k_min and self.by_the_gram else None
 
-    def rows(self) -> tuple[Floats, Floats]:
-        """For a `PhaseChange`, which measures from the line through the end points."""
-        own = self.baseline
-        return (
-            (self.temperatures_c, self.signal_w_g)
-            if own.is_end_to_end
-            else (own.temperatures_c, own.signal - own.baseline)
-        )
-
     def doubt_of_baseline(self) -> str | None:
         (least, most), (low_c, high_c) = self.baseline.spread, self.baseline.window_c
-        if self.baseline.is_cut_short:
+        if self.baseline.whole_peak_c:
+            cause, (low_c, high_c) = "the baseline's window ends inside the peak", self.baseline.whole_peak_c
+        elif self.baseline.is_cut_short:
             cause = "the peak runs into an end of the scan or into its start-up hook, so its baseline is a guess"
         elif most > (1 + _OPEN_BASELINE) * least:
             cause = f"reasonable baselines give latent heats that differ by {most / least - 1:.0%}"
@@ -79,14 +75,8 @@ def read_scan(path: Path | Frame, choices: Choices, *, needs_mass: bool = True) 
     """Without `needs_mass`, a signal that cannot be had by the gram is left as it is."""
     if choices.time_step_s is not None:
         raise InputError("a DSC curve is a signal against temperature, and takes no time_step_s. Drop it.")
-    request, sheets = (
-        Request(TEMPERATURE, HEAT_FLOW, choices, as_key),
-        read_sheets(path, choices.encoding, choices.lines),
-    )
-    block = choose_block(sheets, request)
-    x, y = choose_columns(block, request)
+    extract, x, y = open_table(path, Request(TEMPERATURE, HEAT_FLOW, choices, as_key))
     assert x is not None
-    extract = Extract(block, request, x, y)
     try:
         times_s, bad_time = _times_s(extract, x, y), None
     except InputError as error:
@@ -98,9 +88,10 @@ def read_scan(path: Path | Frame, choices: Choices, *, needs_mass: bool = True) 
 
     temperatures = read_values(extract, x, TEMPERATURE, "time_unit")
     unit = extract.unit(y, HEAT_FLOW, "unit")
+    refuse_codes(extract, y, HEAT_FLOW, extract.numbers(y))
     signal = extract.note_unit(y, HEAT_FLOW, unit).convert(extract.numbers(y))
     try:
-        signal, by_the_gram = signal / _mass_mg(extract, sheets, y, unit), True
+        signal, by_the_gram = signal / _mass_mg(extract, y, unit), True
     except InputError:
         if needs_mass:
             raise
@@ -121,18 +112,18 @@ def _times_s(extract: Extract, x: int, y: int) -> Floats | None:
     if len(found) != 1:
         return None
     if found[0] in extract.block.stamped:
-        stamps = extract.stamps(found[0]).take(extract.used)
-        plain = stamps.valid.all() and not stamps.two_parts.any() and (np.diff(stamps.seconds) >= 0).all()
-        return stamps.seconds if plain else None
+        stamps = [stamp_of(as_text(extract.column(found[0])[index])) for index in extract.used]
+        seconds = np.array([np.nan if stamp.two_parts else stamp.seconds for stamp in stamps])
+        return seconds if (np.diff(seconds) >= 0).all() else None
     if (unit := TIME.unit_in(extract.block.headers[found[0]])) is None:
         return None
     return np.asarray(unit.convert(extract.numbers(found[0])))
 
 
-def _mass_mg(extract: Extract, sheets: list[Sheet], column: int, unit: Unit | None) -> float:
+def _mass_mg(extract: Extract, column: int, unit: Unit | None) -> float:
     """1 for a signal that is by the gram already."""
     given, label = extract.request.choices.sample_mg, extract.block.label(column)
-    masses = {given} if given else preamble.sample_masses_mg(preamble.worded_lines(sheets))
+    masses = {given} if given else preamble.sample_masses_mg(extract.words)
     if unit is None and masses:
         raise InputError(f"{label} has no unit, so it may be mW or W/g. Name it with {as_key('unit')}.")
     if unit is None or unit.symbol.split()[-1] not in (own.symbol for own in WHOLE_SAMPLE_UNITS):
@@ -152,24 +143,13 @@ def _mass_mg(extract: Extract, sheets: list[Sheet], column: int, unit: Unit | No
 
 def _scans(temperatures: Floats) -> list[slice]:
     """Each runs from one turn of the temperature to the next."""
-    values, least_turn = temperatures.tolist(), _TURN * np.ptp(temperatures)
-    turns, direction, lowest, highest = [], 0, 0, 0
-    for index, value in enumerate(values):
-        lowest = index if value < values[lowest] else lowest
-        highest = index if value > values[highest] else highest
-        if direction <= 0 and value - values[lowest] > least_turn:
-            turns.append(lowest)
-            direction, highest = 1, index
-        elif direction >= 0 and values[highest] - value > least_turn:
-            turns.append(highest)
-            direction, lowest = -1, index
-    scans = []
-    for start, end in zip(turns, [*turns[1:], highest if direction > 0 else lowest], strict=False):
-        # The row that repeats a turn's temperature already belongs to the next scan.
-        while start < end and values[start + 1] == values[start]:
-            start += 1
-        scans.append(slice(start, end + 1))
-    return scans
+    from scipy.signal import find_peaks
+
+    least_turn = _TURN * np.ptp(temperatures)
+    turns = [find_peaks(sign * temperatures, prominence=least_turn, plateau_size=1)[1] for sign in (1, -1)]
+    # The rows that repeat a turn's temperature belong to neither scan.
+    starts, ends = (np.sort(np.concatenate([x[edge] for x in turns])) for edge in ("right_edges", "left_edges"))
+    return [slice(int(a), int(b) + 1) for a, b in zip([0, *starts], [*ends, len(temperatures) - 1], strict=True)]
 
 
 def _choose_scan(extract: Extract, temperatures: Floats, warnings: list[str]) -> slice:
@@ -214,23 +194,29 @@ def _ramp(times_s: Floats, temperatures: Floats, rows: slice) -> tuple[slice, fl
     return slice(rows.start + start, rows.start + stop), float(f"{60 * abs(rate):.4g}")
 
 
-def review(scan: Scan, signal_area: float, rate_k_min: float) -> list[str]:
-    """Reports the latent heat, and returns what is doubtful about it. The area is in K·W/kg."""
-    joules_g, warnings = 1e-3 * signal_area * 60 / rate_k_min, list(scan.warnings)
-    found = f"a latent heat of {joules_g:,.{0 if joules_g >= 1000 else 1}f} J/g at {rate_k_min:g} K/min"
+def melting_curve(path: Path | Frame, choices: Choices, given_rate: Any) -> tuple[Floats, Floats, float]:
+    """The rows for a `PhaseChange`, which measures from the line through their ends, and the scan rate in K/min."""
+    scan = read_scan(path, choices)
+    if doubt := scan.doubt_of_baseline():
+        raise InputError(doubt)
+    if given_rate is None and scan.rate_k_min is None:
+        raise InputError(f"{scan.bad_time or 'it has no column of times with a unit.'} Add scan_rate_k_min.")
+    with located("scan_rate_k_min"):
+        rate = extent(QUANTITIES["scan_rate_k_min"].parse(scan.rate_k_min if given_rate is None else given_rate))[1]
+    joules_g, baseline = 60 * scan.baseline.area / rate, scan.baseline
+    found = f"a latent heat of {joules_g:,.{0 if joules_g >= 1000 else 1}f} J/g at {rate:g} K/min"
     plausible = _PLAUSIBLE_LATENT_HEAT[0] <= joules_g <= _PLAUSIBLE_LATENT_HEAT[1]
     if scan.unit_assumed and not plausible:
-        raise InputError(
-            f"{scan.path}: the signal has no unit, and W/g would give {found}. Name it with {as_key('unit')}."
-        )
-    log.info("%s: %s, over a baseline from %.4g to %.4g °C.", scan.path, found, *scan.baseline.window_c)
+        raise InputError(f"the signal has no unit, and W/g would give {found}. Name it with {as_key('unit')}.")
+    log.info("%s: %s, over a baseline from %.4g to %.4g °C.", path, found, *baseline.window_c)
+    warn(*scan.warnings)
     if scan.unit_assumed:
-        warnings.append(f"{scan.path}: the signal has no unit, and is taken as W/g. That gives {found}: check it.")
+        warn(f"{path}: the signal has no unit, and is taken as W/g. That gives {found}: check it.")
     elif not plausible:
-        warnings.append(f"{scan.path} gives {found}, which is unusual. Check the unit, the mass and the scan rate.")
-    if scan.rate_k_min and abs(rate_k_min / scan.rate_k_min - 1) > _OTHER_RATE:
-        warnings.append(
-            f"{scan.path}: its times give {scan.rate_k_min:g} K/min, but scan_rate_k_min is {rate_k_min:g}, "
+        warn(f"{path} gives {found}, which is unusual. Check the unit, the mass and the scan rate.")
+    if scan.rate_k_min and abs(rate / scan.rate_k_min - 1) > _OTHER_RATE:
+        warn(
+            f"{path}: its times give {scan.rate_k_min:g} K/min, but scan_rate_k_min is {rate:g}, "
             "and that is used. Leave it out to use the file's."
         )
-    return warnings
+    return baseline.temperatures_c, baseline.signal - baseline.baseline, rate

@@ -1,5 +1,6 @@
 """What the reader sees in a file, without choosing among its columns."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,6 @@ def inspect_file(path: Path, sheet: str | None, encoding: str | None) -> dict[st
     return {
         "file": str(path),
         "encoding": sheets[0].encoding,
-        "other_encodings": list(sheets[0].rival_encodings),
         "delimiter": sheets[0].delimiter or None,
         "sheets": [own.name for own in sheets if own.name is not None],
         "sample_mg": masses[0] if len(masses) == 1 else None,
@@ -45,19 +45,19 @@ def _column(column: int, header: str, role: Role | None, unit: str | None = None
 
 
 def _table(sheet: Sheet, kind: str, columns: dict[int, dict[str, Any]], first: int, last: int) -> dict[str, Any]:
-    count, contents = int((sheet.row_numbers(first) <= last).sum()), [sheet.column(column, first) for column in columns]
+    rows = [row for row in sheet.rows if first <= row <= last]
 
-    def rows(indices: range) -> list[list[Any]]:
-        return [[_plain(column.cell(index)) for column in contents] for index in indices]
+    def shown(numbers: list[int]) -> list[list[Any]]:
+        return [[_plain(sheet.cell(row, column)) for column in columns] for row in numbers]
 
     return {
         "sheet": sheet.name,
         "kind": kind,
-        "rows": count,
+        "rows": len(rows),
         "lines": [first, last],
         "columns": list(columns.values()),
-        "first_rows": rows(range(count)[:_ROWS_SHOWN]),
-        "last_rows": rows(range(count)[-_ROWS_SHOWN:]),
+        "first_rows": shown(rows[:_ROWS_SHOWN]),
+        "last_rows": shown(rows[-_ROWS_SHOWN:]),
     }
 
 
@@ -79,16 +79,18 @@ def _reading(block: Block, column: int) -> dict[str, Any]:
     role = role_of(header) or next((role for role in SERIES_ROLES if role.named_in(header)), None)
     if role is None or is_aside(header):
         return _column(column, header, None)
-    stated = preamble.stated_units(role, preamble.lines_before(block))
-    from_preamble = next(iter(stated)).symbol if len(stated) == 1 and not role.unit_in(header) else None
-    return _column(column, header, role, from_preamble)
+    with suppress(InputError):
+        unit = role.unit_in(header) or preamble.stated_unit(role, preamble.lines_before(block), "")
+        return _column(column, header, role, unit and unit.symbol)
+    return _column(column, header, role)
 
 
 def _materials(sheet: Sheet) -> list[dict[str, Any]]:
     if (row := header_row(sheet)) is None:
         return []
     try:
-        headers, problem = read_material_table([sheet]).headers, None
+        table = read_material_table([sheet])
+        headers, problem = table.headers, next(iter(table.faulty.values()), None)
     except InputError as error:
         headers, problem = sheet.texts(row), str(error)
     columns = {c: _column(c, header, MATERIAL_COLUMNS.get(key_of(header) or "")) for c, header in headers.items()}

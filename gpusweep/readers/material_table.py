@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -12,11 +12,13 @@ import numpy as np
 
 from gpusweep.errors import InputError, located
 from gpusweep.model.checks.mistakes import looks_like_g_cm3, looks_like_kj
-from gpusweep.model.quantities import QUANTITIES, Quantity
+from gpusweep.model.quantities import QUANTITIES, TEMPERATURE, Quantity
+from gpusweep.model.stack.layers import REQUIRED
 from gpusweep.model.units import Unit
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.data_sheet import RUNNING_PRICES, Properties, convert, word_in
-from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_unit, with_unit_row
+from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_aside, is_unit, with_unit_row
+from gpusweep.readers.tables.preamble import require_no_other_unit, stated_unit, worded_lines
 from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.units import bracketed, unbracketed
 
@@ -28,10 +30,9 @@ _NAME_WORDS = (
     r"mat[ée]ria|材料|재료|werkstoff",
     r"product|fabric|article",
 )
-_SUMMARY = re.compile(
-    r"(?i)(grand |sub)?(total|sum|average|mean|overall|gesamt|summe|mittel|moyenne|suma|promedio)\w*\b.{0,12}"
-    r"|[合总總小][计計和]|平均.?|합계|총계|평균"
-)
+# The headers of the two ends of a range.
+_ENDS = (r"(?i)min|最小|start|onset|from|low", r"(?i)max|最大|end|(?<![a-z])to(?![a-z])|high")
+_RANGES = ("thickness_mm", "melt_c")
 _SPELLINGS = ("thickness", "density", "specific heat", "conductivity", "thermal conductivity", "heat capacity")
 # In mm. A table in which nothing is thicker, and which gives no unit, may be in metres.
 _THIN_AS_METRES = 0.1
@@ -44,19 +45,13 @@ _ROUNDED = 0.03
 # In W/(m·K). No fabric insulates twice as well as still air.
 _LEAST_FABRIC_CONDUCTIVITY = 0.013
 _POSITIVE = Quantity("", 1e-9, 1e9)
-_ENCODING = "--encoding (encoding= in Python)"
+_IN_THE_HEADER = "Put its unit in the header, in brackets."
 
 
 class _Source(NamedTuple):
-    # One, or those of a thickness's least and greatest value.
+    # One, or those of a range's two ends.
     columns: list[int]
     unit: Unit | None
-    # The same property in other units. A row may fill any of them.
-    others: tuple[tuple[int, Unit], ...] = ()
-
-    @property
-    def all_columns(self) -> list[int]:
-        return [*self.columns, *(column for column, _ in self.others)]
 
 
 @dataclass(frozen=True)
@@ -68,16 +63,18 @@ class MaterialTable:
     units: dict[str, Unit | None]
     # A clause for each column, row or cell.
     unused: list[str]
-    # By a name that rows with different values share, the place of the second. It is left out of `materials`.
-    repeated: dict[str, str]
-    # The same for rows that are alike. One of them is in `materials`.
+    # By the name of each row that cannot be read, the message. That matters only if the row is used.
+    faulty: dict[str, str]
+    # By a name that rows with the same values share, the place of the second.
     copied: dict[str, str]
     # The names of the rows that give a weight for an area, as only a fabric's data sheet does.
-    fabrics: frozenset[str]
+    fabrics: set[str]
 
 
 def key_of(header: Any) -> str | None:
-    return next((k for k, role in MATERIAL_COLUMNS.items() if isinstance(header, str) and role.named_in(header)), None)
+    if not isinstance(header, str) or is_aside(header):
+        return None
+    return next((key for key, role in MATERIAL_COLUMNS.items() if role.named_in(header)), None)
 
 
 def short_name(name: str) -> str:
@@ -96,16 +93,16 @@ def header_row(sheet: Sheet) -> int | None:
 def read_material_table(sheets: list[Sheet]) -> MaterialTable:
     found = [(sheet, row) for sheet in sheets if (row := header_row(sheet)) is not None]
     if not found:
-        for cell in next(iter(sheets[0].rows.values())):
-            sheets[0].require_legible(str(cell), _ENCODING)
         raise InputError(
             "no table of materials found. It needs a row for each layer, under a header that names "
             "two or more of thickness, density, specific heat, conductivity, g/m², Rct and Ret."
+            + " If `gpusweep inspect` shows it garbled, give --encoding."
+            * sheets[0].may_be_garbled
         )
     if len(found) > 1:
         names = ", ".join(f"'{sheet.name}'" for sheet, _ in found)
         raise InputError(f"sheets {names} each hold materials. Choose with --materials-sheet (materials_sheet=).")
-    return _Reader(*found[0]).read()
+    return _Reader(*found[0], worded_lines(sheet for sheet in sheets if sheet is not found[0][0])).read()
 
 
 def _likelier_unit(key: str, material: Properties) -> str | None:
@@ -126,20 +123,39 @@ def _likelier_unit(key: str, material: Properties) -> str | None:
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, header: int) -> None:
-        if sheet.rest is not None:
+    def __init__(self, sheet: Sheet, header: int, elsewhere: list[str]) -> None:
+        """`elsewhere` are the lines of text on the other sheets."""
+        if len(sheet.rows) > TOP_ROWS:
             raise InputError(f"a table of materials may have {TOP_ROWS:,} rows. Keep those that are needed.")
         self.sheet, self.header, self.unused = sheet, header, list[str]()
         self.rows = [row for row in sheet.rows if row > header]
         self.headers = sheet.texts(header)
-        self._join_header_rows()
+        joined = self._join_header_rows()
         self.name_column = self._name_column()
+        self.copies = defaultdict[str, list[_Source]](list)
         self.sources = self._sources()
+        for column in sorted({c for row in self.rows for c in sheet.texts(row)} - {*self.headers, self.name_column}):
+            self.unused.append(f"column {column_letter(column)} has no header, and was not used")
+        self.rows = list(filter(self._holds_a_material, self.rows))
+        notes = {row: cells for row, cells in sheet.rows.items() if row != header and row not in self.rows}
+        self._find_units(
+            worded_lines([replace(sheet, rows={n: notes[n] for n in notes if n not in joined})]), elsewhere
+        )
 
-    def _join_header_rows(self) -> None:
+    def _find_units(self, notes: list[str], elsewhere: list[str]) -> None:
+        """For the columns that have none, from the text round the table."""
+        for key, source in self.sources.items():
+            role, label = MATERIAL_COLUMNS[key], self.sheet.prefix + self._label(source.columns[0])
+            if role.units and source.unit is None:
+                about = [line for line in notes if role.named_in(line) or not key_of(line)]
+                self.sources[key] = source._replace(unit=stated_unit(role, about, _IN_THE_HEADER))
+                if self.sources[key].unit is None:
+                    require_no_other_unit(role, label, about + elsewhere, _IN_THE_HEADER)
+
+    def _join_header_rows(self) -> list[int]:
         """Units may stand above or below the names, and "min" and "max" below a merged "thickness"."""
         sheet, columns = self.sheet, [column for column, header in self.headers.items() if key_of(header)]
-        above = [row for row in sheet.rows if row < self.header][-1:]
+        above, joined = [row for row in sheet.rows if row < self.header][-1:], []
         for row in [*above, *self.rows[:2]]:
             own = [cell for c in columns if (cell := sheet.cell(row, c)) is not None and cell != self.headers[c]]
             if not own or not all(map(cells.is_word, own)):
@@ -154,7 +170,9 @@ class _Reader:
                 if (cell := sheet.cell(row, column)) is not None and cell != header:
                     is_end = re.match(r"(?i)min|max|最", str(cell))
                     self.headers[column] = f"{cell} {header}" if is_end else with_unit_row(header, str(cell))
-            self.rows = [own for own in self.rows if own != row]
+            joined.append(row)
+        self.rows = [row for row in self.rows if row not in joined]
+        return joined
 
     def _label(self, column: int) -> str:
         return f"'{self.headers[column]}' (column {column_letter(column)})"
@@ -173,24 +191,34 @@ class _Reader:
         # A column with no header ends the table. What lies beyond may be a copy, or a calculation.
         end = next(column for column in range(self.name_column + 1, max(headers) + 3) if column not in headers)
         for key, role in MATERIAL_COLUMNS.items():
-            if key == "width_mm" and not sources.keys() & RUNNING_PRICES:
+            if (key == "width_mm" and not sources.keys() & RUNNING_PRICES) or (
+                key == "melt_c" and "latent_heat" not in sources
+            ):
                 continue
             own = [column for column, header in headers.items() if key_of(header) == key]
             own = [column for column in own if column < end] or own
-            ends = [c for word in ("min|最小", "max|最大") for c in own if re.search(word, headers[c], re.IGNORECASE)]
+            # A "contact" may be a person, and a "width" a grade.
+            own = [c for c in own if key in (*REQUIRED, "like", "ret") or self._has_digits(c)]
+            ends = [c for word in _ENDS for c in own if re.search(word, unbracketed(headers[c]))]
             units = [role.unit_of(headers[c], "Convert the column.") if role.units else None for c in own]
-            if key == "thickness_mm" and len(own) == len(ends) == 2 and units[0] == units[1]:
+            if key in _RANGES and len(own) == len(ends) == 2 and units[0] == units[1]:
                 sources[key] = _Source(ends, units[0])
             elif len(own) > len({*units} - {None}) and len(own) > 1:
                 labels = ", ".join(map(self._label, own))
                 raise InputError(f"{self.sheet.prefix}several columns could be the {role.name}: {labels}. Keep one.")
             elif own:
-                others = tuple((c, unit) for c, unit in zip(own[1:], units[1:], strict=True) if unit)
-                sources[key] = _Source(own[:1], units[0], others)
-        used = {self.name_column, *(column for source in sources.values() for column in source.all_columns)}
+                sources[key] = _Source(own[:1], units[0])
+                # A row may fill any of a property's columns, if they are in different units.
+                self.copies[key] = [_Source([column], unit) for column, unit in zip(own[1:], units[1:], strict=True)]
+        self.read_columns = [c for key in sources for x in (sources[key], *self.copies[key]) for c in x.columns]
+        used = {self.name_column, *self.read_columns}
         for column in sorted(headers.keys() - used):
             self._pass_over(column, sources)
         return sources
+
+    def _has_digits(self, column: int) -> bool:
+        given = [self.sheet.cell(row, column) for row in self.rows]
+        return not any(given) or any(re.match(r"[-+#$€£¥]? ?[.\d]|#", str(cell)) for cell in given)
 
     def _pass_over(self, column: int, sources: dict[str, _Source]) -> None:
         """Unless it seems to be a property that the table would otherwise lack."""
@@ -200,7 +228,6 @@ class _Reader:
         by_unit = [key for key in ("density", "specific_heat", "conductivity") if PROPERTIES[key].unit_in(header)]
         for key in [*map(key_of, close), *by_unit]:
             if numeric and key is not None and key not in sources:
-                self.sheet.require_legible(header, _ENCODING)
                 name = PROPERTIES[key].name
                 raise InputError(
                     f"{self.sheet.prefix}{label} is not known. Did you mean '{name}'? Rename or delete it."
@@ -213,27 +240,32 @@ class _Reader:
             self.unused.append(f"{label} was not used")
 
     def read(self) -> MaterialTable:
-        sheet, materials, repeated = self.sheet, dict[str, Properties](), dict[str, str]()
+        sheet, materials, faulty = self.sheet, dict[str, Properties](), dict[str, str]()
         names, copied, fabrics = dict[str, str](), dict[str, str](), set[str]()
-        for row in filter(self._holds_a_material, self.rows):
+        for row in self.rows:
             name, place = sheet.cell(row, self.name_column), sheet.place(row, self.name_column)
             if name is None:
                 raise InputError(f"{place}: the name is missing. Give each row its own.")
-            sheet.require_legible(str(name), _ENCODING)
-            name, values = names.setdefault(short_name(str(name)).lower(), str(name)), self._properties(row)
+            name = names.setdefault(short_name(str(name)).lower(), str(name))
+            try:
+                values = self._properties(row)
+            except InputError as error:
+                faulty.setdefault(name, str(error))
+                continue
             if "areal_weight" in self.sources and self._agreed_value(row, "areal_weight") is not None:
                 fabrics.add(name)
             if materials.setdefault(name, values) != values:
-                repeated.setdefault(name, place)
+                faulty.setdefault(name, f"{place}: the name '{name}' is used twice, with different values. Rename one.")
             elif materials[name] is not values:
                 copied.setdefault(name, place)
+        for message in () if materials else faulty.values():
+            raise InputError(message)
         if not materials:
             raise InputError(f"{sheet.prefix}no layers under the header in row {self.header}. Add a row for each.")
         self._require_plausible(list(materials.values()))
-        self._name_stray_cells()
         units = {key: source.unit for key, source in self.sources.items()}
-        materials = {name: own for name, own in materials.items() if name not in repeated}
-        return MaterialTable(sheet, self.headers, materials, units, self.unused, repeated, copied, frozenset(fabrics))
+        materials = {name: own for name, own in materials.items() if name not in faulty}
+        return MaterialTable(sheet, self.headers, materials, units, self.unused, faulty, copied, fabrics)
 
     def _properties(self, row: int) -> Properties:
         values = {key: value for key in self.sources if (value := self._agreed_value(row, key)) is not None}
@@ -241,8 +273,7 @@ class _Reader:
         return values
 
     def _agreed_value(self, row: int, key: str) -> Any:
-        source = self.sources[key]
-        each = [(source.columns, source.unit), *(([column], unit) for column, unit in source.others)]
+        each = (self.sources[key], *self.copies[key])
         found = [(columns[0], x) for columns, unit in each if (x := self._value(row, key, columns, unit)) is not None]
         for column, value in found[1:]:
             is_word = isinstance(value, str) or isinstance(found[0][1], str)
@@ -255,13 +286,13 @@ class _Reader:
 
     def _holds_a_material(self, row: int) -> bool:
         sheet, name = self.sheet, self.sheet.cell(row, self.name_column)
-        own = [sheet.cell(row, column) for source in self.sources.values() for column in source.all_columns]
+        own = [sheet.cell(row, column) for column in self.read_columns]
         if len(set(map(key_of, own)) - {None}) >= 2 and sheet.rows[row] != sheet.rows[self.header]:
             raise InputError(f"{sheet.place(row, self.name_column)}: a second table starts here. Keep one on a sheet.")
         # A note that is merged across the table fills every cell.
         values = [cell for cell in own if cell != name or cells.is_number(cell)]
         numbers = sum(cells.is_number(x) or cells.is_error(x) or str(x)[0].isdigit() for x in values)
-        if numbers >= (2 if name is None else 1) and not _SUMMARY.fullmatch(str(name)):
+        if numbers >= (2 if name is None else 1) and not cells.is_summary(name):
             return True
         if sheet.rows[row] != sheet.rows[self.header]:
             first = next(cell for cell in sheet.rows[row] if cell is not None)
@@ -274,27 +305,33 @@ class _Reader:
         if key != "like" and (word := word_in(key, own[0])):
             return word
         own = [cell for cell in own if cells.is_error(cell) or not cells.is_missing(cell)]
+        if "price" in key:
+            # Such as "on request". A price that is needed is asked for.
+            own = [cell for cell in own if cells.is_error(cell) or re.search(r"\d", str(cell))]
         if not own or key == "like":
             return word_in(key, own[0]) if own else None
         with located(sheet.place(row, columns[0])):
-            if key == "thickness_mm" and (ends := cells.range_ends(own[0])):
+            if key in _RANGES and (ends := cells.range_ends(own[0])):
                 own = list(ends)
             # Twelve digits, so that 0.0006 m is 0.6 mm and not 0.5999999999999999.
-            values = [float(f"{cells.number(x, sheet.decimal_mark) * (unit.factor if unit else 1):.12g}") for x in own]
+            values = [float(f"{(unit or Unit('')).convert(cells.number(x, sheet.decimal_mark)):.12g}") for x in own]
             for value in values:
-                QUANTITIES.get(key, QUANTITIES["price_per_m2"] if "price" in key else _POSITIVE).check(value)
+                QUANTITIES.get(
+                    "price_per_m2" if "price" in key else key, TEMPERATURE if key == "melt_c" else _POSITIVE
+                ).check(value)
             if values[0] > values[-1]:
                 raise InputError(f"the range starts ({values[0]:g}) above its end ({values[-1]:g}). Swap them.")
         return values[0] if values[0] == values[-1] else (values[0], values[-1])
 
     def _require_plausible(self, materials: list[Properties]) -> None:
         """A unit is assumed only if some value is plausible in it."""
-        for key, (columns, unit, _) in self.sources.items():
-            if unit is None and (key == "width_mm" or (key == "rct" and self._rct_is_too_large(materials))):
+        for key, (columns, unit) in self.sources.items():
+            if unit is None and (
+                key in ("width_mm", "latent_heat") or (key == "rct" and self._rct_is_too_large(materials))
+            ):
                 role = MATERIAL_COLUMNS[key]
                 raise InputError(
-                    f"{self.sheet.prefix}{self._label(columns[0])} has no unit, and needs one {role.known}. "
-                    "Put it in the header, in brackets."
+                    f"{self.sheet.prefix}{self._label(columns[0])} has no unit, and needs one {role.known}."
                 )
             likely = {_likelier_unit(key, own) for own in materials if key in own and key in PROPERTIES}
             if unit is None and likely and None not in likely:
@@ -307,13 +344,3 @@ class _Reader:
     def _rct_is_too_large(self, materials: list[Properties]) -> bool:
         found = [own["conductivity"] for own in materials if "conductivity" in own]
         return "conductivity" not in self.sources and bool(found) and min(found) < _LEAST_FABRIC_CONDUCTIVITY
-
-    def _name_stray_cells(self) -> None:
-        strays = defaultdict(list)
-        for row in self.rows:
-            for column, cell in enumerate(self.sheet.rows[row]):
-                if cell is not None and column not in self.headers and column != self.name_column:
-                    strays[column].append(f"{column_letter(column)}{row}")
-        for places in strays.values():
-            shown = ", ".join(places) if len(places) < 5 else f"{places[0]} to {places[-1]}"
-            self.unused.append(f"{shown}: no header, so not used")

@@ -7,13 +7,10 @@ from typing import Any
 
 from gpusweep.cautions import warn
 from gpusweep.errors import InputError, located
-from gpusweep.model.origins import deciding_columns
-from gpusweep.model.scenario import Scenario
 from gpusweep.model.stack.fabric import FABRIC
-from gpusweep.model.stack.layers import PRICES, REQUIRED
+from gpusweep.model.stack.layers import REQUIRED
 from gpusweep.model.stack.library import library
-from gpusweep.readers.cells.frames import Frame, as_source
-from gpusweep.readers.cells.opening import read_sheets, sheets_named
+from gpusweep.readers.cells.opening import Frame, as_source, read_sheets, sheets_named
 from gpusweep.readers.data_sheet import Properties
 from gpusweep.readers.material_table import MaterialTable, read_material_table, short_name
 from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES
@@ -29,40 +26,37 @@ _RETS = {"ret", "ret_per_mm"}
 
 def _merged(tables: list[tuple[Path | Frame, MaterialTable]]) -> MaterialTable:
     """A later table's values replace an earlier one's."""
-    materials: dict[str, Properties] = {}
+    merged = replace(tables[0][1], materials={}, units={}, unused=[], faulty={}, fabrics=set())
     names: dict[str, str] = {}
-    fabrics: set[str] = set()
-    repeated: dict[str, str] = {}
     for source, table in tables:
         log.info("%s: %slayers %s; %s.", source, table.sheet.prefix, ", ".join(table.materials), _units(table))
-        repeated |= {name: f"{source}: {place}" for name, place in table.repeated.items()}
-        for name, properties in table.materials.items():
-            own = materials.setdefault(names.setdefault(short_name(name).lower(), name), {})
-            for key in [key for key, value in properties.items() if own.get(key, value) != value]:
-                log.info("%s replaces %s.%s = %s with %s.", source, name, key, own[key], properties[key])
+        merged.faulty.update((name, f"{source}: {message}") for name, message in table.faulty.items())
+        merged.unused.extend(f"in {source}, {clause}" if len(tables) > 1 else clause for clause in table.unused)
+        merged.units.update(table.units)
+        for row, properties in table.materials.items():
+            name = names.setdefault(short_name(row).lower(), row)
+            earlier = merged.materials.setdefault(name, {})
+            for key in [key for key, value in properties.items() if earlier.get(key, value) != value]:
+                log.info("%s replaces %s.%s = %s with %s.", source, row, key, earlier[key], properties[key])
             for key in _RETS if properties.keys() & _RETS else ():
-                own.pop(key, None)
-            own |= properties
-            fabrics |= {names[short_name(name).lower()]} if name in table.fabrics else set()
-    if len(tables) == 1:
-        return replace(tables[0][1], repeated=repeated)
-    units = {key: unit for _, table in tables for key, unit in table.units.items()}
-    unused = [f"in {source}, {clause}" for source, table in tables for clause in table.unused]
-    merged: dict[str, Any] = {"materials": materials, "units": units, "unused": unused, "fabrics": frozenset(fabrics)}
-    return replace(tables[0][1], repeated=repeated, **merged)
+                earlier.pop(key, None)
+            earlier |= properties
+            merged.fabrics.update([name] if row in table.fabrics else [])
+    return merged
 
 
-def _refuse_repeated(table: MaterialTable, layers: list[dict[str, Any]] | None) -> None:
-    """A name that two rows share matters only if it is used. Without layers of its own, a scenario uses all."""
-    given = [layer.get(key) for layer in layers or () for key in ("name", "material")]
+def _refuse_faulty(table: MaterialTable, layers: list[dict[str, Any]] | None) -> None:
+    """A row that cannot be read matters only if it is used. Without layers of its own, a scenario uses all."""
+    given = [layer.get(key) for layer in layers or () for key in ("name", "material", "like")]
+    given += [row.get("like") for row in table.materials.values()]
     used = {short_name(str(name)).lower() for own in given for name in (own if isinstance(own, list) else [own])}
-    for name, place in table.repeated.items():
+    for name, message in table.faulty.items():
         if layers is None or short_name(name).lower() in used:
-            raise InputError(f"{place}: the name '{name}' is used twice, with different values. Give each its own.")
+            raise InputError(message)
         if name in library():
-            warn(f"{place}: '{name}' is used twice, so a layer of that material would get the built-in one.")
+            warn(f"{message} Until then, a layer of '{name}' would get the built-in material.")
         else:
-            log.info("%s: '%s' is used twice, so no layer can name it.", place, name)
+            log.info("%s Until then, no layer can name '%s'.", message, name)
 
 
 def _read(given: Any, key: str, sheet: str | None, encoding: str | None) -> tuple[Path | Frame, MaterialTable]:
@@ -73,7 +67,9 @@ def _read(given: Any, key: str, sheet: str | None, encoding: str | None) -> tupl
 
 
 def _replace_layers(data: dict[str, Any], source: Path | Frame, table: MaterialTable) -> None:
-    for name, place in {**table.repeated, **table.copied}.items():
+    for message in table.faulty.values():
+        raise InputError(f"{source}: {message}")
+    for name, place in table.copied.items():
         raise InputError(f"{source}: {place}: the name '{name}' is used twice. Give each layer its own.")
     old = [own for own in data.get("layers", ()) if isinstance(own, dict)]
     data["layers"] = [{"name": short_name(name)} for name in table.materials]
@@ -90,10 +86,10 @@ def _replace_layers(data: dict[str, Any], source: Path | Frame, table: MaterialT
 
 def supply_layers(
     data: dict[str, Any], materials: Any, layers_table: Any, sheet: str | None, encoding: str | None
-) -> dict[str, str]:
+) -> None:
     """Fill a scenario's dictionary from tables. Without layers of its own, it takes all the tables'.
 
-    The rows of `layers_table` replace its layers. Returns, by each row whose price is missing, its file.
+    The rows of `layers_table` replace its layers.
     """
     given = [] if materials is None else materials if isinstance(materials, list | tuple) else [materials]
     tables = [_read(own, "materials", sheet, encoding) for own in given]
@@ -102,9 +98,9 @@ def supply_layers(
         _replace_layers(data, *tables[-1])
     layers = data.get("layers")
     if not tables or not (layers is None or (isinstance(layers, list) and all(isinstance(x, dict) for x in layers))):
-        return {}  # The scenario's own check reports the second.
+        return  # The scenario's own check reports the second.
     table, path = _merged(tables), " and ".join(str(source) for source, _ in tables)
-    _refuse_repeated(table, layers)
+    _refuse_faulty(table, layers)
     layers = data.setdefault("layers", [{"name": short_name(name)} for name in table.materials])
     rows = {short_name(name).lower(): name for name in table.materials}
     names = [rows.get(short_name(str(layer.get("name"))).lower()) for layer in layers]
@@ -142,24 +138,6 @@ def supply_layers(
             log.info("%s: kept from the scenario: %s.", path, ", ".join(_kept(layer, key) for key in kept))
     if unused:
         warn(f"{path}: {'; '.join(unused)}.")
-    if not any("price" in key for key in table.units):
-        return {}
-    layers_of = {name: layer["name"] for layer, name in zip(layers, names, strict=True)}
-    unpriced = [name for name, own in table.materials.items() if not own.keys() & PRICES]
-    return {layers_of.get(name, name): path for name in unpriced if name in (*offered, *layers_of)}
-
-
-def require_prices(scenario: Scenario, unpriced: dict[str, str]) -> None:
-    """What had no price would count as free, and win."""
-    if not deciding_columns(scenario) & {"price", "whole_price"}:
-        return
-    for layer in scenario.layers:
-        for name in (layer.name, *(layer.material if isinstance(layer.material, tuple) else [layer.material])):
-            if name in unpriced and layer.counted and not layer.model_fields_set & {*PRICES}:
-                raise InputError(
-                    f"{unpriced[name]}: {name} has no price, and the scenario limits or seeks the price. "
-                    "Fill it in, with the roll's width if it is by the metre, or write 0 if it is free."
-                )
 
 
 def _for_a_material(properties: Properties) -> Properties:

@@ -1,4 +1,4 @@
-"""Scenarios from and to TOML, with the files that they name."""
+"""A scenario from TOML, with the files that it names."""
 
 import os
 from collections.abc import Mapping
@@ -8,15 +8,9 @@ from typing import Any
 from gpusweep.cautions import collected, collecting
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.model import builtin
-from gpusweep.model.assignment import settings_of
-from gpusweep.model.plain import plain_data
-from gpusweep.model.scenario import Scenario
-from gpusweep.model.stack.specimens import specimens_in
 from gpusweep.readers.cells.text import parse_toml, read_toml
-from gpusweep.readers.named_files import NamedFiles
-
-# More would swell a workbook or a report.
-_MOST_LINES_INLINED = 10_000
+from gpusweep.readers.named_files import with_tables
+from gpusweep.readers.parts import Scenario
 
 
 @collecting()
@@ -52,44 +46,12 @@ def load_scenario(
                     "this is a table, and a scenario is TOML. Pass it with --layers, --materials or --data."
                 )
             data = read_toml(path)
-    unpriced: dict[str, str] = {}
     if materials is not None or layers is not None:
-        from gpusweep.readers.materials import require_prices, supply_layers
+        from gpusweep.readers.materials import supply_layers
 
-        unpriced = supply_layers(data, materials, layers, materials_sheet, encoding)
+        supply_layers(data, materials, layers, materials_sheet, encoding)
     with located(source):
-        files = NamedFiles(path.parent)
-        files.read_into(data)
-        data["name"] = path.stem
-        scenario = Scenario(**data)
-        files.review(scenario)
-    if unpriced:
-        require_prices(scenario, unpriced)
+        scenario = Scenario(**with_tables(data, path.parent) | {"name": path.stem})
     scenario._reading_warnings.extend(collected())
     scenario._source.append(str(source))
-    return with_values_or_files(scenario, values) if values is not None and len(values) else scenario
-
-
-@collecting()
-def with_values_or_files(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    files = NamedFiles(Path())
-    changed = scenario.with_values(files.read_values(scenario, settings_of(values)))
-    changed._fitted_on.update(specimens_in(values))
-    files.review(changed)
-    changed._reading_warnings.extend(collected())
-    return changed
-
-
-def scenario_text(scenario: Scenario, *, inline_files: bool = False) -> str:
-    """TOML that loads as the same scenario. A curve that came from a file is named, or else copied in."""
-    import tomli_w
-
-    data = plain_data(scenario, inline_files=inline_files)
-    data.pop("name", None)
-    return tomli_w.dumps(data)
-
-
-def portable_text(scenario: Scenario) -> str:
-    """With the curves from files copied in, unless that would make it very long."""
-    text = scenario_text(scenario, inline_files=True)
-    return text if text.count("\n") <= _MOST_LINES_INLINED else scenario_text(scenario)
+    return scenario.with_values(values) if values is not None and len(values) else scenario

@@ -19,6 +19,7 @@ def write_parameters(path: Path, fit: Calibration) -> None:
         "points": misfit.points,
         "rmse_c": misfit.rmse_c,
         "max_error_c": misfit.max_error_c,
+        "warnings": list(fit.warnings),
         "correlation": fit.correlation.tolist(),
         "parameters": {name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()},
         "fitted_on": {

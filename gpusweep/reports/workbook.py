@@ -15,7 +15,7 @@ from gpusweep.analysis.simulate import Simulation
 from gpusweep.model.origins import crossings_in, is_crossing, shown_columns
 from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, exposure_named
-from gpusweep.readers.scenario_file import portable_text
+from gpusweep.reports.scenario_text import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
 from gpusweep.reports.wording import assumed_in_words, extent_of, place_name
 from gpusweep.sweeps.margins import edges, margins

@@ -53,6 +53,9 @@ def additions_to(scenario: Scenario) -> list[str]:
         keeps_mass = exposure.radius_mm is not None and any(ply.compressed_to for ply in exposure.plies)
         takes_dew = exposure.wet and not exposure.idealised
         rules = [*exposure.notes.assumed, *["pressing keeps the mass"] * keeps_mass, *["open to vapour"] * takes_dew]
+        watches = [place.watch for place in exposure.places if place.watch.from_s is not None]
+        if any(watch.above_c is not None or watch.below_c is not None for watch in watches):
+            rules.append("a first crossing ignores from_s")
         found += [exposure.prefix + rule for rule in rules]
     return found
 

@@ -167,7 +167,6 @@ def test_the_local_table_against_the_exact_solver():
     [
         ("min_c", {}, "is constant"),
         ("first_above_s", {}, "never happens in"),
-        ("first_above_s", {"watch.above_c": 90}, "in 100%"),
     ],
 )
 def test_awkward_outputs_get_a_note_and_no_nan(of, values, note):
@@ -175,3 +174,14 @@ def test_awkward_outputs_get_a_note_and_no_nan(of, values, note):
     assert note in " ".join(result.notes)
     assert np.isfinite(result.indices).all(axis=None)
     assert np.isfinite(result.local).all(axis=None)
+
+
+def test_a_crossing_that_never_happens_has_no_sensitivity_of_zero(cli):
+    with pytest.raises(InputError, match="infinite in all the sampled designs"):
+        sensitivity(load_scenario("problem3", values={"watch.above_c": 90}), "first_above_s", samples=64)
+    # It happens in thin suits, and not in the best one.
+    options = ["sensitivity", "problem3", "--set", "watch.above_c=47", "--of", "first_above_s", "--samples", 64]
+    found = cli(*options, "--json").json
+    assert (found["value"], found["local"]) == (None, {})
+    assert found["indices"]["II.thickness_mm"]["total"] > 0.5
+    assert "has no slopes" in cli(*options).out

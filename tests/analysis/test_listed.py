@@ -103,7 +103,7 @@ def test_the_compare_command_keeps_names_as_text(cli, monkeypatch):
         ("II.thickness_mm,IV.thickness_mm\n1,2\n", "no column is headed 'name'"),
         ("name,II.thickness_mm,IV.thickness_mm\na,1,2\na,2,3\n", "line 3, column 1: 'a' is used twice"),
         ("name,II.thickness_mm,IV.thickness_mm\na,1,\n", "design 'a': it gives no single value for IV.thickness_mm"),
-        ("name,II.thickness_mm,IV.thickness_mm\na,1,2 mm\n", "line 2, column 3: expected a number"),
+        ("name,II.thickness_mm,IV.thickness_mm\na,1,2 ?\n", "line 2, column 3: expected a number"),
         ("name,II.thickness,IV.thickness_mm\na,1,2\n", "Did you mean 'II.thickness_mm'"),
         ("name,II.thickness_mm,IV.thickness_mm\n", "it holds no design"),
     ],

@@ -16,6 +16,7 @@ from gpusweep.analysis.fitting import sampler
 from gpusweep.analysis.fitting.noise import Noise, correlation_length
 from gpusweep.model.measurement import Fit
 from gpusweep.readers.parameters import merged_parameters
+from gpusweep.reports.scenario_text import scenario_text
 
 TASKS, STORED = Path(__file__).parents[1] / "cases" / "tasks", Path(__file__).parents[1] / "stored"
 TIMES = np.linspace(0, 1, 40)
@@ -119,7 +120,7 @@ def test_the_interval_holds_the_truth(cases):
 
 def test_probes_by_case(cli):
     scenario = stack(layer("a", 2), layer("b", 3), probes={"mid": {"after": "a"}}, cases={"x": {}, "y": {}})
-    Path("s.toml").write_text(gpusweep.readers.scenario_file.scenario_text(scenario))
+    Path("s.toml").write_text(scenario_text(scenario))
     run = gpusweep.simulate(scenario.with_values({"outer.h": 70}), case="x", every_s=20)
     run.probes.assign(back=run.skin).to_csv("x.csv")
     run.probes.rename(columns={"mid": "other"}).assign(back=run.skin).to_csv("y=1.csv")
@@ -179,9 +180,9 @@ def test_files_with_and_without_samples_merge(tmp_path):
     ("text", "message"),
     [
         ('samples."outer.h" = [1, "x"]', "samples.outer.h"),
-        ('samples."inner.h" = [1]', "for one of the .parameters"),
+        ('samples."inner.h" = [1]', "for the .parameters"),
         ("samples = 3", "must be a table"),
-        ('fitted_on."outer.h" = 3', "needs a list of materials"),
+        ('fitted_on."outer.h" = 3', "fitted_on.outer.h: must be a list"),
     ],
 )
 def test_a_damaged_file(tmp_path, text, message):

@@ -8,7 +8,7 @@ from tools import CASES
 
 import gpusweep
 from gpusweep import InputError, Scenario, exact_temperature, load_scenario, steady_state, sweep
-from gpusweep.readers.scenario_file import scenario_text
+from gpusweep.reports.scenario_text import scenario_text
 
 TEMPERATURES = ["peak_c", "min_c", "final_c"]
 FIRE = film(25, 10, emissivity=0.9, flux_w_m2=4e4)
@@ -125,7 +125,7 @@ def test_tables_that_repeat_and_stretch_at_their_own_rates(backend, stepper):
         one = [[0, 40], [2, 40], [5, 90], [5, 60], *([[7, 56.8]] if period == 7 else [[30, 20], [40, 20]])]
         rows = [[scale * (n * period + t), c] for n in range(13) for t, c in one]
         flux = [[11 * n + t, q] for n in range(6) for t, q in ([0, 0], [3, 2e3], [11, 2e3])]
-        written = scenario.with_values({"outer.temperature_c": rows, "outer.flux_w_m2": flux})
+        written = stack(layer("slab", 2), outer=film(rows, 80, flux_w_m2=flux), inner=scenario.inner, duration_s=60)
         exact = exact_temperature(written, np.linspace(0, 60, 601))
         assert row[TEMPERATURES].tolist() == approx([exact.max(), exact.min(), exact[-1]], abs=0.02)
         assert exact_temperature(scenario.with_values(row), [60]) == approx(exact[-1])
@@ -157,7 +157,7 @@ def test_what_is_watched_counts_from_then_on(backend):
         seen = times >= row["watch.from_s"] - 1e-9
         assert row[["peak_c", "min_c"]].tolist() == approx([exact[seen].max(), exact[seen].min()], abs=0.01)
         for word, past in (("above", exact > 50), ("below", exact < 45)):
-            first = times[seen & past][0] if (seen & past).any() else np.nan
+            first = times[past][0] if past.any() else np.nan
             found = row[[f"time_{word}_s", f"first_{word}_s"]].tolist()
             assert found == approx([0.01 * (seen & past).sum(), first], abs=0.05, nan_ok=True)
     assert table["burn_integral"].to_numpy() == approx(table["burn_integral"].iloc[0], rel=0.02)

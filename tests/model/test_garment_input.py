@@ -6,7 +6,7 @@ from pytest import approx
 from stacks import INSULATED, film, layer, stack
 
 from gpusweep import InputError, calibrate, exact_temperature, load_scenario, robust, simulate, sweep
-from gpusweep.readers.scenario_file import scenario_text
+from gpusweep.reports.scenario_text import scenario_text
 
 GAP = {"outer_emissivity": 0.9, "inner_emissivity": 0.8}
 RICH = stack(

@@ -14,7 +14,7 @@ from stacks import layer, stack
 import gpusweep
 from gpusweep import Face, InputError, Layer, Range, Scenario, load_scenario, pairwise_weights
 from gpusweep.model import builtin
-from gpusweep.readers.scenario_file import scenario_text
+from gpusweep.reports.scenario_text import scenario_text
 
 PROBLEM3 = builtin.source("problem3")
 

@@ -10,7 +10,7 @@ from stacks import INSULATED, MATERIALS, SKIN, film, layer, stack
 from tools import CASES
 
 import gpusweep
-from gpusweep import Measurement, calibrate, load_scenario, optimize, robust, sensitivity, simulate, sweep
+from gpusweep import InputError, Measurement, calibrate, load_scenario, optimize, robust, sensitivity, simulate, sweep
 from gpusweep.model import builtin
 
 GLOVE = load_scenario(CASES / "glove.toml")
@@ -120,12 +120,13 @@ def test_unusual_but_real_values_raise_none(scenario):
     assert [text for text in sweep(scenario, tolerance=0.5).warnings if not text.startswith("wool reaches 634")] == []
 
 
-def test_a_hopeless_fit_says_so_first():
+def test_a_hopeless_fit_is_refused():
     scenario, times = load_scenario("problem1"), np.linspace(0, 1800, 31)
     skin_c = gpusweep.exact_temperature(scenario, times)
     assert calibrate(scenario, Measurement(times, skin_c)).warnings == ()
     for data in (Measurement(times, skin_c * 1.8 + 32), Measurement(times / 60, skin_c)):
-        assert re.match("The fit is hopeless.*--unit, --time-unit", calibrate(scenario, data).warnings[0])
+        with pytest.raises(InputError, match=r"there is no fit.*--unit, --time-unit"):
+            calibrate(scenario, data)
 
 
 SWEEPS = {

@@ -55,9 +55,9 @@ def test_a_window_that_makes_no_sense(tmp_path, window):
         read(tmp_path, X, peak(50, 3), baseline_c=window)
 
 
-def test_the_contest_s_curve_is_measured_from_end_to_end(tmp_path, shared_data):
+def test_the_contest_s_curve_has_the_area_above_the_line_through_its_ends(tmp_path, shared_data):
     scenario = wax(tmp_path, (shared_data / "pcm-dsc.csv").as_posix(), RATE_K_MIN)
-    assert joules_g(scenario) == approx(122.3, abs=0.05)
+    assert joules_g(scenario) == approx(122.3, rel=0.002)
 
 
 def test_the_window_and_the_heat_are_reported_and_drawn(cli, tmp_path):

@@ -93,8 +93,8 @@ def test_what_is_unclear_is_asked_for(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (",48,152", ",,152", "Shell 237 has no price"),
-        (",48,152", ",48,", "Shell 237 has no price"),
+        (",48,152", ",,152", "'Shell 237' has no price"),
+        (",48,152", ",48,", "'Shell 237' has no price"),
         (",4.5,", ",,", "'Shell 237' has none"),
     ],
 )
@@ -102,7 +102,7 @@ def test_an_empty_cell_is_never_taken_as_zero(tmp_path, old, new, message):
     (tmp_path / "coat.toml").write_text(COAT, encoding="utf-8")
     (tmp_path / "sheet.csv").write_text(SUPPLIER.read_text("utf-8").replace(old, new), encoding="utf-8")
     with pytest.raises(InputError, match=message):
-        load_scenario(tmp_path / "coat.toml", materials=tmp_path / "sheet.csv")
+        sweep(load_scenario(tmp_path / "coat.toml", materials=tmp_path / "sheet.csv"))
 
 
 def test_a_table_replaces_the_layers(cli):

@@ -74,11 +74,12 @@ def test_the_wax_takes_up_its_latent_heat(caplog):
     ("name", "options", "peak_c"),
     [("heating", {}, 30), ("cycle", {}, 30), ("cycle", {"scan": "cooling"}, 30), ("heating", {"rate": "10"}, 30)],
 )
-def test_ta_files(tmp_path, name, options, peak_c):
+def test_ta_files(tmp_path, caplog, name, options, peak_c):
+    caplog.set_level(logging.INFO, "gpusweep")
     scenario = wax(tmp_path, TABLES / f"ta_dsc_{name}.txt", **options)
     curve = scenario.layers[0].phase_change.dsc
     assert (joules_g(scenario), curve.x[np.abs(curve.y).argmax()]) == (approx(120), peak_c)
-    assert (curve.x[0] > curve.x[-1]) == ("scan" in options)
+    assert ("the cooling scan" in caplog.text) == ("scan" in options)
 
 
 def test_what_a_file_lacks_is_asked_for(tmp_path):

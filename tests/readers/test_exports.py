@@ -116,8 +116,7 @@ FORMS = {
 STAMPS = [
     *("%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d/%m/%y %H:%M:%S.%f", "%y-%m-%d %H:%M:%S", "%Y%m%d%H%M%S"),
     *("%d-%b-%Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", '"%B %d, %Y %I:%M:%S %p"', "%H:%M:%S %d.%m.%Y", "%m/%d %H:%M:%S"),
-    *("%Y年%m月%d日 %H時%M分%S秒", "%Y. %m. %d. %H:%M:%S", "%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S CET"),
-    "%d. März %Y %H:%M:%S",
+    *("%Y年%m月%d日 %H時%M分%S秒", "%Y. %m. %d. %H:%M:%S", "%Y-%m-%d %H:%M:%S CET"),
 ]  # fmt: skip
 FORMS |= {form: "time,T\n" + rows("{},{}", [x.strftime(form) for x in OVER_MIDNIGHT]) for form in STAMPS}
 
@@ -155,6 +154,14 @@ def test_everything_that_bears_on_a_value_is_used(tmp_path, form):
 def test_or_else_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read_measurement(saved(tmp_path, content), column=None if content[0] != "0" else "C")
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m%dT%H%M%S", "%d. März %Y %H:%M:%S", "%Hh%Mm%Ss", "%j/%y %H.%M.%S"])
+def test_a_rare_spelling_of_time_is_asked_for_and_then_read(tmp_path, spelling):
+    path = saved(tmp_path, "time,T\n" + rows("{},{}", [x.strftime(spelling) for x in OVER_MIDNIGHT]))
+    with pytest.raises(InputError, match="--time-format"):
+        read_measurement(path)
+    assert_clean(read_measurement(path, time_format=spelling))
 
 
 def test_a_furnace_may_pass_through_an_error_code(tmp_path):

@@ -112,9 +112,9 @@ def test_broken_measurements(tmp_path, content, message):
         read_measurement(saved(tmp_path, content))
 
 
-def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
-    (tmp_path / "table.csv").write_bytes("时间,温度\n0,37\n".encode() + b"1,38,\xeb\n")
-    with pytest.raises(InputError, match="line 3 has a byte that is not UTF-8"):
+def test_a_stray_byte_does_not_hide_a_unit(tmp_path):
+    (tmp_path / "table.csv").write_bytes("time,temp ℉\n0,37\n".encode() + b"1,38,\xeb\n")
+    with pytest.raises(InputError, match="--encoding"):
         read_measurement(tmp_path / "table.csv")
 
 
@@ -176,7 +176,7 @@ def test_broken_materials(tmp_path, content, message):
 def test_a_dsc_file_and_a_flux_file(tmp_path):
     curve = saved(tmp_path, "Temp./K;Time/min;DSC/(mW/mg)\n303,15;0;-0,1\n293,15;1;-2,5\n283,15;2;-0,1\n")
     scenario = load_scenario("cold-still", values={"pcm.phase_change.dsc": curve})
-    assert np.array(scenario.layers[1].phase_change.dsc.rows) == approx(np.array([[30, -0.1], [20, -2.5], [10, -0.1]]))
+    assert np.array(scenario.layers[1].phase_change.dsc.rows) == approx(np.array([[10, 0], [20, -2.4], [30, 0]]))
     series = saved(tmp_path, "time,air temp,heat flux (kW/m²)\n0,20,84\n4,20,84\n4,20,0\n")
     scenario = load_scenario("problem1", values={"outer.flux_w_m2": series})
     assert scenario.outer.flux_w_m2.rows == ((0, 84e3), (4, 84e3), (4, 0))

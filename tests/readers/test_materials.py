@@ -58,7 +58,7 @@ def test_a_code_page_is_found(bare, tmp_path):
 def test_a_copy_beside_the_table(caplog):
     assert load_scenario("problem1", materials=TABLES / "side_copy_thickness.xlsx").layers[1].thickness_mm == 5
     assert "(column I) is not used, since the table has 'thickness (mm)' (column E)" in caplog.text
-    assert "F2, F3: no header" in caplog.text
+    assert "column F has no header" in caplog.text
 
 
 def test_each_value_that_is_kept_is_named(tmp_path, caplog):

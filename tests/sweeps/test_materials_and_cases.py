@@ -12,7 +12,7 @@ from stacks import film, layer
 
 from gpusweep import InputError, Scenario, load_scenario, optimize, robust, save, sensitivity, simulate, sweep
 from gpusweep.model.stack.library import library
-from gpusweep.readers.scenario_file import scenario_text
+from gpusweep.reports.scenario_text import scenario_text
 
 OWN = {"=felt": {"density": 74, "specific_heat": [[20, 1300], [200, 1700]], "conductivity": 0.05, "price_per_kg": 9}}
 LINERS = ["=felt", "aerogel-blanket", "rt35hc"]
@@ -99,7 +99,8 @@ def test_a_name_is_looked_up_in_the_scenario_then_the_table_then_the_library(tmp
 
 def test_a_case_s_paths_start_with_its_name():
     changed = COAT.with_values({"oven.outer.h": [30, 50], "bench.outer.flux_w_m2": 1e4})
-    assert (changed.outer.h, changed.cases["oven"].outer.temperature_c) == (40, 120)
+    assert (changed.outer.h, changed.parameters["oven.outer.h"]) == (40, (30, 50))
+    assert "oven.outer.temperature_c" not in changed.parameters
     assert next(iter(changed.swept)) != "oven.outer.h"
     assert changed.design_count == 2 * COAT.design_count
     with pytest.raises(InputError, match=r"every case has its own duration_s.*bench\.duration_s"):
@@ -114,7 +115,10 @@ def test_a_case_s_paths_start_with_its_name():
         ({"bench.backing": "skim"}, "unknown backing 'skim'. Did you mean 'skin'"),
         ({"oven.backing": "skin"}, r"cases.oven.backing: the skin brings its own inner face.*\[inner\]"),
         ({"shell.material": "neoprene"}, "shell.thickness_mm: neither the layer nor 'neoprene' gives one"),
-        ({"bench.watch.after": "linner"}, "cases.bench.watch.after: no layer is named 'linner'. Did you mean 'liner'"),
+        (
+            {"bench.watch.after": "linner"},
+            "cases.bench.set: watch.after: no layer is named 'linner'. Did you mean 'liner'",
+        ),
         ({"geometry": "cylinder", "radius_mm": 1}, "the calorimeter lies inside it, so it must exceed 1.6"),
     ],
 )

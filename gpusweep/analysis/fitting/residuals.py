@@ -13,7 +13,7 @@ from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.solver import Solver
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Misfit
-from gpusweep.model.scenario import Scenario, exposure_named, exposures_of
+from gpusweep.model.scenario import Scenario, exposure_named, exposures_of, numbers_reached
 
 
 class MeasuredCase:
@@ -28,11 +28,13 @@ class MeasuredCase:
             values |= {exposure.place_path(place, "from_s"): 0.0 for place in late}
         self.scenario = Designs.only(scenario.with_values(values)).scenario
         self.traces, self._parameters = traces, parameters
+        self._paths = [numbers_reached(scenario, parameter.path) for parameter in parameters]
         self.exposure = exposure_named(self.scenario, case)
         self._problem = case_problem(self.designs_at(np.zeros((1, len(parameters)))), self.exposure)
 
     def designs_at(self, points: Floats) -> Designs:
-        values = {own.path: own.value(x) for own, x in zip(self._parameters, points.T, strict=True)}
+        columns = zip(self._parameters, self._paths, points.T, strict=True)
+        values = {path: parameter.value(x) for parameter, paths, x in columns for path in paths}
         return Designs(self.scenario, values, len(points))
 
     def refined(self, solver: Solver, points: Floats) -> History:

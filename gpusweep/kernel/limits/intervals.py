@@ -75,7 +75,7 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
     for place, features, rows in zip(case.places, case.features.probes, probe_rows(case.features.probes), strict=True):
         # Unless either holds, the initial temperature is among those that are seen.
         uneven = case.features.initial_profile or features.starts_late
-        from_s = minimum(parameters[place.paths.from_s], duration_s) if features.starts_late else 0.0
+        from_s = minimum(parameters[place.paths.from_s], duration_s) if features.starts_late else None
         peak = temperature(rows.offset + PEAK).clipped(coldest_c if uneven else initial_c, hottest_c)
         lowest = temperature(rows.offset + LOWEST).clipped(coldest_c, hottest_c if uneven else initial_c)
         final = temperature(rows.offset + FINAL).clipped(coldest_c, hottest_c)
@@ -122,25 +122,29 @@ def _confine_times(
     columns: dict[str, Interval],
     word: str,
     band_k: Value,
-    watched_s: tuple[Value, Value],
+    watched_s: tuple[Value | None, Value],
     most: Interval,
     least: Interval,
 ) -> None:
     """`most` and `least` are how far past the threshold the skin gets, at its extremes between the `watched_s`."""
     from_s, duration_s = watched_s
-    whole_s = duration_s - from_s
+    whole_s = duration_s if from_s is None else duration_s - from_s
     total, first = columns[f"time_{word}_s"], columns[f"first_{word}_s"]
     slack_s = TIME_SLACK * band_k * duration_s
     # The extreme may just reach the threshold where no solution has, and then the times are anyone's guess.
     grazes = total.high == 0.0
     total = Interval(total.low - slack_s, total.value, where(grazes, duration_s, total.high + slack_s))
-    first = Interval(where(grazes, 0.0, first.low - slack_s), first.value, first.high + slack_s)
 
     def confined(time_s: Value, most_k: Value, least_k: Value, always_s: Value, never_s: float) -> Value:
         return where(least_k > 0.0, always_s, where(most_k > 0.0, time_s, never_s))
 
     ends = zip(total.clipped(0.0, whole_s), most, least, strict=True)
     columns[f"time_{word}_s"] = Interval(*(confined(*end, whole_s, 0.0) for end in ends))
-    # The further past the threshold, the sooner.
-    ends = zip(first.clipped(from_s, math.inf), reversed(most), reversed(least), strict=True)
-    columns[f"first_{word}_s"] = Interval(*(confined(*end, from_s, math.inf) for end in ends))
+    if from_s is None:
+        first = Interval(where(grazes, 0.0, first.low - slack_s), first.value, first.high + slack_s)
+        # The further past the threshold, the sooner.
+        ends = zip(first.clipped(0.0, math.inf), reversed(most), reversed(least), strict=True)
+        columns[f"first_{word}_s"] = Interval(*(confined(*end, 0.0, math.inf) for end in ends))
+    else:
+        # The extremes are of the watched part alone, and say nothing of a crossing before it.
+        columns[f"first_{word}_s"] = Interval(maximum(first.low - slack_s, 0.0), first.value, first.high + slack_s)

@@ -5,6 +5,7 @@ band. If the computed skin is right to within the band, the true value lies betw
 """
 
 import math
+from functools import partial
 
 from gpusweep.compiler.ops import Space, Values, absolute, clip, maximum, minimum, variable, where
 from gpusweep.compiler.values import Value
@@ -12,7 +13,7 @@ from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.outputs.burn import Burn
 from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, MEAN, PEAK, SHIFTS, probe_rows
-from gpusweep.kernel.outputs.thresholds import Crossing, Threshold, past_stoll
+from gpusweep.kernel.outputs.thresholds import Crossing, Threshold, ThresholdRows, past_stoll
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.stepping.dense_output import DenseOutput, Parabola
 from gpusweep.kernel.stepping.time_grid import Step
@@ -42,11 +43,14 @@ class Probe:
         self._lowest = variable(where(unseen, math.inf, stack.start(self.face)))
         self._final, self._integral, self._rate = variable(0.0), variable(0.0), variable(0.0)
         self._most_flux, self._least_flux, self._final_flux = variable(0.0), variable(0.0), variable(0.0)
-        self._thresholds = [
-            Threshold(level_c - initial_c, sign, band_k, buffer, rows[f"time_{word}_s"])
-            for word, sign, level_c in (("above", 1.0, levels.above_c), ("below", -1.0, levels.below_c))
-            if f"time_{word}_s" in rows
-        ]
+        # The first see the watched part of the run. The second see all of it, since a first crossing ignores `from_s`.
+        self._thresholds, self._whole_run = list[Threshold](), list[Threshold]()
+        for word, sign, level_c in (("above", 1.0, levels.above_c), ("below", -1.0, levels.below_c)):
+            if f"time_{word}_s" in rows:
+                threshold = partial(Threshold, level_c - initial_c, sign, band_k, buffer)
+                total, first, late = rows[f"time_{word}_s"], rows[f"first_{word}_s"], self.features.starts_late
+                self._thresholds.append(threshold(ThresholdRows(total, None if late else first)))
+                self._whole_run += [threshold(ThresholdRows(None, first))] if late else []
         self._crossings = {name: Crossing(band_k, buffer, rows[name]) for name in (*RISES_K, "stoll_s") if name in rows}
         burn = self.features.burn
         self._burn = Burn(burn, stack, rows["burn_integral"], rows.get("burn_s")) if burn else None
@@ -72,9 +76,11 @@ class Probe:
             threshold.observe(seen, part, top, bottom)
         for name, crossing in self._crossings.items():
             crossing.observe(step, curve.less(RISES_K[name]) if name in RISES_K else past_stoll(step, curve))
+        # Damage and first crossings count from the start, whatever else is watched.
+        bottom, top = curve.extremes() if self.features.starts_late else (bottom, top)
+        for threshold in self._whole_run:
+            threshold.observe(step, curve, top, bottom)
         if self._burn is not None:
-            # Damage counts from the start, whatever else is watched.
-            bottom, top = curve.extremes() if self.features.starts_late else (bottom, top)
             self._burn.observe(step, curve, top, bottom)
 
     def _watched_part(self, step: Step, curve: Parabola) -> tuple[Step, Parabola, Value]:
@@ -109,7 +115,7 @@ class Probe:
         buffer[offset + PEAK] = minimum(self._peak.value, buffer[HOTTEST])
         buffer[offset + LOWEST] = maximum(self._lowest.value, buffer[COLDEST])
         buffer[offset + FINAL], buffer[offset + MEAN] = self._final.value, self._integral.value / duration_s
-        for threshold in self._thresholds:
+        for threshold in (*self._thresholds, *self._whole_run):
             threshold.finish()
         if self.features.demanded:
             self._finish_demanded(energy_j_m2)

@@ -20,22 +20,36 @@ class _Spell(NamedTuple):
     entry: Value
 
 
+class ThresholdRows(NamedTuple):
+    """Where the three shifts of each time start in the buffer. None for a time that is not wanted."""
+
+    total: int | None
+    first: int | None
+
+
 class Threshold:
     """The time spent past a level, and when that first happens. `sign` is 1 for above and -1 for below."""
 
-    def __init__(self, level: Value, sign: float, band_k: Value, buffer: Values, total_row: int) -> None:
-        """The rows of the first time follow those of the total."""
+    def __init__(self, level: Value, sign: float, band_k: Value, buffer: Values, rows: ThresholdRows) -> None:
         self.level, self.sign, self.band_k = level, sign, band_k
         # Steps that are clear of the band count alike for all three shifts.
         self._clear_total, self._clear_first = variable(0.0), variable(math.inf)
-        # The few others go straight to the buffer, which spares a GPU's registers. The further past, the sooner.
-        self._buffer, self._total_row, self._latest_row = buffer, total_row, total_row + 2 * SHIFTS - 1
+        # The few others go straight to the buffer, which spares a GPU's registers.
+        self._buffer, self._rows = buffer, rows
         for shift in loop(0, SHIFTS):
-            buffer[self._total_row + shift], buffer[self._latest_row - shift] = 0.0, math.inf
+            if rows.total is not None:
+                buffer[rows.total + shift] = 0.0
+            if rows.first is not None:
+                buffer[rows.first + SHIFTS - 1 - shift] = math.inf
 
     def _add(self, shift: Index, length_s: Value, entered_s: Value) -> None:
-        buffer, total, first = self._buffer, self._total_row + shift, self._latest_row - shift
-        buffer[total], buffer[first] = buffer[total] + length_s, minimum(buffer[first], entered_s)
+        buffer, (total, first) = self._buffer, self._rows
+        if total is not None:
+            buffer[total + shift] = buffer[total + shift] + length_s
+        if first is not None:
+            # The further past, the sooner.
+            row = first + SHIFTS - 1 - shift
+            buffer[row] = minimum(buffer[row], entered_s)
 
     def observe(self, step: Step, curve: Parabola, top: Value, bottom: Value) -> None:
         level = self.level

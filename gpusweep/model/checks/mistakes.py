@@ -43,6 +43,7 @@ _NEARLY_ALL = 0.99
 
 def warn_of_mistakes(scenario: Scenario) -> None:
     remember(scenario._reading_warnings)
+    warn(*scenario._fit_warnings)
     warn(*caveats(scenario), *transfers(scenario))
     exposures = exposures_of(scenario)
     warn(*_kelvin_warning({path: x for own in exposures for path, x in likely_kelvin(scenario, own).items()}))

@@ -5,11 +5,8 @@ from collections.abc import Collection, Iterator, Sequence
 from gpusweep.cautions import listed
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.scenario import Scenario, exposures_of
-from gpusweep.model.stack.layers import Material, Ply
+from gpusweep.model.stack.layers import PROPERTIES, Ply
 from gpusweep.model.stack.specimens import TRAITS, Specimen
-
-# The keys of a layer that describe its material, and not how much of it there is.
-_PROPERTIES = {*Material.model_fields, "extinction_per_m"} - {"thickness_mm"}
 
 
 def _plies_with(exposures: Sequence[Exposure], path: str) -> Iterator[tuple[Exposure, int, Ply]]:
@@ -17,7 +14,7 @@ def _plies_with(exposures: Sequence[Exposure], path: str) -> Iterator[tuple[Expo
     for exposure in exposures:
         for index, plies in enumerate(exposure.layers[: exposure.listed]):
             keys = (path.removeprefix(start + f"{plies[0].name}.") for start in ("", exposure.prefix))
-            if any(key.partition(".")[0] in _PROPERTIES and exposure.layer_path(index, key) == path for key in keys):
+            if any(key.partition(".")[0] in PROPERTIES and exposure.layer_path(index, key) == path for key in keys):
                 yield from ((exposure, index, ply) for ply in plies)
 
 

@@ -9,7 +9,7 @@ from gpusweep.errors import InputError
 from gpusweep.model.base import KeyInputError, Model, as_data
 from gpusweep.model.quantities import EXTRA, QUANTITIES, TEMPERATURE, Quantity, Sweepable, Switch, TermKeys, numbers_in
 from gpusweep.model.stack.phase_change import PhaseChange
-from gpusweep.model.stack.properties import Property, Table
+from gpusweep.model.stack.properties import Property, only_scales
 from gpusweep.model.time_tables import TIMED_KEYS
 from gpusweep.model.values import Finite, Names, Number, Range, is_list
 
@@ -130,13 +130,17 @@ class Material(Model):
             if not isinstance(number, float):
                 raise KeyInputError(path, "a material has one value. Sweep it in the layer that names the material.")
         for key in TABULATED:
-            if isinstance(own := getattr(self, key), Table) and own.table is None:
+            if only_scales(getattr(self, key)):
                 raise KeyInputError(f"{key}.table", "this key is required. Add it.")
         return self
 
     def to_dict(self) -> dict[str, Any]:
         # A price of 0 that was given is a price.
         return super().to_dict() | self.given_zeros(*PRICES)
+
+
+# The keys of a layer that describe its material, and not how much of it there is.
+PROPERTIES = frozenset({*Material.model_fields, "extinction_per_m"} - {"thickness_mm"})
 
 
 class Layer(TermKeys):
@@ -180,7 +184,7 @@ class Layer(TermKeys):
         for key in REQUIRED if self.material is None and self.like is None else ():
             if (own := getattr(self, key)) is None:
                 raise KeyInputError(key, "this key is required. Add it, or name a material.")
-            if isinstance(own, Table) and own.table is None:
+            if only_scales(own):
                 raise KeyInputError(f"{key}.table", "this key is required. Add rows of [°C, value].")
         return self
 
@@ -199,6 +203,8 @@ class Ply(Layer):
     gap: Gap | None = None
     # If the conductivity follows the table of another material: the number that was given, which is that at 20 °C.
     room_conductivity: Annotated[Number, PlainValidator(QUANTITIES["conductivity"].parse)] | None = None
+    # If a number was given with a scale, which makes it a table: that number.
+    room_specific_heat: Annotated[Number, PlainValidator(QUANTITIES["specific_heat"].parse)] | None = None
     # If it conducts as the generic fabric does: the temperature at which that number was measured. Its own table is
     # then that of the first design only.
     fabric_c: float | None = None

@@ -11,7 +11,7 @@ from gpusweep.model.quantities import numbers_in
 from gpusweep.model.stack.fabric import FABRIC, TABLE_C, fabric_conductivity
 from gpusweep.model.stack.layers import PRICES, REQUIRED, TABULATED, Layer, Material, Ply
 from gpusweep.model.stack.library import AIR, library
-from gpusweep.model.stack.properties import ROOM_C, Table, varies
+from gpusweep.model.stack.properties import ROOM_C, Table, only_scales, varies
 from gpusweep.model.values import Curve, Number, extent
 
 # Each of these says one thing in two ways, so what has either key lacks neither.
@@ -47,7 +47,7 @@ def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]
     typed, filled = layer.to_dict(), list[dict[str, Any]]()
     for name in names:
         values = _values_of(materials[name]) if name else {}
-        values |= {key: x for key, x in layer if key in typed and not _only_scales(x)}
+        values |= {key: _unscaled(x) for key, x in layer if key in typed and not only_scales(x)}
         values["extra"] = {**(materials[name].extra if name else {}), **layer.extra}
         values = _with_loans(values, materials, None if "like" in typed else name)
         if "fabric_c" in values and "density" in values:
@@ -61,8 +61,11 @@ def plies_of(layer: Layer, materials: Mapping[str, Material]) -> tuple[Ply, ...]
     for key in TABULATED:
         scaling = getattr(layer, key)
         # One table among the materials gives them all a scale.
-        if _only_scales(scaling) or (scaling is None and any(isinstance(x[key], Table) for x in filled)):
+        has_no_rows = isinstance(scaling, Table) and scaling.table is None
+        if has_no_rows or (scaling is None and any(isinstance(x[key], Table) for x in filled)):
             for values in filled:
+                if has_no_rows and scaling.value is not None:
+                    values[f"room_{key}"] = scaling.value
                 values[key] = Table(table=_scaled_rows(values[key]), scale=1.0 if scaling is None else scaling.scale)
     return tuple(Ply.model_construct(**values) for values in filled)
 
@@ -118,21 +121,22 @@ def _through(curve: Curve, celsius: float, value: float) -> Curve:
     return Curve(tuple((x, factor * y) for x, y in curve.rows))
 
 
-def _only_scales(value: Any) -> bool:
-    return isinstance(value, Table) and value.table is None
+def _unscaled(value: Any) -> Any:
+    return value.value if isinstance(value, Table) and value.value is not None else value
 
 
 def _scaled_rows(value: Any) -> Curve:
     if not isinstance(value, Table):
-        return Curve(((ROOM_C, value),))
+        return Curve(((ROOM_C, extent(value)[0]),))
     return Curve(tuple((x, y * value.scale) for x, y in value.curve.rows))  # type: ignore[operator]
 
 
 def numbers_of(ply: Ply) -> Iterator[tuple[str, Number]]:
     """By path."""
     yield from numbers_in(ply, f"{ply.name}.")
-    if ply.room_conductivity is not None:
-        yield f"{ply.name}.conductivity", ply.room_conductivity
+    for key, number in (("conductivity", ply.room_conductivity), ("specific_heat", ply.room_specific_heat)):
+        if number is not None:
+            yield f"{ply.name}.{key}", number
 
 
 def pressed(ply: Ply) -> Ply:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import PlainValidator, SkipValidation
 
 from gpusweep.errors import InputError, located
-from gpusweep.model.base import KeyInputError, Model
+from gpusweep.model.base import KeyInputError, Model, at_key
 from gpusweep.model.quantities import QUANTITIES, TEMPERATURE, Quantity, Sweepable
 from gpusweep.model.values import Curve, Number, Range, extent, is_rows
 
@@ -18,15 +18,20 @@ ROOM_C = 20.0
 
 
 class Table(Model):
-    """Rows of [°C, value], linear between them and held beyond. With no rows, it scales the layer's material."""
+    """Rows of [°C, value], linear between them and held beyond. Without rows, it scales `value` or the material."""
 
     table: Annotated[Curve, PlainValidator(Curve.parse)] | None = None
+    value: SkipValidation[Number] | None = None
     scale: Sweepable = 1.0
 
     @property
     def curve(self) -> Curve:
         assert self.table is not None
         return self.table
+
+
+def only_scales(value: object) -> bool:
+    return isinstance(value, Table) and value.table is None and value.value is None
 
 
 def rows_of(value: object) -> Curve:
@@ -65,6 +70,14 @@ def _parse(value: Any, info: Any) -> Number | Table:
         given = {"table": given}
     if not isinstance(given, Mapping) or given.keys() & Range.model_fields.keys():
         return quantity.parse(value)
+    if given.get("value") is not None:
+        if given.get("table") is not None:
+            raise InputError("give either rows or a value. Drop one.")
+        with at_key("value"):
+            number = quantity.parse(given["value"])
+        given = {**given, "value": number}
+        if isinstance(number, float):
+            given = {**given, "value": None, "table": [[ROOM_C, number]]}
     if given.get("table") is not None:
         given = {**given, "table": _checked_rows(given["table"], quantity)}
     table = Table(**given)

@@ -1,8 +1,8 @@
 """The material on which a property was fitted, which goes wherever the fitted value goes."""
 
 import math
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,17 +43,28 @@ def _at_room_temperature(ply: Ply, key: str) -> float:
     return float(np.interp(ROOM_C, own.curve.x, own.curve.y)) if isinstance(own, Table) else extent(own)[0]
 
 
-class FittedValues(dict[str, float]):
-    """Values by path, which tell `Scenario.with_values` what they were fitted on."""
+class FittedValues(dict[str, Any]):
+    """Values by path, which tell `Scenario.with_values` what they were fitted on, and what the fit warned of."""
 
-    def __init__(self, values: Mapping[str, float], specimens: Mapping[str, tuple[Specimen, ...]]) -> None:
+    def __init__(
+        self, values: Mapping[str, Any], specimens: Mapping[str, tuple[Specimen, ...]], cautions: Iterable[str] = ()
+    ) -> None:
         super().__init__(values)
         # By each path that is a property of a material. It has several if the measured cases had.
-        self.specimens = specimens
+        self.specimens, self.cautions = specimens, tuple(cautions)
 
     def __reduce__(self) -> tuple[type["FittedValues"], tuple[object, ...]]:
-        return FittedValues, (dict(self), self.specimens)
+        return FittedValues, (dict(self), self.specimens, self.cautions)
 
 
 def specimens_in(values: object) -> Mapping[str, tuple[Specimen, ...]]:
     return values.specimens if isinstance(values, FittedValues) else {}
+
+
+def cautions_in(values: object) -> tuple[str, ...]:
+    return values.cautions if isinstance(values, FittedValues) else ()
+
+
+def fitted_like(fitted: object, values: Mapping[str, Any]) -> FittedValues:
+    """These values, with what is known of the fit that some of them came from."""
+    return FittedValues(values, specimens_in(fitted), cautions_in(fitted))

@@ -1,44 +1,47 @@
 """A delimited text file as a sheet. Its top rows show how it is punctuated."""
 
+import csv
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from statistics import mode
 
-from gpusweep.readers.cells.encodings import Decoded
-from gpusweep.readers.cells.rows import JOINED, WITHIN_A_STAMP, parse_rows, read_rest
-from gpusweep.readers.cells.sheets import MOST_COLUMNS, TOP_ROWS, Sheet
-from gpusweep.readers.values import numbers as cells
+from gpusweep.errors import InputError
+from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, filled_rows
+from gpusweep.readers.cells.text import decode
 
 _NUMBER = r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?"
 _STAMP = r"(\d+[-/.]\w+[-/.]\d+[ T]+)?\d+:[\d:.]+Z?( [AP]M)?"
-_STARTS_WITH_NUMBER = re.compile(r"[\s\"',;]*[-+]?\.?\d")
+# The number of an item in a list, as in "1: low" or "2. Note", is no reading.
+_STARTS_WITH_NUMBER = re.compile(r"[\s\"',;]*[-+]?\.?(?!\d+[.):](\s+\D|\s*$)(?!\w+\.? \d{4}))\d")
+# Between columns that are separated by spaces, a date stays with its time of day.
+_WITHIN_A_STAMP = re.compile(r"(\d[-/.]\w+[-/.]\d+) +(\d+:\d)|(:\d\d) ([AP]M)")
 # A # that is a header by itself or starts a spreadsheet's error is none.
-_COMMENT = re.compile(r"\s*(#(?!N/A|DIV|NUM|VALUE|REF|NAME|[,;\t]\S)|sep=.$)")
-# Enough to tell the delimiter, and to hold a footer.
-_LINES_SAMPLED, _LAST_CHARACTERS = 400, 4000
-# The first rows that hold anything.
-_TOP = re.compile(rf"(?:[ \t,;\n]*+[^\n]++){{{TOP_ROWS}}}")
+_COMMENT = re.compile(r"\s*(#(?!N/A|DIV|NUM|VALUE|REF|NAME|[,;\t]\S)|sep=.$|```)")
 
 
-def read_delimited(decoded: Decoded, wanted: range | None = None) -> Sheet:
-    text = decoded.text
+def read_delimited(data: bytes, encoding: str | None, wanted: range | None = None) -> Sheet:
+    text, used = decode(data, encoding)
+    lines = text.split("\n")
     if wanted is not None:
         # The table may lie deep in the file, and be punctuated unlike the rest. Every line keeps its number.
-        numbered = enumerate(text.split("\n")[: wanted.stop - 1], 1)
-        text = "\n".join("" if n < wanted.start and _STARTS_WITH_NUMBER.match(line) else line for n, line in numbered)
-    top_end = found.end() if (found := _TOP.match(text)) else len(text)
-    lines, remarks = _without_comments(text[:top_end].split("\n"))
+        numbered = enumerate(lines[: wanted.stop - 1], 1)
+        lines = ["" if n < wanted.start and _STARTS_WITH_NUMBER.match(line) else line for n, line in numbered]
+    lines, remarks = _without_comments(lines)
+    delimiter = _delimiter(list(filter(str.strip, lines))[:TOP_ROWS])
+    rows = enumerate(_split_at_spaces(lines), 1) if delimiter == " " else _split_at(delimiter, lines)
+    # A wrong code page turns a sign such as ℉ into several other characters.
+    is_doubtful = encoding is None and "utf" not in used and (used != "cp1252" or re.search(r"[^\0-\x7f]{3}", text))
+    return Sheet(None, filled_rows(rows), delimiter, used, bool(is_doubtful), remarks)
 
-    delimiter = _delimiter(lines)
-    rows = enumerate(_split_at_spaces(lines), 1) if delimiter == " " else parse_rows(lines, delimiter, 1)
-    tidied = ((number, tuple(map(cells.tidy, row[:MOST_COLUMNS]))) for number, row in rows)
-    kept = {number: row for number, row in tidied if row.count(None) < len(row)}
-    rest = None
-    if top_end < len(text):
-        last_lines = text[-_LAST_CHARACTERS:].split("\n")[1:]
-        remarks += [line for line in last_lines if not re.fullmatch(r"[\d\WeE]*", line)]
-        rest = read_rest(text, top_end + 1, len(lines) + 1, delimiter)
-    return Sheet(None, kept, rest, delimiter, decoded.encoding, decoded.rivals, remarks)
+
+def _split_at(delimiter: str, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its last line."""
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter or "\0", skipinitialspace=True)
+    try:
+        yield from ((reader.line_num, row) for row in reader)
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}. Look for a quote that is never closed.") from None
 
 
 def _without_comments(lines: list[str]) -> tuple[list[str], list[str]]:
@@ -51,16 +54,18 @@ def _without_comments(lines: list[str]) -> tuple[list[str], list[str]]:
         # The row of names, too, if that one holds only units.
         only_units = re.fullmatch(r"[#\s,;]*(([(\[][^\s,;]*|-)[\s,;]*)+", lines[above[-1]])
         for index in above[-2:] if only_units else above[-1:]:
-            kept[index] = re.sub(r"#", " ", lines[index], count=2) if "sep=" not in lines[index] else ""
+            kept[index] = re.sub(r"#", " ", lines[index], count=2) if "#" in lines[index] else ""
     return kept, [line.lstrip(" #") for line, own in zip(lines, kept, strict=True) if line and not own]
 
 
 def _delimiter(lines: list[str]) -> str:
     """One character, or "" for a single column."""
-    with_digits = [line for line in lines if re.search(r"\d", line)]
-    # A preamble may be longer than the data, and punctuated differently.
-    numeric = [line for line in with_digits if _STARTS_WITH_NUMBER.match(line)]
-    sample = (numeric if len(numeric) > 1 else with_digits)[:_LINES_SAMPLED]
+    # A preamble may be longer than the readings, and punctuated differently. They are the longest run of numbers.
+    runs = (list(run) for numeric, run in groupby(lines, lambda line: bool(_STARTS_WITH_NUMBER.match(line))) if numeric)
+    sample = max(runs, key=len, default=[])
+    if len(sample) < 2:
+        with_digits = [line for line in lines[1:] if re.search(r"\d", line)]
+        sample = lines[:1] + with_digits if with_digits else lines
 
     def most(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, line)) for line in sample) >= max(1, len(sample))
@@ -71,7 +76,7 @@ def _delimiter(lines: list[str]) -> str:
             return candidate
     if most(rf"^\s*({_NUMBER}|{_STAMP})(\s+{_NUMBER})+\s*$"):
         return " "
-    first_line = next((line for line in lines if line.strip()), "")
+    first_line = next(iter(lines), "")
     if most(r"^\s*-?\d+(,\d+)?\s*$") and not re.search(r"[^\d],|,[^\d]", first_line):
         # 37,01 and 37,02 are one column with decimal commas: as two, the first would not change.
         wholes = [line.split(",")[0].strip() for line in sample]
@@ -83,31 +88,19 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _split_at_spaces(lines: list[str]) -> Iterator[list[str]]:
-    lines = [re.sub(WITHIN_A_STAMP, JOINED, line) for line in lines]
-    numeric = [list(re.finditer(r"[^ \t]+", line)) for line in lines if _STARTS_WITH_NUMBER.match(line)]
-    width = mode(map(len, numeric)) if numeric else 0
-    columns = next(([word.span() for word in words] for words in numeric if len(words) == width), [])
-    for line in lines:
-        yield re.findall(r"[^ \t]+", line) if _STARTS_WITH_NUMBER.match(line) else _header_cells(line, columns)
+    lines = [_WITHIN_A_STAMP.sub("\\1\\3\xa0\\2\\4", line) if ":" in line else line for line in lines]
+    rows = [re.findall(r"[^ \t]+", line) if _STARTS_WITH_NUMBER.match(line) else None for line in lines]
+    width = mode([len(row) for row in rows if row] or [0])
+    return (row or _header_cells(line.strip(), width) for line, row in zip(lines, rows, strict=True))
 
 
-def _header_cells(line: str, columns: list[tuple[int, int]]) -> list[str]:
+def _header_cells(text: str, width: int) -> list[str]:
     """A name may have spaces in it. So take the way of splitting that gives a cell for each column."""
-    text = line.strip()
     at_gaps, at_spaces = re.split(r"\s{2,}", text), re.split(r"\s+(?![\s(\[])", text)
-    if not columns:
+    if not width:
         return at_gaps if len(at_gaps) > 1 else at_spaces
     quoted = [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', text)]
     dated = re.split(r"\s+(?![\s(\[])", re.sub(r"(?i)^(date|datum)\s+", r"\1_", text))
-    for row in (at_gaps, at_spaces, text.split(), quoted, dated):
-        if len(row) == len(columns):
-            return row
-    if "  " not in line:
-        return [text]
-
-    # Failing that, each word goes to the column that it stands over.
-    cells = [""] * len(columns)
-    for word in re.finditer(r"\S+", line):
-        overlaps = [min(end, word.end()) - max(start, word.start()) for start, end in columns]
-        cells[overlaps.index(max(overlaps))] += f" {word[0]}"
-    return cells
+    # A row of units has none for a leading counter.
+    units = [""] * (width - len(at_gaps)) + at_gaps if text.startswith(("[", "(")) else []
+    return next((row for row in (at_gaps, at_spaces, text.split(), quoted, dated, units) if len(row) == width), [text])

@@ -1,15 +1,20 @@
-"""Reading a user's file, as bytes or as TOML."""
+"""Reading a user's file: as bytes, as text or as TOML."""
 
+import io
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from gpusweep.errors import InputError
-from gpusweep.readers.cells.encodings import decode
 
-# Reading takes about ten times a file's size in memory.
+# Reading takes about thirty times a file's size in memory.
 MOST_FILE_BYTES = 20_000_000
+# Unicode, and the code pages of the languages in which headers are known.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_CJK_ENCODINGS = ("gb18030", "big5hkscs", "cp932", "cp949", "euc_jis_2004")
+# Rows of digits say nothing of the encoding, and drown out the few words that do.
+_PLAIN_STRETCH = re.compile(rb"(?<=[\x01-\x7f]{12})[\x01-\x7f]+(?=[\x01-\x7f]{12})")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -25,8 +30,29 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """The text, with a line feed for every kind of line end, and its encoding."""
+    words = _PLAIN_STRETCH.sub(b"", data)
+    name = encoding or "utf-8"
+    if encoding is None and re.search(rb"[^\x01-\x7f]", words):
+        import chardet
+
+        # A lone sign, as in °C, would also be a rare character of most East Asian code pages.
+        choices = _ENCODINGS + _CJK_ENCODINGS * bool(re.search(rb"[\x80-\x9f]|[\xa0-\xff]{2}", words))
+        name = chardet.detect(words, include_encodings=choices, compat_names=False)["encoding"] or name
+    try:
+        text = io.TextIOWrapper(io.BytesIO(data), str(name)).read()
+    except LookupError:
+        raise InputError(f"'{name}' is no encoding. Give one such as cp1252, gbk, big5 or cp932.") from None
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"this is not text in {name}. Save it as UTF-8, or name its encoding with --encoding.")
+    return text.lstrip("\ufeff").rstrip("\x1a"), name
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    return parse_toml(decode(read_bytes(path)).text)
+    return parse_toml(decode(read_bytes(path))[0])
 
 
 def parse_toml(text: str) -> dict[str, Any]:

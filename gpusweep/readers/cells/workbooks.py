@@ -7,7 +7,7 @@ import zipfile
 from typing import Any
 
 from gpusweep.errors import InputError
-from gpusweep.readers.cells.sheets import MOST_COLUMNS, Sheet
+from gpusweep.readers.cells.sheets import Sheet, filled_rows
 from gpusweep.readers.values import numbers as cells
 
 ZIP_MARK, OLD_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -16,9 +16,9 @@ ZIP_MARK, OLD_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_UNZIPPED_BYTES = 60_000_000
 # Calamine holds a sheet as a full rectangle, at 32 bytes a cell.
 _MOST_CELLS = 30_000_000
-# Excel's built-in formats for East Asia, which calamine takes for plain numbers. It knows 22 as a date and time.
-_ASIAN_FORMATS = re.compile(rb'(<(?:\w+:)?xf [^>]*numFmtId=")(?:2[7-9]|3[0-6]|5[0-8])"')
-_BARE_FORMULA = re.compile(rb"<c ([^>]*?)(?: t=\"\w+\")?><f(?: [^>]*)?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>")
+# One that has t="str" has been worked out, and its value is the empty text.
+_BARE_FORMULA = re.compile(rb'<c (r="\w+")(?![^>]*t="str")[^>]*><f(?: [^>]*)?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_AS_TEXT = rb'<c \1 t="str"><v>%s</v></c>' % cells.NO_VALUE.encode()
 
 
 def read_workbook(data: bytes) -> list[Sheet]:
@@ -36,34 +36,19 @@ def read_workbook(data: bytes) -> list[Sheet]:
 
 
 def _prepared(data: bytes) -> bytes:
-    """The same workbook, with what calamine would pass over in a form that it shows."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+    """Calamine gives an empty cell for an error and for a formula without a value, so they become text first."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as changed:
         if sum(member.file_size for member in archive.infolist()) > _MOST_UNZIPPED_BYTES:
             limit = _MOST_UNZIPPED_BYTES // 10**6
             raise InputError(f"unpacks to more than the limit of {limit} MB. Keep fewer rows or sheets.")
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    copy = io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as archive:
-        for name, part in parts.items():
-            if name == "xl/styles.xml":
-                part = _ASIAN_FORMATS.sub(rb'\g<1>22"', part)
-            elif re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+        for name in archive.namelist():
+            part = archive.read(name)
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 _require_compact(part)
-                part = _with_errors_as_text(part)
-            archive.writestr(name, part)
+                part = _BARE_FORMULA.sub(_AS_TEXT, part).replace(b' t="e"', b' t="str"')
+            changed.writestr(name, part)
     return copy.getvalue()
-
-
-def _with_errors_as_text(sheet: bytes) -> bytes:
-    def marked(cell: re.Match[bytes]) -> bytes:
-        # A formula whose value is the empty text has been worked out.
-        worked_out = b't="str"' in cell[0]
-        attributes = re.sub(rb' t="\w+"', b"", cell[1])
-        return cell[0] if worked_out else b'<c %s t="str"><v>%s</v></c>' % (attributes, cells.NO_VALUE.encode())
-
-    if b"<f" in sheet:
-        sheet = _BARE_FORMULA.sub(marked, sheet)
-    return sheet.replace(b' t="e"', b' t="str"')
 
 
 def _require_compact(sheet: bytes) -> None:
@@ -83,8 +68,7 @@ def _rows(sheet: Any) -> dict[int, tuple[Any, ...]]:
         if top < len(grid) and left < len(grid[top]):
             for row in grid[top : bottom + 1]:
                 row[left : right + 1] = [grid[top][left]] * len(row[left : right + 1])
-    rows = ((number, tuple(map(_cell, row[:MOST_COLUMNS]))) for number, row in enumerate(grid, 1))
-    return {number: row for number, row in rows if row.count(None) < len(row)}
+    return filled_rows((number, list(map(_cell, row))) for number, row in enumerate(grid, 1))
 
 
 def _cell(value: Any) -> Any:
@@ -95,4 +79,4 @@ def _cell(value: Any) -> Any:
         moment = value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
         zero = (1904, 1, 1) if value.year == 1904 else (1899, 12, 31 if value.month < 3 else 30)
         return moment - dt.datetime(*zero)
-    return cells.tidy(value)
+    return value

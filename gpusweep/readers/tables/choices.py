@@ -1,12 +1,13 @@
 """What a user can say to settle an ambiguous file, and how a message names it."""
 
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from gpusweep.errors import InputError
-from gpusweep.readers.values.dates import ORDERS
+from gpusweep.readers.values.stamps import ORDERS
 
 SCANS = ("heating", "cooling")
 
@@ -25,6 +26,7 @@ class Choices:
     time_unit: str | None = None
     time_step_s: float | None = None
     date_order: str | None = None
+    time_format: str | None = None
     encoding: str | None = None
     sample_mg: float | None = None
     scan: str | None = None
@@ -40,6 +42,10 @@ class Choices:
         for what, word, known in (("the date order", self.date_order, ORDERS), ("scan", self.scan, SCANS)):
             if word is not None and word not in known:
                 raise InputError(f"{what} must be {' or '.join(known)}, not {word!r}.")
+        if self.time_format is not None and not re.fullmatch(
+            r"([^%]*%[aAbBdmyYjHIpMSfzZ])+[^%]*", str(self.time_format)
+        ):
+            raise InputError(f"the time format must be such as '%d.%m.%Y %H:%M:%S', not {self.time_format!r}.")
         if self.header_row is not None and not (type(self.header_row) is int and self.header_row > 0):
             raise InputError(f"the header row must be a line number of 1 or more, not {self.header_row!r}.")
         if self.rows is not None and not (_is_rising_pair(self.rows, int) and self.rows[0] > (self.header_row or 0)):

@@ -10,8 +10,8 @@ from gpusweep.readers.cells.sheets import Sheet, column_letter
 from gpusweep.readers.tables.formats import Format
 from gpusweep.readers.tables.headers import BY_THE_KELVIN, SERIES_ROLES, TIME, is_aside
 from gpusweep.readers.values import numbers as cells
-from gpusweep.readers.values.stamps import day_in
-from gpusweep.readers.values.units import Role, bracketed, unbracketed
+from gpusweep.readers.values.stamps import is_stamp
+from gpusweep.readers.values.units import Role, bracketed, is_any_unit, unbracketed, without_conditions
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,6 @@ class Block:
     @property
     def extent(self) -> tuple[int, int]:
         """The numbers of its first and last row of readings."""
-        if self.sheet.rest is not None:
-            return self.rows[0], int(self.sheet.rest.numbers[-1][-1])
         rows = (
             row for row in reversed(self.sheet.rows) if any(is_reading(self.sheet.cell(row, c)) for c in self.headers)
         )
@@ -74,12 +72,17 @@ class Block:
         if role is TIME:
             # The min of "skin_min" is seldom minutes.
             named = [c for c in named if role.named_in(headers[c]) or bracketed(headers[c])] or named
-        return [c for c in named if not role.strange_unit_in(headers[c]) or c in self.stamped] or named
+        # Only a unit of something else rules a column out. A remark in brackets may be no more than its place.
+        strange = {c for c in named if is_any_unit(role.strange_unit_in(headers[c]) or "") and c not in self.stamped}
+        return [c for c in named if c not in strange] or named
 
     def require_numbers(self, role: Role) -> None:
         """Report a column that is named for this quantity but holds something else."""
         for column, header in self.worded.items():
             if role.named_in(header) or role.unit_in(header):
+                if role is TIME and re.search(r"\d\D+\d.*\d", cell := str(self.sheet.cell(self.rows[0], column))):
+                    place = self.sheet.place(self.rows[0], column)
+                    raise InputError(f"{place}: cannot read the time '{cell}'. Give its spelling with --time-format.")
                 with located(self.sheet.place(self.rows[0], column)):
                     cells.number(self.sheet.cell(self.rows[0], column), None)
 
@@ -115,7 +118,7 @@ def role_of(header: str) -> Role | None:
         if role.unit_in(header):
             return role
     by_name = [role for role in SERIES_ROLES if role.named_in(header)]
-    by_unit = [role for role in SERIES_ROLES if role.unit_in(header)]
+    by_unit = [role for role in SERIES_ROLES if role.unit_in(without_conditions(header) if by_name else header)]
     if both := [role for role in by_unit if role in by_name]:
         return both[0]
     if by_name and by_unit == [TIME] and re.search(r"(?i)[ _]min$", header):
@@ -125,4 +128,4 @@ def role_of(header: str) -> Role | None:
 
 
 def is_reading(cell: Any) -> bool:
-    return cell is not None and (cells.is_number(cell) or day_in(cell) is not None)
+    return cells.is_number(cell) or is_stamp(cell)

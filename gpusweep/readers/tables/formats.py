@@ -25,6 +25,7 @@ _EPW_COLUMNS = {
     15: "diffuse horizontal",
     21: "wind speed (m/s)",
 }
+_EPW_MISSING = {6: 99.9, 7: 99.9, 8: 999, 9: 999_999, **dict.fromkeys(range(10, 16), 9999), 21: 999}
 
 
 class Format(NamedTuple):
@@ -40,8 +41,8 @@ class Format(NamedTuple):
     only_step: bool = False
     # Whether a row with a negative time marks an event, and is no reading.
     has_markers: bool = False
-    # What stands for a missing temperature.
-    error_codes: tuple[float, ...] = ()
+    # By column: what stands for a missing value.
+    missing_codes: Mapping[int, float] = {}
 
 
 def _campbell(sheet: Sheet, labels: _Labels) -> Format:
@@ -73,7 +74,7 @@ def _energyplus_weather(sheet: Sheet, labels: _Labels) -> Format:
     """Its months may come from different years, so the rows are counted, and their dates are not read."""
     an_hour = sheet.cell(labels["DATA PERIODS"], 2)
     step_s = 3600 / max(1.0, cells.number(an_hour, ".")) if cells.is_number(an_hour) else 3600.0
-    return Format(labels["DATA PERIODS"], _EPW_COLUMNS, step_s=step_s, only_step=True, error_codes=(99.9,))
+    return Format(labels["DATA PERIODS"], _EPW_COLUMNS, step_s=step_s, only_step=True, missing_codes=_EPW_MISSING)
 
 
 # By the first cell of a row that only that format has.

@@ -25,11 +25,10 @@ def is_calibration(row: tuple[object, ...]) -> bool:
 
 def _texts(sheet: Sheet, row: int, columns: list[int]) -> Headers:
     filled = sheet.texts(row)
-    # Where tabs only lined the text up, short numbers took more of them than long names did, and left empty columns.
-    if len(filled) == len(columns) and min(filled) == columns[0] and max(filled) < columns[-1]:
-        below = (own for own in sheet.rows if own > row and cells.is_number(sheet.cell(own, columns[-1])))
-        first = next(below, row)
-        if all(sheet.cell(first, column) is None for column in filled.keys() - set(columns)):
+    # Where tabs only line the text up, short numbers take more of them than long names do, and leave empty columns.
+    if len(filled) == len(columns) and max(filled) < columns[-1]:
+        over_nothing = [column for column in filled if column not in columns]
+        if not any(any(sheet.column(column, row + 1)[:_MOST_ROWS]) for column in over_nothing):
             return dict(zip(columns, filled.values(), strict=True))
     return {column: filled.get(column, "") for column in columns}
 

@@ -96,6 +96,14 @@ DATA_SHEET = {
     "price_per_m": Role("price per running metre", _PRICE + _PER + _ROLL + r"m(etre|eter)?(?![\w^])", ()),
     "price_per_yd": Role("price per running yard", _PRICE + _PER + _ROLL + r"y(ar)?d(?![\w^])", ()),
     "width_mm": Role("width", r"width|breite|laize|largeur|ancho|[幅宽寬]|폭", PROPERTIES["thickness_mm"].units),
+    "latent_heat": Role(
+        "latent heat",
+        r"latent|(heat|enthalpy) of (fusion|melting)|(melting|fusion) enthalp|schmelzenth|[潜潛][热熱]|잠열",
+        UNITS["J/kg"],
+    ),
+    "melt_c": Role(
+        "melting range", r"melt|phase.?change.*(temp|range|point)|schmelz|[熔融]点|相[变變][温溫]|융점", UNITS["°C"]
+    ),
     "like": Role("like", r"^(like|similar to)$", ()),
 }
 MATERIAL_COLUMNS = {**PROPERTIES, **DATA_SHEET}
@@ -104,7 +112,7 @@ ROLES = (*SERIES_ROLES, FILM, *MATERIAL_COLUMNS.values())
 BY_THE_KELVIN = (FILM, PROPERTIES["conductivity"], PROPERTIES["specific_heat"])
 
 _ASIDE = re.compile(
-    r"(?<![a-z])(uc|u|sd|std|stdev|err|error|sigma)(?![a-z])|uncert|deviation|±|[误誤]差|不[确確]定|标准差|오차|^alarm"
+    r"(?<![a-z])(uc|u|sd|std|stdev|err|error|sigma)(?![a-z])|uncert|deviation|toleran|±|[误誤]差|不[确確]定|标准差|오차|^alarm"
     r"|^(index|no\.?|nr\.?|n°|#|id|row|record|scan|序[号號]|[编編][号號]|番号|번호|unnamed: 0)$"
 )
 _OTHER_QUANTITY = re.compile(

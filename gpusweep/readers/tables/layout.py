@@ -13,6 +13,7 @@ from gpusweep.readers.tables.formats import Format, format_of
 from gpusweep.readers.tables.header_rows import is_calibration, named_by, read_headers
 from gpusweep.readers.tables.headers import SERIES_ROLES, TIME, with_unit_row
 from gpusweep.readers.values import numbers as cells
+from gpusweep.readers.values.stamps import by_format
 from gpusweep.readers.values.units import bracketed
 
 # A column with this many readings is one, however many more the others have.
@@ -21,6 +22,8 @@ _ENOUGH_READINGS = 10
 
 def find_blocks(sheet: Sheet, choices: Choices | None = None) -> list[Block]:
     """Each table of readings. Where the user has pointed at one, only that."""
+    if choices is not None and choices.time_format:
+        sheet = _with_times(sheet, choices.time_format)
     if choices is not None and (choices.header_row or choices.rows):
         return _pointed_at(sheet, choices.header_row, choices.rows)
     known = format_of(sheet)
@@ -30,6 +33,13 @@ def find_blocks(sheet: Sheet, choices: Choices | None = None) -> list[Block]:
     # What the top of the file says, such as a unit, holds for every table.
     remarks = preamble.lines_before(parts[0])
     return [parts[0], *(replace(own, sheet=replace(own.sheet, remarks=remarks)) for own in parts[1:])]
+
+
+def _with_times(sheet: Sheet, time_format: str) -> Sheet:
+    """Numbers stay, since a temperature could fit a format such as %H%M."""
+    words = list({cell for row in sheet.rows.values() for cell in row if cells.is_word(cell)})
+    stamps = dict(zip(words, by_format(words, time_format), strict=True))
+    return replace(sheet, rows={number: tuple(stamps.get(x, x) for x in row) for number, row in sheet.rows.items()})
 
 
 def _read_columns(sheet: Sheet, row: int) -> frozenset[int]:
@@ -52,10 +62,8 @@ def _parts(sheet: Sheet) -> list[Sheet]:
                 starts.append(last_data + 1)
         last_data = index
     numbers, ends = list(sheet.rows), [*starts[1:], None]
-    return [
-        replace(sheet, rows={row: sheet.rows[row] for row in numbers[start:end]}, rest=None if end else sheet.rest)
-        for start, end in zip(starts, ends, strict=True)
-    ]
+    parts = zip(starts, ends, strict=True)
+    return [replace(sheet, rows={row: sheet.rows[row] for row in numbers[start:end]}) for start, end in parts]
 
 
 def _is_header(row: tuple[object, ...], columns: int) -> bool:

@@ -1,17 +1,21 @@
 """What the lines around a table say about its readings: a unit, the time between rows, or a sample's mass."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from gpusweep.errors import InputError
 from gpusweep.model.units import Unit
-from gpusweep.readers.cells.sheets import Sheet
-from gpusweep.readers.tables.columns import Block
+from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet
+from gpusweep.readers.tables.columns import Block, is_reading
 from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.units import Role
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 _UNIT_LABEL = re.compile(r"(?i)unit|einheit|unidad|scale|[单單単]位|단위")
+# A word, or a unit of several parts such as kJ/(kg K).
+_WORD = re.compile(r"°?[^\W\d_](?:[^\s,;:=()\[\]]|(?<=/)\([^()]*\)|(?<=/kg) (?=K\b)|(?<=/m) (?=K\b))*")
+_ALSO_A_WORD = re.compile(r"(?i)[a-z]{1,2}|min|mils?|thou|days?|second|hour|[^\x00-\x7f°]")
 _MASS_LABEL = re.compile(
     r"(?i)mass|weight|^size|sample size|amount|einwaage|masa|peso|poids|[质質重]量|[试試]料量|样品量|질량|무게|시료량"
 )
@@ -28,46 +32,63 @@ def lines_before(block: Block) -> list[str]:
     """Without the rows of the header itself."""
     sheet, headers = block.sheet, " ".join(block.headers.values())
     rows = [sheet.rows[row] for row in block.preamble]
-    own = [row for row in rows if not all(str(row[c] or "") in headers for c in block.headers if c < len(row))]
+    own = [row for row in rows if not all(str(cell) in headers for cell in row if cell is not None)]
     return [*map(_line, own), *filter(None, map(cells.tidy, sheet.remarks))]
 
 
 def worded_lines(sheets: Iterable[Sheet]) -> list[str]:
-    """A sample may be described below its readings, or on a sheet of its own."""
+    """All the text of a file, without its readings. A unit or a sample may be described anywhere."""
     lines = []
     for sheet in sheets:
-        worded = (row for row in sheet.rows.values() if any(map(cells.is_word, row)))
-        lines += [*map(_line, worded), *filter(None, map(cells.tidy, sheet.remarks))]
-    return lines
+        rows = list(sheet.rows.values())
+        for row in rows if len(rows) < 2 * TOP_ROWS else rows[:TOP_ROWS] + rows[-TOP_ROWS:]:
+            is_data = sum(map(is_reading, row)) > 1
+            lines += [_line(tuple(x for x in row if not (is_data and is_reading(x))))] * any(map(cells.is_word, row))
+        lines += filter(None, map(cells.tidy, sheet.remarks))
+    return list(dict.fromkeys(filter(None, lines)))
 
 
-def _mentions(role: Role, line: str) -> list[tuple[float | None, Unit]]:
-    """Each unit of this quantity in a line, with the number in front of it."""
-    found = []
+def _mentions(role: Role, line: str) -> Iterator[tuple[Unit, bool]]:
+    """Each unit of this quantity in a line, and whether a number stands in front of it."""
     line = re.sub(r"(?i)\bdeg(?:rees?)?\.? ?(?=[CFK]\b)", "°", line)
     # A type of thermocouple is not kelvin.
     line = re.sub(r"(?i)(?:type?|tipo)[ :=]*K\b|\bK.type", "", line)
-    for number, word in re.findall(rf"(?:({_NUMBER}) ?)?(°?[^\W\d_][^\s,;:=()\[\]]*)", line):
-        if unit := role.unit_named(word, in_brackets=False):
-            found.append((float(number.replace(",", ".")) if number else None, unit))
-    return found
+    for found in _WORD.finditer(line):
+        before, word = line[: found.start()], found[0].rstrip(".")
+        has_number = bool(re.search(r"\d ?$", before))
+        # A lone letter or "min" in a sentence is seldom a unit.
+        is_marked = has_number or re.search(r"(?i)([(\[]|[:=] ?|\b(in|en) )$", before) or _UNIT_LABEL.search(before)
+        if is_marked or word == line or not _ALSO_A_WORD.fullmatch(word):
+            # "in mm" is not inches.
+            unit = (
+                None
+                if word == "in" and re.match(r" \w", line[found.end() :])
+                else role.unit_named(word, in_brackets=False)
+            )
+            yield from [(unit, has_number)] if unit else []
 
 
-def stated_units(role: Role, lines: list[str]) -> dict[Unit, str]:
-    """As in "Units: °F" or "Time in minutes", each with its line."""
-    return {
+def stated_unit(role: Role, lines: list[str], fix: str) -> Unit | None:
+    """As in "Units: °F" or "Time in minutes"."""
+    stated = {
         unit: line
         for line in lines
-        for number, unit in _mentions(role, line)
-        if number is None and (_UNIT_LABEL.search(line) or role.named_in(line) or "°" in line)
-        # A lone letter or "min" in a sentence is seldom a unit.
-        if _UNIT_LABEL.search(line) or re.search(r"°|[(\[]| (?i:in|en) ", line)
+        if _UNIT_LABEL.search(line) or (role.named_in(line) and re.search(r"°|[(\[]| (?i:in|en) ", line))
+        for unit, has_number in _mentions(role, line)
+        if not has_number
     }
+    if len(stated) > 1:
+        raise InputError(
+            f"the text {' and '.join(map(repr, dict.fromkeys(stated.values())))} gives different units. {fix}"
+        )
+    return next(iter(stated), None)
 
 
-def amounts(role: Role, lines: list[str]) -> list[tuple[float, Unit, str]]:
-    """As in "Interval: 5 min", each with its line."""
-    return [(number, unit, line) for line in lines for number, unit in _mentions(role, line) if number is not None]
+def require_no_other_unit(role: Role, label: str, lines: list[str], fix: str) -> None:
+    """Before the usual unit is assumed for a column."""
+    for line in lines:
+        for unit in (unit for unit, _ in _mentions(role, line) if unit != role.units[0]):
+            raise InputError(f"{label} has no unit, and the text '{line:.80}' suggests {unit.symbol}. {fix}")
 
 
 def sample_masses_mg(lines: list[str]) -> set[float]:

@@ -13,7 +13,7 @@ from gpusweep.readers.tables.choices import Choices, Spelling
 from gpusweep.readers.tables.columns import Block, role_of
 from gpusweep.readers.tables.headers import HEAT_FLOW, TIME, WHOLE_SAMPLE_UNITS, is_other_quantity
 from gpusweep.readers.tables.layout import find_blocks
-from gpusweep.readers.tables.time_choice import time_columns
+from gpusweep.readers.tables.time_choice import hold_column, time_columns
 from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.units import Role
 
@@ -104,7 +104,8 @@ def _likeliest(block: Block, role: Role, besides: int | None) -> list[int]:
 def _choose_x(block: Block, request: Request, y: int | None) -> int | None:
     role, spell = request.x, request.spell
     if role is TIME:
-        found = time_columns(block, y).found
+        holds = hold_column(block, y)
+        found = time_columns(block, y).found if holds is None else [holds]
     else:
         found = block.holding(role, y)
         found = [column for column in found if _SAMPLE.search(block.headers[column])] or found
@@ -122,17 +123,14 @@ def _choose_x(block: Block, request: Request, y: int | None) -> int | None:
         raise InputError(
             f"{block.sheet.prefix}no time column. Give the seconds between rows with {spell('time_step_s')}, "
             f"or name the column with {spell('time_column')}. There are: {', '.join(map(block.label, block.headers))}. "
-            + pointing(spell)
+            + f"For times that were not recognised, give {spell('time_format')}. {pointing(spell)}"
         )
     return _one_of(block, found, role, spell, "time_column")
 
 
 def _even_step(block: Block, column: int) -> float:
     """0 unless the column rises evenly."""
-    try:
-        steps = np.diff([cells.number(cell, block.decimal_mark) for cell in block.readings(column)])
-    except InputError:
-        return 0.0
+    steps = np.diff(cells.numbers(block.readings(column), block.decimal_mark))
     return float(steps[0]) if steps[0] > 0 and np.allclose(steps, steps[0]) else 0.0
 
 

@@ -5,17 +5,24 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
+import numpy as np
+
+from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
 
 # NFKC would turn the ordinal sign, often typed for a degree sign, into the letter o.
 _SIGNS = str.maketrans({"º": "°", "˚": "°", "\u200b": None, "\ufeff": None})
-_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"}
+# A display writes dashes in the place of the digits, as in --.-.
+_MISSING = re.compile(r"(?i)nan|#?n/?a|null|none|[-–—][-–—., ]*|\*{2,}")
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_RANGE = re.compile(r"([\d.,]+?) ?(?:-|~|–|—|〜|\.\.\.?|to|至|到) ?([\d.,]+)")
+_RANGE = re.compile(r"([-+]?[\d.,]+?) ?(?:-|~|–|—|〜|\.\.\.?|to|至|到) ?([-+]?[\d.,]+)")
+_TOTAL = r"(grand |sub)?(totale?s?|sum(me|a)?|gesamt|[合总總小][计計和]|합계|총계)"
+_STATISTIC = r"average|avg|mean|overall|m(in|ax)(imum)?|std\W*(dev)?|mittel(wert)?|moyenne|media|promedio|平均.?|평균"
 # NFKC would turn 10³ into 103.
 _POWER_OF_TEN = re.compile(r"10(?=[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹])")
 
@@ -35,7 +42,7 @@ def tidy(cell: Any) -> Any:
 
 
 def is_missing(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and cell.lower() in _MISSING)
+    return cell is None or (isinstance(cell, str) and bool(_MISSING.fullmatch(cell)))
 
 
 def is_error(cell: Any) -> bool:
@@ -48,6 +55,15 @@ def is_number(cell: Any) -> bool:
         cell = cell.removeprefix("'")
         return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
     return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def is_total(label: Any) -> bool:
+    """Such as "Total" or "Sum (3 layers)"."""
+    return bool(re.fullmatch(rf"(?i){_TOTAL}(\W.{{0,12}})?", str(label)))
+
+
+def is_summary(label: Any) -> bool:
+    return is_total(label) or bool(re.fullmatch(rf"(?i)({_STATISTIC})( values?| of .*)?\W*", str(label)))
 
 
 def is_word(cell: Any) -> bool:
@@ -92,6 +108,19 @@ def number(cell: Any, mark: str | None) -> float:
     if not math.isfinite(value := float(cell)):
         raise InputError(f"'{cell}' is not a finite number. Correct it.")
     return value
+
+
+def numbers(column: Iterable[Any], mark: str | None) -> Floats:
+    """NaN for each cell that is none."""
+
+    @cache
+    def read(cell: Any) -> float:
+        try:
+            return number(cell, mark)
+        except InputError:
+            return math.nan
+
+    return np.array([read(cell) for cell in column], float)
 
 
 def range_ends(cell: Any) -> tuple[str, str] | None:

@@ -1,65 +1,62 @@
-"""Cells that hold a time of day, a date or both.
-
-A long column has few layouts. So one cell of each is parsed, and the digits of the others are read from its places.
-"""
+"""Cells that hold a time of day, a date or both. pandas reads the dates, once for each order of day and month."""
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+import pandas as pd
 
-from gpusweep.arrays import Array, Booleans, Floats, Indices
-from gpusweep.readers.values.dates import days_of
+from gpusweep.arrays import Floats
 
-# Longer text is a note, and no timestamp.
-_LONGEST_BYTES = 80
-# The marks for before and after noon that systems write, in lower case and without their full stops.
-_MORNING = "am 上午 午前 오전 dop dopoludnia vorm vm fm ap de πμ öö sa pg pd ص дп"
-_AFTERNOON = "pm 下午 午後 오후 odp popoludní nachm nm em ip du μμ ös ch ptg md م пп"
-_HALVES = dict.fromkeys(_MORNING.split(), 0) | dict.fromkeys(_AFTERNOON.split(), 1)
-# Any letter may have a full stop or a space behind it, as in "p. m.".
-_HALF = "(?i:" + "|".join(r"\.?\s?".join(mark) + r"\.?" for mark in sorted(_HALVES, key=len, reverse=True)) + ")"
-_CLOCKS = (
-    re.compile(
-        r"(?:(?P<before>上午|下午|午前|午後|오전|오후|d[eu]\.|(?i:\b[ap]\.?\s?m\.?))\s*)?(?<![\d:])(?P<hours>\d+)(?P<mark>:|\s*[时時点시h]\s*)"
-        r"(?P<minutes>\d\d?)(?:\s*(?::|分|분|min|m)\s*(?P<seconds>\d\d?)?)?(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
-        rf"(?![\d:])(?:\s*[秒초s](?![a-zA-Z]))?(?:\s*(?P<after>{_HALF})(?![^\W\d_]))?"
-    ),
-    # Behind a date, as in file names.
-    re.compile(r"(?<=\d[ _T])(?P<hours>\d\d)[-.]?(?P<minutes>\d\d)[-.]?(?P<seconds>\d\d)(?:\.(?P<fraction>\d+))?Z?$"),
+DAY_S = 86_400
+# Early enough that no date, even one without its year, is taken for the start of a stopwatch.
+_DAY_ZERO = pd.Timestamp("1800-01-01")
+# How a date may be written, once spaces separate its parts. The first have the same meaning in any order.
+_PLAIN_DATES = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b", "%b %d")
+_DATES = {
+    "dmy": ("%d %m %Y", "%d %m %y", "%d %m", "%d %b %y"),
+    "mdy": ("%m %d %Y", "%m %d %y", "%m %d", "%d %b %y"),
+    "ymd": ("%y %m %d", "%m %d", "%y %b %d"),
+}
+ORDERS = tuple(_DATES)
+_CLOCK = re.compile(r"(?<![\d:])(\d+):([0-5]?\d)(?::([0-6]?\d))?(?:[.,:](\d+))?(?!\d)")
+_AM, _PM = r"a\.? ?m\b\.?|上午|午前|오전|(?:dop|vorm|de)\.", r"p\.? ?m\b\.?|下午|午後|오후|(?:odp|nachm|du)\."
+_HALF = re.compile(rf"(?i)(?<![a-z])(?:({_AM})|({_PM}))")
+_ZONE = re.compile(r"(?<=@) ?(?:(?:UTC|GMT)? ?([-+])(\d\d?):?(\d\d)?|Z|UTC|([A-Z]{2,3}T))(?!\w)")
+_WEEKDAY = re.compile(r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\(\w\)|星期\w|\w曜日")
+_ELAPSED = re.compile(r"(\d{1,7}) ?(?:days?|d)?")
+_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun"
+# How a stamp starts, and then any of the parts by which it is known: a clock, a date in digits, or one with a word.
+_LOOKS_LIKE_ONE = re.compile(
+    rf"(?i)(?=\d|({_NAMES})\w*\W|[^\W\d]{{1,4}}\.? ?\d+:|{_AM}|{_PM}).{{0,30}}?"
+    r"(\d:\d\d|\d[时時点시] ?\d|\d[-/.年년] ?\d\d?[-/.月월] ?\d|"
+    r"\d[-/. ]+[^\W\d]{3,9}[-/. ]+\d\d|\d, \d{4}|\d{8}T).{0,25}"
 )
-_ZONE = re.compile(r"\s*(?:(?:UTC|GMT)?\s*([-+])(\d\d?):?(\d\d)?|Z|UTC|GMT|([A-Z]{2,3}T))(?=$|\s)")
 
 
-class Day(NamedTuple):
-    """What stands around a time of day. Any part may be empty."""
-
-    date: str
-    offset_s: int
-    # A name such as CET, which does not say its offset.
-    zone: str
-
-
-class Stamps(NamedTuple):
-    valid: Booleans
-    # Since midnight.
-    seconds: Floats
+class Stamp(NamedTuple):
+    # Since midnight. NaN if the cell is no date or time.
+    seconds: float
+    # Its parts, separated by spaces. It is empty if there is none.
+    date: str = ""
     # 12:30 may be hours and minutes, as `seconds` has it, or minutes and seconds.
-    two_parts: Booleans
-    # For each cell, its place in `days`.
-    day: Indices
-    days: list[Day]
+    two_parts: bool = False
+    # A name such as CET, which does not say its offset.
+    zone: str = ""
 
-    def take(self, indices: Indices) -> "Stamps":
-        return Stamps(self.valid[indices], self.seconds[indices], self.two_parts[indices], self.day[indices], self.days)
 
-    @property
-    def dated(self) -> Booleans:
-        return np.asarray(np.array([bool(day.date) for day in self.days])[self.day])
+def is_stamp(cell: Any) -> bool:
+    """By its looks, so that one which cannot be read is reported, and not passed over."""
+    if isinstance(cell, str):
+        return bool(_LOOKS_LIKE_ONE.fullmatch(cell))
+    return isinstance(cell, dt.date | dt.time | dt.timedelta)
+
+
+def is_half_of_day(cell: Any) -> bool:
+    return bool(_HALF.fullmatch(str(cell)))
 
 
 def as_text(cell: Any) -> str:
@@ -70,97 +67,48 @@ def as_text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def half_of_day(mark: str) -> int | None:
-    """0 for AM and 1 for PM, in any language that is known."""
-    return _HALVES.get(re.sub(r"[.\s]", "", mark).lower())
-
-
-def _clock_in(text: str) -> re.Match[str] | None:
-    return _CLOCKS[0].search(text) or _CLOCKS[1].search(text)
+def stamp_of(text: str) -> Stamp:
+    if not text.isascii():
+        text = re.sub(r"(?<=\d) ?[时時点시分분] ?(?=\d)", ":", text)
+    if (clock := _CLOCK.search(text)) is None:
+        return Stamp(0.0 if text else np.nan, _surroundings(text)[0])
+    date, half_s, offset_s, zone = _surroundings(f"{text[: clock.start()]}@{text[clock.end() :]}")
+    hours, minutes, seconds, fraction = (float(part or 0) for part in (*clock.groups()[:3], f"0.{clock[4] or 0}"))
+    if clock[4] and not clock[3]:
+        return Stamp(60 * hours + minutes + fraction, date)
+    total_s = 3600 * (hours if half_s is None else hours % 12) + (half_s or 0) + 60 * minutes + seconds + fraction
+    return Stamp(total_s - offset_s, date, not (clock[3] or date or half_s is not None), zone)
 
 
 @lru_cache(maxsize=4096)
-def _day(before: str, after: str, has_clock: bool) -> Day | None:
-    offset_s, name = 0, ""
-    if has_clock and (zone := _ZONE.match(after)):
-        sign, hours, minutes, name = zone.groups("")
-        offset_s, after = int(f"{sign}1") * (3600 * int(hours or 0) + 60 * int(minutes or 0)), after[zone.end() :]
-    date = " ".join(f"{re.sub(r'(?<=[0-9])[T_]$', '', before)} {after}".split()).strip(" ,'")
-    known = days_of(date, needs_year=not has_clock) if date else has_clock
-    return Day(date, offset_s, name) if known else None
+def _surroundings(text: str) -> tuple[str, int | None, int, str]:
+    """Of a clock, which an @ stands for: the date, the seconds that AM or PM adds, the zone's offset and its name."""
+    half_s = None if (half := _HALF.search(text)) is None else DAY_S // 2 * bool(half[2])
+    text = _HALF.sub("", text).replace("@ ", "@")
+    sign, hours, minutes, zone = found.groups("") if (found := _ZONE.search(text)) else ("",) * 4
+    offset_s = int(f"{sign}1") * (3600 * int(hours or 0) + 60 * int(minutes or 0))
+    parts = re.split(r"(?:T?@|[\W_年月日년월일分秒분초])+", _WEEKDAY.sub(" ", _ZONE.sub("", text)))
+    return " ".join(filter(None, parts)), half_s, offset_s, zone
 
 
-def day_in(cell: Any) -> Day | None:
-    """None unless the cell is a time of day, a date or both."""
-    text = as_text(cell)
-    if isinstance(cell, int | float) or len(text) > _LONGEST_BYTES:
-        return None
-    clock = _clock_in(text)
-    return _day(text[: clock.start()], text[clock.end() :], True) if clock else _day(text, "", False)
+def days_of(dates: Sequence[str]) -> dict[str, Floats]:
+    """By order: the number of each date's day, or NaN. A count of days, as in "2 days", is a date too."""
+    codes, texts = pd.factorize(pd.Series(dates, dtype=str))
+    counts = [float(count[1]) if (count := _ELAPSED.fullmatch(text or "0")) else np.nan for text in texts]
+    found = {}
+    for order, formats in _DATES.items():
+        days = np.array(counts)
+        for spelling in (*_PLAIN_DATES, *formats):
+            if np.isnan(days).any():
+                parsed = pd.to_datetime(texts, format=spelling, errors="coerce")
+                days = np.where(np.isnan(days), (parsed - _DAY_ZERO) / pd.Timedelta(days=1), days)
+        found[order] = days[codes]
+    return found
 
 
-def _distinct(rows: Array) -> tuple[list[bytes], Indices]:
-    """Of a matrix of bytes: its different rows, and which of them each row is."""
-    if not rows.shape[1]:
-        return [b""], np.zeros(len(rows), np.intp)
-    buffers = [None, pa.py_buffer(np.ascontiguousarray(rows))]
-    encoded = pa.Array.from_buffers(pa.binary(rows.shape[1]), len(rows), buffers).dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-
-
-def _byte_matrix(texts: Any) -> Array:
-    texts = pc.if_else(pc.greater(pc.binary_length(texts), _LONGEST_BYTES), "", texts)
-    width = max(1, pc.max(pc.binary_length(texts)).as_py())
-    padded = pc.ascii_rpad(texts, width).buffers()[2]
-    return np.frombuffer(padded, np.uint8, len(texts) * width).reshape(-1, width)
-
-
-def read_stamps(texts: Any) -> Stamps:
-    """From an Arrow array of text."""
-    if not pc.all(pc.string_is_ascii(texts)).as_py():
-        texts = pc.utf8_normalize(texts, "NFKC")
-    matrix, count = _byte_matrix(texts), len(texts)
-    layouts, layout_of = _distinct(np.where(matrix - np.uint8(ord("0")) < 10, np.uint8(ord("0")), matrix))
-    stamps = Stamps(np.zeros(count, bool), np.zeros(count), np.zeros(count, bool), np.zeros(count, np.intp), [])
-    stamps.days.append(Day("", 0, ""))
-    by_layout = np.split(np.argsort(layout_of, kind="stable"), np.cumsum(np.bincount(layout_of))[:-1])
-    for layout, rows in zip(layouts, by_layout, strict=True):
-        if b"0" in layout:
-            _read_alike(layout.decode().rstrip(), matrix[rows], rows, stamps)
-    return stamps
-
-
-def _read_alike(layout: str, matrix: Array, rows: Indices, into: Stamps) -> None:
-    """Cells that differ only in their digits."""
-
-    def offset(position: int) -> int:
-        return len(layout[:position].encode())
-
-    clock = _clock_in(layout)
-    start, end = map(offset, clock.span() if clock else (len(layout),) * 2)
-    arounds, around_of = _distinct(np.delete(matrix, slice(start, end), axis=1))
-    days = [_day(own[:start].decode(), own[start:].decode().rstrip(), bool(clock)) for own in arounds]
-    into.valid[rows] = np.array([day is not None for day in days])[around_of]
-    into.day[rows] = len(into.days) + around_of
-    into.days.extend(day or into.days[0] for day in days)
-    if clock is None:
-        return
-
-    def number(name: str) -> Floats:
-        total = np.zeros(len(rows))
-        for position in range(*map(offset, clock.span(name))) if clock[name] else ():
-            total = 10 * total + (matrix[:, position] - ord("0"))
-        return total
-
-    parts = clock.groupdict("")
-    hours, minutes, seconds = number("hours"), number("minutes"), number("seconds")
-    if half := parts.get("before") or parts.get("after", ""):
-        hours = hours % 12 + (12 if half_of_day(half) else 0)
-    fraction = number("fraction") / 10.0 ** len(parts["fraction"])
-    # A leap second is the sixty-first.
-    into.valid[rows] &= (minutes < 60) & (seconds <= 60)
-    if parts["fraction"] and not parts["seconds"]:
-        into.seconds[rows] = 60 * hours + minutes + fraction
-        return
-    into.seconds[rows] = 3600 * hours + 60 * minutes + seconds + fraction
-    into.two_parts[rows] = parts.get("mark") == ":" and not (parts["seconds"] or half or clock.start())
+def by_format(column: Sequence[Any], time_format: str) -> list[Any]:
+    """With a timestamp, or a time of day, in the place of each cell that is spelt in this way."""
+    parsed = pd.to_datetime([as_text(cell) for cell in column], format=time_format, errors="coerce", utc=True)
+    has_date = re.search("%[djcx]", time_format)
+    stamps = [None if pd.isna(stamp) else stamp if has_date else stamp.time() for stamp in parsed.tz_localize(None)]
+    return [cell if stamp is None else stamp for cell, stamp in zip(column, stamps, strict=True)]

@@ -28,6 +28,19 @@ _UNIT_WORDS = re.compile(
 )
 # These also stand alone in headers that have no unit: as a label, or for a minimum.
 _INNOCENT = re.compile(r"(?i)[a-z]|min|m\d|bar|as|ma|us")
+# Where a reading was taken, or under what flux, as in "Temperature 3 mm under the shell".
+_CONDITION = re.compile(
+    r"(?i)(?<![\d.,^/])\d+([.,]\d+)?[ _]?([cmμu]?m|in(ch(es)?)?|mils?|ft|k?W/c?m\^?2)(?![a-z/·^\d])"
+)
+
+
+def without_conditions(header: str) -> str:
+    header = _CONDITION.sub("\0", header)
+    return re.sub(r"[(\[][^()\[\]°]*\0[^()\[\]°]*[)\]]|\0", " ", header)
+
+
+def is_any_unit(text: str) -> bool:
+    return any(_UNIT_WORDS.fullmatch(word) and not _INNOCENT.fullmatch(word) for word in _words(text)) or text == "V"
 
 
 def bracketed(header: str) -> list[str]:
@@ -103,6 +116,7 @@ class Role:
         """What seems to be a unit, in a header that has none of this quantity."""
         if self.unit_in(header):
             return None
+        header = without_conditions(header)
         if brackets := bracketed(header):
             return brackets[-1]
         rest = _LETTERED.sub("", unbracketed(header))

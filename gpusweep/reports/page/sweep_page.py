@@ -14,10 +14,11 @@ from gpusweep.model import builtin
 from gpusweep.model.origins import sought_columns, twin_of
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, exposures_of, frontier_goals
 from gpusweep.model.values import shown
-from gpusweep.readers.scenario_file import load_scenario, portable_text
+from gpusweep.readers.scenario_file import load_scenario
 from gpusweep.reports import wording
 from gpusweep.reports.page import rows as packing
 from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, write_page
+from gpusweep.reports.scenario_text import portable_text
 from gpusweep.sweeps.chunk import NUMBER
 from gpusweep.sweeps.frontier import join_rows, take_rows
 from gpusweep.sweeps.margins import Binding, binding, edges

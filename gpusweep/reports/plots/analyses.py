@@ -121,6 +121,10 @@ def _name_bars(axes: Axes, scenario: Scenario, paths: list[str], total: int, tit
 
 def sensitivity_figure(result: Sensitivity) -> Figure:
     title = f"{result.scenario.name}: what moves {result.of}"
+    if result.local.empty:
+        figure = style.new_figure(7, 5.2, title)
+        _indices(figure.subplots(), result)
+        return figure
     if result.indices.empty:
         figure = style.new_figure(7, 5.2, title)
         near = figure.subplots()
