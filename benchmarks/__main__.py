@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-from gpusweep.analysis.self_check import machine, versions
+from gpusweep.studies.doctor.self_check import machine, versions
 
 PARTS = (
     *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading"),

@@ -16,9 +16,9 @@ from unittest.mock import patch
 import numpy as np
 
 from gpusweep import BackendError, Scenario, backends, load_scenario, sweep
-from gpusweep.analysis.self_check import gpu_name
-from gpusweep.backends.base import Backend, Job
+from gpusweep.backends.base import Backend, Task
 from gpusweep.backends.threads import ThreadPool, usable_cores
+from gpusweep.studies.doctor.self_check import gpu_name
 
 from .card_peer import card_solver
 from .grids import hot_suits
@@ -40,7 +40,7 @@ def _kernel_spans(backend: Backend) -> Iterator[list[tuple[float, float]]]:
     """When each of the back end's jobs starts and ends."""
     spans, run = [], type(backend).run
 
-    def timed(self: Any, job: Job, pool: ThreadPool) -> None:
+    def timed(self: Any, job: Task, pool: ThreadPool) -> None:
         started = time.perf_counter()
         run(self, job, pool)
         spans.append((started, time.perf_counter()))

@@ -5,7 +5,7 @@ from collections import Counter
 from unittest import mock
 
 from gpusweep import backends, load_scenario, sweep
-from gpusweep.backends.base import Job
+from gpusweep.backends.base import Task
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.kernel.integration import Integration
 
@@ -18,7 +18,7 @@ def run() -> None:
     scenario, backend = load_scenario("problem3"), backends.load("cpu")
     spent, run_job = Counter[str](), backend.run
 
-    def timed(job: Job, pool: ThreadPool) -> None:
+    def timed(job: Task, pool: ThreadPool) -> None:
         started = time.perf_counter_ns()
         run_job(job, pool)
         part = "Cost estimates and constraint checks"

@@ -10,14 +10,15 @@ import numpy as np
 
 from gpusweep import Scenario, frontier, load_scenario, sweep
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.evaluation import evaluate_by_plan
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import DEFAULT_TOLERANCE, Options
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
+from gpusweep.engine.ranking import violations
 from gpusweep.engine.sample import sample_of_grid
-from gpusweep.engine.solver import DEFAULT_TOLERANCE, Solver
+from gpusweep.model.designs import designs_numbered, grid_shape
 from gpusweep.model.values import extent
-from gpusweep.sweeps.evaluate import evaluate_by_plan
-from gpusweep.sweeps.frontier import violations
-from gpusweep.sweeps.named import designs_numbered, grid_shape
 
 from .timing import best_time, in_fresh_process, print_table, times_in_turns
 
@@ -44,14 +45,12 @@ def _nsga2(scenario: Scenario, solutions: int) -> set[int]:
     from pymoo.optimize import minimize
 
     shape, problem, tried = grid_shape(scenario), Problem(scenario, scenario.swept), set[int]()
-    with Solver("cpu", DEFAULT_TOLERANCE) as solver:
-        plan = make_plan(solver, problem, sample_of_grid(scenario))
+    with Job(Options("cpu", DEFAULT_TOLERANCE)) as job:
+        plan = make_plan(job, problem, sample_of_grid(scenario))
 
         def score(positions: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
             numbers = np.ravel_multi_index(tuple(positions.astype(np.intp).T), shape)
-            rows = evaluate_by_plan(
-                solver, problem, Batch.listing(designs_numbered(scenario, numbers)), plan, "nothing"
-            )
+            rows = evaluate_by_plan(job, problem, Batch.listing(designs_numbered(scenario, numbers)), plan, "nothing")
             tried.update(numbers.tolist())
             out["F"] = np.column_stack([rows[name] for name in scenario.objectives.minimize])
             out["G"] = np.minimum(violations(scenario, rows), 1e9)

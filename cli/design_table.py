@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len, set_cell_size
 
-import gpusweep
-
 from . import output
 
 if TYPE_CHECKING:
     from gpusweep.model.scenario import Scenario
+    from gpusweep.results.grid import GridAnswer, SweepResult
 
 # Enough to show the trade-off. The files hold them all.
 _ROWS = 8
@@ -26,7 +25,7 @@ def cut(text: str, width: int) -> str:
     return f"{set_cell_size(text, width - 1 - cell_len(end)).rstrip()}…{end}"
 
 
-def draw_frontier(result: "gpusweep.SweepResult") -> None:
+def draw_frontier(result: "GridAnswer") -> None:
     frontier, last = result.frontier, len(result.frontier) - 1
     if last < 1:
         return
@@ -36,9 +35,9 @@ def draw_frontier(result: "gpusweep.SweepResult") -> None:
     _draw(result.scenario, rows, list(result.scenario.swept))
 
 
-def draw_all(result: "gpusweep.SweepResult") -> None:
-    from gpusweep.sweeps.per import extreme_sought
-    from gpusweep.sweeps.result import preview
+def draw_all(result: "GridAnswer") -> None:
+    from gpusweep.results.grid import preview
+    from gpusweep.results.per import extreme_sought
 
     if result.designs < 2:
         return
@@ -52,7 +51,7 @@ def draw_all(result: "gpusweep.SweepResult") -> None:
     _draw(result.scenario, table.to_dict("records"), list(result.scenario.swept), verdicts)
 
 
-def draw_per(result: "gpusweep.SweepResult", paths: Sequence[str]) -> None:
+def draw_per(result: "SweepResult", paths: Sequence[str]) -> None:
     rows = result.best_per(*paths).to_dict("records")
     output.line(f"The best design for each {' and '.join(paths)}", "bold green")
     found = [row if row["feasible"] else {path: row[path] for path in paths} for row in rows]

@@ -5,7 +5,6 @@ import gc
 import io
 import os
 import sys
-from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -29,7 +28,6 @@ from .commands import (
     sensitivity,
     single,
 )
-from .loading import finish_loading
 from .notices import say, show_notices
 
 _BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
@@ -103,20 +101,7 @@ def run() -> None:
 
 
 def program() -> None:
-    """`run`, in a process of its own. It ends without taking the libraries apart, which is slow."""
+    """`run`, in a process of its own."""
     # No matrix here is large, and OpenBLAS's idle threads would spin on the cores that compile.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
-        run()
-    except SystemExit as stop:
-        if stop.code:
-            raise
-    finish_loading()
-    # A cluster leaves threads and processes that must be ended in Python's own order.
-    if "distributed" in sys.modules:
-        return
-    atexit._run_exitfuncs()
-    with suppress(OSError, ValueError):
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(0)
+    run()

@@ -13,7 +13,6 @@ import gpusweep
 from gpusweep.cautions import collected
 from gpusweep.files import NotWritten
 
-from .loading import finish_loading
 from .notices import working
 from .options import Shared
 
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
     from gpusweep.model.measurement import Misfit
     from gpusweep.model.scenario import Scenario
-    from gpusweep.sweeps.margins import Binding, Margin
+    from gpusweep.results.margins import Binding, Margin
 
 
 @cache
@@ -110,7 +109,7 @@ def margin_in_words(scenario: "Scenario", margin: "Margin", feasible: bool) -> s
 def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> None:
     """A design's swept values, its results, and its margin to each limit."""
     from gpusweep.reports.wording import extent_of, telling_columns
-    from gpusweep.sweeps.margins import margins
+    from gpusweep.results.margins import margins
 
     values = ", ".join(f"{path} = {number(path, row[path])}" for path in scenario.swept)
     line(f"{title}: {values}" if values else title, style)
@@ -130,8 +129,8 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
 
 
 def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str, tightest: "Binding | None") -> None:
-    from gpusweep.sweeps.margins import edges
-    from gpusweep.sweeps.per import extreme_sought, swept_conditions
+    from gpusweep.results.margins import edges
+    from gpusweep.results.per import extreme_sought, swept_conditions
 
     if best is None:
         line(failure, "bold yellow")
@@ -198,7 +197,6 @@ def finish(
     try:
         if folder is not None:
             with working("Writing files"):
-                finish_loading()
                 paths = gpusweep.save(result, folder, report=True, **saving)
     except NotWritten as error:
         paths = list(error.written)

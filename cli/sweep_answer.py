@@ -12,13 +12,14 @@ from .options import Shared, option
 
 if TYPE_CHECKING:
     from gpusweep.model.scenario import Scenario
+    from gpusweep.results.grid import GridAnswer
 
 OpenReport = Annotated[bool, option("--open", help="Show the report in the browser.")]
 
 
 def suggest_per(scenario: "Scenario", per: Sequence[str] = (), command: str = "") -> None:
     from gpusweep.cautions import listed, warn
-    from gpusweep.sweeps.per import extreme_sought, swept_conditions
+    from gpusweep.results.per import extreme_sought, swept_conditions
 
     paths = [path for path in swept_conditions(scenario) if path not in per]
     if paths and not extreme_sought(scenario):
@@ -41,9 +42,9 @@ def show_report(path: Path) -> None:
         say(f"No browser was found. Open {path} in one.")
 
 
-def answer_data(result: "gpusweep.SweepResult") -> dict[str, Any]:
-    from gpusweep.sweeps.margins import edges
-    from gpusweep.sweeps.result import tightest_limit
+def answer_data(result: "GridAnswer") -> dict[str, Any]:
+    from gpusweep.results.grid import tightest_limit
+    from gpusweep.results.margins import edges
 
     tightest = tightest_limit(result)
     return {
@@ -55,9 +56,9 @@ def answer_data(result: "gpusweep.SweepResult") -> dict[str, Any]:
     }
 
 
-def show_answer(result: "gpusweep.SweepResult", otherwise: str) -> None:
-    from gpusweep.sweeps.margins import binding, margins
-    from gpusweep.sweeps.result import next_cheaper, next_design_words, tightest_limit
+def show_answer(result: "GridAnswer", otherwise: str) -> None:
+    from gpusweep.results.grid import next_cheaper, next_design_words, tightest_limit
+    from gpusweep.results.margins import binding, margins
 
     scenario = result.scenario
     output.answer(scenario, result.best, result.nearest_miss, otherwise, tightest_limit(result))
@@ -74,8 +75,8 @@ def show_answer(result: "gpusweep.SweepResult", otherwise: str) -> None:
         output.line(f"{next_design_words(scenario)}, with {values}, is stopped by {stop}{reached}.")
 
 
-def confirmed(result: "gpusweep.SweepResult", others: str) -> None:
-    from gpusweep.sweeps.result import next_cheaper, next_design_words
+def confirmed(result: "GridAnswer", others: str) -> None:
+    from gpusweep.results.grid import next_cheaper, next_design_words
 
     named = ["the nearest miss" if result.best is None else "the best design"]
     named += ["the whole frontier"] if len(result.frontier) > 1 else []

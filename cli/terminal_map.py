@@ -1,10 +1,11 @@
 """A sweep's feasibility map in a few lines of text."""
 
-from typing import Any, NamedTuple
-
-import gpusweep
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .output import console, line
+
+if TYPE_CHECKING:
+    from gpusweep.results.grid import GridAnswer
 
 # With its labels, the map then fits 80 columns and leaves the answer on the screen.
 _MOST_ROWS, _MOST_COLUMNS = 10, 62
@@ -31,11 +32,11 @@ _BEST = _Look("best", "*", "*", "bold yellow")
 _LOOKS = (_FAILS, _PARTLY, _PASSES, _FRONTIER, _BEST)
 
 
-def _cells(result: "gpusweep.SweepResult", most_columns: int) -> Any:
+def _cells(result: "GridAnswer", most_columns: int) -> Any:
     """(across, up): each cell's place in `_LOOKS`."""
     import numpy as np
 
-    from gpusweep.sweeps.result import details
+    from gpusweep.results.grid import details
 
     def first_bins(bins: int, most: int) -> Any:
         return np.arange(min(bins, most)) * bins // min(bins, most)
@@ -55,14 +56,14 @@ def _cells(result: "gpusweep.SweepResult", most_columns: int) -> Any:
     return cells
 
 
-def draw_map(result: "gpusweep.SweepResult") -> None:
+def draw_map(result: "GridAnswer") -> None:
     from rich.text import Text
 
     from gpusweep.model.values import shown
-    from gpusweep.sweeps.result import details
+    from gpusweep.results.grid import details
 
     grid = details(result).map
-    if not grid.axes or not result.feasible or not result.scenario.limits:
+    if not grid.axes or not details(result).feasible or not result.scenario.limits:
         return
     across, *up = grid.axes
     most_columns = max(10, min(_MOST_COLUMNS, console().width - 16))

@@ -9,9 +9,10 @@ from nbclient import NotebookClient
 
 from gpusweep import exact_temperature, load_scenario
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.kernel.outputs.rows import FINAL
 
 FOLDER = Path(__file__).parent
@@ -48,10 +49,10 @@ def draw_convergence() -> None:
     splits, problem, batch = 2.0 ** np.arange(6), Problem(design, {}), Batch.of_grid(design, range(1))
     figure = Figure(figsize=(6.5, 4), layout="constrained")
     axes = figure.subplots()
-    with Solver("cpu", 0.01) as solver:
+    with Job(Options("cpu", 0.01)) as job:
         for stepper, order in (("explicit", 2), ("implicit", 3)):
             scheme = Scheme(stepper, 0.05, 0.05, splits, folds=False)
-            outputs = solver.outputs(problem, batch.take(np.zeros(len(splits), int)), scheme, on=solver.cpu)
+            outputs = job.outputs(problem, batch.take(np.zeros(len(splits), int)), scheme, on=job.cpu)
             errors = np.abs(outputs[FINAL] - exact_rise)
             (line,) = axes.loglog(splits, errors, "o-", label=f"{stepper} stepper")
             slope = 0.5 * errors[-1] * (splits[-1] / splits) ** order

@@ -14,6 +14,9 @@ Array: TypeAlias = Any
 # On the host: an array with a number for each design, or a float that all designs share.
 PerDesign: TypeAlias = Any
 
+# Columns of equal length, by name.
+Rows: TypeAlias = dict[str, Array]
+
 # Its multiples fill the unit interval evenly and never repeat.
 _GOLDEN = 0.6180339887498949
 

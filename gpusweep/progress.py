@@ -18,6 +18,17 @@ class Meter:
         self._total, self._report, self._done, self._banked = total, report, 0, 0
         self._lock = threading.Lock()
 
+    def start(self, total: int) -> None:
+        """Once the job knows how many designs it has, or expects."""
+        self._total = total
+
+    def afresh(self) -> "Meter":
+        return Meter(0, self._report)
+
+    def stage(self) -> "Meter":
+        """For a part of the job that counts its own designs. `bank` them here when it is done."""
+        return Meter(0, lambda done, _: self.within(done))
+
     def reach(self, done: int) -> None:
         with self._lock:
             self._done = max(self._done, done)

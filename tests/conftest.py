@@ -12,7 +12,6 @@ from tools import need
 
 from gpusweep import backends, load_scenario
 from gpusweep.backends import base
-from gpusweep.backends.base import short_lived
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -142,4 +141,3 @@ def cli(monkeypatch, capsys, tmp_path):
 
     yield run
     logger.setLevel(logging.NOTSET)
-    short_lived.clear()

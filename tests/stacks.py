@@ -3,10 +3,11 @@
 import numpy as np
 
 from gpusweep import Scenario, exact_temperature
-from gpusweep.engine.solver import Solver
+from gpusweep.engine.evaluation import evaluate
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
+from gpusweep.engine.table import to_frame
 from gpusweep.model.designs import Designs
-from gpusweep.sweeps.evaluate import evaluate
-from gpusweep.sweeps.table import to_frame
 
 # Density, specific heat and conductivity: from air to copper.
 MATERIALS = [
@@ -41,9 +42,9 @@ def stack(*layers, outer=None, inner=None, duration_s=600, initial_c=37, **more)
 
 def first_pass(scenario, stepper, backend="auto", tolerance=0.01):
     """The row of one design as this stepper gives it. A sweep would solve it again, since it is the best."""
-    with Solver(backend, tolerance, stepper) as solver:
-        rows = evaluate(solver, Designs.only(scenario), "nothing")
-        assert backend in ("auto", solver.backend.name)
+    with Job(Options(backend, tolerance, stepper)) as job:
+        rows = evaluate(job, Designs.only(scenario), "nothing")
+        assert backend in ("auto", job.backend.name)
     return to_frame(scenario, rows).iloc[0]
 
 

@@ -107,7 +107,8 @@ def test_the_reference_has_every_argument(name):
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     section = re.search(rf"^### {name}\n(.*?)(?=^##|\Z)", page, re.MULTILINE | re.DOTALL)
     assert section
-    assert public_words(getattr(gpusweep, name)) <= set(re.findall(r"`(\w+)`", section[1]))
+    # What every result has is said once, at the top.
+    assert public_words(getattr(gpusweep, name)) <= set(re.findall(r"`(\w+)`", page.split("###")[0] + section[1]))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

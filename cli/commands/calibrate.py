@@ -24,7 +24,7 @@ def calibrate(
     seed: Seed = 0,
 ) -> None:
     """Fit parameters to measurements, and write a file for --params."""
-    from gpusweep.analysis.calibrate import DEFAULT_FIT
+    from gpusweep.studies.calibrate.study import DEFAULT_FIT
 
     source, paths = _sort_words(words or [], [path for text in fit or () for path in text.split(",")])
     options = {"bounds": pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers), "case": case, **shared.solver}

@@ -5,7 +5,6 @@ import gpusweep
 
 from .. import output
 from ..design_table import cut
-from ..loading import load_ahead
 from ..notices import working
 from ..options import CaseName, Shared, Source, grouped, option
 from ..sweep_answer import OpenReport, report_folder, show_report
@@ -25,7 +24,6 @@ def compare(
 ) -> None:
     """Set named designs side by side, with their margins and their differences from the first."""
     scenario, folder = shared.scenario(source), report_folder(shared, open_report)
-    load_ahead(files=folder is not None)
     with working("Comparing"):
         result = gpusweep.compare(scenario, designs, best=best, case=case, encoding=shared.encoding, **shared.solver)
 
@@ -39,7 +37,7 @@ def compare(
 
 def _column_of(result: "gpusweep.Comparison", name: str, shown: list[str]) -> list[str]:
     """One design's cells, from the top down."""
-    from gpusweep.sweeps.margins import margins, verdict_in_words
+    from gpusweep.results.margins import margins, verdict_in_words
 
     scenario, row, cells = result.scenarios[name], result.designs.loc[name].to_dict(), [cut(name, _WIDEST_NAME)]
     for column in shown:
@@ -53,7 +51,7 @@ def _column_of(result: "gpusweep.Comparison", name: str, shown: list[str]) -> li
 def _show(result: "gpusweep.Comparison") -> None:
     from gpusweep.model.results.columns import unit_of
     from gpusweep.reports.wording import compared_columns, extent_of
-    from gpusweep.sweeps.margins import margins
+    from gpusweep.results.margins import margins
 
     scenario, (first, *others) = result.scenario, list(result.designs.index)
     shown = compared_columns(scenario, result.designs)

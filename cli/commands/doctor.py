@@ -6,15 +6,15 @@ from ..notices import working
 from ..options import option
 
 if TYPE_CHECKING:
-    from gpusweep.analysis.gpu_check import GpuComparison
-    from gpusweep.analysis.self_check import BackendState
+    from gpusweep.studies.doctor.gpu_check import GpuComparison
+    from gpusweep.studies.doctor.self_check import BackendState
 
 
 def doctor(json: Annotated[bool, option("--json", help="Print one JSON object.")] = False) -> None:
     """Show versions and back ends, and check each against the exact solution. Time a GPU against the CPU."""
-    from gpusweep.analysis.gpu_check import gpu_check
-    from gpusweep.analysis.self_check import gpu_name, machine, self_check, versions
     from gpusweep.backends import DEVICE
+    from gpusweep.studies.doctor.gpu_check import gpu_check
+    from gpusweep.studies.doctor.self_check import gpu_name, machine, self_check, versions
 
     with working("Checking"):
         facts, packages, states = machine(), versions(), self_check()

@@ -4,7 +4,6 @@ import gpusweep
 
 from .. import output
 from ..design_table import draw_frontier
-from ..loading import load_ahead
 from ..notices import showing_progress
 from ..options import Shared, Source, grouped, option
 from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report, suggest_per
@@ -20,7 +19,6 @@ def frontier(
 ) -> None:
     """Find the best design and the frontier of a huge grid, by solving few of its designs."""
     scenario, folder = shared.scenario(source), report_folder(shared, open_report)
-    load_ahead(files=folder is not None)
     with showing_progress(estimated=True) as progress:
         result = gpusweep.frontier(scenario, seed=seed, force=force, progress=progress, **shared.solver)
     suggest_per(scenario, command="grid ")
@@ -30,28 +28,25 @@ def frontier(
 
 
 def _data(result: "gpusweep.FrontierResult") -> dict[str, Any]:
-    from gpusweep.search.result import as_sweep
 
     counts = ("designs", "evaluations", "directions", "challenged", "counter_examples", "confirmed")
-    stats = as_sweep(result).stats
+    stats = result.stats
     times = {name: getattr(stats, name) for name in ("unsettled", "failed", "solve_s", "compile_s")}
-    return {**{name: getattr(result, name) for name in counts}, **answer_data(as_sweep(result)), **times}
+    return {**{name: getattr(result, name) for name in counts}, **answer_data(result), **times}
 
 
 def _show(result: "gpusweep.FrontierResult") -> None:
-    from gpusweep.search.result import as_sweep
-    from gpusweep.sweeps.result import details
+    from gpusweep.results.grid import details
 
-    found = as_sweep(result)
-    searched = details(found).searched
+    searched = details(result).searched
     assert searched is not None
-    show_answer(found, "The search found no design that meets every limit.")
-    draw_frontier(found)
+    show_answer(result, "The search found no design that meets every limit.")
+    draw_frontier(result)
     output.line()
-    seconds = f"{found.stats.solve_s:.2f} s"
+    seconds = f"{result.stats.solve_s:.2f} s"
     output.line(
         f"Solved {result.evaluations:,} of {result.designs:,} designs, on {output.backend_of(result)} in {seconds}."
     )
     for text in searched.assumptions:
         output.line(text)
-    confirmed(found, "every close call that could be on it" if len(result.frontier) > 1 else "its close rivals")
+    confirmed(result, "every close call that could be on it" if len(result.frontier) > 1 else "its close rivals")

@@ -8,7 +8,6 @@ from gpusweep.files import file_for
 
 from .. import output
 from ..design_table import draw_all, draw_frontier, draw_per
-from ..loading import load_ahead
 from ..notices import say, showing_progress
 from ..options import Shared, Source, Texts, grouped, option
 from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report, suggest_per
@@ -34,17 +33,16 @@ def grid(
     scenario, folder = shared.scenario(source), report_folder(shared, open_report)
     table_path, per = None, list(dict.fromkeys(per or ()))
     if per:
-        from gpusweep.sweeps.per import check_paths
+        from gpusweep.results.per import check_paths
 
         with located("--per"):
             check_paths(scenario, per)
     if folder is not None and keep != "frontier":
-        from gpusweep.sweeps.table import MOST_CSV_ROWS
+        from gpusweep.engine.table import MOST_CSV_ROWS
 
         if scenario.design_count > MOST_CSV_ROWS:
             table_path = file_for(folder, scenario.name, "-designs.parquet")
     options: dict[str, Any] = {"keep": keep, "checkpoint": checkpoint, "scheduler": scheduler, "force": force}
-    load_ahead(files=folder is not None)
     try:
         with showing_progress(advice=_ADVICE) as progress:
             result = gpusweep.sweep(scenario, table_path=table_path, progress=progress, **options, **shared.solver)
@@ -69,7 +67,7 @@ def _data(result: "gpusweep.SweepResult", per: list[str]) -> dict[str, Any]:
 
 
 def _show(result: "gpusweep.SweepResult", per: list[str]) -> None:
-    from gpusweep.sweeps.result import HANDFUL
+    from gpusweep.results.grid import HANDFUL
 
     stats = result.stats
     if per:

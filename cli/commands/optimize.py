@@ -33,8 +33,8 @@ def optimize(
         )
 
     def show() -> None:
-        from gpusweep.sweeps.margins import binding, stopping
-        from gpusweep.sweeps.table import from_frame
+        from gpusweep.engine.table import from_frame
+        from gpusweep.results.margins import binding, stopping
 
         row: Any = result.nearest_miss if result.best is None else result.best
         stop = result.best is not None and stopping(scenario, row, from_frame(scenario, result.tried))

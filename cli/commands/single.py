@@ -3,7 +3,6 @@ from typing import Annotated, Any
 import gpusweep
 
 from .. import output
-from ..loading import load_ahead
 from ..notices import working
 from ..options import CaseName, DataChoices, Shared, Source, Texts, grouped, option
 
@@ -35,13 +34,12 @@ def single(
     if data is None and choices.probes:
         raise gpusweep.InputError("--probe names a column of a measurement. Add --data FILE.")
     plots, folder = _plots(plot or [], at), shared.folder()
-    load_ahead(files=folder is not None)
     with working("Simulating"):
         result = gpusweep.simulate(scenario, data=measurement, case=case, every_s=every, **shared.solver)
     row, misfit = result.row, result.misfit
 
     def show() -> None:
-        from gpusweep.sweeps.margins import verdict_in_words
+        from gpusweep.results.margins import verdict_in_words
 
         style = "bold green" if row["feasible"] else "bold yellow"
         output.design(scenario, f"{scenario.name} {verdict_in_words(scenario, dict(row))}", row, style)

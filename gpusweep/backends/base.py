@@ -1,12 +1,10 @@
 """What a back end must offer, and its cache of compiled kernels."""
 
-import threading
 import time
 from abc import ABC, abstractmethod
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,35 +28,7 @@ _LARGEST_CHUNK = 2**17
 MOST_KERNELS = 64
 
 
-_R = TypeVar("_R")
 _compile_times: list[float] = []
-# Set in a process that runs one job and ends, where the time to compile counts as much as the time to run.
-short_lived = threading.Event()
-# Held while a kernel is traced or printed. That needs the interpreter, so other work in Python does well to wait.
-tracing = threading.Lock()
-
-
-class Recent(OrderedDict[Any, _R]):
-    """A cache of compiled kernels, or of facts about them, that drops what was used longest ago."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._lock = threading.Lock()
-
-    def find(self, key: Any) -> _R | None:
-        with self._lock:
-            if key not in self:
-                return None
-            self.move_to_end(key)
-            return self[key]
-
-    def keep(self, key: Any, value: _R) -> _R:
-        with self._lock:
-            self[key] = value
-            self.move_to_end(key)
-            if len(self) > MOST_KERNELS:
-                self.popitem(last=False)
-        return value
 
 
 @contextmanager
@@ -80,7 +50,7 @@ class Loads(NamedTuple):
     elements: Floats
 
 
-class Job(NamedTuple):
+class Task(NamedTuple):
     kernel: Kernel
     # Its tables are on the host, and its buffers come from `Backend.buffer`.
     launch: Any
@@ -92,8 +62,6 @@ class Job(NamedTuple):
     progress: Callable[[int], None] | None = None
     # The names of the integers and the tables of integers that are compiled in, so that loops over them unroll.
     fixed: frozenset[str] = frozenset()
-    # How many designs later launches of this kernel are likely to have.
-    designs_to_come: int = 0
     # Only for a back end that `groups_designs`.
     loads: Loads | None = None
 
@@ -136,7 +104,7 @@ class Backend(ABC):
     workers = devices = designs_at_once = 1
 
     @abstractmethod
-    def run(self, job: Job, pool: ThreadPool) -> None: ...
+    def run(self, task: Task, pool: ThreadPool) -> None: ...
 
     def bound(self, card: int | None = None) -> Self:
         """For one card, whichever thread uses it later. By default it is the calling thread's current one."""

@@ -9,15 +9,15 @@ import platform
 import struct
 import threading
 import weakref
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
+from cachetools import LRUCache
 from llvmlite import binding as llvm
 
-from gpusweep.backends.base import Backend, Job, Recent, compiling, short_lived, tracing
-from gpusweep.backends.threads import ThreadPool, usable_cores, wait_for
+from gpusweep.backends.base import MOST_KERNELS, Backend, Task, compiling
+from gpusweep.backends.threads import ThreadPool, usable_cores
 from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
 from gpusweep.compiler.numpy_calls import aligned_rows
 from gpusweep.compiler.program import Program, flatten, signature
@@ -29,9 +29,6 @@ from gpusweep.errors import BackendError
 _WORTH_A_THREAD, _BRIEF = 3e5, 1e8
 # A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
 _DRAW_WORK = 1e5
-# Without LLVM's optimiser, a kernel compiles in half the time and runs at half the speed, to the same last bit. The
-# optimiser pays once the kernel has this much work.
-_WORTH_OPTIMISING = 1.5e8
 
 
 class _MachineCode(NamedTuple):
@@ -39,7 +36,6 @@ class _MachineCode(NamedTuple):
     lanes: int
     # The machine code lives as long as this does.
     function: Any
-    optimised: bool
 
 
 def _prepare(module: Any, machine: Any) -> None:
@@ -71,46 +67,24 @@ class CpuBackend(Backend):
         self._processor = processor or llvm.get_host_cpu_name()
         self._features = "" if processor else llvm.get_host_cpu_features().flatten()
         self._vector_bytes = 64 if "+avx512f" in self._features else 32
-        self._compiled: Recent[_MachineCode] = Recent()
-        self._work: Recent[float] = Recent()
-        self._optimised: Recent[Future[_MachineCode]] = Recent()
-        self._optimiser = ThreadPoolExecutor(1, thread_name_prefix="gpusweep-optimiser")
+        self._compiled: LRUCache[Any, _MachineCode] = LRUCache(MOST_KERNELS)
         self._lock = threading.Lock()
         self._threads = threading.local()
 
-    def _machine_code(self, key: Any, job: Job) -> _MachineCode:
-        """A kernel whose work only adds up over time is optimised in the background, and runs as it is meanwhile."""
-        work = self._work.keep(key, (self._work.find(key) or 0.0) + job.work * job.designs)
-        needed = not short_lived.is_set() or job.work * max(job.designs, job.designs_to_come) > _WORTH_OPTIMISING
-        wanted = needed or work > _WORTH_OPTIMISING
-        if (found := self._compiled.find(key)) is None or found.optimised < needed:
-            with self._lock, compiling():
-                if (found := self._compiled.find(key)) is None:
-                    with tracing:
-                        program = trace(job.kernel, job.launch, job.precision)
-                    found = self._compiled.keep(key, self._compile(program, optimised=wanted))
-                elif found.optimised < needed:
-                    found = wait_for(self._optimising(key, found))
-        elif found.optimised < wanted:
-            self._optimising(key, found)
-        return found
+    def _machine_code(self, key: Any, task: Task) -> _MachineCode:
+        with self._lock:
+            if key not in self._compiled:
+                with compiling():
+                    self._compiled[key] = self._compile(trace(task.kernel, task.launch, task.precision))
+            return self._compiled[key]
 
-    def _optimising(self, key: Any, slow: _MachineCode) -> Future[_MachineCode]:
-        if (future := self._optimised.find(key)) is None:
-            future = self._optimised.keep(key, self._optimiser.submit(self._optimise, key, slow.program))
-        return future
-
-    def _optimise(self, key: Any, program: Program) -> _MachineCode:
-        return self._compiled.keep(key, self._compile(program, optimised=True))
-
-    def _compile(self, program: Program, *, optimised: bool) -> _MachineCode:
+    def _compile(self, program: Program) -> _MachineCode:
         lanes = self._vector_bytes // program.dtype.itemsize
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         target = llvm.Target.from_triple(llvm.get_process_triple())
         # Level 2 takes a tenth longer, and its code is no quicker.
-        machine = target.create_target_machine(self._processor, self._features, opt=1 if optimised else 0, jit=True)
-        with tracing:
-            source = llvm_source(program, lanes, x86=x86)
+        machine = target.create_target_machine(self._processor, self._features, opt=1, jit=True)
+        source = llvm_source(program, lanes, x86=x86)
         # The context must be freed last. Left to the garbage collector it may go first, which crashes the process.
         with ExitStack() as owned:
             # A context of its own, so that all its memory goes when the kernel does.
@@ -122,7 +96,7 @@ class CpuBackend(Backend):
             function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(engine.get_function_address(NAME))
             # Not at exit, when a thread may still be running the code.
             weakref.finalize(function, owned.pop_all().close).atexit = False
-        return _MachineCode(program, lanes, function, optimised)
+        return _MachineCode(program, lanes, function)
 
     def _scratch(self, size: int) -> int:
         """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
@@ -131,14 +105,14 @@ class CpuBackend(Backend):
             self._threads.address = self._threads.memory.ctypes.data
         return int(self._threads.address)
 
-    def run(self, job: Job, pool: ThreadPool) -> None:
-        arguments = flatten(job.launch)
+    def run(self, task: Task, pool: ThreadPool) -> None:
+        arguments = flatten(task.launch)
         values = [value for _, value in arguments]
-        compiled = self._machine_code(signature(job.kernel, arguments, job.precision), job)
+        compiled = self._machine_code(signature(task.kernel, arguments, task.precision), task)
         program, lanes = compiled.program, compiled.lanes
 
-        counter, draw = np.zeros(1, np.int64), lanes * math.ceil(_DRAW_WORK / (lanes * job.work))
-        words = list(Header(counter.ctypes.data, pool.stop.ctypes.data, job.designs, draw))
+        counter, draw = np.zeros(1, np.int64), lanes * math.ceil(_DRAW_WORK / (lanes * task.work))
+        words = list(Header(counter.ctypes.data, pool.stop.ctypes.data, task.designs, draw))
         for value in values:
             if isinstance(value, int):
                 words.append(value)
@@ -150,13 +124,13 @@ class CpuBackend(Backend):
         rows = sum(program.size_of(own[0], values) * len(own) for own in program.spaces.values())
 
         # It holds the arrays, which must outlive a kernel that Ctrl-C leaves running for a moment.
-        def task(_arrays: object = (values, counter, pool.stop)) -> None:
+        def call(_arrays: object = (values, counter, pool.stop)) -> None:
             compiled.function(block, self._scratch(rows * self._vector_bytes))
 
         def report() -> None:
-            if job.progress is not None:
-                job.progress(min(int(counter[0]), job.designs))
+            if task.progress is not None:
+                task.progress(min(int(counter[0]), task.designs))
 
-        total = job.work * max(job.designs, lanes)
-        threads = min(pool.threads, math.ceil(job.designs / draw), math.ceil(total / _WORTH_A_THREAD))
-        pool.run(task, max(threads, 1), brief=total < _BRIEF, waiting=report)
+        total = task.work * max(task.designs, lanes)
+        threads = min(pool.threads, math.ceil(task.designs / draw), math.ceil(total / _WORTH_A_THREAD))
+        pool.run(call, max(threads, 1), brief=total < _BRIEF, waiting=report)

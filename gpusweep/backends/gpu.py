@@ -17,10 +17,21 @@ from importlib.resources import files
 from typing import Any, Self
 
 import numpy as np
+from cachetools import LRUCache
 
 from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends import base
-from gpusweep.backends.base import FLOAT32, FLOAT64, Backend, Job, Precision, Recent, TallyRows, Totals, compiling
+from gpusweep.backends.base import (
+    FLOAT32,
+    FLOAT64,
+    MOST_KERNELS,
+    Backend,
+    Precision,
+    TallyRows,
+    Task,
+    Totals,
+    compiling,
+)
 from gpusweep.backends.numpy import NumpyBackend
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler.cuda_source import BLOCK, NAME, OPTIONS, Tail, cuda_source, scratch_memories
@@ -61,9 +72,9 @@ class GpuBackend(Backend):
             import cupy
 
         self._cupy = cupy
-        self._compiled: Recent[tuple[Program, Any]] = Recent()
+        self._compiled: LRUCache[Any, tuple[Program, Any]] = LRUCache(MOST_KERNELS)
         # By kernel: the node updates a second that its last launch did.
-        self._rates: Recent[float] = Recent()
+        self._rates: LRUCache[Any, float] = LRUCache(MOST_KERNELS)
         self._lock = threading.Lock()
         self.devices = self._count_devices()
         self._bind(None)
@@ -155,33 +166,34 @@ class GpuBackend(Backend):
         with self._on_device():
             return self._cupy.asnumpy(buffer)
 
-    def run(self, job: Job, pool: ThreadPool) -> None:
-        if not self.takes(job.work, job.precision):
+    def run(self, task: Task, pool: ThreadPool) -> None:
+        if not self.takes(task.work, task.precision):
             raise DeviceRefusal("one design of this scenario would outlast the watchdog of the GPU's display")
         with self._on_device():
-            key = signature(job.kernel, flatten(job.launch), job.precision, job.fixed)
+            key = signature(task.kernel, flatten(task.launch), task.precision, task.fixed)
             with self._lock:
-                if (compiled := self._compiled.find(key)) is None:
+                if (compiled := self._compiled.get(key)) is None:
                     with compiling():
-                        program = trace(job.kernel, job.launch, job.precision, job.fixed)
+                        program = trace(task.kernel, task.launch, task.precision, task.fixed)
                         source = cuda_source(program)
-                    compiled = self._compiled.keep(key, (program, self._compile(source, NAME)))
+                    compiled = self._compiled[key] = (program, self._compile(source, NAME))
             program, kernel = compiled
 
-            values = [value for name, value in flatten(job.launch) if name not in job.fixed]
+            values = [value for name, value in flatten(task.launch) if name not in task.fixed]
             arguments = [argument for value in values for argument in self._arguments(value)]
             rows = sum(program.size_of(memory, values) for memory in scratch_memories(program))
-            scratch = self._scratch(rows, job)
+            scratch = self._scratch(rows, task)
             start = 0
-            while start < job.designs and not pool.stop[0]:
-                threads = min(scratch.shape[1], job.designs - start, self._widest(key, job))
+            while start < task.designs and not pool.stop[0]:
+                threads = min(scratch.shape[1], task.designs - start, self._widest(key, task))
                 started, tail = time.perf_counter(), Tail(scratch, np.int32(start), np.int32(threads))
                 kernel((math.ceil(threads / BLOCK),), (BLOCK,), (*arguments, *tail))
                 self._wait(lambda: bool(pool.stop[0]))
-                self._rates.keep(key, threads * job.work / max(time.perf_counter() - started, _POLL_S))
+                with self._lock:
+                    self._rates[key] = threads * task.work / max(time.perf_counter() - started, _POLL_S)
                 start += threads
-                if job.progress is not None:
-                    job.progress(start)
+                if task.progress is not None:
+                    task.progress(start)
 
     def _arguments(self, value: Any) -> list[Any]:
         if isinstance(value, int):
@@ -190,24 +202,25 @@ class GpuBackend(Backend):
             return [value, np.int64(value.shape[1])]
         return [self._cupy.asarray(np.ascontiguousarray(value))]
 
-    def _scratch(self, rows: int, job: Job) -> Array:
+    def _scratch(self, rows: int, task: Task) -> Array:
         """For as many threads as fit. Another program may have taken memory since it was counted."""
-        fitting = _SCRATCH_SHARE * self._free_bytes() / (rows * job.precision.itemsize) if rows else math.inf
-        threads = int(max(1, min(job.designs, fitting)))
+        fitting = _SCRATCH_SHARE * self._free_bytes() / (rows * task.precision.itemsize) if rows else math.inf
+        threads = int(max(1, min(task.designs, fitting)))
         while True:
             try:
-                return self._cupy.empty((rows, threads), job.precision)
+                return self._cupy.empty((rows, threads), task.precision)
             except MemoryError:
                 if threads == 1:
                     raise
             threads //= 2
 
-    def _widest(self, key: Any, job: Job) -> int:
+    def _widest(self, key: Any, task: Task) -> int:
         if not self._watchdog:
-            return job.designs
-        rate = self._rates.find(key)
+            return task.designs
+        with self._lock:
+            rate = self._rates.get(key)
         work = FIRST_LAUNCH_WORK if rate is None else rate * LAUNCH_S
-        return max(int(work / job.work), self._processors * _NARROWEST[job.precision])
+        return max(int(work / task.work), self._processors * _NARROWEST[task.precision])
 
     def _wait(self, stopped: Callable[[], bool]) -> None:
         stream = self._threads.stream

@@ -1,14 +1,16 @@
 """Runs a kernel as calls to NumPy, on rows of designs. It needs no compiler."""
 
 import math
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 
 from gpusweep.arrays import Indices
-from gpusweep.backends.base import Backend, Job, Precision, Recent, compiling
+from gpusweep.backends.base import MOST_KERNELS, Backend, Precision, Task, compiling
 from gpusweep.backends.numpy_rows import LONGEST_ROW, gains_from_slices, rows_of_like_designs
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler.numpy_calls import CACHE_LINE
@@ -28,27 +30,29 @@ class NumpyBackend(Backend):
     work_budget = 5e6
 
     def __init__(self) -> None:
-        self._functions: Recent[Callable[..., None]] = Recent()
+        self._functions: LRUCache[Any, Callable[..., None]] = LRUCache(MOST_KERNELS)
+        self._lock = threading.Lock()
 
-    def _function(self, job: Job, *, in_slices: bool) -> Callable[..., None]:
-        key = signature(job.kernel, flatten(job.launch), job.precision), in_slices
-        if (function := self._functions.find(key)) is None:
-            with compiling():
-                program = trace(job.kernel, job.launch, job.precision, fuse=False)
-                function = self._functions.keep(key, numpy_function(vectorised(program) if in_slices else program))
+    def _function(self, task: Task, *, in_slices: bool) -> Callable[..., None]:
+        key = signature(task.kernel, flatten(task.launch), task.precision), in_slices
+        with self._lock:
+            if (function := self._functions.get(key)) is None:
+                with compiling():
+                    program = trace(task.kernel, task.launch, task.precision, fuse=False)
+                    function = self._functions[key] = numpy_function(vectorised(program) if in_slices else program)
         return function
 
-    def run(self, job: Job, pool: ThreadPool) -> None:
-        values = [x.tolist() if np.ndim(x) == 1 and x.dtype.kind == "i" else x for _, x in flatten(job.launch)]
+    def run(self, task: Task, pool: ThreadPool) -> None:
+        values = [x.tolist() if np.ndim(x) == 1 and x.dtype.kind == "i" else x for _, x in flatten(task.launch)]
         done = 0
-        for row in _rows(job):
-            in_slices = job.loads is not None and gains_from_slices(job.loads, row)
-            designs = _padded(row, job.precision) if in_slices and len(row) > 1 else row
-            indices = job.precision.type(row[0]) if len(row) == 1 else designs.astype(job.precision)
-            _run_row(partial(self._function(job, in_slices=in_slices), indices, pool.stop.data), values, designs)
+        for row in _rows(task):
+            in_slices = task.loads is not None and gains_from_slices(task.loads, row)
+            designs = _padded(row, task.precision) if in_slices and len(row) > 1 else row
+            indices = task.precision.type(row[0]) if len(row) == 1 else designs.astype(task.precision)
+            _run_row(partial(self._function(task, in_slices=in_slices), indices, pool.stop.data), values, designs)
             done += len(row)
-            if job.progress is not None:
-                job.progress(done)
+            if task.progress is not None:
+                task.progress(done)
 
 
 def _padded(row: Indices, precision: Precision) -> Indices:
@@ -73,9 +77,9 @@ def _run_row(kernel: Callable[..., None], values: list[Any], row: Indices) -> No
             buffer[:, row] = columns[key]
 
 
-def _rows(job: Job) -> list[Indices]:
-    if job.designs > _FEW and job.loads is not None:
-        return rows_of_like_designs(job.loads)
+def _rows(task: Task) -> list[Indices]:
+    if task.designs > _FEW and task.loads is not None:
+        return rows_of_like_designs(task.loads)
     return np.array_split(
-        np.arange(job.designs), job.designs if job.designs <= _FEW else math.ceil(job.designs / LONGEST_ROW)
+        np.arange(task.designs), task.designs if task.designs <= _FEW else math.ceil(task.designs / LONGEST_ROW)
     )

@@ -1,1 +1,1 @@
-"""From designs to verdicts: groups, accuracy, limits, the frontier, chunks, checkpoints and clusters."""
+"""One job: it plans, solves and confirms. Designs go in, and settled rows come out."""

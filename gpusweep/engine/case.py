@@ -7,7 +7,6 @@ import numpy as np
 
 from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import Precision
-from gpusweep.cautions import warn
 from gpusweep.engine.batch import Batch, InputList
 from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.engine.segments import Segments
@@ -30,8 +29,6 @@ from gpusweep.kernel.physics.phase_change import LatentHeat
 from gpusweep.kernel.physics.registry import TERMS
 from gpusweep.kernel.physics.term import Term
 from gpusweep.model.burn import BURN_MODELS, LONGEST_COOLING_S, ONSET_C
-from gpusweep.model.checks.mistakes import warn_of_mistakes
-from gpusweep.model.checks.questions import ask
 from gpusweep.model.defaults import highest
 from gpusweep.model.exposure import Exposure, Place
 from gpusweep.model.films import HELD_FILM
@@ -142,19 +139,13 @@ def probe_paths(exposure: Exposure, place: Place) -> ProbeInputs[str]:
     return ProbeInputs(*(exposure.place_path(place, key) for key in ProbeInputs._fields))
 
 
-def _terms(exposure: Exposure) -> tuple[type[Term], ...]:
+def terms_of(exposure: Exposure) -> tuple[type[Term], ...]:
     return tuple(term for term in TERMS if any(map(term.acts_in, exposure.layers)))
-
-
-def warn_of_inputs(scenario: Scenario) -> None:
-    ask(scenario)
-    warn_of_mistakes(scenario)
-    warn(*(text for own in exposures_of(scenario) for term in _terms(own) for text in term.cautions(own)))
 
 
 def _features(exposure: Exposure, forcing: Forcing, varying: Collection[str]) -> Specialisation:
     outer, inner = (_face_features(exposure, side, forcing, varying) for side in SIDES)
-    terms, probes = _terms(exposure), tuple(_watch_features(place, exposure.cools) for place in exposure.places)
+    terms, probes = terms_of(exposure), tuple(_watch_features(place, exposure.cools) for place in exposure.places)
     initial_profile = any(ply.initial_c is not None for ply in exposure.plies)
     only_the_skin = len(probes) == 1 and not (exposure.places[0].before or {*probes[0].demanded} - {"burn_s", "peak_c"})
     curvature, other_terms = CURVATURES[exposure.geometry], {*terms} - {LatentHeat, Compression}

@@ -11,11 +11,10 @@ import numpy as np
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import Doubts
+from gpusweep.engine.job import MOST_CARE, Contradicted, Job
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import Solutions, refine
-from gpusweep.engine.solver import Solver
-from gpusweep.engine.trust import MOST_CARE, Discredited
 from gpusweep.engine.work import GROWTH_A_LEVEL
 from gpusweep.kernel.limits.constraints import UNSETTLED
 from gpusweep.kernel.limits.intervals import TIME_SLACK
@@ -29,22 +28,20 @@ class Confirmation(NamedTuple):
     doubts: Doubts
 
 
-def confirm(
-    solver: Solver, problem: Problem, batch: Batch, plan: Plan, wanted_k: Floats, first: Solutions
-) -> Confirmation:
-    """Solve to within `wanted_k`, and until each verdict is certain. Raises `Discredited` if `first` was wrong."""
+def confirm(job: Job, problem: Problem, batch: Batch, plan: Plan, wanted_k: Floats, first: Solutions) -> Confirmation:
+    """Solve to within `wanted_k`, and until each verdict is certain. Raises `Contradicted` if `first` was wrong."""
     results = np.empty((problem.rules.rows, batch.designs))
 
     def is_unsettled(indices: Indices, solutions: Solutions) -> Booleans:
         some = batch.take(indices) if len(indices) < batch.designs else batch
-        results[:, indices] = own = solver.results(problem, some, *solutions, compiled=plan.scheme is not None)
+        results[:, indices] = own = job.results(problem, some, *solutions, compiled=plan.scheme is not None)
         return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)
 
-    return Confirmation(results, solve_again(solver, problem, batch, plan, wanted_k, first, is_unsettled))
+    return Confirmation(results, solve_again(job, problem, batch, plan, wanted_k, first, is_unsettled))
 
 
 def solve_again(
-    solver: Solver,
+    job: Job,
     problem: Problem,
     batch: Batch,
     plan: Plan,
@@ -53,19 +50,19 @@ def solve_again(
     is_unsettled: Callable[[Indices, Solutions], Booleans],
 ) -> Doubts:
     """`is_unsettled` is given each level's solutions, and keeps what it needs of them."""
-    work, budget = 2 * plan.implicit_work, max(plan.work_budget, solver.cpu.work_budget)
-    on = solver.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work)
-    second = refine(solver, problem, batch, "implicit", wanted_k, work, budget, on=on, is_unsettled=is_unsettled)
+    work, budget = 2 * plan.implicit_work, max(plan.work_budget, job.cpu.work_budget)
+    on = job.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work)
+    second = refine(job, problem, batch, "implicit", wanted_k, work, budget, on=on, is_unsettled=is_unsettled)
     doubts = Doubts(second.shortfalls)
     if evidence := _contradiction(problem, batch, first, second.solutions):
-        doubts = doubts.merged(discredit(evidence, plan.care))
+        doubts = doubts.merged(contradict(evidence, plan.care))
     return doubts
 
 
-def discredit(evidence: str, care: int) -> Doubts:
+def contradict(evidence: str, care: int) -> Doubts:
     """Returns only where no more care can be taken."""
     if care < MOST_CARE:
-        raise Discredited(evidence, care + 1)
+        raise Contradicted(evidence, care + 1)
     return Doubts(contradiction=evidence)
 
 

@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusweep.arrays import Floats
-from gpusweep.cautions import warn
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import KernelCase
+from gpusweep.engine.job import Job
 from gpusweep.engine.plan import choose_stepper
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import FIRST_TARGET, most_gain
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.sample import sample_of_list
-from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
@@ -72,7 +71,7 @@ def cooling_times(designs: Designs, exposure: Exposure) -> Floats:
     return longest_s + np.geomspace(_FIRST_COOLING_S, _LAST_SHARE * LONGEST_COOLING_S, _COOLING_TIMES)
 
 
-def shown_until_s(solver: Solver, designs: Designs, exposure: Exposure) -> float:
+def shown_until_s(job: Job, designs: Designs, exposure: Exposure) -> float:
     """How long a history must be to show the whole run, and all the damage and the skin's peak that come after it."""
     longest_s, later = float(np.max(designs[exposure.path("duration_s")])), cooling_times(designs, exposure)
     if not later.size:
@@ -80,7 +79,7 @@ def shown_until_s(solver: Solver, designs: Designs, exposure: Exposure) -> float
     times, problem = np.append(np.linspace(0, longest_s, _COOLING_TIMES), later), case_problem(designs, exposure)
     (case,) = problem.cases
     faces = [face for face, place in zip(case.watched, exposure.places, strict=True) if place.is_skin]
-    found = history(solver, problem, designs, times, Scheme("implicit", _ROUGH_K, _ROUGH_K)).temperatures
+    found = history(job, problem, designs, times, Scheme("implicit", _ROUGH_K, _ROUGH_K)).temperatures
     skin = found[:, faces]
     could_burn = any(exposure.face(side).is_heated for side in SIDES) or bool((found > ONSET_C).any())
     so_far, to_come = np.maximum.accumulate(skin), np.maximum.accumulate(skin[::-1])[::-1]
@@ -101,9 +100,9 @@ def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts:
     return case_problem(designs, exposure, cuts, float((times[np.searchsorted(times, jumps, "right")] - jumps).min()))
 
 
-def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, scheme: Scheme) -> History:
+def history(job: Job, problem: Problem, designs: Designs, times: Floats, scheme: Scheme) -> History:
     """The scheme comes back with the work that it took. Histories are of so few designs that a GPU gains nothing."""
-    outputs, rises = solver.integrate(problem, Batch.listing(designs), scheme, on=solver.cpu, times=times)
+    outputs, rises = job.integrate(problem, Batch.listing(designs), scheme, on=job.cpu, times=times)
     rises = np.where(problem.layout.unflagged(outputs), rises, np.nan)
     (case,) = problem.cases
     rises, *water = np.moveaxis(rises.reshape(len(times), -1, case.segments.count + 1, designs.count), 1, 0)
@@ -111,25 +110,22 @@ def history(solver: Solver, problem: Problem, designs: Designs, times: Floats, s
     return History(rises + designs[case.exposure.path("initial_c")], scheme, water_g_m2=next(iter(water), None))
 
 
-def warn_of_shortfall(what: str, found: History, tolerance: float) -> None:
-    if found.error_c > tolerance:
-        error = f"an estimated error of {found.error_c:.2g} °C" if math.isfinite(found.error_c) else "an unknown error"
-        warn(f"The work limit left {what} with {error}, above the tolerance of {tolerance:g} °C.")
-
-
 def accurate_history(
-    solver: Solver, problem: Problem, designs: Designs, times: Floats, *, everywhere: bool = False
+    job: Job, problem: Problem, designs: Designs, times: Floats, what: str, *, everywhere: bool = False
 ) -> History:
-    """Within the tolerance at the watched places, or `everywhere`, unless the back end's work budget ends first."""
-    batch, tolerance, (case,) = Batch.listing(designs), solver.tolerance, problem.cases
+    """Within the tolerance at the watched places, or `everywhere`, unless the back end's work budget ends first.
+
+    The answer then warns of `what` the history is, such as "the fitted temperatures".
+    """
+    batch, tolerance, (case,) = Batch.listing(designs), job.tolerance, problem.cases
     # The stepper is that of the scenario as it stands, so that it is the one that a sweep reports.
-    stepper, works = choose_stepper(solver, case_problem(designs, case.exposure), sample_of_list(batch))
+    stepper, works = choose_stepper(job, case_problem(designs, case.exposure), sample_of_list(batch))
     scheme = Scheme(stepper, FIRST_TARGET * tolerance, tolerance, split=2.0, work=works[stepper], folds=False)
-    costs = solver.estimate_cost(problem, batch, scheme)
+    costs = job.estimate_cost(problem, batch, scheme)
     explicit, implicit = (expected_work(own, costs[0]).max() for own in ("explicit", "implicit"))
     if stepper == "explicit" and explicit > _TOO_STIFF * implicit:
         stepper, scheme = "implicit", scheme._replace(stepper="implicit", work=works["implicit"])
-        costs = solver.estimate_cost(problem, batch, scheme)
+        costs = job.estimate_cost(problem, batch, scheme)
     require_affordable(problem, stepper, costs)
     # A place that a drying front passes jumps by tens of kelvin, at a time that no resolution gets exactly.
     faces = slice(None) if everywhere and not problem.wet else case.watched
@@ -139,15 +135,18 @@ def accurate_history(
         # A solution that has failed gives no estimate, and a finer one may succeed.
         return math.inf if math.isnan(found) else found
 
-    rough, before_c = history(solver, problem, designs, times, scheme._replace(split=1.0)), 0.0
+    rough, before_c = history(job, problem, designs, times, scheme._replace(split=1.0)), 0.0
     if problem.wet:
-        before_c = apart_c(history(solver, problem, designs, times, scheme._replace(split=0.5)), rough)
+        before_c = apart_c(history(job, problem, designs, times, scheme._replace(split=0.5)), rough)
     while True:
         work = GROWTH_A_LEVEL[stepper] * rough.scheme.work
-        fine = history(solver, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
+        fine = history(job, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
         error_c = max(apart_c(rough, fine), before_c / most_gain(problem))
         before_c = apart_c(rough, fine) if problem.wet else 0.0
-        is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= solver.work_budget
+        is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= job.work_budget
         if error_c <= case.tolerance_share * tolerance or not is_affordable:
+            if error_c > tolerance:
+                errors_c = job.findings.history_errors_c
+                errors_c[what] = max(error_c, errors_c.get(what, 0.0))
             return fine._replace(error_c=error_c)
         rough = fine

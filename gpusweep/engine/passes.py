@@ -9,11 +9,10 @@ from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES, Doubts
+from gpusweep.engine.job import SHARES_OF_TOLERANCE, Job
 from gpusweep.engine.plan import BAND, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import Refined, Solutions, refine, rescaled
-from gpusweep.engine.solver import Solver
-from gpusweep.engine.trust import SHARES_OF_TOLERANCE
 from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
 
@@ -47,14 +46,14 @@ class FirstPass(NamedTuple):
 
 
 def first_pass(
-    solver: Solver, problem: Problem, batch: Batch, plan: Plan, progress: Callable[[int], None] | None = None
+    job: Job, problem: Problem, batch: Batch, plan: Plan, progress: Callable[[int], None] | None = None
 ) -> FirstPass:
     """Every design within the tolerance. `progress` is told how many are done."""
-    on = solver.first_pass_backend(batch.designs)
+    on = job.first_pass_backend(batch.designs)
     if plan.scheme is not None:
         band_k = plan.scheme.band_k
-        outputs = solver.integrate(problem, batch, plan.scheme, on=on, progress=progress).outputs
-        results = solver.check_constraints(problem, batch, outputs, band_k, on=on)
+        outputs = job.integrate(problem, batch, plan.scheme, on=on, progress=progress).outputs
+        results = job.check_constraints(problem, batch, outputs, band_k, on=on)
         return FirstPass(results, outputs, on, band_k, plan.error_c, plan.stepper, Doubts())
 
     piece_work = _WET_PIECE_WORK if problem.wet else _PIECE_WORK
@@ -64,45 +63,45 @@ def first_pass(
     for start in range(0, batch.designs, size):
         piece = np.arange(start, min(start + size, batch.designs))
         some = batch.take(piece)
-        found, rescued = _refine_each(solver, problem, some, plan)
+        found, rescued = _refine_each(job, problem, some, plan)
         # The constraint check adds up those of the cases.
         found.solutions.outputs[np.add(problem.layout.starts, NODE_UPDATES)] = found.node_updates / len(problem.cases)
-        solutions = rescaled(problem, found.solutions, np.full(some.designs, _band_k(solver, problem)), narrowing=False)
-        results[:, piece] = solver.results(problem, some, *solutions)
+        solutions = rescaled(problem, found.solutions, np.full(some.designs, _band_k(job, problem)), narrowing=False)
+        results[:, piece] = job.results(problem, some, *solutions)
         outputs[:, piece], bands_k[piece] = solutions
-        within_c = float(found.error_k.max(initial=0.0, where=found.error_k <= solver.tolerance))
+        within_c = float(found.error_k.max(initial=0.0, where=found.error_k <= job.tolerance))
         error_c = max(error_c, within_c, found.shortfalls.get(TEMPERATURES, 0.0))
         stepper, doubts = "mixed" if rescued else stepper, doubts.merged(Doubts(found.shortfalls))
         if progress is not None:
             progress(start + some.designs)
-    return FirstPass(solver.cpu.upload(results), outputs, solver.cpu, bands_k, error_c, stepper, doubts)
+    return FirstPass(job.cpu.upload(results), outputs, job.cpu, bands_k, error_c, stepper, doubts)
 
 
-def _band_k(solver: Solver, problem: Problem) -> float:
-    return (_WET_BAND if problem.wet else BAND) * solver.tolerance
+def _band_k(job: Job, problem: Problem) -> float:
+    return (_WET_BAND if problem.wet else BAND) * job.tolerance
 
 
-def first_solutions(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> tuple[Solutions, Doubts]:
+def first_solutions(job: Job, problem: Problem, batch: Batch, plan: Plan) -> tuple[Solutions, Doubts]:
     """The first pass without its verdicts, on the host."""
-    band_k = np.full(batch.designs, _band_k(solver, problem))
+    band_k = np.full(batch.designs, _band_k(job, problem))
     if plan.scheme is not None:
-        on = solver.first_pass_backend(batch.designs)
-        return Solutions(solver.outputs(problem, batch, plan.scheme, on=on), band_k), Doubts()
-    found, _ = _refine_each(solver, problem, batch, plan)
+        on = job.first_pass_backend(batch.designs)
+        return Solutions(job.outputs(problem, batch, plan.scheme, on=on), band_k), Doubts()
+    found, _ = _refine_each(job, problem, batch, plan)
     return rescaled(problem, found.solutions, band_k, narrowing=False), Doubts(found.shortfalls)
 
 
-def _refine_each(solver: Solver, problem: Problem, batch: Batch, plan: Plan) -> tuple[Refined, bool]:
+def _refine_each(job: Job, problem: Problem, batch: Batch, plan: Plan) -> tuple[Refined, bool]:
     """Also whether "auto" has turned to the implicit stepper, for designs that proved stiffer than they looked."""
-    wanted_k = SHARES_OF_TOLERANCE[plan.care] * solver.tolerance
+    wanted_k = SHARES_OF_TOLERANCE[plan.care] * job.tolerance
 
     def refined(some: Batch, stepper: Stepper, work: float, work_budget: float) -> Refined:
-        wanted, on, band_k = np.full(some.designs, wanted_k), solver.first_pass_backend(some.designs), solver.tolerance
+        wanted, on, band_k = np.full(some.designs, wanted_k), job.first_pass_backend(some.designs), job.tolerance
         return refine(
-            solver, problem, some, stepper, wanted, work, work_budget, on=on, band_k=band_k, precision=plan.precision
+            job, problem, some, stepper, wanted, work, work_budget, on=on, band_k=band_k, precision=plan.precision
         )
 
-    may_turn = solver.stepper == "auto" and plan.stepper == "explicit"
+    may_turn = job.stepper == "auto" and plan.stepper == "explicit"
     budget = _EXPLICIT_BUDGET * plan.implicit_work if may_turn else plan.work_budget
     found = refined(batch, plan.stepper, plan.work / 4, budget)
     stuck = np.flatnonzero(found.error_k > wanted_k)

@@ -11,12 +11,11 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.backends.base import FLOAT32, FLOAT64, Precision
+from gpusweep.engine.job import SHARES_OF_TOLERANCE, Job
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import FIRST_TARGET, distance_k, refine
 from gpusweep.engine.resolution import COARSEST_TARGET_K, Scheme
 from gpusweep.engine.sample import Sample
-from gpusweep.engine.solver import Solver
-from gpusweep.engine.trust import SHARES_OF_TOLERANCE, care
 from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
 from gpusweep.errors import InputError
 from gpusweep.kernel.integration import Stepper
@@ -73,7 +72,7 @@ class Plan(NamedTuple):
     work: float
     implicit_work: float
     work_budget: float
-    # See `trust`.
+    # That of the job.
     care: int = 0
     # That in which each design is refined, if there is no scheme.
     precision: Precision = FLOAT64
@@ -89,52 +88,50 @@ class Plan(NamedTuple):
         )
 
 
-def choose_stepper(solver: Solver, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
+def choose_stepper(job: Job, problem: Problem, sample: Sample) -> tuple[Stepper, dict[Stepper, float]]:
     """Also the mean work of a solution whose target is the tolerance, by stepper."""
-    target_k, works = FIRST_TARGET * solver.tolerance, dict[Stepper, float]()
+    target_k, works = FIRST_TARGET * job.tolerance, dict[Stepper, float]()
     steppers: tuple[Stepper, ...] = ("implicit",) if problem.wet else ("explicit", "implicit")
-    if problem.wet and solver.stepper == "explicit":
+    if problem.wet and job.stepper == "explicit":
         raise InputError("the explicit stepper cannot solve a wet case. Use --stepper auto.")
     for stepper in steppers:
-        costs = solver.estimate_cost(problem, sample.batch, Scheme(stepper, target_k, target_k))
+        costs = job.estimate_cost(problem, sample.batch, Scheme(stepper, target_k, target_k))
         works[stepper] = sum(float(expected_work(stepper, cost)[sample.typical].mean()) for cost in costs)
-        if stepper in ("implicit", solver.stepper):
+        if stepper in ("implicit", job.stepper):
             require_affordable(problem, stepper, costs)
     if problem.wet:
         return "implicit", works
     trivial = works["explicit"] * sample.population < _TRIVIAL_WORK
     stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * (_STIFFER_IF_TRIVIAL if trivial else 1.0) * works["implicit"]
-    return "implicit" if solver.stepper == "implicit" or (solver.stepper == "auto" and stiff) else "explicit", works
+    return "implicit" if job.stepper == "implicit" or (job.stepper == "auto" and stiff) else "explicit", works
 
 
-def _work_budget(solver: Solver, problem: Problem, designs: int) -> float:
+def _work_budget(job: Job, problem: Problem, designs: int) -> float:
     least = _LEAST_WET_BUDGET if problem.wet else _LEAST_BUDGET
-    return solver.cpu.work_budget * max(least, min(1.0, _FULL_BUDGET_DESIGNS / designs))
+    return job.cpu.work_budget * max(least, min(1.0, _FULL_BUDGET_DESIGNS / designs))
 
 
-def make_plan(solver: Solver, problem: Problem, sample: Sample) -> Plan:
-    stepper, works = choose_stepper(solver, problem, sample)
-    if care():
-        work = works["implicit"] * (1 + GROWTH_A_LEVEL["implicit"]) / SHARES_OF_TOLERANCE[care()]
+def make_plan(job: Job, problem: Problem, sample: Sample) -> Plan:
+    stepper, works = choose_stepper(job, problem, sample)
+    if job.care:
+        work = works["implicit"] * (1 + GROWTH_A_LEVEL["implicit"]) / SHARES_OF_TOLERANCE[job.care]
         return Plan(
-            "implicit", None, 0.0, work, works["implicit"], _work_budget(solver, problem, sample.population), care()
+            "implicit", None, 0.0, work, works["implicit"], _work_budget(job, problem, sample.population), job.care
         )
-    work_budget = (
-        solver.work_budget if solver.stepper == "explicit" else _work_budget(solver, problem, sample.population)
-    )
+    work_budget = job.work_budget if job.stepper == "explicit" else _work_budget(job, problem, sample.population)
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_LEVEL[stepper]), works["implicit"], work_budget)
-    if problem.wet and sample.population > _FEWEST_FOR_FLOAT32 and _suits_float32(problem, solver.tolerance):
+    if problem.wet and sample.population > _FEWEST_FOR_FLOAT32 and _suits_float32(problem, job.tolerance):
         plan = plan._replace(precision=FLOAT32)
     # The error of a wet design jumps about from one design to the next, so no sample can vouch for it.
     if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE) and not problem.wet:
-        plan = _shared_resolutions(solver, problem, sample, plan, works[stepper])
-    if plan.scheme is not None and (solver.backend.on_device or plan.work * sample.population >= WORTH_A_TRIAL):
-        element_counts = tuple(cost.element_counts for cost in solver.estimate_cost(problem, sample.batch, plan.scheme))
+        plan = _shared_resolutions(job, problem, sample, plan, works[stepper])
+    if plan.scheme is not None and (job.backend.on_device or plan.work * sample.population >= WORTH_A_TRIAL):
+        element_counts = tuple(cost.element_counts for cost in job.estimate_cost(problem, sample.batch, plan.scheme))
         plan = plan._replace(scheme=plan.scheme._replace(element_counts=element_counts))
     if plan.scheme is None and plan.stepper == "explicit":
-        target_k = FIRST_TARGET * solver.tolerance
+        target_k = FIRST_TARGET * job.tolerance
         second_level = Scheme(stepper, target_k, target_k, split=2.0)
-        require_affordable(problem, stepper, solver.estimate_cost(problem, sample.batch, second_level))
+        require_affordable(problem, stepper, job.estimate_cost(problem, sample.batch, second_level))
     return plan
 
 
@@ -158,12 +155,12 @@ def _worst_expected(errors_c: Floats, sample: Sample) -> float:
     return max(float(errors_c.max()), worst * min(worst / max(common, 1e-30), _LONGEST_TAIL))
 
 
-def _shared_resolutions(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
+def _shared_resolutions(job: Job, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
     """Each case gets its own, so that none pays for another's errors."""
     count = len(problem.cases)
     each = plan._replace(implicit_work=plan.implicit_work / count)
     alone = [problem] if count == 1 else [Problem(problem.scenario, (), case) for case in problem.cases]
-    plans = [_shared_resolution(solver, own, sample, each, work / count) for own in alone]
+    plans = [_shared_resolution(job, own, sample, each, work / count) for own in alone]
     plan, schemes = plan._replace(work=sum(own.work for own in plans)), [own.scheme for own in plans if own.scheme]
     if len(schemes) < count:
         return plan
@@ -172,12 +169,12 @@ def _shared_resolutions(solver: Solver, problem: Problem, sample: Sample, plan: 
     return plan._replace(scheme=scheme, error_c=max(own.error_c for own in plans))
 
 
-def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
+def _shared_resolution(job: Job, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:
     """The plan as it is, if no one resolution is both good enough and cheaper than the refinement."""
-    tolerance, batch = solver.tolerance, sample.batch
+    tolerance, batch = job.tolerance, sample.batch
     wanted_k = np.full(batch.designs, _TRUTH * tolerance)
-    budget = _work_budget(solver, problem, batch.designs)
-    truth = refine(solver, problem, batch, "implicit", wanted_k, plan.implicit_work, budget, on=solver.cpu)
+    budget = _work_budget(job, problem, batch.designs)
+    truth = refine(job, problem, batch, "implicit", wanted_k, plan.implicit_work, budget, on=job.cpu)
     refinement_work = work_of("implicit", float(truth.node_updates[sample.typical].mean()))
     refinement_work *= max(1.0, work / plan.implicit_work)
     plan = plan._replace(work=refinement_work)
@@ -192,8 +189,7 @@ def _shared_resolution(solver: Solver, problem: Problem, sample: Sample, plan: P
     for attempt in range(_TRIES):
         precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
         scheme = Scheme(plan.stepper, target_k, BAND * tolerance, precision=precision, work=work, shared=True)
-        scheme = scheme._replace(population=sample.population)
-        outputs = solver.outputs(problem, batch, scheme, on=solver.cpu)
+        outputs = job.outputs(problem, batch, scheme, on=job.cpu)
         # A design that is flagged will be solved again, which is quicker to do for all if it is common.
         unflagged = problem.layout.unflagged(outputs)
         if unflagged.mean() < 1 - _MOST_FLAGGED:

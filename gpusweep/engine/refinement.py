@@ -18,9 +18,9 @@ from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.backends.base import FLOAT64, Backend, Precision
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.doubts import TEMPERATURES
+from gpusweep.engine.job import Job
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.engine.work import GROWTH_A_LEVEL, work_of
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
 from gpusweep.kernel.integration import Stepper
@@ -150,7 +150,7 @@ def rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowi
 
 
 def refine(
-    solver: Solver,
+    job: Job,
     problem: Problem,
     batch: Batch,
     stepper: Stepper,
@@ -180,7 +180,7 @@ def refine(
     scheme = Scheme(
         stepper, target_k[each], bands_k[each], np.repeat(splits, count), precision, work * growth / len(splits)
     )
-    levels = np.hsplit(solver.outputs(problem, batch.take(each), scheme, on=on), len(splits))
+    levels = np.hsplit(job.outputs(problem, batch.take(each), scheme, on=on), len(splits))
     older, rough, fine = levels[0], levels[-2], levels[-1]
     result = Refined(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.node_updates(rough), {})
     some, distance = batch, np.zeros(count)
@@ -214,11 +214,11 @@ def refine(
         # Times near a melting front converge so slowly that they would use up any work budget. Temperatures get more.
         before, last, now = (own[layout.temperatures] for own in (older, rough, fine))
         off_k = np.maximum(np.abs(now - last), np.abs(last - before) / most_gain(problem)).max(axis=0)
-        most_work = np.where(off_k > solver.tolerance, min(_MORE_BUDGET * work_budget, solver.work_budget), work_budget)
+        most_work = np.where(off_k > job.tolerance, min(_MORE_BUDGET * work_budget, job.work_budget), work_budget)
         going = wishing & (next_work <= np.maximum(most_work, work_budget) * len(problem.cases))
         going &= layout.nodes(fine) < MOST_ELEMENTS
-        if (short := np.flatnonzero(~going & (error_k > solver.tolerance))).size:
-            own, most_k = Solutions(fine[:, short], bands_k[short]), solver.tolerance / safety_factor
+        if (short := np.flatnonzero(~going & (error_k > job.tolerance))).size:
+            own, most_k = Solutions(fine[:, short], bands_k[short]), job.tolerance / safety_factor
             found = _shortfalls(problem, some.take(short), older[:, short], rough[:, short], own, most_k)
             for name, error in found.items():
                 result.shortfalls[name] = max(safety_factor * error, result.shortfalls.get(name, 0.0))
@@ -230,5 +230,5 @@ def refine(
         split *= 2
         scheme = Scheme(stepper, target_k[active], bands_k, split, work=float(next_work[going].mean()))
         scheme = scheme._replace(precision=precision if split <= _FINEST_IN_FLOAT32 else FLOAT64)
-        backend = solver.backend_for(len(active), scheme.work) if on.on_device else on
-        fine = solver.outputs(problem, some, scheme, on=backend)
+        backend = job.backend_for(len(active), scheme.work) if on.on_device else on
+        fine = job.outputs(problem, some, scheme, on=backend)

@@ -29,8 +29,6 @@ class Scheme(NamedTuple):
     shared: bool = False
     # By case, a factor on the target.
     case_targets: tuple[float, ...] = ()
-    # How many designs it is meant for in all.
-    population: int = 0
 
     def of_case(self, index: int) -> "Scheme":
         return self._replace(target_k=self.target_k * self.case_targets[index]) if self.case_targets else self

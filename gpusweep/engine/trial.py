@@ -7,11 +7,12 @@ import numpy as np
 
 from gpusweep.backends.base import MOST_IN_LAUNCH
 from gpusweep.engine.batch import Axis, Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.launcher import FEWEST_FOR_GPU
 from gpusweep.engine.passes import first_pass
 from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import Sample
-from gpusweep.engine.solver import FEWEST_FOR_GPU, Solver
 
 # Importing CuPy and starting a card; then compiling the kernel of a plain stack, and that of any other. NVRTC takes
 # 13 s for the two kernels of `turnout`.
@@ -37,7 +38,7 @@ def _repeated(sample: Sample, count: int) -> Batch:
     return Batch({path: Axis(axis.at(typical), stride=stride) for path, axis in sample.batch.axes.items()}, count)
 
 
-def seconds_a_design(solver: Solver, problem: Problem, sample: Sample, plan: Plan) -> float:
+def seconds_a_design(job: Job, problem: Problem, sample: Sample, plan: Plan) -> float:
     """For the whole first pass on the solver's back end, without compiling.
 
     A launch on a GPU takes milliseconds however small it is. So the rate is the slope between two sizes, of which even
@@ -45,12 +46,12 @@ def seconds_a_design(solver: Solver, problem: Problem, sample: Sample, plan: Pla
     """
 
     def timed(count: int) -> float:
-        started, compile_s = perf_counter(), solver.compile_s
-        first_pass(solver, problem, _repeated(sample, count), plan)
-        return perf_counter() - started - (solver.compile_s - compile_s)
+        started, compile_s = perf_counter(), job.compile_s
+        first_pass(job, problem, _repeated(sample, count), plan)
+        return perf_counter() - started - (job.compile_s - compile_s)
 
     largest = max(2 * _GROWTH, min(int(_LARGEST_SHARE * sample.population), MOST_IN_LAUNCH // 4))
-    filling = min(solver.backend.designs_at_once, sample.population)
+    filling = min(job.backend.designs_at_once, sample.population)
     few = max(filling, min(max(8, int(_FIRST_TRIAL_WORK / plan.work)), largest // _GROWTH))
     # The first launch also loads the kernel.
     few_s = min(timed(few), timed(few))
@@ -65,35 +66,35 @@ def seconds_a_design(solver: Solver, problem: Problem, sample: Sample, plan: Pla
     return each_s + latency_s * math.ceil(sample.population / _CHUNK) / sample.population
 
 
-def _seconds_to_start(solver: Solver, problem: Problem) -> float:
+def _seconds_to_start(job: Job, problem: Problem) -> float:
     """A solver that has tried its GPU has that behind it."""
-    if solver.gpu is not None:
+    if job.gpu is not None:
         return 0.0
     kernels = {case.features for case in problem.cases}
     return _START_S + sum(_PLAIN_KERNEL_S if features.plain else _KERNEL_S for features in kernels)
 
 
-def choose_backend(solver: Solver, problem: Problem, sample: Sample, plan: Plan) -> float:
+def choose_backend(job: Job, problem: Problem, sample: Sample, plan: Plan) -> float:
     """Moves an automatic solver to where this job is quicker. Returns the seconds that the whole job should take."""
-    if solver.automatic:
-        solver.backend = solver.cpu
+    if job.automatic:
+        job.backend = job.cpu
     if sample.population * plan.work < WORTH_A_TRIAL:
         return 0.0
-    if solver.backend.on_device:
+    if job.backend.on_device:
         # It was asked for, so a trial would decide nothing.
-        return sample.population * plan.work / (_THREAD_RATE * solver.backend.designs_at_once)
+        return sample.population * plan.work / (_THREAD_RATE * job.backend.designs_at_once)
 
     def trial() -> float:
-        used = set(solver.used)
-        each_s = seconds_a_design(solver, problem, sample, plan)
-        solver.used = used
+        used = set(job.used)
+        each_s = seconds_a_design(job, problem, sample, plan)
+        job.used &= used
         return sample.population * each_s
 
-    seconds = solver.guarded(trial)
-    too_small = sample.population < FEWEST_FOR_GPU or seconds < _WORTH_STARTING * _seconds_to_start(solver, problem)
-    if not solver.automatic or too_small or not solver.use_gpu():
+    seconds = job.guarded(trial)
+    too_small = sample.population < FEWEST_FOR_GPU or seconds < _WORTH_STARTING * _seconds_to_start(job, problem)
+    if not job.automatic or too_small or not job.use_gpu():
         return seconds
-    if (on_gpu := solver.guarded(trial)) < seconds:
+    if (on_gpu := job.guarded(trial)) < seconds:
         return on_gpu
-    solver.backend = solver.cpu
+    job.backend = job.cpu
     return seconds

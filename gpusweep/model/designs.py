@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gpusweep.arrays import Array, PerDesign
+import numpy as np
+
+from gpusweep.arrays import Array, Indices, PerDesign
 from gpusweep.errors import InputError
 from gpusweep.model.scenario import Scenario
+from gpusweep.model.values import values_at
 
 
 @dataclass(frozen=True)
@@ -28,3 +31,13 @@ class Designs:
 
     def get(self, path: str, default: float = 0.0) -> PerDesign:
         return self[path] if path in self.values or path in self.scenario.parameters else default
+
+
+def grid_shape(scenario: Scenario) -> list[int]:
+    return [len(sweep) for sweep in scenario.swept.values()]
+
+
+def designs_numbered(scenario: Scenario, numbers: Indices) -> Designs:
+    positions = np.unravel_index(numbers, grid_shape(scenario)) if scenario.swept else ()
+    values = {path: values_at(sweep, own) for (path, sweep), own in zip(scenario.swept.items(), positions, strict=True)}
+    return Designs(scenario, values, len(numbers))

@@ -1,6 +1,6 @@
 """A measured temperature curve, how far a simulation lies from it, and what was fitted to it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -82,4 +82,4 @@ class Fit:
     correlation: Floats = field(repr=False)
     # Of the posterior, by path: equally long, and in random order. A path without them has a normal error.
     samples: Mapping[str, Floats] = field(default_factory=dict, repr=False, kw_only=True)
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    warnings: Sequence[str] = field(default=(), kw_only=True)

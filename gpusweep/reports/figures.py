@@ -4,15 +4,15 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from gpusweep.analysis.calibrate import Calibration
-from gpusweep.analysis.compare import Comparison
-from gpusweep.analysis.optimize import Optimum
-from gpusweep.analysis.robust import Robustness
-from gpusweep.analysis.sensitivity import Sensitivity
-from gpusweep.analysis.simulate import Simulation
 from gpusweep.errors import InputError, suggest
-from gpusweep.search.result import FrontierResult, as_sweep
-from gpusweep.sweeps.result import SweepResult
+from gpusweep.results.grid import SweepResult
+from gpusweep.studies.calibrate.study import Calibration
+from gpusweep.studies.compare import Comparison
+from gpusweep.studies.frontier.result import FrontierResult
+from gpusweep.studies.optimize.study import Optimum
+from gpusweep.studies.robust.study import Robustness
+from gpusweep.studies.sensitivity import Sensitivity
+from gpusweep.studies.single import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,4 +85,4 @@ def plot(
         fix = f"Use the kind {' or '.join(fitting)}." if fitting else "Leave it out."
         raise InputError(f"a figure of the kind '{kind}' takes no {name}. {fix}")
     with settings_for(result):
-        return painters[kind](as_sweep(result) if isinstance(result, FrontierResult) else result, **options)
+        return painters[kind](result, **options)

@@ -5,9 +5,9 @@ from pathlib import Path
 import tomli_w
 
 import gpusweep
-from gpusweep.analysis.calibrate import Calibration
 from gpusweep.model.stack.specimens import specimens_in
 from gpusweep.readers.parameters import FORMAT_VERSION
+from gpusweep.studies.calibrate.study import Calibration
 
 
 def write_parameters(path: Path, fit: Calibration) -> None:

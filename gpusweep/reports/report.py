@@ -7,18 +7,18 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpusweep.analysis.calibrate import Calibration
-from gpusweep.analysis.compare import Comparison
-from gpusweep.analysis.optimize import Optimum
-from gpusweep.analysis.robust import Robustness
-from gpusweep.analysis.sensitivity import Sensitivity
-from gpusweep.analysis.simulate import Simulation
+from gpusweep.engine.table import MOST_CSV_ROWS
 from gpusweep.errors import InputError
 from gpusweep.files import NotWritten, file_for, replacing, writable_folder
 from gpusweep.reports.figures import Result, plot, require_result, settings_for
-from gpusweep.search.result import FrontierResult, as_sweep
-from gpusweep.sweeps.result import SweepResult, details
-from gpusweep.sweeps.table import MOST_CSV_ROWS
+from gpusweep.results.grid import SweepResult, details
+from gpusweep.studies.calibrate.study import Calibration
+from gpusweep.studies.compare import Comparison
+from gpusweep.studies.frontier.result import FrontierResult
+from gpusweep.studies.optimize.study import Optimum
+from gpusweep.studies.robust.study import Robustness
+from gpusweep.studies.sensitivity import Sensitivity
+from gpusweep.studies.single import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,8 +71,8 @@ def _tables(result: Result, per: Sequence[str]) -> Iterator[Writer]:
             yield "-per.csv", lambda path: table_file.write_csv(path, result.scenario, [result.best_per(*per)])
         yield "-grid.xlsx", lambda path: workbook.write_sweep(path, result, per)
     elif isinstance(result, FrontierResult):
-        yield "-frontier.csv", lambda path: table_file.write_csv(path, result.scenario, as_sweep(result).iter_table())
-        yield "-frontier.xlsx", lambda path: workbook.write_sweep(path, as_sweep(result))
+        yield "-frontier.csv", lambda path: table_file.write_csv(path, result.scenario, result.iter_table())
+        yield "-frontier.xlsx", lambda path: workbook.write_sweep(path, result)
     elif isinstance(result, Simulation):
         yield ".xlsx", lambda path: workbook.write_simulation(path, result)
     else:
@@ -83,10 +83,8 @@ def _pages(result: Result, per: Sequence[str]) -> Iterator[Writer]:
     if isinstance(result, SweepResult | FrontierResult):
         from gpusweep.reports.page.sweep_page import write_sweep_page
 
-        found, ending = (
-            (result, "-report.html") if isinstance(result, SweepResult) else (as_sweep(result), "-frontier.html")
-        )
-        yield ending, lambda path: write_sweep_page(path, found, per)
+        ending = "-report.html" if isinstance(result, SweepResult) else "-frontier.html"
+        yield ending, lambda path: write_sweep_page(path, result, per)
     elif isinstance(result, Comparison):
         from gpusweep.reports.page.comparison_page import write_comparison_page
 

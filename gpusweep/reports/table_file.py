@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from gpusweep.engine.table import lists_of_names
 from gpusweep.model.scenario import Scenario
-from gpusweep.sweeps.result import SweepResult
-from gpusweep.sweeps.table import lists_of_names
+from gpusweep.results.grid import SweepResult
 
 
 def _as_text(name: str) -> str:

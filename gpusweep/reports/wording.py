@@ -13,7 +13,7 @@ from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_
 from gpusweep.model.stack.backings import RISES_K
 from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import Curve, Names, Range, extent
-from gpusweep.sweeps.per import extreme_sought
+from gpusweep.results.per import extreme_sought
 
 # In °C. An inner face whose surroundings are this warm lies on a body.
 _BODY_C = (30.0, 40.0)

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 import gpusweep
-from gpusweep.analysis.compare import Comparison
-from gpusweep.analysis.simulate import Simulation
+from gpusweep.engine.table import lists_of_names
 from gpusweep.model.origins import crossings_in, is_crossing, shown_columns
 from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.reports.scenario_text import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
 from gpusweep.reports.wording import assumed_in_words, extent_of, place_name
-from gpusweep.sweeps.margins import edges, margins
-from gpusweep.sweeps.per import extreme_sought
-from gpusweep.sweeps.result import SweepResult, answer_row, details
-from gpusweep.sweeps.table import lists_of_names
+from gpusweep.results.grid import GridAnswer, answer_row, details, per_table
+from gpusweep.results.margins import edges, margins
+from gpusweep.results.per import extreme_sought
+from gpusweep.studies.compare import Comparison
+from gpusweep.studies.single import Simulation
 
 # Past these, writing cell by cell takes seconds.
 MOST_FRONTIER_ROWS, _MOST_SETTINGS_LINES = 5000, 20_000
@@ -127,13 +127,13 @@ def write_simulation(path: Path, result: Simulation) -> None:
         _settings(book, result.scenario, result.backend, result.tolerance)
 
 
-def write_sweep(path: Path, result: SweepResult, per: Sequence[str] = ()) -> None:
+def write_sweep(path: Path, result: GridAnswer, per: Sequence[str] = ()) -> None:
     scenario, frontier, searched = result.scenario, result.frontier, details(result).searched
     with workbook(path) as book:
         sheet = _summary(book, answer_row(result))
         sheet.header(["Search" if searched else "Sweep", "Count"])
         sheet.add("Designs", result.designs)
-        sheet.add(*(("Solved", searched.evaluations) if searched else ("Feasible", result.feasible)))
+        sheet.add(*(("Solved", searched.evaluations) if searched else ("Feasible", details(result).feasible)))
         sheet.add("On the frontier", len(frontier))
         sheet.add("Too close to a limit to call", result.stats.unsettled)
         sheet.add("Without a finite result", result.stats.failed)
@@ -152,7 +152,7 @@ def write_sweep(path: Path, result: SweepResult, per: Sequence[str] = ()) -> Non
         _remarks(sheet, result.scenario, result.warnings)
 
         if per:
-            _table(book, "Best per condition", scenario, result.best_per(*per))
+            _table(book, "Best per condition", scenario, per_table(result, per))
         _table(book, "Frontier", scenario, frontier.head(MOST_FRONTIER_ROWS))
         if not searched:
             _map(book, result)
@@ -191,7 +191,7 @@ def write_comparison(path: Path, result: Comparison) -> None:
         _settings(book, scenario, result.backend, result.tolerance)
 
 
-def _map(book: Book, result: SweepResult) -> None:
+def _map(book: Book, result: GridAnswer) -> None:
     grid = details(result).map
     if not grid.axes:
         return

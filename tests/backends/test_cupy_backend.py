@@ -20,14 +20,15 @@ from tools import COMMAND, need
 
 from gpusweep import BackendError, backends, frontier, load_scenario, simulate, sweep
 from gpusweep.backends import gpu as gpu_backend
-from gpusweep.backends.base import Job
+from gpusweep.backends.base import Task
 from gpusweep.engine import cross_check, trial
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
-from gpusweep.engine.solver import Solver
 from gpusweep.errors import DeviceError
 from gpusweep.kernel.inputs import Resolution
 from gpusweep.kernel.outputs.rows import probe_rows
-from gpusweep.sweeps.result import details
+from gpusweep.results.grid import details
 
 HAS_CUPY = find_spec("cupy") is not None
 
@@ -37,9 +38,9 @@ def quicker(monkeypatch, caplog):
     """Every job is large enough for a trial, which the GPU wins."""
     timed = trial.seconds_a_design
 
-    def rigged(solver, *arguments):
-        timed(solver, *arguments)
-        return 1.0 if solver.backend is solver.cpu else 0.5
+    def rigged(job, *arguments):
+        timed(job, *arguments)
+        return 1.0 if job.backend is job.cpu else 0.5
 
     monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
     monkeypatch.setattr(trial, "seconds_a_design", rigged)
@@ -63,7 +64,7 @@ def test_auto_takes_a_gpu_that_wins_the_trial(gpu, quicker):
 
 def test_auto_keeps_launches_that_are_too_small_for_a_card_on_the_cpu(gpu, monkeypatch):
     monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
-    monkeypatch.setattr(trial, "seconds_a_design", lambda solver, *_: 1.0 if solver.backend is solver.cpu else 0.5)
+    monkeypatch.setattr(trial, "seconds_a_design", lambda job, *_: 1.0 if job.backend is job.cpu else 0.5)
     found = frontier(load_scenario("problem3"))
     assert (len(found.frontier), found.backend) == (39, "cpu")
     assert gpu.launches
@@ -72,7 +73,7 @@ def test_auto_keeps_launches_that_are_too_small_for_a_card_on_the_cpu(gpu, monke
 
 def test_auto_leaves_a_gpu_that_loses_it(gpu, monkeypatch):
     monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
-    monkeypatch.setattr(trial, "seconds_a_design", lambda solver, *_: 1.0 if solver.backend is solver.cpu else 2.0)
+    monkeypatch.setattr(trial, "seconds_a_design", lambda job, *_: 1.0 if job.backend is job.cpu else 2.0)
     assert hot_suit().backend == "cpu"
 
 
@@ -202,7 +203,7 @@ def test_a_refusal_by_the_watchdog_holds_for_that_job_alone(gpu, monkeypatch, ca
 
 
 def test_an_error_in_the_kernel_that_settles_close_calls_is_caught(gpu, monkeypatch):
-    monkeypatch.setattr("gpusweep.engine.solver.FEWEST_FOR_GPU", 1)
+    monkeypatch.setattr("gpusweep.engine.launcher.FEWEST_FOR_GPU", 1)
     spoil(gpu, r"(outputs\[0 \* .*\] = .*);", r"\1 + 0.1;", "double")
     with pytest.raises(BackendError, match="outputs differ from the CPU"):
         hot_suit(backend="gpu")
@@ -297,10 +298,10 @@ def test_auto_falls_back_to_numpy(fresh_backends, monkeypatch, quicker, caplog):
 
 
 def test_a_stop_flag_ends_the_launches(gpu):
-    with Solver("gpu", 0.01) as solver:
+    with Job(Options("gpu", 0.01)) as job:
         pass
     gpu.launches.clear()
-    buffer = solver.backend.buffer(3, 5, np.dtype(float))
+    buffer = job.backend.buffer(3, 5, np.dtype(float))
     launch = test_kernels.Arguments(np.zeros(4), 4, buffer)
-    solver.backend.run(Job(test_kernels.collatz, launch, 5, np.dtype(float), 1.0), solver.pool)
+    job.backend.run(Task(test_kernels.collatz, launch, 5, np.dtype(float), 1.0), job.pool)
     assert not gpu.launches

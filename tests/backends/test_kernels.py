@@ -20,13 +20,14 @@ from stacks import (
 )
 
 from gpusweep import backends, load_scenario
-from gpusweep.backends.base import FLOAT32, FLOAT64, Job, TallyRows, short_lived
+from gpusweep.backends.base import FLOAT32, FLOAT64, TallyRows, Task
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler import ops
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.kernel.outputs.rows import DIGEST, FINAL, NODE_UPDATES
 from gpusweep.kernel.physics.boundary import FACE_TERMS
 from gpusweep.kernel.physics.registry import TERMS
@@ -47,7 +48,7 @@ def run(name, kernel, buffer, table=(0.0,), turns=0):
     on = backends.load(name).bound()
     own = on.upload(buffer)
     on.run(
-        Job(kernel, Arguments(np.array(table, buffer.dtype), turns, own), buffer.shape[1], buffer.dtype, 1.0),
+        Task(kernel, Arguments(np.array(table, buffer.dtype), turns, own), buffer.shape[1], buffer.dtype, 1.0),
         ThreadPool(1),
     )
     return on.download(own)
@@ -101,10 +102,10 @@ def test_loops_and_memory(backend, count):
 
 def results(name, scenario, scheme):
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
-    with Solver(name, 0.01) as solver:
-        on = solver.backend
-        outputs = solver.integrate(problem, batch, scheme, on=on).outputs
-        columns = solver.check_constraints(problem, batch, outputs, scheme.band_k, on=on)
+    with Job(Options(name, 0.01)) as job:
+        on = job.backend
+        outputs = job.integrate(problem, batch, scheme, on=on).outputs
+        columns = job.check_constraints(problem, batch, outputs, scheme.band_k, on=on)
         return np.vstack([on.download(columns), on.download(outputs)])
 
 
@@ -174,11 +175,11 @@ def test_the_random_scenarios_draw_every_feature():
 def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, seed, stepper):
     scenario = draw(seed)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
-    with Solver("cpu", 0.01) as solver:
+    with Job(Options("cpu", 0.01)) as job:
         scheme = Scheme(stepper, target_k=0.2, band_k=0.05)
-        together = solver.outputs(problem, batch, scheme, on=solver.cpu)
+        together = job.outputs(problem, batch, scheme, on=job.cpu)
         for index in range(batch.designs):
-            alone = solver.outputs(problem, batch.take(np.array([index])), scheme, on=solver.cpu)
+            alone = job.outputs(problem, batch.take(np.array([index])), scheme, on=job.cpu)
             # The digest is of its place in the batch.
             differing = np.flatnonzero(alone[:, 0] != together[:, index])
             assert set(differing) <= {start + DIGEST for start in problem.layout.starts}
@@ -193,23 +194,23 @@ def test_any_run_of_design_numbers_has_the_right_values(numbers):
     shape = [len(own) for own in scenario.swept.values()]
     batch = Batch.of_grid(scenario, numbers)
     problem = Problem(scenario, scenario.swept)
-    with Solver("cpu", 0.01) as solver:
-        outputs = solver.integrate(problem, batch, Scheme("implicit", 0.2, 0.2), on=solver.cpu).outputs
-        found = solver.check_constraints(problem, batch, outputs, 0.2, on=solver.cpu)
+    with Job(Options("cpu", 0.01)) as job:
+        outputs = job.integrate(problem, batch, Scheme("implicit", 0.2, 0.2), on=job.cpu).outputs
+        found = job.check_constraints(problem, batch, outputs, 0.2, on=job.cpu)
     for row, (own, positions) in enumerate(zip(scenario.swept.values(), np.unravel_index(numbers, shape), strict=True)):
         assert found[row].tolist() == own.at(positions).tolist()
 
 
 @pytest.mark.parametrize("register_bytes", [1000, 0], ids=["in registers", "in memory"])
 def test_a_design_with_no_room_for_its_mesh_fails_and_no_other_changes(gpu, monkeypatch, register_bytes):
-    monkeypatch.setattr("gpusweep.engine.solver._REGISTER_BYTES", register_bytes)
+    monkeypatch.setattr("gpusweep.engine.launcher._REGISTER_BYTES", register_bytes)
     scenario = stack(layer("a", [1, 1.1, 300]), layer("b", 9), duration_s=3000)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(3))
     scheme = Scheme("implicit", 0.001, 0.01)
-    with Solver("gpu", 0.01) as solver:
-        element_counts = (solver.estimate_cost(problem, batch.take(np.arange(2)), scheme)[0].element_counts,)
-        overflowing = solver.outputs(problem, batch, scheme._replace(element_counts=element_counts), on=solver.backend)
-        roomy = solver.outputs(problem, batch, scheme, on=solver.cpu)
+    with Job(Options("gpu", 0.01)) as job:
+        element_counts = (job.estimate_cost(problem, batch.take(np.arange(2)), scheme)[0].element_counts,)
+        overflowing = job.outputs(problem, batch, scheme._replace(element_counts=element_counts), on=job.backend)
+        roomy = job.outputs(problem, batch, scheme, on=job.cpu)
     assert np.isnan(overflowing[FINAL]).tolist() == [False, False, True]
     assert overflowing[: NODE_UPDATES + 1, :2] == approx(roomy[: NODE_UPDATES + 1, :2], abs=1e-4)
 
@@ -236,25 +237,10 @@ def test_the_reduction_covers_every_design(backend, count):
 def test_numpy_s_rows_change_no_bit(stepper, monkeypatch):
     scenario = load_scenario("problem3", values={"II.thickness_mm": [0.6, 25, 2, 12], "IV.thickness_mm": [6.4, 0.6, 3]})
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(12))
-    with Solver("numpy", 0.01) as solver:
+    with Job(Options("numpy", 0.01)) as job:
         found = []
         # With calls that cost nothing, each kind of design gets a row of its own.
         for call in (0, 1e9):
             monkeypatch.setattr("gpusweep.backends.numpy_rows._CALL", call)
-            found.append(solver.outputs(problem, batch, Scheme(stepper, 0.2, 0.05), on=solver.cpu))
+            found.append(job.outputs(problem, batch, Scheme(stepper, 0.2, 0.05), on=job.cpu))
     assert np.array_equal(*found)
-
-
-def test_a_command_s_shortcuts_in_compiling_change_no_bit(monkeypatch):
-    """It starts without the optimiser, which then runs beside it, and its kernel can also record a history."""
-    scenario, scheme = random_cases(0), Scheme("implicit", 0.2, 0.05)
-    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
-    with Solver("cpu", 0.01) as solver:
-        expected = solver.outputs(problem, batch, scheme, on=solver.cpu)
-        cpu = type(solver.cpu)()
-        monkeypatch.setattr(short_lived, "is_set", lambda: True)
-        monkeypatch.setattr("gpusweep.backends.cpu._WORTH_OPTIMISING", 0.75 * scheme.work * batch.designs)
-        for optimised in (False, True, True):
-            assert np.array_equal(solver.outputs(problem, batch, scheme, on=cpu), expected)
-            cpu._optimiser.submit(int).result()
-            assert {own.optimised for own in cpu._compiled.values()} == {optimised}

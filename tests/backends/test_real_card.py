@@ -10,15 +10,16 @@ from pytest import approx
 from stacks import layer, stack
 
 from gpusweep import BackendError, InputError, backends, load_scenario, sweep
-from gpusweep.analysis import gpu_check
 from gpusweep.backends import gpu as gpu_backend
-from gpusweep.backends.base import FLOAT32, FLOAT64, Job
+from gpusweep.backends.base import FLOAT32, FLOAT64, Task
 from gpusweep.engine import cross_check, trial
+from gpusweep.engine.grid import cluster
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import sample_of_grid
-from gpusweep.engine.solver import Solver
-from gpusweep.sweeps import cluster
+from gpusweep.studies.doctor import gpu_check
 
 # Their reciprocals round down in float32, so that n · (1/n) < 1.
 AWKWARD = [41, 47, 55, 61, 82, 83, 94, 97]
@@ -113,8 +114,8 @@ def simulated_times(monkeypatch, gpu):
     """The CPU takes a microsecond a design. The card is 30 times as quick, after 0.2 s for each launch."""
     clock, sizes = [0.0], []
 
-    def first_pass(solver, problem, batch, plan):
-        on_gpu = solver.backend is not solver.cpu
+    def first_pass(job, problem, batch, plan):
+        on_gpu = job.backend is not job.cpu
         clock[0] += 0.2 + batch.designs / 30e6 if on_gpu else batch.designs / 1e6
         sizes.append(batch.designs * on_gpu)
 
@@ -126,9 +127,9 @@ def simulated_times(monkeypatch, gpu):
 def choice_for(name, **values):
     scenario = load_scenario(name, values=values)
     problem, sample = Problem(scenario, scenario.swept), sample_of_grid(scenario)
-    with Solver("auto", 0.1) as solver:
-        seconds = trial.choose_backend(solver, problem, sample, make_plan(solver, problem, sample))
-        return solver.backend.name, seconds
+    with Job(Options("auto", 0.1)) as job:
+        seconds = trial.choose_backend(job, problem, sample, make_plan(job, problem, sample))
+        return job.backend.name, seconds
 
 
 def areas(count):
@@ -164,14 +165,14 @@ def test_compiling_counts_against_a_card(simulated_times):
 def test_no_launch_in_float64_is_too_long_for_a_watchdog(gpu, monkeypatch):
     gpu.watchdog = True
     monkeypatch.setattr(gpu_backend, "LAUNCH_S", 0.0)
-    with Solver("gpu", 0.01) as solver:
-        on, most = solver.backend, 1.0
+    with Job(Options("gpu", 0.01)) as job:
+        on, most = job.backend, 1.0
         while on.takes(1.1 * most, FLOAT64):
             most *= 1.1
-        assert (on.takes(10 * most, FLOAT32), solver.backend_for(10**6, 2 * most)) == (True, solver.cpu)
+        assert (on.takes(10 * most, FLOAT32), job.backend_for(10**6, 2 * most)) == (True, job.cpu)
         gpu.launches.clear()
         launch = test_kernels.Arguments(np.zeros(4), 4, on.buffer(3, 5000, FLOAT64))
-        on.run(Job(test_kernels.collatz, launch, 5000, FLOAT64, most), solver.pool)
+        on.run(Task(test_kernels.collatz, launch, 5000, FLOAT64, most), job.pool)
     # Ten operations a cell update, at two a clock and 1.4 GHz on the double's one multiprocessor.
     assert np.median([numbers[-1] for _, numbers in gpu.launches]) * most * 10 / 2.8e9 < 0.5
 
@@ -195,13 +196,13 @@ def test_workers_that_see_the_same_cards_are_told_apart():
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_each_card_gets_one_local_worker(gpu, six_chunks, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    gpu.count, cards, use_gpu = 2, {}, Solver.use_gpu
+    gpu.count, cards, use_gpu = 2, {}, Job.use_gpu
 
-    def noting(solver, card):
+    def noting(job, card):
         cards[distributed.get_worker().address] = card
-        return use_gpu(solver, card)
+        return use_gpu(job, card)
 
-    monkeypatch.setattr(Solver, "use_gpu", noting)
+    monkeypatch.setattr(Job, "use_gpu", noting)
     monkeypatch.setattr(cluster, "WORTH_A_TRIAL", 0)
     options = {"processes": False, "dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp://"}
     options["threads_per_worker"] = 1

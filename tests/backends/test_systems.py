@@ -12,7 +12,7 @@ from pytest import approx
 from stacks import random_everything, random_mixture
 
 from gpusweep import BackendError, backends, load_scenario, sweep
-from gpusweep.backends.base import FLOAT32, FLOAT64, short_lived
+from gpusweep.backends.base import FLOAT32, FLOAT64
 from gpusweep.backends.cpu import CpuBackend
 from gpusweep.backends.threads import quota_cores
 from gpusweep.compiler.llvm_source import llvm_source
@@ -71,15 +71,6 @@ def test_a_container_s_quota(tmp_path, membership, files, cores):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert quota_cores(tmp_path, tmp_path / "membership") == cores
-
-
-def test_code_that_is_compiled_in_haste_gives_the_same_bits(monkeypatch):
-    scenarios = [load_scenario("problem3"), load_scenario("flash-fire")]
-    expected = [sweep(own).table for own in scenarios]
-    monkeypatch.setattr(backends, "_loaded", {"cpu": CpuBackend()})
-    monkeypatch.setattr(short_lived, "is_set", lambda: True)
-    for scenario, table in zip(scenarios, expected, strict=True):
-        assert sweep(scenario, backend="cpu").table.equals(table)
 
 
 # Linux's PR_SET_MDWE, which is what systemd's MemoryDenyWriteExecute sets.

@@ -121,7 +121,7 @@ def test_init_writes_a_file_that_runs_and_never_overwrites(cli):
 
 @pytest.mark.slow
 def test_doctor(cli, gpu, monkeypatch):
-    monkeypatch.setattr("gpusweep.analysis.gpu_check.TIMED_VALUES", 4)
+    monkeypatch.setattr("gpusweep.studies.doctor.gpu_check.TIMED_VALUES", 4)
     report = cli("doctor", "--json").json
     assert [0 < state["error_c"] < 0.01 for state in report["backends"].values()] == [True] * 3
     assert report["cores"] >= 1

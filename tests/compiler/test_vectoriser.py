@@ -16,9 +16,10 @@ from gpusweep.compiler.tracer import trace
 from gpusweep.compiler.vectoriser import vectorised
 from gpusweep.compiler.views import sliced_arrays
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.kernel.integration import Integration
 
 ARRAYS, VARIABLES, ENTRIES = 3, 3, 8
@@ -132,12 +133,10 @@ def test_random_loops_give_the_bits_of_plain_python():
 def test_slices_change_no_bit_of_a_solution(scenario, stepper, precision, monkeypatch):
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
     found = []
-    with Solver("numpy", 0.01) as solver:
+    with Job(Options("numpy", 0.01)) as job:
         for in_slices in (False, True):
             monkeypatch.setattr("gpusweep.backends.numpy.gains_from_slices", lambda *_, chosen=in_slices: chosen)
-            found.append(
-                solver.outputs(problem, batch, Scheme(stepper, 0.05, 0.05, precision=precision), on=solver.cpu)
-            )
+            found.append(job.outputs(problem, batch, Scheme(stepper, 0.05, 0.05, precision=precision), on=job.cpu))
     assert np.isfinite(found[0][0]).all()
     assert np.array_equal(*found)
 

@@ -13,9 +13,10 @@ from stacks import INSULATED, exact_error, film, first_pass, layer, random_garme
 from gpusweep import InputError, exact_temperature, load_scenario, simulate, steady_state, sweep
 from gpusweep.engine import resolution
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.kernel.outputs.rows import FINAL
 
 
@@ -75,9 +76,9 @@ def test_a_peak_just_after_a_pulse_on_a_thin_plate(stepper):
 
 
 def final_rises(scenario, stepper, splits):
-    with Solver("auto", 0.01) as solver:
+    with Job(Options("auto", 0.01)) as job:
         scheme = Scheme(stepper, target_k=0.1, band_k=1e-6, split=np.array(splits, float))
-        return solver.outputs(Problem(scenario, ()), Batch({}, len(splits)), scheme, on=solver.cpu)[FINAL]
+        return job.outputs(Problem(scenario, ()), Batch({}, len(splits)), scheme, on=job.cpu)[FINAL]
 
 
 def orders(errors):

@@ -8,9 +8,10 @@ from stacks import INSULATED, film, layer, stack
 from gpusweep import exact_temperature, load_scenario
 from gpusweep.engine import resolution
 from gpusweep.engine.batch import Axis, Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.kernel.fem.folding import ACCELERATION
 from gpusweep.kernel.outputs.rows import FINAL, NODES
 
@@ -19,8 +20,8 @@ def solved(monkeypatch, scenario, times, budget_k, stepper="explicit", split=12.
     """On so fine a mesh that only folding errs."""
     monkeypatch.setattr(resolution, "FOLDING_SHARE", budget_k * split**3 / 0.01)
     batch = Batch({"duration_s": Axis(times)}, len(times))
-    with Solver("auto", 0.01) as solver:
-        return solver.outputs(Problem(scenario, batch.axes), batch, Scheme(stepper, 0.01, 0.01, split), on=solver.cpu)
+    with Job(Options("auto", 0.01)) as job:
+        return job.outputs(Problem(scenario, batch.axes), batch, Scheme(stepper, 0.01, 0.01, split), on=job.cpu)
 
 
 def thin_ends_or_a_thin_middle(seed):

@@ -10,9 +10,10 @@ from wet_cases import BARRIER, FIRE, GAP, LINER, ON_SKIN, REFERENCES, ROOM, SHEL
 import gpusweep
 from gpusweep import InputError, Scenario, load_scenario, simulate, sweep
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.kernel.outputs.rows import FLAGGED
 
 
@@ -35,8 +36,8 @@ def test_every_back_end_gives_the_same(backend):
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(4))
     found = []
     for name in (backend, "cpu"):
-        with Solver(name, 0.1) as solver:
-            found.append(solver.outputs(problem, batch, Scheme("implicit", 1.0, 0.1), on=solver.backend))
+        with Job(Options(name, 0.1)) as job:
+            found.append(job.outputs(problem, batch, Scheme("implicit", 1.0, 0.1), on=job.backend))
     assert not found[0][FLAGGED].any()
     assert found[0] == approx(found[1], rel=1e-6, abs=1e-6)
 

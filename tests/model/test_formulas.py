@@ -13,9 +13,10 @@ from stacks import film, layer, stack
 import gpusweep
 from gpusweep import InputError, Scenario, exact_temperature, load_scenario, sweep
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.solver import Solver
 from gpusweep.kernel.limits.arithmetic import evaluated
 from gpusweep.kernel.limits.intervals import Interval
 from gpusweep.model.results.formulas import MOST_CHARACTERS, MOST_DEPTH, parse
@@ -70,9 +71,9 @@ def test_the_interval_of_a_goal_holds_the_exact_solution(backend, seed):
     formula = " + ".join(parts) + " + final_c"
     scenario = slab(derived={"cost": formula})
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(4))
-    with Solver(backend, 0.01) as solver:
-        outputs = solver.integrate(problem, batch, Scheme("implicit", 0.005, 0.02), on=solver.backend).outputs
-        results = solver.backend.download(solver.check_constraints(problem, batch, outputs, 0.02, on=solver.backend))
+    with Job(Options(backend, 0.01)) as job:
+        outputs = job.integrate(problem, batch, Scheme("implicit", 0.005, 0.02), on=job.backend).outputs
+        results = job.backend.download(job.check_constraints(problem, batch, outputs, 0.02, on=job.backend))
     exact = np.array([exact_temperature(scenario.with_values({"slab.thickness_mm": x}), [120])[0] for x in thicknesses])
     truth = in_numpy(formula, {"final_c": exact, "peak_c": exact, "mass_kg": 0.8 * np.array(thicknesses)})
     outcome, known = problem.rules.outcome(results), np.isfinite(truth)

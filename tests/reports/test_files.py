@@ -146,7 +146,7 @@ def test_a_table_streams_to_any_path(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     for home in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(home, str(tmp_path))
-    monkeypatch.setattr("gpusweep.sweeps.table._MOST_BYTES_BESIDE_FILE", 0)
+    monkeypatch.setattr("gpusweep.engine.table._MOST_BYTES_BESIDE_FILE", 0)
     Path("blocked.parquet").mkdir()
     result = sweep(load_scenario("problem2"), table_path=name)
     assert result.table_path == Path(name.replace("blocked", "blocked-2")).expanduser()

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusweep.cautions import remember, warn
 from gpusweep.model.checks.scope import caveats
 from gpusweep.model.checks.transfers import transfers
 from gpusweep.model.exposure import Exposure
@@ -41,14 +40,12 @@ SHORT_SERIES = 0.8
 _NEARLY_ALL = 0.99
 
 
-def warn_of_mistakes(scenario: Scenario) -> None:
-    remember(scenario._reading_warnings)
-    warn(*scenario._fit_warnings)
-    warn(*caveats(scenario), *transfers(scenario))
+def likely_mistakes(scenario: Scenario) -> Iterator[str]:
+    yield from (*scenario._fit_warnings, *caveats(scenario), *transfers(scenario))
     exposures = exposures_of(scenario)
-    warn(*_kelvin_warning({path: x for own in exposures for path, x in likely_kelvin(scenario, own).items()}))
+    yield from _kelvin_warning({path: x for case in exposures for path, x in likely_kelvin(scenario, case).items()})
     for exposure in exposures:
-        warn(*_metres(exposure), *_properties(exposure), *_melting(scenario, exposure), *_series(exposure))
+        yield from (*_metres(exposure), *_properties(exposure), *_melting(scenario, exposure), *_series(exposure))
 
 
 def _span(value: Number | Curve) -> tuple[float, float]:

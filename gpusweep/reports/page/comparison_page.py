@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpusweep.analysis.compare import Comparison
 from gpusweep.model.scenario import exposure_named, limits_of
 from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, write_page
 from gpusweep.reports.wording import compared_columns, stack_of
+from gpusweep.studies.compare import Comparison
 
 
 def write_comparison_page(path: Path, result: Comparison) -> None:

@@ -19,7 +19,7 @@ from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario
 from gpusweep.reports import wording
 from gpusweep.reports.surroundings import surroundings_of
-from gpusweep.sweeps.margins import margins
+from gpusweep.results.margins import margins
 
 
 def _plotting_library() -> bytes:

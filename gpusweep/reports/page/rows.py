@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Array, scattered
+from gpusweep.arrays import Array, Rows, scattered
 from gpusweep.engine.problem import bounds_of
+from gpusweep.engine.ranking import take_rows
+from gpusweep.engine.readings import column_of
 from gpusweep.model.checks.scope import stoll_columns
 from gpusweep.model.origins import shown_columns, sought_columns
 from gpusweep.model.results.columns import last_key
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names
-from gpusweep.sweeps.frontier import Rows, take_rows
-from gpusweep.sweeps.margins import worst_for
-from gpusweep.sweeps.readings import column_of
+from gpusweep.results.margins import worst_for
 
 # Before base64. With the plotting library, the page then stays under 10 MB.
 _ROOM_BYTES = 3_100_000

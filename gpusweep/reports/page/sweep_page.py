@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 import gpusweep
+from gpusweep.engine.options import default_tolerance
 from gpusweep.engine.problem import bounds_of
-from gpusweep.engine.solver import default_tolerance
+from gpusweep.engine.ranking import NUMBER, join_rows, take_rows
 from gpusweep.model import builtin
 from gpusweep.model.origins import sought_columns, twin_of
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, exposures_of, frontier_goals
@@ -19,20 +20,19 @@ from gpusweep.reports import wording
 from gpusweep.reports.page import rows as packing
 from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, write_page
 from gpusweep.reports.scenario_text import portable_text
-from gpusweep.sweeps.chunk import NUMBER
-from gpusweep.sweeps.frontier import join_rows, take_rows
-from gpusweep.sweeps.margins import Binding, binding, edges
-from gpusweep.sweeps.per import extreme_sought, swept_conditions
-from gpusweep.sweeps.result import (
+from gpusweep.results.grid import (
     HANDFUL,
-    SweepResult,
+    GridAnswer,
     answer_row,
     details,
     next_cheaper,
     next_design_words,
+    per_table,
     tightest_limit,
 )
-from gpusweep.sweeps.slices import answer_number, skin_histories
+from gpusweep.results.margins import Binding, binding, edges
+from gpusweep.results.per import extreme_sought, swept_conditions
+from gpusweep.results.slices import answer_number, skin_histories
 
 _SCRIPTS = ("designs.js", "charts.js", "page.js")
 # The shares of the page's 10 MB that these may take.
@@ -50,13 +50,13 @@ def _design(scenario: Scenario, row: Any, tightest: Binding | None) -> dict[str,
     }
 
 
-def _histories(result: SweepResult, answer: Scenario) -> list[dict[str, Any]]:
+def _histories(result: GridAnswer, answer: Scenario) -> list[dict[str, Any]]:
     """By case: the answer, and some designs along the frontier."""
     spread = np.linspace(0, len(result.frontier) - 1, min(_HISTORIES, len(result.frontier))).round().astype(int)
     numbers = np.array(list(dict.fromkeys([answer_number(result), *result.frontier.index[spread]])))
     swept: Any = ([result.frontier.loc[number, path] for path in result.scenario.swept] for number in numbers[1:])
     names = [
-        (extreme_sought(result.scenario) or "Best") if result.feasible else "Nearest miss",
+        (extreme_sought(result.scenario) or "Best") if details(result).feasible else "Nearest miss",
         *(", ".join(map(shown, values)) for values in swept),
     ]
     return [
@@ -65,8 +65,8 @@ def _histories(result: SweepResult, answer: Scenario) -> list[dict[str, Any]]:
     ]
 
 
-def _per(result: SweepResult, paths: Sequence[str]) -> dict[str, Any]:
-    table = result.best_per(*paths)
+def _per(result: GridAnswer, paths: Sequence[str]) -> dict[str, Any]:
+    table = per_table(result, paths)
     columns = [
         x for x in dict.fromkeys([*paths, *result.scenario.swept, *sought_columns(result.scenario)]) if x in table
     ]
@@ -79,7 +79,7 @@ def _source(scenario: Scenario) -> str | None:
     return scenario.name if scenario.name in builtin.NAMES and load_scenario(scenario.name) == scenario else None
 
 
-def _data(result: SweepResult, per: Sequence[str]) -> dict[str, Any]:
+def _data(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
     scenario, rows = result.scenario, details(result).every_row or join_rows(details(result).preview)
     packed, leaders, searched = packing.pack(scenario, rows), details(result).leaders, details(result).searched
     front = take_rows(leaders, np.flatnonzero(np.isin(leaders[NUMBER], result.frontier.index)))
@@ -97,7 +97,7 @@ def _data(result: SweepResult, per: Sequence[str]) -> dict[str, Any]:
         "defaultTolerance": default_tolerance(scenario),
         "designs": result.designs,
         # A search knows only whether there are any.
-        "feasible": bool(result.feasible) if searched else result.feasible,
+        "feasible": bool(details(result).feasible) if searched else details(result).feasible,
         "searched": searched and searched._asdict(),
         "frontierCount": len(result.frontier),
         "warnings": result.warnings,
@@ -125,5 +125,5 @@ def _data(result: SweepResult, per: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def write_sweep_page(path: Path, result: SweepResult, per: Sequence[str] = ()) -> None:
+def write_sweep_page(path: Path, result: GridAnswer, per: Sequence[str] = ()) -> None:
     write_page(path, "page.html", _SCRIPTS, _data(result, per))

@@ -8,15 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusweep.analysis.optimize import Optimum
-from gpusweep.analysis.robust import Robustness
-from gpusweep.analysis.sensitivity import Sensitivity
 from gpusweep.model.origins import outputs_of, twin_of
 from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, limits_of
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.maps import curves_figure, mark_answer
 from gpusweep.reports.wording import TimeUnit, place_name
+from gpusweep.studies.optimize.study import Optimum
+from gpusweep.studies.robust.study import Robustness
+from gpusweep.studies.sensitivity import Sensitivity
 
 # More pairs of bars leave no room for their labels.
 _MOST_BARS = 14

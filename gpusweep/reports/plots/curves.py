@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusweep.analysis.simulate import Simulation
 from gpusweep.arrays import PerDesign
 from gpusweep.model.checks.scope import stoll_columns
 from gpusweep.model.exposure import Exposure
@@ -18,7 +17,8 @@ from gpusweep.model.values import extent
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.field import DEPTH_LABEL, face_depths, layer_labels
 from gpusweep.reports.wording import TimeUnit, place_name
-from gpusweep.sweeps.margins import verdict_in_words
+from gpusweep.results.margins import verdict_in_words
+from gpusweep.studies.single import Simulation
 
 # The picture of the depths has about as many pixels across.
 _MOST_TIMES = 600

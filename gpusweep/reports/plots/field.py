@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from gpusweep.analysis.simulate import Simulation
 from gpusweep.errors import InputError
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.scenario import exposure_named
@@ -16,6 +15,7 @@ from gpusweep.model.stack.plies import pressed
 from gpusweep.model.values import extent
 from gpusweep.reports.plots import style
 from gpusweep.reports.wording import TimeUnit
+from gpusweep.studies.single import Simulation
 
 # As shares of the run, besides its end. Most happens early.
 _PROFILE_SHARES = (0.01, 0.03, 0.1, 0.25, 0.5)

@@ -8,13 +8,13 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from gpusweep.analysis.calibrate import Calibration
 from gpusweep.arrays import Floats
 from gpusweep.errors import InputError
 from gpusweep.model.measurement import Misfit
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.curves import by_place, draw_measured
 from gpusweep.reports.wording import TimeUnit
+from gpusweep.studies.calibrate.study import Calibration
 
 # More cases than this side by side, or more parameters against each other, are too small to read.
 _CASES_ACROSS, _MOST_PARAMETERS = 3, 8

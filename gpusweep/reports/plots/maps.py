@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
+from gpusweep.engine.table import lists_of_names
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.origins import crossings_in, outputs_of, sought_columns, twin_of
 from gpusweep.model.results.columns import unit_of
@@ -25,11 +26,10 @@ from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.tables import handful_figure, per_figure
-from gpusweep.sweeps.margins import verdict_in_words, worst_for
-from gpusweep.sweeps.per import extreme_sought, swept_conditions
-from gpusweep.sweeps.result import HANDFUL, SweepResult, answer_row, details, preview, tightest_limit
-from gpusweep.sweeps.slices import slice_through_answer
-from gpusweep.sweeps.table import lists_of_names
+from gpusweep.results.grid import HANDFUL, GridAnswer, answer_row, details, per_table, preview, tightest_limit
+from gpusweep.results.margins import verdict_in_words, worst_for
+from gpusweep.results.per import extreme_sought, swept_conditions
+from gpusweep.results.slices import slice_through_answer
 
 # More markers than this run together, and more shades cannot be told apart.
 _MOST_MARKERS, _LEVELS = 2000, 12
@@ -38,12 +38,12 @@ _WIDE, _DECADES = 10.0, 6
 _DARK = "#003A5C"
 
 
-def _title(result: SweepResult) -> str:
+def _title(result: GridAnswer) -> str:
     if searched := details(result).searched:
         return f"{result.scenario.name}: a search that solved {searched.evaluations:,} of {result.designs:,} designs"
     if result.designs == 1:
         return f"{result.scenario.name}: its one design {verdict_in_words(result.scenario, dict(answer_row(result)))}"
-    return f"{result.scenario.name}: {result.feasible:,} of {result.designs:,} designs meet the limits"
+    return f"{result.scenario.name}: {details(result).feasible:,} of {result.designs:,} designs meet the limits"
 
 
 def _goals(scenario: Scenario) -> list[str]:
@@ -58,7 +58,7 @@ def _checked(names: Sequence[str], known: Sequence[str], counts: Container[int],
     return list(names)
 
 
-def sweep_figure(result: SweepResult, column: str | None = None, axes: Sequence[str] | None = None) -> Figure:
+def sweep_figure(result: GridAnswer, column: str | None = None, axes: Sequence[str] | None = None) -> Figure:
     """A map, and beside it the frontier if that has other axes. A handful of designs is shown one by one."""
     # The designs along one axis make a curve.
     is_curve = result.designs > 1 and len(details(result).map.axes) == 1
@@ -68,7 +68,7 @@ def sweep_figure(result: SweepResult, column: str | None = None, axes: Sequence[
 
 
 def map_figure(
-    result: SweepResult, column: str | None = None, axes: Sequence[str] | None = None, *, with_frontier: bool = False
+    result: GridAnswer, column: str | None = None, axes: Sequence[str] | None = None, *, with_frontier: bool = False
 ) -> Figure:
     scenario, paths = result.scenario, [axis.path for axis in details(result).map.axes]
     varied = [path for path, own in scenario.swept.items() if len(own) > 1]
@@ -80,7 +80,7 @@ def map_figure(
         rows, miss = preview(result), result.nearest_miss
         return curves_figure(_title(result), scenario, rows, result.best, miss, result.designs, column)
     goals = _goals(scenario)
-    apart = with_frontier and len(goals) >= 2 and set(goals) != set(paths) and bool(result.feasible)
+    apart = with_frontier and len(goals) >= 2 and set(goals) != set(paths) and bool(details(result).feasible)
     figure = style.new_figure(12 if apart else 8, 5.6 + 0.2 * len(scenario.limits), _title(result))
     panels = figure.subplots(1, 2 if apart else 1, squeeze=False)[0]
     handles = _map(panels[0], result, paths[0], paths[1], column)
@@ -92,7 +92,7 @@ def map_figure(
     return figure
 
 
-def frontier_figure(result: SweepResult, axes: Sequence[str] | None = None) -> Figure:
+def frontier_figure(result: GridAnswer, axes: Sequence[str] | None = None) -> Figure:
     scenario = result.scenario
     if result.best is None:
         raise InputError("no design meets every limit, so there is no frontier to draw.")
@@ -103,10 +103,10 @@ def frontier_figure(result: SweepResult, axes: Sequence[str] | None = None) -> F
     return figure
 
 
-def best_per_figure(result: SweepResult, column: str | None = None, axes: Sequence[str] | None = None) -> Figure:
+def best_per_figure(result: GridAnswer, column: str | None = None, axes: Sequence[str] | None = None) -> Figure:
     paths = list(dict.fromkeys(swept_conditions(result.scenario) if axes is None else axes))
     _checked([column] if column else [], result.scenario.columns[:-1], [0, 1], "column")
-    return per_figure(result.scenario, result.best_per(*paths), paths, column)
+    return per_figure(result.scenario, per_table(result, paths), paths, column)
 
 
 def _lay_out_one_map(figure: Figure) -> None:
@@ -127,7 +127,7 @@ def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | N
     return axes.scatter(across, style.positions(scenario, y, [row[y]]), label=text, **look)
 
 
-def _map(axes: Axes, result: SweepResult, x: str, y: str, column: str | None) -> list[Any]:
+def _map(axes: Axes, result: GridAnswer, x: str, y: str, column: str | None) -> list[Any]:
     scenario, rows = result.scenario, slice_through_answer(result, (x, y))
     answer = answer_row(result)
     if column is None:
@@ -198,7 +198,7 @@ def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: s
         yield Line2D([], [], color=colour, linestyle=dashes, label=name)
 
 
-def _trade_off(figure: Figure, axes: Axes, result: SweepResult, goals: list[str]) -> None:
+def _trade_off(figure: Figure, axes: Axes, result: GridAnswer, goals: list[str]) -> None:
     scenario, rows, front, (x, y) = result.scenario, preview(result), result.frontier, goals[:2]
     passing = rows[rows["feasible"]]
     sampled = (

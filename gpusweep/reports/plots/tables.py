@@ -10,13 +10,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusweep.analysis.compare import Comparison
 from gpusweep.model.origins import outputs_of, sought_columns, twin_of
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
 from gpusweep.reports.wording import TimeUnit, place_name, telling_columns
-from gpusweep.sweeps.result import SweepResult, preview
+from gpusweep.results.grid import GridAnswer, preview
+from gpusweep.studies.compare import Comparison
 
 # More curves than this cannot be told apart.
 MOST_CURVES = 8
@@ -63,7 +63,7 @@ def _legend_below(figure: Figure, panels: Sequence[Axes]) -> None:
     figure.legend(handles=list(handles.values()), loc="outside lower left", ncols=4)
 
 
-def handful_figure(title: str, result: SweepResult) -> Figure:
+def handful_figure(title: str, result: GridAnswer) -> Figure:
     scenario, rows = result.scenario, preview(result)
     varied = [path for path, own in scenario.swept.items() if len(own) > 1]
     names = [", ".join(shown(row[path]) for path in varied) for _, row in rows.iterrows()]

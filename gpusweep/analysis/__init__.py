@@ -1,1 +1,0 @@
-"""Questions beyond the grid. Each only asks the engine to evaluate batches of designs."""

@@ -1,0 +1,135 @@
+"""The one object that a study passes down: its options, its back ends and progress, and what has been found so far."""
+
+import copy
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self, TypeVar
+
+from gpusweep.arrays import Rows
+from gpusweep.cautions import warn
+from gpusweep.engine.doubts import Doubts
+from gpusweep.engine.launcher import Launcher
+from gpusweep.engine.options import Options
+from gpusweep.errors import GpusweepError
+from gpusweep.model.designs import Designs
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.scenario import Scenario
+from gpusweep.progress import Meter, Progress
+
+# By level of care, the share of the tolerance that each design is solved to. Past the first level that is always done
+# by the implicit stepper in float64, with a check of each design.
+SHARES_OF_TOLERANCE = (1.0, 1 / 2, 1 / 8)
+MOST_CARE = len(SHARES_OF_TOLERANCE) - 1
+# Who asks for the explicit stepper on a stiff stack is ready to wait this many times as long.
+_FORCED_BUDGET = 20.0
+
+_Result = TypeVar("_Result")
+
+
+class Contradicted(GpusweepError):
+    """The second method disagrees with the first pass. It travels from a Dask worker, so its facts are its `args`."""
+
+    def __init__(self, evidence: str, care: int) -> None:
+        """`care` is the level at which to start again."""
+        super().__init__(evidence, care)
+        self.evidence, self.care = evidence, care
+
+
+class Reported(NamedTuple):
+    """Designs that a user is shown, and that are therefore checked."""
+
+    scenario: Scenario
+    rows: Rows
+    # Whether the scenario's goals picked them.
+    is_chosen: bool = True
+    # Any further rows that are at hand.
+    others: Sequence[Rows] = ()
+
+
+@dataclass
+class Findings:
+    """What the checks of an answer go by."""
+
+    doubts: Doubts = field(default_factory=Doubts)
+    # Counts of designs: solved by the second method, with no finite result, and too close to a limit to call.
+    confirmed: int = 0
+    failed: int = 0
+    unsettled: int = 0
+    # Some of those that failed.
+    doubtful: Rows | None = None
+    reported: list[Reported] = field(default_factory=list)
+    # Designs that have no row, since only one case of each was solved, against a measurement.
+    measured: list[tuple[Designs, Exposure]] = field(default_factory=list)
+    # The last designs that were solved. They are checked if none are reported.
+    latest: Reported | None = None
+    # By what a history is of, the largest error at which the work limit stopped its refinement, in °C.
+    history_errors_c: dict[str, float] = field(default_factory=dict)
+
+
+class Job(Launcher):
+    """Use it in a `with` block. Leaving the block, by Ctrl-C too, ends the kernels that still run."""
+
+    def __init__(
+        self,
+        options: Options,
+        progress: Progress | None = None,
+        care: int = 0,
+        threads: int | None = None,
+        card: int | None = None,
+    ) -> None:
+        super().__init__(options.backend, threads, card)
+        self.options, self.care, self.meter, self.findings = options, care, Meter(0, progress), Findings()
+        self._lock = threading.Lock()
+
+    @property
+    def tolerance(self) -> float:
+        return self.options.tolerance
+
+    @property
+    def stepper(self) -> str:
+        return self.options.stepper
+
+    @property
+    def work_budget(self) -> float:
+        """The most work that one refined solution of one design may take."""
+        return self.cpu.work_budget * (_FORCED_BUDGET if self.stepper == "explicit" else 1.0)
+
+    def part(self, *, tolerance: float | None = None, stepper: str | None = None, meter: Meter | None = None) -> Self:
+        """A stage of this job with other options. It shares the job's threads and findings."""
+        part = copy.copy(self)
+        part.options = replace(self.options, tolerance=tolerance or self.tolerance, stepper=stepper or self.stepper)
+        part.meter = meter or self.meter
+        return part
+
+    def on_host(self) -> Self:
+        """A stage of a few designs, which stays on the CPU and counts towards no progress."""
+        part = self.part(meter=Meter(0, None))
+        part.backend, part.automatic, part.used = self.cpu, False, set()
+        return part
+
+    def note(self, doubts: Doubts, *, confirmed: int = 0, failed: int = 0, unsettled: int = 0) -> None:
+        with self._lock:
+            self.findings.doubts = self.findings.doubts.merged(doubts)
+            self.findings.confirmed += confirmed
+            self.findings.failed += failed
+            self.findings.unsettled += unsettled
+
+    def report(self, scenario: Scenario, rows: Rows, *, is_chosen: bool = True, others: Sequence[Rows] = ()) -> None:
+        self.findings.reported.append(Reported(scenario, rows, is_chosen, others))
+
+
+def run_job(work: Callable[[Job], _Result], options: Options, progress: Progress | None = None) -> _Result:
+    """If the second method contradicts the first pass, all the work starts again, with more care."""
+    care = 0
+    # It ends, since each turn raises the level, and nothing is raised at the highest.
+    while True:
+        try:
+            with Job(options, progress, care) as job:
+                return work(job)
+        except Contradicted as found:
+            warn(
+                f"{found.evidence} So every design is solved again, by the implicit stepper in float64 and with a "
+                "check of its own. That takes longer."
+            )
+            care = max(found.care, care + 1)

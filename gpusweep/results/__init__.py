@@ -1,0 +1,1 @@
+"""One answer: its frontier, its margins and the checks behind its warnings."""

@@ -1,0 +1,1 @@
+"""The frontier of a grid, found by discarding whole boxes of it."""

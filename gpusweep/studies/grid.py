@@ -1,0 +1,60 @@
+"""The sweep: every design of a scenario."""
+
+import os
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, get_args
+
+from gpusweep.engine.grid.chunk import Keep
+from gpusweep.engine.grid.sweeping import check_size, sweep_grid
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
+from gpusweep.errors import InputError, suggest
+from gpusweep.model.scenario import Scenario
+from gpusweep.progress import Progress
+from gpusweep.results.grid import SweepResult, answer_of
+from gpusweep.studies.study import run_study
+
+
+def sweep(
+    scenario: Scenario,
+    *,
+    backend: str = "auto",
+    tolerance: float | None = None,
+    stepper: str = "auto",
+    keep: Keep = "all",
+    table_path: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> SweepResult:
+    """Simulate every design, check the limits, and find the frontier and the best design.
+
+    `tolerance` is the error allowed in the skin's temperature, in °C. `stepper` is "explicit", "implicit" or
+    "auto", which takes the implicit one for a stiff stack. `keep` chooses the table's rows, and `table_path`
+    streams them to a Parquet file. With a `checkpoint` folder the same call resumes. `scheduler` is a Dask
+    address, "local" or a `distributed.Client`. `force` allows a sweep that would take more than a day or fill
+    the disk. `progress` is called with (done, all).
+    """
+    started, options = time.perf_counter(), Options.given(scenario, backend, tolerance, stepper)
+    if keep not in get_args(Keep):
+        raise InputError(f"keep: unknown choice '{keep}'. {suggest(keep, get_args(Keep))}")
+    check_size(scenario)
+    table_file, folder = (None if path is None else Path(path).expanduser() for path in (table_path, checkpoint))
+
+    def study(job: Job) -> SweepResult:
+        with ExitStack() as stack:
+            cluster = None
+            if scheduler is not None:
+                from gpusweep.engine.grid.cluster import connect
+
+                cluster = stack.enter_context(connect(scheduler, backend))
+            tally = sweep_grid(
+                job, scenario, keep, table_file=table_file, checkpoint=folder, cluster=cluster, force=force
+            )
+        return SweepResult(**answer_of(job, tally, started), feasible=tally.feasible)
+
+    # On a cluster, only the plan is made here.
+    return run_study(study, [scenario], options if scheduler is None else options.on_host(), progress)

@@ -1,0 +1,1 @@
+"""The best design between the grid's points."""

@@ -1,0 +1,223 @@
+"""One design, through space and time."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusweep.arrays import Floats
+from gpusweep.cautions import collecting, warn
+from gpusweep.engine.case import COOLING_S
+from gpusweep.engine.evaluation import evaluate
+from gpusweep.engine.grid.sweeping import sweep_grid
+from gpusweep.engine.history import History, accurate_history, case_problem, recording_problem, shown_until_s
+from gpusweep.engine.job import Job
+from gpusweep.engine.options import Options
+from gpusweep.engine.problem import Problem
+from gpusweep.errors import GpusweepError, InputError
+from gpusweep.model.designs import Designs
+from gpusweep.model.exposure import Exposure
+from gpusweep.model.measurement import Measurement, Misfit
+from gpusweep.model.origins import final_column
+from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.stack.plies import pressed
+from gpusweep.model.time_tables import rows_passed
+from gpusweep.model.values import Range, extent, shown
+from gpusweep.results.answer import Answer
+from gpusweep.results.grid import leading_row, tightest_of
+from gpusweep.studies.study import run_study
+from gpusweep.studies.traces import Data, Traces, by_place
+
+log = logging.getLogger(__name__)
+
+# As a share of the run. Minutes that are taken for seconds give a sixtieth.
+_SHORT_MEASUREMENT = 0.2
+# About so many places through the stack, and so many times, make a smooth picture and a sheet that still opens.
+_DEPTHS = 20
+_FEWEST_TIMES, _MOST_TIMES = 100, 100_000
+# A cooling that would have more rows than this has them further apart.
+_MOST_COOLING_TIMES = 5000
+# Each row of a time table is a step, and each step costs as much at every depth.
+_MOST_ROWS_FOR_DEPTHS = 20_000
+# Each is a run of its own.
+_DAMAGE_TIMES = 96
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(Answer):
+    """What `simulate` found. Its scenario has every swept parameter set to the design's value."""
+
+    # The design's result columns, as in a sweep.
+    row: "pd.Series[Any]" = field(repr=False)
+    # °C by time_s.
+    skin: "pd.Series[float]" = field(repr=False)
+    # °C by time_s, with a column for each (depth_mm, place). Depth counts from the outer face.
+    temperatures: pd.DataFrame = field(repr=False)
+    # Against the measurement, if one was given.
+    misfit: Misfit | None = None
+    # The one whose histories these are. The row holds every case.
+    case: str | None = None
+    # °C by time_s, with a column for each probe.
+    probes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    # On the skin backing: the integrals for a second- and a third-degree burn so far, by time_s.
+    damage: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    # In a wet case: g/m² by time_s, with a column for each layer.
+    water: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+
+
+@collecting()
+def simulate(
+    scenario: Scenario,
+    *,
+    data: Data | None = None,
+    case: str | None = None,
+    every_s: float | None = None,
+    backend: str = "auto",
+    tolerance: float | None = None,
+    stepper: str = "auto",
+) -> Simulation:
+    """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss.
+
+    `data` is measured at the watched place, or by probe. The histories are those of `case`, by default the one
+    that has the tightest limit.
+    They have a row `every_s` seconds: by default each second, or a power of ten of that.
+    """
+    options = Options.given(scenario, backend, tolerance, stepper)
+    return run_study(lambda job: _simulate(job, scenario, data, case, every_s), [scenario], options)
+
+
+def _simulate(job: Job, scenario: Scenario, data: Data | None, case: str | None, every_s: float | None) -> Simulation:
+    opens_on_tightest = case is None and len(scenario.cases) > 1 and data is None
+    if case is None and scenario.cases and (data is None or len(scenario.cases) == 1):
+        case = next(iter(scenario.cases))
+    exposure = exposure_named(scenario, case)
+    measured = None if data is None else by_place(exposure, data)
+    grid = sweep_grid(job, scenario, "frontier")
+    row = leading_row(grid)
+    if math.isnan(row[final_column(scenario)]):
+        raise GpusweepError("The solution is not finite. Check the scenario's fluxes and properties.")
+    if opens_on_tightest:
+        tightest = tightest_of(grid, row)
+        case = tightest.cases[0] if tightest and tightest.cases else case
+        others = ", ".join(name for name in scenario.cases if name != case)
+        why = ", which has the tightest limit" if tightest and tightest.cases else ""
+        log.info("The histories are those of case %s%s. Choose another with --case: %s.", case, why, others)
+    shortest_s = extent(exposure_named(scenario, case).duration_s)[1] / _MOST_TIMES
+    if every_s is not None and not shortest_s <= every_s < math.inf:
+        raise InputError(f"--every (every_s= in Python) must be at least {shortest_s:g} s, not {every_s:g}.")
+    if scenario.swept:
+        chosen = {path: row[path] for path in scenario.swept}
+        which = "the best" if row["feasible"] else "nothing is feasible, so this is the nearest miss"
+        values = ", ".join(f"{path} = {shown(value)}" for path, value in chosen.items())
+        log.info("The scenario has ranges. Of its %s designs, %s: %s.", f"{scenario.design_count:,}", which, values)
+        scenario = scenario.with_values(chosen)
+
+    design, exposure = Designs.only(scenario), exposure_named(scenario, case)
+    job, end_s = job.on_host(), shown_until_s(job, design, exposure)
+    times = _output_times(extent(exposure.duration_s)[0], every_s, end_s)
+    problem = recording_problem(design, exposure, times, _cuts(exposure))
+    what = "the history" if exposure.wet else "the temperatures inside the stack"
+    found = accurate_history(job, problem, design, times, what, everywhere=True)
+    if exposure.wet:
+        log.info("The tolerance holds at the watched places. Where a drying front passes, others err by more.")
+
+    index = pd.Index(times, name="time_s")
+    columns = pd.MultiIndex.from_tuples(_places(problem), names=["depth_mm", "place"])
+    watched = found.temperatures[:, problem.cases[0].watched, 0]
+    return Simulation(
+        scenario=scenario,
+        row=row,
+        skin=pd.Series(watched[:, 0], index, name="skin_c"),
+        temperatures=pd.DataFrame(found.temperatures[:, :, 0], index, columns),
+        misfit=None if measured is None else _compare(job, design, exposure, measured),
+        case=case,
+        probes=pd.DataFrame({name: watched[:, place] for name, place in exposure.probes.items()}, index),
+        damage=_damage(job, scenario, exposure, end_s),
+        water=_water(problem, found, index),
+    )
+
+
+def _water(problem: Problem, found: History, index: "pd.Index[Any]") -> pd.DataFrame:
+    if found.water_g_m2 is None:
+        return pd.DataFrame()
+    (case,) = problem.cases
+    # A contact counts with the layer before it.
+    layers = np.add.reduceat(found.water_g_m2[:, :, 0], [faces[0] for faces in case.segments.layer_faces], axis=1)
+    names = [ply.name for ply in case.exposure.plies]
+    return pd.DataFrame(layers.clip(0), index, names).iloc[:, : case.exposure.listed or None]
+
+
+def _compare(job: Job, design: Designs, exposure: Exposure, measured: Mapping[str, Measurement]) -> Misfit:
+    duration_s, kept = extent(exposure.duration_s)[0], {}
+    for name, own in measured.items():
+        within = own.times_s <= duration_s
+        if not within.any():
+            raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")
+        if not within.all():
+            log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
+        if own.times_s[-1] < _SHORT_MEASUREMENT * duration_s:
+            warn(
+                f"The measurement ends at {own.times_s[-1]:g} s, long before the run does at {duration_s:g} s. "
+                "Check the unit of its times."
+            )
+        kept[name] = Measurement(own.times_s[within], own.temperatures_c[within])
+    traces, problem = Traces(exposure, kept), case_problem(design, exposure)
+    found = accurate_history(job, problem, design, traces.times_s, "the temperatures at the measured times")
+    return traces.misfit(traces.simulated_c(problem, found.temperatures)[:, 0])
+
+
+def _damage(job: Job, scenario: Scenario, exposure: Exposure, end_s: float) -> pd.DataFrame:
+    """The damage so far is that of a run which is cut off then."""
+    if exposure.backing != "skin":
+        return pd.DataFrame()
+    duration_s, times = extent(exposure.duration_s)[0], end_s * np.linspace(0, 1, _DAMAGE_TIMES + 1)[1:] ** 2
+    lengths_s = {exposure.path("duration_s"): np.minimum(times, duration_s)}
+    lengths_s |= {COOLING_S: np.maximum(times - duration_s, 0.0)} if exposure.cools else {}
+    rows = evaluate(job, Designs(scenario, lengths_s, len(times)), "nothing")
+    columns = {name: rows[exposure.prefix + name] for name in ("second_degree", "third_degree")}
+    return pd.DataFrame(columns, pd.Index(times, name="time_s"))
+
+
+def _output_times(duration_s: float, every_s: float | None, end_s: float) -> Floats:
+    """Those of the run, and then those of any cooling."""
+    if every_s is None:
+        power = min(0, math.floor(math.log10(duration_s / _FEWEST_TIMES)))
+        every_s = 10.0 ** max(power, math.ceil(math.log10(duration_s / _MOST_TIMES)))
+    spans = [Range(min=0.0, max=duration_s, step=every_s)]
+    if end_s > duration_s:
+        fewer = 10.0 ** max(0, math.ceil(math.log10((end_s - duration_s) / (every_s * _MOST_COOLING_TIMES))))
+        spans.append(Range(min=duration_s, max=end_s, step=every_s * fewer))
+    return np.unique(np.concatenate([[0.0, duration_s], *(span.at(np.arange(len(span))) for span in spans)]))
+
+
+def _cuts(exposure: Exposure) -> list[int]:
+    """Into how many parts to cut each layer, so that the faces of the parts are spread over the depth."""
+    thicknesses = [extent(pressed(ply).thickness_mm)[0] for ply in exposure.plies]
+    if (
+        sum(rows_passed(own, extent(exposure.duration_s)[0]) for own in exposure.time_tables().values())
+        > _MOST_ROWS_FOR_DEPTHS
+    ):
+        return [1] * len(thicknesses)
+    return [max(2, round(_DEPTHS * thickness / sum(thicknesses))) for thickness in thicknesses]
+
+
+def _places(problem: Problem) -> list[tuple[float, str]]:
+    """The depth and a name for every face of the problem."""
+    layers = problem.cases[0].exposure.plies
+    places, start = [(0.0, f"{layers[0].name} outer face")], 0.0
+    for index, (layer, faces) in enumerate(zip(layers, problem.cases[0].segments.layer_faces, strict=True)):
+        thickness, parts = extent(pressed(layer).thickness_mm)[0], len(faces) - 1
+        places += [(start + thickness * part / parts, layer.name) for part in range(1, parts)]
+        start += thickness
+        following = layers[index + 1].name if index + 1 < len(layers) else None
+        if following is not None and not layer.contact_resistance:
+            places.append((start, f"{layer.name} | {following} face"))
+            continue
+        places.append((start, f"{layer.name} inner face"))
+        if following is not None:
+            places.append((start, f"{following} outer face"))
+    return [(round(depth, 9), name) for depth, name in places]

@@ -1,1 +1,0 @@
-"""Whole sweeps: chunks, the frontier, the result, checkpoints and clusters."""

@@ -1,1 +1,0 @@
-"""Warnings that take the results to know."""
