@@ -24,7 +24,7 @@ def _calls(name: str) -> list[str]:
         seconds.append(time.perf_counter() - started)
         peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
         compiling.append(compile_seconds())
-    times = [f"{1e3 * own:.1f}" for own in (seconds[0], np.median(seconds), compiling[-1] - compiling[0])]
+    times = [f"{1e3 * duration_s:.1f}" for duration_s in (seconds[0], np.median(seconds), compiling[-1] - compiling[0])]
     return [*times, f"{peaks_mb[_CALLS // 10]:.0f}", f"{peaks_mb[-1]:.0f}"]
 
 

@@ -33,8 +33,12 @@ def _against_imports() -> None:
     commands |= {f"`{words}`": ["-m", "gpusweep_cli", *words.split()] for words in _COMMANDS}
     with tempfile.TemporaryDirectory() as folder:
         run_python = partial(subprocess.check_output, cwd=folder, env=_ENVIRONMENT)
-        times = times_in_turns([partial(run_python, [sys.executable, *own]) for own in commands.values()], _TURNS)
-    rows = [[name, f"{own:.2f}", f"{own / times[0]:.2f}"] for name, own in zip(commands, times, strict=True)]
+        times = times_in_turns(
+            [partial(run_python, [sys.executable, *command]) for command in commands.values()], _TURNS
+        )
+    rows = [
+        [name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}"] for name, seconds in zip(commands, times, strict=True)
+    ]
     print_table("Whole commands", ["Command", "Time (s)", "Ratio"], rows)
 
 

@@ -23,5 +23,5 @@ def run() -> None:
         "Three traces, without samples": partial(calibrate, bench, data, scales, samples=0),
     }
     times = times_in_turns(list(jobs.values()), 3)
-    rows = [[name, f"{own:.2f}", f"{own / times[0]:.2f}"] for name, own in zip(jobs, times, strict=True)]
+    rows = [[name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}"] for name, seconds in zip(jobs, times, strict=True)]
     print_table("A fit, warm", ["Job", "Time (s)", "Ratio"], rows)

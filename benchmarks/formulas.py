@@ -19,6 +19,8 @@ def run() -> None:
         data = plain.to_dict()
         data["derived"] = {**plain.derived, "worth": formula}
         both = plain, Scenario(**data).with_limits({"worth.min": 0})
-        without_s, with_s = times_in_turns([partial(sweep, own) for own in both], 60 if name == "problem3" else 7)
+        without_s, with_s = times_in_turns(
+            [partial(sweep, variant) for variant in both], 60 if name == "problem3" else 7
+        )
         rows.append([f"`{name}`", f"{without_s:.4f}", f"{with_s:.4f}", f"{with_s / without_s:.2f}"])
     print_table("A limit on a formula, warm", ["Scenario", "Without (s)", "With (s)", "Ratio"], rows)

@@ -23,11 +23,13 @@ def _apart(scenario: Scenario, case: str) -> Scenario:
 
     def belongs(column: str) -> bool:
         outputs = outputs_of(scenario)
-        return all(outputs[own].exposure.name == case for own in sources_of(scenario, column) if own in outputs)
+        return all(
+            outputs[source].exposure.name == case for source in sources_of(scenario, column) if source in outputs
+        )
 
     data = scenario.to_dict()
     kept: dict[str, Any] = {
-        key: {name: own for name, own in data[key].items() if belongs(name)} for key in ("derived", "limits")
+        key: {name: value for name, value in data[key].items() if belongs(name)} for key in ("derived", "limits")
     }
     data |= kept | {"cases": {case: data["cases"][case]}}
     return Scenario(**data)

@@ -53,6 +53,6 @@ def run() -> None:
                     argument.name = f"a{number}"
             llvm.append(llvm_source(program, 8, x86=True))
             cuda.append(cuda_source(program))
-        digests = [hashlib.sha256("".join(own).encode()).hexdigest()[:16] for own in (llvm, cuda)]
+        digests = [hashlib.sha256("".join(source).encode()).hexdigest()[:16] for source in (llvm, cuda)]
         rows.append([name, str(len(llvm)), f"{''.join(llvm).count(chr(10)):,}", *digests])
     print_table("Generated code", ["Scenario", "Kernels", "Lines of LLVM", "LLVM", "CUDA"], rows)

@@ -34,6 +34,6 @@ def run() -> None:
             sweep(scenario)
             total = time.perf_counter_ns() - started
             runs.append((total, {**spent, "Python between the launches": total - spent.total()}))
-    total, parts = min(runs, key=lambda own: own[0])
-    rows = [[name, f"{own / 1e6:.1f}", f"{own / total:.0%}"] for name, own in parts.items()]
+    total, parts = min(runs, key=lambda item: item[0])
+    rows = [[name, f"{part / 1e6:.1f}", f"{part / total:.0%}"] for name, part in parts.items()]
     print_table("problem3, by part", ["Part", "Time (ms)", "Share"], rows)

@@ -40,9 +40,9 @@ def run() -> None:
     ours = len(entries)
     for peer in PEERS:
         numbers = np.arange(total) if peer.sample is None else checked[: peer.sample]
-        own = checked if peer.sample is None else np.arange(len(numbers))
+        compared = checked if peer.sample is None else np.arange(len(numbers))
         try:
-            error = error_c(numbers[own], *(answer[own] for answer in peer.solve(numbers)))
+            error = error_c(numbers[compared], *(answer[compared] for answer in peer.solve(numbers)))
             entries.append(
                 _Entry(peer.name, peer.timed or partial(peer.solve, numbers), peer.repeats, len(numbers), error)
             )

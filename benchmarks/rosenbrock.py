@@ -77,7 +77,7 @@ def rosenbrock_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats
     thickness_mm = np.array([np.broadcast_to(designs[f"{x.name}.thickness_mm"], designs.count) for x in layers]).T
     layer = np.repeat(np.arange(len(layers)), tuning.cells)
     edges = (np.linspace(0, 1, n + 1) ** power for n, power in zip(tuning.cells, tuning.grading, strict=True))
-    metres_a_mm = (1e-3 * np.concatenate([np.diff(own) for own in edges])[:, None]).astype("f4")
+    metres_a_mm = (1e-3 * np.concatenate([np.diff(edge) for edge in edges])[:, None]).astype("f4")
     heat = np.array([designs[f"{x.name}.density"] * designs[f"{x.name}.specific_heat"] for x in layers], "f4")[
         layer, None
     ]

@@ -30,7 +30,7 @@ _POPULATION = 100
 
 def _turnout(step_um: float) -> Scenario:
     usual = load_scenario("turnout")
-    ranges = {path: extent(own) for path, own in usual.swept.items() if path.endswith("thickness_mm")}
+    ranges = {path: extent(sweep) for path, sweep in usual.swept.items() if path.endswith("thickness_mm")}
     return usual.with_values({path: {"min": a, "max": b, "step": step_um / 1000} for path, (a, b) in ranges.items()})
 
 
@@ -73,8 +73,8 @@ def _compare() -> None:
     for solutions in (found.evaluations, 4 * found.evaluations):
         runs.append(("NSGA-II", solutions, *best_time(partial(_nsga2, scenario, solutions), 1)))
     rows = [
-        [name, f"{count:,}", f"{s:.2f}", f"{s / search_s:.1f}", f"{len(own & runs[0][3])} of {len(whole.frontier)}"]
-        for name, count, s, own in runs
+        [name, f"{count:,}", f"{s:.2f}", f"{s / search_s:.1f}", f"{len(found & runs[0][3])} of {len(whole.frontier)}"]
+        for name, count, s, found in runs
     ]
     header = ["Method", "Designs solved", "Time (s)", "Ratio", "Of the true frontier"]
     print_table(f"turnout in steps of {_COMPARED / 1000} mm, warm", header, rows)
@@ -87,7 +87,7 @@ def _growth(step_um: float) -> list[str]:
     found = frontier(_turnout(step_um))
     seconds, grid_s = time.perf_counter() - started, 0.5 * (before_s + best_time(usual, 1)[0])
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    counts = (f"{own:,}" for own in (found.designs, found.evaluations, len(found.frontier)))
+    counts = (f"{number:,}" for number in (found.designs, found.evaluations, len(found.frontier)))
     return [f"{step_um / 1000:g}", *counts, f"{seconds:.1f}", f"{seconds / grid_s:.1f}", f"{megabytes:.0f}"]
 
 

@@ -28,5 +28,5 @@ def run() -> None:
 
     scenarios = [load_scenario("problem1"), load_scenario(CASES / "wall.toml")]
     times = times_in_turns([partial(simulate, scenario) for scenario in scenarios], 7)
-    rows = [[own.name, f"{s:.3f}", f"{s / times[0]:.1f}"] for own, s in zip(scenarios, times, strict=True)]
+    rows = [[variant.name, f"{s:.3f}", f"{s / times[0]:.1f}"] for variant, s in zip(scenarios, times, strict=True)]
     print_table("simulate, warm", ["Scenario", "Time (s)", "Ratio"], rows)

@@ -51,23 +51,23 @@ def _by_reference(reference: Any, row: Any) -> tuple[float, float]:
 
 def run() -> None:
     # First, since a new process starts with its parent's peak.
-    peaks = [f"{in_fresh_process(_peak_mb, own):.0f}" for own in (True, False)]
+    peaks = [f"{in_fresh_process(_peak_mb, is_wet):.0f}" for is_wet in (True, False)]
     wet, columns = wet_coats(wet=True), ["final_c", "stoll_s"]
     some = sweep(wet).table.sample(_CHECKED, random_state=0)
     truth = evaluate(wet, some, tolerance=0.004)[columns].to_numpy()
 
     def row(name: str, seconds: float, found: Any) -> list[str]:
         errors = np.abs(np.asarray(found) - truth).T
-        spread = [f"{np.nanmedian(own):.3f}, {np.nanmax(own):.3f}" for own in errors]
+        spread = [f"{np.nanmedian(error):.3f}, {np.nanmax(error):.3f}" for error in errors]
         return [name, f"{1e3 * seconds:.3f}", f"{seconds / wet_s:.3g}", *spread]
 
     jobs = [partial(sweep, wet), partial(sweep, wet_coats(wet=False))]
-    wet_s, dry_s = (own / wet.design_count for own in times_in_turns(jobs, 3))
+    wet_s, dry_s = (seconds / wet.design_count for seconds in times_in_turns(jobs, 3))
     rows = [row("gpusweep", wet_s, some[columns])]
     if folder := os.environ.get("GPUSWEEP_WET_REFERENCE"):
         sys.path.append(folder)
         reference = import_module("wet_reference")
-        seconds, found = best_time(lambda: [_by_reference(reference, own) for _, own in some.iterrows()], 2)
+        seconds, found = best_time(lambda: [_by_reference(reference, row) for _, row in some.iterrows()], 2)
         rows.append(row("The plain solver", seconds / _CHECKED, found))
     rows.append(["gpusweep, dry", f"{1e3 * dry_s:.3f}", f"{dry_s / wet_s:.3g}", "", ""])
     header = ["Solver", "For each design (ms)", "Ratio", "Median and largest error (°C)", "The same in `stoll_s` (s)"]

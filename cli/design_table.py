@@ -13,8 +13,10 @@ if TYPE_CHECKING:
 
 # Enough to show the trade-off. The files hold them all.
 _ROWS = 8
-# In cells: the gap before a column, and the least to which a name is cut.
-_GAP, _SHORTEST_NAME = 2, 9
+# In cells: the gap before a column.
+_GAP = 2
+# The least to which a name is cut.
+_SHORTEST_NAME = 9
 
 
 def cut(text: str, width: int) -> str:
@@ -68,11 +70,11 @@ def _draw(
     kept: Sequence[str] = (),
 ) -> None:
     """First come the `paths`, and then what was limited or sought. The goals and those `kept` stay at any width."""
-    from gpusweep.model.origins import sought_columns, twin_of
+    from gpusweep.model.origins import repeated_by, sought_columns
     from gpusweep.model.scenario import frontier_goals
     from gpusweep.reports.wording import telling_columns
 
-    goals = [twin_of(scenario, goal.column) for goal in frontier_goals(scenario)]
+    goals = [repeated_by(scenario, goal.column) for goal in frontier_goals(scenario)]
     sought = [column for column in sought_columns(scenario) if column in scenario.columns]
     telling = telling_columns(scenario, any(row.get("price") for row in rows))
     # Of the results that nothing asks for, only the size of a design helps to choose one.

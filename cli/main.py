@@ -30,7 +30,9 @@ from .commands import (
 )
 from .notices import say, show_notices
 
-_BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 1, 130
+_BAD_INPUT = 2
+_FAILURE = 1
+_INTERRUPTED = 130
 
 
 class _BareFlags:

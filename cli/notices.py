@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rich.console import Console
 
-# Shorter work needs no progress. A log gets a line now and then in place of a bar.
-_QUIET_S, _LOG_EVERY_S = 0.7, 5.0
+# Shorter work needs no progress.
+_QUIET_S = 0.7
+# A log gets a line this often, in place of a bar.
+_LOG_EVERY_S = 5.0
 # A search for the frontier takes seconds, so it is worth a restart if this much of a sweep is left.
 _LONG_S = 30.0
 

@@ -166,14 +166,14 @@ class DataChoices:
         found: dict[str | None, Any] = {}
         for case, columns in self._columns(list(files), scenario).items():
             columns |= {"watch": self.column} if self.column and columns else {}
-            by_probe = {name: column(files[case], own) for name, own in columns.items()}
+            by_probe = {name: column(files[case], header) for name, header in columns.items()}
             found[case] = by_probe or column(files[case], self.column)
         return found
 
     def _columns(self, measured: list[str | None], scenario: "Scenario") -> dict[str | None, dict[str, str]]:
         """By case and then by probe."""
         shared: dict[str, str] = {}
-        own: dict[str | None, dict[str, str]] = {case: {} for case in measured}
+        by_case: dict[str | None, dict[str, str]] = {case: {} for case in measured}
         for text in self.probes or ():
             if not re.fullmatch(r".+=.+", text):
                 raise InputError(
@@ -181,10 +181,10 @@ class DataChoices:
                 )
             name, column = (part.strip() for part in text.split("=", 1))
             case = next((case for case in scenario.cases if name.startswith(f"{case}.")), None)
-            if case is not None and case not in own:
+            if case is not None and case not in by_case:
                 raise InputError(f"--probe {text}: no file is of the case {case}. Add --data {case}=FILE.")
-            (shared if case is None else own[case])[name.removeprefix(f"{case}.")] = column
-        return {case: shared | columns for case, columns in own.items()}
+            (shared if case is None else by_case[case])[name.removeprefix(f"{case}.")] = column
+        return {case: shared | columns for case, columns in by_case.items()}
 
 
 def _case_and_file(text: str, scenario: "Scenario") -> tuple[str | None, Path]:
@@ -201,8 +201,8 @@ def _case_and_file(text: str, scenario: "Scenario") -> tuple[str | None, Path]:
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each parameter that is one of the groups above, and gather them again."""
-    own = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in own if p.annotation in (Shared, DataChoices)}
+    declared = inspect.signature(command).parameters.values()
+    groups = {p.name: p.annotation for p in declared if p.annotation in (Shared, DataChoices)}
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @wraps(command)
@@ -210,7 +210,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         gathered = {name: group(**{key: given.pop(key) for key in members[name]}) for name, group in groups.items()}
         command(**given, **gathered)
 
-    flat = [p for p in own if p.name not in groups] + [p for fields in members.values() for p in fields.values()]
+    flat = [p for p in declared if p.name not in groups] + [p for fields in members.values() for p in fields.values()]
     gather.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     gather.__annotations__ = {p.name: p.annotation for p in flat}
     return gather

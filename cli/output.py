@@ -28,10 +28,10 @@ if TYPE_CHECKING:
 def console() -> "Console":
     from rich.console import Console
 
-    own = Console(markup=False, highlight=False, emoji=False)
+    terminal = Console(markup=False, highlight=False, emoji=False)
     # A pipe has no edge, so nothing needs cutting short unless its reader says so.
-    own.width = own.width if own.is_terminal or "COLUMNS" in os.environ else 500
-    return own
+    terminal.width = terminal.width if terminal.is_terminal or "COLUMNS" in os.environ else 500
+    return terminal
 
 
 def line(text: str = "", style: str | None = None) -> None:
@@ -122,7 +122,7 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
     rows = [[column, amount(column, value), "; ".join(notes.get(column, []))] for column, value in shown.items()]
     if width_of(rows) > console().width:
         # Each note goes on lines of its own, below its column.
-        rows = [own for name, value, _ in rows for own in ([name, value], *(["", x] for x in notes.get(name, ())))]
+        rows = [cells for name, value, _ in rows for cells in ([name, value], *(["", x] for x in notes.get(name, ())))]
     table(rows, text_columns=(0, 1, 2))
     if not row["feasible"] and all(margin.spare >= 0 for margin in margins(scenario, row)):
         line("It lies too close to a limit to call, so it counts as infeasible.", "yellow")
@@ -152,13 +152,14 @@ def confirmed(what: str, count: int) -> None:
 
 def misfits(by_name: Mapping[str, "Misfit"]) -> None:
     table(
-        [name, f"RMSE {own.rmse_c:.3g} °C", f"largest error {own.max_error_c:.3g} °C"] for name, own in by_name.items()
+        [name, f"RMSE {misfit.rmse_c:.3g} °C", f"largest error {misfit.max_error_c:.3g} °C"]
+        for name, misfit in by_name.items()
     )
 
 
 def errors(misfit: "Misfit") -> dict[str, Any]:
     found: dict[str, Any] = {key: getattr(misfit, key) for key in ("rmse_c", "max_error_c", "points")}
-    return found | ({"probes": {name: errors(own) for name, own in misfit.probes.items()}} if misfit.probes else {})
+    return found | ({"probes": {name: errors(part) for name, part in misfit.probes.items()}} if misfit.probes else {})
 
 
 def _plain(value: Any) -> Any:

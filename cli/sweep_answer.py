@@ -68,7 +68,7 @@ def show_answer(result: "GridAnswer", otherwise: str) -> None:
         values = ", ".join(f"{path} = {output.number(path, cheaper[path])}" for path in changed)
         column = stop.column
         reached = f": it has {output.amount(column, cheaper[column])}" if column in cheaper else ""
-        broken = next(own for own in margins(scenario, cheaper) if own.name == stop.limit)
+        broken = next(margin for margin in margins(scenario, cheaper) if margin.name == stop.limit)
         # Rounded, it would seem to meet the limit.
         if reached and output.number(column, broken.bound) == output.number(column, cheaper[column]):
             reached = f": it misses by {output.amount(column, abs(broken.spare))}"

@@ -8,9 +8,12 @@ if TYPE_CHECKING:
     from gpusweep.results.grid import GridAnswer
 
 # With its labels, the map then fits 80 columns and leaves the answer on the screen.
-_MOST_ROWS, _MOST_COLUMNS = 10, 62
-# In characters: the labels on the left, and a cell of a small map.
-_MARGIN, _WIDEST_CELL = 9, 3
+_MOST_ROWS = 10
+_MOST_COLUMNS = 62
+# In characters: the labels on the left.
+_MARGIN = 9
+# A cell of a small map.
+_WIDEST_CELL = 3
 
 
 class _Look(NamedTuple):

@@ -57,7 +57,7 @@ def draw_convergence() -> None:
             (line,) = axes.loglog(splits, errors, "o-", label=f"{stepper} stepper")
             slope = 0.5 * errors[-1] * (splits[-1] / splits) ** order
             axes.loglog(splits, slope, ":", color=line.get_color(), label=f"slope of order {order}")
-    axes.set_xticks(splits, [f"{own:g}" for own in splits])
+    axes.set_xticks(splits, [f"{split:g}" for split in splits])
     axes.tick_params(axis="x", which="minor", bottom=False)
     axes.set(xlabel="Parts into which each element and step is cut", ylabel="Error in the final skin temperature (°C)")
     axes.set_title("The best design of problem3, against the exact solution")

@@ -37,9 +37,9 @@ def calibrate(
     def facts() -> dict[str, Any]:
         estimates = {path: {"value": x, "stderr": result.stderr[path]} for path, x in result.values.items()}
         return {
-            "parameters": {path: own | _interval(result, path) for path, own in estimates.items()},
+            "parameters": {path: estimate | _interval(result, path) for path, estimate in estimates.items()},
             **output.errors(result.misfit),
-            "cases": {name: output.errors(own) for name, own in result.cases.items()},
+            "cases": {name: output.errors(misfit) for name, misfit in result.cases.items()},
             "samples": max(map(len, result.samples.values()), default=0),
             "warnings": result.warnings,
         }
@@ -78,8 +78,8 @@ def _show(result: "gpusweep.Calibration") -> None:
     errors = f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C."
     output.line(f"{errors} Solved on {output.backend_of(result)}.")
     parts = dict(misfit.probes)
-    for name, own in several.items():
-        parts |= {f"{name}.{probe}": part for probe, part in own.probes.items()} or {name: own}
+    for name, case_misfit in several.items():
+        parts |= {f"{name}.{probe}": part for probe, part in case_misfit.probes.items()} or {name: case_misfit}
     output.misfits(parts)
 
 

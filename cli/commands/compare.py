@@ -44,7 +44,7 @@ def _column_of(result: "gpusweep.Comparison", name: str, shown: list[str]) -> li
         change: Any = result.differences.loc[name].get(column, 0.0)
         text = "" if row[column] is None else cut(output.number(column, row[column]), _WIDEST_NAME)
         cells.append(text + (f" ({change:+.3g})" if abs(change) > 0 and abs(change) < float("inf") else ""))
-    cells += [output.margin_in_words(scenario, own, row["feasible"]) for own in margins(scenario, row)]
+    cells += [output.margin_in_words(scenario, margin, row["feasible"]) for margin in margins(scenario, row)]
     return [*cells, verdict_in_words(scenario, row)] if scenario.limits else cells
 
 
@@ -60,14 +60,14 @@ def _show(result: "gpusweep.Comparison") -> None:
         unit = f"{unit_of(column)} {extent_of(scenario, column)}".strip()
         titles.append(f"{column} ({unit})" if extent_of(scenario, column) else column)
     limits = margins(result.scenarios[first], result.designs.loc[first].to_dict())
-    titles += [f"{own.column} {output.bound_in_words(own)}" for own in limits] + [""] * bool(limits)
+    titles += [f"{margin.column} {output.bound_in_words(margin)}" for margin in limits] + [""] * bool(limits)
     blocks: list[list[list[str]]] = []
     # As many designs side by side as the terminal has room for.
     for name in (first, *others):
-        own = _column_of(result, name, shown)
-        if not blocks or output.width_of(zip(*blocks[-1], own, strict=True)) > output.console().width:
+        cells = _column_of(result, name, shown)
+        if not blocks or output.width_of(zip(*blocks[-1], cells, strict=True)) > output.console().width:
             blocks.append([[cut(title, output.console().width // 2) for title in titles]])
-        blocks[-1].append(own)
+        blocks[-1].append(cells)
     for block in blocks:
         output.table(zip(*block, strict=True), text_columns=range(len(block)), header_rows=1)
         output.line()

@@ -78,7 +78,7 @@ def _show(table: dict[str, Any]) -> None:
     for index, column in enumerate(table["columns"]):
         unit = column["unit"] or ("not stated" if column["role"] else "")
         ends = (table["first_rows"][:1], table["last_rows"][-1:])
-        first, last = ("".join(_text(row[index]) for row in own) for own in ends)
+        first, last = ("".join(_text(row[index]) for row in end_rows) for end_rows in ends)
         rows.append([column["letter"], column["header"], column["role"] or "-", unit, first, last])
     output.table(rows, ["", "header", "role", "unit", "first", "last"], text_columns=range(4))
     if table.get("problem"):

@@ -15,23 +15,23 @@ def materials(json: Annotated[bool, option("--json", help="Print one JSON object
     if json:
         output.print_json({"materials": facts})
         return
-    sources = list(dict.fromkeys(own["source"] for own in facts.values()))
+    sources = list(dict.fromkeys(material["source"] for material in facts.values()))
     rows = (
         [
             name,
-            "-" if own["thickness_mm"] is None else f"{own['thickness_mm']:g}",
-            "-" if own["density"] is None else f"{own['density']:g}",
-            f"{own['specific_heat']:g}",
-            _conductivity(own["conductivity"]) if own["conductivity"] else "by density",
-            _ends(own["measured_c"]) if own["measured_c"] else "-",
-            str(sources.index(own["source"]) + 1),
+            "-" if material["thickness_mm"] is None else f"{material['thickness_mm']:g}",
+            "-" if material["density"] is None else f"{material['density']:g}",
+            f"{material['specific_heat']:g}",
+            _conductivity(material["conductivity"]) if material["conductivity"] else "by density",
+            _ends(material["measured_c"]) if material["measured_c"] else "-",
+            str(sources.index(material["source"]) + 1),
         ]
-        for name, own in facts.items()
+        for name, material in facts.items()
     )
     output.table(rows, ["", "mm", "kg/m³", "J/(kg·K)", "W/(m·K)", "valid °C", "from"])
     output.line()
-    for name, own in facts.items():
-        if change := own["phase_change"]:
+    for name, properties in facts.items():
+        if change := properties["phase_change"]:
             output.line(f"{name} melts from {_ends(change['melt_c'])} °C, with {change['latent_heat']:,.0f} J/kg.")
     output.line()
     for number, source in enumerate(sources, 1):
@@ -42,7 +42,7 @@ def _facts(material: "Material") -> dict[str, Any]:
     from gpusweep.model.stack.properties import Table
 
     facts = {key: value for key, value in material if not key.startswith("price")}
-    facts |= {key: [list(row) for row in own.curve.rows] for key, own in material if isinstance(own, Table)}
+    facts |= {key: [list(row) for row in value.curve.rows] for key, value in material if isinstance(value, Table)}
     return facts | {"phase_change": material.phase_change and material.phase_change.to_dict()}
 
 

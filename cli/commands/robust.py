@@ -55,7 +55,10 @@ def _show_percentiles(result: "gpusweep.Robustness") -> None:
     from gpusweep.model.results.columns import with_unit
 
     shown = ((x, result.percentiles.loc[x]) for x in sought_columns(result.scenario))
-    rows = ([with_unit(column), *(output.number(column, float(f"{x:.6g}")) for x in own)] for column, own in shown)
+    rows = (
+        [with_unit(column), *(output.number(column, float(f"{x:.6g}")) for x in percentiles)]
+        for column, percentiles in shown
+    )
     output.line()
     output.table(rows, ["Percentile", *map(str, result.percentiles)])
     output.line()

@@ -64,6 +64,6 @@ def _plots(kinds: list[str], at: str | None) -> dict[str, dict[str, Any]]:
         raise gpusweep.InputError(f"--plot: unknown kind '{kind}'. {suggest(kind, [*_KINDS, 'all'])}")
     plots: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS if kind in kinds or "all" in kinds}
     try:
-        return plots | ({} if at is None else {"profiles": {"times_s": [float(own) for own in at.split(",")]}})
+        return plots | ({} if at is None else {"profiles": {"times_s": [float(text) for text in at.split(",")]}})
     except ValueError:
         raise gpusweep.InputError(f"--at {at}: write it as seconds with commas between, such as 10,60,300.") from None

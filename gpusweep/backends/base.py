@@ -14,7 +14,8 @@ from gpusweep.backends.threads import ThreadPool
 from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE
 
 Precision: TypeAlias = np.dtype[Any]
-FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+FLOAT32 = np.dtype(np.float32)
+FLOAT64 = np.dtype(np.float64)
 # A hashable record of what is compiled in, which is called with a named tuple of integers, tables and buffers.
 Kernel: TypeAlias = Any
 

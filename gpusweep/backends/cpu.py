@@ -24,9 +24,10 @@ from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
 from gpusweep.errors import BackendError
 
-# In node updates. Below the first, waking a thread takes longer than it saves. Below the second, a job is over
-# too soon for Ctrl-C to be missed.
-_WORTH_A_THREAD, _BRIEF = 3e5, 1e8
+# In node updates. Below this, waking a thread takes longer than it saves.
+_WORTH_A_THREAD = 3e5
+# Below this, a launch is over too soon for Ctrl-C to be missed.
+_BRIEF = 1e8
 # A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
 _DRAW_WORK = 1e5
 
@@ -121,7 +122,7 @@ class CpuBackend(Backend):
                 if value.ndim == 2:
                     words.append(value.strides[0] // value.itemsize)
         block = struct.pack(f"{len(words)}q", *words)
-        rows = sum(program.size_of(own[0], values) * len(own) for own in program.spaces.values())
+        rows = sum(program.size_of(memories[0], values) * len(memories) for memories in program.spaces.values())
 
         # It holds the arrays, which must outlive a kernel that Ctrl-C leaves running for a moment.
         def call(_arrays: object = (values, counter, pool.stop)) -> None:

@@ -46,14 +46,18 @@ log = logging.getLogger(__name__)
 LAUNCH_S = 0.4
 # Cell updates that even a weak card does in that time: on each thread of the narrowest launch in float32, and on all
 # threads in float64. A launch is sized by the second until one has been timed.
-THREAD_WORK, FIRST_LAUNCH_WORK = 1e7, 5e8
+THREAD_WORK = 1e7
+FIRST_LAUNCH_WORK = 5e8
 # A launch is never cut below this many threads for each multiprocessor: fewer would take no less time. A consumer card
 # does only two float64 operations a clock on one, so that even a single block takes this many times as long.
-_NARROWEST, _FLOAT64_SLOWER = {FLOAT32: 2 * BLOCK, FLOAT64: BLOCK}, 12.0
+_NARROWEST = {FLOAT32: 2 * BLOCK, FLOAT64: BLOCK}
+_FLOAT64_SLOWER = 12.0
 # On a multiprocessor, at most, of any card.
 _RESIDENT_THREADS = 2048
-# Of the free memory: for one launch's scratch, and for the buffers of the chunks in flight.
-_SCRATCH_SHARE, _BUFFERS_SHARE = 0.2, 0.4
+# The share of the free memory that one launch's scratch may take.
+_SCRATCH_SHARE = 0.2
+# That for the buffers of the chunks in flight.
+_BUFFERS_SHARE = 0.4
 # A waiting thread looks this often whether its launch has ended, and so hears Ctrl-C.
 _POLL_S = 2e-4
 
@@ -107,9 +111,9 @@ class GpuBackend(Backend):
         self.designs_at_once = self._processors * _RESIDENT_THREADS
 
     def bound(self, card: int | None = None) -> Self:
-        own = copy.copy(self)
-        own._bind(card)
-        return own
+        card_bound = copy.copy(self)
+        card_bound._bind(card)
+        return card_bound
 
     def release(self) -> None:
         """CuPy keeps freed memory for the stream that used it, and no later sweep has that stream."""
@@ -268,7 +272,9 @@ class GpuBackend(Backend):
             return np.zeros((len(rows), 0))
         with self._on_device():
             part = self._cupy.empty((len(rows), len(designs)), buffer.dtype)
-            lists = [(self._cupy.asarray(np.array(own, np.int32)), np.int32(len(own))) for own in (rows, designs)]
+            lists = [
+                (self._cupy.asarray(np.array(indices, np.int32)), np.int32(len(indices))) for indices in (rows, designs)
+            ]
             layout = np.int64(buffer.shape[1]), np.int32(buffer.dtype.itemsize // 4)
             self._reduce("gather", len(rows) * len(designs), buffer, *layout, *lists[0], *lists[1], part)
             return np.asarray(self._cupy.asnumpy(part), float)
@@ -282,9 +288,14 @@ class GpuBackend(Backend):
         buffer, rows = np.vstack([whole_numbers, random.normal(size=(2, designs))]), TallyRows(0, 3, 4, 1, 2)
 
         def findings(on: Backend) -> list[Any]:
-            own = on.upload(buffer)
-            picked = on.pick(own, 3, -0.1, 0.2, 3)
-            return [*on.totals(own, rows, map_bins), picked, on.count(own, 0, 1, 2), on.gather(own, [4, 1], picked)]
+            on_host = on.upload(buffer)
+            picked = on.pick(on_host, 3, -0.1, 0.2, 3)
+            return [
+                *on.totals(on_host, rows, map_bins),
+                picked,
+                on.count(on_host, 0, 1, 2),
+                on.gather(on_host, [4, 1], picked),
+            ]
 
         if not all(map(np.array_equal, findings(self), findings(NumpyBackend()))):
             raise DeviceError("a test of its reduction kernels gave a wrong result")

@@ -61,17 +61,17 @@ def _padded(row: Indices, precision: Precision) -> Indices:
 
 
 def _run_row(kernel: Callable[..., None], values: list[Any], row: Indices) -> None:
-    buffers = {id(own): own for own in values if np.ndim(own) == 2}
+    buffers = {id(value): value for value in values if np.ndim(value) == 2}
     scattered = bool((np.diff(row) != 1).any())
     if scattered:
         # These are copies, which must be put back. So buffers must not overlap.
-        columns = {key: own.take(row, axis=1) for key, own in buffers.items()}
+        columns = {key: buffer.take(row, axis=1) for key, buffer in buffers.items()}
     else:
         span = row[0] if len(row) == 1 else slice(row[0], row[-1] + 1)
-        columns = {key: own[:, span] for key, own in buffers.items()}
+        columns = {key: buffer[:, span] for key, buffer in buffers.items()}
     # Both sides of a `where` are computed, and the one that is not wanted may well divide by zero.
     with np.errstate(all="ignore"):
-        kernel(*(columns.get(id(own), own) for own in values))
+        kernel(*(columns.get(id(value), value) for value in values))
     if scattered:
         for key, buffer in buffers.items():
             buffer[:, row] = columns[key]

@@ -17,8 +17,10 @@ from gpusweep.backends.base import Loads
 LONGEST_ROW = 6000
 # A call takes as long as its arithmetic on so many designs.
 _CALL = 3000
-# A pass takes this many times as long if it needs masks. Its two faces cost about as much as one more element.
-_MASKED, _FACES = 1.5, 1.0
+# A pass takes this many times as long if it needs masks.
+_MASKED = 1.5
+# Its two faces cost about as much as one more element.
+_FACES = 1.0
 # Merging more kinds of design than this would take longer than it could save.
 _MOST_KINDS = 48
 # In designs times elements. The slices of a pass then still fit the second-level cache.
@@ -52,8 +54,8 @@ def rows_of_like_designs(loads: Loads) -> list[Indices]:
     """Merges groups, the pair that gains most first, until one is left. The cheapest stage on that way is taken."""
     kinds = _kinds(loads)
     groups = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
-    sizes, passes = np.array([(len(own), loads.passes[own].max()) for own in groups]).T
-    least, most = (np.array([end(loads.elements[:, own], axis=1) for own in groups]) for end in (np.min, np.max))
+    sizes, passes = np.array([(len(group), loads.passes[group].max()) for group in groups]).T
+    least, most = (np.array([end(loads.elements[:, group], axis=1) for group in groups]) for end in (np.min, np.max))
     best = _cost(sizes, passes, least, most).sum(), list(groups)
     while len(groups) > 1:
         meshes = np.minimum(least, least[:, None]), np.maximum(most, most[:, None])
@@ -62,8 +64,8 @@ def rows_of_like_designs(loads: Loads) -> list[Indices]:
         gains = np.where(np.tri(len(groups)), -np.inf, apart + apart[:, None] - _cost(*joined))
         kept, merged = np.unravel_index(gains.argmax(), gains.shape)
         groups[kept] = np.concatenate([groups[kept], groups.pop(merged)])
-        for own, value in zip((sizes, passes, least, most), joined, strict=True):
-            own[kept] = value[kept, merged]
-        sizes, passes, least, most = (np.delete(own, merged, axis=0) for own in (sizes, passes, least, most))
+        for column, value in zip((sizes, passes, least, most), joined, strict=True):
+            column[kept] = value[kept, merged]
+        sizes, passes, least, most = (np.delete(column, merged, axis=0) for column in (sizes, passes, least, most))
         best = min(best, (_cost(sizes, passes, least, most).sum(), list(groups)), key=itemgetter(0))
-    return [row for own in best[1] for row in np.array_split(np.sort(own), math.ceil(len(own) / LONGEST_ROW))]
+    return [row for group in best[1] for row in np.array_split(np.sort(group), math.ceil(len(group) / LONGEST_ROW))]

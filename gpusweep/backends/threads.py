@@ -19,11 +19,11 @@ _POLL_S = 0.1
 
 def _quotas(groups: Path, membership: Path) -> Iterator[float]:
     """In cores: that of each of Linux's control groups that this process is in, up to the root."""
-    own = ["/"]
+    joined = ["/"]
     with suppress(OSError):
         lines = (line.split(":", 2) for line in membership.read_text().splitlines())
-        own += [path for _, controllers, path in lines if not controllers or "cpu" in controllers.split(",")]
-    for group in {parent for path in own for parent in (Path(path), *Path(path).parents)}:
+        joined += [path for _, controllers, path in lines if not controllers or "cpu" in controllers.split(",")]
+    for group in {parent for path in joined for parent in (Path(path), *Path(path).parents)}:
         # A group without a limit says "max" in the second version, and -1 in the first.
         with suppress(OSError, ValueError):
             quota, period = (groups / group.relative_to("/") / "cpu.max").read_text().split()

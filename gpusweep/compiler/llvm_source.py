@@ -68,8 +68,10 @@ class _LlvmPrinter:
         # By scratch array: its space's address, its place in a row of that space, and the rows' width.
         self.layout: dict[Memory, tuple[str, int, int]] = {}
         # What runs for each entry of an array in every pass. A call would slow that.
-        passes = (own for own, depth in walk(program.body) if depth and isinstance(own, Loop))
-        self._frequent = {own for loop in passes if isinstance(loop.stop, Node) for own, _ in walk(loop.body)}
+        passes = (inner for inner, depth in walk(program.body) if depth and isinstance(inner, Loop))
+        self._frequent = {
+            statement for loop in passes if isinstance(loop.stop, Node) for statement, _ in walk(loop.body)
+        }
 
     def vector(self, element: str) -> str:
         return f"<{self.lanes} x {element}>"
@@ -176,7 +178,7 @@ class _LlvmPrinter:
             if memory.space is None and memory.kind is not None:
                 self.lines.append(f"%{memory.name} = alloca {self.types[memory.kind]}")
         address = "%scratch"
-        for memories in sorted(self.program.spaces.values(), key=lambda own: isinstance(own[0].size, Node)):
+        for memories in sorted(self.program.spaces.values(), key=lambda item: isinstance(item[0].size, Node)):
             self.layout |= {memory: (address, place, len(memories)) for place, memory in enumerate(memories)}
             row = f"[{len(memories)} x {self.real}]"
             address = self.put(f"getelementptr inbounds {row}, ptr {address}, i64 {self.name(memories[0].size)}")

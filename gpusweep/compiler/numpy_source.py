@@ -70,7 +70,7 @@ class _NumpyPrinter:
         self._sliced = sliced_arrays(program)
         self._copied = loads_to_copy(program, self._sliced)
         # The indices that no loop changes. They and their views are made once, before the outermost loop.
-        self._fixed: set[Operand] = {own for own in program.arguments if isinstance(own, Node)}
+        self._fixed: set[Operand] = {argument for argument in program.arguments if isinstance(argument, Node)}
         self._hoisted, self._views = list[str](), dict[tuple[Memory, Operand], str]()
 
         self.lines = [f"def kernel(indices, stop, {', '.join(map(self._name, program.arguments))}):"]
@@ -131,7 +131,7 @@ class _NumpyPrinter:
             found |= recent.intersection(operands_of(statement))
             if isinstance(statement, Node) and statement.memory is None and self._uses[statement] == 1:
                 recent.add(statement)
-            elif any(isinstance(own, Store) and own.memory in self._sliced for own, _ in walk([statement])):
+            elif any(isinstance(inner, Store) and inner.memory in self._sliced for inner, _ in walk([statement])):
                 recent.clear()
         return found
 
@@ -139,10 +139,10 @@ class _NumpyPrinter:
         may_be_inlined = self._may_be_inlined(block)
         # The nodes that are computed straight into the slice to which the next statement stores them.
         direct: dict[Operand, Node] = {
-            own: own
-            for own, store in pairwise(block)
-            if isinstance(store, Store) and is_slice(store.index) and store.value is own and self._uses[own] == 1
-            if isinstance(own, Node) and own.operation in (*ARITHMETIC, "fill")
+            node: node
+            for node, store in pairwise(block)
+            if isinstance(store, Store) and is_slice(store.index) and store.value is node and self._uses[node] == 1
+            if isinstance(node, Node) and node.operation in (*ARITHMETIC, "fill")
         }
         for statement in block:
             start = len(self.lines)

@@ -23,9 +23,9 @@ from gpusweep.compiler.values import Index, Mask, Number, Traced, Value
 
 _T = TypeVar("_T")
 
-minimum, maximum = (cast("Callable[[Value, Value], Value]", own) for own in (np.minimum, np.maximum))
-sqrt, exp, log = (cast("Callable[[Value], Value]", own) for own in (np.sqrt, np.exp, np.log))
-floor, ceil, absolute = (cast("Callable[[Value], Value]", own) for own in (np.floor, np.ceil, abs))
+minimum, maximum = (cast("Callable[[Value, Value], Value]", function) for function in (np.minimum, np.maximum))
+sqrt, exp, log = (cast("Callable[[Value], Value]", function) for function in (np.sqrt, np.exp, np.log))
+floor, ceil, absolute = (cast("Callable[[Value], Value]", function) for function in (np.floor, np.ceil, abs))
 
 
 class Space(NamedTuple):

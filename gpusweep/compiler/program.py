@@ -93,13 +93,17 @@ class Program:
         """Without what no buffer depends on. A compiler cannot drop a scratch array, and takes time over the rest."""
         needs: defaultdict[Any, list[Any]] = defaultdict(list)
         _note_needs(self.body, [], needs)
-        waiting: list[Any] = [own for own in self.arguments if isinstance(own, Memory)]
+        waiting: list[Any] = [argument for argument in self.arguments if isinstance(argument, Memory)]
         needed = set[Any]()
         while waiting:
-            if (own := waiting.pop()) not in needed:
-                needed.add(own)
-                waiting += [*own.operands, own.memory] if isinstance(own, Node) else needs.get(own, ())
-        return replace(self, scratch=[own for own in self.scratch if own in needed], body=_only(self.body, needed))
+            if (statement := waiting.pop()) not in needed:
+                needed.add(statement)
+                waiting += (
+                    [*statement.operands, statement.memory] if isinstance(statement, Node) else needs.get(statement, ())
+                )
+        return replace(
+            self, scratch=[memory for memory in self.scratch if memory in needed], body=_only(self.body, needed)
+        )
 
     @cached_property
     def spaces(self) -> dict[str, list[Memory]]:

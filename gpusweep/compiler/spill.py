@@ -18,8 +18,8 @@ def spilled(program: Program) -> set[Memory | Node]:
         for operand in operands_of(statement):
             read[operand] = max(read.get(operand, 0), depth)
     deepest = max(written.values(), default=0)
-    memories = [own for own in program.scratch if own.kind is Kind.REAL and 0 < written[own] < deepest]
-    reals = (own for own in program.body if isinstance(own, Node) and own.kind is Kind.REAL)
-    values = [own for own in reals if 0 < read.get(own, 0) < deepest]
+    memories = [memory for memory in program.scratch if memory.kind is Kind.REAL and 0 < written[memory] < deepest]
+    reals = (statement for statement in program.body if isinstance(statement, Node) and statement.kind is Kind.REAL)
+    values = [memory for memory in reals if 0 < read.get(memory, 0) < deepest]
     count = len(values) + sum(program.size_of(memory, []) for memory in memories)
     return {*memories, *values} if memories and count * program.dtype.itemsize <= _MOST_BYTES else set()

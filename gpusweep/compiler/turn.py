@@ -61,11 +61,11 @@ class Turn:
                     self.varying.add(node)
                 self._stand_ins[node] = self._held[location]
             case _:
-                self._stand_ins[node] = own = replace(node, operands=tuple(map(self._resolved, node.operands)))
-                if self.varying.isdisjoint(own.operands):
-                    self.invariants.append(own)
-                elif own.kind in (Kind.REAL, Kind.MASK):
-                    self.varying.add(own)
+                self._stand_ins[node] = stand_in = replace(node, operands=tuple(map(self._resolved, node.operands)))
+                if self.varying.isdisjoint(stand_in.operands):
+                    self.invariants.append(stand_in)
+                elif stand_in.kind in (Kind.REAL, Kind.MASK):
+                    self.varying.add(stand_in)
                 else:
                     raise NotVectorisable
 
@@ -75,7 +75,11 @@ class Turn:
         if len(written) < len(self.writes):
             raise NotVectorisable
         for memory, offset in self.reads.values():
-            if offset is not None and (own := written.get(memory)) is not None and direction * (own - offset) > 0:
+            if (
+                offset is not None
+                and (written_at := written.get(memory)) is not None
+                and direction * (written_at - offset) > 0
+            ):
                 raise NotVectorisable
 
     def cycle(self, old: Node) -> list[Node]:
@@ -89,4 +93,4 @@ class Turn:
             return leads.get(operand, False)
 
         follows(self.writes[self.reads[old]])
-        return [node for node, own in leads.items() if own and isinstance(node, Node) and node is not old]
+        return [node for node, does_lead in leads.items() if does_lead and isinstance(node, Node) and node is not old]

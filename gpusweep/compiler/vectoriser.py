@@ -65,8 +65,8 @@ class _VectorisedLoop:
             raise NotVectorisable
         # It has an entry for each turn, so the temporary arrays take its size.
         self._model = arrays[0]
-        self._free = [own for own in reversed(temporaries) if own.size == self._model.size]
-        self._uses = Counter([*(own for node in turn.varying for own in node.operands), *turn.writes.values()])
+        self._free = [temporary for temporary in reversed(temporaries) if temporary.size == self._model.size]
+        self._uses = Counter([*(operand for node in turn.varying for operand in node.operands), *turn.writes.values()])
         # For each value, the slice that holds it, and the temporary array of that slice if it has one.
         self._values, self._homes = dict[Operand, Operand](), dict[Operand, Memory]()
         self._slices, self._waiting = dict[tuple[Operand, Operand, int], Node](), set[Node]()
@@ -118,8 +118,8 @@ class _VectorisedLoop:
     def _temporary(self) -> Memory:
         """If it is taken again too soon, that costs only a copy: see `views`."""
         if not self._free:
-            self._temporaries.append(own := replace(self._model, name=f"temporary{len(self._temporaries)}"))
-            return own
+            self._temporaries.append(temporary := replace(self._model, name=f"temporary{len(self._temporaries)}"))
+            return temporary
         return self._free.pop()
 
     def _used(self, operand: Operand) -> None:
@@ -181,7 +181,7 @@ class _VectorisedLoop:
         self._waiting.add(old)
         variable, new = self._turn.reads[old].memory, self._turn.writes[self._turn.reads[old]]
         backwards, cycle, history = self._loop.backwards, self._turn.cycle(old), self._temporary()
-        old_rows, new_rows = (self._slice(0, self._turns, int(own)) for own in (backwards, not backwards))
+        old_rows, new_rows = (self._slice(0, self._turns, int(direction)) for direction in (backwards, not backwards))
         first = self._put("load", Kind.REAL, 0, memory=variable)
         self._body.append(Store(history, self._turns if backwards else 0, first))
 
@@ -197,9 +197,9 @@ class _VectorisedLoop:
                 self._body.append(Store(history, rows, filled))
             case _:
                 self._recur(old, cycle, history)
-        for own, rows in ((new, new_rows), (old, old_rows)):
-            if own in self._turn.varying:
-                self._values[own] = self._put("load", Kind.REAL, rows, memory=history)
+        for variable_node, rows in ((new, new_rows), (old, old_rows)):
+            if variable_node in self._turn.varying:
+                self._values[variable_node] = self._put("load", Kind.REAL, rows, memory=history)
         self._last[variable] = self._put("load", Kind.REAL, 0 if backwards else self._turns, memory=history)
 
     def _recur(self, old: Node, cycle: list[Node], history: Memory) -> None:
@@ -211,7 +211,7 @@ class _VectorisedLoop:
                 if isinstance(operand, Node) and operand in self._turn.varying and operand not in in_turn:
                     in_turn[operand] = row = self._node("subscript", operand.kind, self._slice_of(operand), counter)
                     body.append(row)
-            operands = (in_turn.get(own, own) for own in node.operands)
+            operands = (in_turn.get(operand, operand) for operand in node.operands)
             in_turn[node] = result = self._node(node.operation, node.kind, *operands, memory=node.memory)
             body.append(result)
         new, place = in_turn[self._turn.writes[location]], counter

@@ -42,7 +42,9 @@ class Scope:
                 for name, value in frame.f_locals.items()
                 if value is not self and self._dead.get((frame.f_code, name), self) is not value
             }
-            contents = [(name, own, tuple(own)) for name, value in names.items() for own in _contents(value, _DEPTH)]
+            contents = [
+                (name, content, tuple(content)) for name, value in names.items() for content in _contents(value, _DEPTH)
+            ]
             inner._before.append((frame, names, contents))
         return inner
 
@@ -78,7 +80,7 @@ def _contents(value: Any, depth: int) -> list[Any]:
         return [value.values() if isinstance(value, dict) else value]
     if not _has_state(value.__class__):
         return []
-    deeper = [own for part in vars(value).values() for own in _contents(part, depth - 1)] if depth > 1 else []
+    deeper = [content for part in vars(value).values() for content in _contents(part, depth - 1)] if depth > 1 else []
     return [vars(value).values(), *deeper]
 
 

@@ -39,8 +39,8 @@ def grid_positions(scenario: Scenario, numbers: range) -> dict[str, Axis]:
         first, phase = divmod(numbers.start, stride)
         reached = min(len(sweep), (numbers.stop - 1) // stride - first + 1)
         # A longer stride than the batch changes its value at most once, and a shorter one can say where.
-        own = min(stride, MOST_IN_LAUNCH)
-        axes[path] = Axis((first + np.arange(reached)) % len(sweep), max(0, own - (stride - phase)), own)
+        capped = min(stride, MOST_IN_LAUNCH)
+        axes[path] = Axis((first + np.arange(reached)) % len(sweep), max(0, capped - (stride - phase)), capped)
     return axes
 
 
@@ -56,7 +56,9 @@ class Batch(NamedTuple):
     def of_grid(cls, scenario: Scenario, numbers: range) -> "Batch":
         """Consecutive designs of a sweep."""
         axes = grid_positions(scenario, numbers)
-        chosen = {path: own._replace(values=values_at(scenario.swept[path], own.values)) for path, own in axes.items()}
+        chosen = {
+            path: axis._replace(values=values_at(scenario.swept[path], axis.values)) for path, axis in axes.items()
+        }
         return cls(chosen, len(numbers))
 
     def values(self, scenario: Scenario, path: str) -> PerDesign:

@@ -64,13 +64,13 @@ class KernelCase:
         self.exposure, self.features = exposure, _features(exposure, self.forcing, varying)
         self.segments = Segments(exposure, self.features.terms, parameters, varying, cuts or [1] * len(exposure.layers))
         # By place: its face.
-        self.watched = [self.segments.layer_faces[own.layer][0 if own.before else -1] for own in exposure.places]
+        self.watched = [self.segments.layer_faces[place.layer][0 if place.before else -1] for place in exposure.places]
         self.rows = output_rows(self.features)
-        beside_wet = not exposure.wet and any(own.wet for own in exposures_of(scenario))
+        beside_wet = not exposure.wet and any(exposure.wet for exposure in exposures_of(scenario))
         self.tolerance_share = _BESIDE_WET if beside_wet else 1.0
         # For each time: every face's temperature and, if it is wet, the water behind that face.
         self.history_rows = (self.segments.count + 1) * (2 if self.features.wet else 1)
-        moving = {COLUMNS[own]: exposure.time_tables()[COLUMNS[own]] for own in self.features.moving_tables}
+        moving = {COLUMNS[column]: exposure.time_tables()[COLUMNS[column]] for column in self.features.moving_tables}
         self._places = np.array(self.watched, np.int32)
         self._intervals = _table_pieces(list(moving.values())) if moving else _interval_rows(self.forcing)
 
@@ -98,7 +98,7 @@ class KernelCase:
             for path in moving
         )
         entries: list[Entry] = [
-            own for record in (_RESOLUTION, conditions, *faces, *places, *timings) for own in record
+            field for record in (_RESOLUTION, conditions, *faces, *places, *timings) for field in record
         ]
         self._inputs = InputList(entries + self.segments.entries, parameters)
 
@@ -176,7 +176,7 @@ def _watch_features(place: Place, cools: bool) -> ProbeSpecialisation:
     watch, demanded = place.watch, tuple(kind for kind in place.columns if kind not in _ALWAYS_READ)
     demanded += ("peak_c",) if cools and place.is_skin and "peak_c" in place.columns else ()
     burn = BURN_MODELS.get(watch.burn or "", ())
-    above, below, starts_late = (own is not None for own in (watch.above_c, watch.below_c, watch.from_s))
+    above, below, starts_late = (level is not None for level in (watch.above_c, watch.below_c, watch.from_s))
     return ProbeSpecialisation(above, below, burn, demanded, starts_late)
 
 
@@ -218,9 +218,9 @@ def _table_pieces(tables: Sequence[Curve]) -> Floats:
     """As `moving_rows` reads them."""
     heads, pieces, first = list[float](), list[Floats](), 2 * len(tables)
     for table in tables:
-        own = Forcing.of_tables({0: table})
-        ends = np.append(own.starts[1:], NEVER_S)
-        pieces.append(np.column_stack([own.starts, ends, own.values[:, 0], own.slopes[:, 0]]).ravel())
+        forcing = Forcing.of_tables({0: table})
+        ends = np.append(forcing.starts[1:], NEVER_S)
+        pieces.append(np.column_stack([forcing.starts, ends, forcing.values[:, 0], forcing.slopes[:, 0]]).ravel())
         heads += [first, 1 / (np.ptp(table.y) or math.inf)]
         first += len(pieces[-1])
     return np.concatenate([heads, *pieces])

@@ -34,8 +34,8 @@ def confirm(job: Job, problem: Problem, batch: Batch, plan: Plan, wanted_k: Floa
 
     def is_unsettled(indices: Indices, solutions: Solutions) -> Booleans:
         some = batch.take(indices) if len(indices) < batch.designs else batch
-        results[:, indices] = own = job.results(problem, some, *solutions, compiled=plan.scheme is not None)
-        return np.asarray(problem.rules.outcome(own).verdict == UNSETTLED)
+        results[:, indices] = verdicts = job.results(problem, some, *solutions, compiled=plan.scheme is not None)
+        return np.asarray(problem.rules.outcome(verdicts).verdict == UNSETTLED)
 
     return Confirmation(results, solve_again(job, problem, batch, plan, wanted_k, first, is_unsettled))
 
@@ -78,8 +78,8 @@ def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Sol
         for row, duration_path, column in layout.shifted:
             duration_s = 0.0 if duration_path is None else batch.values(problem.scenario, duration_path)
             slack = TIME_SLACK * bands_k * duration_s
-            (low, _, high), (own_low, _, own_high) = first.outputs[row : row + 3], second.outputs[row : row + 3]
-            if (wrong := solved & ((own_low > high + slack) | (own_high < low - slack))).any():
+            (low, _, high), (second_low, _, second_high) = first.outputs[row : row + 3], second.outputs[row : row + 3]
+            if (wrong := solved & ((second_low > high + slack) | (second_high < low - slack))).any():
                 what = f"a value of {column} outside the expected error"
                 return finding(problem.scenario, batch, int(wrong.argmax()), what)
     return ""
@@ -87,9 +87,9 @@ def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Sol
 
 def finding(scenario: Scenario, batch: Batch, index: int, what: str) -> str:
     values = []
-    for path, own in scenario.parameters.items():
+    for path, sweep in scenario.parameters.items():
         if path in batch.axes:
             value = float(batch.axes[path].at(np.array([index]))[0])
-            values.append(f"{path} = {own[int(value)] if isinstance(own, Names) else shown(value)}")
+            values.append(f"{path} = {sweep[int(value)] if isinstance(sweep, Names) else shown(value)}")
     where = f" for {', '.join(values)}" if values else ""
     return f"A second method contradicts the first pass: it finds {what}{where}."

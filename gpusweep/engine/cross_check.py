@@ -13,8 +13,10 @@ from gpusweep.kernel.outputs.rows import COLDEST, HOTTEST, NODE_UPDATES, NODES
 
 # Of each launch. So few cost the CPU next to nothing.
 _SAMPLE = 32
-# As shares of the band. Rounding may tip a count of steps or elements, and then only the scheme's error bounds the gap.
-_SAME_COUNTS, _OTHER_COUNTS = 0.1, 1.5
+# The share of the band by which two back ends may differ, if they took the same steps and elements.
+_SAME_COUNTS = 0.1
+# Rounding may tip a count of those, and then only the scheme's error bounds the gap.
+_OTHER_COUNTS = 1.5
 # The constraint check only adds and multiplies, in float64.
 _ROUNDING = 1e-9
 # Where layers have starts of their own, the coldest and hottest are float32 sums that may cancel to nearly zero.
@@ -47,15 +49,15 @@ def check_outputs(problem: Problem, batch: Batch, found: Floats, expected: Float
     share = np.where(same_counts, _SAME_COUNTS, _OTHER_COUNTS)
     with np.errstate(invalid="ignore"):
         wrong = ~(np.abs(found - expected)[layout.temperatures] <= share * band_k).all(axis=0)
-        own_bounds, their_bounds = both(COLDEST, HOTTEST)
+        found_bounds, expected_bounds = both(COLDEST, HOTTEST)
         rounding_k = _START_ROUNDING_K if any(case.features.initial_profile for case in problem.cases) else 0.0
-        wrong |= ~np.isclose(own_bounds, their_bounds, rtol=1e-6, atol=rounding_k).all(axis=0)
+        wrong |= ~np.isclose(found_bounds, expected_bounds, rtol=1e-6, atol=rounding_k).all(axis=0)
         shifted_wrong = np.zeros_like(wrong)
         for row, duration_path, _ in layout.shifted:
-            own, theirs = found[row : row + 3], expected[row : row + 3]
+            on_device, theirs = found[row : row + 3], expected[row : row + 3]
             width = np.where(np.isfinite(theirs), np.abs(theirs - theirs[1]), 0.0).max(axis=0)
             width += 1e-4 * (1.0 if duration_path is None else batch.values(problem.scenario, duration_path))
-            shifted_wrong |= ~((own == theirs) | (np.abs(own - theirs) <= share * width)).all(axis=0)
+            shifted_wrong |= ~((on_device == theirs) | (np.abs(on_device - theirs) <= share * width)).all(axis=0)
     # A skin that just grazes a threshold turns rounding into a large change of time. That is rare.
     if (shifted_wrong & solved).sum() > len(finite) // 16:
         wrong |= shifted_wrong

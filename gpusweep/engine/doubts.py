@@ -15,5 +15,5 @@ class Doubts(NamedTuple):
     contradiction: str = ""
 
     def merged(self, other: "Doubts") -> "Doubts":
-        shortfalls = {name: max(own, self.shortfalls.get(name, 0.0)) for name, own in other.shortfalls.items()}
+        shortfalls = {name: max(error, self.shortfalls.get(name, 0.0)) for name, error in other.shortfalls.items()}
         return Doubts({**self.shortfalls, **shortfalls}, self.contradiction or other.contradiction)

@@ -33,8 +33,10 @@ from gpusweep.model.scenario import frontier_goals
 # - "frontier": the best design and the frontier, or else the nearest miss.
 Confirm = Literal["nothing", "verdicts", "some", "rate", "best", "frontier", "all"]
 
-# Shares of the tolerance: for a design that is solved again, and for the best, whose digits a user reads.
-_AGAIN, _LEADING = 1 / 6, 1 / 25
+# The share of the tolerance to which a design is solved again.
+_AGAIN = 1 / 6
+# The same for the best design, whose digits a user reads.
+_LEADING = 1 / 25
 # A front converges too slowly for more digits to be worth their time. This still gives it other meshes.
 _AGAIN_WITH_FRONTS = 0.7
 _LEADING_IF_WET = 0.25

@@ -122,7 +122,7 @@ def accurate_history(
     stepper, works = choose_stepper(job, case_problem(designs, case.exposure), sample_of_list(batch))
     scheme = Scheme(stepper, FIRST_TARGET * tolerance, tolerance, split=2.0, work=works[stepper], folds=False)
     costs = job.estimate_cost(problem, batch, scheme)
-    explicit, implicit = (expected_work(own, costs[0]).max() for own in ("explicit", "implicit"))
+    explicit, implicit = (expected_work(kind, costs[0]).max() for kind in ("explicit", "implicit"))
     if stepper == "explicit" and explicit > _TOO_STIFF * implicit:
         stepper, scheme = "implicit", scheme._replace(stepper="implicit", work=works["implicit"])
         costs = job.estimate_cost(problem, batch, scheme)

@@ -24,8 +24,10 @@ from gpusweep.kernel.outputs.rows import DIGEST
 
 log = logging.getLogger(__name__)
 
-# A cost estimate and a constraint check of one design, in explicit node updates.
-_ESTIMATE_WORK, _CHECK_WORK = 300.0, 50.0
+# The cost estimate of one design, in explicit node updates.
+_ESTIMATE_WORK = 300.0
+# Its constraint check.
+_CHECK_WORK = 50.0
 # A mesh fits a GPU thread's registers if its elements times the bytes of a number are no more than this.
 _REGISTER_BYTES = 48
 # Designs outside the sample may need more elements than any in it.
@@ -141,18 +143,18 @@ class Launcher:
         if len(times):
             history = on.buffer(len(times) * cases[0].history_rows, batch.designs, precision, zeros=True)
         for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
-            buffer, own = outputs[start : start + case.rows], scheme.of_case(index)
-            resolution = case.resolution(own)
+            buffer, case_scheme = outputs[start : start + case.rows], scheme.of_case(index)
+            resolution = case.resolution(case_scheme)
             launch = case.launch(batch, resolution, precision, buffer, times, history if len(times) else buffer)
             kernel = Integration(case.features, scheme.stepper, bool(len(times)))
             report = partial(_report_share, progress, index * batch.designs, len(cases)) if progress else None
             task = Task(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
             if on.on_device:
                 known = scheme.element_counts
-                counts = known[index] if known else self._estimate_cost(case, batch, own).element_counts
+                counts = known[index] if known else self._estimate_cost(case, batch, case_scheme).element_counts
                 task = _with_capacity(task, counts, may_unroll=bool(known) and case.features.plain)
             elif on.groups_designs:
-                cost = self._estimate_cost(case, batch, own, precision)
+                cost = self._estimate_cost(case, batch, case_scheme, precision)
                 passes = cost.stages if scheme.stepper == "explicit" else cost.steps
                 loads = Loads(*(np.nan_to_num(x, posinf=0.0).astype(float) for x in (passes, cost.elements)))
                 task = _with_capacity(task._replace(loads=loads), tuple(loads.elements.max(axis=1)), may_unroll=False)
@@ -161,10 +163,10 @@ class Launcher:
             return Integrated(outputs, history)
 
         checked = cross_check.checked_designs(batch.designs)
-        some, own = batch.take(checked), scheme.take(checked)
-        expected = self.integrate(problem, some, own, on=self.cpu)
+        some, case_scheme = batch.take(checked), scheme.take(checked)
+        expected = self.integrate(problem, some, case_scheme, on=self.cpu)
         found = on.gather(outputs, range(len(expected.outputs)), checked)
-        cross_check.check_outputs(problem, some, found, expected.outputs.astype(float), own.band_k)
+        cross_check.check_outputs(problem, some, found, expected.outputs.astype(float), case_scheme.band_k)
         return Integrated(outputs, history)
 
     def outputs(self, problem: Problem, batch: Batch, scheme: Scheme, *, on: Backend) -> Floats:
@@ -190,8 +192,8 @@ class Launcher:
         mismatch_row = problem.rules.outcome(range(problem.rules.rows)).mismatch
         cross_check.check_designs(batch.designs - on.count(results, mismatch_row, 0.0, 0.0), batch.designs)
         checked = cross_check.checked_designs(batch.designs)
-        own = on.gather(outputs, range(outputs.shape[0]), checked)
-        expected = self.results(problem, batch.take(checked), own, band_k)[:mismatch_row]
+        sampled = on.gather(outputs, range(outputs.shape[0]), checked)
+        expected = self.results(problem, batch.take(checked), sampled, band_k)[:mismatch_row]
         cross_check.check_rows("verdicts or columns", on.gather(results, range(mismatch_row), checked), expected)
         return results
 

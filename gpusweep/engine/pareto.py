@@ -23,8 +23,12 @@ TIE = 1e-9
 _FEW_PAIRS = 2**14
 # Stands for a point that has no rival.
 NO_RIVAL = -1
-# Past the first number of rows, the front of about the second gives the third number of pivots to filter them by.
-_WORTH_FILTERING, _PROBED, _PIVOTS = 4096, 1024, 8
+# With more rows, a few passes that drop clear losers are quicker than sorting them all.
+_WORTH_FILTERING = 4096
+# The pivots of those passes come from the front of about so many rows.
+_PROBED = 1024
+# Each pivot takes a pass.
+_PIVOTS = 8
 
 
 def rounded(values: Floats) -> Floats:
@@ -100,6 +104,6 @@ def _without_clear_losers(goals: Floats) -> Indices:
     kept, probed = np.arange(goals.shape[1]), goals[:, :: goals.shape[1] // _PROBED].T
     front = probed[pareto_front(probed), :, None]
     for pivot in front[:: math.ceil(len(front) / _PIVOTS)]:
-        own, clearly = goals.take(kept, axis=1), pivot + TIE * np.abs(np.nan_to_num(pivot))
-        kept = kept[~((own >= pivot).all(axis=0) & (own > clearly).any(axis=0))]
+        remaining, clearly = goals.take(kept, axis=1), pivot + TIE * np.abs(np.nan_to_num(pivot))
+        kept = kept[~((remaining >= pivot).all(axis=0) & (remaining > clearly).any(axis=0))]
     return kept

@@ -17,7 +17,9 @@ from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
 
 # Progress shows between pieces of this much work, when each design is refined by itself.
-_PIECE_WORK, _SMALLEST_PIECE = 2e9, 256
+_PIECE_WORK = 2e9
+# Fewer designs would leave lanes and threads idle.
+_SMALLEST_PIECE = 256
 # Few wet designs need a further level. In a smaller piece they would leave lanes and threads idle.
 _WET_PIECE_WORK = 1e10
 # Under "auto", an explicit level may take as long as this many implicit solutions.

@@ -25,15 +25,20 @@ from gpusweep.model.values import extent
 
 # "auto" takes the implicit stepper if the explicit one would take this many times as long.
 _WORTH_GOING_IMPLICIT = 2.5
-# A job of less work is over in a millisecond. It stays explicit unless it is this much stiffer still.
-_TRIVIAL_WORK, _STIFFER_IF_TRIVIAL = 1e6, 5.0
+# A job of less work is over in a millisecond.
+_TRIVIAL_WORK = 1e6
+# Such a job stays explicit unless it is this much stiffer still.
+_STIFFER_IF_TRIVIAL = 5.0
 # Up to this many designs, checking each costs little more than finding a resolution for all.
 MOST_CHECKED = 2048
 # In node updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
 WORTH_A_TRIAL = 2e9
-# Shares of the tolerance: what the sample's own solution is sure to be within, though it is usually far closer;
-# the worst error that may be expected of the sweep; and the target of the next try.
-_TRUTH, _ACCEPTED, _NEXT_TARGET = 0.75, 0.75, 0.6
+# The share of the tolerance that the sample's reference solution is sure to be within. It is usually far closer.
+_TRUTH = 0.75
+# The share that the worst error to be expected of the sweep may reach.
+_ACCEPTED = 0.75
+# The share that the next try aims at.
+_NEXT_TARGET = 0.6
 # An error counts as common if this many designs of the sample reach it.
 _COMMON_RANK = 6
 # One odd design is not extrapolated further than this.
@@ -42,9 +47,10 @@ _LONGEST_TAIL = 3.0
 _WASTEFUL = 0.45
 # After so many, each design is refined by itself.
 _TRIES = 6
-# After a first try that errs by more than this many tolerances, errors are uneven, and a sample says less about the
-# rest. In a linear stack, where a finer resolution costs little, they then count this many times over.
-_ERRATIC, _ERRATIC_WEIGHT = 2.0, 1.5
+# After a first try that errs by more than this many tolerances, errors are uneven, and a sample says less.
+_ERRATIC = 2.0
+# In a linear stack, where a finer resolution costs little, they then count this many times over.
+_ERRATIC_WEIGHT = 1.5
 # At so coarse a resolution the worst error changes faster than the target, so a try goes only part of the way.
 _CAUTION = 0.65
 # A smaller change of the target may leave every count of elements as it was.
@@ -53,13 +59,24 @@ _LEAST_STEP = 0.75
 BAND = 2.0
 # If more than this share of the designs is in the sample, or is flagged, checking them all costs little more.
 _LARGEST_SAMPLE = _MOST_FLAGGED = 1 / 4
-# Past these, float32's rounding would show: as a tolerance in °C, in rows of the time tables, and in tries.
-_FLOAT32_TOLERANCE, _FLOAT32_ROWS, _FLOAT32_TRIES = 0.002, 2000, 4
-# The same for a wet case: its tolerance, and in W/(m²·K) the conductance of a layer or a contact, beside which a pivot
-# loses its digits. Fewer designs are not worth a second kernel.
-_WET_FLOAT32_TOLERANCE, _WET_FLOAT32_CONDUCTANCE, _FEWEST_FOR_FLOAT32 = 0.05, 1e4, 256
-# The work budget for one design is shared out once there are more than this many, down to the given shares.
-_FULL_BUDGET_DESIGNS, _LEAST_BUDGET, _LEAST_WET_BUDGET = 16, 0.03, 0.5
+# In °C. Below this, float32's rounding would show.
+_FLOAT32_TOLERANCE = 0.002
+# So it would with more rows in the time tables.
+_FLOAT32_ROWS = 2000
+# If so many tries in float32 have failed, its rounding may be why.
+_FLOAT32_TRIES = 4
+# In °C. Below this, float32's rounding would show in a wet case.
+_WET_FLOAT32_TOLERANCE = 0.05
+# In W/(m²·K). Beside a layer or a contact that conducts better, a pivot loses its digits.
+_WET_FLOAT32_CONDUCTANCE = 1e4
+# Fewer designs are not worth a second kernel.
+_FEWEST_FOR_FLOAT32 = 256
+# With more designs than this, the work budget of one is shared out among them.
+_FULL_BUDGET_DESIGNS = 16
+# Each still gets this share of it.
+_LEAST_BUDGET = 0.03
+# A wet design gets this share, since its levels are dearer.
+_LEAST_WET_BUDGET = 0.5
 
 
 class Plan(NamedTuple):
@@ -79,12 +96,12 @@ class Plan(NamedTuple):
 
     def of_case(self, index: int, cases: int) -> "Plan":
         """For a problem that has only that case."""
-        own = self._replace(work=self.work / cases, implicit_work=self.implicit_work / cases)
+        shared_out = self._replace(work=self.work / cases, implicit_work=self.implicit_work / cases)
         if self.scheme is None:
-            return own
+            return shared_out
         counts = self.scheme.element_counts[index : index + 1]
-        return own._replace(
-            scheme=self.scheme.of_case(index)._replace(work=own.work, element_counts=counts, case_targets=())
+        return shared_out._replace(
+            scheme=self.scheme.of_case(index)._replace(work=shared_out.work, element_counts=counts, case_targets=())
         )
 
 
@@ -160,13 +177,15 @@ def _shared_resolutions(job: Job, problem: Problem, sample: Sample, plan: Plan, 
     count = len(problem.cases)
     each = plan._replace(implicit_work=plan.implicit_work / count)
     alone = [problem] if count == 1 else [Problem(problem.scenario, (), case) for case in problem.cases]
-    plans = [_shared_resolution(job, own, sample, each, work / count) for own in alone]
-    plan, schemes = plan._replace(work=sum(own.work for own in plans)), [own.scheme for own in plans if own.scheme]
+    plans = [_shared_resolution(job, one_case, sample, each, work / count) for one_case in alone]
+    plan, schemes = plan._replace(work=sum(plan.work for plan in plans)), [plan.scheme for plan in plans if plan.scheme]
     if len(schemes) < count:
         return plan
-    targets = tuple(float(own.target_k / schemes[0].target_k) for own in schemes)
-    scheme = schemes[0]._replace(precision=max(own.precision for own in schemes), work=plan.work, case_targets=targets)
-    return plan._replace(scheme=scheme, error_c=max(own.error_c for own in plans))
+    targets = tuple(float(scheme.target_k / schemes[0].target_k) for scheme in schemes)
+    scheme = schemes[0]._replace(
+        precision=max(scheme.precision for scheme in schemes), work=plan.work, case_targets=targets
+    )
+    return plan._replace(scheme=scheme, error_c=max(plan.error_c for plan in plans))
 
 
 def _shared_resolution(job: Job, problem: Problem, sample: Sample, plan: Plan, work: float) -> Plan:

@@ -77,7 +77,9 @@ class Problem:
     def __init__(self, scenario: Scenario, varying: Collection[str], only: KernelCase | None = None) -> None:
         """`varying` are the paths that batches set. With `only` one case, its limits cannot be checked."""
         self.scenario, self._varying = scenario, varying
-        self.cases = [only] if only else [KernelCase(scenario, own, varying) for own in exposures_of(scenario)]
+        self.cases = (
+            [only] if only else [KernelCase(scenario, exposure, varying) for exposure in exposures_of(scenario)]
+        )
         self.layout = Layout(self.cases)
         self.melts = any(case.features.melts for case in self.cases)
         self.wet = any(case.features.wet for case in self.cases)
@@ -94,7 +96,7 @@ class Problem:
         """The constraint check's inputs by name, and the names of each layer's and each limit's."""
         scenario, exposure = self.scenario, as_made(self.scenario)
         entries: dict[str, Entry] = {path: path for path in scenario.parameters}
-        entries |= {path: Computed.by_material(*own) for path, own in numbers_by_material(scenario).items()}
+        entries |= {path: Computed.by_material(*numbers) for path, numbers in numbers_by_material(scenario).items()}
         breathes = has_static(scenario, RET) or has_static(scenario, THL)
 
         def named(entry: Entry) -> str:

@@ -21,13 +21,13 @@ def column_of(scenario: Scenario, rows: Mapping[str, Array], name: str) -> Float
 
 def _readings(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Readings:
     sources = sources_of(scenario, column)
-    derived = [own for name, own in derived_columns(scenario).items() if sources_of(scenario, name) <= sources]
+    derived = [formula for name, formula in derived_columns(scenario).items() if sources_of(scenario, name) <= sources]
     given: dict[str, Any] = {name: column_of(scenario, rows, name) for name in sources}
     ends_s: Any = {
         name: np.inf if is_final(scenario, name) else column_of(scenario, rows, duration_path(scenario, name))
         for name in crossings_in(scenario, column)
     }
-    return readings(derived, {name: Interval.exact(own) for name, own in given.items()}, ends_s)
+    return readings(derived, {name: Interval.exact(values) for name, values in given.items()}, ends_s)
 
 
 def recomputed(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Floats:
@@ -37,13 +37,13 @@ def recomputed(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Fl
 
 def readings_of(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Floats:
     """(readings, rows). The first is the column itself. The second has its crossings at the run's end."""
-    own, crossings = column_of(scenario, rows, column), crossings_in(scenario, column)
+    values, crossings = column_of(scenario, rows, column), crossings_in(scenario, column)
     never = np.flatnonzero(np.any([np.isinf(rows[name]) for name in crossings], axis=0))
     if not never.size:
-        return np.array([own, own])
+        return np.array([values, values])
     some = {name: rows[name][never] for name in rows}
     others = _readings(scenario, some, column).all[1:]
-    found = np.tile(own, (1 + len(others), 1))
+    found = np.tile(values, (1 + len(others), 1))
     for row, reading in zip(found[1:], others, strict=True):
         row[never] = reading[column].value
     return found
@@ -51,8 +51,9 @@ def readings_of(scenario: Scenario, rows: Mapping[str, Array], column: str) -> F
 
 def undefined(scenario: Scenario, rows: Mapping[str, Array]) -> dict[str, Booleans]:
     """By formula, the rows for which it gives no number."""
-    formulas = (name for name, own in derived_columns(scenario).items() if own.is_formula)
+    formulas = (name for name, formula in derived_columns(scenario).items() if formula.is_formula)
     found = {name: np.isnan(rows[name]) for name in formulas}
     return {
-        name: own & np.isnan(readings_of(scenario, rows, name)[1]) if own.any() else own for name, own in found.items()
+        name: is_nan & np.isnan(readings_of(scenario, rows, name)[1]) if is_nan.any() else is_nan
+        for name, is_nan in found.items()
     }

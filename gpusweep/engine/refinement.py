@@ -29,7 +29,9 @@ from gpusweep.kernel.limits.intervals import TIME_SLACK
 # The first level's target is this many times the error wanted. It only has to be near enough to vouch for the second.
 FIRST_TARGET = 0.7
 # No level gains more than this. If two solutions seem to agree sooner, their errors have cancelled by chance.
-_MOST_GAIN, _MOST_GAIN_WITH_FRONTS = 16.0, 4.0
+_MOST_GAIN = 16.0
+# The same where a front of melting or of drying moves.
+_MOST_GAIN_WITH_FRONTS = 4.0
 # Beside a front, the differences between levels may hardly shrink. A verdict then allows for this many of them.
 _FRONT_MARGIN = 3.0
 # A level usually gains 8, so that the next distance is safely within this share of the last.
@@ -128,9 +130,9 @@ def _shortfalls(
     distances_k = np.fmax(_distances_k(problem, batch, rough, fine), earlier_k / most_gain(problem))
     errors = np.maximum(_differences(rough, fine.outputs), _differences(older, rough) / most_gain(problem))
     by_column = [(TEMPERATURES, errors[problem.layout.temperatures].max(axis=0))]
-    by_column += [(own.column, errors[own.row + 1]) for own in problem.layout.shifted]
+    by_column += [(output.column, errors[output.row + 1]) for output in problem.layout.shifted]
     short = zip(by_column, ~(distances_k <= most_k), strict=True)
-    return {column: float(own[chosen].max()) for (column, own), chosen in short if chosen.any()}
+    return {column: float(name[chosen].max()) for (column, name), chosen in short if chosen.any()}
 
 
 def rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowing: bool) -> Solutions:
@@ -138,7 +140,7 @@ def rescaled(problem: Problem, solutions: Solutions, error_k: Floats, *, narrowi
     factor = np.clip(error_k / solutions.band_k, 1 / _MOST_GAIN if narrowing else 1.0, 1e30)
     if (factor == 1).all():
         return solutions
-    outputs, rows = solutions.outputs.copy(), np.array([own.row for own in problem.layout.shifted], np.intp)
+    outputs, rows = solutions.outputs.copy(), np.array([output.row for output in problem.layout.shifted], np.intp)
     with np.errstate(invalid="ignore"):
         values, ends = outputs[rows + 1], outputs[[rows, rows + 2]]
         widths = np.where(ends == values, 0.0, ends - values)
@@ -212,14 +214,14 @@ def refine(
             return result
         next_work = growth * work_of(stepper, node_updates)
         # Times near a melting front converge so slowly that they would use up any work budget. Temperatures get more.
-        before, last, now = (own[layout.temperatures] for own in (older, rough, fine))
+        before, last, now = (level[layout.temperatures] for level in (older, rough, fine))
         off_k = np.maximum(np.abs(now - last), np.abs(last - before) / most_gain(problem)).max(axis=0)
         most_work = np.where(off_k > job.tolerance, min(_MORE_BUDGET * work_budget, job.work_budget), work_budget)
         going = wishing & (next_work <= np.maximum(most_work, work_budget) * len(problem.cases))
         going &= layout.nodes(fine) < MOST_ELEMENTS
         if (short := np.flatnonzero(~going & (error_k > job.tolerance))).size:
-            own, most_k = Solutions(fine[:, short], bands_k[short]), job.tolerance / safety_factor
-            found = _shortfalls(problem, some.take(short), older[:, short], rough[:, short], own, most_k)
+            stopped, most_k = Solutions(fine[:, short], bands_k[short]), job.tolerance / safety_factor
+            found = _shortfalls(problem, some.take(short), older[:, short], rough[:, short], stopped, most_k)
             for name, error in found.items():
                 result.shortfalls[name] = max(safety_factor * error, result.shortfalls.get(name, 0.0))
         if not going.any():

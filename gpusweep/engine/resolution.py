@@ -60,13 +60,17 @@ _SETTINGS: dict[Stepper, _Settings] = {
 }
 # The same for a wet stack, at its own target, from coats with water in the liner or the shell, on both backings. A
 # larger miss saves few iterations, and its noise makes more designs need another level.
-_WET_TARGET_K, _COARSEST_WET_K = 0.1, 1.0
-_WET_GROWTH, _WET_SPACING, _WET_MISS_K = 0.5, 0.22, 0.05
+_WET_TARGET_K = 0.1
+_COARSEST_WET_K = 1.0
+_WET_GROWTH = 0.5
+_WET_SPACING = 0.22
+_WET_MISS_K = 0.05
 # The bound on folding may take this share of the target error. The true error is several times smaller.
 FOLDING_SHARE = 1 / 3
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
-_TABLE_GROWTH, _TABLE_SPACING = 0.72, 0.64
+_TABLE_GROWTH = 0.72
+_TABLE_SPACING = 0.64
 # When melting starts or ends, the error jumps, and then fades. Where that happens after this share of the run, no other
 # design can vouch for the last temperature.
 _LATEST_MELTING = 0.7
@@ -82,22 +86,22 @@ def _folding_budget_k(scheme: Scheme) -> float | Floats:
 
 
 def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float | Floats]:
-    own, split = _SETTINGS[scheme.stepper], scheme.split
+    settings, split = _SETTINGS[scheme.stepper], scheme.split
     target = np.minimum(scheme.target_k, COARSEST_TARGET_K) / _TARGET_K
     wet_scale = (np.minimum(scheme.target_k, _COARSEST_WET_K) / _WET_TARGET_K) ** (1 / 2)
     if features.melts:
-        growth = own.melting_growth * target ** (1 / 2)
+        growth = settings.melting_growth * target ** (1 / 2)
     elif features.wet:
         growth = _WET_GROWTH * wet_scale
     else:
-        growth = (own.growth if features.linear else own.nonlinear_growth) * target ** (1 / own.order)
-    spacing = own.spacing
+        growth = (settings.growth if features.linear else settings.nonlinear_growth) * target ** (1 / settings.order)
+    spacing = settings.spacing
     if VariableConductivity in features.terms and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
     return Resolution(
         growth=growth,
-        decay=own.decay,
-        earliest=own.earliest,
+        decay=settings.decay,
+        earliest=settings.earliest,
         spacing=spacing * target ** (1 / 4),
         melting_spacing=_MELTING_SPACING * target ** (1 / 2),
         wet_spacing=_WET_SPACING * wet_scale,

@@ -16,8 +16,12 @@ from gpusweep.engine.batch import Axis, Batch
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, rising, values_at
 
-# A sample is one design in 400, within these sizes. Checking it then costs about a tenth of the sweep or less.
-_ONE_IN, _FEWEST, _MOST = 400, 96, 1024
+# A sample is one design in so many. Checking it then costs about a tenth of the sweep or less.
+_ONE_IN = 400
+# A smaller one would miss common errors.
+_FEWEST = 96
+# A larger one finds little more.
+_MOST = 1024
 # Past this many parameters, the corners are drawn at random.
 _MOST_FOR_ALL_CORNERS = 4
 # Each combination of materials gets this many points, so that it is seen both thin and thick.
@@ -72,8 +76,8 @@ def _covering(lengths: Sequence[int], points: int) -> list[Indices]:
 
 def sample_of_grid(scenario: Scenario) -> Sample:
     population = scenario.design_count
-    lengths = {path: len(own) for path, own in scenario.swept.items() if isinstance(own, Names)}
-    sweeps = {path: own for path, own in scenario.swept.items() if path not in lengths}
+    lengths = {path: len(sweep) for path, sweep in scenario.swept.items() if isinstance(sweep, Names)}
+    sweeps = {path: sweep for path, sweep in scenario.swept.items() if path not in lengths}
     size = max(_size(population), _points_to_cover(list(lengths.values())))
     if population <= size:
         return Sample(Batch.of_grid(scenario, range(population)), slice(None), population)
@@ -83,12 +87,12 @@ def sample_of_grid(scenario: Scenario) -> Sample:
     even[size // 2 :] = np.sin(0.5 * np.pi * even[size // 2 :]) ** 2
     shares = np.vstack([even, _corners(len(sweeps))])
     axes = {}
-    for (path, sweep), own in zip(sweeps.items(), shares.T, strict=True):
-        positions = np.minimum((own * len(sweep)).astype(np.intp), len(sweep) - 1)
+    for (path, sweep), along in zip(sweeps.items(), shares.T, strict=True):
+        positions = np.minimum((along * len(sweep)).astype(np.intp), len(sweep) - 1)
         axes[path] = Axis(values_at(rising(sweep), positions))
     if lengths:
         columns = _covering(list(lengths.values()), len(shares))
-        axes |= {path: Axis(own.astype(float)) for path, own in zip(lengths, columns, strict=True)}
+        axes |= {path: Axis(column.astype(float)) for path, column in zip(lengths, columns, strict=True)}
     return Sample(Batch(axes, len(shares)), slice(size // 2), population)
 
 

@@ -49,15 +49,18 @@ class Segments:
         numbers, rows, tables = list[Entry](), list[object](), Tables()
         for index, parts in enumerate(cuts):
             layer, first = LayerEntries(exposure, index, parameters), len(self.sizes)
-            own = {name: entry for term in terms for name, entry in term.describe(layer, tables).items()}
-            added = [own[name] if name in own else layer.number(name, default) for name, default in defaults.items()]
+            described = {name: entry for term in terms for name, entry in term.describe(layer, tables).items()}
+            added = [
+                described[name] if name in described else layer.number(name, default)
+                for name, default in defaults.items()
+            ]
             inputs, linked = _layer_inputs(layer), any(issubclass(x, Link) and x.acts_in(layer.plies) for x in terms)
             self.layer_faces.append(range(first, first + parts + 1))
             for part in range(parts):
                 self.sizes.append(layer.path("thickness_mm").strip())
                 numbers += [*inputs._replace(share=1 / parts, offset=part / parts), *added]
                 row = SegmentRow(first + parts if linked and part == 0 else 0, linked and part == parts - 1)
-                rows += [*row, *(own.get(name, 0) for name in index_names)]
+                rows += [*row, *(described.get(name, 0) for name in index_names)]
 
             contact = layer.path("contact_resistance")
             if (layer.plies[0].contact_resistance != 0 or contact in varying) and index < len(cuts) - 1:

@@ -67,8 +67,8 @@ def from_frame(scenario: Scenario, frame: "pd.DataFrame") -> Rows:
     import pandas as pd
 
     rows = {str(name): column.to_numpy() for name, column in frame.items()}
-    for path, own in lists_of_names(scenario).items():
-        rows[path] = pd.Index(own).get_indexer(pd.Index(frame[path])).astype(float)
+    for path, names in lists_of_names(scenario).items():
+        rows[path] = pd.Index(names).get_indexer(pd.Index(frame[path])).astype(float)
     return {
         name: np.where(column == column, column, np.inf) if column.dtype.kind == "f" else column
         for name, column in rows.items()
@@ -84,7 +84,7 @@ def to_row(scenario: Scenario, rows: Rows) -> "pd.Series[Any] | None":
     values = {name: column[0].item() for name, column in rows.items()}
     number = values.pop(NUMBER, None)
     values = {name: np.nan if math.isinf(x) and _means_never(scenario, name) else x for name, x in values.items()}
-    values |= {path: own[int(values[path])] for path, own in lists_of_names(scenario).items()}
+    values |= {path: names[int(values[path])] for path, names in lists_of_names(scenario).items()}
     return pd.Series(list(values.values()), _labels(tuple(values)).view(), dtype=object, name=number)
 
 

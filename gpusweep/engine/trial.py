@@ -14,15 +14,20 @@ from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import Sample
 
-# Importing CuPy and starting a card; then compiling the kernel of a plain stack, and that of any other. NVRTC takes
-# 13 s for the two kernels of `turnout`.
-_START_S, _PLAIN_KERNEL_S, _KERNEL_S = 3.0, 2.0, 7.0
+# Importing CuPy and starting a card.
+_START_S = 3.0
+# Compiling the kernel of a plain stack.
+_PLAIN_KERNEL_S = 2.0
+# Compiling any other. NVRTC takes 13 s for the two kernels of `turnout`.
+_KERNEL_S = 7.0
 # A GPU is tried only if the CPU would take this many times as long as getting it ready, since it may yet lose.
 _WORTH_STARTING = 2.0
 # A trial grows until it takes this much longer than its first size did, and twice as long.
 _TRIAL_S = 0.02
-# In node updates: a millisecond or two. Each further trial is the second number of times as large.
-_FIRST_TRIAL_WORK, _GROWTH = 3e6, 4
+# In node updates: a millisecond or two.
+_FIRST_TRIAL_WORK = 3e6
+# Each further trial is this many times as large.
+_GROWTH = 4
 # No trial is more than this share of the job, unless it takes more to fill a card.
 _LARGEST_SHARE = 1 / 8
 # A job pays its latency once for each chunk, which has about this many designs on a GPU.

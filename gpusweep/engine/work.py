@@ -31,7 +31,7 @@ def expected_work(stepper: Stepper, cost: CostEstimate) -> Floats:
 
 
 def require_affordable(problem: Problem, stepper: Stepper, costs: list[CostEstimate]) -> None:
-    case, cost = max(zip(problem.cases, costs, strict=True), key=lambda own: expected_work(stepper, own[1]).max())
+    case, cost = max(zip(problem.cases, costs, strict=True), key=lambda pair: expected_work(stepper, pair[1]).max())
     work = expected_work(stepper, cost)
     dearest = int(work.argmax())
     if work[dearest] <= MOST_WORK:

@@ -120,11 +120,11 @@ def _response(exposure: Exposure, s: Complex, side: int) -> Complex:
         else:
             depth = np.sqrt(s * resistance * capacities[index // 2])
             # Windows's own tanh overflows on its way to 1.
-            decay, own = np.exp(-2 * depth), depth / resistance
+            decay, characteristic = np.exp(-2 * depth), depth / resistance
             tanh = -np.expm1(-2 * depth) / (1 + decay)
-            divisor = 1 + admittance * tanh / own
+            divisor = 1 + admittance * tanh / characteristic
             drop = 2 * np.exp(-depth) / (1 + decay) / divisor
-            admittance = (admittance + own * tanh) / divisor
+            admittance = (admittance + characteristic * tanh) / divisor
         if (index > skin) == bool(side):
             transfer = transfer * drop
     return np.asarray(transfer / (film_of(exposure.face(SIDES[side])) + admittance))

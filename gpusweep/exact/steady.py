@@ -146,7 +146,7 @@ class _Network:
             resistance = 1 / ply.gap.inner_emissivity + ratio * (1 / ply.gap.outer_emissivity - 1)
             factor = STEFAN_BOLTZMANN * self.area(layer, -1) / resistance
             (outer, outer_slope), (inner, inner_slope) = map(_fourth_power, celsius[nodes[[0, -1]]])
-            radiated = (np.array([factor * own]) for own in (outer - inner, outer_slope, inner_slope))
+            radiated = (np.array([factor * difference]) for difference in (outer - inner, outer_slope, inner_slope))
             found.append(_Links(nodes[:1], nodes[-1:], *radiated))
         return found
 
@@ -154,8 +154,8 @@ class _Network:
         """By node of a layer: the heat, and how much less for each kelvin."""
         volumes, blood = np.append(layer.volumes[0], 0) + np.append(0, layer.volumes[1]), layer.ply.perfusion
         sink, blood_c = (blood.w_m3_k, blood.blood_c) if blood else (0.0, 0.0)
-        own_c = celsius[layer.first : layer.last + 1]
-        return volumes * (_last(layer.ply.heat_w_m3) + sink * (blood_c - own_c)), volumes * sink
+        layer_c = celsius[layer.first : layer.last + 1]
+        return volumes * (_last(layer.ply.heat_w_m3) + sink * (blood_c - layer_c)), volumes * sink
 
     def newton_step(self, celsius: Floats) -> Floats:
         from scipy.sparse import coo_array, diags_array
@@ -175,7 +175,7 @@ class _Network:
             residuals[end] += self.area(self.layers[end], end) * inflow
             diagonal[end] += self.area(self.layers[end], end) * slope
 
-        outer, inner, flow, outer_slope, inner_slope = (np.concatenate(own) for own in zip(*links, strict=True))
+        outer, inner, flow, outer_slope, inner_slope = (np.concatenate(parts) for parts in zip(*links, strict=True))
         residuals += np.bincount(inner, flow, self.size) - np.bincount(outer, flow, self.size)
         slopes = np.concatenate([outer_slope, -inner_slope, -outer_slope, inner_slope])
         places = np.concatenate([outer, outer, inner, inner]), np.concatenate([outer, inner, outer, inner])
@@ -190,7 +190,7 @@ class _Network:
 def steady_state(scenario: Scenario, *, case: str | None = None) -> SteadyState:
     """The steady temperatures of one design. A flux that stops has stopped."""
     exposure = only_exposure(scenario, case)
-    repeating = [f"{path}.repeat_s" for path, own in exposure.time_tables().items() if "repeat_s" in timing_of(own)]
+    repeating = [f"{path}.repeat_s" for path, table in exposure.time_tables().items() if "repeat_s" in timing_of(table)]
     if beyond := [*unsupported(exposure, _LAYER_KEYS, _FACE_KEYS), *repeating]:
         raise InputError(f"the steady solution cannot do {', '.join(beyond)}. Use simulate() with a long duration_s.")
     network = _Network(exposure)

@@ -102,14 +102,14 @@ class LayerEntries:
         return float(values[0]) if len(set(values)) == 1 else Computed.by_material(self.path("material"), values)
 
     def number(self, key: str, default: float = 0.0, otherwise: Callable[[Ply], float] | None = None) -> Entry:
-        def own(ply: Ply) -> float:
+        def of_ply(ply: Ply) -> float:
             try:
                 value = attrgetter(key)(ply)
             except AttributeError:
                 return default
             return default if value is None else float(value)
 
-        return self.path(key) if self.path(key) in self._parameters else self.each(otherwise or own)
+        return self.path(key) if self.path(key) in self._parameters else self.each(otherwise or of_ply)
 
     def of_conductivity(self, of_table: Callable[[ConductivityTable], PerDesign]) -> Entry:
         """A number that follows from its table of conductivity."""

@@ -251,11 +251,11 @@ class Inputs:
         return record
 
     def segment(self, segment: Index) -> SegmentInputs[Value]:
-        own = record_at(SegmentInputs[Value], self._values, self._read + segment * len(self._number_names))
-        shape = Shape(own.thickness_mm, own.density)
+        record = record_at(SegmentInputs[Value], self._values, self._read + segment * len(self._number_names))
+        shape = Shape(record.thickness_mm, record.density)
         for term in self._terms:
             shape = term.reshape(shape, partial(self.number, segment))
-        return own._replace(**shape._asdict())
+        return record._replace(**shape._asdict())
 
     def row(self, segment: Index) -> SegmentRow:
         return record_at(SegmentRow, self._rows, segment * len(self._index_names))

@@ -59,7 +59,9 @@ class Stack:
         self.outer = Boundary(features.outer, inputs.outer, self.conditions.initial_c, None)
         inner_area = self.area(self.segments) if features.curvature else None
         self.inner = Boundary(features.inner, inputs.inner, self.conditions.initial_c, inner_area)
-        self.sources = reduce(Bounds.joined, (own for term in self.terms if (own := term.bounds())), Bounds())
+        self.sources = reduce(
+            Bounds.joined, (term_bounds for term in self.terms if (term_bounds := term.bounds())), Bounds()
+        )
         self.bounds = self.outer.bounds().joined(self.inner.bounds()).joined(bounds.joined(self.sources))
         self.outer_exchange, self.inner_exchange = (x.steepest_exchange(self.bounds) for x in (self.outer, self.inner))
 
@@ -92,8 +94,8 @@ class Stack:
         self.radius[last] = self.conditions.radius_mm - self.conditions.backing_mm
         for index in loop(0, last, backwards=True):
             segment = self.inputs.segment(index)
-            own_mm = where(segment.density > 0.0, segment.thickness_mm * segment.share, 0.0)
-            self.radius[index] = self.radius[index + 1] + own_mm
+            segment_mm = where(segment.density > 0.0, segment.thickness_mm * segment.share, 0.0)
+            self.radius[index] = self.radius[index + 1] + segment_mm
         per_mm = 1.0 / self.radius[0]
         for face in loop(0, last + 1):
             self.radius[face] = per_mm * self.radius[face]
@@ -105,17 +107,17 @@ class Stack:
         self._start, self.start_inside, self._jumps = array(self.faces), array(self.faces), array(self.faces)
         last, coldest, hottest, any_jump = self.segments, variable(math.inf), variable(-math.inf), variable(0.0)
         for index in loop(0, last):
-            own = self.inputs.segment(index)
-            outer = (own.outer_c - self.conditions.initial_c) + own.offset * (own.inner_c - own.outer_c)
-            inner = outer + own.share * (own.inner_c - own.outer_c)
+            given = self.inputs.segment(index)
+            outer = (given.outer_c - self.conditions.initial_c) + given.offset * (given.inner_c - given.outer_c)
+            inner = outer + given.share * (given.inner_c - given.outer_c)
             self.start_inside[index], self._start[index + 1] = outer, inner
             coldest.value = minimum(coldest.value, minimum(outer, inner))
             hottest.value = maximum(hottest.value, maximum(outer, inner))
         self._start[0], self.start_inside[last] = self.start_inside[0], self._start[last]
         self._jumps[last] = 0.0
         for face in loop(0, last, backwards=True):
-            own = self.inputs.segment(face)
-            touching = (own.density == 0.0) & (own.thickness_mm < _TOUCHING)
+            given = self.inputs.segment(face)
+            touching = (given.density == 0.0) & (given.thickness_mm < _TOUCHING)
             differs = absolute(self.start_inside[face] - self._start[face]) > _LEAST_JUMP_K
             self._jumps[face] = where(touching, self._jumps[face + 1], where(differs, 1.0, 0.0))
             any_jump.value = maximum(any_jump.value, self._jumps[face])
@@ -124,8 +126,8 @@ class Stack:
 
     def metres(self, segment: Index) -> Value:
         """A segment's thickness. That of a contact only stands for its resistance."""
-        own = self.inputs.segment(segment)
-        return 1e-3 * own.thickness_mm * own.share
+        given = self.inputs.segment(segment)
+        return 1e-3 * given.thickness_mm * given.share
 
     def area(self, face: Index) -> Value:
         """Over that of the outer face."""

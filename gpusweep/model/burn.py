@@ -13,8 +13,12 @@ class BurnBand(NamedTuple):
     activation_k: float
 
 
+# Below this, skin takes no damage.
+ONSET_C = 44.0
 # A band excludes its lower end, and 50 °C itself belongs to the upper one.
-ONSET_C, _SWITCH_C, _NO_END_C = 44.0, 50.0 - 1e-9, 1e30
+_SWITCH_C = 50.0 - 1e-9
+# The last band never ends.
+_NO_END_C = 1e30
 
 BURN_MODELS = {
     "henriques": (BurnBand(ONSET_C, _NO_END_C, 3.1e98, 75000),),

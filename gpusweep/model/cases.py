@@ -34,14 +34,14 @@ def variant_of(scenario: "Scenario", name: str, shared: Case, numbers: Mapping[s
         for path in (path for path in case.set if paths[path].keys == ("name",)):
             raise KeyInputError(path, "a name is the same in every case. Drop it.")
         values = {paths[path]: value for path, value in case.set.items()}
-        own = type(scenario)(**Settings(data, values).resolved())
+        variant = type(scenario)(**Settings(data, values).resolved())
     except InputError as error:
         raise KeyInputError(f"cases.{name}.set", str(error)) from None
     given = [*map(str, values), *(key for key, x in case if x is not None), *(case.probes or ())]
     starts = tuple(f"{path}." for path in given)
     changed = {
         path
-        for path in own.parameters.keys() | numbers.keys()
-        if f"{path}.".startswith(starts) or own._shared_numbers.get(path) != numbers.get(path)
+        for path in variant.parameters.keys() | numbers.keys()
+        if f"{path}.".startswith(starts) or variant._shared_numbers.get(path) != numbers.get(path)
     }
-    return Variant(own, frozenset(changed))
+    return Variant(variant, frozenset(changed))

@@ -39,5 +39,7 @@ def grid_shape(scenario: Scenario) -> list[int]:
 
 def designs_numbered(scenario: Scenario, numbers: Indices) -> Designs:
     positions = np.unravel_index(numbers, grid_shape(scenario)) if scenario.swept else ()
-    values = {path: values_at(sweep, own) for (path, sweep), own in zip(scenario.swept.items(), positions, strict=True)}
+    values = {
+        path: values_at(sweep, along) for (path, sweep), along in zip(scenario.swept.items(), positions, strict=True)
+    }
     return Designs(scenario, values, len(numbers))

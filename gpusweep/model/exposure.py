@@ -50,7 +50,7 @@ class Exposure:
     # The watch is the first.
     places: tuple[Place, ...]
     # The keys that the case gives itself.
-    own: frozenset[str]
+    case_keys: frozenset[str]
     geometry: str
     radius_mm: Number | None
     idealised: bool
@@ -81,7 +81,7 @@ class Exposure:
         key = local.partition(".")[0]
         if key == "inner" and self.backing is not None:
             return _NO_PATH + local
-        return self.prefix + local if key in self.own or local in self.changed else local
+        return self.prefix + local if key in self.case_keys or local in self.changed else local
 
     def filled_numbers(self) -> Iterator[tuple[str, Number]]:
         """By the scenario's path: its emissivities, with those that a default has filled in."""
@@ -129,9 +129,9 @@ class Exposure:
 
 def conditions_of(case: Case, shared: Case) -> Case:
     """`shared` is what the scenario itself gives."""
-    own = {key: value for key, value in case if value is not None and key in CONDITIONS}
-    given: dict[str, Any] = dict(shared) | own
-    if "inner" in own or "backing" in own:
+    replaced = {key: value for key, value in case if value is not None and key in CONDITIONS}
+    given: dict[str, Any] = dict(shared) | replaced
+    if "inner" in replaced or "backing" in replaced:
         given |= {"inner": case.inner, "backing": case.backing}
     return Case.model_construct(**given)
 
@@ -146,7 +146,7 @@ class Body(NamedTuple):
     idealised: bool
 
 
-def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: Collection[str]) -> Exposure:
+def expose(name: str, conditions: Case, case_keys: frozenset[str], body: Body, named: Collection[str]) -> Exposure:
     """`own` are the keys that the case gives itself, and `named` are the columns that limits and goals use."""
     given: dict[str, Any] = dict(conditions)
     layers, solid = body.layers, body.radius_mm == 0
@@ -180,10 +180,10 @@ def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: 
             usual = _surface_of_core(layers, body.radius_mm, given["watch"], notes) or usual
     places = []
     for probe, watch in {"": given["watch"] or Watch(), **(given["probes"] or {})}.items():
-        is_own = ("probes" if probe else "watch") in own
-        key = (where if is_own else "") + (f"probes.{probe}" if probe else "watch")
+        is_the_case_s = ("probes" if probe else "watch") in case_keys
+        key = (where if is_the_case_s else "") + (f"probes.{probe}" if probe else "watch")
         columns = _columns(watch, f"{prefix}{probe}." if probe else prefix, named)
-        paths = (prefix if is_own else "") + (probe or "watch")
+        paths = (prefix if is_the_case_s else "") + (probe or "watch")
         places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns))
     if is_wet(layers):
         asked = {*named, *(prefix + column for place in places for column in place.watch.columns)}
@@ -205,7 +205,7 @@ def expose(name: str, conditions: Case, own: frozenset[str], body: Body, named: 
         layers=layers,
         listed=listed,
         places=_marking_skin(_merged(places), skin_layer),
-        own=own,
+        case_keys=case_keys,
         geometry=body.geometry,
         radius_mm=body.radius_mm,
         idealised=body.idealised,

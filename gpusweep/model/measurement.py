@@ -47,7 +47,7 @@ class Misfit:
     def _of(cls, parts: Mapping[str, "Misfit"]) -> "Misfit":
         if list(parts) == [WATCH]:
             return parts[WATCH]
-        rows = np.hstack([[own.data.times_s, own.data.temperatures_c, own.simulated_c] for own in parts.values()])
+        rows = np.hstack([[part.data.times_s, part.data.temperatures_c, part.simulated_c] for part in parts.values()])
         times, measured, simulated = rows[:, np.argsort(rows[0], kind="stable")]
         return cls(Measurement(times, measured), simulated, parts)
 

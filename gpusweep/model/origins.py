@@ -41,7 +41,7 @@ def with_column(scenario: Scenario, column: str) -> Scenario:
     key = last_key(column)
     output = scenario._outputs.get(column.removesuffix(key) + "peak_c")
     if key == FINAL_WATER and column not in scenario.columns:
-        wet = [own for own in scenario._exposures if own.wet and column.startswith(own.prefix)]
+        wet = [exposure for exposure in scenario._exposures if exposure.wet and column.startswith(exposure.prefix)]
         return _listing(scenario, wet[0].places[0], column.removeprefix(wet[0].prefix)) if wet else scenario
     if column in STATIC_ON_DEMAND:
         output = next(iter(scenario._outputs.values()))
@@ -66,7 +66,7 @@ def sources_of(scenario: Scenario, column: str) -> frozenset[str]:
 
 def numbers_by_material(scenario: Scenario) -> Mapping[str, ByMaterial]:
     """Those that are result columns, since the scenario names them."""
-    return {path: own for path, own in scenario._by_material.items() if path in scenario.columns}
+    return {path: numbers for path, numbers in scenario._by_material.items() if path in scenario.columns}
 
 
 def has_static(scenario: Scenario, column: str) -> bool:
@@ -97,11 +97,13 @@ def deciding_columns(scenario: Scenario) -> set[str]:
 
 def every_layer(scenario: Scenario) -> list[Layer]:
     """As each case's `set` has them, and last as the scenario does."""
-    return [layer for own in (*(x.scenario for x in scenario._variants.values()), scenario) for layer in own.layers]
+    return [
+        layer for variant in (*(x.scenario for x in scenario._variants.values()), scenario) for layer in variant.layers
+    ]
 
 
-def twin_of(scenario: Scenario, column: str) -> str:
-    """For a `cost` that only repeats another column, that one. Any other column is its own twin."""
+def repeated_by(scenario: Scenario, column: str) -> str:
+    """For a `cost` that only repeats another column, that one. Any other column stands for itself."""
     given = scenario.derived.get(column, DEFAULT_COST) if column == "cost" else None
     if isinstance(given, str) and isinstance(only := scenario._derived[column].expression, str):
         return only
@@ -110,11 +112,11 @@ def twin_of(scenario: Scenario, column: str) -> str:
 
 def shown_columns(scenario: Scenario) -> list[str]:
     """Without the verdict, and without a `cost` that says nothing new."""
-    repeats = twin_of(scenario, "cost") in scenario.columns[:-2] and "cost" not in limits_of(scenario)
+    repeats = repeated_by(scenario, "cost") in scenario.columns[:-2] and "cost" not in limits_of(scenario)
     return list(scenario.columns[: -2 if repeats else -1])
 
 
 def sought_columns(scenario: Scenario) -> list[str]:
     """Those that are limited, and then those that are goals."""
-    goals = (twin_of(scenario, goal.column) for goal in (best_goal(scenario), *frontier_goals(scenario)))
+    goals = (repeated_by(scenario, goal.column) for goal in (best_goal(scenario), *frontier_goals(scenario)))
     return list(dict.fromkeys([*limits_of(scenario), *goals]))

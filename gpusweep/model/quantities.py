@@ -147,7 +147,7 @@ class TermKeys(Model):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         for name, declared in cls.model_fields.items():
-            QUANTITIES.update((name, own) for own in declared.metadata if isinstance(own, Quantity))
+            QUANTITIES.update((name, quantity) for quantity in declared.metadata if isinstance(quantity, Quantity))
 
 
 def numbers_in(part: Model, prefix: str) -> Iterator[tuple[str, Number]]:
@@ -156,9 +156,9 @@ def numbers_in(part: Model, prefix: str) -> Iterator[tuple[str, Number]]:
         if isinstance(value, Model) and not isinstance(value, Range):
             yield from numbers_in(value, f"{prefix}{key}.")
         elif key in TIMED_KEYS and isinstance(value, Curve):
-            yield from ((f"{prefix}{key}.{name}", own) for name, own in timing_of(value).items())
+            yield from ((f"{prefix}{key}.{name}", number) for name, number in timing_of(value).items())
         elif key == "extra":
-            yield from ((f"{prefix}{key}.{name}", own) for name, own in value.items())
+            yield from ((f"{prefix}{key}.{name}", number) for name, number in value.items())
         elif key in QUANTITIES and isinstance(value, float | Range | tuple):
             yield f"{prefix}{key}", value
 

@@ -44,7 +44,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Far more than any garment has, and few enough for the work and the table to stay in bounds.
-MOST_LAYERS, MOST_CASES = 100, 32
+MOST_LAYERS = 100
+MOST_CASES = 32
 # The power of the radius with which an area grows.
 CURVATURES = {"flat": 0, "cylinder": 1, "sphere": 2}
 DEFAULT_COST = {"thickness_mm": 1.0}
@@ -181,7 +182,7 @@ class Scenario(Model):
             if isinstance(layer.material, Names):
                 found[f"{layer.name}.material"] = layer.material
             first, *others = (dict(numbers_of(ply)) for ply in plies)
-            found |= {path: x for path, x in first.items() if all(own.get(path) == x for own in others)}
+            found |= {path: x for path, x in first.items() if all(other.get(path) == x for other in others)}
         for name, part in self.probes.items():
             found |= numbers_in(part, f"{name}.")
         return found
@@ -192,8 +193,10 @@ class Scenario(Model):
         found = {}
         for plies in self._plies:
             numbers = [dict(numbers_of(ply)) for ply in plies]
-            for path in dict.fromkeys(path for own in numbers for path in own if path not in self._shared_numbers):
-                found[path] = ByMaterial(f"{plies[0].name}.material", tuple(own.get(path) for own in numbers))
+            for path in dict.fromkeys(
+                path for of_ply in numbers for path in of_ply if path not in self._shared_numbers
+            ):
+                found[path] = ByMaterial(f"{plies[0].name}.material", tuple(of_ply.get(path) for of_ply in numbers))
         return found
 
     @cached_property
@@ -269,9 +272,9 @@ class Scenario(Model):
         for name, case in (self.cases or {"": Case()}).items():
             source, changed = self._variants.get(name, Variant(self, frozenset()))
             conditions = source._conditions if case.set else conditions_of(case, self._conditions)
-            own = frozenset(key for key in CONDITIONS if getattr(case, key) is not None)
+            case_keys = frozenset(key for key in CONDITIONS if getattr(case, key) is not None)
             body = Body(source._plies, source.geometry, source.radius_mm, source.idealised)
-            exposure = expose(name, conditions, own, body, self._named)
+            exposure = expose(name, conditions, case_keys, body, self._named)
             for side in SIDES if name else ():
                 # A case that changes the surroundings may get another emissivity by default.
                 face, notes = getattr(self, side), None if self.idealised else Notes()
@@ -310,8 +313,8 @@ class Scenario(Model):
     def _sources(self) -> Mapping[str, frozenset[str]]:
         """By derived column, the others that it comes down to."""
         found: dict[str, frozenset[str]] = {}
-        for name, own in self._derived.items():
-            found[name] = frozenset(x for used in names_in(own.expression) for x in found.get(used, (used,)))
+        for name, column in self._derived.items():
+            found[name] = frozenset(x for used in names_in(column.expression) for x in found.get(used, (used,)))
         return found
 
     @field_validator("geometry")

@@ -17,18 +17,24 @@ from gpusweep.errors import InputError
 _FEWEST_ROWS = 25
 # A longer one is averaged down to this many points.
 _MOST_POINTS = 1200
-# A lesser peak belongs to the melting if it has this share of the main one's height, and this many times the noise.
-_LESSER_PEAK, _ABOVE_NOISE = 0.04, 8.0
-# Shares of the peak's height, over the peak's width. Past a foot, the curve falls or bends by less than the first. A
-# straight baseline may slope away by the second, which is still far less than a flank does.
-_FLAT, _SLOPING = 0.002, 0.05
+# A lesser peak belongs to the melting if it has this share of the main one's height.
+_LESSER_PEAK = 0.04
+# It must also be this many times the noise.
+_ABOVE_NOISE = 8.0
+# Past a foot, the curve falls or bends by less than this share of the peak's height, over the peak's width.
+_FLAT = 0.002
+# A straight baseline may slope away by this much, which is still far less than a flank does.
+_SLOPING = 0.05
 # The windows that are compared reach past the feet by these shares of the distance between them.
 _WIDENINGS = (0.0, 0.15, 0.4, 1.0)
-# A hook starts this many times as steep as the curve that follows, or more, and dies within this share of the scan.
-_HOOK_STEEPNESS, _LONGEST_HOOK = 5.0, 0.35
-# A scan that ends on a flank with this share of the steepest slope has cut its peak short. One that ends on both flanks
-# was trimmed to its peak by someone who saw the rest, and is allowed the second share.
-_CUT_SHORT, _TRIMMED = 0.02, 0.25
+# A hook starts at least this many times as steep as the curve that follows.
+_HOOK_STEEPNESS = 5.0
+# It dies within this share of the scan.
+_LONGEST_HOOK = 0.35
+# A scan that ends on a flank with this share of the steepest slope has cut its peak short.
+_CUT_SHORT = 0.02
+# One that ends on both flanks was trimmed by someone who saw the rest, and is allowed this share.
+_TRIMMED = 0.25
 # A window ends inside the peak if the signal there is off the whole peak's baseline by this share of its height.
 _INSIDE_PEAK = 0.05
 
@@ -95,10 +101,10 @@ def find_baseline(temperatures_c: Floats, signal: Floats, window_c: tuple[float,
     windows = [
         curve.x[[max(low - reach, min(usable[0], low)), min(high + reach, max(usable[1], high))]] for reach in reaches
     ]
-    tried = [_under(x, y, curve, usable, (own[0], own[1])) for own in windows]
-    areas = [own.area for own in (*tried, _under(x, y, curve, (low, high), (windows[0][0], windows[0][1])))]
+    tried = [_under(x, y, curve, usable, (window[0], window[1])) for window in windows]
+    areas = [baseline.area for baseline in (*tried, _under(x, y, curve, (low, high), (windows[0][0], windows[0][1])))]
     # A tail that is cut off can only lose heat, so the choice leans to the greater areas.
-    chosen = min(tried, key=lambda own: abs(own.area - float(np.quantile(areas, 0.7))))
+    chosen = min(tried, key=lambda baseline: abs(baseline.area - float(np.quantile(areas, 0.7))))
     if not chosen.area:
         return whole
     # Noise moves the levels at the two ends, and all the windows may happen to agree.
@@ -182,8 +188,8 @@ def _descent(y: Floats, height: float, width: float, noise: float) -> tuple[int,
 def _under(x: Floats, y: Floats, curve: _Curve, usable: tuple[int, int], window_c: tuple[float, float]) -> Baseline:
     inside = (x > window_c[0]) & (x < window_c[1])
     levels = np.interp(window_c, curve.x, curve.y) if curve.noise else np.interp(window_c, x, y)
-    own_x = np.concatenate([window_c[:1], x[inside], window_c[1:]])
-    own_y = np.concatenate([levels[:1], y[inside], levels[1:]])
+    window_x = np.concatenate([window_c[:1], x[inside], window_c[1:]])
+    window_y = np.concatenate([levels[:1], y[inside], levels[1:]])
     span_k = window_c[1] - window_c[0]
     slopes = []
     for start, end in ((window_c[0] - span_k / 2, window_c[0]), (window_c[1], window_c[1] + span_k / 2)):
@@ -192,11 +198,11 @@ def _under(x: Floats, y: Floats, curve: _Curve, usable: tuple[int, int], window_
             slopes.append(np.polyfit(curve.x[beside], curve.y[beside], 1)[0])
     # With nothing to tell a step from a slope, the baseline is straight.
     slope = np.mean(slopes) if slopes else (levels[1] - levels[0]) / span_k
-    sloping = levels[0] + slope * (own_x - own_x[0])
-    step, molten = levels[1] - sloping[-1], (own_x - own_x[0]) / span_k
+    sloping = levels[0] + slope * (window_x - window_x[0])
+    step, molten = levels[1] - sloping[-1], (window_x - window_x[0]) / span_k
     # The molten share and the baseline depend on each other, but weakly, so that a few turns settle them.
     for _ in range(5):
-        excess = own_y - sloping - step * molten
-        heat = np.append(0.0, np.cumsum(np.diff(own_x) * (excess[1:] + excess[:-1])))
+        excess = window_y - sloping - step * molten
+        heat = np.append(0.0, np.cumsum(np.diff(window_x) * (excess[1:] + excess[:-1])))
         molten = np.clip(heat / heat[-1], 0, 1) if heat[-1] else molten
-    return Baseline(own_x, own_y, sloping + step * molten)
+    return Baseline(window_x, window_y, sloping + step * molten)

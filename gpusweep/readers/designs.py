@@ -35,7 +35,7 @@ def read_designs(path: Path, scenario: Scenario, encoding: str | None = None) ->
         if not found:
             raise InputError("no column is headed 'name'. Give one, and a column for each path, such as II.density.")
         if len(found) > 1:
-            raise InputError(f"sheets {', '.join(str(own.name) for own, _ in found)} each hold designs. Keep one.")
+            raise InputError(f"sheets {', '.join(str(sheet.name) for sheet, _ in found)} each hold designs. Keep one.")
         return _designs(path, scenario, *found[0])
 
 

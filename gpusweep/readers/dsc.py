@@ -26,10 +26,14 @@ from gpusweep.readers.values.stamps import as_text, stamp_of
 
 log = logging.getLogger(__name__)
 
-# Shares of the file's range of temperature. A smaller turn is noise, or a sample that warms as it freezes.
-_TURN, _WHOLE_SCAN = 0.25, 0.8
-# Shares of the scan rate: below the first the instrument holds, and above the second it has got going.
-_HOLDING, _GOING = 0.2, 0.8
+# A share of the file's range of temperature. A smaller turn is noise, or a sample that warms as it freezes.
+_TURN = 0.25
+# A scan that covers this share of the longest is a whole one.
+_WHOLE_SCAN = 0.8
+# Below this share of the scan rate, the instrument holds.
+_HOLDING = 0.2
+# Above this share, it has got going.
+_GOING = 0.8
 # In J/g: from a fabric with a little wax in it, to past ice and the salt hydrates.
 _PLAUSIBLE_LATENT_HEAT = (2.0, 500.0)
 # A scan rate this far from the file's own, as a share, is likely a mistake.
@@ -101,7 +105,7 @@ def read_scan(path: Path | Frame, choices: Choices, *, needs_mass: bool = True) 
     if times_s is not None:
         rows, rate = _ramp(times_s, temperatures, rows)
     log.info("%s: %s", path, extract.summary())
-    warnings = [f"{path}: {own}" for own in warnings]
+    warnings = [f"{path}: {text}" for text in warnings]
     baseline = find_baseline(temperatures[rows], signal[rows], choices.baseline_c)
     return Scan(path, temperatures[rows], signal[rows], rate, unit is None, warnings, bad_time, baseline, by_the_gram)
 
@@ -126,12 +130,14 @@ def _mass_mg(extract: Extract, column: int, unit: Unit | None) -> float:
     masses = {given} if given else preamble.sample_masses_mg(extract.words)
     if unit is None and masses:
         raise InputError(f"{label} has no unit, so it may be mW or W/g. Name it with {as_key('unit')}.")
-    if unit is None or unit.symbol.split()[-1] not in (own.symbol for own in WHOLE_SAMPLE_UNITS):
+    if unit is None or unit.symbol.split()[-1] not in (whole.symbol for whole in WHOLE_SAMPLE_UNITS):
         if given:
             extract.notes.append("sample_mg is not needed for this unit")
         return 1.0
     if len(masses) != 1:
-        cause = f"several masses ({', '.join(f'{own:g}' for own in sorted(masses))} mg)" if masses else "no mass"
+        cause = (
+            f"several masses ({', '.join(f'{mass_mg:g}' for mass_mg in sorted(masses))} mg)" if masses else "no mass"
+        )
         raise InputError(
             f"{label} is in {unit.symbol} for the whole sample, and the file gives {cause}. "
             f"Give the sample's mass with {as_key('sample_mg')}."
@@ -154,7 +160,7 @@ def _scans(temperatures: Floats) -> list[slice]:
 
 def _choose_scan(extract: Extract, temperatures: Floats, warnings: list[str]) -> slice:
     scans, wanted = _scans(temperatures), extract.request.choices.scan
-    rises = [temperatures[own.stop - 1] - temperatures[own.start] for own in scans]
+    rises = [temperatures[scan.stop - 1] - temperatures[scan.start] for scan in scans]
     if wanted is None:
         wanted = "heating" if max(rises, default=0) >= -_WHOLE_SCAN * min(rises, default=0) else "cooling"
     spans = [rise if wanted == "heating" else -rise for rise in rises]
@@ -164,7 +170,7 @@ def _choose_scan(extract: Extract, temperatures: Floats, warnings: list[str]) ->
         return slice(0, len(temperatures))
     if len(scans) > len(temperatures) / 4:
         raise InputError("the DSC temperatures run up and down. Sort the rows, or keep one heating or cooling scan.")
-    whole = [own for own, span in zip(scans, spans, strict=True) if span >= _WHOLE_SCAN * max(spans)]
+    whole = [scan for scan, span in zip(scans, spans, strict=True) if span >= _WHOLE_SCAN * max(spans)]
     if len(whole) > 1:
         # The first heating also undoes the sample's history, so the last is the one to quote.
         warnings.append(f"it has {len(whole)} {wanted} scans, and the last is used. Cut the file to use another.")

@@ -23,7 +23,7 @@ def inspect_file(path: Path, sheet: str | None, encoding: str | None) -> dict[st
     """The keys of the longest table, and under "tables" those of each."""
     with located(path):
         sheets = read_sheets(path, encoding)
-        tables = [table for own in sheets_named(sheets, sheet) for table in _materials(own) or _series(own)]
+        tables = [table for chosen in sheets_named(sheets, sheet) for table in _materials(chosen) or _series(chosen)]
         if not tables:
             raise InputError("no table found. It needs two rows or more of numbers, or a header of properties.")
     masses = sorted(preamble.sample_masses_mg(preamble.worded_lines(sheets)))
@@ -31,7 +31,7 @@ def inspect_file(path: Path, sheet: str | None, encoding: str | None) -> dict[st
         "file": str(path),
         "encoding": sheets[0].encoding,
         "delimiter": sheets[0].delimiter or None,
-        "sheets": [own.name for own in sheets if own.name is not None],
+        "sheets": [sheet.name for sheet in sheets if sheet.name is not None],
         "sample_mg": masses[0] if len(masses) == 1 else None,
         **max(tables, key=lambda table: table["rows"]),
         "tables": tables,

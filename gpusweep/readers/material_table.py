@@ -36,8 +36,10 @@ _RANGES = ("thickness_mm", "melt_c")
 _SPELLINGS = ("thickness", "density", "specific heat", "conductivity", "thermal conductivity", "heat capacity")
 # In mm. A table in which nothing is thicker, and which gives no unit, may be in metres.
 _THIN_AS_METRES = 0.1
-# In kg/m³: just below aluminium, which does come that thin, and below any metal.
-_FOIL_DENSITY, _METAL_DENSITY = 2600, 1500
+# In kg/m³: just below aluminium, which does come that thin.
+_FOIL_DENSITY = 2600
+# In kg/m³: below any metal.
+_METAL_DENSITY = 1500
 # In W/(m·K). No cloth or foam comes near it.
 _METALLIC_CONDUCTIVITY = 10
 # The share by which a value may differ from its copy in another unit.
@@ -157,14 +159,14 @@ class _Reader:
         sheet, columns = self.sheet, [column for column, header in self.headers.items() if key_of(header)]
         above, joined = [row for row in sheet.rows if row < self.header][-1:], []
         for row in [*above, *self.rows[:2]]:
-            own = [cell for c in columns if (cell := sheet.cell(row, c)) is not None and cell != self.headers[c]]
-            if not own or not all(map(cells.is_word, own)):
+            given = [cell for c in columns if (cell := sheet.cell(row, c)) is not None and cell != self.headers[c]]
+            if not given or not all(map(cells.is_word, given)):
                 if row in self.rows:
                     break
                 continue
-            units = [is_unit(cell) and cell != "-" for cell in own]
-            ends = [bool(re.match(r"(?i)min|max|最", cell)) for cell in own]
-            if 2 * sum(units) < len(own) and not (row in self.rows and any(ends)):
+            units = [is_unit(cell) and cell != "-" for cell in given]
+            ends = [bool(re.match(r"(?i)min|max|最", cell)) for cell in given]
+            if 2 * sum(units) < len(given) and not (row in self.rows and any(ends)):
                 continue
             for column, header in self.headers.items():
                 if (cell := sheet.cell(row, column)) is not None and cell != header:
@@ -195,21 +197,23 @@ class _Reader:
                 key == "melt_c" and "latent_heat" not in sources
             ):
                 continue
-            own = [column for column, header in headers.items() if key_of(header) == key]
-            own = [column for column in own if column < end] or own
+            matching = [column for column, header in headers.items() if key_of(header) == key]
+            matching = [column for column in matching if column < end] or matching
             # A "contact" may be a person, and a "width" a grade.
-            own = [c for c in own if key in (*REQUIRED, "like", "ret") or self._has_digits(c)]
-            ends = [c for word in _ENDS for c in own if re.search(word, unbracketed(headers[c]))]
-            units = [role.unit_of(headers[c], "Convert the column.") if role.units else None for c in own]
-            if key in _RANGES and len(own) == len(ends) == 2 and units[0] == units[1]:
+            matching = [c for c in matching if key in (*REQUIRED, "like", "ret") or self._has_digits(c)]
+            ends = [c for word in _ENDS for c in matching if re.search(word, unbracketed(headers[c]))]
+            units = [role.unit_of(headers[c], "Convert the column.") if role.units else None for c in matching]
+            if key in _RANGES and len(matching) == len(ends) == 2 and units[0] == units[1]:
                 sources[key] = _Source(ends, units[0])
-            elif len(own) > len({*units} - {None}) and len(own) > 1:
-                labels = ", ".join(map(self._label, own))
+            elif len(matching) > len({*units} - {None}) and len(matching) > 1:
+                labels = ", ".join(map(self._label, matching))
                 raise InputError(f"{self.sheet.prefix}several columns could be the {role.name}: {labels}. Keep one.")
-            elif own:
-                sources[key] = _Source(own[:1], units[0])
+            elif matching:
+                sources[key] = _Source(matching[:1], units[0])
                 # A row may fill any of a property's columns, if they are in different units.
-                self.copies[key] = [_Source([column], unit) for column, unit in zip(own[1:], units[1:], strict=True)]
+                self.copies[key] = [
+                    _Source([column], unit) for column, unit in zip(matching[1:], units[1:], strict=True)
+                ]
         self.read_columns = [c for key in sources for x in (sources[key], *self.copies[key]) for c in x.columns]
         used = {self.name_column, *self.read_columns}
         for column in sorted(headers.keys() - used):
@@ -264,7 +268,7 @@ class _Reader:
             raise InputError(f"{sheet.prefix}no layers under the header in row {self.header}. Add a row for each.")
         self._require_plausible(list(materials.values()))
         units = {key: source.unit for key, source in self.sources.items()}
-        materials = {name: own for name, own in materials.items() if name not in faulty}
+        materials = {name: properties for name, properties in materials.items() if name not in faulty}
         return MaterialTable(sheet, self.headers, materials, units, self.unused, faulty, copied, fabrics)
 
     def _properties(self, row: int) -> Properties:
@@ -286,11 +290,11 @@ class _Reader:
 
     def _holds_a_material(self, row: int) -> bool:
         sheet, name = self.sheet, self.sheet.cell(row, self.name_column)
-        own = [sheet.cell(row, column) for column in self.read_columns]
-        if len(set(map(key_of, own)) - {None}) >= 2 and sheet.rows[row] != sheet.rows[self.header]:
+        given = [sheet.cell(row, column) for column in self.read_columns]
+        if len(set(map(key_of, given)) - {None}) >= 2 and sheet.rows[row] != sheet.rows[self.header]:
             raise InputError(f"{sheet.place(row, self.name_column)}: a second table starts here. Keep one on a sheet.")
         # A note that is merged across the table fills every cell.
-        values = [cell for cell in own if cell != name or cells.is_number(cell)]
+        values = [cell for cell in given if cell != name or cells.is_number(cell)]
         numbers = sum(cells.is_number(x) or cells.is_error(x) or str(x)[0].isdigit() for x in values)
         if numbers >= (2 if name is None else 1) and not cells.is_summary(name):
             return True
@@ -301,20 +305,20 @@ class _Reader:
 
     def _value(self, row: int, key: str, columns: list[int], unit: Unit | None) -> Any:
         sheet = self.sheet
-        own = [sheet.cell(row, column) for column in columns]
-        if key != "like" and (word := word_in(key, own[0])):
+        given = [sheet.cell(row, column) for column in columns]
+        if key != "like" and (word := word_in(key, given[0])):
             return word
-        own = [cell for cell in own if cells.is_error(cell) or not cells.is_missing(cell)]
+        given = [cell for cell in given if cells.is_error(cell) or not cells.is_missing(cell)]
         if "price" in key:
             # Such as "on request". A price that is needed is asked for.
-            own = [cell for cell in own if cells.is_error(cell) or re.search(r"\d", str(cell))]
-        if not own or key == "like":
-            return word_in(key, own[0]) if own else None
+            given = [cell for cell in given if cells.is_error(cell) or re.search(r"\d", str(cell))]
+        if not given or key == "like":
+            return word_in(key, given[0]) if given else None
         with located(sheet.place(row, columns[0])):
-            if key in _RANGES and (ends := cells.range_ends(own[0])):
-                own = list(ends)
+            if key in _RANGES and (ends := cells.range_ends(given[0])):
+                given = list(ends)
             # Twelve digits, so that 0.0006 m is 0.6 mm and not 0.5999999999999999.
-            values = [float(f"{(unit or Unit('')).convert(cells.number(x, sheet.decimal_mark)):.12g}") for x in own]
+            values = [float(f"{(unit or Unit('')).convert(cells.number(x, sheet.decimal_mark)):.12g}") for x in given]
             for value in values:
                 QUANTITIES.get(
                     "price_per_m2" if "price" in key else key, TEMPERATURE if key == "melt_c" else _POSITIVE
@@ -333,7 +337,7 @@ class _Reader:
                 raise InputError(
                     f"{self.sheet.prefix}{self._label(columns[0])} has no unit, and needs one {role.known}."
                 )
-            likely = {_likelier_unit(key, own) for own in materials if key in own and key in PROPERTIES}
+            likely = {_likelier_unit(key, material) for material in materials if key in material and key in PROPERTIES}
             if unit is None and likely and None not in likely:
                 likeliest = likely.pop()
                 raise InputError(
@@ -342,5 +346,5 @@ class _Reader:
                 )
 
     def _rct_is_too_large(self, materials: list[Properties]) -> bool:
-        found = [own["conductivity"] for own in materials if "conductivity" in own]
+        found = [material["conductivity"] for material in materials if "conductivity" in material]
         return "conductivity" not in self.sources and bool(found) and min(found) < _LEAST_FABRIC_CONDUCTIVITY

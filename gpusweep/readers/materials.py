@@ -49,7 +49,11 @@ def _refuse_faulty(table: MaterialTable, layers: list[dict[str, Any]] | None) ->
     """A row that cannot be read matters only if it is used. Without layers of its own, a scenario uses all."""
     given = [layer.get(key) for layer in layers or () for key in ("name", "material", "like")]
     given += [row.get("like") for row in table.materials.values()]
-    used = {short_name(str(name)).lower() for own in given for name in (own if isinstance(own, list) else [own])}
+    used = {
+        short_name(str(name)).lower()
+        for table_given in given
+        for name in (table_given if isinstance(table_given, list) else [table_given])
+    }
     for name, message in table.faulty.items():
         if layers is None or short_name(name).lower() in used:
             raise InputError(message)
@@ -71,17 +75,17 @@ def _replace_layers(data: dict[str, Any], source: Path | Frame, table: MaterialT
         raise InputError(f"{source}: {message}")
     for name, place in table.copied.items():
         raise InputError(f"{source}: {place}: the name '{name}' is used twice. Give each layer its own.")
-    old = [own for own in data.get("layers", ()) if isinstance(own, dict)]
+    old = [entry for entry in data.get("layers", ()) if isinstance(entry, dict)]
     data["layers"] = [{"name": short_name(name)} for name in table.materials]
     for layer in old:
         if "gap" in layer or layer.get("counted") is False:
             warn(f"{source} replaces every layer, so the scenario has lost {layer.get('name')}, which was no fabric.")
-    gone = tuple({f"{own.get('name')}." for own in old} - {f"{own['name']}." for own in data["layers"]})
+    gone = tuple({f"{layer.get('name')}." for layer in old} - {f"{layer['name']}." for layer in data["layers"]})
     goals = data.get("objectives", {})
     for key in ("minimize", "maximize") if isinstance(goals, dict) else ():
         if isinstance(goals.get(key), list) and (lost := [x for x in goals[key] if str(x).startswith(gone)]):
             log.info("The frontier no longer has %s, since the layers were replaced.", ", ".join(lost))
-            goals[key] = [own for own in goals[key] if own not in lost]
+            goals[key] = [goal for goal in goals[key] if goal not in lost]
 
 
 def supply_layers(
@@ -92,7 +96,7 @@ def supply_layers(
     The rows of `layers_table` replace its layers.
     """
     given = [] if materials is None else materials if isinstance(materials, list | tuple) else [materials]
-    tables = [_read(own, "materials", sheet, encoding) for own in given]
+    tables = [_read(names, "materials", sheet, encoding) for names in given]
     if layers_table is not None:
         tables.append(_read(layers_table, "layers", None if given else sheet, encoding))
         _replace_layers(data, *tables[-1])
@@ -107,8 +111,10 @@ def supply_layers(
     named_already = {name for layer, name in zip(layers, names, strict=True) if layer.keys() & {"material", "like"}}
     for fabric in () if data.get("idealised") else table.fabrics & table.materials.keys() - named_already:
         table.materials[fabric].setdefault("like", FABRIC)
-    lends = any(own.get("like") in table.materials for own in table.materials.values())
-    offered = _offer_by_name(data, table) if lends or any(own.keys() & {"material", "like"} for own in layers) else []
+    lends = any(properties.get("like") in table.materials for properties in table.materials.values())
+    offered = (
+        _offer_by_name(data, table) if lends or any(layer.keys() & {"material", "like"} for layer in layers) else []
+    )
     if any(names) or not offered:
         with located(path):
             _require_enough(table, layers, names)
@@ -120,21 +126,21 @@ def supply_layers(
         if omitted := [key for key in table.materials[row] if key not in _for_a_material(table.materials[row])]:
             keys = " and ".join(omitted)
             unused.append(f"the material {row} does not take the table's {keys}; give that in the layer")
-    for row, own in table.materials.items():
-        if own.get("like", FABRIC) != FABRIC and (
-            empty := [x for key in table.units if (x := _GIVES.get(key, key)) in {*REQUIRED} - {*own}]
+    for row, properties in table.materials.items():
+        if properties.get("like", FABRIC) != FABRIC and (
+            empty := [x for key in table.units if (x := _GIVES.get(key, key)) in {*REQUIRED} - {*properties}]
         ):
-            unused.append(f"{row} has no {' or '.join(dict.fromkeys(empty))}, and takes that of {own['like']}")
+            unused.append(f"{row} has no {' or '.join(dict.fromkeys(empty))}, and takes that of {properties['like']}")
     for layer, name in zip(layers, names, strict=True):
         if name is None:
             if "material" not in layer:
                 log.info("%s has no row for layer %s, which keeps the scenario's values.", path, layer.get("name"))
             continue
-        own = table.materials[name]
-        empty = [key for key in table.units if key in PROPERTIES and key not in own and key in layer]
+        properties = table.materials[name]
+        empty = [key for key in table.units if key in PROPERTIES and key not in properties and key in layer]
         for key in empty:
             unused.append(f"{name} has no {PROPERTIES[key].name}, so {_kept(layer, key)} is kept from the scenario")
-        if kept := [key for key in _supply(layer, own) if key not in empty]:
+        if kept := [key for key in _supply(layer, properties) if key not in empty]:
             log.info("%s: kept from the scenario: %s.", path, ", ".join(_kept(layer, key) for key in kept))
     if unused:
         warn(f"{path}: {'; '.join(unused)}.")
@@ -146,10 +152,10 @@ def _for_a_material(properties: Properties) -> Properties:
 
 def _offer_by_name(data: dict[str, Any], table: MaterialTable) -> list[str]:
     """Make the rows materials that a layer can name. The scenario's own come first."""
-    own = data.setdefault("materials", {})
-    offered = [name for name in table.materials if isinstance(own, dict) and name not in own]
+    in_scenario = data.setdefault("materials", {})
+    offered = [name for name in table.materials if isinstance(in_scenario, dict) and name not in in_scenario]
     for name in offered:
-        own[name] = _for_a_material(table.materials[name])
+        in_scenario[name] = _for_a_material(table.materials[name])
     return offered
 
 
@@ -192,12 +198,12 @@ def _supply(layer: dict[str, Any], properties: Properties) -> list[str]:
     for key in _RETS if properties.keys() & _RETS else ():
         layer.pop(key, None)
     for key, value in properties.items():
-        own = layer.get(key)
+        typed = layer.get(key)
         if not isinstance(value, tuple):
             layer[key] = value
-        elif isinstance(own, int | float):
+        elif isinstance(typed, int | float):
             kept.append(key)
         else:
-            step = own.get("step", _DEFAULT_STEP_MM) if isinstance(own, dict) else _DEFAULT_STEP_MM
+            step = typed.get("step", _DEFAULT_STEP_MM) if isinstance(typed, dict) else _DEFAULT_STEP_MM
             layer[key] = {"min": value[0], "max": value[1], "step": step}
     return kept

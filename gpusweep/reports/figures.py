@@ -79,9 +79,9 @@ def plot(
     if not (axes is None or isinstance(axes, str | list | tuple)):
         raise InputError('axes are the names of paths or columns, such as ("price", "thl_w_m2").')
     given = {"column": column, "axes": [axes] if isinstance(axes, str) else axes, "times_s": times_s}
-    options = {name: own for name, own in given.items() if own is not None}
+    options = {name: value for name, value in given.items() if value is not None}
     for name in options.keys() - inspect.signature(painters[kind]).parameters.keys():
-        fitting = [other for other, own in painters.items() if name in inspect.signature(own).parameters]
+        fitting = [other for other, kinds in painters.items() if name in inspect.signature(kinds).parameters]
         fix = f"Use the kind {' or '.join(fitting)}." if fitting else "Leave it out."
         raise InputError(f"a figure of the kind '{kind}' takes no {name}. {fix}")
     with settings_for(result):

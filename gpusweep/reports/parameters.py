@@ -23,10 +23,12 @@ def write_parameters(path: Path, fit: Calibration) -> None:
         "correlation": fit.correlation.tolist(),
         "parameters": {name: {"value": value, "stderr": fit.stderr[name]} for name, value in fit.values.items()},
         "fitted_on": {
-            name: [({"material": own.name} if own.name else {}) | dict(own.traits) for own in specimens]
+            name: [
+                ({"material": specimen.name} if specimen.name else {}) | dict(specimen.traits) for specimen in specimens
+            ]
             for name, specimens in specimens_in(fit.values).items()
         },
-        "samples": {name: [float(f"{x:.10g}") for x in own] for name, own in fit.samples.items()},
+        "samples": {name: [float(f"{x:.10g}") for x in samples] for name, samples in fit.samples.items()},
     }
     title = "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n"
     path.write_text(title + tomli_w.dumps(content), encoding="utf-8", errors="replace")

@@ -25,14 +25,20 @@ from openpyxl.worksheet.properties import PageSetupProperties
 import gpusweep
 from gpusweep.arrays import Floats
 
-HEADER, PASS, FAIL, FRONTIER, BEST = "DDE3EA", "A9D3EE", "F2F2F2", "0072B2", "E69F00"
+HEADER = "DDE3EA"
+PASS = "A9D3EE"
+FAIL = "F2F2F2"
+FRONTIER = "0072B2"
+BEST = "E69F00"
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # The XML of so many rows takes a few megabytes.
 _ROWS_AT_ONCE = 8192
 # In characters. A wider sheet would be too small to read if it were printed one page wide.
 _MOST_FITTED_WIDTH = 170
-# The height of a line in the usual font, and the most that Excel allows a row.
-_LINE_POINTS, _TALLEST_POINTS = 15, 409
+# The height of a line in the usual font.
+_LINE_POINTS = 15
+# The most that Excel allows a row.
+_TALLEST_POINTS = 409
 _RIGHT = Alignment("right")
 # A cell's `style_id`, and a value.
 Styled = tuple[int, float | str]
@@ -145,7 +151,7 @@ def _cells_xml(rows: Sequence[Sequence[Styled]], first: int) -> Iterator[bytes]:
 
     letters = [get_column_letter(index + 1) for index in range(max(map(len, rows), default=0))]
     for number, row in enumerate(rows, first):
-        cells = [f'<c r="{letter}{number}" {rest_of(*own)}' for letter, own in zip(letters, row, strict=False)]
+        cells = [f'<c r="{letter}{number}" {rest_of(*value)}' for letter, value in zip(letters, row, strict=False)]
         yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gpusweep.model.checks.scope import reservations, stoll_columns
 from gpusweep.model.exposure import Exposure, Place
-from gpusweep.model.origins import as_made, derived_columns, outputs_of, shown_columns, sought_columns, twin_of
+from gpusweep.model.origins import as_made, derived_columns, outputs_of, repeated_by, shown_columns, sought_columns
 from gpusweep.model.parts import Face, Wind
 from gpusweep.model.results.columns import FINAL_WATER, WHOLE, in_words, last_key, unit_of
 from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals, limits_of
@@ -18,7 +18,8 @@ from gpusweep.results.per import extreme_sought
 # In °C. An inner face whose surroundings are this warm lies on a body.
 _BODY_C = (30.0, 40.0)
 # A run of three hours or more is shown in hours.
-_LONG_RUN_S, _HOUR_S = 10_800.0, 3600.0
+_LONG_RUN_S = 10_800.0
+_HOUR_S = 3600.0
 _BACKINGS = {"skin": "lies on the skin", "calorimeter": "lies on the copper calorimeter"}
 
 
@@ -79,7 +80,7 @@ def _amount(value: Any) -> str:
     if isinstance(value, Curve):
         low, high = float(value.y.min()), float(value.y.max())
     elif isinstance(value, tuple) and len(value) > 1 and (isinstance(value, Names) or len(value) < 5):
-        *others, last = (own if isinstance(own, str) else f"{own:,g}" for own in value)
+        *others, last = (item if isinstance(item, str) else f"{item:,g}" for item in value)
         return f"{', '.join(others)} or {last}"
     elif isinstance(value, float | int | Range | tuple) and not isinstance(value, Names):
         low, high = extent(value)
@@ -140,7 +141,9 @@ def exposure_in_words(scenario: Scenario, exposure: Exposure) -> str:
         )
     if exposure.name and (given := scenario.cases[exposure.name].set):
         known: dict[str, Any] = {path: scenario.parameters.get(exposure.prefix + path, x) for path, x in given.items()}
-        values = (f"{in_words(path)} is {_amount(own)}" for path, own in known.items() if not isinstance(own, Mapping))
+        values = (
+            f"{in_words(path)} is {_amount(value)}" for path, value in known.items() if not isinstance(value, Mapping)
+        )
         sentences.append(f"In this case only, {' and '.join(values) or 'some values differ'}.")
     return (f"Case {exposure.name}: " if exposure.name else "") + " ".join(sentences)
 
@@ -161,7 +164,7 @@ def assumed_in_words(scenario: Scenario) -> list[str]:
 
 def column_in_words(scenario: Scenario, column: str) -> str:
     """Such as "the time above 44 °C (skin)"."""
-    column = twin_of(scenario, column)
+    column = repeated_by(scenario, column)
     if (output := outputs_of(scenario).get(column)) is None:
         if column in derived_columns(scenario):
             given = scenario.derived[column]
@@ -214,11 +217,11 @@ def goals_in_words(scenario: Scenario) -> list[str]:
 
 def choices_in_words(scenario: Scenario) -> list[str]:
     """What was tried."""
-    return [f"{in_words(path)}: {_amount(own)}" for path, own in scenario.swept.items()]
+    return [f"{in_words(path)}: {_amount(sweep)}" for path, sweep in scenario.swept.items()]
 
 
 def exposures_in_words(scenario: Scenario) -> list[str]:
-    return [exposure_in_words(scenario, own) for own in exposures_of(scenario)]
+    return [exposure_in_words(scenario, exposure) for exposure in exposures_of(scenario)]
 
 
 def telling_columns(scenario: Scenario, has_price: bool) -> list[str]:

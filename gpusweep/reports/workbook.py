@@ -24,9 +24,11 @@ from gpusweep.studies.compare import Comparison
 from gpusweep.studies.single import Simulation
 
 # Past these, writing cell by cell takes seconds.
-MOST_FRONTIER_ROWS, _MOST_SETTINGS_LINES = 5000, 20_000
+MOST_FRONTIER_ROWS = 5000
+_MOST_SETTINGS_LINES = 20_000
 # Of a column, in characters.
-_NARROWEST, _WIDEST = 12, 40
+_NARROWEST = 12
+_WIDEST = 40
 # On the map, a cell in which anything passes gets at least this much of the passing colour.
 _FAINTEST = 0.25
 
@@ -121,8 +123,8 @@ def write_simulation(path: Path, result: Simulation) -> None:
             sheet.add("rmse_c", result.misfit.rmse_c, "°C")
             sheet.add("max_error_c", result.misfit.max_error_c, "°C")
             sheet.add("points", result.misfit.points)
-            for name, own in result.misfit.probes.items():
-                sheet.add(f"{name}.rmse_c", own.rmse_c, "°C")
+            for name, misfit in result.misfit.probes.items():
+                sheet.add(f"{name}.rmse_c", misfit.rmse_c, "°C")
         _remarks(sheet, result.scenario, result.warnings)
         _settings(book, result.scenario, result.backend, result.tolerance)
 

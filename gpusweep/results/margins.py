@@ -81,7 +81,7 @@ def _cases_behind(scenario: Scenario, row: Rows, column: str) -> list[str]:
     if len(sources) > 1:
         value = recomputed(scenario, row, column)
         nudged = (recomputed(scenario, row | {name: row[name] * (1 + TIE)}, column) for name in sources)
-        sources = [name for name, own in zip(sources, nudged, strict=True) if own != value] or sources
+        sources = [name for name, values in zip(sources, nudged, strict=True) if values != value] or sources
     return [case for case in scenario.cases if any(outputs[name].exposure.name == case for name in sources)]
 
 
@@ -96,12 +96,12 @@ def stopping(scenario: Scenario, best: Mapping[Any, Any], rows: Rows) -> Binding
         better = take_rows(
             rows, ~rows["feasible"] & (sign * column_of(scenario, rows, column) < cost - TIE * abs(cost))
         )
-    broken = np.array([own.sign * worst_for(scenario, better, own) > own.sign * own.value for own in bounds])
+    broken = np.array([bound.sign * worst_for(scenario, better, bound) > bound.sign * bound.value for bound in bounds])
     if not broken.any():
         return None
-    counts = [(int((own & (broken.sum(axis=0) == 1)).sum()), int(own.sum())) for own in broken]
+    counts = [(int((breaks & (broken.sum(axis=0) == 1)).sum()), int(breaks.sum())) for breaks in broken]
     return binding(
-        scenario, best, [bound.name for bound, own in zip(bounds, counts, strict=True) if own == max(counts)]
+        scenario, best, [bound.name for bound, count in zip(bounds, counts, strict=True) if count == max(counts)]
     )
 
 

@@ -17,7 +17,7 @@ from gpusweep.engine.ranking import NUMBER, best_of, join_rows, ranking, take_ro
 from gpusweep.engine.table import from_frame, to_frame
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.designs import designs_numbered, grid_shape
-from gpusweep.model.origins import outputs_of, sources_of, twin_of
+from gpusweep.model.origins import outputs_of, repeated_by, sources_of
 from gpusweep.model.parts import SIDES
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names, values_at
@@ -42,19 +42,21 @@ def swept_conditions(scenario: Scenario) -> list[str]:
         keys = next((path.removeprefix(f"{x}.") for x in scenario.cases if path.startswith(f"{x}.")), path).split(".")
         return (keys[0] in SIDES and keys[1] != "emissivity") or keys[-1] in _CONDITIONS
 
-    return [path for path, own in scenario.swept.items() if len(own) > 1 and path not in sought and is_condition(path)]
+    return [
+        path for path, sweep in scenario.swept.items() if len(sweep) > 1 and path not in sought and is_condition(path)
+    ]
 
 
 def extreme_sought(scenario: Scenario) -> str | None:
     """Such as "Least tpp", if only the exposure is swept and a simulated column is sought. No design is best."""
-    goal, varied = best_goal(scenario), [path for path, own in scenario.swept.items() if len(own) > 1]
+    goal, varied = best_goal(scenario), [path for path, sweep in scenario.swept.items() if len(sweep) > 1]
     if (
         not varied
         or varied != swept_conditions(scenario)
         or not sources_of(scenario, goal.column) & outputs_of(scenario).keys()
     ):
         return None
-    return f"{'Least' if goal.sign > 0 else 'Greatest'} {twin_of(scenario, goal.column)}"
+    return f"{'Least' if goal.sign > 0 else 'Greatest'} {repeated_by(scenario, goal.column)}"
 
 
 def check_paths(scenario: Scenario, paths: Sequence[str]) -> None:
@@ -81,8 +83,8 @@ def _grouping(scenario: Scenario, paths: Sequence[str]) -> Callable[[Indices], I
 
 
 def _labels(scenario: Scenario, path: str) -> list[Any]:
-    own = scenario.swept[path]
-    return list(own) if isinstance(own, Names) else values_at(own, np.arange(len(own))).tolist()
+    sweep = scenario.swept[path]
+    return list(sweep) if isinstance(sweep, Names) else values_at(sweep, np.arange(len(sweep))).tolist()
 
 
 def best_per(tally: Tally, table: Table, options: Options, paths: Sequence[str]) -> "pd.DataFrame":

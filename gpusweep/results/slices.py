@@ -19,8 +19,10 @@ from gpusweep.model.values import Names, Range
 from gpusweep.results.answer import host_options
 from gpusweep.results.grid import GridAnswer, answer_row, details
 
-# Along each axis of a slice: from the rows at hand, and if it has to be solved.
-_MOST_KEPT, _MOST_SOLVED = 300, 32
+# The points along each axis of a slice, from the rows at hand.
+_MOST_KEPT = 300
+# The same if the slice has to be solved.
+_MOST_SOLVED = 32
 # Enough for a smooth curve.
 _TIMES = 120
 
@@ -43,8 +45,8 @@ def slice_through_answer(result: GridAnswer, paths: tuple[str, str]) -> Mapping[
     positions: dict[str, Any] = dict(zip(scenario.swept, at, strict=True))
     for path, shape in zip(paths, ((-1, 1), (1, -1)), strict=True):
         sweep = scenario.swept[path]
-        own = np.unique(np.linspace(0, len(sweep) - 1, min(most, len(sweep))).round().astype(np.intp))
-        positions[path] = (own if isinstance(sweep, Range | Names) else np.argsort(sweep)[own]).reshape(shape)
+        along = np.unique(np.linspace(0, len(sweep) - 1, min(most, len(sweep))).round().astype(np.intp))
+        positions[path] = (along if isinstance(sweep, Range | Names) else np.argsort(sweep)[along]).reshape(shape)
     numbers = np.ravel_multi_index(tuple(positions.values()), grid_shape(scenario))
     return {name: column.reshape(numbers.shape) for name, column in _rows(result, numbers.ravel()).items()}
 
@@ -58,7 +60,7 @@ def skin_histories(result: GridAnswer, exposure: Exposure, numbers: Indices) -> 
         return _with_cooling(result, designs, exposure, jumps_s)
     times = np.hstack([durations_s * np.linspace(0, 1, _TIMES) ** 1.5, np.minimum(jumps_s, durations_s)])
     times = np.maximum(np.sort(times), 1e-6 * durations_s)
-    values = {name: np.repeat(own, times.shape[1]) for name, own in designs.values.items()} | {path: times.ravel()}
+    values = {name: np.repeat(value, times.shape[1]) for name, value in designs.values.items()} | {path: times.ravel()}
     points = Designs(result.scenario, values, times.size)
     with Job(host_options(result)) as job:
         scheme = Scheme("implicit", result.tolerance, result.tolerance)

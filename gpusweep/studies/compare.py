@@ -118,7 +118,7 @@ def _by_name(scenario: Scenario, designs: Any, encoding: str | None) -> dict[str
     """An empty cell leaves the scenario's own value."""
     if isinstance(designs, str | os.PathLike):
         given = read_designs(Path(designs), scenario, encoding)
-    elif isinstance(designs, Mapping) and all(isinstance(own, Mapping) for own in designs.values()):
+    elif isinstance(designs, Mapping) and all(isinstance(values, Mapping) for values in designs.values()):
         given = {str(name): without_results(scenario, values) for name, values in designs.items()}
     else:
         frame = as_frame(scenario, designs)
@@ -134,12 +134,12 @@ def _by_name(scenario: Scenario, designs: Any, encoding: str | None) -> dict[str
 
 def _one_design(scenario: Scenario, source: Any, name: str, values: Mapping[str, Any]) -> Scenario:
     with located(f"{source}: design '{name}'" if isinstance(source, str | os.PathLike) else f"design '{name}'"):
-        own = scenario.with_values(values)
-        if own.swept:
+        design = scenario.with_values(values)
+        if design.swept:
             raise InputError(
-                f"it gives no single value for {', '.join(own.swept)}, which the scenario sweeps. Add one."
+                f"it gives no single value for {', '.join(design.swept)}, which the scenario sweeps. Add one."
             )
-    return own
+    return design
 
 
 def _row(job: Job, scenario: Scenario, paths: list[str], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -148,22 +148,24 @@ def _row(job: Job, scenario: Scenario, paths: list[str], given: Mapping[str, Any
     materials = {f"{layer.name}.material": layer.material for layer in scenario.layers}
     known: dict[str, Any] = {**given, **materials, **scenario.parameters}
     values = {path: known.get(path) for path in paths}
-    values = {path: own if isinstance(own, float | str | None) else str(own) for path, own in values.items()}
-    return values | {str(name): own for name, own in to_frame(scenario, rows).to_dict("records")[0].items()}
+    values = {path: value if isinstance(value, float | str | None) else str(value) for path, value in values.items()}
+    return values | {str(name): value for name, value in to_frame(scenario, rows).to_dict("records")[0].items()}
 
 
 def _histories(job: Job, scenarios: Mapping[str, Scenario], case: str | None) -> pd.DataFrame:
-    exposures = {name: exposure_named(own, case) for name, own in scenarios.items()}
-    designs = {name: Designs.only(own) for name, own in scenarios.items()}
-    ends_s = {name: extent(own.duration_s)[0] for name, own in exposures.items()}
+    exposures = {name: exposure_named(design, case) for name, design in scenarios.items()}
+    designs = {name: Designs.only(design) for name, design in scenarios.items()}
+    ends_s = {name: extent(exposure.duration_s)[0] for name, exposure in exposures.items()}
     # All that cool are shown for as long as the one that takes longest.
-    cooled_s = max(shown_until_s(job, designs[name], own) - ends_s[name] for name, own in exposures.items())
+    cooled_s = max(shown_until_s(job, designs[name], exposure) - ends_s[name] for name, exposure in exposures.items())
     ends_s = {name: end_s + cooled_s * exposures[name].cools for name, end_s in ends_s.items()}
-    jumps = np.unique(np.concatenate([jump_times(designs[name], own) for name, own in exposures.items()]))[:_TIMES]
+    jumps = np.unique(np.concatenate([jump_times(designs[name], exposure) for name, exposure in exposures.items()]))[
+        :_TIMES
+    ]
     times: Floats = np.union1d(np.linspace(0, max(ends_s.values()), _TIMES), [*ends_s.values(), *jumps])
     times, columns = times[times <= max(ends_s.values())], {}
     for name, exposure in exposures.items():
-        problem, own = case_problem(designs[name], exposure), times[times <= ends_s[name]]
-        found = accurate_history(job, problem, designs[name], own, "a history")
-        columns[name] = pd.Series(found.temperatures[:, problem.cases[0].watched[0], 0], own)
+        problem, design_times = case_problem(designs[name], exposure), times[times <= ends_s[name]]
+        found = accurate_history(job, problem, designs[name], design_times, "a history")
+        columns[name] = pd.Series(found.temperatures[:, problem.cases[0].watched[0], 0], design_times)
     return pd.DataFrame(columns, pd.Index(times, name="time_s"))

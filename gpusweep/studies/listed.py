@@ -87,7 +87,7 @@ def as_frame(scenario: Scenario, designs: Any) -> pd.DataFrame:
 def _spanning(scenario: Scenario, given: pd.DataFrame) -> tuple[Scenario, dict[str, Floats]]:
     """A scenario that sweeps each path between its extremes, which checks them all, and the columns as numbers."""
     values, spans = dict[str, Floats](), dict[str, Any]()
-    for path, column in ((str(name), own) for name, own in given.items()):
+    for path, column in ((str(name), cells) for name, cells in given.items()):
         if is_material(path) and not column.isna().any():
             # The scenario's own list is kept if it can be, so that every call has the same kernel.
             listed, names = scenario.swept.get(path), list(column.unique())

@@ -141,7 +141,7 @@ def _sobol_indices(job: Job, scenario: Scenario, of: str, count: int, seed: int,
     # Saltelli's design: two independent samples, then the first with each input taken from the second.
     a, b = sobol_points(2 * len(paths), count, seed).reshape(2, len(paths), count)
     shares = np.hstack([a, b, *(np.where(np.arange(len(paths))[:, None] == i, b, a) for i in range(len(paths)))])
-    values = {path: _drawn(scenario.swept[path], own) for path, own in zip(paths, shares, strict=True)}
+    values = {path: _drawn(scenario.swept[path], along) for path, along in zip(paths, shares, strict=True)}
     outputs = _outputs(job, Designs(scenario, values, shares.shape[1]), of, notes, "sampled designs")
     outputs = outputs.reshape(-1, count)
     if np.ptp(outputs) <= _noise(job, of, outputs):
@@ -184,8 +184,8 @@ def _local_design(job: Job, scenario: Scenario, notes: list[str]) -> dict[str, A
             return {path: leading_row(grid)[path] for path in scenario.swept}
     cause = "Nothing is feasible" if scenario.design_count <= _MOST_SWEPT else "The grid is large"
     notes.append(f"{cause}, so the local table is taken in the middle of the ranges.")
-    middle = {path: float(_drawn(own, np.array([0.5]))[0]) for path, own in scenario.swept.items()}
-    return middle | {path: own[len(own) // 2] for path, own in scenario.swept.items() if isinstance(own, Names)}
+    middle = {path: float(_drawn(sweep, np.array([0.5]))[0]) for path, sweep in scenario.swept.items()}
+    return middle | {path: sweep[len(sweep) // 2] for path, sweep in scenario.swept.items() if isinstance(sweep, Names)}
 
 
 def _local_table(

@@ -38,7 +38,8 @@ log = logging.getLogger(__name__)
 _SHORT_MEASUREMENT = 0.2
 # About so many places through the stack, and so many times, make a smooth picture and a sheet that still opens.
 _DEPTHS = 20
-_FEWEST_TIMES, _MOST_TIMES = 100, 100_000
+_FEWEST_TIMES = 100
+_MOST_TIMES = 100_000
 # A cooling that would have more rows than this has them further apart.
 _MOST_COOLING_TIMES = 5000
 # Each row of a time table is a step, and each step costs as much at every depth.
@@ -153,18 +154,18 @@ def _water(problem: Problem, found: History, index: "pd.Index[Any]") -> pd.DataF
 
 def _compare(job: Job, design: Designs, exposure: Exposure, measured: Mapping[str, Measurement]) -> Misfit:
     duration_s, kept = extent(exposure.duration_s)[0], {}
-    for name, own in measured.items():
-        within = own.times_s <= duration_s
+    for name, measurement in measured.items():
+        within = measurement.times_s <= duration_s
         if not within.any():
             raise InputError("the measurement starts after duration_s ends. Lengthen it, or start the times at 0.")
         if not within.all():
             log.info("%d measured points lie after duration_s and are left out.", (~within).sum())
-        if own.times_s[-1] < _SHORT_MEASUREMENT * duration_s:
+        if measurement.times_s[-1] < _SHORT_MEASUREMENT * duration_s:
             warn(
-                f"The measurement ends at {own.times_s[-1]:g} s, long before the run does at {duration_s:g} s. "
+                f"The measurement ends at {measurement.times_s[-1]:g} s, long before the run does at {duration_s:g} s. "
                 "Check the unit of its times."
             )
-        kept[name] = Measurement(own.times_s[within], own.temperatures_c[within])
+        kept[name] = Measurement(measurement.times_s[within], measurement.temperatures_c[within])
     traces, problem = Traces(exposure, kept), case_problem(design, exposure)
     found = accurate_history(job, problem, design, traces.times_s, "the temperatures at the measured times")
     return traces.misfit(traces.simulated_c(problem, found.temperatures)[:, 0])
@@ -198,7 +199,7 @@ def _cuts(exposure: Exposure) -> list[int]:
     """Into how many parts to cut each layer, so that the faces of the parts are spread over the depth."""
     thicknesses = [extent(pressed(ply).thickness_mm)[0] for ply in exposure.plies]
     if (
-        sum(rows_passed(own, extent(exposure.duration_s)[0]) for own in exposure.time_tables().values())
+        sum(rows_passed(table, extent(exposure.duration_s)[0]) for table in exposure.time_tables().values())
         > _MOST_ROWS_FOR_DEPTHS
     ):
         return [1] * len(thicknesses)

@@ -28,7 +28,7 @@ def by_place(exposure: Exposure, data: Data) -> dict[str, Measurement]:
         raise InputError("give at least one measurement.")
     for name in measured.keys() - known:
         raise InputError(f"no probe is named '{name}'. {suggest(str(name), known)}")
-    return {name: _as_measurement(own) for name, own in measured.items()}
+    return {name: _as_measurement(measurement) for name, measurement in measured.items()}
 
 
 def _as_measurement(given: Any) -> Measurement:
@@ -45,18 +45,23 @@ class Traces:
     def __init__(self, exposure: Exposure, data: Data) -> None:
         self.data = by_place(exposure, data)
         self._places = [_places(exposure)[name] for name in self.data]
-        self.times_s = np.unique(np.concatenate([own.times_s for own in self.data.values()]))
-        self.measured_c = np.concatenate([own.temperatures_c for own in self.data.values()])
+        self.times_s = np.unique(np.concatenate([measurement.times_s for measurement in self.data.values()]))
+        self.measured_c = np.concatenate([measurement.temperatures_c for measurement in self.data.values()])
 
     def simulated_c(self, problem: Problem, temperatures: Floats) -> Floats:
         """From a history at `times_s`, a row for each of `measured_c`."""
         faces = (problem.cases[0].watched[place] for place in self._places)
-        moments = (np.searchsorted(self.times_s, own.times_s) for own in self.data.values())
-        return np.concatenate([temperatures[own, face] for own, face in zip(moments, faces, strict=True)])
+        moments = (np.searchsorted(self.times_s, measurement.times_s) for measurement in self.data.values())
+        return np.concatenate([temperatures[at, face] for at, face in zip(moments, faces, strict=True)])
 
     def misfit(self, simulated_c: Floats) -> Misfit:
-        parts = np.split(simulated_c, np.cumsum([len(own.times_s) for own in self.data.values()])[:-1])
-        return Misfit._of({name: Misfit(own, part) for (name, own), part in zip(self.data.items(), parts, strict=True)})
+        parts = np.split(simulated_c, np.cumsum([len(measurement.times_s) for measurement in self.data.values()])[:-1])
+        return Misfit._of(
+            {
+                name: Misfit(measurement, part)
+                for (name, measurement), part in zip(self.data.items(), parts, strict=True)
+            }
+        )
 
 
 def by_case(scenario: Scenario, data: Data, case: str | None) -> dict[str | None, Traces]:
@@ -72,8 +77,8 @@ def by_case(scenario: Scenario, data: Data, case: str | None) -> dict[str | None
     if case is not None and [case] != list(data):
         raise InputError("the data names its cases, so leave out --case (case= in Python).")
     found: dict[str | None, Traces] = {}
-    for name, own in data.items():
+    for name, given in data.items():
         exposure = exposure_named(scenario, name)
         with located(f"data of case {name}"):
-            found[name] = Traces(exposure, own)
+            found[name] = Traces(exposure, given)
     return found

@@ -28,12 +28,16 @@ from gpusweep.model.scenario import Scenario
 
 Keep = Literal["all", "feasible", "frontier"]
 
-# Plots show every design of a sweep up to the first size, and else about the second number of them.
-_WHOLE_PREVIEW, PREVIEW_ROWS = 20_000, 5_000
+# Plots show every design of a sweep up to this size.
+_WHOLE_PREVIEW = 20_000
+# Of a larger one, they show about so many.
+PREVIEW_ROWS = 5_000
 # Of the doubtful designs, so that their list does not grow with the sweep.
 MOST_LISTED = 1000
-# On the CPU a chunk is a second or two of work, but large enough to outweigh settling its close calls.
-_CHUNK_WORK, _SMALLEST_CHUNK = 4e9, 2**11
+# On the CPU a chunk is a second or two of work.
+_CHUNK_WORK = 4e9
+# It is also large enough to outweigh settling its close calls.
+_SMALLEST_CHUNK = 2**11
 # A GPU needs about this many times the work to be kept busy.
 _GPU_CHUNK_FACTOR = 16
 # In a chunk whose rows come to the host, where a few chunks' worth are held at once.
@@ -222,6 +226,6 @@ class _Fetcher:
     def some(self, indices: Indices) -> Rows:
         rules = self.problem.rules
         results = self.first.on.gather(self.first.results, range(len(rules.columns) + 1), indices)
-        _, own, theirs = np.intersect1d(indices, self.refined, assume_unique=True, return_indices=True)
-        results[:, own] = self.refined_results[: len(results), theirs]
+        _, places, theirs = np.intersect1d(indices, self.refined, assume_unique=True, return_indices=True)
+        results[:, places] = self.refined_results[: len(results), theirs]
         return rows_of(rules, results) | {NUMBER: self.span.start + indices}

@@ -27,8 +27,10 @@ log = logging.getLogger(__name__)
 _CONNECT_S = 5
 # A batch system may take this long to start a worker.
 _WORKER_WAIT_S = 120
-# How often to look whether a task is done, and whether the cluster's size has changed.
-_POLL_S, _RESIZE_S = 0.01, 0.5
+# How often to look whether a task is done.
+_POLL_S = 0.01
+# How often to look whether the cluster's size has changed.
+_RESIZE_S = 0.5
 # A cluster that has had no workers may be one that grows with the tasks that wait. It gets at least this many.
 _TASKS_TO_GROW_ON = 16
 

@@ -73,8 +73,8 @@ class FeasibilityMap:
         """What adds up to the bin of each of these designs, for the constraint check."""
         positions, inputs, step = batch.grid_positions(self.scenario, numbers), {}, 1
         for name, axis in zip(MAP_AXES, reversed(self.axes), strict=False):
-            own = positions[axis.path]
-            inputs[name] = own._replace(values=float(step) * axis.bin_of(own.values))
+            along = positions[axis.path]
+            inputs[name] = along._replace(values=float(step) * axis.bin_of(along.values))
             step *= axis.bins
         return inputs
 

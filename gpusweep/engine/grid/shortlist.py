@@ -15,10 +15,14 @@ from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.kernel.limits.dominance import DominanceArguments, DominanceFilter
 from gpusweep.model.scenario import frontier_goals
 
-# So few candidates are quicker to download and sort than to filter. On the host there is nothing to download.
-_FEW, _FEW_ON_HOST = 2048, 16_384
-# Pivots are taken from about this many of the candidates, and are at most this many.
-_PROBED, _MOST_PIVOTS = 512, 48
+# So few candidates are quicker to download and sort than to filter.
+_FEW = 2048
+# On the host there is nothing to download.
+_FEW_ON_HOST = 16_384
+# Pivots are taken from about this many of the candidates.
+_PROBED = 512
+# Every design is compared with each pivot.
+_MOST_PIVOTS = 48
 # How many of the probed designs the host filters too, to check a GPU.
 _CHECKED = 32
 # Each pivot costs a design about this many node updates.
@@ -63,7 +67,7 @@ def _candidates(job: Job, problem: Problem, first: FirstPass, totals: Totals) ->
         # An even stride could fall on one column of the grid.
         probed = on.pick(buffer, row, FEASIBLE, FEASIBLE, stride=left // _PROBED | 1)
         probed = probed if probed.size else on.pick(buffer, row, FEASIBLE, FEASIBLE)[:1]
-        found = on.gather(results, [rows.most_cost, *(own for own, _ in goals), mass], probed).T
+        found = on.gather(results, [rows.most_cost, *(name for name, _ in goals), mass], probed).T
         found[:, 1:-1] *= signs
         probes = np.vstack([probes, np.column_stack([found, probed])])
         best = probes[pareto_front(probes[:, :1], probes[:, -2])[0]]
@@ -87,6 +91,6 @@ def _check_filter(job: Job, on: Backend, task: Task, designs: Indices) -> None:
     best, front = given.best_pivot.copy(), given.frontier_pivots.reshape(given.frontier_count, -1).copy()
     best[-1], front[:, -1] = designs.searchsorted(best[-1], "right") - 1, designs.searchsorted(front[:, -1])
     results = cpu.upload(on.gather(given.results, range(given.results.shape[0]), designs))
-    own = DominanceArguments(best, front.ravel(), len(front), results, cpu.buffer(1, len(designs), FLOAT64))
-    cpu.run(task._replace(launch=own, designs=len(designs)), job.pool)
-    check_rows("candidates for the frontier", on.gather(given.marks, [0], designs), own.marks)
+    on_cpu = DominanceArguments(best, front.ravel(), len(front), results, cpu.buffer(1, len(designs), FLOAT64))
+    cpu.run(task._replace(launch=on_cpu, designs=len(designs)), job.pool)
+    check_rows("candidates for the frontier", on.gather(given.marks, [0], designs), on_cpu.marks)

@@ -148,7 +148,7 @@ def conclude(job: Job, problem: Problem, plan: Plan, tally: Tally) -> None:
             batch = Batch.listing(designs_numbered(scenario, numbers))
             rows = evaluate_by_plan(job.on_host(), problem, batch, plan, "all") | {NUMBER: numbers}
             tally.next_cheaper = take_rows(rows, next_cheaper_of(scenario, rows, cost))
-    job.findings.doubtful = tally.doubtful
+    job.findings.doubtful = tally.doubtful or None
     job.report(scenario, tally.leaders, others=tally.preview)
 
 

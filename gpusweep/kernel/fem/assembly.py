@@ -33,8 +33,8 @@ def _nodes_in_use(mesh: Mesh, node: Values, surroundings: Surroundings) -> Value
     found, nearest = array(mesh.stack.elements), variable(_innermost(mesh, node, surroundings.inner))
     found[mesh.last] = nearest.value
     for element in loop(0, mesh.last, backwards=True):
-        own = where(mesh.is_held(element), surroundings.outer.equivalent, node[element])
-        found[element] = nearest.value = where(mesh.is_active(element), own, nearest.value)
+        outer_end = where(mesh.is_held(element), surroundings.outer.equivalent, node[element])
+        found[element] = nearest.value = where(mesh.is_active(element), outer_end, nearest.value)
     return found
 
 
@@ -78,8 +78,8 @@ class Residual:
     def elements(self) -> Iterator[ElementResidual]:
         """In one loop, which NumPy can vectorise, unless something happens between the segments."""
         if self.mesh.stack.links or self.mesh.stack.conductivity is not None:
-            for own in self.ranges():
-                yield from self.elements_in(own)
+            for span in self.ranges():
+                yield from self.elements_in(span)
             return
         for element in loop(0, self.mesh.last):
             yield self._element(element, self._regular or self.mesh.is_active(element), None)
@@ -88,26 +88,26 @@ class Residual:
         """Pass each one's elements before taking the next."""
         stack = self.mesh.stack
         for segment in loop(0, stack.segments):
-            own = ElementRange(segment, self._node[self.mesh.first[segment]], self.inflow.value)
-            yield from self._with_links(own) if stack.links else [own]
+            span = ElementRange(segment, self._node[self.mesh.first[segment]], self.inflow.value)
+            yield from self._with_links(span) if stack.links else [span]
 
-    def _with_links(self, own: ElementRange) -> Iterator[ElementRange]:
-        row = self.mesh.stack.inputs.row(own.segment)
-        own = own._replace(opens_link=row.link_end > 0, closes_link=row.closes_link > 0)
-        for _ in when(own.opens_link):
+    def _with_links(self, span: ElementRange) -> Iterator[ElementRange]:
+        row = self.mesh.stack.inputs.row(span.segment)
+        span = span._replace(opens_link=row.link_end > 0, closes_link=row.closes_link > 0)
+        for _ in when(span.opens_link):
             far_end = self._node[self.mesh.first[row.link_end]]
-            flows = [link.flow(own.segment, own.temperature, far_end) for link in self.mesh.stack.links]
+            flows = [link.flow(span.segment, span.temperature, far_end) for link in self.mesh.stack.links]
             for kept, parts in zip(self._link, zip(*flows, strict=True), strict=True):
                 kept.value = total(parts)
             self.inflow.value = self.inflow.value - self.link.heat
-        yield own
-        for _ in when(own.closes_link):
+        yield span
+        for _ in when(span.closes_link):
             self.inflow.value = self.inflow.value + self.link.heat
 
-    def elements_in(self, own: ElementRange) -> Iterator[ElementResidual]:
-        mesh, segment, conductivity = self.mesh, own.segment, self.mesh.stack.conductivity
+    def elements_in(self, span: ElementRange) -> Iterator[ElementResidual]:
+        mesh, segment, conductivity = self.mesh, span.segment, self.mesh.stack.conductivity
         # An element's outer potential is the inner one of the element before.
-        known = [variable(x) for x in conductivity.potentials(segment, own.temperature)[0]] if conductivity else []
+        known = [variable(x) for x in conductivity.potentials(segment, span.temperature)[0]] if conductivity else []
         for element, active in mesh.elements_of(segment):
             potentials = None
             if conductivity is not None:
@@ -120,7 +120,7 @@ class Residual:
     def _element(self, element: Index, active: Mask, potentials: Nodes[Linearised] | None) -> ElementResidual:
         mesh = self.mesh
         temperatures = Nodes(self._node[element], self.state.middle_temperature[element], self._node[element + 1])
-        outer, middle, inner = temperatures if potentials is None else (own.value for own in potentials)
+        outer, middle, inner = temperatures if potentials is None else (potential.value for potential in potentials)
         across = mesh.across[element] * (outer - inner)
         leaving = mesh.half[element] * (outer - middle) + across
         arriving = mesh.inner_half[element] * (middle - inner) + across
@@ -133,7 +133,7 @@ class Residual:
 
     @property
     def link(self) -> LinkFlow:
-        return LinkFlow(*(own.value for own in self._link))
+        return LinkFlow(*(part.value for part in self._link))
 
     @property
     def at_last_node(self) -> Value:

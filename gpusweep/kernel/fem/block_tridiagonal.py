@@ -69,10 +69,10 @@ class BlockTridiagonal:
         elements, faces = self._stack.elements, self._stack.faces
         # By element: a node's change is its own part, less shares of its neighbours' changes, plus a share of that
         # across a link.
-        self._node_own, self._node_linked, self._middle_own = (Records(Pair, elements) for _ in range(3))
+        self._node_offset, self._node_linked, self._middle_offset = (Records(Pair, elements) for _ in range(3))
         self._node_share, self._middle_outer, self._middle_inner = (Records(Matrix, elements) for _ in range(3))
         # The same for the change across a link, by the segment that closes it.
-        self._link_own, self._link_share = array(faces), Records(Pair, faces)
+        self._link_offset, self._link_share = array(faces), Records(Pair, faces)
         # The enthalpy and the water that enter at the outer face, by the last iteration.
         self.entering = Carried(ZEROS)
 
@@ -81,10 +81,10 @@ class BlockTridiagonal:
         stack, state = self._stack, self._state
         boundary: Boundary = stack.inner if side else stack.outer
         index, segment = (self._mesh.last, stack.segments - 1) if side else (0, 0)
-        temperature, own = state.heat.node[index], state.ends.vapour[index]
+        temperature, moisture = state.heat.node[index], state.ends.vapour[index]
         permeance, potential = self._water.face_exchange(boundary, segment, ambient, temperature)
-        vapour, enthalpy = permeance * (potential - own.potential), self._enthalpy(temperature)
-        matrix = _heat_only(dry.slope - VAPOUR_HEAT * vapour, own).plus(
+        vapour, enthalpy = permeance * (potential - moisture.potential), self._enthalpy(temperature)
+        matrix = _heat_only(dry.slope - VAPOUR_HEAT * vapour, moisture).plus(
             Matrix(permeance * enthalpy, 0.0, permeance, 0.0)
         )
         return Equations(matrix, Pair(vapour * enthalpy + dry.value, vapour))
@@ -92,7 +92,7 @@ class BlockTridiagonal:
     def _enthalpy(self, temperature: Value) -> Value:
         return vapour_enthalpy(temperature + self._stack.conditions.initial_c)
 
-    def _own(self, nodes: WetNodes, index: Index, per_s: Value) -> Equations:
+    def _equations_at(self, nodes: WetNodes, index: Index, per_s: Value) -> Equations:
         """What a node stores."""
         stored = nodes.stored(index)
         return Equations(stored.slopes.scaled(per_s), nodes.known[index].minus(stored.amounts).scaled(per_s))
@@ -113,21 +113,21 @@ class BlockTridiagonal:
         # All that lies before a node acts on it as one matrix and one load, besides what `residual` carries.
         matrix, load = Carried(outer.matrix), Carried(outer.load.minus(Pair(residual.outer.value, 0.0)))
         link = _OpenWetLink()
-        for own in residual.ranges():
-            for _ in when(own.opens_link):
-                link.open(self._state.ends.vapour[mesh.first[own.segment]])
-            for element in residual.elements_in(own):
-                self._eliminate(own.segment, element, per_s, matrix, load, link)
-            for _ in when((fed := self._water.sweat(own.segment)) > 0.0):
-                matrix.value, load.value = self._sweat(mesh.first[own.segment + 1], fed).plus(
+        for span in residual.ranges():
+            for _ in when(span.opens_link):
+                link.open(self._state.ends.vapour[mesh.first[span.segment]])
+            for element in residual.elements_in(span):
+                self._eliminate(span.segment, element, per_s, matrix, load, link)
+            for _ in when((fed := self._water.sweat(span.segment)) > 0.0):
+                matrix.value, load.value = self._sweat(mesh.first[span.segment + 1], fed).plus(
                     Equations(matrix.value, load.value)
                 )
-            for _ in when(own.closes_link):
-                self._close_link(residual, own.segment, matrix, load, link)
+            for _ in when(span.closes_link):
+                self._close_link(residual, span.segment, matrix, load, link)
 
         inner = self.face(1, surroundings.inner, residual.inner)
         before = Equations(matrix.value, load.value.plus(Pair(residual.inflow.value, 0.0)))
-        last = before.plus(inner).plus(self._own(self._state.ends, mesh.last, per_s))
+        last = before.plus(inner).plus(self._equations_at(self._state.ends, mesh.last, per_s))
         right = Carried(last.matrix.inverse().applied(last.load))
         found = self._substitute(right, unsolved, allowed_k, stack.segments)
         self.entering.value = chosen(unsolved, outer.load.minus(outer.matrix.applied(right.value)), self.entering.value)
@@ -136,7 +136,7 @@ class BlockTridiagonal:
     def _flow(self, segment: Index, outer: _Side, inner: _Side, dry: Value, shape: Value, permeance: Value) -> _Flow:
         """`dry` is the conductance of the fabric between its potentials."""
         (before, outer_slope), (behind, inner_slope) = (
-            self._water.driving(segment, *own.vapour[:3]) for own in (outer, inner)
+            self._water.driving(segment, *side.vapour[:3]) for side in (outer, inner)
         )
         vapour, enthalpy = permeance * (before - behind), self._enthalpy(0.5 * (outer.temperature + inner.temperature))
         outer_dry, inner_dry, drop = dry * outer.slope, dry * inner.slope, outer.temperature - inner.temperature
@@ -158,12 +158,14 @@ class BlockTridiagonal:
 
     def _ends(self, residual: ElementResidual) -> Nodes[_Side]:
         state, element, found = self._state, residual.number, []
-        slopes = [own.slope for own in residual.potentials] if residual.potentials else [1.0] * 3
+        slopes = [potential.slope for potential in residual.potentials] if residual.potentials else [1.0] * 3
         places = (state.ends, element), (state.middles, element), (state.ends, element + 1)
         for temperature, slope, (nodes, index) in zip(residual.temperatures, slopes, places, strict=True):
-            own = nodes.vapour[index]
+            vapour = nodes.vapour[index]
             dries = nodes.drying[index] > 0.0
-            found.append(_Side(temperature, slope, own, where(own.water > 0.0, nodes.conductivity[index], 0.0), dries))
+            found.append(
+                _Side(temperature, slope, vapour, where(vapour.water > 0.0, nodes.conductivity[index], 0.0), dries)
+            )
         return Nodes(*found)
 
     def _eliminate(
@@ -181,35 +183,43 @@ class BlockTridiagonal:
         half = mesh.inner_half[element]
         inner = self._flow(segment, at.middle, at.inner, half, passage.inner_shape, passage.inner_vapour)
         sinks = [term.sinks(segment, element, residual.temperatures) for term in self._stack.element_terms]
-        sunk = Nodes(*(_heat_only(total(own[node] for own in sinks), end.vapour) for node, end in enumerate(at)))
+        sunk = Nodes(*(_heat_only(total(sink[node] for sink in sinks), end.vapour) for node, end in enumerate(at)))
         across_outer, across_inner = (_heat_only(mesh.across[element] * x.slope, x.vapour) for x in at[::2])
 
-        middle = self._own(state.middles, element, per_s)
+        middle = self._equations_at(state.middles, element, per_s)
         inverse = middle.matrix.plus(sunk.middle).plus(inner.by_outer).minus(outer.by_inner).inverse()
-        own = inverse.applied(middle.load.plus(Pair(residual.middle, 0.0)).plus(outer.added).minus(inner.added))
+        middle_change = inverse.applied(
+            middle.load.plus(Pair(residual.middle, 0.0)).plus(outer.added).minus(inner.added)
+        )
         # The middle node's change is `own`, plus these times the changes of the outer and the inner node.
         by_outer, by_inner = inverse.times(outer.by_outer), inverse.scaled(-1.0).times(inner.by_inner)
-        self._middle_own[element], self._middle_outer[element], self._middle_inner[element] = own, by_outer, by_inner
+        self._middle_offset[element], self._middle_outer[element], self._middle_inner[element] = (
+            middle_change,
+            by_outer,
+            by_inner,
+        )
         # What leaves the outer node and what reaches the inner one, by the changes of those two.
         leaving_outer = outer.by_outer.plus(across_outer).plus(outer.by_inner.times(by_outer))
         leaving_inner = outer.by_inner.times(by_inner).minus(across_inner)
         arriving_outer = inner.by_outer.times(by_outer).plus(across_outer)
         arriving_inner = inner.by_inner.minus(across_inner).plus(inner.by_outer.times(by_inner))
 
-        node = self._own(state.ends, element, per_s)
+        node = self._equations_at(state.ends, element, per_s)
         inverse = node.matrix.plus(sunk.outer).plus(leaving_outer).plus(matrix.value).inverse()
-        node_load = node.load.plus(Pair(residual.node, 0.0)).minus(outer.added).minus(outer.by_inner.applied(own))
-        node_own, share = inverse.applied(node_load.plus(load.value)), inverse.times(leaving_inner)
+        node_load = (
+            node.load.plus(Pair(residual.node, 0.0)).minus(outer.added).minus(outer.by_inner.applied(middle_change))
+        )
+        node_offset, share = inverse.applied(node_load.plus(load.value)), inverse.times(leaving_inner)
         following = arriving_outer.times(share).plus(sunk.inner.minus(arriving_inner))
-        passed = arriving_outer.applied(node_own).plus(inner.added.plus(inner.by_outer.applied(own)))
+        passed = arriving_outer.applied(node_offset).plus(inner.added.plus(inner.by_outer.applied(middle_change)))
         matrix.value, load.value = chosen(active, following, matrix.value), chosen(active, passed, load.value)
         # An idle node takes its neighbour's change.
-        node_own, share = chosen(active, node_own, ZEROS), chosen(active, share, IDENTITY.scaled(-1.0))
-        self._node_own[element], self._node_share[element] = node_own, share
+        node_offset, share = chosen(active, node_offset, ZEROS), chosen(active, share, IDENTITY.scaled(-1.0))
+        self._node_offset[element], self._node_share[element] = node_offset, share
         if self._stack.links:
             self._node_linked[element] = linked = chosen(active, inverse.applied(link.load.value), ZEROS)
             link.load.value = chosen(active, arriving_outer.applied(linked), link.load.value)
-            link.pass_node(node_own, share, linked)
+            link.pass_node(node_offset, share, linked)
 
     def _close_link(
         self, residual: Residual, segment: Index, matrix: Carried[Matrix], load: Carried[Pair], link: "_OpenWetLink"
@@ -217,12 +227,12 @@ class BlockTridiagonal:
         _, outer_slope, inner_slope = residual.link
         warming = self._state.ends.vapour[self._mesh.first[segment + 1]].temperature_slopes
         inverse = 1.0 / (1.0 - outer_slope * link.linked.value)
-        own = outer_slope * link.own.value * inverse
+        coupling = outer_slope * link.offset.value * inverse
         share = link.share.value.scaled(outer_slope).minus(warming.scaled(inner_slope)).scaled(inverse)
-        self._link_own[segment], self._link_share[segment] = own, share
+        self._link_offset[segment], self._link_share[segment] = coupling, share
         felt = link.load.value.plus(Pair(1.0, 0.0))
         matrix.value = matrix.value.minus(Matrix.of_rows(*map(share.scaled, felt)))
-        load.value = load.value.plus(felt.scaled(own))
+        load.value = load.value.plus(felt.scaled(coupling))
         link.load.value = link.share.value = ZEROS
 
     def _substitute(self, right: Carried[Pair], unsolved: Mask, allowed_k: Value, segments: Index) -> Iteration:
@@ -244,12 +254,12 @@ class BlockTridiagonal:
         outer_k = variable(inner_k)
         for segment in loop(0, segments, backwards=True):
             for _ in when(bool(self._stack.links) and self._stack.inputs.row(segment).closes_link > 0):
-                linked.value = self._link_share[segment].dot(right.value) + self._link_own[segment]
+                linked.value = self._link_share[segment].dot(right.value) + self._link_offset[segment]
             for element in loop(mesh.first[segment], mesh.first[segment + 1], backwards=True):
-                left = self._node_own[element].minus(self._node_share[element].applied(right.value))
+                left = self._node_offset[element].minus(self._node_share[element].applied(right.value))
                 if self._stack.links:
                     left = left.plus(self._node_linked[element].scaled(linked.value))
-                middle = self._middle_own[element].plus(self._middle_outer[element].applied(left))
+                middle = self._middle_offset[element].plus(self._middle_outer[element].applied(left))
                 middle, right.value = middle.plus(self._middle_inner[element].applied(right.value)), left
                 note(state.middles.move(element, middle, unsolved, allowed_k))
                 outer_k.value = note(state.ends.move(element, right.value, unsolved, allowed_k))
@@ -261,17 +271,17 @@ class BlockTridiagonal:
 class _OpenWetLink:
     """The load on the current node for each W/m² more across the link, and the warming at the link's outer end.
 
-    That warming is own + share · (the change at the current node) + linked · (the change across the link).
+    That warming is offset + share · (the change at the current node) + linked · (the change across the link).
     """
 
     def __init__(self) -> None:
-        self.load, self.share, self.own, self.linked = Carried(ZEROS), Carried(ZEROS), variable(0.0), variable(0.0)
+        self.load, self.share, self.offset, self.linked = Carried(ZEROS), Carried(ZEROS), variable(0.0), variable(0.0)
 
     def open(self, outer: Vapour) -> None:
         self.load.value, self.share.value = Pair(-1.0, 0.0), outer.temperature_slopes
-        self.own.value = self.linked.value = 0.0
+        self.offset.value = self.linked.value = 0.0
 
-    def pass_node(self, own: Pair, share: Matrix, linked: Pair) -> None:
-        self.own.value = self.share.value.dot(own) + self.own.value
+    def pass_node(self, load: Pair, share: Matrix, linked: Pair) -> None:
+        self.offset.value = self.share.value.dot(load) + self.offset.value
         self.linked.value = self.share.value.dot(linked) + self.linked.value
         self.share.value = share.after(self.share.value).scaled(-1.0)

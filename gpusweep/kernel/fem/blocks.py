@@ -64,7 +64,7 @@ class Matrix(NamedTuple):
         return Matrix(*map(_less, self, other))
 
     def scaled(self, factor: Value) -> "Matrix":
-        return Matrix(*(_times(factor, own) for own in self))
+        return Matrix(*(_times(factor, part) for part in self))
 
     def applied(self, vector: Pair) -> Pair:
         return Pair(*(row.dot(vector) for row in self.rows))
@@ -96,24 +96,24 @@ class Records(Generic[_Record]):
         self.fields: list[Values] = [array(space) for _ in kind._fields]  # type: ignore[attr-defined]
 
     def __getitem__(self, index: Index) -> _Record:
-        return self._kind(*(own[index] for own in self.fields))  # type: ignore[arg-type]
+        return self._kind(*(field[index] for field in self.fields))  # type: ignore[arg-type]
 
     def __setitem__(self, index: Index, record: _Record) -> None:
-        for own, value in zip(self.fields, record, strict=True):
-            own[index] = value
+        for field, value in zip(self.fields, record, strict=True):
+            field[index] = value
 
 
 class Carried(Generic[_Record]):
     """A variable that holds a record."""
 
     def __init__(self, record: _Record) -> None:
-        self._kind, self._fields = type(record), [variable(own) for own in record]
+        self._kind, self._fields = type(record), [variable(field) for field in record]
 
     @property
     def value(self) -> _Record:
-        return self._kind(*(own.value for own in self._fields))  # type: ignore[arg-type]
+        return self._kind(*(field.value for field in self._fields))  # type: ignore[arg-type]
 
     @value.setter
     def value(self, record: _Record) -> None:
-        for own, value in zip(self._fields, record, strict=True):
-            own.value = value
+        for field, value in zip(self._fields, record, strict=True):
+            field.value = value

@@ -10,7 +10,8 @@ from gpusweep.compiler.ops import log, where
 from gpusweep.compiler.values import Value
 
 # Lobatto's weights.
-END_SHARE, MIDDLE_SHARE = 1 / 6, 2 / 3
+END_SHARE = 1 / 6
+MIDDLE_SHARE = 2 / 3
 # Those would leave the centre of a solid body with no capacity. It gets this share of the innermost element's.
 _CENTRE_SHARE = 1 / 24
 
@@ -67,7 +68,7 @@ def curved_weights(curvature: int, outer_radius: Value, inner_radius: Value, hal
         middle=usual.middle,
         inner_end=_CENTRE_SHARE * volume,
     )
-    return Weights(*(where(inner_radius > 0.0, *own) for own in zip(usual, central, strict=True)))
+    return Weights(*(where(inner_radius > 0.0, *pair) for pair in zip(usual, central, strict=True)))
 
 
 def conducting_area(curvature: int, outer: Value, inner: Value) -> Value:

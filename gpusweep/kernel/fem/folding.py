@@ -116,7 +116,7 @@ class Folding:
         pairs, found = array(stack.faces), variable(0.0)
         pairs[1] = pairs[last - 1] = 0.0
         for face in loop(2, last - 1):
-            first, second = ((stack.resistance[own], stack.capacity[own]) for own in (face - 1, face))
+            first, second = ((stack.resistance[neighbour], stack.capacity[neighbour]) for neighbour in (face - 1, face))
             pairs[face] = self._two_parts_s2(self._outwards[face - 1], first, second, self._inwards[face + 1])
         # Three parts: the halves of one segment, and a neighbour of it.
         for segment in loop(1, last - 1):
@@ -143,10 +143,12 @@ class Folding:
         # The skin changes no faster than the slowest segment before it allows. What lies behind it counts as held.
         slowest_s, behind = variable(0.0), variable(where(watched == stack.segments, stack.inner.film_resistance, 0.0))
         for segment in loop(0, watched, backwards=True):
-            before, own = self._outwards[segment], stack.resistance[segment]
-            mean = before * behind.value + own * ((1 / 3) * (before + behind.value) + (1 / 12) * own)
-            slowest_s.value = maximum(slowest_s.value, self.capacity[segment] * (mean / (before + own + behind.value)))
-            behind.value = behind.value + own
+            before, across = self._outwards[segment], stack.resistance[segment]
+            mean = before * behind.value + across * ((1 / 3) * (before + behind.value) + (1 / 12) * across)
+            slowest_s.value = maximum(
+                slowest_s.value, self.capacity[segment] * (mean / (before + across + behind.value))
+            )
+            behind.value = behind.value + across
         rate_k_s = swing_k / slowest_s.value
 
         for segment in loop(0, stack.segments):

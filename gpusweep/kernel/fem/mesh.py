@@ -160,28 +160,32 @@ class Mesh:
             reached.value = end = where(count > number + 1, grading.position(exponential.value), 1.0)
             width = where(active, end - start, 1.0)
             conductance = where(active, 1.0 / (self.network.resistance[segment] * width), 0.0)
-            own = self._weights(segment, (start, end), halves, conductance, self.folding.capacity[segment] * width)
+            segment_weights = self._weights(
+                segment, (start, end), halves, conductance, self.folding.capacity[segment] * width
+            )
             self._in_use[element], self._held[element] = where(active, 1.0, 0.0), self._next_is_held.value
             self._next_is_held.value = where(active, 0.0, self._next_is_held.value)
-            self.segment[element], self.across[element] = segment, own.across
-            self.half[element], self.inner_half[element] = own.outer_half, own.inner_half
+            self.segment[element], self.across[element] = segment, segment_weights.across
+            self.half[element], self.inner_half[element] = segment_weights.outer_half, segment_weights.inner_half
             # An idle node needs some capacity, to keep its arithmetic finite.
-            self.node_capacity[element] = where(active, self._capacity.value + own.outer_end, 1.0)
-            self.middle_capacity[element] = where(active & self.has_capacity(segment), own.middle, stand_in)
-            self.loads.add(element, active, segment, (start, end), own)
+            self.node_capacity[element] = where(active, self._capacity.value + segment_weights.outer_end, 1.0)
+            self.middle_capacity[element] = where(active & self.has_capacity(segment), segment_weights.middle, stand_in)
+            self.loads.add(element, active, segment, (start, end), segment_weights)
             if self.stack.element_terms or self.stack.water is not None:
                 volume = self.stack.metres(segment) / self.stack.capacity[segment]
-                volumes = Nodes(*(where(active & self.has_capacity(segment), volume * x, 0.0) for x in own[3:]))
+                volumes = Nodes(
+                    *(where(active & self.has_capacity(segment), volume * x, 0.0) for x in segment_weights[3:])
+                )
                 geometry = ElementGeometry(segment, start, end, volumes)
                 for term in self.stack.element_terms:
                     term.add_element(element, geometry)
                 if self.stack.water is not None:
                     self.stack.water.add_element(element, active, geometry)
 
-            stiffness = self._stiffnesses(segment, own, conductance)
+            stiffness = self._stiffnesses(segment, segment_weights, conductance)
             node_rate = where(active, (self._stiffness.value + stiffness.outer) / self.node_capacity[element], 0.0)
             self._note_rate(maximum(node_rate, stiffness.middle / self.middle_capacity[element]), segment)
-            self._capacity.value = where(active, own.inner_end, self._capacity.value)
+            self._capacity.value = where(active, segment_weights.inner_end, self._capacity.value)
             self._stiffness.value = where(active, stiffness.inner, self._stiffness.value)
 
     def _weights(
@@ -193,16 +197,20 @@ class Mesh:
         outer, inner = self.stack.radius[segment], self.stack.radius[segment + 1]
         outer_radius, inner_radius = (inner + (1.0 - share) * (outer - inner) for share in ends)
         weights = curved_weights(self.stack.features.curvature, outer_radius, inner_radius, halves)
-        return Weights(*(conductance * own for own in weights[:3]), *(capacity * own for own in weights[3:]))
+        return Weights(
+            *(conductance * weight for weight in weights[:3]), *(capacity * weight for weight in weights[3:])
+        )
 
-    def _stiffnesses(self, segment: Index, own: Weights, conductance: Value) -> Nodes[Value]:
+    def _stiffnesses(self, segment: Index, weights: Weights, conductance: Value) -> Nodes[Value]:
         """A diagonal matrix that is at least as stiff as the element's own."""
         if self.stack.features.plain:
-            end = maximum(1.5 * own.outer_half, 2.0 * conductance)
-            return Nodes(end, 6.0 * own.outer_half, end)
+            end = maximum(1.5 * weights.outer_half, 2.0 * conductance)
+            return Nodes(end, 6.0 * weights.outer_half, end)
         ratio = 1.0 if self.stack.conductivity is None else self.stack.conductivity.steepest(segment)
-        across, middle = 2.0 * maximum(own.across, 0.0), 3.0 * (own.outer_half + own.inner_half)
-        return Nodes(ratio * (1.5 * own.outer_half + across), ratio * middle, ratio * (1.5 * own.inner_half + across))
+        across, middle = 2.0 * maximum(weights.across, 0.0), 3.0 * (weights.outer_half + weights.inner_half)
+        return Nodes(
+            ratio * (1.5 * weights.outer_half + across), ratio * middle, ratio * (1.5 * weights.inner_half + across)
+        )
 
     def _note_rate(self, rate: Value, segment: Index) -> None:
         self._stiffest.value = where(rate > self._rate.value, 1.0 * segment, self._stiffest.value)

@@ -50,7 +50,7 @@ class Network:
         # Whether a face has the temperature of its surroundings from the first instant.
         self._stack, self._starts_held = stack, (self.outer == 0.0, self.inner == 0.0)
         if stack.water is not None:
-            self.outer, self.inner = (1.0 / maximum(own, _HELD_IF_WET) for own in (outer.value, inner))
+            self.outer, self.inner = (1.0 / maximum(side, _HELD_IF_WET) for side in (outer.value, inner))
         # The inner face lies this share of the way from the last node to the surroundings.
         self.inner_face_share = 0.0 if folding.lumped is None else behind.value / inner
 

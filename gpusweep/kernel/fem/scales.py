@@ -71,8 +71,8 @@ def _least_rise_k(place: ProbeSpecialisation, levels: ProbeInputs[Value], initia
     rise_k: Value = math.inf
     for watched, level_c in ((place.above, levels.above_c), (place.below, levels.below_c)):
         if watched:
-            own = absolute(level_c - initial_c)
-            rise_k = minimum(rise_k, where(own > 0.0, maximum(own, _LEAST_RISE_K), math.inf))
+            distance_k = absolute(level_c - initial_c)
+            rise_k = minimum(rise_k, where(distance_k > 0.0, maximum(distance_k, _LEAST_RISE_K), math.inf))
     return rise_k
 
 
@@ -91,9 +91,9 @@ def _turning_s(stack: Stack, places: list[Index], pulse_s: Value, driven_depth: 
     turning_s: Value = NEVER_S
     for face in places:
         depths = beyond(driven_depth, stack.depth[face]), stack.depth[stack.segments] - stack.depth[face]
-        for own, depth in zip((stack.outer, stack.inner), depths, strict=True):
+        for boundary, depth in zip((stack.outer, stack.inner), depths, strict=True):
             crossing_s = maximum(_TURNING * depth * depth, _SOONEST_TURNING * pulse_s)
-            turning_s = minimum(turning_s, where(own.changes() & (depth > 0.0), crossing_s, NEVER_S))
+            turning_s = minimum(turning_s, where(boundary.changes() & (depth > 0.0), crossing_s, NEVER_S))
     return turning_s
 
 
@@ -139,9 +139,9 @@ def time_scales(stack: Stack) -> Scales:
     longest = minimum(delays[0][0].value + delays[0][1].value, conditions.duration_s)
     # Where the stack cools afterwards, the exposure is itself a pulse.
     pulse_s = minimum(conditions.pulse_s, conditions.duration_s) if features.cools else conditions.pulse_s
-    for own in (stack.outer, stack.inner):
-        if own.features.pulsed_flux:
-            pulse_s = minimum(pulse_s, where(own.inputs.flux_until_s > 0.0, own.inputs.flux_until_s, NEVER_S))
+    for boundary in (stack.outer, stack.inner):
+        if boundary.features.pulsed_flux:
+            pulse_s = minimum(pulse_s, where(boundary.inputs.flux_until_s > 0.0, boundary.inputs.flux_until_s, NEVER_S))
 
     def response(film: Value, delay: Value, heating: Value, depth: Value, place: ProbeSpecialisation) -> Value:
         # After a pulse the skin turns as soon as heat has crossed the layers, however weak the films are.
@@ -149,11 +149,13 @@ def time_scales(stack: Stack) -> Scales:
         # A skin that is itself the held face has no response to resolve.
         heating = where((depth > 0.0) | (film < 0.5 * HELD_FILM), heating, NEVER_S)
         shortest = clip(heating, resolution.earliest * longest, _EARLY_SHARE * longest)
-        own = clip(minimum(delay, turning), shortest, longest)
+        time_scale_s = clip(minimum(delay, turning), shortest, longest)
         if "peak_rate_k_s" in place.demanded:
             # The rate is at its greatest as soon as heat arrives.
-            own = minimum(own, where(depth > 0.0, maximum(0.25 * depth * depth, _SOONEST_RATE * longest), own))
-        return minimum(own, conditions.soonest_s)
+            time_scale_s = minimum(
+                time_scale_s, where(depth > 0.0, maximum(0.25 * depth * depth, _SOONEST_RATE * longest), time_scale_s)
+            )
+        return minimum(time_scale_s, conditions.soonest_s)
 
     outer_s: Value = NEVER_S
     inner_s: Value = NEVER_S

@@ -55,11 +55,11 @@ class _Factors(NamedTuple, Generic[_T]):
 class _OpenLink(NamedTuple):
     """The load on the current node for each W/m² more across the link, and the change at the link's outer end.
 
-    That change is own + share · (the change at the current node) + linked · (the change across the link).
+    That change is offset + share · (the change at the current node) + linked · (the change across the link).
     """
 
     load: Variable[Value]
-    own: Variable[Value]
+    offset: Variable[Value]
     share: Variable[Value]
     linked: Variable[Value]
 
@@ -70,10 +70,10 @@ class Tridiagonal:
         self._stack = stack = state.mesh.stack
         self._linear, self._symmetric = stack.features.linear, not (stack.conductivity or stack.features.curvature)
         # By element: a node's change is its own part, plus shares of its neighbours' changes and of that across a link.
-        self._node_own, self._node_share, self._node_linked = (array(stack.elements) for _ in range(3))
-        self._middle_own, self._middle_share, self._middle_inner_share = (array(stack.elements) for _ in range(3))
+        self._node_offset, self._node_share, self._node_linked = (array(stack.elements) for _ in range(3))
+        self._middle_offset, self._middle_share, self._middle_inner_share = (array(stack.elements) for _ in range(3))
         # The same for the change across a link, by the segment that closes it.
-        self._link_own, self._link_share = array(stack.faces), array(stack.faces)
+        self._link_offset, self._link_share = array(stack.faces), array(stack.faces)
         # What `factor` has found: by element, and the last node's diagonal term.
         self._factors, self._diagonal = _Factors(*(array(stack.elements) for _ in _Factors._fields)), variable(0.0)
 
@@ -108,12 +108,12 @@ class Tridiagonal:
         if not self._stack.links:
             yield from residual.elements()
             return
-        for own in residual.ranges():
-            for _ in when(own.opens_link):
-                link.load.value, link.own.value, link.share.value, link.linked.value = -1.0, 0.0, 1.0, 0.0
-            yield from residual.elements_in(own)
-            for _ in when(own.closes_link):
-                self._close_link(residual, own.segment, diagonal, load, link)
+        for span in residual.ranges():
+            for _ in when(span.opens_link):
+                link.load.value, link.offset.value, link.share.value, link.linked.value = -1.0, 0.0, 1.0, 0.0
+            yield from residual.elements_in(span)
+            for _ in when(span.closes_link):
+                self._close_link(residual, span.segment, diagonal, load, link)
 
     def _factor(self, residual: ElementResidual, per_s: Value, diagonal: Variable[Value]) -> _Factors[Value]:
         element, active, potentials = residual.number, residual.active, residual.potentials
@@ -125,18 +125,20 @@ class Tridiagonal:
         for sink in sinks:
             at_node, at_middle = at_node + sink.outer, at_middle + sink.middle
 
-        own = self._condense(element, potentials, at_middle)
-        at_node = diagonal.value + (at_node + own.outer_diagonal)
-        conductance = own.conductance * potentials.outer.slope if potentials else own.conductance
+        condensed = self._condense(element, potentials, at_middle)
+        at_node = diagonal.value + (at_node + condensed.outer_diagonal)
+        conductance = condensed.conductance * potentials.outer.slope if potentials else condensed.conductance
         inverse = 1.0 / (at_node + conductance)
         passed = conductance * inverse
-        share = own.conductance * potentials.inner.slope * inverse if potentials else passed
+        share = condensed.conductance * potentials.inner.slope * inverse if potentials else passed
         # An idle node passes its neighbour's change on.
         self._node_share[element] = where(active, share, 1.0)
-        following = sum((sink.inner for sink in sinks), share * at_node + own.inner_diagonal)
+        following = sum((sink.inner for sink in sinks), share * at_node + condensed.inner_diagonal)
         diagonal.value = where(active, following, diagonal.value)
         inverse = where(active, inverse, 0.0)
-        return _Factors(middle_inertia, node_inertia, own.to_outer, own.to_inner, passed, own.inverse, inverse)
+        return _Factors(
+            middle_inertia, node_inertia, condensed.to_outer, condensed.to_inner, passed, condensed.inverse, inverse
+        )
 
     def _condense(self, element: Index, potentials: Nodes[Linearised] | None, at_middle: Value) -> _Condensed:
         half, inner_half, across = self._mesh.half[element], self._mesh.inner_half[element], self._mesh.across[element]
@@ -146,7 +148,7 @@ class Tridiagonal:
             diagonal = share * at_middle
             return _Condensed(half * share + across, diagonal, diagonal, share, share, inverse)
 
-        outer, middle, inner = (own.slope for own in potentials) if potentials else (1.0, 1.0, 1.0)
+        outer, middle, inner = (potential.slope for potential in potentials) if potentials else (1.0, 1.0, 1.0)
         per_middle = 1.0 / middle
         at_middle = at_middle * per_middle
         inverse = 1.0 / (half + inner_half + at_middle)
@@ -165,13 +167,13 @@ class Tridiagonal:
         inner_load = outer_load if self._symmetric else factors.to_inner * middle_load
         node_load = factors.node_inertia * (self._nodes.known[element] - state.node[element]) + residual.node
         node_load = node_load + outer_load + load.value
-        self._middle_own[element] = middle_load * factors.middle_inverse
-        self._node_own[element] = node_load * factors.node_inverse
+        self._middle_offset[element] = middle_load * factors.middle_inverse
+        self._node_offset[element] = node_load * factors.node_inverse
         load.value = where(active, factors.passed * node_load + inner_load, load.value)
         if self._stack.links:
             self._node_linked[element] = link.load.value * factors.node_inverse
             link.load.value = where(active, factors.passed * link.load.value, link.load.value)
-            link.own.value = link.share.value * self._node_own[element] + link.own.value
+            link.offset.value = link.share.value * self._node_offset[element] + link.offset.value
             link.linked.value = link.share.value * self._node_linked[element] + link.linked.value
             link.share.value = link.share.value * self._node_share[element]
 
@@ -180,10 +182,13 @@ class Tridiagonal:
     ) -> None:
         _, outer_slope, inner_slope = residual.link
         inverse = 1.0 / (1.0 - outer_slope * link.linked.value)
-        own, share = outer_slope * link.own.value * inverse, (outer_slope * link.share.value - inner_slope) * inverse
-        self._link_own[segment], self._link_share[segment] = own, share
+        coupling, share = (
+            outer_slope * link.offset.value * inverse,
+            (outer_slope * link.share.value - inner_slope) * inverse,
+        )
+        self._link_offset[segment], self._link_share[segment] = coupling, share
         felt = 1.0 + link.load.value
-        diagonal.value, load.value = diagonal.value - felt * share, load.value + felt * own
+        diagonal.value, load.value = diagonal.value - felt * share, load.value + felt * coupling
         link.load.value = link.share.value = 0.0
 
     def _backwards(self, right: Variable[Value], linked: Variable[Value], at_links: Variable[Value]) -> Iterator[Index]:
@@ -194,7 +199,7 @@ class Tridiagonal:
         for segment in loop(0, self._stack.segments, backwards=True):
             row = self._stack.inputs.row(segment)
             for _ in when(row.closes_link > 0):
-                linked.value = self._link_share[segment] * right.value + self._link_own[segment]
+                linked.value = self._link_share[segment] * right.value + self._link_offset[segment]
                 at_links.value = maximum(at_links.value, absolute(right.value))
             yield from loop(mesh.first[segment], mesh.first[segment + 1], backwards=True)
             for _ in when(row.link_end > 0):
@@ -205,13 +210,13 @@ class Tridiagonal:
         state.node[last] = unsolved * last_change + state.node[last]
         linked, at_links, largest, miss_k = (variable(0.0) for _ in range(4))
         for element in self._backwards(right, linked, at_links):
-            left = self._node_share[element] * right.value + self._node_own[element]
+            left = self._node_share[element] * right.value + self._node_offset[element]
             if self._stack.links:
                 left = self._node_linked[element] * linked.value + left
             if self._symmetric:
-                middle = unsolved * (self._middle_share[element] * (left + right.value) + self._middle_own[element])
+                middle = unsolved * (self._middle_share[element] * (left + right.value) + self._middle_offset[element])
             else:
-                middle = self._middle_inner_share[element] * right.value + self._middle_own[element]
+                middle = self._middle_inner_share[element] * right.value + self._middle_offset[element]
                 middle = unsolved * (self._middle_share[element] * left + middle)
             state.node[element] = unsolved * left + state.node[element]
             if state.storage is None:

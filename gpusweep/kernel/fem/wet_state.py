@@ -21,12 +21,16 @@ from gpusweep.model.vapour import dew_point_c, saturation_pa
 
 # One iteration may take a node's potential or its absolute temperature down to this share, and double its potential.
 # Without these limits, the collapse of steam in a membrane throws Newton's method out. Small changes are free.
-_DEEPEST_FALL, _FREE_FALL_PA, _FREE_RISE_PA = 0.3, 300.0, 1e5
+_DEEPEST_FALL = 0.3
+_FREE_FALL_PA = 300.0
+_FREE_RISE_PA = 1e5
 # A miss in the potential counts as a kelvin if it is this many Pa, plus this share of the potential. In a fabric, a
 # hundred Pa drive as much latent heat as a kelvin conducts, and the saturation pressure rises by some 3% in a kelvin.
-_PA_A_KELVIN, _SHARE_A_KELVIN = 100.0, 0.03
+_PA_A_KELVIN = 100.0
+_SHARE_A_KELVIN = 0.03
 # In Pa. Only a node that is wet needs its dew point, but every lane takes the logarithm.
-_LEAST_PRESSURE, _MOST_PRESSURE = 1e-20, 1e10
+_LEAST_PRESSURE = 1e-20
+_MOST_PRESSURE = 1e10
 
 
 class _Pressure(NamedTuple):
@@ -127,11 +131,11 @@ class WetNodes:
         return maximum(before.second - solved.second, 0.0)
 
     def stored(self, index: Index) -> Stored:
-        dry, own = self.dry(index), self.vapour[index]
+        dry, moisture = self.dry(index), self.vapour[index]
         per_kg = LIQUID_HEAT * (dry.temperature + self._initial_c)
-        by_warming = own.temperature_slopes.scaled(LIQUID_HEAT * own.water + dry.capacity)
-        slopes = Matrix.of_rows(by_warming.plus(own.water_slopes.scaled(per_kg)), own.water_slopes)
-        return Stored(Pair(per_kg * own.water + dry.heat, own.water), slopes)
+        by_warming = moisture.temperature_slopes.scaled(LIQUID_HEAT * moisture.water + dry.capacity)
+        slopes = Matrix.of_rows(by_warming.plus(moisture.water_slopes.scaled(per_kg)), moisture.water_slopes)
+        return Stored(Pair(per_kg * moisture.water + dry.heat, moisture.water), slopes)
 
     def move(self, index: Index, change: Pair, unsolved: Mask, allowed_k: Value) -> Moved:
         """By one iteration. A design that is solved stays the same to the last bit."""
@@ -175,14 +179,14 @@ class WetNodes:
         return Moved(excess, change_k, absolute(self.dry(index).temperature - temperature.value), now.potential)
 
 
-def _vapour(held: Holding, wet: Mask, water: Value, own: _Pressure, saturated: Linearised) -> Vapour:
+def _vapour(held: Holding, wet: Mask, water: Value, state: _Pressure, saturated: Linearised) -> Vapour:
     """`water` counts only at a wet node. The slope of `saturated` is that of its logarithm."""
     inverse = 1.0 / where(wet, saturated.value * saturated.slope, saturated.value)
     by_pressure = held.most_sorbed * inverse
-    sorbed = by_pressure * own.pressure
-    if_wet = Vapour(*own, own.slope * inverse, 0.0, water, 0.0, 1.0)
-    if_moist = Vapour(*own, 0.0, 1.0, sorbed, by_pressure * own.slope, -sorbed * saturated.slope)
-    return Vapour(*own, *chosen(wet, if_wet, if_moist)[3:])
+    sorbed = by_pressure * state.pressure
+    if_wet = Vapour(*state, state.slope * inverse, 0.0, water, 0.0, 1.0)
+    if_moist = Vapour(*state, 0.0, 1.0, sorbed, by_pressure * state.slope, -sorbed * saturated.slope)
+    return Vapour(*state, *chosen(wet, if_wet, if_moist)[3:])
 
 
 class WetState:
@@ -206,29 +210,29 @@ class WetState:
         middle += [] if self.heat.storage is None else [self.heat.middle_temperature, self.heat.middle_slope]
         # For the end nodes and for the middle nodes: how many there are, and each array with its copy.
         self._kept = [
-            (count, [(own, array(mesh.stack.elements)) for own in arrays])
+            (count, [(original, array(mesh.stack.elements)) for original in arrays])
             for count, arrays in ((mesh.last + 1, [node, *self.ends.arrays]), (mesh.last, middle + self.middles.arrays))
         ]
 
     def save(self) -> None:
         for count, pairs in self._kept:
             for index in loop(0, count):
-                for own, copy in pairs:
-                    copy[index] = own[index]
+                for original, copy in pairs:
+                    copy[index] = original[index]
 
     def restore(self, which: Mask) -> None:
         for count, pairs in self._kept:
             for index in loop(0, count):
-                for own, copy in pairs:
-                    own[index] = where(which, copy[index], own[index])
+                for original, copy in pairs:
+                    original[index] = where(which, copy[index], original[index])
 
     def hand_on(self, onwards: Value, active: Mask) -> Value:
         """For every node."""
         lost = variable(self.ends.hand_on(self.mesh.last, onwards, active))
         for segment in loop(0, self.mesh.stack.segments):
             for element, used in self.mesh.elements_of(segment):
-                own = self.ends.hand_on(element, onwards, active) + self.middles.hand_on(element, onwards, active)
-                lost.value = where(used, lost.value + own, lost.value)
+                handed_on = self.ends.hand_on(element, onwards, active) + self.middles.hand_on(element, onwards, active)
+                lost.value = where(used, lost.value + handed_on, lost.value)
         return lost.value
 
     def _dry_end(self, index: Index) -> DryHeat:

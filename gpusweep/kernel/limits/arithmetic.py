@@ -43,10 +43,10 @@ def _rising(function: Callable[..., Value]) -> Callable[..., Interval]:
     """The operation for a function that never falls as any of its arguments rises."""
 
     def operation(*operands: Interval) -> Interval:
-        value = function(*(own.value for own in operands))
-        if all(own.is_exact for own in operands):
+        value = function(*(operand.value for operand in operands))
+        if all(operand.is_exact for operand in operands):
             return Interval.exact(value)
-        low, high = function(*(own.low for own in operands)), function(*(own.high for own in operands))
+        low, high = function(*(operand.low for operand in operands)), function(*(operand.high for operand in operands))
         return _around(value, low, where(is_number(low), high, math.inf) if len(operands) == 1 else high)
 
     return operation
@@ -68,7 +68,9 @@ def _greatest(*values: Value) -> Value:
     return reduce(lambda a, b: where(a >= b, a, where(b > a, b, math.nan)), values)
 
 
-_add, _exponential, _logarithm = _rising(lambda *values: sum(values[1:], values[0])), _rising(_exp), _rising(_log)
+_add = _rising(lambda *values: sum(values[1:], values[0]))
+_exponential = _rising(_exp)
+_logarithm = _rising(_log)
 
 
 def _scaled(x: Interval, factor: float) -> Interval:
@@ -82,8 +84,8 @@ def _constant(x: Interval) -> float | None:
 def _multiply(a: Interval, b: Interval) -> Interval:
     if a.is_exact and b.is_exact:
         return Interval.exact(a.value * b.value)
-    for own, other in ((a, b), (b, a)):
-        if (factor := _constant(own)) and math.isfinite(factor):
+    for one, other in ((a, b), (b, a)):
+        if (factor := _constant(one)) and math.isfinite(factor):
             return other.scaled(factor)
     # An end of 0 gives 0, however far the other operand reaches.
     products = [_or_else(x * y, 0.0) for x in _ends(a) for y in _ends(b)]
@@ -151,5 +153,5 @@ def evaluated(expression: Expression, columns: Mapping[str, Interval]) -> Interv
     # On the host a column may be a plain float too, and must give what it does in a kernel.
     is_real_power = expression.name == "power" and any(names_in(expression.operands[1]))
     return (_real_power if is_real_power else _OPERATIONS[expression.name])(
-        *(evaluated(own, columns) for own in expression.operands)
+        *(evaluated(operand, columns) for operand in expression.operands)
     )

@@ -24,7 +24,10 @@ _T = TypeVar("_T")
 
 # An unsettled design is too close to a limit to call, and a failed one has no finite solution that converged,
 # or a formula that gives no number.
-INFEASIBLE, FEASIBLE, UNSETTLED, FAILED = 0.0, 1.0, 2.0, 3.0
+INFEASIBLE = 0.0
+FEASIBLE = 1.0
+UNSETTLED = 2.0
+FAILED = 3.0
 # The input that holds how far off the skin's temperature may be. No path can have this name.
 BAND = "\tband"
 # The inputs that add up to a design's bin of the feasibility map.
@@ -117,19 +120,21 @@ class ConstraintCheck(NamedTuple):
             final, flagged = (arguments.outputs[case.first_row + row] for row in (FINAL, FLAGGED))
             failure = failure + where(flagged > 0.0, math.nan, 0.0 * final)
         simulated = {
-            name: Interval(*(end + failure for end in own))
+            name: Interval(*(end + failure for end in interval))
             for case in rules.cases
-            for name, own in case_columns(case, parameters, parameters[BAND], arguments.outputs).items()
+            for name, interval in case_columns(case, parameters, parameters[BAND], arguments.outputs).items()
         }
         ways, defined = all_readings(rules, parameters, simulated)
         columns, finite = ways[0], (failure == 0.0) & defined
         cost = columns[rules.goal.column].scaled(rules.goal.sign)
-        bounds = [Bound(own.column, own.sign, parameters[own.value], parameters[own.scale]) for own in rules.bounds]
+        bounds = [
+            Bound(bound.column, bound.sign, parameters[bound.value], parameters[bound.scale]) for bound in rules.bounds
+        ]
         outcome = Outcome(
             verdict=_verdict(bounds, ways, finite),
             least_cost=cost.low,
             most_cost=cost.high,
-            violation=violation(bounds, lambda name: [own[name].value for own in ways], finite),
+            violation=violation(bounds, lambda name: [way[name].value for way in ways], finite),
             node_updates=sum((arguments.outputs[case.first_row + NODE_UPDATES] for case in rules.cases), 0.0),
             map_bin=sum(parameters[name] for name in MAP_AXES),
             mismatch=sum((absolute(arguments.outputs[case.first_row + DIGEST] - digest) for case in rules.cases), 0.0),

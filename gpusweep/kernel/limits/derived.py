@@ -30,40 +30,43 @@ class Readings(NamedTuple):
 def readings(derived: Sequence[Derived], given: Mapping[str, Interval], ends_s: Mapping[str, Value]) -> Readings:
     """`derived` has each column after those that it uses. `ends_s` has, by crossing, when its run ends."""
     crossings = {name: {name} for name in ends_s}
-    for own in derived:
-        crossings[own.column] = {x for name in names_in(own.expression) for x in crossings.get(name, ())}
-    timed = [own for own in derived if crossings[own.column]]
+    for formula in derived:
+        crossings[formula.column] = {x for name in names_in(formula.expression) for x in crossings.get(name, ())}
+    timed = [column for column in derived if crossings[column.column]]
 
     def reading(base: Mapping[str, Interval], changed: Columns, which: Sequence[Derived]) -> Columns:
         columns = {**base, **changed}
-        for own in which:
-            columns[own.column] = evaluated(own.expression, columns)
+        for column in which:
+            columns[column.column] = evaluated(column.expression, columns)
         return columns
 
     with np.errstate(all="ignore"):
         never = reading(given, {}, derived)
         at_the_end = reading(never, {name: given[name].clipped(0.0, end) for name, end in ends_s.items()}, timed)
         defined: Mask = True
-        for column in (own.column for own in derived if own.is_formula):
+        for column in (column.column for column in derived if column.is_formula):
             defined = defined & (is_number(never[column].value) | is_number(at_the_end[column].value))
 
         extremes: tuple[Columns, ...] = ()
-        if any(own.is_formula for own in timed):
+        if any(column.is_formula for column in timed):
             ranges = {name: (at_the_end[name], given[name]) for name in ends_s}
-            computed = {name: Interval.exact(own.value) for name, own in never.items()}
+            computed = {name: Interval.exact(interval.value) for name, interval in never.items()}
             spread = reading(computed, {x: Interval(a.value, b.value, b.value) for x, (a, b) in ranges.items()}, timed)
             widest = spread
-            if not all(own.is_exact for own in given.values()):
+            if not all(interval.is_exact for interval in given.values()):
                 widest = reading(never, {x: Interval(a.low, b.value, b.high) for x, (a, b) in ranges.items()}, timed)
-            both = {x.column: _extremes(*(own[x.column] for own in (never, at_the_end, spread, widest))) for x in timed}
-            extremes = tuple(never | {name: own[side] for name, own in both.items()} for side in (0, 1))
+            both = {
+                x.column: _extremes(*(reading[x.column] for reading in (never, at_the_end, spread, widest)))
+                for x in timed
+            }
+            extremes = tuple(never | {name: interval[side] for name, interval in both.items()} for side in (0, 1))
 
-        for own in timed:
+        for formula in timed:
             grazes: Mask = False
-            for name in sorted(crossings[own.column]):
+            for name in sorted(crossings[formula.column]):
                 grazes = grazes | ((given[name].low < math.inf) & (given[name].value == math.inf))
-            never[own.column] = _unknown_if_no_number(never[own.column], grazes)
-            at_the_end[own.column] = _unknown_if_no_number(at_the_end[own.column], False)
+            never[formula.column] = _unknown_if_no_number(never[formula.column], grazes)
+            at_the_end[formula.column] = _unknown_if_no_number(at_the_end[formula.column], False)
     return Readings((never, at_the_end, *extremes) if ends_s else (never,), defined)
 
 

@@ -49,8 +49,8 @@ def _beaten(goals: list[Value], mass: Value, index: Value, pivots: Array, pivot:
     width = len(goals) + 2
     *their_goals, their_mass, their_index = (pivots[pivot * width + column] for column in range(width))
     beaten: Mask = (mass > their_mass * (1 + _TIE)) | ((mass >= their_mass) & (index > their_index))
-    for own, theirs in zip(goals, their_goals, strict=True):
-        beaten = beaten | (own > theirs + _TIE * absolute(theirs))
-    for own, theirs in zip(goals, their_goals, strict=True):
-        beaten = beaten & (own >= theirs)
+    for goal, theirs in zip(goals, their_goals, strict=True):
+        beaten = beaten | (goal > theirs + _TIE * absolute(theirs))
+    for goal, theirs in zip(goals, their_goals, strict=True):
+        beaten = beaten & (goal >= theirs)
     return beaten

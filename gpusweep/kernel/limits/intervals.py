@@ -88,11 +88,11 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
             columns["peak_c"] = whole.clipped(coldest_c if uneven else initial_c, hottest_c)
         if features.above:
             level_c = parameters[place.paths.above_c]
-            excesses = (Interval(*(end - level_c for end in own)) for own in (peak, lowest))
+            excesses = (Interval(*(end - level_c for end in extreme)) for extreme in (peak, lowest))
             _confine_times(columns, "above", band_k, (from_s, duration_s), *excesses)
         if features.below:
             level_c = parameters[place.paths.below_c]
-            excesses = (Interval(*(end - level_c for end in own)).scaled(-1) for own in (lowest, peak))
+            excesses = (Interval(*(end - level_c for end in extreme)).scaled(-1) for extreme in (lowest, peak))
             _confine_times(columns, "below", band_k, (from_s, duration_s), *excesses)
         if features.burn:
             columns["burn_integral"] = Interval(*map(exp, columns["burn_integral"]))

@@ -13,9 +13,14 @@ from gpusweep.model.results.columns import RESISTANCE, RET, THL, WHOLE
 from gpusweep.model.stack.properties import ROOM_C
 from gpusweep.model.units import ZERO_C_IN_K
 
-# Total heat loss, as recalled from ASTM F1868 part C: how far a wet plate at 35 °C is above air at 25 °C and 65%, in
-# temperature and in vapour pressure, and what the air over the sample resists in m²·K/W and in m²·Pa/W.
-_PLATE_K, _PLATE_PA, _AIR_RESISTANCE, _AIR_RET = 10.0, 3570.0, 0.04, 3.5
+# The hot plate of the test for total heat loss is this much warmer than the air.
+_PLATE_K = 10.0
+# Its vapour pressure is this much higher.
+_PLATE_PA = 3570.0
+# In m²·K/W: what the air over the sample resists.
+_AIR_RESISTANCE = 0.04
+# In m²·Pa/W: the same for vapour.
+_AIR_RET = 3.5
 # A gap resists less with more across it. This is about what clothing has there, and what the plate puts across it.
 _ACROSS_GAP_K = 10.0
 
@@ -78,20 +83,20 @@ def static_metrics(layers: tuple[LayerRules, ...], curvature: int, parameters: P
         outer_mm = sum((parameters[layer.thickness_mm] for layer in layers), parameters["radius_mm"])
         reference_mm = where(parameters["radius_mm"] > 0.0, parameters["radius_mm"], outer_mm)
     for layer in layers:
-        own_mm = parameters[layer.thickness_mm]
+        layer_mm = parameters[layer.thickness_mm]
         area, areas = cast(Value, 1.0), _Areas()
         if curvature:
-            inner_mm = parameters["radius_mm"] if layer is layers[-1] else outer_mm - own_mm
+            inner_mm = parameters["radius_mm"] if layer is layers[-1] else outer_mm - layer_mm
             outer, inner, outer_mm = outer_mm / reference_mm, inner_mm / reference_mm, inner_mm
             area = mean_area(curvature, outer, inner)
             areas = _Areas(conducting_area(curvature, outer, inner), *(area_at(curvature, x) for x in (outer, inner)))
         if not layer.counted:
             continue
-        own_mass = own_mm * (1e-3 * parameters[layer.density])
-        own_price = own_mass * parameters[layer.price_per_kg] + parameters[layer.price_per_m2]
+        layer_mass = layer_mm * (1e-3 * parameters[layer.density])
+        layer_price = layer_mass * parameters[layer.price_per_kg] + parameters[layer.price_per_m2]
         if curvature:
-            own_mass, own_price = area * own_mass, area * own_price
-        thickness_mm, mass, price = thickness_mm + own_mm, mass + own_mass, price + own_price
+            layer_mass, layer_price = area * layer_mass, area * layer_price
+        thickness_mm, mass, price = thickness_mm + layer_mm, mass + layer_mass, price + layer_price
         if layer.conductivity:
             initial_c = sum(parameters[name] for name in layer.initial_c) / len(layer.initial_c)
             resistance = resistance + _resistance(layer, parameters, initial_c, areas)
@@ -115,7 +120,7 @@ def _breathability(layers: list[LayerRules], parameters: Parameters) -> dict[str
     """Of a flat sample, as on the plate."""
     resistance = ret = cast(Value, 0.0)
     for layer in layers:
-        own_mm, (fixed, per_mm) = parameters[layer.thickness_mm], (parameters[name] for name in layer.ret)
+        layer_mm, (fixed, per_mm) = parameters[layer.thickness_mm], (parameters[name] for name in layer.ret)
         resistance = resistance + _resistance(layer, parameters, ROOM_C, _Areas())
-        resistance, ret = resistance + parameters[layer.contact_resistance], ret + (fixed + per_mm * own_mm)
+        resistance, ret = resistance + parameters[layer.contact_resistance], ret + (fixed + per_mm * layer_mm)
     return {RET: ret, THL: _PLATE_K / (resistance + _AIR_RESISTANCE) + _PLATE_PA / (ret + _AIR_RET)}

@@ -16,7 +16,8 @@ from gpusweep.model.units import ZERO_C_IN_K
 _PIECES = 2
 _GAUSS_POINT = 0.5 / math.sqrt(3)
 # Powers of e between which float32 keeps the digits of e^x - 1.
-_LEAST_POWER, _LARGEST_POWER = 1e-3, 60.0
+_LEAST_POWER = 1e-3
+_LARGEST_POWER = 60.0
 # As a share of a step. Where the rate is nearly 0, Newton's method would overshoot.
 _LARGEST_CORRECTION = 0.2
 

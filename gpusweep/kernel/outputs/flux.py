@@ -19,7 +19,7 @@ def _outer_capacity(mesh: Mesh, face: Index) -> Value:
     return where(mesh.outer_held & (face == 0), -loads.node.capacity[0], loads.outside.capacity[mesh.first[face]])
 
 
-def per_own_area(mesh: Mesh, face: Index, whole: Value) -> Value:
+def per_face_area(mesh: Mesh, face: Index, whole: Value) -> Value:
     area = mesh.stack.area(face)
     return where(area > 0.0, whole / area, 0.0)
 
@@ -30,9 +30,9 @@ class FluxRecovery:
         residual, rates = Residual(state, surroundings, regular=False), array(mesh.stack.elements)
         # By face, and by element.
         self._inflows, self._residuals = array(mesh.stack.faces), array(mesh.stack.elements)
-        for own in residual.ranges():
-            self._inflows[own.segment] = own.inflow
-            for element in residual.elements_in(own):
+        for span in residual.ranges():
+            self._inflows[span.segment] = span.inflow
+            for element in residual.elements_in(span):
                 self._residuals[element.number] = element.node
                 rates[element.number] = element.node / mesh.node_capacity[element.number]
         self._inflows[mesh.stack.segments] = residual.inflow.value
@@ -46,11 +46,11 @@ class FluxRecovery:
         mesh, (outer_rate, inner_rate) = self._mesh, held_rates
         rate = where(mesh.outer_held & (face == 0), outer_rate, self._rates[face])
         rate = where(mesh.inner_held & (face == mesh.stack.segments), inner_rate, rate)
-        return per_own_area(mesh, face, self.inflow(face) - _outer_capacity(mesh, face) * rate)
+        return per_face_area(mesh, face, self.inflow(face) - _outer_capacity(mesh, face) * rate)
 
 
 def energy(mesh: Mesh, face: Index, inflow_j_m2: Value, temperature: Value) -> Value:
-    return per_own_area(mesh, face, inflow_j_m2 - _outer_capacity(mesh, face) * (temperature - mesh.stack.start(face)))
+    return per_face_area(mesh, face, inflow_j_m2 - _outer_capacity(mesh, face) * (temperature - mesh.stack.start(face)))
 
 
 def energy_probes(mesh: Mesh) -> list[int]:

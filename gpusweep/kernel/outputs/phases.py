@@ -28,9 +28,9 @@ class Phases:
             for _ in when(stack.melts(segment)):
                 coldest, hottest = variable(math.inf), variable(-math.inf)
                 for element, used in self._state.mesh.elements_of(segment):
-                    own = self._state.middle_temperature[element]
-                    coldest.value = where(used, minimum(coldest.value, own), coldest.value)
-                    hottest.value = where(used, maximum(hottest.value, own), hottest.value)
+                    middle = self._state.middle_temperature[element]
+                    coldest.value = where(used, minimum(coldest.value, middle), coldest.value)
+                    hottest.value = where(used, maximum(hottest.value, middle), hottest.value)
                 start, range_k = term.start[segment], term.number(segment, "melting_range_k")
                 stage = where(coldest.value > start + range_k, 2.0, where(hottest.value > start, 1.0, 0.0))
                 change = where(late, absolute(stage - self._last[segment]), 0.0)

@@ -19,8 +19,10 @@ from gpusweep.kernel.stepping.dense_output import DenseOutput, Parabola
 from gpusweep.kernel.stepping.time_grid import Step
 from gpusweep.model.stack.backings import RISES_K
 
-# A flux or an energy counts as uncertain by the share that the band is of this, and a rate by that of the second.
-_FLUX_SWING_K, _RATE_SWING_K = 10.0, 3.0
+# A flux or an energy counts as uncertain by the share that the band is of this.
+_FLUX_SWING_K = 10.0
+# The same for a rate.
+_RATE_SWING_K = 3.0
 # A scattered `from_s` may pass the end of the run. It is held to this share, which float32 can tell from the end.
 _LATEST_START = 1 - 1e-6
 _ONE = Space("place", 1)

@@ -105,8 +105,12 @@ class Crossing:
 
 def past_stoll(step: Step, rise: Parabola) -> Parabola:
     """A calorimeter's rise, less that at which it has stored the heat of the Stoll curve."""
-    times_s = (maximum(own, _STOLL_START_S) for own in (step.start_s, 0.5 * (step.start_s + step.end_s), step.end_s))
-    opening, middle, closing = ((STOLL_J_M2 / CALORIMETER_J_M2_K) * exp(STOLL_POWER * log(own)) for own in times_s)
+    times_s = (
+        maximum(time_s, _STOLL_START_S) for time_s in (step.start_s, 0.5 * (step.start_s + step.end_s), step.end_s)
+    )
+    opening, middle, closing = (
+        (STOLL_J_M2 / CALORIMETER_J_M2_K) * exp(STOLL_POWER * log(time_s)) for time_s in times_s
+    )
     bend = 2.0 * (opening + closing) - 4.0 * middle
     slope = rise.slope - (closing - opening - bend)
     return Parabola(rise.opening - opening, slope, rise.bend - bend, rise.closing - closing)

@@ -10,8 +10,10 @@ from gpusweep.kernel.outputs.rows import probe_rows, wet_rows
 from gpusweep.kernel.stepping.time_grid import Step
 from gpusweep.model.results.columns import FINAL_WATER, layer_of_water
 
-# An amount of water counts as uncertain by this many g/m² for each kelvin of the band, plus this share of itself.
-_GRAMS_A_KELVIN, _SHARE_A_KELVIN = 3.0, 0.03
+# An amount of water counts as uncertain by this many g/m² for each kelvin of the band.
+_GRAMS_A_KELVIN = 3.0
+# This share of the amount comes on top.
+_SHARE_A_KELVIN = 0.03
 # In kg/m². Less is no more than the floor that every node holds.
 _TRACE = 1e-9
 
@@ -53,9 +55,9 @@ class Shares:
                 found.value = where(active, found.value + amount(state.ends, element) + middle, found.value)
                 last.value = where(active, water.passages[element].inner_volume * middle, last.value)
             film = at_face(state, amount, segment + 1) - last.value - inside[segment + 1]
-            own = last.value + film * (water.claim(segment) / (water.claim(segment) + claims[segment + 1]))
-            self.outside[segment + 1] = where(used, own, self.outside[segment])
-            self.of_segment[segment] = where(used, found.value + own, 0.0)
+            with_film = last.value + film * (water.claim(segment) / (water.claim(segment) + claims[segment + 1]))
+            self.outside[segment + 1] = where(used, with_film, self.outside[segment])
+            self.of_segment[segment] = where(used, found.value + with_film, 0.0)
 
 
 def at_face(state: WetState, amount: Amount, face: Index) -> Value:
@@ -84,10 +86,10 @@ class WaterOutputs:
         """Only the end nodes are looked at, since these two serve only for warnings."""
         state = self._state
         for index in loop(0, state.mesh.last + 1):
-            own, temperature = state.ends.vapour[index], state.heat.node[index]
-            holds = step.active & (own.water > _TRACE)
+            moisture, temperature = state.ends.vapour[index], state.heat.node[index]
+            holds = step.active & (moisture.water > _TRACE)
             self._coldest.value = where(holds, minimum(self._coldest.value, temperature), self._coldest.value)
-            is_wet = holds & (own.moist == 0.0)
+            is_wet = holds & (moisture.moist == 0.0)
             self._hottest.value = where(is_wet, maximum(self._hottest.value, temperature), self._hottest.value)
 
     def finish(self) -> None:
@@ -98,8 +100,8 @@ class WaterOutputs:
             if kind.endswith(FINAL_WATER):
                 value = self._sum(grams, layer_of_water(kind))
                 margin = stack.resolution.band_k * (_SHARE_A_KELVIN * absolute(value) + _GRAMS_A_KELVIN)
-                for shift, own in enumerate((value - margin, value, value + margin)):
-                    buffer[row + shift] = maximum(own, 0.0) if shift else own
+                for shift, shifted in enumerate((value - margin, value, value + margin)):
+                    buffer[row + shift] = maximum(shifted, 0.0) if shift else shifted
 
     def _sum(self, grams: Values, layer: int | None) -> Value:
         """Of one layer with the contact behind it, or of all."""

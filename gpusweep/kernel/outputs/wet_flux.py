@@ -10,7 +10,7 @@ from gpusweep.compiler.ops import loop, total, variable, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.blocks import Carried, Pair, chosen
 from gpusweep.kernel.fem.wet_state import WetNodes
-from gpusweep.kernel.outputs.flux import FluxRecovery, per_own_area
+from gpusweep.kernel.outputs.flux import FluxRecovery, per_face_area
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.water import Shares, at_face
 from gpusweep.kernel.physics.boundary import Surroundings
@@ -41,7 +41,7 @@ class WetFluxes:
             lasting.value = where(step.active, flux.value - sudden, lasting.value)
 
     def energy(self, probe: Probe) -> Value:
-        return per_own_area(self._mesh, probe.face, self._energy[self._probes.index(probe)].value)
+        return per_face_area(self._mesh, probe.face, self._energy[self._probes.index(probe)].value)
 
     def _sudden(self, surroundings: Surroundings) -> list[Value]:
         """By probe, a flux that jumps with the surroundings as the true one does."""
@@ -52,10 +52,10 @@ class WetFluxes:
             vapour = self._stepper.system.face(side, surroundings[side], Linearised(0.0, 0.0)).load
             latent.append(self._as_heat(vapour, index))
         return [
-            recovery.flux(own.face, [0.0, 0.0])
-            + where(own.face == 0, latent[0], 0.0)
-            - where(own.face == mesh.stack.segments, per_own_area(mesh, own.face, latent[1]), 0.0)
-            for own in self._probes
+            recovery.flux(probe.face, [0.0, 0.0])
+            + where(probe.face == 0, latent[0], 0.0)
+            - where(probe.face == mesh.stack.segments, per_face_area(mesh, probe.face, latent[1]), 0.0)
+            for probe in self._probes
         ]
 
     def _liquid_j_kg(self, index: Index) -> Value:
@@ -80,7 +80,7 @@ class WetFluxes:
             outside = mesh.loads.outside.capacity[node] + LIQUID_HEAT * water.outside[probe.face]
             arriving = self._as_heat(self._arriving(probe.face, surroundings, per_s), node)
             heat = arriving - outside / capacity * self._as_heat(stored, node)
-            flux.value = where(active, per_own_area(mesh, probe.face, heat), flux.value)
+            flux.value = where(active, per_face_area(mesh, probe.face, heat), flux.value)
             energy.value = where(active, weight_s * heat + energy.value, energy.value)
 
     def _arriving(self, face: Index, surroundings: Surroundings, per_s: Value) -> Pair:

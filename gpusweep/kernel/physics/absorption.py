@@ -108,5 +108,5 @@ class Absorption(ElementTerm):
         self._inner_half[element] = entering * (4.0 * first - zeroth)
 
     def heat(self, segment: Index, element: Index, at: Nodes[Value], surroundings: Surroundings) -> Nodes[Value]:
-        outer, inner = (surroundings.outer.flux * own[element] for own in (self._outer_half, self._inner_half))
+        outer, inner = (surroundings.outer.flux * half[element] for half in (self._outer_half, self._inner_half))
         return Nodes(-outer, outer - inner, inner)

@@ -22,30 +22,42 @@ from gpusweep.model.values import extent
 from gpusweep.model.vapour import USUAL_HUMIDITY, saturation_pa, surroundings_pa
 
 ATMOSPHERE_PA = 101_325.0
-# In J/kg: the enthalpy of vapour at 0 °C, over that of liquid. In J/(kg·K): the specific heats of both.
-VAPOUR_AT_0_C, LIQUID_HEAT, VAPOUR_HEAT = 2.501e6, 4186.0, 1860.0
+# In J/kg: the enthalpy of vapour at 0 °C, over that of liquid.
+VAPOUR_AT_0_C = 2.501e6
+# In J/(kg·K): the specific heat of liquid water.
+LIQUID_HEAT = 4186.0
+# That of its vapour.
+VAPOUR_HEAT = 1860.0
 # In W/(m·K) for each kg/m³: water's own conductivity, by its share of the volume.
 CONDUCTIVITY_OF_WATER = 0.6e-3
 # Stefan's potential is infinite at the atmosphere's pressure, so it goes on straight once its slope is this.
 _STEEPEST = 100.0
-_STRAIGHT_PA, _STRAIGHT_POTENTIAL = ATMOSPHERE_PA * (1 - 1 / _STEEPEST), ATMOSPHERE_PA * math.log(_STEEPEST)
+_STRAIGHT_PA = ATMOSPHERE_PA * (1 - 1 / _STEEPEST)
+_STRAIGHT_POTENTIAL = ATMOSPHERE_PA * math.log(_STEEPEST)
 # Below this share of an atmosphere, three terms of a series give it to 1e-8, where float32 would lose far more.
 _SERIES_BELOW = 3e-3
 # Stefan's factor in ISO 11092's test, and in J/kg its product with the latent heat there. With these two, a simulation
 # of that test gives back the Ret that was typed in.
-_PLATE_FACTOR, _PLATE_J_KG = 1.0405, 2.5176e6
+_PLATE_FACTOR = 1.0405
+_PLATE_J_KG = 2.5176e6
 # Lewis's relation, in K/Pa: a film passes this much latent heat for each unit of its coefficient.
 _LEWIS = 0.0165
 # In m²·Pa/W: what stands for no resistance to vapour. A fabric has ten thousand times as much.
 _LEAST_RET = 1e-4
-# In kg/m³ for a porous layer, and in kg/m² for any node. A place that could hold nothing would have no pressure.
-_LEAST_SORPTION, _LEAST_HELD = 1e-4, 1e-13
-# Every layer counts as having this many g/m², and gets at least this share of the elements that all the water would.
-_LEAST_GRAMS, _LEAST_FINENESS = 1.0, 0.12
+# In kg/m³, for a porous layer. A place that could hold nothing would have no pressure.
+_LEAST_SORPTION = 1e-4
+# In kg/m², for any node.
+_LEAST_HELD = 1e-13
+# Every layer counts as having this many g/m².
+_LEAST_GRAMS = 1.0
+# It gets at least this share of the elements that all the water would.
+_LEAST_FINENESS = 0.12
 # The water of a layer on its hot side counts for this much of its own.
 _ARRIVING = 0.4
-# A gap, and then a sealed layer, has so small a claim to the water on its face.
-_GAP_CLAIM, _SEALED_CLAIM = 1e-9, 1e-18
+# A gap has so small a claim to the water on its face.
+_GAP_CLAIM = 1e-9
+# A sealed layer has less still.
+_SEALED_CLAIM = 1e-18
 
 
 def potential_of(pressure_pa: Value) -> Value:
@@ -155,14 +167,14 @@ class Moisture(Term):
         self._outside = array(self.stack.faces)
         self._outside[0] = 0.0
         for segment in loop(0, self.stack.segments):
-            own = self._grams(segment) * self.stack.inputs.segment(segment).share
-            self._outside[segment + 1] = self._outside[segment] + own
+            segment_grams = self._grams(segment) * self.stack.inputs.segment(segment).share
+            self._outside[segment + 1] = self._outside[segment] + segment_grams
         self.all_grams = self._outside[self.stack.segments]
 
     def _grams(self, segment: Index) -> Value:
         """Roughly, all the water that the segment's layer starts with or is fed, in g/m²."""
-        own, hours = self.stack.inputs.segment(segment), self.stack.conditions.duration_s * (1 / 3600)
-        sorbed = own.density * own.thickness_mm * self.number(segment, "regain")
+        given, hours = self.stack.inputs.segment(segment), self.stack.conditions.duration_s * (1 / 3600)
+        sorbed = given.density * given.thickness_mm * self.number(segment, "regain")
         return self.number(segment, "water_g_m2") + hours * self.number(segment, "sweat_g_m2_h") + sorbed + _LEAST_GRAMS
 
     def fineness(self, segment: Index) -> Value:
@@ -209,11 +221,11 @@ class Moisture(Term):
     def add_element(self, element: Index, active: Mask, geometry: ElementGeometry) -> None:
         """Called as the mesh is made."""
         stack, (segment, start, end, volumes) = self.stack, geometry
-        own, holds = stack.inputs.segment(segment), self.number(segment, "holds_water")
-        sorption = holds * own.density * self.number(segment, "regain") * (1.0 / USUAL_HUMIDITY)
+        given, holds = stack.inputs.segment(segment), self.number(segment, "holds_water")
+        sorption = holds * given.density * self.number(segment, "regain") * (1.0 / USUAL_HUMIDITY)
         sorption = sorption + where(self.permeance(segment) > 0.0, _LEAST_SORPTION, 0.0)
         at_start = stack.conditions.initial_humidity * sorption
-        at_start = at_start + where(holds > 0.0, self.number(segment, "water_g_m2") / own.thickness_mm, 0.0)
+        at_start = at_start + where(holds > 0.0, self.number(segment, "water_g_m2") / given.thickness_mm, 0.0)
         # Vapour moves between neighbours, so each node's volume reaches half-way to the next.
         outer, middle = volumes.outer + 0.125 * volumes.middle, 0.75 * volumes.middle
         inner = volumes.inner + 0.125 * volumes.middle
@@ -221,7 +233,7 @@ class Moisture(Term):
         def holding(volume: Value, condenses: Value) -> Holding:
             return Holding(sorption * volume, at_start * volume, holds * volume, condenses)
 
-        is_on_face = where((start == 0.0) & (own.offset == 0.0), 1.0, 0.0)
+        is_on_face = where((start == 0.0) & (given.offset == 0.0), 1.0, 0.0)
         self.nodes[element] = self._gathered.value.joined(holding(outer, holds + is_on_face))
         self.middles[element] = _NOTHING.joined(holding(middle, holds))
         self._gathered.value = chosen(active, _NOTHING.joined(holding(inner, 0.0)), self._gathered.value)
@@ -235,10 +247,10 @@ class Moisture(Term):
 
     def sweat(self, segment: Index) -> Value:
         """In kg/s, at its inner face."""
-        own = self.stack.inputs.segment(segment)
+        given = self.stack.inputs.segment(segment)
         fed = self.number(segment, "sweat_g_m2_h") * (1e-3 / 3600) * self.stack.area(segment + 1)
         # Of a layer that is cut into segments, only the last one ends at its face.
-        return where(own.offset + 1.5 * own.share > 1.0, fed, 0.0)
+        return where(given.offset + 1.5 * given.share > 1.0, fed, 0.0)
 
     def close(self, last: Index) -> None:
         self.nodes[last] = self._gathered.value._replace(condenses=1.0)

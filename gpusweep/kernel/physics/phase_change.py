@@ -12,7 +12,8 @@ from gpusweep.kernel.physics.term import Linearised, Storage
 from gpusweep.model.stack.layers import Ply
 
 _LATENT_HEAT, _SCALE, _SCAN_RATE = (f"phase_change.{key}" for key in ("latent_heat", "scale", "scan_rate_k_min"))
-_START_C, _SPACING_K = "phase_change.melting.start_c", "phase_change.melting.spacing_k"
+_START_C = "phase_change.melting.start_c"
+_SPACING_K = "phase_change.melting.spacing_k"
 
 
 def _latent_heat(ply: Ply) -> float:
@@ -36,20 +37,20 @@ class LatentHeat(Storage):
         # By segment: where melting starts, and the latent heat over the capacity of a middle node.
         self.start, self.latent_k = array(stack.faces), array(stack.faces)
         for segment in loop(0, stack.segments):
-            own = stack.inputs.segment(segment)
+            given = stack.inputs.segment(segment)
             latent_heat = self.number(segment, _LATENT_HEAT) * self.number(segment, _SCALE)
-            latent_heat = latent_heat / self.number(segment, _SCAN_RATE) / own.specific_heat_scale
+            latent_heat = latent_heat / self.number(segment, _SCAN_RATE) / given.specific_heat_scale
             self.start[segment] = self.number(segment, _START_C) - stack.conditions.initial_c
-            self.latent_k[segment] = latent_heat / (MIDDLE_SHARE * own.specific_heat)
+            self.latent_k[segment] = latent_heat / (MIDDLE_SHARE * given.specific_heat)
 
     @classmethod
     def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
         curves = [ply.phase_change and ply.phase_change.melting for ply in layer.plies]
         # Where the materials of a list differ, `VariableSpecificHeat` has a table for each.
-        molten = next((own.molten for own in curves if own), np.zeros(1))
+        molten = next((curve.molten for curve in curves if curve), np.zeros(1))
         return {
             _LATENT_HEAT: layer.number(_LATENT_HEAT, otherwise=_latent_heat),
-            "melting_range_k": layer.by_material([np.ptp(own.temperatures_c) if own else 0.0 for own in curves]),
+            "melting_range_k": layer.by_material([np.ptp(curve.temperatures_c) if curve else 0.0 for curve in curves]),
             "melts": int(any(curves)),
             "first_share": tables.add_constants(molten),
             "pieces": len(molten) - 1,

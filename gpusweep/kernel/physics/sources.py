@@ -22,12 +22,12 @@ class HeatAndPerfusion(VolumeSource):
 
     def bounds(self) -> Bounds:
         """Blood only draws a layer towards its own temperature."""
-        found = [variable(1.0 * own) for own in Bounds()]
+        found = [variable(1.0 * bound) for bound in Bounds()]
         for segment in loop(0, self.stack.segments):
             perfused, blood = self.number(segment, "perfusion.w_m3_k") > 0.0, self._blood(segment)
             heat = self.number(segment, "heat_w_m3")
             drawn = where(perfused, blood, math.inf), where(perfused, blood, -math.inf)
-            own = Bounds(*drawn, absolute(heat) * self.stack.metres(segment), heat, heat)
-            for kept, value in zip(found, own.joined(Bounds(*(x.value for x in found))), strict=True):
+            source = Bounds(*drawn, absolute(heat) * self.stack.metres(segment), heat, heat)
+            for kept, value in zip(found, source.joined(Bounds(*(x.value for x in found))), strict=True):
                 kept.value = value
         return Bounds(*(x.value for x in found))

@@ -47,9 +47,9 @@ def _knots(ply: Ply) -> tuple[Floats, Floats]:
     if ply.phase_change is None:
         return knots, np.zeros(len(knots))
     melting = ply.phase_change.melting
-    own = melting.temperatures_c
-    knots = np.union1d(knots, own) if isinstance(ply.specific_heat, Table) else own
-    return knots, np.interp(knots, own, melting.molten)
+    melting_c = melting.temperatures_c
+    knots = np.union1d(knots, melting_c) if isinstance(ply.specific_heat, Table) else melting_c
+    return knots, np.interp(knots, melting_c, melting.molten)
 
 
 def _pieces(ply: Ply, count: int) -> Floats:

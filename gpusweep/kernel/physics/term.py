@@ -219,10 +219,14 @@ class VolumeSource(ElementTerm):
             kept[element] = volume
 
     def heat(self, segment: Index, element: Index, at: Nodes[Value], surroundings: "Surroundings") -> Nodes[Value]:
-        return Nodes(*(own[element] * self.source(segment, x).value for own, x in zip(self._volumes, at, strict=True)))
+        return Nodes(
+            *(volume[element] * self.source(segment, x).value for volume, x in zip(self._volumes, at, strict=True))
+        )
 
     def sinks(self, segment: Index, element: Index, at: Nodes[Value]) -> Nodes[Value]:
-        return Nodes(*(-own[element] * self.source(segment, x).slope for own, x in zip(self._volumes, at, strict=True)))
+        return Nodes(
+            *(-volume[element] * self.source(segment, x).slope for volume, x in zip(self._volumes, at, strict=True))
+        )
 
 
 class LinkFlow(NamedTuple):

@@ -53,12 +53,12 @@ class _Cursor:
 
     def line(self) -> TablePiece:
         """The current piece, in the time of the run."""
-        own = TablePiece(*(take(self._table, column, self._place.value) for column in range(len(TablePiece._fields))))
+        piece = TablePiece(*(take(self._table, column, self._place.value) for column in range(len(TablePiece._fields))))
         scale, period_s = self._timing
         start_s, end_s = (
-            scale * (self._periods.value * period_s + x) for x in (own.start_s, minimum(own.end_s, period_s))
+            scale * (self._periods.value * period_s + x) for x in (piece.start_s, minimum(piece.end_s, period_s))
         )
-        return TablePiece(start_s, end_s, own.value, own.slope / scale)
+        return TablePiece(start_s, end_s, piece.value, piece.slope / scale)
 
     def advance(self, line: TablePiece, moves: Mask) -> None:
         """To the next piece, in the designs for which `moves` holds."""

@@ -110,9 +110,11 @@ class Rkl2:
             kept.heat[node] = heat = weight_s * flow + kept.heat[node]
             return (share * kept.per_capacity[node]) * heat + value
 
-        for own in residual.elements():
-            state.node[own.number] = moved(self._ends, own.number, state.node[own.number], own.node)
-            state.set_middle(own.number, moved(self._middles, own.number, state.middle[own.number], own.middle))
+        for element in residual.elements():
+            state.node[element.number] = moved(self._ends, element.number, state.node[element.number], element.node)
+            state.set_middle(
+                element.number, moved(self._middles, element.number, state.middle[element.number], element.middle)
+            )
         last = self.mesh.last
         state.node[last] = moved(self._ends, last, state.node[last], residual.at_last_node)
 

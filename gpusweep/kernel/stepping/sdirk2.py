@@ -26,10 +26,13 @@ _MOST_ITERATIONS = 30.0
 _LEAST_SHARE = 2.0**-10
 # A stage whose potential falls this many Pa below 0 has run out of water. That is a third of what a room's air holds.
 # Where nothing stores water, halving does not cure it, so it is allowed in a part no larger than this share.
-_DEEPEST_DEFICIT_PA, _BRIEF_SHARE = 700.0, 2.0**-6
+_DEEPEST_DEFICIT_PA = 700.0
+_BRIEF_SHARE = 2.0**-6
 # Drying ends abruptly, and the error of that grows with the water that a step moves. So a step is cut into up to so
 # many parts, each of which moves at most this much plus this share of all water, times the steps' growth.
-_MOST_PARTS, _MOVED_KG, _MOVED_SHARE = 8.0, 0.008, 0.1
+_MOST_PARTS = 8.0
+_MOVED_KG = 0.008
+_MOVED_SHARE = 0.1
 # An iteration takes about as long as this many of a dry stack, and counts as that many towards the limits on work.
 DRY_PASSES = 8.0
 

@@ -176,9 +176,9 @@ def _cut_at_stops(stack: Stack, row: IntervalRow) -> Iterator[tuple[IntervalRow,
     for _ in repeat_while(lambda: reached_s.value < minimum(row.end_s, stack.conditions.duration_s)):
         start_s, end_s = reached_s.value, row.end_s
         flux_ends: Mask = False
-        for own_s in ends:
-            end_s = where(own_s > start_s, minimum(own_s, end_s), end_s)
-            flux_ends = flux_ends | (own_s == start_s)
+        for stop_s in ends:
+            end_s = where(stop_s > start_s, minimum(stop_s, end_s), end_s)
+            flux_ends = flux_ends | (stop_s == start_s)
         whole = (start_s == row.start_s) & (end_s == row.end_s)
         yield (
             row._replace(start_s=start_s, end_s=end_s, length_s=where(whole, row.length_s, end_s - start_s)),

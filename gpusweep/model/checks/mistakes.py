@@ -20,20 +20,32 @@ from gpusweep.model.time_tables import timing_of
 from gpusweep.model.units import ZERO_C_IN_K, StatedCelsius
 from gpusweep.model.values import Curve, Number, Range, extent
 
-# In kelvin: from a cold day to a hot one, what skin can bear, and the inside of a body.
-_WEATHER_K, _SKIN_K, _BODY_K = (200.0, 335.0), (263.0, 335.0), (305.0, 311.0)
-# Colder than this, in °C, specific heats do fall to a few J/(kg·K). At room temperature the least is about 110.
-_CRYOGENIC_C, _LEAST_SPECIFIC_HEAT = -150.0, 15.0
+# In kelvin, from a cold day to a hot one.
+_WEATHER_K = (200.0, 335.0)
+# In kelvin, what skin can bear.
+_SKIN_K = (263.0, 335.0)
+# In kelvin, the inside of a body.
+_BODY_K = (305.0, 311.0)
+# Colder than this, specific heats do fall to a few J/(kg·K).
+_CRYOGENIC_C = -150.0
+# In J/(kg·K). At room temperature the least is about 110.
+_LEAST_SPECIFIC_HEAT = 15.0
 # Water's evaporation takes 2,260 kJ/kg, and nothing that melts takes as few J/kg.
 _LEAST_LATENT_HEAT = 2500.0
-# In g/cm³: osmium, and the densest that is no metal.
-_DENSEST, _DENSEST_MINERAL = 23.0, 4.0
+# In g/cm³: osmium.
+_DENSEST = 23.0
+# In g/cm³: the densest that is no metal.
+_DENSEST_MINERAL = 4.0
 # In W/(m·K). What conducts better may be a foil, however thin.
 _METALLIC_CONDUCTIVITY = 5.0
 # In kg/m³. What is lighter is a cloth, a foam or a gas, and is never as thin as a film.
 _POROUS = 700.0
-# In mm: the thinnest porous layer, the thinnest film, and a stack too thin to be a garment.
-_THINNEST_POROUS, _THINNEST_FILM, _THIN_STACK = 0.015, 0.005, 0.1
+# In mm. No cloth or foam is thinner.
+_THINNEST_POROUS = 0.015
+# In mm. No film is thinner.
+_THINNEST_FILM = 0.005
+# In mm. A stack that is no thicker is no garment.
+_THIN_STACK = 0.1
 # A series from a file that covers less than this share of the run.
 SHORT_SERIES = 0.8
 # A melting curve has long tails. Its range is taken to end where this share has melted or frozen.
@@ -90,8 +102,8 @@ def _temperature_limits(scenario: Scenario, exposure: Exposure) -> dict[str, Lim
     """Those at the watched place."""
     elsewhere = outputs_of(scenario).keys() - exposure.places[0].columns.values()
     return {
-        column: own
-        for column, own in limits_of(scenario).items()
+        column: limit
+        for column, limit in limits_of(scenario).items()
         if unit_of(column) == "°C" and column not in elsewhere
     }
 
@@ -206,7 +218,7 @@ def _properties(exposure: Exposure) -> Iterator[str]:
 def _melting(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
     starts = {ply.name: _starts(ply) or {exposure.path("initial_c"): exposure.initial_c} for ply in exposure.plies}
     blood = [ply.perfusion.blood_c for ply in exposure.plies if ply.perfusion]
-    drivers = [*_surroundings(exposure).values(), *blood, *(x for own in starts.values() for x in own.values())]
+    drivers = [*_surroundings(exposure).values(), *blood, *(x for by_path in starts.values() for x in by_path.values())]
     coldest = min(_span(x)[0] for x in drivers) if min(_heat_put_in(exposure)) >= 0 else -math.inf
     hottest = max(_span(x)[1] for x in drivers) if max(_heat_put_in(exposure)) <= 0 else math.inf
     watch = exposure.places[0].watch
@@ -215,11 +227,11 @@ def _melting(scenario: Scenario, exposure: Exposure) -> Iterator[str]:
     for layer in _plies(exposure):
         if layer.phase_change is None:
             continue
-        own = starts[layer.name]
-        coldest_start, hottest_start = extent(tuple(end for value in own.values() for end in extent(value)))
+        layer_starts = starts[layer.name]
+        coldest_start, hottest_start = extent(tuple(end for value in layer_starts.values() for end in extent(value)))
         melting = layer.phase_change.melting
         solid_c, molten_c = np.interp([1 - _NEARLY_ALL, _NEARLY_ALL], melting.molten, melting.temperatures_c)
-        start = f"{next(iter(own))} is {_shown((coldest_start, hottest_start))}"
+        start = f"{next(iter(layer_starts))} is {_shown((coldest_start, hottest_start))}"
         facts = f"it melts from {solid_c:.3g} to {molten_c:.3g} °C, and {start}"
         only_warms = coldest >= molten_c or (against_heat and not against_cold)
         only_cools = hottest <= solid_c or (against_cold and not against_heat)

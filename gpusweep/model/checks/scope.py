@@ -41,11 +41,11 @@ def is_fire(exposure: Exposure) -> bool:
 
 def stoll_columns(scenario: Scenario) -> list[str]:
     """Those that a reader should care about: the ones that the scenario uses, or else those of its fires."""
-    outputs = {name: own for name, own in outputs_of(scenario).items() if own.kind == "stoll_s"}
+    outputs = {name: output for name, output in outputs_of(scenario).items() if output.kind == "stoll_s"}
     used = {*deciding_columns(scenario), *(x for name in scenario.derived for x in sources_of(scenario, name))}
     asks_nothing = not used & outputs_of(scenario).keys()
     return [x for x in outputs if x in used] or [
-        x for x, own in outputs.items() if asks_nothing or is_fire(own.exposure)
+        x for x, output in outputs.items() if asks_nothing or is_fire(output.exposure)
     ]
 
 
@@ -86,22 +86,22 @@ def _unbounded(scenario: Scenario) -> Iterator[str]:
 
 
 def _start_c(exposure: Exposure, layer: int, side: str) -> object:
-    own = exposure.plies[layer].initial_c
-    if isinstance(own, Profile):
-        return getattr(own, side)
-    return exposure.initial_c if own is None else own
+    start = exposure.plies[layer].initial_c
+    if isinstance(start, Profile):
+        return getattr(start, side)
+    return exposure.initial_c if start is None else start
 
 
 def _starts_with_a_jump(exposure: Exposure, place: Place, kind: str) -> bool:
     """In the instant after a jump a face warms infinitely fast. Unless something resists, its flux is infinite too."""
     side, other_side = SIDES if place.before else SIDES[::-1]
-    own_c, neighbour = _start_c(exposure, place.layer, side), place.layer + (-1 if place.before else 1)
+    start_c, neighbour = _start_c(exposure, place.layer, side), place.layer + (-1 if place.before else 1)
     if 0 <= neighbour < len(exposure.layers):
-        differs, flux = own_c != _start_c(exposure, neighbour, other_side), False
+        differs, flux = start_c != _start_c(exposure, neighbour, other_side), False
         touches = exposure.plies[min(place.layer, neighbour)].contact_resistance == 0
     else:
         face = exposure.face(side)
         ambient_c, *fluxes = (x.y[0] if isinstance(x, Curve) else x for x in (face.temperature_c, *face.fluxes))
         flux = any(fluxes)
-        differs, touches = bool(face.h or face.emissivity) and ambient_c != own_c, face.h == "fixed"
+        differs, touches = bool(face.h or face.emissivity) and ambient_c != start_c, face.h == "fixed"
     return bool(differs or flux) if kind == "peak_rate_k_s" else differs and touches

@@ -34,8 +34,8 @@ def transfers(scenario: Scenario) -> Iterator[str]:
     moved = []
     for path, specimens in scenario._fitted_on.items():
         present = (Specimen.of(ply) for _, _, ply in _plies_with(exposures_of(scenario), path))
-        if others := dict.fromkeys(str(own) for own in present if not any(map(own.is_like, specimens))):
-            fitted = listed([str(own) for own in specimens])
+        if others := dict.fromkeys(str(specimen) for specimen in present if not any(map(specimen.is_like, specimens))):
+            fitted = listed([str(specimen) for specimen in specimens])
             moved.append(f"{path} was fitted on {fitted}, and is applied to {listed(list(others))}")
     if moved:
         yield f"{'; '.join(moved)}. A fit says nothing about another material. Keep to the one that was measured."

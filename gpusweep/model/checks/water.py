@@ -15,7 +15,7 @@ from gpusweep.model.values import Range, extent
 def check_water(exposure: Exposure) -> None:
     if not exposure.wet:
         return
-    plies = [ply for own in exposure.layers for ply in own]
+    plies = [ply for layer in exposure.layers for ply in layer]
     require_ret(
         (ply for ply in plies if ply.counted),
         f"the wet case {exposure.name} needs" if exposure.name else "a wet case needs",
@@ -52,7 +52,9 @@ def check_water_columns(exposures: Iterable[Exposure]) -> None:
     places = [(exposure, place) for exposure in exposures for place in exposure.places]
     known = {column.removeprefix(exposure.prefix) for exposure, place in places for column in place.columns.values()}
     for exposure, place in places:
-        for column in (own for own in place.watch.columns if own.endswith(FINAL_WATER) and own not in known):
+        for column in (
+            listed for listed in place.watch.columns if listed.endswith(FINAL_WATER) and listed not in known
+        ):
             possible = [f"{ply.name}.{FINAL_WATER}" for ply in exposure.plies[: exposure.listed]]
             fix = suggest(column, possible) if FINAL_WATER in known else "No case is wet. Give a layer water_g_m2."
             raise KeyInputError(f"{place.paths}.columns", f"there is no column '{column}'. {fix}")

@@ -50,7 +50,9 @@ COLUMN_SWITCHES = {
 ON_DEMAND = ("burn_s", "peak_flux_w_m2", "final_flux_w_m2", "energy_j_m2", "peak_rate_k_s")
 # A wet case has this for its whole stack, and on demand for each layer.
 FINAL_WATER = "final_water_g_m2"
-RESISTANCE, RET, THL = "resistance_m2_k_w", "ret_m2_pa_w", "thl_w_m2"
+RESISTANCE = "resistance_m2_k_w"
+RET = "ret_m2_pa_w"
+THL = "thl_w_m2"
 STATIC = ("thickness_mm", "mass_kg", "price")
 # By the column for an area, that for a whole sphere or a metre of a cylinder.
 WHOLE = {"mass_kg": "whole_mass_kg", "price": "whole_price"}

@@ -13,10 +13,12 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError
 
 # Far more than a readable formula has, and far less than Python's own limit on recursion.
-MOST_CHARACTERS, MOST_DEPTH = 1000, 100
+MOST_CHARACTERS = 1000
+MOST_DEPTH = 100
 
 _OPERATORS = {ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide", ast.Pow: "power"}
-_OF_SEVERAL, _OF_ONE = ("min", "max"), ("abs", "sqrt", "exp", "log")
+_OF_SEVERAL = ("min", "max")
+_OF_ONE = ("abs", "sqrt", "exp", "log")
 _ALLOWED = "Use columns, paths, numbers, + - * / **, brackets, and min, max, abs, sqrt, exp and log."
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NAME = r"(?:`[^`]+`|[^\W\d]\w*)(?:\.(?:`[^`]+`|\w+))*"
@@ -81,7 +83,7 @@ def in_order(derived: Mapping[str, Mapping[str, float] | str]) -> dict[str, Deri
         name: Derived(name, parse(given) if isinstance(given, str) else _weighted_sum(given), isinstance(given, str))
         for name, given in derived.items()
     }
-    used = {name: list(names_in(own.expression)) for name, own in found.items()}
+    used = {name: list(names_in(column.expression)) for name, column in found.items()}
     try:
         order = list(TopologicalSorter(used).static_order())
     except CycleError as error:
@@ -162,7 +164,7 @@ class _TreeReader(NamedTuple):
                 return Operation(_OPERATORS[type(operator)], operands)
             case ast.Call(ast.Name() as function, arguments, []):
                 name = self._function(function, len(arguments))
-                return Operation(name, tuple(self.expression(own, depth + 1) for own in arguments))
+                return Operation(name, tuple(self.expression(argument, depth + 1) for argument in arguments))
             case ast.Attribute() | ast.Call(ast.Attribute()):
                 raise self._mistake(node, "is no column or path. Write a path without spaces round its dots.")
             case ast.Tuple([_, *_]):

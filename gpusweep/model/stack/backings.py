@@ -17,12 +17,15 @@ STOLL_POWER = 0.2901
 STOLL_RANGE_S = (1.0, 30.0)
 RISES_K = {"rise_12_s": 12.0, "rise_24_s": 24.0}
 
-_SKIN_SURFACE_C, _SKIN_BACK_C = 32.5, 33.5
+_SKIN_SURFACE_C = 32.5
+_SKIN_BACK_C = 33.5
 # Thickness in mm, conductivity, and heat capacity in J/(m³·K).
 _SKIN = {"epidermis": (0.075, 0.628, 4.40e6), "dermis": (1.125, 0.582, 4.184e6), "subcutaneous": (3.885, 0.293, 2.60e6)}
 # Only the product of density and specific heat is known, and the skin is not weighed.
 _SKIN_DENSITY = 1000.0
-_COPPER_MM, _COPPER_DENSITY, _COPPER_CONDUCTIVITY = 1.6, 8950.0, 390.0
+_COPPER_MM = 1.6
+_COPPER_DENSITY = 8950.0
+_COPPER_CONDUCTIVITY = 390.0
 
 
 class Depth(NamedTuple):
@@ -42,7 +45,7 @@ class Backing(NamedTuple):
 
 
 def _skin() -> Backing:
-    whole_mm, depth_mm, plies = sum(own[0] for own in _SKIN.values()), 0.0, []
+    whole_mm, depth_mm, plies = sum(tissue[0] for tissue in _SKIN.values()), 0.0, []
 
     def start_c(at_mm: float) -> float:
         return round(_SKIN_SURFACE_C + (_SKIN_BACK_C - _SKIN_SURFACE_C) * at_mm / whole_mm, 12)

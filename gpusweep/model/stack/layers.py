@@ -182,9 +182,9 @@ class Layer(TermKeys):
     @model_validator(mode="after")
     def _check_complete(self) -> Self:
         for key in REQUIRED if self.material is None and self.like is None else ():
-            if (own := getattr(self, key)) is None:
+            if (value := getattr(self, key)) is None:
                 raise KeyInputError(key, "this key is required. Add it, or name a material.")
-            if only_scales(own):
+            if only_scales(value):
                 raise KeyInputError(f"{key}.table", "this key is required. Add rows of [°C, value].")
         return self
 

@@ -18,7 +18,7 @@ from gpusweep.model.values import Curve, Number, extent
 _TOGETHER = (PRICES, ("ret", "ret_per_mm"))
 
 
-def materials_named(layer: Layer, own: Mapping[str, Material]) -> dict[str, Material]:
+def materials_named(layer: Layer, in_scenario: Mapping[str, Material]) -> dict[str, Material]:
     """Those that a layer names, and all that it or they are like: from the scenario's `own`, or else the library's."""
     names = (layer.material,) if isinstance(layer.material, str) else layer.material or ()
     wanted = [(f"{layer.name}.material", name) for name in names] + [(f"{layer.name}.like", layer.like)]
@@ -28,10 +28,10 @@ def materials_named(layer: Layer, own: Mapping[str, Material]) -> dict[str, Mate
         while name is not None:
             if name in chain:
                 raise KeyInputError(key, f"materials are like each other in a circle: {' -> '.join([*chain, name])}.")
-            if name not in own and name not in library():
-                raise KeyInputError(key, f"unknown material '{name}'. {suggest(name, [*own, *library()])}")
+            if name not in in_scenario and name not in library():
+                raise KeyInputError(key, f"unknown material '{name}'. {suggest(name, [*in_scenario, *library()])}")
             chain.append(name)
-            found[name] = own[name] if name in own else library()[name]
+            found[name] = in_scenario[name] if name in in_scenario else library()[name]
             # One that is like its own name is like the library's material of that name.
             key, name = f"materials.{name}.like", None if _shadows(name, found[name]) else found[name].like
     return found
@@ -90,14 +90,16 @@ def _with_loans(values: dict[str, Any], materials: Mapping[str, Material], name:
         if values.keys() & keys:
             lent = {key: x for key, x in lent.items() if key not in keys}
     found = lent | values | {"extra": {**lent.get("extra", {}), **values.get("extra", {})}}
-    if (own := values.get("conductivity")) is None:
+    if (measured := values.get("conductivity")) is None:
         return found
     found["room_conductivity"] = None
-    if varies(lent.get("conductivity")) and not isinstance(own, Table):
-        found["conductivity"] = Table(table=_through(lent["conductivity"].curve, ROOM_C, extent(own)[0]))
-        found["room_conductivity"] = own
-    elif varies(lent.get("conductivity")) and len(own.curve.rows) == 1:
-        found["conductivity"] = Table(table=_through(lent["conductivity"].curve, *own.curve.rows[0]), scale=own.scale)
+    if varies(lent.get("conductivity")) and not isinstance(measured, Table):
+        found["conductivity"] = Table(table=_through(lent["conductivity"].curve, ROOM_C, extent(measured)[0]))
+        found["room_conductivity"] = measured
+    elif varies(lent.get("conductivity")) and len(measured.curve.rows) == 1:
+        found["conductivity"] = Table(
+            table=_through(lent["conductivity"].curve, *measured.curve.rows[0]), scale=measured.scale
+        )
     return found
 
 
@@ -143,7 +145,7 @@ def pressed(ply: Ply) -> Ply:
     """The ply of one design, as it is simulated."""
     if ply.compressed_to is None:
         return ply
-    left, thickness_mm, density = (extent(own)[0] for own in (ply.compressed_to, ply.thickness_mm, ply.density))
+    left, thickness_mm, density = (extent(number)[0] for number in (ply.compressed_to, ply.thickness_mm, ply.density))
     return ply.model_copy(
         update={"thickness_mm": thickness_mm * left, "density": density / left, "compressed_to": None}
     )

@@ -39,8 +39,8 @@ class Specimen(NamedTuple):
 
 
 def _at_room_temperature(ply: Ply, key: str) -> float:
-    own = getattr(ply, key)
-    return float(np.interp(ROOM_C, own.curve.x, own.curve.y)) if isinstance(own, Table) else extent(own)[0]
+    value = getattr(ply, key)
+    return float(np.interp(ROOM_C, value.curve.x, value.curve.y)) if isinstance(value, Table) else extent(value)[0]
 
 
 class FittedValues(dict[str, Any]):

@@ -55,7 +55,7 @@ def _without_comments(lines: list[str]) -> tuple[list[str], list[str]]:
         only_units = re.fullmatch(r"[#\s,;]*(([(\[][^\s,;]*|-)[\s,;]*)+", lines[above[-1]])
         for index in above[-2:] if only_units else above[-1:]:
             kept[index] = re.sub(r"#", " ", lines[index], count=2) if "#" in lines[index] else ""
-    return kept, [line.lstrip(" #") for line, own in zip(lines, kept, strict=True) if line and not own]
+    return kept, [line.lstrip(" #") for line, remaining in zip(lines, kept, strict=True) if line and not remaining]
 
 
 def _delimiter(lines: list[str]) -> str:

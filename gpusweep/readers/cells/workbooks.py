@@ -10,7 +10,8 @@ from gpusweep.errors import InputError
 from gpusweep.readers.cells.sheets import Sheet, filled_rows
 from gpusweep.readers.values import numbers as cells
 
-ZIP_MARK, OLD_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP_MARK = b"PK\x03\x04"
+OLD_MARK = b"\xd0\xcf\x11\xe0"
 
 # A small file can unpack to any size.
 _MOST_UNZIPPED_BYTES = 60_000_000
@@ -55,7 +56,7 @@ def _require_compact(sheet: bytes) -> None:
     if not re.search(rb'<c r="[A-Z]{2}', sheet):
         return
     filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', sheet)
-    letters = max((own for own, _ in filled), key=lambda own: (len(own), own), default=b"A")
+    letters = max((column for column, _ in filled), key=lambda column: (len(column), column), default=b"A")
     width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
     if filled and width * int(filled[-1][1]) > _MOST_CELLS:
         corner = f"column {letters.decode()} and row {filled[-1][1].decode()}"

@@ -59,8 +59,8 @@ class Block:
     @cached_property
     def decimal_mark(self) -> str | None:
         """A preamble is often written the other way, and so counts only if the readings do not tell."""
-        own = (self.sheet.cell(row, column) for row in self.rows for column in self.headers)
-        mark = cells.decimal_mark((cell for cell in own if isinstance(cell, str)), "")
+        readings = (self.sheet.cell(row, column) for row in self.rows for column in self.headers)
+        mark = cells.decimal_mark((cell for cell in readings if isinstance(cell, str)), "")
         return mark or self.sheet.decimal_mark
 
     def holding(self, role: Role, besides: int | None = None) -> list[int]:

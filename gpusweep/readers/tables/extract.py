@@ -51,7 +51,7 @@ class Extract:
 
     def _choose_rows(self, columns: list[int]) -> tuple[Indices, Indices]:
         """Also each row's count of time steps: a missing value still takes its own."""
-        readings, missing, mistyped = (np.array(own) for own in zip(*map(self._kinds, columns), strict=True))
+        readings, missing, mistyped = (np.array(kinds) for kinds in zip(*map(self._kinds, columns), strict=True))
         data = (readings | mistyped).any(axis=0)
         # What follows the last row of numbers is a footer, such as a mean.
         complete = np.flatnonzero(readings.any(axis=0) & (readings | mistyped).all(axis=0))
@@ -89,7 +89,9 @@ class Extract:
         unit = role.unit_of(header, fix) or preamble.stated_unit(role, preamble.lines_before(block), fix) or evident
         if unit is None:
             others = [
-                f"({x.symbol})" for own in block.headers.values() if role_of(own) is role and (x := role.unit_in(own))
+                f"({x.symbol})"
+                for other in block.headers.values()
+                if role_of(other) is role and (x := role.unit_in(other))
             ]
             preamble.require_no_other_unit(role, label, [*self.words, *others], fix)
         self._require_one_unit(column, role, unit)

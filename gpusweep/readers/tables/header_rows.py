@@ -114,11 +114,11 @@ def _completes(row: Headers, below: Headers) -> bool:
         return False
     adds = False
     for column, text in row.items():
-        own, theirs = _roles(text), _roles(below[column])
-        if own and theirs and not own & theirs:
+        roles, theirs = _roles(text), _roles(below[column])
+        if roles and theirs and not roles & theirs:
             return False
         unnamed = not unbracketed(below[column]) or (is_unit(below[column]) and _is_full(row))
-        adds |= bool(text) and (unnamed or bool(own - theirs) or (_has_unit(text) and not _has_unit(below[column])))
+        adds |= bool(text) and (unnamed or bool(roles - theirs) or (_has_unit(text) and not _has_unit(below[column])))
     return adds
 
 

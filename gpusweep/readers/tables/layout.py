@@ -32,7 +32,7 @@ def find_blocks(sheet: Sheet, choices: Choices | None = None) -> list[Block]:
         return [block] if (block := _block(sheet, known or Format())) else []
     # What the top of the file says, such as a unit, holds for every table.
     remarks = preamble.lines_before(parts[0])
-    return [parts[0], *(replace(own, sheet=replace(own.sheet, remarks=remarks)) for own in parts[1:])]
+    return [parts[0], *(replace(later, sheet=replace(later.sheet, remarks=remarks)) for later in parts[1:])]
 
 
 def _with_times(sheet: Sheet, time_format: str) -> Sheet:
@@ -51,13 +51,15 @@ def _parts(sheet: Sheet) -> list[Sheet]:
     top, starts = list(islice(sheet.rows, TOP_ROWS)), [0]
     read = [_read_columns(sheet, row) for row in top]
     last_data = None
-    for index, own in enumerate(read):
-        if len(own) < 2:
+    for index, columns in enumerate(read):
+        if len(columns) < 2:
             continue
         if last_data is not None and last_data + 1 < index:
             earlier = {sheet.rows[row] for row in top[starts[-1] : last_data]}
-            headers = [sheet.rows[row] for row in top[last_data + 1 : index] if _is_header(sheet.rows[row], len(own))]
-            is_other = own != read[last_data] or any(_names_a_quantity(header) for header in headers)
+            headers = [
+                sheet.rows[row] for row in top[last_data + 1 : index] if _is_header(sheet.rows[row], len(columns))
+            ]
+            is_other = columns != read[last_data] or any(_names_a_quantity(header) for header in headers)
             if headers and is_other and not earlier.issuperset(headers[-1:]):
                 starts.append(last_data + 1)
         last_data = index
@@ -84,15 +86,15 @@ def _pointed_at(sheet: Sheet, header_row: int | None, rows: tuple[int, int] | No
     first, last = rows or (header_row or 0, None)
     # Readings outside the table go, and words stay: they may be its header, or give its units.
     kept = {
-        row: own
-        for row, own in sheet.rows.items()
+        row: cells_given
+        for row, cells_given in sheet.rows.items()
         if (last is None or row <= last) and (row >= first or row == header_row or len(_read_columns(sheet, row)) < 2)
     }
     sheet = replace(sheet, rows=kept)
     if rows is None:
-        below = replace(sheet, rows={row: own for row, own in kept.items() if row >= first})
+        below = replace(sheet, rows={row: cells_given for row, cells_given in kept.items() if row >= first})
         part = _parts(below)[0]
-        sheet = replace(part, rows={row: own for row, own in kept.items() if row < first} | part.rows)
+        sheet = replace(part, rows={row: cells_given for row, cells_given in kept.items() if row < first} | part.rows)
     known = (format_of(sheet) or Format())._replace(last_header_row=max(first - 1, header_row or 0))
     return [block] if (block := _block(sheet, known, header_row)) else []
 
@@ -106,7 +108,7 @@ def _block(sheet: Sheet, known: Format, header_row: int | None = None) -> Block 
         start = next((index for index, row in enumerate(top) if row > known.last_header_row and read[index]), None)
     if start is None or not any(read[start:]):
         return None
-    counts = Counter(column for own in read[start:] for column in own)
+    counts = Counter(column for filled in read[start:] for column in filled)
     enough = max(2, min(max(counts.values()) / 2, _ENOUGH_READINGS))
     columns = sorted(column for column, count in counts.items() if count >= enough)
     if not columns:
@@ -131,10 +133,10 @@ def _with_mistyped_rows(sheet: Sheet, top: list[int], columns: list[int], start:
 
     def readings(index: int) -> list[bool]:
         """Empty unless the row is full, and no header."""
-        own = [sheet.cell(top[index], column) for column in columns] if index >= 0 else [None]
-        named = any(isinstance(cell, str) and TIME.named_in(cell) for cell in own)
-        full = None not in own and len(own) > 1 and not is_calibration(sheet.rows[top[index]])
-        return [is_reading(cell) for cell in own] if full and not named else []
+        row_cells = [sheet.cell(top[index], column) for column in columns] if index >= 0 else [None]
+        named = any(isinstance(cell, str) and TIME.named_in(cell) for cell in row_cells)
+        full = None not in row_cells and len(row_cells) > 1 and not is_calibration(sheet.rows[top[index]])
+        return [is_reading(cell) for cell in row_cells] if full and not named else []
 
     def names_time(index: int) -> bool:
         return index >= 0 and TIME.named_in(str(sheet.cell(top[index], columns[0])))
@@ -146,14 +148,14 @@ def _with_mistyped_rows(sheet: Sheet, top: list[int], columns: list[int], start:
 
 def _first_row(sheet: Sheet, top: list[int], read: list[frozenset[int]]) -> int | None:
     """The start of the first run of rows that are laid out like most readings. A preamble may have numbers too."""
-    layouts = Counter(own for own in reversed(read) if own)
+    layouts = Counter(columns for columns in reversed(read) if columns)
     if not layouts:
         return None
-    usual = max(layouts, key=lambda own: (layouts[own] > 1, layouts[own] * len(own)))
+    usual = max(layouts, key=lambda columns: (layouts[columns] > 1, layouts[columns] * len(columns)))
 
     def words(index: int) -> list[str]:
-        own = {column: sheet.cell(top[index], column) for column in usual - read[index]}
-        return [str(cell) for cell in own.values() if not cells.is_missing(cell)]
+        unread = {column: sheet.cell(top[index], column) for column in usual - read[index]}
+        return [str(cell) for cell in unread.values() if not cells.is_missing(cell)]
 
     def is_data(index: int) -> bool:
         return len(usual & read[index]) > len(words(index)) and not any(map(TIME.named_in, words(index)))

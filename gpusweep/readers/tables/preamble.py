@@ -32,8 +32,8 @@ def lines_before(block: Block) -> list[str]:
     """Without the rows of the header itself."""
     sheet, headers = block.sheet, " ".join(block.headers.values())
     rows = [sheet.rows[row] for row in block.preamble]
-    own = [row for row in rows if not all(str(cell) in headers for cell in row if cell is not None)]
-    return [*map(_line, own), *filter(None, map(cells.tidy, sheet.remarks))]
+    outside = [row for row in rows if not all(str(cell) in headers for cell in row if cell is not None)]
+    return [*map(_line, outside), *filter(None, map(cells.tidy, sheet.remarks))]
 
 
 def worded_lines(sheets: Iterable[Sheet]) -> list[str]:

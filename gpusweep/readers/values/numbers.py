@@ -76,10 +76,10 @@ def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
     marks: set[str] = set()
     for text in texts:
         if is_number(text) and not _EITHER_WAY.fullmatch(text):
-            own = re.findall(r"[.,]", text)
+            used = re.findall(r"[.,]", text)
             # A mark that repeats, with no other behind it, parts thousands.
-            if len(own) == 1 or len(set(own)) == 2:
-                marks.add(own[-1])
+            if len(used) == 1 or len(set(used)) == 2:
+                marks.add(used[-1])
     if len(marks) == 2:
         return "both"
     if marks:

@@ -20,12 +20,16 @@ _LEAST_CODE_OF_ANYTHING = 6999.0
 _NEGATIVE_CODES = (-127.0, -196.6, -99.0, -99.9, -99.99)
 # A bench meter writes 9.9e37 when it is out of range.
 _OVERLOAD = 1e30
-# A one-wire probe reads this, in °C, for one row after a loss of power.
-_RESET_C, _RESET_JUMP = 85.0, 30.0
+# A one-wire probe reads this for one row after a loss of power.
+_RESET_C = 85.0
+# In K. A real reading has neighbours that are nearer.
+_RESET_JUMP = 30.0
 # A real reading that happens to be a code has neighbours within this share of itself.
 _NEAR = 0.25
-# From a cold room to a warm body, in kelvin, and the range of skin in °F.
-_ROOM_K, _SKIN_F = (265.0, 320.0), (80.0, 106.0)
+# From a cold room to a warm body.
+_ROOM_K = (265.0, 320.0)
+# The range of skin.
+_SKIN_F = (80.0, 106.0)
 # Colder than this, in kelvin, is a cryogen.
 _CRYOGENIC_K = 200.0
 # No fire reaches this in kW/m², and as W/m² it is a fifth of sunshine.

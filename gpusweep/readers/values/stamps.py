@@ -23,7 +23,8 @@ _DATES = {
 }
 ORDERS = tuple(_DATES)
 _CLOCK = re.compile(r"(?<![\d:])(\d+):([0-5]?\d)(?::([0-6]?\d))?(?:[.,:](\d+))?(?!\d)")
-_AM, _PM = r"a\.? ?m\b\.?|上午|午前|오전|(?:dop|vorm|de)\.", r"p\.? ?m\b\.?|下午|午後|오후|(?:odp|nachm|du)\."
+_AM = r"a\.? ?m\b\.?|上午|午前|오전|(?:dop|vorm|de)\."
+_PM = r"p\.? ?m\b\.?|下午|午後|오후|(?:odp|nachm|du)\."
 _HALF = re.compile(rf"(?i)(?<![a-z])(?:({_AM})|({_PM}))")
 _ZONE = re.compile(r"(?<=@) ?(?:(?:UTC|GMT)? ?([-+])(\d\d?):?(\d\d)?|Z|UTC|([A-Z]{2,3}T))(?!\w)")
 _WEEKDAY = re.compile(r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\(\w\)|星期\w|\w曜日")

@@ -88,7 +88,7 @@ class Role:
         key = "" if re.match(r"\W*/", text) else unit_key(text)
         unit = spellings(self.units).get(key)
         if unit is None and in_brackets:
-            unit = next((own for own in self.units if key in own.in_brackets.split()), None)
+            unit = next((known for known in self.units if key in known.in_brackets.split()), None)
         if unit is None or scale == 1:
             return unit
         return Unit(f"{scale:g} {unit.symbol}", scale * unit.factor, unit.offset)

@@ -15,11 +15,11 @@ def write_comparison_page(path: Path, result: Comparison) -> None:
     designs = [
         {
             "name": name,
-            **design_facts(own, result.designs.loc[name].to_dict()),
+            **design_facts(design, result.designs.loc[name].to_dict()),
             "differences": [(column, finite(x)) for column, x in result.differences.loc[name].to_dict().items()],
-            "stack": [layer._asdict() for layer in stack_of(own)],
+            "stack": [layer._asdict() for layer in stack_of(design)],
         }
-        for name, own in result.scenarios.items()
+        for name, design in result.scenarios.items()
     ]
     first, celsius = next(iter(result.scenarios.values())), histories.to_numpy().T
     times = np.tile(histories.index, (len(celsius), 1))

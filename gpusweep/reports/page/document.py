@@ -45,8 +45,8 @@ def design_facts(scenario: Scenario, row: Mapping[Any, Any]) -> dict[str, Any]:
     return {
         "values": [(name, finite(value)) for name, value in row.items()],
         "margins": [
-            {**{key: finite(x) for key, x in own._asdict().items()}, "spare": finite(own.spare)}
-            for own in margins(scenario, row)
+            {**{key: finite(x) for key, x in margin._asdict().items()}, "spare": finite(margin.spare)}
+            for margin in margins(scenario, row)
         ],
     }
 
@@ -73,7 +73,7 @@ def history_facts(exposure: Exposure, names: Sequence[str], times_s: Floats, cel
         "place": wording.place_name(exposure),
         "time": unit.label,
         "levels": [level for level in (watch.above_c, watch.below_c) if isinstance(level, float)],
-        "curves": [{"name": name, **curve(*own)} for name, *own in zip(names, times_s, celsius, strict=True)],
+        "curves": [{"name": name, **curve(*points)} for name, *points in zip(names, times_s, celsius, strict=True)],
         "surroundings": outside
         and {"name": outside.name, "apart": outside.apart, **curve(outside.times_s, outside.values)},
     }

@@ -18,9 +18,12 @@ from gpusweep.results.margins import worst_for
 
 # Before base64. With the plotting library, the page then stays under 10 MB.
 _ROOM_BYTES = 3_100_000
-_RESULT, _VERDICT = np.dtype(np.float32), np.dtype(np.uint8)
-# If a parameter has more values than the first, each row may bring one of its own, whose text takes about the second.
-_FEW_LABELS, _LABEL_BYTES = 4096, 8
+_RESULT = np.dtype(np.float32)
+_VERDICT = np.dtype(np.uint8)
+# If a parameter has more values, each row may bring one of its own.
+_FEW_LABELS = 4096
+# The text of such a value takes about so many.
+_LABEL_BYTES = 8
 
 
 class Packed(NamedTuple):
@@ -52,9 +55,9 @@ def page_columns(scenario: Scenario) -> list[str]:
 
 def _bytes_a_row(scenario: Scenario, limited: list[Array | None]) -> int:
     """For its verdict, its swept values, and the columns that it cannot do without."""
-    positions = sum(_index_type(len(own)).itemsize for own in scenario.swept.values())
-    labels = sum(_LABEL_BYTES for own in scenario.swept.values() if len(own) > _FEW_LABELS)
-    columns = len(needed_columns(scenario)) + sum(own is not None for own in limited)
+    positions = sum(_index_type(len(sweep)).itemsize for sweep in scenario.swept.values())
+    labels = sum(_LABEL_BYTES for sweep in scenario.swept.values() if len(sweep) > _FEW_LABELS)
+    columns = len(needed_columns(scenario)) + sum(column is not None for column in limited)
     return 1 + positions + labels + _RESULT.itemsize * columns
 
 
@@ -63,7 +66,7 @@ def _as_limited(scenario: Scenario, rows: Rows) -> list[Array | None]:
     found = [
         (worst_for(scenario, rows, bound), column_of(scenario, rows, bound.column)) for bound in bounds_of(scenario)
     ]
-    return [None if np.array_equal(worst, own) else worst for worst, own in found]
+    return [None if np.array_equal(worst, column) else worst for worst, column in found]
 
 
 def pack(scenario: Scenario, rows: Rows, room_bytes: int = _ROOM_BYTES) -> Packed:
@@ -75,7 +78,7 @@ def pack(scenario: Scenario, rows: Rows, room_bytes: int = _ROOM_BYTES) -> Packe
     row_bytes = _bytes_a_row(scenario, limited)
     if total * row_bytes > room_bytes:
         chosen = np.unique(scattered(room_bytes // row_bytes, total))
-        rows, limited = take_rows(rows, chosen), [None if own is None else own[chosen] for own in limited]
+        rows, limited = take_rows(rows, chosen), [None if column is None else column[chosen] for column in limited]
     count, swept = len(rows["feasible"]), {}
     for path, sweep in scenario.swept.items():
         values, positions = np.unique(rows[path], return_inverse=True)
@@ -91,7 +94,7 @@ def pack(scenario: Scenario, rows: Rows, room_bytes: int = _ROOM_BYTES) -> Packe
         "swept": list(swept.items()),
         "columns": [(name, _encoded(column_of(scenario, rows, name), _RESULT)) for name in kept],
         "needed": needed,
-        "limited": [None if own is None else _encoded(own, _RESULT) for own in limited],
+        "limited": [None if column is None else _encoded(column, _RESULT) for column in limited],
         "feasible": _encoded(rows["feasible"], _VERDICT),
     }
     return Packed(data, others[spare:])

@@ -12,7 +12,7 @@ from gpusweep.engine.options import default_tolerance
 from gpusweep.engine.problem import bounds_of
 from gpusweep.engine.ranking import NUMBER, join_rows, take_rows
 from gpusweep.model import builtin
-from gpusweep.model.origins import sought_columns, twin_of
+from gpusweep.model.origins import repeated_by, sought_columns
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, exposures_of, frontier_goals
 from gpusweep.model.values import shown
 from gpusweep.readers.scenario_file import load_scenario
@@ -36,7 +36,8 @@ from gpusweep.results.slices import answer_number, skin_histories
 
 _SCRIPTS = ("designs.js", "charts.js", "page.js")
 # The shares of the page's 10 MB that these may take.
-_FRONTIER_BYTES, _MOST_SCENARIO_CHARACTERS = 200_000, 200_000
+_FRONTIER_BYTES = 200_000
+_MOST_SCENARIO_CHARACTERS = 200_000
 # With the answer's, as many curves as can be told apart.
 _HISTORIES = 4
 
@@ -46,7 +47,7 @@ def _design(scenario: Scenario, row: Any, tightest: Binding | None) -> dict[str,
         "binding": tightest and str(tightest),
         "bindingColumn": tightest and tightest.column,
         "bindingCase": tightest and next(iter(tightest.cases), None),
-        "edges": [own for own in edges(scenario, row).items() if own[0] not in swept_conditions(scenario)],
+        "edges": [edge for edge in edges(scenario, row).items() if edge[0] not in swept_conditions(scenario)],
     }
 
 
@@ -60,8 +61,8 @@ def _histories(result: GridAnswer, answer: Scenario) -> list[dict[str, Any]]:
         *(", ".join(map(shown, values)) for values in swept),
     ]
     return [
-        history_facts(exposure_named(answer, own.name or None), names, *skin_histories(result, own, numbers))
-        for own in exposures_of(result.scenario)
+        history_facts(exposure_named(answer, exposure.name or None), names, *skin_histories(result, exposure, numbers))
+        for exposure in exposures_of(result.scenario)
     ]
 
 
@@ -86,7 +87,7 @@ def _data(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
     names, text = [*packing.page_columns(scenario), *packing.needed_columns(scenario)], portable_text(scenario)
     row, cheaper, answer = answer_row(result), next_cheaper(result), scenario.with_values(answer_row(result))
     best, *goals = (
-        x._replace(column=twin_of(scenario, x.column)) for x in (best_goal(scenario), *frontier_goals(scenario))
+        x._replace(column=repeated_by(scenario, x.column)) for x in (best_goal(scenario), *frontier_goals(scenario))
     )
     asked = {"What was tried": wording.choices_in_words(scenario), **question(scenario)}
     asked |= {"What wins": wording.goals_in_words(scenario) if scenario.swept else []}
@@ -110,7 +111,7 @@ def _data(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
         "extreme": extreme_sought(scenario),
         "per": _per(result, per) if per else None,
         "handful": result.designs <= HANDFUL,
-        "columns": [(x, own | {"swept": x in scenario.swept}) for x, own in column_facts(scenario, names)],
+        "columns": [(x, facts | {"swept": x in scenario.swept}) for x, facts in column_facts(scenario, names)],
         "bounds": [bound._asdict() | {"name": bound.name} for bound in bounds_of(scenario)],
         "best": best._asdict(),
         "goals": [goal._asdict() for goal in goals],

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusweep.model.origins import outputs_of, twin_of
+from gpusweep.model.origins import outputs_of, repeated_by
 from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, limits_of
 from gpusweep.reports.plots import style
@@ -36,8 +36,8 @@ def optimum_figure(result: Optimum) -> Figure:
     space, progress = figure.subplots(1, 2, width_ratios=[3, 2])
     x, y = paths[:2]
     for verdict in (style.FAILING, style.PASSING):
-        own = tried[tried["feasible"] == verdict.passes]
-        across, up = (style.positions(scenario, path, own[path]) for path in (x, y))
+        shown_rows = tried[tried["feasible"] == verdict.passes]
+        across, up = (style.positions(scenario, path, shown_rows[path]) for path in (x, y))
         space.plot(across, up, verdict.marker, ms=2.5, color=verdict.colour, label=verdict.name)
     mark_answer(space, scenario, result.best, result.nearest_miss, x, y)
     style.name_axis(space.xaxis, scenario, x)
@@ -45,7 +45,7 @@ def optimum_figure(result: Optimum) -> Figure:
     space.set_title(f"Not shown: {', '.join(paths[2:])}" if paths[2:] else "", fontsize=8, loc="left", wrap=True)
     style.figure_legend(figure, space.get_legend_handles_labels()[0])
 
-    column, sign = twin_of(scenario, best_goal(scenario).column), best_goal(scenario).sign
+    column, sign = repeated_by(scenario, best_goal(scenario).column), best_goal(scenario).sign
     if column in tried:
         costs = (sign * tried[column]).where(tried["feasible"]).to_numpy()
         so_far = sign * np.fmin.accumulate(costs)

@@ -51,7 +51,7 @@ def simulation_figure(result: Simulation) -> Figure:
     error = "" if misfit is None else f"; RMSE {misfit.rmse_c:.3g} °C against the measurement"
     case = "" if result.case is None else f"; case {result.case} is shown"
     screening = " (a screening estimate)" if exposure.backing else ""
-    extras = [paint for paint, own in ((_damage, result.damage), (_water, result.water)) if len(own)]
+    extras = [paint for paint, table in ((_damage, result.damage), (_water, result.water)) if len(table)]
     figure = style.new_figure(8, 7 + 2 * len(extras), f"{scenario.name} {verdict}{screening}{case}{error}")
     skin, *between, depth = figure.subplots(2 + len(extras), sharex=True)
     unit = TimeUnit.for_run(result.skin.index[-1])
@@ -65,8 +65,8 @@ def simulation_figure(result: Simulation) -> Figure:
 def _histories(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
     name, times = place_name(exposure), result.skin.index / unit.seconds
     colours = dict(zip(exposure.probes, cycle(style.OTHERS)))
-    for probe, own in by_place(result.misfit).items():
-        draw_measured(axes, own, probe, colours.get(probe, style.ORANGE), unit)
+    for probe, misfit in by_place(result.misfit).items():
+        draw_measured(axes, misfit, probe, colours.get(probe, style.ORANGE), unit)
     axes.plot(times, result.skin, color=style.BLUE, linewidth=2, label=name)
     for probe, colour in colours.items():
         axes.plot(times, result.probes[probe], color=colour, label=f" {probe}")

@@ -74,7 +74,7 @@ def profiles_figure(result: Simulation, times_s: Sequence[float] | None = None) 
     axes, depths = figure.subplots(), field.columns.get_level_values("depth_mm")
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(chosen)))
     for time_s, colour, dashes in zip(chosen, colours, cycle(style.DASHES)):
-        profile = [np.interp(time_s, times, own) for own in field.to_numpy().T]
+        profile = [np.interp(time_s, times, temperatures) for temperatures in field.to_numpy().T]
         axes.plot(depths, profile, color=colour, linestyle=dashes, label=f"After {unit.text(time_s)}")
     for depth in face_depths(exposure)[1:-1]:
         axes.axvline(depth, color=style.GREY, linewidth=0.6)

@@ -16,10 +16,14 @@ from gpusweep.reports.plots.curves import by_place, draw_measured
 from gpusweep.reports.wording import TimeUnit
 from gpusweep.studies.calibrate.study import Calibration
 
-# More cases than this side by side, or more parameters against each other, are too small to read.
-_CASES_ACROSS, _MOST_PARAMETERS = 3, 8
-# More dots only hide each other, and samples that span a larger ratio get a logarithmic axis.
-_MOST_DOTS, _WIDE = 2000, 10.0
+# More cases side by side are too small to read.
+_CASES_ACROSS = 3
+# So are more parameters against each other.
+_MOST_PARAMETERS = 8
+# More dots only hide each other.
+_MOST_DOTS = 2000
+# Samples that span a larger ratio get a logarithmic axis.
+_WIDE = 10.0
 _BINS = 40
 
 
@@ -38,11 +42,11 @@ def calibration_figure(result: Calibration) -> Figure:
 
 def _fit(curve: Axes, residuals: Axes, case: str, misfit: Misfit) -> None:
     unit = TimeUnit.for_run(misfit.data.times_s[-1])
-    for (name, own), colour in zip(by_place(misfit).items(), cycle([style.BLUE, *style.OTHERS])):
-        times = own.data.times_s / unit.seconds
-        draw_measured(curve, own, name, colour if misfit.probes else style.ORANGE, unit)
-        curve.plot(times, own.simulated_c, color=colour, label=f"Fit, RMSE {own.rmse_c:.3g} °C")
-        residuals.plot(times, own.residuals_c, ".", ms=2 if own.points > 500 else 5, color=colour)
+    for (name, part), colour in zip(by_place(misfit).items(), cycle([style.BLUE, *style.OTHERS])):
+        times = part.data.times_s / unit.seconds
+        draw_measured(curve, part, name, colour if misfit.probes else style.ORANGE, unit)
+        curve.plot(times, part.simulated_c, color=colour, label=f"Fit, RMSE {part.rmse_c:.3g} °C")
+        residuals.plot(times, part.residuals_c, ".", ms=2 if part.points > 500 else 5, color=colour)
     curve.set(ylabel="Temperature (°C)")
     style.legend(curve)
     residuals.axhline(0, color=style.GREY, linewidth=0.8)

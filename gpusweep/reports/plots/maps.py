@@ -20,7 +20,7 @@ from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
 from gpusweep.engine.table import lists_of_names
 from gpusweep.errors import InputError, suggest
-from gpusweep.model.origins import crossings_in, outputs_of, sought_columns, twin_of
+from gpusweep.model.origins import crossings_in, outputs_of, repeated_by, sought_columns
 from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario, frontier_goals
 from gpusweep.model.values import Names, shown
@@ -31,10 +31,14 @@ from gpusweep.results.margins import verdict_in_words, worst_for
 from gpusweep.results.per import extreme_sought, swept_conditions
 from gpusweep.results.slices import slice_through_answer
 
-# More markers than this run together, and more shades cannot be told apart.
-_MOST_MARKERS, _LEVELS = 2000, 12
+# More markers than this run together.
+_MOST_MARKERS = 2000
+# More shades cannot be told apart.
+_LEVELS = 12
 # A column with no unit that reaches this many times its median, as damage does, gets levels in even ratios.
-_WIDE, _DECADES = 10.0, 6
+_WIDE = 10.0
+# They span so many powers of ten.
+_DECADES = 6
 _DARK = "#003A5C"
 
 
@@ -47,7 +51,11 @@ def _title(result: GridAnswer) -> str:
 
 
 def _goals(scenario: Scenario) -> list[str]:
-    return [own for goal in frontier_goals(scenario) if (own := twin_of(scenario, goal.column)) in scenario.columns]
+    return [
+        column
+        for goal in frontier_goals(scenario)
+        if (column := repeated_by(scenario, goal.column)) in scenario.columns
+    ]
 
 
 def _checked(names: Sequence[str], known: Sequence[str], counts: Container[int], what: str) -> list[str]:
@@ -71,7 +79,7 @@ def map_figure(
     result: GridAnswer, column: str | None = None, axes: Sequence[str] | None = None, *, with_frontier: bool = False
 ) -> Figure:
     scenario, paths = result.scenario, [axis.path for axis in details(result).map.axes]
-    varied = [path for path, own in scenario.swept.items() if len(own) > 1]
+    varied = [path for path, sweep in scenario.swept.items() if len(sweep) > 1]
     paths = paths if axes is None else _checked(axes, varied, [len(paths)], "swept path")
     _checked(
         [column] if column else [], [x for x in scenario.columns[:-1] if x not in scenario.swept], [0, 1], "column"
@@ -235,9 +243,9 @@ def curves_figure(
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     for axes, column in zip(panels, columns, strict=True):
         for verdict in (style.FAILING, style.PASSING):
-            own = rows[rows["feasible"] == verdict.passes]
-            x = np.zeros(len(own)) if path is None else style.positions(scenario, path, own[path])
-            axes.plot(x, own[column], verdict.marker, ms=3, color=verdict.colour, label=verdict.name)
+            shown_rows = rows[rows["feasible"] == verdict.passes]
+            x = np.zeros(len(shown_rows)) if path is None else style.positions(scenario, path, shown_rows[path])
+            axes.plot(x, shown_rows[column], verdict.marker, ms=3, color=verdict.colour, label=verdict.name)
         mark_answer(axes, scenario, best, miss, path, column)
         if axes is panels[0]:
             style.figure_legend(figure, axes.get_legend_handles_labels()[0])

@@ -23,12 +23,19 @@ from gpusweep.reports.surroundings import surroundings_of
 from gpusweep.reports.wording import TimeUnit, label_of
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-BLUE, SKY, ORANGE, VERMILION, GREY, PALE = "#0072B2", "#A9D3EE", "#E69F00", "#D55E00", "#777777", "#EEEEEE"
+BLUE = "#0072B2"
+SKY = "#A9D3EE"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
+GREY = "#777777"
+PALE = "#EEEEEE"
 OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 BEST: dict[str, Any] = {"marker": "*", "s": 260, "color": ORANGE, "edgecolors": "black", "zorder": 6, "clip_on": False}
-# More swept values than this would crowd a legend, and more panels a figure.
-_MOST_NAMED, MOST_PANELS = 6, 4
+# More swept values would crowd a legend.
+_MOST_NAMED = 6
+# More panels would crowd a figure.
+MOST_PANELS = 4
 # To an inch, with room for wide ones.
 _LEGEND_CHARACTERS = 12
 _CHINESE_FONTS = re.compile(r"CJK.?SC|Han.?Sans|YaHei|msyh|PingFang|SimHei|Hei|wqy|SansCJK|Unicode", re.IGNORECASE)
@@ -43,7 +50,8 @@ class Verdict(NamedTuple):
     name: str
 
 
-PASSING, FAILING = Verdict(True, "o", BLUE, "Meets every limit"), Verdict(False, "x", "#999999", "Breaks a limit")
+PASSING = Verdict(True, "o", BLUE, "Meets every limit")
+FAILING = Verdict(False, "x", "#999999", "Breaks a limit")
 
 
 class _Figure(Figure):
@@ -161,7 +169,7 @@ def draw_levels(axes: Axes, scenario: Scenario, exposure: Exposure, row: Any = N
         if (level := getattr(exposure.places[0].watch, f"{word}_c")) is not None:
             column, text = f"{exposure.prefix}time_{word}_s", f"{level:g} °C"
             if row is not None:
-                allowed = "".join(f"; {own}" for own, _ in limits_on(scenario, column))
+                allowed = "".join(f"; {limit}" for limit, _ in limits_on(scenario, column))
                 text = f"{row[column]:.1f} s {word} {text}{allowed}"
             axes.axhline(level, color=GREY, linestyle=":", linewidth=1.4, label=text)
 
@@ -175,16 +183,16 @@ def draw_surroundings(axes: Axes, exposure: Exposure, unit: TimeUnit) -> None:
     if (drive := surroundings_of(exposure, low_c, high_c, shown_s)) is None:
         return
     look: dict[str, Any] = {"color": "#999999", "linewidth": 1.2, "zorder": 1}
-    own: Any = axes.twinx() if drive.apart else axes
-    own.plot(drive.times_s / unit.seconds, drive.values, **look)
+    target: Any = axes.twinx() if drive.apart else axes
+    target.plot(drive.times_s / unit.seconds, drive.values, **look)
     axes.plot([], [], label=drive.name + (", right axis" if drive.apart else ""), **look)
     if drive.apart:
-        own.update_datalim([(0, 0)])
-        own.autoscale_view(scalex=False)
-        own.set_ylabel(drive.name, color=GREY)
-        own.spines["right"].set_visible(True)
+        target.update_datalim([(0, 0)])
+        target.autoscale_view(scalex=False)
+        target.set_ylabel(drive.name, color=GREY)
+        target.spines["right"].set_visible(True)
         # Or it could hide a limit.
-        own.set_zorder(axes.get_zorder() - 1)
+        target.set_zorder(axes.get_zorder() - 1)
         axes.patch.set_visible(False)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusweep.model.origins import outputs_of, sought_columns, twin_of
+from gpusweep.model.origins import outputs_of, repeated_by, sought_columns
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
@@ -20,13 +20,15 @@ from gpusweep.studies.compare import Comparison
 
 # More curves than this cannot be told apart.
 MOST_CURVES = 8
-# In characters: a design's label, and in inches: its line.
-_LABEL_WIDTH, _LINE_HEIGHT = 36, 0.4
+# A design's label, in characters.
+_LABEL_WIDTH = 36
+# Its line, in inches.
+_LINE_HEIGHT = 0.4
 
 
 def _columns(scenario: Scenario, rows: pd.DataFrame) -> list[str]:
-    sought = [own for own in sought_columns(scenario) if own in rows and own not in scenario.swept]
-    telling = (own for own in telling_columns(scenario, has_price=False) if own in outputs_of(scenario))
+    sought = [column for column in sought_columns(scenario) if column in rows and column not in scenario.swept]
+    telling = (column for column in telling_columns(scenario, has_price=False) if column in outputs_of(scenario))
     simulated = [] if scenario.limits else list(telling)[:2]
     return list(dict.fromkeys([*simulated, *sought]))[: style.MOST_PANELS]
 
@@ -39,8 +41,10 @@ def _dots(
     for axes, column in zip(panels, _columns(scenario, rows), strict=True):
         values = rows[column].to_numpy(float)
         for verdict in (style.PASSING, style.FAILING):
-            own = rows["feasible"].to_numpy() == verdict.passes
-            axes.plot(values[own], lines[own], verdict.marker, ms=7, mew=2, color=verdict.colour, label=verdict.name)
+            is_shown = rows["feasible"].to_numpy() == verdict.passes
+            axes.plot(
+                values[is_shown], lines[is_shown], verdict.marker, ms=7, mew=2, color=verdict.colour, label=verdict.name
+            )
         for line in lines[~np.isfinite(values)]:
             word = "never" if np.isnan(values[line]) else "infinite"
             axes.text(0.98, line, word, ha="right", va="center", transform=axes.get_yaxis_transform())
@@ -59,13 +63,13 @@ def _dots(
 
 
 def _legend_below(figure: Figure, panels: Sequence[Axes]) -> None:
-    handles = {own.get_label(): own for axes in panels for own in axes.get_legend_handles_labels()[0]}
+    handles = {handle.get_label(): handle for axes in panels for handle in axes.get_legend_handles_labels()[0]}
     figure.legend(handles=list(handles.values()), loc="outside lower left", ncols=4)
 
 
 def handful_figure(title: str, result: GridAnswer) -> Figure:
     scenario, rows = result.scenario, preview(result)
-    varied = [path for path, own in scenario.swept.items() if len(own) > 1]
+    varied = [path for path, sweep in scenario.swept.items() if len(sweep) > 1]
     names = [", ".join(shown(row[path]) for path in varied) for _, row in rows.iterrows()]
     columns = _columns(scenario, rows)
     figure = style.new_figure(max(8, 3 + 2.2 * len(columns)), 2.4 + _LINE_HEIGHT * len(rows), title)
@@ -103,7 +107,7 @@ def _overlaid(axes: Axes, result: Comparison) -> None:
     style.draw_surroundings(axes, exposure, unit)
     notes = [f"case {result.case}"] if result.case else []
     notes += [f"the first {MOST_CURVES} designs"] if len(histories.columns) > MOST_CURVES else []
-    axes.set(xlabel=unit.label + "".join(f"; {own}" for own in notes), xlim=(0, histories.index[-1] / unit.seconds))
+    axes.set(xlabel=unit.label + "".join(f"; {note}" for note in notes), xlim=(0, histories.index[-1] / unit.seconds))
     axes.set_ylabel(f"{place_name(exposure)} (°C)")
     style.legend(axes)
 
@@ -111,9 +115,9 @@ def _overlaid(axes: Axes, result: Comparison) -> None:
 def per_figure(scenario: Scenario, table: pd.DataFrame, paths: Sequence[str], column: str | None = None) -> Figure:
     """The best design's goal and its swept values, against the first path. Further paths give a curve each."""
     across, *others = paths
-    chosen = [path for path, own in scenario.swept.items() if path not in paths and len(own) > 1]
-    wanted = [column] if column else [twin_of(scenario, best_goal(scenario).column), *chosen]
-    columns = [own for own in dict.fromkeys(wanted) if own in table][: style.MOST_PANELS] or ["thickness_mm"]
+    chosen = [path for path, sweep in scenario.swept.items() if path not in paths and len(sweep) > 1]
+    wanted = [column] if column else [repeated_by(scenario, best_goal(scenario).column), *chosen]
+    columns = [column for column in dict.fromkeys(wanted) if column in table][: style.MOST_PANELS] or ["thickness_mm"]
     figure = style.new_figure(8, 1.6 + 1.9 * len(columns), f"{scenario.name}: the best design for each {across}")
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     groups: Any = table.groupby(others, sort=False) if others else [((), table)]
@@ -121,15 +125,15 @@ def per_figure(scenario: Scenario, table: pd.DataFrame, paths: Sequence[str], co
         rows = rows if isinstance(scenario.swept[across], Names) else rows.sort_values(across)
         name = ", ".join(f"{path} = {shown(value)}" for path, value in zip(others, key, strict=True)) or "Best design"
         x, found = np.array(style.positions(scenario, across, rows[across])), rows["feasible"].to_numpy(bool)
-        for axes, own in zip(panels, columns, strict=True):
+        for axes, plotted in zip(panels, columns, strict=True):
             y = np.full(len(x), np.nan)
-            y[found] = style.positions(scenario, own, rows[own][found])
+            y[found] = style.positions(scenario, plotted, rows[plotted][found])
             axes.plot(x, y, marker=marker, color=colour, label=f" {name}")
             if not found.all():
                 none = {"color": colour, "transform": axes.get_xaxis_transform(), "label": "Nothing meets the limits"}
                 axes.plot(x[~found], np.full((~found).sum(), 0.95), "x", ms=8, mew=2, **none)
-    for axes, own in zip(panels, columns, strict=True):
-        style.name_axis(axes.yaxis, scenario, own)
+    for axes, plotted in zip(panels, columns, strict=True):
+        style.name_axis(axes.yaxis, scenario, plotted)
     style.name_axis(panels[-1].xaxis, scenario, across)
     style.legend(panels[0])
     return figure

@@ -25,7 +25,7 @@ def failures(job: Job, scenario: Scenario) -> Iterator[str]:
     if not job.findings.failed:
         return
     suspects = [name for name, column in derived_columns(scenario).items() if column.is_formula]
-    if (rows := job.findings.doubtful) and len(rows["feasible"]):
+    if rows := job.findings.doubtful:
         solved = np.isfinite(rows[final_column(scenario)])
         suspects = [name for name, lacking in undefined(scenario, rows).items() if (lacking & solved).any()]
     cause = "gave a non-finite result"

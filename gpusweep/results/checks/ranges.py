@@ -74,13 +74,15 @@ class _Excess(NamedTuple):
 
 def require_hot_data(job: Job, scenario: Scenario) -> None:
     """Before a search: asks for any hot conductivity that a sample of its designs needs, corners and all."""
-    exposures = [own for own in exposures_of(scenario) if not own.idealised and _may_outrun_its_data(own)]
+    exposures = [
+        exposure for exposure in exposures_of(scenario) if not exposure.idealised and _may_outrun_its_data(exposure)
+    ]
     if exposures:
         batch = sample_of_grid(scenario).batch
         # The corners come last.
         chosen = np.union1d(scattered(_DESIGNS_AT_ONCE, batch.designs), np.arange(batch.designs)[-_DESIGNS_AT_ONCE:])
         designs = Designs(scenario, {path: axis.at(chosen) for path, axis in batch.axes.items()}, len(chosen))
-        _ask(scenario, [own for exposure in exposures for own in _reached(job, designs, exposure)])
+        _ask(scenario, [layer for exposure in exposures for layer in _reached(job, designs, exposure)])
 
 
 def layers_past_their_data(job: Job, _: Scenario) -> Iterator[str]:
@@ -138,7 +140,7 @@ def _needs_a_look(exposure: Exposure) -> bool:
 def _reached(job: Job, designs: Designs, exposure: Exposure) -> Iterator[_Reached]:
     parts = []
     for start in range(0, designs.count, _DESIGNS_AT_ONCE):
-        values = {path: own[start : start + _DESIGNS_AT_ONCE] for path, own in designs.values.items()}
+        values = {path: value[start : start + _DESIGNS_AT_ONCE] for path, value in designs.values.items()}
         some = Designs(designs.scenario, values, min(_DESIGNS_AT_ONCE, designs.count - start))
         parts.append(_extremes(job, some, exposure))
     extremes, still_hot = zip(*parts, strict=True)
@@ -187,8 +189,8 @@ _FIXES = (
 
 
 def _ask(scenario: Scenario, reached: Sequence[_Reached]) -> None:
-    if lacking := sorted(filter(_outruns_its_data, reached), key=lambda own: -own.hottest_c):
-        others = [name for name in dict.fromkeys(own.name for own in lacking) if name != lacking[0].name]
+    if lacking := sorted(filter(_outruns_its_data, reached), key=lambda layer: -layer.hottest_c):
+        others = [name for name in dict.fromkeys(layer.name for layer in lacking) if name != lacking[0].name]
         more = f" The same goes for {', '.join(others)}." if others else ""
         raise asked(scenario, lacking[0].name, f"it {_lack_in_words(lacking[0])}{more}")
 

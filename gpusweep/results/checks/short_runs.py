@@ -52,7 +52,7 @@ def _is_undecided(scenario: Scenario, rows: Rows, bound: Bound) -> bool:
 
 def _limits(scenario: Scenario, parts: Sequence[Rows]) -> Iterator[str]:
     short = []
-    for bound in (own for own in bounds_of(scenario) if crossings_in(scenario, own.column)):
+    for bound in (bound for bound in bounds_of(scenario) if crossings_in(scenario, bound.column)):
         longest_s = extent(scenario.parameters[duration_path(scenario, crossings_in(scenario, bound.column)[0])])[1]
         is_late = is_crossing(scenario, bound.column) and bound.sign < 0 and bound.value > longest_s
         is_late = is_late and not is_final(scenario, bound.column)

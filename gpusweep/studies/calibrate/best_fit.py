@@ -16,8 +16,10 @@ from gpusweep.studies.calibrate.noise import Noise
 from gpusweep.studies.calibrate.parameter import SLOPE_STEP
 from gpusweep.studies.calibrate.residuals import Bench
 
-# A fit that needs more batches, or more changes of its weights, is not converging.
-_MOST_BATCHES, _MOST_WEIGHINGS = 60, 12
+# A fit that needs more batches is not converging.
+_MOST_BATCHES = 60
+# Nor is one that needs more changes of its weights.
+_MOST_WEIGHINGS = 12
 # The correlation of the noise is estimated in so many of those, and then held, so that the weights must settle.
 _CORRELATION_WEIGHINGS = 3
 # Weights that change by less than this share have settled.

@@ -45,7 +45,7 @@ class Noise:
         fewest = parameters + _SPARE_POINTS
         # A fit could pass through every point of a short series, so then all share one noise.
         sizes = np.array(counts if min(counts) >= fewest else [sum(counts)])
-        lengths = [correlation_length(own, parameters) for own in np.split(residuals, np.cumsum(sizes)[:-1])]
+        lengths = [correlation_length(series, parameters) for series in np.split(residuals, np.cumsum(sizes)[:-1])]
         return cls(sizes, np.maximum(sizes / lengths, np.minimum(sizes, fewest)), least_c)
 
     def variances(self, residuals: Floats) -> Floats:

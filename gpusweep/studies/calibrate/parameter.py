@@ -26,8 +26,10 @@ _LEAST_EFFECT_C = 1e-6
 _BLIND = 1e-5
 # In a parameter's coordinate. With a larger standard error, it is not determined.
 _VAGUE = 0.5
-# Two parameters whose effects are this closely correlated cannot be told apart; nor two vague ones, at the second.
-_ALIKE, _ALIKE_IF_VAGUE = 0.9999, 0.3
+# Two parameters whose effects are this closely correlated cannot be told apart.
+_ALIKE = 0.9999
+# Nor can two vague ones, at this correlation.
+_ALIKE_IF_VAGUE = 0.3
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,9 @@ class Parameter:
 
 def bounds_of(parameters: Sequence[Parameter]) -> tuple[Floats, Floats]:
     """In their coordinates."""
-    low, high = np.array([(own.coordinate(own.low), own.coordinate(own.high)) for own in parameters]).T
+    low, high = np.array(
+        [(parameter.coordinate(parameter.low), parameter.coordinate(parameter.high)) for parameter in parameters]
+    ).T
     return low, high
 
 
@@ -97,7 +101,7 @@ def uncertainty(jacobian: Floats, residuals: Floats, noise: Noise) -> tuple[Floa
 def doubts(paths: list[str], errors: Floats, correlation: Floats) -> list[str]:
     mutual, vague = np.abs(correlation - np.eye(len(paths))), ~(errors < _VAGUE)
     alike = (mutual > _ALIKE) | (np.outer(vague, vague) & (mutual > _ALIKE_IF_VAGUE))
-    tangled = [path for path, own in zip(paths, alike, strict=True) if own.any()]
-    loose = [path for path, own in zip(paths, vague, strict=True) if own and path not in tangled]
+    tangled = [path for path, partners in zip(paths, alike, strict=True) if partners.any()]
+    loose = [path for path, is_vague in zip(paths, vague, strict=True) if is_vague and path not in tangled]
     found = [f"The data cannot tell {' and '.join(tangled)} apart. Fix one of them."] if tangled else []
     return found + [f"The data cannot determine {path}: it has too little effect on the skin." for path in loose]

@@ -20,7 +20,7 @@ class MeasuredCase:
     """One case, which runs to the end of its data."""
 
     def __init__(self, scenario: Scenario, case: str | None, traces: Traces, parameters: Sequence[Parameter]) -> None:
-        values = {own.path: own.start for own in parameters}
+        values = {parameter.path: parameter.start for parameter in parameters}
         values[exposure_named(scenario, case).path("duration_s")] = float(traces.times_s[-1])
         # A watch may start after the data has ended, and has no part in a history.
         for exposure in exposures_of(scenario):
@@ -54,16 +54,18 @@ class Bench:
     def __init__(
         self, scenario: Scenario, traces: Mapping[str | None, Traces], parameters: Sequence[Parameter]
     ) -> None:
-        self.cases = [MeasuredCase(scenario, name, own, parameters) for name, own in traces.items()]
+        self.cases = [MeasuredCase(scenario, name, measured, parameters) for name, measured in traces.items()]
         # Of each series: a place in a case.
-        self.counts = [len(series.times_s) for own in traces.values() for series in own.data.values()]
+        self.counts = [len(series.times_s) for measured in traces.values() for series in measured.data.values()]
 
     def refined(self, job: Job, points: Floats) -> list[History]:
         return [case.refined(job, points) for case in self.cases]
 
     def residuals(self, job: Job, points: Floats, schemes: Sequence[Scheme]) -> Floats:
         """(points, measured points)"""
-        return np.hstack([case.residuals(job, points, own) for case, own in zip(self.cases, schemes, strict=True)])
+        return np.hstack(
+            [case.residuals(job, points, scheme) for case, scheme in zip(self.cases, schemes, strict=True)]
+        )
 
     def misfits(self, residuals: Floats) -> dict[str, Misfit]:
         """By case."""

@@ -24,8 +24,10 @@ _FREEDOM = 5.0
 _CURVATURE_STEP = 0.2
 # A component ends where the valley has bent away from it by this many of its own widths.
 _BEND = 1.0
-# Each round draws so many points, from at most so many new components.
-_DRAWS, _MOST_NEW = 1024, 32
+# Each round draws so many points.
+_DRAWS = 1024
+# They come from at most so many new components.
+_MOST_NEW = 32
 MOST_ROUNDS = 60
 # More independent samples than this are not worth their time.
 _MOST_EFFECTIVE = 4000
@@ -33,7 +35,8 @@ _MOST_EFFECTIVE = 4000
 _HEAVIEST = 0.0025
 # The mixture must also cover this power of the posterior, which reaches further, and do so for so many rounds in a row.
 # Otherwise it stops short of the ends of a thin valley.
-_FLATTENING, _CALM_ROUNDS = 0.5, 2
+_FLATTENING = 0.5
+_CALM_ROUNDS = 2
 # Measured points times designs in one call for residuals: about 30 MB.
 _BATCH_NUMBERS = 4_000_000
 
@@ -61,8 +64,8 @@ class _Component(NamedTuple):
 
     def density(self, points: Floats) -> Floats:
         """Times its number of draws, and but for a factor that all components share."""
-        own = (points - self.centre) @ np.linalg.inv(self.axes).T
-        falling = (1 + np.einsum("ij,ij->i", own, own) / _FREEDOM) ** (-(_FREEDOM + len(self.centre)) / 2)
+        standard = (points - self.centre) @ np.linalg.inv(self.axes).T
+        falling = (1 + np.einsum("ij,ij->i", standard, standard) / _FREEDOM) ** (-(_FREEDOM + len(self.centre)) / 2)
         return np.asarray(self.draws / abs(np.linalg.det(self.axes)) * falling)
 
 
@@ -113,7 +116,7 @@ class Target(NamedTuple):
         # It is not taken along a valley that bends, where it would only lead back to what is known.
         downhill *= (spreads * strengths) ** 2
         moved = (centres + np.einsum("cpk,ck->cp", axes, downhill)).clip(self.low, self.high)
-        return [_Component(centre, own, draws) for centre, own in zip(moved, axes, strict=True)]
+        return [_Component(centre, directions, draws) for centre, directions in zip(moved, axes, strict=True)]
 
 
 def sample(target: Target, start: Floats, count: int, seed: int) -> Posterior:
@@ -124,11 +127,11 @@ def sample(target: Target, start: Floats, count: int, seed: int) -> Posterior:
     logs, mixture, calm = np.zeros(0), np.zeros(0), 0
     for _ in range(MOST_ROUNDS):
         added = target.components_at(centres, _DRAWS // len(centres))
-        drawn = np.vstack([own.draw(random) for own in added])
+        drawn = np.vstack([component.draw(random) for component in added])
         owners = np.append(owners, len(components) + np.repeat(np.arange(len(added)), added[0].draws))
-        mixture = np.append(mixture, sum((own.density(drawn) for own in components), np.zeros(len(drawn))))
+        mixture = np.append(mixture, sum((component.density(drawn) for component in components), np.zeros(len(drawn))))
         points, logs = np.vstack([points, drawn]), np.append(logs, target.log_density(drawn))
-        mixture += sum(own.density(points) for own in added)
+        mixture += sum(component.density(points) for component in added)
         components += added
         if not np.isfinite(logs).any():
             return Posterior(np.tile(start, (count, 1)), 0.0, start, 0.0)

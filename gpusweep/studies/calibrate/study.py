@@ -28,12 +28,17 @@ from gpusweep.studies.traces import Data, Traces, by_case
 log = logging.getLogger(__name__)
 
 DEFAULT_FIT = ("outer.h", "inner.h")
-# Enough for a pass rate of 99%. The most fill a file of some megabytes, and the fewest give a correlation.
-DEFAULT_SAMPLES, _FEWEST_SAMPLES, _MOST_SAMPLES = 2000, 16, 100_000
+# Enough for a pass rate of 99%.
+DEFAULT_SAMPLES = 2000
+# Fewer give no correlation.
+_FEWEST_SAMPLES = 16
+# So many fill a file of some megabytes.
+_MOST_SAMPLES = 100_000
 # In a parameter's coordinate: the distance within which it has ended on a bound.
 _ON_A_BOUND = 1e-3
 # These serve only to estimate the time left.
-_USUAL_BATCHES, _USUAL_DRAWS = 12, 5000
+_USUAL_BATCHES = 12
+_USUAL_DRAWS = 5000
 # Residuals that widen the errors by this factor are worth a word.
 _WIDENED = 2.0
 # An RMSE of this share of the data's standard deviation leaves a quarter of its variance unexplained.
@@ -118,10 +123,12 @@ def _calibrate(
 
 def _reservations(parameters: Sequence[Parameter], best: BestFit) -> Iterator[str]:
     low, high = bounds_of(parameters)
-    for own, x, margin in zip(parameters, best.point, np.minimum(best.point - low, high - best.point), strict=True):
+    for parameter, x, margin in zip(
+        parameters, best.point, np.minimum(best.point - low, high - best.point), strict=True
+    ):
         if margin < _ON_A_BOUND:
             yield (
-                f"{own.path} ended on a bound ({own.value(x):.6g}), so its standard error "
+                f"{parameter.path} ended on a bound ({parameter.value(x):.6g}), so its standard error "
                 "means little. Widen the bounds, or check the model."
             )
     if not best.converged:
@@ -158,16 +165,16 @@ def _parameters(
 
     def in_full(path: str) -> str:
         """The name of the case may be left out, if only one was measured."""
-        own = exposures[0].path(path)
-        return own if len(exposures) == 1 and own in scenario.parameters else path
+        in_case = exposures[0].path(path)
+        return in_case if len(exposures) == 1 and in_case in scenario.parameters else path
 
-    paths, bounds = list(dict.fromkeys(map(in_full, fit))), {in_full(path): own for path, own in bounds.items()}
-    if not paths or any(own.path("duration_s") in paths for own in exposures):
+    paths, bounds = list(dict.fromkeys(map(in_full, fit))), {in_full(path): ends for path, ends in bounds.items()}
+    if not paths or any(exposure.path("duration_s") in paths for exposure in exposures):
         raise InputError("name at least one parameter to fit, such as outer.h. The data sets duration_s.")
     for path in bounds.keys() - set(paths):
         raise InputError(f"'{path}' has bounds but is not fitted. Fit it, or drop the bounds.")
-    points = sum(len(own.measured_c) for own in traces.values())
-    if points <= len(paths) or any(own.times_s[-1] <= 0 for own in traces.values()):
+    points = sum(len(measured.measured_c) for measured in traces.values())
+    if points <= len(paths) or any(measured.times_s[-1] <= 0 for measured in traces.values()):
         raise InputError(f"fitting {len(paths)} parameter(s) takes more measured points than that, over some time.")
     parameters = [Parameter.of(scenario, path, bounds.get(path)) for path in paths]
     # One that could change nothing is refused here, and not after the search.

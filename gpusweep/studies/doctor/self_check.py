@@ -32,8 +32,12 @@ def versions() -> dict[str, str | None]:
     def version(*names: str) -> str | None:
         return next((found.version for name in names for found in metadata.distributions(name=name)), None)
 
-    own: dict[str, str | None] = {"gpusweep": gpusweep.__version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _PACKAGES} | {"cupy": version("cupy-cuda13x", "cupy-cuda12x", "cupy")}
+    found_versions: dict[str, str | None] = {"gpusweep": gpusweep.__version__, "python": platform.python_version()}
+    return (
+        found_versions
+        | {name: version(name) for name in _PACKAGES}
+        | {"cupy": version("cupy-cuda13x", "cupy-cuda12x", "cupy")}
+    )
 
 
 def machine() -> dict[str, Any]:

@@ -92,8 +92,8 @@ class BranchAndBound:
         groups = self._sharing_corners(np.flatnonzero(self._criteria.simulated)) or [[self._criteria.best]]
         corners = [self.corners(boxes, group[0]) for group in groups]
         keys = np.full(bounded.shape, -1)
-        for group, own in zip(groups, corners, strict=True):
-            keys[:, group] = self._grid.keys(own)[:, None]
+        for group, corner in zip(groups, corners, strict=True):
+            keys[:, group] = self._grid.keys(corner)[:, None]
         speaks = np.vstack([bounded & (keys == keys[:, group[:1]]) for group in groups])
         indices = solved.solve(np.vstack(corners), enough=speaks)
         self.leaders.add(indices)
@@ -104,11 +104,11 @@ class BranchAndBound:
         self.leaders.add(np.append(close, indices[large]))
 
         broken = np.zeros(bounded.shape, bool)
-        for group, own in zip(groups, np.split(indices, len(groups)), strict=True):
-            found = np.where(bounded[:, group], solved.low[own][:, group], -np.inf)
+        for group, corner in zip(groups, np.split(indices, len(groups)), strict=True):
+            found = np.where(bounded[:, group], solved.low[corner][:, group], -np.inf)
             boxes.least[:, group], broken[:, group] = (
                 np.maximum(boxes.least[:, group], found),
-                solved.broken(own)[:, group],
+                solved.broken(corner)[:, group],
             )
         return broken
 

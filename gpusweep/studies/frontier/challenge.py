@@ -8,8 +8,12 @@ from gpusweep.arrays import Indices
 from gpusweep.studies.frontier.boxes import Boxes, BranchAndBound
 from gpusweep.studies.frontier.directions import Directions
 
-# The sample is this share of the designs that were solved before it, within these sizes.
-_SHARE, _FEWEST, _MOST = 0.1, 512, 8192
+# The sample is this share of the designs that were solved before it.
+_SHARE = 0.1
+# A smaller one would prove little.
+_FEWEST = 512
+# A larger one would outlast the search.
+_MOST = 8192
 # So many times as many are drawn, since only those are kept that would be on the frontier if they were feasible.
 _DRAWN = 4
 # So many counter-examples are traced to their axis. The next challenge meets any that are left.
@@ -51,7 +55,7 @@ def _sample(search: BranchAndBound, discarded: Boxes, random: np.random.Generato
 
 def _boxes_holding(discarded: Boxes, positions: Indices) -> tuple[Indices, Indices]:
     """Which of these designs lie in a discarded box, and in which."""
-    inside = [((discarded.low <= own) & (own <= discarded.high)).all(axis=1) for own in positions]
+    inside = [((discarded.low <= along) & (along <= discarded.high)).all(axis=1) for along in positions]
     designs, boxes = np.nonzero(np.reshape(inside, (len(positions), len(discarded.low))))
     return designs, boxes
 
@@ -83,7 +87,7 @@ def challenge(search: BranchAndBound, directions: Directions, random: np.random.
     surprises = np.unique(leaders.unbeaten(indices[indices >= known]))[:_MOST_TRACED]
     inside, holding = _boxes_holding(discarded, solved.positions(surprises))
     tested, boxes = np.append(surprises[inside], indices[: len(drawn)]), np.append(holding, boxes)
-    wrong, criteria = (own[:_MOST_TRACED] for own in np.nonzero(solved.high[tested] < discarded.least[boxes]))
+    wrong, criteria = (indices[:_MOST_TRACED] for indices in np.nonzero(solved.high[tested] < discarded.least[boxes]))
     if wrong.size:
         _drop_assumptions(search, directions, discarded.take(boxes[wrong]), solved.positions(tested[wrong]), criteria)
     leaders.add(indices)

@@ -32,18 +32,20 @@ class Criteria:
         self._problem, scenario = problem, problem.scenario
         bounds = bounds_of(scenario)
         goals = list(dict.fromkeys([*frontier_goals(scenario), best_goal(scenario), _TIE_BREAK]))
-        self.columns, self.signs = zip(*(Goal(own.column, own.sign) for own in bounds), *goals, strict=True)
+        self.columns, self.signs = zip(*(Goal(bound.column, bound.sign) for bound in bounds), *goals, strict=True)
         # The most that each may be. The limits come first, and a goal has none.
-        most = [own.sign * own.value + ROUNDING * abs(own.value) for own in bounds]
+        most = [bound.sign * bound.value + ROUNDING * abs(bound.value) for bound in bounds]
         self.most, self.limits = np.array([*most, *(math.inf for _ in goals)]), len(bounds)
-        self.scales = np.array([own.scale for own in bounds])
+        self.scales = np.array([bound.scale for bound in bounds])
         self.frontier = [len(bounds) + goals.index(goal) for goal in frontier_goals(scenario)]
         self.best, self.mass = (len(bounds) + goals.index(goal) for goal in (best_goal(scenario), _TIE_BREAK))
 
         outputs, names = outputs_of(scenario), [case.exposure.name for case in problem.cases]
-        cases = [{outputs[x].exposure.name for x in sources_of(scenario, own) if x in outputs} for own in self.columns]
+        cases = [
+            {outputs[x].exposure.name for x in sources_of(scenario, name) if x in outputs} for name in self.columns
+        ]
         # By criterion and case: whether it takes a simulation of that case.
-        self.needs = np.array([[name in own for name in names] for own in cases])
+        self.needs = np.array([[name in case for name in names] for case in cases])
         self.simulated = np.asarray(self.needs.any(axis=1))
 
     def __len__(self) -> int:
@@ -60,8 +62,11 @@ class Criteria:
         for index, (column, sign) in enumerate(zip(self.columns, self.signs, strict=True)):
             # A limit must hold whenever a crossing that never happens may come.
             for columns in ways if index < self.limits else ways[:1]:
-                own = columns[column].scaled(sign)
-                low[:, index], high[:, index] = np.maximum(low[:, index], own.low), np.maximum(high[:, index], own.high)
+                signed = columns[column].scaled(sign)
+                low[:, index], high[:, index] = (
+                    np.maximum(low[:, index], signed.low),
+                    np.maximum(high[:, index], signed.high),
+                )
         # The difference of two such crossings is NaN, which breaks a limit and loses on a goal.
         unknown = (~solved) @ self.needs.T
         low = np.where(unknown, -math.inf, np.where(np.isnan(low), math.inf, low))

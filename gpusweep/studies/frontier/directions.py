@@ -9,9 +9,13 @@ from gpusweep.engine.pareto import TIE
 from gpusweep.studies.frontier.criteria import Criteria, Scores
 from gpusweep.studies.frontier.grid import Grid
 
-RISES, FALLS, FLAT, NO_DIRECTION = "rises", "falls", "flat", "none"
+RISES = "rises"
+FALLS = "falls"
+FLAT = "flat"
+NO_DIRECTION = "none"
 # A column has this word if its direction is not the same for all choices of materials, but it always has one.
-BY_MATERIAL, NONE_FOR_SOME = "depends on the materials", "none for some materials"
+BY_MATERIAL = "depends on the materials"
+NONE_FOR_SOME = "none for some materials"
 # An axis that changes no goal is halved only after those that do.
 _LEAST_WEIGHT = 1e-9
 
@@ -67,7 +71,9 @@ class Directions:
             telling: Array = np.isfinite(changes) & (
                 (high[before] > low[before]) | (not self._criteria.simulated[criterion])
             )
-            sums = [np.bincount(choices[telling], own[telling], count) for own in (steps, changes, np.abs(changes))]
+            sums = [
+                np.bincount(choices[telling], measure[telling], count) for measure in (steps, changes, np.abs(changes))
+            ]
             first = np.flatnonzero((sums[0] > 0) & ~self._informed[:, criterion, axis])
             self._informed[first, criterion, axis] = True
             self._slopes[first, criterion, axis] = sums[1][first] / sums[0][first]
@@ -103,10 +109,12 @@ class Directions:
                     [~monotonic[:, criterion, axis], slopes > 0, slopes < 0], [NO_DIRECTION, RISES, FALLS], FLAT
                 )
                 found.setdefault(column, {}).setdefault(self._grid.paths[axis], set()).update(words.tolist())
-        return {column: {path: _one_word(words) for path, words in own.items()} for column, own in found.items()}
+        return {
+            column: {path: _one_word(words) for path, words in by_path.items()} for column, by_path in found.items()
+        }
 
 
 def _one_word(words: set[str]) -> str:
-    if len(own := words - {FLAT} or words) == 1:
-        return own.pop()
+    if len(telling := words - {FLAT} or words) == 1:
+        return telling.pop()
     return NONE_FOR_SOME if NO_DIRECTION in words else BY_MATERIAL

@@ -17,14 +17,16 @@ class Grid:
         self.strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))], np.intp)
         sweeps = dict(enumerate(scenario.swept.values()))
         # Materials have no order, so a box has one choice of them.
-        self.material_axes = [axis for axis, own in sweeps.items() if isinstance(own, Names)]
-        self.numeric_axes = [axis for axis, own in sweeps.items() if axis not in self.material_axes and len(own) > 1]
+        self.material_axes = [axis for axis, sweep in sweeps.items() if isinstance(sweep, Names)]
+        self.numeric_axes = [
+            axis for axis, sweep in sweeps.items() if axis not in self.material_axes and len(sweep) > 1
+        ]
         self.choices = math.prod(shape[axis] for axis in self.material_axes)
         # For a list that the user gave in another order: where each rising value stands in it.
         self._listed = {
-            axis: np.argsort(own, kind="stable")
-            for axis, own in sweeps.items()
-            if not isinstance(own, Names | Range) and list(own) != sorted(own)
+            axis: np.argsort(sweep, kind="stable")
+            for axis, sweep in sweeps.items()
+            if not isinstance(sweep, Names | Range) and list(sweep) != sorted(sweep)
         }
 
     def keys(self, positions: Indices) -> Indices:

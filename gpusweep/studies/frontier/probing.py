@@ -11,11 +11,15 @@ from gpusweep.studies.frontier.solved import Solved, TooManyDesigns
 
 # Up to about so many designs are solved, which is a small part of any search. Those that take no simulation are nearly
 # free, and a formula may have far narrower features than a temperature does.
-_SOLVED, _UNSOLVED = 3000, 30_000
+_SOLVED = 3000
+_UNSOLVED = 30_000
 # For each axis and choice of materials. The first two lines are edges of the grid, where directions most often turn.
-_FEWEST_LINES, _MOST_SOLVED_LINES = 3, 12
+_FEWEST_LINES = 3
+# More lines that must be solved would cost more than they tell.
+_MOST_SOLVED_LINES = 12
 # With fewer points, a line could not show a turn near each of its ends.
-_FEWEST_POINTS, _MOST_POINTS = 7, 33
+_FEWEST_POINTS = 7
+_MOST_POINTS = 33
 
 
 def _lines(grid: Grid, designs: int, random: np.random.Generator, most_lines: float = math.inf) -> Indices:

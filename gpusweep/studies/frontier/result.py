@@ -31,8 +31,8 @@ class FrontierResult(GridAnswer):
 def _columns_with(directions: Mapping[str, Mapping[str, str]], *words: str) -> dict[str, list[str]]:
     """By the paths along which they have one of these words."""
     found: dict[str, list[str]] = {}
-    for column, own in directions.items():
-        if paths := [path for path, word in own.items() if word in words]:
+    for column, by_path in directions.items():
+        if paths := [path for path, word in by_path.items() if word in words]:
             found.setdefault(listed(paths), []).append(column)
     return found
 

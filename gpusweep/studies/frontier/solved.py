@@ -123,7 +123,9 @@ class Solved:
         """Of designs that were solved in every case."""
         positions = self.positions(indices)
         failure: Any = np.where(self.finite[indices].all(axis=1), 0.0, np.nan)
-        simulated = {name: Interval.exact(own.value + failure) for name, own in self._columns(indices).items()}
+        simulated = {
+            name: Interval.exact(interval.value + failure) for name, interval in self._columns(indices).items()
+        }
         columns: Any = self.criteria.readings(self.grid.designs(positions), simulated).all[0]
         rows = {name: np.broadcast_to(columns[name].value, len(indices)) for name in self._problem.rules.columns}
         return rows | {"feasible": self.feasible(indices), NUMBER: self.grid.numbers(positions)}
@@ -159,8 +161,8 @@ class Solved:
         return solutions
 
     def _is_open(self, case: int, indices: Indices) -> Booleans:
-        own = self.criteria.needs[:, case] & (self.criteria.needs.sum(axis=1) == 1)
-        straddles = (self.high[indices] > self.criteria.most) & own
+        of_this_case = self.criteria.needs[:, case] & (self.criteria.needs.sum(axis=1) == 1)
+        straddles = (self.high[indices] > self.criteria.most) & of_this_case
         return np.asarray(self.possible(indices) & (straddles.any(axis=1) | ~self.finite[indices, case]))
 
     def _refine(self, case: int, indices: Indices, share: float, *, fully: bool = True) -> bool:

@@ -36,8 +36,10 @@ from gpusweep.studies.study import run_study
 
 log = logging.getLogger(__name__)
 
-# The back end is chosen for a search of about this many designs, and the progress first expects the second number.
-_LIKELY_DESIGNS, _FIRST_ESTIMATE = 50_000, 10_000
+# The back end is chosen for a search of about this many designs.
+_LIKELY_DESIGNS = 50_000
+# The progress first expects so many.
+_FIRST_ESTIMATE = 10_000
 # If nothing is feasible, so many of the designs that come closest are solved in every case.
 _NEAR_MISSES = 256
 

@@ -12,10 +12,14 @@ from gpusweep.studies.optimize.search import POINT, Search
 
 log = logging.getLogger(__name__)
 
-# By the number of variables: points along each axis of the first grid, and on each side of a zoomed one.
-_FIRST_GRID, _ZOOM_REACH = {1: 129, 2: 41, 3: 15}, {1: 8, 2: 6, 3: 4}
-# Bisection first scans this many points, to see that the verdict changes only once, and then cuts in so many.
-_SCAN, _SECTIONS = 65, 9
+# By the number of variables: the points along each axis of the first grid.
+_FIRST_GRID = {1: 129, 2: 41, 3: 15}
+# The points on each side of a zoomed one.
+_ZOOM_REACH = {1: 8, 2: 6, 3: 4}
+# Bisection first scans this many points, to see that the verdict changes only once.
+_SCAN = 65
+# It then cuts the bracket in so many.
+_SECTIONS = 9
 # It only ends a search that creeps, and a warning then says so.
 _MOST_ROUNDS = 100
 _STILL_IMPROVING = (
@@ -23,9 +27,14 @@ _STILL_IMPROVING = (
     "Narrow the ranges round this one, and search again."
 )
 # The population is for each variable.
-_POPULATION, _GENERATIONS = 48, 80
-# Inertia, and the pulls towards a particle's own best and the swarm's.
-_INERTIA, _OWN_PULL, _SWARM_PULL = 0.2, 0.5, 1.8
+_POPULATION = 48
+_GENERATIONS = 80
+# The share of its velocity that a particle keeps.
+_INERTIA = 0.2
+# The pull towards its own best point.
+_OWN_PULL = 0.5
+# The pull towards the swarm's.
+_SWARM_PULL = 1.8
 
 
 def _grid(axes: Iterable[Floats | Indices]) -> Indices:
@@ -142,15 +151,15 @@ def monte_carlo(score: Callable[[Floats], Floats], size: int, generator: np.rand
 def particle_swarm(score: Callable[[Floats], Floats], size: int, generator: np.random.Generator) -> None:
     """γ-PSO: the random factors lie in (-1, 1), so a particle searches on both sides of what draws it."""
     positions = generator.random((_POPULATION * size, size))
-    velocities, own_best, own_score = np.zeros_like(positions), positions.copy(), score(positions)
+    velocities, personal_best, personal_score = np.zeros_like(positions), positions.copy(), score(positions)
     for _ in range(_GENERATIONS):
-        own, shared = generator.uniform(-1, 1, (2, *positions.shape))
-        velocities = _INERTIA * velocities + _OWN_PULL * own * (own_best - positions)
-        velocities += _SWARM_PULL * shared * (own_best[own_score.argmin()] - positions)
+        personal, shared = generator.uniform(-1, 1, (2, *positions.shape))
+        velocities = _INERTIA * velocities + _OWN_PULL * personal * (personal_best - positions)
+        velocities += _SWARM_PULL * shared * (personal_best[personal_score.argmin()] - positions)
         positions = (positions + velocities).clip(0, 1)
         scores = score(positions)
-        better = scores < own_score
-        own_best[better], own_score[better] = positions[better], scores[better]
+        better = scores < personal_score
+        personal_best[better], personal_score[better] = positions[better], scores[better]
 
 
 METHODS = {

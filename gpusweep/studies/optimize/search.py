@@ -51,7 +51,7 @@ class Search:
         self.batches: list[Rows] = []
 
     def designs(self, points: Indices) -> Designs:
-        values = {path: values_at(axis, own) for (path, axis), own in zip(self.axes.items(), points.T, strict=True)}
+        values = {path: values_at(axis, along) for (path, axis), along in zip(self.axes.items(), points.T, strict=True)}
         return Designs(self.scenario, values, len(points))
 
     def evaluate(self, points: Indices, *, settled: bool = True) -> Rows:

@@ -96,7 +96,10 @@ def optimize(
         else:
             leaders = []
             for fixed in product(*choices) if apart else [[None] * len(axes)]:
-                ends = [(0, last) if own is None else (own, own) for own, last in zip(fixed, search.last, strict=True)]
+                ends = [
+                    (0, last) if position is None else (position, position)
+                    for position, last in zip(fixed, search.last, strict=True)
+                ]
                 low, high = np.array(ends).T
                 leaders.append(METHODS[method](search, low, high, generator))
         leader = search.leader(*leaders)

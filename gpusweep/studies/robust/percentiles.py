@@ -15,8 +15,10 @@ from gpusweep.studies.listed import as_frame
 
 # The median, and the ends of a 95% interval.
 PERCENTILES = {"2.5": 0.025, "50": 0.5, "97.5": 0.975}
-# Enough for the ends of a band that is only looked at, and for a smooth curve.
-_BAND_SAMPLES, _BAND_TIMES = 256, 121
+# Enough for the ends of a band that is only looked at.
+_BAND_SAMPLES = 256
+# Enough for a smooth curve.
+_BAND_TIMES = 121
 
 
 def percentiles_of(scenario: Scenario, rows: Rows) -> pd.DataFrame:

@@ -84,14 +84,14 @@ class Scatter:
         cut = []
         for path, (added, relative) in self._deviations.items():
             ends = extent(self.scenario.parameters[path])
-            share = max(np.mean(~is_possible(path, own + added + relative * abs(own))) for own in ends)
+            share = max(np.mean(~is_possible(path, end + added + relative * abs(end))) for end in ends)
             cut += [f"{path} in {share:.0%} of the samples"] if share >= _MANY_IMPOSSIBLE else []
         if cut:
             warn(f"The scatter would give an impossible {listed(cut)}. Those are held at the edge of what is possible.")
 
     def apply(self, nominal: Designs, samples: Indices) -> Designs:
         """Every design with each of these samples. The samples change fastest."""
-        values = {path: np.repeat(own, len(samples)) for path, own in nominal.values.items()}
+        values = {path: np.repeat(value, len(samples)) for path, value in nominal.values.items()}
         for path, deviations in self._deviations.items():
             centre = values[path] if path in values else nominal[path]
             added, relative = np.tile(deviations[:, samples], nominal.count)
@@ -103,7 +103,7 @@ class Scatter:
 def _numbers_scattered(scenario: Scenario, path: str, spread: Collection[str]) -> list[str]:
     """A case that has a number of its own is scattered round that, unless it has a spread of its own too."""
     address, found = scenario._paths.find(path), [path] * (path in scenario.parameters)
-    exposures = [own for own in exposures_of(scenario) if address and address.case in ("", own.name)]
+    exposures = [exposure for exposure in exposures_of(scenario) if address and address.case in ("", exposure.name)]
     for exposure in exposures if address and not address.case else ():
         number = exposure.path(path)
         if number in scenario.parameters:
@@ -132,10 +132,10 @@ def _drawn_from(fit: Fit, uniform: Floats) -> dict[str, Floats]:
     """`uniform` has a row for each fitted path."""
     sampled = np.array([path in fit.samples for path in fit.values])
     found = {} if sampled.all() else _normal_draws(fit, ~sampled, uniform[~sampled])
-    for path, own in fit.samples.items():
-        if not is_possible(path, own).all():
+    for path, samples in fit.samples.items():
+        if not is_possible(path, samples).all():
             raise InputError(f"the calibration has an impossible sample of {path}. Fit again.")
-        found[path] = own[(uniform[sampled.argmax()] * len(own)).astype(np.intp)]
+        found[path] = samples[(uniform[sampled.argmax()] * len(samples)).astype(np.intp)]
     return found
 
 
@@ -148,10 +148,12 @@ def _normal_draws(fit: Fit, chosen: Booleans, uniform: Floats) -> dict[str, Floa
         raise InputError(f"the calibration could not determine {path}. Fit again without it.")
     weights, directions = np.linalg.eigh(fit.correlation[np.ix_(chosen, chosen)])
     correlated = (directions * np.sqrt(weights.clip(0))) @ ndtri(uniform)
-    drawn = np.array([fit.values[path] + fit.stderr[path] * own for path, own in zip(paths, correlated, strict=True)])
-    possible = np.array([is_possible(path, own) for path, own in zip(paths, drawn, strict=True)])
+    drawn = np.array(
+        [fit.values[path] + fit.stderr[path] * deviation for path, deviation in zip(paths, correlated, strict=True)]
+    )
+    possible = np.array([is_possible(path, draws) for path, draws in zip(paths, drawn, strict=True)])
     kept = possible.all(axis=0)
-    vague = ", ".join(path for path, own in zip(paths, possible, strict=True) if not own.all())
+    vague = ", ".join(path for path, is_valid in zip(paths, possible, strict=True) if not is_valid.all())
     if not kept.any():
         raise InputError(f"the standard error of {vague} is so wide that no draw is possible. Fit again.")
     if np.mean(~kept) >= _MANY_IMPOSSIBLE:

@@ -32,7 +32,8 @@ from gpusweep.studies.robust.scatter import Scatter, sobol_count
 from gpusweep.studies.study import run_study
 
 # The rows of both are held in memory.
-_MOST_SAMPLES, _MOST_CANDIDATES = 2**18, 100_000
+_MOST_SAMPLES = 2**18
+_MOST_CANDIDATES = 100_000
 # Designs in one batch, when candidates are screened.
 _BATCH = 4096
 # A search takes about this many times the samples of one design. It serves only to estimate the time left.
