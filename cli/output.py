@@ -52,6 +52,7 @@ def table(
     text_columns: Sequence[int] = (0,),
     header_rows: int = 0,
 ) -> None:
+    """Rich's own table would cut or wrap a number to fit the terminal, and pad every line in a pipe."""
     from rich.cells import cell_len
 
     lines = [*([header] if header else []), *rows]

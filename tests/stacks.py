@@ -25,6 +25,15 @@ MATERIALS = [
 INSULATED = {"h": 0}
 
 
+def lengthened(rows):
+    """A table of four rows as the same curve in twenty, which is searched and not summed."""
+    if len(rows) < 4:
+        return rows
+    celsius, values = np.transpose(rows)
+    more = np.union1d(celsius, np.linspace(celsius[0], celsius[-1], 18)[1:-1])
+    return np.column_stack([more, np.interp(more, celsius, values)]).tolist()
+
+
 def layer(name, thickness_mm, density=800, specific_heat=2000, conductivity=0.2, **more):
     properties = {"density": density, "specific_heat": specific_heat, "conductivity": conductivity}
     return {"name": name, "thickness_mm": thickness_mm, **properties, **more}
@@ -178,7 +187,7 @@ def random_mixture(seed):
     def fabric(name, start_c):
         own = layer(name, *random.uniform([0.5, 100, 1000, 0.04], [3, 900, 2500, 0.3]))
         own |= sometimes({"conductivity": {"table": table(own["conductivity"], random.integers(2, 6)), "scale": 1.1}})
-        own |= sometimes({"specific_heat": table(own["specific_heat"], random.integers(2, 5))}, 0.3)
+        own |= sometimes({"specific_heat": lengthened(table(own["specific_heat"], random.integers(2, 5)))}, 0.3)
         own |= sometimes({"initial_c": start_c}, 0.3) | sometimes({"heat_w_m3": random.uniform(-5e4, 2e5)}, 0.3)
         return own | sometimes({"perfusion": {"w_m3_k": random.uniform(1e3, 5e4), "blood_c": 37}}, 0.3)
 

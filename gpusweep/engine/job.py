@@ -80,7 +80,7 @@ class Job(Launcher):
     ) -> None:
         super().__init__(options.backend, threads, card)
         self.options, self.care, self.meter, self.findings = options, care, Meter(0, progress), Findings()
-        self._lock = threading.Lock()
+        self._lock, self._counts_failures = threading.Lock(), True
 
     @property
     def tolerance(self) -> float:
@@ -102,9 +102,10 @@ class Job(Launcher):
         part.meter = meter or self.meter
         return part
 
-    def on_host(self) -> Self:
+    def on_host(self, *, counts_failures: bool = True) -> Self:
         """A stage of a few designs, which stays on the CPU and counts towards no progress."""
         part = self.part(meter=Meter(0, None))
+        part._counts_failures = counts_failures
         part.backend, part.automatic, part.used = self.cpu, False, set()
         return part
 
@@ -112,7 +113,7 @@ class Job(Launcher):
         with self._lock:
             self.findings.doubts = self.findings.doubts.merged(doubts)
             self.findings.confirmed += confirmed
-            self.findings.failed += failed
+            self.findings.failed += failed if self._counts_failures else 0
             self.findings.unsettled += unsettled
 
     def report(self, scenario: Scenario, rows: Rows, *, is_chosen: bool = True, others: Sequence[Rows] = ()) -> None:

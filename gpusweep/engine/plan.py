@@ -46,7 +46,7 @@ _LONGEST_TAIL = 3.0
 # A try that is within this share was finer than it need have been.
 _WASTEFUL = 0.45
 # After so many, each design is refined by itself.
-_TRIES = 6
+_TRIES = 8
 # After a first try that errs by more than this many tolerances, errors are uneven, and a sample says less.
 _ERRATIC = 2.0
 # In a linear stack, where a finer resolution costs little, they then count this many times over.
@@ -63,8 +63,10 @@ _LARGEST_SAMPLE = _MOST_FLAGGED = 1 / 4
 _FLOAT32_TOLERANCE = 0.002
 # So it would with more rows in the time tables.
 _FLOAT32_ROWS = 2000
-# If so many tries in float32 have failed, its rounding may be why.
-_FLOAT32_TRIES = 4
+# An error that falls by a lower power of the target than this may be that of rounding in float32.
+_STALLED_ORDER = 0.25
+# The next try counts on no lower power than this, and on none above 1.
+_LEAST_ORDER = 0.4
 # In °C. Below this, float32's rounding would show in a wet case.
 _WET_FLOAT32_TOLERANCE = 0.05
 # In W/(m²·K). Beside a layer or a contact that conducts better, a pivot loses its digits.
@@ -203,10 +205,9 @@ def _shared_resolution(job: Job, problem: Problem, sample: Sample, plan: Plan, w
     if np.ptp(truth.solutions.outputs[PHASES]):
         return plan
 
-    float32 = tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS
-    target_k, weight = tolerance, 1.0
+    precision = FLOAT32 if tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS else FLOAT64
+    target_k, weight, first_share = tolerance, 1.0, math.inf
     for attempt in range(_TRIES):
-        precision = FLOAT32 if float32 and attempt < _FLOAT32_TRIES else FLOAT64
         scheme = Scheme(plan.stepper, target_k, BAND * tolerance, precision=precision, work=work, shared=True)
         outputs = job.outputs(problem, batch, scheme, on=job.cpu)
         # A design that is flagged will be solved again, which is quicker to do for all if it is common.
@@ -218,7 +219,13 @@ def _shared_resolution(job: Job, problem: Problem, sample: Sample, plan: Plan, w
         weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC and problem.linear else weight
         share *= weight
         work = work_of(plan.stepper, float(problem.layout.node_updates(outputs)[sample.typical].mean()))
-        next_target_k = target_k * min(max((_NEXT_TARGET / max(share, 1e-30)) ** _CAUTION, 1 / 16), 4.0)
+        power, first_share = _CAUTION, first_share if attempt else share
+        if attempt > 1 and plan.scheme is None:
+            # Three tries show how the error really falls.
+            order = math.log(first_share / max(share, 1e-30)) / math.log(tolerance / target_k)
+            power = 1 / min(max(order, _LEAST_ORDER), 1.0)
+            precision = FLOAT64 if order < _STALLED_ORDER or attempt >= _TRIES - 3 else precision
+        next_target_k = target_k * min(max((_NEXT_TARGET / max(share, 1e-30)) ** power, 1 / 16), 4.0)
         if share <= _ACCEPTED:
             plan = plan._replace(scheme=scheme._replace(work=work), error_c=float(errors_c.max()), work=work)
             # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.

@@ -16,7 +16,8 @@ from gpusweep.kernel.limits import constraints
 from gpusweep.kernel.limits.intervals import CaseRules, ProbeRules
 from gpusweep.kernel.limits.metrics import LayerRules
 from gpusweep.kernel.outputs.rows import FINAL, FLAGGED, MEAN, NODE_UPDATES, NODES, probe_rows
-from gpusweep.kernel.physics.conduction import Line, first_ratio, lines_of
+from gpusweep.kernel.physics.conduction import first_ratio, lines_of
+from gpusweep.kernel.physics.lines import Line
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import as_made, derived_columns, has_static, numbers_by_material, outputs_of
 from gpusweep.model.results.columns import RESISTANCE, RET, THL, unit_of

@@ -9,6 +9,7 @@ from gpusweep.backends.base import FLOAT64, Precision
 from gpusweep.kernel.inputs import Resolution, Specialisation
 from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.physics.conduction import VariableConductivity
+from gpusweep.kernel.physics.term import Storage
 
 
 class Scheme(NamedTuple):
@@ -71,6 +72,9 @@ FOLDING_SHARE = 1 / 3
 # that all share needs this much finer steps and elements.
 _TABLE_GROWTH = 0.72
 _TABLE_SPACING = 0.64
+# The corners of a table of specific heat move through a layer as weak fronts, which need this much finer ones again.
+_STORAGE_GROWTH = 0.55
+_STORAGE_SPACING = 0.42
 # When melting starts or ends, the error jumps, and then fades. Where that happens after this share of the run, no other
 # design can vouch for the last temperature.
 _LATEST_MELTING = 0.7
@@ -98,6 +102,8 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
     spacing = settings.spacing
     if VariableConductivity in features.terms and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
+    if not features.wet and any(issubclass(term, Storage) and not term.melts for term in features.terms):
+        growth, spacing = (1.0 if features.melts else _STORAGE_GROWTH) * growth, _STORAGE_SPACING * spacing
     return Resolution(
         growth=growth,
         decay=settings.decay,

@@ -47,6 +47,7 @@ class Segments:
         defaults = {name: default for term in terms for name, default in term.inputs.items()}
         index_names = [name for term in terms for name in term.indices]
         numbers, rows, tables = list[Entry](), list[object](), Tables()
+        before = 0
         for index, parts in enumerate(cuts):
             layer, first = LayerEntries(exposure, index, parameters), len(self.sizes)
             described = {name: entry for term in terms for name, entry in term.describe(layer, tables).items()}
@@ -59,7 +60,8 @@ class Segments:
             for part in range(parts):
                 self.sizes.append(layer.path("thickness_mm").strip())
                 numbers += [*inputs._replace(share=1 / parts, offset=part / parts), *added]
-                row = SegmentRow(first + parts if linked and part == 0 else 0, linked and part == parts - 1)
+                row = SegmentRow(first + parts if linked and part == 0 else 0, linked and part == parts - 1, before)
+                before = first + part
                 rows += [*row, *(described.get(name, 0) for name in index_names)]
 
             contact = layer.path("contact_resistance")
@@ -67,7 +69,7 @@ class Segments:
                 self.sizes.append(contact)
                 # It starts like the layer before it.
                 numbers += [*_contact_inputs(contact, inputs.inner_c), *defaults.values()]
-                rows += [*SegmentRow(), *(0 for _ in index_names)]
+                rows += [*SegmentRow(layer_before=before), *(0 for _ in index_names)]
 
         self.count, self.entries = len(self.sizes), numbers + tables.numbers
         # No table may be empty, since a GPU is given its address.

@@ -153,6 +153,8 @@ class SegmentRow(NamedTuple):
     link_end: Index = 0
     # 1 if a link ends at its inner face.
     closes_link: Index = 0
+    # The nearest segment before it that is no contact.
+    layer_before: Index = 0
 
 
 class AxisRow(NamedTuple):

@@ -12,18 +12,16 @@ from gpusweep.kernel.fem.folding import Folding
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import time_scales
 from gpusweep.kernel.inputs import Launch, Specialisation
-from gpusweep.kernel.outputs.flux import FluxRecovery, energy
-from gpusweep.kernel.outputs.history import Recording, temperatures
+from gpusweep.kernel.outputs.history import Recording
 from gpusweep.kernel.outputs.phases import Phases
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.rows import COLDEST, DIGEST, FINAL, FLAGGED, HOTTEST, NODE_UPDATES, NODES, PHASES
-from gpusweep.kernel.outputs.water import WaterOutputs, grams_by_segment
-from gpusweep.kernel.outputs.wet_flux import WetFluxes
 from gpusweep.kernel.stack import Stack
 from gpusweep.kernel.stepping.cooling import Cooling
 from gpusweep.kernel.stepping.rkl2 import Rkl2, stage_count
 from gpusweep.kernel.stepping.sdirk import Sdirk3
 from gpusweep.kernel.stepping.sdirk2 import DRY_PASSES, Sdirk2
+from gpusweep.kernel.stepping.stepper import TimeStepper
 from gpusweep.kernel.stepping.time_grid import Step, TimeInterval, intervals
 
 Stepper: TypeAlias = Literal["explicit", "implicit"]
@@ -44,11 +42,7 @@ class Integration(NamedTuple):
         # The bound on folding is for the skin, and a record is of every face.
         folding = Folding(stack, allowed=self.stepper == "explicit" and not self.records)
         mesh = Mesh(stack, time_scales(stack), folding, self.element_counts)
-        stepper: Rkl2 | Sdirk3 | Sdirk2
-        if stack.water is not None:
-            stepper = Sdirk2(mesh, stack.water)
-        else:
-            stepper = Rkl2(mesh) if self.stepper == "explicit" else Sdirk3(mesh)
+        stepper = (Sdirk2 if self.features.wet else Rkl2 if self.stepper == "explicit" else Sdirk3)(mesh)
         buffer = launch.outputs
         # Unless heat is put in or taken out, the stack gets no colder or hotter than it or its surroundings are.
         buffer[COLDEST] = where(stack.bounds.least_source < 0.0, -math.inf, stack.bounds.coldest)
@@ -56,12 +50,12 @@ class Integration(NamedTuple):
         buffer[DIGEST] = stack.inputs.digest
         buffer[NODES] = where(mesh.overflows, 0.0, mesh.nodes)
         probes = [Probe(mesh, stepper.node, index) for index in range(len(self.features.probes))]
-        flux_probes = [probe for probe in probes if probe.features.needs_flux]
-        fluxes = WetFluxes(stepper, flux_probes) if isinstance(stepper, Sdirk2) else _DryFluxes(stepper, flux_probes)
-        recordings = _recordings(stepper) if self.records else []
+        fluxes = stepper.fluxes([probe for probe in probes if probe.features.needs_flux])
+        readings = stepper.readings() if self.records else []
+        recordings = [Recording(mesh, reading, block) for block, reading in enumerate(readings)]
         watchers: list[Probe | Recording] = [*probes, *recordings]
         cooling = Cooling(mesh) if self.features.cools else None
-        water = WaterOutputs(stepper.wet) if isinstance(stepper, Sdirk2) else None
+        outputs = stepper.outputs()
         phases = Phases(stepper.state) if self.features.melts else None
 
         for interval in intervals(mesh):
@@ -77,28 +71,28 @@ class Integration(NamedTuple):
                     watcher.observe(step if folding.lumped is None else step.delayed(folding.delay_s))
                 if phases is not None:
                     phases.observe(step.active, step.end_s)
-                if water is not None:
-                    water.observe(step)
+                for output in outputs:
+                    output.observe(step)
                 fluxes.observe(interval, step)
 
         for probe in probes:
             probe.finish(fluxes.energy(probe) if "energy_j_m2" in probe.features.demanded else 0.0)
-        if water is not None:
-            water.finish()
+        for output in outputs:
+            output.finish()
         if cooling is not None:
             _cool(cooling, stepper, probes, recordings, phases)
         for probe in probes:
             probe.finish_cooling()
         buffer[FINAL] = where(buffer[NODES] > 0.0, buffer[FINAL], math.nan)
         buffer[NODE_UPDATES] = stepper.passes.value * buffer[NODES]
-        unconverged = 0.0 if isinstance(stepper, Rkl2) else stepper.unconverged.value
+        unconverged = stepper.unconverged.value
         buffer[FLAGGED] = unconverged if phases is None else unconverged + phases.late_changes.value
         buffer[PHASES] = 0.0 if phases is None else phases.summary()
 
 
 def _cool(
     cooling: Cooling,
-    stepper: Rkl2 | Sdirk3 | Sdirk2,
+    stepper: TimeStepper,
     probes: list[Probe],
     recordings: list[Recording],
     phases: Phases | None,
@@ -106,9 +100,8 @@ def _cool(
     mesh, ending = stepper.mesh, cooling.ending
     was_held = mesh.outer_held, mesh.inner_held
     interval = cooling.start()
-    if not isinstance(stepper, Sdirk2):
-        for node, side in mesh.releasable_nodes():
-            stepper.set_node(node, where(was_held[side], ending[side].equivalent, stepper.node[node]))
+    for node, side in mesh.releasable_nodes():
+        stepper.release(node, where(was_held[side], ending[side].equivalent, stepper.node[node]))
     watchers: list[Probe | Recording] = [*probes, *recordings]
     for watcher in watchers:
         watcher.restart(interval.opening)
@@ -127,34 +120,6 @@ def _cool(
             recording.observe(step)
         if phases is not None:
             phases.observe(step.active, 0.0)
-
-
-class _DryFluxes(NamedTuple):
-    stepper: Rkl2 | Sdirk3
-    # Those that need a flux.
-    probes: list[Probe]
-
-    def restart(self, interval: TimeInterval) -> None:
-        if self.probes:
-            opening = FluxRecovery(self.stepper.settled(), interval.opening)
-            for probe in self.probes:
-                probe.restart_flux(opening.flux(probe.face, interval.held_rates))
-
-    def observe(self, interval: TimeInterval, step: Step) -> None:
-        if self.probes:
-            recovery = FluxRecovery(self.stepper.settled(), step.closing)
-            for probe in self.probes:
-                probe.observe_flux(step, recovery.flux(probe.face, interval.held_rates))
-
-    def energy(self, probe: Probe) -> Value:
-        return energy(self.stepper.mesh, probe.face, self.stepper.inflow[probe.index].value, probe.final)
-
-
-def _recordings(stepper: Rkl2 | Sdirk3 | Sdirk2) -> list[Recording]:
-    found = [Recording(stepper.mesh, temperatures(stepper.mesh, stepper.node))]
-    if isinstance(stepper, Sdirk2):
-        found.append(Recording(stepper.mesh, lambda _: grams_by_segment(stepper.wet).__getitem__, block=1))
-    return found
 
 
 def _parts(stack: Stack, step: Step, first_parts: float) -> Iterable[Step]:

@@ -16,7 +16,7 @@ from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.inputs import Inputs, Launch, Specialisation
 from gpusweep.kernel.physics.boundary import Boundary
 from gpusweep.kernel.physics.moisture import Moisture
-from gpusweep.kernel.physics.term import Bounds, Conductivity, ElementTerm, Link, Storage
+from gpusweep.kernel.physics.term import Bounds, Conductivities, Conductivity, ElementTerm, Link, Storage
 
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
 _LEAST_RESISTANCE = 1e-17
@@ -49,9 +49,9 @@ class Stack:
             # 0 once the exposure has ended.
             self.is_running = variable(1.0)
         self.terms = [term(self) for term in features.terms]
-        # There is one curve of enthalpy and one of conductivity. A later term takes an earlier one's place.
-        self.storage: Storage | None = next(reversed(self.terms_of(Storage)), None)
-        self.conductivity: Conductivity | None = next(reversed(self.terms_of(Conductivity)), None)
+        self.storage: list[Storage] = self.terms_of(Storage)
+        self.spread_storage = [term for term in self.storage if term.is_spread]
+        self.conductivity = Conductivities(terms) if (terms := self.terms_of(Conductivity)) else None
         self.element_terms: list[ElementTerm] = self.terms_of(ElementTerm)
         self.links: list[Link] = self.terms_of(Link)
         self.water: Moisture | None = next(iter(self.terms_of(Moisture)), None)

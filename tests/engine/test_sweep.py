@@ -124,13 +124,13 @@ def test_a_non_finite_result_is_kept_counted_and_infeasible(monkeypatch, caplog)
 
 
 def test_a_temperature_of_nan_stays_inside_the_table_of_melting(monkeypatch, caplog):
-    enthalpy = LatentHeat.enthalpy
+    excess = LatentHeat.excess
 
     def spoiled(self, segment, temperature):
-        return enthalpy(self, segment, temperature * np.nan)
+        return excess(self, segment, temperature * np.nan)
 
     monkeypatch.setattr(backends.interpreter(), "_functions", {})
-    monkeypatch.setattr(LatentHeat, "enthalpy", spoiled)
+    monkeypatch.setattr(LatentHeat, "excess", spoiled)
     wax = layer("wax", 5) | {"phase_change": {"latent_heat": 1e4, "melt_c": [39, 41]}}
     assert not sweep(stack(wax, duration_s=5), backend="numpy").table["feasible"].any()
     assert "1 design(s) gave a non-finite result" in caplog.text

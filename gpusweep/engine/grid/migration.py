@@ -73,7 +73,7 @@ def chunk_arrays(spec: SweepSpec, stored: Mapping[str, Any]) -> dict[str, Any]:
 def confirmed(job: Job, scenario: Scenario, chunk: Chunk) -> Chunk:
     """A chunk that had no `trust`, once the designs that it may name have been held to the second method."""
     designs = designs_numbered(scenario, chunk.leaders[NUMBER])
-    hold_to(job, designs, chunk.leaders, evaluate(job.on_host(), designs, "all"), chunk.error_c)
+    hold_to(job, designs, chunk.leaders, evaluate(job.on_host(counts_failures=False), designs, "all"), chunk.error_c)
     return replace(chunk, confirmed=0)
 
 

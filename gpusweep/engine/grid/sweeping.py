@@ -146,9 +146,9 @@ def conclude(job: Job, problem: Problem, plan: Plan, tally: Tally) -> None:
         numbers = _next_cheaper_candidates(tally, cost)
         if numbers.size:
             batch = Batch.listing(designs_numbered(scenario, numbers))
-            rows = evaluate_by_plan(job.on_host(), problem, batch, plan, "all") | {NUMBER: numbers}
+            rows = evaluate_by_plan(job.on_host(counts_failures=False), problem, batch, plan, "all") | {NUMBER: numbers}
             tally.next_cheaper = take_rows(rows, next_cheaper_of(scenario, rows, cost))
-    job.findings.doubtful = tally.doubtful or None
+    job.findings.doubtful = tally.doubtful
     job.report(scenario, tally.leaders, others=tally.preview)
 
 

@@ -112,14 +112,14 @@ class Residual:
             potentials = None
             if conductivity is not None:
                 right = self._node[element + 1]
-                middle, inner = conductivity.potentials(segment, self.state.middle_temperature[element], right)
+                middle, inner = conductivity.potentials(segment, self.state.middle[element], right)
                 potentials = Nodes(Linearised(known[0].value, known[1].value), middle, inner)
                 known[0].value, known[1].value = inner
             yield self._element(element, active, potentials)
 
     def _element(self, element: Index, active: Mask, potentials: Nodes[Linearised] | None) -> ElementResidual:
         mesh = self.mesh
-        temperatures = Nodes(self._node[element], self.state.middle_temperature[element], self._node[element + 1])
+        temperatures = Nodes(self._node[element], self.state.middle[element], self._node[element + 1])
         outer, middle, inner = temperatures if potentials is None else (potential.value for potential in potentials)
         across = mesh.across[element] * (outer - inner)
         leaving = mesh.half[element] * (outer - middle) + across

@@ -43,6 +43,8 @@ class Mesh:
         self.half, self.across = array(stack.elements), array(stack.elements)
         self.inner_half = array(stack.elements) if stack.features.curvature else self.half
         self.node_capacity, self.middle_capacity = array(stack.elements), array(stack.elements)
+        # By segment, if end nodes store heat: the share of its first node's capacity that lies before it.
+        self.outside_share = array(stack.faces)
         # By element, 1 or 0: whether a design uses it, and whether its outer node is held.
         self._in_use, self._held = array(stack.elements), array(stack.elements)
 
@@ -82,6 +84,8 @@ class Mesh:
 
         self.last, self.nodes = used.value, nodes.value
         self.first[stack.segments] = self.last
+        if stack.spread_storage:
+            self.segment[self.last] = stack.segments - 1
         # 1 if the design in any lane has a held face or an idle element.
         irregular = self.outer_held | self.inner_held | (idle.value > 0.0)
         self.any_irregular = 1 if counts else most(where(irregular, 1.0, 0.0))
@@ -170,6 +174,8 @@ class Mesh:
             # An idle node needs some capacity, to keep its arithmetic finite.
             self.node_capacity[element] = where(active, self._capacity.value + segment_weights.outer_end, 1.0)
             self.middle_capacity[element] = where(active & self.has_capacity(segment), segment_weights.middle, stand_in)
+            for _ in when(bool(self.stack.spread_storage) and number == 0):
+                self.outside_share[segment] = where(active, self._capacity.value / self.node_capacity[element], 0.0)
             self.loads.add(element, active, segment, (start, end), segment_weights)
             if self.stack.element_terms or self.stack.water is not None:
                 volume = self.stack.metres(segment) / self.stack.capacity[segment]

@@ -1,33 +1,67 @@
-"""The unknowns: the temperature of each end node, and the enthalpy of each middle node, both in kelvin."""
+"""The unknowns: each node's enthalpy, which is its heat over its constant capacity, and its temperature."""
 
-from gpusweep.compiler.ops import array, loop, variable, when
+from gpusweep.compiler.ops import Space, array, loop, where
 from gpusweep.compiler.values import Index, Value
+from gpusweep.kernel.fem.enthalpy import Ends, Middles
 from gpusweep.kernel.fem.mesh import Mesh
+
+
+class Unknowns:
+    """All end nodes, or all middle nodes. Setting what a node already has leaves it the same to the last bit."""
+
+    def __init__(self, space: Space, curve: Ends | Middles | None) -> None:
+        """Without a curve, enthalpy is temperature."""
+        self.curve, self.enthalpy = curve, array(space)
+        self.temperature = self.enthalpy if curve is None else array(space)
+        # Of the temperature by the enthalpy. It is kept only with a curve.
+        self.slope = array(space)
+
+    def start(self, index: Index, temperature: Value) -> None:
+        self.temperature[index] = temperature
+        if self.curve is not None:
+            found = self.curve.enthalpy(index, temperature)
+            self.enthalpy[index], self.slope[index] = found.value, 1.0 / found.slope
+
+    def set(self, index: Index, enthalpy: Value) -> None:
+        if self.curve is not None:
+            change, before = enthalpy - self.enthalpy[index], self.temperature[index]
+            found = self.curve.temperature(index, enthalpy, change * self.slope[index] + before)
+            self.temperature[index] = where(change == 0.0, before, found.value)
+            self.slope[index] = where(change == 0.0, self.slope[index], found.slope)
+        self.enthalpy[index] = enthalpy
+
+    def set_roughly(self, index: Index, enthalpy: Value) -> None:
+        """For a guess. It follows the tangent, which takes no search."""
+        if self.curve is None:
+            self.enthalpy[index] = enthalpy
+            return
+        change, before = enthalpy - self.enthalpy[index], (self.enthalpy[index], self.slope[index])
+        self.start(index, change * self.slope[index] + self.temperature[index])
+        self.enthalpy[index] = where(change == 0.0, before[0], self.enthalpy[index])
+        self.slope[index] = where(change == 0.0, before[1], self.slope[index])
+
+    def warm(self, index: Index, change_k: Value) -> Value:
+        """Adds the heat that would warm it so along its tangent. Returns by how much its temperature misses that."""
+        if self.curve is None:
+            self.enthalpy[index] = change_k + self.enthalpy[index]
+            return 0.0
+        expected = self.temperature[index] + change_k
+        self.set(index, self.enthalpy[index] + change_k / self.slope[index])
+        return self.temperature[index] - expected
+
+    def apparent(self, index: Index, capacity: Value) -> Value:
+        """A constant capacity, with what the terms of storage add to it at the node's temperature."""
+        return capacity if self.curve is None else capacity / self.slope[index]
 
 
 class State:
     def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self.storage, loads, elements = mesh, mesh.stack.storage, mesh.loads, mesh.stack.elements
-        self.node, self.middle = array(elements), array(elements)
-        # Without a term of storage, enthalpy is temperature.
-        self.middle_temperature = self.middle if self.storage is None else array(elements)
-        self.middle_slope = array(elements)
+        self.mesh, stack, loads = mesh, mesh.stack, mesh.loads
+        self.ends = Unknowns(stack.elements, Ends(mesh) if stack.spread_storage else None)
+        self.middles = Unknowns(stack.elements, Middles(mesh) if stack.storage else None)
+        # Their temperatures.
+        self.node, self.middle = self.ends.temperature, self.middles.temperature
         for element in loop(0, mesh.last):
-            self.node[element] = loads.start(loads.node, element)
-            enthalpy = variable(loads.start(loads.middle, element))
-            if self.storage is not None:
-                self.middle[element] = self.middle_temperature[element] = self.middle_slope[element] = 0.0
-                for _ in when(self.storage.is_curved(mesh.segment[element])):
-                    enthalpy.value = self.storage.enthalpy(mesh.segment[element], enthalpy.value)
-            self.set_middle(element, enthalpy.value)
-        self.node[mesh.last] = loads.start(loads.node, mesh.last)
-
-    def set_middle(self, element: Index, enthalpy: Value) -> None:
-        if self.storage is not None:
-            guess = (enthalpy - self.middle[element]) * self.middle_slope[element] + self.middle_temperature[element]
-            self.middle_temperature[element], self.middle_slope[element] = enthalpy, 1.0
-            segment = self.mesh.segment[element]
-            for _ in when(self.storage.is_curved(segment)):
-                found = self.storage.temperature(segment, enthalpy, guess)
-                self.middle_temperature[element], self.middle_slope[element] = found
-        self.middle[element] = enthalpy
+            self.ends.start(element, loads.start(loads.node, element))
+            self.middles.start(element, loads.start(loads.middle, element))
+        self.ends.start(mesh.last, loads.start(loads.node, mesh.last))

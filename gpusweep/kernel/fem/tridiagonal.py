@@ -99,8 +99,10 @@ class Tridiagonal:
             self._eliminate(element, factors, load, link)
 
         inertia = per_s * self._mesh.node_capacity[last]
-        last_load = inertia * (self._nodes.known[last] - self._state.node[last]) + residual.at_last_node + load.value
-        return self._substitute(last_load / (diagonal.value + inertia + residual.inner.slope), unsolved)
+        ends = self._state.ends
+        last_load = inertia * (self._nodes.known[last] - ends.enthalpy[last]) + residual.at_last_node + load.value
+        last_diagonal = diagonal.value + ends.apparent(last, inertia) + residual.inner.slope
+        return self._substitute(last_load / last_diagonal, unsolved)
 
     def _forwards(
         self, residual: Residual, diagonal: Variable[Value], load: Variable[Value], link: _OpenLink
@@ -119,8 +121,8 @@ class Tridiagonal:
         element, active, potentials = residual.number, residual.active, residual.potentials
         middle_inertia = per_s * self._mesh.middle_capacity[element]
         node_inertia = per_s * self._mesh.node_capacity[element]
-        at_middle = middle_inertia / self._state.middle_slope[element] if self._state.storage else middle_inertia
-        at_node, segment = node_inertia, self._mesh.segment[element]
+        at_middle, segment = self._state.middles.apparent(element, middle_inertia), self._mesh.segment[element]
+        at_node = self._state.ends.apparent(element, node_inertia)
         sinks = [term.sinks(segment, element, residual.temperatures) for term in self._stack.element_terms]
         for sink in sinks:
             at_node, at_middle = at_node + sink.outer, at_middle + sink.middle
@@ -162,10 +164,11 @@ class Tridiagonal:
         self, residual: ElementResidual, factors: _Factors[Value], load: Variable[Value], link: _OpenLink
     ) -> None:
         state, element, active = self._state, residual.number, residual.active
-        middle_load = factors.middle_inertia * (self._middles.known[element] - state.middle[element]) + residual.middle
+        missing = self._middles.known[element] - state.middles.enthalpy[element]
+        middle_load = factors.middle_inertia * missing + residual.middle
         outer_load = factors.to_outer * middle_load
         inner_load = outer_load if self._symmetric else factors.to_inner * middle_load
-        node_load = factors.node_inertia * (self._nodes.known[element] - state.node[element]) + residual.node
+        node_load = factors.node_inertia * (self._nodes.known[element] - state.ends.enthalpy[element]) + residual.node
         node_load = node_load + outer_load + load.value
         self._middle_offset[element] = middle_load * factors.middle_inverse
         self._node_offset[element] = node_load * factors.node_inverse
@@ -207,8 +210,8 @@ class Tridiagonal:
 
     def _substitute(self, last_change: Value, unsolved: Value) -> Changes:
         state, last, right = self._state, self._mesh.last, variable(last_change)
-        state.node[last] = unsolved * last_change + state.node[last]
-        linked, at_links, largest, miss_k = (variable(0.0) for _ in range(4))
+        miss_k = variable(absolute(state.ends.warm(last, unsolved * last_change)))
+        linked, at_links, largest = (variable(0.0) for _ in range(3))
         for element in self._backwards(right, linked, at_links):
             left = self._node_share[element] * right.value + self._node_offset[element]
             if self._stack.links:
@@ -218,13 +221,10 @@ class Tridiagonal:
             else:
                 middle = self._middle_inner_share[element] * right.value + self._middle_offset[element]
                 middle = unsolved * (self._middle_share[element] * left + middle)
-            state.node[element] = unsolved * left + state.node[element]
-            if state.storage is None:
-                state.set_middle(element, state.middle[element] + middle)
-            else:
-                expected = state.middle_temperature[element] + middle
-                state.set_middle(element, state.middle[element] + middle / state.middle_slope[element])
-                miss_k.value = maximum(miss_k.value, absolute(state.middle_temperature[element] - expected))
+            moving = where(self._mesh.is_active(element), unsolved, 0.0) if state.ends.curve else unsolved
+            misses = state.ends.warm(element, moving * left), state.middles.warm(element, middle)
+            if self._stack.storage:
+                miss_k.value = maximum(miss_k.value, maximum(*map(absolute, misses)))
             if not self._linear:
                 moved = maximum(absolute(right.value), maximum(absolute(left), absolute(middle)))
                 largest.value = maximum(largest.value, moved)

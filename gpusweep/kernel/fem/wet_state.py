@@ -192,7 +192,8 @@ def _vapour(held: Holding, wet: Mask, water: Value, state: _Pressure, saturated:
 class WetState:
     """An idle end node mirrors the next one in use, so that an element's inner node always has the next index."""
 
-    def __init__(self, mesh: Mesh, water: moisture.Moisture) -> None:
+    def __init__(self, mesh: Mesh) -> None:
+        water: moisture.Moisture = mesh.stack.terms_of(moisture.Moisture)[0]
         self.mesh, self.water, self.heat = mesh, water, State(mesh)
         self.ends = WetNodes(mesh, water.nodes, self._dry_end, self._warm_end)
         self.middles = WetNodes(mesh, water.middles, self._dry_middle, self._warm_middle)
@@ -206,8 +207,8 @@ class WetState:
                     kept[element] = where(active, kept[element], kept[element + 1])
                 self.ends.start(element)
                 self.middles.start(element)
-        middle = [self.heat.middle]
-        middle += [] if self.heat.storage is None else [self.heat.middle_temperature, self.heat.middle_slope]
+        middles = self.heat.middles
+        middle = [middles.enthalpy] + ([] if middles.curve is None else [middles.temperature, middles.slope])
         # For the end nodes and for the middle nodes: how many there are, and each array with its copy.
         self._kept = [
             (count, [(original, array(mesh.stack.elements)) for original in arrays])
@@ -243,14 +244,14 @@ class WetState:
         self.heat.node[index] = temperature
 
     def _dry_middle(self, index: Index) -> DryHeat:
-        heat, capacity = self.heat, self.mesh.middle_capacity[index]
-        apparent = capacity if heat.storage is None else capacity / heat.middle_slope[index]
-        return DryHeat(heat.middle_temperature[index], capacity * heat.middle[index], apparent)
+        middles, capacity = self.heat.middles, self.mesh.middle_capacity[index]
+        return DryHeat(
+            middles.temperature[index], capacity * middles.enthalpy[index], middles.apparent(index, capacity)
+        )
 
     def _warm_middle(self, index: Index, temperature: Value) -> None:
-        heat = self.heat
-        if heat.storage is None:
-            heat.set_middle(index, temperature)
+        middles = self.heat.middles
+        if middles.curve is None:
+            middles.set(index, temperature)
         else:
-            change = (temperature - heat.middle_temperature[index]) / heat.middle_slope[index]
-            heat.set_middle(index, heat.middle[index] + change)
+            middles.warm(index, temperature - middles.temperature[index])

@@ -7,7 +7,7 @@ from gpusweep.compiler.ops import clip, floor, where
 from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.element import area_at, conducting_area, mean_area
 from gpusweep.kernel.limits.intervals import Parameters
-from gpusweep.kernel.physics.conduction import Line
+from gpusweep.kernel.physics.lines import Line
 from gpusweep.model import gaps
 from gpusweep.model.results.columns import RESISTANCE, RET, THL, WHOLE
 from gpusweep.model.stack.properties import ROOM_C

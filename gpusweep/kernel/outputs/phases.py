@@ -28,7 +28,7 @@ class Phases:
             for _ in when(stack.melts(segment)):
                 coldest, hottest = variable(math.inf), variable(-math.inf)
                 for element, used in self._state.mesh.elements_of(segment):
-                    middle = self._state.middle_temperature[element]
+                    middle = self._state.middle[element]
                     coldest.value = where(used, minimum(coldest.value, middle), coldest.value)
                     hottest.value = where(used, maximum(hottest.value, middle), hottest.value)
                 start, range_k = term.start[segment], term.number(segment, "melting_range_k")

@@ -8,27 +8,26 @@ from functools import partial
 
 from gpusweep.compiler.ops import loop, total, variable, where
 from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
 from gpusweep.kernel.fem.blocks import Carried, Pair, chosen
-from gpusweep.kernel.fem.wet_state import WetNodes
+from gpusweep.kernel.fem.wet_state import WetNodes, WetState
 from gpusweep.kernel.outputs.flux import FluxRecovery, per_face_area
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.water import Shares, at_face
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT
 from gpusweep.kernel.physics.term import Linearised, Nodes
-from gpusweep.kernel.stepping.sdirk2 import Sdirk2
 from gpusweep.kernel.stepping.time_grid import Step, TimeInterval
 
 
 class WetFluxes:
-    def __init__(self, stepper: Sdirk2, probes: list[Probe]) -> None:
+    def __init__(self, state: WetState, system: BlockTridiagonal, probes: list[Probe]) -> None:
         """`probes` are those that need a flux."""
-        self._stepper, self._state, self._mesh, self._probes = stepper, stepper.wet, stepper.mesh, probes
+        self._system, self._state, self._mesh, self._probes = system, state, state.mesh, probes
         # By probe: the flux at the last stage, and the part of it that cannot jump.
         self._flux, self._lasting = ([variable(0.0) for _ in probes] for _ in range(2))
         # By probe: the energy so far, and that of a step which may yet be taken again.
         self._energy, self._pending = ([variable(0.0) for _ in probes] for _ in range(2))
-        stepper.stage_watchers += [self] if probes else []
 
     def restart(self, interval: TimeInterval) -> None:
         for probe, lasting, sudden in zip(self._probes, self._lasting, self._sudden(interval.opening), strict=True):
@@ -49,7 +48,7 @@ class WetFluxes:
             return []
         mesh, recovery, latent = self._mesh, FluxRecovery(self._state.heat, surroundings), []
         for side, index in enumerate((0, mesh.last)):
-            vapour = self._stepper.system.face(side, surroundings[side], Linearised(0.0, 0.0)).load
+            vapour = self._system.face(side, surroundings[side], Linearised(0.0, 0.0)).load
             latent.append(self._as_heat(vapour, index))
         return [
             recovery.flux(probe.face, [0.0, 0.0])
@@ -66,10 +65,12 @@ class WetFluxes:
         return flow.first - self._liquid_j_kg(index) * flow.second
 
     def end_attempt(self, accepted: Mask) -> None:
+        """The stages since the last call count only for these designs."""
         for energy, pending in zip(self._energy, self._pending, strict=True):
             energy.value, pending.value = where(accepted, energy.value + pending.value, energy.value), 0.0
 
     def observe_stage(self, active: Mask, surroundings: Surroundings, per_s: Value, weight_s: Value) -> None:
+        """A solved stage, with the inverse of its time and its weight in the step."""
         state, mesh = self._state, self._mesh
         water = Shares(state, lambda nodes, index: nodes.solved[index].second)
         for probe, flux, energy in zip(self._probes, self._flux, self._pending, strict=True):
@@ -86,10 +87,10 @@ class WetFluxes:
     def _arriving(self, face: Index, surroundings: Surroundings, per_s: Value) -> Pair:
         """The enthalpy and the water that reach the node on a face from outside."""
         state, mesh, heat = self._state, self._mesh, self._state.heat
-        passing = Carried(self._stepper.system.entering.value)
+        passing = Carried(self._system.entering.value)
         for segment in loop(0, face):
             for element, used in mesh.elements_of(segment):
-                at = Nodes(heat.node[element], heat.middle_temperature[element], heat.node[element + 1])
+                at = Nodes(heat.node[element], heat.middle[element], heat.node[element + 1])
                 made = (term.heat(segment, element, at, surroundings) for term in mesh.stack.element_terms)
                 stored = _rate(per_s, state.ends, element).plus(_rate(per_s, state.middles, element))
                 gained = Pair(total(map(total, made)), 0.0).minus(stored)

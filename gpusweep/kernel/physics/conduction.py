@@ -6,30 +6,17 @@ element conducts between its nodes' potentials as an ordinary one does between t
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpusweep.arrays import PerDesign
-from gpusweep.compiler.ops import clip, loop, maximum, variable
+from gpusweep.compiler.ops import loop, maximum, variable
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.entries import ConductivityTable, Entry, LayerEntries, Tables
-from gpusweep.kernel.physics.term import Changes, Conductivity, Linearised
+from gpusweep.kernel.physics.lines import Line, integrals
+from gpusweep.kernel.physics.term import TANGENT_MISS_K, Changes, Conductivity, Linearised
 from gpusweep.model.stack.layers import Ply
 from gpusweep.model.stack.properties import rows_of, varies
-
-_T = TypeVar("_T")
-
-# Newton's method goes on while the tangent may miss the potential by more than this. It shrinks with the steps.
-_TABLE_MISS_K = 0.1
-
-
-class Line(NamedTuple, Generic[_T]):
-    """The line between two rows of a table, over the layer's reference conductivity."""
-
-    start_c: _T
-    width_k: _T
-    gradient_per_k: _T
 
 
 def lines_of(layer: LayerEntries) -> list[Line[Entry]]:
@@ -76,17 +63,8 @@ class VariableConductivity(Conductivity):
         }
 
     def potentials(self, segment: Index, *temperatures: Value) -> list[Linearised]:
-        ratio, first = self.number(segment, "first_ratio"), self.index(segment, "first_line")
-        found = [(variable(ratio * temperature), variable(ratio)) for temperature in temperatures]
-        for number in loop(0, self.index(segment, "lines")):
-            line = self.stack.inputs.tabled(Line[Value], first + number * len(Line._fields))
-            start = line.start_c - self.stack.conditions.initial_c
-            for temperature, (value, slope) in zip(temperatures, found, strict=True):
-                past = temperature - start
-                within = clip(past, 0.0, line.width_k)
-                rise = line.gradient_per_k * within
-                value.value, slope.value = rise * (past - 0.5 * within) + value.value, slope.value + rise
-        return [Linearised(value.value, slope.value) for value, slope in found]
+        lines = self.index(segment, "first_line"), self.index(segment, "lines")
+        return integrals(self.stack.inputs, self.number(segment, "first_ratio"), *lines, temperatures)
 
     def steepest(self, segment: Index) -> Value:
         return self.number(segment, "greatest_ratio")
@@ -96,4 +74,4 @@ class VariableConductivity(Conductivity):
         for segment in loop(0, self.stack.segments):
             steepness.value = maximum(steepness.value, self.number(segment, "steepness_per_k"))
         miss_k = 0.5 * steepness.value * changes.largest * changes.largest
-        return miss_k * self.stack.resolution.split > _TABLE_MISS_K
+        return miss_k * self.stack.resolution.split > TANGENT_MISS_K

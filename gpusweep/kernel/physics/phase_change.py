@@ -28,8 +28,17 @@ class LatentHeat(Storage):
     """The molten share is tabulated at even steps of temperature, with straight pieces between."""
 
     keys = ("phase_change",)
-    inputs = {_LATENT_HEAT: 0.0, _SCALE: 0.0, _SCAN_RATE: 1.0, _START_C: 0.0, _SPACING_K: 1.0, "melting_range_k": 0.0}
-    indices = ("melts", "first_share", "pieces")
+    inputs = {
+        _LATENT_HEAT: 0.0,
+        _SCALE: 0.0,
+        _SCAN_RATE: 1.0,
+        _START_C: 0.0,
+        _SPACING_K: 1.0,
+        "melting_range_k": 0.0,
+        "first_share": 0.0,
+        "pieces": 1.0,
+    }
+    indices = ("melts",)
     melts = True
 
     def prepare(self) -> None:
@@ -46,36 +55,40 @@ class LatentHeat(Storage):
     @classmethod
     def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
         curves = [ply.phase_change and ply.phase_change.melting for ply in layer.plies]
-        # Where the materials of a list differ, `VariableSpecificHeat` has a table for each.
-        molten = next((curve.molten for curve in curves if curve), np.zeros(1))
+        if not any(curves):
+            return {}
+        # A material of the list that does not melt has no latent heat, so any table serves it.
+        shares = [curve.molten if curve else np.array([0.0, 1.0]) for curve in curves]
         return {
             _LATENT_HEAT: layer.number(_LATENT_HEAT, otherwise=_latent_heat),
             "melting_range_k": layer.by_material([np.ptp(curve.temperatures_c) if curve else 0.0 for curve in curves]),
-            "melts": int(any(curves)),
-            "first_share": tables.add_constants(molten),
-            "pieces": len(molten) - 1,
+            "melts": 1,
+            "first_share": layer.by_material([tables.add_constants(molten) for molten in shares]),
+            "pieces": layer.by_material([len(molten) - 1 for molten in shares]),
         }
 
     def is_curved(self, segment: Index) -> Mask:
-        return self.index(segment, "pieces") > 0
+        return self.index(segment, "melts") > 0
 
     def _shares(self, segment: Index, piece: Value) -> tuple[Value, Value]:
         """The molten share at the two ends of a piece."""
-        table, first = self.stack.launch.constants, self.index(segment, "first_share")
-        return take(table, first, piece), take(table, first + 1, piece)
+        table, row = self.stack.launch.constants, piece + self.number(segment, "first_share")
+        return take(table, 0, row), take(table, 1, row)
 
-    def enthalpy(self, segment: Index, temperature: Value) -> Value:
-        pieces = 1.0 * self.index(segment, "pieces")
-        position = clip((temperature - self.start[segment]) / self.number(segment, _SPACING_K), 0.0, pieces)
+    def excess(self, segment: Index, temperature: Value) -> Linearised:
+        pieces, spacing_k = self.number(segment, "pieces"), self.number(segment, _SPACING_K)
+        position = clip((temperature - self.start[segment]) / spacing_k, 0.0, pieces)
         # Written so that a temperature of NaN gives the first piece.
         piece = where(position > 0.0, minimum(floor(position), pieces - 1.0), 0.0)
-        below, above = self._shares(segment, piece)
-        return temperature + self.latent_k[segment] * (below + (position - piece) * (above - below))
+        (below, above), latent_k = self._shares(segment, piece), MIDDLE_SHARE * self.latent_k[segment]
+        slope = where((position > 0.0) & (position < pieces), (above - below) / spacing_k, 0.0)
+        return Linearised(latent_k * (below + (position - piece) * (above - below)), latent_k * slope)
 
     def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Linearised:
+        """That of a middle node which holds no other term's heat, with its slope by the enthalpy."""
         start, latent_k = self.start[segment], self.latent_k[segment]
         excess = enthalpy - start
-        range_k = self.number(segment, _SPACING_K) * self.index(segment, "pieces")
+        range_k = self.number(segment, _SPACING_K) * self.number(segment, "pieces")
         melting = (excess > 0.0) & (excess < latent_k + range_k)
         temperature, slope = variable(where(excess > 0.0, enthalpy - latent_k, enthalpy)), variable(1.0)
         for _ in when(melting):
@@ -90,7 +103,7 @@ class LatentHeat(Storage):
         So this is Newton's method, kept between the `first` and the `last` piece that the answer may be in.
         """
         spacing_k, latent_k = self.number(segment, _SPACING_K), self.latent_k[segment]
-        first, last = variable(0.0), variable(where(melting, self.index(segment, "pieces") - 1.0, 0.0))
+        first, last = variable(0.0), variable(where(melting, self.number(segment, "pieces") - 1.0, 0.0))
         per_k = 1.0 / spacing_k
         # Written so that a guess of NaN gives the first piece.
         piece = variable(where(guess > 0.0, minimum(floor(guess * per_k), last.value), 0.0))

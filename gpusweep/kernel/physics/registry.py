@@ -14,7 +14,8 @@ from gpusweep.kernel.physics.term import Term
 
 TERMS: tuple[type[Term], ...] = (
     phase_change.LatentHeat,
-    specific_heat.VariableSpecificHeat,
+    specific_heat.ShortSpecificHeat,
+    specific_heat.LongSpecificHeat,
     conduction.VariableConductivity,
     sources.HeatAndPerfusion,
     gap.GapRadiation,

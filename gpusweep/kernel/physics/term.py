@@ -8,6 +8,8 @@ inputs, both steppers, every back end and the heat through a probe then follow. 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
+from operator import mul
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, variable, where
@@ -25,7 +27,9 @@ _T = TypeVar("_T")
 # Newton's method goes on while a node of a smooth term moves by more than this. What is left then is of fourth order
 # in the step, like the step's own error.
 LARGEST_CHANGE_K = 4.0
-# And while a node's temperature misses its linearisation in the enthalpy by this share of the error that is allowed.
+# And while a tangent misses a smooth curve of potential or enthalpy by more than this. It shrinks with the steps.
+TANGENT_MISS_K = 0.1
+# And, beside a front, while a temperature misses its tangent by this share of the error that is allowed.
 _MISS_SHARE = 0.1
 
 
@@ -58,7 +62,7 @@ class Changes(NamedTuple):
     inner: Value
     links: Value
     largest: Value
-    # By how much a middle node's temperature misses its linearisation.
+    # By how much a node's temperature misses its linearisation in the enthalpy.
     miss_k: Value
 
 
@@ -124,33 +128,61 @@ class Linearised(NamedTuple):
 
 
 class Storage(Term):
-    """Heat that a middle node stores besides its capacity. Enthalpy is in kelvin: heat over that capacity."""
+    """Heat that a layer stores besides its constant capacity. Where several terms act in a layer, their heats add up.
+
+    All three nodes of an element hold their shares of it, which keeps the element's order. Only the middle node holds
+    it if the term `melts`, or if the stack is wet: beside a front the order is low anyway, and no node may overshoot.
+    """
+
+    @property
+    def is_spread(self) -> bool:
+        """Whether the end nodes hold their shares."""
+        return not (self.melts or self.stack.features.wet)
 
     @abstractmethod
     def is_curved(self, segment: Index) -> Mask:
-        """Where it is not, enthalpy is temperature, and the other two methods are not asked."""
+        """Whether it acts in this segment. Elsewhere, the other methods are not asked."""
 
     @abstractmethod
-    def enthalpy(self, segment: Index, temperature: Value) -> Value: ...
-
-    @abstractmethod
-    def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Linearised:
-        """With its slope by the enthalpy. The guess may change only how soon the answer is found."""
+    def excess(self, segment: Index, temperature: Value) -> Linearised:
+        """In kelvin: the heat over the layer's constant capacity. Its slope is never negative."""
 
     def needs_iteration(self, changes: Changes) -> Mask:
-        return changes.miss_k > _MISS_SHARE * self.stack.resolution.band_k
+        resolution = self.stack.resolution
+        if self.is_spread:
+            return changes.miss_k * resolution.split > TANGENT_MISS_K
+        return changes.miss_k > _MISS_SHARE * resolution.band_k
 
 
 class Conductivity(Term):
-    """An element conducts between the potentials of its nodes, in the place of their temperatures."""
+    """An element conducts between the potentials of its nodes, in the place of their temperatures.
+
+    Each term is given the potentials of the one before it. So where several act in a layer, their factors multiply.
+    """
 
     @abstractmethod
     def potentials(self, segment: Index, *temperatures: Value) -> list[Linearised]:
-        """In kelvin, for the segment's own conductivity."""
+        """In kelvin, for the segment's own conductivity. Where it does not act, they are the temperatures."""
 
     @abstractmethod
     def steepest(self, segment: Index) -> Value:
         """A bound on their slopes, for the explicit stepper."""
+
+
+class Conductivities(NamedTuple):
+    """All such terms of a stack, as one."""
+
+    terms: Sequence[Conductivity]
+
+    def potentials(self, segment: Index, *temperatures: Value) -> list[Linearised]:
+        found = self.terms[0].potentials(segment, *temperatures)
+        for term in self.terms[1:]:
+            following = term.potentials(segment, *(potential.value for potential in found))
+            found = [Linearised(b.value, b.slope * a.slope) for a, b in zip(found, following, strict=True)]
+        return found
+
+    def steepest(self, segment: Index) -> Value:
+        return reduce(mul, (term.steepest(segment) for term in self.terms))
 
 
 class Nodes(NamedTuple, Generic[_T]):

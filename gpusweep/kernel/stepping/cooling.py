@@ -74,7 +74,7 @@ class Cooling:
     def _hottest(self, state: State) -> Value:
         mesh, found = self._mesh, variable(where(self._mesh.inner_held, -math.inf, state.node[self._mesh.last]))
         for element in loop(0, mesh.last):
-            middle = where(mesh.has_capacity(mesh.segment[element]), state.middle_temperature[element], -math.inf)
+            middle = where(mesh.has_capacity(mesh.segment[element]), state.middle[element], -math.inf)
             hotter = maximum(where(mesh.is_held(element), -math.inf, state.node[element]), middle)
             found.value = where(mesh.is_active(element), maximum(found.value, hotter), found.value)
         return found.value

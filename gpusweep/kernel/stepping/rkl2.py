@@ -15,9 +15,10 @@ from gpusweep.compiler.ops import Values, array, ceil, clip, loop, maximum, repe
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.assembly import Residual, regularities
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.state import State
-from gpusweep.kernel.outputs.flux import FluxRecovery, energy_probes
+from gpusweep.kernel.fem.state import Unknowns
+from gpusweep.kernel.outputs.flux import FluxRecovery
 from gpusweep.kernel.physics.boundary import Surroundings
+from gpusweep.kernel.stepping.stepper import DryStepper
 from gpusweep.kernel.stepping.time_grid import Step
 
 # At the very edge of the stability interval the fastest mode is not damped at all.
@@ -53,28 +54,21 @@ class _Kept(NamedTuple):
         return kept
 
 
-class Rkl2:
-    # A step damps the fastest modes only by half. Where layers start apart, the first is taken in this many parts.
+class Rkl2(DryStepper):
+    # A step damps the fastest modes only by half.
     FIRST_PARTS = 16.0
 
     def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self.state = mesh, State(mesh)
-        # The end nodes' temperatures after the last step.
-        self.node = self.state.node
-        self.passes = variable(0.0)
-        self._fitting = _FITTING / mesh.scales.slowest_s
-        self._ends = _Kept.of(mesh, self.state.node, mesh.node_capacity, mesh.last + 1)
-        self._middles = _Kept.of(mesh, self.state.middle, mesh.middle_capacity, mesh.last)
-        # By probe: the energy that has flowed to it from outside, and the recurrence's two sums for that within a step.
-        self.inflow = {probe: variable(0.0) for probe in energy_probes(mesh)}
+        super().__init__(mesh)
+        self.node, self._fitting = self.state.node, _FITTING / mesh.scales.slowest_s
+        self._ends = _Kept.of(mesh, self.state.ends.enthalpy, mesh.node_capacity, mesh.last + 1)
+        self._middles = _Kept.of(mesh, self.state.middles.enthalpy, mesh.middle_capacity, mesh.last)
+        # By probe: the recurrence's two sums for its inflow within a step.
         self._sums = {probe: (variable(0.0), variable(0.0)) for probe in self.inflow}
 
-    def settled(self) -> State:
-        return self.state
-
-    def set_node(self, node: Index, temperature: Value) -> None:
-        """Between two steps. The node's capacity may have changed too."""
-        self.state.node[node] = self._ends.start[node] = temperature
+    def release(self, node: Index, temperature: Value) -> None:
+        self.state.ends.start(node, temperature)
+        self._ends.start[node] = self.state.ends.enthalpy[node]
         self._ends.per_capacity[node] = 1.0 / self.mesh.node_capacity[node]
 
     def advance(self, step: Step) -> None:
@@ -106,17 +100,16 @@ class Rkl2:
         """Legendre's recurrence: stage j adds (2j - 1) Euler steps of heat to a sum, and moves by 1/j of that sum."""
         state = self.state
 
-        def moved(kept: _Kept, node: Index, value: Value, flow: Value) -> Value:
+        def move(unknowns: Unknowns, kept: _Kept, node: Index, flow: Value) -> None:
             kept.heat[node] = heat = weight_s * flow + kept.heat[node]
-            return (share * kept.per_capacity[node]) * heat + value
+            unknowns.set(node, (share * kept.per_capacity[node]) * heat + unknowns.enthalpy[node])
 
         for element in residual.elements():
-            state.node[element.number] = moved(self._ends, element.number, state.node[element.number], element.node)
-            state.set_middle(
-                element.number, moved(self._middles, element.number, state.middle[element.number], element.middle)
-            )
-        last = self.mesh.last
-        state.node[last] = moved(self._ends, last, state.node[last], residual.at_last_node)
+            # An idle node would drift far, and the search for its temperature would be long.
+            flow = where(element.active, element.node, 0.0) if state.ends.curve else element.node
+            move(state.ends, self._ends, element.number, flow)
+            move(state.middles, self._middles, element.number, element.middle)
+        move(state.ends, self._ends, self.mesh.last, residual.at_last_node)
 
     def _count(self, surroundings: Surroundings, weight_s: Value, share: Value) -> None:
         recovery = FluxRecovery(self.state, surroundings)
@@ -130,12 +123,12 @@ class Rkl2:
             self.inflow[probe].value = share * summed.value + self.inflow[probe].value
             heat.value = summed.value = 0.0
 
-        def blended(kept: _Kept, node: Index, value: Value) -> Value:
-            kept.start[node] = result = share * (value - kept.start[node]) + kept.start[node]
+        def blend(unknowns: Unknowns, kept: _Kept, node: Index) -> None:
+            kept.start[node] = result = share * (unknowns.enthalpy[node] - kept.start[node]) + kept.start[node]
             kept.heat[node] = 0.0
-            return result
+            unknowns.set(node, result)
 
         for node in loop(0, last):
-            state.node[node] = blended(self._ends, node, state.node[node])
-            state.set_middle(node, blended(self._middles, node, state.middle[node]))
-        state.node[last] = blended(self._ends, last, state.node[last])
+            blend(state.ends, self._ends, node)
+            blend(state.middles, self._middles, node)
+        blend(state.ends, self._ends, last)

@@ -11,12 +11,13 @@ from gpusweep.compiler.ops import absolute, array, loop, repeat_while, variable,
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.assembly import Residual
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.state import State
+from gpusweep.kernel.fem.state import State, Unknowns
 from gpusweep.kernel.fem.tridiagonal import Parts, Tridiagonal
-from gpusweep.kernel.outputs.flux import FluxRecovery, energy_probes
+from gpusweep.kernel.outputs.flux import FluxRecovery
 from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.physics.term import LARGEST_CHANGE_K, Changes
 from gpusweep.kernel.stack import Stack
+from gpusweep.kernel.stepping.stepper import DryStepper
 from gpusweep.kernel.stepping.time_grid import Step
 
 # The tableau is [[γ], [_A21, γ], [_B1, _B2, γ]], and its last row is the step.
@@ -54,40 +55,35 @@ def needs_iteration(stack: Stack, changes: Changes) -> Mask:
     return again
 
 
-class Sdirk3:
-    # Where layers start apart, the first step is taken in this many parts, which damps the fastest modes far more.
-    FIRST_PARTS = 3.0
-
+class Sdirk3(DryStepper):
     def __init__(self, mesh: Mesh) -> None:
-        # The state is Newton's iterate.
-        self.mesh, self.state = mesh, State(mesh)
-        self.passes = variable(0.0)
-        # How many stages Newton's method has given up on. A design with any is solved again, or reported.
-        self.unconverged = variable(0.0)
-        self._nodes = Parts(array(mesh.stack.elements), array(mesh.stack.elements))
-        self._middles = Parts(array(mesh.stack.elements), array(mesh.stack.elements))
-        self._system = Tridiagonal(self.state, self._nodes, self._middles)
-        # The end nodes' temperatures after the last step.
-        self.node = self._nodes.total
-        self._settled = State(mesh) if mesh.stack.features.needs_flux or mesh.stack.features.cools else self.state
-        # By probe: the energy that has flowed to it from outside.
-        self.inflow = {probe: variable(0.0) for probe in energy_probes(mesh)}
+        super().__init__(mesh)
+        state, stack = self.state, mesh.stack
+        self._nodes = Parts(array(stack.elements), array(stack.elements))
+        self._middles = Parts(array(stack.elements), array(stack.elements))
+        self._system = Tridiagonal(state, self._nodes, self._middles)
+        self.node = array(stack.elements) if state.ends.curve else self._nodes.total
+        self._settled = State(mesh) if stack.features.needs_flux or stack.features.cools else state
         for node in loop(0, mesh.last):
-            self._middles.known[node] = self._middles.total[node] = self.state.middle[node]
+            self._middles.known[node] = self._middles.total[node] = state.middles.enthalpy[node]
         for node in loop(0, mesh.last + 1):
-            self._nodes.known[node] = self._nodes.total[node] = self.state.node[node]
+            self._start_end(node)
+
+    def _start_end(self, node: Index) -> None:
+        self._nodes.known[node] = self._nodes.total[node] = self.state.ends.enthalpy[node]
+        if self.state.ends.curve:
+            self.node[node] = self.state.node[node]
 
     def settled(self) -> State:
-        """After the last step."""
         for node in loop(0, self.mesh.last):
-            self._settled.set_middle(node, self._middles.total[node])
+            self._settled.middles.set(node, self._middles.total[node])
         for node in loop(0, self.mesh.last + 1):
-            self._settled.node[node] = self._nodes.total[node]
+            self._settled.ends.set(node, self._nodes.total[node])
         return self._settled
 
-    def set_node(self, node: Index, temperature: Value) -> None:
-        """Between two steps."""
-        self.state.node[node] = self._nodes.known[node] = self._nodes.total[node] = temperature
+    def release(self, node: Index, temperature: Value) -> None:
+        self.state.ends.start(node, temperature)
+        self._start_end(node)
 
     def advance(self, step: Step) -> None:
         per_s = where(step.active, step.per_s * (1.0 / _GAMMA), 1.0)
@@ -128,13 +124,20 @@ class Sdirk3:
         mesh, state = self.mesh, self.state
         into_next, into_step, to_next = scale * stage.into_next, scale * stage.into_step, scale * stage.to_next
 
-        def next_guess(parts: Parts, node: Index, value: Value) -> Value:
+        def guess(unknowns: Unknowns, parts: Parts, node: Index) -> None:
+            value = unknowns.enthalpy[node]
             change, total = value - parts.known[node], parts.total[node]
             parts.known[node], parts.total[node] = into_next * change + total, into_step * change + total
-            # A linear stack is solved from any guess.
-            return value if mesh.stack.features.linear else to_next * change + value
+            # A tangent may leap over a whole range of melting, and a linear stack is solved from any guess.
+            if mesh.stack.features.melts:
+                unknowns.set(node, to_next * change + value)
+            elif not mesh.stack.features.linear:
+                unknowns.set_roughly(node, to_next * change + value)
 
         for node in loop(0, mesh.last + 1):
-            state.node[node] = next_guess(self._nodes, node, state.node[node])
+            if state.ends.curve:
+                # The last stage is the step.
+                self.node[node] = where(scale > 0.0, state.node[node], self.node[node])
+            guess(state.ends, self._nodes, node)
         for node in loop(0, mesh.last):
-            state.set_middle(node, next_guess(self._middles, node, state.middle[node]))
+            guess(state.middles, self._middles, node)

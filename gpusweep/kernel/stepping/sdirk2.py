@@ -5,17 +5,19 @@ may take more water than is left. Such a step is taken again in halves, as is on
 """
 
 import math
-from typing import Protocol
 
 from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, variable, when, where
-from gpusweep.compiler.values import Mask, Value
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.fem.wet_state import WetState
+from gpusweep.kernel.outputs.history import Reading
+from gpusweep.kernel.outputs.probes import Probe
+from gpusweep.kernel.outputs.water import WaterOutputs, grams_by_segment
+from gpusweep.kernel.outputs.wet_flux import WetFluxes
 from gpusweep.kernel.physics.boundary import Surroundings
-from gpusweep.kernel.physics.moisture import Moisture
 from gpusweep.kernel.stepping.sdirk import needs_iteration
+from gpusweep.kernel.stepping.stepper import Output, TimeStepper
 from gpusweep.kernel.stepping.time_grid import Step
 
 # The tableau is [[γ], [1 - γ, γ]], and its last row is the step.
@@ -37,29 +39,28 @@ _MOVED_SHARE = 0.1
 DRY_PASSES = 8.0
 
 
-class StageWatcher(Protocol):
-    def observe_stage(self, active: Mask, surroundings: Surroundings, per_s: Value, weight_s: Value) -> None:
-        """A solved stage, with the inverse of its time and its weight in the step."""
-
-    def end_attempt(self, accepted: Mask) -> None:
-        """The stages since the last call count only for these designs."""
-
-
-class Sdirk2:
-    # As for `Sdirk3`.
-    FIRST_PARTS = 3.0
-
-    def __init__(self, mesh: Mesh, water: Moisture) -> None:
-        self.mesh, self.wet = mesh, WetState(mesh, water)
-        self.system, self.state, self.node = BlockTridiagonal(self.wet), self.wet.heat, self.wet.heat.node
-        # As for `Sdirk3`.
-        self.passes, self.unconverged = variable(0.0), variable(0.0)
+class Sdirk2(TimeStepper):
+    def __init__(self, mesh: Mesh) -> None:
+        self.wet = WetState(mesh)
+        super().__init__(mesh, self.wet.heat)
+        self.system, self.node = BlockTridiagonal(self.wet), self.wet.heat.node
         # In kg/s, over all nodes that lose water.
         self._drying_rate = variable(0.0)
-        self.stage_watchers: list[StageWatcher] = []
+        self._stage_watchers: list[WetFluxes] = []
 
-    def settled(self) -> State:
-        return self.state
+    def release(self, node: Index, temperature: Value) -> None:
+        """A wet node is never held: it has a very strong film."""
+
+    def fluxes(self, probes: list[Probe]) -> WetFluxes:
+        fluxes = WetFluxes(self.wet, self.system, probes)
+        self._stage_watchers += [fluxes] if probes else []
+        return fluxes
+
+    def outputs(self) -> list[Output]:
+        return [WaterOutputs(self.wet)]
+
+    def readings(self) -> list[Reading]:
+        return [*super().readings(), lambda _: grams_by_segment(self.wet).__getitem__]
 
     def advance(self, step: Step) -> None:
         resolution, water = self.mesh.stack.resolution, self.wet.water
@@ -74,7 +75,7 @@ class Sdirk2:
             floor_pa = where(tried > _BRIEF_SHARE, -_DEEPEST_DEFICIT_PA, -math.inf)
             solved = self._attempt(step, (1.0 - left.value) * step.length_s, tried * step.length_s, floor_pa, active)
             accepted, failed = active & (solved > 0.0), active & (solved == 0.0)
-            for watcher in self.stage_watchers:
+            for watcher in self._stage_watchers:
                 watcher.end_attempt(accepted)
             for _ in when(failed):
                 self.wet.restore(failed)
@@ -91,7 +92,7 @@ class Sdirk2:
             surroundings = step.surroundings(where(is_first, _GAMMA, 1.0) * length_s + start_s)
             going.value = self._solve(surroundings, per_s, floor_pa, going.value)
             solved, weight_s = going.value > 0.0, where(is_first, 1.0 - _GAMMA, _GAMMA) * length_s
-            for watcher in self.stage_watchers:
+            for watcher in self._stage_watchers:
                 watcher.observe_stage(solved, surroundings, per_s, weight_s)
             lost_kg = self.wet.hand_on(where(is_first, (1.0 - _GAMMA) / _GAMMA, 1.0), solved)
             self._drying_rate.value = where(solved & is_first, lost_kg * per_s, self._drying_rate.value)

@@ -1,0 +1,111 @@
+"""The heat that a node holds, as a function of its temperature, and the way back. All is in kelvin."""
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from operator import or_
+
+from gpusweep.compiler.ops import absolute, clip, maximum, minimum, repeat_while, variable, when, where
+from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.element import MIDDLE_SHARE
+from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.physics.phase_change import LatentHeat
+from gpusweep.kernel.physics.term import Linearised, Storage
+
+# The search for a temperature takes its last step once it is sure to be within this share of the band. That step
+# nearly always leaves a thousand times less.
+_CLOSE_SHARE = 0.25
+
+
+def _inverse(curve: Callable[[Value], Linearised], enthalpy: Value, guess: Value, close_k: Value) -> Linearised:
+    """Newton's method, with bisection wherever that leaves its bracket or is slow. The slope is by the enthalpy.
+
+    No curve's slope is below 1, so the answer is never further away than the enthalpy that is still missing.
+    """
+    first = curve(guess)
+    missing, slope = enthalpy - first.value, variable(1.0 / first.slope)
+    step = variable(missing * slope.value)
+    temperature, is_far = variable(guess + step.value), absolute(missing) > close_k
+    for _ in when(is_far):
+        low, high = variable(guess + minimum(missing, 0.0)), variable(guess + maximum(missing, 0.0))
+        going = variable(where(is_far, 1.0, 0.0))
+        for _ in repeat_while(lambda: going.value > 0.0):  # noqa: B023
+            tried, active = temperature.value, going.value > 0.0
+            found = curve(tried)
+            rest = enthalpy - found.value
+            low.value = maximum(low.value, tried + minimum(rest, 0.0))
+            high.value = minimum(high.value, tried + maximum(rest, 0.0))
+            newton, is_open = tried + rest / found.slope, high.value - low.value > close_k
+            is_slow = (
+                (newton < low.value) | (newton > high.value) | (2.0 * absolute(newton - tried) > absolute(step.value))
+            )
+            following = where(is_open & is_slow, 0.5 * (low.value + high.value), clip(newton, low.value, high.value))
+            step.value = following - tried
+            temperature.value = where(active, following, tried)
+            slope.value = where(active, 1.0 / found.slope, slope.value)
+            # Rounding may stop it before the bracket has closed.
+            going.value = where(is_open & (absolute(step.value) > 0.0), going.value, 0.0)
+    return Linearised(temperature.value, slope.value)
+
+
+def _added(terms: Sequence[Storage], segment: Index, temperature: Value, weights: Sequence[Value]) -> Linearised:
+    """The weighted sum of the excesses of those terms that act in the segment."""
+    value, slope = variable(0.0), variable(0.0)
+    for term, weight in zip(terms, weights, strict=True):
+        for _ in when(term.is_curved(segment)):
+            excess = term.excess(segment, temperature)
+            value.value, slope.value = weight * excess.value + value.value, weight * excess.slope + slope.value
+    return Linearised(value.value, slope.value)
+
+
+def _in_any(terms: Sequence[Storage], segment: Index) -> Mask:
+    return reduce(or_, (term.is_curved(segment) for term in terms))
+
+
+def spread_excess(mesh: Mesh, segment: Index, temperature: Value) -> Linearised:
+    """What the end nodes of a segment hold besides its constant capacity, over that capacity."""
+    terms = mesh.stack.spread_storage
+    return _added(terms, segment, temperature, [1.0] * len(terms))
+
+
+class Middles:
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self._terms = mesh, mesh.stack.storage
+
+    def enthalpy(self, element: Index, temperature: Value) -> Linearised:
+        weights = [1.0 if term.is_spread else 1.0 / MIDDLE_SHARE for term in self._terms]
+        excess = _added(self._terms, self._mesh.segment[element], temperature, weights)
+        return Linearised(temperature + excess.value, 1.0 + excess.slope)
+
+    def temperature(self, element: Index, enthalpy: Value, guess: Value) -> Linearised:
+        segment, value, slope = self._mesh.segment[element], variable(enthalpy), variable(1.0)
+        # Latent heat has a quicker search of its own, which serves wherever no other term acts.
+        searched = [term for term in self._terms if not isinstance(term, LatentHeat)]
+        for term in self._mesh.stack.terms_of(LatentHeat):
+            for _ in when(term.is_curved(segment)):
+                value.value, slope.value = term.temperature(segment, enthalpy, guess)
+        for _ in when(bool(searched) and _in_any(searched, segment)):
+            close_k = _CLOSE_SHARE * self._mesh.stack.resolution.band_k
+            value.value, slope.value = _inverse(partial(self.enthalpy, element), enthalpy, guess, close_k)
+        return Linearised(value.value, slope.value)
+
+
+class Ends:
+    """The node on the face between two layers holds a share of each."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+
+    def enthalpy(self, node: Index, temperature: Value) -> Linearised:
+        mesh, segment = self._mesh, self._mesh.segment[node]
+        inside = spread_excess(mesh, segment, temperature)
+        value, slope = variable(inside.value), variable(inside.slope)
+        for _ in when((node == mesh.first[segment]) & (segment > 0)):
+            outside = spread_excess(mesh, mesh.stack.inputs.row(segment).layer_before, temperature)
+            share = mesh.outside_share[segment]
+            value.value = share * (outside.value - inside.value) + inside.value
+            slope.value = share * (outside.slope - inside.slope) + inside.slope
+        return Linearised(temperature + value.value, 1.0 + slope.value)
+
+    def temperature(self, node: Index, enthalpy: Value, guess: Value) -> Linearised:
+        close_k = _CLOSE_SHARE * self._mesh.stack.resolution.band_k
+        return _inverse(partial(self.enthalpy, node), enthalpy, guess, close_k)
