@@ -8,6 +8,8 @@ from rich.cells import cell_len, set_cell_size
 from . import output
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gpusweep.model.scenario import Scenario
     from gpusweep.results.grid import GridAnswer, SweepResult
 
@@ -28,17 +30,28 @@ def cut(text: str, width: int) -> str:
 
 
 def draw_frontier(result: "GridAnswer") -> None:
-    frontier, last = result.frontier, len(result.frontier) - 1
-    if last < 1:
-        return
-    rows = [frontier.iloc[index].to_dict() for index in sorted({round(i * last / (_ROWS - 1)) for i in range(_ROWS)})]
+    if len(result.frontier) > 1:
+        draw_some(result.scenario, result.frontier, "Frontier")
+    draw_worth_testing(result)
+
+
+def draw_worth_testing(result: "GridAnswer") -> None:
+    if len(result.worth_testing):
+        draw_some(result.scenario, result.worth_testing, "Worth a test")
+
+
+def draw_some(scenario: "Scenario", designs: "pd.DataFrame", title: str) -> None:
+    last = len(designs) - 1
+    rows = [designs.iloc[index].to_dict() for index in sorted({round(i * last / (_ROWS - 1)) for i in range(_ROWS)})]
     output.line()
-    output.line(f"Frontier: {last + 1:,} designs" + (f", {len(rows)} shown" if len(rows) <= last else ""), "bold")
-    _draw(result.scenario, rows, list(result.scenario.swept))
+    shown = f", {len(rows)} shown" if len(rows) <= last else ""
+    output.line(f"{title}: {last + 1:,} design{'s' * (last > 0)}{shown}", "bold")
+    _draw(scenario, rows, list(scenario.swept))
 
 
 def draw_all(result: "GridAnswer") -> None:
     from gpusweep.results.grid import preview
+    from gpusweep.results.margins import is_worth_a_test
     from gpusweep.results.per import extreme_sought
 
     if result.designs < 2:
@@ -47,6 +60,7 @@ def draw_all(result: "GridAnswer") -> None:
     marks = dict.fromkeys(result.frontier.index, "frontier") | {
         best: (extreme_sought(result.scenario) or "best").split()[0].lower()
     }
+    marks |= {n: "worth a test" for n, row in table.iterrows() if is_worth_a_test(result.scenario, dict(row))}
     verdicts = [marks.get(number, "passes" if passes else "fails") for number, passes in table["feasible"].items()]
     output.line()
     output.line(f"All {result.designs} designs", "bold")
@@ -70,15 +84,16 @@ def _draw(
     kept: Sequence[str] = (),
 ) -> None:
     """First come the `paths`, and then what was limited or sought. The goals and those `kept` stay at any width."""
-    from gpusweep.model.origins import repeated_by, sought_columns
-    from gpusweep.model.scenario import frontier_goals
+    from gpusweep.model.origins import cautious_columns, repeated_by, sought_columns
+    from gpusweep.model.scenario import frontier_goals, limits_of
     from gpusweep.reports.wording import telling_columns
 
     goals = [repeated_by(scenario, goal.column) for goal in frontier_goals(scenario)]
-    sought = [column for column in sought_columns(scenario) if column in scenario.columns]
+    estimates = {cautious: column for column, cautious in cautious_columns(scenario).items()}
+    sought = [estimates.get(column, column) for column in sought_columns(scenario) if column in scenario.columns]
     telling = telling_columns(scenario, any(row.get("price") for row in rows))
     # Of the results that nothing asks for, only the size of a design helps to choose one.
-    extras = [column for column in telling if column in ("thickness_mm", "mass_kg", "price") or not scenario.limits]
+    extras = [column for column in telling if column in ("thickness_mm", "mass_kg", "price") or not limits_of(scenario)]
     shown = list(dict.fromkeys([*paths, *sought, *extras]))
     cells = {column: [output.number(column, row[column]) if column in row else "" for row in rows] for column in shown}
     if verdicts:

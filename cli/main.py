@@ -27,6 +27,7 @@ from .commands import (
     robust,
     sensitivity,
     single,
+    standards,
 )
 from .notices import say, show_notices
 
@@ -51,7 +52,8 @@ app = typer.Typer(
 )
 for _command in (
     grid.grid, frontier.frontier, single.single, compare.compare, calibrate.calibrate, optimize.optimize,
-    robust.robust, sensitivity.sensitivity, init.init, inspect.inspect, materials.materials, doctor.doctor,
+    robust.robust, sensitivity.sensitivity, init.init, inspect.inspect, materials.materials,
+    standards.standards, doctor.doctor,
 ):  # fmt: skip
     app.command(cls=_Command)(_command)
 

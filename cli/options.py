@@ -42,7 +42,12 @@ def _data(name: str, metavar: str, help: str) -> Any:
     return option(name, metavar=metavar, help=help, panel="If the measurement is ambiguous")
 
 
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help=f"A TOML file, or one of {', '.join(NAMES)}.")]
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help=f"A TOML file, a sheet of fabrics with --standard, or one of {', '.join(NAMES)}."
+    ),
+]
 Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
 CaseName = Annotated[str | None, option("--case", metavar="NAME", help="Which of the scenario's cases.")]
 Texts = list[str] | None
@@ -51,6 +56,7 @@ Paths = list[Path] | None
 
 @dataclass(frozen=True)
 class Shared:
+    standard: Annotated[Texts, _change("--standard", "NAME", "Add its tests and limits: nfpa1971. Repeats.")] = None
     t_env: Annotated[str | None, _change("--t-env", "C", "The outer surroundings: 80, or '176 °F'.")] = None
     duration: Annotated[str | None, _change("--duration", "S", "Length of the exposure: 600, or '10 min'.")] = None
     sets: Annotated[Texts, _change("--set", "PATH=VALUE", "Such as II.thickness_mm=6. Repeats.")] = None
@@ -64,9 +70,9 @@ class Shared:
     materials_sheet: Annotated[str | None, _change("--materials-sheet", "NAME", "Its sheet, if ambiguous.")] = None
     encoding: Annotated[str | None, _change("--encoding", "NAME", "That of the tables: gbk, cp932.")] = None
     backend: Annotated[str, _run("--backend", "NAME", "auto, cpu, gpu or numpy.")] = "auto"
-    tolerance: Annotated[float | None, _run("--tolerance", "C", "Error allowed at the skin: 0.01, or 0.1 if wet.")] = (
-        None
-    )
+    tolerance: Annotated[
+        float | None, _run("--tolerance", "C", "Error allowed at the skin: 0.01, or 0.1 if wet or in a test.")
+    ] = None
     stepper: Annotated[str, _run("--stepper", "NAME", "auto, explicit or implicit.")] = "auto"
     out: Annotated[Path | None, _run("--out", "DIR", "Where files go: results, or for init, here.")] = None
     no_files: Annotated[bool, _run("--no-files", None, "Write nothing.")] = False
@@ -88,7 +94,9 @@ class Shared:
         return None if self.no_files else writable_folder(self.out or "results")
 
     def scenario(self, source: str) -> "Scenario":
-        tables: dict[str, Any] = {key: getattr(self, key) for key in ("materials", "materials_sheet", "layers")}
+        tables: dict[str, Any] = {
+            key: getattr(self, key) for key in ("standard", "materials", "materials_sheet", "layers")
+        }
         scenario = self._with_settings(gpusweep.load_scenario(source, encoding=self.encoding, **tables))
         if limits := pairs("--limit", self.limits, "COLUMN.max=VALUE", _bound):
             with located("--limit"):
@@ -102,7 +110,7 @@ class Shared:
 
     def _with_settings(self, scenario: "Scenario") -> "Scenario":
         """All at once, so that their order cannot matter. Only a fitted value gives way to another."""
-        from gpusweep.model.stack.specimens import FittedValues, cautions_in, specimens_in
+        from gpusweep.model.stack.specimens import FittedValues, cautions_in, is_of_dry_fabrics, specimens_in
 
         by_flag: dict[str, dict[str, Any]] = {
             "--t-env": {} if self.t_env is None else {"outer.temperature_c": self.t_env},
@@ -120,7 +128,7 @@ class Shared:
                 log.info("The fitted %s, %g, gives way to the option that sets it.", path, fitted[path])
             by_flag[" or ".join(map(str, self.params))] = kept = {x: fitted[x] for x in fitted if x not in values}
             specimens = {path: found for path, found in specimens_in(fitted).items() if path in kept}
-            values = FittedValues(kept | values, specimens, cautions_in(fitted))
+            values = FittedValues(kept | values, specimens, cautions_in(fitted), is_of_dry_fabrics(fitted))
         try:
             return scenario.with_values(values) if values else scenario
         except InputError as error:

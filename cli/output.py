@@ -67,13 +67,18 @@ def table(
 
 def number(column: str, value: float | str) -> str:
     """With the digits that the solver's accuracy supports."""
-    from gpusweep.model.results.columns import COLUMN_UNITS, CROSSINGS, RET, last_key
+    from gpusweep.model.results.columns import CAUTIOUS, COLUMN_UNITS, CROSSINGS, RET, THL, last_key
+    from gpusweep.reports.standards import is_rating, rating_text
 
     key = last_key(column)
     if isinstance(value, str):
         return value
     if not math.isfinite(value):
-        return "never" if key in CROSSINGS else "sealed" if column == RET and value > 0 else "-"
+        return "never" if key in CROSSINGS or is_rating(column) else "sealed" if column == RET and value > 0 else "-"
+    if is_rating(column):
+        return rating_text(column, value)
+    if key in (THL, "weight_g_m2", f"{CAUTIOUS}{THL}"):
+        return f"{value:.1f}" if abs(value) < 100 else f"{math.floor(value + 1e-9):.0f}"
     is_path = "." in column and (key == "thickness_mm" or key not in COLUMN_UNITS)
     if is_path or column in ("duration_s", "initial_c", "area_m2", "radius_mm"):
         return f"{value:.10g}"
@@ -109,6 +114,7 @@ def margin_in_words(scenario: "Scenario", margin: "Margin", feasible: bool) -> s
 
 def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> None:
     """A design's swept values, its results, and its margin to each limit."""
+    from gpusweep.reports.standards import levels_of
     from gpusweep.reports.wording import extent_of, telling_columns
     from gpusweep.results.margins import margins
 
@@ -116,6 +122,7 @@ def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> N
     line(f"{title}: {values}" if values else title, style)
     shown = {column: row[column] for column in telling_columns(scenario, bool(row["price"]))}
     notes = {column: [text] for column in shown if (text := extent_of(scenario, column))}
+    notes |= {column: [text] for column, text in levels_of(scenario, row).items()}
     for margin in margins(scenario, row):
         verdict = margin_in_words(scenario, margin, row["feasible"])
         notes.setdefault(margin.column, []).append(f"limit {bound_in_words(margin)}: {verdict}")
@@ -139,7 +146,10 @@ def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str, tig
         if len(scenario.cases) > 1:
             line(f"It misses most on {tightest}.")
         return
-    design(scenario, extreme_sought(scenario) or "Best design", best, "bold green")
+    if scenario.worth_testing:
+        design(scenario, "The best that is worth a test", best, "bold yellow")
+    else:
+        design(scenario, extreme_sought(scenario) or "Best design", best, "bold green")
     if len(scenario.cases) > 1 and tightest:
         line(f"Its tightest limit is {tightest}.")
     for path, end in edges(scenario, best).items():

@@ -53,13 +53,17 @@ def answer_data(result: "GridAnswer") -> dict[str, Any]:
         "binding": tightest and tightest._asdict(),
         "nearest_miss": result.nearest_miss,
         "frontier": result.frontier.to_dict("records"),
+        "worth_testing": result.worth_testing.to_dict("records"),
     }
 
 
 def show_answer(result: "GridAnswer", otherwise: str) -> None:
-    from gpusweep.results.grid import next_cheaper, next_design_words, tightest_limit
+    from gpusweep.results.grid import leading_answer, next_cheaper, next_design_words, tightest_limit
     from gpusweep.results.margins import binding, margins
 
+    if leading_answer(result) is not result:
+        output.line("No design passes with the allowance. Some do without it, and are worth a test.", "yellow")
+        result = leading_answer(result)
     scenario = result.scenario
     output.answer(scenario, result.best, result.nearest_miss, otherwise, tightest_limit(result))
     cheaper: Any = next_cheaper(result)

@@ -62,11 +62,12 @@ def _cells(result: "GridAnswer", most_columns: int) -> Any:
 def draw_map(result: "GridAnswer") -> None:
     from rich.text import Text
 
+    from gpusweep.model.scenario import limits_of
     from gpusweep.model.values import shown
     from gpusweep.results.grid import details
 
     grid = details(result).map
-    if not grid.axes or not details(result).feasible or not result.scenario.limits:
+    if not grid.axes or not details(result).feasible or not limits_of(result.scenario):
         return
     across, *up = grid.axes
     most_columns = max(10, min(_MOST_COLUMNS, console().width - 16))

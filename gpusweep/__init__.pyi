@@ -36,3 +36,4 @@ from .studies.single import Simulation as Simulation
 from .studies.single import simulate as simulate
 
 __version__: str
+from .studies.laboratory.study import LabCalibration as LabCalibration

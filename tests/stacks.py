@@ -187,7 +187,7 @@ def random_mixture(seed):
     def fabric(name, start_c):
         own = layer(name, *random.uniform([0.5, 100, 1000, 0.04], [3, 900, 2500, 0.3]))
         own |= sometimes({"conductivity": {"table": table(own["conductivity"], random.integers(2, 6)), "scale": 1.1}})
-        own |= sometimes({"specific_heat": lengthened(table(own["specific_heat"], random.integers(2, 5)))}, 0.3)
+        own |= sometimes({"specific_heat": table(own["specific_heat"], random.integers(2, 5))}, 0.3)
         own |= sometimes({"initial_c": start_c}, 0.3) | sometimes({"heat_w_m3": random.uniform(-5e4, 2e5)}, 0.3)
         return own | sometimes({"perfusion": {"w_m3_k": random.uniform(1e3, 5e4), "blood_c": 37}}, 0.3)
 
@@ -294,3 +294,11 @@ def random_fire(seed):
 
 
 DRAWS = [random_fire, random_everything, random_mixture, random_translucent, random_cases, random_moving, random_wet]
+
+
+def random_specimen(seed):
+    """A conditioned fabric before one with a long table of specific heat, in a test."""
+    random = np.random.default_rng(seed)
+    shell = {"name": "shell", "like": "fabric", "thickness_mm": 0.6, "density": random.uniform(300, 500, 2).tolist()}
+    rows = lengthened([[20, 1300], [100, random.uniform(2000, 3000)], [170, 1500], [600, 2200]])
+    return Scenario(test="hti", duration_s=4, layers=[shell, layer("liner", 1, 100, rows, 0.05)])

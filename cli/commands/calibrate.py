@@ -7,7 +7,8 @@ import typer
 import gpusweep
 
 from .. import output
-from ..notices import showing_progress
+from ..design_table import draw_some
+from ..notices import showing_progress, working
 from ..options import CaseName, DataChoices, Seed, Shared, Texts, grouped, option, pairs
 
 
@@ -15,7 +16,10 @@ from ..options import CaseName, DataChoices, Seed, Shared, Texts, grouped, optio
 def calibrate(
     shared: Shared,
     choices: DataChoices,
-    data: Annotated[list[str], option(metavar="[CASE=]FILE", help="A measured temperature. Repeats, for each case.")],
+    data: Annotated[
+        Texts, option(metavar="[CASE=]FILE", help="A measured temperature. Repeats, for each case.")
+    ] = None,
+    results: Annotated[Path | None, option(metavar="FILE", help="A laboratory's table of coats and ratings.")] = None,
     words: Annotated[Texts, typer.Argument(metavar="SCENARIO", help="As for grid. Default: problem1.")] = None,
     fit: Annotated[Texts, option(metavar="PATH...", help="What to fit. Default: outer.h and inner.h.")] = None,
     bounds: Annotated[Texts, option(metavar="PATH=MIN:MAX", help="Keep a parameter within these. Repeats.")] = None,
@@ -23,12 +27,15 @@ def calibrate(
     samples: Annotated[int, option(metavar="N", help="Of the posterior, for error bars. 0 draws none.")] = 2000,
     seed: Seed = 0,
 ) -> None:
-    """Fit parameters to measurements, and write a file for --params."""
+    """Fit parameters to measured temperatures, or ratings to a laboratory's table, and write a file for --params."""
     from gpusweep.studies.calibrate.study import DEFAULT_FIT
 
     source, paths = _sort_words(words or [], [path for text in fit or () for path in text.split(",")])
     options = {"bounds": pairs("--bounds", bounds, "PATH=MIN:MAX", _two_numbers), "case": case, **shared.solver}
     scenario = shared.scenario(source)
+    if results is not None or not data:
+        _learn(shared, scenario, data or None, paths or DEFAULT_FIT, results=results, sheet=choices.sheet, **options)
+        return
     measured, folder = choices.read(data, shared, scenario), shared.folder()
     with showing_progress(estimated=True) as progress:
         options |= {"samples": samples, "seed": seed, "progress": progress}
@@ -45,6 +52,41 @@ def calibrate(
         }
 
     output.finish(shared, folder, result, lambda: _show(result), facts)
+
+
+def _learn(shared: Shared, scenario: "gpusweep.Scenario", *traces: Any, **options: Any) -> None:
+    from gpusweep.model.results.columns import in_words
+
+    folder = shared.folder()
+    with working("Simulating the tested coats"):
+        result: Any = gpusweep.calibrate(scenario, *traces, encoding=shared.encoding, **options)
+
+    def show() -> None:
+        output.line("Learnt from the laboratory's results", "bold green")
+        header = ["Rating", "Results", "Coats", "Factor", "Error if left out", "Allowance", "With an untested fabric"]
+        rows = (
+            [
+                in_words(x),
+                str(y.points),
+                str(y.coats),
+                f"{y.factor:.2f}",
+                f"{y.error:.1%}",
+                f"{y.allowance:.2f}",
+                f"{y.wider_allowance:.2f}",
+            ]
+            for x, y in result.ratings.items()
+        )
+        output.table(rows, header)
+        if len(result.test_next):
+            draw_some(result.scenario, result.test_next, "Most worth testing next")
+        output.line()
+
+    def facts() -> dict[str, Any]:
+        keys = ("error", "allowance", "points", "coats", "factor", "wider_allowance")
+        ratings = {column: {key: getattr(fit, key) for key in keys} for column, fit in result.ratings.items()}
+        return {"ratings": ratings, "test_next": result.test_next.to_dict("records"), "warnings": result.warnings}
+
+    output.finish(shared, folder, result, show, facts)
 
 
 def _interval(result: "gpusweep.Calibration", path: str) -> dict[str, float]:

@@ -37,6 +37,7 @@ def compare(
 
 def _column_of(result: "gpusweep.Comparison", name: str, shown: list[str]) -> list[str]:
     """One design's cells, from the top down."""
+    from gpusweep.model.scenario import limits_of
     from gpusweep.results.margins import margins, verdict_in_words
 
     scenario, row, cells = result.scenarios[name], result.designs.loc[name].to_dict(), [cut(name, _WIDEST_NAME)]
@@ -45,7 +46,7 @@ def _column_of(result: "gpusweep.Comparison", name: str, shown: list[str]) -> li
         text = "" if row[column] is None else cut(output.number(column, row[column]), _WIDEST_NAME)
         cells.append(text + (f" ({change:+.3g})" if abs(change) > 0 and abs(change) < float("inf") else ""))
     cells += [output.margin_in_words(scenario, margin, row["feasible"]) for margin in margins(scenario, row)]
-    return [*cells, verdict_in_words(scenario, row)] if scenario.limits else cells
+    return [*cells, verdict_in_words(scenario, row)] if limits_of(scenario) else cells
 
 
 def _show(result: "gpusweep.Comparison") -> None:

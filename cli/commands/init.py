@@ -22,7 +22,8 @@ def init(
     shared: Shared,
     name: Annotated[str, typer.Argument(help="The new file's name, or a built-in scenario to copy.")] = "scenario",
     template: Annotated[
-        str | None, option("--from", metavar="BUILT-IN", help="What to start from. Default: starter.")
+        str | None,
+        option("--from", metavar="SCENARIO", help="A built-in, or a sheet with --standard. Default: starter."),
     ] = None,
     force: Annotated[bool, option("--force", help="Replace a file that exists.")] = False,
 ) -> None:
@@ -31,11 +32,11 @@ def init(
     from gpusweep.reports.scenario_text import scenario_text
 
     template = template or (name if name in builtin.NAMES else "starter")
-    if template not in builtin.NAMES:
+    if template not in builtin.NAMES and not shared.standard:
         raise InputError(f"--from: no built-in scenario is called '{template}'. {suggest(template, builtin.NAMES)}")
-    scenario, text = shared.scenario(template), builtin.source(template)
-    if scenario.to_dict() != gpusweep.load_scenario(template).to_dict():
-        text = _CHANGED + scenario_text(scenario, inline_files=True)
+    scenario = shared.scenario(template)
+    is_as_built_in = template in builtin.NAMES and scenario.to_dict() == gpusweep.load_scenario(template).to_dict()
+    text = builtin.source(template) if is_as_built_in else _CHANGED + scenario_text(scenario, inline_files=True)
     path = (shared.out or Path()) / f"{name.removesuffix('.toml')}.toml"
     if not shared.no_files:
         writable_folder(path.parent)

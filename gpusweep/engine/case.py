@@ -8,9 +8,10 @@ import numpy as np
 from gpusweep.arrays import Array, Floats
 from gpusweep.backends.base import Precision
 from gpusweep.engine.batch import Batch, InputList
+from gpusweep.engine.options import is_rough
 from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.engine.segments import Segments
-from gpusweep.kernel.entries import Entry
+from gpusweep.kernel.entries import Entry, LayerEntries
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.inputs import (
@@ -45,8 +46,8 @@ from gpusweep.model.vapour import USUAL_HUMIDITY
 _RESOLUTION = Resolution(*(f"\t{name}" for name in Resolution._fields))
 # The name under which a batch may cut the cooling short.
 COOLING_S = "\tcooling"
-# A scenario with a wet case has a loose tolerance. Its dry cases keep to this share of it, and so to their usual one.
-_BESIDE_WET = 0.1
+# A scenario with a rough case has a loose tolerance. Its other cases keep to this share, and so to their usual one.
+_BESIDE_ROUGH = 0.1
 _ALWAYS_READ = {*TEMPERATURES, *COLUMN_SWITCHES} - {*ON_DEMAND}
 
 
@@ -66,8 +67,8 @@ class KernelCase:
         # By place: its face.
         self.watched = [self.segments.layer_faces[place.layer][0 if place.before else -1] for place in exposure.places]
         self.rows = output_rows(self.features)
-        beside_wet = not exposure.wet and any(exposure.wet for exposure in exposures_of(scenario))
-        self.tolerance_share = _BESIDE_WET if beside_wet else 1.0
+        is_beside_rough = not is_rough(exposure) and any(map(is_rough, exposures_of(scenario)))
+        self.tolerance_share = _BESIDE_ROUGH if is_beside_rough else 1.0
         # For each time: every face's temperature and, if it is wet, the water behind that face.
         self.history_rows = (self.segments.count + 1) * (2 if self.features.wet else 1)
         moving = {COLUMNS[column]: exposure.time_tables()[COLUMNS[column]] for column in self.features.moving_tables}
@@ -202,6 +203,8 @@ def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]
         inputs |= {"table_least_incident": float(incident.y.min()), "table_most_incident": float(incident.y.max())}
     if isinstance(face.humidity, Curve):
         inputs["humidity"] = 0.0
+    if side == "outer" and exposure.radiates_as_its_layer:
+        inputs["emissivity"] = LayerEntries(exposure, 0, parameters).number("emissivity", USUAL_EMISSIVITY)
     inputs["room_emissivity"] = inputs["emissivity"] if "emissivity" in face.model_fields_set else USUAL_EMISSIVITY
     inputs["takes_dew"] = float(not exposure.idealised and face.h != "fixed")
     return FaceInputs[Entry](**inputs)

@@ -6,12 +6,16 @@ import numpy as np
 
 from gpusweep import backends
 from gpusweep.errors import InputError, suggest
+from gpusweep.model.exposure import Exposure
 from gpusweep.model.scenario import Scenario, exposures_of
+from gpusweep.model.values import extent
 
 # In °C. It is finer than a thermocouple reads.
 DEFAULT_TOLERANCE = 0.01
-# That of a wet case. The default would take a hundred times as long there.
-WET_TOLERANCE = 0.1
+# That of a rough case.
+ROUGH_TOLERANCE = 0.1
+# A melting front that moves for longer than this takes a thousand nodes to follow within the default.
+_LONG_MELTING_S = 86_400.0
 # About where rounding and the work limit set in.
 LEAST_TOLERANCE = 1e-5
 # A looser one would say nothing about skin.
@@ -43,8 +47,14 @@ class Options:
         return replace(self, backend=backends.host_for(self.backend).name)
 
 
+def is_rough(exposure: Exposure) -> bool:
+    """Whether the default would take far longer, for digits that mean nothing: with water, in a test, or over days."""
+    melts = any(ply.phase_change for plies in exposure.layers for ply in plies)
+    return exposure.wet or exposure.test is not None or (melts and extent(exposure.duration_s)[0] > _LONG_MELTING_S)
+
+
 def default_tolerance(scenario: Scenario) -> float:
-    return WET_TOLERANCE if any(exposure.wet for exposure in exposures_of(scenario)) else DEFAULT_TOLERANCE
+    return ROUGH_TOLERANCE if any(map(is_rough, exposures_of(scenario))) else DEFAULT_TOLERANCE
 
 
 def check_seed(seed: int) -> None:

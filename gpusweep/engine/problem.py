@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -19,9 +19,10 @@ from gpusweep.kernel.outputs.rows import FINAL, FLAGGED, MEAN, NODE_UPDATES, NOD
 from gpusweep.kernel.physics.conduction import first_ratio, lines_of
 from gpusweep.kernel.physics.lines import Line
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import as_made, derived_columns, has_static, numbers_by_material, outputs_of
+from gpusweep.model.origins import as_made, derived_columns, has_static, numbers_by_material, outputs_of, ratings_of
 from gpusweep.model.results.columns import RESISTANCE, RET, THL, unit_of
 from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, exposures_of, limits_of
+from gpusweep.model.standards.calibration import fabric_layers, fabric_name
 from gpusweep.model.values import extent
 
 
@@ -98,6 +99,7 @@ class Problem:
         scenario, exposure = self.scenario, as_made(self.scenario)
         entries: dict[str, Entry] = {path: path for path in scenario.parameters}
         entries |= {path: Computed.by_material(*numbers) for path, numbers in numbers_by_material(scenario).items()}
+        entries |= _learnt_entries(scenario)
         breathes = has_static(scenario, RET) or has_static(scenario, THL)
 
         def named(entry: Entry) -> str:
@@ -149,6 +151,22 @@ class Problem:
     def constraint_values(self, designs: Designs) -> dict[str, PerDesign]:
         """The constraint check's inputs, on the host."""
         return {name: value_of(entry, designs.get) for name, entry in self._constraint_entries[0].items()}
+
+
+def _learnt_entries(scenario: Scenario) -> dict[str, Entry]:
+    """The factor and the allowance of each rating that a laboratory's results have corrected."""
+    found: dict[str, Entry] = {}
+    for rating in ratings_of(scenario).all:
+        if rating.fit is not None:
+            exposure = rating.exposure or as_made(scenario)
+            layers = [LayerEntries(exposure, index, scenario.parameters) for index in fabric_layers(exposure)]
+            names = [[fabric_name(ply) for ply in layer.plies] for layer in layers]
+            numbers = [x for y in layers for x in (y.material(), y.number("thickness_mm"), y.number("density"))]
+            is_changed = exposure.wet or any(ply.compressed_to for ply in exposure.plies)
+            allowance_of = partial(rating.fit.allowance_of, names, rating.exposure is None or not is_changed)
+            found[rating.factor_column] = Computed(partial(rating.fit.factor_of, names), tuple(numbers[::3]))
+            found[rating.allowance_column] = Computed(allowance_of, tuple(numbers))
+    return found
 
 
 def _case_rules(case: KernelCase, first_row: int) -> CaseRules:

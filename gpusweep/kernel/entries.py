@@ -95,6 +95,13 @@ class LayerEntries:
         self.plies, self.path = exposure.layers[layer], partial(exposure.layer_path, layer)
         self.exposure, self.index, self._parameters = exposure, layer, parameters
 
+    def following(self) -> "LayerEntries":
+        return LayerEntries(self.exposure, self.index + 1, self._parameters)
+
+    def material(self) -> Entry:
+        """Its place in the layer's list."""
+        return self.by_material(range(len(self.plies)))
+
     def each(self, of_ply: Callable[[Ply], float]) -> Entry:
         return self.by_material([of_ply(ply) for ply in self.plies])
 
@@ -121,7 +128,7 @@ class LayerEntries:
             return np.select([np.atleast_1d(material == number) for number in range(len(found))], found)
 
         measured = self.number("conductivity", otherwise=lambda ply: cast(float, ply.room_conductivity or math.nan))
-        return Computed(compute, (self.by_material(range(len(self.plies))), self.number("density"), measured))
+        return Computed(compute, (self.material(), self.number("density"), measured))
 
     def conductivity(self) -> Entry:
         path = self.path("conductivity")

@@ -24,7 +24,7 @@ _HOT_FLUX_W_M2 = 2000.0
 # In kg/m³. What is lighter is a gas.
 LIGHTEST_SOLID = 3.0
 # In m²·Pa/(W·mm): the resistance of still air to vapour.
-_AIR_RET_PER_MM = 2.2
+AIR_RET_PER_MM = 2.2
 # A dew point that is less above the start is a rounding error of saturated air at the same temperature.
 _DEW_MARGIN_K = 1e-6
 
@@ -110,6 +110,8 @@ def with_air(layers: Layers, hot: Holds, is_lit: bool, notes: Notes) -> Layers:
 
 
 def _as_air(ply: Ply, hot: Holds, is_lit: bool, notes: Notes) -> Ply:
+    if ply.added_by:
+        return ply
     lightest, densest = extent(ply.density)
     light = Holds(densest < LIGHTEST_SOLID, lightest < LIGHTEST_SOLID)
     is_air = Holds(light.always and hot.always, light.ever and hot.ever)
@@ -129,7 +131,7 @@ def _as_air(ply: Ply, hot: Holds, is_lit: bool, notes: Notes) -> Ply:
     if is_clear and is_lit and ply.extinction_per_m is None:
         changes["extinction_per_m"] = 0.0
     if (ply.is_library_air or light.always) and not ply.has_ret:
-        changes["ret_per_mm"] = _AIR_RET_PER_MM
+        changes["ret_per_mm"] = AIR_RET_PER_MM
     if "gap" in changes:
         text = f"a gap that radiates with emissivities of {USUAL_EMISSIVITY:g}, and is stirred if it is wide"
         notes.assumed[f"{ply.name} is air"] = f"{ply.name} is {text}"

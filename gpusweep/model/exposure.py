@@ -5,13 +5,16 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from gpusweep.cautions import listed as listed_names
 from gpusweep.errors import suggest
 from gpusweep.model.base import KeyInputError
 from gpusweep.model.defaults import Layers, Notes, is_hot, is_wet, radiating, starts_c, with_air, with_dew
-from gpusweep.model.parts import CONDITIONS, SIDES, Case, Face, Watch
+from gpusweep.model.parts import CONDITIONS, SIDES, TEST_KEYS, Case, Face, Watch
 from gpusweep.model.results.columns import COLUMN_SWITCHES, FINAL_WATER, ON_DEMAND, TEMPERATURES, water_of_layer
 from gpusweep.model.stack.backings import Backing, backing_named
 from gpusweep.model.stack.layers import Ply
+from gpusweep.model.standards.catalogue import BenchTest, bench_test
+from gpusweep.model.standards.specimen import fabrics_of, is_conditioned, mounted
 from gpusweep.model.time_tables import written_out
 from gpusweep.model.values import Curve, Number, extent
 
@@ -45,7 +48,7 @@ class Exposure:
     backing: str | None
     # By layer, with the backing's last: a ply for each material that it may be of.
     layers: tuple[tuple[Ply, ...], ...]
-    # How many of those the scenario lists.
+    # How many of those lie before the backing.
     listed: int
     # The watch is the first.
     places: tuple[Place, ...]
@@ -57,6 +60,7 @@ class Exposure:
     notes: Notes
     # The paths, without the case's name, at which its `set` has made it differ from the scenario.
     changed: frozenset[str] = frozenset()
+    test: BenchTest | None = None
 
     @property
     def solid(self) -> bool:
@@ -73,6 +77,19 @@ class Exposure:
         return not self.idealised and any(place.watch.burn for place in self.places)
 
     @property
+    def is_conditioned(self) -> bool:
+        return any(ply.is_conditioned for plies in self.layers for ply in plies)
+
+    @property
+    def contact_air_mm(self) -> Number:
+        return next((ply.thickness_mm for ply in self.plies if ply.added_by == "contact_air_mm"), 0.0)
+
+    @property
+    def radiates_as_its_layer(self) -> bool:
+        """Whether the outermost layer's emissivity takes the place of the outer face's default."""
+        return "outer radiates" in self.notes.assumed and any(ply.emissivity is not None for ply in self.layers[0])
+
+    @property
     def prefix(self) -> str:
         return f"{self.name}." if self.name else ""
 
@@ -86,14 +103,20 @@ class Exposure:
     def filled_numbers(self) -> Iterator[tuple[str, Number]]:
         """By the scenario's path: its emissivities, with those that a default has filled in."""
         for side in SIDES if self.backing is None else SIDES[:1]:
-            yield self.path(f"{side}.emissivity"), self.face(side).emissivity
+            if side == "inner" or not self.radiates_as_its_layer:
+                yield self.path(f"{side}.emissivity"), self.face(side).emissivity
+        if self.contact_air_mm != 0:
+            yield self.path("contact_air_mm"), self.contact_air_mm
         for index, (first, *others) in enumerate(self.layers):
-            if first.gap is not None and all(ply.gap == first.gap for ply in others):
+            if first.gap is not None and not first.added_by and all(ply.gap == first.gap for ply in others):
                 yield from ((self.layer_path(index, f"gap.{key}"), value) for key, value in first.gap)
 
     def layer_path(self, layer: int, key: str) -> str:
-        local = f"{self.layers[layer][0].name}.{key}"
-        if layer >= self.listed:
+        ply = self.layers[layer][0]
+        if (ply.added_by, key) == ("contact_air_mm", "thickness_mm"):
+            return self.path("contact_air_mm")
+        local = f"{ply.name}.{key}"
+        if layer >= self.listed or ply.added_by:
             return _NO_PATH + local
         return self.prefix + local if local in self.changed else local
 
@@ -133,6 +156,10 @@ def conditions_of(case: Case, shared: Case) -> Case:
     given: dict[str, Any] = dict(shared) | replaced
     if "inner" in replaced or "backing" in replaced:
         given |= {"inner": case.inner, "backing": case.backing}
+    if "test" not in replaced and replaced.keys() & {"outer", "inner", "backing"}:
+        given["test"] = None
+    if given["test"] is None:
+        given |= {key: getattr(case, key) for key in TEST_KEYS}
     return Case.model_construct(**given)
 
 
@@ -147,12 +174,18 @@ class Body(NamedTuple):
 
 
 def expose(name: str, conditions: Case, case_keys: frozenset[str], body: Body, named: Collection[str]) -> Exposure:
-    """`own` are the keys that the case gives itself, and `named` are the columns that limits and goals use."""
+    """`case_keys` are the keys that the case gives itself, and `named` are the columns that limits and goals use."""
     given: dict[str, Any] = dict(conditions)
     layers, solid = body.layers, body.radius_mm == 0
     where, prefix = (f"cases.{name}.", f"{name}.") if name else ("", "")
 
+    notes, test = Notes(), bench_test(given["test"]) if given["test"] else None
+    if test is not None:
+        layers = _specimen(layers, test, conditions, notes)
     listed, backing = len(layers), backing_named(given["backing"]) if given["backing"] else None
+    if backing is not None and test is not None:
+        times = (time for weights in test.ratings.values() for time in weights)
+        backing = backing._replace(times=tuple(dict.fromkeys([*backing.times, *times])))
     if backing is not None:
         taken = {plies[0].name for plies in layers}
         renamed = (x.model_copy(update={"name": f"backing {x.name}"}) if x.name in taken else x for x in backing.plies)
@@ -169,8 +202,9 @@ def expose(name: str, conditions: Case, case_keys: frozenset[str], body: Body, n
         key = f"{layers[-1][0].name}.contact_resistance"
         raise KeyInputError(key, "lies between a layer and the next, and this is the last. Fold it into inner.h.")
 
-    notes = Notes()
-    faces = {side: radiating(given[side], side, None if body.idealised else notes) for side in SIDES}
+    faces = {side: radiating(given[side], side, None if body.idealised and not test else notes) for side in SIDES}
+    if "outer radiates" in notes.assumed and any(ply.emissivity is not None for ply in layers[0]):
+        notes.assumed["outer radiates"] = f"the outer face has the emissivity of {layers[0][0].name}, or else 0.9"
     names = [plies[0].name for plies in layers]
     usual = (len(layers) - 1, False) if backing is None else (listed, True)
     if not body.idealised:
@@ -210,7 +244,24 @@ def expose(name: str, conditions: Case, case_keys: frozenset[str], body: Body, n
         radius_mm=body.radius_mm,
         idealised=body.idealised,
         notes=notes,
+        test=test,
     )
+
+
+def _specimen(layers: Layers, test: BenchTest, given: Case, notes: Notes) -> Layers:
+    fabrics = fabrics_of(layers)
+    if left_out := [plies[0].name for plies in layers if not any(plies is kept for kept in fabrics)]:
+        notes.assumed["specimen"] = f"a test is of the fabrics alone, without {listed_names(left_out)}"
+    if test.conditioned if given.conditioned is None else given.conditioned:
+        marked = ([x.model_copy(update={"is_conditioned": is_conditioned(x)}) for x in plies] for plies in fabrics)
+        fabrics = tuple(map(tuple, marked))
+        notes.assumed["conditioned"] = "in a test, fabrics hold their regain of moisture"
+    air_mm = test.contact_air_mm if given.contact_air_mm is None else given.contact_air_mm
+    if air_mm != 0 and extent(air_mm)[0] == 0:
+        raise KeyInputError("contact_air_mm", "a sweep of it cannot start at 0. Start it at 0.001, which is as good.")
+    if air_mm != 0:
+        notes.assumed["contact air"] = "in a test, a little air lies between the layers"
+    return mounted(fabrics, air_mm, test.spacer_mm)
 
 
 def _surface_of_core(layers: Layers, radius_mm: Number, watch: Watch | None, notes: Notes) -> tuple[int, bool] | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,9 +77,10 @@ class Misfit:
 class Fit:
     """Fitted parameters by path. A standard error is infinite where the data says nothing."""
 
-    values: dict[str, float]
+    # What was learnt of a rating is one table, and has no standard error.
+    values: dict[str, Any]
     stderr: dict[str, float]
-    # In the order of `values`.
+    # In the order of `stderr`.
     correlation: Floats = field(repr=False)
     # Of the posterior, by path: equally long, and in random order. A path without them has a normal error.
     samples: Mapping[str, Floats] = field(default_factory=dict, repr=False, kw_only=True)

@@ -8,6 +8,7 @@ from gpusweep.model.results.columns import CROSSINGS, FINAL_WATER, ON_DEMAND, ST
 from gpusweep.model.results.formulas import Derived
 from gpusweep.model.scenario import DEFAULT_COST, ByMaterial, Output, Scenario, best_goal, frontier_goals, limits_of
 from gpusweep.model.stack.layers import Layer
+from gpusweep.model.standards.ratings import Ratings
 
 
 def outputs_of(scenario: Scenario) -> Mapping[str, Output]:
@@ -59,6 +60,20 @@ def derived_columns(scenario: Scenario) -> Mapping[str, Derived]:
     return scenario._derived
 
 
+def formulas_of(scenario: Scenario) -> Mapping[str, Mapping[str, float] | str]:
+    """The derived columns as a file would have them, with those that tests and standards add."""
+    return scenario._formulas
+
+
+def ratings_of(scenario: Scenario) -> Ratings:
+    return scenario._ratings
+
+
+def cautious_columns(scenario: Scenario) -> Mapping[str, str]:
+    """By each estimate that has a lower limit, the column of its cautious end."""
+    return scenario._checked.cautious
+
+
 def sources_of(scenario: Scenario, column: str) -> frozenset[str]:
     """The columns that a derived one comes down to. Any other is its own source."""
     return scenario._sources.get(column, frozenset([column]))
@@ -77,10 +92,10 @@ def has_static(scenario: Scenario, column: str) -> bool:
 def as_made(scenario: Scenario) -> Exposure:
     """The first case, with the layers as no `set` has changed them. The static columns are of those."""
     first = scenario._exposures[0]
-    layers = (*scenario._plies_as_made, *first.layers[first.listed :])
     return replace(
         first,
-        layers=layers,
+        layers=(*scenario._plies_as_made, *first.layers[first.listed :]),
+        listed=len(scenario.layers),
         changed=first.changed & {"initial_c"} - scenario.parameters.keys(),
     )
 

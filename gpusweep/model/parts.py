@@ -9,9 +9,10 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_vali
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model
 from gpusweep.model.burn import BURN_MODELS
-from gpusweep.model.quantities import QUANTITIES, Sweepable, Timed
+from gpusweep.model.quantities import QUANTITIES, Sweepable, Switch, Timed
 from gpusweep.model.results.columns import COLUMN_SWITCHES, FINAL_WATER, ON_DEMAND, STATIC_ON_DEMAND, TEMPERATURES
 from gpusweep.model.stack.layers import Name
+from gpusweep.model.standards.catalogue import parse_test
 from gpusweep.model.time_tables import TABLE_OPTIONS
 from gpusweep.model.values import Curve, Number, Range, is_list
 
@@ -118,6 +119,7 @@ def _check_probes(probes: Mapping[str, Watch]) -> Mapping[str, Watch]:
 
 
 Backing: TypeAlias = Annotated[str, AfterValidator(_check_backing)]
+Test: TypeAlias = Annotated[str, PlainValidator(parse_test)]
 Probes: TypeAlias = Annotated[Mapping[Name, Watch], AfterValidator(_check_probes)]
 
 
@@ -151,6 +153,9 @@ class Case(Model):
     outer: Face | None = None
     inner: Face | None = None
     backing: Backing | None = None
+    test: Test | None = None
+    conditioned: Switch | None = None
+    contact_air_mm: Sweepable | None = None
     watch: Watch | None = None
     probes: Probes | None = None
     set: Annotated[Mapping[str, Any], PlainValidator(values_by_path)] = {}
@@ -163,3 +168,5 @@ class Case(Model):
 
 # The keys that a case shares with the scenario.
 CONDITIONS = tuple(key for key in Case.model_fields if key != "set")
+# Those that only a test reads.
+TEST_KEYS = ("conditioned", "contact_air_mm")

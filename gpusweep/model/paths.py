@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import Model
-from gpusweep.model.parts import SIDES, Face, Watch
+from gpusweep.model.parts import SIDES, TEST_KEYS, Face, Watch
 from gpusweep.model.stack.layers import TABULATED, Gap, Layer, Perfusion, Profile
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Table
@@ -19,6 +19,9 @@ _LAYER_PARTS: dict[str, type[Model]] = {
     **dict.fromkeys(TABULATED, Table),
 }
 _STACK_KEYS = ("idealised", "area_m2", "geometry", "radius_mm")
+
+# No case can have these of its own.
+_WHOLE_KEYS = ("name", "standard", "allowance", "worth_testing")
 
 
 class Address(NamedTuple):
@@ -43,7 +46,8 @@ class Address(NamedTuple):
 
 
 def _exposure_keys(probes: Iterable[str]) -> Iterator[tuple[str, ...]]:
-    yield from (("duration_s",), ("initial_c",), ("initial_humidity",), ("backing",))
+    yield from (("duration_s",), ("initial_c",), ("initial_humidity",), ("backing",), ("test",))
+    yield from ((key,) for key in TEST_KEYS)
     yield from (("watch", key) for key in Watch.model_fields)
     for side in SIDES:
         yield from ((side, key) for key in Face.model_fields)
@@ -74,17 +78,19 @@ class Paths:
             in_full = {f"probes.{address}": address for address in found if address.keys[0] == "probes"}
             return in_full | {str(address): address for address in found}
 
-        self._shared = addresses(data) | {"name": Address("", "", ("name",))}
+        self._shared = addresses(data) | {key: Address("", "", (key,)) for key in _WHOLE_KEYS}
         cases = data.get("cases", {}).items()
         self._by_case = {name: addresses(case) if "probes" in case else self._shared for name, case in cases}
 
     def find(self, path: str) -> Address | None:
         if path in self._shared:
             return self._shared[path]
+        if path.startswith("calibration.") and path.count(".") == 1 and "calibration" not in self._by_case:
+            return Address("", "", tuple(path.split(".")))
         for case, known in self._by_case.items():
             local = path.removeprefix(f"{case}.")
             if local != path and (address := known.get(local) or known.get(local.removeprefix("set."))):
-                return address._replace(case=case)
+                return address._replace(case=case) if address.keys[0] not in _WHOLE_KEYS[1:] else None
         return None
 
     def __getitem__(self, path: str) -> Address:

@@ -133,6 +133,8 @@ QUANTITIES = {
     "latent_heat": Quantity("J/kg", 0, 1e8),
     "scan_rate_k_min": Quantity("K/min", 1e-3, 1e5),
     "scale": Quantity("", 0, 1e4),
+    "contact_air_mm": Quantity("mm", 0, 10),
+    "allowance": Quantity("", 1, 10),
     "above_c": TEMPERATURE,
     "below_c": TEMPERATURE,
     "from_s": Quantity("s", 0, 1e7),

@@ -12,12 +12,24 @@ from gpusweep.cautions import listed
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.base import KeyInputError, Model, as_data, at_key
 from gpusweep.model.cases import Variant, variant_of
+from gpusweep.model.checks.bench import check_test, check_test_keys
 from gpusweep.model.checks.effects import require_effect
 from gpusweep.model.checks.required import check_times, require_ret
 from gpusweep.model.checks.water import check_water, check_water_columns
 from gpusweep.model.defaults import Notes, is_hot, radiating, starts_c, with_air
 from gpusweep.model.exposure import Body, Exposure, Place, conditions_of, expose
-from gpusweep.model.parts import CONDITIONS, SIDES, Backing, Case, Face, Probes, Watch, require_one_inside
+from gpusweep.model.parts import (
+    CONDITIONS,
+    SIDES,
+    TEST_KEYS,
+    Backing,
+    Case,
+    Face,
+    Probes,
+    Test,
+    Watch,
+    require_one_inside,
+)
 from gpusweep.model.paths import Paths
 from gpusweep.model.quantities import Sweepable, Switch, numbers_in
 from gpusweep.model.results.columns import (
@@ -37,7 +49,11 @@ from gpusweep.model.results.rows import without_results
 from gpusweep.model.settings import Settings, addressed
 from gpusweep.model.stack.layers import Layer, Material, Name, Ply
 from gpusweep.model.stack.plies import materials_named, numbers_of, plies_of
-from gpusweep.model.stack.specimens import Specimen, cautions_in, specimens_in
+from gpusweep.model.stack.specimens import Specimen, cautions_in, is_of_dry_fabrics, specimens_in
+from gpusweep.model.standards.calibration import RatingFit
+from gpusweep.model.standards.catalogue import parse_standards, standard_named, tests_of
+from gpusweep.model.standards.filling import filled, unfilled, with_cases
+from gpusweep.model.standards.ratings import ALLOWANCE, USUAL_ALLOWANCE, Checked, Ratings
 from gpusweep.model.values import Names, Number, Range, Sweep, extent
 
 if TYPE_CHECKING:
@@ -83,6 +99,15 @@ class Scenario(Model):
     outer: Face | None = None
     inner: Face | None = None
     backing: Backing | None = None
+    test: Test | None = None
+    conditioned: Switch | None = None
+    contact_air_mm: Sweepable | None = None
+    standard: Annotated[tuple[str, ...], PlainValidator(parse_standards)] = ()
+    allowance: Sweepable | None = None
+    # Whether to seek the designs that meet every limit only without the allowance.
+    worth_testing: Switch = False
+    # By rating, what a laboratory's results have shown.
+    calibration: Mapping[str, RatingFit] = {}
     materials: Mapping[Name, Material] = {}
     layers: tuple[Layer, ...] = ()
     watch: Watch = Watch()
@@ -92,22 +117,38 @@ class Scenario(Model):
     derived: Mapping[str, Annotated[Mapping[str, float] | str, PlainValidator(parse_derived)]] = {}
     objectives: Objectives = Objectives()
 
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**filled(keys))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Nested dictionaries shaped like the scenario file, without what its defaults, tests and standards add."""
+        return unfilled(super().to_dict())
+
     def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> Self:
         """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
         given = addressed(self._paths, without_results(self, values))
-        changed = self._changed(self._settings.then(given))
+        as_fitted = addressed(self._paths, self._dry_tests()) if is_of_dry_fabrics(values) else {}
+        changed = self._changed(self._settings.then(as_fitted | given))
         for address, value in given.items():
             path = str(address)
             changed._fitted_on.pop(path, None)
             repeats = path in self.parameters and self.parameters[path] == changed.parameters.get(path)
             if not (repeats or path in self.swept or address.keys == ("name",)):
-                require_effect(changed._settings, changed.cases or {"": Case()}, changed._exposures, address, value)
+                require_effect(changed._settings, changed._cases, changed._exposures, address, value)
         changed._fitted_on.update(specimens_in(values))
         changed._fit_warnings.extend(cautions_in(values))
         return changed
 
+    def _dry_tests(self) -> dict[str, Any]:
+        """The settings that leave every test's fabrics dry and in contact."""
+        tests = [exposure for exposure in self._exposures if exposure.test]
+        return {x.path(key): value for x in tests for key, value in zip(TEST_KEYS, (False, 0.0), strict=True)}
+
     def with_limits(self, limits: Mapping[str, float | str | None]) -> Self:
         """Add or change limits, such as `{"peak_c.max": 45}`. None removes one."""
+        required = dict(dotted(as_data(self._ratings.required())))
+        for name in (name for name, value in limits.items() if value is None and name in required):
+            raise InputError(f"the standard asks for {name}, so it cannot be removed. Give it another value.")
         merged = dict(dotted(as_data(self.limits))) | dict(limits)
         return self._with_keys(limits={key: value for key, value in merged.items() if value is not None})
 
@@ -135,7 +176,7 @@ class Scenario(Model):
 
     @cached_property
     def _paths(self) -> Paths:
-        return Paths(self.to_dict())
+        return Paths(with_cases(self.to_dict()))
 
     @cached_property
     def _source(self) -> list[str]:
@@ -172,6 +213,7 @@ class Scenario(Model):
                 found |= numbers_in(part, f"{name}.{probe}.")
         for exposure in self._exposures:
             found |= exposure.filled_numbers()
+            found |= {ALLOWANCE: USUAL_ALLOWANCE} if exposure.test and self.allowance is None else {}
         return found
 
     @cached_property
@@ -221,7 +263,7 @@ class Scenario(Model):
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The columns of a result table, in order."""
-        derived = [name for name in self.derived if name != "cost"]
+        derived = [name for name in self._formulas if name != "cost"]
         return (*self.swept, *self._standard_columns, *derived, "cost", "feasible")
 
     @cached_property
@@ -240,21 +282,44 @@ class Scenario(Model):
     @cached_property
     def _named(self) -> set[str]:
         """The columns that it asks for. A derived column keeps its meaning, whatever its name."""
-        weighed = (column for name in self.derived for column in columns_used(self, name))
+        weighed = (name for column in in_order(self.derived).values() for name in names_in(column.expression))
+        typed = (name for given in self.derived.values() if not isinstance(given, str) for name in given)
+        required = (column for name in self.standard for column in standard_named(name).limits)
         goals = (*self.objectives.minimize, *self.objectives.maximize, best_goal(self).column)
         in_cases = (f"{case}.{column}" for case in self.cases for column in self.limits.keys() - self.derived.keys())
-        return {*self.limits, *in_cases, *weighed, *goals} - self.derived.keys()
+        learnt = self.calibration.keys() & {THL}
+        return {*self.limits, *in_cases, *weighed, *typed, *required, *goals, *learnt} - self.derived.keys()
 
     @cached_property
-    def _limits(self) -> Mapping[str, Limit]:
-        """By result column. One that names no case holds in every case that has the column."""
-        found: dict[str, Limit] = {}
+    def _ratings(self) -> Ratings:
+        return Ratings(self)
+
+    @cached_property
+    def _checked(self) -> Checked:
+        """A limit that names no case holds in every case that has the column. It replaces a standard's."""
+        found, known = dict[str, Limit](), {*self._outputs, *self._ratings.formulas}
+        own_cases = [case for case in self.cases if case not in tests_of(self.standard)] or list(self.cases)
         for name, limit in self.limits.items():
-            in_cases = [column for case in self.cases if (column := f"{case}.{name}") in self._outputs]
-            for column in [name] if name in self.derived or not in_cases else in_cases:
+            in_cases = [column for case in own_cases if (column := f"{case}.{name}") in known]
+            for column in [name] if name in self.derived or name in known or not in_cases else in_cases:
                 with at_key(f"limits.{column}"):
                     found[column] = limit.joined(found.get(column, Limit()))
-        return found
+        required = self._ratings.required()
+        for column in required.keys() & found.keys():
+            with at_key(f"limits.{column}"):
+                found[column] = Limit(**required[column].to_dict() | found[column].to_dict())
+        return self._ratings.with_allowance(required | found)
+
+    @cached_property
+    def _formulas(self) -> Mapping[str, Mapping[str, float] | str]:
+        """The derived columns: those of its tests, its own, and the cautious ends."""
+        return {**self._ratings.formulas, **self.derived, **self._checked.formulas}
+
+    @cached_property
+    def _cases(self) -> Mapping[str, Case]:
+        """With one that has no name, if the scenario has an exposure that none of its own cases takes over."""
+        has_its_own = self.cases.keys() - tests_of(self.standard)
+        return self.cases if has_its_own or (self.cases and self.outer is None) else {"": Case(), **self.cases}
 
     @cached_property
     def _conditions(self) -> Case:
@@ -269,7 +334,7 @@ class Scenario(Model):
     @cached_property
     def _exposures(self) -> tuple[Exposure, ...]:
         found = []
-        for name, case in (self.cases or {"": Case()}).items():
+        for name, case in self._cases.items():
             source, changed = self._variants.get(name, Variant(self, frozenset()))
             conditions = source._conditions if case.set else conditions_of(case, self._conditions)
             case_keys = frozenset(key for key in CONDITIONS if getattr(case, key) is not None)
@@ -302,12 +367,19 @@ class Scenario(Model):
             if whole in demanded and self.geometry == "flat":
                 advice = f"For a flat stack, use {per_area}."
                 raise KeyInputError("geometry", f"{whole} is of a sphere or a cylinder. {advice}")
-        return [*self._outputs, *STATIC, *demanded, *(path for path in self._by_material if path in self._named)]
+        learnt = [name for x in self._ratings.all if x.fit for name in (x.factor_column, x.allowance_column)]
+        return [
+            *self._outputs,
+            *STATIC,
+            *demanded,
+            *learnt,
+            *(path for path in self._by_material if path in self._named),
+        ]
 
     @cached_property
     def _derived(self) -> Mapping[str, Derived]:
         """With `cost`, and each after those that it uses."""
-        return in_order({"cost": DEFAULT_COST, **self.derived})
+        return in_order({"cost": DEFAULT_COST, **self._formulas})
 
     @cached_property
     def _sources(self) -> Mapping[str, frozenset[str]]:
@@ -340,10 +412,12 @@ class Scenario(Model):
         _check_radius(self)
         for exposure in self._exposures:
             check_times(exposure)
+            check_test(exposure)
             # One that is wet only by default can still be made dry by a setting.
             if "dew" not in exposure.notes.assumed:
                 check_water(exposure)
         check_water_columns(self._exposures)
+        check_test_keys(self)
         return self
 
     @model_validator(mode="after")
@@ -361,7 +435,7 @@ class Scenario(Model):
         for column in (RET, THL):
             if column in self._standard_columns:
                 require_ret((ply for plies in self._plies_as_made for ply in plies if ply.counted), f"{column} needs")
-        for column in self._limits:
+        for column in self._checked.limits:
             require_column(self, column, "limits")
         for goal in (*frontier_goals(self), best_goal(self)):
             require_column(self, goal.column, "objectives")
@@ -398,13 +472,13 @@ def exposures_of(scenario: Scenario) -> tuple[Exposure, ...]:
 
 def limits_of(scenario: Scenario) -> Mapping[str, Limit]:
     """By result column."""
-    return scenario._limits
+    return scenario._checked.limits
 
 
 def exposure_named(scenario: Scenario, case: str | None) -> Exposure:
     """`case` may be left out where there is only one."""
     by_name = {exposure.name: exposure for exposure in scenario._exposures}
-    if case is None and len(by_name) == 1:
+    if case is None and (len(by_name) == 1 or "" in by_name):
         return scenario._exposures[0]
     if case is None:
         raise InputError(f"the scenario has several cases: {', '.join(by_name)}. Choose with --case (case= in Python).")

@@ -14,6 +14,7 @@ from gpusweep.model.parts import SIDES
 from gpusweep.model.paths import Address, Paths
 from gpusweep.model.stack.layers import TABULATED
 from gpusweep.model.stack.swapping import make_way_for
+from gpusweep.model.standards.filling import with_cases
 from gpusweep.model.time_tables import TABLE_OPTIONS, TIMED_KEYS, as_given
 from gpusweep.model.values import Curve, Range, is_list, is_rows
 
@@ -33,11 +34,15 @@ class Settings:
     def then(self, later: Mapping[Address, Any]) -> "Settings":
         """With further values, which replace any that they contradict."""
         changed = Settings(self.base, _merged(self.values, later))
-        # A new name makes new paths.
-        return Settings(changed.resolved()) if any(address.keys == ("name",) for address in later) else changed
+        # A new name or standard makes new paths.
+        is_remade = any(address.keys in (("name",), ("standard",)) for address in later)
+        return Settings(changed.resolved()) if is_remade else changed
 
     def resolved(self) -> dict[str, Any]:
         data: dict[str, Any] = as_data(self.base)
+        for name in {address.case for address in self.values if address.case} - data.get("cases", {}).keys():
+            # It is a standard's, and has had nothing of its own so far.
+            data.setdefault("cases", {})[name] = {"test": name}
         layers = {layer["name"]: layer for layer in data.get("layers", ())}
         in_sets: dict[str, dict[Address, Any]] = {}
         for address, value in sorted(self.values.items(), key=lambda item: _precedence(item[0])):
@@ -74,7 +79,7 @@ class Settings:
         return [name for name, case in cases if table in case and not has_key(case) and name not in set_apart]
 
     def _set_of(self, case: str, given: list[Address], new: Mapping[Address, Any]) -> dict[str, Any]:
-        paths, written = Paths(self.base), self.base["cases"][case].get("set", {})
+        paths, written = Paths(with_cases(self.base)), self.base.get("cases", {}).get(case, {}).get("set", {})
         earlier = {paths[f"{case}.{path}"].shared: value for path, value in written.items()}
         kept = _merged(earlier, dict.fromkeys(given))
         for address in (address for address, value in new.items() if value is None and address not in earlier):
@@ -131,7 +136,9 @@ def _goes_in_set(base: Mapping[str, Any], address: Address) -> bool:
     table = address.keys[0]
     if address.layer or table in ("idealised", "area_m2", "geometry", "radius_mm", "name"):
         return True
-    return len(address.keys) > 1 and table not in base["cases"][address.case] and (table in base or table == "watch")
+    case = with_cases(base)["cases"][address.case]
+    is_shared = (table in base and "test" not in case) or table == "watch"
+    return len(address.keys) > 1 and table not in case and is_shared
 
 
 def _every_case_has(base: Mapping[str, Any], key: str) -> bool:

@@ -15,6 +15,7 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.model.units import is_amount
 from gpusweep.readers.cells.opening import read_sheets
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet
+from gpusweep.readers.material_table import text_of
 from gpusweep.readers.values import numbers as cells
 
 log = logging.getLogger(__name__)
@@ -93,7 +94,7 @@ def _settings(file: Path, scenario: Scenario, sheet: Sheet, rows: list[int], hea
 
 
 def _text(cell: Any) -> str:
-    return "" if cell is None else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return "" if cell is None else text_of(cell)
 
 
 def _value(sheet: Sheet, row: int, column: int, path: str) -> Any:

@@ -17,6 +17,7 @@ from gpusweep.model.stack.layers import REQUIRED
 from gpusweep.model.units import Unit
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.data_sheet import RUNNING_PRICES, Properties, convert, word_in
+from gpusweep.readers.layer_types import TYPE_HEADER, layer_type
 from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_aside, is_unit, with_unit_row
 from gpusweep.readers.tables.preamble import require_no_other_unit, stated_unit, worded_lines
 from gpusweep.readers.values import numbers as cells
@@ -71,12 +72,20 @@ class MaterialTable:
     copied: dict[str, str]
     # The names of the rows that give a weight for an area, as only a fabric's data sheet does.
     fabrics: set[str]
+    # By row its name, and by key its column. That of the types of layer is "type".
+    names: dict[int, str]
+    columns: dict[str, int]
 
 
 def key_of(header: Any) -> str | None:
     if not isinstance(header, str) or is_aside(header):
         return None
     return next((key for key, role in MATERIAL_COLUMNS.items() if role.named_in(header)), None)
+
+
+def text_of(cell: Any) -> str:
+    """A name that is a number, such as an article's, without the decimals that a reader gives it."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
 def short_name(name: str) -> str:
@@ -92,7 +101,8 @@ def header_row(sheet: Sheet) -> int | None:
     return best if counts[best] >= 2 else None
 
 
-def read_material_table(sheets: list[Sheet]) -> MaterialTable:
+def read_material_table(sheets: list[Sheet], *, has_types: bool = False) -> MaterialTable:
+    """With `has_types`, a column may say which layer of a coat each row is for."""
     found = [(sheet, row) for sheet in sheets if (row := header_row(sheet)) is not None]
     if not found:
         raise InputError(
@@ -104,7 +114,7 @@ def read_material_table(sheets: list[Sheet]) -> MaterialTable:
     if len(found) > 1:
         names = ", ".join(f"'{sheet.name}'" for sheet, _ in found)
         raise InputError(f"sheets {names} each hold materials. Choose with --materials-sheet (materials_sheet=).")
-    return _Reader(*found[0], worded_lines(sheet for sheet in sheets if sheet is not found[0][0])).read()
+    return _Reader(*found[0], worded_lines(sheet for sheet in sheets if sheet is not found[0][0]), has_types).read()
 
 
 def _likelier_unit(key: str, material: Properties) -> str | None:
@@ -125,7 +135,7 @@ def _likelier_unit(key: str, material: Properties) -> str | None:
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, header: int, elsewhere: list[str]) -> None:
+    def __init__(self, sheet: Sheet, header: int, elsewhere: list[str], has_types: bool) -> None:
         """`elsewhere` are the lines of text on the other sheets."""
         if len(sheet.rows) > TOP_ROWS:
             raise InputError(f"a table of materials may have {TOP_ROWS:,} rows. Keep those that are needed.")
@@ -133,6 +143,7 @@ class _Reader:
         self.rows = [row for row in sheet.rows if row > header]
         self.headers = sheet.texts(header)
         joined = self._join_header_rows()
+        self.type_column = self._type_column() if has_types else None
         self.name_column = self._name_column()
         self.copies = defaultdict[str, list[_Source]](list)
         self.sources = self._sources()
@@ -179,11 +190,22 @@ class _Reader:
     def _label(self, column: int) -> str:
         return f"'{self.headers[column]}' (column {column_letter(column)})"
 
+    def _type_column(self) -> int | None:
+        """One that mostly names types of layer, or else one that is headed as if it did."""
+        for column in (column for column, header in self.headers.items() if not key_of(header)):
+            given = [cell for row in self.rows if (cell := self.sheet.cell(row, column)) is not None]
+            if 2 * sum(layer_type(cell) is not None for cell in given) > len(given):
+                return column
+        return next(
+            (c for c, header in self.headers.items() if TYPE_HEADER.fullmatch(unbracketed(header).strip())), None
+        )
+
     def _name_column(self) -> int:
         sheet, headers = self.sheet, self.headers
-        free = [c for c in range(max(headers) + 1) if not key_of(headers.get(c))]
+        free = [c for c in range(max(headers) + 1) if not key_of(headers.get(c)) and c != self.type_column]
         named = [c for words in _NAME_WORDS for c in free if re.search(words, headers.get(c, ""), re.IGNORECASE)]
         worded = [c for c in free if any(cells.is_word(sheet.cell(row, c)) for row in self.rows)]
+        worded += [] if self.type_column is None else [self.type_column]
         if not (named or worded):
             raise InputError(f"{sheet.prefix}no column names the layers. Add one, headed 'layer'.")
         return (named or worded)[0]
@@ -215,7 +237,7 @@ class _Reader:
                     _Source([column], unit) for column, unit in zip(matching[1:], units[1:], strict=True)
                 ]
         self.read_columns = [c for key in sources for x in (sources[key], *self.copies[key]) for c in x.columns]
-        used = {self.name_column, *self.read_columns}
+        used = {self.name_column, self.type_column, *self.read_columns}
         for column in sorted(headers.keys() - used):
             self._pass_over(column, sources)
         return sources
@@ -246,11 +268,12 @@ class _Reader:
     def read(self) -> MaterialTable:
         sheet, materials, faulty = self.sheet, dict[str, Properties](), dict[str, str]()
         names, copied, fabrics = dict[str, str](), dict[str, str](), set[str]()
+        by_row: dict[int, str] = {}
         for row in self.rows:
             name, place = sheet.cell(row, self.name_column), sheet.place(row, self.name_column)
             if name is None:
                 raise InputError(f"{place}: the name is missing. Give each row its own.")
-            name = names.setdefault(short_name(str(name)).lower(), str(name))
+            by_row[row] = name = names.setdefault(short_name(str(name)).lower(), text_of(name))
             try:
                 values = self._properties(row)
             except InputError as error:
@@ -269,7 +292,11 @@ class _Reader:
         self._require_plausible(list(materials.values()))
         units = {key: source.unit for key, source in self.sources.items()}
         materials = {name: properties for name, properties in materials.items() if name not in faulty}
-        return MaterialTable(sheet, self.headers, materials, units, self.unused, faulty, copied, fabrics)
+        columns = {key: source.columns[0] for key, source in self.sources.items()}
+        columns |= {} if self.type_column is None else {"type": self.type_column}
+        return MaterialTable(
+            sheet, self.headers, materials, units, self.unused, faulty, copied, fabrics, by_row, columns
+        )
 
     def _properties(self, row: int) -> Properties:
         values = {key: value for key in self.sources if (value := self._agreed_value(row, key)) is not None}

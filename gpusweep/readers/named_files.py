@@ -18,7 +18,7 @@ _DSC_OPTIONS = ("sample_mg", "scan", "baseline_c")
 _TABLE_OPTIONS = (*TIMING_KEYS, "hold", "scale")
 # Their keys are names that a user has chosen.
 _NAMED = ("cases", "materials", "probes")
-_NO_TABLES = ("extra", "limits", "derived", "objectives")
+_NO_TABLES = ("extra", "limits", "derived", "objectives", "calibration")
 
 
 def with_tables(
@@ -31,7 +31,7 @@ def with_tables(
     found = dict(keys)
     for key, value in keys.items():
         path, (*parents, last) = f"{prefix}{key}", str(key).removesuffix(".table").split(".")
-        if last in _NO_TABLES or parents[-1:] == ["extra"]:
+        if last in _NO_TABLES or parents[-1:] == ["extra"] or parents == ["calibration"]:
             continue
         if last in FILE_KEYS:
             rate_key = f"{str(key).removesuffix('dsc')}scan_rate_k_min"

@@ -13,12 +13,14 @@ from gpusweep.errors import InputError, located
 from gpusweep.model.base import Model
 from gpusweep.model.measurement import Fit
 from gpusweep.model.results.goals import dotted
-from gpusweep.model.stack.specimens import TRAITS, FittedValues, Specimen, cautions_in, specimens_in
+from gpusweep.model.stack.specimens import TRAITS, FittedValues, Specimen, cautions_in, is_of_dry_fabrics, specimens_in
+from gpusweep.model.standards.calibration import RatingFit
 from gpusweep.model.values import Finite, finite
 from gpusweep.readers.cells.text import read_toml
 
-# Format 2 adds the samples, and the materials on which the properties were fitted.
-FORMAT_VERSION = 2
+# Format 2 adds the samples, and the materials on which the properties were fitted. Format 3 adds the ratings of a
+# laboratory, and says whether the fabrics were modelled as dry, which in the first two they always were.
+FORMAT_VERSION = 3
 
 
 class _Estimate(Model):
@@ -32,6 +34,8 @@ class _FitFile(Model):
     parameters: dict[str, _Estimate]
     correlation: list[list[Annotated[float, Field(ge=-1 - 1e-9, le=1 + 1e-9)]]] | None = None
     warnings: tuple[str, ...] = ()
+    dry_fabrics: bool = True
+    ratings: dict[str, RatingFit] = {}  # noqa: RUF012
     fitted_on: dict[str, list[dict[str, float | str]]] = {}  # noqa: RUF012
     samples: dict[str, Annotated[list[Finite], Field(min_length=1)]] = {}  # noqa: RUF012
 
@@ -40,10 +44,10 @@ def read_parameters(path: str | os.PathLike[str]) -> Fit:
     """Apply the result with `scenario.with_values(fit.values)`."""
     with located(path):
         content = read_toml(Path(path))
-        version, table = content.get("format_version"), content.get("parameters")
+        version, table = content.get("format_version"), content.get("parameters", {})
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"format {version} is from a newer gpusweep. Upgrade to read it.")
-        if version not in (1, FORMAT_VERSION) or not (table and isinstance(table, dict)):
+        if version not in (1, 2, 3) or not ((table or content.get("ratings")) and isinstance(table, dict)):
             raise InputError("it lacks format_version or [parameters]. Use the file that `calibrate` wrote.")
         keys: dict[str, Any] = {key: content[key] for key in _FitFile.model_fields if key in content}
         keys["parameters"] = {}
@@ -58,10 +62,13 @@ def read_parameters(path: str | os.PathLike[str]) -> Fit:
             raise InputError("samples needs lists of one length, for the [parameters]. Delete it, or fit again.")
         specimens = {name: tuple(map(_specimen, found)) for name, found in file.fitted_on.items()}
     cautions = (f"The calibration in {path} warned: {text}" for text in file.warnings)
-    values = FittedValues({name: x.value for name, x in file.parameters.items()}, specimens, cautions)
+    learnt = {f"calibration.{name}": fit.to_dict() for name, fit in file.ratings.items()}
+    values = FittedValues(
+        {name: x.value for name, x in file.parameters.items()} | learnt, specimens, cautions, file.dry_fabrics
+    )
     stderr = {name: estimate.stderr for name, estimate in file.parameters.items()}
     samples = {name: np.array(numbers) for name, numbers in file.samples.items()}
-    return Fit(values, stderr, np.array(rows), samples=samples, warnings=file.warnings)
+    return Fit(values, stderr, np.array(rows).reshape(count, count), samples=samples, warnings=file.warnings)
 
 
 def _specimen(keys: Mapping[str, Any]) -> Specimen:
@@ -81,9 +88,11 @@ def merged_parameters(paths: Sequence[Path]) -> Fit:
                     f"{owners[name]} and {path} both have a value for {name}. Give one of them, or fit the two "
                     "measurements together with --data CASE=FILE."
                 )
-    values, stderr = ({x: getattr(fits[path], part)[x] for x, path in owners.items()} for part in ("values", "stderr"))
+    values = {name: value for fit in fits.values() for name, value in fit.values.items()}
+    stderr = {name: error for fit in fits.values() for name, error in fit.stderr.items()}
     specimens = {name: found for fit in fits.values() for name, found in specimens_in(fit.values).items()}
-    fitted = FittedValues(values, specimens, (text for fit in fits.values() for text in cautions_in(fit.values)))
+    cautions = (text for fit in fits.values() for text in cautions_in(fit.values))
+    fitted = FittedValues(values, specimens, cautions, any(is_of_dry_fabrics(fit.values) for fit in fits.values()))
     correlation = block_diag(*(fit.correlation for fit in fits.values()))
     return Fit(fitted, stderr, correlation, samples=_merged_samples(list(fits.values())))
 

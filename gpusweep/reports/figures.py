@@ -9,6 +9,7 @@ from gpusweep.results.grid import SweepResult
 from gpusweep.studies.calibrate.study import Calibration
 from gpusweep.studies.compare import Comparison
 from gpusweep.studies.frontier.result import FrontierResult
+from gpusweep.studies.laboratory.study import LabCalibration
 from gpusweep.studies.optimize.study import Optimum
 from gpusweep.studies.robust.study import Robustness
 from gpusweep.studies.sensitivity import Sensitivity
@@ -18,7 +19,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Result: TypeAlias = (
-    SweepResult | FrontierResult | Simulation | Comparison | Calibration | Optimum | Robustness | Sensitivity
+    SweepResult
+    | FrontierResult
+    | Simulation
+    | Comparison
+    | Calibration
+    | Optimum
+    | Robustness
+    | Sensitivity
+    | LabCalibration
 )
 SUMMARY = "summary"
 
@@ -30,7 +39,7 @@ def require_result(result: object) -> None:
 
 def painters_for(kind: type) -> dict[str, Callable[..., "Figure"]]:
     """By the kind of figure. Each takes the result, and those of `plot`'s options that it has a use for."""
-    from gpusweep.reports.plots import analyses, curves, field, fits, maps, tables
+    from gpusweep.reports.plots import analyses, curves, field, fits, maps, ratings, tables
 
     searched = {SUMMARY: maps.sweep_figure, "map": maps.map_figure, "frontier": maps.frontier_figure}
     painters: dict[type, Any] = {
@@ -44,6 +53,7 @@ def painters_for(kind: type) -> dict[str, Callable[..., "Figure"]]:
         },
         Comparison: {SUMMARY: tables.comparison_figure},
         Calibration: {SUMMARY: fits.calibration_figure, "pairs": fits.pairs_figure},
+        LabCalibration: {SUMMARY: ratings.laboratory_figure},
         Optimum: {SUMMARY: analyses.optimum_figure},
         Robustness: {SUMMARY: analyses.robustness_figure},
         Sensitivity: {SUMMARY: analyses.sensitivity_figure},

@@ -1,21 +1,35 @@
 """The file of fitted parameters, as `calibrate` writes it."""
 
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
 import gpusweep
-from gpusweep.model.stack.specimens import specimens_in
+from gpusweep.model.stack.specimens import is_of_dry_fabrics, specimens_in
 from gpusweep.readers.parameters import FORMAT_VERSION
 from gpusweep.studies.calibrate.study import Calibration
+from gpusweep.studies.laboratory.study import LabCalibration
 
 
-def write_parameters(path: Path, fit: Calibration) -> None:
-    scenario_name, misfit = fit.scenario.name, fit.misfit
+def write_parameters(path: Path, fit: Calibration | LabCalibration) -> None:
     content = {
         "format_version": FORMAT_VERSION,
         "written_by": gpusweep.__version__,
-        "scenario": scenario_name,
+        "scenario": fit.scenario.name,
+        "dry_fabrics": is_of_dry_fabrics(fit.values),
+    }
+    if isinstance(fit, LabCalibration):
+        content |= {"ratings": {path.removeprefix("calibration."): table for path, table in fit.values.items()}}
+    else:
+        content |= _of_traces(fit)
+    title = "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n"
+    path.write_text(title + tomli_w.dumps(content), encoding="utf-8", errors="replace")
+
+
+def _of_traces(fit: Calibration) -> dict[str, Any]:
+    misfit = fit.misfit
+    return {
         "points": misfit.points,
         "rmse_c": misfit.rmse_c,
         "max_error_c": misfit.max_error_c,
@@ -30,5 +44,3 @@ def write_parameters(path: Path, fit: Calibration) -> None:
         },
         "samples": {name: [float(f"{x:.10g}") for x in samples] for name, samples in fit.samples.items()},
     }
-    title = "# Fitted by gpusweep calibrate. Pass it to any command with --params.\n"
-    path.write_text(title + tomli_w.dumps(content), encoding="utf-8", errors="replace")

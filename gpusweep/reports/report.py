@@ -11,10 +11,11 @@ from gpusweep.engine.table import MOST_CSV_ROWS
 from gpusweep.errors import InputError
 from gpusweep.files import NotWritten, file_for, replacing, writable_folder
 from gpusweep.reports.figures import Result, plot, require_result, settings_for
-from gpusweep.results.grid import SweepResult, details
+from gpusweep.results.grid import SweepResult, details, leading_answer
 from gpusweep.studies.calibrate.study import Calibration
 from gpusweep.studies.compare import Comparison
 from gpusweep.studies.frontier.result import FrontierResult
+from gpusweep.studies.laboratory.study import LabCalibration
 from gpusweep.studies.optimize.study import Optimum
 from gpusweep.studies.robust.study import Robustness
 from gpusweep.studies.sensitivity import Sensitivity
@@ -31,6 +32,7 @@ _PLOT_ENDINGS = {
     Simulation: ".png",
     Comparison: "-compare.png",
     Calibration: "-fit.png",
+    LabCalibration: "-fit.png",
     Optimum: "-optimize.png",
     Robustness: "-robust.png",
     Sensitivity: "-sensitivity.png",
@@ -54,7 +56,7 @@ def _write_plot(result: Result, paint: Callable[[], "Figure"], path: Path) -> No
 
 def _tables(result: Result, per: Sequence[str]) -> Iterator[Writer]:
     """A library is loaded only if it is needed."""
-    if isinstance(result, Calibration):
+    if isinstance(result, Calibration | LabCalibration):
         from gpusweep.reports.parameters import write_parameters
 
         yield "-fit.toml", lambda path: write_parameters(path, result)
@@ -84,7 +86,7 @@ def _pages(result: Result, per: Sequence[str]) -> Iterator[Writer]:
         from gpusweep.reports.page.sweep_page import write_sweep_page
 
         ending = "-report.html" if isinstance(result, SweepResult) else "-frontier.html"
-        yield ending, lambda path: write_sweep_page(path, result, per)
+        yield ending, lambda path: write_sweep_page(path, result if per else leading_answer(result), per)
     elif isinstance(result, Comparison):
         from gpusweep.reports.page.comparison_page import write_comparison_page
 

@@ -104,6 +104,10 @@ class Worksheet:
             self.sheet.row_dimensions[self._rows].height = min(_LINE_POINTS * lines, _TALLEST_POINTS)
         self.sheet.append(cells)
 
+    def filter(self, rows: int) -> None:
+        """On each column of a table that starts with the header in the first row."""
+        self.sheet.auto_filter.ref = f"A1:{get_column_letter(len(self._widths))}{rows + 1}"
+
     def end_with_numbers(self, numbers: Floats) -> None:
         self._bulk[self._file] = _numbers_xml(numbers, self._rows + 1)
 
@@ -147,7 +151,7 @@ def _cells_xml(rows: Sequence[Sequence[Styled]], first: int) -> Iterator[bytes]:
     def rest_of(style: int, value: float | str) -> str:
         if isinstance(value, str):
             return f's="{style}" t="inlineStr"><is><t>{escape(NOT_XML.sub("", value))}</t></is></c>'
-        return f's="{style}"><v>{value!r}</v></c>'
+        return f's="{style}"><v>{value!r}</v></c>' if math.isfinite(value) else "/>"
 
     letters = [get_column_letter(index + 1) for index in range(max(map(len, rows), default=0))]
     for number, row in enumerate(rows, first):

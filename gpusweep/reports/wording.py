@@ -6,13 +6,23 @@ from typing import Any, NamedTuple
 
 from gpusweep.model.checks.scope import reservations, stoll_columns
 from gpusweep.model.exposure import Exposure, Place
-from gpusweep.model.origins import as_made, derived_columns, outputs_of, repeated_by, shown_columns, sought_columns
+from gpusweep.model.origins import (
+    as_made,
+    cautious_columns,
+    outputs_of,
+    ratings_of,
+    repeated_by,
+    shown_columns,
+    sought_columns,
+)
 from gpusweep.model.parts import Face, Wind
-from gpusweep.model.results.columns import FINAL_WATER, WHOLE, in_words, last_key, unit_of
+from gpusweep.model.results.columns import COLUMN_UNITS, FINAL_WATER, WHOLE, in_words, last_key, unit_of
 from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals, limits_of
 from gpusweep.model.stack.backings import RISES_K
+from gpusweep.model.standards.ratings import LEAST_CLEARANCE
 from gpusweep.model.time_tables import timing_of
 from gpusweep.model.values import Curve, Names, Range, extent
+from gpusweep.reports.standards import allowance_in_words, is_rating, omissions_in_words
 from gpusweep.results.per import extreme_sought
 
 # In °C. An inner face whose surroundings are this warm lies on a body.
@@ -135,6 +145,14 @@ def exposure_in_words(scenario: Scenario, exposure: Exposure) -> str:
         f"The body is a solid {exposure.geometry}." if exposure.solid else f"The inner face {inside}.",
         *_water_in_words(exposure),
     ]
+    if (test := exposure.test) is not None:
+        source = (
+            f"{1e-3 * test.incident_w_m2:g} kW/m²"
+            if test.held_c is None
+            else _timed(exposure.outer.temperature_c, "°C")
+        )
+        spacer = f", {test.spacer_mm:g} mm from" if test.spacer_mm else " on"
+        sentences[:2] = [f"The test {test.name}: the fabrics lie{spacer} the copper calorimeter, under {source}."]
     if exposure.radius_mm is not None and not exposure.solid:
         sentences.append(
             f"The stack is a {exposure.geometry} with an inner radius of {_amount(exposure.radius_mm)} mm."
@@ -149,7 +167,7 @@ def exposure_in_words(scenario: Scenario, exposure: Exposure) -> str:
 
 
 def assumed_in_words(scenario: Scenario) -> list[str]:
-    """Up to two sentences, which stand under every answer."""
+    """A few sentences, which stand under every answer."""
     clauses = [*scenario.assumed]
     if scenario.idealised:
         clauses.insert(0, "the scenario is idealised, so every number is taken as typed and nothing is added")
@@ -157,16 +175,15 @@ def assumed_in_words(scenario: Scenario) -> list[str]:
         if exposure.wet and exposure.outer.humidity is None and not all(ply.is_sealed for ply in exposure.layers[0]):
             clauses.append(f"no vapour leaves, since there is no {exposure.path('outer.humidity')}")
     found = [f"Assumed: {'; '.join(dict.fromkeys(clauses))}."] if clauses else []
-    return found + (
-        [f"This is a screening estimate: {'; '.join(doubts)}."] if (doubts := reservations(scenario)) else []
-    )
+    found += [f"This is a screening estimate: {'; '.join(doubts)}."] if (doubts := reservations(scenario)) else []
+    return [*allowance_in_words(scenario), *found, *omissions_in_words(scenario)]
 
 
 def column_in_words(scenario: Scenario, column: str) -> str:
     """Such as "the time above 44 °C (skin)"."""
     column = repeated_by(scenario, column)
     if (output := outputs_of(scenario).get(column)) is None:
-        if column in derived_columns(scenario):
+        if column in scenario.derived and not (is_rating(column) or column in COLUMN_UNITS):
             given = scenario.derived[column]
             terms = [given] if isinstance(given, str) else (f"{weight:g} × {name}" for name, weight in given.items())
             return f"{column}, which is {' + '.join(terms)},"
@@ -193,7 +210,7 @@ def _sentence(text: str) -> str:
 
 def limits_in_words(scenario: Scenario) -> list[str]:
     found = []
-    for column, limit in limits_of(scenario).items():
+    for column, limit in (item for item in limits_of(scenario).items() if item[0] != LEAST_CLEARANCE):
         unit = f" {unit_of(column)}".rstrip()
         ends = [
             f"{word} {x:,g}{unit}" for word, x in (("at least", limit.min), ("at most", limit.max)) if x is not None
@@ -230,11 +247,19 @@ def telling_columns(scenario: Scenario, has_price: bool) -> list[str]:
     sought = [
         column for column in sought_columns(scenario) if column in scenario.columns and column not in scenario.swept
     ]
+    estimates = {cautious: column for column, cautious in cautious_columns(scenario).items()}
+    # An estimate stands beside its cautious end.
+    pairs = ((estimates.get(x, x), cautious_columns(scenario).get(x, x)) for x in sought if x != LEAST_CLEARANCE)
+    sought = [column for pair in pairs for column in pair]
+    dull |= {LEAST_CLEARANCE, *(x for y in ratings_of(scenario).all for x in (y.factor_column, y.allowance_column))}
     fires = [outputs_of(scenario)[column].exposure.name for column in stoll_columns(scenario)]
     for exposure in exposures:
         for place in exposure.places:
             # Of several cases, only what is limited, if anything is.
-            kinds = set(place.columns) if len(exposures) > 1 and scenario.limits else {"first_above_s", "time_below_s"}
+            kinds = (
+                set(place.columns) if len(exposures) > 1 and limits_of(scenario) else {"first_above_s", "time_below_s"}
+            )
+            kinds |= set(place.columns) if exposure.test else set()
             if place.watch.above_c is not None or exposure.backing:
                 kinds |= {"final_c", "min_c"}
             elif place.watch.below_c is not None:

@@ -13,12 +13,12 @@ import gpusweep
 from gpusweep.engine.table import lists_of_names
 from gpusweep.model.origins import crossings_in, is_crossing, shown_columns
 from gpusweep.model.results.columns import unit_of, with_unit
-from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.scenario import Scenario, exposure_named, exposures_of, limits_of
 from gpusweep.reports.scenario_text import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
-from gpusweep.reports.wording import assumed_in_words, extent_of, place_name
-from gpusweep.results.grid import GridAnswer, answer_row, details, per_table
-from gpusweep.results.margins import edges, margins
+from gpusweep.reports.wording import assumed_in_words, extent_of, place_name, telling_columns
+from gpusweep.results.grid import GridAnswer, answer_row, details, leading_answer, per_table
+from gpusweep.results.margins import edges, margins, worth_a_test
 from gpusweep.results.per import extreme_sought
 from gpusweep.studies.compare import Comparison
 from gpusweep.studies.single import Simulation
@@ -26,6 +26,8 @@ from gpusweep.studies.single import Simulation
 # Past these, writing cell by cell takes seconds.
 MOST_FRONTIER_ROWS = 5000
 _MOST_SETTINGS_LINES = 20_000
+# A sheet of more designs takes a spreadsheet program a minute to open.
+_MOST_DESIGN_ROWS = 100_000
 # Of a column, in characters.
 _NARROWEST = 12
 _WIDEST = 40
@@ -51,7 +53,7 @@ def _design(sheet: Worksheet, scenario: Scenario, title: str, row: Any) -> None:
             sheet.add(column, "never")
         elif column != "cost" or column in shown_columns(scenario):
             sheet.add(column, value, unit_of(column) or None, *filter(None, [extent_of(scenario, column)]))
-    if scenario.limits:
+    if limits_of(scenario):
         sheet.add()
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
         for margin in margins(scenario, row):
@@ -140,7 +142,9 @@ def write_sweep(path: Path, result: GridAnswer, per: Sequence[str] = ()) -> None
         sheet.add("Too close to a limit to call", result.stats.unsettled)
         sheet.add("Without a finite result", result.stats.failed)
         sheet.add()
-        if result.best is None:
+        if (leading := leading_answer(result)) is not result:
+            _design(sheet, leading.scenario, "The best that is worth a test", leading.best)
+        elif result.best is None:
             _design(sheet, scenario, "Nearest miss", result.nearest_miss)
         else:
             _design(sheet, scenario, extreme_sought(scenario) or "Best design", result.best)
@@ -156,6 +160,10 @@ def write_sweep(path: Path, result: GridAnswer, per: Sequence[str] = ()) -> None
         if per:
             _table(book, "Best per condition", scenario, per_table(result, per))
         _table(book, "Frontier", scenario, frontier.head(MOST_FRONTIER_ROWS))
+        if len(result.worth_testing):
+            _table(book, "Worth a test", scenario, result.worth_testing.head(MOST_FRONTIER_ROWS))
+        if any(exposure.test for exposure in exposures_of(scenario)):
+            _every_design(book, result)
         if not searched:
             _map(book, result)
         _settings(book, scenario, result.backend, result.tolerance)
@@ -167,6 +175,26 @@ def _table(book: Book, title: str, scenario: Scenario, rows: pd.DataFrame) -> No
     sheet.header(map(with_unit, rows.columns))
     for row in rows.itertuples(index=False):
         sheet.add(*row)
+
+
+def _every_design(book: Book, result: GridAnswer) -> None:
+    """With a filter on each column."""
+    scenario, kept = result.scenario, details(result).store.count
+    if kept > _MOST_DESIGN_ROWS:
+        sheet = Worksheet(book, "Designs", [90])
+        sheet.note(f"The {kept:,} designs are too many for a workbook. The table beside it has them all.")
+        return
+    table, names = result.table, lists_of_names(scenario)
+    telling = [*scenario.swept, *telling_columns(scenario, bool(table["price"].any()))]
+    columns = list(dict.fromkeys([*telling, *shown_columns(scenario)]))
+    verdicts = np.where(table["feasible"], "passes", np.where(worth_a_test(scenario, table), "worth a test", "fails"))
+    widths = [14, *(_width(with_unit(x), *names.get(x, ())) for x in columns)]
+    sheet = Worksheet(book, "Designs", widths, frozen="B2", words=range(1 + len(names)))
+    sheet.header(["verdict", *map(with_unit, columns)])
+    sheet.filter(len(table))
+    text, number = sheet.cell("=").style_id, sheet.cell(0.123456).style_id
+    rows = zip(verdicts.tolist(), *(table[column].tolist() for column in columns), strict=True)
+    sheet.end_with_cells([(text, x) if isinstance(x, str) else (number, x) for x in row] for row in rows)
 
 
 def write_comparison(path: Path, result: Comparison) -> None:

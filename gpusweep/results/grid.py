@@ -36,8 +36,17 @@ class GridAnswer(Answer):
     nearest_miss: "pd.Series[Any] | None" = field(repr=False)
     stats: SweepStats
     _tally: Tally = field(repr=False)
+    # If a limit has an allowance: the same study of the designs that meet every limit only without it.
+    _unproven: "GridAnswer | None" = field(default=None, repr=False)
     # By paths. The terminal and each file ask for the same table.
     _best_per: "dict[tuple[str, ...], pd.DataFrame]" = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def worth_testing(self) -> "pd.DataFrame":
+        """The frontier of the designs that meet every limit only without the allowance."""
+        if self._unproven is None:
+            return self.frontier.head(0)
+        return self._unproven.frontier[self.frontier.columns].assign(feasible=False)
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -112,6 +121,16 @@ def per_table(result: GridAnswer, paths: Sequence[str]) -> "pd.DataFrame":
 def details(result: GridAnswer) -> Tally:
     """What the reports need, beyond the public attributes."""
     return result._tally
+
+
+def unproven(result: GridAnswer) -> GridAnswer | None:
+    """The answer for the designs that are worth a test, if there are any."""
+    return result._unproven if len(result.worth_testing) else None
+
+
+def leading_answer(result: GridAnswer) -> GridAnswer:
+    """If nothing passes, the designs that are worth a test are what a user is shown."""
+    return (unproven(result) or result) if result.best is None else result
 
 
 def preview(result: GridAnswer) -> "pd.DataFrame":

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats, Rows
+from gpusweep.arrays import Booleans, Floats, Rows
 from gpusweep.engine.pareto import TIE
 from gpusweep.engine.problem import bounds_of
 from gpusweep.engine.ranking import take_rows
 from gpusweep.engine.readings import column_of, readings_of, recomputed
 from gpusweep.kernel.limits.constraints import Bound
-from gpusweep.model.origins import derived_columns, final_column, is_crossing, outputs_of, sources_of
-from gpusweep.model.scenario import Scenario, best_goal
+from gpusweep.model.origins import cautious_columns, derived_columns, final_column, is_crossing, outputs_of, sources_of
+from gpusweep.model.scenario import Scenario, best_goal, limits_of
+from gpusweep.model.standards.ratings import LEAST_CLEARANCE
 from gpusweep.model.values import Names, Range, extent
 
 
@@ -39,16 +40,34 @@ class Margin(NamedTuple):
 
 def margins(scenario: Scenario, row: Mapping[Any, Any]) -> list[Margin]:
     found, rows = [], rows_of_row(scenario, row)
-    for bound in bounds_of(scenario):
+    for bound in (bound for bound in bounds_of(scenario) if bound.column != LEAST_CLEARANCE):
         value, worst = column_of(scenario, rows, bound.column)[0], worst_for(scenario, rows, bound)[0]
         found.append(Margin(bound.column, bound.end, bound.value, float(value), float(worst)))
     return found
 
 
 def verdict_in_words(scenario: Scenario, row: Mapping[Any, Any]) -> str:
-    if not scenario.limits:
+    if not limits_of(scenario):
         return "has no limits"
+    if is_worth_a_test(scenario, row):
+        return "is worth a test"
     return "meets every limit" if row["feasible"] else "breaks a limit"
+
+
+def worth_a_test(scenario: Scenario, table: Any) -> Booleans:
+    """Which rows of a result's table meet every limit only without the allowance."""
+    passes = np.asarray(table["feasible"], bool)
+    if scenario.worth_testing or not cautious_columns(scenario):
+        return np.asarray(passes & scenario.worth_testing)
+    rows, found = _with_infinities(scenario, table), ~passes
+    estimates = {cautious: column for column, cautious in cautious_columns(scenario).items()}
+    for bound in (x._replace(column=estimates.get(x.column, x.column)) for x in bounds_of(scenario)):
+        found &= bound.sign * worst_for(scenario, rows, bound) <= bound.sign * bound.value
+    return found
+
+
+def is_worth_a_test(scenario: Scenario, row: Mapping[Any, Any]) -> bool:
+    return bool(worth_a_test(scenario, {name: [value] for name, value in row.items()})[0])
 
 
 class Binding(NamedTuple):
@@ -113,11 +132,17 @@ def worst_for(scenario: Scenario, rows: Rows, bound: Bound) -> Floats:
 
 
 def rows_of_row(scenario: Scenario, row: Mapping[Any, Any]) -> Rows:
+    return _with_infinities(scenario, {name: [value] for name, value in row.items()})
+
+
+def _with_infinities(scenario: Scenario, table: Any) -> Rows:
     """With infinity again for a crossing that never happens, and for what is derived from it."""
-    rows = {name: np.array([value]) for name, value in row.items()}
-    if not math.isnan(row[final_column(scenario)]):
-        rows |= {name: np.array([math.inf]) for name in rows if is_crossing(scenario, name) and math.isnan(row[name])}
-        rows |= {name: recomputed(scenario, rows, name) for name in derived_columns(scenario) if math.isnan(row[name])}
+    rows = {name: np.asarray(values) for name, values in table.items()}
+    is_solved = ~np.isnan(rows[final_column(scenario)])
+    for name in [*(name for name in rows if is_crossing(scenario, name)), *derived_columns(scenario)]:
+        if (never := is_solved & np.isnan(rows[name])).any():
+            value = math.inf if is_crossing(scenario, name) else recomputed(scenario, rows, name)
+            rows[name] = np.where(never, value, rows[name])
     return rows
 
 

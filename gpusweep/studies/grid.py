@@ -3,9 +3,12 @@
 import os
 import time
 from contextlib import ExitStack
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
+from gpusweep.cautions import collecting
 from gpusweep.engine.grid.chunk import Keep
 from gpusweep.engine.grid.sweeping import check_size, sweep_grid
 from gpusweep.engine.job import Job
@@ -14,9 +17,10 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Progress
 from gpusweep.results.grid import SweepResult, answer_of
-from gpusweep.studies.study import run_study
+from gpusweep.studies.study import run_study, with_worth_testing
 
 
+@collecting()
 def sweep(
     scenario: Scenario,
     *,
@@ -57,4 +61,7 @@ def sweep(
         return SweepResult(**answer_of(job, tally, started), feasible=tally.feasible)
 
     # On a cluster, only the plan is made here.
-    return run_study(study, [scenario], options if scheduler is None else options.on_host(), progress)
+    answer = run_study(study, [scenario], options if scheduler is None else options.on_host(), progress)
+    again: dict[str, Any] = {"keep": "frontier", "scheduler": scheduler, "force": force, "progress": progress}
+    again |= {"checkpoint": folder and folder / "worth-testing", **asdict(options)}
+    return with_worth_testing(answer, partial(sweep, **again))

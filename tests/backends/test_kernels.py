@@ -14,6 +14,7 @@ from stacks import (
     random_fire,
     random_mixture,
     random_moving,
+    random_specimen,
     random_translucent,
     random_wet,
     stack,
@@ -133,6 +134,7 @@ def drawn(draw, quick, slow):
         *drawn(random_cases, [], [1]),
         *drawn(random_moving, [1], []),
         *drawn(random_fire, [], [1, 3]),
+        *drawn(random_specimen, [1], [0]),
     ],
 )
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):

@@ -24,6 +24,9 @@ _AIR_RET = 3.5
 # A gap resists less with more across it. This is about what clothing has there, and what the plate puts across it.
 _ACROSS_GAP_K = 10.0
 
+# The input by which a laboratory's results have corrected the total heat loss, if they have.
+_LEARNT = f"{THL}_factor"
+
 
 class LayerRules(NamedTuple):
     """Each is the name of one of the constraint check's inputs."""
@@ -123,4 +126,5 @@ def _breathability(layers: list[LayerRules], parameters: Parameters) -> dict[str
         layer_mm, (fixed, per_mm) = parameters[layer.thickness_mm], (parameters[name] for name in layer.ret)
         resistance = resistance + _resistance(layer, parameters, ROOM_C, _Areas())
         resistance, ret = resistance + parameters[layer.contact_resistance], ret + (fixed + per_mm * layer_mm)
-    return {RET: ret, THL: _PLATE_K / (resistance + _AIR_RESISTANCE) + _PLATE_PA / (ret + _AIR_RET)}
+    loss = _PLATE_K / (resistance + _AIR_RESISTANCE) + _PLATE_PA / (ret + _AIR_RET)
+    return {RET: ret, THL: loss * parameters[_LEARNT] if _LEARNT in parameters else loss}

@@ -1,13 +1,14 @@
 """What crosses a gap besides conduction: radiation between two grey surfaces, and convection where air is wide."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from gpusweep.compiler.ops import absolute, maximum, minimum, variable, when, where
 from gpusweep.compiler.values import Index, Value
+from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.kernel.fem.element import conducting_area
 from gpusweep.kernel.physics.term import Linearised, Link, LinkFlow
 from gpusweep.model import gaps
-from gpusweep.model.stack.layers import Ply
+from gpusweep.model.stack.layers import USUAL_EMISSIVITY, Ply
 from gpusweep.model.units import ZERO_C_IN_K
 
 # Where heat is put in, a gap is taken to stay below this. A design that gets hotter makes the explicit stepper fail,
@@ -22,6 +23,13 @@ _WORST_DIFFERENCE = 2 / gaps.DIFFUSION_POWER
 class GapRadiation(Link):
     keys = ("gap",)
     inputs = {"gap.outer_emissivity": 0.0, "gap.inner_emissivity": 0.0}
+
+    @classmethod
+    def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
+        """The air that a test adds before a fabric sees that fabric's own outer face."""
+        if not layer.plies[0].added_by or layer.index + 1 >= layer.exposure.listed:
+            return {}
+        return {"gap.inner_emissivity": layer.following().number("emissivity", USUAL_EMISSIVITY)}
 
     def _coefficient(self, segment: Index) -> Value:
         outer, inner = (self.number(segment, name) for name in self.inputs)

@@ -138,6 +138,8 @@ class Moisture(Term):
     def describe(cls, layer: LayerEntries, tables: Tables) -> Mapping[str, Entry]:
         return {
             **dict(zip(("ret", "ret_per_mm"), layer.ret(), strict=True)),
+            # A test counts that water in the specific heat.
+            **({"regain": 0.0} if any(ply.is_conditioned for ply in layer.plies) else {}),
             "unpressed_mm": layer.number("thickness_mm"),
             "water_g_m2": layer.kept_when_pressed("water_g_m2"),
             "airtight": layer.each(lambda ply: float(bool(ply.airtight))),

@@ -3,6 +3,7 @@
 from gpusweep.kernel.physics import (
     absorption,
     compression,
+    conditioning,
     conduction,
     gap,
     moisture,
@@ -16,6 +17,7 @@ TERMS: tuple[type[Term], ...] = (
     phase_change.LatentHeat,
     specific_heat.ShortSpecificHeat,
     specific_heat.LongSpecificHeat,
+    conditioning.Conditioning,
     conduction.VariableConductivity,
     sources.HeatAndPerfusion,
     gap.GapRadiation,

@@ -6,7 +6,7 @@ from typing import Any
 from gpusweep.cautions import listed
 from gpusweep.errors import InputError
 from gpusweep.model.exposure import Exposure
-from gpusweep.model.parts import CONDITIONS, SIDES, Case
+from gpusweep.model.parts import CONDITIONS, SIDES, TEST_KEYS, Case
 from gpusweep.model.paths import Address
 from gpusweep.model.settings import Settings, is_sweep
 from gpusweep.model.stack.layers import Material
@@ -50,6 +50,12 @@ def _keeps_its_own(case: Case, address: Address) -> bool:
 def why_inert(exposure: Exposure, address: Address) -> str | None:
     """The cause and the fix, if nothing that is simulated in this case reads the value."""
     first, *keys = address.keys
+    if first in TEST_KEYS and exposure.test is None:
+        return 'it counts only in a test. Add one, such as test = "tpp", or drop it.'
+    if first == "regain" and exposure.is_conditioned:
+        return None
+    if first == "emissivity" and not _radiates(exposure, address.layer):
+        return "it counts only at an outer face that has no emissivity of its own, or in a test. Drop it."
     if first in ("regain", "airtight", "initial_humidity") and not exposure.wet:
         return "it counts only in a wet case. Give a layer water_g_m2 too, or drop it."
     if first == "extinction_per_m" and not exposure.outer.is_heated:
@@ -59,6 +65,13 @@ def why_inert(exposure: Exposure, address: Address) -> str | None:
     if first == "initial_c" and all(ply.initial_c is not None for ply in exposure.plies):
         return "every layer has its own. Set those."
     return _why_inert_at_face(exposure, first, keys[0]) if first in SIDES else None
+
+
+def _radiates(exposure: Exposure, layer: str) -> bool:
+    names = [ply.name for ply in exposure.plies]
+    if layer not in names[1:]:
+        return layer == names[0] and exposure.radiates_as_its_layer
+    return exposure.plies[names.index(layer) - 1].added_by is not None
 
 
 def _why_inert_at_face(exposure: Exposure, side: str, key: str) -> str | None:

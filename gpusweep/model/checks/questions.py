@@ -62,9 +62,20 @@ def _questions(scenario: Scenario) -> Iterator[KeyInputError]:
             for rule in (_long_run_on_skin, _series_cut_short, _sealed_in_the_cold):
                 yield from rule(exposure)
             yield from _kelvin(scenario, exposure)
+    yield from _untested_layers(scenario)
     yield from _prices(scenario)
     yield from _solid_bodies(scenario)
     yield from _late_burns(scenario)
+
+
+def _untested_layers(scenario: Scenario) -> Iterator[KeyInputError]:
+    simulated = {ply.name for exposure in exposures_of(scenario) for ply in exposure.plies}
+    for layer in (layer for layer in scenario.layers if layer.name not in simulated):
+        yield KeyInputError(
+            layer.name,
+            "a test is of the fabrics alone, and has its own spacer, so this layer would do nothing. Remove it. For an "
+            'air space of 6.4 mm, use test = "htp-spaced".',
+        )
 
 
 def _long_run_on_skin(exposure: Exposure) -> Iterator[KeyInputError]:
@@ -114,7 +125,8 @@ def _series_cut_short(exposure: Exposure) -> Iterator[KeyInputError]:
 
 
 def _unabsorbed(exposure: Exposure) -> Iterator[KeyInputError]:
-    for side in SIDES:
+    is_known = exposure.test or all(ply.emissivity is not None for ply in exposure.layers[0])
+    for side in SIDES[1:] if is_known else SIDES:
         if exposure.face(side).incident_w_m2 is not None and "emissivity" not in exposure.face(side).model_fields_set:
             yield KeyInputError(
                 exposure.path(f"{side}.emissivity"),

@@ -20,14 +20,16 @@ _FIRE_C = 300.0
 def reservations(scenario: Scenario) -> list[str]:
     """Clauses on what is always true of the parts of the model that this scenario uses."""
     exposures = exposures_of(scenario)
-    named = {name for layer in every_layer(scenario) for name in materials_of(scenario, layer)} - {*scenario.materials}
+    named = {name for layer in every_layer(scenario) for name in materials_of(scenario, layer)}
+    named = {x for x in named if x not in scenario.materials or (x in library() and scenario.materials[x].like == x)}
     is_garment = any(exposure.backing for exposure in exposures) or any(map(_is_extrapolated, named))
     clauses = {
-        "no measured garment test has been compared with it": is_garment,
+        "no measured garment test has been compared with it": is_garment and not any(x.test for x in exposures),
         "hot conductivities are extrapolated": any(map(_is_extrapolated, named)),
         "the skin's constants are recalled, not checked": any(exposure.backing == "skin" for exposure in exposures),
         "the size of water's effect is not validated": any(exposure.wet for exposure in exposures),
-        "THL is from a recalled formula, and tends to be low": has_static(scenario, THL),
+        "THL is from a recalled formula, and tends to be low": has_static(scenario, THL)
+        and THL not in scenario.calibration,
         "it does not cover arc flash": is_garment and any(map(is_fire, exposures)),
     }
     return [clause for clause, holds in clauses.items() if holds]
@@ -45,7 +47,7 @@ def stoll_columns(scenario: Scenario) -> list[str]:
     used = {*deciding_columns(scenario), *(x for name in scenario.derived for x in sources_of(scenario, name))}
     asks_nothing = not used & outputs_of(scenario).keys()
     return [x for x in outputs if x in used] or [
-        x for x, output in outputs.items() if asks_nothing or is_fire(output.exposure)
+        x for x, (exposure, *_) in outputs.items() if (asks_nothing or is_fire(exposure)) and not exposure.test
     ]
 
 

@@ -19,6 +19,7 @@ COLUMN_UNITS = {
     "final_flux_w_m2": "W/m²",
     "energy_j_m2": "J/m²",
     "peak_rate_k_s": "K/s",
+    "rise_10_s": "s",
     "rise_12_s": "s",
     "rise_24_s": "s",
     "stoll_s": "s",
@@ -35,7 +36,26 @@ COLUMN_UNITS = {
     "thl_w_m2": "W/m²",
     "whole_mass_kg": "kg",
     "whole_price": "",
+    "least_clearance": "",
+    "weight_g_m2": "g/m²",
+    "weight_oz_yd2": "oz/yd²",
 }
+# The ratings of the bench tests, with the names that laboratories give them.
+RATINGS = {
+    "tpp": "TPP",
+    "htp_contact": "HTP in contact",
+    "htp_spaced": "HTP spaced",
+    "hti12_s": "HTI12",
+    "hti24_s": "HTI24",
+    "hti_escape_s": "HTI24 - HTI12",
+    "rhti12_s": "RHTI12",
+    "rhti24_s": "RHTI24",
+    "rhti_escape_s": "RHTI24 - RHTI12",
+    "contact_s": "threshold time in contact",
+}
+COLUMN_UNITS |= {name: "s" if name.endswith("_s") else "cal/cm²" for name in RATINGS}
+# What the name of an estimate's cautious end starts with.
+CAUTIOUS = "cautious_"
 TEMPERATURES = ("peak_c", "min_c", "final_c")
 # The key of [watch] that a column needs.
 COLUMN_SWITCHES = {
@@ -59,10 +79,13 @@ WHOLE = {"mass_kg": "whole_mass_kg", "price": "whole_price"}
 STATIC_ON_DEMAND = (RESISTANCE, *WHOLE.values(), RET, THL)
 # The times at which something first happens, which may be never.
 CROSSINGS = (
-    *("first_above_s", "first_below_s", "burn_s", "rise_12_s", "rise_24_s", "stoll_s"),
+    *("first_above_s", "first_below_s", "burn_s", "rise_10_s", "rise_12_s", "rise_24_s", "stoll_s"),
     *("second_degree_s", "third_degree_s"),
 )
 _WORDS = {
+    **RATINGS,
+    "weight_oz_yd2": "weight",
+    "least_clearance": "least clearance of the cautious ends",
     "peak_c": "peak temperature",
     "min_c": "lowest temperature",
     "final_c": "final temperature",
@@ -70,6 +93,7 @@ _WORDS = {
     "first_above_s": "first time above",
     "first_below_s": "first time below",
     "burn_s": "time to a burn",
+    "rise_10_s": "time to 10 K",
     "rise_12_s": "time to 12 K",
     "rise_24_s": "time to 24 K",
     "stoll_s": "time to the Stoll curve",
@@ -102,6 +126,7 @@ def layer_of_water(kind: str) -> int | None:
 
 
 def unit_of(column: str) -> str:
+    column = column.removeprefix(CAUTIOUS)
     if is_extra(column):
         return ""
     quantity = QUANTITIES.get(last_key(column))
@@ -117,6 +142,8 @@ def with_unit(column: str) -> str:
 
 def in_words(column: str) -> str:
     """Such as "II thickness (mm)". A user's own names stay as they are."""
+    if column.startswith(CAUTIOUS):
+        return f"cautious {in_words(column.removeprefix(CAUTIOUS))}"
     start, key = column.removesuffix(last_key(column)), last_key(column)
     if is_extra(column) or key not in (*COLUMN_UNITS, *QUANTITIES, "material"):
         return with_unit(column)

@@ -28,7 +28,9 @@ def without_results(scenario: "Scenario", values: Any) -> dict[str, Any]:
 
 
 def _is_result(scenario: "Scenario", name: str, given: Mapping[str, Any]) -> bool:
-    if name in scenario.derived or name in _VERDICTS:
+    if name in scenario._formulas or name in _VERDICTS:
+        return True
+    if any(name in (rating.factor_column, rating.allowance_column) for rating in scenario._ratings.all):
         return True
     if name in scenario._by_material and name in scenario.columns:
         return _follows_material(scenario, name, given)

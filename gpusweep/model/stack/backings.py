@@ -15,7 +15,7 @@ CALORIMETER_J_M2_K = 5515.0
 STOLL_J_M2 = 50_204.0
 STOLL_POWER = 0.2901
 STOLL_RANGE_S = (1.0, 30.0)
-RISES_K = {"rise_12_s": 12.0, "rise_24_s": 24.0}
+RISES_K = {"rise_10_s": 10.0, "rise_12_s": 12.0, "rise_24_s": 24.0}
 
 _SKIN_SURFACE_C = 32.5
 _SKIN_BACK_C = 33.5
@@ -75,7 +75,7 @@ def _calorimeter() -> Backing:
         conductivity=_COPPER_CONDUCTIVITY,
         counted=False,
     )
-    return Backing((copper,), Face(h=0), {}, (*RISES_K, "stoll_s"))
+    return Backing((copper,), Face(h=0), {}, ("rise_12_s", "rise_24_s", "stoll_s"))
 
 
 def backing_named(name: str) -> Backing:

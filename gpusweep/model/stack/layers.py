@@ -117,6 +117,7 @@ class Material(Model):
     ret: Ret | None = None
     ret_per_mm: Sweepable | None = None
     regain: Sweepable | None = None
+    emissivity: Sweepable | None = None
     airtight: Switch | None = None
     like: str | None = None
     extra: Extra = {}  # noqa: RUF012
@@ -170,6 +171,7 @@ class Layer(TermKeys):
     water_g_m2: Annotated[Sweepable | None, Quantity("g/m²", 0, 1e6)] = None
     sweat_g_m2_h: Annotated[Sweepable | None, Quantity("g/(m²·h)", 0, 1e6)] = None
     regain: Annotated[Sweepable | None, Quantity("kg/kg", 0, 1)] = None
+    emissivity: Sweepable | None = None
     airtight: Switch | None = None
 
     @field_validator("name")
@@ -214,6 +216,10 @@ class Ply(Layer):
     # Whether convection sets in once it is wide and hot enough.
     is_stirred: bool = False
     is_priced: bool = False
+    # If a test has added it: "spacer", or the key that gives its thickness.
+    added_by: str | None = None
+    # Whether a test adds the heat that its fibres and their moisture take.
+    is_conditioned: bool = False
 
     @property
     def has_ret(self) -> bool:

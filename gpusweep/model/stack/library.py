@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 
 from gpusweep.model.stack.fabric import FABRIC
-from gpusweep.model.stack.layers import Material
+from gpusweep.model.stack.layers import SEALED, Material
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Table
 from gpusweep.model.values import Curve
@@ -31,6 +31,16 @@ _FABRIC_SOURCE = (
 )
 # Where each melts in °C, and its latent heat in J/kg.
 _PARAFFINS = {"rt18hc": ((13, 20), 232_800), "rt28hc": ((23, 30), 220_000), "rt35hc": ((29, 39), 215_500)}
+# What it is, its weight in g/m², its thickness in mm, its regain and its Ret in m²·Pa/W.
+_TYPICAL: dict[str, tuple[str, float, float, float, float | str]] = {
+    "aramid-shell": ("A woven shell of aramids", 240, 0.55, 0.05, 4.5),
+    "aluminised-shell": ("A woven shell with a clean aluminised face", 340, 0.6, 0.04, SEALED),
+    "membrane-barrier": ("A breathable membrane on an aramid nonwoven", 160, 0.8, 0.03, 7.0),
+    "quilted-liner": ("An aramid batting, quilted to a face cloth", 260, 2.6, 0.05, 6.5),
+    "fr-cotton": ("A flame-retardant cotton twill", 240, 0.46, 0.07, 4.0),
+}
+# That of a clean aluminised face is nearer 0.05. Wear and soot raise it.
+_ALUMINISED_EMISSIVITY = 0.2
 _AEROGEL_CONDUCTIVITY = (0.020, 0.023, 0.028, 0.035, 0.046, 0.064, 0.089)
 
 
@@ -86,4 +96,14 @@ def library() -> Mapping[str, Material]:
         regain=0.05,
         source="Any cloth, after Torvi, recalled. Its conductivity follows from its density, and from a measured value",
     )
+    for name, (kind, weight_g_m2, thickness_mm, regain, ret) in _TYPICAL.items():
+        materials[name] = Material(
+            like=FABRIC,
+            thickness_mm=thickness_mm,
+            density=round(weight_g_m2 / thickness_mm, 1),
+            regain=regain,
+            ret=ret,
+            emissivity=_ALUMINISED_EMISSIVITY if ret == SEALED else None,
+            source=f"{kind}. These are typical values, and no product's",
+        )
     return materials

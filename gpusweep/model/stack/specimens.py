@@ -47,14 +47,24 @@ class FittedValues(dict[str, Any]):
     """Values by path, which tell `Scenario.with_values` what they were fitted on, and what the fit warned of."""
 
     def __init__(
-        self, values: Mapping[str, Any], specimens: Mapping[str, tuple[Specimen, ...]], cautions: Iterable[str] = ()
+        self,
+        values: Mapping[str, Any],
+        specimens: Mapping[str, tuple[Specimen, ...]],
+        cautions: Iterable[str] = (),
+        is_of_dry_fabrics: bool = False,
     ) -> None:
         super().__init__(values)
         # By each path that is a property of a material. It has several if the measured cases had.
         self.specimens, self.cautions = specimens, tuple(cautions)
+        # Such values have the gains of moisture and of air in them, so a test must not add those again.
+        self.is_of_dry_fabrics = is_of_dry_fabrics
 
     def __reduce__(self) -> tuple[type["FittedValues"], tuple[object, ...]]:
-        return FittedValues, (dict(self), self.specimens, self.cautions)
+        return FittedValues, (dict(self), self.specimens, self.cautions, self.is_of_dry_fabrics)
+
+
+def is_of_dry_fabrics(values: object) -> bool:
+    return isinstance(values, FittedValues) and values.is_of_dry_fabrics
 
 
 def specimens_in(values: object) -> Mapping[str, tuple[Specimen, ...]]:
@@ -67,4 +77,4 @@ def cautions_in(values: object) -> tuple[str, ...]:
 
 def fitted_like(fitted: object, values: Mapping[str, Any]) -> FittedValues:
     """These values, with what is known of the fit that some of them came from."""
-    return FittedValues(values, specimens_in(fitted), cautions_in(fitted))
+    return FittedValues(values, specimens_in(fitted), cautions_in(fitted), is_of_dry_fabrics(fitted))

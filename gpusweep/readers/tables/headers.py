@@ -104,6 +104,8 @@ DATA_SHEET = {
     "melt_c": Role(
         "melting range", r"melt|phase.?change.*(temp|range|point)|schmelz|[熔融]点|相[变變][温溫]|융점", UNITS["°C"]
     ),
+    "regain": Role("regain", r"regain|reprise|回潮", (Unit("share", aliases="fraction kg/kg g/g"), Unit("%", 0.01))),
+    "emissivity": Role("emissivity", r"emissi|émissi|[发發][射]率|放射率|^ε", (Unit("share"), Unit("%", 0.01))),
     "like": Role("like", r"^(like|similar to)$", ()),
 }
 MATERIAL_COLUMNS = {**PROPERTIES, **DATA_SHEET}

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusweep.arrays import PerDesign
-from gpusweep.model.checks.scope import stoll_columns
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import WATCH, Misfit
 from gpusweep.model.scenario import exposure_named
@@ -71,7 +70,7 @@ def _histories(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUni
     for probe, colour in colours.items():
         axes.plot(times, result.probes[probe], color=colour, label=f" {probe}")
     style.draw_levels(axes, result.scenario, exposure, result.row)
-    if f"{exposure.prefix}stoll_s" in stoll_columns(result.scenario):
+    if exposure.backing == "calorimeter":
         _stoll(axes, result, exposure, unit)
     style.draw_surroundings(axes, exposure, unit)
     axes.set(ylabel="Temperature (°C)", xlim=(0, times[-1]))

@@ -22,11 +22,21 @@ from gpusweep.engine.table import lists_of_names
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.origins import crossings_in, outputs_of, repeated_by, sought_columns
 from gpusweep.model.results.columns import unit_of
-from gpusweep.model.scenario import Scenario, frontier_goals
+from gpusweep.model.scenario import Scenario, frontier_goals, limits_of
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
+from gpusweep.reports.plots.ratings import draw_protection, protection_axes
 from gpusweep.reports.plots.tables import handful_figure, per_figure
-from gpusweep.results.grid import HANDFUL, GridAnswer, answer_row, details, per_table, preview, tightest_limit
+from gpusweep.results.grid import (
+    HANDFUL,
+    GridAnswer,
+    answer_row,
+    details,
+    leading_answer,
+    per_table,
+    preview,
+    tightest_limit,
+)
 from gpusweep.results.margins import verdict_in_words, worst_for
 from gpusweep.results.per import extreme_sought, swept_conditions
 from gpusweep.results.slices import slice_through_answer
@@ -47,7 +57,8 @@ def _title(result: GridAnswer) -> str:
         return f"{result.scenario.name}: a search that solved {searched.evaluations:,} of {result.designs:,} designs"
     if result.designs == 1:
         return f"{result.scenario.name}: its one design {verdict_in_words(result.scenario, dict(answer_row(result)))}"
-    return f"{result.scenario.name}: {details(result).feasible:,} of {result.designs:,} designs meet the limits"
+    verdict = "are worth a test" if result.scenario.worth_testing else "meet the limits"
+    return f"{result.scenario.name}: {details(result).feasible:,} of {result.designs:,} designs {verdict}"
 
 
 def _goals(scenario: Scenario) -> list[str]:
@@ -68,11 +79,26 @@ def _checked(names: Sequence[str], known: Sequence[str], counts: Container[int],
 
 def sweep_figure(result: GridAnswer, column: str | None = None, axes: Sequence[str] | None = None) -> Figure:
     """A map, and beside it the frontier if that has other axes. A handful of designs is shown one by one."""
+    if (pair := protection_axes(result.scenario)) and result.designs > 1 and not (column or axes):
+        return _protection_figure(result, *pair)
     # The designs along one axis make a curve.
     is_curve = result.designs > 1 and len(details(result).map.axes) == 1
     if result.designs <= HANDFUL and not (is_curve or column or axes):
         return handful_figure(_title(result), result)
     return map_figure(result, column, axes, with_frontier=True)
+
+
+def _protection_figure(result: GridAnswer, x: str, y: str) -> Figure:
+    leading, goals = leading_answer(result), _goals(result.scenario)
+    has_trade_off = leading.best is not None and len(goals) >= 2
+    title = _title(result) if leading is result else f"{result.scenario.name}: none passes, and some are worth a test"
+    figure = style.new_figure(12 if has_trade_off else 8, 6, title)
+    panels = figure.subplots(1, 2 if has_trade_off else 1, squeeze=False)[0]
+    draw_protection(panels[0], result, x, y)
+    style.figure_legend(figure, panels[0].get_legend_handles_labels()[0])
+    if has_trade_off:
+        _trade_off(figure, panels[1], leading, goals)
+    return figure
 
 
 def map_figure(
@@ -89,7 +115,7 @@ def map_figure(
         return curves_figure(_title(result), scenario, rows, result.best, miss, result.designs, column)
     goals = _goals(scenario)
     apart = with_frontier and len(goals) >= 2 and set(goals) != set(paths) and bool(details(result).feasible)
-    figure = style.new_figure(12 if apart else 8, 5.6 + 0.2 * len(scenario.limits), _title(result))
+    figure = style.new_figure(12 if apart else 8, 5.6 + 0.2 * len(limits_of(scenario)), _title(result))
     panels = figure.subplots(1, 2 if apart else 1, squeeze=False)[0]
     handles = _map(panels[0], result, paths[0], paths[1], column)
     if apart:
@@ -101,6 +127,7 @@ def map_figure(
 
 
 def frontier_figure(result: GridAnswer, axes: Sequence[str] | None = None) -> Figure:
+    result = leading_answer(result)
     scenario = result.scenario
     if result.best is None:
         raise InputError("no design meets every limit, so there is no frontier to draw.")
@@ -214,7 +241,13 @@ def _trade_off(figure: Figure, axes: Axes, result: GridAnswer, goals: list[str])
         if len(rows) == result.designs
         else f", of {len(rows):,} {'solved' if details(result).searched else 'sampled'}"
     )
-    axes.scatter(passing[x], passing[y], s=8, color=style.SKY, label=f"Feasible{sampled}")
+    axes.scatter(
+        passing[x],
+        passing[y],
+        s=8,
+        color=style.SKY,
+        label=f"{'Worth a test' if scenario.worth_testing else 'Feasible'}{sampled}",
+    )
     if len(goals) > 2:
         points = axes.scatter(front[x], front[y], s=16, c=front[goals[2]], cmap="cividis", label="Frontier")
         figure.colorbar(points, ax=axes, label=style.label(scenario, goals[2]))
@@ -235,7 +268,7 @@ def curves_figure(
     """Each limited column against the one swept parameter, if there is one."""
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
     usual = list(outputs_of(scenario))[:2]
-    wanted = [only] if only else sought_columns(scenario) if scenario.limits or extreme_sought(scenario) else usual
+    wanted = [only] if only else sought_columns(scenario) if limits_of(scenario) or extreme_sought(scenario) else usual
     columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][: style.MOST_PANELS] or usual[:1]
     if len(rows) < count:
         title += f" ({len(rows):,} shown)"

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusweep.model.origins import outputs_of, repeated_by, sought_columns
-from gpusweep.model.scenario import Scenario, best_goal, exposure_named
+from gpusweep.model.scenario import Scenario, best_goal, exposure_named, limits_of
 from gpusweep.model.values import Names, shown
 from gpusweep.reports.plots import style
 from gpusweep.reports.wording import TimeUnit, place_name, telling_columns
@@ -29,7 +29,7 @@ _LINE_HEIGHT = 0.4
 def _columns(scenario: Scenario, rows: pd.DataFrame) -> list[str]:
     sought = [column for column in sought_columns(scenario) if column in rows and column not in scenario.swept]
     telling = (column for column in telling_columns(scenario, has_price=False) if column in outputs_of(scenario))
-    simulated = [] if scenario.limits else list(telling)[:2]
+    simulated = [] if limits_of(scenario) else list(telling)[:2]
     return list(dict.fromkeys([*simulated, *sought]))[: style.MOST_PANELS]
 
 
@@ -84,7 +84,7 @@ def handful_figure(title: str, result: GridAnswer) -> Figure:
 def comparison_figure(result: Comparison) -> Figure:
     scenario, rows = result.scenario, result.designs
     columns, height = _columns(scenario, rows), 1.2 + min(_LINE_HEIGHT * len(rows), 40)
-    passing = f"; {int(rows['feasible'].sum())} meet every limit" if scenario.limits else ""
+    passing = f"; {int(rows['feasible'].sum())} meet every limit" if limits_of(scenario) else ""
     figure = style.new_figure(10, 4.6 + height, f"{scenario.name}: {len(rows)} designs compared{passing}")
     grid = figure.add_gridspec(2, len(columns), height_ratios=[3.4, height])
     _overlaid(figure.add_subplot(grid[0, :]), result)

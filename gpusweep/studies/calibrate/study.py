@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any, overload
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from gpusweep.studies.calibrate.best_fit import BestFit, best_fit
 from gpusweep.studies.calibrate.parameter import SLOPE_STEP, Parameter, bounds_of, doubts, uncertainty
 from gpusweep.studies.calibrate.posterior import posterior_samples
 from gpusweep.studies.calibrate.residuals import Bench
+from gpusweep.studies.laboratory.study import LabCalibration, learn_ratings
 from gpusweep.studies.study import run_study
 from gpusweep.studies.traces import Data, Traces, by_case
 
@@ -56,12 +58,19 @@ class Calibration(Fit, Answer):
     cases: Mapping[str, Misfit] = field(default_factory=dict)
 
 
-@collecting()
+@overload
+def calibrate(scenario: Scenario, data: Data, fit: Sequence[str] = ..., **options: Any) -> Calibration: ...
+@overload
+def calibrate(scenario: Scenario, *, results: Any, **options: Any) -> LabCalibration: ...
+@collecting()  # type: ignore[misc]
 def calibrate(
     scenario: Scenario,
-    data: Data,
+    data: Data | None = None,
     fit: Sequence[str] = DEFAULT_FIT,
     *,
+    results: Any = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     case: str | None = None,
     samples: int = DEFAULT_SAMPLES,
@@ -70,12 +79,21 @@ def calibrate(
     tolerance: float | None = None,
     stepper: str = "auto",
     progress: Progress | None = None,
-) -> Calibration:
+) -> Calibration | LabCalibration:
     """Least squares on the parameters named in `fit`, from the scenario's values, and `samples` of their posterior.
 
     `data` is measured at the watched place, or by probe, in the exposure of `case`. It may also be a dictionary of
     those by case. A fitted parameter that is a range stays within it. Each simulation runs to the end of its data.
+
+    With `results` in the place of `data`, it learns the ratings of coats from a laboratory's table, which is a path or
+    a DataFrame. `sheet` and `encoding` are that file's.
     """
+    if (data is None) == (results is None):
+        raise InputError("give either a measured temperature (--data) or a laboratory's table (--results).")
+    if data is None:
+        if tuple(fit) != DEFAULT_FIT or bounds or case:
+            raise InputError("--fit, --bounds and --case are for a trace. A table of results takes none of them.")
+        return learn_ratings(scenario, results, sheet, encoding, backend=backend, tolerance=tolerance, stepper=stepper)
     options = Options.given(scenario, backend, tolerance, stepper).on_host()
     check_seed(seed)
     if not isinstance(samples, int | np.integer) or (samples and not _FEWEST_SAMPLES <= samples <= _MOST_SAMPLES):
@@ -87,7 +105,9 @@ def calibrate(
     found = run_study(study, [measured.scenario for measured in bench.cases], options, progress)
     # Wherever the values go, the fit's warnings go with them.
     specimens = specimens_of([measured.exposure for measured in bench.cases], found.values)
-    values = FittedValues(found.values, specimens, (f"The calibration warned: {text}" for text in found.warnings))
+    is_dry = bool(specimens) and not any(measured.exposure.is_conditioned for measured in bench.cases)
+    cautions = (f"The calibration warned: {text}" for text in found.warnings)
+    values = FittedValues(found.values, specimens, cautions, is_dry)
     return replace(found, scenario=scenario.with_values(values), values=values, warnings=tuple(found.warnings))
 
 

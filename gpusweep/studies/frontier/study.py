@@ -2,11 +2,13 @@
 
 import logging
 import time
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import partial
 
 import numpy as np
 
 from gpusweep.arrays import Indices, scattered
+from gpusweep.cautions import collecting
 from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.evaluation import shares_of_tolerance
 from gpusweep.engine.grid.chunk import PREVIEW_ROWS
@@ -32,7 +34,7 @@ from gpusweep.studies.frontier.leaders import Leaders
 from gpusweep.studies.frontier.probing import probe
 from gpusweep.studies.frontier.result import FrontierResult, assumptions_in_words, lacking_directions
 from gpusweep.studies.frontier.solved import Solved, TooManyDesigns
-from gpusweep.studies.study import run_study
+from gpusweep.studies.study import run_study, with_worth_testing
 
 log = logging.getLogger(__name__)
 
@@ -101,6 +103,7 @@ class _Search:
                 return indices
 
 
+@collecting()
 def frontier(
     scenario: Scenario,
     *,
@@ -120,7 +123,8 @@ def frontier(
     started, options = time.perf_counter(), Options.given(scenario, backend, tolerance, stepper)
     check_seed(seed)
     check_size(scenario)
-    return run_study(lambda job: _frontier(job, scenario, seed, force, started), [scenario], options, progress)
+    answer = run_study(lambda job: _frontier(job, scenario, seed, force, started), [scenario], options, progress)
+    return with_worth_testing(answer, partial(frontier, seed=seed, force=force, progress=progress, **asdict(options)))
 
 
 def _frontier(job: Job, scenario: Scenario, seed: int, force: bool, started_s: float) -> FrontierResult:

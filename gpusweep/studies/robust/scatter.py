@@ -54,7 +54,7 @@ class Scatter:
         from scipy.special import ndtri
 
         self.scenario, self.count = scenario, count
-        fitted = list(fit.values) if fit else []
+        fitted = list(fit.stderr) if fit else []
         if not spreads and not fitted:
             raise InputError("give at least one spread, such as --spread II.thickness_mm=0.2 or =2%.")
         for path in fitted:
@@ -121,7 +121,7 @@ def _numbers_scattered(scenario: Scenario, path: str, spread: Collection[str]) -
 
 
 def _warn_of_other_values(scenario: Scenario, fit: Fit) -> None:
-    if others := [path for path, value in fit.values.items() if scenario.parameters[path] != value]:
+    if others := [path for path in fit.stderr if scenario.parameters[path] != fit.values[path]]:
         warn(
             f"The scenario does not have the fitted value of {listed(others)}, so the fit's errors are applied about "
             "its own. In Python, set the values with scenario.with_values(fit.values)."
@@ -130,7 +130,7 @@ def _warn_of_other_values(scenario: Scenario, fit: Fit) -> None:
 
 def _drawn_from(fit: Fit, uniform: Floats) -> dict[str, Floats]:
     """`uniform` has a row for each fitted path."""
-    sampled = np.array([path in fit.samples for path in fit.values])
+    sampled = np.array([path in fit.samples for path in fit.stderr], bool)
     found = {} if sampled.all() else _normal_draws(fit, ~sampled, uniform[~sampled])
     for path, samples in fit.samples.items():
         if not is_possible(path, samples).all():
@@ -143,7 +143,7 @@ def _normal_draws(fit: Fit, chosen: Booleans, uniform: Floats) -> dict[str, Floa
     """From the standard errors. An impossible draw gives way to one of the possible ones."""
     from scipy.special import ndtri
 
-    paths = list(compress(fit.values, chosen))
+    paths = list(compress(fit.stderr, chosen))
     for path in (path for path in paths if not np.isfinite(fit.stderr[path])):
         raise InputError(f"the calibration could not determine {path}. Fit again without it.")
     weights, directions = np.linalg.eigh(fit.correlation[np.ix_(chosen, chosen)])

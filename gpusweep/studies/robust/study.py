@@ -22,7 +22,7 @@ from gpusweep.engine.table import to_frame, to_row
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
-from gpusweep.model.scenario import Scenario
+from gpusweep.model.scenario import Scenario, limits_of
 from gpusweep.progress import Progress
 from gpusweep.readers.parameters import read_parameters
 from gpusweep.results.answer import Answer, host_options
@@ -91,7 +91,7 @@ def robust(
         raise InputError(f"the pass rate must be above 0 and at most 1, such as 0.99, not {pass_rate:g}.")
     if not 16 <= samples <= _MOST_SAMPLES:
         raise InputError(f"samples must be from 16 to {_MOST_SAMPLES:,}, not {samples}.")
-    if not scenario.limits:
+    if not limits_of(scenario):
         raise InputError("the scenario has no limits, so everything passes. Add one with --limit.")
     if isinstance(fit, str | os.PathLike):
         fit = read_parameters(fit)

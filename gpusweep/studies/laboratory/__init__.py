@@ -1,0 +1,1 @@
+"""Learning the ratings of coats from a laboratory's table of results."""
