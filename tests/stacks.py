@@ -293,12 +293,31 @@ def random_fire(seed):
     )
 
 
-DRAWS = [random_fire, random_everything, random_mixture, random_translucent, random_cases, random_moving, random_wet]
-
-
 def random_specimen(seed):
     """A conditioned fabric before one with a long table of specific heat, in a test."""
     random = np.random.default_rng(seed)
     shell = {"name": "shell", "like": "fabric", "thickness_mm": 0.6, "density": random.uniform(300, 500, 2).tolist()}
     rows = lengthened([[20, 1300], [100, random.uniform(2000, 3000)], [170, 1500], [600, 2200]])
     return Scenario(test="hti", duration_s=4, layers=[shell, layer("liner", 1, 100, rows, 0.05)])
+
+
+def random_wearer(seed):
+    """At work that changes, in a liner that is pressed halfway through."""
+    random = np.random.default_rng(seed)
+    liner = layer("liner", random.uniform(2, 5, 2).tolist(), 80, 1300, 0.04, ret=12)
+    liner |= {"compressed_to": 0.5, "compressed_from_s": 10}
+    wearer = {"metabolic_w_m2": [[0, 100], [15, random.uniform(200, 300)]]}
+    return Scenario(duration_s=20, outer=film(45, 8), backing="wearer", wearer=wearer, layers=[liner])
+
+
+DRAWS = [
+    random_fire,
+    random_everything,
+    random_mixture,
+    random_translucent,
+    random_cases,
+    random_moving,
+    random_wet,
+    random_specimen,
+    random_wearer,
+]

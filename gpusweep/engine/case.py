@@ -64,15 +64,18 @@ class KernelCase:
         self.forcing, parameters = Forcing.of(exposure.written_out(NEVER_S, 2)), scenario.parameters
         self.exposure, self.features = exposure, _features(exposure, self.forcing, varying)
         self.segments = Segments(exposure, self.features.terms, parameters, varying, cuts or [1] * len(exposure.layers))
-        # By place: its face.
-        self.watched = [self.segments.layer_faces[place.layer][0 if place.before else -1] for place in exposure.places]
+        faces_at = [self.segments.layer_faces[place.layer][0 if place.before else -1] for place in exposure.places]
+        # A history has every face, and then the unknowns of a body. By place, this is its row there.
+        unknowns = {name: row for row, name in enumerate(self.features.body_unknowns, self.segments.count + 1)}
+        self.watched = [unknowns.get(x.reads or "", face) for x, face in zip(exposure.places, faces_at, strict=True)]
+        self.history_places = self.segments.count + 1 + len(unknowns)
         self.rows = output_rows(self.features)
         is_beside_rough = not is_rough(exposure) and any(map(is_rough, exposures_of(scenario)))
         self.tolerance_share = _BESIDE_ROUGH if is_beside_rough else 1.0
         # For each time: every face's temperature and, if it is wet, the water behind that face.
-        self.history_rows = (self.segments.count + 1) * (2 if self.features.wet else 1)
+        self.history_rows = self.history_places * (2 if self.features.wet else 1)
         moving = {COLUMNS[column]: exposure.time_tables()[COLUMNS[column]] for column in self.features.moving_tables}
-        self._places = np.array(self.watched, np.int32)
+        self._places = np.array(faces_at, np.int32)
         self._intervals = _table_pieces(list(moving.values())) if moving else _interval_rows(self.forcing)
 
         def entry(path: str, default: float = 0.0) -> Entry:
@@ -128,7 +131,7 @@ class KernelCase:
             intervals=len(self.forcing.starts),
             rows=segments.rows,
             constants=segments.constants.astype(precision, copy=False),
-            max_faces=segments.count + 1,
+            max_faces=self.history_places,
             max_elements=segments.count * MOST_ELEMENTS + 1,
             times=np.concatenate([times, [math.inf]], dtype=precision),
             outputs=outputs,
@@ -178,7 +181,7 @@ def _watch_features(place: Place, cools: bool) -> ProbeSpecialisation:
     demanded += ("peak_c",) if cools and place.is_skin and "peak_c" in place.columns else ()
     burn = BURN_MODELS.get(watch.burn or "", ())
     above, below, starts_late = (level is not None for level in (watch.above_c, watch.below_c, watch.from_s))
-    return ProbeSpecialisation(above, below, burn, demanded, starts_late)
+    return ProbeSpecialisation(above, below, burn, demanded, starts_late, place.reads)
 
 
 def _face_inputs(exposure: Exposure, side: str, parameters: Mapping[str, object]) -> FaceInputs[Entry]:

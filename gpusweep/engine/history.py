@@ -105,7 +105,7 @@ def history(job: Job, problem: Problem, designs: Designs, times: Floats, scheme:
     outputs, rises = job.integrate(problem, Batch.listing(designs), scheme, on=job.cpu, times=times)
     rises = np.where(problem.layout.unflagged(outputs), rises, np.nan)
     (case,) = problem.cases
-    rises, *water = np.moveaxis(rises.reshape(len(times), -1, case.segments.count + 1, designs.count), 1, 0)
+    rises, *water = np.moveaxis(rises.reshape(len(times), -1, case.history_places, designs.count), 1, 0)
     scheme = scheme._replace(work=work_of(scheme.stepper, float(outputs[NODE_UPDATES].max())))
     return History(rises + designs[case.exposure.path("initial_c")], scheme, water_g_m2=next(iter(water), None))
 
@@ -144,6 +144,8 @@ def accurate_history(
         error_c = max(apart_c(rough, fine), before_c / most_gain(problem))
         before_c = apart_c(rough, fine) if problem.wet else 0.0
         is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= job.work_budget
+        if error_c > tolerance and not is_affordable and (stepper, job.stepper) == ("explicit", "auto"):
+            return accurate_history(job.part(stepper="implicit"), problem, designs, times, what, everywhere=everywhere)
         if error_c <= case.tolerance_share * tolerance or not is_affordable:
             if error_c > tolerance:
                 errors_c = job.findings.history_errors_c

@@ -173,7 +173,7 @@ def _case_rules(case: KernelCase, first_row: int) -> CaseRules:
     exposure = case.exposure
     places = tuple(ProbeRules(probe_paths(exposure, place), tuple(place.columns.items())) for place in exposure.places)
     paths = exposure.path("duration_s"), exposure.path("initial_c")
-    return CaseRules(case.features, first_row, *paths, places, case.tolerance_share)
+    return CaseRules(case.features, first_row, *paths, places, case.tolerance_share, exposure.distrusted)
 
 
 def bounds_of(scenario: Scenario) -> tuple[constraints.Bound, ...]:

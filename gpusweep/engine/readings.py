@@ -8,7 +8,7 @@ import numpy as np
 from gpusweep.arrays import Array, Booleans, Floats
 from gpusweep.kernel.limits.derived import Readings, readings
 from gpusweep.kernel.limits.intervals import Interval
-from gpusweep.model.origins import crossings_in, derived_columns, duration_path, is_final, sources_of
+from gpusweep.model.origins import crossings_in, derived_columns, duration_path, is_distrusted, is_final, sources_of
 from gpusweep.model.scenario import Scenario
 
 
@@ -27,6 +27,7 @@ def _readings(scenario: Scenario, rows: Mapping[str, Array], column: str) -> Rea
         name: np.inf if is_final(scenario, name) else column_of(scenario, rows, duration_path(scenario, name))
         for name in crossings_in(scenario, column)
     }
+    ends_s |= {name: 0.0 for name in ends_s if is_distrusted(scenario, name)}
     return readings(derived, {name: Interval.exact(values) for name, values in given.items()}, ends_s)
 
 

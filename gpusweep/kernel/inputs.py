@@ -11,7 +11,7 @@ from gpusweep.compiler.ops import Space, Values, array, design_index, loop, take
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.physics.boundary import FaceInputs, FaceSpecialisation
 from gpusweep.kernel.physics.moisture import Moisture
-from gpusweep.kernel.physics.term import Shape, Term
+from gpusweep.kernel.physics.term import Body, Shape, Term
 from gpusweep.model.burn import BurnBand
 
 # On the host an input is an `Entry`. In the kernel it is a value.
@@ -30,6 +30,8 @@ class ProbeSpecialisation(NamedTuple):
     demanded: tuple[str, ...] = ()
     # Whether it has a `from_s`.
     starts_late: bool = False
+    # The unknown of a `Body` that it reads, in the place of its face.
+    reads: str | None = None
 
     @property
     def needs_flux(self) -> bool:
@@ -65,6 +67,14 @@ class Specialisation(NamedTuple):
     @property
     def melts(self) -> bool:
         return any(term.melts for term in self.terms)
+
+    @property
+    def switches(self) -> bool:
+        return any(term.switch_s is not Term.switch_s for term in self.terms)
+
+    @property
+    def body_unknowns(self) -> tuple[str, ...]:
+        return next((term.unknowns for term in self.terms if issubclass(term, Body)), ())
 
     @property
     def wet(self) -> bool:

@@ -49,7 +49,7 @@ class Integration(NamedTuple):
         buffer[HOTTEST] = where(stack.bounds.most_source > 0.0, math.inf, stack.bounds.hottest)
         buffer[DIGEST] = stack.inputs.digest
         buffer[NODES] = where(mesh.overflows, 0.0, mesh.nodes)
-        probes = [Probe(mesh, stepper.node, index) for index in range(len(self.features.probes))]
+        probes = [Probe(mesh, stepper.node, stepper.body, index) for index in range(len(self.features.probes))]
         fluxes = stepper.fluxes([probe for probe in probes if probe.features.needs_flux])
         readings = stepper.readings() if self.records else []
         recordings = [Recording(mesh, reading, block) for block, reading in enumerate(readings)]
@@ -61,6 +61,8 @@ class Integration(NamedTuple):
         for interval in intervals(mesh):
             for watcher in watchers:
                 watcher.restart(interval.opening)
+            for output in outputs:
+                output.restart(interval.opening)
             fluxes.restart(interval)
             if cooling is not None:
                 cooling.observe(interval)

@@ -16,7 +16,7 @@ from gpusweep.kernel.fem.element import area_at
 from gpusweep.kernel.inputs import Inputs, Launch, Specialisation
 from gpusweep.kernel.physics.boundary import Boundary
 from gpusweep.kernel.physics.moisture import Moisture
-from gpusweep.kernel.physics.term import Bounds, Conductivities, Conductivity, ElementTerm, Link, Storage
+from gpusweep.kernel.physics.term import Body, Bounds, Conductivities, Conductivity, ElementTerm, Link, Storage
 
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
 _LEAST_RESISTANCE = 1e-17
@@ -48,7 +48,11 @@ class Stack:
         if features.cools:
             # 0 once the exposure has ended.
             self.is_running = variable(1.0)
+        if features.switches:
+            # When the span of time began that is being solved.
+            self.since_s = variable(0.0)
         self.terms = [term(self) for term in features.terms]
+        self.body: Body | None = next(iter(self.terms_of(Body)), None)
         self.storage: list[Storage] = self.terms_of(Storage)
         self.spread_storage = [term for term in self.storage if term.is_spread]
         self.conductivity = Conductivities(terms) if (terms := self.terms_of(Conductivity)) else None
@@ -56,7 +60,8 @@ class Stack:
         self.links: list[Link] = self.terms_of(Link)
         self.water: Moisture | None = next(iter(self.terms_of(Moisture)), None)
 
-        self.outer = Boundary(features.outer, inputs.outer, self.conditions.initial_c, None)
+        outer_areas = (self.body.outer_area, self.body.radiating_share) if self.body else (None,)
+        self.outer = Boundary(features.outer, inputs.outer, self.conditions.initial_c, *outer_areas)
         inner_area = self.area(self.segments) if features.curvature else None
         self.inner = Boundary(features.inner, inputs.inner, self.conditions.initial_c, inner_area)
         self.sources = reduce(

@@ -81,14 +81,14 @@ def is_hot(faces: Iterable[Face], starts: Iterable[Number]) -> Holds:
     return Holds.any_of(found)
 
 
-def radiating(face: Face, side: str, notes: Notes | None) -> Face:
+def radiating(face: Face, side: str, notes: Notes | None, *, is_worn: bool = False) -> Face:
     """With its emissivity filled in. Without `notes`, the case is idealised."""
     if "emissivity" in face.model_fields_set:
         return face
     radiates = Holds(False, False)
     if notes is not None and face.h != "fixed":
         # These films are convection alone. A number is taken as the whole coefficient, unless the air is hot.
-        is_convection = face.h == "natural" or isinstance(face.h, Wind) or face.incident_w_m2 is not None
+        is_convection = is_worn or face.h == "natural" or isinstance(face.h, Wind) or face.incident_w_m2 is not None
         radiates = Holds(True, True) if is_convection else Holds.above(highest(face.temperature_c), HOT_C)
         if radiates.is_mixed:
             notes.questions[f"{side}.emissivity"] = (

@@ -8,15 +8,34 @@ from typing import Any, NamedTuple
 from gpusweep.cautions import listed as listed_names
 from gpusweep.errors import suggest
 from gpusweep.model.base import KeyInputError
-from gpusweep.model.defaults import Layers, Notes, is_hot, is_wet, radiating, starts_c, with_air, with_dew
+from gpusweep.model.defaults import (
+    Holds,
+    Layers,
+    Notes,
+    highest,
+    is_hot,
+    is_wet,
+    radiating,
+    starts_c,
+    with_air,
+    with_dew,
+)
 from gpusweep.model.parts import CONDITIONS, SIDES, TEST_KEYS, Case, Face, Watch
-from gpusweep.model.results.columns import COLUMN_SWITCHES, FINAL_WATER, ON_DEMAND, TEMPERATURES, water_of_layer
+from gpusweep.model.results.columns import (
+    COLUMN_SWITCHES,
+    FINAL_WATER,
+    ON_DEMAND,
+    STRAINS,
+    TEMPERATURES,
+    water_of_layer,
+)
 from gpusweep.model.stack.backings import Backing, backing_named
 from gpusweep.model.stack.layers import Ply
 from gpusweep.model.standards.catalogue import BenchTest, bench_test
 from gpusweep.model.standards.specimen import fabrics_of, is_conditioned, mounted
 from gpusweep.model.time_tables import written_out
 from gpusweep.model.values import Curve, Number, extent
+from gpusweep.model.wearer import CORE, HOPEFUL_AIR_C, HOPEFUL_WORK_W_M2, NEUTRAL_SKIN_C, WEARER_HUMIDITY, Wearer
 
 # No path starts like this, so that a backing's own numbers are never looked up among the scenario's.
 _NO_PATH = "\t"
@@ -35,6 +54,8 @@ class Place(NamedTuple):
     columns: Mapping[str, str]
     # Whether it is skin, whose peak also covers the cooling after the run.
     is_skin: bool = False
+    # The temperature of a wearer that it reads, in the place of a face's.
+    reads: str | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +82,7 @@ class Exposure:
     # The paths, without the case's name, at which its `set` has made it differ from the scenario.
     changed: frozenset[str] = frozenset()
     test: BenchTest | None = None
+    wearer: Wearer | None = None
 
     @property
     def solid(self) -> bool:
@@ -75,6 +97,20 @@ class Exposure:
     def cools(self) -> bool:
         """Whether the run goes on after `duration_s`, until no more damage can come."""
         return not self.idealised and any(place.watch.burn for place in self.places)
+
+    @property
+    def is_hopeful_of_heat(self) -> Holds:
+        """Whether a wearer works so lightly, in air so warm, that the model is known to be too hopeful."""
+        if self.wearer is None or self.idealised:
+            return Holds(False, False)
+        hard = Holds.above(highest(self.wearer.metabolic_w_m2), HOPEFUL_WORK_W_M2)
+        warm = Holds.above(highest(self.outer.temperature_c), HOPEFUL_AIR_C)
+        return Holds(warm.always and not hard.ever, warm.ever and not hard.always)
+
+    @property
+    def distrusted(self) -> tuple[str, ...]:
+        """The kinds of crossing for which "never" meets no lower limit."""
+        return ("heat_strain_s",) if self.is_hopeful_of_heat.ever else ()
 
     @property
     def is_conditioned(self) -> bool:
@@ -95,6 +131,9 @@ class Exposure:
 
     def path(self, local: str) -> str:
         """The scenario's path for one such as outer.h."""
+        if self.wearer is not None:
+            # The heat that the body makes comes to the kernel as the inner face's flux.
+            local = local.replace("inner.flux_w_m2", "wearer.metabolic_w_m2")
         key = local.partition(".")[0]
         if key == "inner" and self.backing is not None:
             return _NO_PATH + local
@@ -105,6 +144,10 @@ class Exposure:
         for side in SIDES if self.backing is None else SIDES[:1]:
             if side == "inner" or not self.radiates_as_its_layer:
                 yield self.path(f"{side}.emissivity"), self.face(side).emissivity
+        if self.wearer is not None:
+            yield self.path("initial_c"), self.initial_c
+            if not self.name and isinstance(self.outer.humidity, float):
+                yield "outer.humidity", self.outer.humidity
         if self.contact_air_mm != 0:
             yield self.path("contact_air_mm"), self.contact_air_mm
         for index, (first, *others) in enumerate(self.layers):
@@ -192,6 +235,10 @@ def expose(name: str, conditions: Case, case_keys: frozenset[str], body: Body, n
         layers, given["inner"] = (*layers, *((ply,) for ply in renamed)), backing.inner
     elif solid and given["inner"] is None:
         given["inner"] = Face(h=0)
+    if (wearer := given["wearer"] if given["backing"] == "wearer" else None) is not None:
+        given |= _worn(given, wearer, notes)
+    elif given["backing"] == "wearer":
+        raise KeyInputError(where + "wearer", 'required. Add wearer = { metabolic_w_m2 = "moderate" }, or a number.')
     for key in ("duration_s", "initial_c", *SIDES):
         if given[key] is None:
             fix = "Add it, or a backing" if key == "inner" else "Add it"
@@ -202,23 +249,30 @@ def expose(name: str, conditions: Case, case_keys: frozenset[str], body: Body, n
         key = f"{layers[-1][0].name}.contact_resistance"
         raise KeyInputError(key, "lies between a layer and the next, and this is the last. Fold it into inner.h.")
 
-    faces = {side: radiating(given[side], side, None if body.idealised and not test else notes) for side in SIDES}
+    defaults = None if body.idealised and not test else notes
+    faces = {side: radiating(given[side], side, defaults, is_worn=bool(wearer) and side == "outer") for side in SIDES}
     if "outer radiates" in notes.assumed and any(ply.emissivity is not None for ply in layers[0]):
         notes.assumed["outer radiates"] = f"the outer face has the emissivity of {layers[0][0].name}, or else 0.9"
     names = [plies[0].name for plies in layers]
     usual = (len(layers) - 1, False) if backing is None else (listed, True)
     if not body.idealised:
         hot = is_hot(faces.values(), starts_c(layers, given["initial_c"]))
-        layers = with_dew(with_air(layers, hot, faces["outer"].is_heated, notes), faces, given["initial_c"], notes)
+        layers = with_air(layers, hot, faces["outer"].is_heated, notes)
+        layers = layers if wearer else with_dew(layers, faces, given["initial_c"], notes)
         if backing is None and body.radius_mm is not None:
             usual = _surface_of_core(layers, body.radius_mm, given["watch"], notes) or usual
     places = []
-    for probe, watch in {"": given["watch"] or Watch(), **(given["probes"] or {})}.items():
+    for probe, watch in {
+        "": given["watch"] or Watch(),
+        **({CORE: Watch()} if wearer else {}),
+        **(given["probes"] or {}),
+    }.items():
         is_the_case_s = ("probes" if probe else "watch") in case_keys
         key = (where if is_the_case_s else "") + (f"probes.{probe}" if probe else "watch")
         columns = _columns(watch, f"{prefix}{probe}." if probe else prefix, named)
         paths = (prefix if is_the_case_s else "") + (probe or "watch")
-        places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns))
+        reads = CORE if wearer and probe == CORE else None
+        places.append(Place(probe, paths, watch, *_position(watch, names, key) or usual, columns, reads=reads))
     if is_wet(layers):
         asked = {*named, *(prefix + column for place in places for column in place.watch.columns)}
         water = {water_of_layer(index): f"{prefix}{name}.{FINAL_WATER}" for index, name in enumerate(names[:listed])}
@@ -245,7 +299,19 @@ def expose(name: str, conditions: Case, case_keys: frozenset[str], body: Body, n
         idealised=body.idealised,
         notes=notes,
         test=test,
+        wearer=wearer,
     )
+
+
+def _worn(given: Mapping[str, Any], wearer: Wearer, notes: Notes) -> dict[str, Any]:
+    """The conditions that a wearer brings, or has a default for."""
+    found: dict[str, Any] = {"inner": given["inner"].model_copy(update={"flux_w_m2": wearer.metabolic_w_m2})}
+    if given["initial_c"] is None:
+        found["initial_c"] = NEUTRAL_SKIN_C
+    if given["outer"] is not None and given["outer"].humidity is None:
+        found["outer"] = given["outer"].model_copy(update={"humidity": WEARER_HUMIDITY})
+        notes.assumed["humidity"] = f"the relative humidity is {WEARER_HUMIDITY:.0%}"
+    return found
 
 
 def _specimen(layers: Layers, test: BenchTest, given: Case, notes: Notes) -> Layers:
@@ -317,9 +383,9 @@ def _backing_places(backing: Backing, first_layer: int, prefix: str) -> Iterator
 
 
 def _merged(places: list[Place]) -> tuple[Place, ...]:
-    """The watch takes over the calorimeter's columns, if it is on the calorimeter and watches the whole run."""
+    """The watch takes over a backing's columns, if it is on the backing and watches the whole run."""
     watch, *others = places
     is_there = others and (watch.layer, watch.before) == (others[-1].layer, True)
-    if is_there and "stoll_s" in others[-1].columns and watch.watch.from_s is None:
+    if is_there and others[-1].columns.keys() & {"stoll_s", *STRAINS} and watch.watch.from_s is None:
         watch = watch._replace(columns={**watch.columns, **others.pop().columns})
     return (watch, *others)

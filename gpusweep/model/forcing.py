@@ -8,10 +8,10 @@ import numpy as np
 from gpusweep.arrays import Floats
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.parts import SIDES
-from gpusweep.model.time_tables import TIMED_KEYS
+from gpusweep.model.time_tables import TIMED_FACE_KEYS
 from gpusweep.model.values import Curve
 
-COLUMNS = tuple(f"{side}.{key}" for side in SIDES for key in TIMED_KEYS)
+COLUMNS = tuple(f"{side}.{key}" for side in SIDES for key in TIMED_FACE_KEYS)
 
 
 @dataclass(frozen=True)

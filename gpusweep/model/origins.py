@@ -32,6 +32,12 @@ def is_final(scenario: Scenario, column: str) -> bool:
     return output.kind == "burn_s" and output.exposure.cools
 
 
+def is_distrusted(scenario: Scenario, column: str) -> bool:
+    """Whether a crossing that has not happened in the model may in truth have happened at any time."""
+    output = scenario._outputs[column]
+    return output.kind in output.exposure.distrusted
+
+
 def duration_path(scenario: Scenario, column: str) -> str:
     """That of the run which a simulated column comes from."""
     return scenario._outputs[column].exposure.path("duration_s")

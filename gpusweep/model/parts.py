@@ -15,9 +15,10 @@ from gpusweep.model.stack.layers import Name
 from gpusweep.model.standards.catalogue import parse_test
 from gpusweep.model.time_tables import TABLE_OPTIONS
 from gpusweep.model.values import Curve, Number, Range, is_list
+from gpusweep.model.wearer import Wearer
 
 SIDES = ("outer", "inner")
-BACKINGS = ("skin", "calorimeter")
+BACKINGS = ("skin", "calorimeter", "wearer")
 # Each is compiled into the kernel, which then takes longer to build.
 MOST_PROBES = 32
 
@@ -153,6 +154,7 @@ class Case(Model):
     outer: Face | None = None
     inner: Face | None = None
     backing: Backing | None = None
+    wearer: Wearer | None = None
     test: Test | None = None
     conditioned: Switch | None = None
     contact_air_mm: Sweepable | None = None

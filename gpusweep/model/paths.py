@@ -9,7 +9,8 @@ from gpusweep.model.parts import SIDES, TEST_KEYS, Face, Watch
 from gpusweep.model.stack.layers import TABULATED, Gap, Layer, Perfusion, Profile
 from gpusweep.model.stack.phase_change import PhaseChange
 from gpusweep.model.stack.properties import Table
-from gpusweep.model.time_tables import TABLE_OPTIONS, TIMED_KEYS
+from gpusweep.model.time_tables import TABLE_OPTIONS, TIMED_FACE_KEYS
+from gpusweep.model.wearer import CORE, Wearer
 
 _LAYER_PARTS: dict[str, type[Model]] = {
     "phase_change": PhaseChange,
@@ -52,7 +53,9 @@ def _exposure_keys(probes: Iterable[str]) -> Iterator[tuple[str, ...]]:
     for side in SIDES:
         yield from ((side, key) for key in Face.model_fields)
         yield side, "h", "wind_m_s"
-        yield from ((side, key, option) for key in TIMED_KEYS for option in ("table", *TABLE_OPTIONS))
+        yield from ((side, key, option) for key in TIMED_FACE_KEYS for option in ("table", *TABLE_OPTIONS))
+    yield from (("wearer", key) for key in Wearer.model_fields)
+    yield from (("wearer", "metabolic_w_m2", option) for option in ("table", *TABLE_OPTIONS))
     yield from (("probes", name, key) for name in probes for key in Watch.model_fields)
 
 
@@ -72,8 +75,10 @@ class Paths:
         stack = [Address("", layer["name"], keys) for layer in layers for keys in _layer_keys(extras)]
         stack += [Address("", "", (key,)) for key in _STACK_KEYS]
 
+        is_worn = any("wearer" in table for table in (data, *data.get("cases", {}).values()))
+
         def addresses(table: Mapping[str, Any]) -> dict[str, Address]:
-            probes = table.get("probes", data.get("probes", {}))
+            probes = [*table.get("probes", data.get("probes", {})), *[CORE] * is_worn]
             found = [*(Address("", "", keys) for keys in _exposure_keys(probes)), *stack]
             in_full = {f"probes.{address}": address for address in found if address.keys[0] == "probes"}
             return in_full | {str(address): address for address in found}

@@ -16,6 +16,7 @@ from gpusweep.model.checks.bench import check_test, check_test_keys
 from gpusweep.model.checks.effects import require_effect
 from gpusweep.model.checks.required import check_times, require_ret
 from gpusweep.model.checks.water import check_water, check_water_columns
+from gpusweep.model.checks.wearing import check_wearer, check_wearer_keys
 from gpusweep.model.defaults import Notes, is_hot, radiating, starts_c, with_air
 from gpusweep.model.exposure import Body, Exposure, Place, conditions_of, expose
 from gpusweep.model.parts import (
@@ -55,6 +56,7 @@ from gpusweep.model.standards.catalogue import parse_standards, standard_named, 
 from gpusweep.model.standards.filling import filled, unfilled, with_cases
 from gpusweep.model.standards.ratings import ALLOWANCE, USUAL_ALLOWANCE, Checked, Ratings
 from gpusweep.model.values import Names, Number, Range, Sweep, extent
+from gpusweep.model.wearer import Wearer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,6 +101,7 @@ class Scenario(Model):
     outer: Face | None = None
     inner: Face | None = None
     backing: Backing | None = None
+    wearer: Wearer | None = None
     test: Test | None = None
     conditioned: Switch | None = None
     contact_air_mm: Sweepable | None = None
@@ -413,11 +416,13 @@ class Scenario(Model):
         for exposure in self._exposures:
             check_times(exposure)
             check_test(exposure)
+            check_wearer(exposure)
             # One that is wet only by default can still be made dry by a setting.
             if "dew" not in exposure.notes.assumed:
                 check_water(exposure)
         check_water_columns(self._exposures)
         check_test_keys(self)
+        check_wearer_keys(self)
         return self
 
     @model_validator(mode="after")

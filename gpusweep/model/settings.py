@@ -21,7 +21,7 @@ from gpusweep.model.values import Curve, Range, is_list, is_rows
 # Pairs of ways to say one thing. Naming a key of one form replaces the other form.
 _FORMS = (({"latent_heat", "melt_c"}, {"dsc", "scan_rate_k_min"}), ({"after"}, {"before"}), ({"table"}, {"value"}))
 # What a case replaces as a whole, and has single keys.
-_CASE_TABLES = (*SIDES, "watch")
+_CASE_TABLES = (*SIDES, "watch", "wearer")
 
 
 @dataclass(frozen=True)

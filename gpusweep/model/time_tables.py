@@ -11,7 +11,9 @@ from gpusweep.model.units import unit_named
 from gpusweep.model.values import Curve, Number, extent
 
 # The keys of a face whose value may be a time table.
-TIMED_KEYS = ("temperature_c", "flux_w_m2", "h", "incident_w_m2", "humidity")
+TIMED_FACE_KEYS = ("temperature_c", "flux_w_m2", "h", "incident_w_m2", "humidity")
+# With that of a wearer.
+TIMED_KEYS = (*TIMED_FACE_KEYS, "metabolic_w_m2")
 # The numbers that every such table has, and all that may stand beside its rows.
 TIMING_KEYS = ("time_scale", "repeat_s")
 TABLE_OPTIONS = (*TIMING_KEYS, "time_unit", "hold")

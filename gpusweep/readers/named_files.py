@@ -12,6 +12,7 @@ from gpusweep.model.stack.layers import FILE_KEYS, TABULATED
 from gpusweep.model.time_tables import TIMING_KEYS
 from gpusweep.model.units import is_amount
 from gpusweep.model.values import Curve
+from gpusweep.model.wearer import WORK_W_M2
 
 _DSC_OPTIONS = ("sample_mg", "scan", "baseline_c")
 # These may stand beside a file, and are the table's. Any other key there is the reader's, `time_unit` too.
@@ -53,7 +54,7 @@ def with_tables(
 def _names_a_file(text: str, folder: Path) -> bool:
     """As opposed to a word, or to a number with its unit, in which "W/m.K" has no file's ending."""
     suffix = Path(text).suffix
-    if is_amount(text) or text in ("fixed", "natural"):
+    if is_amount(text) or text in ("fixed", "natural", *WORK_W_M2):
         return False
     return (suffix.isascii() and suffix[1:].isalpha()) or os.path.isfile(folder / text)
 

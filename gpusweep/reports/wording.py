@@ -55,7 +55,7 @@ def place_name(exposure: Exposure, place: Place | None = None) -> str:
     if place.name:
         return place.name
     if exposure.backing and (place.layer, place.before) == (exposure.listed, True):
-        return exposure.backing.capitalize()
+        return "Calorimeter" if exposure.backing == "calorimeter" else "Skin"
     inner_c = exposure.inner.temperature_c
     on_a_body = (
         inner_c is not None and not isinstance(inner_c, Curve) and _BODY_C[0] <= extent(inner_c)[0] <= _BODY_C[1]
@@ -139,9 +139,11 @@ def _water_in_words(exposure: Exposure) -> Iterator[str]:
 
 def exposure_in_words(scenario: Scenario, exposure: Exposure) -> str:
     inside = _BACKINGS.get(exposure.backing or "") or _face_in_words(exposure.inner, exposure.wet)
+    if exposure.wearer is not None:
+        inside = f"lies on a wearer who makes {_timed(exposure.wearer.metabolic_w_m2, 'W/m²')}"
     sentences = [
         f"For {_duration(exposure.duration_s)}, from {_amount(exposure.initial_c)} °C, the outer face "
-        f"{_face_in_words(exposure.outer, exposure.wet)}.",
+        f"{_face_in_words(exposure.outer, exposure.wet or bool(exposure.wearer))}.",
         f"The body is a solid {exposure.geometry}." if exposure.solid else f"The inner face {inside}.",
         *_water_in_words(exposure),
     ]

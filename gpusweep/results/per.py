@@ -31,7 +31,15 @@ Table: TypeAlias = Callable[[], Iterator["pd.DataFrame"]]
 # Each has its best design confirmed, and a line in the table.
 _MOST_GROUPS = 10_000
 # The last keys of the paths that say what a garment meets, besides those of its faces.
-_CONDITIONS = ("duration_s", "initial_c", "initial_humidity", "compressed_to", "water_g_m2", "sweat_g_m2_h")
+_CONDITIONS = (
+    "duration_s",
+    "initial_c",
+    "initial_humidity",
+    "compressed_to",
+    "compressed_from_s",
+    "water_g_m2",
+    "sweat_g_m2_h",
+)
 
 
 def swept_conditions(scenario: Scenario) -> list[str]:
@@ -40,7 +48,7 @@ def swept_conditions(scenario: Scenario) -> list[str]:
 
     def is_condition(path: str) -> bool:
         keys = next((path.removeprefix(f"{x}.") for x in scenario.cases if path.startswith(f"{x}.")), path).split(".")
-        return (keys[0] in SIDES and keys[1] != "emissivity") or keys[-1] in _CONDITIONS
+        return (keys[0] in SIDES and keys[1] != "emissivity") or keys[0] == "wearer" or keys[-1] in _CONDITIONS
 
     return [
         path for path, sweep in scenario.swept.items() if len(sweep) > 1 and path not in sought and is_condition(path)

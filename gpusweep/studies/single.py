@@ -23,7 +23,7 @@ from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import Measurement, Misfit
 from gpusweep.model.origins import final_column
-from gpusweep.model.scenario import Scenario, exposure_named
+from gpusweep.model.scenario import Scenario, exposure_named, exposures_of
 from gpusweep.model.stack.plies import pressed
 from gpusweep.model.time_tables import rows_passed
 from gpusweep.model.values import Range, extent, shown
@@ -92,8 +92,9 @@ def simulate(
 
 
 def _simulate(job: Job, scenario: Scenario, data: Data | None, case: str | None, every_s: float | None) -> Simulation:
-    opens_on_tightest = case is None and len(scenario.cases) > 1 and data is None
-    if case is None and scenario.cases and (data is None or len(scenario.cases) == 1):
+    needs_a_case = case is None and all(exposure.name for exposure in exposures_of(scenario))
+    opens_on_tightest = needs_a_case and len(scenario.cases) > 1 and data is None
+    if needs_a_case and (data is None or len(scenario.cases) == 1):
         case = next(iter(scenario.cases))
     exposure = exposure_named(scenario, case)
     measured = None if data is None else by_place(exposure, data)
@@ -133,7 +134,7 @@ def _simulate(job: Job, scenario: Scenario, data: Data | None, case: str | None,
         scenario=scenario,
         row=row,
         skin=pd.Series(watched[:, 0], index, name="skin_c"),
-        temperatures=pd.DataFrame(found.temperatures[:, :, 0], index, columns),
+        temperatures=pd.DataFrame(found.temperatures[:, : len(columns), 0], index, columns),
         misfit=None if measured is None else _compare(job, design, exposure, measured),
         case=case,
         probes=pd.DataFrame({name: watched[:, place] for name, place in exposure.probes.items()}, index),
@@ -203,7 +204,12 @@ def _cuts(exposure: Exposure) -> list[int]:
         > _MOST_ROWS_FOR_DEPTHS
     ):
         return [1] * len(thicknesses)
-    return [max(2, round(_DEPTHS * thickness / sum(thicknesses))) for thickness in thicknesses]
+    cuts = [max(2, round(_DEPTHS * thickness / sum(thicknesses))) for thickness in thicknesses]
+    # These have one temperature, or nearly.
+    return [
+        1 if ply.is_wearer or ply.added_by == "contact_air_mm" else x
+        for ply, x in zip(exposure.plies, cuts, strict=True)
+    ]
 
 
 def _places(problem: Problem) -> list[tuple[float, str]]:

@@ -16,6 +16,7 @@ from stacks import (
     random_moving,
     random_specimen,
     random_translucent,
+    random_wearer,
     random_wet,
     stack,
 )
@@ -135,6 +136,7 @@ def drawn(draw, quick, slow):
         *drawn(random_moving, [1], []),
         *drawn(random_fire, [], [1, 3]),
         *drawn(random_specimen, [1], [0]),
+        *drawn(random_wearer, [1], [0]),
     ],
 )
 def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed):

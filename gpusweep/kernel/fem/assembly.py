@@ -3,7 +3,7 @@
 What leaves one node enters another, so energy is conserved on any mesh.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from gpusweep.compiler.ops import Values, array, loop, total, variable, when, where
@@ -11,7 +11,15 @@ from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.physics.boundary import Ambient, Surroundings
-from gpusweep.kernel.physics.term import Linearised, LinkFlow, Nodes
+from gpusweep.kernel.physics.term import Body, BodyState, Linearised, LinkFlow, Nodes
+
+# The difference by which a body's slopes are found. float32 resolves a thousandth of it.
+_NUDGE_K = 2.0**-7
+
+
+def body_state(mesh: Mesh, node: Values, body: Values) -> BodyState:
+    unknowns = [body[index] for index in range(len(mesh.stack.features.body_unknowns))]
+    return BodyState(node[0], node[mesh.last], unknowns)
 
 
 def at_faces(mesh: Mesh, by_element: Values, innermost: Value) -> Values:
@@ -70,10 +78,26 @@ class Residual:
         mesh, stack, (outer, inner) = state.mesh, state.mesh.stack, surroundings
         self._node = state.node if regular else _nodes_in_use(mesh, state.node, surroundings)
         self.outer = stack.outer.exchange(mesh.network.outer, outer, self._node[0])
-        self.inner = stack.inner.exchange(mesh.network.inner, inner, self._node[mesh.last])
+        if stack.body is None:
+            self.inner = stack.inner.exchange(mesh.network.inner, inner, self._node[mesh.last])
+            self.body_gains: Sequence[Value] = []
+        else:
+            self._body_state = body_state(mesh, self._node, state.body.temperature)
+            to_face, *self.body_gains = stack.body.gains(self._body_state, surroundings)
+            self.inner = Linearised(to_face, 0.0)
         # The heat that comes to the next node from outside, and that of the link which the pass is within.
         self.inflow = variable(self.outer.value)
         self._link = [variable(0.0) for _ in LinkFlow._fields] if stack.links else []
+
+    def body_slopes(self) -> list[list[Value]]:
+        """By the inner face's temperature and then by each unknown of the body, the slopes of all its gains."""
+        body, state, found = self.mesh.stack.terms_of(Body)[0], self._body_state, []
+        temperatures, gains = [state.inner_face, *state.unknowns], [self.inner.value, *self.body_gains]
+        for moved in range(len(temperatures)):
+            face, *unknowns = (x + _NUDGE_K if index == moved else x for index, x in enumerate(temperatures))
+            nudged = body.gains(BodyState(state.outer_face, face, unknowns), self._surroundings)
+            found.append([(after - before) * (1.0 / _NUDGE_K) for after, before in zip(nudged, gains, strict=True)])
+        return found
 
     def elements(self) -> Iterator[ElementResidual]:
         """In one loop, which NumPy can vectorise, unless something happens between the segments."""

@@ -101,6 +101,7 @@ class Mesh:
         self.overflows = lacking.value > 0.0
         # A bound on the operator's largest eigenvalue in 1/s, and the segment that sets it.
         rate = total([self._rate.value, *(term.fastest_rate for term in stack.element_terms)])
+        rate = rate + stack.body.fastest_rate if stack.body else rate
         self.rate, self.stiffest = where(self.overflows, 0.0, rate), self._stiffest.value
 
     @property

@@ -65,3 +65,10 @@ class State:
             self.ends.start(element, loads.start(loads.node, element))
             self.middles.start(element, loads.start(loads.middle, element))
         self.ends.start(mesh.last, loads.start(loads.node, mesh.last))
+        # Those of a `Body`, and then its totals, each of which counts as an unknown of capacity 1.
+        totals = len(stack.body.totals) if stack.body else 0
+        self.body_capacities = [*stack.body.capacities, *[1.0] * totals] if stack.body else []
+        self.body_space = Space("body", max(len(self.body_capacities), 1))
+        self.body = Unknowns(self.body_space, None)
+        for index, start in enumerate([*stack.body.starts, *[0.0] * totals] if stack.body else []):
+            self.body.start(index, start)

@@ -7,6 +7,7 @@ eliminated there.
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Generic, NamedTuple, TypeVar
 
 from gpusweep.compiler.ops import Values, Variable, absolute, array, loop, maximum, variable, when, where
@@ -65,7 +66,8 @@ class _OpenLink(NamedTuple):
 
 
 class Tridiagonal:
-    def __init__(self, state: State, nodes: Parts, middles: Parts) -> None:
+    def __init__(self, state: State, nodes: Parts, middles: Parts, body: Parts) -> None:
+        self._body = body
         self._state, self._nodes, self._middles, self._mesh = state, nodes, middles, state.mesh
         self._stack = stack = state.mesh.stack
         self._linear, self._symmetric = stack.features.linear, not (stack.conductivity or stack.features.curvature)
@@ -102,7 +104,30 @@ class Tridiagonal:
         ends = self._state.ends
         last_load = inertia * (self._nodes.known[last] - ends.enthalpy[last]) + residual.at_last_node + load.value
         last_diagonal = diagonal.value + ends.apparent(last, inertia) + residual.inner.slope
-        return self._substitute(last_load / last_diagonal, unsolved)
+        if self._stack.body is None:
+            return self._substitute(last_load / last_diagonal, unsolved)
+        changes = self._body_changes(residual, per_s, last_diagonal, last_load)
+        for index, change in enumerate(changes[1:]):
+            self._state.body.warm(index, unsolved * change)
+        moved = reduce(maximum, map(absolute, changes[: 1 + len(self._stack.body.unknowns)]))
+        return self._substitute(changes[0], unsolved)._replace(body=moved)
+
+    def _body_changes(self, residual: Residual, per_s: Value, diagonal: Value, load: Value) -> list[Value]:
+        """Of the last node, the body's unknowns and its totals, by Gauss-Jordan elimination. No gain reads a total."""
+        state, slopes = self._state, residual.body_slopes()
+        inertias, loads = [diagonal, *(per_s * capacity for capacity in state.body_capacities)], [load]
+        for index, gain in enumerate(residual.body_gains):
+            loads.append(inertias[index + 1] * (self._body.known[index] - state.body.enthalpy[index]) + gain)
+        rows = [
+            [*((inertia if row == column else 0.0) - by[row] for column, by in enumerate(slopes)), loads[row]]
+            for row, inertia in enumerate(inertias)
+        ]
+        for pivot in range(len(slopes)):
+            inverse = 1.0 / rows[pivot][pivot]
+            unit = [entry * inverse for entry in rows[pivot]]
+            rows = [[a - row[pivot] * b for a, b in zip(row, unit, strict=True)] for row in rows]
+            rows[pivot] = unit
+        return [row[-1] if index < len(slopes) else row[-1] / inertias[index] for index, row in enumerate(rows)]
 
     def _forwards(
         self, residual: Residual, diagonal: Variable[Value], load: Variable[Value], link: _OpenLink

@@ -155,6 +155,8 @@ def all_readings(rules: Rules, parameters: Parameters, simulated: Mapping[str, I
         for kind, name in place.columns
         if kind in CROSSINGS
     }
+    for case in rules.cases:
+        ends_s |= {name: 0.0 for place in case.places for kind, name in place.columns if kind in case.distrusted}
     return readings(rules.derived, given, ends_s)
 
 

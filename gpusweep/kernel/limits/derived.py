@@ -42,7 +42,7 @@ def readings(derived: Sequence[Derived], given: Mapping[str, Interval], ends_s: 
 
     with np.errstate(all="ignore"):
         never = reading(given, {}, derived)
-        at_the_end = reading(never, {name: given[name].clipped(0.0, end) for name, end in ends_s.items()}, timed)
+        at_the_end = reading(never, {name: _by(given[name], end) for name, end in ends_s.items()}, timed)
         defined: Mask = True
         for column in (column.column for column in derived if column.is_formula):
             defined = defined & (is_number(never[column].value) | is_number(at_the_end[column].value))
@@ -68,6 +68,14 @@ def readings(derived: Sequence[Derived], given: Mapping[str, Interval], ends_s: 
             never[formula.column] = _unknown_if_no_number(never[formula.column], grazes)
             at_the_end[formula.column] = _unknown_if_no_number(at_the_end[formula.column], False)
     return Readings((never, at_the_end, *extremes) if ends_s else (never,), defined)
+
+
+def _by(time_s: Interval, end_s: Value) -> Interval:
+    """With the end in the place of never. A crossing that has happened keeps its time, even if the end is at 0."""
+    if isinstance(end_s, float) and end_s == 0:
+        low, value, high = (where(time < math.inf, maximum(time, 0.0), 0.0) for time in time_s)
+        return Interval(minimum(low, high), value, maximum(low, high))
+    return time_s.clipped(0.0, end_s)
 
 
 def _unknown_if_no_number(x: Interval, may_change: Mask) -> Interval:

@@ -12,6 +12,7 @@ from gpusweep.compiler.ops import Values, clip, exp, maximum, minimum, where
 from gpusweep.compiler.values import Value
 from gpusweep.kernel.inputs import ProbeInputs, Specialisation
 from gpusweep.kernel.outputs.rows import COLDEST, FINAL, HOTTEST, LOWEST, PEAK, probe_rows
+from gpusweep.model.results.columns import STRAINS
 from gpusweep.model.stack.backings import RISES_K
 
 # A time may be off by this share of the duration for each kelvin of the band, however steep its crossing.
@@ -60,6 +61,8 @@ class CaseRules(NamedTuple):
     places: tuple[ProbeRules, ...]
     # Of the band, by which this case may err.
     share: float = 1.0
+    # As in `Exposure`.
+    distrusted: tuple[str, ...] = ()
 
 
 def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs: Values) -> dict[str, Interval]:
@@ -102,9 +105,9 @@ def case_columns(case: CaseRules, parameters: Parameters, band_k: Value, outputs
             columns["burn_s"] = _confined_crossing(columns["burn_s"], columns["burn_integral"], 1.0, slack_s)
         for name in filter(columns.__contains__, RISES_K):
             columns[name] = _confined_crossing(columns[name], peak, initial_c + RISES_K[name], slack_s)
-        if "stoll_s" in columns:
-            low, value, high = columns["stoll_s"]
-            columns["stoll_s"] = Interval(low - slack_s, value, high + slack_s)
+        for name in filter(columns.__contains__, ("stoll_s", *STRAINS)):
+            low, value, high = columns[name]
+            columns[name] = Interval(low - slack_s, value, high + slack_s)
         if "peak_rate_k_s" in columns:
             columns["peak_rate_k_s"] = columns["peak_rate_k_s"].clipped(0.0, math.inf)
         found |= {column: columns[kind] for kind, column in place.columns}

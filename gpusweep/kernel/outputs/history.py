@@ -16,8 +16,19 @@ from gpusweep.kernel.stepping.time_grid import Step
 Reading = Callable[[Surroundings | None], Callable[[Index], Value]]
 
 
-def temperatures(mesh: Mesh, node: Values) -> Reading:
-    return lambda around: mesh.stack.start if around is None else partial(face_temperature, mesh, node, around)
+def temperatures(mesh: Mesh, node: Values, body: Values) -> Reading:
+    """The unknowns of a `Body` follow the last face."""
+    stack = mesh.stack
+
+    def read(around: Surroundings | None, face: Index) -> Value:
+        found = variable(0.0)
+        for _ in when(face <= stack.segments):
+            found.value = stack.start(face) if around is None else face_temperature(mesh, node, around, face)
+        for _ in when(bool(stack.body) and face > stack.segments):
+            found.value = body[face - stack.segments - 1]
+        return found.value
+
+    return lambda around: partial(read, around)
 
 
 class Recording:
@@ -27,7 +38,8 @@ class Recording:
     """
 
     def __init__(self, mesh: Mesh, read: Reading, block: int = 0) -> None:
-        self._read, self._launch, self._faces = read, mesh.stack.launch, mesh.stack.segments + 1
+        self._read, self._launch = read, mesh.stack.launch
+        self._faces = mesh.stack.segments + 1 + len(mesh.stack.features.body_unknowns)
         self._first_row = block * self._faces
         self._rows_a_time = 2 * self._faces if mesh.stack.features.wet else self._faces
         self._dense_output = DenseOutput(mesh.stack.faces)

@@ -29,8 +29,8 @@ _ONE = Space("place", 1)
 
 
 class Probe:
-    def __init__(self, mesh: Mesh, node: Values, index: int) -> None:
-        stack, self.index = mesh.stack, index
+    def __init__(self, mesh: Mesh, node: Values, body: Values, index: int) -> None:
+        stack, self.index, self._body = mesh.stack, index, body
         self._mesh, self._node, self._buffer, self.face = mesh, node, stack.launch.outputs, stack.probe_face(index)
         self.features, self._rows = stack.features.probes[index], probe_rows(stack.features.probes)[index]
         self._dense_output, self._flux_dense_output = DenseOutput(_ONE), DenseOutput(_ONE)
@@ -38,11 +38,12 @@ class Probe:
         initial_c, levels = stack.conditions.initial_c, stack.inputs.probes[index]
 
         # Two layers that start apart meet at a temperature of their own at once.
-        self._jumps = stack.jumps(self.face)
+        self._jumps = not self.features.reads and stack.jumps(self.face)
+        start = self._unknown() if self.features.reads else stack.start(self.face)
         self._from_s = minimum(levels.from_s, _LATEST_START * stack.conditions.duration_s)
         unseen = self._jumps | (self.features.starts_late and self._from_s > 0.0)
-        self._peak = variable(where(unseen, -math.inf, stack.start(self.face)))
-        self._lowest = variable(where(unseen, math.inf, stack.start(self.face)))
+        self._peak = variable(where(unseen, -math.inf, start))
+        self._lowest = variable(where(unseen, math.inf, start))
         self._final, self._integral, self._rate = variable(0.0), variable(0.0), variable(0.0)
         self._most_flux, self._least_flux, self._final_flux = variable(0.0), variable(0.0), variable(0.0)
         # The first see the watched part of the run. The second see all of it, since a first crossing ignores `from_s`.
@@ -57,11 +58,19 @@ class Probe:
         burn = self.features.burn
         self._burn = Burn(burn, stack, rows["burn_integral"], rows.get("burn_s")) if burn else None
 
+    def _unknown(self) -> Value:
+        return self._body[self._mesh.stack.features.body_unknowns.index(self.features.reads)]
+
+    def _temperature(self, surroundings: Surroundings) -> Value:
+        if self.features.reads:
+            return self._unknown()
+        return face_temperature(self._mesh, self._node, surroundings, self.face)
+
     def restart(self, surroundings: Surroundings) -> None:
-        self._dense_output.restart(0, face_temperature(self._mesh, self._node, surroundings, self.face))
+        self._dense_output.restart(0, self._temperature(surroundings))
 
     def observe(self, step: Step) -> None:
-        closing = face_temperature(self._mesh, self._node, step.closing, self.face)
+        closing = self._temperature(step.closing)
         level = self._jumps & (step.start_s == 0.0)
         curve = self._dense_output.extend(0, step, closing, level)
         seen, part, skipped = self._watched_part(step, curve)
@@ -131,7 +140,7 @@ class Probe:
         """After `finish`. Only the burn and the skin's peak go on."""
         if self._burn is None and "peak_c" not in self.features.demanded:
             return
-        curve = self._dense_output.extend(0, step, face_temperature(self._mesh, self._node, step.closing, self.face))
+        curve = self._dense_output.extend(0, step, self._temperature(step.closing))
         bottom, top = curve.extremes()
         self._peak.value = where(step.active, maximum(self._peak.value, top), self._peak.value)
         # A failure shows in the last temperature.

@@ -7,6 +7,7 @@ from gpusweep.compiler.ops import Values, absolute, array, loop, maximum, minimu
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.wet_state import WetNodes, WetState
 from gpusweep.kernel.outputs.rows import probe_rows, wet_rows
+from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.stepping.time_grid import Step
 from gpusweep.model.results.columns import FINAL_WATER, layer_of_water
 
@@ -81,6 +82,9 @@ class WaterOutputs:
     def __init__(self, state: WetState) -> None:
         self._state, self._stack = state, state.mesh.stack
         self._hottest, self._coldest = variable(-math.inf), variable(math.inf)
+
+    def restart(self, surroundings: Surroundings) -> None:
+        """Nothing here is interpolated."""
 
     def observe(self, step: Step) -> None:
         """Only the end nodes are looked at, since these two serve only for warnings."""

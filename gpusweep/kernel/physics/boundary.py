@@ -185,12 +185,23 @@ class FaceSpecialisation(NamedTuple):
 
 class Boundary:
     def __init__(
-        self, features: FaceSpecialisation, inputs: FaceInputs[Value], initial_c: Value, area: Value | None
+        self,
+        features: FaceSpecialisation,
+        inputs: FaceInputs[Value],
+        initial_c: Value,
+        area: Value | None,
+        radiating: Value = 1.0,
     ) -> None:
-        """In a curved stack, all is for a square metre of the outer face, of which this one has the share `area`."""
+        """In a curved stack, all is for a square metre of the outer face, of which this one has the share `area`.
+
+        Of that, the share `radiating` exchanges radiation with the surroundings.
+        """
         self.features, self.inputs, self.initial_c, self._area = features, inputs, initial_c, area
         self.film = self.over_its_area(inputs.h + inputs.windy * wind_film(inputs.wind_m_s)) + WEAKEST_FILM
-        self.film_resistance, self.radiation = 1.0 / self.film, self.over_its_area(STEFAN_BOLTZMANN * inputs.emissivity)
+        self.film_resistance, self.radiation = (
+            1.0 / self.film,
+            self.over_its_area(STEFAN_BOLTZMANN * radiating * inputs.emissivity),
+        )
         extremes = (
             (inputs.table_least_flux, inputs.table_least_incident),
             (inputs.table_most_flux, inputs.table_most_incident),

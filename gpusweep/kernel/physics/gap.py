@@ -1,11 +1,13 @@
 """What crosses a gap besides conduction: radiation between two grey surfaces, and convection where air is wide."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from gpusweep.compiler.ops import absolute, maximum, minimum, variable, when, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.kernel.fem.element import conducting_area
+from gpusweep.kernel.physics.compression import LatePressing
 from gpusweep.kernel.physics.term import Linearised, Link, LinkFlow
 from gpusweep.model import gaps
 from gpusweep.model.stack.layers import USUAL_EMISSIVITY, Ply
@@ -76,7 +78,8 @@ class GapConvection(Link):
     def flow(self, segment: Index, outer: Value, inner: Value) -> LinkFlow:
         stack, difference = self.stack, outer - inner
         mean_k = maximum(0.5 * (outer + inner) + stack.conditions.initial_c + ZERO_C_IN_K, _COLDEST_AIR_K)
-        rayleigh = gaps.rayleigh(self._width_m(segment), difference, mean_k)
+        width_m = math.prod((x.share_left(segment) for x in stack.terms_of(LatePressing)), start=self._width_m(segment))
+        rayleigh = gaps.rayleigh(width_m, difference, mean_k)
         is_stirred, found = rayleigh > gaps.ONSET_RAYLEIGH, [variable(0.0) for _ in LinkFlow._fields]
         for _ in when(is_stirred):
             ends = [Linearised(outer, 1.0), Linearised(inner, 1.0)]

@@ -10,6 +10,7 @@ from gpusweep.kernel.physics import (
     phase_change,
     sources,
     specific_heat,
+    wearer,
 )
 from gpusweep.kernel.physics.term import Term
 
@@ -24,5 +25,7 @@ TERMS: tuple[type[Term], ...] = (
     gap.GapConvection,
     absorption.Absorption,
     compression.Compression,
+    compression.LatePressing,
     moisture.Moisture,
+    wearer.TwoNodes,
 )

@@ -1,8 +1,9 @@
 """The interface between a piece of physics and the rest of the kernel.
 
-Without any term, the kernel conducts heat through layers of constant properties. A term adds to that in one of four
-ways, and derives from the class for that way: `Storage`, `Conductivity`, `ElementTerm` or `Link`. The paths, the
-inputs, both steppers, every back end and the heat through a probe then follow. docs/adding-a-term.md has an example.
+Without any term, the kernel conducts heat through layers of constant properties. A term adds to that in one of five
+ways, and derives from the class for that way: `Storage`, `Conductivity`, `ElementTerm`, `Link` or `Body`. The paths,
+the inputs, both steppers, every back end and the heat through a probe then follow.
+docs/adding-a-term.md has an example.
 """
 
 import math
@@ -64,6 +65,8 @@ class Changes(NamedTuple):
     largest: Value
     # By how much a node's temperature misses its linearisation in the enthalpy.
     miss_k: Value
+    # The most that a temperature of a `Body` has moved.
+    body: Value = 0.0
 
 
 class Shape(NamedTuple):
@@ -115,6 +118,10 @@ class Term(ABC):
 
     def bounds(self) -> Bounds | None:
         """None if it only stores heat or moves it within the stack."""
+        return None
+
+    def switch_s(self, segment: Index) -> Value | None:
+        """A time at which it changes suddenly in this segment. Steps land on it, and `Stack.since_s` then passes it."""
         return None
 
     def needs_iteration(self, changes: Changes) -> Mask:
@@ -282,3 +289,47 @@ class Link(Term):
 
     def needs_iteration(self, changes: Changes) -> Mask:
         return changes.links > LARGEST_CHANGE_K
+
+
+class BodyState(NamedTuple):
+    """What a `Body` may depend on, besides the surroundings."""
+
+    outer_face: Value
+    inner_face: Value
+    # One for each of `Body.unknowns`.
+    unknowns: Sequence[Value]
+
+
+class Body(Term):
+    """What lies behind the inner face, in the place of its surroundings, and has temperatures and columns of its own.
+
+    The steppers advance them with the stack, and find the slopes that they need by differences.
+    """
+
+    # Their names. A probe of that name reads one.
+    unknowns: ClassVar[tuple[str, ...]]
+    # The columns that are integrals over the run, and for each how far it may be off for a kelvin and a second.
+    totals: ClassVar[Mapping[str, float]] = {}
+    # A bound on how fast its temperatures relax, in 1/s, and a time within which they may change course.
+    fastest_rate: ClassVar[float]
+    turning_s: ClassVar[float]
+    # The outer face's area over the inner one's, and the share of that which radiates.
+    outer_area: Value = 1.0
+    radiating_share: Value = 1.0
+    # Of each unknown: its first value, and its capacity in J/(m²·K).
+    starts: Sequence[Value]
+    capacities: Sequence[Value]
+
+    @abstractmethod
+    def gains(self, state: BodyState, surroundings: "Surroundings") -> Sequence[Value]:
+        """In W/m², to the inner face and to each unknown. Then comes the rate of each total."""
+
+    def crossings(self, state: BodyState) -> Mapping[str, Value]:
+        """By column, an excess in kelvin. The column is the time at which that first passes 0."""
+        return {}
+
+    def bounds(self) -> Bounds:
+        return Bounds(least_source=-1.0, most_source=1.0)
+
+    def needs_iteration(self, changes: Changes) -> Mask:
+        return changes.body * self.stack.resolution.split > TANGENT_MISS_K

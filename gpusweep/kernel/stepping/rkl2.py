@@ -63,6 +63,10 @@ class Rkl2(DryStepper):
         self.node, self._fitting = self.state.node, _FITTING / mesh.scales.slowest_s
         self._ends = _Kept.of(mesh, self.state.ends.enthalpy, mesh.node_capacity, mesh.last + 1)
         self._middles = _Kept.of(mesh, self.state.middles.enthalpy, mesh.middle_capacity, mesh.last)
+        self._body, self.body = _Kept(*(array(self.state.body_space) for _ in _Kept._fields)), self.state.body.enthalpy
+        for index, capacity in enumerate(self.state.body_capacities):
+            for kept, value in zip(self._body, (self.body[index], 0.0, 1.0 / capacity), strict=True):
+                kept[index] = value
         # By probe: the recurrence's two sums for its inflow within a step.
         self._sums = {probe: (variable(0.0), variable(0.0)) for probe in self.inflow}
 
@@ -110,6 +114,8 @@ class Rkl2(DryStepper):
             move(state.ends, self._ends, element.number, flow)
             move(state.middles, self._middles, element.number, element.middle)
         move(state.ends, self._ends, self.mesh.last, residual.at_last_node)
+        for index, gain in enumerate(residual.body_gains):
+            move(state.body, self._body, index, gain)
 
     def _count(self, surroundings: Surroundings, weight_s: Value, share: Value) -> None:
         recovery = FluxRecovery(self.state, surroundings)
@@ -132,3 +138,5 @@ class Rkl2(DryStepper):
             blend(state.ends, self._ends, node)
             blend(state.middles, self._middles, node)
         blend(state.ends, self._ends, last)
+        for index in range(len(state.body_capacities)):
+            blend(state.body, self._body, index)

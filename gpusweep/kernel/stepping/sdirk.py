@@ -61,7 +61,10 @@ class Sdirk3(DryStepper):
         state, stack = self.state, mesh.stack
         self._nodes = Parts(array(stack.elements), array(stack.elements))
         self._middles = Parts(array(stack.elements), array(stack.elements))
-        self._system = Tridiagonal(state, self._nodes, self._middles)
+        self._body = Parts(array(state.body_space), array(state.body_space))
+        self._system, self.body = Tridiagonal(state, self._nodes, self._middles, self._body), self._body.total
+        for index in range(len(state.body_capacities)):
+            self._body.known[index] = self._body.total[index] = state.body.enthalpy[index]
         self.node = array(stack.elements) if state.ends.curve else self._nodes.total
         self._settled = State(mesh) if stack.features.needs_flux or stack.features.cools else state
         for node in loop(0, mesh.last):
@@ -79,6 +82,8 @@ class Sdirk3(DryStepper):
             self._settled.middles.set(node, self._middles.total[node])
         for node in loop(0, self.mesh.last + 1):
             self._settled.ends.set(node, self._nodes.total[node])
+        for index in range(len(self.state.body_capacities)):
+            self._settled.body.set(index, self._body.total[index])
         return self._settled
 
     def release(self, node: Index, temperature: Value) -> None:
@@ -141,3 +146,5 @@ class Sdirk3(DryStepper):
             guess(state.ends, self._nodes, node)
         for node in loop(0, mesh.last):
             guess(state.middles, self._middles, node)
+        for index in range(len(state.body_capacities)):
+            guess(state.body, self._body, index)

@@ -43,7 +43,7 @@ class Sdirk2(TimeStepper):
     def __init__(self, mesh: Mesh) -> None:
         self.wet = WetState(mesh)
         super().__init__(mesh, self.wet.heat)
-        self.system, self.node = BlockTridiagonal(self.wet), self.wet.heat.node
+        self.system, self.node, self.body = BlockTridiagonal(self.wet), self.state.node, self.state.body.enthalpy
         # In kg/s, over all nodes that lose water.
         self._drying_rate = variable(0.0)
         self._stage_watchers: list[WetFluxes] = []

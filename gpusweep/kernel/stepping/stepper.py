@@ -7,14 +7,19 @@ from gpusweep.compiler.ops import Values, variable
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
+from gpusweep.kernel.outputs.body import BodyOutputs
 from gpusweep.kernel.outputs.flux import FluxRecovery, energy, energy_probes
 from gpusweep.kernel.outputs.history import Reading, temperatures
 from gpusweep.kernel.outputs.probes import Probe
+from gpusweep.kernel.physics.boundary import Surroundings
 from gpusweep.kernel.stepping.time_grid import Step, TimeInterval
 
 
 class Output(Protocol):
     """Columns that are no probe's."""
+
+    def restart(self, surroundings: Surroundings) -> None:
+        """Where the exposure jumps or bends."""
 
     def observe(self, step: Step) -> None: ...
 
@@ -37,6 +42,8 @@ class TimeStepper(ABC):
     FIRST_PARTS: ClassVar[float] = 3.0
     # The end nodes' temperatures after the last step.
     node: Values
+    # The same for the unknowns and the totals of a `Body`.
+    body: Values
 
     def __init__(self, mesh: Mesh, state: State) -> None:
         """Between steps, `state` may be a guess of the next stage."""
@@ -61,11 +68,11 @@ class TimeStepper(ABC):
     def fluxes(self, probes: list[Probe]) -> Fluxes: ...
 
     def outputs(self) -> list[Output]:
-        return []
+        return [BodyOutputs(self.mesh, self.node, self.body)] if self.mesh.stack.body else []
 
     def readings(self) -> list[Reading]:
         """What a history records at every face."""
-        return [temperatures(self.mesh, self.node)]
+        return [temperatures(self.mesh, self.node, self.body)]
 
 
 class DryStepper(TimeStepper):

@@ -8,8 +8,8 @@ linearly.
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import ceil, clip, exp, maximum, minimum, repeat_while, sqrt, variable, where
-from gpusweep.compiler.values import Mask, Value
+from gpusweep.compiler.ops import ceil, clip, exp, loop, maximum, minimum, repeat_while, sqrt, variable, where
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.grading import Grading, Levelling
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.scales import NEVER_S
@@ -24,6 +24,8 @@ _EVEN = 100.0
 _LEVELLING_SHARE = 0.12
 # Its errors come from that, and not from the first instants, so its first step is this many times as long.
 _WET_OFFSET = 4.0
+# The steps of a very long run with a body level off later, since float32 holds no larger exponential.
+_LEAST_TURNING_SHARE = 0.02
 # The numbers of an `IntervalRow`.
 _ROW = 5 + 2 * len(COLUMNS)
 
@@ -123,6 +125,10 @@ class TimeInterval:
         grading: Grading | Levelling = Grading(per_before=1.0 / offset_s, per_behind=-1.0 / decay_s)
         if stack.features.wet:
             grading = Levelling(_WET_OFFSET * offset_s, _LEVELLING_SHARE * duration)
+        elif stack.body is not None:
+            grading = Levelling(offset_s, maximum(stack.body.turning_s, _LEAST_TURNING_SHARE * length_s))
+        if stack.features.switches:
+            stack.since_s.value = where(length_s > 0.0, row.start_s, stack.since_s.value)
         return cls(mesh, row.start_s, minimum(row.end_s, duration), length_s, ramps, grading)
 
     @property
@@ -159,7 +165,7 @@ def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
         strength = clip(row.jump + row.kink * first_offset_s, 1e-12, 1.0)
         offset_s.value = minimum(offset_s.value, first_offset_s / sqrt(strength))
         offset_s.value = minimum(offset_s.value, where(row.start_s > 0.0, turning_offset_s / strength, NEVER_S))
-        if stack.features.outer.pulsed_flux or stack.features.inner.pulsed_flux:
+        if stack.features.outer.pulsed_flux or stack.features.inner.pulsed_flux or stack.features.switches:
             for part, flux_ends in _cut_at_stops(stack, row):
                 offset_s.value = where(flux_ends, minimum(first_offset_s, turning_offset_s), offset_s.value)
                 yield TimeInterval.of_row(mesh, part, offset_s.value, part.start_s - row.start_s)
@@ -170,18 +176,34 @@ def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
 
 
 def _cut_at_stops(stack: Stack, row: IntervalRow) -> Iterator[tuple[IntervalRow, Mask]]:
-    """A row's interval, cut where each design's fluxes stop. Each comes with whether one stops at its start."""
-    ends = [face.inputs.flux_until_s for face in (stack.outer, stack.inner) if face.features.pulsed_flux]
+    """A row's interval, cut where each design's fluxes stop or terms switch. Each comes with whether one just has."""
     reached_s = variable(row.start_s)
     for _ in repeat_while(lambda: reached_s.value < minimum(row.end_s, stack.conditions.duration_s)):
-        start_s, end_s = reached_s.value, row.end_s
-        flux_ends: Mask = False
-        for stop_s in ends:
-            end_s = where(stop_s > start_s, minimum(stop_s, end_s), end_s)
-            flux_ends = flux_ends | (stop_s == start_s)
+        start_s = reached_s.value
+        end_s, flux_ends = _next_stop(stack, start_s, row.end_s)
         whole = (start_s == row.start_s) & (end_s == row.end_s)
         yield (
             row._replace(start_s=start_s, end_s=end_s, length_s=where(whole, row.length_s, end_s - start_s)),
             flux_ends,
         )
         reached_s.value = end_s
+
+
+def _next_stop(stack: Stack, start_s: Value, end_s: Value) -> tuple[Value, Mask]:
+    """The first after `start_s`, or else `end_s`, and whether one lies at `start_s`."""
+    next_s, is_at_one = variable(end_s), variable(0.0)
+
+    def note(stop_s: Value | None) -> None:
+        if stop_s is not None:
+            next_s.value = where(stop_s > start_s, minimum(stop_s, next_s.value), next_s.value)
+            is_at_one.value = where(stop_s == start_s, 1.0, is_at_one.value)
+
+    def note_switches(segment: Index) -> None:
+        for term in stack.terms:
+            note(term.switch_s(segment))
+
+    for face in (stack.outer, stack.inner):
+        note(face.inputs.flux_until_s if face.features.pulsed_flux else None)
+    for segment in loop(0, stack.segments) if stack.features.switches else ():
+        note_switches(segment)
+    return next_s.value, is_at_one.value > 0.0

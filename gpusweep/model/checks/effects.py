@@ -85,6 +85,6 @@ def _why_inert_at_face(exposure: Exposure, side: str, key: str) -> str | None:
     if key == "temperature_c" and face.h == 0 and face.emissivity == 0 and face.humidity is None:
         return f"the face has h = 0 and does not radiate. Set {side}.h too, or drop it."
     # Unless the case is idealised, humid air is what may make it wet.
-    if not exposure.wet and (key == "ret" or (key == "humidity" and exposure.idealised)):
+    if not exposure.wet and (key == "ret" or (key == "humidity" and exposure.idealised and not exposure.wearer)):
         return "it counts only in a wet case. Give a layer water_g_m2 too, or drop it."
     return None

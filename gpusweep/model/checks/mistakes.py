@@ -32,6 +32,8 @@ _CRYOGENIC_C = -150.0
 _LEAST_SPECIFIC_HEAT = 15.0
 # Water's evaporation takes 2,260 kJ/kg, and nothing that melts takes as few J/kg.
 _LEAST_LATENT_HEAT = 2500.0
+# In g/cm³: half that of air. Less stands for a layer with no mass.
+_LIGHTEST = 5e-4
 # In g/cm³: osmium.
 _DENSEST = 23.0
 # In g/cm³: the densest that is no metal.
@@ -186,7 +188,7 @@ def looks_like_g_cm3(density: float, specific_heat: float, conductivity: float) 
     like_air = 0.25 <= density <= 5 and 950 <= specific_heat <= 1250 and (density > 0.9 or conductivity > 0.035)
     like_air &= density < 1.6 or conductivity < 0.03
     other_gas = (density >= 0.4 and conductivity < 0.04) or (specific_heat > 5000 and conductivity < 0.4)
-    if like_air or other_gas or conductivity < 0.005:
+    if like_air or other_gas or conductivity < 0.005 or density < _LIGHTEST:
         return False
     return density < (_DENSEST if conductivity > 0.5 else _DENSEST_MINERAL)
 

@@ -12,6 +12,7 @@ from gpusweep.model.base import KeyInputError
 from gpusweep.model.burn import ONSET_C
 from gpusweep.model.checks.mistakes import SHORT_SERIES, likely_kelvin
 from gpusweep.model.checks.water import check_water
+from gpusweep.model.checks.wearing import untried_wearers
 from gpusweep.model.defaults import LIGHTEST_SOLID, highest
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.origins import as_made, deciding_columns, outputs_of, sources_of
@@ -52,6 +53,7 @@ def asked(scenario: Scenario, path: str, text: str) -> InputError:
 
 
 def _questions(scenario: Scenario) -> Iterator[KeyInputError]:
+    limited = {source for column in limits_of(scenario) for source in sources_of(scenario, column)}
     for exposure in exposures_of(scenario):
         yield from (KeyInputError(exposure.path(path), text) for path, text in exposure.notes.questions.items())
         try:
@@ -62,6 +64,7 @@ def _questions(scenario: Scenario) -> Iterator[KeyInputError]:
             for rule in (_long_run_on_skin, _series_cut_short, _sealed_in_the_cold):
                 yield from rule(exposure)
             yield from _kelvin(scenario, exposure)
+            yield from untried_wearers(exposure, f"{exposure.prefix}heat_strain_s" in limited)
     yield from _untested_layers(scenario)
     yield from _prices(scenario)
     yield from _solid_bodies(scenario)
@@ -83,8 +86,8 @@ def _long_run_on_skin(exposure: Exposure) -> Iterator[KeyInputError]:
         yield KeyInputError(
             exposure.path("duration_s"),
             f'{longest_s:g} s is too long for backing = "skin", which takes or gives any amount of heat and so is no '
-            f"body. Write duration_s = {_LONGEST_ON_SKIN_S:g} or less, or replace the backing with a face of your own, "
-            "such as inner = { h = 0, flux_w_m2 = 100 } for a body that makes 100 W/m².",
+            f'body. Write duration_s = {_LONGEST_ON_SKIN_S:g} or less. For a whole body, write backing = "wearer" '
+            'and wearer = { metabolic_w_m2 = "moderate" }, or give an [inner] face of your own.',
         )
 
 

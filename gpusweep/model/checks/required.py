@@ -21,6 +21,8 @@ def check_times(exposure: Exposure) -> None:
                 f"the run would pass {rows:,.0f} rows of this table, and may pass {_MOST_REPEATED_ROWS:,}. "
                 "Lengthen the period, or shorten duration_s.",
             )
+    for ply in (ply for ply in exposure.plies if ply.compressed_from_s is not None):
+        _check_pressing(exposure, ply, shortest_s)
     for place in exposure.places:
         if place.watch.from_s is not None and (from_s := extent(place.watch.from_s)[1]) >= shortest_s:
             raise KeyInputError(
@@ -28,6 +30,18 @@ def check_times(exposure: Exposure) -> None:
                 f"{from_s:g} s is not before the run's end at {shortest_s:g} s, so nothing would be watched. "
                 f"Lower it, or lengthen {exposure.path('duration_s')}.",
             )
+
+
+def _check_pressing(exposure: Exposure, ply: Ply, shortest_s: float) -> None:
+    path, from_s = f"{ply.name}.compressed_from_s", extent(ply.compressed_from_s or 0.0)[1]
+    if ply.compressed_to is None:
+        raise KeyInputError(path, "it says when compressed_to applies. Add that, such as compressed_to = 0.5.")
+    if exposure.geometry != "flat" or exposure.wet:
+        kind = "wet case" if exposure.wet else "curved stack"
+        raise KeyInputError(path, f"a {kind} can only be pressed from the start. Drop it.")
+    if from_s >= shortest_s:
+        fix = f"Lower it, or lengthen {exposure.path('duration_s')}."
+        raise KeyInputError(path, f"{from_s:g} s is not before the run's end at {shortest_s:g} s. {fix}")
 
 
 def require_ret(plies: Iterable[Ply], who_needs: str) -> None:

@@ -24,9 +24,11 @@ def reservations(scenario: Scenario) -> list[str]:
     named = {x for x in named if x not in scenario.materials or (x in library() and scenario.materials[x].like == x)}
     is_garment = any(exposure.backing for exposure in exposures) or any(map(_is_extrapolated, named))
     clauses = {
-        "no measured garment test has been compared with it": is_garment and not any(x.test for x in exposures),
+        "no measured garment test has been compared with it": is_garment
+        and not any(x.test or x.wearer for x in exposures),
         "hot conductivities are extrapolated": any(map(_is_extrapolated, named)),
         "the skin's constants are recalled, not checked": any(exposure.backing == "skin" for exposure in exposures),
+        "a wearer's minutes compare designs, and are no safe working time": any(x.wearer for x in exposures),
         "the size of water's effect is not validated": any(exposure.wet for exposure in exposures),
         "THL is from a recalled formula, and tends to be low": has_static(scenario, THL)
         and THL not in scenario.calibration,

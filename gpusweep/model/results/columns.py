@@ -27,6 +27,9 @@ COLUMN_UNITS = {
     "second_degree_s": "s",
     "third_degree": "",
     "third_degree_s": "s",
+    "heat_strain_s": "s",
+    "cold_strain_s": "s",
+    "sweat_kg": "kg",
     "final_water_g_m2": "g/m²",
     "thickness_mm": "mm",
     "mass_kg": "kg",
@@ -77,10 +80,12 @@ STATIC = ("thickness_mm", "mass_kg", "price")
 # By the column for an area, that for a whole sphere or a metre of a cylinder.
 WHOLE = {"mass_kg": "whole_mass_kg", "price": "whole_price"}
 STATIC_ON_DEMAND = (RESISTANCE, *WHOLE.values(), RET, THL)
+# The times at which a wearer has had too much.
+STRAINS = ("heat_strain_s", "cold_strain_s")
 # The times at which something first happens, which may be never.
 CROSSINGS = (
     *("first_above_s", "first_below_s", "burn_s", "rise_10_s", "rise_12_s", "rise_24_s", "stoll_s"),
-    *("second_degree_s", "third_degree_s"),
+    *("second_degree_s", "third_degree_s", *STRAINS),
 )
 _WORDS = {
     **RATINGS,
@@ -99,6 +104,12 @@ _WORDS = {
     "stoll_s": "time to the Stoll curve",
     "second_degree_s": "time to second degree",
     "third_degree_s": "time to third degree",
+    "heat_strain_s": "time to heat strain",
+    "cold_strain_s": "time to cold strain",
+    "sweat_kg": "water lost",
+    "metabolic_w_m2": "metabolic rate",
+    "skin_m2": "area of skin",
+    "compressed_from_s": "time of pressing",
     "price_per_kg": "price",
     "price_per_m2": "price",
     "w_m3_k": "rate",

@@ -1,4 +1,4 @@
-"""What a garment can lie on: the skin of the manikin tests, and the copper disc of the bench tests.
+"""What a garment can lie on: the skin of the manikin tests, the copper disc of the bench tests, and a wearer.
 
 The skin is recalled from ASTM F1930 and ISO 13506-2, and has not been checked against either text.
 """
@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gpusweep.model.parts import Face
+from gpusweep.model.results.columns import STRAINS
 from gpusweep.model.stack.layers import Ply, Profile
+from gpusweep.model.wearer import NEUTRAL_SKIN_C
 
 # ISO 9151: 18 g of copper, 40 mm across.
 CALORIMETER_J_M2_K = 5515.0
@@ -26,6 +28,10 @@ _SKIN_DENSITY = 1000.0
 _COPPER_MM = 1.6
 _COPPER_DENSITY = 8950.0
 _COPPER_CONDUCTIVITY = 390.0
+# In J/(kg·K): that of the human body.
+_LUMPED_SPECIFIC_HEAT = 3490.0
+# In W/(m·K). The heat of heavy work crosses a millimetre of it within 0.001 K.
+_LUMPED_CONDUCTIVITY = 300.0
 
 
 class Depth(NamedTuple):
@@ -78,5 +84,20 @@ def _calorimeter() -> Backing:
     return Backing((copper,), Face(h=0), {}, ("rise_12_s", "rise_24_s", "stoll_s"))
 
 
+def _wearer() -> Backing:
+    """The skin is one temperature, so its layer conducts very well. Its term gives it the wearer's own capacity."""
+    skin = Ply(
+        name="skin",
+        thickness_mm=1.0,
+        density=_SKIN_DENSITY,
+        specific_heat=_LUMPED_SPECIFIC_HEAT,
+        conductivity=_LUMPED_CONDUCTIVITY,
+        initial_c=NEUTRAL_SKIN_C,
+        counted=False,
+        is_wearer=True,
+    )
+    return Backing((skin,), Face(h=0), {}, (*STRAINS, "sweat_kg"))
+
+
 def backing_named(name: str) -> Backing:
-    return _skin() if name == "skin" else _calorimeter()
+    return {"skin": _skin, "calorimeter": _calorimeter, "wearer": _wearer}[name]()

@@ -168,6 +168,7 @@ class Layer(TermKeys):
     like: str | None = None
     extra: Extra = {}  # noqa: RUF012
     compressed_to: Annotated[Sweepable | None, Quantity("", 1e-3, 1)] = None
+    compressed_from_s: Annotated[Sweepable | None, Quantity("s", 0, 1e7)] = None
     water_g_m2: Annotated[Sweepable | None, Quantity("g/m²", 0, 1e6)] = None
     sweat_g_m2_h: Annotated[Sweepable | None, Quantity("g/(m²·h)", 0, 1e6)] = None
     regain: Annotated[Sweepable | None, Quantity("kg/kg", 0, 1)] = None
@@ -220,6 +221,8 @@ class Ply(Layer):
     added_by: str | None = None
     # Whether a test adds the heat that its fibres and their moisture take.
     is_conditioned: bool = False
+    # Whether it is the skin of a wearer.
+    is_wearer: bool = False
 
     @property
     def has_ret(self) -> bool:

@@ -142,8 +142,8 @@ def numbers_of(ply: Ply) -> Iterator[tuple[str, Number]]:
 
 
 def pressed(ply: Ply) -> Ply:
-    """The ply of one design, as it is simulated."""
-    if ply.compressed_to is None:
+    """The ply of one design, as it is at the start."""
+    if ply.compressed_to is None or ply.compressed_from_s is not None:
         return ply
     left, thickness_mm, density = (extent(number)[0] for number in (ply.compressed_to, ply.thickness_mm, ply.density))
     return ply.model_copy(

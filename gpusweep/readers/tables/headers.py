@@ -41,6 +41,7 @@ HUMIDITY = Role(
 )
 # By the key of a face that may be a time table.
 TIMED = {"temperature_c": TEMPERATURE, "flux_w_m2": FLUX, "incident_w_m2": FLUX, "h": FILM, "humidity": HUMIDITY}
+TIMED["metabolic_w_m2"] = Role("metabolic rate", r"metabol|work|activity", UNITS["W/m²"])
 SERIES_ROLES = (TIME, TEMPERATURE, FLUX, HEAT_FLOW)
 
 _PRICE = r"(price|cost|[价價]|가격|preis|prix|precio)"

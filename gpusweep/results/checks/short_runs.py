@@ -13,7 +13,15 @@ from gpusweep.engine.readings import readings_of
 from gpusweep.kernel.limits.constraints import Bound
 from gpusweep.model.burn import ONSET_C
 from gpusweep.model.checks.scope import stoll_columns
-from gpusweep.model.origins import crossings_in, duration_path, is_crossing, is_final, outputs_of, sources_of
+from gpusweep.model.origins import (
+    crossings_in,
+    duration_path,
+    is_crossing,
+    is_distrusted,
+    is_final,
+    outputs_of,
+    sources_of,
+)
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, limits_of
 from gpusweep.model.stack.backings import STOLL_RANGE_S
 from gpusweep.model.values import extent
@@ -21,7 +29,9 @@ from gpusweep.model.values import extent
 
 def short_runs(job: Job, _: Scenario) -> Iterator[str]:
     for scenario, rows, is_chosen, others in job.findings.reported:
-        yield from _limits(scenario, [rows, *others])
+        # The search for designs that are worth a test follows one that has said this already.
+        yield from () if scenario.worth_testing else _limits(scenario, [rows, *others])
+        yield from _distrusted(scenario, [rows, *others])
         yield from (*(_goals(scenario, rows) if is_chosen else ()), *_burns(scenario, rows), *_stoll(scenario, rows))
 
 
@@ -53,6 +63,8 @@ def _is_undecided(scenario: Scenario, rows: Rows, bound: Bound) -> bool:
 def _limits(scenario: Scenario, parts: Sequence[Rows]) -> Iterator[str]:
     short = []
     for bound in (bound for bound in bounds_of(scenario) if crossings_in(scenario, bound.column)):
+        if any(is_distrusted(scenario, name) for name in crossings_in(scenario, bound.column)):
+            continue
         longest_s = extent(scenario.parameters[duration_path(scenario, crossings_in(scenario, bound.column)[0])])[1]
         is_late = is_crossing(scenario, bound.column) and bound.sign < 0 and bound.value > longest_s
         is_late = is_late and not is_final(scenario, bound.column)
@@ -66,6 +78,16 @@ def _limits(scenario: Scenario, parts: Sequence[Rows]) -> Iterator[str]:
             "and a crossing that has not happened by then may happen at any later time. Such a design does not meet "
             f"the limit. {fix}."
         )
+
+
+def _distrusted(scenario: Scenario, parts: Sequence[Rows]) -> Iterator[str]:
+    for bound in bounds_of(scenario):
+        names = [name for name in crossings_in(scenario, bound.column) if is_distrusted(scenario, name)]
+        if names and any(_is_undecided(scenario, rows, bound) for rows in parts):
+            yield (
+                f"Some designs never reach {names[0]}, and do not meet {bound.name}: at such light work the model has "
+                "said never where people stopped after 87 minutes. Compare them at moderate work, or lengthen the run."
+            )
 
 
 def _goals(scenario: Scenario, rows: Rows) -> Iterator[str]:
@@ -105,7 +127,8 @@ def _burns(scenario: Scenario, rows: Rows) -> Iterator[str]:
 def _stoll(scenario: Scenario, rows: Rows) -> Iterator[str]:
     first_s, last_s = STOLL_RANGE_S
     found = []
-    for column in stoll_columns(scenario):
+    # A test carries the curve on, as a laboratory does.
+    for column in (name for name in stoll_columns(scenario) if outputs_of(scenario)[name].exposure.test is None):
         times_s = rows[column][np.isfinite(rows[column])]
         if (outside_s := times_s[(times_s < first_s) | (times_s > last_s)]).size:
             found.append(f"{column} is {outside_s.max():.3g} s")

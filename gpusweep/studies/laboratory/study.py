@@ -121,11 +121,10 @@ def _learn(
     fabrics = [_fabrics_in(scenario, rating, result.coat) for result in results]
     names = list(dict.fromkeys(name for coat in fabrics for name, _, _ in coat))
     uses = np.array([[sum(name == fabric[0] for fabric in coat) for name in names] for coat in fabrics], float)
-    kept = np.ones(len(results), bool)
-    for index, miss in outliers(uses, ratios).items():
-        # Leaving out a low result could pass a coat that truly fails.
-        kept[index], result = miss < 0, results[index]
-        fate = "It was kept, and widens the allowance" if miss < 0 else "It was left out"
+    kept, disagreeing = np.ones(len(results), bool), outliers(uses, ratios)
+    for index, miss in disagreeing.items():
+        kept[index], result = False, results[index]
+        fate = "It was left out of the factors" + ", and widens the allowance" * (miss < 0)
         expected = result.value * math.exp(-miss)
         warn(
             f"{result.place}: {words} is {result.value:g}, but the other rows lead to {expected:.3g}. {fate}. Check it."
@@ -139,6 +138,8 @@ def _learn(
     # With so few coats that the bound is huge, the model's own allowance is the better guide.
     widest = usual * max(overall, 1.0) * math.exp(max(0.0, math.log(overall) - means[:, 0].min()))
     allowance = factors.allowance if len(means) >= FEWEST_COATS else min(max(factors.allowance, usual), widest)
+    # A low result may be right, and its coat must not pass on the others' account.
+    allowance = max([allowance, *(math.exp(-miss) for miss in disagreeing.values())])
     wider = max(allowance * min(allowance, usual), usual)
     tested = [fabric for coat, is_kept in zip(fabrics, kept, strict=True) if is_kept for fabric in coat]
     by_name = {name: [fabric for fabric in tested if fabric[0] == name] for name in names}
