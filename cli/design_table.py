@@ -1,5 +1,6 @@
 """Tables with a line for each design, in the width of the terminal."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -84,29 +85,36 @@ def _draw(
     kept: Sequence[str] = (),
 ) -> None:
     """First come the `paths`, and then what was limited or sought. The goals and those `kept` stay at any width."""
-    from gpusweep.model.origins import cautious_columns, repeated_by, sought_columns
+    from gpusweep.model.origins import estimate_of, repeated_by, sought_columns
     from gpusweep.model.scenario import frontier_goals, limits_of
+    from gpusweep.reports.labels import name_of, number_text, shown_unit
     from gpusweep.reports.wording import telling_columns
 
     goals = [repeated_by(scenario, goal.column) for goal in frontier_goals(scenario)]
-    estimates = {cautious: column for column, cautious in cautious_columns(scenario).items()}
-    sought = [estimates.get(column, column) for column in sought_columns(scenario) if column in scenario.columns]
+    sought = [estimate_of(scenario, column) for column in sought_columns(scenario) if column in scenario.columns]
     telling = telling_columns(scenario, any(row.get("price") for row in rows))
     # Of the results that nothing asks for, only the size of a design helps to choose one.
     extras = [column for column in telling if column in ("thickness_mm", "mass_kg", "price") or not limits_of(scenario)]
     shown = list(dict.fromkeys([*paths, *sought, *extras]))
-    cells = {column: [output.number(column, row[column]) if column in row else "" for row in rows] for column in shown}
+    cells = {
+        column: [number_text(scenario, column, row[column]) if column in row else "" for row in rows]
+        for column in shown
+    }
     if verdicts:
         shown, cells[""] = [*shown, ""], list(verdicts)
 
     def laid_out(column: str, name_width: int | None) -> list[str]:
         """Two lines of header, and the cells."""
-        start, dot, key = column.rpartition(".")
+        layer, _, key = column.rpartition(".")
+        unit = shown_unit(scenario, column).symbol if column else ""
+        is_of_a_layer = key in ("material", "thickness_mm") and layer
+        name = layer if is_of_a_layer else name_of(scenario, column) if column else ""
+        values = [cut(x, name_width) for x in cells[column]] if key == "material" and name_width else cells[column]
         if name_width is None:
-            return ["", column, *cells[column]]
-        values = [cut(text, name_width) for text in cells[column]] if key == "material" else cells[column]
-        key = key.replace("thickness_mm", "mm") if dot and name_width <= _SHORTEST_NAME else key
-        return [cut(start, name_width), cut(key, max(name_width, 17)), *values]
+            return [name, unit, *values]
+        # The end of a long name joins its unit.
+        first, *rest = textwrap.wrap(name, max(name_width, 12), break_long_words=False) or [""]
+        return [cut(first, max(name_width, 12)), cut(" ".join([*rest, unit]).strip(), max(name_width, 17)), *values]
 
     def fits(name_width: int | None) -> bool:
         widths = (max(map(cell_len, laid_out(column, name_width))) + _GAP for column in shown)
@@ -115,7 +123,7 @@ def _draw(
     # What is dropped first comes first.
     wanted = {*paths, *goals, ""}
     optional = sorted((column for column in reversed(shown) if column not in wanted), key=sought.__contains__)
-    while optional and not fits(None if len(shown) > len(wanted) + 2 else 20):
+    while optional and not fits(20 if len(shown) > len(wanted) + 2 else 12):
         shown.remove(optional.pop(0))
     name_width = next((width for width in (None, 20, 16, 12) if fits(width)), _SHORTEST_NAME)
     dropped = []
@@ -125,6 +133,7 @@ def _draw(
             dropped.append(column)
 
     above, *lines = zip(*(laid_out(column, name_width) for column in shown), strict=True)
-    output.table([above, *lines] if any(above) else lines, text_columns=(), header_rows=2 if any(above) else 1)
+    headers = [header for header in (above, lines.pop(0)) if any(header)]
+    output.table([*headers, *lines], text_columns=(), header_rows=len(headers))
     if dropped:
         output.line(f"  Not shown: {', '.join(dropped)}.", "dim")

@@ -13,6 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 import gpusweep
 from gpusweep.cautions import collecting
 from gpusweep.errors import GpusweepError, InputError
+from gpusweep.model.builtin import SUMMARIES
 
 from .commands import (
     calibrate,
@@ -34,6 +35,11 @@ from .notices import say, show_notices
 _BAD_INPUT = 2
 _FAILURE = 1
 _INTERRUPTED = 130
+_BUILT_INS = "**Built-in scenarios**\n\n" + "\n\n".join(f"* `{name}`: {text}." for name, text in SUMMARIES.items())
+_SHOW_BUILT_INS = (
+    *(grid.grid, frontier.frontier, single.single, compare.compare),
+    *(optimize.optimize, robust.robust, sensitivity.sensitivity, init.init),
+)
 
 
 class _BareFlags:
@@ -55,7 +61,7 @@ for _command in (
     robust.robust, sensitivity.sensitivity, init.init, inspect.inspect, materials.materials,
     standards.standards, doctor.doctor,
 ):  # fmt: skip
-    app.command(cls=_Command)(_command)
+    app.command(cls=_Command, epilog=_BUILT_INS if _command in _SHOW_BUILT_INS else None)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -64,7 +70,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(epilog=_BUILT_INS)
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:

@@ -17,7 +17,6 @@ import typer
 import gpusweep
 from gpusweep.errors import InputError, located, suggest
 from gpusweep.files import writable_folder
-from gpusweep.model.builtin import NAMES
 
 if TYPE_CHECKING:
     from gpusweep import Measurement, Scenario
@@ -44,9 +43,7 @@ def _data(name: str, metavar: str, help: str) -> Any:
 
 Source = Annotated[
     str,
-    typer.Argument(
-        metavar="SCENARIO", help=f"A TOML file, a sheet of fabrics with --standard, or one of {', '.join(NAMES)}."
-    ),
+    typer.Argument(metavar="SCENARIO", help="A TOML file, a sheet of fabrics with --standard, or a built-in below."),
 ]
 Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
 CaseName = Annotated[str | None, option("--case", metavar="NAME", help="Which of the scenario's cases.")]
@@ -76,6 +73,7 @@ class Shared:
     stepper: Annotated[str, _run("--stepper", "NAME", "auto, explicit or implicit.")] = "auto"
     out: Annotated[Path | None, _run("--out", "DIR", "Where files go: results, or for init, here.")] = None
     no_files: Annotated[bool, _run("--no-files", None, "Write nothing.")] = False
+    verbose: Annotated[bool, _run("--verbose", None, "Also say how it was solved and confirmed.")] = False
     json: Annotated[bool, _run("--json", None, "Print one JSON object.")] = False
 
     @property

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from gpusweep.model.measurement import Misfit
-    from gpusweep.model.scenario import Scenario
-    from gpusweep.results.margins import Binding, Margin
 
 
 @cache
@@ -35,7 +33,8 @@ def console() -> "Console":
 
 
 def line(text: str = "", style: str | None = None) -> None:
-    console().print(text, style=style, soft_wrap=True)
+    """A sentence is wrapped at a terminal's edge, between words."""
+    console().print(text, style=style, soft_wrap=not console().is_terminal)
 
 
 def width_of(rows: Iterable[Sequence[str]]) -> int:
@@ -51,114 +50,28 @@ def table(
     *,
     text_columns: Sequence[int] = (0,),
     header_rows: int = 0,
+    dim_last: bool = False,
 ) -> None:
     """Rich's own table would cut or wrap a number to fit the terminal, and pad every line in a pipe."""
     from rich.cells import cell_len
+    from rich.text import Text
 
     lines = [*([header] if header else []), *rows]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    # A row of one cell, among longer ones, is a note across them all.
+    count = max(map(len, lines), default=0)
+    widths = [max(map(cell_len, column)) for column in zip(*(row for row in lines if len(row) == count), strict=True)]
     for index, row in enumerate(lines):
         cells = []
-        for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+        for column, (cell, width) in enumerate(zip(row, widths, strict=False)):
             gap = " " * (width - cell_len(cell))
             cells.append(cell + gap if column in text_columns else gap + cell)
-        line("  " + "  ".join(cells).rstrip(), "dim" if row is header or index < header_rows else None)
+        text = Text("  " + "  ".join(cells).rstrip(), "dim" if row is header or index < header_rows else "")
+        text.stylize("dim", len(text) - len(row[-1]) if dim_last and len(row) == count else len(text))
+        console().print(text, soft_wrap=True)
 
 
-def number(column: str, value: float | str) -> str:
-    """With the digits that the solver's accuracy supports."""
-    from gpusweep.model.results.columns import CAUTIOUS, COLUMN_UNITS, CROSSINGS, RET, THL, last_key
-    from gpusweep.reports.standards import is_rating, rating_text
-
-    key = last_key(column)
-    if isinstance(value, str):
-        return value
-    if not math.isfinite(value):
-        return "never" if key in CROSSINGS or is_rating(column) else "sealed" if column == RET and value > 0 else "-"
-    if is_rating(column):
-        return rating_text(column, value)
-    if key in (THL, "weight_g_m2", f"{CAUTIOUS}{THL}"):
-        return f"{value:.1f}" if abs(value) < 100 else f"{math.floor(value + 1e-9):.0f}"
-    is_path = "." in column and (key == "thickness_mm" or key not in COLUMN_UNITS)
-    if is_path or column in ("duration_s", "initial_c", "area_m2", "radius_mm"):
-        return f"{value:.10g}"
-    if key.endswith("_c") or (key.endswith("_kg") and abs(value) >= 0.1):
-        return f"{value:.3f}"
-    if key.endswith("_s") and key != "peak_rate_k_s" and abs(value) >= 1:
-        coarse = key.startswith(("time_", "first_")) or abs(value) >= 100
-        return f"{value:.1f}" if coarse else f"{value:.2f}"
-    if key.endswith("_m2") and abs(value) >= 1e3:
-        return f"{value:.0f}"
-    return f"{value:.3g}" if key.endswith(("_s", "burn_integral", "_degree")) else f"{value:.5g}"
-
-
-def amount(column: str, value: float) -> str:
-    from gpusweep.model.results.columns import unit_of
-
-    return f"{number(column, value)} {unit_of(column) if math.isfinite(value) else ''}".rstrip()
-
-
-def bound_in_words(margin: "Margin") -> str:
-    return f"{'at most' if margin.end == 'max' else 'at least'} {margin.bound:g}"
-
-
-def margin_in_words(scenario: "Scenario", margin: "Margin", feasible: bool) -> str:
-    from gpusweep.model.origins import crossings_in
-
-    if not (math.isfinite(margin.value) and math.isfinite(margin.spare)):
-        short = " in a run this short" if crossings_in(scenario, margin.column) else ""
-        return "met" if margin.spare >= 0 else f"NOT MET{short}"
-    size = amount(margin.column, abs(margin.spare))
-    return f"{size} to spare" if margin.spare >= 0 or feasible else f"BROKEN by {size}"
-
-
-def design(scenario: "Scenario", title: str, row: Any, style: str = "bold") -> None:
-    """A design's swept values, its results, and its margin to each limit."""
-    from gpusweep.reports.standards import levels_of
-    from gpusweep.reports.wording import extent_of, telling_columns
-    from gpusweep.results.margins import margins
-
-    values = ", ".join(f"{path} = {number(path, row[path])}" for path in scenario.swept)
-    line(f"{title}: {values}" if values else title, style)
-    shown = {column: row[column] for column in telling_columns(scenario, bool(row["price"]))}
-    notes = {column: [text] for column in shown if (text := extent_of(scenario, column))}
-    notes |= {column: [text] for column, text in levels_of(scenario, row).items()}
-    for margin in margins(scenario, row):
-        verdict = margin_in_words(scenario, margin, row["feasible"])
-        notes.setdefault(margin.column, []).append(f"limit {bound_in_words(margin)}: {verdict}")
-        shown.setdefault(margin.column, margin.value)
-    rows = [[column, amount(column, value), "; ".join(notes.get(column, []))] for column, value in shown.items()]
-    if width_of(rows) > console().width:
-        # Each note goes on lines of its own, below its column.
-        rows = [cells for name, value, _ in rows for cells in ([name, value], *(["", x] for x in notes.get(name, ())))]
-    table(rows, text_columns=(0, 1, 2))
-    if not row["feasible"] and all(margin.spare >= 0 for margin in margins(scenario, row)):
-        line("It lies too close to a limit to call, so it counts as infeasible.", "yellow")
-
-
-def answer(scenario: "Scenario", best: Any, nearest_miss: Any, failure: str, tightest: "Binding | None") -> None:
-    from gpusweep.results.margins import edges
-    from gpusweep.results.per import extreme_sought, swept_conditions
-
-    if best is None:
-        line(failure, "bold yellow")
-        design(scenario, "Nearest miss", nearest_miss)
-        if len(scenario.cases) > 1:
-            line(f"It misses most on {tightest}.")
-        return
-    if scenario.worth_testing:
-        design(scenario, "The best that is worth a test", best, "bold yellow")
-    else:
-        design(scenario, extreme_sought(scenario) or "Best design", best, "bold green")
-    if len(scenario.cases) > 1 and tightest:
-        line(f"Its tightest limit is {tightest}.")
-    for path, end in edges(scenario, best).items():
-        if path not in swept_conditions(scenario):
-            line(f"{path} is on the {end} edge of its range: a wider range may hold a better design.", "yellow")
-
-
-def confirmed(what: str, count: int) -> None:
-    line(f"Confirmed by the implicit stepper in float64, with nothing folded: {what} ({count:,} solved again).")
+def confirmation(what: str, count: int) -> str:
+    return f"Confirmed by a second method, the implicit stepper in float64: {what} ({count:,} solved again)."
 
 
 def misfits(by_name: Mapping[str, "Misfit"]) -> None:
@@ -194,17 +107,29 @@ def finish(
     result: Any,
     show: Callable[[], None],
     data: Callable[[], Mapping[str, Any]],
+    *,
+    asks: str | None = None,
+    method: Sequence[str] = (),
     **saving: Any,
 ) -> list[Path]:
-    """The answer comes out first, and even if its files cannot be written. Returns those that were."""
-    from gpusweep.reports.wording import assumed_in_words
+    """The question and the answer come out first, and even if the files cannot be written. Returns those that were.
+
+    `asks` is what the command adds to the scenario's question, and `method` is told with --verbose.
+    """
+    from gpusweep.reports.wording import assumed_in_words, question_in_words
 
     paths: list[Path] = []
     # Rich exits when a pipe such as `| head` closes, but the files are still wanted.
     with suppress(SystemExit):
         if not shared.json:
+            line("Question", "bold")
+            for sentence in (*question_in_words(result.scenario), *filter(None, [asks])):
+                line(sentence)
+            line()
             show()
-            for sentence in assumed_in_words(result.scenario):
+            line()
+            solved = f"Solved on {backend_of(result)}, to within {result.tolerance:g} °C."
+            for sentence in (*assumed_in_words(result.scenario), *((solved, *method) if shared.verbose else ())):
                 line(sentence, "dim")
     try:
         if folder is not None:

@@ -58,31 +58,38 @@ def answer_data(result: "GridAnswer") -> dict[str, Any]:
 
 
 def show_answer(result: "GridAnswer", otherwise: str) -> None:
+    from gpusweep.model.results.columns import CAUTIOUS
+    from gpusweep.reports.labels import amount_text, design_text, number_text, rough_text
+    from gpusweep.reports.wording import limit_name
     from gpusweep.results.grid import leading_answer, next_cheaper, next_design_words, tightest_limit
     from gpusweep.results.margins import binding, margins
+
+    from .design_answer import answer
 
     if leading_answer(result) is not result:
         output.line("No design passes with the allowance. Some do without it, and are worth a test.", "yellow")
         result = leading_answer(result)
     scenario = result.scenario
-    output.answer(scenario, result.best, result.nearest_miss, otherwise, tightest_limit(result))
+    answer(scenario, result.best, result.nearest_miss, otherwise, tightest_limit(result))
     cheaper: Any = next_cheaper(result)
     if cheaper is not None and (stop := binding(scenario, cheaper)):
-        changed = (path for path in scenario.swept if result.best is None or cheaper[path] != result.best[path])
-        values = ", ".join(f"{path} = {output.number(path, cheaper[path])}" for path in changed)
+        changed = [path for path in scenario.swept if result.best is None or cheaper[path] != result.best[path]]
         column = stop.column
-        reached = f": it has {output.amount(column, cheaper[column])}" if column in cheaper else ""
         broken = next(margin for margin in margins(scenario, cheaper) if margin.name == stop.limit)
+        reached = f"{'cautiously ' * column.startswith(CAUTIOUS)}{amount_text(scenario, column, broken.value)}"
         # Rounded, it would seem to meet the limit.
-        if reached and output.number(column, broken.bound) == output.number(column, cheaper[column]):
-            reached = f": it misses by {output.amount(column, abs(broken.spare))}"
-        output.line(f"{next_design_words(scenario)}, with {values}, is stopped by {stop}{reached}.")
+        if number_text(scenario, column, broken.bound) == number_text(scenario, column, broken.value):
+            reached = f"off by {rough_text(scenario, column, abs(broken.spare), 2)}"
+        values = design_text(scenario, cheaper, changed)
+        output.line(
+            f"{next_design_words(scenario)} ({values}) fails on {limit_name(scenario, stop)}, which is {reached}."
+        )
 
 
-def confirmed(result: "GridAnswer", others: str) -> None:
+def confirmation(result: "GridAnswer", others: str) -> str:
     from gpusweep.results.grid import next_cheaper, next_design_words
 
     named = ["the nearest miss" if result.best is None else "the best design"]
     named += ["the whole frontier"] if len(result.frontier) > 1 else []
     named += [next_design_words(result.scenario).lower()] if next_cheaper(result) is not None else []
-    output.confirmed(f"{', '.join(named)} and {others}", result.stats.confirmed)
+    return output.confirmation(f"{', '.join(named)} and {others}", result.stats.confirmed)

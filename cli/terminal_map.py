@@ -64,10 +64,13 @@ def draw_map(result: "GridAnswer") -> None:
 
     from gpusweep.model.scenario import limits_of
     from gpusweep.model.values import shown
+    from gpusweep.reports.labels import label_of
     from gpusweep.results.grid import details
 
     grid = details(result).map
-    if not grid.axes or not details(result).feasible or not limits_of(result.scenario):
+    # Materials have no order, so a map of them shows no pattern.
+    has_order = not all(axis.path.endswith(".material") for axis in grid.axes)
+    if not has_order or not details(result).feasible or not limits_of(result.scenario):
         return
     across, *up = grid.axes
     most_columns = max(10, min(_MOST_COLUMNS, console().width - 16))
@@ -78,7 +81,7 @@ def draw_map(result: "GridAnswer") -> None:
     line()
     labels = {}
     if up:
-        line(f"  {up[0].path}", "dim")
+        line(f"  {label_of(result.scenario, up[0].path)}", "dim")
         labels = {rows - 1: shown(up[0].labels[-1], 4), 0: shown(up[0].labels[0], 4)}
     for row in reversed(range(rows)):
         label = labels.get(row, "")[: _MARGIN - 1].rjust(_MARGIN - 1)
@@ -86,7 +89,7 @@ def draw_map(result: "GridAnswer") -> None:
         console().print(Text.assemble((f"{label} ", "dim"), *marks), soft_wrap=True)
     first, last = shown(across.labels[0], 4), shown(across.labels[-1], 4)
     between = max(0, wide * columns - len(first + last))
-    line(f"{indent}{first}{f' {across.path} ':^{between}}{last}", "dim")
+    line(f"{indent}{first}{f' {label_of(result.scenario, across.path)} ':^{between}}{last}", "dim")
     line(indent + "  ".join(f"{look.shown} {look.meaning}" for look in _LOOKS), "dim")
     if grid.hidden:
         line(f"{indent}over all values of {', '.join(grid.hidden)}", "dim")

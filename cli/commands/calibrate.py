@@ -51,7 +51,8 @@ def calibrate(
             "warnings": result.warnings,
         }
 
-    output.finish(shared, folder, result, lambda: _show(result), facts)
+    asks = f"Which values of {', '.join(result.values)} match the measurement best?"
+    output.finish(shared, folder, result, lambda: _show(result), facts, asks=asks)
 
 
 def _learn(shared: Shared, scenario: "gpusweep.Scenario", *traces: Any, **options: Any) -> None:
@@ -79,14 +80,13 @@ def _learn(shared: Shared, scenario: "gpusweep.Scenario", *traces: Any, **option
         output.table(rows, header)
         if len(result.test_next):
             draw_some(result.scenario, result.test_next, "Most worth testing next")
-        output.line()
 
     def facts() -> dict[str, Any]:
         keys = ("error", "allowance", "points", "coats", "factor", "wider_allowance")
         ratings = {column: {key: getattr(fit, key) for key in keys} for column, fit in result.ratings.items()}
         return {"ratings": ratings, "test_next": result.test_next.to_dict("records"), "warnings": result.warnings}
 
-    output.finish(shared, folder, result, show, facts)
+    output.finish(shared, folder, result, show, facts, asks="What do the laboratory's results say of these ratings?")
 
 
 def _interval(result: "gpusweep.Calibration", path: str) -> dict[str, float]:
@@ -118,7 +118,7 @@ def _show(result: "gpusweep.Calibration") -> None:
     rows = ([path, f"{x:.6g}", _error_in_words(result, path), unit_of(path)] for path, x in result.values.items())
     output.table(rows, text_columns=(0, 2, 3))
     errors = f"RMSE {misfit.rmse_c:.3g} °C, largest error {misfit.max_error_c:.3g} °C."
-    output.line(f"{errors} Solved on {output.backend_of(result)}.")
+    output.line(errors)
     parts = dict(misfit.probes)
     for name, case_misfit in several.items():
         parts |= {f"{name}.{probe}": part for probe, part in case_misfit.probes.items()} or {name: case_misfit}

@@ -30,7 +30,9 @@ def compare(
     def facts() -> dict[str, Any]:
         return {key: getattr(result, key).to_dict("index") for key in ("designs", "margins", "differences")}
 
-    paths = output.finish(shared, folder, result, lambda: _show(result), facts)
+    asks = f"How do {len(result.designs)} named designs compare?"
+    method = [output.confirmation("every design above", len(result.designs))]
+    paths = output.finish(shared, folder, result, lambda: _show(result), facts, asks=asks, method=method)
     if open_report:
         show_report(paths[-1])
 
@@ -38,30 +40,31 @@ def compare(
 def _column_of(result: "gpusweep.Comparison", name: str, shown: list[str]) -> list[str]:
     """One design's cells, from the top down."""
     from gpusweep.model.scenario import limits_of
+    from gpusweep.reports.labels import number_text, shown_unit
+    from gpusweep.reports.wording import margin_in_words
     from gpusweep.results.margins import margins, verdict_in_words
 
     scenario, row, cells = result.scenarios[name], result.designs.loc[name].to_dict(), [cut(name, _WIDEST_NAME)]
     for column in shown:
-        change: Any = result.differences.loc[name].get(column, 0.0)
-        text = "" if row[column] is None else cut(output.number(column, row[column]), _WIDEST_NAME)
+        change: Any = result.differences.loc[name].get(column, 0.0) / shown_unit(scenario, column).size
+        text = "" if row[column] is None else cut(number_text(scenario, column, row[column]), _WIDEST_NAME)
         cells.append(text + (f" ({change:+.3g})" if abs(change) > 0 and abs(change) < float("inf") else ""))
-    cells += [output.margin_in_words(scenario, margin, row["feasible"]) for margin in margins(scenario, row)]
+    cells += [margin_in_words(scenario, margin, row["feasible"]) for margin in margins(scenario, row)]
     return [*cells, verdict_in_words(scenario, row)] if limits_of(scenario) else cells
 
 
 def _show(result: "gpusweep.Comparison") -> None:
-    from gpusweep.model.results.columns import unit_of
-    from gpusweep.reports.wording import compared_columns, extent_of
+    from gpusweep.reports.labels import label_of, limit_text, name_of
+    from gpusweep.reports.wording import compared_columns
     from gpusweep.results.margins import margins
 
     scenario, (first, *others) = result.scenario, list(result.designs.index)
     shown = compared_columns(scenario, result.designs)
-    titles = [""]
-    for column in shown:
-        unit = f"{unit_of(column)} {extent_of(scenario, column)}".strip()
-        titles.append(f"{column} ({unit})" if extent_of(scenario, column) else column)
+    titles = ["", *(label_of(scenario, column) for column in shown)]
     limits = margins(result.scenarios[first], result.designs.loc[first].to_dict())
-    titles += [f"{margin.column} {output.bound_in_words(margin)}" for margin in limits] + [""] * bool(limits)
+    titles += [f"{name_of(scenario, x.column)} {limit_text(scenario, x.column, x.end, x.bound)}" for x in limits] + [
+        ""
+    ] * bool(limits)
     blocks: list[list[list[str]]] = []
     # As many designs side by side as the terminal has room for.
     for name in (first, *others):
@@ -72,6 +75,5 @@ def _show(result: "gpusweep.Comparison") -> None:
     for block in blocks:
         output.table(zip(*block, strict=True), text_columns=range(len(block)), header_rows=1)
         output.line()
-    differences = f"In brackets is the difference from {first}. " if others else ""
-    output.line(f"{differences}Solved on {output.backend_of(result)}.")
-    output.confirmed("every design above", len(result.designs))
+    if others:
+        output.line(f"In brackets is the difference from {first}.")

@@ -6,7 +6,7 @@ from .. import output
 from ..design_table import draw_frontier
 from ..notices import showing_progress
 from ..options import Shared, Source, grouped, option
-from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report, suggest_per
+from ..sweep_answer import OpenReport, answer_data, confirmation, report_folder, show_answer, show_report, suggest_per
 
 
 @grouped
@@ -22,7 +22,7 @@ def frontier(
     with showing_progress(estimated=True) as progress:
         result = gpusweep.frontier(scenario, seed=seed, force=force, progress=progress, **shared.solver)
     suggest_per(scenario, command="grid ")
-    paths = output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result))
+    paths = output.finish(shared, folder, result, lambda: _show(result), lambda: _data(result), method=_method(result))
     if open_report:
         show_report(paths[-1])
 
@@ -36,17 +36,17 @@ def _data(result: "gpusweep.FrontierResult") -> dict[str, Any]:
 
 
 def _show(result: "gpusweep.FrontierResult") -> None:
-    from gpusweep.results.grid import details
-
-    searched = details(result).searched
-    assert searched is not None
     show_answer(result, "The search found no design that meets every limit.")
     draw_frontier(result)
     output.line()
-    seconds = f"{result.stats.solve_s:.2f} s"
-    output.line(
-        f"Solved {result.evaluations:,} of {result.designs:,} designs, on {output.backend_of(result)} in {seconds}."
-    )
-    for text in searched.assumptions:
-        output.line(text)
-    confirmed(result, "every close call that could be on it" if len(result.frontier) > 1 else "its close rivals")
+    output.line(f"It simulated {result.evaluations:,} of {result.designs:,} designs, in {result.stats.solve_s:.2f} s.")
+    if result.evaluations < result.designs:
+        output.line("The rest were ruled out by the way in which the results rise and fall, which --verbose lists.")
+
+
+def _method(result: "gpusweep.FrontierResult") -> list[str]:
+    from gpusweep.results.grid import details
+
+    searched = details(result).searched
+    others = "every close call that could be on it" if len(result.frontier) > 1 else "its close rivals"
+    return [*(searched.assumptions if searched else ()), confirmation(result, others)]

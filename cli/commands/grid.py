@@ -1,4 +1,5 @@
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from .. import output
 from ..design_table import draw_all, draw_frontier, draw_per
 from ..notices import say, showing_progress
 from ..options import Shared, Source, Texts, grouped, option
-from ..sweep_answer import OpenReport, answer_data, confirmed, report_folder, show_answer, show_report, suggest_per
+from ..sweep_answer import OpenReport, answer_data, confirmation, report_folder, show_answer, show_report, suggest_per
 from ..terminal_map import draw_map
 
 _ADVICE = "If you need only the best design and the frontier, `gpusweep frontier` mostly finds them in seconds."
@@ -53,7 +54,8 @@ def grid(
             say(f"Finished chunks are kept in {checkpoint}. Run the same command again to resume.")
         raise
     suggest_per(scenario, per)
-    paths = output.finish(shared, folder, result, lambda: _show(result, per), lambda: _data(result, per), per=per)
+    show, data, method = partial(_show, result, per), partial(_data, result, per), _method(result, per)
+    paths = output.finish(shared, folder, result, show, data, method=method, per=per)
     if open_report:
         show_report(paths[-1])
 
@@ -67,9 +69,9 @@ def _data(result: "gpusweep.SweepResult", per: list[str]) -> dict[str, Any]:
 
 
 def _show(result: "gpusweep.SweepResult", per: list[str]) -> None:
+    from gpusweep.model.scenario import limits_of
     from gpusweep.results.grid import HANDFUL
 
-    stats = result.stats
     if per:
         draw_per(result, per)
     else:
@@ -79,13 +81,20 @@ def _show(result: "gpusweep.SweepResult", per: list[str]) -> None:
         else:
             draw_frontier(result)
             draw_map(result)
-    output.line()
-    compiling = f", after {stats.compile_s:.1f} s on kernels" if stats.compile_s >= 2 else ""
-    solved = f"Solved on {output.backend_of(result)} in {stats.solve_s:.2f} s{compiling}."
-    output.line(f"{result.feasible:,} of {result.designs:,} designs are feasible. {solved}")
-    if per:
-        output.confirmed(
-            "each design above, and every close call", stats.confirmed + int(result.best_per(*per)["feasible"].sum())
+    if result.designs > 1:
+        verb = (
+            f"Of {result.designs:,} designs, {result.feasible:,} meet every limit"
+            if limits_of(result.scenario)
+            else f"It has {result.designs:,} designs"
         )
-    else:
-        confirmed(result, "every close call")
+        output.line()
+        output.line(f"{verb}. Simulating them took {result.stats.solve_s:.2f} s.")
+
+
+def _method(result: "gpusweep.SweepResult", per: list[str]) -> list[str]:
+    stats = result.stats
+    first = f"The first pass was {stats.stepper}, and its kernels took {stats.compile_s:.1f} s to compile."
+    if not per:
+        return [first, confirmation(result, "every close call")]
+    count = stats.confirmed + int(result.best_per(*per)["feasible"].sum())
+    return [first, output.confirmation("each design above, and every close call", count)]

@@ -36,17 +36,20 @@ def optimize(
         from gpusweep.engine.table import from_frame
         from gpusweep.results.margins import binding, stopping
 
+        from ..design_answer import answer
+
         row: Any = result.nearest_miss if result.best is None else result.best
         stop = result.best is not None and stopping(scenario, row, from_frame(scenario, result.tried))
         failure = "No design that was tried meets every limit."
-        output.answer(scenario, result.best, result.nearest_miss, failure, stop or binding(scenario, row))
-        reached = ", ".join(f"{step:g} in {path}" for path, step in result.resolution.items())
-        how = f"{result.method}, to {reached}" if reached else result.method
-        output.line(f"{result.evaluations:,} designs tried on {output.backend_of(result)}: {how}.")
-        output.confirmed(f"the {'nearest miss' if result.best is None else 'best design'}", result.confirmed)
+        answer(scenario, result.best, result.nearest_miss, failure, stop or binding(scenario, row))
+        output.line(f"It tried {result.evaluations:,} designs.")
 
     def facts() -> dict[str, Any]:
         keys = ("best", "nearest_miss", "evaluations", "method", "resolution", "confirmed")
         return {key: getattr(result, key) for key in keys}
 
-    output.finish(shared, folder, result, show, facts)
+    reached = ", ".join(f"{step:g} in {path}" for path, step in result.resolution.items())
+    method = f"The search was by {result.method}" + (f", to {reached}." if reached else ".")
+    confirmed = output.confirmation(f"the {'nearest miss' if result.best is None else 'best design'}", result.confirmed)
+    asks = "Any value within a range may be taken, and not only its steps."
+    output.finish(shared, folder, result, show, facts, asks=asks, method=[method, confirmed])

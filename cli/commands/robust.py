@@ -42,7 +42,11 @@ def robust(
         rows = {"best": result.best, "nominal": result.nominal, "percentiles": result.percentiles.to_dict("index")}
         return {**rows, "required_rate": result.required_rate, **counts}
 
-    output.finish(shared, folder, result, lambda: _show(result), facts)
+    scattered = [f"{path} by {spread}" for path, spread in spreads.items()] + ["the fit by its errors"] * fit_errors
+    asks = f"How often does it pass if these scatter, as one standard deviation: {', '.join(scattered)}?"
+    counts = f"It took {len(result.samples):,} samples, and {result.evaluations:,} simulations."
+    confirmed = output.confirmation("each design above, and its samples nearest to a limit", result.confirmed)
+    output.finish(shared, folder, result, lambda: _show(result), facts, asks=asks, method=[counts, confirmed])
 
 
 def _rate(row: Any) -> str:
@@ -52,36 +56,36 @@ def _rate(row: Any) -> str:
 
 def _show_percentiles(result: "gpusweep.Robustness") -> None:
     from gpusweep.model.origins import sought_columns
-    from gpusweep.model.results.columns import with_unit
+    from gpusweep.reports.labels import label_of, number_text
 
-    shown = ((x, result.percentiles.loc[x]) for x in sought_columns(result.scenario))
+    scenario = result.scenario
     rows = (
-        [with_unit(column), *(output.number(column, float(f"{x:.6g}")) for x in percentiles)]
-        for column, percentiles in shown
+        [label_of(scenario, x), *(number_text(scenario, x, float(f"{y:.4g}")) for y in result.percentiles.loc[x])]
+        for x in sought_columns(scenario)
     )
     output.line()
     output.table(rows, ["Percentile", *map(str, result.percentiles)])
-    output.line()
 
 
 def _show(result: "gpusweep.Robustness") -> None:
+    from gpusweep.reports.labels import design_text
+
+    from ..design_answer import design
+
     scenario, best, nominal = result.scenario, result.best, result.nominal
     wanted = f"{100 * result.required_rate:g}%"
     if best is None:
         output.line(f"No design passes {wanted} of the time.", "bold yellow")
-        output.design(scenario, "Best without scatter" if nominal["feasible"] else "Nearest miss", nominal)
+        design(scenario, "Best without scatter" if nominal["feasible"] else "Nearest miss", nominal)
         output.line(f"It passes {_rate(nominal)}.")
     elif not scenario.swept:
         enough = best["pass_rate"] >= result.required_rate
         verdict = f"Passes {_rate(best)}: {'at least' if enough else 'less than'} the {wanted} asked for."
         output.line(verdict, "bold green" if enough else "bold yellow")
-        output.design(scenario, "Without scatter", best)
+        design(scenario, "Without scatter", best)
     else:
-        output.design(scenario, f"Best design that passes {wanted} of the time", best, "bold green")
+        design(scenario, f"Best design that passes {wanted} of the time", best, "bold green")
         output.line(f"It passes {_rate(best)}.")
         if any(best[path] != nominal[path] for path in scenario.swept):
-            values = ", ".join(output.number(path, nominal[path]) for path in scenario.swept)
-            output.line(f"The best without scatter, ({values}), passes {_rate(nominal)}.")
+            output.line(f"The best without scatter ({design_text(scenario, nominal)}) passes {_rate(nominal)}.")
     _show_percentiles(result)
-    output.line(f"{len(result.samples):,} samples; {result.evaluations:,} simulations on {output.backend_of(result)}.")
-    output.confirmed("each design above, and its samples nearest to a limit", result.confirmed)

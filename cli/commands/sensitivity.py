@@ -24,7 +24,13 @@ def sensitivity(
         tables = {"indices": result.indices.to_dict("index"), "local": result.local.to_dict("index")}
         return tables | {key: getattr(result, key) for key in ("of", "design", "value", "notes", "evaluations")}
 
-    output.finish(shared, folder, result, lambda: _show(result), facts)
+    from gpusweep.reports.labels import name_of
+
+    asks, method = (
+        f"What moves the {name_of(result.scenario, result.of)}?",
+        [f"It took {result.evaluations:,} simulations."],
+    )
+    output.finish(shared, folder, result, lambda: _show(result), facts, asks=asks, method=method)
 
 
 def _index(row: Any, kind: str) -> str:
@@ -32,27 +38,35 @@ def _index(row: Any, kind: str) -> str:
 
 
 def _show(result: "gpusweep.Sensitivity") -> None:
-    from gpusweep.model.values import shown
+    from gpusweep.model.results.columns import unit_of
+    from gpusweep.reports.labels import amount_text, design_text, label_of, name_of
 
+    scenario, name = result.scenario, name_of(result.scenario, result.of)
     if len(result.indices):
-        output.line(f"Share of the variance in {result.of} over the ranges, with 95% intervals", "bold")
+        output.line(
+            f"Over the ranges, the share of the variance in the {name} that each explains (95% interval)", "bold"
+        )
         ranked = result.indices.sort_values("total", ascending=False)
-        rows = ([str(path), _index(row, "first"), _index(row, "total")] for path, row in ranked.iterrows())
-        output.table(rows, ["", "first order", "total"])
+        rows = (
+            [name_of(scenario, str(path)), _index(row, "first"), _index(row, "total"), str(path)]
+            for path, row in ranked.iterrows()
+        )
+        output.table(rows, ["", "by itself", "with others", ""], text_columns=(0, 3), dim_last=True)
         output.line()
-    where = ", ".join(f"{path} = {shown(value)}" for path, value in result.design.items())
-    title = f"Change in {result.of} from {output.amount(result.of, result.value)}"
+    where, unit = design_text(scenario, result.design, list(result.design)), unit_of(result.of)
+    title = (
+        f"The change{f' in {unit}' if unit else ''} from a {name} of {amount_text(scenario, result.of, result.value)}"
+    )
     if len(result.local):
         output.line(f"{title} at {where}" if where else title, "bold")
     moves = (result.local[["down", "up"]] != 0).any(axis=1)
     if moves.any():
         rows = (
-            [str(path), f"{x['value']:.6g}", f"{x['down']:+.3g}", f"{x['up']:+.3g}"]
+            [label_of(scenario, str(path)), f"{x['value']:.6g}", f"{x['down']:+.3g}", f"{x['up']:+.3g}", str(path)]
             for path, x in result.local[moves].iterrows()
         )
-        output.table(rows, ["", "value", "-2%", "+2%"])
+        output.table(rows, ["", "value", "if 2% less", "if 2% more", ""], text_columns=(0, 4), dim_last=True)
     if not moves.all():
         output.line(f"No measurable effect: {', '.join(result.local.index[~moves])}.")
     for note in result.notes:
         output.line(note, "yellow")
-    output.line(f"{result.evaluations:,} simulations on {output.backend_of(result)}.")

@@ -10,7 +10,7 @@ from gpusweep.backends.base import Precision
 from gpusweep.engine.batch import Batch, InputList
 from gpusweep.engine.options import is_rough
 from gpusweep.engine.resolution import Scheme, resolution_for
-from gpusweep.engine.segments import Segments
+from gpusweep.engine.segments import Cuts, Segments
 from gpusweep.kernel.entries import Entry, LayerEntries
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
 from gpusweep.kernel.fem.scales import NEVER_S
@@ -57,7 +57,7 @@ class KernelCase:
         scenario: Scenario,
         exposure: Exposure,
         varying: Collection[str],
-        cuts: Sequence[int] | None = None,
+        cuts: Sequence[Cuts] | None = None,
         soonest_s: float = NEVER_S,
     ) -> None:
         # Two periods show every kind of jump and ramp that a repeating table has.

@@ -15,6 +15,7 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import FIRST_TARGET, most_gain
 from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.sample import sample_of_list
+from gpusweep.engine.segments import Cuts
 from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
 from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
@@ -48,9 +49,8 @@ class History(NamedTuple):
 
 
 def case_problem(
-    designs: Designs, exposure: Exposure, cuts: Sequence[int] | None = None, soonest_s: float = NEVER_S
+    designs: Designs, exposure: Exposure, cuts: Sequence[Cuts] | None = None, soonest_s: float = NEVER_S
 ) -> Problem:
-    """`cuts` says into how many even segments to cut each layer."""
     case = KernelCase(designs.scenario, exposure, designs.values, cuts, soonest_s)
     return Problem(designs.scenario, designs.values, case)
 
@@ -93,7 +93,7 @@ def shown_until_s(job: Job, designs: Designs, exposure: Exposure) -> float:
     return float(min(math.ceil(end_s / step_s) * step_s, later[-1]))
 
 
-def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts: Sequence[int]) -> Problem:
+def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts: Sequence[Cuts]) -> Problem:
     """For a history at every face. Near a driven one, the first time after a jump is the hardest to get right."""
     jumps = jump_times(designs, exposure)
     jumps = jumps[jumps < times[-1]]

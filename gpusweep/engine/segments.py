@@ -1,6 +1,7 @@
 """The layers of one case as the kernel's segments: their inputs, and the tables that they point into."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,6 +10,13 @@ from gpusweep.kernel.inputs import SegmentInputs, SegmentRow
 from gpusweep.kernel.physics.term import Link, Term
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.stack.properties import rows_of
+
+# Into how many even segments a layer is cut, or else the shares of it at which it is cut.
+Cuts: TypeAlias = int | Sequence[float]
+
+
+def edges_of(cuts: Cuts) -> list[float]:
+    return [part / cuts for part in range(cuts + 1)] if isinstance(cuts, int) else [0.0, *cuts, 1.0]
 
 
 def _layer_inputs(layer: LayerEntries) -> SegmentInputs[Entry]:
@@ -39,16 +47,16 @@ class Segments:
         terms: Sequence[type[Term]],
         parameters: Mapping[str, object],
         varying: Collection[str],
-        cuts: Sequence[int],
+        cuts: Sequence[Cuts],
     ) -> None:
-        """`cuts` says into how many even segments to cut each layer."""
         # By segment: the path that sizes it. By layer: its faces, from the outer to the inner.
         self.sizes, self.layer_faces = list[str](), list[range]()
         defaults = {name: default for term in terms for name, default in term.inputs.items()}
         index_names = [name for term in terms for name in term.indices]
         numbers, rows, tables = list[Entry](), list[object](), Tables()
         before = 0
-        for index, parts in enumerate(cuts):
+        for index, edges in enumerate(map(edges_of, cuts)):
+            parts = len(edges) - 1
             layer, first = LayerEntries(exposure, index, parameters), len(self.sizes)
             described = {name: entry for term in terms for name, entry in term.describe(layer, tables).items()}
             added = [
@@ -59,7 +67,7 @@ class Segments:
             self.layer_faces.append(range(first, first + parts + 1))
             for part in range(parts):
                 self.sizes.append(layer.path("thickness_mm").strip())
-                numbers += [*inputs._replace(share=1 / parts, offset=part / parts), *added]
+                numbers += [*inputs._replace(share=edges[part + 1] - edges[part], offset=edges[part]), *added]
                 row = SegmentRow(first + parts if linked and part == 0 else 0, linked and part == parts - 1, before)
                 before = first + part
                 rows += [*row, *(described.get(name, 0) for name in index_names)]

@@ -321,12 +321,12 @@ def _specimen(layers: Layers, test: BenchTest, given: Case, notes: Notes) -> Lay
     if test.conditioned if given.conditioned is None else given.conditioned:
         marked = ([x.model_copy(update={"is_conditioned": is_conditioned(x)}) for x in plies] for plies in fabrics)
         fabrics = tuple(map(tuple, marked))
-        notes.assumed["conditioned"] = "in a test, fabrics hold their regain of moisture"
+        notes.assumed["conditioned"] = "tested fabrics hold their regain of moisture"
     air_mm = test.contact_air_mm if given.contact_air_mm is None else given.contact_air_mm
     if air_mm != 0 and extent(air_mm)[0] == 0:
         raise KeyInputError("contact_air_mm", "a sweep of it cannot start at 0. Start it at 0.001, which is as good.")
     if air_mm != 0:
-        notes.assumed["contact air"] = "in a test, a little air lies between the layers"
+        notes.assumed["contact air"] = "a little air lies between tested layers"
     return mounted(fabrics, air_mm, test.spacer_mm)
 
 

@@ -80,6 +80,11 @@ def cautious_columns(scenario: Scenario) -> Mapping[str, str]:
     return scenario._checked.cautious
 
 
+def estimate_of(scenario: Scenario, column: str) -> str:
+    """For a cautious end, the column of its estimate. Any other column stands for itself."""
+    return next((estimate for estimate, cautious in cautious_columns(scenario).items() if cautious == column), column)
+
+
 def sources_of(scenario: Scenario, column: str) -> frozenset[str]:
     """The columns that a derived one comes down to. Any other is its own source."""
     return scenario._sources.get(column, frozenset([column]))

@@ -261,7 +261,9 @@ class Scenario(Model):
             for clause in exposure.notes.assumed.values():
                 cases.setdefault(clause, []).append(exposure.name)
         everywhere = [exposure.name for exposure in self._exposures]
-        return tuple(text if found == everywhere else f"{text} ({listed(found)})" for text, found in cases.items())
+        return tuple(
+            text if found == everywhere or "" in found else f"{text} ({listed(found)})" for text, found in cases.items()
+        )
 
     @cached_property
     def columns(self) -> tuple[str, ...]:

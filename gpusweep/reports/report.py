@@ -11,7 +11,7 @@ from gpusweep.engine.table import MOST_CSV_ROWS
 from gpusweep.errors import InputError
 from gpusweep.files import NotWritten, file_for, replacing, writable_folder
 from gpusweep.reports.figures import Result, plot, require_result, settings_for
-from gpusweep.results.grid import SweepResult, details, leading_answer
+from gpusweep.results.grid import SweepResult, details
 from gpusweep.studies.calibrate.study import Calibration
 from gpusweep.studies.compare import Comparison
 from gpusweep.studies.frontier.result import FrontierResult
@@ -38,7 +38,7 @@ _PLOT_ENDINGS = {
     Sensitivity: "-sensitivity.png",
 }
 # The ending of a file's name, and what writes the file at a path.
-Writer = tuple[str, Callable[[Path], None]]
+Writer = tuple[str, Callable[[Path], object]]
 
 
 def _write_plot(result: Result, paint: Callable[[], "Figure"], path: Path) -> None:
@@ -83,10 +83,10 @@ def _tables(result: Result, per: Sequence[str]) -> Iterator[Writer]:
 
 def _pages(result: Result, per: Sequence[str]) -> Iterator[Writer]:
     if isinstance(result, SweepResult | FrontierResult):
-        from gpusweep.reports.page.sweep_page import write_sweep_page
+        from gpusweep.reports.page.sweep_page import sweep_page
 
         ending = "-report.html" if isinstance(result, SweepResult) else "-frontier.html"
-        yield ending, lambda path: write_sweep_page(path, result if per else leading_answer(result), per)
+        yield ending, lambda path: path.write_bytes(sweep_page(result, per))
     elif isinstance(result, Comparison):
         from gpusweep.reports.page.comparison_page import write_comparison_page
 

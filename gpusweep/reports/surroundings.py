@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Floats, PerDesign
 from gpusweep.model.burn import ONSET_C, ROOM_AFTER_C
 from gpusweep.model.exposure import Exposure
+from gpusweep.model.stack.backings import CALORIMETER_J_M2_K, STOLL_J_M2, STOLL_POWER
 from gpusweep.model.values import Curve, extent
 
 # On a shared axis, the history keeps at least this share of the height.
 _LEAST_SHARE = 0.5
 # More points than this are not seen.
 _MOST_POINTS = 4000
+# Twice the greatest rise that a test times.
+_TELLING_RISE_K = 48.0
 
 
 class Drive(NamedTuple):
@@ -45,3 +48,14 @@ def surroundings_of(exposure: Exposure, low_c: float, high_c: float, shown_s: fl
         return Drive(f"{'Incident' if is_incident else 'Absorbed'} flux (kW/m²)", times, 1e-3 * values, apart=True)
     whole_k = max(high_c, values.max()) - min(low_c, values.min())
     return Drive("Outer surroundings (°C)", times, values, bool(high_c - low_c < _LEAST_SHARE * whole_k))
+
+
+def stoll_curve_c(exposure: Exposure, times_s: PerDesign) -> PerDesign:
+    """The temperature at which the calorimeter has stored the heat that burns skin."""
+    return extent(exposure.initial_c)[0] + STOLL_J_M2 * times_s**STOLL_POWER / CALORIMETER_J_M2_K
+
+
+def telling_until_s(exposure: Exposure, times_s: Floats, celsius: Floats) -> float:
+    """How much of one history to draw. A test runs on long after its ratings, which would then be lost in a corner."""
+    late = times_s[celsius > extent(exposure.initial_c)[0] + _TELLING_RISE_K]
+    return float(late[0] if exposure.test and late.size else times_s[-1])

@@ -14,13 +14,15 @@ from gpusweep.engine.table import lists_of_names
 from gpusweep.model.origins import crossings_in, is_crossing, shown_columns
 from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, exposure_named, exposures_of, limits_of
+from gpusweep.reports.labels import extent_of, name_of, place_name
 from gpusweep.reports.scenario_text import portable_text
 from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
-from gpusweep.reports.wording import assumed_in_words, extent_of, place_name, telling_columns
+from gpusweep.reports.wording import assumed_in_words, question_in_words, telling_columns
 from gpusweep.results.grid import GridAnswer, answer_row, details, leading_answer, per_table
 from gpusweep.results.margins import edges, margins, worth_a_test
 from gpusweep.results.per import extreme_sought
 from gpusweep.studies.compare import Comparison
+from gpusweep.studies.depths import SAME_DEPTH_MM
 from gpusweep.studies.single import Simulation
 
 # Past these, writing cell by cell takes seconds.
@@ -43,16 +45,17 @@ def _width(*values: object) -> int:
 
 def _summary(book: Book, row: Any) -> Worksheet:
     names = max(30, _width(*row.index))
-    return Worksheet(book, "Summary", [names, _width(*row), 10, _NARROWEST, _NARROWEST], words=(0, 2))
+    return Worksheet(book, "Summary", [names, _width(*row), 10, _WIDEST, _NARROWEST], words=(0, 2, 3))
 
 
 def _design(sheet: Worksheet, scenario: Scenario, title: str, row: Any) -> None:
-    sheet.header([title, "Value", "Unit"])
+    sheet.header([title, "Value", "Unit", "Meaning"])
     for column, value in row.items():
         if is_crossing(scenario, column) and math.isnan(value):
-            sheet.add(column, "never")
+            sheet.add(column, "never", None, name_of(scenario, column))
         elif column != "cost" or column in shown_columns(scenario):
-            sheet.add(column, value, unit_of(column) or None, *filter(None, [extent_of(scenario, column)]))
+            meaning = "whether it meets every limit" if column == "feasible" else name_of(scenario, column)
+            sheet.add(column, value, unit_of(column) or None, f"{meaning} {extent_of(scenario, column)}".strip())
     if limits_of(scenario):
         sheet.add()
         sheet.header(["Limit", "Bound", "Unit", "Value", "Margin"])
@@ -66,9 +69,12 @@ def _design(sheet: Worksheet, scenario: Scenario, title: str, row: Any) -> None:
 
 
 def _remarks(sheet: Worksheet, scenario: Scenario, warnings: Sequence[str]) -> None:
-    for sentence in assumed_in_words(scenario):
-        sheet.add()
-        sheet.note(sentence)
+    for title, sentences in (("Question", question_in_words(scenario)), ("Remarks", assumed_in_words(scenario))):
+        if sentences:
+            sheet.add()
+            sheet.header([title])
+        for sentence in sentences:
+            sheet.note(sentence)
     if warnings:
         sheet.add()
         sheet.header(["Warnings"])
@@ -101,6 +107,9 @@ def _decimals(tolerance: float) -> int:
 
 def write_simulation(path: Path, result: Simulation) -> None:
     field = result.temperatures
+    if result.every_mm is not None:
+        steps = field.columns.get_level_values("depth_mm").to_numpy(float) / result.every_mm
+        field = field.loc[:, np.abs(steps - steps.round()) * result.every_mm <= SAME_DEPTH_MM]
     places: Any = field.columns
     decimals = _decimals(result.tolerance)
     table = np.column_stack([field.index, np.column_stack([result.skin, result.probes, field]).round(decimals)])

@@ -12,7 +12,15 @@ from gpusweep.engine.problem import bounds_of
 from gpusweep.engine.ranking import take_rows
 from gpusweep.engine.readings import column_of, readings_of, recomputed
 from gpusweep.kernel.limits.constraints import Bound
-from gpusweep.model.origins import cautious_columns, derived_columns, final_column, is_crossing, outputs_of, sources_of
+from gpusweep.model.origins import (
+    cautious_columns,
+    derived_columns,
+    estimate_of,
+    final_column,
+    is_crossing,
+    outputs_of,
+    sources_of,
+)
 from gpusweep.model.scenario import Scenario, best_goal, limits_of
 from gpusweep.model.standards.ratings import LEAST_CLEARANCE
 from gpusweep.model.values import Names, Range, extent
@@ -60,8 +68,7 @@ def worth_a_test(scenario: Scenario, table: Any) -> Booleans:
     if scenario.worth_testing or not cautious_columns(scenario):
         return np.asarray(passes & scenario.worth_testing)
     rows, found = _with_infinities(scenario, table), ~passes
-    estimates = {cautious: column for column, cautious in cautious_columns(scenario).items()}
-    for bound in (x._replace(column=estimates.get(x.column, x.column)) for x in bounds_of(scenario)):
+    for bound in (x._replace(column=estimate_of(scenario, x.column)) for x in bounds_of(scenario)):
         found &= bound.sign * worst_for(scenario, rows, bound) <= bound.sign * bound.value
     return found
 

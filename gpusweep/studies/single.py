@@ -24,11 +24,10 @@ from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import Measurement, Misfit
 from gpusweep.model.origins import final_column
 from gpusweep.model.scenario import Scenario, exposure_named, exposures_of
-from gpusweep.model.stack.plies import pressed
-from gpusweep.model.time_tables import rows_passed
 from gpusweep.model.values import Range, extent, shown
 from gpusweep.results.answer import Answer
 from gpusweep.results.grid import leading_row, tightest_of
+from gpusweep.studies.depths import even_cuts, places_of, spread_cuts
 from gpusweep.studies.study import run_study
 from gpusweep.studies.traces import Data, Traces, by_place
 
@@ -36,14 +35,11 @@ log = logging.getLogger(__name__)
 
 # As a share of the run. Minutes that are taken for seconds give a sixtieth.
 _SHORT_MEASUREMENT = 0.2
-# About so many places through the stack, and so many times, make a smooth picture and a sheet that still opens.
-_DEPTHS = 20
+# About so many times make a smooth picture and a sheet that still opens.
 _FEWEST_TIMES = 100
 _MOST_TIMES = 100_000
 # A cooling that would have more rows than this has them further apart.
 _MOST_COOLING_TIMES = 5000
-# Each row of a time table is a step, and each step costs as much at every depth.
-_MOST_ROWS_FOR_DEPTHS = 20_000
 # Each is a run of its own.
 _DAMAGE_TIMES = 96
 
@@ -68,6 +64,8 @@ class Simulation(Answer):
     damage: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     # In a wet case: g/m² by time_s, with a column for each layer.
     water: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    # The spacing of the depths, if an even one was asked for.
+    every_mm: float | None = None
 
 
 @collecting()
@@ -77,6 +75,7 @@ def simulate(
     data: Data | None = None,
     case: str | None = None,
     every_s: float | None = None,
+    every_mm: float | None = None,
     backend: str = "auto",
     tolerance: float | None = None,
     stepper: str = "auto",
@@ -85,13 +84,16 @@ def simulate(
 
     `data` is measured at the watched place, or by probe. The histories are those of `case`, by default the one
     that has the tightest limit.
-    They have a row `every_s` seconds: by default each second, or a power of ten of that.
+    They have a row `every_s` seconds: by default each second, or a power of ten of that. With `every_mm`, the
+    temperatures inside the layers are at its multiples.
     """
     options = Options.given(scenario, backend, tolerance, stepper)
-    return run_study(lambda job: _simulate(job, scenario, data, case, every_s), [scenario], options)
+    return run_study(lambda job: _simulate(job, scenario, data, case, every_s, every_mm), [scenario], options)
 
 
-def _simulate(job: Job, scenario: Scenario, data: Data | None, case: str | None, every_s: float | None) -> Simulation:
+def _simulate(
+    job: Job, scenario: Scenario, data: Data | None, case: str | None, every_s: float | None, every_mm: float | None
+) -> Simulation:
     needs_a_case = case is None and all(exposure.name for exposure in exposures_of(scenario))
     opens_on_tightest = needs_a_case and len(scenario.cases) > 1 and data is None
     if needs_a_case and (data is None or len(scenario.cases) == 1):
@@ -121,14 +123,15 @@ def _simulate(job: Job, scenario: Scenario, data: Data | None, case: str | None,
     design, exposure = Designs.only(scenario), exposure_named(scenario, case)
     job, end_s = job.on_host(), shown_until_s(job, design, exposure)
     times = _output_times(extent(exposure.duration_s)[0], every_s, end_s)
-    problem = recording_problem(design, exposure, times, _cuts(exposure))
+    cuts = spread_cuts(exposure) if every_mm is None else even_cuts(exposure, every_mm)
+    problem = recording_problem(design, exposure, times, cuts)
     what = "the history" if exposure.wet else "the temperatures inside the stack"
     found = accurate_history(job, problem, design, times, what, everywhere=True)
     if exposure.wet:
         log.info("The tolerance holds at the watched places. Where a drying front passes, others err by more.")
 
     index = pd.Index(times, name="time_s")
-    columns = pd.MultiIndex.from_tuples(_places(problem), names=["depth_mm", "place"])
+    columns = pd.MultiIndex.from_tuples(places_of(exposure, cuts), names=["depth_mm", "place"])
     watched = found.temperatures[:, problem.cases[0].watched, 0]
     return Simulation(
         scenario=scenario,
@@ -140,6 +143,7 @@ def _simulate(job: Job, scenario: Scenario, data: Data | None, case: str | None,
         probes=pd.DataFrame({name: watched[:, place] for name, place in exposure.probes.items()}, index),
         damage=_damage(job, scenario, exposure, end_s),
         water=_water(problem, found, index),
+        every_mm=every_mm,
     )
 
 
@@ -194,37 +198,3 @@ def _output_times(duration_s: float, every_s: float | None, end_s: float) -> Flo
         fewer = 10.0 ** max(0, math.ceil(math.log10((end_s - duration_s) / (every_s * _MOST_COOLING_TIMES))))
         spans.append(Range(min=duration_s, max=end_s, step=every_s * fewer))
     return np.unique(np.concatenate([[0.0, duration_s], *(span.at(np.arange(len(span))) for span in spans)]))
-
-
-def _cuts(exposure: Exposure) -> list[int]:
-    """Into how many parts to cut each layer, so that the faces of the parts are spread over the depth."""
-    thicknesses = [extent(pressed(ply).thickness_mm)[0] for ply in exposure.plies]
-    if (
-        sum(rows_passed(table, extent(exposure.duration_s)[0]) for table in exposure.time_tables().values())
-        > _MOST_ROWS_FOR_DEPTHS
-    ):
-        return [1] * len(thicknesses)
-    cuts = [max(2, round(_DEPTHS * thickness / sum(thicknesses))) for thickness in thicknesses]
-    # These have one temperature, or nearly.
-    return [
-        1 if ply.is_wearer or ply.added_by == "contact_air_mm" else x
-        for ply, x in zip(exposure.plies, cuts, strict=True)
-    ]
-
-
-def _places(problem: Problem) -> list[tuple[float, str]]:
-    """The depth and a name for every face of the problem."""
-    layers = problem.cases[0].exposure.plies
-    places, start = [(0.0, f"{layers[0].name} outer face")], 0.0
-    for index, (layer, faces) in enumerate(zip(layers, problem.cases[0].segments.layer_faces, strict=True)):
-        thickness, parts = extent(pressed(layer).thickness_mm)[0], len(faces) - 1
-        places += [(start + thickness * part / parts, layer.name) for part in range(1, parts)]
-        start += thickness
-        following = layers[index + 1].name if index + 1 < len(layers) else None
-        if following is not None and not layer.contact_resistance:
-            places.append((start, f"{layer.name} | {following} face"))
-            continue
-        places.append((start, f"{layer.name} inner face"))
-        if following is not None:
-            places.append((start, f"{following} outer face"))
-    return [(round(depth, 9), name) for depth, name in places]

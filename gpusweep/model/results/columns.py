@@ -107,6 +107,8 @@ _WORDS = {
     "heat_strain_s": "time to heat strain",
     "cold_strain_s": "time to cold strain",
     "sweat_kg": "water lost",
+    "resistance_m2_k_w": "dry resistance",
+    "burn_integral": "burn damage",
     "metabolic_w_m2": "metabolic rate",
     "skin_m2": "area of skin",
     "compressed_from_s": "time of pressing",
@@ -164,5 +166,6 @@ def in_words(column: str) -> str:
         r" \1.",
         start,
     )
+    start = re.sub(r" (phase_change|specific_heat)\.$", lambda found: f" {found[1].replace('_', ' ')}.", start)
     unit = unit_of(column)
     return f"{start[:-1]} {words}".strip() + (f" ({unit})" if unit else "")

@@ -25,7 +25,7 @@ function thinned(rows) {
 }
 
 function axisFor(name) {
-  const axis = titled(label(name));
+  const axis = titled(rawLabel(name));
   if (!ROWS.holdsNames(name)) return axis;
   const names = ROWS.swept.get(name).values;
   return { ...axis, tickvals: names.map((_, index) => index), ticktext: names.map(plain) };
@@ -86,7 +86,7 @@ function shading(column, rows) {
     .sort();
   const high = values.at(-1);
   const wide = values[0] >= 0 && !COLUMNS.get(column).unit && high > WIDE * values[values.length >> 1];
-  const title = { text: wrapped((wide ? "log₁₀ of " : "") + label(column), 45), side: "right" };
+  const title = { text: wrapped((wide ? "log₁₀ of " : "") + rawLabel(column), 45), side: "right" };
   const scaled = (value) => position(column, wide ? Math.log10(Math.max(value, high / 10 ** DECADES)) : value);
   return {
     shade: (row) => scaled(ROWS.value(column, row)),

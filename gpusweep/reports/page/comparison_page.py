@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gpusweep.model.scenario import exposure_named, limits_of
-from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, write_page
+from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, whole_page
 from gpusweep.reports.wording import compared_columns, stack_of
 from gpusweep.studies.compare import Comparison
 
@@ -32,4 +32,4 @@ def write_comparison_page(path: Path, result: Comparison) -> None:
         "designs": designs,
         "history": history_facts(exposure_named(first, result.case), list(histories.columns), times, celsius),
     }
-    write_page(path, "comparison.html", ["comparison.js"], data)
+    path.write_bytes(whole_page("comparison.html", ["comparison.js"], data))

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,14 +16,14 @@ from gpusweep.arrays import Floats
 from gpusweep.errors import GpusweepError
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.origins import crossings_in
-from gpusweep.model.results.columns import unit_of
+from gpusweep.model.results.columns import CAUTIOUS, TEMPERATURES
 from gpusweep.model.scenario import Scenario
-from gpusweep.reports import wording
-from gpusweep.reports.surroundings import surroundings_of
+from gpusweep.reports import labels, wording
+from gpusweep.reports.surroundings import stoll_curve_c, surroundings_of, telling_until_s
 from gpusweep.results.margins import margins
 
 
-def _plotting_library() -> bytes:
+def plotting_library() -> bytes:
     """Importing the package that carries it would take longer than the sweep."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
@@ -35,10 +36,13 @@ def finite(value: Any) -> Any:
 
 
 def column_facts(scenario: Scenario, names: Iterable[str]) -> list[tuple[str, dict[str, Any]]]:
-    return [
-        (x, {"label": wording.label_of(scenario, x), "unit": unit_of(x), "crossing": bool(crossings_in(scenario, x))})
-        for x in names
-    ]
+    def facts(column: str) -> dict[str, Any]:
+        unit, size = labels.shown_unit(scenario, column)
+        digits = 10 if labels.name_of(scenario, column) == "total thickness" else labels.digits_of(scenario, column)
+        shown = {"unit": unit, "size": size, "digits": digits, "down": column.startswith(CAUTIOUS)}
+        return {"label": labels.label_of(scenario, column), "crossing": bool(crossings_in(scenario, column)), **shown}
+
+    return [(column, facts(column)) for column in names]
 
 
 def design_facts(scenario: Scenario, row: Mapping[Any, Any]) -> dict[str, Any]:
@@ -62,7 +66,9 @@ def question(scenario: Scenario) -> dict[str, list[str]]:
 
 def history_facts(exposure: Exposure, names: Sequence[str], times_s: Floats, celsius: Floats) -> dict[str, Any]:
     """`exposure` is that of the first design. The arrays are (designs, times)."""
-    unit, watch = wording.TimeUnit.for_run(float(np.nanmax(times_s))), exposure.places[0].watch
+    unit, watch = wording.TimeUnit.for_history(exposure, float(np.nanmax(times_s))), exposure.places[0].watch
+    is_telling = times_s[0] <= max(map(partial(telling_until_s, exposure), times_s, celsius))
+    times_s, celsius = (times_s[:, is_telling], celsius[:, is_telling]) if exposure.test else (times_s, celsius)
 
     def curve(times: Floats, values: Floats) -> dict[str, Any]:
         return {"x": (times / unit.seconds).round(5).tolist(), "y": list(map(finite, values.round(3).tolist()))}
@@ -70,27 +76,30 @@ def history_facts(exposure: Exposure, names: Sequence[str], times_s: Floats, cel
     outside = surroundings_of(exposure, float(np.nanmin(celsius)), float(np.nanmax(celsius)), float(np.nanmax(times_s)))
     return {
         "name": exposure.name,
-        "place": wording.place_name(exposure),
+        "place": labels.place_name(exposure),
         "time": unit.label,
         "levels": [level for level in (watch.above_c, watch.below_c) if isinstance(level, float)],
+        "limited": [exposure.prefix + column for column in TEMPERATURES],
+        "stoll": curve(times_s[0], stoll_curve_c(exposure, times_s[0])) if exposure.backing == "calorimeter" else None,
         "curves": [{"name": name, **curve(*points)} for name, *points in zip(names, times_s, celsius, strict=True)],
         "surroundings": outside
         and {"name": outside.name, "apart": outside.apart, **curve(outside.times_s, outside.values)},
     }
 
 
-def write_page(path: Path, template: str, scripts: Sequence[str], data: Mapping[str, Any]) -> None:
-    # As bytes, since decoding the library and encoding it again would take as long as all the rest.
-    def asset(name: str) -> bytes:
-        return files(__package__).joinpath(name).read_bytes()
+def asset(name: str) -> bytes:
+    return files(__package__).joinpath(name).read_bytes()
 
+
+def whole_page(template: str, scripts: Sequence[str], data: Mapping[str, Any]) -> bytes:
+    """As bytes, since decoding the library and encoding it again would take as long as all the rest."""
     text = json.dumps(data, allow_nan=False, separators=(",", ":"))
     parts = {
         b"style": asset("page.css"),
         b"body": asset(template),
         # Without a "<", no name can end the element that holds it.
         b"data": text.replace("<", "\\u003c").encode(),
-        b"library": _plotting_library(),
+        b"library": plotting_library(),
         b"script": b"\n".join(map(asset, ("shared.js", *scripts))),
     }
-    path.write_bytes(re.sub(rb"\{\{(\w+)\}\}", lambda found: parts[found[1]], asset("frame.html")))
+    return re.sub(rb"\{\{(\w+)\}\}", lambda found: parts[found[1]], asset("frame.html"))

@@ -16,6 +16,7 @@ const onFrontier = (path) => SETTLED_FRONTIER?.swept.get(path).values.length ?? 
 const PLOTTED = ROWS.names.filter((name) => SETTLED_FRONTIER?.names.includes(name) ?? true);
 
 const SEARCHED = DATA.searched;
+const VERDICT = DATA.worthTesting ? "are worth a test" : "meet every limit";
 const COMMAND = SEARCHED ? "frontier" : "grid";
 
 const limits = DATA.bounds.map((bound) => bound.value);
@@ -31,6 +32,7 @@ const view = {
   material: [...MATERIALS].sort((a, b) => onFrontier(b) - onFrontier(a))[0],
   listed: DATA.frontierCount > 1 && !DATA.handful ? "frontier" : "all",
   order: null,
+  history: DATA.histories.find((history) => history.name === DATA.answer.bindingCase) ?? DATA.histories[0],
 };
 let outcome;
 
@@ -44,20 +46,41 @@ function choice(title, options, chosen, onChange, textOf = label) {
   return element("label", {}, title, list);
 }
 
+function headline() {
+  const none = SEARCHED ? "The search found no design that meets every limit." : "No design meets every limit.";
+  if (!DATA.feasible) return `${none} The nearest miss is`;
+  if (DATA.worthTesting) return "No design passes with the allowance. The best that is worth a test is";
+  if (!ROWS.swept.size) return "The design";
+  if (!DATA.hasBest) return "No limit is set, so no design is best. The first is";
+  const mildest = DATA.conditions.length ? `, at the mildest ${DATA.conditions.map(label).join(" and ")}` : "";
+  return DATA.extreme || `The best design${mildest}`;
+}
+
+// The details below it stay those of the scenario's own limits, and say so.
+function showHeadline() {
+  const best = outcome.best && !IS_SAMPLE && ROWS.swept.size ? `the best is ${inWords(outcome.best)}` : "";
+  const count = `${counted(outcome.feasible.length)} ${IS_SAMPLE ? "sampled " : ""}designs ${VERDICT}`;
+  byId("headline").textContent = outcome.moved ? `A preview with your limits: ${best || count}` : headline();
+  byId("as-run").classList.toggle("superseded", outcome.moved);
+  byId("as-run-title").hidden = !outcome.moved;
+  byId("as-run-title").textContent = `With the scenario's own limits: ${headline()}`;
+}
+
+function redrawHistory() {
+  drawHistory(
+    view.history,
+    DATA.bounds.map((bound, index) => ({ ...bound, value: limits[index] })),
+  );
+}
+
 function showAnswer() {
   const { answer, cheaper } = DATA;
   document.title = `${DATA.name}: gpusweep report`;
   const count = SEARCHED
     ? `a search that solved ${counted(SEARCHED.evaluations)} of ${counted(DATA.designs)} designs`
-    : `${counted(DATA.feasible)} of ${counted(DATA.designs)} designs meet every limit`;
+    : `${counted(DATA.feasible)} of ${counted(DATA.designs)} designs ${VERDICT}`;
+  byId("asked").append(DATA.asked);
   byId("title").append(`${DATA.name}: ${count}`);
-  const none = SEARCHED ? "The search found no design that meets every limit." : "No design meets every limit.";
-  const best = DATA.conditions.length
-    ? `The best design, at the mildest ${DATA.conditions.map(label).join(" and ")}`
-    : "The best design";
-  byId("headline").append(
-    DATA.feasible ? (ROWS.swept.size ? DATA.extreme || best : "The design") : `${none} The nearest miss is`,
-  );
   if (answer.stack.length) byId("stack").append(drawnStack(answer.stack));
   const leading = new Set(
     [...ROWS.swept.keys(), ...view.goals, "thickness_mm", "mass_kg"].filter((name) => ANSWER.has(name)),
@@ -82,11 +105,13 @@ function showAnswer() {
     ? [`${DATA.feasible ? "Its tightest limit is" : "It misses most on"} ${answer.binding}.`]
     : [];
   if (cheaper?.binding)
-    notes.push(`${DATA.nextWords} (${inWords(new Map(cheaper.values))}) is stopped by ${cheaper.binding}.`);
+    notes.push(`${DATA.nextWords} (${inWords(new Map(cheaper.values))}) fails on ${cheaper.binding}.`);
+  if (DATA.worthCount)
+    notes.push(`The workbook lists ${counted(DATA.worthCount)} more that pass only without the allowance.`);
   if (DATA.conditions.length && !DATA.per)
     notes.push(`For the best design in each condition, add ${DATA.conditions.map((x) => `--per ${x}`).join(" ")}.`);
   for (const [path, end] of answer.edges)
-    notes.push(`${path} is on the ${end} edge of its range: a wider range may hold a better design.`);
+    notes.push(`The ${label(path)} is at the ${end} end of its range, so a wider one may do better.`);
   notes.push(...(SEARCHED?.assumptions ?? []));
   byId("notes").append(...notes.map((text) => element("p", {}, text)));
   byId("warnings").append(...DATA.warnings.map((text) => element("li", {}, text)));
@@ -116,8 +141,9 @@ function addLimits() {
     };
     box.oninput = () => move(box.valueAsNumber, slider);
     slider.oninput = () => move(Number(slider.valueAsNumber.toPrecision(10)), box);
-    const title = `${label(bound.column)}, ${bound.sign > 0 ? "at most" : "at least"}`;
-    byId("limits").append(element("div", {}, element("label", { htmlFor: box.id }, title), box, slider));
+    const title = `${rawLabel(bound.column)}, ${bound.sign > 0 ? "at most" : "at least"}`;
+    const caption = element("label", { htmlFor: box.id }, title);
+    byId("limits").append(element("div", { hidden: bound.column === "least_clearance" }, caption, box, slider));
     return [box, slider];
   });
   byId("reset").onclick = () => {
@@ -135,7 +161,7 @@ function showOutcome() {
   const among = sampled ? `${counted(ROWS.count)} sampled` : counted(DATA.designs);
   const frontierCount = counted(outcome.moved ? outcome.front.length : DATA.frontierCount);
   const frontier = sampled || outcome.frontTooLarge ? "" : `, with ${frontierCount} of them on the frontier`;
-  byId("count-words").textContent = `of ${among} designs meet every limit${frontier}.`;
+  byId("count-words").textContent = `of ${among} designs ${VERDICT}${frontier}.`;
   if (SEARCHED && !outcome.moved) {
     byId("count").textContent = frontierCount;
     byId("count-words").textContent = "designs are on the frontier. A search does not count the feasible ones.";
@@ -270,7 +296,9 @@ function pick(design, scroll = true) {
 
 function update() {
   outcome = outcomeOf(limits);
+  showHeadline();
   showOutcome();
+  redrawHistory();
   redrawMap();
   redrawFrontier();
   showTable();
@@ -320,9 +348,11 @@ function start() {
   byId("table-controls").append(
     choice("List", ["frontier", "feasible", "all"], view.listed, setting("listed", showTable), String),
   );
-  const opening = DATA.histories.find((own) => own.name === DATA.answer.bindingCase) ?? DATA.histories[0];
-  if (DATA.histories.length > 1)
-    byId("history-controls").append(choice("Case", DATA.histories, opening, drawHistory, (own) => own.name));
+  if (DATA.histories.length > 1) {
+    const nameOf = (history) => history.name || DATA.name;
+    const onCase = setting("history", redrawHistory);
+    byId("history-controls").append(choice("Case", DATA.histories, view.history, onCase, nameOf));
+  }
   if (DATA.frontierCount > 1)
     byId("history-controls").append(
       element(
@@ -332,7 +362,6 @@ function start() {
       ),
     );
   update();
-  drawHistory(opening);
   fitChartsToPaper();
 }
 

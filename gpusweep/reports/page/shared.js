@@ -23,11 +23,20 @@ function label(name) {
   return COLUMNS.get(name).label;
 }
 
+// For a chart's axis or a typed limit, whose numbers are in the column's own unit.
+function rawLabel(name) {
+  return COLUMNS.get(name).size === 1 ? label(name) : label(name).replace("(min)", "(s)");
+}
+
 function shown(name, value) {
   if (typeof value === "string") return value;
   if (name === "ret_m2_pa_w" && (value === null || value === Infinity)) return "sealed";
   if (value === null || !Number.isFinite(value)) return COLUMNS.get(name).crossing ? "never" : "–";
-  return String(COLUMNS.get(name).swept ? value : Number(value.toPrecision(5)));
+  const { swept, size, digits, down } = COLUMNS.get(name);
+  if (swept || !value) return String(value);
+  // Whole numbers keep all their digits. A cautious end is rounded down, so that one which fails never seems to pass.
+  const scale = 10 ** Math.max(0, digits - 1 - Math.floor(Math.log10(Math.abs(value / size))));
+  return String((down ? Math.floor : Math.round)((value / size) * scale) / scale);
 }
 
 function amount(name, value) {
@@ -35,7 +44,7 @@ function amount(name, value) {
 }
 
 function limitText({ column, end, bound }) {
-  return `${label(column)} ${end === "max" ? "≤" : "≥"} ${bound}`;
+  return `${label(column)} ${end === "max" ? "≤" : "≥"} ${bound / COLUMNS.get(column).size}`;
 }
 
 function marginOf({ column, value, spare }, feasible) {
@@ -100,7 +109,8 @@ function titled(text) {
   return { title: { text: wrapped(text, 45) }, automargin: true, zeroline: false };
 }
 
-function drawHistory({ curves, levels, surroundings, time, place }) {
+// `bounds` are the limits as they now stand, each with its column and its value.
+function drawHistory({ curves, levels, limited, stoll, surroundings, time, place }, bounds = []) {
   const traces = curves.map(({ name, x, y }, index) => ({
     type: "scatter",
     mode: "lines",
@@ -125,6 +135,18 @@ function drawHistory({ curves, levels, surroundings, time, place }) {
         tickmode: "auto",
       };
   }
+  const limitLine = { color: COLOURS[1], dash: "dash", width: 1.5 };
+  const ends = [curves[0].x[0], curves[0].x.at(-1)];
+  if (stoll) traces.push({ type: "scatter", mode: "lines", ...stoll, name: "Stoll curve", line: limitLine });
+  for (const { column, value } of bounds.filter((bound) => limited.includes(bound.column)))
+    traces.push({
+      type: "scatter",
+      mode: "lines",
+      x: ends,
+      y: [value, value],
+      name: wrapped(`Limit on the ${label(column)}: ${value}`, 60),
+      line: limitLine,
+    });
   const line = { color: "#777", dash: "dot", width: 1 };
   layout.shapes = levels.map((level) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line }));
   draw("history", traces, layout);

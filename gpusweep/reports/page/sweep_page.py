@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,13 +17,14 @@ from gpusweep.model.values import shown
 from gpusweep.readers.scenario_file import load_scenario
 from gpusweep.reports import wording
 from gpusweep.reports.page import rows as packing
-from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, write_page
+from gpusweep.reports.page.document import column_facts, design_facts, finite, history_facts, question, whole_page
 from gpusweep.reports.scenario_text import portable_text
 from gpusweep.results.grid import (
     HANDFUL,
     GridAnswer,
     answer_row,
     details,
+    leading_answer,
     next_cheaper,
     next_design_words,
     per_table,
@@ -34,7 +34,7 @@ from gpusweep.results.margins import Binding, binding, edges
 from gpusweep.results.per import extreme_sought, swept_conditions
 from gpusweep.results.slices import answer_number, skin_histories
 
-_SCRIPTS = ("designs.js", "charts.js", "page.js")
+SCRIPTS = ("designs.js", "charts.js", "page.js")
 # The shares of the page's 10 MB that these may take.
 _FRONTIER_BYTES = 200_000
 _MOST_SCENARIO_CHARACTERS = 200_000
@@ -44,7 +44,7 @@ _HISTORIES = 4
 
 def _design(scenario: Scenario, row: Any, tightest: Binding | None) -> dict[str, Any]:
     return design_facts(scenario, row) | {
-        "binding": tightest and str(tightest),
+        "binding": tightest and wording.limit_name(scenario, tightest),
         "bindingColumn": tightest and tightest.column,
         "bindingCase": tightest and next(iter(tightest.cases), None),
         "edges": [edge for edge in edges(scenario, row).items() if edge[0] not in swept_conditions(scenario)],
@@ -80,7 +80,7 @@ def _source(scenario: Scenario) -> str | None:
     return scenario.name if scenario.name in builtin.NAMES and load_scenario(scenario.name) == scenario else None
 
 
-def _data(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
+def sweep_facts(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
     scenario, rows = result.scenario, details(result).every_row or join_rows(details(result).preview)
     packed, leaders, searched = packing.pack(scenario, rows), details(result).leaders, details(result).searched
     front = take_rows(leaders, np.flatnonzero(np.isin(leaders[NUMBER], result.frontier.index)))
@@ -106,8 +106,12 @@ def _data(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
         | {"stack": [x._asdict() for x in wording.stack_of(answer)]},
         "cheaper": None if cheaper is None else _design(scenario, cheaper, binding(scenario, dict(cheaper))),
         "nextWords": next_design_words(scenario),
+        "asked": " ".join([*wording.limits_in_words(scenario), *asked["What wins"][:1]]),
         "question": list(asked.items()),
         "conditions": [] if extreme_sought(scenario) else swept_conditions(scenario),
+        "worthTesting": scenario.worth_testing,
+        "hasBest": wording.has_a_best(scenario),
+        "worthCount": len(result.worth_testing),
         "extreme": extreme_sought(scenario),
         "per": _per(result, per) if per else None,
         "handful": result.designs <= HANDFUL,
@@ -126,5 +130,5 @@ def _data(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def write_sweep_page(path: Path, result: GridAnswer, per: Sequence[str] = ()) -> None:
-    write_page(path, "page.html", _SCRIPTS, _data(result, per))
+def sweep_page(result: GridAnswer, per: Sequence[str] = ()) -> bytes:
+    return whole_page("page.html", SCRIPTS, sweep_facts(result if per else leading_answer(result), per))

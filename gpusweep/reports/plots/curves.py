@@ -1,21 +1,25 @@
 """Temperatures against time in a simulation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusweep.arrays import PerDesign
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import WATCH, Misfit
-from gpusweep.model.scenario import exposure_named
+from gpusweep.model.results.columns import STRAINS
+from gpusweep.model.scenario import exposure_named, limits_of
 from gpusweep.model.stack import backings
-from gpusweep.model.values import extent
+from gpusweep.reports.labels import name_of, place_name
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.field import DEPTH_LABEL, face_depths, layer_labels
-from gpusweep.reports.wording import TimeUnit, place_name
+from gpusweep.reports.surroundings import stoll_curve_c, telling_until_s
+from gpusweep.reports.wording import TimeUnit
 from gpusweep.results.margins import verdict_in_words
 from gpusweep.studies.single import Simulation
 
@@ -46,14 +50,19 @@ def by_place(misfit: Misfit | None) -> Mapping[str, Misfit]:
 
 def simulation_figure(result: Simulation) -> Figure:
     scenario, misfit, exposure = result.scenario, result.misfit, exposure_named(result.scenario, result.case)
-    verdict = verdict_in_words(scenario, dict(result.row))
+    until_s = telling_until_s(exposure, result.skin.index.to_numpy(), np.asarray(result.skin, float))
+    tables = {name: getattr(result, name) for name in ("skin", "temperatures", "probes", "water")}
+    shortened: dict[str, Any] = {name: table.loc[:until_s] for name, table in tables.items() if len(table)}
+    result = result if misfit else replace(result, **shortened)
+    verdict = f" {verdict_in_words(scenario, dict(result.row))}" if limits_of(scenario) else ""
     error = "" if misfit is None else f"; RMSE {misfit.rmse_c:.3g} °C against the measurement"
     case = "" if result.case is None else f"; case {result.case} is shown"
     screening = " (a screening estimate)" if exposure.backing else ""
-    extras = [paint for paint, table in ((_damage, result.damage), (_water, result.water)) if len(table)]
-    figure = style.new_figure(8, 7 + 2 * len(extras), f"{scenario.name} {verdict}{screening}{case}{error}")
+    panels = (_damage, result.damage, _LEAST_DAMAGE), (_water, result.water, _LEAST_WATER)
+    extras = [paint for paint, table, least in panels if (table > least).any(axis=None)]
+    figure = style.new_figure(8, 7 + 2 * len(extras), f"{scenario.name}{verdict}{screening}{case}{error}")
     skin, *between, depth = figure.subplots(2 + len(extras), sharex=True)
-    unit = TimeUnit.for_run(result.skin.index[-1])
+    unit = TimeUnit.for_history(exposure, result.skin.index[-1])
     _histories(skin, result, exposure, unit)
     for paint, axes in zip(extras, between, strict=True):
         paint(axes, result, exposure, unit)
@@ -72,17 +81,18 @@ def _histories(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUni
     style.draw_levels(axes, result.scenario, exposure, result.row)
     if exposure.backing == "calorimeter":
         _stoll(axes, result, exposure, unit)
+    for column in STRAINS if exposure.wearer else ():
+        if np.isfinite(time_s := result.row[exposure.prefix + column]):
+            label = f"{name_of(result.scenario, exposure.prefix + column).capitalize()}: {time_s / 60:.0f} min"
+            axes.axvline(time_s / unit.seconds, color=style.VERMILION, linestyle=":", label=label)
     style.draw_surroundings(axes, exposure, unit)
     axes.set(ylabel="Temperature (°C)", xlim=(0, times[-1]))
     style.legend(axes)
 
 
 def _stoll(axes: Axes, result: Simulation, exposure: Exposure, unit: TimeUnit) -> None:
-    def curve_c(times_s: PerDesign) -> PerDesign:
-        rise_k = backings.STOLL_J_M2 * times_s**backings.STOLL_POWER / backings.CALORIMETER_J_M2_K
-        return extent(exposure.initial_c)[0] + rise_k
-
-    measured = np.linspace(*backings.STOLL_RANGE_S, 200)
+    curve_c = partial(stoll_curve_c, exposure)
+    measured = np.linspace(backings.STOLL_RANGE_S[0], min(backings.STOLL_RANGE_S[1], result.skin.index[-1]), 200)
     # The curve is steepest at its start.
     everywhere = result.skin.index[-1] * np.linspace(0, 1, 200) ** 2
     label = "Stoll curve; dotted where it is extrapolated"

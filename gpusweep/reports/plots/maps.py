@@ -14,7 +14,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.problem import bounds_of
@@ -22,11 +22,13 @@ from gpusweep.engine.table import lists_of_names
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.origins import crossings_in, outputs_of, repeated_by, sought_columns
 from gpusweep.model.results.columns import unit_of
-from gpusweep.model.scenario import Scenario, frontier_goals, limits_of
-from gpusweep.model.values import Names, shown
+from gpusweep.model.scenario import Scenario, best_goal, frontier_goals, limits_of
+from gpusweep.model.values import Names
+from gpusweep.reports.labels import design_text, limit_text, name_of, shown_unit
 from gpusweep.reports.plots import style
 from gpusweep.reports.plots.ratings import draw_protection, protection_axes
 from gpusweep.reports.plots.tables import handful_figure, per_figure
+from gpusweep.reports.wording import has_a_best
 from gpusweep.results.grid import (
     HANDFUL,
     GridAnswer,
@@ -49,6 +51,8 @@ _LEVELS = 12
 _WIDE = 10.0
 # They span so many powers of ten.
 _DECADES = 6
+# As many as a panel of curves is tall.
+_LABEL_CHARACTERS = 24
 _DARK = "#003A5C"
 
 
@@ -57,6 +61,8 @@ def _title(result: GridAnswer) -> str:
         return f"{result.scenario.name}: a search that solved {searched.evaluations:,} of {result.designs:,} designs"
     if result.designs == 1:
         return f"{result.scenario.name}: its one design {verdict_in_words(result.scenario, dict(answer_row(result)))}"
+    if not limits_of(result.scenario):
+        return f"{result.scenario.name}: {result.designs:,} designs"
     verdict = "are worth a test" if result.scenario.worth_testing else "meet the limits"
     return f"{result.scenario.name}: {details(result).feasible:,} of {result.designs:,} designs {verdict}"
 
@@ -158,6 +164,8 @@ def mark_answer(axes: Axes, scenario: Scenario, best: Any, miss: Any, x: str | N
     row, name = (miss, "Nearest miss") if best is None else (best, extreme_sought(scenario) or "Best")
     look: dict[str, Any] = style.BEST | ({"marker": "X", "s": 130} if best is None else {})
     text = f"{name}: {style.design_text(scenario, row)}".removesuffix(": ")
+    if not has_a_best(scenario):
+        return axes.scatter([], [], s=0, label="No limit is set, so no design is best")
     across = [0] if x is None else style.positions(scenario, x, [row[x]])
     return axes.scatter(across, style.positions(scenario, y, [row[y]]), label=text, **look)
 
@@ -183,7 +191,7 @@ def _map(axes: Axes, result: GridAnswer, x: str, y: str, column: str | None) -> 
     front = result.frontier
     for path in others:
         front = front[front[path] == answer[path]]
-    if len(front):
+    if len(front) and has_a_best(scenario):
         every = math.ceil(len(front) / _MOST_MARKERS)
         name = f"Frontier ({len(front):,}{' in this slice' if others else ' in all'}"
         name += f", 1 in {every} shown)" if every > 1 else ")"
@@ -191,7 +199,7 @@ def _map(axes: Axes, result: GridAnswer, x: str, y: str, column: str | None) -> 
         handles.append(axes.scatter(across, up, s=14, color=_DARK, lw=0, label=name, zorder=5, clip_on=False))
     handles.append(mark_answer(axes, scenario, result.best, result.nearest_miss, x, y))
     if others:
-        held = ", ".join(f"{path} = {shown(answer[path])}" for path in others)
+        held = design_text(scenario, answer, others)
         axes.set_title(textwrap.fill(f"At {held}", 80), fontsize=8, loc="left")
     style.name_axis(axes.xaxis, scenario, x)
     style.name_axis(axes.yaxis, scenario, y)
@@ -205,7 +213,8 @@ def _shade(axes: Axes, scenario: Scenario, xyz: tuple[Floats, Floats, Floats], c
     if not known.count():
         return
     low, high = known.min(), known.max()
-    levels: Any = MaxNLocator(_LEVELS).tick_values(low, high)
+    size = shown_unit(scenario, column).size
+    levels: Any = size * np.array(MaxNLocator(_LEVELS).tick_values(low / size, high / size))
     if low >= 0 and high > _WIDE * np.median(known.compressed()) and not unit_of(column):
         low = max(low, high / 10**_DECADES)
         known = known.clip(low)
@@ -215,7 +224,8 @@ def _shade(axes: Axes, scenario: Scenario, xyz: tuple[Floats, Floats, Floats], c
     scale: dict[str, Any] = {"cmap": colours, "norm": BoundaryNorm(levels, colours.N)}
     picture = axes.contourf(x, y, known, levels, **scale) if smooth else axes.pcolormesh(x, y, known, **scale)
     never = f"; grey: {'never' if crossings_in(scenario, column) else 'infinite'}" if known.count() < known.size else ""
-    axes.figure.colorbar(picture, ax=axes, label=style.label(scenario, column) + never, format="%g")
+    ticks = FuncFormatter(lambda value, _: f"{value / size:.4g}")
+    axes.figure.colorbar(picture, ax=axes, label=style.label(scenario, column) + never, format=ticks)
 
 
 def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: str, y: str) -> Iterator[Line2D]:
@@ -224,7 +234,7 @@ def _boundaries(axes: Axes, scenario: Scenario, rows: Mapping[str, Floats], x: s
         bounds_of(scenario), cycle(style.DASHES), cycle([style.VERMILION, "black", "#882255"])
     ):
         excess = np.nan_to_num(bound.sign * (worst_for(scenario, flat, bound) - bound.value), posinf=1e30, neginf=-1e30)
-        name = f"{bound.name} = {style.amount(bound.column, bound.value)}"
+        name = f"{name_of(scenario, bound.column)} {limit_text(scenario, bound.column, bound.end, bound.value)}"
         if excess.min() < 0 < excess.max():
             shaped = excess.reshape(rows[x].shape)
             axes.contour(rows[x], rows[y], shaped, [0], colors=colour, linestyles=dashes, linewidths=1.8)
@@ -256,7 +266,8 @@ def _trade_off(figure: Figure, axes: Axes, result: GridAnswer, goals: list[str])
         axes.plot(front[x], front[y], "o-", ms=4, color=_DARK, label="Frontier")
     assert result.best is not None
     axes.scatter([result.best[x]], [result.best[y]], label="Best", **style.BEST)
-    axes.set(xlabel=style.label(scenario, x), ylabel=style.label(scenario, y))
+    style.name_axis(axes.xaxis, scenario, x)
+    style.name_axis(axes.yaxis, scenario, y)
     if goals[3:]:
         axes.plot([], [], " ", label=f"Not shown: {', '.join(goals[3:])}")
     style.legend(axes)
@@ -269,7 +280,10 @@ def curves_figure(
     path = next((path for path, sweep in scenario.swept.items() if len(sweep) > 1), None)
     usual = list(outputs_of(scenario))[:2]
     wanted = [only] if only else sought_columns(scenario) if limits_of(scenario) or extreme_sought(scenario) else usual
-    columns = [c for c in dict.fromkeys(wanted) if c in rows and c != path][: style.MOST_PANELS] or usual[:1]
+    # The goal always has its panel.
+    goal = [] if only or not has_a_best(scenario) else [repeated_by(scenario, best_goal(scenario).column)]
+    known = [c for c in dict.fromkeys([*goal, *wanted]) if c in rows and c != path and rows[c].notna().any()]
+    columns = known[: style.MOST_PANELS] or usual[:1]
     if len(rows) < count:
         title += f" ({len(rows):,} shown)"
     figure = style.new_figure(8, 1.6 + 1.8 * len(columns), title)
@@ -286,7 +300,8 @@ def curves_figure(
         style.draw_limits(axes, scenario, column)
         if axes.lines[drawn:]:
             axes.legend(handles=axes.lines[drawn:], loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
-        axes.set(ylabel=style.label(scenario, column))
+        style.name_axis(axes.yaxis, scenario, column)
+        axes.set_ylabel(textwrap.fill(style.label(scenario, column), _LABEL_CHARACTERS))
     if path is None:
         panels[-1].set_xticks([])
     else:

@@ -9,18 +9,22 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from gpusweep.cautions import warn
 from gpusweep.model.exposure import Exposure
-from gpusweep.model.results.columns import TEMPERATURES, unit_of
+from gpusweep.model.results.columns import TEMPERATURES
 from gpusweep.model.scenario import Scenario, limits_of
-from gpusweep.model.values import Names, extent, shown
-from gpusweep.reports.surroundings import surroundings_of
-from gpusweep.reports.wording import TimeUnit, label_of
+from gpusweep.model.values import Names, extent
+from gpusweep.reports import labels
+from gpusweep.reports.labels import label_of
+from gpusweep.reports.surroundings import stoll_curve_c, surroundings_of
+from gpusweep.reports.wording import TimeUnit
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -128,13 +132,9 @@ def label(scenario: Scenario, column: str) -> str:
     return text if len(text) <= 50 else f"{text[:18]}…{text[-30:]}"
 
 
-def amount(column: str, value: float) -> str:
-    return f"{value:.6g} {unit_of(column)}".rstrip()
-
-
 def design_text(scenario: Scenario, row: Any) -> str:
-    values = [f"{path} = {shown(row[path])}" for path in scenario.swept]
-    return ", ".join(values if len(values) <= _MOST_NAMED else [*values[:_MOST_NAMED], "…"])
+    paths = list(scenario.swept)
+    return labels.design_text(scenario, row, paths[:_MOST_NAMED]) + ", …" * (len(paths) > _MOST_NAMED)
 
 
 def positions(scenario: Scenario, column: str, values: Any) -> Any:
@@ -143,8 +143,22 @@ def positions(scenario: Scenario, column: str, values: Any) -> Any:
     return [names.index(value) for value in values] if isinstance(names, Names) else values
 
 
+class _ScaledLocator(MaxNLocator):
+    """Round numbers of a larger unit."""
+
+    def __init__(self, size: float) -> None:
+        super().__init__("auto", steps=[1, 2, 5, 10])
+        self._size = size
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return [self._size * tick for tick in super().tick_values(vmin / self._size, vmax / self._size)]
+
+
 def name_axis(axis: Axis, scenario: Scenario, column: str) -> None:
     axis.set_label_text(label(scenario, column))
+    if (size := labels.shown_unit(scenario, column).size) != 1:
+        axis.set_major_locator(_ScaledLocator(size))
+        axis.set_major_formatter(lambda value, _: f"{value / size:g}")
     if isinstance(names := scenario.swept.get(column), Names):
         axis.set_ticks(range(len(names)), [textwrap.fill(name[:40], 12) for name in names])
 
@@ -152,7 +166,7 @@ def name_axis(axis: Axis, scenario: Scenario, column: str) -> None:
 def limits_on(scenario: Scenario, column: str) -> Iterator[tuple[str, float]]:
     for end, bound in limits_of(scenario).get(column, ()):
         if bound is not None:
-            yield f"{column}.{end} = {amount(column, bound)}", bound
+            yield f"Limit: {labels.limit_text(scenario, column, end, bound)}", bound
 
 
 def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = False) -> None:
@@ -161,15 +175,26 @@ def draw_limits(axes: Axes, scenario: Scenario, column: str, *, upright: bool = 
         draw_line(bound, color=VERMILION, linestyle="--", linewidth=1.2, label=text)
 
 
-def draw_levels(axes: Axes, scenario: Scenario, exposure: Exposure, row: Any = None) -> None:
-    """The limits and the thresholds of the watched place. With a `row`, each says how long it was passed."""
+def draw_levels(
+    axes: Axes, scenario: Scenario, exposure: Exposure, row: Any = None, *, stoll: TimeUnit | None = None
+) -> None:
+    """The limits and the thresholds of the watched place. With a `row`, each says how long it was passed.
+
+    With the unit of its times as `stoll`, a calorimeter's history gets the Stoll curve.
+    """
     for column in TEMPERATURES:
         draw_limits(axes, scenario, exposure.prefix + column)
+    for name in exposure.probes:
+        for column in TEMPERATURES:
+            draw_limits(axes, scenario, f"{exposure.prefix}{name}.{column}")
+    if stoll and exposure.backing == "calorimeter":
+        times_s = stoll.seconds * axes.dataLim.intervalx[1] * np.linspace(0, 1, 200) ** 2
+        axes.plot(times_s / stoll.seconds, stoll_curve_c(exposure, times_s), color=VERMILION, label="Stoll curve")
     for word in ("above", "below"):
         if (level := getattr(exposure.places[0].watch, f"{word}_c")) is not None:
             column, text = f"{exposure.prefix}time_{word}_s", f"{level:g} °C"
             if row is not None:
-                allowed = "".join(f"; {limit}" for limit, _ in limits_on(scenario, column))
+                allowed = "".join(f". {limit}" for limit, _ in limits_on(scenario, column))
                 text = f"{row[column]:.1f} s {word} {text}{allowed}"
             axes.axhline(level, color=GREY, linestyle=":", linewidth=1.4, label=text)
 
@@ -198,16 +223,16 @@ def draw_surroundings(axes: Axes, exposure: Exposure, unit: TimeUnit) -> None:
 
 def legend(axes: Axes) -> None:
     """Above the axes, where it covers nothing."""
-    handles, labels = axes.get_legend_handles_labels()
+    handles, texts = axes.get_legend_handles_labels()
     if handles:
         width = _LEGEND_CHARACTERS * axes.get_position().width * axes.figure.get_figwidth()  # type: ignore[union-attr]
-        columns = int(max(1, min(len(labels), width // (max(map(len, labels)) + 6))))
-        labels = [textwrap.fill(text, int(width)) for text in labels]
-        axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
+        columns = int(max(1, min(len(texts), width // (max(map(len, texts)) + 6))))
+        texts = [textwrap.fill(text, int(width)) for text in texts]
+        axes.legend(handles, texts, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
 
 
 def figure_legend(figure: Figure, handles: Sequence[Any]) -> None:
     """Below all else."""
     width = int(_LEGEND_CHARACTERS * figure.get_figwidth()) // 2 - 6
-    labels = [textwrap.fill(handle.get_label(), width) for handle in handles]
-    figure.legend(handles, labels, loc="outside lower left", ncols=2)
+    texts = [textwrap.fill(handle.get_label(), width) for handle in handles]
+    figure.legend(handles, texts, loc="outside lower left", ncols=2)

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from gpusweep.model.origins import outputs_of, repeated_by, sought_columns
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, limits_of
 from gpusweep.model.values import Names, shown
+from gpusweep.reports.labels import place_name
 from gpusweep.reports.plots import style
-from gpusweep.reports.wording import TimeUnit, place_name, telling_columns
+from gpusweep.reports.wording import TimeUnit, has_a_best, telling_columns
 from gpusweep.results.grid import GridAnswer, preview
 from gpusweep.studies.compare import Comparison
 
@@ -51,10 +52,11 @@ def _dots(
         for line in lines[np.isfinite(values)]:
             above: dict[str, Any] = {"xytext": (0, 8), "textcoords": "offset points", "ha": "center", "fontsize": 7.5}
             axes.annotate(f"{values[line]:.5g}", (values[line], line), **above)
-        if best is not None:
+        if best is not None and has_a_best(scenario):
             axes.scatter(values[best], best, label="Best", **style.BEST)
         for _, bound in style.limits_on(scenario, column):
             axes.axvline(bound, color=style.VERMILION, linestyle="--", linewidth=1.2, label="Limit")
+        style.name_axis(axes.xaxis, scenario, column)
         axes.set(xlabel=textwrap.fill(style.label(scenario, column), 26), ylim=(len(rows) - 0.5, -0.8))
         axes.set_yticks(lines, [textwrap.fill(x[:100], _LABEL_WIDTH) if axes is panels[0] else "" for x in names])
         axes.margins(x=0.12)
@@ -103,7 +105,7 @@ def _overlaid(axes: Axes, result: Comparison) -> None:
         axes.plot(
             histories.index / unit.seconds, histories[name], color=colour, linestyle=dashes, label=f" {name[:60]}"
         )
-    style.draw_levels(axes, first, exposure)
+    style.draw_levels(axes, first, exposure, stoll=unit)
     style.draw_surroundings(axes, exposure, unit)
     notes = [f"case {result.case}"] if result.case else []
     notes += [f"the first {MOST_CURVES} designs"] if len(histories.columns) > MOST_CURVES else []
