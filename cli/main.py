@@ -15,6 +15,7 @@ from gpusweep.cautions import collecting
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.builtin import SUMMARIES
 
+from .commands import app as app_command
 from .commands import (
     calibrate,
     compare,
@@ -38,7 +39,7 @@ _INTERRUPTED = 130
 _BUILT_INS = "**Built-in scenarios**\n\n" + "\n\n".join(f"* `{name}`: {text}." for name, text in SUMMARIES.items())
 _SHOW_BUILT_INS = (
     *(grid.grid, frontier.frontier, single.single, compare.compare),
-    *(optimize.optimize, robust.robust, sensitivity.sensitivity, init.init),
+    *(optimize.optimize, robust.robust, sensitivity.sensitivity, init.init, app_command.app),
 )
 
 
@@ -57,8 +58,8 @@ app = typer.Typer(
     cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
 for _command in (
-    grid.grid, frontier.frontier, single.single, compare.compare, calibrate.calibrate, optimize.optimize,
-    robust.robust, sensitivity.sensitivity, init.init, inspect.inspect, materials.materials,
+    grid.grid, frontier.frontier, single.single, app_command.app, compare.compare, calibrate.calibrate,
+    optimize.optimize, robust.robust, sensitivity.sensitivity, init.init, inspect.inspect, materials.materials,
     standards.standards, doctor.doctor,
 ):  # fmt: skip
     app.command(cls=_Command, epilog=_BUILT_INS if _command in _SHOW_BUILT_INS else None)(_command)

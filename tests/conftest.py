@@ -1,7 +1,9 @@
 import json
 import logging
 import os
+import shutil
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -33,7 +35,7 @@ def pytest_collection_modifyitems(items):
         garment = item.path.name in ("test_garment_physics.py", "test_backings.py", "test_cooling.py")
         if "shared_data" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.outside_data)
-        if "opened" in getattr(item, "fixturenames", ()) and "moving_a_limit" not in item.name:
+        if "browser" in getattr(item, "fixturenames", ()) and "moving_a_limit" not in item.name:
             item.add_marker(pytest.mark.slow)
         if backend == "numpy" and garment and explicit and "calorimeter" not in item.name:
             item.add_marker(pytest.mark.skip(reason="NumPy would take minutes over explicit steps on so stiff a stack"))
@@ -141,3 +143,13 @@ def cli(monkeypatch, capsys, tmp_path):
 
     yield run
     logger.setLevel(logging.NOTSET)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    need(program and find_spec("playwright"), "Chromium and Playwright")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

@@ -10,7 +10,7 @@ from gpusweep.model.results.columns import RET, THL
 from gpusweep.model.stack.fabric import FABRIC
 from gpusweep.model.stack.layers import PRICES
 from gpusweep.model.standards.catalogue import Standard, standard_named
-from gpusweep.readers.cells.opening import Frame, read_sheets, sheets_named
+from gpusweep.readers.cells.opening import Frame, Upload, read_sheets, sheets_named
 from gpusweep.readers.layer_types import LAYER_TYPES, layer_type
 from gpusweep.readers.material_table import MaterialTable, read_material_table
 
@@ -35,7 +35,7 @@ _PRICE = _Need(PRICES, (*PRICES, "price_per_yd2", "price_per_m", "price_per_yd")
 
 
 def sheet_scenario(
-    source: Path | Frame, standards: tuple[str, ...], sheet: str | None, encoding: str | None
+    source: Path | Frame | Upload, standards: tuple[str, ...], sheet: str | None, encoding: str | None
 ) -> dict[str, Any]:
     """The scenario's dictionary."""
     with located(source):

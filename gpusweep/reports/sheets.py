@@ -128,7 +128,7 @@ class Book(Workbook):
 
 
 @contextmanager
-def workbook(path: Path) -> Iterator[Book]:
+def workbook(path: Path | io.BytesIO) -> Iterator[Book]:
     book, saved = Book(), io.BytesIO()
     try:
         yield book

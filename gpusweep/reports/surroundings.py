@@ -29,6 +29,8 @@ class Drive(NamedTuple):
 
 def surroundings_of(exposure: Exposure, low_c: float, high_c: float, shown_s: float = 0.0) -> Drive | None:
     """For one design, whose history spans these temperatures and this time. It is the flux, if there is one."""
+    if exposure.test is not None:
+        return None
     end_s = extent(exposure.duration_s)[0]
     face = exposure.written_out(end_s).outer
     is_flux, is_incident = face.is_heated, face.incident_w_m2 is not None

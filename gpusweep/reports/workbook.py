@@ -1,5 +1,6 @@
 """Workbooks for a simulation, a sweep and a comparison."""
 
+import io
 import math
 from collections.abc import Sequence
 from functools import cache
@@ -140,7 +141,7 @@ def write_simulation(path: Path, result: Simulation) -> None:
         _settings(book, result.scenario, result.backend, result.tolerance)
 
 
-def write_sweep(path: Path, result: GridAnswer, per: Sequence[str] = ()) -> None:
+def write_sweep(path: Path | io.BytesIO, result: GridAnswer, per: Sequence[str] = ()) -> None:
     scenario, frontier, searched = result.scenario, result.frontier, details(result).searched
     with workbook(path) as book:
         sheet = _summary(book, answer_row(result))

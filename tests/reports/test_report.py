@@ -2,25 +2,13 @@
 
 import re
 import shlex
-import shutil
-from importlib.util import find_spec
 
 import pytest
-from tools import CASES, need
+from tools import CASES
 
 from gpusweep import Scenario, compare, frontier, load_scenario, save, sweep
 
 NASTY = "</script><b>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    need(program and find_spec("playwright"), "Chromium and Playwright")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

@@ -24,6 +24,16 @@ class Frame(NamedTuple):
         return f"the {self.kind}"
 
 
+class Upload(NamedTuple):
+    """A file that was sent, and is on no disk."""
+
+    name: str
+    data: bytes
+
+    def __str__(self) -> str:
+        return self.name
+
+
 def as_source(value: Any, index_name: str = "") -> Path | Frame:
     """`index_name` is what an index that has no name is taken to hold."""
     if isinstance(value, str | os.PathLike):
@@ -43,11 +53,11 @@ def as_source(value: Any, index_name: str = "") -> Path | Frame:
     return Frame(type(value).__name__, Sheet(None, filled_rows(enumerate([header, *values], 1))))
 
 
-def read_sheets(source: Path | Frame, encoding: str | None = None, lines: range | None = None) -> list[Sheet]:
+def read_sheets(source: Path | Frame | Upload, encoding: str | None = None, lines: range | None = None) -> list[Sheet]:
     """Those that hold anything. Of a text file, readings outside the `lines` are left out."""
     if isinstance(source, Frame):
         sheets = [source.sheet]
-    elif (data := read_bytes(source)).startswith((ZIP_MARK, OLD_MARK)):
+    elif (data := source.data if isinstance(source, Upload) else read_bytes(source)).startswith((ZIP_MARK, OLD_MARK)):
         sheets = read_workbook(data)
     else:
         sheets = [read_delimited(data, encoding, lines)]

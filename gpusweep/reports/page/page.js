@@ -291,7 +291,9 @@ function pick(design, scroll = true) {
     limits,
     [...ROWS.swept.keys()].map((path) => [path, design.get(path)]),
   );
-  if (scroll) byId("picked").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  // Within the app, the design is loaded there.
+  if (scroll && document.body.className === "embedded") parent.loadDesign(design);
+  else if (scroll) byId("picked").scrollIntoView({ block: "nearest", behavior: "smooth" });
 }
 
 function update() {

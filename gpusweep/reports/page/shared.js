@@ -1,4 +1,4 @@
-// What both pages use. Names only ever become text nodes, and no meaning rests on colour alone.
+// What the reports and the app all use. Names only ever become text nodes, and no meaning rests on colour alone.
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const COLUMNS = new Map(DATA.columns);
@@ -111,14 +111,18 @@ function titled(text) {
 
 // `bounds` are the limits as they now stand, each with its column and its value.
 function drawHistory({ curves, levels, limited, stoll, surroundings, time, place }, bounds = []) {
-  const traces = curves.map(({ name, x, y }, index) => ({
+  const traces = curves.map(({ name, x, y, grey }, index) => ({
     type: "scatter",
     mode: "lines",
     x,
     y,
     name: wrapped(name, 40),
     visible: index < MOST_CURVES || "legendonly",
-    line: { color: COLOURS[index % COLOURS.length], dash: DASHES[index && 1 + (index % 3)], width: index ? 1.5 : 3 },
+    line: {
+      color: grey ? "#888" : COLOURS[index % COLOURS.length],
+      dash: DASHES[index && 1 + (index % 3)],
+      width: index ? 1.5 : 3,
+    },
   }));
   const layout = { xaxis: titled(time), yaxis: titled(`${place} (°C)`) };
   if (surroundings) {
