@@ -7,7 +7,7 @@ from gpusweep.studies.doctor.self_check import machine, versions
 
 PARTS = (
     *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading"),
-    *("search", "formulas", "calls", "fits", "wet", "tuning", "generated_code"),
+    *("search", "formulas", "calls", "fits", "wet", "moist", "wearers", "drag", "tuning", "generated_code"),
 )
 # These run only when they are named.
 ON_REQUEST = ("card",)

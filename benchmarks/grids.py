@@ -14,6 +14,12 @@ COLD_SUITS = {
     "shell.thickness_mm": {"min": 0.3, "max": 2.28, "step": 0.02},
     "pcm.thickness_mm": {"min": 0.2, "max": 0.695, "step": 0.005},
 }
+WET_COATS = {
+    "barrier.thickness_mm": {"min": 0.6, "max": 1.5, "step": 0.1},
+    "liner.thickness_mm": {"min": 1.2, "max": 6, "step": 0.2},
+    "liner.water_g_m2": {"min": 0, "max": 292.5, "step": 7.5},
+    "duration_s": 25,
+}
 
 
 def hot_suits(values_of_h: int) -> Scenario:

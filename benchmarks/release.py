@@ -13,11 +13,11 @@ from pathlib import Path
 from subprocess import PIPE
 from typing import Any, NamedTuple
 
-from .grids import CASES, COLD_SUITS
+from .grids import CASES, COLD_SUITS, WET_COATS
 from .timing import print_table
 
 # Set GPUSWEEP_COMMIT to compare with another.
-_COMMIT = os.environ.get("GPUSWEEP_COMMIT", "8a015a8")
+_COMMIT = os.environ.get("GPUSWEEP_COMMIT", "732be7e")
 
 
 class _Job(NamedTuple):
@@ -28,14 +28,16 @@ class _Job(NamedTuple):
     turns: int
 
 
+# The scenario files are the release's own.
+_BUILT_IN = "gpusweep/model/builtin/{}.toml".format
 _JOBS = {
     "`problem3`": _Job("problem3", {}, {}, 100),
-    "`problem3`, `--stepper implicit`": _Job("problem3", {}, {"stepper": "implicit"}, 40),
-    "`problem3`, `II.heat_w_m3 = 0`": _Job("problem3", {"II.heat_w_m3": 0}, {}, 40),
-    "`problem3` on `numpy`": _Job("problem3", {}, {"backend": "numpy"}, 15),
+    "`problem3` on `numpy`": _Job("problem3", {}, {"backend": "numpy"}, 8),
     "The flash coat": _Job(str(CASES / "flash-coat.toml"), {}, {}, 40),
     "10,000 cold suits": _Job("cold-budget", COLD_SUITS, {}, 15),
-    "`turnout`": _Job("turnout", {}, {}, 3),
+    "`turnout`": _Job(_BUILT_IN("turnout"), {}, {}, 4),
+    "10,000 wet coats": _Job(_BUILT_IN("wet-liner"), WET_COATS, {}, 3),
+    "`cold-box`": _Job(_BUILT_IN("cold-box"), {}, {}, 2),
 }
 # A sweep for each line that it reads. It uses only the public interface, which both versions have.
 _TIMER = """
@@ -67,34 +69,19 @@ def _version(folder: Path, job: _Job) -> Iterator[Callable[[], _Run]]:
         yield run_once
 
 
-def _compiling_s(folder: Path) -> float:
-    """In the whole command, which loads its libraries meanwhile."""
-    command = [sys.executable, "-m", "gpusweep_cli", "grid", "turnout", "--json"]
-    with tempfile.TemporaryDirectory() as empty:
-        env = os.environ | {"PYTHONPATH": str(folder)}
-        printed = subprocess.check_output(command, cwd=empty, env=env, stderr=subprocess.DEVNULL)
-    return float(json.loads(printed)["compile_s"])
-
-
 def run() -> None:
     root, rows = Path(__file__).parents[1], []
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", _COMMIT, "gpusweep", "cli"], cwd=root)
+        archive = subprocess.check_output(["git", "archive", _COMMIT, "gpusweep"], cwd=root)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        Path(folder, "cli").rename(Path(folder, "gpusweep_cli"))
         for name, job in _JOBS.items():
+            job = job._replace(source=str(Path(folder, job.source))) if job.source.endswith(".toml") else job
             # In turns, so that a slow spell of the machine hits both alike.
             with _version(Path(folder), job) as released, _version(root, job) as current:
                 turns = [(released(), current()) for _ in range(job.turns)]
             then, now = map(min, zip(*turns, strict=True))
             times = [f"{then.seconds:.4f}", f"{now.seconds:.4f}", f"{now.seconds / then.seconds:.2f}"]
             rows.append([name, *times, f"{then.feasible:,}, {now.feasible:,}"])
-        then_s, now_s = map(
-            min, zip(*((_compiling_s(Path(folder)), _compiling_s(root)) for _ in range(7)), strict=True)
-        )
-        rows.append(
-            ["`turnout`, waiting for the compiler", f"{then_s:.4f}", f"{now_s:.4f}", f"{now_s / then_s:.2f}", ""]
-        )
     header = ["Job", "Then (s)", "Now (s)", "Now over then", "Feasible, then and now"]
     print_table(f"Against {_COMMIT}, warm", header, rows)

@@ -44,13 +44,13 @@ def show_report(path: Path) -> None:
 
 def answer_data(result: "GridAnswer") -> dict[str, Any]:
     from gpusweep.results.grid import tightest_limit
-    from gpusweep.results.margins import edges
+    from gpusweep.results.margins import as_typed, edges
 
     tightest = tightest_limit(result)
     return {
         "best": result.best,
         "on_edge": {} if result.best is None else edges(result.scenario, dict(result.best)),
-        "binding": tightest and tightest._asdict(),
+        "binding": tightest and {"limit": as_typed(result.scenario, tightest.limit), "cases": tightest.cases},
         "nearest_miss": result.nearest_miss,
         "frontier": result.frontier.to_dict("records"),
         "worth_testing": result.worth_testing.to_dict("records"),
@@ -76,14 +76,12 @@ def show_answer(result: "GridAnswer", otherwise: str) -> None:
         changed = [path for path in scenario.swept if result.best is None or cheaper[path] != result.best[path]]
         column = stop.column
         broken = next(margin for margin in margins(scenario, cheaper) if margin.name == stop.limit)
-        reached = f"{'cautiously ' * column.startswith(CAUTIOUS)}{amount_text(scenario, column, broken.value)}"
+        reached = f"is {'cautiously ' * column.startswith(CAUTIOUS)}{amount_text(scenario, column, broken.value)}"
         # Rounded, it would seem to meet the limit.
         if number_text(scenario, column, broken.bound) == number_text(scenario, column, broken.value):
-            reached = f"off by {rough_text(scenario, column, abs(broken.spare), 2)}"
+            reached = f"misses by {rough_text(scenario, column, abs(broken.spare), 2)}"
         values = design_text(scenario, cheaper, changed)
-        output.line(
-            f"{next_design_words(scenario)} ({values}) fails on {limit_name(scenario, stop)}, which is {reached}."
-        )
+        output.line(f"{next_design_words(scenario)} ({values}) fails on {limit_name(scenario, stop)}, which {reached}.")
 
 
 def confirmation(result: "GridAnswer", others: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from independent import skin_history
 from stacks import INSULATED, layer
+from tools import TYPED_COAT
 
 from gpusweep import Measurement, Scenario, calibrate, load_scenario, robust
 
@@ -20,7 +21,7 @@ LENGTHS_S = {"a": 25, "b": 40, "c": 50}
 
 
 def copper_c(values, times):
-    data = load_scenario("tpp", values={**SCALES, **values, "duration_s": times[-1]}).to_dict()
+    data = load_scenario(TYPED_COAT, values={**SCALES, **values, "duration_s": times[-1]}).to_dict()
     layers = [*data["layers"], layer("copper", 1.6, 5515 / 1.6e-3 / 385, 385, 400)]
     kept = {key: data[key] for key in ("duration_s", "initial_c", "outer")}
     return skin_history(Scenario(**kept, layers=layers, inner=INSULATED, watch={"before": "copper"}), times)[0]
@@ -49,7 +50,7 @@ def interval(cases, seed, correlation=0.0, samples=2000):
     random, traces = np.random.default_rng([28, seed]), {case: true_trace(case) for case in cases}
     data = {case: Measurement(t, c + noise(random, len(t), correlation)) for case, (t, c) in traces.items()}
     fit = calibrate(BENCH, data, list(SCALES), samples=samples)
-    coat = load_scenario("tpp", values=UNSEEN).with_values(fit.values)
+    coat = load_scenario(TYPED_COAT, values=UNSEEN).with_values(fit.values)
     return robust(coat, fit=fit, samples=samples, pass_rate=0.5).percentiles.loc["tpp", ["2.5", "97.5"]].to_numpy(), fit
 
 

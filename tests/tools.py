@@ -16,3 +16,4 @@ def need(present, what):
 
 
 CASES = Path(__file__).with_name("cases")
+TYPED_COAT = CASES / "typed-coat.toml"

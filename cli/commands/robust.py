@@ -55,13 +55,13 @@ def _rate(row: Any) -> str:
 
 
 def _show_percentiles(result: "gpusweep.Robustness") -> None:
-    from gpusweep.model.origins import sought_columns
+    from gpusweep.model.origins import cautious_columns, sought_columns
     from gpusweep.reports.labels import label_of, number_text
 
     scenario = result.scenario
     rows = (
         [label_of(scenario, x), *(number_text(scenario, x, float(f"{y:.4g}")) for y in result.percentiles.loc[x])]
-        for x in sought_columns(scenario)
+        for x in dict.fromkeys([*cautious_columns(scenario), *sought_columns(scenario)])
     )
     output.line()
     output.table(rows, ["Percentile", *map(str, result.percentiles)])

@@ -119,13 +119,11 @@ def exposure_in_words(scenario: Scenario, exposure: Exposure) -> str:
         *_water_in_words(exposure),
     ]
     if (test := exposure.test) is not None:
-        source = (
-            f"{1e-3 * test.incident_w_m2:g} kW/m²"
-            if test.held_c is None
-            else _timed(exposure.outer.temperature_c, "°C")
-        )
-        spacer = f", {test.spacer_mm:g} mm from" if test.spacer_mm else " on"
-        sentences[:2] = [f"In the test {test.name}, the fabrics lie{spacer} the copper calorimeter, under {source}."]
+        source = f"under {1e-3 * test.incident_w_m2:g} kW/m²"
+        if test.held_c is not None:
+            source = f"and touch an object at {_timed(exposure.outer.temperature_c, '°C')}"
+        spacer = f" {test.spacer_mm:g} mm from" if test.spacer_mm else " on"
+        sentences[:2] = [f"In the test {test.name}, the fabrics lie{spacer} the copper calorimeter {source}."]
     if exposure.radius_mm is not None and not exposure.solid:
         sentences.append(
             f"The stack is a {exposure.geometry} with an inner radius of {values_text(exposure.radius_mm)} mm."
@@ -209,7 +207,7 @@ def question_in_words(scenario: Scenario) -> list[str]:
         " ".join(limits_in_words(scenario)),
     ]
     if scenario.swept:
-        found += [f"It may vary in {'; '.join(choices_in_words(scenario))}.", goals_in_words(scenario)[0]]
+        found += [f"These may vary: {'; '.join(choices_in_words(scenario))}.", goals_in_words(scenario)[0]]
     return [text for text in found if text]
 
 
@@ -301,4 +299,7 @@ def margin_in_words(scenario: Scenario, margin: Margin, feasible: bool) -> str:
         short = " in a run this short" if crossings_in(scenario, margin.column) else ""
         return "met" if margin.spare >= 0 else f"NOT MET{short}"
     size = rough_text(scenario, margin.column, abs(margin.spare), min(digits_of(scenario, margin.column), 3))
-    return f"{size} to spare" if margin.spare >= 0 or feasible else f"BROKEN by {size}"
+    if margin.spare < 0 and not feasible:
+        return f"BROKEN by {size}"
+    is_bare = scenario.worth_testing and margin.end == "min" and margin.column in cautious_columns(scenario)
+    return f"{size} to spare{' before the allowance' * is_bare}"

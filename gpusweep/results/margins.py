@@ -54,6 +54,12 @@ def margins(scenario: Scenario, row: Mapping[Any, Any]) -> list[Margin]:
     return found
 
 
+def as_typed(scenario: Scenario, limit: str) -> str:
+    """The name that --limit takes, such as tpp.min for the limit on the cautious end of tpp."""
+    column, _, end = limit.rpartition(".")
+    return f"{estimate_of(scenario, column)}.{end}"
+
+
 def verdict_in_words(scenario: Scenario, row: Mapping[Any, Any]) -> str:
     if not limits_of(scenario):
         return "has no limits"

@@ -19,6 +19,7 @@ from gpusweep.errors import InputError, suggest
 from gpusweep.model.designs import designs_numbered, grid_shape
 from gpusweep.model.origins import outputs_of, repeated_by, sources_of
 from gpusweep.model.parts import SIDES
+from gpusweep.model.results.columns import in_words
 from gpusweep.model.scenario import Scenario, best_goal, frontier_goals
 from gpusweep.model.values import Names, values_at
 from gpusweep.results.checks.all import check_findings
@@ -56,7 +57,7 @@ def swept_conditions(scenario: Scenario) -> list[str]:
 
 
 def extreme_sought(scenario: Scenario) -> str | None:
-    """Such as "Least tpp", if only the exposure is swept and a simulated column is sought. No design is best."""
+    """Such as "Least TPP", if only the exposure is swept and a simulated column is sought. No design is best."""
     goal, varied = best_goal(scenario), [path for path, sweep in scenario.swept.items() if len(sweep) > 1]
     if (
         not varied
@@ -64,7 +65,8 @@ def extreme_sought(scenario: Scenario) -> str | None:
         or not sources_of(scenario, goal.column) & outputs_of(scenario).keys()
     ):
         return None
-    return f"{'Least' if goal.sign > 0 else 'Greatest'} {repeated_by(scenario, goal.column)}"
+    name, _, _unit = in_words(repeated_by(scenario, goal.column)).partition(" (")
+    return f"{'Least' if goal.sign > 0 else 'Greatest'} {name}"
 
 
 def check_paths(scenario: Scenario, paths: Sequence[str]) -> None:

@@ -26,7 +26,7 @@ from gpusweep.model.values import extent
 from gpusweep.readers.designs import read_designs
 from gpusweep.results.answer import Answer
 from gpusweep.results.grid import leading_row
-from gpusweep.results.margins import binding, margins
+from gpusweep.results.margins import as_typed, binding, margins
 from gpusweep.studies.listed import as_frame
 from gpusweep.studies.study import run_study
 
@@ -101,7 +101,10 @@ def _compare(
         case = next(iter((tightest and tightest.cases) or scenario.cases))
     index = pd.Index(list(named), name="name")
     table = pd.DataFrame(list(rows.values()), index)
-    spare = [{margin.name: margin.spare for margin in margins(design, rows[name])} for name, design in named.items()]
+    spare = [
+        {as_typed(design, margin.name): margin.spare for margin in margins(design, rows[name])}
+        for name, design in named.items()
+    ]
     numbers = table.select_dtypes("number")
     return Comparison(
         scenario=scenario,

@@ -160,7 +160,9 @@ def test_the_random_scenarios_draw_every_feature():
         for side in ("outer", "inner"):
             assert {term for own in found for term in getattr(own, side).terms} == {*FACE_TERMS}
         flags = [[*own.outer[1:], *own.inner[1:], *map(bool, own[4:]), *map(bool, own.probes[0])] for own in found]
-        assert np.any(flags, axis=0).all()
+        # Only a wearer's core is read in the place of a face, and it is never the first probe.
+        assert np.any(flags, axis=0)[:-1].all()
+        assert any(probe.reads for features in found for probe in features.probes)
         assert {name for own in found for probe in own.probes for name in probe.demanded} >= {*ON_DEMAND, "stoll_s"}
 
 

@@ -9,27 +9,21 @@ from tools import CASES
 
 from gpusweep import exact_temperature, load_scenario, read_parameters
 from gpusweep.model import builtin
+from gpusweep.model.builtin import NAMES
 from gpusweep.model.scenario import frontier_goals
+from gpusweep.reports.labels import name_of
 
 
 def written():
     return sorted(path.name for path in Path().rglob("*.*"))
 
 
-def test_grid_leads_with_the_answer(cli):
-    run = cli("grid", "--t-env", 80)
-    assert run.out.startswith("Best design: II.thickness_mm = 19.3, IV.thickness_mm = 6.4\n")
-    for words in (
-        "44.782 °C",
-        "292.4 s",
-        "7.6 s to spare",
-        "17.091 kg",
-        "upper edge",
-        "Frontier: 39",
-        "*oo",
-        "on the CPU",
-    ):
-        assert words in run.out
+def test_grid_leads_with_the_question_and_the_answer(cli):
+    question, _, answer = cli("grid", "--t-env", 80).out.partition("\n\n")
+    assert all(words in question for words in ("30 min", "80 °C", "47 °C", "above 44 °C", "300 s", "least total thick"))
+    assert answer.startswith("Best design: II 19.3 mm, IV 6.4 mm\n")
+    for words in ("44.78 °C", "292.4 s", "s to spare", "17.09 kg", "upper end", "Frontier: 39", "*oo", "1,204"):
+        assert words in answer
     assert written() == ["problem3-designs.csv", "problem3-grid.png", "problem3-grid.xlsx", "problem3-report.html"]
 
 
@@ -42,8 +36,8 @@ def test_grid_as_json(cli):
 def test_nothing_feasible_is_not_a_failure(cli):
     run = cli("grid", "--t-env", 200, "--no-files")
     assert run.status == 0
-    assert "Nearest miss: II.thickness_mm = 25" in run.out
-    assert float(run.out.partition("limit at most 47: BROKEN by ")[2].split()[0]) == approx(11.8, abs=0.01)
+    assert "Nearest miss: II 25 mm" in run.out
+    assert float(run.out.partition("must be at most 47 °C: BROKEN by ")[2].split()[0]) == approx(11.8, abs=0.01)
 
 
 def test_options_change_the_scenario(cli):
@@ -92,10 +86,14 @@ def test_a_fit_feeds_other_commands(cli, measured):
 @pytest.mark.parametrize(
     ("arguments", "keys", "words"),
     [
-        (["optimize", "problem2", "--resolution", 0.01], {"best", "evaluations"}, "II.thickness_mm = 17.58"),
-        (["optimize", "problem3"], {"best", "evaluations"}, "II.thickness_mm = 19.242"),
-        (["robust", "problem2", "--spread", "II.thickness_mm=0.2"], {"best"}, "II.thickness_mm = 18.1"),
-        (["robust", "problem1", "--spread", "outer.h=2%"], {"best"}, "Passes 0.0% of the time"),
+        (["optimize", "problem2", "--resolution", 0.01], {"best", "evaluations"}, "II 17.58 mm"),
+        (["optimize", "problem3"], {"best", "evaluations"}, "II 19.242 mm"),
+        (["robust", "problem2", "--spread", "II.thickness_mm=0.2"], {"best"}, "II 18.1 mm"),
+        (
+            ["robust", "problem1", "--spread", "outer.h=2%", "--limit", "peak_c.max=47"],
+            {"best"},
+            "passes 0.0% of the time",
+        ),
         (["sensitivity", "problem3", "--of", "peak_c"], {"indices"}, "0.55 ("),
         (["sensitivity", "problem1", "--of", "min_c"], {"indices"}, "Nothing is swept"),
     ],
@@ -184,13 +182,13 @@ def test_the_frontier_keeps_its_objectives_in_80_columns(cli, monkeypatch, sourc
     table = cli("grid", source, "--no-files").out.partition("Frontier:")[2].partition("\n\n")[0].splitlines()[1:]
     assert 0 < max(map(cell_len, table)) < 80
     for goal in frontier_goals(load_scenario(source)):
-        assert goal.column.rpartition(".")[2].removeprefix("thickness_") in "".join(table[:2])
+        assert name_of(load_scenario(source), goal.column).split()[0][:5] in "".join(table[:2])
 
 
 def test_grid_says_what_stops_the_next_cheaper_design(cli):
     for keep in ("all", "frontier"):
         out = cli("grid", "--vary", "outer.h=120.28,121", "--keep", keep, "--no-files").out
-        assert re.search(r"next cheaper design, with .*, is stopped by time_above_s\.max: it has 30\d\.\d s", out)
+        assert re.search(r"next cheaper design \(.*\) fails on the time above 44 °C, which is 30\d\.\d s", out)
 
 
 def test_flags_show_no_type(cli):
@@ -205,3 +203,11 @@ def test_long_work_prints_a_plain_line_when_piped(cli, monkeypatch, words):
     monkeypatch.setattr("gpusweep_cli.notices._QUIET_S", 0)
     monkeypatch.setattr("gpusweep_cli.notices._LOG_EVERY_S", 0)
     assert re.search(r"\d of about [\d,]+ designs, .* about \d+ s left\n", cli(*words, "--no-files").err)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name.startswith("problem") else pytest.mark.slow) for name in NAMES]
+)
+def test_no_built_in_scenario_warns(cli, name):
+    for command in ("grid", "single"):
+        assert cli(command, name, "--json", "--no-files").json["warnings"] == []

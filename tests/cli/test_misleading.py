@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 from tables import rows
-from tools import CASES
+from tools import CASES, TYPED_COAT
 
 from gpusweep import InputError, load_scenario, sweep
 
@@ -13,7 +13,7 @@ QUIETLY = ("--json", "--no-files")
 
 def test_a_data_sheet_s_conductivity_in_a_fire(cli):
     constants = [f"--set={name}.conductivity={value}" for name, value in DATA_SHEET.items()]
-    command = ["single", "tpp", "--set", "liner.thickness_mm=1.2", *constants]
+    command = ["single", TYPED_COAT, "--set", "liner.thickness_mm=1.2", *constants]
     refused = cli(*command)
     assert refused.status == 2
     assert all(words in refused.err for words in (*DATA_SHEET, "overstates the protection", 'like = "fabric"'))
@@ -28,7 +28,9 @@ def test_the_contest_suits_raise_no_such_warning(name):
 
 
 def test_fitted_parameters_merge(cli):
-    found = cli("single", "tpp", "--params", CASES / "liner-fit.toml", "--params", CASES / "shell-fit.toml", *QUIETLY)
+    found = cli(
+        "single", TYPED_COAT, "--params", CASES / "liner-fit.toml", "--params", CASES / "shell-fit.toml", *QUIETLY
+    )
     assert (found.json["tpp"], found.json["feasible"]) == (approx(31.0, abs=0.05), False)
 
 

@@ -133,11 +133,14 @@ def test_the_command_line(cli, tmp_path):
     found = cli("grid", "coat.toml", *choice, "--json").json
     assert (found["designs"], found["best"]["liner.material"]) == (8, "aralite")
     assert found["binding"] == {"limit": "bench.rise_12_s.min", "cases": ["bench"]}
-    assert "tightest limit is bench.rise_12_s.min, in case bench" in cli("grid", "coat.toml", *choice, "--no-files").out
+    assert "tightest limit is the time to 12 K in case bench" in cli("grid", "coat.toml", *choice, "--no-files").out
     assert "Did you mean 'oven'" in cli("single", "coat.toml", "--case", "ovem").err
     listed = cli("materials", "--json").json["materials"]
     assert listed["aralite"]["conductivity"] == [[20, 0.0364], [420, 0.1564]]
-    assert all(own["source"] and (own["measured_c"] or name == "fabric") for name, own in listed.items())
+    assert all(
+        own["source"] and (own["measured_c"] or name == "fabric" or "typical" in own["source"])
+        for name, own in listed.items()
+    )
     assert "NISTIR 7282" in cli("materials").out
 
 

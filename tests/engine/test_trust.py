@@ -248,7 +248,8 @@ def test_all_that_is_named_has_been_solved_by_the_second_method(six_chunks, monk
 def test_the_commands_say_what_was_confirmed(cli):
     assert cli("grid", "problem2", "--json", "--no-files").json["confirmed"] >= 2
     for words in ("grid problem2", "optimize problem2", "robust problem2 --spread II.thickness_mm=0.1 --samples 512"):
-        assert cli(*words.split(), "--no-files").out.count("Confirmed by the implicit stepper in float64") == 1
+        assert cli(*words.split(), "--no-files", "--verbose").out.count("the implicit stepper in float64") == 1
+        assert "float64" not in cli(*words.split(), "--no-files").out
 
 
 def test_a_design_on_which_newton_gives_up_is_reported(monkeypatch):

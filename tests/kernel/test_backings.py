@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from stacks import first_pass
+from tools import TYPED_COAT
 
 from gpusweep import Measurement, Scenario, calibrate, load_scenario, simulate, sweep
 
@@ -34,7 +35,7 @@ def test_bare_skin_just_burns(stepper, flux, seconds, damage):
 
 
 def test_the_coat_on_the_calorimeter(backend, stepper):
-    row = first_pass(load_scenario("tpp", values={"duration_s": 21}), stepper, backend, tolerance=0.05)
+    row = first_pass(load_scenario(TYPED_COAT, values={"duration_s": 21}), stepper, backend, tolerance=0.05)
     assert row[["stoll_s", "rise_12_s", "rise_24_s"]].tolist() == approx([18.68, 14.95, 19.71], abs=0.03)
     assert row["tpp"] == approx(37.4, abs=0.1)
 
@@ -42,7 +43,7 @@ def test_the_coat_on_the_calorimeter(backend, stepper):
 def test_cool_properties_double_the_apparent_protection():
     measured = {"shell": (0.0494, 0.0844), "barrier": (0.0372, 0.0472), "liner": (0.0364, 0.0514)}
     held = {f"{name}.conductivity": [[20, cool], [70, warm]] for name, (cool, warm) in measured.items()}
-    result = sweep(load_scenario("tpp", values=held | {"idealised": True}))
+    result = sweep(load_scenario(TYPED_COAT, values=held | {"idealised": True}))
     assert result.best[["stoll_s", "rise_12_s", "rise_24_s"]].tolist() == approx([38.19, 25.49, 36.31], abs=0.02)
     assert any("measured only from 1 to 30 s" in warning for warning in result.warnings)
 
@@ -85,7 +86,7 @@ def test_a_run_says_once_what_it_is(cli, name):
 
 
 def test_a_trace_gives_a_fabric_s_conductivity():
-    scenario = load_scenario("tpp", values={"duration_s": 25})
+    scenario = load_scenario(TYPED_COAT, values={"duration_s": 25})
     trace = simulate(scenario.with_values({"liner.conductivity.scale": 1.3})).skin[::5]
     fit = calibrate(scenario, Measurement(trace.index, trace.round(2)), ["liner.conductivity.scale"])
     assert fit.values == {"liner.conductivity.scale": approx(1.3, abs=0.002)}

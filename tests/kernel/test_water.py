@@ -5,6 +5,7 @@ import pytest
 from independent_wet import wet_history
 from pytest import approx
 from stacks import INSULATED, film, layer, random_everything, random_translucent, random_wet, stack
+from tools import TYPED_COAT
 from wet_cases import BARRIER, FIRE, GAP, LINER, ON_SKIN, REFERENCES, ROOM, SHELL, coat, on_copper, on_the_plate
 
 import gpusweep
@@ -135,7 +136,7 @@ def test_without_any_water_the_wet_path_gives_the_dry_answers(draw, seed):
 
 def test_dry_air_and_no_regain_give_the_dry_coat():
     wet = on_copper([own | {"regain": 0} for own in coat()], outer=FIRE | {"humidity": 0}, initial_humidity=0)
-    expected = sweep(load_scenario("tpp", values={"duration_s": 25})).best
+    expected = sweep(load_scenario(TYPED_COAT, values={"duration_s": 25})).best
     assert sweep(wet, tolerance=0.01).best["final_c"] == approx(expected["final_c"], abs=0.015)
 
 
@@ -181,7 +182,7 @@ def test_every_command_takes_a_wet_case(tmp_path):
 
 def test_the_worst_amount(cli):
     run = cli("grid", "wet-liner", "--vary", "liner.water_g_m2=0,50,170,600")
-    assert run.out.startswith("Least tpp: liner.water_g_m2 = 170")
+    assert "Least TPP: liner water 170 g/m²" in run.out
     assert "water's effect is not validated" in run.out
     assert "mildest" not in run.err
 

@@ -82,7 +82,7 @@ def test_every_number_of_a_wearer_can_be_set_swept_and_scattered():
     for _, row in evaluate(dressed(), designs).iterrows():
         assert_close(row, worn(dressed().with_values(row)))
     limited = dressed().with_limits({"heat_strain_s.min": 1677.8})
-    assert robust(limited, {"wearer.mass_kg": 5}, samples=256).designs["pass_rate"].iloc[0] == approx(0.5, abs=0.05)
+    assert robust(limited, {"wearer.mass_kg": 5}, samples=256).nominal["pass_rate"] == approx(0.5, abs=0.05)
 
 
 def test_cases_may_have_wearers_of_their_own():

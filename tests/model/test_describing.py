@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from stacks import film, first_pass, layer, stack
-from tools import CASES
+from tools import CASES, TYPED_COAT
 
 import gpusweep
 from gpusweep import InputError, Scenario, exact_temperature, load_scenario, steady_state, sweep
@@ -164,7 +164,7 @@ def test_what_is_watched_counts_from_then_on(backend):
 
 
 def test_the_calorimeter_still_times_its_rise_from_the_start():
-    scenario = load_scenario("tpp")
+    scenario = load_scenario(TYPED_COAT)
     late, whole = (sweep(x).best for x in (scenario.with_values({"watch.from_s": 30}), scenario))
     assert late[["rise_12_s", "stoll_s"]].tolist() == approx(whole[["rise_12_s", "stoll_s"]].tolist(), abs=0.01)
     assert late["min_c"] > 70

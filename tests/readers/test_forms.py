@@ -185,7 +185,7 @@ def test_a_dsc_file_and_a_flux_file(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("format_version = 3", "newer gpusweep"),
+        ("format_version = 4", "newer gpusweep"),
         ("duration_s = 5", "lacks format_version"),
         ('format_version = 1\n[parameters."outer.h"]\nvalue = "high"', "outer.h.value: must be a number"),
     ],

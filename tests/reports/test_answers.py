@@ -23,8 +23,7 @@ def test_the_next_design_is_better_and_a_price_has_its_area(cli):
     out = cli("grid", "cold-budget", "--no-files").out
     assert "The next better design" in out
     assert "cheaper" not in out
-    assert out.splitlines()[1].split()[0] == "price"
-    assert "for 1.6521 m²" in out.splitlines()[1]
+    assert out.partition("Best design")[2].splitlines()[1].split()[:5] == ["price", "435.5", "for", "1.6521", "m²"]
 
 
 @pytest.mark.parametrize("width", [60, 80])
@@ -74,7 +73,7 @@ def test_a_map_and_a_frontier_take_a_column_and_axes():
     result = sweep(load_scenario("problem3", values={"III.thickness_mm": [3, 4]}))
     own, bar = plot(result, "map", column="mass_kg", axes=("III.thickness_mm", "II.thickness_mm")).axes
     assert (own.get_xlabel(), bar.get_ylabel()) == ("III thickness (mm)", "mass (kg for 1 m²)")
-    assert plot(result, "frontier", axes=("mass_kg", "peak_c")).axes[0].get_ylabel() == "peak temperature (°C)"
+    assert plot(result, "frontier", axes=("mass_kg", "peak_c")).axes[0].get_ylabel() == "peak skin temperature (°C)"
     with pytest.raises(InputError, match="Did you mean 'mass_kg'"):
         plot(result, "map", column="mass")
 

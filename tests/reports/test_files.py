@@ -64,7 +64,8 @@ def test_a_workbook_shows_its_warnings_whole_and_its_headers_over_their_numbers(
     (cell,) = (own for own in summary["A"] if own.value == result.warnings[0])
     assert cell.alignment.wrap_text
     assert f"A{cell.row}:E{cell.row}" in summary.merged_cells
-    assert summary.row_dimensions[cell.row].height >= 15 * len(cell.value) / 80
+    width = sum(summary.column_dimensions[letter].width for letter in "ABCDE")
+    assert summary.row_dimensions[cell.row].height >= 15 * len(cell.value) / width
     assert {own.alignment.horizontal for own in book["Frontier"][1]} == {"right"}
 
 
@@ -168,9 +169,7 @@ def test_a_notebook_s_back_end_need_not_be_installed(tmp_path):
     settings = os.environ | {"MPLBACKEND": "not_installed_here"}
     subprocess.run([*COMMAND, "single", "--every", "600"], cwd=tmp_path, env=settings, check=True, capture_output=True)
     assert (tmp_path / "results" / "problem1.png").exists()
-    assert pd.read_excel(tmp_path / "results" / "problem1.xlsx", engine="calamine")["Time (s)"].tolist() == list(
-        range(0, 5401, 600)
-    )
+    assert pd.read_excel(tmp_path / "results" / "problem1.xlsx")["Time (s)"].tolist() == list(range(0, 5401, 600))
 
 
 def test_threads_leave_matplotlib_s_settings_alone(tmp_path):

@@ -181,10 +181,10 @@ def test_progress_ends_whole_and_can_interrupt():
 
 
 def test_the_command_says_what_it_assumed_and_counts_no_feasible_designs(cli):
-    out = cli("frontier", "problem3").out
+    out = cli("frontier", "problem3", "--verbose").out
     assert "Assumed: each of peak_c and time_above_s only falls with II.thickness_mm and IV.thickness_mm." in out
     assert "challenged with" in out
-    assert "are feasible" not in out
+    assert "meet every limit" not in out
     book = load_workbook("results/problem3-frontier.xlsx")
     labels = [str(row[0].value) for row in book["Summary"].rows]
     assert ("Feasible" in labels, "Solved" in labels, book["Frontier"].max_row) == (False, True, 40)

@@ -9,6 +9,7 @@ from intervals import SCALES, UNSEEN, interval, noise, true_tpp, true_trace
 from pytest import approx
 from scipy import stats
 from stacks import layer, stack
+from tools import TYPED_COAT
 
 import gpusweep
 from gpusweep import InputError, Measurement, calibrate, exact_temperature, load_scenario, read_parameters, robust
@@ -97,7 +98,15 @@ def test_from_three_traces_to_a_coat_with_an_error_bar(cli):
     assert [own["rmse_c"] for own in run.json["cases"].values()] == approx([0.1] * 3, abs=0.015)
     assert all(own["low"] < SCALES[path] < own["high"] for path, own in run.json["parameters"].items())
     assert Path("results/bench-pairs.png").exists()
-    coat = ["robust", "tpp", "--params", "results/bench-fit.toml", "--fit-errors", "--set", "shell.thickness_mm=1.2"]
+    coat = [
+        "robust",
+        TYPED_COAT,
+        "--params",
+        "results/bench-fit.toml",
+        "--fit-errors",
+        "--set",
+        "shell.thickness_mm=1.2",
+    ]
     found = cli(*coat, "--set", "liner.thickness_mm=2.6", "--json").json
     assert 30 < found["percentiles"]["tpp"]["2.5"] < 31.52 < found["percentiles"]["tpp"]["97.5"] < 32.5
     assert not any("fitted" in text for text in found["warnings"])
@@ -136,7 +145,7 @@ def test_probes_by_case(cli):
 def test_a_wide_normal_error_draws_nothing_impossible(cli):
     found = cli("robust", "tpp", "--params", TASKS / "vague-fit.toml", "--fit-errors", "--json", "--samples", 256).json
     assert any("44% of the draws were impossible" in text for text in found["warnings"])
-    result = robust(load_scenario("tpp"), {"shell.conductivity.scale": 0.8}, samples=64, pass_rate=0.5)
+    result = robust(load_scenario(TYPED_COAT), {"shell.conductivity.scale": 0.8}, samples=64, pass_rate=0.5)
     assert result.samples["shell.conductivity.scale"].min() > 0
     assert any("impossible shell.conductivity.scale in 1" in text for text in result.warnings)
 
@@ -152,14 +161,14 @@ def test_percentiles_and_the_band_are_those_of_the_samples():
 
 
 def test_a_fit_belongs_to_its_material(cli):
-    fit = calibrate(load_scenario("tpp"), Measurement(*true_trace("a")), ["liner.conductivity.scale"], samples=0)
+    fit = calibrate(load_scenario(TYPED_COAT), Measurement(*true_trace("a")), ["liner.conductivity.scale"], samples=0)
     gpusweep.save(pickle.loads(pickle.dumps(fit)))
     turnout = load_scenario("turnout", values={f"{x}.thickness_mm": 1 for x in ("shell", "barrier", "liner")})
 
     def warnings(scenario):
         return [text for text in gpusweep.sweep(scenario).warnings if "was fitted on" in text]
 
-    fitted = turnout.with_values(read_parameters("results/tpp-fit.toml").values)
+    fitted = turnout.with_values(read_parameters("results/typed-coat-fit.toml").values)
     assert "an unnamed material (density 74, " in warnings(fitted)[0]
     assert "is applied to 'aerogel-blanket'." in warnings(fitted)[0]
     assert not warnings(fitted.with_values({"liner.material": "aralite"}))
@@ -171,7 +180,7 @@ def test_a_fit_belongs_to_its_material(cli):
 def test_files_with_and_without_samples_merge(tmp_path):
     (tmp_path / "h.toml").write_text('format_version = 1\nparameters."outer.h" = { value = 10, stderr = 1 }')
     fit = merged_parameters([STORED / "fit-2.toml", tmp_path / "h.toml"])
-    samples = robust(load_scenario("tpp", values=UNSEEN | fit.values), fit=fit, samples=256, pass_rate=0.5).samples
+    samples = robust(load_scenario(TYPED_COAT, values=UNSEEN | fit.values), fit=fit, samples=256, pass_rate=0.5).samples
     assert samples["outer.h"].std() == approx(1, rel=0.05)
     assert np.unique(samples["liner.conductivity.scale"]) == approx(np.unique(fit.samples["liner.conductivity.scale"]))
 
@@ -189,3 +198,11 @@ def test_a_damaged_file(tmp_path, text, message):
     (tmp_path / "fit.toml").write_text(f'format_version = 2\nparameters."outer.h".value = 10\n{text}')
     with pytest.raises(InputError, match=message):
         read_parameters(tmp_path / "fit.toml")
+
+
+def test_a_rating_and_its_limit_keep_their_names_beside_the_cautious_end(cli):
+    found = cli("robust", "tpp", "--spread", "liner.thickness_mm=0.1", "--samples", 64, "--json", "--no-files").json
+    assert found["percentiles"]["tpp"]["50"] == approx(1.3 * found["percentiles"]["cautious_tpp"]["50"])
+    assert cli("grid", "tpp", "--json", "--no-files").json["binding"]["limit"] == "tpp.min"
+    compared = gpusweep.compare(load_scenario("tpp"), {"today": {}})
+    assert compared.margins["tpp.min"].item() == approx(compared.designs["tpp"].item() / 1.3 - 35)

@@ -1,6 +1,6 @@
 """Water as a second field: fibres hold it, vapour diffuses and carries its heat, and what is left over is free liquid.
 
-"Water" in docs/model.md has the equations. Amounts are in kg for a square metre of the outer face.
+docs/water.md has the equations. Amounts are in kg for a square metre of the outer face.
 """
 
 import math

@@ -105,18 +105,18 @@ class Ratings:
                 found[column] = Limit(**ends).joined(found.get(column, Limit()))
         return found
 
-    def _allowances_behind(self, column: str, used: Mapping[str, list[str]]) -> set[str]:
-        if column in self._allowances:
-            return {self._allowances[column]}
-        return {found for name in used.get(column, ()) for found in self._allowances_behind(name, used)}
+    def _allowances_behind(self) -> dict[str, set[str]]:
+        """By column, those of the estimates that it is made from."""
+        found = {column: {allowance} for column, allowance in self._allowances.items()}
+        for name, column in in_order({**self.formulas, **self._scenario.derived}).items():
+            found.setdefault(name, {x for used in names_in(column.expression) for x in found.get(used, ())})
+        return found
 
     def with_allowance(self, limits: Mapping[str, Limit]) -> Checked:
-        scenario = self._scenario
-        derived = in_order({**self.formulas, **scenario.derived})
-        used = {name: list(names_in(column.expression)) for name, column in derived.items()}
+        scenario, behind = self._scenario, self._allowances_behind()
         checked, formulas, cautious, clearances = dict[str, Limit](), Formulas(), dict[str, str](), list[str]()
         for column, limit in limits.items():
-            allowances = sorted(f"`{name}`" for name in self._allowances_behind(column, used))
+            allowances = sorted(f"`{name}`" for name in behind.get(column, ()))
             if limit.min is None or not allowances or scenario.allowance == 1:
                 checked[column] = limit
                 continue

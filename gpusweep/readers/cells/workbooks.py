@@ -28,7 +28,9 @@ def read_workbook(data: bytes) -> list[Sheet]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(_prepared(data) if data.startswith(ZIP_MARK) else data))
         names = [sheet.name for sheet in book.sheets_metadata if str(sheet.typ).endswith("WorkSheet")]
-        return [Sheet(name, _rows(book.get_sheet_by_name(name))) for name in names]
+        # Calamine cannot give the merged cells of an ods file.
+        merges = not (data.startswith(ZIP_MARK) and "content.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist())
+        return [Sheet(name, _rows(book.get_sheet_by_name(name, load_merged_cells=merges), merges)) for name in names]
     except (InputError, KeyboardInterrupt, MemoryError):
         raise
     # Damage surfaces as any error of zipfile or calamine, whose panics are no `Exception`.
@@ -63,9 +65,9 @@ def _require_compact(sheet: bytes) -> None:
         raise InputError(f"a sheet reaches to {corner}, which is too large. Delete the cells far from the table.")
 
 
-def _rows(sheet: Any) -> dict[int, tuple[Any, ...]]:
+def _rows(sheet: Any, has_merges: bool) -> dict[int, tuple[Any, ...]]:
     grid = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in (has_merges and sheet.merged_cell_ranges) or ():
         if top < len(grid) and left < len(grid[top]):
             for row in grid[top : bottom + 1]:
                 row[left : right + 1] = [grid[top][left]] * len(row[left : right + 1])

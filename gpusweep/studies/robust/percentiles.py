@@ -9,7 +9,7 @@ from gpusweep.engine.job import Job
 from gpusweep.engine.readings import column_of
 from gpusweep.engine.table import from_frame
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import sought_columns
+from gpusweep.model.origins import cautious_columns, sought_columns
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, frontier_goals
 from gpusweep.studies.listed import as_frame
 
@@ -25,7 +25,7 @@ def percentiles_of(scenario: Scenario, rows: Rows) -> pd.DataFrame:
     """Of the samples that have a solution. A crossing that never happens is the latest of all, and is NaN here."""
     goals = (goal.column for goal in (best_goal(scenario), *frontier_goals(scenario)))
     found = {}
-    for column in dict.fromkeys([*sought_columns(scenario), *goals]):
+    for column in dict.fromkeys([*cautious_columns(scenario), *sought_columns(scenario), *goals]):
         values = column_of(scenario, rows, column)
         known = values[~np.isnan(values)] if not np.isnan(values).all() else values
         found[column] = np.quantile(known, list(PERCENTILES.values()), method="inverted_cdf")
