@@ -13,21 +13,20 @@ from gpusweep import Scenario
 from gpusweep.arrays import Floats
 from gpusweep.model.films import STEFAN_BOLTZMANN
 from gpusweep.model.scenario import exposures_of
+from gpusweep.model.stack.properties import rows_of
 from gpusweep.model.units import ZERO_C_IN_K
-from gpusweep.model.values import Curve
+from gpusweep.model.values import extent
 
 from .grids import whole_grid
 from .rosenbrock import C21, C31, C32, GAMMA, M2, M3
 
-_BLOCK = 128
-# In J/(m²·K). The calorimeter is one node.
-_COPPER = 5515.0
+_BLOCK = 256
 # Above any temperature of the run.
 _TOP_C = 2000.0
 
 
 class Tuning(NamedTuple):
-    # By layer.
+    # By layer. The copper, which is the last, has one.
     cells: Sequence[int]
     # Steps grow geometrically from this offset.
     offset_s: float
@@ -35,11 +34,11 @@ class Tuning(NamedTuple):
 
 
 def _table(value: Any, at_c: Floats) -> Floats:
-    return np.interp(at_c, value.x, value.y) if isinstance(value, Curve) else np.full(len(at_c), value)
+    return np.interp(at_c, rows_of(value).x, rows_of(value).y)
 
 
 def _corners(values: Sequence[Any], initial_c: float) -> Floats:
-    corners = np.unique([initial_c, _TOP_C, *(x for value in values if isinstance(value, Curve) for x in value.x)])
+    corners = np.unique([initial_c, _TOP_C, *(x for value in values for x in rows_of(value).x)])
     return np.asarray(corners[corners >= initial_c])
 
 
@@ -50,8 +49,9 @@ def garment_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats]:
     from jax.lax import scan
 
     designs, exposure = whole_grid(scenario), exposures_of(scenario)[0]
-    plies, initial_c = exposure.plies[: exposure.listed], float(designs["initial_c"])
-    thickness_mm = np.array([np.broadcast_to(designs[f"{x.name}.thickness_mm"], designs.count) for x in plies]).T
+    plies, initial_c = exposure.plies, float(designs["initial_c"])
+    thicknesses = (designs.get(f"{ply.name}.thickness_mm", extent(ply.thickness_mm)[0]) for ply in plies)
+    thickness_mm = np.array([np.broadcast_to(mm, designs.count) for mm in thicknesses]).T
     layer = np.repeat(np.arange(len(plies)), tuning.cells)
 
     def by_cell(values: Any) -> Any:
@@ -60,9 +60,9 @@ def garment_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats]:
 
     metres_a_mm = by_cell([1e-3 / count for count in tuning.cells])
     heat_c = _corners([ply.specific_heat for ply in plies], initial_c)
-    heats = by_cell([designs[f"{ply.name}.density"] * _table(ply.specific_heat, heat_c) for ply in plies])
-    # A conductivity is its first value, and a hinge at each corner. The air's is straight as far as it gets here.
-    hinges_c = _corners([ply.conductivity for ply in plies if not ply.gap], initial_c)
+    heats = by_cell([extent(ply.density)[0] * _table(ply.specific_heat, heat_c) for ply in plies])
+    # A conductivity is its first value, and a hinge at each corner.
+    hinges_c = _corners([ply.conductivity for ply in plies], initial_c)
     conductivities = by_cell([_table(ply.conductivity, hinges_c) for ply in plies])
     bends = np.diff(np.diff(conductivities, axis=0) / np.diff(hinges_c)[:, None, None], axis=0, prepend=0).astype("f4")
     gaps = [[designs.get(f"{x.name}.gap.{side}_emissivity", np.nan) for side in ("outer", "inner")] for x in plies]
@@ -74,7 +74,7 @@ def garment_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats]:
     def block(block_mm: Any) -> Any:
         width, zero = block_mm[layer] * metres_a_mm, jnp.zeros((1, _BLOCK))
         halves = [0.5 * heat * width for heat in heats]
-        capacities = [jnp.vstack([half, zero + _COPPER]) + jnp.vstack([zero, half]) for half in halves]
+        capacities = [jnp.vstack([half, zero]) + jnp.vstack([zero, half]) for half in halves]
         # Of each piece of a node's table: its first enthalpy, temperature and capacity, and the slope of that.
         pieces, enthalpy = [], 0 * capacities[0]
         for start_c, end_c, first, last in zip(
@@ -128,10 +128,10 @@ def garment_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats]:
             second = solve(later_net + first * (C21 / length))
             third = solve(later_net + (C31 * first + C32 * second) / length)
             enthalpy = enthalpy + first + M2 * second + M3 * third
-            return enthalpy, enthalpy[-1]
+            return enthalpy, enthalpy[-2]
 
         last = scan(step, 0 * capacities[0], np.diff(times).astype("f4"))[1]
-        return temperature(jnp.broadcast_to(last[:, None], (len(last), *capacities[0].shape)))[0][:, -1]
+        return temperature(jnp.broadcast_to(last[:, None], (len(last), *capacities[0].shape)))[0][:, -2]
 
     compiled = jax.jit(lambda blocks: jax.lax.map(block, blocks))
 

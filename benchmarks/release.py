@@ -13,7 +13,7 @@ from pathlib import Path
 from subprocess import PIPE
 from typing import Any, NamedTuple
 
-from .grids import CASES, COLD_SUITS, WET_COATS
+from .grids import COLD_SUITS, WET_COATS
 from .timing import print_table
 
 # Set GPUSWEEP_COMMIT to compare with another.
@@ -33,7 +33,6 @@ _BUILT_IN = "gpusweep/model/builtin/{}.toml".format
 _JOBS = {
     "`problem3`": _Job("problem3", {}, {}, 100),
     "`problem3` on `numpy`": _Job("problem3", {}, {"backend": "numpy"}, 8),
-    "The flash coat": _Job(str(CASES / "flash-coat.toml"), {}, {}, 40),
     "10,000 cold suits": _Job("cold-budget", COLD_SUITS, {}, 15),
     "`turnout`": _Job(_BUILT_IN("turnout"), {}, {}, 4),
     "10,000 wet coats": _Job(_BUILT_IN("wet-liner"), WET_COATS, {}, 3),

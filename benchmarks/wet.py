@@ -31,7 +31,7 @@ def run() -> None:
     peaks = [f"{in_fresh_process(_peak_mb, is_wet):.0f}" for is_wet in (True, False)]
     wet, columns = wet_coats(wet=True), ["final_c", "stoll_s"]
     some = sweep(wet).table.sample(_CHECKED, random_state=0)
-    errors = np.abs(some[columns] - evaluate(wet, some, tolerance=0.004)[columns]).to_numpy().T
+    errors = (some[columns] - evaluate(wet, some, tolerance=0.004)[columns]).abs().to_numpy().T
     wet_s, dry_s = times_in_turns([partial(sweep, wet), partial(sweep, wet_coats(wet=False))], 3)
     row = [f"{wet_s:.2f}", f"{dry_s:.3f}", f"{wet_s / dry_s:.0f}", ", ".join(peaks)]
     row += [f"{np.nanmedian(error):.3f}, {np.nanmax(error):.3f}" for error in errors]

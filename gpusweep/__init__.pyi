@@ -25,6 +25,7 @@ from .studies.compare import compare as compare
 from .studies.frontier.result import FrontierResult as FrontierResult
 from .studies.frontier.study import frontier as frontier
 from .studies.grid import sweep as sweep
+from .studies.laboratory.study import LabCalibration as LabCalibration
 from .studies.listed import evaluate as evaluate
 from .studies.optimize.study import Optimum as Optimum
 from .studies.optimize.study import optimize as optimize
@@ -36,4 +37,3 @@ from .studies.single import Simulation as Simulation
 from .studies.single import simulate as simulate
 
 __version__: str
-from .studies.laboratory.study import LabCalibration as LabCalibration

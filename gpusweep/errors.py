@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 
 class GpusweepError(Exception):
-    """A failure with a message fit to show to a user."""
+    """The base class of gpusweep's errors. Its message is fit to show to a user."""
 
 
 class InputError(GpusweepError, ValueError):
-    """A scenario, file or option is wrong."""
+    """A scenario, a file or an option is wrong. The message gives the place, the cause and the fix."""
 
 
 class BackendError(GpusweepError):

@@ -21,7 +21,7 @@ def materials(json: Annotated[bool, option("--json", help="Print one JSON object
             name,
             "-" if material["thickness_mm"] is None else f"{material['thickness_mm']:g}",
             "-" if material["density"] is None else f"{material['density']:g}",
-            f"{material['specific_heat']:g}",
+            f"{material['specific_heat'] or facts[material['like']]['specific_heat']:g}",
             _conductivity(material["conductivity"]) if material["conductivity"] else "by density",
             _ends(material["measured_c"]) if material["measured_c"] else "-",
             str(sources.index(material["source"]) + 1),

@@ -1,7 +1,7 @@
 """A batch of designs as a kernel takes it: constants, and an axis of values for each number that varies."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,7 +84,7 @@ class Batch(NamedTuple):
 class InputList:
     """A kernel's inputs in order."""
 
-    def __init__(self, entries: Sequence[Entry], defaults: Mapping[str, object]) -> None:
+    def __init__(self, entries: Sequence[Entry], defaults: Mapping[str, Any]) -> None:
         self._rows: dict[str | Computed, list[int]] = {}
         constants = []
         for row, entry in enumerate(entries):
@@ -96,14 +96,16 @@ class InputList:
         self._constants, self._spare_row = np.array([*constants, 0.0]), len(constants)
         self._defaults = defaults
         self._computed = {entry: names_in(entry) for entry in self._rows if isinstance(entry, Computed)}
+        # Of those that have been needed while none of their operands varied.
+        self._usual: dict[Computed, float] = {}
 
     def _axis_of(self, entry: Computed, batch: Batch) -> Axis:
-        """It has one value if none of its operands varies, and one for each design if they vary unalike."""
+        """It has a value for each design if its operands vary unalike."""
         axes = {name: batch.axes[name] for name in self._computed[entry] if name in batch.axes}
         if len({axis.pattern for axis in axes.values()}) > 1:
             axes = {name: Axis(axis.at(np.arange(batch.designs))) for name, axis in axes.items()}
         values = value_of(entry, lambda name: axes[name].values if name in axes else self._defaults[name])
-        like = next(iter(axes.values()), Axis(np.zeros(1)))
+        like = next(iter(axes.values()))
         return like._replace(values=np.broadcast_to(values, like.values.shape))
 
     def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> InputTable:
@@ -113,8 +115,10 @@ class InputList:
         for computed, names in self._computed.items():
             if names & batch.axes.keys():
                 varying[computed] = self._axis_of(computed, batch)
-            else:
-                constants[self._rows[computed]] = self._axis_of(computed, batch).values[0]
+                continue
+            if computed not in self._usual:
+                self._usual[computed] = np.ravel(value_of(computed, self._defaults.__getitem__))[0]
+            constants[self._rows[computed]] = self._usual[computed]
         for name, value in settings.items():
             if isinstance(value, np.ndarray):
                 varying[name] = Axis(value)

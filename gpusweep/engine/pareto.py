@@ -38,11 +38,10 @@ def rounded(values: Floats) -> Floats:
 
 
 def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indices:
-    """The indices of the rows that no other beats, every column minimised, ordered by the first column.
+    """The indices of the rows of `points` that no other beats when every column is minimised, by the first column.
 
-    Of rows that are equal but for rounding error, the one with the least `tie_break` stays, and
-    then the earliest. NaN counts as worse than any number. Two columns take O(n log n), and each
-    further one a factor of log n more.
+    Of rows that are equal but for rounding error, the one with the least `tie_break` stays, and then the earliest. NaN
+    counts as worse than any number. Two columns take O(n log n), and each further one a factor of log n more.
     """
     table = np.asarray(points, dtype=float)
     if not table.size:

@@ -1,4 +1,4 @@
-"""The resolution that should give an error of about `target_k`. What it does give is always checked."""
+"""The resolution that should give an error of about `target_k`. Its caller checks what it does give."""
 
 from typing import NamedTuple
 

@@ -33,7 +33,7 @@ _TANGENT = 0.5017 * (1 / np.tan(0.6407 * _ANGLE) - 0.6407 * _ANGLE / np.sin(0.64
 
 
 def exact_temperature(scenario: Scenario, times_s: ArrayLike, *, case: str | None = None) -> Floats:
-    """The skin's temperature in °C at these times, for one design that is flat and linear.
+    """The skin's exact temperature at the times `times_s`, for one design that is flat and linear.
 
     Time tables are superposed, so the cost grows with their rows.
     """

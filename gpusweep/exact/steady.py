@@ -188,7 +188,11 @@ class _Network:
 
 
 def steady_state(scenario: Scenario, *, case: str | None = None) -> SteadyState:
-    """The steady temperatures of one design. A flux that stops has stopped."""
+    """The steady solution of one design, after any flux that stops has stopped.
+
+    Returns:
+        The flux `flux_w_m2`, and the temperatures `skin_c`, `faces_c` of each layer's two faces, and `probes_c`.
+    """
     exposure = only_exposure(scenario, case)
     repeating = [f"{path}.repeat_s" for path, table in exposure.time_tables().items() if "repeat_s" in timing_of(table)]
     if beyond := [*unsupported(exposure, _LAYER_KEYS, _FACE_KEYS), *repeating]:

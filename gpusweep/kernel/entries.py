@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias, cast
 
@@ -78,14 +78,18 @@ class ConductivityTable(NamedTuple):
         curve = rows_of(ply.conductivity)
         values, reference = curve.y[:, None], np.interp(ROOM_C, curve.x, curve.y)
         if ply.fabric_c is not None:
-            first = extent(ply.density)[0], extent(ply.room_conductivity or math.nan)[0]
             # The ply's own rows are those of the first design, times any scale of its material's.
-            scale = values[0] / fabric_conductivity(*first, ply.fabric_c)[0]
+            scale = values[0] / fabric_conductivity(*_typed_numbers(ply), ply.fabric_c)[0]
             values, reference = scale * fabric_conductivity(density, measured, ply.fabric_c), measured
         if ply.room_conductivity is None:
             reference = np.sqrt(values.min(axis=0) * values.max(axis=0))
         # Otherwise that number is an input, which the table follows.
         return cls(curve.x, values, reference)
+
+
+def _typed_numbers(ply: Ply) -> tuple[float, float]:
+    """Its density and its measured conductivity, or the least of each that is swept."""
+    return extent(ply.density)[0], extent(ply.room_conductivity or math.nan)[0]
 
 
 class LayerEntries:
@@ -120,15 +124,26 @@ class LayerEntries:
 
     def of_conductivity(self, of_table: Callable[[ConductivityTable], PerDesign]) -> Entry:
         """A number that follows from its table of conductivity."""
-        if all(ply.fabric_c is None for ply in self.plies):
-            return self.each(lambda ply: np.ravel(of_table(ConductivityTable.of(ply, math.nan, math.nan)))[0])
+        is_generic = any(ply.fabric_c is not None for ply in self.plies)
+        if not (is_generic and {self.path("density"), self.path("conductivity")} & self._parameters.keys()):
+            return self.by_material([np.ravel(of_table(table))[0] for table in self._typed_tables])
 
-        def compute(material: PerDesign, density: PerDesign, measured: PerDesign) -> PerDesign:
-            found = [of_table(ConductivityTable.of(ply, density, measured)) for ply in self.plies]
-            return np.select([np.atleast_1d(material == number) for number in range(len(found))], found)
+        def compute(*numbers: PerDesign) -> PerDesign:
+            material, density, measured = np.broadcast_arrays(*map(np.atleast_1d, numbers))
+            found = np.empty(len(material))
+            for number in np.unique(material):
+                chosen = material == number
+                found[chosen] = of_table(
+                    ConductivityTable.of(self.plies[int(number)], density[chosen], measured[chosen])
+                )
+            return found
 
         measured = self.number("conductivity", otherwise=lambda ply: cast(float, ply.room_conductivity or math.nan))
         return Computed(compute, (self.material(), self.number("density"), measured))
+
+    @cached_property
+    def _typed_tables(self) -> list[ConductivityTable]:
+        return [ConductivityTable.of(ply, *_typed_numbers(ply)) for ply in self.plies]
 
     def conductivity(self) -> Entry:
         path = self.path("conductivity")

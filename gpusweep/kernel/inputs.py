@@ -1,6 +1,7 @@
 """What a kernel is given, and how it finds each design's numbers from the design's place in the launch.
 
-Only the `Specialisation` is compiled in. Every number is an argument, so that similar scenarios share their kernels.
+Only the `Specialisation` is compiled in, so similar scenarios share their kernels. A GPU also compiles in the shape of
+a small mesh, to keep it in registers.
 """
 
 from functools import partial

@@ -16,7 +16,7 @@ WATCH = "watch"
 
 
 class Measurement:
-    """The skin's temperature in °C at times in s since the exposure began."""
+    """Measured temperatures `temperatures_c`, at the times `times_s` since the exposure began."""
 
     def __init__(self, times_s: ArrayLike, temperatures_c: ArrayLike) -> None:
         self.times_s: Floats = np.array(times_s, dtype=float)
@@ -75,13 +75,18 @@ class Misfit:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Fitted parameters by path. A standard error is infinite where the data says nothing."""
+    """Fitted parameters. Apply them with `scenario.with_values(fit.values)`.
 
-    # What was learnt of a rating is one table, and has no standard error.
+    Attributes:
+        values: By path. What was learnt of a rating is one table.
+        stderr: The standard error of each fitted number. It is infinite where the data says nothing.
+        correlation: Their matrix of correlations, in the order of `stderr`.
+        samples: By path, samples of the posterior. A path without them has a normal error.
+        warnings: Those of the fit.
+    """
+
     values: dict[str, Any]
     stderr: dict[str, float]
-    # In the order of `stderr`.
     correlation: Floats = field(repr=False)
-    # Of the posterior, by path: equally long, and in random order. A path without them has a normal error.
     samples: Mapping[str, Floats] = field(default_factory=dict, repr=False, kw_only=True)
     warnings: Sequence[str] = field(default=(), kw_only=True)

@@ -75,7 +75,7 @@ class Face(Model):
 
 
 class Watch(Model):
-    """A place in the stack, and what is recorded there."""
+    """A place in the stack, and what is recorded there. Its arguments are the keys of `[watch]`."""
 
     after: str | None = None
     before: str | None = None

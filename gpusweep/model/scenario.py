@@ -128,7 +128,7 @@ class Scenario(Model):
         return unfilled(super().to_dict())
 
     def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> Self:
-        """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
+        """Set or sweep `values` by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
         given = addressed(self._paths, without_results(self, values))
         as_fitted = addressed(self._paths, self._dry_tests()) if is_of_dry_fabrics(values) else {}
         changed = self._changed(self._settings.then(as_fitted | given))
@@ -148,7 +148,7 @@ class Scenario(Model):
         return {x.path(key): value for x in tests for key, value in zip(TEST_KEYS, (False, 0.0), strict=True)}
 
     def with_limits(self, limits: Mapping[str, float | str | None]) -> Self:
-        """Add or change limits, such as `{"peak_c.max": 45}`. None removes one."""
+        """Add or change `limits`, such as `{"peak_c.max": 45}`. None removes one."""
         required = dict(dotted(as_data(self._ratings.required())))
         for name in (name for name, value in limits.items() if value is None and name in required):
             raise InputError(f"the standard asks for {name}, so it cannot be removed. Give it another value.")
@@ -156,7 +156,7 @@ class Scenario(Model):
         return self._with_keys(limits={key: value for key, value in merged.items() if value is not None})
 
     def with_best(self, *, minimize: str | None = None, maximize: str | None = None) -> Self:
-        """Choose the column that picks the best design."""
+        """Choose the best design by the least of the column `minimize`, or the most of `maximize`."""
         best = {"minimize": minimize, "maximize": maximize}
         return self._with_keys(objectives=self.objectives.to_dict() | {"best": best})
 
@@ -251,6 +251,7 @@ class Scenario(Model):
 
     @cached_property
     def design_count(self) -> int:
+        """The number of combinations of the swept values."""
         return math.prod(len(sweep) for sweep in self.swept.values())
 
     @cached_property

@@ -41,7 +41,7 @@ class _FitFile(Model):
 
 
 def read_parameters(path: str | os.PathLike[str]) -> Fit:
-    """Apply the result with `scenario.with_values(fit.values)`."""
+    """Read the file at `path` that `calibrate` wrote."""
     with located(path):
         content = read_toml(Path(path))
         version, table = content.get("format_version"), content.get("parameters", {})

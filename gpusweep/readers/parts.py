@@ -22,21 +22,24 @@ _Keys = BeforeValidator(lambda part: part.to_dict() if isinstance(part, Model) e
 
 
 class Face(parts.Face):
-    """How one side of the stack exchanges heat with its surroundings."""
+    """How one side of the stack exchanges heat. Its arguments are the keys of `[outer]` and `[inner]`."""
 
     def __init__(self, /, **keys: Any) -> None:
         super().__init__(**with_tables(keys, Path()))
 
 
 class PhaseChange(phase_change.PhaseChange):
-    """Either `latent_heat` with `melt_c`, or `dsc` with `scan_rate_k_min`."""
+    """Either `latent_heat` with `melt_c`, or `dsc` with `scan_rate_k_min`. `scale` multiplies the latent heat."""
 
     def __init__(self, /, **keys: Any) -> None:
         super().__init__(**with_tables(keys, Path()))
 
 
 class Layer(layers.Layer):
-    """Thickness is in mm, all else SI. Only a layer with a `material` or a `like` may leave out its properties."""
+    """One layer of the stack. Its arguments are the keys of a layer in a scenario file.
+
+    Only a layer with a `material` or a `like` may leave out its properties.
+    """
 
     phase_change: Annotated[PhaseChange | None, _Keys] = None
 
@@ -45,7 +48,11 @@ class Layer(layers.Layer):
 
 
 class Scenario(scenario.Scenario):
-    """What to simulate and what to look for. Immutable: the `with_` methods return a changed copy."""
+    """What to simulate and what to look for. It cannot be changed, so the `with_` methods return a changed copy.
+
+    Its arguments are the keys of a scenario file, and any part may be given as a dictionary. `name` starts the names of
+    the files that its results write.
+    """
 
     outer: Annotated[Face | None, _Keys] = None
     inner: Annotated[Face | None, _Keys] = None
@@ -55,7 +62,7 @@ class Scenario(scenario.Scenario):
         super().__init__(**with_tables(keys, Path()))
 
     def with_values(self, values: "Mapping[str, Any] | pd.Series[Any]") -> Self:
-        """Set or sweep values by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
+        """Set or sweep `values` by path: `{"II.thickness_mm": 6, "outer.h": [100, 120]}`, or a result's row."""
         with collecting():
             before = len(collected())
             read = with_tables(without_results(self, values), Path(), known=self.parameters)

@@ -28,12 +28,17 @@ def load_scenario(
     encoding: str | None = None,
     layers: Any = None,
 ) -> Scenario:
-    """A built-in scenario by name, or a TOML file. With a `standard`, it may be a sheet of fabrics or a DataFrame.
+    """Read a scenario, with the files that it names.
 
-    `standard` is a name or a list of names, whose tests and limits are added.
-    `materials` is a table that supplies the layers' properties: a path or a DataFrame, or a list of them to merge.
-    The rows of the table `layers` replace the scenario's layers. `encoding` settles a table's code page.
-    `values` are then set by path, as `Scenario.with_values` does.
+    Args:
+        source: The name of a built-in scenario, or the path of a TOML file. With a `standard`, it may also be a sheet
+            of fabrics, as a path or a DataFrame.
+        standard: The name of a standard, or a list of names. Their tests and limits are added.
+        values: Values to set by path, as `Scenario.with_values` takes them.
+        materials: A table of materials, as a path or a DataFrame, or a list of such tables to merge.
+        materials_sheet: The sheet that holds those tables, if a workbook has several.
+        encoding: The code page of those tables, if the guess is wrong.
+        layers: A table of the same kind, whose rows replace the scenario's layers.
     """
     with located("standard"):
         standards = parse_standards(standard or ())

@@ -45,7 +45,22 @@ def read_measurement(
     header_row: int | None = None,
     rows: tuple[int, int] | None = None,
 ) -> Measurement:
-    """Temperature against time from a workbook, a text file or pandas. The options settle an ambiguous one."""
+    """Read temperature against time. The options settle an ambiguous file.
+
+    Args:
+        path: A workbook or a text file, or a pandas Series or DataFrame.
+        sheet: The sheet, if several have data.
+        column: The temperature's column: its header, letter or number.
+        unit: The temperature's unit, if the file gives none.
+        time_column: The time's column.
+        time_unit: The time's unit, if the file gives none.
+        time_step_s: The interval between rows, if there is no column of time.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`, if the dates fit more than one.
+        time_format: How the times are spelt, in the codes of `strptime`.
+        encoding: The code page, if the guess is wrong.
+        header_row: The line that has the names of the columns.
+        rows: The first and the last line of readings.
+    """
     source = as_source(path, "time")
     with located(source):
         columns = {"column": column, "unit": unit, "time_column": time_column, "time_unit": time_unit}

@@ -76,11 +76,15 @@ def plot(
     axes: str | Sequence[str] | None = None,
     times_s: Sequence[float] | None = None,
 ) -> "Figure":
-    """A Matplotlib figure of what `sweep`, `simulate` or one of the analyses returned.
+    """Draw any `result` as a Matplotlib figure.
 
-    A sweep also has the kinds "map", "frontier" and "per", and a simulation "interfaces", "profiles" and "surface".
-    A calibration with samples has "pairs".
-    `column` is what a map shows, `axes` are the paths or columns along the axes, and `times_s` are those of profiles.
+    Args:
+        kind: `"summary"` is the figure that the command writes. A sweep or a search also has `"map"` and `"frontier"`,
+            a sweep `"per"`, a calibration with samples `"pairs"`, and a simulation `"interfaces"`, `"profiles"` and
+            `"surface"`.
+        column: What `"map"` or `"per"` shows.
+        axes: The two swept paths of `"map"`, the two columns of `"frontier"`, or the paths of `"per"`.
+        times_s: The times of `"profiles"`.
     """
     require_result(result)
     painters = painters_for(type(result))

@@ -101,11 +101,15 @@ def save(
     per: str | Sequence[str] = (),
     plots: Mapping[str, Mapping[str, Any]] | Sequence[str] = (),
 ) -> list[Path]:
-    """Write the result's tables, workbook and plot, named after its scenario. Returns their paths.
+    """Write the files of a `result`, as its command would, and return their paths.
 
-    `report` adds the interactive page of a sweep, a search or a comparison. `per` adds a sweep's best design for each
-    value of those paths. `plots` are further kinds of figure, each with `plot`'s options if they are a dictionary.
     A file that cannot be replaced gets a neighbouring name, and one that cannot be written does not stop the others.
+
+    Args:
+        folder: Where the files go.
+        report: Whether to write the interactive page of a sweep, a search or a comparison too.
+        per: One or more swept paths. It adds a table and a chart of the best design for each of their values.
+        plots: Further kinds of figure: a list, or a dictionary that gives each kind the options of `plot`.
     """
     require_result(result)
     per = [per] if isinstance(per, str) else per

@@ -9,14 +9,20 @@ from gpusweep.model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer:
-    """A study adds its own fields. `run_study` fills in all of these but the scenario."""
+    """What the result of every study has. A study adds its own fields, and `run_study` fills in these.
+
+    Attributes:
+        scenario: What was solved.
+        backend: Where the first pass was made, such as `"cpu"` or `"cpu+gpu"`.
+        tolerance: The error that was allowed, in °C.
+        warnings: What is doubtful about this answer, in sentences.
+        confirmed: How many designs the second method solved.
+    """
 
     scenario: Scenario = field(repr=False)
-    # Those that made the first pass, joined by +.
     backend: str = ""
     tolerance: float = 0.0
     warnings: Sequence[str] = ()
-    # How many designs the second method solved.
     confirmed: int = field(default=0, repr=False)
 
 

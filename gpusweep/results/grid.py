@@ -26,13 +26,19 @@ HANDFUL = 12
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridAnswer(Answer):
-    """Rows are indexed by design number, and a crossing that never happens is NaN."""
+    """What `sweep` and `frontier` both find. Rows are indexed by design number. A crossing that never happens is NaN.
 
-    # How many the grid has.
+    Attributes:
+        designs: How many designs the grid has.
+        best: The best design that meets every limit, or `None`.
+        frontier: The designs that meet every limit, and that no other such design beats on every goal.
+        nearest_miss: If nothing is feasible, the design that comes closest.
+        stats: How it was solved.
+    """
+
     designs: int
     best: "pd.Series[Any] | None" = field(repr=False)
     frontier: "pd.DataFrame" = field(repr=False)
-    # If nothing is feasible, the design that comes closest.
     nearest_miss: "pd.Series[Any] | None" = field(repr=False)
     stats: SweepStats
     _tally: Tally = field(repr=False)
@@ -89,9 +95,12 @@ def answer_of(job: Job, tally: Tally, started_s: float) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SweepResult(GridAnswer):
-    """What `sweep` found."""
+    """What `sweep` found.
 
-    # How many designs meet every limit.
+    Attributes:
+        feasible: How many designs meet every limit.
+    """
+
     feasible: int
 
     @property
@@ -100,7 +109,7 @@ class SweepResult(GridAnswer):
         return self._tally.store.path
 
     def best_per(self, *paths: str) -> "pd.DataFrame":
-        """The best design for each value of a swept path, or for each combination of several. It is confirmed.
+        """The best design, confirmed, for each value of one of the swept `paths`, or each combination of several.
 
         The index holds those values. Where nothing is feasible, `feasible` is false and the rest of the row is empty.
         """

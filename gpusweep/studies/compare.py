@@ -39,18 +39,23 @@ _TIMES = 241
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison(Answer):
-    """What `compare` found. Each table of designs is indexed by name."""
+    """What `compare` found. Each table of designs is indexed by name.
+
+    Attributes:
+        designs: Each design's result columns.
+        margins: What each design has to spare at each limit, such as `peak_c.max`. It is negative if the limit is
+            broken.
+        differences: Each number, less that of the first design.
+        histories: The temperature at the watched place against time, with a column for each design.
+        scenarios: By name, the scenario of that one design.
+        case: The case whose histories these are.
+    """
 
     designs: pd.DataFrame = field(repr=False)
-    # By limit, such as peak_c.max: what there is to spare. It is negative if the limit is broken.
     margins: pd.DataFrame = field(repr=False)
-    # Each number, less that of the first design.
     differences: pd.DataFrame = field(repr=False)
-    # The watched place's °C by time_s, with a column for each design.
     histories: pd.DataFrame = field(repr=False)
-    # By name: the scenario of that one design.
     scenarios: dict[str, Scenario] = field(repr=False)
-    # The one whose histories these are.
     case: str | None
 
 
@@ -66,10 +71,15 @@ def compare(
     tolerance: float | None = None,
     stepper: str = "auto",
 ) -> Comparison:
-    """`designs` is a file or a DataFrame, with a `name` column or index and a column for each path.
+    """Set up to 200 named designs side by side.
 
-    It may also be a dictionary of values by path for each name. `best` adds the grid's best design. The histories are
-    those of `case`, by default the one in which the first design is nearest to a limit.
+    Args:
+        designs: A file or a DataFrame, with a column for each path and the names in a column `name` or in the index. It
+            may also be a dictionary of values by path for each name.
+        best: Whether to add the best design of the grid, under the name "best".
+        case: The case whose histories are wanted. The default is the one in which the first design is nearest to a
+            limit.
+        encoding: The code page of the file, if the guess is wrong.
     """
     given = _by_name(scenario, designs, encoding)
     if best and BEST in given:

@@ -36,11 +36,12 @@ def sweep(
 ) -> SweepResult:
     """Simulate every design, check the limits, and find the frontier and the best design.
 
-    `tolerance` is the error allowed in the skin's temperature, in °C. `stepper` is "explicit", "implicit" or
-    "auto", which takes the implicit one for a stiff stack. `keep` chooses the table's rows, and `table_path`
-    streams them to a Parquet file. With a `checkpoint` folder the same call resumes. `scheduler` is a Dask
-    address, "local" or a `distributed.Client`. `force` allows a sweep that would take more than a day or fill
-    the disk. `progress` is called with (done, all).
+    Args:
+        keep: Which rows the table holds: `"all"`, `"feasible"` or `"frontier"`.
+        table_path: A Parquet file to which the rows are streamed.
+        checkpoint: A folder in which finished chunks are stored, so that the same call resumes.
+        scheduler: A Dask address, `"local"` or a `distributed.Client`.
+        force: Whether to run a sweep that would take more than a day or fill the disk.
     """
     started, options = time.perf_counter(), Options.given(scenario, backend, tolerance, stepper)
     if keep not in get_args(Keep):

@@ -45,9 +45,14 @@ def evaluate(
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """A row of results for each row of `designs`, under the same index. Its columns are paths.
+    """Solve any list of designs. Later calls with the same columns compile nothing, so an optimiser can drive it.
 
-    It must give every path that the scenario sweeps. The warnings are in the result's `attrs["warnings"]`.
+    Args:
+        designs: A DataFrame, or a dictionary of lists, with a column for each path. It must give every path that the
+            scenario sweeps.
+
+    Returns:
+        A row of result columns for each design, under the same index. The warnings are in its `attrs["warnings"]`.
     """
     Options.given(scenario, backend, tolerance, stepper)
     given = as_frame(scenario, designs)

@@ -38,14 +38,21 @@ _NOT_THERMAL = ("area_m2", "price_per_kg", "price_per_m2")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sensitivity(Answer):
-    """What `sensitivity` found."""
+    """What `sensitivity` found.
+
+    Attributes:
+        of: The column that is explained.
+        indices: By swept path, the Sobol' indices `first` and `total`, each with its 95% interval `_low` to `_high`.
+        local: By path, its `value`, and the column's change when that goes `down` and `up` by 2%.
+        design: The swept values at which `local` was taken.
+        value: The column's value there.
+        notes: What limits the meaning of these.
+        evaluations: How many designs were solved.
+    """
 
     of: str
-    # By swept path: the Sobol' indices `first` and `total`, each with its 95% interval `_low` to `_high`.
     indices: pd.DataFrame = field(repr=False)
-    # By path: its `value`, and the column's change when that goes `down` and `up` by 2%. Largest first.
     local: pd.DataFrame = field(repr=False)
-    # The swept values at which `local` was taken, and the column's value there.
     design: dict[str, Any]
     value: float
     notes: tuple[str, ...]
@@ -63,8 +70,15 @@ def sensitivity(
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """Ranges are uniform and continuous, and listed values equally likely. The local table is taken at the
-    best design. A crossing that never happens counts as the duration. `samples` is rounded up to a power of two."""
+    """Find which inputs matter: over the ranges, and for a small change at the best design.
+
+    Ranges are uniform and continuous, and listed values are equally likely. A crossing that never happens counts as the
+    duration.
+
+    Args:
+        of: The column to explain.
+        samples: The number of base samples, which is rounded up to a power of two.
+    """
     options = Options.given(scenario, backend, tolerance, stepper)
     check_seed(seed)
     scenario = with_column(scenario, of)

@@ -46,25 +46,28 @@ _DAMAGE_TIMES = 96
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(Answer):
-    """What `simulate` found. Its scenario has every swept parameter set to the design's value."""
+    """What `simulate` found. Its scenario has every swept parameter set to the design's value.
 
-    # The design's result columns, as in a sweep.
+    Attributes:
+        row: The design's result columns, for every case.
+        skin: The temperature at the watched place against time.
+        temperatures: The temperature against time, with a column for each depth from the outer face.
+        misfit: If `data` was given: its `rmse_c`, `max_error_c` and `points`, and the same for each of its `probes`.
+        case: The case whose histories these are.
+        probes: The temperature against time, with a column for each probe.
+        damage: On the skin, the integrals for a second- and a third-degree burn against time.
+        water: In a wet case, each layer's water in g/m² against time.
+        every_mm: The spacing of the depths, if an even one was asked for.
+    """
+
     row: "pd.Series[Any]" = field(repr=False)
-    # °C by time_s.
     skin: "pd.Series[float]" = field(repr=False)
-    # °C by time_s, with a column for each (depth_mm, place). Depth counts from the outer face.
     temperatures: pd.DataFrame = field(repr=False)
-    # Against the measurement, if one was given.
     misfit: Misfit | None = None
-    # The one whose histories these are. The row holds every case.
     case: str | None = None
-    # °C by time_s, with a column for each probe.
     probes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    # On the skin backing: the integrals for a second- and a third-degree burn so far, by time_s.
     damage: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    # In a wet case: g/m² by time_s, with a column for each layer.
     water: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    # The spacing of the depths, if an even one was asked for.
     every_mm: float | None = None
 
 
@@ -80,12 +83,14 @@ def simulate(
     tolerance: float | None = None,
     stepper: str = "auto",
 ) -> Simulation:
-    """Simulate one design. Of a scenario with ranges that is the best, or else the nearest miss.
+    """Solve one design through space and time. Of a scenario with ranges, that is the best or else the nearest miss.
 
-    `data` is measured at the watched place, or by probe. The histories are those of `case`, by default the one
-    that has the tightest limit.
-    They have a row `every_s` seconds: by default each second, or a power of ten of that. With `every_mm`, the
-    temperatures inside the layers are at its multiples.
+    Args:
+        data: A measurement to compare with the watched place, or a dictionary of measurements by probe.
+        case: The case whose histories are wanted. The default is the one that has the tightest limit.
+        every_s: The interval of the histories. The default is a second, or another power of ten for a very short or
+            long run.
+        every_mm: An even spacing for the depths, which also include every layer's faces.
     """
     options = Options.given(scenario, backend, tolerance, stepper)
     return run_study(lambda job: _simulate(job, scenario, data, case, every_s, every_mm), [scenario], options)

@@ -169,7 +169,9 @@ def test_a_notebook_s_back_end_need_not_be_installed(tmp_path):
     settings = os.environ | {"MPLBACKEND": "not_installed_here"}
     subprocess.run([*COMMAND, "single", "--every", "600"], cwd=tmp_path, env=settings, check=True, capture_output=True)
     assert (tmp_path / "results" / "problem1.png").exists()
-    assert pd.read_excel(tmp_path / "results" / "problem1.xlsx")["Time (s)"].tolist() == list(range(0, 5401, 600))
+    assert pd.read_excel(tmp_path / "results" / "problem1.xlsx", engine="openpyxl")["Time (s)"].tolist() == list(
+        range(0, 5401, 600)
+    )
 
 
 def test_threads_leave_matplotlib_s_settings_alone(tmp_path):

@@ -20,24 +20,32 @@ _MOST_JOINED = 300_000
 
 @dataclass
 class SweepStats:
-    # Wall time, without compile_s.
+    """How a sweep or a search was solved.
+
+    Attributes:
+        solve_s: The seconds that it took, without compiling.
+        compile_s: The seconds spent compiling kernels.
+        cell_updates: The node updates of the first pass.
+        refined: How many designs were solved again, more finely.
+        unsettled: How many were too close to a limit to call. They count as infeasible.
+        failed: How many had no finite, converged result. They count as infeasible.
+        error_c: The largest error that the check of the first pass found.
+        chunks: The number of all chunks.
+        resumed_chunks: How many of those came from a checkpoint.
+        stepper: That of the first pass: `"explicit"`, `"implicit"` or `"mixed"`.
+        confirmed: How many designs the second method solved.
+    """
+
     solve_s: float = 0.0
-    # Compiling kernels.
     compile_s: float = 0.0
-    # In the first pass.
     cell_updates: int = 0
-    # Designs solved again, finer and in float64.
     refined: int = 0
-    # Designs too close to a limit to call, and designs with no finite, converged result. Neither is feasible.
     unsettled: int = 0
     failed: int = 0
-    # The largest error that the check of the first pass found.
     error_c: float = 0.0
     chunks: int = 0
     resumed_chunks: int = 0
-    # That of the first pass: "explicit", "implicit" or "mixed".
     stepper: str = ""
-    # Designs that the second method solved: the implicit stepper in float64, with nothing folded.
     confirmed: int = 0
 
 

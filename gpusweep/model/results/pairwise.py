@@ -21,7 +21,10 @@ class PairwiseWeights(NamedTuple):
 
 
 def pairwise_weights(matrix: Sequence[Sequence[float | str]]) -> PairwiseWeights:
-    """Weights that sum to 1. Entry (i, j) says how many times more i matters than j; "1/3" is allowed."""
+    """The `weights`, which sum to 1, and the `consistency_ratio` of a comparison `matrix`.
+
+    Entry (i, j) says how many times more i matters than j. It may be text, such as `"1/3"`.
+    """
     try:
         ratios = np.array([[float(Fraction(str(entry))) for entry in row] for row in matrix])
     except (TypeError, ValueError, ArithmeticError):

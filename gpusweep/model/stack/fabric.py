@@ -1,5 +1,7 @@
 """The generic fabric: how a cloth of any density conducts when it is hot. It is after Torvi, as recalled."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from gpusweep.arrays import Array, Floats, PerDesign
@@ -19,6 +21,12 @@ _EXTINCTION = 69.0
 _LEAST_CONDUCTIVITY = 1e-3
 
 
+@lru_cache(maxsize=16)
+def _weights_at(celsius: float) -> Array:
+    """Of the table's rows, for its value at that temperature."""
+    return np.array([[np.interp(celsius, TABLE_C, row)] for row in np.eye(len(TABLE_C))])
+
+
 def fabric_conductivity(density: PerDesign, measured: PerDesign, measured_c: float) -> Array:
     """In W/(m·K), with a row for each of `TABLE_C`. Unless `measured` is NaN, the table is shifted to pass through it.
 
@@ -30,6 +38,5 @@ def fabric_conductivity(density: PerDesign, measured: PerDesign, measured_c: flo
     solid_share = np.minimum(density / _FIBRE_DENSITY, 1.0)
     radiation = 16.0 * STEFAN_BOLTZMANN * (celsius + ZERO_C_IN_K) ** 3 / (_EXTINCTION * density)
     table = solid_share * fibre + (1.0 - solid_share) * air + radiation
-    weights = np.array([np.interp(measured_c, TABLE_C, row) for row in np.eye(len(TABLE_C))])
-    shift = np.nan_to_num(measured - (weights[:, None] * table).sum(axis=0))
+    shift = np.where(np.isnan(measured), 0.0, measured - (_weights_at(measured_c) * table).sum(axis=0))
     return np.maximum(table + shift, _LEAST_CONDUCTIVITY)

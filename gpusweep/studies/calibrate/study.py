@@ -51,10 +51,14 @@ _NOISE_C = 0.2
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibration(Fit, Answer):
-    """What `calibrate` found. Its scenario has the fitted values set."""
+    """What `calibrate` found from traces. Its scenario has the fitted values set.
+
+    Attributes:
+        misfit: The `rmse_c`, `max_error_c` and `points` of all traces together.
+        cases: The same for each case that was measured.
+    """
 
     misfit: Misfit
-    # By each case that was measured. `misfit` is for all their points together.
     cases: Mapping[str, Misfit] = field(default_factory=dict)
 
 
@@ -80,13 +84,21 @@ def calibrate(
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Calibration | LabCalibration:
-    """Least squares on the parameters named in `fit`, from the scenario's values, and `samples` of their posterior.
+    """Fit parameters to measured traces, or learn the ratings of coats from a laboratory's table of results.
 
-    `data` is measured at the watched place, or by probe, in the exposure of `case`. It may also be a dictionary of
-    those by case. A fitted parameter that is a range stays within it. Each simulation runs to the end of its data.
+    Args:
+        data: The measurement at the watched place, or a dictionary of measurements by probe. For several traces, it is
+            a dictionary of those by case. Each simulation runs to the end of its data.
+        fit: The paths to fit, starting from the scenario's values.
+        results: In the place of `data`, a laboratory's table, as a path or a DataFrame.
+        sheet: The sheet that holds that table, if a workbook has several.
+        encoding: The code page of that table, if the guess is wrong.
+        bounds: The least and the greatest value of a parameter, by path. One that is a range stays within it.
+        case: The case that was measured.
+        samples: The number of samples of the posterior. With 0, none are drawn.
 
-    With `results` in the place of `data`, it learns the ratings of coats from a laboratory's table, which is a path or
-    a DataFrame. `sheet` and `encoding` are that file's.
+    Returns:
+        A `Calibration` for `data`, and a `LabCalibration` for `results`.
     """
     if (data is None) == (results is None):
         raise InputError("give either a measured temperature (--data) or a laboratory's table (--results).")

@@ -17,13 +17,17 @@ _VERBS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FrontierResult(GridAnswer):
-    """What `frontier` found. Its table has the designs that were solved in every case, and whose verdict is known."""
+    """What `frontier` found. Its table has the designs that were solved in every case, and whose verdict is known.
 
-    # How many designs were solved.
+    Attributes:
+        evaluations: How many designs were solved.
+        directions: By column and path, how the column was taken to change as the parameter grows.
+        challenged: How many designs were solved to test those directions.
+        counter_examples: How many of those contradicted one.
+    """
+
     evaluations: int
-    # By column and path, how the column was taken to change as the parameter grows.
     directions: dict[str, dict[str, str]] = field(default_factory=dict, repr=False)
-    # How many designs were solved to challenge the search, and how many of those contradicted it.
     challenged: int = 0
     counter_examples: int = 0
 

@@ -117,8 +117,10 @@ def frontier(
     """Find the frontier and the best design of a grid, by solving as few of its designs as possible.
 
     It finds which way each limited column and goal moves along each axis, and discards whole boxes of the grid on that
-    assumption. If it cannot discard enough, it solves every design, as `sweep` does. `force` allows that to take
-    more than a day.
+    assumption. If it cannot discard enough, it solves every design, as `sweep` does.
+
+    Args:
+        force: Whether that may take more than a day.
     """
     started, options = time.perf_counter(), Options.given(scenario, backend, tolerance, stepper)
     check_seed(seed)

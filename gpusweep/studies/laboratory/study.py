@@ -35,13 +35,17 @@ _IMPLAUSIBLE = 3.5
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LabCalibration(Fit, Answer):
-    """What `calibrate` learnt from a table of results. Its scenario has that applied."""
+    """What `calibrate` learnt from a table of results. Its scenario has that applied.
 
-    # By column. Each has its `error`, `allowance` and `points`.
+    Attributes:
+        ratings: By column, each with its `error`, `allowance` and number of `points`.
+        points: A row for each result: its coat, and its rating as measured, as simulated and as predicted from the
+            other coats.
+        test_next: Result rows of the untested coats that are most worth testing.
+    """
+
     ratings: Mapping[str, RatingFit]
-    # A row for each result: its coat, and its rating as measured, as simulated and as predicted from the other coats.
     points: pd.DataFrame = field(repr=False)
-    # Result rows of the untested coats that would tell the most.
     test_next: pd.DataFrame = field(repr=False)
 
 

@@ -35,16 +35,22 @@ _USUAL_EVALUATIONS = {"bisection": 100, "zoom": 1500}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Optimum(Answer):
-    """What `optimize` found."""
+    """What `optimize` found.
 
-    # Its verdict is settled as feasible. None if no feasible design was found.
+    Attributes:
+        best: The best design, whose verdict is confirmed, or `None` if no feasible design was found.
+        nearest_miss: If none was, the design that came closest.
+        evaluations: How many designs were solved.
+        method: The method that was used.
+        resolution: The step that was used, by the path of each range.
+        tried: Every design that was solved, in order. A random method's verdicts here are from the first pass.
+    """
+
     best: "pd.Series[Any] | None" = field(repr=False)
     nearest_miss: "pd.Series[Any] | None" = field(repr=False)
     evaluations: int
     method: str
-    # By the path of each range.
     resolution: dict[str, float]
-    # Every design that was simulated, in order. A random method's verdicts here are from the first pass.
     tried: pd.DataFrame = field(repr=False)
 
 
@@ -59,10 +65,12 @@ def optimize(
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Optimum:
-    """Search the scenario's ranges as continuous, and its lists as they are.
+    """Search between the grid's points: the scenario's ranges as continuous, and its lists as they are.
 
-    `method` is "bisection", "zoom", "evolution", "monte-carlo" or "pso"; "auto" takes the first of these
-    that suits the number of ranges. `resolution` is one number for all ranges, or one by path.
+    Args:
+        method: `"bisection"`, `"zoom"`, `"evolution"`, `"monte-carlo"` or `"pso"`. `"auto"` takes the first of these
+            that suits the number of ranges.
+        resolution: The step to which the answer is found: one number for all ranges, or one for each path.
     """
     options = Options.given(scenario, backend, tolerance, stepper)
     check_seed(seed)

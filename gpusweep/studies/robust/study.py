@@ -44,19 +44,25 @@ _Z95 = 1.959964
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Robustness(Answer):
-    """What `robust` found. Each row has `pass_rate`, and its 95% interval `pass_rate_low` to `pass_rate_high`."""
+    """What `robust` found. Each row has `pass_rate`, and its 95% interval `pass_rate_low` to `pass_rate_high`.
 
-    # The best design that passes often enough, or None. Of a scenario without ranges, always its design.
+    Attributes:
+        best: The best design that passes often enough, or `None`. For a scenario without ranges, it is always its
+            design.
+        nominal: The best design without scatter, or else the nearest miss.
+        required_rate: The pass rate that was asked for.
+        samples: Each sample's result for `best`, or else for `nominal`.
+        evaluations: How many designs were solved.
+        percentiles: A row for each limited column and each goal, with the columns `"2.5"`, `"50"` and `"97.5"`.
+        case: The case whose history `band` shows, which is the one that has the tightest limit.
+    """
+
     best: "pd.Series[Any] | None" = field(repr=False)
-    # The best design, or else the nearest miss, if there were no scatter.
     nominal: "pd.Series[Any]" = field(repr=False)
     required_rate: float
-    # Each sample's result for `best`, or else for `nominal`.
     samples: pd.DataFrame = field(repr=False)
     evaluations: int
-    # Of those samples: a row for each limited column and each goal, with the columns "2.5", "50" and "97.5".
     percentiles: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    # The one whose history `band` shows.
     case: str | None = None
 
     @cached_property
@@ -80,10 +86,14 @@ def robust(
     stepper: str = "auto",
     progress: Progress | None = None,
 ) -> Robustness:
-    """`spreads` are normal standard deviations by path: a number, or a share such as "2%".
+    """Find the pass rate under scatter, and the best design that passes often enough.
 
-    A `fit`, or its file, adds its samples, or else its correlated standard errors.
-    `samples` is rounded up to a power of two.
+    Args:
+        spreads: Normal standard deviations by path. Each is a number, or a share such as `"2%"`.
+        fit: A calibration, what `read_parameters` returns, or the path of such a file. Its samples are added, or else
+            its correlated standard errors. Set its values in the scenario first.
+        pass_rate: The share of samples that the best design must pass.
+        samples: The number of samples, which is rounded up to a power of two.
     """
     options = Options.given(scenario, backend, tolerance, stepper)
     check_seed(seed)
