@@ -1,13 +1,18 @@
-"""Draws stack.png and convergence.png beside this file, and stores the notebooks' outputs in them."""
+"""Makes the pictures beside this file, and stores the notebooks' outputs in them. It needs Chromium."""
 
+import shutil
+import tempfile
+import threading
 from pathlib import Path
 
 import nbformat
 import numpy as np
 from matplotlib.figure import Figure
 from nbclient import NotebookClient
+from playwright.sync_api import sync_playwright
 
-from gpusweep import exact_temperature, load_scenario
+from gpusweep import exact_temperature, load_scenario, save, sweep
+from gpusweep.app.server import Page, listen
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
@@ -65,6 +70,24 @@ def draw_convergence() -> None:
     figure.savefig(FOLDER / "convergence.png", dpi=110)
 
 
+def photograph_pages() -> None:
+    result = sweep(load_scenario("problem3"))
+    coats = load_scenario(FOLDER.parent / "examples" / "fabrics.csv", standard="nfpa1971")
+    address, serve, server = listen(Page(coats, {"backend": "auto", "tolerance": None, "stepper": "auto"}), 0)
+    threading.Thread(target=serve).start()
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        files = {path.suffix: path for path in save(result, folder, report=True)}
+        shutil.copy(files[".png"], FOLDER / "problem3-grid.png")
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for name, url, height in (("report", files[".html"].as_uri(), 1100), ("app", address, 768)):
+            page = browser.new_page(viewport={"width": 1366, "height": height})
+            page.goto(url)
+            page.wait_for_selector(".main-svg")
+            page.wait_for_timeout(2000)
+            page.screenshot(path=FOLDER / f"{name}.png")
+    server.should_exit = True
+
+
 def run_notebooks() -> None:
     for path in sorted((FOLDER.parent / "notebooks").glob("*.ipynb")):
         notebook = NotebookClient(nbformat.read(path, 4), record_timing=False).execute()
@@ -74,4 +97,5 @@ def run_notebooks() -> None:
 if __name__ == "__main__":
     draw_stack()
     draw_convergence()
+    photograph_pages()
     run_notebooks()

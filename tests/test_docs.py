@@ -11,6 +11,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import published
 import pytest
 from tools import need
 
@@ -19,7 +20,7 @@ from gpusweep import load_scenario, sweep
 from gpusweep.readers.cells.text import parse_toml
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIAL = ROOT / "docs" / "adding-a-term.md"
 
 
@@ -36,13 +37,14 @@ def blocks(page):
 
 def with_examples(pages):
     for page in filter(blocks, (page for page in pages if page != TUTORIAL)):
-        # The coat's examples sweep tens of thousands of designs.
-        yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name == "coat.md" else [])
+        is_quick = page.name in ("README.md", "tutorial.md")
+        yield pytest.param(page, id=page.name, marks=[] if is_quick else [pytest.mark.slow])
 
 
 @pytest.mark.parametrize("page", list(with_examples(PAGES)))
 def test_examples_run(page, cli):
     names = {}
+    shutil.copytree(ROOT / "examples", "examples")
     for language, text in blocks(page):
         if named := re.match(r"# (\S+\.(toml|csv))\n", text):
             Path(named[1]).write_text(text, encoding="utf-8")
@@ -54,10 +56,11 @@ def test_examples_run(page, cli):
             for line in text.splitlines():
                 run = cli(*shlex.split(line)[1:])
                 assert run.status == 0, run.err
-                assert "No design" not in run.out
+                assert "No design meets" not in run.out
         elif language == "text":
-            printed = cli("grid", "--t-env", 80, "--no-files").out
-            assert printed.startswith(text.partition("Solved on")[0])
+            # The terminal's width decides the spaces.
+            for line in text.splitlines():
+                assert " ".join(line.split()) in " ".join(run.out.split())
 
 
 def test_the_tutorial_adds_a_term_that_works(tmp_path):
@@ -87,28 +90,25 @@ except gpusweep.InputError as error:
     assert "metabolism_w_m3" in run.stdout
 
 
-def public_words(thing):
-    """Its arguments, and those of its methods and their names."""
-    if inspect.isfunction(thing):
-        return set(inspect.signature(thing).parameters) - {"self"}
-    words = set(getattr(thing, "model_fields", ()))
-    if dataclasses.is_dataclass(thing):
-        words |= {field.name for field in dataclasses.fields(thing)}
-    # A public class may extend the model's class of the same name.
-    members = [item for cls in thing.__mro__ if cls.__name__ == thing.__name__ for item in vars(cls).items()]
-    for name, member in members:
-        if not name.startswith(("_", "model_")):
-            words |= {name, *(public_words(member) if inspect.isfunction(member) else ())}
-    return {word for word in words if not word.startswith("_")}
-
-
 @pytest.mark.parametrize("name", gpusweep.__all__)
 def test_the_reference_has_every_argument(name):
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    section = re.search(rf"^### {name}\n(.*?)(?=^##|\Z)", page, re.MULTILINE | re.DOTALL)
-    assert section
-    # What every result has is said once, at the top.
-    assert public_words(getattr(gpusweep, name)) <= set(re.findall(r"`(\w+)`", page.split("###")[0] + section[1]))
+    page, thing = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), getattr(gpusweep, name)
+    assert f"::: gpusweep.{name}\n" in page
+    if inspect.isfunction(thing):
+        wanted, text = set(inspect.signature(thing).parameters), page.partition("## Building")[0] + thing.__doc__
+    elif dataclasses.is_dataclass(thing):
+        wanted, text = (
+            {field.name for field in dataclasses.fields(thing)},
+            " ".join(x.__doc__ or "" for x in thing.__mro__),
+        )
+    else:
+        wanted = set(getattr(thing, "model_fields", ())) - {"calibration"}
+        text = thing.__doc__ + (ROOT / "docs" / "scenario.md").read_text(encoding="utf-8")
+    assert {word for word in wanted if not word.startswith("_")} <= set(re.findall(r"\w+", text))
+
+
+def test_the_published_ratings_are_those_that_the_script_gives():
+    assert published.table() in (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -141,7 +141,7 @@ def digits_of(scenario: Scenario, column: str) -> int:
     """The significant digits that a result deserves."""
     if is_rating(scenario, column):
         return 2
-    key = last_key(column)
+    key = last_key(column.removeprefix(CAUTIOUS))
     return 3 if key in (THL, RET, *STRAINS, "burn_integral", "weight_g_m2") or key.endswith("_degree") else 4
 
 
