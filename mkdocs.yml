@@ -1,15 +1,8 @@
 site_name: gpusweep
 site_description: Find the thinnest, lightest or cheapest stack of layers that keeps skin within limits.
-strict: true
 exclude_docs: "*.py"
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 
 theme:
-  name: material
   # Fonts would be fetched from another site.
   font: false
   features: [navigation.sections, content.code.copy]

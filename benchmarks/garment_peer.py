@@ -32,6 +32,9 @@ class Tuning(NamedTuple):
     offset_s: float
     steps: int
 
+    def times(self, duration_s: float) -> Floats:
+        return self.offset_s * np.expm1(np.linspace(0, np.log1p(duration_s / self.offset_s), self.steps + 1))
+
 
 def _table(value: Any, at_c: Floats) -> Floats:
     return np.interp(at_c, rows_of(value).x, rows_of(value).y)
@@ -68,8 +71,8 @@ def garment_solver(scenario: Scenario, tuning: Tuning) -> Callable[[], Floats]:
     gaps = [[designs.get(f"{x.name}.gap.{side}_emissivity", np.nan) for side in ("outer", "inner")] for x in plies]
     exchange = by_cell(np.nan_to_num(STEFAN_BOLTZMANN / ((1 / np.array(gaps)).sum(axis=1) - 1)))
     flux, film, air_c = (float(designs[f"outer.{key}"]) for key in ("flux_w_m2", "h", "temperature_c"))
-    radiation, offset_s = STEFAN_BOLTZMANN * float(designs["outer.emissivity"]), tuning.offset_s
-    times = offset_s * np.expm1(np.linspace(0, np.log1p(designs["duration_s"] / offset_s), tuning.steps + 1))
+    radiation = STEFAN_BOLTZMANN * float(designs["outer.emissivity"])
+    times = tuning.times(float(designs["duration_s"]))
 
     def block(block_mm: Any) -> Any:
         width, zero = block_mm[layer] * metres_a_mm, jnp.zeros((1, _BLOCK))

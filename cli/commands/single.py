@@ -7,8 +7,8 @@ from ..notices import working
 from ..options import CaseName, DataChoices, Shared, Source, Texts, grouped, option
 
 _KINDS = ("interfaces", "profiles", "surface")
-# Of the run: the times that are printed.
-_SHOWN_SHARES = (1 / 90, 1 / 18, 1 / 9, 1 / 3, 1)
+# Of the run: the times that are printed, to two digits, before its end.
+_SHOWN_SHARES = (1 / 90, 1 / 18, 1 / 9, 1 / 3)
 
 
 @grouped
@@ -77,7 +77,7 @@ def _show_temperatures(result: "gpusweep.Simulation") -> None:
     places = [(name.removesuffix(" face"), field[depth, name]) for depth, name in field if name.endswith(" face")]
     places += list(result.probes.items())
     last = len(field) - 1
-    rows = sorted({round(last * share) for share in _SHOWN_SHARES} - {0})
+    rows = sorted({int(float(f"{last * share:.2g}")) for share in _SHOWN_SHARES} - {0} | {last})
     output.line()
     output.table(
         ([str(name), *(f"{values.iloc[row]:.2f}" for row in rows)] for name, values in places),

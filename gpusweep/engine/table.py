@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusweep.arrays import Rows
 from gpusweep.cautions import warn
-from gpusweep.engine.ranking import NUMBER
+from gpusweep.engine.ranking import NUMBER, take_rows
 from gpusweep.files import NotWritten, remove_leftovers, replacing, write_errors
 from gpusweep.model.origins import crossings_in
 from gpusweep.model.scenario import Scenario
@@ -153,13 +153,20 @@ class TableStore:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        table = pa.Table.from_pandas(to_frame(self._scenario, rows), preserve_index=True, nthreads=1)
         if self._writer is None:
+            # This schema tells pandas of the index and the types. No row passes through it.
+            schema = pa.Schema.from_pandas(to_frame(self._scenario, take_rows(rows, slice(0))), preserve_index=True)
             # Swept values repeat, and simulated ones would only overflow a dictionary.
-            repeating = list(self._scenario.swept)
-            self._writer = pq.ParquetWriter(self._file, table.schema, use_dictionary=repeating)
-        if table.num_rows:
-            self._writer.write_table(table)
+            self._writer = pq.ParquetWriter(self._file, schema, use_dictionary=list(self._scenario.swept))
+        lists, columns = lists_of_names(self._scenario), []
+        for name, values in rows.items():
+            if name in lists:
+                columns.append(pa.array(lists[name]).take(values.astype(np.intp)))
+            elif name != NUMBER:
+                is_empty = ~np.isfinite(values) if _means_never(self._scenario, name) else np.isnan(values)
+                columns.append(pa.array(values, mask=is_empty if is_empty.any() else None))
+        if len(rows[NUMBER]):
+            self._writer.write_table(pa.Table.from_arrays([*columns, rows[NUMBER]], schema=self._writer.schema))
 
     def read_file(self) -> Iterator["pd.DataFrame"]:
         import pyarrow.parquet as pq

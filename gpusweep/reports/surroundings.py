@@ -47,9 +47,12 @@ def surroundings_of(exposure: Exposure, low_c: float, high_c: float, shown_s: fl
         after = 0.0 if is_flux else ROOM_AFTER_C if values[-1] > ONSET_C else values[-1]
         times, values = np.append(times, [stop_s, end_s]), np.append(values, [after, after])
     if is_flux:
-        return Drive(f"{'Incident' if is_incident else 'Absorbed'} flux (kW/m²)", times, 1e-3 * values, apart=True)
-    whole_k = max(high_c, values.max()) - min(low_c, values.min())
-    return Drive("Outer surroundings (°C)", times, values, bool(high_c - low_c < _LEAST_SHARE * whole_k))
+        found = Drive(f"{'Incident' if is_incident else 'Absorbed'} flux (kW/m²)", times, 1e-3 * values, apart=True)
+    else:
+        whole_k = max(high_c, values.max()) - min(low_c, values.min())
+        found = Drive("Outer surroundings (°C)", times, values, bool(high_c - low_c < _LEAST_SHARE * whole_k))
+    # On an axis of its own, a level line would be taken for a limit.
+    return None if found.apart and not np.ptp(values) else found
 
 
 def stoll_curve_c(exposure: Exposure, times_s: PerDesign) -> PerDesign:

@@ -144,6 +144,7 @@ def test_back_ends_agree_on_every_column_of_random_scenarios(backend, draw, seed
     # NumPy would take minutes over the explicit stages of so stiff a stack.
     reference = "cpu" if seed % 2 == 0 and draw is not random_everything else "numpy"
     if reference == backend:
+        scenario = scenario.with_values({"liner.compressed_from_s": 1} if draw is random_wearer else {})
         scenario = scenario.with_values({"liner.initial_c": 34, "liner.phase_change": None, "duration_s": 2})
         scenario = scenario.with_values({path: own[0] for path, own in scenario.swept.items()})
         expected = results("numpy", scenario, scheme)

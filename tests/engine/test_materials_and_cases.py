@@ -156,27 +156,31 @@ def test_the_lightest_turnout_coat_meets_every_limit_by_an_independent_solution(
         for x in scenario.layers
     ]
 
-    def history(name, backing, inner, after):
-        case = scenario.cases[name]
-        own = Scenario(
-            layers=coat + backing,
-            inner=inner,
-            outer=case.outer,
-            duration_s=120,
-            initial_c=case.initial_c,
-            watch={"after": after},
+    def history(layers, outer, inner, initial_c, duration_s, **watch):
+        typed = Scenario(
+            layers=layers, inner=inner, outer=outer, duration_s=duration_s, initial_c=initial_c, watch=watch
         )
-        times = np.linspace(0, 120, 6001)[1:]
-        return times, histories(own, times)[""][0]
+        times = np.linspace(0, duration_s, 6001)[1:]
+        return times, histories(typed, times)[""][0]
 
-    copper = [layer("copper", 1.6, 5515 / 1.6, 1000, 390)]
-    times, bench = history("bench", copper, {"h": 0}, "liner")
+    def in_a_test(incident_w_m2, convective_share, end_s):
+        layers, rows_c = [], np.array([20, 30, 100, 170, 630])
+        for fabric, emissivity in zip(coat, (0.9, 0.9, 0.94), strict=True):
+            boiled = 2.4e6 / 70 * (scenario.materials[best[f"{fabric['name']}.material"]].regain or 0) * (rows_c == 100)
+            heats = np.column_stack([rows_c, fabric["specific_heat"] + 1.6 * (rows_c - 20) + boiled]).tolist()
+            air = by_hand(f"after {fabric['name']}", "air", thickness_mm=0.15, gap={"inner_emissivity": emissivity})
+            layers += [fabric | {"specific_heat": heats}, air]
+        absorbed, h = incident_w_m2 * (0.9 + 0.1 * convective_share), incident_w_m2 * convective_share / 1700 or 10
+        outer, copper = film(25, h, emissivity=0.9, flux_w_m2=absorbed), layer("copper", 1.6, 5515 / 1.6, 1000, 390)
+        return history([*layers, copper], outer, {"h": 0}, 25, end_s, before="copper")
+
+    times, bench = in_a_test(84_000, 0.5, 32)
     stoll_s = times[np.argmax(5515 * (bench - 25) > 50_204 * times**0.2901)]
-    assert 35 <= 2 * stoll_s == approx(best["tpp"], abs=0.1)
-    for name, least_s in (("flame", 13), ("radiant", 18)):
-        times, celsius = history(name, copper, {"h": 0}, "liner")
-        pain_s, burn_s = np.interp([37, 49], celsius, times)
-        assert (burn_s >= least_s, burn_s - pain_s >= 4) == (True, True)
+    assert 1.3 * 35 <= 2 * stoll_s == approx(best["tpp"], abs=0.1)
+    times, celsius = in_a_test(40_000, 0, 43)
+    assert np.interp([37, 49], celsius, times) == approx(
+        best[["radiant.rhti12_s", "radiant.rhti24_s"]].tolist(), abs=0.1
+    )
 
     depths_c = 32.5 + np.array([0, 0.075, 1.2, 5.085]) / 5.085
     skin = [
@@ -187,7 +191,7 @@ def test_the_lightest_turnout_coat_meets_every_limit_by_an_independent_solution(
     skin = [
         own | {"initial_c": {"outer": a, "inner": b}} for own, a, b in zip(skin, depths_c, depths_c[1:], strict=False)
     ]
-    times, celsius = history("flash", skin, film(33.5, "fixed"), "e")
+    times, celsius = history(coat + skin, scenario.cases["flash"].outer, film(33.5, "fixed"), 32.5, 120, after="e")
     assert celsius[-1] < 44
     damage = np.trapezoid(np.where(celsius > 44, BURNS["weaver-stoll"](celsius), 0), times)
     assert 1 >= damage == approx(best["flash.second_degree"], rel=0.02, abs=1e-3)

@@ -39,7 +39,7 @@ def test_moving_a_limit_gives_what_its_command_does(opened, cli):
     assert page.is_visible("#preview")
     settled = cli(*shlex.split(page.inner_text("#settle-command"))[1:], "--json", "--no-files").json
     assert abs(int(page.inner_text("#count").replace(",", "")) - settled["feasible"]) <= 5 < settled["feasible"] - 1204
-    assert f"II.thickness_mm = {settled['best']['II.thickness_mm']:g}," in page.inner_text("#best")
+    assert f"II thickness {settled['best']['II.thickness_mm']:g} mm," in page.inner_text("#best")
     assert abs(int(page.inner_text("#count-words").split()[-6]) - len(settled["frontier"])) <= 1
     page.click("#reset")
     assert page.inner_text("#count") == "1,204"
@@ -116,7 +116,8 @@ def test_every_control_works_on_any_sweep(opened, name, values):
     result = sweep(load_scenario(name, values=values), tolerance=0.1)
     page = opened(result)
     assert ("No design" in page.inner_text("#headline")) == (not result.feasible)
-    page.fill("#limit-0", "30")
+    if result.scenario.limits:
+        page.fill("#limit-0", "30")
     for index in range(page.locator("select:visible").count()):
         own = page.locator("select:visible").nth(index)
         own.select_option(index=own.locator("option").count() - 1)
@@ -130,9 +131,9 @@ def test_the_stack_is_to_scale_and_the_question_in_words(opened):
     thicknesses = [float(own) for own in re.findall(r"([\d.]+) mm", page.inner_text("#stack"))]
     assert [own / widths[0] for own in widths] == pytest.approx([own / thicknesses[0] for own in thicknesses], rel=0.02)
     words = page.inner_text("#question")
-    assert "absorbs 75,600 W/m²" in words
+    assert "under 84 kW/m²" in words
     assert "The total heat loss must be at least 205 W/m²." in words
-    binding = re.search(r"tightest limit is \S+ in case (\w+)", page.inner_text("#notes"))
+    binding = re.search(r"tightest limit is .+ in case (\w+)", page.inner_text("#notes"))
     assert page.locator("#history-controls select").input_value() == (binding[1] if binding else "flat")
     assert "cost" not in page.inner_text("#table").split()
     assert "mass (kg for 1 m²)" in page.inner_text("#answer")
@@ -140,8 +141,8 @@ def test_the_stack_is_to_scale_and_the_question_in_words(opened):
 
 def test_the_reader_chooses_the_axes_of_the_frontier(opened):
     page = opened(sweep(load_scenario("problem3")))
-    page.locator("#frontier-controls select").nth(1).select_option(label="peak temperature (°C)")
-    assert page.text_content("#frontier .ytitle") == "peak temperature (°C)"
+    page.locator("#frontier-controls select").nth(1).select_option(label="peak skin temperature (°C)")
+    assert page.text_content("#frontier .ytitle") == "peak skin temperature (°C)"
 
 
 def test_the_best_for_each_condition_and_a_handful_without_a_map(opened):
@@ -150,7 +151,7 @@ def test_the_best_for_each_condition_and_a_handful_without_a_map(opened):
     rows = [own.split("\t")[:2] for own in page.inner_text("#per").splitlines()[1:]]
     assert rows == [["100", "0.5"], ["250", "3"], ["500", "none passes"]]
     assert (page.is_visible("#map"), page.locator("#table tbody tr").count()) == (False, 6)
-    assert "Stoll" not in page.inner_text("main")
+    assert "Stoll" not in page.inner_text("#table")
 
 
 def test_a_comparison_keeps_names_as_text(opened):

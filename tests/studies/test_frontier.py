@@ -9,8 +9,8 @@ from stacks import film, layer, stack
 import gpusweep
 from gpusweep import InputError, Scenario, exact_temperature, frontier, load_scenario, sweep
 from gpusweep.engine import confirmation
+from gpusweep.engine.grid import sweeping
 from gpusweep.engine.job import Job
-from gpusweep.studies import grid as sweeping
 from gpusweep.studies.frontier import boxes, directions, probing
 
 

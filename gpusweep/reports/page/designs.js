@@ -112,7 +112,8 @@ function rowOf(designs, row) {
 }
 
 function inWords(design) {
-  return [...ROWS.swept.keys()].map((path) => `${path} = ${shown(path, design.get(path))}`).join(", ");
+  const words = (path) => label(path).replace(/(?: \((.*)\))?$/, (_, unit) => ` ${shown(path, design.get(path))} ${unit ?? ""}`);
+  return [...ROWS.swept.keys()].map((path) => words(path).trim()).join(", ");
 }
 
 // For a POSIX shell or, if the report was made on Windows, for PowerShell.

@@ -360,7 +360,7 @@ function start() {
       element(
         "span",
         { className: "quiet" },
-        `The others are on the frontier, by ${[...ROWS.swept.keys()].join(", ")}.`,
+        `The others are on the frontier, by ${[...ROWS.swept.keys()].map(label).join(", ")}.`,
       ),
     );
   update();

@@ -106,7 +106,9 @@ def sweep_facts(result: GridAnswer, per: Sequence[str]) -> dict[str, Any]:
         | {"stack": [x._asdict() for x in wording.stack_of(answer)]},
         "cheaper": None if cheaper is None else _design(scenario, cheaper, binding(scenario, dict(cheaper))),
         "nextWords": next_design_words(scenario),
-        "asked": " ".join([*wording.limits_in_words(scenario), *asked["What wins"][:1]]),
+        "asked": " ".join(
+            [*wording.exposures_in_words(scenario), *wording.limits_in_words(scenario), *asked["What wins"][:1]]
+        ),
         "question": list(asked.items()),
         "conditions": [] if extreme_sought(scenario) else swept_conditions(scenario),
         "worthTesting": scenario.worth_testing,

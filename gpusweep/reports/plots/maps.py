@@ -292,7 +292,8 @@ def curves_figure(
         for verdict in (style.FAILING, style.PASSING):
             shown_rows = rows[rows["feasible"] == verdict.passes]
             x = np.zeros(len(shown_rows)) if path is None else style.positions(scenario, path, shown_rows[path])
-            axes.plot(x, shown_rows[column], verdict.marker, ms=3, color=verdict.colour, label=verdict.name)
+            name = verdict.name if limits_of(scenario) else "A design" if verdict.passes else None
+            axes.plot(x, shown_rows[column], verdict.marker, ms=3, color=verdict.colour, label=name)
         mark_answer(axes, scenario, best, miss, path, column)
         if axes is panels[0]:
             style.figure_legend(figure, axes.get_legend_handles_labels()[0])

@@ -195,7 +195,9 @@ def draw_levels(
             column, text = f"{exposure.prefix}time_{word}_s", f"{level:g} °C"
             if row is not None:
                 allowed = "".join(f". {limit}" for limit, _ in limits_on(scenario, column))
-                text = f"{row[column]:.1f} s {word} {text}{allowed}"
+                first_s = row[f"{exposure.prefix}first_{word}_s"]
+                start = f", from {first_s:.1f} s" if np.isfinite(first_s) else ""
+                text = f"{row[column]:.1f} s {word} {text}{start}{allowed}"
             axes.axhline(level, color=GREY, linestyle=":", linewidth=1.4, label=text)
 
 
