@@ -58,9 +58,9 @@ def test_examples_run(page, cli):
                 assert run.status == 0, run.err
                 assert "No design meets" not in run.out
         elif language == "text":
-            # The terminal's width decides the spaces.
-            for line in text.splitlines():
-                assert " ".join(line.split()) in " ".join(run.out.split())
+            # The terminal's width decides where the cells of a table go.
+            for cell in re.split(r"\s{2,}|\n", text):
+                assert cell in run.out
 
 
 def test_the_tutorial_adds_a_term_that_works(tmp_path):

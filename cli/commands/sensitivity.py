@@ -11,7 +11,7 @@ from ..options import Seed, Shared, Source, grouped, option
 def sensitivity(
     shared: Shared,
     source: Source = "problem3",
-    of: Annotated[str, option(metavar="COLUMN", help="The result to explain.")] = "peak_c",
+    of: Annotated[str | None, option(metavar="COLUMN", help="Default: peak_c, or the first rating.")] = None,
     samples: Annotated[int, option(metavar="N", help="Rounded up to a power of two.")] = 2048,
     seed: Seed = 0,
 ) -> None:

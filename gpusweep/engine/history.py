@@ -10,6 +10,7 @@ from gpusweep.arrays import Floats
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.case import KernelCase
 from gpusweep.engine.job import Job
+from gpusweep.engine.options import is_rough
 from gpusweep.engine.plan import choose_stepper
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import FIRST_TARGET, most_gain
@@ -25,8 +26,6 @@ from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES
 
-# A history at every depth is of one design, so it may take this many times the work of a design in a sweep.
-_BUDGETS_EVERYWHERE = 10.0
 # A jump of less than this share of a table's swing is too small to make the times just after it hard.
 _SMALL_JUMP = 0.01
 # Nothing is folded in a history. Where explicit steps are then this many times dearer, it is implicit.
@@ -129,9 +128,8 @@ def accurate_history(
         stepper, scheme = "implicit", scheme._replace(stepper="implicit", work=works["implicit"])
         costs = job.estimate_cost(problem, batch, scheme)
     require_affordable(problem, stepper, costs)
-    # A place that a drying front passes jumps by tens of kelvin, at a time that no resolution gets exactly.
-    faces = slice(None) if everywhere and not problem.wet else case.watched
-    work_budget = job.work_budget * (_BUDGETS_EVERYWHERE if everywhere and job.stepper != "explicit" else 1.0)
+    # A place that a front passes jumps, at a time that no resolution gets exactly once it has moved far.
+    faces = slice(None) if everywhere and not (problem.has_fronts and is_rough(case.exposure)) else case.watched
 
     def apart_c(rough: History, fine: History) -> float:
         found = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
@@ -146,7 +144,7 @@ def accurate_history(
         fine = history(job, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
         error_c = max(apart_c(rough, fine), before_c / most_gain(problem))
         before_c = apart_c(rough, fine) if problem.wet else 0.0
-        is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= work_budget
+        is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= job.work_budget
         if error_c > tolerance and not is_affordable and (stepper, job.stepper) == ("explicit", "auto"):
             return accurate_history(job.part(stepper="implicit"), problem, designs, times, what, everywhere=everywhere)
         if error_c <= case.tolerance_share * tolerance or not is_affordable:

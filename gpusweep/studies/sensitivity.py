@@ -14,9 +14,9 @@ from gpusweep.engine.options import LEAST_TOLERANCE, Options, check_seed
 from gpusweep.engine.readings import column_of
 from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
-from gpusweep.model.origins import duration_path, is_crossing, outputs_of, with_column
+from gpusweep.model.origins import duration_path, estimate_of, is_crossing, outputs_of, sources_of, with_column
 from gpusweep.model.results.columns import unit_of
-from gpusweep.model.scenario import Scenario, require_column
+from gpusweep.model.scenario import Scenario, limits_of, require_column
 from gpusweep.model.values import Names, Range, Sweep, rising, values_at
 from gpusweep.progress import Progress
 from gpusweep.results.answer import Answer
@@ -61,7 +61,7 @@ class Sensitivity(Answer):
 
 def sensitivity(
     scenario: Scenario,
-    of: str = "peak_c",
+    of: str | None = None,
     *,
     samples: int = 2048,
     seed: int = 0,
@@ -76,11 +76,12 @@ def sensitivity(
     duration.
 
     Args:
-        of: The column to explain.
+        of: The column to explain. The default is `peak_c` or, if cases take its place, the first limited result.
         samples: The number of base samples, which is rounded up to a power of two.
     """
     options = Options.given(scenario, backend, tolerance, stepper)
     check_seed(seed)
+    of = of or _usual_column(scenario)
     scenario = with_column(scenario, of)
     require_column(scenario, of, "of")
     most = _MOST_EVALUATIONS // (len(scenario.swept) + 2)
@@ -89,6 +90,14 @@ def sensitivity(
     return run_study(
         lambda job: _sensitivity(job, scenario, of, sobol_count(samples), seed), [scenario], options, progress
     )
+
+
+def _usual_column(scenario: Scenario) -> str:
+    outputs = outputs_of(scenario)
+    limited = (
+        estimate_of(scenario, name) for name in limits_of(scenario) if sources_of(scenario, name) & outputs.keys()
+    )
+    return "peak_c" if "peak_c" in outputs else next(limited, next(iter(outputs)))
 
 
 def _sensitivity(job: Job, scenario: Scenario, of: str, count: int, seed: int) -> Sensitivity:

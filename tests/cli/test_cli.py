@@ -92,7 +92,7 @@ def test_a_fit_feeds_other_commands(cli, measured):
         (
             ["robust", "problem1", "--spread", "outer.h=2%", "--limit", "peak_c.max=47"],
             {"best"},
-            "passes 0.0% of the time",
+            "Passes 0.0% of the time",
         ),
         (["sensitivity", "problem3", "--of", "peak_c"], {"indices"}, "0.55 ("),
         (["sensitivity", "problem1", "--of", "min_c"], {"indices"}, "Nothing is swept"),

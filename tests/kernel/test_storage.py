@@ -21,7 +21,7 @@ def held_j_m2(thickness_mm, density, rows, start_c, end_c):
 
 
 @pytest.mark.parametrize("contact", [0, 0.002])
-@pytest.mark.parametrize("inner_rows", [lengthened(MOIST), SPIKE])
+@pytest.mark.parametrize("inner_rows", [lengthened(MOIST), pytest.param(SPIKE, marks=pytest.mark.slow)])
 def test_each_layer_takes_the_heat_of_its_own_table(inner_rows, contact, stepper):
     layers = layer("a", 1, 400, MOIST, 0.3, contact_resistance=contact), layer("b", 1, 200, inner_rows, 0.3)
     probes = {name: {"before": name, "columns": "energy_j_m2"} for name in ("a", "b")}

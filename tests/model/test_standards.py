@@ -8,7 +8,7 @@ from pytest import approx
 from stacks import film, layer
 from tools import CASES
 
-from gpusweep import InputError, Scenario, evaluate, frontier, load_scenario, read_parameters, simulate, sweep
+from gpusweep import InputError, Scenario, evaluate, frontier, load_scenario, read_parameters, robust, simulate, sweep
 
 SHEET = CASES / "lab" / "fabrics.csv"
 STORED = CASES.parent / "stored"
@@ -235,3 +235,19 @@ def test_the_contact_test_is_a_held_face_on_dry_cloth():
 def test_the_standards_are_listed_with_what_they_leave_out(cli):
     run = cli("standards")
     assert all(words in run.out for words in ("nfpa1971", "Not modelled: flame spread", "B2 from 10", "Source:"))
+
+
+def test_a_sheet_s_fabrics_are_scattered_round_their_own_numbers():
+    coats = load_scenario(SHEET, standard="nfpa1971", values={"allowance": 1})
+    found = robust(coats, {"liner.thickness_mm": "5%"}, samples=256, pass_rate=0.9)
+    typed_mm = pd.read_csv(SHEET).set_index("Product").loc[found.best["liner.material"], "Thickness (mm)"]
+    drawn = found.samples["liner.thickness_mm"]
+    assert (drawn.mean(), drawn.std()) == approx((typed_mm, 0.05 * typed_mm), rel=0.02)
+    materials = found.best[list(coats.swept)].to_dict()
+    alone = robust(coats.with_values(materials), {"liner.thickness_mm": "5%"}, samples=256, pass_rate=0.9)
+    assert found.percentiles.loc["tpp"].tolist() == approx(alone.percentiles.loc["tpp"].tolist(), rel=0.003)
+    assert found.band.to_numpy() == approx(alone.band.to_numpy(), abs=0.2)
+
+
+def test_the_sensitivity_of_a_sheet_is_that_of_its_rating(cli):
+    assert cli("sensitivity", SHEET, "--standard", "nfpa1971", "--samples", 64, "--json").json["of"] == "tpp"

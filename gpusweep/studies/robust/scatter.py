@@ -54,6 +54,12 @@ class Scatter:
         from scipy.special import ndtri
 
         self.scenario, self.count = scenario, count
+        self._by_material = {
+            path: found for path, found in scenario._by_material.items() if path in spreads and None not in found.values
+        }
+        least = {path: min(found.values) for path, found in self._by_material.items()}
+        # That of the samples. A number that differs between the materials of a list is a parameter there.
+        self.scattered = scenario = scenario.with_values(least) if least else scenario
         fitted = list(fit.stderr) if fit else []
         if not spreads and not fitted:
             raise InputError("give at least one spread, such as --spread II.thickness_mm=0.2 or =2%.")
@@ -83,7 +89,7 @@ class Scatter:
     def _warn_of_cut_tails(self) -> None:
         cut = []
         for path, (added, relative) in self._deviations.items():
-            ends = extent(self.scenario.parameters[path])
+            ends = extent(self.scattered.parameters[path])
             share = max(np.mean(~is_possible(path, end + added + relative * abs(end))) for end in ends)
             cut += [f"{path} in {share:.0%} of the samples"] if share >= _MANY_IMPOSSIBLE else []
         if cut:
@@ -92,12 +98,14 @@ class Scatter:
     def apply(self, nominal: Designs, samples: Indices) -> Designs:
         """Every design with each of these samples. The samples change fastest."""
         values = {path: np.repeat(value, len(samples)) for path, value in nominal.values.items()}
+        for path, found in self._by_material.items():
+            values[path] = np.take(found.values, values[found.path].astype(np.intp))
         for path, deviations in self._deviations.items():
             centre = values[path] if path in values else nominal[path]
             added, relative = np.tile(deviations[:, samples], nominal.count)
             drawn = centre + added + relative * abs(centre)
             values[path] = np.where(is_possible(path, drawn), drawn, within_physics(path, drawn, centre))
-        return Designs(self.scenario, values, nominal.count * len(samples))
+        return Designs(self.scattered, values, nominal.count * len(samples))
 
 
 def _numbers_scattered(scenario: Scenario, path: str, spread: Collection[str]) -> list[str]:

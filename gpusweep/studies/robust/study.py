@@ -64,12 +64,14 @@ class Robustness(Answer):
     evaluations: int
     percentiles: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     case: str | None = None
+    # That of the samples.
+    _scattered: Scenario = field(repr=False)
 
     @cached_property
     def band(self) -> pd.DataFrame:
         """The same percentiles of the watched place's °C, by time_s. It is solved when it is first asked for."""
         with Job(host_options(self, "implicit")) as job:
-            return history_band(job, self.scenario, self.samples, self.case)
+            return history_band(job, self._scattered, self.samples, self.case)
 
 
 @collecting()
@@ -129,7 +131,7 @@ def _robust(job: Job, scatter: Scatter, pass_rate: float) -> Robustness:
             job.report(scenario, take_rows(candidates, np.array([winner])))
         elif grid.feasible > _MOST_CANDIDATES:
             warn(f"Only the best {_MOST_CANDIDATES:,} feasible designs were tried. Use larger steps.")
-    job.report(scenario, take_rows(outcomes, slice(0)), others=[outcomes])
+    job.report(scatter.scattered, take_rows(outcomes, slice(0)), others=[outcomes])
     tightest = binding(scenario, dict(nominal if best is None else best))
     return Robustness(
         scenario=scenario,
@@ -140,6 +142,7 @@ def _robust(job: Job, scatter: Scatter, pass_rate: float) -> Robustness:
         evaluations=scenario.design_count + trial.evaluations,
         percentiles=percentiles_of(scenario, outcomes),
         case=next(iter((tightest and tightest.cases) or scenario.cases), None),
+        _scattered=scatter.scattered,
     )
 
 
