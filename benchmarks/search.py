@@ -12,24 +12,32 @@ from gpusweep import Scenario, frontier, load_scenario, sweep
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.evaluation import evaluate_by_plan
 from gpusweep.engine.job import Job
-from gpusweep.engine.options import DEFAULT_TOLERANCE, Options
+from gpusweep.engine.options import Options, default_tolerance
 from gpusweep.engine.plan import make_plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.ranking import violations
 from gpusweep.engine.sample import sample_of_grid
 from gpusweep.model.designs import designs_numbered, grid_shape
+from gpusweep.model.scenario import frontier_goals
 from gpusweep.model.values import extent
 
 from .timing import best_time, in_fresh_process, print_table, times_in_turns
 
-# In µm: from 10^5 to 10^11 designs. `grid` takes a third of a minute over the one that is compared.
-_STEPS, _COMPARED = (90, 20, 10, 4, 2, 0.8), 40
+# In µm: from 10^7 to 10^9 designs.
+_STEPS = (20, 10, 4)
+# `grid` takes a minute over these million.
+_COMPARED = 40
 # pymoo's own default.
 _POPULATION = 100
 
 
+def _usual() -> Scenario:
+    """Without an allowance, so that there is no second study of the designs that are worth a test."""
+    return load_scenario("turnout", values={"allowance": 1})
+
+
 def _turnout(step_um: float) -> Scenario:
-    usual = load_scenario("turnout")
+    usual = _usual()
     ranges = {path: extent(sweep) for path, sweep in usual.swept.items() if path.endswith("thickness_mm")}
     return usual.with_values({path: {"min": a, "max": b, "step": step_um / 1000} for path, (a, b) in ranges.items()})
 
@@ -45,14 +53,14 @@ def _nsga2(scenario: Scenario, solutions: int) -> set[int]:
     from pymoo.optimize import minimize
 
     shape, problem, tried = grid_shape(scenario), Problem(scenario, scenario.swept), set[int]()
-    with Job(Options("cpu", DEFAULT_TOLERANCE)) as job:
+    with Job(Options("cpu", default_tolerance(scenario))) as job:
         plan = make_plan(job, problem, sample_of_grid(scenario))
 
         def score(positions: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
             numbers = np.ravel_multi_index(tuple(positions.astype(np.intp).T), shape)
             rows = evaluate_by_plan(job, problem, Batch.listing(designs_numbered(scenario, numbers)), plan, "nothing")
             tried.update(numbers.tolist())
-            out["F"] = np.column_stack([rows[name] for name in scenario.objectives.minimize])
+            out["F"] = np.column_stack([sign * rows[name] for name, sign in frontier_goals(scenario)])
             out["G"] = np.minimum(violations(scenario, rows), 1e9)
 
         task = Task(n_var=len(shape), n_obj=2, n_ieq_constr=1, xl=0, xu=np.array(shape) - 1, vtype=int)
@@ -81,7 +89,7 @@ def _compare() -> None:
 
 
 def _growth(step_um: float) -> list[str]:
-    usual = partial(sweep, load_scenario("turnout"))
+    usual = partial(sweep, _usual())
     frontier(_turnout(100))
     (before_s,), started = times_in_turns([usual], 1), time.perf_counter()
     found = frontier(_turnout(step_um))

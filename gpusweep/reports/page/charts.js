@@ -159,7 +159,14 @@ function sliceTraces(view, rows, outcome, limits) {
     const excess = (row) => Math.max(-1e30, Math.min(1e30, bound.sign * (ROWS.limited[index][row] - limits[index])));
     if (rows.some((row) => excess(row) > 0) && rows.some((row) => excess(row) <= 0)) {
       const line = { color: BOUNDARY_COLOURS[index % 3], dash: DASHES[index % 4], width: 2.5 };
-      traces.push(boundary(matrix(excess), 0, plain(`${rawLabel(bound.column)} ${bound.sign > 0 ? "≤" : "≥"} ${limits[index]}`), line));
+      traces.push(
+        boundary(
+          matrix(excess),
+          0,
+          plain(`${rawLabel(bound.column)} ${bound.sign > 0 ? "≤" : "≥"} ${limits[index]}`),
+          line,
+        ),
+      );
     }
   });
   return traces;

@@ -112,7 +112,8 @@ function rowOf(designs, row) {
 }
 
 function inWords(design) {
-  const words = (path) => label(path).replace(/(?: \((.*)\))?$/, (_, unit) => ` ${shown(path, design.get(path))} ${unit ?? ""}`);
+  const words = (path) =>
+    label(path).replace(/(?: \((.*)\))?$/, (_, unit) => ` ${shown(path, design.get(path))} ${unit ?? ""}`);
   return [...ROWS.swept.keys()].map((path) => words(path).trim()).join(", ");
 }
 
