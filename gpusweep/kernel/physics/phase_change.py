@@ -85,7 +85,10 @@ class LatentHeat(Storage):
         return Linearised(latent_k * (below + (position - piece) * (above - below)), latent_k * slope)
 
     def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Linearised:
-        """That of a middle node which holds no other term's heat, with its slope by the enthalpy."""
+        """That of a middle node which holds no other term's heat, with its slope by the enthalpy.
+
+        It is searched for, since where the table's pieces lie in enthalpy depends on each design's latent heat.
+        """
         start, latent_k = self.start[segment], self.latent_k[segment]
         excess = enthalpy - start
         range_k = self.number(segment, _SPACING_K) * self.number(segment, "pieces")
