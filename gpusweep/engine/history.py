@@ -26,6 +26,8 @@ from gpusweep.model.exposure import Exposure
 from gpusweep.model.forcing import Forcing
 from gpusweep.model.parts import SIDES
 
+# Days of melting take a level more than the usual budget allows, to time the end of the melt.
+_LONG_MELTING_BUDGETS = 10.0
 # A jump of less than this share of a table's swing is too small to make the times just after it hard.
 _SMALL_JUMP = 0.01
 # Nothing is folded in a history. Where explicit steps are then this many times dearer, it is implicit.
@@ -129,7 +131,9 @@ def accurate_history(
         costs = job.estimate_cost(problem, batch, scheme)
     require_affordable(problem, stepper, costs)
     # A place that a front passes jumps, at a time that no resolution gets exactly once it has moved far.
-    faces = slice(None) if everywhere and not (problem.has_fronts and is_rough(case.exposure)) else case.watched
+    moves_far = problem.has_fronts and is_rough(case.exposure)
+    faces = slice(None) if everywhere and not moves_far else case.watched
+    work_budget = job.work_budget * (_LONG_MELTING_BUDGETS if everywhere and moves_far and problem.melts else 1.0)
 
     def apart_c(rough: History, fine: History) -> float:
         found = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
@@ -144,7 +148,7 @@ def accurate_history(
         fine = history(job, problem, designs, times, rough.scheme._replace(split=2 * rough.scheme.split, work=work))
         error_c = max(apart_c(rough, fine), before_c / most_gain(problem))
         before_c = apart_c(rough, fine) if problem.wet else 0.0
-        is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= job.work_budget
+        is_affordable = GROWTH_A_LEVEL[stepper] * fine.scheme.work <= work_budget
         if error_c > tolerance and not is_affordable and (stepper, job.stepper) == ("explicit", "auto"):
             return accurate_history(job.part(stepper="implicit"), problem, designs, times, what, everywhere=everywhere)
         if error_c <= case.tolerance_share * tolerance or not is_affordable:

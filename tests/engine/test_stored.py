@@ -58,3 +58,15 @@ def test_verdicts_that_outlast_the_run_are_not_taken_from_format_1(tmp_path):
     result = sweep(scenario, checkpoint=shutil.copytree(STORED / "checkpoint-1-crossing", tmp_path / "kept"))
     assert (result.feasible, result.stats.resumed_chunks) == (0, 0)
     assert sweep(scenario, checkpoint=tmp_path / "kept").stats.resumed_chunks == 1
+
+
+def test_a_checkpoint_of_a_built_in_scenario_that_has_changed_is_solved_again(tmp_path):
+    glove = load_scenario("glove")
+    manifest = json.loads((STORED / "checkpoint-2" / "checkpoint.json").read_text())
+    (tmp_path / "checkpoint.json").write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match="different sweep"):
+        sweep(glove, checkpoint=tmp_path)
+    (tmp_path / "checkpoint.json").write_text(json.dumps(manifest | {"designs": glove.design_count}))
+    result = sweep(glove, checkpoint=tmp_path)
+    assert "solved again" in result.warnings[0]
+    assert (result.feasible, result.stats.resumed_chunks) == (sweep(glove).feasible, 0)

@@ -195,10 +195,10 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
         ) from None
     if newer:
         raise InputError(f"{path}: format {manifest['format_version']} is from a newer gpusweep. Upgrade to resume it.")
-    if not same:
+    if not (same or migration.is_of_an_earlier_built_in(spec.scenario, manifest)):
         raise _different_sweep(folder)
     defaults = defaults_of(spec.scenario)
-    if migration.lacks_physics(stored_defaults, defaults):
+    if not same or migration.lacks_physics(stored_defaults, defaults):
         warn(f"{folder}: an earlier version began this checkpoint without today's defaults, so it is solved again.")
         for chunk in folder.glob("chunk-*.npz"):
             chunk.unlink()

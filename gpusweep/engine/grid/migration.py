@@ -27,6 +27,8 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import extent
 
 _BACKENDS = {"numba": backends.COMPILED, "cupy": backends.DEVICE}
+# The built-in scenarios whose files were others up to 0.3.
+_REWRITTEN = {"problem1", "tpp", "turnout", "breathable", "glove", "cold-box"}
 # The columns of format 1, with the key of [watch] that turned each on.
 _COLUMNS_1 = {
     **dict.fromkeys(("peak_c", "min_c", "final_c"), ""),
@@ -55,6 +57,12 @@ def manifest(spec: SweepSpec, stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def lacks_physics(stored_defaults: Mapping[str, Any], defaults: Mapping[str, Any]) -> bool:
     return ADDITIONS not in stored_defaults and bool(defaults[ADDITIONS])
+
+
+def is_of_an_earlier_built_in(scenario: Scenario, stored: Mapping[str, Any]) -> bool:
+    """No command gives its fingerprint any more, so its size is all that it can be known by."""
+    is_old = ADDITIONS not in stored["defaults"] and stored.get("designs") == scenario.design_count
+    return is_old and not _REWRITTEN.isdisjoint(scenario._source)
 
 
 def chunk_arrays(spec: SweepSpec, stored: Mapping[str, Any]) -> dict[str, Any]:
