@@ -67,6 +67,10 @@ def test_a_checkpoint_of_a_built_in_scenario_that_has_changed_is_solved_again(tm
     with pytest.raises(InputError, match="different sweep"):
         sweep(glove, checkpoint=tmp_path)
     (tmp_path / "checkpoint.json").write_text(json.dumps(manifest | {"designs": glove.design_count}))
+    (tmp_path / "chunk-00000000.npz").write_bytes(b"hours of work")
     result = sweep(glove, checkpoint=tmp_path)
+    (kept,) = tmp_path.glob("earlier-*")
+    assert (kept / "chunk-00000000.npz").read_bytes() == b"hours of work"
+    assert json.loads((kept / "checkpoint.json").read_text())["fingerprint"] == manifest["fingerprint"]
     assert "solved again" in result.warnings[0]
     assert (result.feasible, result.stats.resumed_chunks) == (sweep(glove).feasible, 0)

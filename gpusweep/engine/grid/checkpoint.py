@@ -7,6 +7,7 @@ it relied on. `migration` reads what earlier versions stored.
 
 import json
 import logging
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -199,9 +200,14 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
         raise _different_sweep(folder)
     defaults = defaults_of(spec.scenario)
     if not same or migration.lacks_physics(stored_defaults, defaults):
-        warn(f"{folder}: an earlier version began this checkpoint without today's defaults, so it is solved again.")
-        for chunk in folder.glob("chunk-*.npz"):
-            chunk.unlink()
+        # Which sweep it was may be a guess, so nothing is deleted. No chunk may be left without its manifest.
+        kept = Path(tempfile.mkdtemp(prefix="earlier-", dir=folder))
+        for file in [*folder.glob("chunk-*.npz"), path]:
+            file.rename(kept / file.name)
+        warn(
+            f"{folder}: an earlier version began this checkpoint without today's defaults, so it is solved again. "
+            f"Its files have been moved to {kept}."
+        )
         return None
     if stored_defaults.get(ADDITIONS, []) != defaults[ADDITIONS]:
         raise _different_sweep(folder)
