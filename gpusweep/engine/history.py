@@ -130,10 +130,10 @@ def accurate_history(
         stepper, scheme = "implicit", scheme._replace(stepper="implicit", work=works["implicit"])
         costs = job.estimate_cost(problem, batch, scheme)
     require_affordable(problem, stepper, costs)
-    # A place that a front passes jumps, at a time that no resolution gets exactly once it has moved far.
-    moves_far = problem.has_fronts and is_rough(case.exposure)
-    faces = slice(None) if everywhere and not moves_far else case.watched
-    work_budget = job.work_budget * (_LONG_MELTING_BUDGETS if everywhere and moves_far and problem.melts else 1.0)
+    # A place that a drying front passes jumps by tens of kelvin, at a time that no resolution gets exactly.
+    faces = slice(None) if everywhere and not problem.wet else case.watched
+    melts_for_long = everywhere and problem.melts and is_rough(case.exposure)
+    work_budget = job.work_budget * (_LONG_MELTING_BUDGETS if melts_for_long else 1.0)
 
     def apart_c(rough: History, fine: History) -> float:
         found = float(np.abs(fine.temperatures[:, faces] - rough.temperatures[:, faces]).max())
