@@ -9,7 +9,6 @@ from tools import CASES
 
 from gpusweep import exact_temperature, load_scenario, read_parameters
 from gpusweep.model import builtin
-from gpusweep.model.builtin import NAMES
 from gpusweep.model.scenario import frontier_goals
 from gpusweep.reports.labels import name_of
 
@@ -22,7 +21,7 @@ def test_grid_leads_with_the_question_and_the_answer(cli):
     question, _, answer = cli("grid", "--t-env", 80).out.partition("\n\n")
     assert all(words in question for words in ("30 min", "80 °C", "47 °C", "above 44 °C", "300 s", "least total thick"))
     assert answer.startswith("Best design: II 19.3 mm, IV 6.4 mm\n")
-    for words in ("44.78 °C", "292.4 s", "s to spare", "17.09 kg", "upper end", "Frontier: 39", "*oo", "1,204"):
+    for words in ("44.78 °C", "292.4 s", "7.62 s to spare", "17.09 kg", "upper end", "Frontier: 39", "*oo", "1,204"):
         assert words in answer
     assert written() == ["problem3-designs.csv", "problem3-grid.png", "problem3-grid.xlsx", "problem3-report.html"]
 
@@ -182,7 +181,7 @@ def test_the_frontier_keeps_its_objectives_in_80_columns(cli, monkeypatch, sourc
     table = cli("grid", source, "--no-files").out.partition("Frontier:")[2].partition("\n\n")[0].splitlines()[1:]
     assert 0 < max(map(cell_len, table)) < 80
     for goal in frontier_goals(load_scenario(source)):
-        assert name_of(load_scenario(source), goal.column).split()[0][:5] in "".join(table[:2])
+        assert name_of(load_scenario(source), goal.column).removesuffix(" thickness") in "".join(table[:2])
 
 
 def test_grid_says_what_stops_the_next_cheaper_design(cli):
@@ -206,7 +205,7 @@ def test_long_work_prints_a_plain_line_when_piped(cli, monkeypatch, words):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[] if name.startswith("problem") else pytest.mark.slow) for name in NAMES]
+    "name", [pytest.param(name, marks=[] if name.startswith("problem") else pytest.mark.slow) for name in builtin.NAMES]
 )
 def test_no_built_in_scenario_warns(cli, name):
     for command in ("grid", "single"):

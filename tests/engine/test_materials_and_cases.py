@@ -177,10 +177,11 @@ def test_the_lightest_turnout_coat_meets_every_limit_by_an_independent_solution(
     times, bench = in_a_test(84_000, 0.5, 32)
     stoll_s = times[np.argmax(5515 * (bench - 25) > 50_204 * times**0.2901)]
     assert 1.3 * 35 <= 2 * stoll_s == approx(best["tpp"], abs=0.1)
-    times, celsius = in_a_test(40_000, 0, 43)
-    assert np.interp([37, 49], celsius, times) == approx(
-        best[["radiant.rhti12_s", "radiant.rhti24_s"]].tolist(), abs=0.1
-    )
+    for source, rating, least_s in (((80_000, 0.7, 33), "flame.hti", 13), ((40_000, 0, 43), "radiant.rhti", 18)):
+        times, celsius = in_a_test(*source)
+        pain_s, burn_s = np.interp([37, 49], celsius, times)
+        assert (burn_s >= 1.3 * least_s, burn_s - pain_s >= 1.3 * 4) == (True, True)
+        assert [pain_s, burn_s] == approx([best[f"{rating}12_s"], best[f"{rating}24_s"]], abs=0.1)
 
     depths_c = 32.5 + np.array([0, 0.075, 1.2, 5.085]) / 5.085
     skin = [
