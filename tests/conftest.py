@@ -122,10 +122,12 @@ def shared_data():
 @pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Run the command line in this process, in an empty folder."""
-    from gpusweep_cli import main
+    from gpusweep_cli import main, notices
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(main, "gc", SimpleNamespace(set_threshold=int, freeze=int))
+    # The clock stands still, or what is said of progress would depend on the machine's speed.
+    monkeypatch.setattr(notices, "time", SimpleNamespace(monotonic=lambda: 1.0))
     logger = logging.getLogger("gpusweep")
     monkeypatch.setattr(logger, "propagate", True)
 

@@ -1,7 +1,9 @@
 import re
 import subprocess
 import sys
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
@@ -199,8 +201,7 @@ def test_flags_show_no_type(cli):
     [["optimize"], ["robust", "--spread", "II.thickness_mm=0.1", "--samples", 512], ["sensitivity", "--samples", 64]],
 )
 def test_long_work_prints_a_plain_line_when_piped(cli, monkeypatch, words):
-    monkeypatch.setattr("gpusweep_cli.notices._QUIET_S", 0)
-    monkeypatch.setattr("gpusweep_cli.notices._LOG_EVERY_S", 0)
+    monkeypatch.setattr("gpusweep_cli.notices.time", SimpleNamespace(monotonic=count(10, 10).__next__))
     assert re.search(r"\d of about [\d,]+ designs, .* about \d+ s left\n", cli(*words, "--no-files").err)
 
 

@@ -19,12 +19,12 @@ def test_it_is_steady_while_chunks_wait_to_be_settled():
     assert rates[20:] == pytest.approx([450] * len(rates[20:]), rel=0.4)
 
 
-def test_a_long_sweep_suggests_the_search(monkeypatch, cli):
+@pytest.mark.parametrize(("seconds_a_report", "suggestions"), [(1e-6, 0), (1000, 1)])
+def test_a_long_sweep_suggests_the_search(monkeypatch, cli, seconds_a_report, suggestions):
     monkeypatch.setattr(notices, "_QUIET_S", 1e-9)
-    arguments = "grid", "--vary", "outer.h=100:130:1", "--keep", "frontier", "--no-files"
-    assert "gpusweep frontier" not in cli(*arguments).err
-    monkeypatch.setattr(notices, "_LONG_S", 0)
-    assert cli(*arguments).err.count("gpusweep frontier") == 1
+    monkeypatch.setattr(notices, "time", SimpleNamespace(monotonic=count(1, seconds_a_report).__next__))
+    run = cli("grid", "--vary", "III.thickness_mm=1:4:0.1", "--keep", "frontier", "--no-files")
+    assert run.err.count("gpusweep frontier") == suggestions
 
 
 def test_a_search_that_outgrows_its_estimate_names_no_time_left(monkeypatch, capsys):
