@@ -4,26 +4,28 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from operator import or_
 
-from gpusweep.compiler.ops import absolute, clip, maximum, minimum, repeat_while, variable, when, where
+from gpusweep.compiler.ops import absolute, clip, loop, maximum, minimum, repeat_while, sqrt, total, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.element import MIDDLE_SHARE
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.physics.phase_change import LatentHeat
-from gpusweep.kernel.physics.term import Linearised, Storage
+from gpusweep.kernel.physics.term import TANGENT_MISS_K, Inverted, Linearised, Storage
 
 # The search for a temperature takes its last step once it is sure to be within this share of the band. That step
 # nearly always leaves a thousand times less.
 _CLOSE_SHARE = 0.25
+# In 1/K. It stands for a straight line.
+_LEAST_BEND = 1e-20
 
 
-def _inverse(curve: Callable[[Value], Linearised], enthalpy: Value, guess: Value, close_k: Value) -> Linearised:
-    """Newton's method, with bisection wherever that leaves its bracket or is slow. The slope is by the enthalpy.
+def _inverse(curve: Callable[[Value], Linearised], enthalpy: Value, guess: Value, close_k: Value) -> Inverted:
+    """Newton's method, with bisection wherever that leaves its bracket or is slow.
 
     No curve's slope is below 1, so the answer is never further away than the enthalpy that is still missing.
     """
     first = curve(guess)
-    missing, slope = enthalpy - first.value, variable(1.0 / first.slope)
-    step = variable(missing * slope.value)
+    missing, slope = enthalpy - first.value, variable(first.slope)
+    step = variable(missing / first.slope)
     temperature, is_far = variable(guess + step.value), absolute(missing) > close_k
     for _ in when(is_far):
         low, high = variable(guess + minimum(missing, 0.0)), variable(guess + maximum(missing, 0.0))
@@ -41,10 +43,10 @@ def _inverse(curve: Callable[[Value], Linearised], enthalpy: Value, guess: Value
             following = where(is_open & is_slow, 0.5 * (low.value + high.value), clip(newton, low.value, high.value))
             step.value = following - tried
             temperature.value = where(active, following, tried)
-            slope.value = where(active, 1.0 / found.slope, slope.value)
+            slope.value = where(active, found.slope, slope.value)
             # Rounding may stop it before the bracket has closed.
             going.value = where(is_open & (absolute(step.value) > 0.0), going.value, 0.0)
-    return Linearised(temperature.value, slope.value)
+    return Inverted(temperature.value, slope.value)
 
 
 def _added(terms: Sequence[Storage], segment: Index, temperature: Value, weights: Sequence[Value]) -> Linearised:
@@ -61,6 +63,16 @@ def _in_any(terms: Sequence[Storage], segment: Index) -> Mask:
     return reduce(or_, (term.is_curved(segment) for term in terms))
 
 
+def _straight_k(mesh: Mesh, terms: Sequence[Storage]) -> Value:
+    """A change of temperature within which no tangent misses its curve by more than Newton's method allows."""
+    if not all(term.is_spread for term in terms):
+        return 0.0
+    bend = variable(_LEAST_BEND)
+    for segment in loop(0, mesh.stack.segments):
+        bend.value = maximum(bend.value, total(term.sharpest_bend(segment) for term in terms))
+    return sqrt(2.0 * TANGENT_MISS_K / (mesh.stack.resolution.split * bend.value))
+
+
 def spread_excess(mesh: Mesh, segment: Index, temperature: Value) -> Linearised:
     """What the end nodes of a segment hold besides its constant capacity, over that capacity."""
     terms = mesh.stack.spread_storage
@@ -70,13 +82,14 @@ def spread_excess(mesh: Mesh, segment: Index, temperature: Value) -> Linearised:
 class Middles:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, self._terms = mesh, mesh.stack.storage
+        self.straight_k = _straight_k(mesh, self._terms)
 
     def enthalpy(self, element: Index, temperature: Value) -> Linearised:
         weights = [1.0 if term.is_spread else 1.0 / MIDDLE_SHARE for term in self._terms]
         excess = _added(self._terms, self._mesh.segment[element], temperature, weights)
         return Linearised(temperature + excess.value, 1.0 + excess.slope)
 
-    def temperature(self, element: Index, enthalpy: Value, guess: Value) -> Linearised:
+    def temperature(self, element: Index, enthalpy: Value, guess: Value) -> Inverted:
         segment, value, slope = self._mesh.segment[element], variable(enthalpy), variable(1.0)
         # Latent heat has a quicker search of its own, which serves wherever no other term acts.
         searched = [term for term in self._terms if not isinstance(term, LatentHeat)]
@@ -86,14 +99,14 @@ class Middles:
         for _ in when(bool(searched) and _in_any(searched, segment)):
             close_k = _CLOSE_SHARE * self._mesh.stack.resolution.band_k
             value.value, slope.value = _inverse(partial(self.enthalpy, element), enthalpy, guess, close_k)
-        return Linearised(value.value, slope.value)
+        return Inverted(value.value, slope.value)
 
 
 class Ends:
     """The node on the face between two layers holds a share of each."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
+        self._mesh, self.straight_k = mesh, _straight_k(mesh, mesh.stack.spread_storage)
 
     def enthalpy(self, node: Index, temperature: Value) -> Linearised:
         mesh, segment = self._mesh, self._mesh.segment[node]
@@ -106,6 +119,6 @@ class Ends:
             slope.value = share * (outside.slope - inside.slope) + inside.slope
         return Linearised(temperature + value.value, 1.0 + slope.value)
 
-    def temperature(self, node: Index, enthalpy: Value, guess: Value) -> Linearised:
+    def temperature(self, node: Index, enthalpy: Value, guess: Value) -> Inverted:
         close_k = _CLOSE_SHARE * self._mesh.stack.resolution.band_k
         return _inverse(partial(self.enthalpy, node), enthalpy, guess, close_k)

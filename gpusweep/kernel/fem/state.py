@@ -1,6 +1,6 @@
 """The unknowns: each node's enthalpy, which is its heat over its constant capacity, and its temperature."""
 
-from gpusweep.compiler.ops import Space, array, loop, where
+from gpusweep.compiler.ops import Space, absolute, array, loop, variable, when, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.enthalpy import Ends, Middles
 from gpusweep.kernel.fem.mesh import Mesh
@@ -13,45 +13,52 @@ class Unknowns:
         """Without a curve, enthalpy is temperature."""
         self.curve, self.enthalpy = curve, array(space)
         self.temperature = self.enthalpy if curve is None else array(space)
-        # Of the temperature by the enthalpy. It is kept only with a curve.
+        # The slope of the enthalpy by the temperature. It is kept only with a curve.
         self.slope = array(space)
 
     def start(self, index: Index, temperature: Value) -> None:
         self.temperature[index] = temperature
         if self.curve is not None:
-            found = self.curve.enthalpy(index, temperature)
-            self.enthalpy[index], self.slope[index] = found.value, 1.0 / found.slope
+            self.enthalpy[index], self.slope[index] = self.curve.enthalpy(index, temperature)
 
     def set(self, index: Index, enthalpy: Value) -> None:
         if self.curve is not None:
             change, before = enthalpy - self.enthalpy[index], self.temperature[index]
-            found = self.curve.temperature(index, enthalpy, change * self.slope[index] + before)
-            self.temperature[index] = where(change == 0.0, before, found.value)
+            found = self.curve.temperature(index, enthalpy, change / self.slope[index] + before)
+            self.temperature[index] = where(change == 0.0, before, found.temperature)
             self.slope[index] = where(change == 0.0, self.slope[index], found.slope)
         self.enthalpy[index] = enthalpy
 
-    def set_roughly(self, index: Index, enthalpy: Value) -> None:
-        """For a guess. It follows the tangent, which takes no search."""
+    def add_roughly(self, index: Index, change: Value) -> None:
+        """To the enthalpy, for a guess. It follows the tangent, which takes no search."""
         if self.curve is None:
-            self.enthalpy[index] = enthalpy
+            self.enthalpy[index] = change + self.enthalpy[index]
             return
-        change, before = enthalpy - self.enthalpy[index], (self.enthalpy[index], self.slope[index])
-        self.start(index, change * self.slope[index] + self.temperature[index])
-        self.enthalpy[index] = where(change == 0.0, before[0], self.enthalpy[index])
-        self.slope[index] = where(change == 0.0, before[1], self.slope[index])
+        self.temperature[index] = temperature = change / self.slope[index] + self.temperature[index]
+        for kept, found in zip((self.enthalpy, self.slope), self.curve.enthalpy(index, temperature), strict=True):
+            kept[index] = where(change == 0.0, kept[index], found)
 
     def warm(self, index: Index, change_k: Value) -> Value:
-        """Adds the heat that would warm it so along its tangent. Returns by how much its temperature misses that."""
+        """Adds the heat that would warm it so along its tangent. Returns by how much its temperature misses that.
+
+        The curve is searched only if the change is so large that the tangent may have left it.
+        """
         if self.curve is None:
             self.enthalpy[index] = change_k + self.enthalpy[index]
             return 0.0
-        expected = self.temperature[index] + change_k
-        self.set(index, self.enthalpy[index] + change_k / self.slope[index])
-        return self.temperature[index] - expected
+        self.enthalpy[index] = enthalpy = change_k * self.slope[index] + self.enthalpy[index]
+        self.temperature[index] = expected = self.temperature[index] + change_k
+        is_far, miss_k = absolute(change_k) > self.curve.straight_k, variable(0.0)
+        for _ in when(is_far):
+            found = self.curve.temperature(index, enthalpy, expected)
+            self.temperature[index] = temperature = where(is_far, found.temperature, expected)
+            self.slope[index] = where(is_far, found.slope, self.slope[index])
+            miss_k.value = temperature - expected
+        return miss_k.value
 
     def apparent(self, index: Index, capacity: Value) -> Value:
         """A constant capacity, with what the terms of storage add to it at the node's temperature."""
-        return capacity if self.curve is None else capacity / self.slope[index]
+        return capacity if self.curve is None else capacity * self.slope[index]
 
 
 class State:

@@ -176,14 +176,12 @@ class Tridiagonal:
             return _Condensed(half * share + across, diagonal, diagonal, share, share, inverse)
 
         outer, middle, inner = (potential.slope for potential in potentials) if potentials else (1.0, 1.0, 1.0)
-        per_middle = 1.0 / middle
-        at_middle = at_middle * per_middle
-        inverse = 1.0 / (half + inner_half + at_middle)
-        to_outer, to_inner = half * inverse, inner_half * inverse
-        self._middle_share[element] = to_outer * outer * per_middle
-        self._middle_inner_share[element] = to_inner * inner * per_middle
-        diagonals = to_outer * at_middle * outer, to_inner * at_middle * inner
-        return _Condensed(half * to_inner + across, *diagonals, to_outer, to_inner, inverse * per_middle)
+        inverse = 1.0 / ((half + inner_half) * middle + at_middle)
+        self._middle_share[element] = outer_share = (half * outer) * inverse
+        self._middle_inner_share[element] = inner_share = (inner_half * inner) * inverse
+        to_outer, to_inner = (half * middle) * inverse, (inner_half * middle) * inverse
+        diagonals = outer_share * at_middle, inner_share * at_middle
+        return _Condensed(half * to_inner + across, *diagonals, to_outer, to_inner, inverse)
 
     def _eliminate(
         self, residual: ElementResidual, factors: _Factors[Value], load: Variable[Value], link: _OpenLink

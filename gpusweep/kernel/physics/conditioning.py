@@ -55,3 +55,6 @@ class Conditioning(Storage):
         fibres, *water = (integral(line, celsius - line.start_c) for line in (_FIBRES, *_TRIANGLE))
         gains = zip(fibres, map(total, zip(*water, strict=True)), strict=True)
         return Linearised(*(self._fibres[segment] * rise + self._water[segment] * boiled for rise, boiled in gains))
+
+    def sharpest_bend(self, segment: Index) -> Value:
+        return self._fibres[segment] * _FIBRES.gradient_per_k + self._water[segment] * _TRIANGLE[0].gradient_per_k

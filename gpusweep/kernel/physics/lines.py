@@ -33,10 +33,10 @@ def integrals(
 ) -> list[Linearised]:
     """Of a property over temperature. `first_line` is where its lines start in `Tables.numbers`."""
     found = [(variable(first_value * temperature), variable(first_value)) for temperature in temperatures]
+    temperatures_c = [temperature + inputs.conditions.initial_c for temperature in temperatures]
     for number in loop(0, lines):
         line = inputs.tabled(Line[Value], first_line + number * len(Line._fields))
-        start = line.start_c - inputs.conditions.initial_c
-        for temperature, (value, slope) in zip(temperatures, found, strict=True):
-            added = integral(line, temperature - start)
+        for celsius, (value, slope) in zip(temperatures_c, found, strict=True):
+            added = integral(line, celsius - line.start_c)
             value.value, slope.value = added.value + value.value, slope.value + added.slope
     return [Linearised(value.value, slope.value) for value, slope in found]

@@ -8,7 +8,7 @@ from gpusweep.compiler.ops import array, clip, floor, loop, minimum, repeat_whil
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.kernel.fem.element import MIDDLE_SHARE
-from gpusweep.kernel.physics.term import Linearised, Storage
+from gpusweep.kernel.physics.term import Inverted, Linearised, Storage
 from gpusweep.model.stack.layers import Ply
 
 _LATENT_HEAT, _SCALE, _SCAN_RATE = (f"phase_change.{key}" for key in ("latent_heat", "scale", "scan_rate_k_min"))
@@ -84,8 +84,8 @@ class LatentHeat(Storage):
         slope = where((position > 0.0) & (position < pieces), (above - below) / spacing_k, 0.0)
         return Linearised(latent_k * (below + (position - piece) * (above - below)), latent_k * slope)
 
-    def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Linearised:
-        """That of a middle node which holds no other term's heat, with its slope by the enthalpy.
+    def temperature(self, segment: Index, enthalpy: Value, guess: Value) -> Inverted:
+        """That of a middle node which holds no other term's heat.
 
         It is searched for, since where the table's pieces lie in enthalpy depends on each design's latent heat.
         """
@@ -96,11 +96,11 @@ class LatentHeat(Storage):
         temperature, slope = variable(where(excess > 0.0, enthalpy - latent_k, enthalpy)), variable(1.0)
         for _ in when(melting):
             found = self._search(segment, where(melting, excess, 0.0), where(melting, guess - start, 0.0), melting)
-            temperature.value = where(melting, start + found.value, temperature.value)
+            temperature.value = where(melting, start + found.temperature, temperature.value)
             slope.value = where(melting, found.slope, 1.0)
-        return Linearised(temperature.value, slope.value)
+        return Inverted(temperature.value, slope.value)
 
-    def _search(self, segment: Index, excess: Value, guess: Value, melting: Mask) -> Linearised:
+    def _search(self, segment: Index, excess: Value, guess: Value, melting: Mask) -> Inverted:
         """All is measured from the start of melting. Where the pieces lie in enthalpy depends on the latent heat.
 
         So this is Newton's method, kept between the `first` and the `last` piece that the answer may be in.
@@ -116,8 +116,8 @@ class LatentHeat(Storage):
             below, above = self._shares(segment, tried)
             opening = tried * spacing_k + latent_k * below
             closing = (tried + 1.0) * spacing_k + latent_k * above
-            slope.value = spacing_k / (spacing_k + latent_k * (above - below))
-            temperature.value = tried * spacing_k + (excess - opening) * slope.value
+            slope.value = 1.0 + latent_k * per_k * (above - below)
+            temperature.value = tried * spacing_k + (excess - opening) / slope.value
 
             too_far, too_near = (excess < opening) & (tried > first.value), (excess >= closing) & (tried < last.value)
             missed.value = where(too_far | too_near, 1.0, 0.0)
@@ -127,4 +127,4 @@ class LatentHeat(Storage):
             within = (predicted >= first.value) & (predicted <= last.value)
             following = where(within, predicted, floor(0.5 * (first.value + last.value)))
             piece.value = where(too_far | too_near, following, tried)
-        return Linearised(temperature.value, slope.value)
+        return Inverted(temperature.value, slope.value)

@@ -34,9 +34,14 @@ def _excesses(ply: Ply, count: int) -> tuple[Floats, Floats]:
     return celsius, np.pad(values / curve.y.min() - 1.0, (0, spare), "edge")
 
 
+def _sharpest_bend(ply: Ply) -> float:
+    curve = rows_of(ply.specific_heat)
+    return float(np.abs(np.diff(curve.y) / np.diff(curve.x)).max(initial=0.0) / curve.y.min())
+
+
 class ShortSpecificHeat(Storage):
     keys = ("specific_heat",)
-    inputs = {"first_excess": 0.0}
+    inputs = {"first_excess": 0.0, "bend_of_lines": 0.0}
     indices = ("first_heat_line", "heat_lines")
 
     @classmethod
@@ -54,6 +59,7 @@ class ShortSpecificHeat(Storage):
             "first_excess": layer.by_material([excess[0] for _, excess in each]),
             "first_heat_line": tables.add_numbers([layer.by_material(field) for line in lines for field in line]),
             "heat_lines": len(lines),
+            "bend_of_lines": layer.each(_sharpest_bend),
         }
 
     def is_curved(self, segment: Index) -> Mask:
@@ -62,6 +68,9 @@ class ShortSpecificHeat(Storage):
     def excess(self, segment: Index, temperature: Value) -> Linearised:
         lines = self.index(segment, "first_heat_line"), self.index(segment, "heat_lines")
         return integrals(self.stack.inputs, self.number(segment, "first_excess"), *lines, [temperature])[0]
+
+    def sharpest_bend(self, segment: Index) -> Value:
+        return self.number(segment, "bend_of_lines")
 
 
 class _Piece(NamedTuple, Generic[_T]):
@@ -86,7 +95,7 @@ class LongSpecificHeat(Storage):
     """Each material has a table of 2^halvings pieces, which is searched by bisection."""
 
     keys = ("specific_heat",)
-    inputs = {"first_piece": 0.0}
+    inputs = {"first_piece": 0.0, "bend_of_pieces": 0.0}
     indices = ("halvings", "table_length")
 
     @classmethod
@@ -99,7 +108,7 @@ class LongSpecificHeat(Storage):
             return {}
         halvings = _most_rows(layer.plies).bit_length()
         firsts = [float(tables.add_constants(_pieces(ply, 1 << halvings))) for ply in layer.plies]
-        return {"first_piece": layer.by_material(firsts), "halvings": halvings, "table_length": 1 << halvings}
+        return {"first_piece": layer.by_material(firsts), "halvings": halvings, "table_length": 1 << halvings, "bend_of_pieces": layer.each(_sharpest_bend)}
 
     def is_curved(self, segment: Index) -> Mask:
         return self.index(segment, "halvings") > 0
@@ -115,3 +124,6 @@ class LongSpecificHeat(Storage):
         piece = _Piece(*(take(table, column, columns * reached.value + first) for column in range(columns)))
         past = celsius - piece.start_c
         return Linearised(piece.value + past * (piece.slope + past * piece.bend), piece.slope + 2.0 * past * piece.bend)
+
+    def sharpest_bend(self, segment: Index) -> Value:
+        return self.number(segment, "bend_of_pieces")

@@ -134,6 +134,13 @@ class Linearised(NamedTuple):
     slope: Value
 
 
+class Inverted(NamedTuple):
+    """The temperature at which a node has some enthalpy, and the slope of its enthalpy there."""
+
+    temperature: Value
+    slope: Value
+
+
 class Storage(Term):
     """Heat that a layer stores besides its constant capacity. Where several terms act in a layer, their heats add up.
 
@@ -153,6 +160,10 @@ class Storage(Term):
     @abstractmethod
     def excess(self, segment: Index, temperature: Value) -> Linearised:
         """In kelvin: the heat over the layer's constant capacity. Its slope is never negative."""
+
+    def sharpest_bend(self, segment: Index) -> Value:
+        """A bound on how much that slope changes in a kelvin. It spares most searches for a temperature."""
+        return math.inf
 
     def needs_iteration(self, changes: Changes) -> Mask:
         resolution = self.stack.resolution

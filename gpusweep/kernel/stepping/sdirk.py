@@ -137,7 +137,7 @@ class Sdirk3(DryStepper):
             if mesh.stack.features.melts:
                 unknowns.set(node, to_next * change + value)
             elif not mesh.stack.features.linear:
-                unknowns.set_roughly(node, to_next * change + value)
+                unknowns.add_roughly(node, to_next * change)
 
         for node in loop(0, mesh.last + 1):
             if state.ends.curve:
