@@ -206,7 +206,7 @@ def _shared_resolution(job: Job, problem: Problem, sample: Sample, plan: Plan, w
         return plan
 
     precision = FLOAT32 if tolerance >= _FLOAT32_TOLERANCE and problem.intervals <= _FLOAT32_ROWS else FLOAT64
-    target_k, weight, first_share = tolerance, 1.0, math.inf
+    target_k, weight, first_error_c = tolerance, 1.0, math.inf
     for attempt in range(_TRIES):
         scheme = Scheme(plan.stepper, target_k, BAND * tolerance, precision=precision, work=work, shared=True)
         outputs = job.outputs(problem, batch, scheme, on=job.cpu)
@@ -219,15 +219,16 @@ def _shared_resolution(job: Job, problem: Problem, sample: Sample, plan: Plan, w
         weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC and problem.linear else weight
         share *= weight
         work = work_of(plan.stepper, float(problem.layout.node_updates(outputs)[sample.typical].mean()))
-        power, first_share = _CAUTION, first_share if attempt else share
+        error_c = max(float(errors_c.max()), 1e-30)
+        power, first_error_c = _CAUTION, first_error_c if attempt else error_c
         if attempt > 1 and plan.scheme is None:
             # Three tries show how the error really falls.
-            order = math.log(first_share / max(share, 1e-30)) / math.log(tolerance / target_k)
+            order = math.log(first_error_c / error_c) / math.log(tolerance / target_k)
             power = 1 / min(max(order, _LEAST_ORDER), 1.0)
             precision = FLOAT64 if order < _STALLED_ORDER or attempt >= _TRIES - 3 else precision
         next_target_k = target_k * min(max((_NEXT_TARGET / max(share, 1e-30)) ** power, 1 / 16), 4.0)
         if share <= _ACCEPTED:
-            plan = plan._replace(scheme=scheme._replace(work=work), error_c=float(errors_c.max()), work=work)
+            plan = plan._replace(scheme=scheme._replace(work=work), error_c=error_c, work=work)
             # A linear stack is cheap anyway, and its sample may have settled, and so show little of its error.
             if attempt or problem.linear or share > _WASTEFUL or target_k >= COARSEST_TARGET_K:
                 break

@@ -1,7 +1,7 @@
 """The unknowns: each node's enthalpy, which is its heat over its constant capacity, and its temperature."""
 
 from gpusweep.compiler.ops import Space, absolute, array, loop, variable, when, where
-from gpusweep.compiler.values import Index, Value
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.enthalpy import Ends, Middles
 from gpusweep.kernel.fem.mesh import Mesh
 
@@ -30,13 +30,14 @@ class Unknowns:
         self.enthalpy[index] = enthalpy
 
     def add_roughly(self, index: Index, change: Value) -> None:
-        """To the enthalpy, for a guess. It follows the tangent, which takes no search."""
-        if self.curve is None:
-            self.enthalpy[index] = change + self.enthalpy[index]
-            return
-        self.temperature[index] = temperature = change / self.slope[index] + self.temperature[index]
-        for kept, found in zip((self.enthalpy, self.slope), self.curve.enthalpy(index, temperature), strict=True):
-            kept[index] = where(change == 0.0, kept[index], found)
+        """To the enthalpy, for a guess. It follows the tangent, which takes no search. Then call `return_to_curve`."""
+        self.temperature[index] = self.temperature[index] + (change / self.slope[index] if self.curve else change)
+
+    def return_to_curve(self, index: Index, which: Mask) -> None:
+        if self.curve is not None:
+            found = self.curve.enthalpy(index, self.temperature[index])
+            self.enthalpy[index] = where(which, found.value, self.enthalpy[index])
+            self.slope[index] = where(which, found.slope, self.slope[index])
 
     def warm(self, index: Index, change_k: Value) -> Value:
         """Adds the heat that would warm it so along its tangent. Returns by how much its temperature misses that.
