@@ -241,7 +241,11 @@ class _LlvmPrinter:
         memory, address = store.memory, self._address(store.memory, self.name(store.index))
         assert memory.kind is not None
         alignment = ", align 4" if memory.is_buffer else ""
-        self.lines.append(f"store {self.types[memory.kind]} {self.name(store.value)}, ptr {address}{alignment}")
+        value = self.name(store.value)
+        if isinstance(store.value, Node) and store.value.operation == "where" and (memory.space or memory.is_buffer):
+            # Otherwise LLVM makes a masked store of it, which takes AMD's processors ten times as long.
+            value = self.call(self.real, f"arithmetic.fence.{self.suffix}", (self.real, value))
+        self.lines.append(f"store {self.types[memory.kind]} {value}, ptr {address}{alignment}")
 
     def _load(self, memory: Memory, kind: Kind, index: str) -> str:
         address = self._address(memory, index)

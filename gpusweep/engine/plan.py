@@ -31,8 +31,8 @@ _TRIVIAL_WORK = 1e6
 _STIFFER_IF_TRIVIAL = 5.0
 # Up to this many designs, checking each costs little more than finding a resolution for all.
 MOST_CHECKED = 2048
-# In node updates. A smaller job is over in a second or two even on a slow machine, and is not worth timing or a GPU.
-WORTH_A_TRIAL = 2e9
+# In node updates. A smaller job is over in a second or two even on a slow machine, and is not worth a GPU.
+WORTH_A_GPU = 2e9
 # The share of the tolerance that the sample's reference solution is sure to be within. It is usually far closer.
 _TRUTH = 0.75
 # The share that the worst error to be expected of the sweep may reach.
@@ -144,7 +144,7 @@ def make_plan(job: Job, problem: Problem, sample: Sample) -> Plan:
     # The error of a wet design jumps about from one design to the next, so no sample can vouch for it.
     if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE) and not problem.wet:
         plan = _shared_resolutions(job, problem, sample, plan, works[stepper])
-    if plan.scheme is not None and (job.backend.on_device or plan.work * sample.population >= WORTH_A_TRIAL):
+    if plan.scheme is not None and (job.backend.on_device or plan.work * sample.population >= WORTH_A_GPU):
         element_counts = tuple(cost.element_counts for cost in job.estimate_cost(problem, sample.batch, plan.scheme))
         plan = plan._replace(scheme=plan.scheme._replace(element_counts=element_counts))
     if plan.scheme is None and plan.stepper == "explicit":

@@ -10,7 +10,7 @@ from gpusweep.engine.batch import Axis, Batch
 from gpusweep.engine.job import Job
 from gpusweep.engine.launcher import FEWEST_FOR_GPU
 from gpusweep.engine.passes import first_pass
-from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
+from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.sample import Sample
 
@@ -22,6 +22,10 @@ _PLAIN_KERNEL_S = 2.0
 _KERNEL_S = 7.0
 # A GPU is tried only if the CPU would take this many times as long as getting it ready, since it may yet lose.
 _WORTH_STARTING = 2.0
+# Even a slow machine does a back end's `work_budget` within this.
+_SLOWEST_BUDGET_S = 0.1
+# A job that is over within this is not worth timing, even if a card is ready.
+_BRIEF_S = 2.0
 # A trial grows until it takes this much longer than its first size did, and twice as long.
 _TRIAL_S = 0.02
 # In node updates: a millisecond or two.
@@ -83,11 +87,12 @@ def choose_backend(job: Job, problem: Problem, sample: Sample, plan: Plan) -> fl
     """Moves an automatic solver to where this job is quicker. Returns the seconds that the whole job should take."""
     if job.automatic:
         job.backend = job.cpu
-    if sample.population * plan.work < WORTH_A_TRIAL:
-        return 0.0
+    work, worth_s = sample.population * plan.work, _WORTH_STARTING * _seconds_to_start(job, problem)
     if job.backend.on_device:
         # It was asked for, so a trial would decide nothing.
-        return sample.population * plan.work / (_THREAD_RATE * job.backend.designs_at_once)
+        return work / (_THREAD_RATE * job.backend.designs_at_once)
+    if _SLOWEST_BUDGET_S * work / job.cpu.work_budget < max(worth_s, _BRIEF_S):
+        return 0.0
 
     def trial() -> float:
         used = set(job.used)
@@ -96,7 +101,7 @@ def choose_backend(job: Job, problem: Problem, sample: Sample, plan: Plan) -> fl
         return sample.population * each_s
 
     seconds = job.guarded(trial)
-    too_small = sample.population < FEWEST_FOR_GPU or seconds < _WORTH_STARTING * _seconds_to_start(job, problem)
+    too_small = sample.population < FEWEST_FOR_GPU or seconds < worth_s
     if not job.automatic or too_small or not job.use_gpu():
         return seconds
     if (on_gpu := job.guarded(trial)) < seconds:

@@ -42,7 +42,7 @@ def quicker(monkeypatch, caplog):
         timed(job, *arguments)
         return 1.0 if job.backend is job.cpu else 0.5
 
-    monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(trial, "_SLOWEST_BUDGET_S", 1e9)
     monkeypatch.setattr(trial, "seconds_a_design", rigged)
     caplog.set_level(logging.INFO, "gpusweep")
 
@@ -63,7 +63,7 @@ def test_auto_takes_a_gpu_that_wins_the_trial(gpu, quicker):
 
 
 def test_auto_keeps_launches_that_are_too_small_for_a_card_on_the_cpu(gpu, monkeypatch):
-    monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(trial, "_SLOWEST_BUDGET_S", 1e9)
     monkeypatch.setattr(trial, "seconds_a_design", lambda job, *_: 1.0 if job.backend is job.cpu else 0.5)
     found = frontier(load_scenario("problem3"))
     assert (len(found.frontier), found.backend) == (39, "cpu")
@@ -72,7 +72,7 @@ def test_auto_keeps_launches_that_are_too_small_for_a_card_on_the_cpu(gpu, monke
 
 
 def test_auto_leaves_a_gpu_that_loses_it(gpu, monkeypatch):
-    monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(trial, "_SLOWEST_BUDGET_S", 1e9)
     monkeypatch.setattr(trial, "seconds_a_design", lambda job, *_: 1.0 if job.backend is job.cpu else 2.0)
     assert hot_suit().backend == "cpu"
 

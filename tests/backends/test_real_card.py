@@ -137,7 +137,7 @@ def areas(count):
 
 
 def test_a_quick_card_with_a_high_latency_gets_long_jobs_and_not_short_ones(simulated_times):
-    assert choice_for("problem3", **areas(300)) == ("cpu", approx(4.3365))
+    assert choice_for("problem3", **areas(600)) == ("cpu", approx(8.673))
     assert not any(simulated_times)
     # 28 launches and 14 million designs.
     assert choice_for("problem3", **areas(1000)) == ("gpu", approx(28 * 0.2 + 14.455 / 30))
@@ -180,7 +180,7 @@ def test_no_launch_in_float64_is_too_long_for_a_watchdog(gpu, monkeypatch):
 def test_a_machine_with_no_driver_hears_of_cuda_only_if_it_asks(gpu, cli, monkeypatch, caplog):
     gpu.driver = 0
     caplog.set_level(logging.INFO, "gpusweep")
-    monkeypatch.setattr(trial, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(trial, "_SLOWEST_BUDGET_S", 1e9)
     monkeypatch.setattr(trial, "seconds_a_design", lambda *_: 1.0)
     assert (sweep(load_scenario("problem2")).backend, caplog.text) == ("cpu", "")
     printed = cli("doctor").out
@@ -203,7 +203,7 @@ def test_each_card_gets_one_local_worker(gpu, six_chunks, monkeypatch):
         return use_gpu(job, card)
 
     monkeypatch.setattr(Job, "use_gpu", noting)
-    monkeypatch.setattr(cluster, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(cluster, "WORTH_A_GPU", 0)
     options = {"processes": False, "dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp://"}
     options["threads_per_worker"] = 1
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -35,11 +35,11 @@ PREVIEW_ROWS = 5_000
 # Of the doubtful designs, so that their list does not grow with the sweep.
 MOST_LISTED = 1000
 # On the CPU a chunk is a second or two of work.
-_CHUNK_WORK = 4e9
+_CHUNK_WORK = 8e9
 # It is also large enough to outweigh settling its close calls.
 _SMALLEST_CHUNK = 2**11
 # A GPU needs about this many times the work to be kept busy.
-_GPU_CHUNK_FACTOR = 16
+_GPU_CHUNK_FACTOR = 8
 # In a chunk whose rows come to the host, where a few chunks' worth are held at once.
 _MOST_ROWS = 2**19
 # One chunk in the kernels, and one with the host.

@@ -17,7 +17,7 @@ from gpusweep.engine.grid.chunk import Chunk, ChunkSolver, SweepSpec
 from gpusweep.engine.grid.fingerprint import build
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
-from gpusweep.engine.plan import WORTH_A_TRIAL, Plan
+from gpusweep.engine.plan import WORTH_A_GPU, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.errors import BackendError, GpusweepError, InputError
 
@@ -168,7 +168,7 @@ def _solve_on_worker(
     with Job(Options(backend, spec.tolerance, spec.stepper), care=plan.care, threads=1, card=rank) as job:
         problem = Problem(spec.scenario, spec.scenario.swept)
         # The cluster is there for a large job, so each card gets one worker. The others keep to their CPU.
-        large = plan.work * spec.scenario.design_count >= WORTH_A_TRIAL
+        large = plan.work * spec.scenario.design_count >= WORTH_A_GPU
         if job.automatic and large and (gpu := backends.any_device()) and rank < gpu.devices:
             job.use_gpu(rank)
         return ChunkSolver(job, spec, problem, plan).solve(index)

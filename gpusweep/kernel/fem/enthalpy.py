@@ -4,8 +4,21 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from operator import or_
 
-from gpusweep.compiler.ops import absolute, clip, loop, maximum, minimum, repeat_while, sqrt, total, variable, when, where
+from gpusweep.compiler.ops import (
+    absolute,
+    clip,
+    loop,
+    maximum,
+    minimum,
+    repeat_while,
+    sqrt,
+    total,
+    variable,
+    when,
+    where,
+)
 from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.kernel.fem.blocks import Carried
 from gpusweep.kernel.fem.element import MIDDLE_SHARE
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.physics.phase_change import LatentHeat
@@ -49,17 +62,25 @@ def _inverse(curve: Callable[[Value], Linearised], enthalpy: Value, guess: Value
     return Inverted(temperature.value, slope.value)
 
 
-def _added(terms: Sequence[Storage], segment: Index, temperature: Value, weights: Sequence[Value]) -> Linearised:
-    """The weighted sum of the excesses of those terms that act in the segment."""
-    value, slope = variable(0.0), variable(0.0)
-    for term, weight in zip(terms, weights, strict=True):
+def _enthalpies(terms: Sequence[Storage], segment: Index, *temperatures: Value) -> list[Linearised]:
+    """Of nodes that hold their shares of what is spread, and all of what is not."""
+    found = [Carried(Linearised(temperature, 1.0)) for temperature in temperatures]
+    for term in terms:
+        weight = 1.0 if term.is_spread else 1.0 / MIDDLE_SHARE
         for _ in when(term.is_curved(segment)):
-            excess = term.excess(segment, temperature)
-            value.value, slope.value = weight * excess.value + value.value, weight * excess.slope + slope.value
-    return Linearised(value.value, slope.value)
+            for enthalpy, excess in zip(found, term.excess(segment, *temperatures), strict=True):
+                enthalpy.value = Linearised(
+                    *(weight * more + so_far for more, so_far in zip(excess, enthalpy.value, strict=True))
+                )
+    return [enthalpy.value for enthalpy in found]
 
 
-def _in_any(terms: Sequence[Storage], segment: Index) -> Mask:
+def spread_enthalpies(mesh: Mesh, segment: Index, *temperatures: Value) -> list[Linearised]:
+    """Those of end nodes inside a segment."""
+    return _enthalpies(mesh.stack.spread_storage, segment, *temperatures)
+
+
+def is_curved(terms: Sequence[Storage], segment: Index) -> Mask:
     return reduce(or_, (term.is_curved(segment) for term in terms))
 
 
@@ -73,21 +94,13 @@ def _straight_k(mesh: Mesh, terms: Sequence[Storage]) -> Value:
     return sqrt(2.0 * TANGENT_MISS_K / (mesh.stack.resolution.split * bend.value))
 
 
-def spread_excess(mesh: Mesh, segment: Index, temperature: Value) -> Linearised:
-    """What the end nodes of a segment hold besides its constant capacity, over that capacity."""
-    terms = mesh.stack.spread_storage
-    return _added(terms, segment, temperature, [1.0] * len(terms))
-
-
 class Middles:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, self._terms = mesh, mesh.stack.storage
         self.straight_k = _straight_k(mesh, self._terms)
 
     def enthalpy(self, element: Index, temperature: Value) -> Linearised:
-        weights = [1.0 if term.is_spread else 1.0 / MIDDLE_SHARE for term in self._terms]
-        excess = _added(self._terms, self._mesh.segment[element], temperature, weights)
-        return Linearised(temperature + excess.value, 1.0 + excess.slope)
+        return _enthalpies(self._terms, self._mesh.segment[element], temperature)[0]
 
     def temperature(self, element: Index, enthalpy: Value, guess: Value) -> Inverted:
         segment, value, slope = self._mesh.segment[element], variable(enthalpy), variable(1.0)
@@ -96,7 +109,7 @@ class Middles:
         for term in self._mesh.stack.terms_of(LatentHeat):
             for _ in when(term.is_curved(segment)):
                 value.value, slope.value = term.temperature(segment, enthalpy, guess)
-        for _ in when(bool(searched) and _in_any(searched, segment)):
+        for _ in when(bool(searched) and is_curved(searched, segment)):
             close_k = _CLOSE_SHARE * self._mesh.stack.resolution.band_k
             value.value, slope.value = _inverse(partial(self.enthalpy, element), enthalpy, guess, close_k)
         return Inverted(value.value, slope.value)
@@ -110,14 +123,14 @@ class Ends:
 
     def enthalpy(self, node: Index, temperature: Value) -> Linearised:
         mesh, segment = self._mesh, self._mesh.segment[node]
-        inside = spread_excess(mesh, segment, temperature)
+        (inside,) = spread_enthalpies(mesh, segment, temperature)
         value, slope = variable(inside.value), variable(inside.slope)
         for _ in when((node == mesh.first[segment]) & (segment > 0)):
-            outside = spread_excess(mesh, mesh.stack.inputs.row(segment).layer_before, temperature)
+            (outside,) = spread_enthalpies(mesh, mesh.stack.inputs.row(segment).layer_before, temperature)
             share = mesh.outside_share[segment]
             value.value = share * (outside.value - inside.value) + inside.value
             slope.value = share * (outside.slope - inside.slope) + inside.slope
-        return Linearised(temperature + value.value, 1.0 + slope.value)
+        return Linearised(value.value, slope.value)
 
     def temperature(self, node: Index, enthalpy: Value, guess: Value) -> Inverted:
         close_k = _CLOSE_SHARE * self._mesh.stack.resolution.band_k

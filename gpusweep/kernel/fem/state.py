@@ -2,8 +2,9 @@
 
 from gpusweep.compiler.ops import Space, absolute, array, loop, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
-from gpusweep.kernel.fem.enthalpy import Ends, Middles
+from gpusweep.kernel.fem.enthalpy import Ends, Middles, is_curved, spread_enthalpies
 from gpusweep.kernel.fem.mesh import Mesh
+from gpusweep.kernel.physics.term import Linearised
 
 
 class Unknowns:
@@ -30,14 +31,14 @@ class Unknowns:
         self.enthalpy[index] = enthalpy
 
     def add_roughly(self, index: Index, change: Value) -> None:
-        """To the enthalpy, for a guess. It follows the tangent, which takes no search. Then call `return_to_curve`."""
-        self.temperature[index] = self.temperature[index] + (change / self.slope[index] if self.curve else change)
-
-    def return_to_curve(self, index: Index, which: Mask) -> None:
+        """To the enthalpy, along the tangent. `State.return_to_curves` makes a guess of that without a search."""
+        self.enthalpy[index] = change + self.enthalpy[index]
         if self.curve is not None:
-            found = self.curve.enthalpy(index, self.temperature[index])
-            self.enthalpy[index] = where(which, found.value, self.enthalpy[index])
-            self.slope[index] = where(which, found.slope, self.slope[index])
+            self.temperature[index] = self.temperature[index] + change / self.slope[index]
+
+    def put(self, index: Index, enthalpy: Linearised, which: Mask) -> None:
+        self.enthalpy[index] = where(which, enthalpy.value, self.enthalpy[index])
+        self.slope[index] = where(which, enthalpy.slope, self.slope[index])
 
     def warm(self, index: Index, change_k: Value) -> Value:
         """Adds the heat that would warm it so along its tangent. Returns by how much its temperature misses that.
@@ -80,3 +81,18 @@ class State:
         self.body = Unknowns(self.body_space, None)
         for index, start in enumerate([*stack.body.starts, *[0.0] * totals] if stack.body else []):
             self.body.start(index, start)
+
+    def return_to_curves(self, which: Mask) -> None:
+        """Gives each node the enthalpy of its temperature. All of the storage must be spread."""
+        mesh, curve = self.mesh, self.ends.curve
+        if curve is None:
+            return
+        for segment in loop(0, mesh.stack.segments):
+            for _ in when(is_curved(mesh.stack.storage, segment)):
+                for element, _used in mesh.elements_of(segment):
+                    end, middle = spread_enthalpies(mesh, segment, self.node[element], self.middle[element])
+                    self.ends.put(element, end, which)
+                    self.middles.put(element, middle, which)
+        for face in loop(1, mesh.stack.segments + 1):
+            node = mesh.first[face]
+            self.ends.put(node, curve.enthalpy(node, self.node[node]), which)

@@ -8,7 +8,7 @@ through any two faces differs by just what is stored and made between them.
 from gpusweep.compiler.ops import array, variable, when, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.assembly import Residual, at_faces, face_temperature
-from gpusweep.kernel.fem.enthalpy import spread_excess
+from gpusweep.kernel.fem.enthalpy import spread_enthalpies
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
 from gpusweep.kernel.physics.boundary import Surroundings
@@ -29,8 +29,7 @@ def _outer_enthalpy(mesh: Mesh, face: Index, temperature: Value) -> Linearised:
     segment = variable(last - 1)
     for _ in when(face < last):
         segment.value = mesh.stack.inputs.row(face).layer_before
-    excess = spread_excess(mesh, segment.value, temperature)
-    return Linearised(temperature + excess.value, 1.0 + excess.slope)
+    return spread_enthalpies(mesh, segment.value, temperature)[0]
 
 
 def per_face_area(mesh: Mesh, face: Index, whole: Value) -> Value:

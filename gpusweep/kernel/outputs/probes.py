@@ -7,7 +7,7 @@ band. If the computed skin is right to within the band, the true value lies betw
 import math
 from functools import partial
 
-from gpusweep.compiler.ops import Space, Values, absolute, clip, maximum, minimum, variable, where
+from gpusweep.compiler.ops import Space, Values, absolute, clip, maximum, minimum, variable, when, where
 from gpusweep.compiler.values import Value
 from gpusweep.kernel.fem.assembly import face_temperature
 from gpusweep.kernel.fem.mesh import Mesh
@@ -86,7 +86,8 @@ class Probe:
         for threshold in self._thresholds:
             threshold.observe(seen, part, top, bottom)
         for name, crossing in self._crossings.items():
-            crossing.observe(step, curve.less(RISES_K[name]) if name in RISES_K else past_stoll(step, curve))
+            for _ in when(crossing.is_awaited):
+                crossing.observe(step, curve.less(RISES_K[name]) if name in RISES_K else past_stoll(step, curve))
         # Damage and first crossings count from the start, whatever else is watched.
         bottom, top = curve.extremes() if self.features.starts_late else (bottom, top)
         for threshold in self._whole_run:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from gpusweep.compiler.ops import Values, absolute, clip, exp, log, loop, maximum, minimum, sqrt, variable, when, where
-from gpusweep.compiler.values import Index, Value
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.outputs.rows import SHIFTS
 from gpusweep.kernel.stepping.dense_output import Parabola
 from gpusweep.kernel.stepping.time_grid import Step
@@ -93,9 +93,12 @@ class Crossing:
         for shift in loop(0, SHIFTS):
             buffer[row + shift] = math.inf
 
+    @property
+    def is_awaited(self) -> Mask:
+        return self._buffer[self._latest_row] == math.inf
+
     def observe(self, step: Step, excess: Parabola) -> None:
-        buffer = self._buffer
-        near = step.active & (excess.extremes()[1] >= -self._band_k) & (buffer[self._latest_row] == math.inf)
+        buffer, near = self._buffer, step.active & self.is_awaited & (excess.extremes()[1] >= -self._band_k)
         for _ in when(near):
             for shift in loop(0, SHIFTS):
                 spell = _spell(excess.bend, excess.slope, excess.opening + (shift - 1.0) * self._band_k)

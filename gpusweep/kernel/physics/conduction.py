@@ -18,13 +18,16 @@ from gpusweep.kernel.physics.term import TANGENT_MISS_K, Changes, Conductivity, 
 from gpusweep.model.stack.layers import Ply
 from gpusweep.model.stack.properties import rows_of, varies
 
+# A line that starts here is skipped.
+_UNREACHED_C = 1e4
+
 
 def lines_of(layer: LayerEntries) -> list[Line[Entry]]:
     """A material with a shorter table than another gets level lines to make up their number."""
 
     def line(row: int, field: int, table: ConductivityTable) -> PerDesign:
         if row + 1 >= len(table.celsius):
-            return Line(0.0, 1.0, 0.0)[field]
+            return Line(_UNREACHED_C, 1.0, 0.0)[field]
         width_k, rise = table.celsius[row + 1] - table.celsius[row], table.values[row + 1] - table.values[row]
         return Line(table.celsius[row], width_k, rise / (width_k * table.reference))[field]
 

@@ -1,9 +1,10 @@
-"""A short table of a property, as a sum of straight lines. Every line is visited, so no lane needs an address."""
+"""A short table of a property, as a sum of straight lines. All lanes visit the same, so none needs an address."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
-from gpusweep.compiler.ops import clip, loop, variable
+from gpusweep.compiler.ops import clip, loop, maximum, variable, when
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.physics.term import Linearised
 
@@ -34,9 +35,11 @@ def integrals(
     """Of a property over temperature. `first_line` is where its lines start in `Tables.numbers`."""
     found = [(variable(first_value * temperature), variable(first_value)) for temperature in temperatures]
     temperatures_c = [temperature + inputs.conditions.initial_c for temperature in temperatures]
+    hottest_c = reduce(maximum, temperatures_c)
     for number in loop(0, lines):
         line = inputs.tabled(Line[Value], first_line + number * len(Line._fields))
-        for celsius, (value, slope) in zip(temperatures_c, found, strict=True):
-            added = integral(line, celsius - line.start_c)
-            value.value, slope.value = added.value + value.value, slope.value + added.slope
+        for _ in when(hottest_c > line.start_c):
+            for celsius, (value, slope) in zip(temperatures_c, found, strict=True):
+                added = integral(line, celsius - line.start_c)
+                value.value, slope.value = added.value + value.value, slope.value + added.slope
     return [Linearised(value.value, slope.value) for value, slope in found]

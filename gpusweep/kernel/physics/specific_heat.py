@@ -65,9 +65,9 @@ class ShortSpecificHeat(Storage):
     def is_curved(self, segment: Index) -> Mask:
         return self.index(segment, "heat_lines") > 0
 
-    def excess(self, segment: Index, temperature: Value) -> Linearised:
+    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
         lines = self.index(segment, "first_heat_line"), self.index(segment, "heat_lines")
-        return integrals(self.stack.inputs, self.number(segment, "first_excess"), *lines, [temperature])[0]
+        return integrals(self.stack.inputs, self.number(segment, "first_excess"), *lines, temperatures)
 
     def sharpest_bend(self, segment: Index) -> Value:
         return self.number(segment, "bend_of_lines")
@@ -108,12 +108,20 @@ class LongSpecificHeat(Storage):
             return {}
         halvings = _most_rows(layer.plies).bit_length()
         firsts = [float(tables.add_constants(_pieces(ply, 1 << halvings))) for ply in layer.plies]
-        return {"first_piece": layer.by_material(firsts), "halvings": halvings, "table_length": 1 << halvings, "bend_of_pieces": layer.each(_sharpest_bend)}
+        return {
+            "first_piece": layer.by_material(firsts),
+            "halvings": halvings,
+            "table_length": 1 << halvings,
+            "bend_of_pieces": layer.each(_sharpest_bend),
+        }
 
     def is_curved(self, segment: Index) -> Mask:
         return self.index(segment, "halvings") > 0
 
-    def excess(self, segment: Index, temperature: Value) -> Linearised:
+    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
+        return [self._excess(segment, temperature) for temperature in temperatures]
+
+    def _excess(self, segment: Index, temperature: Value) -> Linearised:
         table, first = self.stack.launch.constants, self.number(segment, "first_piece")
         celsius, columns = temperature + self.stack.conditions.initial_c, len(_Piece._fields)
         reached, stride = variable(0.0), variable(0.5 * self.index(segment, "table_length"))

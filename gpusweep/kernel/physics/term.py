@@ -158,7 +158,7 @@ class Storage(Term):
         """Whether it acts in this segment. Elsewhere, the other methods are not asked."""
 
     @abstractmethod
-    def excess(self, segment: Index, temperature: Value) -> Linearised:
+    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
         """In kelvin: the heat over the layer's constant capacity. Its slope is never negative."""
 
     def sharpest_bend(self, segment: Index) -> Value:

@@ -148,8 +148,5 @@ class Sdirk3(DryStepper):
             guess(state.middles, self._middles, node)
         for index in range(len(state.body_capacities)):
             guess(state.body, self._body, index)
-        if mesh.stack.storage and not mesh.stack.features.melts:
-            for node in loop(0, mesh.last):
-                state.ends.return_to_curve(node, scale > 0.0)
-                state.middles.return_to_curve(node, scale > 0.0)
-            state.ends.return_to_curve(mesh.last, scale > 0.0)
+        if not mesh.stack.features.melts:
+            state.return_to_curves(scale > 0.0)
