@@ -79,6 +79,13 @@ def first_pass(
     return FirstPass(job.cpu.upload(results), outputs, job.cpu, bands_k, error_c, stepper, doubts)
 
 
+def judged_again(job: Job, problem: Problem, batch: Batch, first: FirstPass) -> FirstPass:
+    """By the limits of another problem, which has the same cases."""
+    if isinstance(first.band_k, np.ndarray):
+        return first._replace(results=first.on.upload(job.results(problem, batch, first.outputs, first.band_k)))
+    return first._replace(results=job.check_constraints(problem, batch, first.outputs, first.band_k, on=first.on))
+
+
 def _band_k(job: Job, problem: Problem) -> float:
     return (_WET_BAND if problem.wet else BAND) * job.tolerance
 

@@ -80,6 +80,12 @@ def cautious_columns(scenario: Scenario) -> Mapping[str, str]:
     return scenario._checked.cautious
 
 
+def without_allowance(scenario: Scenario) -> Scenario | None:
+    """If a limit has an allowance: the scenario that seeks the designs which meet every limit only without it."""
+    is_cautious = cautious_columns(scenario) and not scenario.worth_testing
+    return scenario.with_values({"worth_testing": True}) if is_cautious else None
+
+
 def estimate_of(scenario: Scenario, column: str) -> str:
     """For a cautious end, the column of its estimate. Any other column stands for itself."""
     return next((estimate for estimate, cautious in cautious_columns(scenario).items() if cautious == column), column)

@@ -79,17 +79,22 @@ class GridAnswer(Answer):
 
 def answer_of(job: Job, tally: Tally, started_s: float) -> dict[str, Any]:
     """The fields of a `GridAnswer`. `started_s` is the performance counter's reading when the study began."""
-    scenario, stats = tally.scenario, tally.stats
-    stats.confirmed, stats.compile_s = job.findings.confirmed, job.compile_s
-    stats.solve_s = max(0.0, time.perf_counter() - started_s - job.compile_s)
+    tally.stats.confirmed, tally.stats.compile_s = job.findings.confirmed, job.compile_s
+    tally.stats.solve_s = max(0.0, time.perf_counter() - started_s - job.compile_s)
+    return found_in(tally)
+
+
+def found_in(tally: Tally) -> dict[str, Any]:
+    scenario = tally.scenario
     return {
         "scenario": scenario,
         "designs": scenario.design_count,
         "best": to_row(scenario, tally.winners(best_of)),
         "frontier": to_frame(scenario, tally.winners(frontier_of)),
         "nearest_miss": None if tally.feasible else to_row(scenario, tally.leaders),
-        "stats": stats,
+        "stats": tally.stats,
         "_tally": tally,
+        "_best_per": {},
     }
 
 

@@ -3,8 +3,7 @@
 import os
 import time
 from contextlib import ExitStack
-from dataclasses import asdict
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -14,10 +13,11 @@ from gpusweep.engine.grid.sweeping import check_size, sweep_grid
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
 from gpusweep.errors import InputError, suggest
+from gpusweep.model.origins import without_allowance
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Progress
-from gpusweep.results.grid import SweepResult, answer_of
-from gpusweep.studies.study import run_study, with_worth_testing
+from gpusweep.results.grid import SweepResult, answer_of, details, found_in
+from gpusweep.studies.study import run_study
 
 
 @collecting()
@@ -57,12 +57,19 @@ def sweep(
 
                 cluster = stack.enter_context(connect(scheduler, backend))
             tally = sweep_grid(
-                job, scenario, keep, table_file=table_file, checkpoint=folder, cluster=cluster, force=force
+                job,
+                scenario,
+                keep,
+                table_file=table_file,
+                checkpoint=folder,
+                cluster=cluster,
+                force=force,
+                unproven=without_allowance(scenario),
             )
         return SweepResult(**answer_of(job, tally, started), feasible=tally.feasible)
 
     # On a cluster, only the plan is made here.
     answer = run_study(study, [scenario], options if scheduler is None else options.on_host(), progress)
-    again: dict[str, Any] = {"keep": "frontier", "scheduler": scheduler, "force": force, "progress": progress}
-    again |= {"checkpoint": folder and folder / "worth-testing", **asdict(options)}
-    return with_worth_testing(answer, partial(sweep, **again))
+    if (unproven := details(answer).unproven) is None:
+        return answer
+    return replace(answer, _unproven=replace(answer, **found_in(unproven), feasible=unproven.feasible))

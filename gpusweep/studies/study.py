@@ -7,24 +7,12 @@ from typing import TypeVar
 from gpusweep.cautions import collected, collecting
 from gpusweep.engine.job import Job, run_job
 from gpusweep.engine.options import Options
-from gpusweep.model.origins import cautious_columns
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Progress
 from gpusweep.results.answer import Answer
 from gpusweep.results.checks.all import check_findings, check_inputs
-from gpusweep.results.grid import GridAnswer
 
 _Answer = TypeVar("_Answer", bound=Answer)
-_GridAnswer = TypeVar("_GridAnswer", bound=GridAnswer)
-
-
-def with_worth_testing(answer: _GridAnswer, study: Callable[[Scenario], GridAnswer]) -> _GridAnswer:
-    """If a limit has an allowance, the study is run again for the designs that meet every limit only without it."""
-    scenario = answer.scenario
-    if scenario.worth_testing or not cautious_columns(scenario):
-        return answer
-    second = study(scenario.with_values({"worth_testing": True}))
-    return replace(answer, _unproven=second, warnings=list(dict.fromkeys([*answer.warnings, *second.warnings])))
 
 
 @collecting()

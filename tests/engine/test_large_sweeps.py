@@ -198,3 +198,19 @@ def test_ctrl_c_says_how_to_resume(tmp_path):
     assert "Run the same command again to resume" in err
     assert "Traceback" not in err
     assert not list(tmp_path.rglob("*.partial"))
+
+
+@pytest.mark.parametrize(("liners", "tolerance"), [(40, None), (4, 1.0)], ids=["sampled", "each refined"])
+def test_one_first_pass_also_finds_what_is_worth_a_test(monkeypatch, tmp_path, liners, tolerance):
+    monkeypatch.setattr("gpusweep.backends.base._LARGEST_CHUNK", 25 * liners)
+    sizes = {"shell.thickness_mm": np.linspace(0.5, 1.2, 60), "liner.thickness_mm": np.linspace(1, 6, liners)}
+    fixed = {"shell.material": "pbi-kevlar-kombat", "liner.material": "aralite"}
+    fixed |= {"barrier.material": "breathe-tex", "barrier.thickness_mm": 1}
+    scenario = load_scenario("turnout", values=sizes | fixed).with_limits({"flash.second_degree.max": None})
+    alone = sweep(scenario.with_values({"worth_testing": True}), tolerance=tolerance)
+    assert len(alone.frontier)
+    for resumed in (0, 3):
+        result = sweep(scenario, tolerance=tolerance, checkpoint=tmp_path)
+        assert (result.stats.chunks, result.stats.resumed_chunks) == (3, resumed)
+        assert list(result.worth_testing.index) == list(alone.frontier.index)
+        assert not result.table["feasible"][alone.frontier.index].any()

@@ -28,6 +28,7 @@ from gpusweep.engine.job import MOST_CARE, Contradicted, Job
 from gpusweep.engine.ranking import NUMBER
 from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
+from gpusweep.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
@@ -35,13 +36,14 @@ FORMAT_VERSION = 2
 _MANIFEST = "checkpoint.json"
 _HEADER = ("index", "backend", "feasible", "unsettled", "failed", "refined", "cell_updates", "error_c")
 _TABLES = ("rows", "leaders", "doubtful", "preview")
+# Before the names of the members that hold `Chunk.unproven`.
+_UNPROVEN = "unproven "
 
 
 class Checkpoint:
     def __init__(self, job: Job, folder: Path, spec: SweepSpec, format_version: int) -> None:
         self._job, self.folder, self.spec = job, folder, spec
         self._fingerprint = fingerprint(spec, migration.order_of(spec.scenario, format_version))
-        self._names = [*spec.scenario.columns, NUMBER]
         self._map = FeasibilityMap(spec.scenario)
         # How many chunks have come from the folder.
         self.loaded = 0
@@ -65,27 +67,33 @@ class Checkpoint:
         return care >= self._job.care and not flaw
 
     def save(self, chunk: Chunk) -> None:
+        arrays = self._arrays(self.spec.scenario, chunk)
+        if self.spec.unproven and chunk.unproven:
+            arrays |= {_UNPROVEN + name: x for name, x in self._arrays(self.spec.unproven, chunk.unproven).items()}
+        with replacing(self._path(chunk.index)) as partial, partial.open("wb") as file:
+            np.savez(file, **arrays)
+
+    def _arrays(self, scenario: Scenario, chunk: Chunk) -> dict[str, Any]:
         header = {key: getattr(chunk, key) for key in _HEADER} | {"fingerprint": self._fingerprint}
-        arrays = {
+        names = [*scenario.columns, NUMBER]
+        return {
             "header": np.array(json.dumps(header)),
             "verdicts": chunk.verdicts,
             "stepper": np.array(chunk.stepper),
-            "columns": np.array(json.dumps(self._names)),
+            "columns": np.array(json.dumps(names)),
             "trust": np.array(json.dumps({"care": chunk.care, "doubts": chunk.doubts._asdict()})),
+            **{f"{table}{i}": getattr(chunk, table)[name] for table in _TABLES for i, name in enumerate(names)},
         }
-        for table in _TABLES:
-            arrays |= {f"{table}{i}": getattr(chunk, table)[name] for i, name in enumerate(self._names)}
-        with replacing(self._path(chunk.index)) as partial, partial.open("wb") as file:
-            np.savez(file, **arrays)  # type: ignore[arg-type]
 
     def load(self, index: int) -> Chunk | None:
         """None if the chunk is damaged."""
         try:
             with self._path(index).open("rb") as file, np.load(file) as stored:
-                is_unconfirmed, chunk = (
-                    "trust" not in stored,
-                    self._chunk(index, migration.chunk_arrays(self.spec, stored)),
-                )
+                is_unconfirmed, arrays = "trust" not in stored, migration.chunk_arrays(self.spec, stored)
+            chunk = self._chunk(self.spec.scenario, index, arrays)
+            if self.spec.unproven:
+                inner = {name.removeprefix(_UNPROVEN): x for name, x in arrays.items() if name.startswith(_UNPROVEN)}
+                chunk = replace(chunk, unproven=self._chunk(self.spec.unproven, index, inner))
         except Exception:  # Damage surfaces as any of a dozen errors of zipfile, NumPy and json.
             log.debug("Cannot read %s", self._path(index), exc_info=True)
             warn(f"{self._path(index)} is damaged, so it is computed again.")
@@ -93,12 +101,13 @@ class Checkpoint:
         self.loaded += 1
         return migration.confirmed(self._job, self.spec.scenario, chunk) if is_unconfirmed else chunk
 
-    def _chunk(self, index: int, arrays: Mapping[str, Any]) -> Chunk:
+    def _chunk(self, scenario: Scenario, index: int, arrays: Mapping[str, Any]) -> Chunk:
         header, columns, trust = (json.loads(arrays[name].item()) for name in ("header", "columns", "trust"))
         if header.pop("fingerprint") != self._fingerprint or header["index"] != index:
             raise ValueError("the chunk is of another sweep, or of another place in this one")
         tables: dict[str, Any] = {
-            table: {name: arrays[f"{table}{columns.index(name)}"] for name in self._names} for table in _TABLES
+            table: {name: arrays[f"{table}{columns.index(name)}"] for name in (*scenario.columns, NUMBER)}
+            for table in _TABLES
         }
         span, verdicts = self.spec.span(index), arrays["verdicts"]
         return Chunk(

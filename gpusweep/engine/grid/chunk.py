@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
 
@@ -19,7 +19,7 @@ from gpusweep.engine.evaluation import SecondPass, rows_of
 from gpusweep.engine.grid.feasibility import FeasibilityMap
 from gpusweep.engine.grid.shortlist import shortlist, tally_rows
 from gpusweep.engine.job import Job
-from gpusweep.engine.passes import FirstPass, first_pass
+from gpusweep.engine.passes import FirstPass, first_pass, judged_again
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.ranking import NUMBER, best_cost, next_cheaper_of, take_rows
@@ -55,6 +55,12 @@ class SweepSpec:
     keep: Keep
     chunk_size: int
     stepper: str
+    # The same designs under other limits, for those that are worth a test. The first pass serves both.
+    unproven: Scenario | None = None
+
+    @property
+    def of_unproven(self) -> "SweepSpec | None":
+        return replace(self, scenario=self.unproven, keep="frontier", unproven=None) if self.unproven else None
 
     @property
     def chunks(self) -> int:
@@ -94,6 +100,8 @@ class Chunk:
     confirmed: int
     # The next cheaper design of the whole sweep, if this chunk has found and confirmed it. It is not stored.
     next_cheaper: Rows | None = None
+    # As in `SweepSpec`.
+    unproven: "Chunk | None" = None
 
 
 def chunk_size(job: Job, problem: Problem, plan: Plan, keep: Keep) -> int:
@@ -108,7 +116,8 @@ def chunk_size(job: Job, problem: Problem, plan: Plan, keep: Keep) -> int:
 class ChunkSolver:
     def __init__(self, job: Job, spec: SweepSpec, problem: Problem, plan: Plan) -> None:
         self.job, self.spec, self.problem, self.plan = job, spec, problem, plan
-        self._map = FeasibilityMap(spec.scenario)
+        self._map, other = FeasibilityMap(spec.scenario), spec.of_unproven
+        self.unproven = ChunkSolver(job, other, Problem(other.scenario, other.scenario.swept), plan) if other else None
 
     def solve_in_order(self, indices: Iterable[int], progress: Callable[[int], None]) -> Iterator[Chunk]:
         """The next chunk's kernels run while the host finishes one, and while the caller stores it.
@@ -146,10 +155,15 @@ class ChunkSolver:
         return self.job.guarded(lambda: self._solve(index, progress))
 
     def _solve(self, index: int, progress: Callable[[int], None] | None) -> Chunk:
-        scenario, rules, span = self.spec.scenario, self.problem.rules, self.spec.span(index)
-        batch = Batch.of_grid(scenario, span)
+        span = self.spec.span(index)
+        batch = Batch.of_grid(self.spec.scenario, span)
         batch = batch._replace(axes={**batch.axes, **self._map.inputs(span)})
-        first = first_pass(self.job, self.problem, batch, self.plan, progress)
+        first, other = first_pass(self.job, self.problem, batch, self.plan, progress), self.unproven
+        unproven = other._settle(index, batch, judged_again(self.job, other.problem, batch, first)) if other else None
+        return replace(self._settle(index, batch, first), unproven=unproven)
+
+    def _settle(self, index: int, batch: Batch, first: FirstPass) -> Chunk:
+        scenario, rules, span = self.spec.scenario, self.problem.rules, self.spec.span(index)
         totals = first.on.totals(first.results, tally_rows(self.problem), self._map.map_bins)
 
         cheaper = self._likely_next_cheaper(first, totals.least_cost)

@@ -5,6 +5,7 @@ import math
 import shutil
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -63,6 +64,7 @@ def sweep_grid(
     checkpoint: Path | None = None,
     cluster: "Cluster | None" = None,
     force: bool = False,
+    unproven: Scenario | None = None,
 ) -> Tally:
     """Its frontier, its best design and the next cheaper one are confirmed, and are reported to the job."""
     check_size(scenario)
@@ -78,8 +80,9 @@ def sweep_grid(
             raise TooSlow(count, seconds / _DAY_S)
         _refuse_large(count, table_bytes, folders, checkpoint)
 
-    spec, stored = SweepSpec(scenario, job.tolerance, keep, chunk_size(job, problem, plan, keep), job.stepper), None
-    tally = Tally(scenario, keep, TableStore(scenario, table_file, table_bytes))
+    spec = SweepSpec(scenario, job.tolerance, keep, chunk_size(job, problem, plan, keep), job.stepper, unproven)
+    tally, stored = Tally(scenario, keep, TableStore(scenario, table_file, table_bytes)), None
+    tally.unproven = Tally(unproven, "frontier", TableStore(unproven, None, 0.0)) if unproven else None
     with ExitStack() as stack:
         if checkpoint is not None:
             from gpusweep.engine.grid.checkpoint import open_checkpoint
@@ -92,17 +95,19 @@ def sweep_grid(
         job.meter.start(count)
         # The table of a first pass that is contradicted never replaces a file.
         stack.enter_context(tally.store.filling())
-        for chunk in stack.enter_context(closing(_chunks(ChunkSolver(job, spec, problem, plan), stored, cluster))):
+        solver = ChunkSolver(job, spec, problem, plan)
+        for chunk in stack.enter_context(closing(_chunks(solver, stored, cluster))):
             tally.add(chunk)
             job.used.update(chunk.backend.split("+"))
             job.note(chunk.doubts, confirmed=chunk.confirmed, failed=chunk.failed, unsettled=chunk.unsettled)
-        if keep == "frontier":
-            tally.store.add(tally.winners(frontier_of))
+            if chunk.unproven:
+                job.note(chunk.unproven.doubts, confirmed=chunk.unproven.refined)
+        if solver.unproven and tally.unproven:
+            conclude(job, solver.unproven.problem, plan, tally.unproven)
         conclude(job, problem, plan, tally)
     tally.stats.resumed_chunks = stored.loaded if stored else 0
-    tally.solve_again = partial(
-        _solved_again, Options(job.backend.name, job.tolerance, job.stepper), spec, problem, plan
-    )
+    options = Options(job.backend.name, job.tolerance, job.stepper)
+    tally.solve_again = partial(_solved_again, options, replace(spec, unproven=None), problem, plan)
     return tally
 
 
@@ -141,6 +146,8 @@ def _solved_again(options: Options, spec: SweepSpec, problem: Problem, plan: Pla
 def conclude(job: Job, problem: Problem, plan: Plan, tally: Tally) -> None:
     """Confirms the next cheaper design, and reports the leaders."""
     scenario = problem.scenario
+    if tally.keep == "frontier":
+        tally.store.add(tally.winners(frontier_of))
     cost = best_cost(scenario, tally.leaders)
     if not tally.next_cheaper and math.isfinite(cost) and tally.feasible < scenario.design_count:
         numbers = _next_cheaper_candidates(tally, cost)

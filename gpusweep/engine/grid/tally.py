@@ -70,11 +70,15 @@ class Tally:
         self.doubtful: Rows = {}
         self.next_cheaper: Rows | None = None
         self.searched: Searched | None = None
+        # As in `SweepSpec`.
+        self.unproven: Tally | None = None
         # For a table that was too large to keep: its chunks, solved again.
         self.solve_again: Callable[[], Iterator[Chunk]] = lambda: iter(())
 
     def add(self, chunk: Chunk) -> None:
         scenario, stats = self.scenario, self.stats
+        if self.unproven and chunk.unproven:
+            self.unproven.add(chunk.unproven)
         self.feasible += chunk.feasible
         stats.chunks += 1
         stats.cell_updates += chunk.cell_updates

@@ -29,7 +29,7 @@ from gpusweep.model.values import extent
 
 def short_runs(job: Job, _: Scenario) -> Iterator[str]:
     for scenario, rows, is_chosen, others in job.findings.reported:
-        # The search for designs that are worth a test follows one that has said this already.
+        # The scenario with the allowance says this for both.
         yield from () if scenario.worth_testing else _limits(scenario, [rows, *others])
         yield from _distrusted(scenario, [rows, *others])
         yield from (*(_goals(scenario, rows) if is_chosen else ()), *_burns(scenario, rows), *_stoll(scenario, rows))

@@ -2,8 +2,7 @@
 
 import logging
 import time
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from gpusweep.engine.sample import sample_of_grid
 from gpusweep.engine.table import TableStore
 from gpusweep.engine.trial import choose_backend
 from gpusweep.errors import InputError
+from gpusweep.model.origins import without_allowance
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Progress
 from gpusweep.results.grid import answer_of
@@ -34,7 +34,7 @@ from gpusweep.studies.frontier.leaders import Leaders
 from gpusweep.studies.frontier.probing import probe
 from gpusweep.studies.frontier.result import FrontierResult, assumptions_in_words, lacking_directions
 from gpusweep.studies.frontier.solved import Solved, TooManyDesigns
-from gpusweep.studies.study import run_study, with_worth_testing
+from gpusweep.studies.study import run_study
 
 log = logging.getLogger(__name__)
 
@@ -126,7 +126,10 @@ def frontier(
     check_seed(seed)
     check_size(scenario)
     answer = run_study(lambda job: _frontier(job, scenario, seed, force, started), [scenario], options, progress)
-    return with_worth_testing(answer, partial(frontier, seed=seed, force=force, progress=progress, **asdict(options)))
+    if (unproven := without_allowance(scenario)) is None:
+        return answer
+    second = frontier(unproven, seed=seed, force=force, progress=progress, **asdict(options))
+    return replace(answer, _unproven=second, warnings=second.warnings)
 
 
 def _frontier(job: Job, scenario: Scenario, seed: int, force: bool, started_s: float) -> FrontierResult:
