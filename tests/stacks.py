@@ -4,9 +4,9 @@ import numpy as np
 
 from gpusweep import Scenario, exact_temperature
 from gpusweep.engine.evaluation import evaluate
+from gpusweep.engine.frames import to_frame
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
-from gpusweep.engine.table import to_frame
 from gpusweep.model.designs import Designs
 
 # Density, specific heat and conductivity: from air to copper.

@@ -33,7 +33,7 @@ def optimize(
         )
 
     def show() -> None:
-        from gpusweep.engine.table import from_frame
+        from gpusweep.engine.frames import from_frame
         from gpusweep.results.margins import binding, stopping
 
         from ..design_answer import answer

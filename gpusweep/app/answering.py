@@ -7,11 +7,11 @@ import numpy as np
 
 from gpusweep.arrays import Floats
 from gpusweep.engine.evaluation import Confirm, evaluate
+from gpusweep.engine.frames import to_row
 from gpusweep.engine.history import accurate_history, case_problem, history, jump_times, shown_until_s
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
 from gpusweep.engine.resolution import Scheme
-from gpusweep.engine.table import to_row
 from gpusweep.errors import InputError
 from gpusweep.model.checks.questions import ask
 from gpusweep.model.designs import Designs

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from gpusweep.engine.table import lists_of_names
+from gpusweep.engine.frames import lists_of_names
 from gpusweep.model.scenario import Scenario
-from gpusweep.results.grid import SweepResult
+from gpusweep.results.grid import SweepResult, details
 
 
 def _as_text(name: str) -> str:
@@ -34,11 +34,8 @@ def write_csv(path: Path, scenario: Scenario, parts: Iterable[pd.DataFrame]) -> 
 
 
 def write_parquet(path: Path, result: SweepResult) -> None:
-    from pyarrow import parquet
+    from gpusweep.engine.parquet import ParquetRows
 
-    tables = (pa.Table.from_pandas(part, preserve_index=True) for part in result.iter_table())
-    first = next(tables)
-    with path.open("wb") as file, parquet.ParquetWriter(file, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(table)
+    with ParquetRows(result.scenario, path) as file:
+        for rows in details(result).parts():
+            file.add(rows)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import gpusweep
-from gpusweep.engine.table import lists_of_names
+from gpusweep.engine.frames import lists_of_names
 from gpusweep.model.origins import crossings_in, is_crossing, shown_columns
 from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, exposure_named, exposures_of, limits_of

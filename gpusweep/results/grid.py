@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpusweep.engine.frames import to_frame, to_row
 from gpusweep.engine.grid.tally import SweepStats, Tally
 from gpusweep.engine.job import Job
 from gpusweep.engine.ranking import best_of, frontier_of, join_rows
-from gpusweep.engine.table import MOST_TABLE_BYTES, to_frame, to_row
+from gpusweep.engine.table import MOST_TABLE_BYTES
 from gpusweep.errors import GpusweepError
 from gpusweep.model.scenario import Scenario, best_goal
 from gpusweep.results.answer import Answer, host_options

@@ -9,12 +9,12 @@ import numpy as np
 
 from gpusweep.arrays import Indices, Rows
 from gpusweep.engine.evaluation import evaluate
+from gpusweep.engine.frames import from_frame, to_frame
 from gpusweep.engine.grid.sweeping import sweep_grid
 from gpusweep.engine.grid.tally import Tally
 from gpusweep.engine.job import Job, run_job
 from gpusweep.engine.options import Options
 from gpusweep.engine.ranking import NUMBER, best_of, join_rows, ranking, take_rows
-from gpusweep.engine.table import from_frame, to_frame
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.designs import designs_numbered, grid_shape
 from gpusweep.model.origins import outputs_of, repeated_by, sources_of

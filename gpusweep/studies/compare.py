@@ -13,11 +13,11 @@ import pandas as pd
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collecting, warn
 from gpusweep.engine.evaluation import evaluate
+from gpusweep.engine.frames import to_frame
 from gpusweep.engine.grid.sweeping import sweep_grid
 from gpusweep.engine.history import accurate_history, case_problem, jump_times, shown_until_s
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options, default_tolerance
-from gpusweep.engine.table import to_frame
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
 from gpusweep.model.results.rows import without_results

@@ -10,11 +10,11 @@ import pandas as pd
 from gpusweep.arrays import Floats
 from gpusweep.cautions import collecting
 from gpusweep.engine import evaluation as engine
+from gpusweep.engine.frames import to_frame
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
 from gpusweep.engine.ranking import join_rows
 from gpusweep.engine.sample import is_material
-from gpusweep.engine.table import to_frame
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
 from gpusweep.model.quantities import QUANTITIES, is_extra, quantity_of

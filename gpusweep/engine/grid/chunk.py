@@ -233,8 +233,8 @@ class _Fetcher:
     refined_results: Floats
 
     def whole(self) -> Rows:
-        results = self.first.on.download(self.first.results)
-        results[:, self.refined] = self.refined_results
+        results = self.first.on.download(self.first.results[: len(self.problem.rules.columns) + 1])
+        results[:, self.refined] = self.refined_results[: len(results)]
         return rows_of(self.problem.rules, results) | {NUMBER: np.arange(self.span.start, self.span.stop)}
 
     def some(self, indices: Indices) -> Rows:

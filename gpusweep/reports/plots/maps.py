@@ -17,8 +17,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpusweep.arrays import Floats
+from gpusweep.engine.frames import lists_of_names
 from gpusweep.engine.problem import bounds_of
-from gpusweep.engine.table import lists_of_names
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.origins import crossings_in, outputs_of, repeated_by, sought_columns
 from gpusweep.model.results.columns import unit_of

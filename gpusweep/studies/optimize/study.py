@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from gpusweep.arrays import Rows
+from gpusweep.engine.frames import to_frame, to_row
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options, check_seed
 from gpusweep.engine.ranking import join_rows
-from gpusweep.engine.table import to_frame, to_row
 from gpusweep.errors import InputError, suggest
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Range

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gpusweep.arrays import Rows
+from gpusweep.engine.frames import from_frame
 from gpusweep.engine.history import accurate_history, case_problem, shown_until_s
 from gpusweep.engine.job import Job
 from gpusweep.engine.readings import column_of
-from gpusweep.engine.table import from_frame
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import cautious_columns, sought_columns
 from gpusweep.model.scenario import Scenario, best_goal, exposure_named, frontier_goals

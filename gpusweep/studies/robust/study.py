@@ -13,12 +13,12 @@ import pandas as pd
 from gpusweep.arrays import Indices, Rows
 from gpusweep.cautions import collecting, warn
 from gpusweep.engine.evaluation import Confirm, evaluate, hold_to
+from gpusweep.engine.frames import to_frame, to_row
 from gpusweep.engine.grid.sweeping import sweep_grid
 from gpusweep.engine.grid.tally import Tally
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options, check_seed
 from gpusweep.engine.ranking import NUMBER, join_rows, ranking, take_rows, violations
-from gpusweep.engine.table import to_frame, to_row
 from gpusweep.errors import InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.measurement import Fit
