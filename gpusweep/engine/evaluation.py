@@ -56,7 +56,7 @@ def shares_of_tolerance(problem: Problem) -> tuple[float, float]:
     return (_AGAIN_WITH_FRONTS, _LEADING_IF_WET) if problem.wet else (_AGAIN, _LEADING)
 
 
-def rows_of(rules: Rules, results: Floats) -> Rows:
+def rows_of(rules: Rules, results: Floats | list[Floats]) -> Rows:
     """From the constraint check's buffer, down to its verdicts at least. A crossing that never happens is infinite."""
     return dict(zip(rules.columns, results, strict=False)) | {"feasible": results[len(rules.columns)] == FEASIBLE}
 

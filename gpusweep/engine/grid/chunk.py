@@ -233,8 +233,11 @@ class _Fetcher:
     refined_results: Floats
 
     def whole(self) -> Rows:
-        results = self.first.on.download(self.first.results[: len(self.problem.rules.columns) + 1])
-        results[:, self.refined] = self.refined_results[: len(results)]
+        """Row by row, since memory for so little is used again, and fresh pages cost more than the copy."""
+        on, buffer = self.first.on, self.first.results
+        results = [on.download(buffer[row : row + 1])[0] for row in range(len(self.problem.rules.columns) + 1)]
+        for values, refined in zip(results, self.refined_results, strict=False):
+            values[self.refined] = refined
         return rows_of(self.problem.rules, results) | {NUMBER: np.arange(self.span.start, self.span.stop)}
 
     def some(self, indices: Indices) -> Rows:
