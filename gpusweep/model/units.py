@@ -145,10 +145,16 @@ def unit_named(text: str, working_unit: str) -> Unit:
     return known[key]
 
 
+def known_unit(text: str) -> Unit | None:
+    """Of any quantity."""
+    key = unit_key(text)
+    return next((spellings(family)[key] for family in _FAMILIES if key in spellings(family)), None)
+
+
 def is_amount(text: str) -> bool:
     """Whether it is a number, alone or with any known unit."""
     found = _AMOUNT.fullmatch(_plain(text))
-    return bool(found and (found[2] in (None, "%") or any(unit_key(found[2]) in spellings(x) for x in _FAMILIES)))
+    return bool(found and (found[2] in (None, "%") or known_unit(found[2])))
 
 
 def amount_in(text: str, working_unit: str, *, is_difference: bool = False) -> float:

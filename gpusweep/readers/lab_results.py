@@ -16,6 +16,7 @@ from gpusweep.readers.cells.opening import as_source, read_sheets, sheets_named
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet
 from gpusweep.readers.layer_types import layer_type
 from gpusweep.readers.material_table import text_of
+from gpusweep.readers.tables.cell_units import with_units_in_headers
 from gpusweep.readers.tables.headers import PROPERTIES, is_aside, is_unit, with_unit_row
 from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.units import Role, unbracketed
@@ -70,7 +71,7 @@ def read_lab_results(
     with located(source):
         for each in sheets_named(read_sheets(source, encoding), sheet):
             if (header := _header_row(each)) is not None:
-                found += _Table(each, header, scenario, notes).read(columns)
+                found += _Table(with_units_in_headers(each, _kind_of), header, scenario, notes).read(columns)
         if not found:
             wanted = listed([RATINGS.get(kind, "THL") for kind in columns])
             advice = f"It needs a column for each layer's fabric, and one for a rating such as {wanted}."

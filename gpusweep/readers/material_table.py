@@ -18,6 +18,7 @@ from gpusweep.model.units import Unit
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet, column_letter
 from gpusweep.readers.data_sheet import RUNNING_PRICES, Properties, convert, word_in
 from gpusweep.readers.layer_types import TYPE_HEADER, layer_type
+from gpusweep.readers.tables.cell_units import with_units_in_headers
 from gpusweep.readers.tables.headers import MATERIAL_COLUMNS, PROPERTIES, is_aside, is_unit, with_unit_row
 from gpusweep.readers.tables.preamble import require_no_other_unit, stated_unit, worded_lines
 from gpusweep.readers.values import numbers as cells
@@ -103,6 +104,7 @@ def header_row(sheet: Sheet) -> int | None:
 
 def read_material_table(sheets: list[Sheet], *, has_types: bool = False) -> MaterialTable:
     """With `has_types`, a column may say which layer of a coat each row is for."""
+    sheets = [with_units_in_headers(sheet, key_of) for sheet in sheets]
     found = [(sheet, row) for sheet in sheets if (row := header_row(sheet)) is not None]
     if not found:
         raise InputError(

@@ -99,7 +99,7 @@ def test_one_column_with_decimal_commas(tmp_path):
         (CLEAN.replace("40.25", "-400"), "below absolute zero"),
         ('time,temp\n0,37\n"1,500",38\n', "decimal or a thousands mark"),
         (CLEAN.replace("0,37.0", "#DIV/0!,37.0"), "line 2, column 1: expected a number"),
-        ("time,temp\n" + rows("{} s,{}"), "line 2, column 1: .*found '0 s'.*unit in the header"),
+        ("time (min),temp\n" + rows("{} s,{}"), "line 2, column 1: .*found '0 s'.*unit in the header"),
         ("time,temp\n" + rows("45365.{:03},{}"), "spreadsheet's date.*--time-unit"),
         ("", "the file is empty"),
         ("time,temp\n", "no columns of numbers"),

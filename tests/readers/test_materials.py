@@ -91,7 +91,7 @@ def test_a_merged_cell_holds_for_its_range(tmp_path):
         (TABLES / "width_column.csv", r"'Width' \(column E\) has no unit and was not used"),
         ({"a": [["layer", "density", "k"], ["II", "#N/A", 0.3]]}, "cell B2: expected a number, found '#N/A'"),
         ({"a": [["layer", "density", "k"], ["II", "=2*400", 0.3]]}, "cell B2: this formula has no stored value"),
-        ("layer,density,k\nII,860 kg/m3,0.3 W/mK\n", "line 2, column 2: expected a number"),
+        ("layer,density (g/cm3),k\nII,860 kg/m3,0.3 W/mK\n", "line 2, column 2: expected a number"),
         ("layer,density,k\nI,0.074,0.045\nII,0.86,0.37\n", "'density' .* look like g/cm³"),
         ("layer,density,cp\nII,860,2.1\n", "look like kJ"),
         ("layer,density,thickness\nII,860,0.006\n", "look like m"),

@@ -7,8 +7,9 @@ from itertools import groupby, islice
 from gpusweep.errors import InputError
 from gpusweep.readers.cells.sheets import TOP_ROWS, Sheet
 from gpusweep.readers.tables import preamble
+from gpusweep.readers.tables.cell_units import with_units_in_headers
 from gpusweep.readers.tables.choices import Choices
-from gpusweep.readers.tables.columns import Block, is_reading
+from gpusweep.readers.tables.columns import Block, is_reading, role_of
 from gpusweep.readers.tables.formats import Format, format_of
 from gpusweep.readers.tables.header_rows import is_calibration, named_by, read_headers
 from gpusweep.readers.tables.headers import SERIES_ROLES, TIME, with_unit_row
@@ -22,6 +23,7 @@ _ENOUGH_READINGS = 10
 
 def find_blocks(sheet: Sheet, choices: Choices | None = None) -> list[Block]:
     """Each table of readings. Where the user has pointed at one, only that."""
+    sheet = with_units_in_headers(sheet, role_of)
     if choices is not None and choices.time_format:
         sheet = _with_times(sheet, choices.time_format)
     if choices is not None and (choices.header_row or choices.rows):

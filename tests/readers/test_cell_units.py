@@ -1,0 +1,48 @@
+"""Units and currencies that are written in the cells."""
+
+import pytest
+from pytest import approx
+
+from gpusweep import InputError, load_scenario, read_measurement
+
+HEADER = "Product,Weight (g/m²),Thickness (mm),Regain (%),Price per m2"
+CLEAN = f"{HEADER}\n3M,210,0.508,4.5,1250\n4M,130,2.54,3,31.5\n"
+
+
+def fabrics(tmp_path, text):
+    (tmp_path / "sheet.csv").write_text(text, "utf-8")
+    return load_scenario(tmp_path / "sheet.csv", standard="xf10").to_dict()["materials"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f'{HEADER}\n3M,210,0.508,4.5%,"$1,250.00"\n4M,130,2.54,3%,$31.50\n',
+        f"{HEADER}\n3M,210 g/m2,0.508mm,4.5 %,1250 EUR\n4M,130 g/m²,2.54 mm,3 %,31.5 EUR\n",
+        "Product;Weight;Thickness;Regain;Price\n3M;210 gsm;20 mil;4,5%;1.250,00 €/m²\n"
+        "4M;130 g/m²;100 mil;3%;31,50 €/m²\n",
+    ],
+)
+def test_a_sheet_reads_as_a_clean_one(tmp_path, text):
+    assert fabrics(tmp_path, text) == fabrics(tmp_path, CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("0.508,4.5,1250\n4M,130,2.54", "20 mil,4.5,1250\n4M,130,100 mil"),
+        ("0.508,4.5,1250\n4M,130,2.54", "0.508 mm,4.5,1250\n4M,130,0.1 in"),
+        ("2.54", "0.1 in"),
+        ("1250\n4M,130,2.54,3,31.5", "$12\n4M,130,2.54,3,€31"),
+    ],
+    ids=["unlike the header", "unlike each other", "beside bare numbers", "two currencies"],
+)
+def test_units_that_disagree_are_refused(tmp_path, old, new):
+    with pytest.raises(InputError, match=r"line \d, column \d: expected a number"):
+        fabrics(tmp_path, CLEAN.replace(old, new))
+
+
+def test_a_logger_that_prints_its_units(tmp_path):
+    (tmp_path / "log.csv").write_text("time,skin\n0 min,98.6°F\n1 min,100.4°F\n2 min,104°F\n", "utf-8")
+    read = read_measurement(tmp_path / "log.csv")
+    assert (list(read.times_s), list(read.temperatures_c)) == ([0, 60, 120], approx([37, 38, 40]))
