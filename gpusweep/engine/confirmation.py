@@ -10,11 +10,11 @@ import numpy as np
 
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.doubts import Doubts
-from gpusweep.engine.job import MOST_CARE, Contradicted, Job
+from gpusweep.engine.job import MOST_RESTARTS, Contradicted, Job
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import Solutions, refine
+from gpusweep.engine.unresolved import Unresolved
 from gpusweep.engine.work import GROWTH_A_LEVEL
 from gpusweep.kernel.limits.constraints import UNSETTLED
 from gpusweep.kernel.limits.intervals import TIME_SLACK
@@ -25,7 +25,7 @@ from gpusweep.model.values import Names, shown
 class Confirmation(NamedTuple):
     # The constraint check's buffer.
     results: Floats
-    doubts: Doubts
+    unresolved: Unresolved
 
 
 def confirm(job: Job, problem: Problem, batch: Batch, plan: Plan, wanted_k: Floats, first: Solutions) -> Confirmation:
@@ -48,22 +48,22 @@ def solve_again(
     wanted_k: Floats,
     first: Solutions,
     is_unsettled: Callable[[Indices, Solutions], Booleans],
-) -> Doubts:
+) -> Unresolved:
     """`is_unsettled` is given each level's solutions, and keeps what it needs of them."""
     work, budget = 2 * plan.implicit_work, max(plan.work_budget, job.cpu.work_budget)
     on = job.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work)
     second = refine(job, problem, batch, "implicit", wanted_k, work, budget, on=on, is_unsettled=is_unsettled)
-    doubts = Doubts(second.shortfalls)
+    unresolved = Unresolved(second.shortfalls)
     if evidence := _contradiction(problem, batch, first, second.solutions):
-        doubts = doubts.merged(contradict(evidence, plan.care))
-    return doubts
+        unresolved = unresolved.merged(contradict(evidence, plan.restarts))
+    return unresolved
 
 
-def contradict(evidence: str, care: int) -> Doubts:
+def contradict(evidence: str, restarts: int) -> Unresolved:
     """Returns only where no more care can be taken."""
-    if care < MOST_CARE:
-        raise Contradicted(evidence, care + 1)
-    return Doubts(contradiction=evidence)
+    if restarts < MOST_RESTARTS:
+        raise Contradicted(evidence, restarts + 1)
+    return Unresolved(contradiction=evidence)
 
 
 def _contradiction(problem: Problem, batch: Batch, first: Solutions, second: Solutions) -> str:

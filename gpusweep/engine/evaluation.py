@@ -10,7 +10,6 @@ import numpy as np
 from gpusweep.arrays import Booleans, Floats, Indices, Rows, scattered, union
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.confirmation import confirm, contradict, finding
-from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.job import Job, Reported
 from gpusweep.engine.passes import first_pass
 from gpusweep.engine.plan import BAND, Plan, make_plan
@@ -19,6 +18,7 @@ from gpusweep.engine.ranking import best_cost, best_of, frontier_of, nearest_mis
 from gpusweep.engine.refinement import Solutions
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.trial import choose_backend
+from gpusweep.engine.unresolved import Unresolved
 from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, ROUNDING, UNSETTLED, Rules, all_readings
 from gpusweep.kernel.limits.intervals import Interval
 from gpusweep.model.designs import Designs
@@ -75,7 +75,7 @@ class Confirmed(NamedTuple):
     solved_again: Indices
     # The frontier and the best design, or else the nearest miss, if they were asked for.
     leaders: Indices
-    doubts: Doubts
+    unresolved: Unresolved
 
 
 @dataclass
@@ -93,7 +93,7 @@ class SecondPass:
         """`also` are further designs to confirm."""
         outcome, tolerance = self.problem.rules.outcome(self.results), self.job.tolerance
         again, leading = shares_of_tolerance(self.problem)
-        reached, winners, doubts = np.full(self.batch.designs, np.inf), None, Doubts()
+        reached, winners, unresolved = np.full(self.batch.designs, np.inf), None, Unresolved()
         asked = self._asked_for(which) if also is None else np.append(self._asked_for(which), also)
         # Solving a winner again can make another design a winner. It ends, since no design is solved more than twice.
         for round_ in count():
@@ -114,9 +114,9 @@ class SecondPass:
             some, wanted_k = self.batch.take(chosen), tolerance * wanted[chosen]
             first = self.first(chosen)
             self.results[:, chosen], found = confirm(self.job, self.problem, some, self.plan, wanted_k, first)
-            doubts = doubts.merged(found)
+            unresolved = unresolved.merged(found)
         leaders = np.zeros(0, np.intp) if winners is None else union(winners.frontier, winners.answer)
-        return Confirmed(np.flatnonzero(np.isfinite(reached)), leaders, doubts)
+        return Confirmed(np.flatnonzero(np.isfinite(reached)), leaders, unresolved)
 
     def _asked_for(self, which: Confirm) -> Indices:
         """Those that do not depend on what the second method finds."""
@@ -165,9 +165,9 @@ def results_by_plan(job: Job, problem: Problem, batch: Batch, plan: Plan, which:
     first = first_pass(job, problem, batch, plan, job.meter.within)
     results: Floats = first.on.download(first.results)
     refined = SecondPass(job, problem, plan, batch, results, first.solutions).run(which)
-    confirmed = batch.designs if plan.care else len(refined.solved_again)
+    confirmed = batch.designs if plan.restarts else len(refined.solved_again)
     failed = int((problem.rules.outcome(results).verdict == FAILED).sum())
-    job.note(first.doubts.merged(refined.doubts), confirmed=confirmed, failed=failed)
+    job.note(first.unresolved.merged(refined.unresolved), confirmed=confirmed, failed=failed)
     return results
 
 
@@ -187,7 +187,7 @@ def hold_to(job: Job, designs: Designs, stored: Rows, confirmed: Rows, error_c: 
         evidence = finding(
             designs.scenario, Batch.listing(designs), int(wrong.argmax()), "another verdict or temperature"
         )
-        job.note(contradict(evidence, job.care))
+        job.note(contradict(evidence, job.restarts))
 
 
 def cost_before_solving(designs: Designs) -> Floats:

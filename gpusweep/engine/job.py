@@ -8,19 +8,19 @@ from typing import NamedTuple, Self, TypeVar
 
 from gpusweep.arrays import Rows
 from gpusweep.cautions import warn
-from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.launcher import Launcher
 from gpusweep.engine.options import Options
+from gpusweep.engine.unresolved import Unresolved
 from gpusweep.errors import GpusweepError
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.scenario import Scenario
 from gpusweep.progress import Meter, Progress
 
-# By level of care, the share of the tolerance that each design is solved to. Past the first level that is always done
-# by the implicit stepper in float64, with a check of each design.
+# By the number of restarts, the share of the tolerance that each design is solved to. After a restart that is always
+# done by the implicit stepper in float64, with a check of each design.
 SHARES_OF_TOLERANCE = (1.0, 1 / 2, 1 / 8)
-MOST_CARE = len(SHARES_OF_TOLERANCE) - 1
+MOST_RESTARTS = len(SHARES_OF_TOLERANCE) - 1
 # Who asks for the explicit stepper on a stiff stack is ready to wait this many times as long.
 _FORCED_BUDGET = 20.0
 
@@ -30,10 +30,10 @@ _Result = TypeVar("_Result")
 class Contradicted(GpusweepError):
     """The second method disagrees with the first pass. It travels from a Dask worker, so its facts are its `args`."""
 
-    def __init__(self, evidence: str, care: int) -> None:
-        """`care` is the level at which to start again."""
-        super().__init__(evidence, care)
-        self.evidence, self.care = evidence, care
+    def __init__(self, evidence: str, restarts: int) -> None:
+        """`restarts` is the count that the next job is to have."""
+        super().__init__(evidence, restarts)
+        self.evidence, self.restarts = evidence, restarts
 
 
 class Reported(NamedTuple):
@@ -51,7 +51,7 @@ class Reported(NamedTuple):
 class Findings:
     """What the checks of an answer go by."""
 
-    doubts: Doubts = field(default_factory=Doubts)
+    unresolved: Unresolved = field(default_factory=Unresolved)
     # Counts of designs: solved by the second method, with no finite result, and too close to a limit to call.
     confirmed: int = 0
     failed: int = 0
@@ -74,12 +74,12 @@ class Job(Launcher):
         self,
         options: Options,
         progress: Progress | None = None,
-        care: int = 0,
+        restarts: int = 0,
         threads: int | None = None,
         card: int | None = None,
     ) -> None:
         super().__init__(options.backend, threads, card)
-        self.options, self.care, self.meter, self.findings = options, care, Meter(0, progress), Findings()
+        self.options, self.restarts, self.meter, self.findings = options, restarts, Meter(0, progress), Findings()
         self._lock, self._counts_failures = threading.Lock(), True
 
     @property
@@ -109,9 +109,9 @@ class Job(Launcher):
         part.backend, part.automatic, part.used = self.cpu, False, set()
         return part
 
-    def note(self, doubts: Doubts, *, confirmed: int = 0, failed: int = 0, unsettled: int = 0) -> None:
+    def note(self, unresolved: Unresolved, *, confirmed: int = 0, failed: int = 0, unsettled: int = 0) -> None:
         with self._lock:
-            self.findings.doubts = self.findings.doubts.merged(doubts)
+            self.findings.unresolved = self.findings.unresolved.merged(unresolved)
             self.findings.confirmed += confirmed
             self.findings.failed += failed if self._counts_failures else 0
             self.findings.unsettled += unsettled
@@ -122,15 +122,15 @@ class Job(Launcher):
 
 def run_job(work: Callable[[Job], _Result], options: Options, progress: Progress | None = None) -> _Result:
     """If the second method contradicts the first pass, all the work starts again, with more care."""
-    care = 0
-    # It ends, since each turn raises the level, and nothing is raised at the highest.
+    restarts = 0
+    # It ends, since each turn counts, and nothing is raised after `MOST_RESTARTS`.
     while True:
         try:
-            with Job(options, progress, care) as job:
+            with Job(options, progress, restarts) as job:
                 return work(job)
         except Contradicted as found:
             warn(
                 f"{found.evidence} So every design is solved again, by the implicit stepper in float64 and with a "
                 "check of its own. That takes longer."
             )
-            care = max(found.care, care + 1)
+            restarts = max(found.restarts, restarts + 1)

@@ -8,11 +8,11 @@ import numpy as np
 from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.base import Backend
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.doubts import TEMPERATURES, Doubts
 from gpusweep.engine.job import SHARES_OF_TOLERANCE, Job
 from gpusweep.engine.plan import BAND, Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import Refined, Solutions, refine, rescaled
+from gpusweep.engine.unresolved import TEMPERATURES, Unresolved
 from gpusweep.kernel.integration import Stepper
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
 
@@ -38,7 +38,7 @@ class FirstPass(NamedTuple):
     # The largest error that was found.
     error_c: float
     stepper: str
-    doubts: Doubts
+    unresolved: Unresolved
 
     def solutions(self, designs: Indices) -> Solutions:
         """On the host."""
@@ -56,12 +56,12 @@ def first_pass(
         band_k = plan.scheme.band_k
         outputs = job.integrate(problem, batch, plan.scheme, on=on, progress=progress).outputs
         results = job.check_constraints(problem, batch, outputs, band_k, on=on)
-        return FirstPass(results, outputs, on, band_k, plan.error_c, plan.stepper, Doubts())
+        return FirstPass(results, outputs, on, band_k, plan.error_c, plan.stepper, Unresolved())
 
     piece_work = _WET_PIECE_WORK if problem.wet else _PIECE_WORK
     size = max(_SMALLEST_PIECE, int(piece_work / plan.work)) if not on.on_device else batch.designs
     results, outputs = (np.empty((rows, batch.designs)) for rows in (problem.rules.rows, problem.layout.rows))
-    bands_k, error_c, stepper, doubts = np.empty(batch.designs), 0.0, str(plan.stepper), Doubts()
+    bands_k, error_c, stepper, unresolved = np.empty(batch.designs), 0.0, str(plan.stepper), Unresolved()
     for start in range(0, batch.designs, size):
         piece = np.arange(start, min(start + size, batch.designs))
         some = batch.take(piece)
@@ -73,10 +73,10 @@ def first_pass(
         outputs[:, piece], bands_k[piece] = solutions
         within_c = float(found.error_k.max(initial=0.0, where=found.error_k <= job.tolerance))
         error_c = max(error_c, within_c, found.shortfalls.get(TEMPERATURES, 0.0))
-        stepper, doubts = "mixed" if rescued else stepper, doubts.merged(Doubts(found.shortfalls))
+        stepper, unresolved = "mixed" if rescued else stepper, unresolved.merged(Unresolved(found.shortfalls))
         if progress is not None:
             progress(start + some.designs)
-    return FirstPass(job.cpu.upload(results), outputs, job.cpu, bands_k, error_c, stepper, doubts)
+    return FirstPass(job.cpu.upload(results), outputs, job.cpu, bands_k, error_c, stepper, unresolved)
 
 
 def judged_again(job: Job, problem: Problem, batch: Batch, first: FirstPass) -> FirstPass:
@@ -90,19 +90,19 @@ def _band_k(job: Job, problem: Problem) -> float:
     return (_WET_BAND if problem.wet else BAND) * job.tolerance
 
 
-def first_solutions(job: Job, problem: Problem, batch: Batch, plan: Plan) -> tuple[Solutions, Doubts]:
+def first_solutions(job: Job, problem: Problem, batch: Batch, plan: Plan) -> tuple[Solutions, Unresolved]:
     """The first pass without its verdicts, on the host."""
     band_k = np.full(batch.designs, _band_k(job, problem))
     if plan.scheme is not None:
         on = job.first_pass_backend(batch.designs)
-        return Solutions(job.outputs(problem, batch, plan.scheme, on=on), band_k), Doubts()
+        return Solutions(job.outputs(problem, batch, plan.scheme, on=on), band_k), Unresolved()
     found, _ = _refine_each(job, problem, batch, plan)
-    return rescaled(problem, found.solutions, band_k, narrowing=False), Doubts(found.shortfalls)
+    return rescaled(problem, found.solutions, band_k, narrowing=False), Unresolved(found.shortfalls)
 
 
 def _refine_each(job: Job, problem: Problem, batch: Batch, plan: Plan) -> tuple[Refined, bool]:
     """Also whether "auto" has turned to the implicit stepper, for designs that proved stiffer than they looked."""
-    wanted_k = SHARES_OF_TOLERANCE[plan.care] * job.tolerance
+    wanted_k = SHARES_OF_TOLERANCE[plan.restarts] * job.tolerance
 
     def refined(some: Batch, stepper: Stepper, work: float, work_budget: float) -> Refined:
         wanted, on, band_k = np.full(some.designs, wanted_k), job.first_pass_backend(some.designs), job.tolerance

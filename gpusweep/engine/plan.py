@@ -92,7 +92,7 @@ class Plan(NamedTuple):
     implicit_work: float
     work_budget: float
     # That of the job.
-    care: int = 0
+    restarts: int = 0
     # That in which each design is refined, if there is no scheme.
     precision: Precision = FLOAT64
 
@@ -132,10 +132,10 @@ def _work_budget(job: Job, problem: Problem, designs: int) -> float:
 
 def make_plan(job: Job, problem: Problem, sample: Sample) -> Plan:
     stepper, works = choose_stepper(job, problem, sample)
-    if job.care:
-        work = works["implicit"] * (1 + GROWTH_A_LEVEL["implicit"]) / SHARES_OF_TOLERANCE[job.care]
+    if job.restarts:
+        work = works["implicit"] * (1 + GROWTH_A_LEVEL["implicit"]) / SHARES_OF_TOLERANCE[job.restarts]
         return Plan(
-            "implicit", None, 0.0, work, works["implicit"], _work_budget(job, problem, sample.population), job.care
+            "implicit", None, 0.0, work, works["implicit"], _work_budget(job, problem, sample.population), job.restarts
         )
     work_budget = job.work_budget if job.stepper == "explicit" else _work_budget(job, problem, sample.population)
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_LEVEL[stepper]), works["implicit"], work_budget)

@@ -17,10 +17,10 @@ import numpy as np
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.backends.base import FLOAT64, Backend, Precision
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.doubts import TEMPERATURES
 from gpusweep.engine.job import Job
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
+from gpusweep.engine.unresolved import TEMPERATURES
 from gpusweep.engine.work import GROWTH_A_LEVEL, work_of
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
 from gpusweep.kernel.integration import Stepper
@@ -61,7 +61,7 @@ class Refined:
     error_k: Floats
     # Over all levels.
     node_updates: Floats
-    # As in `Doubts`.
+    # As in `Unresolved`.
     shortfalls: dict[str, float]
 
 

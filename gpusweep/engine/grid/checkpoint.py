@@ -19,13 +19,13 @@ from filelock import FileLock, Timeout
 
 import gpusweep
 from gpusweep.cautions import warn
-from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.grid import migration
 from gpusweep.engine.grid.chunk import Chunk, SweepSpec
 from gpusweep.engine.grid.feasibility import FeasibilityMap
 from gpusweep.engine.grid.fingerprint import ADDITIONS, defaults_of, fingerprint
-from gpusweep.engine.job import MOST_CARE, Contradicted, Job
+from gpusweep.engine.job import MOST_RESTARTS, Contradicted, Job
 from gpusweep.engine.ranking import NUMBER
+from gpusweep.engine.unresolved import Unresolved
 from gpusweep.errors import InputError
 from gpusweep.files import PARTIAL_SUFFIX, replacing, writable_folder, write_text
 from gpusweep.model.scenario import Scenario
@@ -59,12 +59,12 @@ class Checkpoint:
     def _is_trusted(self, index: int) -> bool:
         try:
             with self._path(index).open("rb") as file, np.load(file) as arrays:
-                care = json.loads(arrays["trust"].item())["care"] if "trust" in arrays else 0
+                restarts = json.loads(arrays["trust"].item())["care"] if "trust" in arrays else 0
                 flaw = migration.flaw_of(self.spec.scenario, arrays)
         except Exception:  # See `load`.
             return True
         warn(*([f"{self.folder}: {flaw}"] if flaw else ()))
-        return care >= self._job.care and not flaw
+        return restarts >= self._job.restarts and not flaw
 
     def save(self, chunk: Chunk) -> None:
         arrays = self._arrays(self.spec.scenario, chunk)
@@ -81,7 +81,7 @@ class Checkpoint:
             "verdicts": chunk.verdicts,
             "stepper": np.array(chunk.stepper),
             "columns": np.array(json.dumps(names)),
-            "trust": np.array(json.dumps({"care": chunk.care, "doubts": chunk.doubts._asdict()})),
+            "trust": np.array(json.dumps({"care": chunk.restarts, "doubts": chunk.unresolved._asdict()})),
             **{f"{table}{i}": getattr(chunk, table)[name] for table in _TABLES for i, name in enumerate(names)},
         }
 
@@ -116,8 +116,8 @@ class Checkpoint:
             stepper=str(arrays["stepper"]),
             verdicts=verdicts,
             passed=self._map.counted(span.start + np.flatnonzero(np.unpackbits(verdicts))),
-            doubts=Doubts(**trust["doubts"]),
-            care=trust["care"],
+            unresolved=Unresolved(**trust["doubts"]),
+            restarts=trust["care"],
             confirmed=len(span) if trust["care"] else header["refined"],
         )
 
@@ -132,7 +132,7 @@ def open_checkpoint(
         is_begun = (folder / _MANIFEST).exists() or any(folder.glob("chunk-*.npz"))
         if is_begun and (resumed := _resumed(folder, spec, None if automatic else backend)):
             spec, manifest = resumed
-            _agree_on_care(job, folder, manifest)
+            _agree_on_restarts(job, folder, manifest)
         else:
             manifest = {
                 "format_version": FORMAT_VERSION,
@@ -144,7 +144,7 @@ def open_checkpoint(
                 "scenario": spec.scenario.name,
                 "designs": spec.scenario.design_count,
                 "written_by": gpusweep.__version__,
-                "care": job.care,
+                "care": job.restarts,
             }
             _write_manifest(folder, manifest)
         if is_locked:
@@ -177,12 +177,12 @@ def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
     write_text(folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
 
-def _agree_on_care(job: Job, folder: Path, manifest: dict[str, Any]) -> None:
+def _agree_on_restarts(job: Job, folder: Path, manifest: dict[str, Any]) -> None:
     """A first pass that has been contradicted stays so in every later run."""
-    if manifest["care"] > job.care:
+    if manifest["care"] > job.restarts:
         raise Contradicted(f"{folder}: a second method has contradicted this sweep's first pass.", manifest["care"])
-    if manifest["care"] < job.care:
-        _write_manifest(folder, manifest | {"care": job.care})
+    if manifest["care"] < job.restarts:
+        _write_manifest(folder, manifest | {"care": job.restarts})
 
 
 def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepSpec, dict[str, Any]] | None:
@@ -197,7 +197,7 @@ def _resumed(folder: Path, spec: SweepSpec, backend: str | None) -> tuple[SweepS
             same = manifest["fingerprint"] == fingerprint(
                 spec, migration.order_of(spec.scenario, manifest["format_version"])
             )
-            manifest["care"] = min(int(manifest["care"]), MOST_CARE)
+            manifest["care"] = min(int(manifest["care"]), MOST_RESTARTS)
             stored_backend, stored_defaults = manifest["backend"], dict(manifest["defaults"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(

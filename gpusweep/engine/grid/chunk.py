@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from gpusweep.arrays import Floats, Indices, Rows, union
 from gpusweep.backends.threads import wait_for
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.evaluation import SecondPass, rows_of
 from gpusweep.engine.grid.feasibility import FeasibilityMap
 from gpusweep.engine.grid.shortlist import shortlist, tally_rows
@@ -23,6 +22,7 @@ from gpusweep.engine.passes import FirstPass, first_pass, judged_again
 from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.ranking import NUMBER, best_cost, next_cheaper_of, take_rows
+from gpusweep.engine.unresolved import Unresolved
 from gpusweep.kernel.limits.constraints import FAILED, FEASIBLE, UNSETTLED
 from gpusweep.model.scenario import Scenario
 
@@ -93,9 +93,9 @@ class Chunk:
     doubtful: Rows
     # Evenly spaced rows, for plots.
     preview: Rows
-    doubts: Doubts
+    unresolved: Unresolved
     # That of its plan.
-    care: int
+    restarts: int
     # How many designs the second method has solved.
     confirmed: int
     # The next cheaper design of the whole sweep, if this chunk has found and confirmed it. It is not stored.
@@ -173,7 +173,7 @@ class ChunkSolver:
         before = outcome.verdict == FEASIBLE
         some, also = batch.take(listed), listed.searchsorted(cheaper)
         second = SecondPass(self.job, self.problem, self.plan, some, results, lambda x: first.solutions(listed[x]))
-        refined, leaders, doubts = second.run("frontier", also)
+        refined, leaders, unresolved = second.run("frontier", also)
         rows = rows_of(rules, results) | {NUMBER: span.start + listed}
         guessed_right = also.size and best_cost(scenario, rows) == totals.least_cost
 
@@ -201,9 +201,9 @@ class ChunkSolver:
             leaders=take_rows(rows, leaders),
             doubtful=take_rows(rows, np.flatnonzero(outcome.verdict >= UNSETTLED)[:MOST_LISTED]),
             preview=self._preview(fetch, table),
-            doubts=first.doubts.merged(doubts),
-            care=self.plan.care,
-            confirmed=batch.designs if self.plan.care else len(refined),
+            unresolved=first.unresolved.merged(unresolved),
+            restarts=self.plan.restarts,
+            confirmed=batch.designs if self.plan.restarts else len(refined),
             next_cheaper=take_rows(rows, also) if guessed_right else None,
         )
 

@@ -165,7 +165,7 @@ def _solve_on_worker(
     _require_build("A worker", build(), wanted)
     rank = ranks.get(get_worker().address, 0)
     # Dask already runs a task on each of the worker's threads.
-    with Job(Options(backend, spec.tolerance, spec.stepper), care=plan.care, threads=1, card=rank) as job:
+    with Job(Options(backend, spec.tolerance, spec.stepper), restarts=plan.restarts, threads=1, card=rank) as job:
         problem = Problem(spec.scenario, spec.scenario.swept)
         # The cluster is there for a large job, so each card gets one worker. The others keep to their CPU.
         large = plan.work * spec.scenario.design_count >= WORTH_A_GPU

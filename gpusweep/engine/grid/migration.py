@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from gpusweep import backends
-from gpusweep.engine.doubts import TEMPERATURES
 from gpusweep.engine.evaluation import evaluate, hold_to
 from gpusweep.engine.grid.chunk import Chunk, SweepSpec
 from gpusweep.engine.grid.fingerprint import ADDITIONS
 from gpusweep.engine.job import Job
 from gpusweep.engine.problem import Problem, bounds_of
 from gpusweep.engine.ranking import NUMBER
+from gpusweep.engine.unresolved import TEMPERATURES
 from gpusweep.model.designs import designs_numbered
 from gpusweep.model.origins import crossings_in, is_crossing
 from gpusweep.model.scenario import Scenario

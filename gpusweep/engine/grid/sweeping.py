@@ -99,9 +99,9 @@ def sweep_grid(
         for chunk in stack.enter_context(closing(_chunks(solver, stored, cluster))):
             tally.add(chunk)
             job.used.update(chunk.backend.split("+"))
-            job.note(chunk.doubts, confirmed=chunk.confirmed, failed=chunk.failed, unsettled=chunk.unsettled)
+            job.note(chunk.unresolved, confirmed=chunk.confirmed, failed=chunk.failed, unsettled=chunk.unsettled)
             if chunk.unproven:
-                job.note(chunk.unproven.doubts, confirmed=chunk.unproven.refined)
+                job.note(chunk.unproven.unresolved, confirmed=chunk.unproven.refined)
         if solver.unproven and tally.unproven:
             conclude(job, solver.unproven.problem, plan, tally.unproven)
         conclude(job, problem, plan, tally)

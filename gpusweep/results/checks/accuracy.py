@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusweep.engine.doubts import TEMPERATURES
 from gpusweep.engine.job import Job
 from gpusweep.engine.readings import undefined
+from gpusweep.engine.unresolved import TEMPERATURES
 from gpusweep.model.origins import deciding_columns, derived_columns, final_column, outputs_of
 from gpusweep.model.results.columns import unit_of
 from gpusweep.model.scenario import Scenario
@@ -35,7 +35,7 @@ def failures(job: Job, scenario: Scenario) -> Iterator[str]:
 
 
 def shortfalls(job: Job, scenario: Scenario) -> Iterator[str]:
-    errors, contradiction = job.findings.doubts
+    errors, contradiction = job.findings.unresolved
     deciding = {TEMPERATURES, *deciding_columns(scenario)} if errors else set()
     estimates = {column: _estimate(scenario, column, error) for column, error in errors.items()}
     if matter := [text for column, text in estimates.items() if column in deciding]:

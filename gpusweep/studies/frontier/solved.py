@@ -8,7 +8,6 @@ import numpy as np
 from gpusweep.arrays import Booleans, Floats, Indices, Rows
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.confirmation import solve_again
-from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.evaluation import results_by_plan, shares_of_tolerance
 from gpusweep.engine.job import Job
 from gpusweep.engine.passes import first_solutions
@@ -16,6 +15,7 @@ from gpusweep.engine.plan import Plan
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.ranking import NUMBER
 from gpusweep.engine.refinement import Solutions
+from gpusweep.engine.unresolved import Unresolved
 from gpusweep.kernel.limits.constraints import FEASIBLE, INFEASIBLE
 from gpusweep.kernel.limits.intervals import Interval, case_columns
 from gpusweep.model.origins import deciding_columns, outputs_of
@@ -92,7 +92,7 @@ class Solved:
     @property
     def confirmed(self) -> int:
         """How many designs the second method has solved, in some case."""
-        return self.count if self._plan.care else int(self._fineness[: self.count].any(axis=1).sum())
+        return self.count if self._plan.restarts else int(self._fineness[: self.count].any(axis=1).sum())
 
     def solve(self, positions: Indices, enough: Booleans | bool = False) -> Indices:
         """A design skips its other cases once it surely breaks a limit for which `enough` is true."""
@@ -156,8 +156,8 @@ class Solved:
 
     def _first_pass(self, case: int, indices: Indices) -> Solutions:
         job, (problem, plan) = self._job, self._cases[case]
-        solutions, doubts = job.guarded(lambda: first_solutions(job, problem, self._batch(indices), plan))
-        job.note(doubts)
+        solutions, unresolved = job.guarded(lambda: first_solutions(job, problem, self._batch(indices), plan))
+        job.note(unresolved)
         return solutions
 
     def _is_open(self, case: int, indices: Indices) -> Booleans:
@@ -173,7 +173,7 @@ class Solved:
             self._fineness[some, case] = 1 / share
         return bool(batches)
 
-    def _second_pass(self, case: int, indices: Indices, share: float, fully: bool) -> Doubts:
+    def _second_pass(self, case: int, indices: Indices, share: float, fully: bool) -> Unresolved:
         def is_unsettled(some: Indices, solutions: Solutions) -> Booleans:
             self._keep(case, indices[some], solutions)
             is_open = self._is_open(case, indices[some]) & self.finite[indices[some], case]

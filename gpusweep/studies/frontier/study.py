@@ -8,7 +8,6 @@ import numpy as np
 
 from gpusweep.arrays import Indices, scattered
 from gpusweep.cautions import collecting
-from gpusweep.engine.doubts import Doubts
 from gpusweep.engine.evaluation import shares_of_tolerance
 from gpusweep.engine.grid.chunk import PREVIEW_ROWS
 from gpusweep.engine.grid.sweeping import TooSlow, check_size, conclude, sweep_grid
@@ -21,6 +20,7 @@ from gpusweep.engine.ranking import NUMBER, best_of, leaders_of, nearest_miss_of
 from gpusweep.engine.sample import sample_of_grid
 from gpusweep.engine.table import TableStore
 from gpusweep.engine.trial import choose_backend
+from gpusweep.engine.unresolved import Unresolved
 from gpusweep.errors import InputError
 from gpusweep.model.origins import without_allowance
 from gpusweep.model.scenario import Scenario
@@ -180,7 +180,7 @@ def _result(job: Job, plan: Plan, search: _Search, named: Indices, started_s: fl
     tally.searched = Searched(
         solved.count, assumptions_in_words(directions, search.challenged, search.counter_examples)
     )
-    job.note(Doubts(), confirmed=solved.confirmed, failed=tally.stats.failed, unsettled=tally.stats.unsettled)
+    job.note(Unresolved(), confirmed=solved.confirmed, failed=tally.stats.failed, unsettled=tally.stats.unsettled)
     conclude(job, search.problem, plan, tally)
     return FrontierResult(
         **answer_of(job, tally, started_s),
