@@ -7,15 +7,15 @@ import textwrap
 import zipfile
 from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
 from html import escape
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
@@ -23,7 +23,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.properties import PageSetupProperties
 
 import gpusweep
-from gpusweep.arrays import Floats
+from gpusweep.arrays import Array
 
 HEADER = "DDE3EA"
 PASS = "A9D3EE"
@@ -40,8 +40,13 @@ _LINE_POINTS = 15
 # The most that Excel allows a row.
 _TALLEST_POINTS = 409
 _RIGHT = Alignment("right")
-# A cell's `style_id`, and a value.
-Styled = tuple[int, float | str]
+
+
+class Column(NamedTuple):
+    """Of numbers or of texts, with a `style_id` for all of them or for each."""
+
+    values: ArrayLike
+    styles: ArrayLike = 0
 
 
 class Worksheet:
@@ -108,11 +113,8 @@ class Worksheet:
         """On each column of a table that starts with the header in the first row."""
         self.sheet.auto_filter.ref = f"A1:{get_column_letter(len(self._widths))}{rows + 1}"
 
-    def end_with_numbers(self, numbers: Floats) -> None:
-        self._bulk[self._file] = _numbers_xml(numbers, self._rows + 1)
-
-    def end_with_cells(self, rows: Iterable[Sequence[Styled]]) -> None:
-        self._bulk[self._file] = _cells_xml(list(rows), self._rows + 1)
+    def end_with(self, columns: Iterable[Column]) -> None:
+        self._bulk[self._file] = _rows_xml(list(columns), self._rows + 1)
 
 
 def _lines(text: str, width: float) -> int:
@@ -146,25 +148,23 @@ def workbook(path: Path | io.BytesIO) -> Iterator[Book]:
                 part.writelines(chain([before], book.bulk.get(name, ()), [end, after]))
 
 
-def _cells_xml(rows: Sequence[Sequence[Styled]], first: int) -> Iterator[bytes]:
-    @cache
-    def rest_of(style: int, value: float | str) -> str:
-        if isinstance(value, str):
-            return f's="{style}" t="inlineStr"><is><t>{escape(NOT_XML.sub("", value))}</t></is></c>'
-        return f's="{style}"><v>{value!r}</v></c>' if math.isfinite(value) else "/>"
-
-    letters = [get_column_letter(index + 1) for index in range(max(map(len, rows), default=0))]
-    for number, row in enumerate(rows, first):
-        cells = [f'<c r="{letter}{number}" {rest_of(*value)}' for letter, value in zip(letters, row, strict=False)]
-        yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
-
-
-def _numbers_xml(numbers: Floats, first: int) -> Iterator[bytes]:
-    for start in range(0, len(numbers), _ROWS_AT_ONCE):
-        block = numbers[start : start + _ROWS_AT_ONCE]
-        row = pc.cast(pa.array(start + first + np.arange(len(block))), pa.string())
+def _rows_xml(columns: Sequence[Column], first: int) -> Iterator[bytes]:
+    arrays = [np.broadcast_arrays(*column) for column in columns]
+    for start in range(0, len(arrays[0][0]), _ROWS_AT_ONCE):
+        blocks = [[array[start : start + _ROWS_AT_ONCE] for array in pair] for pair in arrays]
+        row = _as_text(start + first + np.arange(len(blocks[0][0])))
         parts = ['<row r="', row, '">']
-        for index, column in enumerate(block.T, 1):
-            texts = pc.cast(pa.array(column, mask=~np.isfinite(column)), pa.string()).fill_null("")
-            parts += [f'<c r="{get_column_letter(index)}', row, '"><v>', texts, "</v></c>"]
+        for index, (values, styles) in enumerate(blocks, 1):
+            parts += [f'<c r="{get_column_letter(index)}', row, '" s="', _as_text(styles)]
+            if values.dtype.kind in "fi":
+                parts += ['"><v>', _as_text(values), "</v></c>"]
+            else:
+                texts = pa.array(values, pa.string()).dictionary_encode()
+                escaped = pa.array([escape(NOT_XML.sub("", text)) for text in texts.dictionary.to_pylist()])
+                parts += ['" t="inlineStr"><is><t>', escaped.take(texts.indices), "</t></is></c>"]
         yield "".join(pc.binary_join_element_wise(*parts, "</row>", "").to_pylist()).encode()
+
+
+def _as_text(numbers: Array) -> Any:
+    """What is not finite becomes an empty cell."""
+    return pc.cast(pa.array(numbers, mask=~np.isfinite(numbers)), pa.string()).fill_null("")

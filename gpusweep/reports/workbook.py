@@ -17,7 +17,7 @@ from gpusweep.model.results.columns import unit_of, with_unit
 from gpusweep.model.scenario import Scenario, exposure_named, exposures_of, limits_of
 from gpusweep.reports.labels import extent_of, name_of, place_name
 from gpusweep.reports.scenario_text import portable_text
-from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Styled, Worksheet, workbook
+from gpusweep.reports.sheets import BEST, FAIL, FRONTIER, HEADER, NOT_XML, PASS, Book, Column, Worksheet, workbook
 from gpusweep.reports.wording import assumed_in_words, question_in_words, telling_columns
 from gpusweep.results.grid import GridAnswer, answer_row, details, leading_answer, per_table
 from gpusweep.results.margins import edges, margins, worth_a_test
@@ -119,11 +119,11 @@ def write_simulation(path: Path, result: Simulation) -> None:
         sheet = Worksheet(book, "Temperature", [9, 12] + [15] * (table.shape[1] - 2), frozen="B2", words=())
         depths = (f"{place}, {depth:.6g} mm (°C)" for depth, place in places)
         sheet.header(["Time (s)", *(f"{name} (°C)" for name in (watched, *result.probes)), *depths])
-        sheet.end_with_numbers(table)
+        sheet.end_with(map(Column, table.T))
         if len(water := result.water):
             sheet = Worksheet(book, "Water", [9] + [18] * water.shape[1], frozen="B2", words=())
             sheet.header(["Time (s)", *(f"{name} (g/m²)" for name in water)])
-            sheet.end_with_numbers(np.column_stack([water.index, water.round(decimals)]))
+            sheet.end_with(map(Column, [water.index, *water.to_numpy().round(decimals).T]))
         sheet = _summary(book, result.row)
         _design(sheet, result.scenario, "Result", result.row)
         if result.case is not None:
@@ -203,8 +203,7 @@ def _every_design(book: Book, result: GridAnswer) -> None:
     sheet.header(["verdict", *map(with_unit, columns)])
     sheet.filter(len(table))
     text, number = sheet.cell("=").style_id, sheet.cell(0.123456).style_id
-    rows = zip(verdicts.tolist(), *(table[column].tolist() for column in columns), strict=True)
-    sheet.end_with_cells([(text, x) if isinstance(x, str) else (number, x) for x in row] for row in rows)
+    sheet.end_with([Column(verdicts, text), *(Column(table[x], text if x in names else number) for x in columns)])
 
 
 def write_comparison(path: Path, result: Comparison) -> None:
@@ -227,7 +226,7 @@ def write_comparison(path: Path, result: Comparison) -> None:
         watched = place_name(exposure_named(scenario, result.case)) + (f", case {result.case}" if result.case else "")
         sheet = Worksheet(book, "Histories", [10] + [24] * len(designs), frozen="B2", words=())
         sheet.header(["Time (s)", *(f"{name}: {watched} (°C)" for name in histories.columns)])
-        sheet.end_with_numbers(np.column_stack([histories.index, histories.round(_decimals(result.tolerance))]))
+        sheet.end_with(map(Column, [histories.index, *histories.to_numpy().round(_decimals(result.tolerance)).T]))
         _settings(book, scenario, result.backend, result.tolerance)
 
 
@@ -249,19 +248,15 @@ def _map(book: Book, result: GridAnswer) -> None:
         marks |= dict.fromkeys(zip(*grid.plane_bins_of(np.array(numbers, np.intp)), strict=True), fill)
 
     @cache
-    def coloured(share: float, mark: str | None) -> Styled:
-        cell = sheet.cell(share, fill=mark or _shade(share), bold=mark is not None)
-        return cell.style_id, share
+    def style(share: float, mark: str | None) -> int:
+        return int(sheet.cell(share, fill=mark or _shade(share), bold=mark is not None).style_id)
 
     # With "=", the style also keeps a name from becoming a formula.
     heading = sheet.cell("=" if isinstance(down.labels[0], str) else 0, fill=HEADER, bold=True).style_id
     # Rounded up, so that a cell in which anything passes never shows 0. Adding 0 drops the sign of -0.
-    rounded = (np.ceil(shares * 100 - 1e-9) / 100 + 0.0).tolist()
-    rows = []
-    for i, (label, row) in enumerate(zip(down.labels, rounded, strict=True)):
-        cells = [coloured(share, marks.get((i, j))) for j, share in enumerate(row)]
-        rows.append([(heading, label), *cells])
-    sheet.end_with_cells(rows)
+    rounded = np.ceil(shares.T * 100 - 1e-9) / 100 + 0.0
+    styles = [[style(share, marks.get((i, j))) for i, share in enumerate(x)] for j, x in enumerate(rounded.tolist())]
+    sheet.end_with([Column(down.labels, heading), *map(Column, rounded, styles)])
 
 
 def _shade(share: float) -> str:

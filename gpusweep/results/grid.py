@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from gpusweep.engine.frames import to_frame, to_row
 from gpusweep.engine.grid.tally import SweepStats, Tally
 from gpusweep.engine.job import Job
@@ -177,9 +179,16 @@ def tightest_of(tally: Tally, answer: Any) -> Binding | None:
     return binding(tally.scenario, answer)
 
 
+def is_only_worth_a_test(tally: Tally) -> bool:
+    return not tally.feasible and tally.unproven is not None and tally.unproven.feasible > 0
+
+
 def leading_row(tally: Tally) -> Any:
-    """The best design, or else the nearest miss."""
-    return to_row(tally.scenario, tally.winners(best_of) if tally.feasible else tally.leaders)
+    """The best design, or else the best that is worth a test, or else the nearest miss."""
+    if tally.unproven is None or not is_only_worth_a_test(tally):
+        return to_row(tally.scenario, tally.winners(best_of) if tally.feasible else tally.leaders)
+    rows = tally.unproven.winners(best_of) | {"feasible": np.array([False])}
+    return to_row(tally.scenario, {name: rows[name] for name in tally.leaders})
 
 
 def next_design_words(scenario: Scenario) -> str:

@@ -20,12 +20,13 @@ from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options, default_tolerance
 from gpusweep.errors import InputError, located
 from gpusweep.model.designs import Designs
+from gpusweep.model.origins import without_allowance
 from gpusweep.model.results.rows import without_results
 from gpusweep.model.scenario import Scenario, exposure_named
 from gpusweep.model.values import extent
 from gpusweep.readers.designs import read_designs
 from gpusweep.results.answer import Answer
-from gpusweep.results.grid import leading_row
+from gpusweep.results.grid import is_only_worth_a_test, leading_row
 from gpusweep.results.margins import as_typed, binding, margins
 from gpusweep.studies.listed import as_frame
 from gpusweep.studies.study import run_study
@@ -76,7 +77,8 @@ def compare(
     Args:
         designs: A file or a DataFrame, with a column for each path and the names in a column `name` or in the index. It
             may also be a dictionary of values by path for each name.
-        best: Whether to add the best design of the grid, under the name "best".
+        best: Whether to add the best design of the grid, under the name "best". If none passes, that is the best that
+            is worth a test.
         case: The case whose histories are wanted. The default is the one in which the first design is nearest to a
             limit.
         encoding: The code page of the file, if the guess is wrong.
@@ -99,7 +101,8 @@ def _compare(
     best: bool,
     case: str | None,
 ) -> Comparison:
-    if best and (grid := sweep_grid(job, scenario, "frontier")).feasible:
+    grid = sweep_grid(job, scenario, "frontier", unproven=without_allowance(scenario)) if best else None
+    if grid is not None and (grid.feasible or is_only_worth_a_test(grid)):
         named = named | {BEST: scenario.with_values(leading_row(grid))}
     elif best:
         warn("No design of the grid meets every limit, so there is no best one to add.")

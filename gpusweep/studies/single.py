@@ -22,11 +22,11 @@ from gpusweep.errors import GpusweepError, InputError
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure
 from gpusweep.model.measurement import Measurement, Misfit
-from gpusweep.model.origins import final_column
+from gpusweep.model.origins import final_column, without_allowance
 from gpusweep.model.scenario import Scenario, exposure_named, exposures_of
 from gpusweep.model.values import Range, extent, shown
 from gpusweep.results.answer import Answer
-from gpusweep.results.grid import leading_row, tightest_of
+from gpusweep.results.grid import is_only_worth_a_test, leading_row, tightest_of
 from gpusweep.studies.depths import even_cuts, places_of, spread_cuts
 from gpusweep.studies.study import run_study
 from gpusweep.studies.traces import Data, Traces, by_place
@@ -83,7 +83,7 @@ def simulate(
     tolerance: float | None = None,
     stepper: str = "auto",
 ) -> Simulation:
-    """Solve one design through space and time. Of a scenario with ranges, that is the best or else the nearest miss.
+    """Solve one design through space and time. Of a scenario with ranges, that is the design which `sweep` leads with.
 
     Args:
         data: A measurement to compare with the watched place, or a dictionary of measurements by probe.
@@ -105,7 +105,7 @@ def _simulate(
         case = next(iter(scenario.cases))
     exposure = exposure_named(scenario, case)
     measured = None if data is None else by_place(exposure, data)
-    grid = sweep_grid(job, scenario, "frontier")
+    grid = sweep_grid(job, scenario, "frontier", unproven=without_allowance(scenario) if scenario.swept else None)
     row = leading_row(grid)
     if math.isnan(row[final_column(scenario)]):
         raise GpusweepError("The solution is not finite. Check the scenario's fluxes and properties.")
@@ -120,7 +120,8 @@ def _simulate(
         raise InputError(f"--every (every_s= in Python) must be at least {shortest_s:g} s, not {every_s:g}.")
     if scenario.swept:
         chosen = {path: row[path] for path in scenario.swept}
-        which = "the best" if row["feasible"] else "nothing is feasible, so this is the nearest miss"
+        otherwise = "the best that is worth a test" if is_only_worth_a_test(grid) else "the nearest miss"
+        which = "the best" if row["feasible"] else f"nothing is feasible, so this is {otherwise}"
         values = ", ".join(f"{path} = {shown(value)}" for path, value in chosen.items())
         log.info("The scenario has ranges. Of its %s designs, %s: %s.", f"{scenario.design_count:,}", which, values)
         scenario = scenario.with_values(chosen)

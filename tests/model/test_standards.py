@@ -8,7 +8,18 @@ from pytest import approx
 from stacks import film, layer
 from tools import CASES
 
-from gpusweep import InputError, Scenario, evaluate, frontier, load_scenario, read_parameters, robust, simulate, sweep
+from gpusweep import (
+    InputError,
+    Scenario,
+    compare,
+    evaluate,
+    frontier,
+    load_scenario,
+    read_parameters,
+    robust,
+    simulate,
+    sweep,
+)
 
 SHEET = CASES / "lab" / "fabrics.csv"
 STORED = CASES.parent / "stored"
@@ -251,3 +262,13 @@ def test_a_sheet_s_fabrics_are_scattered_round_their_own_numbers():
 
 def test_the_sensitivity_of_a_sheet_is_that_of_its_rating(cli):
     assert cli("sensitivity", SHEET, "--standard", "nfpa1971", "--samples", 64, "--json").json["of"] == "tpp"
+
+
+def test_every_study_leads_with_the_same_design_that_is_worth_a_test():
+    coats = Scenario(standard="xf10", layers=COAT).with_values({"liner.thickness_mm": [1.0, 1.5, 1.7, 1.9]})
+    swept = sweep(coats)
+    assert swept.best is None
+    thickness_mm = swept.worth_testing["liner.thickness_mm"].iloc[0]
+    assert thickness_mm < swept.nearest_miss["liner.thickness_mm"]
+    for row in (simulate(coats).row, compare(coats, {"a": {"liner.thickness_mm": 1}}, best=True).designs.loc["best"]):
+        assert (row["liner.thickness_mm"], row["feasible"]) == (thickness_mm, False)

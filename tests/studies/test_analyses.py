@@ -185,3 +185,8 @@ def test_a_crossing_that_never_happens_has_no_sensitivity_of_zero(cli):
     assert (found["value"], found["local"]) == (None, {})
     assert found["indices"]["II.thickness_mm"]["total"] > 0.5
     assert "has no slopes" in cli(*options).out
+
+
+def test_a_spread_names_the_material_that_lacks_its_number():
+    with pytest.raises(InputError, match=r"neo-guard has no such number\. Leave it out of barrier\.material"):
+        robust(load_scenario("turnout"), {"barrier.ret": "5%"})

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusweep.arrays import Booleans, Floats, Indices
 from gpusweep.cautions import listed, warn
+from gpusweep.engine.frames import lists_of_names
 from gpusweep.errors import InputError, located
 from gpusweep.model.checks.effects import why_inert
 from gpusweep.model.designs import Designs
@@ -54,9 +55,13 @@ class Scatter:
         from scipy.special import ndtri
 
         self.scenario, self.count = scenario, count
-        self._by_material = {
-            path: found for path, found in scenario._by_material.items() if path in spreads and None not in found.values
-        }
+        self._by_material = {path: found for path, found in scenario._by_material.items() if path in spreads}
+        for path, found in self._by_material.items():
+            if None in found.values:
+                lacking = lists_of_names(scenario)[found.path][found.values.index(None)]
+                raise InputError(
+                    f"spread of {path}: the material {lacking} has no such number. Leave it out of {found.path}."
+                )
         least = {path: min(found.values) for path, found in self._by_material.items()}
         # That of the samples. A number that differs between the materials of a list is a parameter there.
         self.scattered = scenario = scenario.with_values(least) if least else scenario
