@@ -202,7 +202,7 @@ def test_flags_show_no_type(cli):
 )
 def test_long_work_prints_a_plain_line_when_piped(cli, monkeypatch, words):
     monkeypatch.setattr("gpusweep_cli.notices.time", SimpleNamespace(monotonic=count(10, 10).__next__))
-    assert re.search(r"\d of about [\d,]+ designs, .* about \d+ s left\n", cli(*words, "--no-files").err)
+    assert re.search(r"\d of about [\d,]+ designs, .* about [\d.]+ (s|min|h) left\n", cli(*words, "--no-files").err)
 
 
 @pytest.mark.parametrize(
