@@ -87,7 +87,7 @@ def hostile_linear(seed):
 
 
 def hostile_nonlinear(seed):
-    """With radiation, a pulse, a table of conductivity or a layer that melts, in a run that may end as it does."""
+    """With radiation, a pulse, tables of properties or a layer that melts, in a run that may end as it does."""
     random = np.random.default_rng([22, seed])
     layers = hostile_layers(random, ("small", "sampled", "sampled")[seed % 3], most=4)
     h, inner_h, kind = between(random, 5, 100), between(random, 5, 100), seed // 3 % 4
@@ -107,6 +107,11 @@ def hostile_nonlinear(seed):
     if kind == 3:
         own = layers[random.integers(len(layers))]
         own["conductivity"] = [[20, own["conductivity"]], [420, own["conductivity"] * random.uniform(1.5, 6)]]
+    if kind in (2, 3) and random.random() < 0.6:
+        # From the wide bump of a fibre's moisture to a peak that a step could leap over.
+        peaked, peak_c, width_k = layers[random.integers(len(layers))], random.uniform(40, 120), between(random, 1, 70)
+        least, most = peaked["specific_heat"], peaked["specific_heat"] * between(random, 1.2, 8)
+        peaked["specific_heat"] = [[peak_c - width_k, least], [peak_c, most], [peak_c + width_k, least]]
     return stack(*layers, outer=outer, inner=film(33, inner_h), initial_c=33, duration_s=duration_s)
 
 

@@ -61,7 +61,9 @@ def _latent(layer, celsius):
 
 def _heat(layer, celsius):
     """In J/m³, from an arbitrary zero."""
-    grid = np.union1d(np.linspace(-273, 2000, 45461), getattr(getattr(layer.specific_heat, "table", 0), "x", []))
+    grid = np.union1d(
+        [*np.linspace(-273, 2000, 45461), 1e4], getattr(getattr(layer.specific_heat, "table", 0), "x", [])
+    )
     sensible = np.append(0, np.cumsum(np.diff(grid) * _at(layer.specific_heat, (grid[1:] + grid[:-1]) / 2)))
     return layer.density * (np.interp(celsius, grid, sensible) + _latent(layer, celsius))
 
@@ -105,8 +107,9 @@ class _Body:
             return
         # Each node's state at many temperatures, all in one rising table.
         bends = [getattr(x.layer.phase_change, "melt_c", []) for x in self.parts]
-        grid = np.union1d(np.arange(-100, 900, 0.2), np.concatenate(bends))
-        states, self.offsets = np.zeros((self.size, len(grid))), 1e4 * np.arange(self.size)
+        bends += [x.layer.specific_heat.table.x for x in self.parts if hasattr(x.layer.specific_heat, "table")]
+        grid = np.union1d(np.arange(-100, 900, 0.2), np.concatenate([*bends, [2000, 1e4]]))
+        states, self.offsets = np.zeros((self.size, len(grid))), 1e5 * np.arange(self.size)
         for x in self.parts:
             states[x.nodes] += np.outer(x.volumes / self.capacity[x.nodes], _heat(x.layer, grid))
             self.start[x.nodes] += x.volumes / self.capacity[x.nodes] * _heat(x.layer, x.start)

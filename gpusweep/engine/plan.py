@@ -122,6 +122,8 @@ def choose_stepper(job: Job, problem: Problem, sample: Sample) -> tuple[Stepper,
         return "implicit", works
     trivial = works["explicit"] * sample.population < _TRIVIAL_WORK
     stiff = works["explicit"] > _WORTH_GOING_IMPLICIT * (_STIFFER_IF_TRIVIAL if trivial else 1.0) * works["implicit"]
+    # Every explicit stage searches a table, and beside a sharp peak that takes many turns.
+    stiff |= problem.has_sharp_peak
     return "implicit" if job.stepper == "implicit" or (job.stepper == "auto" and stiff) else "explicit", works
 
 
@@ -141,8 +143,10 @@ def make_plan(job: Job, problem: Problem, sample: Sample) -> Plan:
     plan = Plan(stepper, None, 0.0, works[stepper] * (1 + GROWTH_A_LEVEL[stepper]), works["implicit"], work_budget)
     if problem.wet and sample.population > _FEWEST_FOR_FLOAT32 and _suits_float32(problem, job.tolerance):
         plan = plan._replace(precision=FLOAT32)
-    # The error of a wet design jumps about from one design to the next, so no sample can vouch for it.
-    if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE) and not problem.wet:
+    # The error of a wet design jumps about from one design to the next, so no sample can vouch for it. So it does
+    # where a step may leap over a peak of specific heat.
+    is_erratic = problem.wet or problem.has_sharp_peak
+    if sample.population > max(MOST_CHECKED, sample.batch.designs / _LARGEST_SAMPLE) and not is_erratic:
         plan = _shared_resolutions(job, problem, sample, plan, works[stepper])
     if plan.scheme is not None and (job.backend.on_device or plan.work * sample.population >= WORTH_A_GPU):
         element_counts = tuple(cost.element_counts for cost in job.estimate_cost(problem, sample.batch, plan.scheme))

@@ -94,6 +94,15 @@ def test_a_short_hunt_finds_nothing(kind, seeds):
     assert found.faults == []
 
 
+@pytest.mark.parametrize("seed", [428, pytest.param(500, marks=pytest.mark.slow)])
+def test_a_run_that_ends_just_past_a_sharp_peak_of_specific_heat(seed):
+    """One resolution for all these designs would leave a few out by three and by eight tolerances."""
+    found = Findings()
+    examine("nonlinear", seed, found)
+    assert (found.faults, found.warned) == ([], [])
+    assert found.worst_c < 0.01
+
+
 def test_the_hunt_s_exact_solution_is_the_product_s():
     for seed in range(20):
         scenario = hostile_linear(seed)

@@ -34,9 +34,12 @@ def _excesses(ply: Ply, count: int) -> tuple[Floats, Floats]:
     return celsius, np.pad(values / curve.y.min() - 1.0, (0, spare), "edge")
 
 
-def _sharpest_bend(ply: Ply) -> float:
+def sharpest_bend(ply: Ply) -> float:
+    """The most that its specific heat changes in a kelvin, as a share of the least."""
+    if not varies(ply.specific_heat):
+        return 0.0
     curve = rows_of(ply.specific_heat)
-    return float(np.abs(np.diff(curve.y) / np.diff(curve.x)).max(initial=0.0) / curve.y.min())
+    return float(np.abs(np.diff(curve.y) / np.diff(curve.x)).max() / curve.y.min())
 
 
 class ShortSpecificHeat(Storage):
@@ -59,7 +62,7 @@ class ShortSpecificHeat(Storage):
             "first_excess": layer.by_material([excess[0] for _, excess in each]),
             "first_heat_line": tables.add_numbers([layer.by_material(field) for line in lines for field in line]),
             "heat_lines": len(lines),
-            "bend_of_lines": layer.each(_sharpest_bend),
+            "bend_of_lines": layer.each(sharpest_bend),
         }
 
     def is_curved(self, segment: Index) -> Mask:
@@ -112,7 +115,7 @@ class LongSpecificHeat(Storage):
             "first_piece": layer.by_material(firsts),
             "halvings": halvings,
             "table_length": 1 << halvings,
-            "bend_of_pieces": layer.each(_sharpest_bend),
+            "bend_of_pieces": layer.each(sharpest_bend),
         }
 
     def is_curved(self, segment: Index) -> Mask:
