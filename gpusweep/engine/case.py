@@ -28,6 +28,7 @@ from gpusweep.kernel.physics.boundary import FACE_TERMS, FaceInputs, FaceSpecial
 from gpusweep.kernel.physics.compression import Compression
 from gpusweep.kernel.physics.phase_change import LatentHeat
 from gpusweep.kernel.physics.registry import TERMS
+from gpusweep.kernel.physics.specific_heat import sharpest_bend
 from gpusweep.kernel.physics.term import Term
 from gpusweep.model.burn import BURN_MODELS, LONGEST_COOLING_S, ONSET_C
 from gpusweep.model.defaults import highest
@@ -48,6 +49,10 @@ _RESOLUTION = Resolution(*(f"\t{name}" for name in Resolution._fields))
 COOLING_S = "\tcooling"
 # A scenario with a rough case has a loose tolerance. Its other cases keep to this share, and so to their usual one.
 _BESIDE_ROUGH = 0.1
+# In 1/K. A specific heat that changes faster moves through a layer as melting does. A fibre's moisture has 0.02.
+_SHARP_BEND = 0.1
+# A sharper one divides the target by as much, up to this. Steps are then as short as those of a layer that melts.
+_MOST_SHARPNESS = 12.0
 _ALWAYS_READ = {*TEMPERATURES, *COLUMN_SWITCHES} - {*ON_DEMAND}
 
 
@@ -72,6 +77,8 @@ class KernelCase:
         self.rows = output_rows(self.features)
         is_beside_rough = not is_rough(exposure) and any(map(is_rough, exposures_of(scenario)))
         self.tolerance_share = _BESIDE_ROUGH if is_beside_rough else 1.0
+        bend = max(sharpest_bend(ply) for plies in exposure.layers for ply in plies)
+        self.sharpness = min(max(bend / _SHARP_BEND, 1.0), _MOST_SHARPNESS)
         # For each time: every face's temperature and, if it is wet, the water behind that face.
         self.history_rows = self.history_places * (2 if self.features.wet else 1)
         moving = {COLUMNS[column]: exposure.time_tables()[COLUMNS[column]] for column in self.features.moving_tables}
@@ -107,10 +114,8 @@ class KernelCase:
         self._inputs = InputList(entries + self.segments.entries, parameters)
 
     def resolution(self, scheme: Scheme) -> Resolution[float | Floats]:
-        share = self.tolerance_share
-        return resolution_for(
-            self.features, scheme._replace(target_k=share * scheme.target_k, band_k=share * scheme.band_k)
-        )
+        target_k, band_k = self.tolerance_share * scheme.target_k, self.tolerance_share * scheme.band_k
+        return resolution_for(self.features, scheme._replace(target_k=target_k / self.sharpness, band_k=band_k))
 
     def launch(
         self,

@@ -18,16 +18,12 @@ from gpusweep.kernel.limits.metrics import LayerRules
 from gpusweep.kernel.outputs.rows import FINAL, FLAGGED, MEAN, NODE_UPDATES, NODES, probe_rows
 from gpusweep.kernel.physics.conduction import first_ratio, lines_of
 from gpusweep.kernel.physics.lines import Line
-from gpusweep.kernel.physics.specific_heat import sharpest_bend
 from gpusweep.model.designs import Designs
 from gpusweep.model.origins import as_made, derived_columns, has_static, numbers_by_material, outputs_of, ratings_of
 from gpusweep.model.results.columns import RESISTANCE, RET, THL, unit_of
 from gpusweep.model.scenario import CURVATURES, Scenario, best_goal, exposures_of, limits_of
 from gpusweep.model.standards.calibration import fabric_layers, fabric_name
 from gpusweep.model.values import extent
-
-# In 1/K. A specific heat that changes faster moves through a layer as melting does. A fibre's moisture has 0.02.
-_SHARP_BEND = 0.1
 
 
 class Shifted(NamedTuple):
@@ -87,8 +83,7 @@ class Problem:
             [only] if only else [KernelCase(scenario, exposure, varying) for exposure in exposures_of(scenario)]
         )
         self.layout = Layout(self.cases)
-        plies = (ply for case in self.cases for plies in case.exposure.layers for ply in plies)
-        self.has_sharp_peak = max(map(sharpest_bend, plies)) > _SHARP_BEND
+        self.has_sharp_peak = any(case.sharpness > 1 for case in self.cases)
         self.melts = self.has_sharp_peak or any(case.features.melts for case in self.cases)
         self.wet = any(case.features.wet for case in self.cases)
         # A front of melting or of drying moves node by node, so errors fall slowly and unevenly.
