@@ -37,9 +37,11 @@ def integrals(
     temperatures_c = [temperature + inputs.conditions.initial_c for temperature in temperatures]
     hottest_c = reduce(maximum, temperatures_c)
     for number in loop(0, lines):
-        line = inputs.tabled(Line[Value], first_line + number * len(Line._fields))
-        for _ in when(hottest_c > line.start_c):
+        position = first_line + number * len(Line._fields)
+        start_c = inputs.tabled(Line[Value], position).start_c
+        for _ in when(hottest_c > start_c):
+            line = inputs.tabled(Line[Value], position)
             for celsius, (value, slope) in zip(temperatures_c, found, strict=True):
-                added = integral(line, celsius - line.start_c)
+                added = integral(line, celsius - start_c)
                 value.value, slope.value = added.value + value.value, slope.value + added.slope
     return [Linearised(value.value, slope.value) for value, slope in found]
