@@ -46,3 +46,9 @@ def test_a_logger_that_prints_its_units(tmp_path):
     (tmp_path / "log.csv").write_text("time,skin\n0 min,98.6°F\n1 min,100.4°F\n2 min,104°F\n", "utf-8")
     read = read_measurement(tmp_path / "log.csv")
     assert (list(read.times_s), list(read.temperatures_c)) == ([0, 60, 120], approx([37, 38, 40]))
+
+
+def test_a_header_that_ends_in_another_unit_is_not_overruled(tmp_path):
+    (tmp_path / "log.csv").write_text("time,skin_F\n0,37 °C\n1,38 °C\n2,39 °C\n", "utf-8")
+    with pytest.raises(InputError, match="found '37 °C'"):
+        read_measurement(tmp_path / "log.csv")

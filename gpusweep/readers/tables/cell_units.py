@@ -43,10 +43,10 @@ def with_units_in_headers(sheet: Sheet, is_read: Callable[[str], object]) -> She
         if header is None or any(cells.is_number(cell) or _amount(cell) for cell in sheet.rows[header]):
             continue
         name = str(sheet.cell(header, column))
-        unit, stated = amounts[first][1], bracketed(name)
+        unit, stated = amounts[first][1], bracketed(name) or list(filter(known_unit, re.split("[ _]", name)[1:][-1:]))
         agrees = all(_sameness(x) == _sameness(unit) for x in {x for _, x in amounts.values()})
         agrees &= not stated or bool(re.fullmatch(_CURRENCY, unit)) or _sameness(unit) in map(_sameness, stated)
-        name = name if stated else with_unit_row(name, unit)
+        name = name if bracketed(name) else with_unit_row(name, unit)
         if agrees and is_read(name) and not any(map(cells.is_number, below.values())):
             for row, cell in {header: name, **{row: number for row, (number, _) in amounts.items()}}.items():
                 rows[row] = (*rows[row][:column], cell, *rows[row][column + 1 :])
