@@ -53,7 +53,7 @@ def shares_of_tolerance(problem: Problem) -> tuple[float, float]:
     """For a design that is solved again, and for the best."""
     if problem.melts:
         return _AGAIN_WITH_FRONTS, _AGAIN_WITH_FRONTS
-    return (_AGAIN_WITH_FRONTS, _LEADING_IF_WET) if problem.wet else (_AGAIN, _LEADING)
+    return _AGAIN_WITH_FRONTS if problem.has_fronts else _AGAIN, _LEADING_IF_WET if problem.wet else _LEADING
 
 
 def rows_of(rules: Rules, results: Floats | list[Floats]) -> Rows:

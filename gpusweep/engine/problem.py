@@ -84,10 +84,10 @@ class Problem:
         )
         self.layout = Layout(self.cases)
         self.has_sharp_peak = any(case.sharpness > 1 for case in self.cases)
-        self.melts = self.has_sharp_peak or any(case.features.melts for case in self.cases)
+        self.melts = any(case.features.melts for case in self.cases)
         self.wet = any(case.features.wet for case in self.cases)
         # A front of melting or of drying moves node by node, so errors fall slowly and unevenly.
-        self.has_fronts = self.wet or self.melts
+        self.has_fronts = self.wet or self.melts or self.has_sharp_peak
         self.linear = all(case.features.linear for case in self.cases)
         # The rows of the time tables. Those that move have no bound, and their times are found by subtraction.
         self.intervals = max(math.inf if x.features.moving_tables else len(x.forcing.starts) for x in self.cases)

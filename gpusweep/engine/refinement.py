@@ -172,7 +172,7 @@ def refine(
     `precision` is that of the coarser levels.
     """
     count, active, layout = batch.designs, np.arange(batch.designs), problem.layout
-    safety_factor = 0.5 if stepper == "implicit" and not problem.melts else 1.0
+    safety_factor = 0.5 if stepper == "implicit" and not (problem.melts or problem.has_sharp_peak) else 1.0
     target_k, split, growth = FIRST_TARGET * wanted_k / safety_factor**0.5, 2.0, GROWTH_A_LEVEL[stepper]
     bands_k = wanted_k if band_k is None else np.full(count, band_k)
     margin = _FRONT_MARGIN if problem.has_fronts and is_unsettled is not None else 1.0
