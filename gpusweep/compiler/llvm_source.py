@@ -243,7 +243,7 @@ class _LlvmPrinter:
         alignment = ", align 4" if memory.is_buffer else ""
         value = self.name(store.value)
         if isinstance(store.value, Node) and store.value.operation == "where" and (memory.space or memory.is_buffer):
-            # Otherwise LLVM makes a masked store of it, which takes AMD's processors ten times as long.
+            # Otherwise LLVM makes a masked store of it, which is slow on AMD's processors.
             value = self.call(self.real, f"arithmetic.fence.{self.suffix}", (self.real, value))
         self.lines.append(f"store {self.types[memory.kind]} {value}, ptr {address}{alignment}")
 

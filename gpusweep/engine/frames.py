@@ -29,7 +29,7 @@ def lists_of_names(scenario: Scenario) -> dict[str, Names]:
     return {path: sweep for path, sweep in scenario.swept.items() if isinstance(sweep, Names)}
 
 
-def _means_never(scenario: Scenario, column: str) -> bool:
+def means_never(scenario: Scenario, column: str) -> bool:
     """Whether infinity there stands for a crossing that never happens. That of a sealed layer's Ret is meant."""
     return bool(crossings_in(scenario, column))
 
@@ -41,7 +41,7 @@ def to_frame(scenario: Scenario, rows: Rows) -> "pd.DataFrame":
     names, lists = tuple(name for name in rows if name != NUMBER), lists_of_names(scenario)
     columns: dict[int, Any] = {}
     for place, name in enumerate(names):
-        never = np.isinf(rows[name]) & _means_never(scenario, name)
+        never = np.isinf(rows[name]) & means_never(scenario, name)
         columns[place] = np.where(never, np.nan, rows[name]) if never.any() else rows[name]
         if name in lists:
             columns[place] = pd.array(lists[name], "string").take(rows[name].astype(np.intp))
@@ -71,6 +71,6 @@ def to_row(scenario: Scenario, rows: Rows) -> "pd.Series[Any] | None":
         return None
     values = {name: column[0].item() for name, column in rows.items()}
     number = values.pop(NUMBER, None)
-    values = {name: np.nan if math.isinf(x) and _means_never(scenario, name) else x for name, x in values.items()}
+    values = {name: np.nan if math.isinf(x) and means_never(scenario, name) else x for name, x in values.items()}
     values |= {path: names[int(values[path])] for path, names in lists_of_names(scenario).items()}
     return pd.Series(list(values.values()), _labels(tuple(values)).view(), dtype=object, name=number)

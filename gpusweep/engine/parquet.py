@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpusweep.arrays import Booleans, Floats, Rows
-from gpusweep.engine.frames import lists_of_names, to_frame
+from gpusweep.engine.frames import lists_of_names, means_never, to_frame
 from gpusweep.engine.ranking import NUMBER, take_rows
-from gpusweep.model.origins import crossings_in, derived_columns, outputs_of
+from gpusweep.model.origins import derived_columns, outputs_of
 from gpusweep.model.scenario import Scenario
 
 # The encoder takes this many values at a time. Its default of 1,024 is a tenth slower.
@@ -61,6 +61,5 @@ class ParquetRows:
             writer.write_table(pa.Table.from_arrays([*columns, rows[NUMBER]], schema=writer.schema))
 
     def _gaps(self, name: str, values: Floats) -> Booleans | None:
-        # Infinity stands for a crossing that never happens. That of a sealed layer's Ret is meant.
-        is_empty = ~np.isfinite(values) if crossings_in(self._scenario, name) else np.isnan(values)
+        is_empty = ~np.isfinite(values) if means_never(self._scenario, name) else np.isnan(values)
         return is_empty if is_empty.any() else None

@@ -64,8 +64,8 @@ class IdleStorage(Storage):
     def is_curved(self, segment):
         return segment >= 0
 
-    def excess(self, segment, *temperatures):
-        return [Linearised(0.0 * temperature, 0.0) for temperature in temperatures]
+    def excess(self, segment, temperature):
+        return Linearised(0.0 * temperature, 0.0)
 
 
 def test_terms_that_do_nothing_leave_the_others_their_effect(monkeypatch):

@@ -2,6 +2,7 @@
 
 import pytest
 from pytest import approx
+from tables import saved
 
 from gpusweep import InputError, load_scenario, read_measurement
 
@@ -10,8 +11,7 @@ CLEAN = f"{HEADER}\n3M,210,0.508,4.5,1250\n4M,130,2.54,3,31.5\n"
 
 
 def fabrics(tmp_path, text):
-    (tmp_path / "sheet.csv").write_text(text, "utf-8")
-    return load_scenario(tmp_path / "sheet.csv", standard="xf10").to_dict()["materials"]
+    return load_scenario(saved(tmp_path, text), standard="xf10").to_dict()["materials"]
 
 
 @pytest.mark.parametrize(
@@ -43,12 +43,12 @@ def test_units_that_disagree_are_refused(tmp_path, old, new):
 
 
 def test_a_logger_that_prints_its_units(tmp_path):
-    (tmp_path / "log.csv").write_text("time,skin\n0 min,98.6°F\n1 min,100.4°F\n2 min,104°F\n", "utf-8")
-    read = read_measurement(tmp_path / "log.csv")
+    log = saved(tmp_path, "time,skin\n0 min,98.6°F\n1 min,100.4°F\n2 min,104°F\n")
+    read = read_measurement(log)
     assert (list(read.times_s), list(read.temperatures_c)) == ([0, 60, 120], approx([37, 38, 40]))
 
 
 def test_a_header_that_ends_in_another_unit_is_not_overruled(tmp_path):
-    (tmp_path / "log.csv").write_text("time,skin_F\n0,37 °C\n1,38 °C\n2,39 °C\n", "utf-8")
+    log = saved(tmp_path, "time,skin_F\n0,37 °C\n1,38 °C\n2,39 °C\n")
     with pytest.raises(InputError, match="found '37 °C'"):
-        read_measurement(tmp_path / "log.csv")
+        read_measurement(log)

@@ -1,20 +1,12 @@
 """Rarer faults in a user's file or options. Each gets one message that names its cause."""
 
 import pytest
+from tables import saved
 
 from gpusweep import InputError, compare, load_scenario, read_measurement
 
 TRACE = "time (s),skin (°C)\n0,37\n30,38\n60,39\n"
 FABRICS = "name,weight (g/m²),thickness (mm)\nA,200,0.5\n"
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "table.csv").write_text(text, "utf-8")
-        return tmp_path / "table.csv"
-
-    return save
 
 
 @pytest.mark.parametrize(
@@ -34,9 +26,9 @@ def saved(tmp_path):
         (TRACE.replace("39", "1e999"), {}, "line 4, column 2: .*not a finite number"),
     ],
 )
-def test_a_trace(saved, text, options, message):
+def test_a_trace(tmp_path, text, options, message):
     with pytest.raises(InputError, match=message):
-        read_measurement(saved(text), **options)
+        read_measurement(saved(tmp_path, text), **options)
 
 
 @pytest.mark.parametrize(
@@ -51,14 +43,14 @@ def test_a_trace(saved, text, options, message):
         ("name,weight (g/m²),thickness (mm),contact resistance\nA,200,0.5,0.01\n", "a test sets the contact"),
     ],
 )
-def test_a_sheet_of_fabrics(saved, text, message):
+def test_a_sheet_of_fabrics(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        load_scenario(saved(text), standard="xf10")
+        load_scenario(saved(tmp_path, text), standard="xf10")
 
 
-def test_a_sheet_needs_a_standard(saved):
+def test_a_sheet_needs_a_standard(tmp_path):
     with pytest.raises(InputError, match=r"this is a table.*--standard"):
-        load_scenario(saved(FABRICS))
+        load_scenario(saved(tmp_path, FABRICS))
 
 
 @pytest.mark.parametrize(
@@ -68,6 +60,6 @@ def test_a_sheet_needs_a_standard(saved):
         ("name,II.thickness_mm\na,1,2\n", "line 2, column 3: this cell has no header"),
     ],
 )
-def test_a_table_of_designs(saved, text, message):
+def test_a_table_of_designs(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        compare(load_scenario("problem2"), saved(text))
+        compare(load_scenario("problem2"), saved(tmp_path, text))

@@ -68,7 +68,7 @@ def _enthalpies(terms: Sequence[Storage], segment: Index, *temperatures: Value) 
     for term in terms:
         weight = 1.0 if term.is_spread else 1.0 / MIDDLE_SHARE
         for _ in when(term.is_curved(segment)):
-            for enthalpy, excess in zip(found, term.excess(segment, *temperatures), strict=True):
+            for enthalpy, excess in zip(found, term.excesses(segment, *temperatures), strict=True):
                 enthalpy.value = Linearised(
                     *(weight * more + so_far for more, so_far in zip(excess, enthalpy.value, strict=True))
                 )

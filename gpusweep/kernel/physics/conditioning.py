@@ -50,10 +50,7 @@ class Conditioning(Storage):
     def is_curved(self, segment: Index) -> Mask:
         return self.index(segment, "conditioned") > 0
 
-    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
-        return [self._excess(segment, temperature) for temperature in temperatures]
-
-    def _excess(self, segment: Index, temperature: Value) -> Linearised:
+    def excess(self, segment: Index, temperature: Value) -> Linearised:
         celsius = temperature + self.stack.conditions.initial_c
         fibres, *water = (integral(line, celsius - line.start_c) for line in (_FIBRES, *_TRIANGLE))
         gains = zip(fibres, map(total, zip(*water, strict=True)), strict=True)

@@ -75,10 +75,7 @@ class LatentHeat(Storage):
         table, row = self.stack.launch.constants, piece + self.number(segment, "first_share")
         return take(table, 0, row), take(table, 1, row)
 
-    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
-        return [self._excess(segment, temperature) for temperature in temperatures]
-
-    def _excess(self, segment: Index, temperature: Value) -> Linearised:
+    def excess(self, segment: Index, temperature: Value) -> Linearised:
         pieces, spacing_k = self.number(segment, "pieces"), self.number(segment, _SPACING_K)
         position = clip((temperature - self.start[segment]) / spacing_k, 0.0, pieces)
         # Written so that a temperature of NaN gives the first piece.

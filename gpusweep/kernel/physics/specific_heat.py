@@ -68,7 +68,10 @@ class ShortSpecificHeat(Storage):
     def is_curved(self, segment: Index) -> Mask:
         return self.index(segment, "heat_lines") > 0
 
-    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
+    def excess(self, segment: Index, temperature: Value) -> Linearised:
+        return self.excesses(segment, temperature)[0]
+
+    def excesses(self, segment: Index, *temperatures: Value) -> list[Linearised]:
         lines = self.index(segment, "first_heat_line"), self.index(segment, "heat_lines")
         return integrals(self.stack.inputs, self.number(segment, "first_excess"), *lines, temperatures)
 
@@ -121,10 +124,7 @@ class LongSpecificHeat(Storage):
     def is_curved(self, segment: Index) -> Mask:
         return self.index(segment, "halvings") > 0
 
-    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
-        return [self._excess(segment, temperature) for temperature in temperatures]
-
-    def _excess(self, segment: Index, temperature: Value) -> Linearised:
+    def excess(self, segment: Index, temperature: Value) -> Linearised:
         table, first = self.stack.launch.constants, self.number(segment, "first_piece")
         celsius, columns = temperature + self.stack.conditions.initial_c, len(_Piece._fields)
         reached, stride = variable(0.0), variable(0.5 * self.index(segment, "table_length"))

@@ -158,8 +158,12 @@ class Storage(Term):
         """Whether it acts in this segment. Elsewhere, the other methods are not asked."""
 
     @abstractmethod
-    def excess(self, segment: Index, *temperatures: Value) -> list[Linearised]:
+    def excess(self, segment: Index, temperature: Value) -> Linearised:
         """In kelvin: the heat over the layer's constant capacity. Its slope is never negative."""
+
+    def excesses(self, segment: Index, *temperatures: Value) -> list[Linearised]:
+        """A term may share work between the nodes."""
+        return [self.excess(segment, temperature) for temperature in temperatures]
 
     def sharpest_bend(self, segment: Index) -> Value:
         """A bound on how much that slope changes in a kelvin. It spares most searches for a temperature."""
