@@ -52,3 +52,9 @@ def test_a_header_that_ends_in_another_unit_is_not_overruled(tmp_path):
     log = saved(tmp_path, "time,skin_F\n0,37 °C\n1,38 °C\n2,39 °C\n")
     with pytest.raises(InputError, match="found '37 °C'"):
         read_measurement(log)
+
+
+@pytest.mark.parametrize("header", ["Price/kg", "Price per kg net"])
+def test_a_price_for_an_area_is_not_taken_for_one_by_weight(tmp_path, header):
+    with pytest.raises(InputError, match=r"found '\$12/m2'"):
+        fabrics(tmp_path, f"Product,Weight (g/m²),Thickness (mm),{header}\nA,200,0.5,$12/m2\nB,220,0.6,$14/m2\n")

@@ -43,7 +43,7 @@ def with_units_in_headers(sheet: Sheet, is_read: Callable[[str], object]) -> She
         if header is None or any(cells.is_number(cell) or _amount(cell) for cell in sheet.rows[header]):
             continue
         name = str(sheet.cell(header, column))
-        unit, stated = amounts[first][1], bracketed(name) or list(filter(known_unit, re.split("[ _]", name)[1:][-1:]))
+        unit, stated = amounts[first][1], bracketed(name) or list(filter(known_unit, re.split("[ _/]", name)[1:]))
         agrees = all(_sameness(x) == _sameness(unit) for x in {x for _, x in amounts.values()})
         agrees &= not stated or bool(re.fullmatch(_CURRENCY, unit)) or _sameness(unit) in map(_sameness, stated)
         name = name if bracketed(name) else with_unit_row(name, unit)
