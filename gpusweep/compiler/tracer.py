@@ -30,6 +30,8 @@ class _Access:
         self.tracer, self.memory = tracer, memory
         # By place, the indices that are known while tracing, and the block that wrote each.
         self._known: dict[int, tuple[int, list[Statement]]] = {}
+        # By index, what has been loaded since the last store.
+        self._loaded: dict[Operand, Traced] = {}
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, int) and index in self._known:
@@ -38,9 +40,14 @@ class _Access:
             if self.memory.space is not None or block is self.tracer.block:
                 return known
         assert self.memory.kind is not None, "an array was read before it was written"
-        return self.tracer.emit("load", self.memory.kind, self.tracer.operand(index, Kind.INDEX), memory=self.memory)
+        place = self.tracer.operand(index, Kind.INDEX)
+        # A compiler would load it again after any store, since it cannot tell the arrays in scratch memory apart.
+        if place not in self._loaded or self._loaded[place].scope is not self.tracer.scope:
+            self._loaded[place] = self.tracer.emit("load", self.memory.kind, place, memory=self.memory)
+        return self._loaded[place]
 
     def __setitem__(self, index: Any, value: Any) -> None:
+        self._loaded.clear()
         if self.tracer.unroll and isinstance(index, int):
             self._known.pop(index, None)
             if kind_of(value) is Kind.INDEX and isinstance(value, int):

@@ -223,7 +223,8 @@ def _shared_resolution(job: Job, problem: Problem, sample: Sample, plan: Plan, w
         weight = _ERRATIC_WEIGHT if attempt == 0 and share > _ERRATIC and problem.linear else weight
         share *= weight
         work = work_of(plan.stepper, float(problem.layout.node_updates(outputs)[sample.typical].mean()))
-        error_c = max(float(errors_c.max()), 1e-30)
+        # It is infinite if a design has overflowed.
+        error_c = float(errors_c.max().clip(1e-30, 1e30))
         power, first_error_c = _CAUTION, first_error_c if attempt else error_c
         if attempt > 1 and plan.scheme is None:
             # Three tries show how the error really falls.

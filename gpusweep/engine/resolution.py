@@ -66,6 +66,10 @@ _COARSEST_WET_K = 1.0
 _WET_GROWTH = 0.5
 _WET_SPACING = 0.22
 _WET_MISS_K = 0.05
+# Newton's method stops at this change and this miss. What is left then is of fourth order in the step, like the step's
+# own error. A looser target allows a miss in proportion, which goes with the square of a change.
+_CHANGE_K = 4.0
+_MISS_K = 0.1
 # The bound on folding may take this share of the target error. The true error is several times smaller.
 FOLDING_SHARE = 1 / 3
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
@@ -99,7 +103,7 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
         growth = _WET_GROWTH * wet_scale
     else:
         growth = (settings.growth if features.linear else settings.nonlinear_growth) * target ** (1 / settings.order)
-    spacing = settings.spacing
+    spacing, looseness = settings.spacing, np.maximum(target, 1.0)
     if VariableConductivity in features.terms and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
     if not features.wet and any(issubclass(term, Storage) and not term.melts for term in features.terms):
@@ -112,6 +116,8 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
         melting_spacing=_MELTING_SPACING * target ** (1 / 2),
         wet_spacing=_WET_SPACING * wet_scale,
         wet_miss_k=_WET_MISS_K * wet_scale**2,
+        change_k=_CHANGE_K * looseness ** (1 / 2),
+        miss_k=_MISS_K * looseness / split,
         folding_k=_folding_budget_k(scheme),
         latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
         split=split,

@@ -101,6 +101,10 @@ class Resolution(NamedTuple, Generic[_T]):
     # The same in a porous layer of a wet stack, and how far a node there may miss its linearisation.
     wet_spacing: _T
     wet_miss_k: _T
+    # Newton's method goes on while a node of a smooth term moves by more than the first, or while a tangent misses a
+    # smooth curve of potential or enthalpy by more than the second.
+    change_k: _T
+    miss_k: _T
     # The most by which folding may move the skin's temperature.
     folding_k: _T
     # A design is flagged if melting starts or ends after this share of its run.

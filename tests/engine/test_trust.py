@@ -16,7 +16,7 @@ from tools import CASES
 
 from gpusweep import backends, exact_temperature, load_scenario, optimize, robust, sweep
 from gpusweep.backends import base
-from gpusweep.engine import confirmation
+from gpusweep.engine import confirmation, resolution
 from gpusweep.engine import evaluation as evaluate
 from gpusweep.engine.batch import Batch
 from gpusweep.engine.sample import sample_of_grid, sample_of_list
@@ -263,7 +263,7 @@ def test_the_commands_say_what_was_confirmed(cli):
 
 def test_a_design_on_which_newton_gives_up_is_reported(monkeypatch):
     monkeypatch.setattr(implicit, "_MOST_ITERATIONS", 1.0)
-    monkeypatch.setattr(implicit, "LARGEST_CHANGE_K", 0.0)
+    monkeypatch.setattr(resolution, "_CHANGE_K", 0.0)
     monkeypatch.setattr(backends.load("numpy"), "work_budget", 1e5)
     result = sweep(stack(outer=film(400, 10, emissivity=0.9)), backend="numpy", stepper="implicit")
     assert (result.feasible, result.stats.failed) == (0, 1)

@@ -36,14 +36,14 @@ def _innermost(mesh: Mesh, node: Values, inner: Ambient) -> Value:
     return where(mesh.inner_held, inner.equivalent, node[mesh.last])
 
 
-def _nodes_in_use(mesh: Mesh, node: Values, surroundings: Surroundings) -> Values:
-    """By element, the temperature of the first node at or behind it that is not idle."""
-    found, nearest = array(mesh.stack.elements), variable(_innermost(mesh, node, surroundings.inner))
-    found[mesh.last] = nearest.value
-    for element in loop(0, mesh.last, backwards=True):
-        outer_end = where(mesh.is_held(element), surroundings.outer.equivalent, node[element])
-        found[element] = nearest.value = where(mesh.is_active(element), outer_end, nearest.value)
-    return found
+def _fill_in(mesh: Mesh, node: Values, surroundings: Surroundings) -> None:
+    """Gives a held node the temperature of its surroundings, and an idle one that of the next node in use."""
+    for _ in when(mesh.any_irregular > 0):
+        nearest = variable(_innermost(mesh, node, surroundings.inner))
+        node[mesh.last] = nearest.value
+        for element in loop(0, mesh.last, backwards=True):
+            outer_end = where(mesh.is_held(element), surroundings.outer.equivalent, node[element])
+            node[element] = nearest.value = where(mesh.is_active(element), outer_end, nearest.value)
 
 
 class ElementResidual(NamedTuple):
@@ -76,7 +76,9 @@ class Residual:
     def __init__(self, state: State, surroundings: Surroundings, regular: bool) -> None:
         self.state, self.mesh, self._surroundings, self._regular = state, state.mesh, surroundings, regular
         mesh, stack, (outer, inner) = state.mesh, state.mesh.stack, surroundings
-        self._node = state.node if regular else _nodes_in_use(mesh, state.node, surroundings)
+        self._node = state.node
+        if not regular:
+            _fill_in(mesh, state.node, surroundings)
         self.outer = stack.outer.exchange(mesh.network.outer, outer, self._node[0])
         if stack.body is None:
             self.inner = stack.inner.exchange(mesh.network.inner, inner, self._node[mesh.last])

@@ -22,7 +22,7 @@ from gpusweep.kernel.fem.blocks import Carried
 from gpusweep.kernel.fem.element import MIDDLE_SHARE
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.physics.phase_change import LatentHeat
-from gpusweep.kernel.physics.term import TANGENT_MISS_K, Inverted, Linearised, Storage
+from gpusweep.kernel.physics.term import Inverted, Linearised, Storage
 
 # The search for a temperature takes its last step once it is sure to be within this share of the band. That step
 # nearly always leaves a thousand times less.
@@ -91,7 +91,7 @@ def _straight_k(mesh: Mesh, terms: Sequence[Storage]) -> Value:
     bend = variable(_LEAST_BEND)
     for segment in loop(0, mesh.stack.segments):
         bend.value = maximum(bend.value, total(term.sharpest_bend(segment) for term in terms))
-    return sqrt(2.0 * TANGENT_MISS_K / (mesh.stack.resolution.split * bend.value))
+    return sqrt(2.0 * mesh.stack.resolution.miss_k / bend.value)
 
 
 class Middles:

@@ -83,7 +83,7 @@ class Mesh:
             nodes.value = nodes.value + count * where(self.has_capacity(segment), 2.0, 1.0)
 
         self.last, self.nodes = used.value, nodes.value
-        self.first[stack.segments] = self.last
+        self.first[stack.segments], self._in_use[self.last] = self.last, 1.0
         if stack.spread_storage:
             self.segment[self.last] = stack.segments - 1
         # 1 if the design in any lane has a held face or an idle element.

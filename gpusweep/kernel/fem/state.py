@@ -83,16 +83,16 @@ class State:
             self.body.start(index, start)
 
     def return_to_curves(self, which: Mask) -> None:
-        """Gives each node the enthalpy of its temperature. All of the storage must be spread."""
+        """Gives each node in use the enthalpy of its temperature. All of the storage must be spread."""
         mesh, curve = self.mesh, self.ends.curve
         if curve is None:
             return
         for segment in loop(0, mesh.stack.segments):
             for _ in when(is_curved(mesh.stack.storage, segment)):
-                for element, _used in mesh.elements_of(segment):
+                for element, used in mesh.elements_of(segment):
                     end, middle = spread_enthalpies(mesh, segment, self.node[element], self.middle[element])
-                    self.ends.put(element, end, which)
+                    self.ends.put(element, end, which & used)
                     self.middles.put(element, middle, which)
         for face in loop(1, mesh.stack.segments + 1):
             node = mesh.first[face]
-            self.ends.put(node, curve.enthalpy(node, self.node[node]), which)
+            self.ends.put(node, curve.enthalpy(node, self.node[node]), which & mesh.is_active(node))

@@ -19,11 +19,12 @@ from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
 _T = TypeVar("_T")
 
 
-class Parts(NamedTuple):
-    """For one kind of node: the known part of the stage's equation, and the step so far."""
+class Known(NamedTuple):
+    """The known part of the stage's equation."""
 
-    known: Values
-    total: Values
+    ends: Values
+    middles: Values
+    body: Values
 
 
 class _Condensed(NamedTuple):
@@ -66,9 +67,8 @@ class _OpenLink(NamedTuple):
 
 
 class Tridiagonal:
-    def __init__(self, state: State, nodes: Parts, middles: Parts, body: Parts) -> None:
-        self._body = body
-        self._state, self._nodes, self._middles, self._mesh = state, nodes, middles, state.mesh
+    def __init__(self, state: State, known: Known) -> None:
+        self._state, self._known, self._mesh = state, known, state.mesh
         self._stack = stack = state.mesh.stack
         self._linear, self._symmetric = stack.features.linear, not (stack.conductivity or stack.features.curvature)
         # By element: a node's change is its own part, plus shares of its neighbours' changes and of that across a link.
@@ -102,7 +102,7 @@ class Tridiagonal:
 
         inertia = per_s * self._mesh.node_capacity[last]
         ends = self._state.ends
-        last_load = inertia * (self._nodes.known[last] - ends.enthalpy[last]) + residual.at_last_node + load.value
+        last_load = inertia * (self._known.ends[last] - ends.enthalpy[last]) + residual.at_last_node + load.value
         last_diagonal = diagonal.value + ends.apparent(last, inertia) + residual.inner.slope
         if self._stack.body is None:
             return self._substitute(last_load / last_diagonal, unsolved)
@@ -117,7 +117,7 @@ class Tridiagonal:
         state, slopes = self._state, residual.body_slopes()
         inertias, loads = [diagonal, *(per_s * capacity for capacity in state.body_capacities)], [load]
         for index, gain in enumerate(residual.body_gains):
-            loads.append(inertias[index + 1] * (self._body.known[index] - state.body.enthalpy[index]) + gain)
+            loads.append(inertias[index + 1] * (self._known.body[index] - state.body.enthalpy[index]) + gain)
         rows = [
             [*((inertia if row == column else 0.0) - by[row] for column, by in enumerate(slopes)), loads[row]]
             for row, inertia in enumerate(inertias)
@@ -187,11 +187,11 @@ class Tridiagonal:
         self, residual: ElementResidual, factors: _Factors[Value], load: Variable[Value], link: _OpenLink
     ) -> None:
         state, element, active = self._state, residual.number, residual.active
-        missing = self._middles.known[element] - state.middles.enthalpy[element]
+        missing = self._known.middles[element] - state.middles.enthalpy[element]
         middle_load = factors.middle_inertia * missing + residual.middle
         outer_load = factors.to_outer * middle_load
         inner_load = outer_load if self._symmetric else factors.to_inner * middle_load
-        node_load = factors.node_inertia * (self._nodes.known[element] - state.ends.enthalpy[element]) + residual.node
+        node_load = factors.node_inertia * (self._known.ends[element] - state.ends.enthalpy[element]) + residual.node
         node_load = node_load + outer_load + load.value
         self._middle_offset[element] = middle_load * factors.middle_inverse
         self._node_offset[element] = node_load * factors.node_inverse

@@ -14,7 +14,7 @@ from gpusweep.compiler.ops import loop, maximum, variable
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.entries import ConductivityTable, Entry, LayerEntries, Tables
 from gpusweep.kernel.physics.lines import Line, integrals
-from gpusweep.kernel.physics.term import TANGENT_MISS_K, Changes, Conductivity, Linearised
+from gpusweep.kernel.physics.term import Changes, Conductivity, Linearised
 from gpusweep.model.stack.layers import Ply
 from gpusweep.model.stack.properties import rows_of, varies
 
@@ -65,6 +65,12 @@ class VariableConductivity(Conductivity):
             "lines": len(lines),
         }
 
+    def prepare(self) -> None:
+        steepness = variable(0.0)
+        for segment in loop(0, self.stack.segments):
+            steepness.value = maximum(steepness.value, self.number(segment, "steepness_per_k"))
+        self._steepness_per_k = steepness.value
+
     def potentials(self, segment: Index, *temperatures: Value) -> list[Linearised]:
         lines = self.index(segment, "first_line"), self.index(segment, "lines")
         return integrals(self.stack.inputs, self.number(segment, "first_ratio"), *lines, temperatures)
@@ -73,8 +79,4 @@ class VariableConductivity(Conductivity):
         return self.number(segment, "greatest_ratio")
 
     def needs_iteration(self, changes: Changes) -> Mask:
-        steepness = variable(0.0)
-        for segment in loop(0, self.stack.segments):
-            steepness.value = maximum(steepness.value, self.number(segment, "steepness_per_k"))
-        miss_k = 0.5 * steepness.value * changes.largest * changes.largest
-        return miss_k * self.stack.resolution.split > TANGENT_MISS_K
+        return 0.5 * self._steepness_per_k * changes.largest * changes.largest > self.stack.resolution.miss_k

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from gpusweep.compiler.ops import absolute, maximum, minimum, variable, when, where
-from gpusweep.compiler.values import Index, Value
+from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, when, where
+from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.entries import Entry, LayerEntries, Tables
+from gpusweep.kernel.fem.blocks import Carried, chosen
 from gpusweep.kernel.fem.element import conducting_area
 from gpusweep.kernel.physics.compression import LatePressing
 from gpusweep.kernel.physics.term import Linearised, Link, LinkFlow
@@ -18,6 +19,8 @@ from gpusweep.model.units import ZERO_C_IN_K
 _HOTTEST_GAP_C = 2000.0
 # In K. Air is no gas below this, and Newton's method may pass through any temperature.
 _COLDEST_AIR_K = 80.0
+# Air that is no wider than this stays still at any temperatures above that.
+_NARROW_M = 0.6e-3
 # The Rayleigh number is greatest where the difference across a gap is this share of its colder side's temperature.
 _WORST_DIFFERENCE = 2 / gaps.DIFFUSION_POWER
 
@@ -33,14 +36,17 @@ class GapRadiation(Link):
             return {}
         return {"gap.inner_emissivity": layer.following().number("emissivity", USUAL_EMISSIVITY)}
 
-    def _coefficient(self, segment: Index) -> Value:
-        outer, inner = (self.number(segment, name) for name in self.inputs)
-        inner_area = self.stack.area(self.stack.inputs.row(segment).link_end)
-        found: Value = gaps.grey_exchange(outer, inner, self.stack.area(segment), inner_area)
-        return found
+    def prepare(self) -> None:
+        stack = self.stack
+        # By segment, in W/(m²·K⁴).
+        self._coefficient = array(stack.faces)
+        for segment in loop(0, stack.segments):
+            outer, inner = (self.number(segment, name) for name in self.inputs)
+            inner_area = stack.area(stack.inputs.row(segment).link_end)
+            self._coefficient[segment] = gaps.grey_exchange(outer, inner, stack.area(segment), inner_area)
 
     def flow(self, segment: Index, outer: Value, inner: Value) -> LinkFlow:
-        coefficient, zero_k = self._coefficient(segment), self.stack.conditions.initial_c + ZERO_C_IN_K
+        coefficient, zero_k = self._coefficient[segment], self.stack.conditions.initial_c + ZERO_C_IN_K
         outer_k, inner_k = maximum(outer + zero_k, 0.0), maximum(inner + zero_k, 0.0)
         # Factored, since a difference of fourth powers loses its digits in float32.
         heat = coefficient * (outer_k + inner_k) * (outer_k * outer_k + inner_k * inner_k) * (outer - inner)
@@ -50,7 +56,7 @@ class GapRadiation(Link):
         bounds = self.stack.bounds
         hottest_c = bounds.hottest + self.stack.conditions.initial_c
         hottest_k = maximum(hottest_c, _HOTTEST_GAP_C * minimum(bounds.most_heat, 1.0)) + ZERO_C_IN_K
-        return 4.0 * self._coefficient(segment) * hottest_k * hottest_k * hottest_k
+        return 4.0 * self._coefficient[segment] * hottest_k * hottest_k * hottest_k
 
 
 class GapConvection(Link):
@@ -76,12 +82,17 @@ class GapConvection(Link):
         return flat * conducting_area(stack.features.curvature, *radii)
 
     def flow(self, segment: Index, outer: Value, inner: Value) -> LinkFlow:
+        found = Carried(LinkFlow(0.0, 0.0, 0.0))
+        for _ in when(is_wide := self._width_m(segment) > _NARROW_M):
+            self._stir(segment, outer, inner, is_wide, found)
+        return found.value
+
+    def _stir(self, segment: Index, outer: Value, inner: Value, is_wide: Mask, found: Carried[LinkFlow]) -> None:
         stack, difference = self.stack, outer - inner
         mean_k = maximum(0.5 * (outer + inner) + stack.conditions.initial_c + ZERO_C_IN_K, _COLDEST_AIR_K)
         width_m = math.prod((x.share_left(segment) for x in stack.terms_of(LatePressing)), start=self._width_m(segment))
         rayleigh = gaps.rayleigh(width_m, difference, mean_k)
-        is_stirred, found = rayleigh > gaps.ONSET_RAYLEIGH, [variable(0.0) for _ in LinkFlow._fields]
-        for _ in when(is_stirred):
+        for _ in when(is_stirred := is_wide & (rayleigh > gaps.ONSET_RAYLEIGH)):
             ends = [Linearised(outer, 1.0), Linearised(inner, 1.0)]
             ends = stack.conductivity.potentials(segment, outer, inner) if stack.conductivity else ends
             (excess, slope), drop = gaps.stirring(rayleigh), ends[0].value - ends[1].value
@@ -89,9 +100,8 @@ class GapConvection(Link):
             by_difference, by_mean = slope * drop / difference, slope * drop * 0.5 * (1 + gaps.DIFFUSION_POWER) / mean_k
             outer_slope = maximum(excess * ends[0].slope + by_difference - by_mean, 0.0)
             inner_slope = maximum(excess * ends[1].slope + by_difference + by_mean, 0.0)
-            for kept, value in zip(found, (excess * drop, outer_slope, inner_slope), strict=True):
-                kept.value = where(is_stirred, self._conductance(segment) * value, 0.0)
-        return LinkFlow(*(kept.value for kept in found))
+            flow = (self._conductance(segment) * part for part in (excess * drop, outer_slope, inner_slope))
+            found.value = chosen(is_stirred, LinkFlow(*flow), found.value)
 
     def steepest(self, segment: Index) -> Value:
         stack, bounds = self.stack, self.stack.bounds

@@ -25,11 +25,8 @@ if TYPE_CHECKING:
 
 _T = TypeVar("_T")
 
-# Newton's method goes on while a node of a smooth term moves by more than this. What is left then is of fourth order
-# in the step, like the step's own error.
-LARGEST_CHANGE_K = 4.0
-# And while a tangent misses a smooth curve of potential or enthalpy by more than this. It shrinks with the steps.
-TANGENT_MISS_K = 0.1
+# Newton's method goes on while a temperature of a `Body` moves by more than this. It shrinks with the steps.
+_BODY_CHANGE_K = 0.1
 # And, beside a front, while a temperature misses its tangent by this share of the error that is allowed.
 _MISS_SHARE = 0.1
 
@@ -126,7 +123,7 @@ class Term(ABC):
 
     def needs_iteration(self, changes: Changes) -> Mask:
         """Whether Newton's method must go on. It is asked only of a term that is not linear."""
-        return changes.largest > LARGEST_CHANGE_K
+        return changes.largest > self.stack.resolution.change_k
 
 
 class Linearised(NamedTuple):
@@ -172,7 +169,7 @@ class Storage(Term):
     def needs_iteration(self, changes: Changes) -> Mask:
         resolution = self.stack.resolution
         if self.is_spread:
-            return changes.miss_k * resolution.split > TANGENT_MISS_K
+            return changes.miss_k > resolution.miss_k
         return changes.miss_k > _MISS_SHARE * resolution.band_k
 
 
@@ -303,7 +300,7 @@ class Link(Term):
         """A bound on both slopes, for the explicit stepper."""
 
     def needs_iteration(self, changes: Changes) -> Mask:
-        return changes.links > LARGEST_CHANGE_K
+        return changes.links > self.stack.resolution.change_k
 
 
 class BodyState(NamedTuple):
@@ -347,4 +344,4 @@ class Body(Term):
         return Bounds(least_source=-1.0, most_source=1.0)
 
     def needs_iteration(self, changes: Changes) -> Mask:
-        return changes.body * self.stack.resolution.split > TANGENT_MISS_K
+        return changes.body * self.stack.resolution.split > _BODY_CHANGE_K
