@@ -37,7 +37,7 @@ def _measure(job: tuple[int, Keep]) -> list[str]:
 
         # Processor time of all threads, since the host's work overlaps the kernels' on the clock.
         device, started = double.Device(), time.process_time()
-        device.memory = 2**33
+        device.memory = 2**35
         vars(double)["device"] = device
         # A waiting thread wakes ten times a second. That goes with the kernels' time, which the double makes long.
         vars(threads)["_POLL_S"] = 60.0

@@ -56,7 +56,7 @@ def draw_convergence() -> None:
     axes = figure.subplots()
     with Job(Options("cpu", 0.01)) as job:
         for stepper, order in (("explicit", 2), ("implicit", 3)):
-            scheme = Scheme(stepper, 0.05, 0.05, splits, folds=False)
+            scheme = Scheme(stepper, 0.05, 0.05, splits, every_face=True)
             outputs = job.outputs(problem, batch.take(np.zeros(len(splits), int)), scheme, on=job.cpu)
             errors = np.abs(outputs[FINAL] - exact_rise)
             (line,) = axes.loglog(splits, errors, "o-", label=f"{stepper} stepper")

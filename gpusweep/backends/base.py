@@ -20,7 +20,7 @@ FLOAT64 = np.dtype(np.float64)
 Kernel: TypeAlias = Any
 
 # The kernel counts designs in floating point, which is exact in float32 below 2^24, with room for an axis's phase.
-MOST_IN_LAUNCH = 2**22
+MOST_IN_LAUNCH = 2**23
 # The most lanes that any vector has. A kernel writes whole vectors, so a buffer's rows are padded by this much.
 _PADDING = 16
 # On the host: the buffers of a few such chunks take tens of megabytes.

@@ -120,6 +120,7 @@ class GpuBackend(Backend):
         # A device that has failed has been reported already.
         with suppress(DeviceError), self._on_device():
             self._cupy.get_default_memory_pool().free_all_blocks()
+            self._cupy.get_default_pinned_memory_pool().free_all_blocks()
 
     def takes(self, work: float, precision: Precision) -> bool:
         return not self._watchdog or work <= THREAD_WORK / (_FLOAT64_SLOWER if precision == FLOAT64 else 1.0)
@@ -167,8 +168,10 @@ class GpuBackend(Backend):
             return self._cupy.asarray(np.ascontiguousarray(buffer))
 
     def download(self, buffer: Array) -> Array:
+        """Into pinned memory, which the card writes by itself. CuPy pools it, and fresh pages cost more than a copy."""
         with self._on_device():
-            return self._cupy.asnumpy(buffer)
+            memory = self._cupy.cuda.alloc_pinned_memory(max(buffer.nbytes, 1))
+            return self._cupy.asnumpy(buffer, out=np.ndarray(buffer.shape, buffer.dtype, memory))
 
     def run(self, task: Task, pool: ThreadPool) -> None:
         if not self.takes(task.work, task.precision):

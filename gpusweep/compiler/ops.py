@@ -1,7 +1,7 @@
 """The operations that a kernel is written in. Each records itself in the program that is being traced.
 
 Arithmetic, comparisons, `&` and `|` work as usual. On a GPU, `/` and `sqrt` may be off in their last two bits. Where a
-quotient must be exact, use `//`, which is for whole numbers from 0 to 2^23. A kernel must keep three rules:
+quotient must be exact, use `//`, which is for whole numbers below 2^24 - 1. A kernel must keep three rules:
 
 - Python's own `if` and `for` may ask only about what is compiled in. For anything else use `where`, `loop`, `when` and
   `repeat_while`. Their bodies are traced once.

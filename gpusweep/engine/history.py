@@ -105,6 +105,7 @@ def recording_problem(designs: Designs, exposure: Exposure, times: Floats, cuts:
 
 def history(job: Job, problem: Problem, designs: Designs, times: Floats, scheme: Scheme) -> History:
     """The scheme comes back with the work that it took. Histories are of so few designs that a GPU gains nothing."""
+    scheme = scheme._replace(every_face=True)
     outputs, rises = job.integrate(problem, Batch.listing(designs), scheme, on=job.cpu, times=times)
     rises = np.where(problem.layout.unflagged(outputs), rises, np.nan)
     (case,) = problem.cases
@@ -123,7 +124,7 @@ def accurate_history(
     batch, tolerance, (case,) = Batch.listing(designs), job.tolerance, problem.cases
     # The stepper is that of the scenario as it stands, so that it is the one that a sweep reports.
     stepper, works = choose_stepper(job, case_problem(designs, case.exposure), sample_of_list(batch))
-    scheme = Scheme(stepper, FIRST_TARGET * tolerance, tolerance, split=2.0, work=works[stepper], folds=False)
+    scheme = Scheme(stepper, FIRST_TARGET * tolerance, tolerance, split=2.0, work=works[stepper], every_face=True)
     costs = job.estimate_cost(problem, batch, scheme)
     explicit, implicit = (expected_work(kind, costs[0]).max() for kind in ("explicit", "implicit"))
     if stepper == "explicit" and explicit > _TOO_STIFF * implicit:

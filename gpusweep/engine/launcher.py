@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from gpusweep import backends
-from gpusweep.arrays import Array, Floats
+from gpusweep.arrays import Array, Floats, scattered
 from gpusweep.backends.base import FLOAT64, Backend, Loads, Precision, Task, compile_seconds
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.engine import cross_check
@@ -20,7 +20,7 @@ from gpusweep.errors import BackendError, DeviceError, DeviceRefusal
 from gpusweep.kernel.inputs import SHAPE
 from gpusweep.kernel.integration import ELEMENT_ROWS, CostEstimate, CostEstimation, Integration
 from gpusweep.kernel.limits.constraints import BAND, ConstraintArguments, ConstraintCheck
-from gpusweep.kernel.outputs.rows import DIGEST
+from gpusweep.kernel.outputs.rows import DIGEST, NODES
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,8 @@ _ESTIMATE_WORK = 300.0
 _CHECK_WORK = 50.0
 # A mesh fits a GPU thread's registers if its elements times the bytes of a number are no more than this.
 _REGISTER_BYTES = 48
+# So many designs of a launch tell a GPU how many elements to set memory aside for.
+_COUNTED = 512
 # Designs outside the sample may need more elements than any in it.
 _SPARE_ELEMENTS = 1.25
 # Fewer designs leave most of a GPU idle, and are not worth compiling another kernel for.
@@ -127,6 +129,11 @@ class Launcher:
         self.cpu.run(Task(CostEstimation(case.features), launch, batch.designs, precision, work), self.pool)
         return CostEstimate._make([*buffer[:ELEMENT_ROWS], buffer[ELEMENT_ROWS:]])
 
+    def _likely_counts(self, case: KernelCase, batch: Batch, scheme: Scheme) -> tuple[int, ...]:
+        """The most elements that each segment has in a sample of the batch."""
+        some = np.arange(batch.designs) if batch.designs <= _COUNTED else scattered(_COUNTED, batch.designs)
+        return self._estimate_cost(case, batch.take(some), scheme.take(some)).element_counts
+
     def integrate(
         self,
         problem: Problem,
@@ -151,7 +158,7 @@ class Launcher:
             task = Task(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
             if on.on_device:
                 known = scheme.element_counts
-                counts = known[index] if known else self._estimate_cost(case, batch, case_scheme).element_counts
+                counts = known[index] if known else self._likely_counts(case, batch, case_scheme)
                 task = _with_capacity(task, counts, may_unroll=bool(known) and case.features.plain)
             elif on.groups_designs:
                 cost = self._estimate_cost(case, batch, case_scheme, precision)
@@ -175,6 +182,9 @@ class Launcher:
         if on.on_device:
             mismatched = (problem.layout.each(outputs, DIGEST) != batch.digests()).any(axis=0)
             cross_check.check_designs(int(mismatched.sum()), batch.designs)
+            if (large := np.flatnonzero((problem.layout.each(outputs, NODES) == 0).any(axis=0))).size:
+                # Their meshes did not fit the memory that was set aside.
+                outputs[:, large] = self.outputs(problem, batch.take(large), scheme.take(large), on=self.cpu)
         return outputs
 
     def check_constraints(

@@ -20,7 +20,7 @@ _SCALES = 10.0 ** (_SIGNIFICANT_DIGITS - np.arange(-290, 310))
 # Values further apart than this share stay apart when they are rounded to those digits.
 TIE = 1e-9
 # Up to this many pairs, comparing them all is quicker than dividing them further.
-_FEW_PAIRS = 2**14
+_FEW_PAIRS = 2**12
 # Stands for a point that has no rival.
 NO_RIVAL = -1
 # With more rows, a few passes that drop clear losers are quicker than sorting them all.

@@ -13,7 +13,7 @@ from gpusweep.engine.ranking import NUMBER, take_rows
 from gpusweep.model.origins import derived_columns, outputs_of
 from gpusweep.model.scenario import Scenario
 
-# The encoder takes this many values at a time. Its default of 1,024 is a tenth slower.
+# The encoder takes this many values at a time, and as many to a page. Its defaults are a third slower.
 _BATCH = 2**16
 
 
@@ -47,6 +47,7 @@ class ParquetRows:
             column_encoding={"design": "DELTA_BINARY_PACKED"},
             write_statistics=False,
             write_batch_size=_BATCH,
+            max_rows_per_page=_BATCH,
         )
 
     def add(self, rows: Rows) -> None:

@@ -22,8 +22,8 @@ class Scheme(NamedTuple):
     precision: Precision = FLOAT64
     # Roughly, for a design, in explicit node updates.
     work: float = 1e4
-    # False for a history, which is of every face. The bound on folding is for the skin alone.
-    folds: bool = True
+    # True for a history. Otherwise the shortcuts are taken that are good for the watched places alone.
+    every_face: bool = False
     # By case, the elements that each segment is likely to need, if that is known without asking every design.
     element_counts: tuple[tuple[int, ...], ...] = ()
     # Whether it is for a whole sweep, and not for a level of the refinement.
@@ -66,12 +66,18 @@ _COARSEST_WET_K = 1.0
 _WET_GROWTH = 0.5
 _WET_SPACING = 0.22
 _WET_MISS_K = 0.05
+# A face radiates little until it is hot, so the skin needs no first step that is shorter than the face's time constant.
+_HEATING = 32.0
+# The face itself does, and so does a wet stack, which dries there as it heats.
+_RESOLVED_HEATING = 4.0
 # Newton's method stops at this change and this miss. What is left then is of fourth order in the step, like the step's
 # own error. A looser target allows a miss in proportion, which goes with the square of a change.
 _CHANGE_K = 4.0
 _MISS_K = 0.1
 # The bound on folding may take this share of the target error. The true error is several times smaller.
 FOLDING_SHARE = 1 / 3
+# In a resolution that all share it may take more, since the sample is held to solutions in which nothing is folded.
+_SHARED_FOLDING_SHARE = 1.0
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
 _TABLE_GROWTH = 0.72
@@ -88,22 +94,24 @@ COARSEST_TARGET_K = 0.2
 
 def _folding_budget_k(scheme: Scheme) -> float | Floats:
     """Two levels may fold the same node, and so cannot see that error. It must shrink faster than those they see."""
-    if not (scheme.folds and scheme.stepper == "explicit"):
+    if scheme.every_face or scheme.stepper != "explicit":
         return 0.0
-    return FOLDING_SHARE * np.minimum(scheme.target_k, COARSEST_TARGET_K) / scheme.split**3
+    share = _SHARED_FOLDING_SHARE if scheme.shared else FOLDING_SHARE
+    return share * np.minimum(scheme.target_k, COARSEST_TARGET_K) / scheme.split**3
 
 
 def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float | Floats]:
     settings, split = _SETTINGS[scheme.stepper], scheme.split
     target = np.minimum(scheme.target_k, COARSEST_TARGET_K) / _TARGET_K
-    wet_scale = (np.minimum(scheme.target_k, _COARSEST_WET_K) / _WET_TARGET_K) ** (1 / 2)
+    # What a scenario does not use stays one number, since a launch has to copy any that each design has its own of.
+    wet_scale = (np.minimum(scheme.target_k, _COARSEST_WET_K) / _WET_TARGET_K) ** (1 / 2) if features.wet else 1.0
     if features.melts:
         growth = settings.melting_growth * target ** (1 / 2)
     elif features.wet:
         growth = _WET_GROWTH * wet_scale
     else:
         growth = (settings.growth if features.linear else settings.nonlinear_growth) * target ** (1 / settings.order)
-    spacing, looseness = settings.spacing, np.maximum(target, 1.0)
+    spacing, looseness = settings.spacing, 1.0 if features.linear or scheme.every_face else np.maximum(target, 1.0)
     if VariableConductivity in features.terms and scheme.shared:
         growth, spacing = _TABLE_GROWTH * growth, _TABLE_SPACING * spacing
     if not features.wet and any(issubclass(term, Storage) and not term.melts for term in features.terms):
@@ -112,12 +120,13 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
         growth=growth,
         decay=settings.decay,
         earliest=settings.earliest,
+        heating=_RESOLVED_HEATING if scheme.every_face or features.wet else _HEATING,
         spacing=spacing * target ** (1 / 4),
-        melting_spacing=_MELTING_SPACING * target ** (1 / 2),
+        melting_spacing=_MELTING_SPACING * target ** (1 / 2) if features.melts else _MELTING_SPACING,
         wet_spacing=_WET_SPACING * wet_scale,
         wet_miss_k=_WET_MISS_K * wet_scale**2,
         change_k=_CHANGE_K * looseness ** (1 / 2),
-        miss_k=_MISS_K * looseness / split,
+        miss_k=_MISS_K if features.linear else _MISS_K * looseness / split,
         folding_k=_folding_budget_k(scheme),
         latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
         split=split,

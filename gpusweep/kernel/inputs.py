@@ -95,6 +95,8 @@ class Resolution(NamedTuple, Generic[_T]):
     decay: _T
     # A skin that responds within this share of the whole stack's response is not resolved any earlier.
     earliest: _T
+    # A radiating face is resolved as a skin would be that responds in this many of the face's time constants.
+    heating: _T
     # An element's thermal thickness, over the penetration depth: in an ordinary and in a melting layer.
     spacing: _T
     melting_spacing: _T

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 from stacks import (
     DRAWS,
+    film,
     layer,
     random_cases,
     random_everything,
@@ -22,14 +23,16 @@ from stacks import (
 )
 
 from gpusweep import backends, load_scenario
-from gpusweep.backends.base import FLOAT32, FLOAT64, TallyRows, Task
+from gpusweep.backends.base import FLOAT32, FLOAT64, MOST_IN_LAUNCH, TallyRows, Task
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.compiler import ops
-from gpusweep.engine.batch import Batch
+from gpusweep.engine.batch import Axis, Batch, InputList
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
+from gpusweep.kernel.inputs import read_numbers
+from gpusweep.kernel.limits.constraints import ConstraintArguments
 from gpusweep.kernel.outputs.rows import DIGEST, FINAL, NODE_UPDATES
 from gpusweep.kernel.physics.boundary import FACE_TERMS
 from gpusweep.kernel.physics.registry import TERMS
@@ -192,6 +195,16 @@ def test_a_design_is_the_same_to_the_last_bit_whoever_shares_its_vector(draw, se
             assert set(differing) <= {start + DIGEST for start in problem.layout.starts}
 
 
+def test_the_nodes_that_a_design_leaves_idle_stay_finite_through_thousands_of_steps():
+    moist = [[20, 1300], [100, 3100], [170, 1500]]
+    scenario = stack(layer("a", [0.5, 9], 400, moist, 0.05), layer("b", 2, 100, moist, 0.04), outer=film(300, 50))
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(2))
+    scheme = Scheme("implicit", 0.01, 0.01, 16.0, FLOAT32)
+    with Job(Options("cpu", 0.01)) as job:
+        together, alone = (job.outputs(problem, x, scheme, on=job.cpu) for x in (batch, batch.take(np.arange(1))))
+    assert together[FINAL, 0] == alone[FINAL, 0]
+
+
 @pytest.mark.parametrize(
     "numbers", [range(7), range(58, 61), range(10**9 - 5, 10**9 + 200), range(59 * 10**7 - 3, 59 * 10**7 + 3)]
 )
@@ -209,17 +222,33 @@ def test_any_run_of_design_numbers_has_the_right_values(numbers):
 
 
 @pytest.mark.parametrize("register_bytes", [1000, 0], ids=["in registers", "in memory"])
-def test_a_design_with_no_room_for_its_mesh_fails_and_no_other_changes(gpu, monkeypatch, register_bytes):
+def test_a_design_with_no_room_for_its_mesh_fails_alone_and_is_solved_on_the_cpu(gpu, monkeypatch, register_bytes):
     monkeypatch.setattr("gpusweep.engine.launcher._REGISTER_BYTES", register_bytes)
     scenario = stack(layer("a", [1, 1.1, 300]), layer("b", 9), duration_s=3000)
     problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(3))
     scheme = Scheme("implicit", 0.001, 0.01)
     with Job(Options("gpu", 0.01)) as job:
         element_counts = (job.estimate_cost(problem, batch.take(np.arange(2)), scheme)[0].element_counts,)
-        overflowing = job.outputs(problem, batch, scheme._replace(element_counts=element_counts), on=job.backend)
+        tight = scheme._replace(element_counts=element_counts)
+        overflowing = job.backend.download(job.integrate(problem, batch, tight, on=job.backend).outputs)
+        mended = job.outputs(problem, batch, tight, on=job.backend)
         roomy = job.outputs(problem, batch, scheme, on=job.cpu)
     assert np.isnan(overflowing[FINAL]).tolist() == [False, False, True]
-    assert overflowing[: NODE_UPDATES + 1, :2] == approx(roomy[: NODE_UPDATES + 1, :2], abs=1e-4)
+    assert mended[: NODE_UPDATES + 1] == approx(roomy[: NODE_UPDATES + 1], abs=1e-4)
+
+
+class _Digest(NamedTuple):
+    def __call__(self, launch):
+        launch.results[0] = read_numbers(launch.numbers)[1]
+
+
+@pytest.mark.parametrize("stride", [MOST_IN_LAUNCH, MOST_IN_LAUNCH - 1, MOST_IN_LAUNCH // 3, 4097])
+def test_float32_tells_apart_every_design_of_the_largest_launch(stride):
+    axes = {"slow": Axis(np.zeros(41), stride - 1, stride), "quick": Axis(np.zeros(MOST_IN_LAUNCH // 2 - 1))}
+    batch, cpu = Batch(axes, MOST_IN_LAUNCH), backends.load("cpu")
+    numbers, found = InputList(list(axes), {}).numbers(batch, {}, FLOAT32), cpu.buffer(1, batch.designs, FLOAT32)
+    cpu.run(Task(_Digest(), ConstraintArguments(numbers, found, found), batch.designs, FLOAT32, 1.0), ThreadPool(2))
+    assert (found[0] == batch.digests()).all()
 
 
 @pytest.mark.parametrize("count", [1, 128, 9999])

@@ -137,7 +137,7 @@ def areas(count):
 
 
 def test_a_quick_card_with_a_high_latency_gets_long_jobs_and_not_short_ones(simulated_times):
-    assert choice_for("problem3", **areas(600)) == ("cpu", approx(8.673))
+    assert choice_for("problem3", **areas(660)) == ("cpu", approx(9.5403))
     assert not any(simulated_times)
     # 28 launches and 14 million designs.
     assert choice_for("problem3", **areas(1000)) == ("gpu", approx(28 * 0.2 + 14.455 / 30))

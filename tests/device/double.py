@@ -11,7 +11,7 @@ import threading
 import time
 import weakref
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -38,6 +38,8 @@ class Device:
         self.count, self.watchdog, self.driver = 1, False, 13000
         # By stream, the sizes of the blocks that have been freed and not given back.
         self.pool = defaultdict(list)
+        # By size, the same for pinned memory on the host.
+        self.pinned = defaultdict(list)
         self.cards_used, self.sources, self.busy_s = set(), [], 0.0
         # What it has, what it claims to have free, and what is in use, in bytes.
         self.memory, self.claimed, self.used = 2**31, None, 0
@@ -119,6 +121,7 @@ class ndarray:
     shape = property(lambda self: self._data.shape)
     ndim = property(lambda self: self._data.ndim)
     dtype = property(lambda self: self._data.dtype)
+    nbytes = property(lambda self: self._data.nbytes)
 
     def __getitem__(self, index):
         assert isinstance(index, slice)
@@ -132,9 +135,27 @@ def asarray(a):
     return _wrap(np.array(a))
 
 
-def asnumpy(a):
+def asnumpy(a, out=None):
     device.downloaded += a._data.nbytes
-    return a._data.copy()
+    if out is None:
+        return a._data.copy()
+    assert (out.shape, out.dtype, out.flags.c_contiguous) == (a.shape, a.dtype, True)
+    # A card writes to pinned memory by itself, and to any other by way of the host.
+    with busy() if isinstance(out.base, ctypes.Array) else nullcontext():
+        out[...] = a._data
+    return out
+
+
+def alloc_pinned_memory(size):
+    """A block that nothing refers to any more is handed out again, with what it last held."""
+    size = 1 << (size - 1).bit_length()
+    try:
+        block = device.pinned[size].pop()
+    except IndexError:
+        block = np.empty(size, np.uint8)
+    memory = (ctypes.c_char * size).from_buffer(block)
+    weakref.finalize(memory, lambda pool: pool[size].append(block), device.pinned)
+    return memory
 
 
 @busy()
@@ -205,6 +226,11 @@ class RawKernel:
             raise CompileException(str(error)) from None
 
     def __call__(self, grid, block, args):
+        # The checks are no work of the host's either.
+        with _one_at_a_time, busy():
+            self._launch(grid, block, args)
+
+    def _launch(self, grid, block, args):
         library = self.compile()
         signature = re.findall(r"\*?\w\d", getattr(library, f"signature_{self._name}")().decode())
         assert all(type(size) is int for size in (*grid, *block))
@@ -227,8 +253,7 @@ class RawKernel:
         device.launches.append((self._name, [x.item() for x in args if isinstance(x, np.generic)]))
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         device.cards_used.add(_current.card)
-        with _one_at_a_time, busy():
-            getattr(library, f"launch_{self._name}")(grid[0], block[0], pointers)
+        getattr(library, f"launch_{self._name}")(grid[0], block[0], pointers)
 
 
 def _free_and_total():
@@ -246,8 +271,10 @@ def module():
     cupy = ModuleType("cupy")
     vars(cupy).update({own.__name__: own for own in (asarray, asnumpy, empty, zeros, ndarray, RawKernel)})
     cupy.get_default_memory_pool = lambda: MemoryPool()
+    cupy.get_default_pinned_memory_pool = lambda: SimpleNamespace(free_all_blocks=device.pinned.clear)
     runtime = SimpleNamespace(getDeviceCount=_device_count, memGetInfo=_free_and_total)
     runtime.driverGetVersion, runtime.CUDARuntimeError = lambda: device.driver, CUDARuntimeError
     runtime.getDeviceProperties = lambda device: {"name": b"A double"}
     cupy.cuda = SimpleNamespace(runtime=runtime, Device=Card, Stream=Stream, MemoryPool=MemoryPool)
+    cupy.cuda.alloc_pinned_memory = alloc_pinned_memory
     return cupy

@@ -41,7 +41,7 @@ _SMALLEST_CHUNK = 2**11
 # A GPU needs about this many times the work to be kept busy.
 _GPU_CHUNK_FACTOR = 8
 # In a chunk whose rows come to the host, where a few chunks' worth are held at once.
-_MOST_ROWS = 2**19
+_MOST_ROWS = 2**20
 # One chunk in the kernels, and one with the host.
 _IN_FLIGHT = 2
 
@@ -233,7 +233,7 @@ class _Fetcher:
     refined_results: Floats
 
     def whole(self) -> Rows:
-        """Row by row, since memory for so little is used again, and fresh pages cost more than the copy."""
+        """Row by row, so that no block of pinned memory is much larger than what it holds."""
         on, buffer = self.first.on, self.first.results
         results = [on.download(buffer[row : row + 1])[0] for row in range(len(self.problem.rules.columns) + 1)]
         for values, refined in zip(results, self.refined_results, strict=False):

@@ -20,11 +20,6 @@ NEVER_S = 1e18
 _EARLY_SHARE = 0.02
 # Steps start to grow at this share of the response time.
 _FIRST_OFFSET = 0.2
-# A radiating face is resolved as a skin would be that responds in this many of its time constants. The first step then
-# takes about one. Shorter ones gain nothing, since a face radiates little until it is hot.
-_HEATING = 32.0
-# The same in a wet stack, whose face dries as it heats.
-_WET_HEATING = 4.0
 # A rise that is over within this share of the skin's response is as good as a jump.
 _SOONEST_HEATING = 1e-3
 # A rate of warming that is reached within this share of the stack's response is as good as there from the start.
@@ -193,11 +188,10 @@ def time_scales(stack: Stack) -> Scales:
         for face in places:
             inside_s = where(stack.jumps(face), minimum(inside_s, evening_s), inside_s)
     # What a face radiates depends on the shape of its rise, which must then be resolved whatever the skin does.
-    heating = _WET_HEATING if features.wet else _HEATING
     if SurfaceRadiation in features.outer.terms:
-        outer_s = minimum(outer_s, maximum(heating * outer_heating.value, _SOONEST_HEATING * response_s))
+        outer_s = minimum(outer_s, maximum(resolution.heating * outer_heating.value, _SOONEST_HEATING * response_s))
     if SurfaceRadiation in features.inner.terms:
-        inner_s = minimum(inner_s, maximum(heating * inner_heating.value, _SOONEST_HEATING * response_s))
+        inner_s = minimum(inner_s, maximum(resolution.heating * inner_heating.value, _SOONEST_HEATING * response_s))
 
     # A finer solution also looks earlier, and so finds what these guesses have missed.
     earlier = 1.0 / resolution.split
