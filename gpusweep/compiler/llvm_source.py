@@ -22,6 +22,8 @@ _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
 _MXCSR_FLUSH = 0x8040
 # Without the last two, LLVM halves a 512-bit vector on processors that prefer 256.
 _ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
+# Otherwise a spilled vector may straddle two cache lines, or two pages.
+_ALIGNED_STACK = "alignstack(64)"
 
 
 class Header(NamedTuple):
@@ -140,7 +142,7 @@ class _LlvmPrinter:
         self.lines.append("finish:")
         if self.x86:
             self._set_mode("%callers_mode")
-        head = f"define void @{NAME}(ptr noalias %block, ptr noalias %scratch) {_ATTRIBUTES} {{"
+        head = f"define void @{NAME}(ptr noalias %block, ptr noalias %scratch) {_ATTRIBUTES} {_ALIGNED_STACK} {{"
         return "\n".join([head, *self.lines, "ret void", "}", *self.functions.values(), *sorted(self.declarations)])
 
     def _outlined(self, name: str, body: Callable[[str], str], x: str) -> str:

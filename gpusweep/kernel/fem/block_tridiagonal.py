@@ -11,7 +11,7 @@ from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, total
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.assembly import ElementResidual, Residual
 from gpusweep.kernel.fem.blocks import IDENTITY, ZEROS, Carried, Matrix, Pair, Records, chosen
-from gpusweep.kernel.fem.wet_state import Moved, Vapour, WetNodes, WetState
+from gpusweep.kernel.fem.wet_state import Limits, Moved, Vapour, WetNodes, WetState
 from gpusweep.kernel.physics.boundary import Ambient, Boundary, Surroundings
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_HEAT, bridged, vapour_enthalpy
 from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
@@ -105,8 +105,7 @@ class BlockTridiagonal:
             _heat_only(-LIQUID_HEAT * fed, state.ends.vapour[index]), Pair(LIQUID_HEAT * celsius * fed, fed)
         )
 
-    def solve(self, surroundings: Surroundings, per_s: Value, unsolved: Mask, allowed_k: Value) -> Iteration:
-        """For the designs that are `unsolved`. `allowed_k` is how far a node may miss its linearisation."""
+    def solve(self, surroundings: Surroundings, per_s: Value, limits: Limits) -> Iteration:
         mesh, stack = self._mesh, self._stack
         residual = Residual(self._state.heat, surroundings, regular=False)
         outer = self.face(0, surroundings.outer, residual.outer)
@@ -129,8 +128,10 @@ class BlockTridiagonal:
         before = Equations(matrix.value, load.value.plus(Pair(residual.inflow.value, 0.0)))
         last = before.plus(inner).plus(self._equations_at(self._state.ends, mesh.last, per_s))
         right = Carried(last.matrix.inverse().applied(last.load))
-        found = self._substitute(right, unsolved, allowed_k, stack.segments)
-        self.entering.value = chosen(unsolved, outer.load.minus(outer.matrix.applied(right.value)), self.entering.value)
+        found = self._substitute(right, limits, stack.segments)
+        self.entering.value = chosen(
+            limits.unsolved, outer.load.minus(outer.matrix.applied(right.value)), self.entering.value
+        )
         return found
 
     def _flow(self, segment: Index, outer: _Side, inner: _Side, dry: Value, shape: Value, permeance: Value) -> _Flow:
@@ -235,7 +236,7 @@ class BlockTridiagonal:
         load.value = load.value.plus(felt.scaled(coupling))
         link.load.value = link.share.value = ZEROS
 
-    def _substitute(self, right: Carried[Pair], unsolved: Mask, allowed_k: Value, segments: Index) -> Iteration:
+    def _substitute(self, right: Carried[Pair], limits: Limits, segments: Index) -> Iteration:
         """`right` starts as the change of the last node, and ends as that of the first."""
         mesh, state = self._mesh, self._state
         excess, largest, miss_k, linked = variable(-1.0), variable(0.0), variable(0.0), variable(0.0)
@@ -250,7 +251,7 @@ class BlockTridiagonal:
             least.value = minimum(moved.potential, least.value)
             return moved.change_k
 
-        inner_k = note(state.ends.move(mesh.last, right.value, unsolved, allowed_k))
+        inner_k = note(state.ends.move(mesh.last, right.value, limits))
         outer_k = variable(inner_k)
         for segment in loop(0, segments, backwards=True):
             for _ in when(bool(self._stack.links) and self._stack.inputs.row(segment).closes_link > 0):
@@ -261,8 +262,8 @@ class BlockTridiagonal:
                     left = left.plus(self._node_linked[element].scaled(linked.value))
                 middle = self._middle_offset[element].plus(self._middle_outer[element].applied(left))
                 middle, right.value = middle.plus(self._middle_inner[element].applied(right.value)), left
-                note(state.middles.move(element, middle, unsolved, allowed_k))
-                outer_k.value = note(state.ends.move(element, right.value, unsolved, allowed_k))
+                note(state.middles.move(element, middle, limits))
+                outer_k.value = note(state.ends.move(element, right.value, limits))
         changes = Changes(outer_k.value, inner_k, largest.value, largest.value, miss_k.value)
         # A change that is no number spreads to the first node, and so to this sum.
         return Iteration(changes, excess.value > 0.0, least.value + 0.0 * outer_k.value)

@@ -95,6 +95,9 @@ class Records(Generic[_Record]):
         self._kind = kind
         self.fields: list[Values] = [array(space) for _ in kind._fields]  # type: ignore[attr-defined]
 
+    def field(self, name: str) -> Values:
+        return self.fields[self._kind._fields.index(name)]  # type: ignore[attr-defined]
+
     def __getitem__(self, index: Index) -> _Record:
         return self._kind(*(field[index] for field in self.fields))  # type: ignore[arg-type]
 

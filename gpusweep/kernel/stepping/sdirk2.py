@@ -10,7 +10,7 @@ from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, varia
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.wet_state import WetState
+from gpusweep.kernel.fem.wet_state import Limits, WetState
 from gpusweep.kernel.outputs.history import Reading
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.water import WaterOutputs, grams_by_segment
@@ -103,7 +103,8 @@ class Sdirk2(TimeStepper):
         allowed_k = stack.resolution.wet_miss_k / (stack.resolution.split * stack.resolution.split)
         for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < _MOST_ITERATIONS)):
             self.passes.value = self.passes.value + DRY_PASSES * unsolved.value
-            found = self.system.solve(surroundings, per_s, unsolved.value > 0.0, allowed_k)
+            limits = Limits(unsolved.value > 0.0, allowed_k, where(iterations.value == 0.0, -1.0, allowed_k))
+            found = self.system.solve(surroundings, per_s, limits)
             again = found.missed | needs_iteration(stack, found.changes)
             sound.value = where(found.least_potential > floor_pa, sound.value, sound.value - unsolved.value)
             unsolved.value = where(again, unsolved.value * sound.value, 0.0)
