@@ -11,7 +11,8 @@ from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, total
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.assembly import ElementResidual, Residual
 from gpusweep.kernel.fem.blocks import IDENTITY, ZEROS, Carried, Matrix, Pair, Records, chosen
-from gpusweep.kernel.fem.wet_state import Limits, Moved, Vapour, WetNodes, WetState
+from gpusweep.kernel.fem.wet_moves import Limits, Moved, moved
+from gpusweep.kernel.fem.wet_state import Vapour, WetNodes, WetState
 from gpusweep.kernel.physics.boundary import Ambient, Boundary, Surroundings
 from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_HEAT, bridged, vapour_enthalpy
 from gpusweep.kernel.physics.term import Changes, Linearised, Nodes
@@ -242,16 +243,14 @@ class BlockTridiagonal:
         excess, largest, miss_k, linked = variable(-1.0), variable(0.0), variable(0.0), variable(0.0)
         least = variable(0.0)
 
-        def note(moved: Moved) -> Value:
-            excess.value, miss_k.value = (
-                maximum(moved.excess, excess.value),
-                maximum(miss_k.value, moved.storage_miss_k),
-            )
-            largest.value = maximum(largest.value, absolute(moved.change_k))
-            least.value = minimum(moved.potential, least.value)
-            return moved.change_k
+        def note(move: Moved) -> Value:
+            excess.value = maximum(move.excess, excess.value)
+            miss_k.value = maximum(miss_k.value, move.storage_miss_k)
+            largest.value = maximum(largest.value, absolute(move.change_k))
+            least.value = minimum(move.potential, least.value)
+            return move.change_k
 
-        inner_k = note(state.ends.move(mesh.last, right.value, limits))
+        (inner_k,) = map(note, moved([(state.ends, mesh.last, right.value)], limits))
         outer_k = variable(inner_k)
         for segment in loop(0, segments, backwards=True):
             for _ in when(bool(self._stack.links) and self._stack.inputs.row(segment).closes_link > 0):
@@ -262,8 +261,9 @@ class BlockTridiagonal:
                     left = left.plus(self._node_linked[element].scaled(linked.value))
                 middle = self._middle_offset[element].plus(self._middle_outer[element].applied(left))
                 middle, right.value = middle.plus(self._middle_inner[element].applied(right.value)), left
-                note(state.middles.move(element, middle, limits))
-                outer_k.value = note(state.ends.move(element, right.value, limits))
+                moves = moved([(state.middles, element, middle), (state.ends, element, left)], limits)
+                note(moves[0])
+                outer_k.value = note(moves[1])
         changes = Changes(outer_k.value, inner_k, largest.value, largest.value, miss_k.value)
         # A change that is no number spreads to the first node, and so to this sum.
         return Iteration(changes, excess.value > 0.0, least.value + 0.0 * outer_k.value)

@@ -10,7 +10,8 @@ from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, varia
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.wet_state import Limits, WetState
+from gpusweep.kernel.fem.wet_moves import Limits
+from gpusweep.kernel.fem.wet_state import WetState
 from gpusweep.kernel.outputs.history import Reading
 from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.water import WaterOutputs, grams_by_segment
