@@ -52,11 +52,12 @@ class _Side(NamedTuple):
 
 
 class _Flow(NamedTuple):
-    """What water adds to the flow through half an element. The slopes are those of the whole flow."""
+    """What water adds to the flow through half an element."""
 
     added: Pair
+    # How much the whole flow grows with the outer node's unknowns, and how much it falls with the inner one's.
     by_outer: Matrix
-    by_inner: Matrix
+    against_inner: Matrix
 
 
 def _heat_only(coefficient: Value, vapour: Vapour) -> Matrix:
@@ -68,8 +69,7 @@ class BlockTridiagonal:
     def __init__(self, state: WetState) -> None:
         self._state, self._mesh, self._stack, self._water = state, state.mesh, state.mesh.stack, state.water
         elements, faces = self._stack.elements, self._stack.faces
-        # By element: a node's change is its own part, less shares of its neighbours' changes, plus a share of that
-        # across a link.
+        # By element: a node's change is its own part, plus shares of its neighbours' changes and of that across a link.
         self._node_offset, self._node_linked, self._middle_offset = (Records(Pair, elements) for _ in range(3))
         self._node_share, self._middle_outer, self._middle_inner = (Records(Matrix, elements) for _ in range(3))
         # The same for the change across a link, by the segment that closes it.
@@ -108,7 +108,8 @@ class BlockTridiagonal:
 
     def solve(self, surroundings: Surroundings, per_s: Value, limits: Limits) -> Iteration:
         mesh, stack = self._mesh, self._stack
-        residual = Residual(self._state.heat, surroundings, regular=False)
+        # No wet node is held, and an idle one already mirrors its neighbour.
+        residual = Residual(self._state.heat, surroundings, regular=True)
         outer = self.face(0, surroundings.outer, residual.outer)
         # All that lies before a node acts on it as one matrix and one load, besides what `residual` carries.
         matrix, load = Carried(outer.matrix), Carried(outer.load.minus(Pair(residual.outer.value, 0.0)))
@@ -146,16 +147,18 @@ class BlockTridiagonal:
         # Water that gathers spreads into the next element. A drying front stands at its node, so the way there is dry.
         mean_dry = where(outer.dries | inner.dries, 0.0, 0.5 * (outer_dry + inner_dry)) + _LEAST_CONDUCTANCE
         wet, by_outer, by_inner = bridged(mean_dry, outer_kg * outer.vapour.water, inner_kg * inner.vapour.water)
-        carried = (0.5 * VAPOUR_HEAT) * vapour
+        carried, rise = (0.5 * VAPOUR_HEAT) * vapour, inner.temperature - outer.temperature
 
         def slopes(end: _Side, by_temperature: Value, by_water: Value, passing: Value) -> Matrix:
-            heat = end.vapour.temperature_slopes.scaled(by_temperature).plus(end.vapour.water_slopes.scaled(by_water))
-            return Matrix.of_rows(heat.plus(Pair(passing * enthalpy, 0.0)), Pair(passing, 0.0))
+            by_warming = end.vapour.temperature_slopes.scaled(by_temperature).plus(Pair(passing * enthalpy, 0.0))
+            return Matrix.of_rows(end.vapour.water_slopes.scaled(by_water).plus(by_warming), Pair(passing, 0.0))
 
         return _Flow(
             Pair(wet * drop + vapour * enthalpy, vapour),
             by_outer=slopes(outer, outer_dry + (carried + wet), by_outer * outer_kg * drop, permeance * outer_slope),
-            by_inner=slopes(inner, (carried - wet) - inner_dry, by_inner * inner_kg * drop, -permeance * inner_slope),
+            against_inner=slopes(
+                inner, inner_dry + (wet - carried), by_inner * inner_kg * rise, permeance * inner_slope
+            ),
         )
 
     def _ends(self, residual: ElementResidual) -> Nodes[_Side]:
@@ -189,38 +192,33 @@ class BlockTridiagonal:
         across_outer, across_inner = (_heat_only(mesh.across[element] * x.slope, x.vapour) for x in at[::2])
 
         middle = self._equations_at(state.middles, element, per_s)
-        inverse = middle.matrix.plus(sunk.middle).plus(inner.by_outer).minus(outer.by_inner).inverse()
-        middle_change = inverse.applied(
-            middle.load.plus(Pair(residual.middle, 0.0)).plus(outer.added).minus(inner.added)
+        inverse = middle.matrix.plus(sunk.middle).plus(inner.by_outer).plus(outer.against_inner).inverse()
+        # The middle node's change is this, plus those two times the changes of the outer and the inner node.
+        middle_load = middle.load.plus(Pair(residual.middle, 0.0)).plus(outer.added).minus(inner.added)
+        self._middle_offset[element] = offset = inverse.applied(middle_load)
+        self._middle_outer[element] = by_outer = inverse.times(outer.by_outer)
+        self._middle_inner[element] = by_inner = inverse.times(inner.against_inner)
+        # Without the middle node: how much more reaches either end as the other one changes.
+        to_outer, to_inner = (
+            outer.against_inner.times(by_inner, across_inner),
+            inner.by_outer.times(by_outer, across_outer),
         )
-        # The middle node's change is `own`, plus these times the changes of the outer and the inner node.
-        by_outer, by_inner = inverse.times(outer.by_outer), inverse.scaled(-1.0).times(inner.by_inner)
-        self._middle_offset[element], self._middle_outer[element], self._middle_inner[element] = (
-            middle_change,
-            by_outer,
-            by_inner,
-        )
-        # What leaves the outer node and what reaches the inner one, by the changes of those two.
-        leaving_outer = outer.by_outer.plus(across_outer).plus(outer.by_inner.times(by_outer))
-        leaving_inner = outer.by_inner.times(by_inner).minus(across_inner)
-        arriving_outer = inner.by_outer.times(by_outer).plus(across_outer)
-        arriving_inner = inner.by_inner.minus(across_inner).plus(inner.by_outer.times(by_inner))
 
         node = self._equations_at(state.ends, element, per_s)
-        inverse = node.matrix.plus(sunk.outer).plus(leaving_outer).plus(matrix.value).inverse()
-        node_load = (
-            node.load.plus(Pair(residual.node, 0.0)).minus(outer.added).minus(outer.by_inner.applied(middle_change))
-        )
-        node_offset, share = inverse.applied(node_load.plus(load.value)), inverse.times(leaving_inner)
-        following = arriving_outer.times(share).plus(sunk.inner.minus(arriving_inner))
-        passed = arriving_outer.applied(node_offset).plus(inner.added.plus(inner.by_outer.applied(middle_change)))
+        diagonal = node.matrix.plus(sunk.outer).plus(outer.by_outer).plus(across_outer)
+        inverse = diagonal.minus(outer.against_inner.times(by_outer)).plus(matrix.value).inverse()
+        node_load = outer.against_inner.applied(offset, node.load.plus(Pair(residual.node, 0.0)).minus(outer.added))
+        node_offset, share = inverse.applied(node_load.plus(load.value)), inverse.times(to_outer)
+        returned = to_inner.times(share, inner.by_outer.times(by_inner))
+        following = inner.against_inner.plus(across_inner).plus(sunk.inner).minus(returned)
+        passed = to_inner.applied(node_offset, inner.by_outer.applied(offset, inner.added))
         matrix.value, load.value = chosen(active, following, matrix.value), chosen(active, passed, load.value)
         # An idle node takes its neighbour's change.
-        node_offset, share = chosen(active, node_offset, ZEROS), chosen(active, share, IDENTITY.scaled(-1.0))
+        node_offset, share = chosen(active, node_offset, ZEROS), chosen(active, share, IDENTITY)
         self._node_offset[element], self._node_share[element] = node_offset, share
         if self._stack.links:
             self._node_linked[element] = linked = chosen(active, inverse.applied(link.load.value), ZEROS)
-            link.load.value = chosen(active, arriving_outer.applied(linked), link.load.value)
+            link.load.value = chosen(active, to_inner.applied(linked), link.load.value)
             link.pass_node(node_offset, share, linked)
 
     def _close_link(
@@ -256,11 +254,11 @@ class BlockTridiagonal:
             for _ in when(bool(self._stack.links) and self._stack.inputs.row(segment).closes_link > 0):
                 linked.value = self._link_share[segment].dot(right.value) + self._link_offset[segment]
             for element in loop(mesh.first[segment], mesh.first[segment + 1], backwards=True):
-                left = self._node_offset[element].minus(self._node_share[element].applied(right.value))
+                left = self._node_share[element].applied(right.value, self._node_offset[element])
                 if self._stack.links:
                     left = left.plus(self._node_linked[element].scaled(linked.value))
-                middle = self._middle_offset[element].plus(self._middle_outer[element].applied(left))
-                middle, right.value = middle.plus(self._middle_inner[element].applied(right.value)), left
+                middle = self._middle_inner[element].applied(right.value, self._middle_offset[element])
+                middle, right.value = self._middle_outer[element].applied(left, middle), left
                 moves = moved([(state.middles, element, middle), (state.ends, element, left)], limits)
                 note(moves[0])
                 outer_k.value = note(moves[1])
@@ -285,4 +283,4 @@ class _OpenWetLink:
     def pass_node(self, load: Pair, share: Matrix, linked: Pair) -> None:
         self.offset.value = self.share.value.dot(load) + self.offset.value
         self.linked.value = self.share.value.dot(linked) + self.linked.value
-        self.share.value = share.after(self.share.value).scaled(-1.0)
+        self.share.value = share.after(self.share.value)

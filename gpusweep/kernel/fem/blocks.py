@@ -34,8 +34,9 @@ class Pair(NamedTuple):
     def scaled(self, factor: Value) -> "Pair":
         return Pair(_times(factor, self.first), _times(factor, self.second))
 
-    def dot(self, other: "Pair") -> Value:
-        return _times(self.first, other.first) + _times(self.second, other.second)
+    def dot(self, other: "Pair", start: Value = 0.0) -> Value:
+        """Added to `start`, which takes no further operation."""
+        return _times(self.first, other.first) + (_times(self.second, other.second) + start)
 
 
 ZEROS = Pair(0.0, 0.0)
@@ -66,15 +67,15 @@ class Matrix(NamedTuple):
     def scaled(self, factor: Value) -> "Matrix":
         return Matrix(*(_times(factor, part) for part in self))
 
-    def applied(self, vector: Pair) -> Pair:
-        return Pair(*(row.dot(vector) for row in self.rows))
+    def applied(self, vector: Pair, start: Pair = ZEROS) -> Pair:
+        return Pair(*(row.dot(vector, first) for row, first in zip(self.rows, start, strict=True)))
 
-    def after(self, row: Pair) -> Pair:
+    def after(self, row: Pair, start: Pair = ZEROS) -> Pair:
         """The row times this matrix."""
-        return Pair(row.dot(Pair(self.a, self.c)), row.dot(Pair(self.b, self.d)))
+        return Matrix(self.a, self.c, self.b, self.d).applied(row, start)
 
-    def times(self, other: "Matrix") -> "Matrix":
-        return Matrix.of_rows(*map(other.after, self.rows))
+    def times(self, other: "Matrix", start: "Matrix | None" = None) -> "Matrix":
+        return Matrix.of_rows(*map(other.after, self.rows, start.rows if start else (ZEROS, ZEROS)))
 
     def inverse(self) -> "Matrix":
         factor = 1.0 / (self.a * self.d - self.b * self.c)
