@@ -115,7 +115,8 @@ class KernelCase:
 
     def resolution(self, scheme: Scheme) -> Resolution[float | Floats]:
         target_k, band_k = self.tolerance_share * scheme.target_k, self.tolerance_share * scheme.band_k
-        return resolution_for(self.features, scheme._replace(target_k=target_k / self.sharpness, band_k=band_k))
+        scheme = scheme._replace(target_k=target_k / self.sharpness, band_k=band_k)
+        return resolution_for(self.features, scheme, has_sharp_peak=self.sharpness > 1)
 
     def launch(
         self,

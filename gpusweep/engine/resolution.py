@@ -88,6 +88,8 @@ _STORAGE_SPACING = 0.42
 # When melting starts or ends, the error jumps, and then fades. Where that happens after this share of the run, no other
 # design can vouch for the last temperature.
 _LATEST_MELTING = 0.7
+# Melting that ends within the run's last step would be smeared over it at several levels alike, and so go unseen.
+_LAST_HALVINGS = 5.0
 # Past this, the errors no longer follow their orders.
 COARSEST_TARGET_K = 0.2
 
@@ -100,7 +102,9 @@ def _folding_budget_k(scheme: Scheme) -> float | Floats:
     return share * np.minimum(scheme.target_k, COARSEST_TARGET_K) / scheme.split**3
 
 
-def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float | Floats]:
+def resolution_for(
+    features: Specialisation, scheme: Scheme, *, has_sharp_peak: bool = False
+) -> Resolution[float | Floats]:
     settings, split = _SETTINGS[scheme.stepper], scheme.split
     target = np.minimum(scheme.target_k, COARSEST_TARGET_K) / _TARGET_K
     # What a scenario does not use stays one number, since a launch has to copy any that each design has its own of.
@@ -129,6 +133,7 @@ def resolution_for(features: Specialisation, scheme: Scheme) -> Resolution[float
         miss_k=_MISS_K if features.linear else _MISS_K * looseness / split,
         folding_k=_folding_budget_k(scheme),
         latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
+        last_halvings=_LAST_HALVINGS if features.melts or has_sharp_peak else 0.0,
         split=split,
         band_k=scheme.band_k,
     )

@@ -111,6 +111,8 @@ class Resolution(NamedTuple, Generic[_T]):
     folding_k: _T
     # A design is flagged if melting starts or ends after this share of its run.
     latest_melting: _T
+    # Where layers store heat unevenly, what is left of the run's last step is halved so many times.
+    last_halvings: _T
     # Every element and every step is cut in this many.
     split: _T
     # The outputs are also found for a skin that is this much colder and warmer.

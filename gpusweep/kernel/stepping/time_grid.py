@@ -110,6 +110,11 @@ class TimeInterval:
         self._extent, resolution = grading.extent(length_s), mesh.stack.resolution
         count = ceil(resolution.split * maximum(self._extent / resolution.growth, 1.0))
         self.count = where(length_s > 0.0, count, 0.0)
+        # How often the last step is cut in two.
+        self._halvings: Value | None = None
+        if mesh.stack.storage:
+            ends_the_run = (length_s > 0.0) & (end_s == mesh.stack.conditions.duration_s)
+            self._halvings = where(ends_the_run, resolution.last_halvings, 0.0)
 
     @classmethod
     def of_row(cls, mesh: Mesh, row: IntervalRow, offset_s: Value, skipped_s: Value | None = None) -> "TimeInterval":
@@ -139,13 +144,17 @@ class TimeInterval:
         """A design stops early once `is_going` no longer holds for it."""
         ratio = exp(self._extent / maximum(self.count, 1.0))
         number, elapsed_s, exponential = variable(0.0), variable(0.0), variable(ratio)
+        count = self.count if self._halvings is None else self.count + self._halvings
 
         def is_unfinished() -> Mask:
-            return (number.value < self.count) & is_going() if is_going else number.value < self.count
+            return (number.value < count) & is_going() if is_going else number.value < count
 
         for _ in repeat_while(is_unfinished):
-            last = number.value + 1.0 >= self.count
-            reached_s = where(last, self.length_s, minimum(self._grading.position(exponential.value), self.length_s))
+            last = number.value + 1.0 >= count
+            reached_s = minimum(self._grading.position(exponential.value), self.length_s)
+            if self._halvings is not None:
+                reached_s = where(number.value + 1.0 >= self.count, 0.5 * (elapsed_s.value + self.length_s), reached_s)
+            reached_s = where(last, self.length_s, reached_s)
             reached_s = where(is_going(), reached_s, elapsed_s.value) if is_going else reached_s
             length_s = reached_s - elapsed_s.value
             active = length_s > 0.0
