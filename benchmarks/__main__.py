@@ -6,11 +6,11 @@ from importlib import import_module
 from gpusweep.studies.doctor.self_check import machine, versions
 
 PARTS = (
-    *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "gpu_host", "reading"),
+    *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "reading"),
     *("search", "formulas", "calls", "fits", "wet", "moist", "wearers", "drag", "tuning", "generated_code"),
 )
 # These run only when they are named.
-ON_REQUEST = ("card",)
+ON_REQUEST = ("card", "gpu_host", "scratch")
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= {*PARTS, *ON_REQUEST}:

@@ -16,7 +16,7 @@ from .grids import hot_suits
 from .timing import in_fresh_process, print_table
 
 # Each has 14,455 designs for every value of outer.h.
-_JOBS: list[tuple[int, Keep]] = [(580, "frontier"), (145, "all")]
+_JOBS: list[tuple[int, Keep]] = [(70, "frontier"), (6919, "frontier"), (580, "all")]
 # So many values give enough close calls for the card to settle them.
 _ENOUGH_TO_COMPILE = 70
 
@@ -43,7 +43,7 @@ def _measure(job: tuple[int, Keep]) -> list[str]:
         vars(threads)["_POLL_S"] = 60.0
         count = solve(scenario, backend="gpu").designs
         host_s = time.process_time() - started - device.busy_s
-    figures = [f"{1e9 * host_s / count:.0f}", f"{1e9 * cpu_s / count:.0f}", f"{len(device.launches)}"]
+    figures = [f"{1e9 * host_s / count:.1f}", f"{1e9 * cpu_s / count:.0f}", f"{len(device.launches)}"]
     return [f"{count:,}", keep, *figures, f"{(device.uploaded + device.downloaded) / count:.1f}"]
 
 

@@ -17,7 +17,8 @@ from .grids import COLD_SUITS, WET_COATS
 from .timing import print_table
 
 # Set GPUSWEEP_COMMIT to compare with another.
-_COMMIT = os.environ.get("GPUSWEEP_COMMIT", "732be7e")
+COMMIT = os.environ.get("GPUSWEEP_COMMIT", "732be7e")
+ROOT = Path(__file__).parents[1]
 
 
 class _Job(NamedTuple):
@@ -68,19 +69,26 @@ def _version(folder: Path, job: _Job) -> Iterator[Callable[[], _Run]]:
         yield run_once
 
 
-def run() -> None:
-    root, rows = Path(__file__).parents[1], []
+@contextmanager
+def released() -> Iterator[Path]:
+    """A folder with the release's package in it."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", _COMMIT, "gpusweep"], cwd=root)
+        archive = subprocess.check_output(["git", "archive", COMMIT, "gpusweep"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def run() -> None:
+    rows = []
+    with released() as folder:
         for name, job in _JOBS.items():
             job = job._replace(source=str(Path(folder, job.source))) if job.source.endswith(".toml") else job
             # In turns, so that a slow spell of the machine hits both alike.
-            with _version(Path(folder), job) as released, _version(root, job) as current:
-                turns = [(released(), current()) for _ in range(job.turns)]
+            with _version(folder, job) as earlier, _version(ROOT, job) as current:
+                turns = [(earlier(), current()) for _ in range(job.turns)]
             then, now = map(min, zip(*turns, strict=True))
             times = [f"{then.seconds:.4f}", f"{now.seconds:.4f}", f"{now.seconds / then.seconds:.2f}"]
             rows.append([name, *times, f"{then.feasible:,}, {now.feasible:,}"])
     header = ["Job", "Then (s)", "Now (s)", "Now over then", "Feasible, then and now"]
-    print_table(f"Against {_COMMIT}, warm", header, rows)
+    print_table(f"Against {COMMIT}, warm", header, rows)
