@@ -79,6 +79,8 @@ class KernelCase:
         self.tolerance_share = _BESIDE_ROUGH if is_beside_rough else 1.0
         bend = max(sharpest_bend(ply) for plies in exposure.layers for ply in plies)
         self.sharpness = min(max(bend / _SHARP_BEND, 1.0), _MOST_SHARPNESS)
+        # The heavy layers of a backing smooth the corners of a table, unless its peak is sharp.
+        self._feels_corners = self.sharpness > 1 or not _watches_only_a_backing(exposure)
         # For each time: every face's temperature and, if it is wet, the water behind that face.
         self.history_rows = self.history_places * (2 if self.features.wet else 1)
         moving = {COLUMNS[column]: exposure.time_tables()[COLUMNS[column]] for column in self.features.moving_tables}
@@ -116,7 +118,7 @@ class KernelCase:
     def resolution(self, scheme: Scheme) -> Resolution[float | Floats]:
         target_k, band_k = self.tolerance_share * scheme.target_k, self.tolerance_share * scheme.band_k
         scheme = scheme._replace(target_k=target_k / self.sharpness, band_k=band_k)
-        return resolution_for(self.features, scheme, has_sharp_peak=self.sharpness > 1)
+        return resolution_for(self.features, scheme, feels_corners=self._feels_corners)
 
     def launch(
         self,
@@ -143,6 +145,11 @@ class KernelCase:
             outputs=outputs,
             history=history,
         )
+
+
+def _watches_only_a_backing(exposure: Exposure) -> bool:
+    faces = (place.layer + (not place.before) for place in exposure.places)
+    return exposure.listed < len(exposure.layers) and min(faces) >= exposure.listed
 
 
 def probe_paths(exposure: Exposure, place: Place) -> ProbeInputs[str]:

@@ -78,6 +78,9 @@ _MISS_K = 0.1
 FOLDING_SHARE = 1 / 3
 # In a resolution that all share it may take more, since the sample is held to solutions in which nothing is folded.
 _SHARED_FOLDING_SHARE = 1.0
+# An element that is this share of the size that it could be makes up for the larger error of soft halves. Such a layer
+# may have one element at two levels, so the share shrinks quickly. Only the explicit stepper gains from them.
+_SOFT_SIZE = 0.35
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
 _TABLE_GROWTH = 0.72
@@ -88,7 +91,8 @@ _STORAGE_SPACING = 0.42
 # When melting starts or ends, the error jumps, and then fades. Where that happens after this share of the run, no other
 # design can vouch for the last temperature.
 _LATEST_MELTING = 0.7
-# Melting that ends within the run's last step would be smeared over it at several levels alike, and so go unseen.
+# If melting ends, or a watched place passes the corner of a table, within the run's last step, several levels would
+# smear that alike, and their error would go unseen.
 _LAST_HALVINGS = 5.0
 # Past this, the errors no longer follow their orders.
 COARSEST_TARGET_K = 0.2
@@ -103,7 +107,7 @@ def _folding_budget_k(scheme: Scheme) -> float | Floats:
 
 
 def resolution_for(
-    features: Specialisation, scheme: Scheme, *, has_sharp_peak: bool = False
+    features: Specialisation, scheme: Scheme, *, feels_corners: bool = False
 ) -> Resolution[float | Floats]:
     settings, split = _SETTINGS[scheme.stepper], scheme.split
     target = np.minimum(scheme.target_k, COARSEST_TARGET_K) / _TARGET_K
@@ -127,13 +131,14 @@ def resolution_for(
         heating=_RESOLVED_HEATING if scheme.every_face or features.wet else _HEATING,
         spacing=spacing * target ** (1 / 4),
         melting_spacing=_MELTING_SPACING * target ** (1 / 2) if features.melts else _MELTING_SPACING,
+        soft_size=_SOFT_SIZE / split**3 if scheme.stepper == "explicit" else 0.0,
         wet_spacing=_WET_SPACING * wet_scale,
         wet_miss_k=_WET_MISS_K * wet_scale**2,
         change_k=_CHANGE_K * looseness ** (1 / 2),
         miss_k=_MISS_K if features.linear else _MISS_K * looseness / split,
         folding_k=_folding_budget_k(scheme),
         latest_melting=_LATEST_MELTING if scheme.shared else 1.0,
-        last_halvings=_LAST_HALVINGS if features.melts or has_sharp_peak else 0.0,
+        last_halvings=_LAST_HALVINGS if features.melts or feels_corners else 0.0,
         split=split,
         band_k=scheme.band_k,
     )

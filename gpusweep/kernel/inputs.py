@@ -100,7 +100,9 @@ class Resolution(NamedTuple, Generic[_T]):
     # An element's thermal thickness, over the penetration depth: in an ordinary and in a melting layer.
     spacing: _T
     melting_spacing: _T
-    # The same in a porous layer of a wet stack, and how far a node there may miss its linearisation.
+    # A layer that needs less than this share of an element has soft halves.
+    soft_size: _T
+    # The spacing in a porous layer of a wet stack, and how far a node there may miss its linearisation.
     wet_spacing: _T
     wet_miss_k: _T
     # Newton's method goes on while a node of a smooth term moves by more than the first, or while a tangent misses a
@@ -111,7 +113,7 @@ class Resolution(NamedTuple, Generic[_T]):
     folding_k: _T
     # A design is flagged if melting starts or ends after this share of its run.
     latest_melting: _T
-    # Where layers store heat unevenly, what is left of the run's last step is halved so many times.
+    # Where a property changes with temperature, what is left of the run's last step is halved so many times.
     last_halvings: _T
     # Every element and every step is cut in this many.
     split: _T

@@ -26,8 +26,6 @@ _HELD_CAPACITY = 1e20
 _NEGLIGIBLE_CAPACITY = 1e-6
 # Elements this many times thinner than they need be err too little to be worth splitting.
 _FINE_ENOUGH = 4.0
-# An element that is this share of the size that it could be makes up for the larger error of soft halves.
-_SOFT_SIZE = 0.35
 
 
 class Mesh:
@@ -149,7 +147,7 @@ class Mesh:
         return where(self.has_capacity(segment), count, self.network.ends_branch[segment])
 
     def _halves(self, segment: Index, wanted: Value) -> Value:
-        soft = self.stack.features.plain and wanted * self.stack.resolution.split < _SOFT_SIZE
+        soft = self.stack.features.plain and wanted < self.stack.resolution.soft_size
         has_fronts = self.stack.melts(segment) | self.stack.is_porous(segment)
         halves = where(has_fronts, Halves.LINEAR, where(soft, Halves.SOFT, Halves.QUADRATIC))
         # Vapour crosses a contact by way of its middle node.

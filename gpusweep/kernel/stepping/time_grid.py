@@ -112,7 +112,7 @@ class TimeInterval:
         self.count = where(length_s > 0.0, count, 0.0)
         # How often the last step is cut in two.
         self._halvings: Value | None = None
-        if mesh.stack.storage:
+        if mesh.stack.storage or mesh.stack.conductivity:
             ends_the_run = (length_s > 0.0) & (end_s == mesh.stack.conditions.duration_s)
             self._halvings = where(ends_the_run, resolution.last_halvings, 0.0)
 
