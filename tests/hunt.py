@@ -1,6 +1,6 @@
 """A seeded hunt for wrong rows and unsafe answers, among stacks that are drawn to be awkward.
 
-CI runs a short one. For a long one: python tests/hunt.py linear|nonlinear DESIGNS [FIRST_SEED]
+CI runs a short one. For a long one: python tests/hunt.py linear|nonlinear|fire DESIGNS [FIRST_SEED]
 """
 
 import sys
@@ -115,6 +115,31 @@ def hostile_nonlinear(seed):
     return stack(*layers, outer=outer, inner=film(33, inner_h), initial_c=33, duration_s=duration_s)
 
 
+def hostile_fire(seed):
+    """Tables of properties at up to 1,000 °C, where the watched place may be light, and may pass their corners."""
+    random = np.random.default_rng([77, seed])
+    layers = hostile_layers(random, "sampled", most=4)
+    for own in layers:
+        conductivity, heat = own["conductivity"], own["specific_heat"]
+        if conductivity < 1 and random.random() < 0.6:
+            own["conductivity"] = [[20, conductivity], [420, conductivity * random.uniform(1.5, 6)]]
+        if random.random() < 0.4:
+            peak = [random.uniform(70, 130), heat * random.uniform(1.2, 2.6)]
+            own["specific_heat"] = [[30, heat], peak, [170, 1.2 * heat], [630, 1.7 * heat]]
+    duration_s = between(random, 3, 300)
+    if random.random() < 0.4:
+        outer = film(between(random, 200, 1000), between(random, 5, 50), emissivity=random.uniform(0.2, 0.95))
+    else:
+        outer = film(25, 10, emissivity=0.9, flux_w_m2=between(random, 5e3, 1.2e5))
+        outer |= {"flux_until_s": duration_s * random.uniform(0.05, 0.7)} if random.random() < 0.5 else {}
+    watch = {"after": f"L{random.integers(len(layers))}"} if random.random() < 0.3 else {}
+    layers += [layer("disc", 1.6, 8900, 385, 400)] if random.random() < 0.5 else []
+    inner = film(33, between(random, 2, 200))
+    return stack(*layers, outer=outer, inner=inner, watch=watch, initial_c=33, duration_s=duration_s)
+
+
+DRAWS = {"linear": hostile_linear, "nonlinear": hostile_nonlinear, "fire": hostile_fire}
+
 # The contour of Trefethen, Weideman and Schmelzer (2006).
 _ANGLE = (np.arange(12) + 0.5) * np.pi / 12
 _CONTOUR = 24 * (0.5017 * _ANGLE / np.tan(0.6407 * _ANGLE) - 0.6122 + 0.2645j * _ANGLE)
@@ -197,7 +222,7 @@ class Findings:
 
 
 def examine(kind, seed, found, stepper="auto"):
-    draw, truth = (hostile_linear, linear_truth) if kind == "linear" else (hostile_nonlinear, nonlinear_truth)
+    draw, truth = DRAWS[kind], linear_truth if kind == "linear" else nonlinear_truth
     # A verdict this close to the truth is not known.
     margin = 1e-5 if kind == "linear" else TOLERANCE / 4
     scenario = draw(seed)

@@ -103,6 +103,21 @@ def test_a_run_that_ends_just_past_a_sharp_peak_of_specific_heat(seed):
     assert found.worst_c < 0.01
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(291, id="a thin layer has one element at two levels"),
+        pytest.param(325, id="the run ends at a corner of conductivity"),
+        pytest.param(1084, id="the run ends at a corner of specific heat"),
+    ],
+)
+def test_errors_that_two_levels_would_share(seed):
+    """The worst rows would be out by two to eight tolerances."""
+    found = Findings()
+    examine("fire", seed, found)
+    assert (found.faults, found.warned) == ([], [])
+
+
 def test_the_hunt_s_exact_solution_is_the_product_s():
     for seed in range(20):
         scenario = hostile_linear(seed)
