@@ -79,7 +79,7 @@ FOLDING_SHARE = 1 / 3
 # In a resolution that all share it may take more, since the sample is held to solutions in which nothing is folded.
 _SHARED_FOLDING_SHARE = 1.0
 # An element that is this share of the size that it could be makes up for the larger error of soft halves. Such a layer
-# may have one element at two levels, so the share shrinks quickly. Only the explicit stepper gains from them.
+# may have one element at two levels, so the share shrinks quickly.
 _SOFT_SIZE = 0.35
 # Heat moves through a layer whose conductivity rises as a front. For the few designs that it troubles, a resolution
 # that all share needs this much finer steps and elements.
@@ -131,7 +131,7 @@ def resolution_for(
         heating=_RESOLVED_HEATING if scheme.every_face or features.wet else _HEATING,
         spacing=spacing * target ** (1 / 4),
         melting_spacing=_MELTING_SPACING * target ** (1 / 2) if features.melts else _MELTING_SPACING,
-        soft_size=_SOFT_SIZE / split**3 if scheme.stepper == "explicit" else 0.0,
+        soft_size=_SOFT_SIZE / split**3,
         wet_spacing=_WET_SPACING * wet_scale,
         wet_miss_k=_WET_MISS_K * wet_scale**2,
         change_k=_CHANGE_K * looseness ** (1 / 2),
