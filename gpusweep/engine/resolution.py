@@ -65,7 +65,7 @@ _WET_TARGET_K = 0.1
 _COARSEST_WET_K = 1.0
 _WET_GROWTH = 0.5
 _WET_SPACING = 0.22
-_WET_MISS_K = 0.05
+_WET_MISS_K = 0.075
 # A face radiates little until it is hot, so the skin needs no first step that is shorter than the face's time constant.
 _HEATING = 32.0
 # The face itself does, and so does a wet stack, which dries there as it heats.
@@ -131,7 +131,7 @@ def resolution_for(
         heating=_RESOLVED_HEATING if scheme.every_face or features.wet else _HEATING,
         spacing=spacing * target ** (1 / 4),
         melting_spacing=_MELTING_SPACING * target ** (1 / 2) if features.melts else _MELTING_SPACING,
-        soft_size=_SOFT_SIZE / split**3,
+        soft_size=_SOFT_SIZE / np.maximum(split, split**3),
         wet_spacing=_WET_SPACING * wet_scale,
         wet_miss_k=_WET_MISS_K * wet_scale**2,
         change_k=_CHANGE_K * looseness ** (1 / 2),

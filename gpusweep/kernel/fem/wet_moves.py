@@ -30,7 +30,7 @@ _PA_A_KELVIN = 100.0
 _SHARE_A_KELVIN = 0.03
 # A miss in the water counts for this share of the warming that its latent heat would give the node alone. The node's
 # neighbours take up the rest within the stage.
-_FELT_SHARE = 0.1
+_FELT_SHARE = 0.05
 # The saturation pressure rises by no more than this share in a kelvin, even in a hard frost.
 _BEND = 0.12
 # Over a larger change, terms of higher order would count.
