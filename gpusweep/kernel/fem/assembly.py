@@ -70,21 +70,21 @@ class ElementRange(NamedTuple):
 class Residual:
     """One pass from the outside in. A node may be changed as soon as its residual has been given.
 
-    `regular` promises that no lane has a held face or an idle element. The pass is then the same, without its masks.
+    It first overwrites the temperatures of held and idle nodes, unless `regular` promises that they are right already.
+    `elements` then takes every element to be in use as well, and so needs no masks.
     """
 
     def __init__(self, state: State, surroundings: Surroundings, regular: bool) -> None:
         self.state, self.mesh, self._surroundings, self._regular = state, state.mesh, surroundings, regular
         mesh, stack, (outer, inner) = state.mesh, state.mesh.stack, surroundings
-        self._node = state.node
         if not regular:
             _fill_in(mesh, state.node, surroundings)
-        self.outer = stack.outer.exchange(mesh.network.outer, outer, self._node[0])
+        self.outer = stack.outer.exchange(mesh.network.outer, outer, self.state.node[0])
         if stack.body is None:
-            self.inner = stack.inner.exchange(mesh.network.inner, inner, self._node[mesh.last])
+            self.inner = stack.inner.exchange(mesh.network.inner, inner, self.state.node[mesh.last])
             self.body_gains: Sequence[Value] = []
         else:
-            self._body_state = body_state(mesh, self._node, state.body.temperature)
+            self._body_state = body_state(mesh, state.node, state.body.temperature)
             to_face, *self.body_gains = stack.body.gains(self._body_state, surroundings)
             self.inner = Linearised(to_face, 0.0)
         # The heat that comes to the next node from outside, and that of the link which the pass is within.
@@ -114,14 +114,14 @@ class Residual:
         """Pass each one's elements before taking the next."""
         stack = self.mesh.stack
         for segment in loop(0, stack.segments):
-            span = ElementRange(segment, self._node[self.mesh.first[segment]], self.inflow.value)
+            span = ElementRange(segment, self.state.node[self.mesh.first[segment]], self.inflow.value)
             yield from self._with_links(span) if stack.links else [span]
 
     def _with_links(self, span: ElementRange) -> Iterator[ElementRange]:
         row = self.mesh.stack.inputs.row(span.segment)
         span = span._replace(opens_link=row.link_end > 0, closes_link=row.closes_link > 0)
         for _ in when(span.opens_link):
-            far_end = self._node[self.mesh.first[row.link_end]]
+            far_end = self.state.node[self.mesh.first[row.link_end]]
             flows = [link.flow(span.segment, span.temperature, far_end) for link in self.mesh.stack.links]
             for kept, parts in zip(self._link, zip(*flows, strict=True), strict=True):
                 kept.value = total(parts)
@@ -137,7 +137,7 @@ class Residual:
         for element, active in mesh.elements_of(segment):
             potentials = None
             if conductivity is not None:
-                right = self._node[element + 1]
+                right = self.state.node[element + 1]
                 middle, inner = conductivity.potentials(segment, self.state.middle[element], right)
                 potentials = Nodes(Linearised(known[0].value, known[1].value), middle, inner)
                 known[0].value, known[1].value = inner
@@ -145,7 +145,7 @@ class Residual:
 
     def _element(self, element: Index, active: Mask, potentials: Nodes[Linearised] | None) -> ElementResidual:
         mesh = self.mesh
-        temperatures = Nodes(self._node[element], self.state.middle[element], self._node[element + 1])
+        temperatures = Nodes(self.state.node[element], self.state.middle[element], self.state.node[element + 1])
         outer, middle, inner = temperatures if potentials is None else (potential.value for potential in potentials)
         across = mesh.across[element] * (outer - inner)
         leaving = mesh.half[element] * (outer - middle) + across

@@ -193,8 +193,8 @@ class BlockTridiagonal:
 
         middle = self._equations_at(state.middles, element, per_s)
         inverse = middle.matrix.plus(sunk.middle).plus(inner.by_outer).plus(outer.against_inner).inverse()
-        # The middle node's change is this, plus those two times the changes of the outer and the inner node.
         middle_load = middle.load.plus(Pair(residual.middle, 0.0)).plus(outer.added).minus(inner.added)
+        # The middle node's change is the offset, plus the two matrices times the changes of the two ends.
         self._middle_offset[element] = offset = inverse.applied(middle_load)
         self._middle_outer[element] = by_outer = inverse.times(outer.by_outer)
         self._middle_inner[element] = by_inner = inverse.times(inner.against_inner)

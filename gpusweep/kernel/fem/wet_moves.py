@@ -14,7 +14,7 @@ from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.blocks import Carried, Pair, chosen
 from gpusweep.kernel.fem.wet_state import Pressure, Vapour, WetNodes, vapour_of
 from gpusweep.kernel.physics import moisture
-from gpusweep.kernel.physics.moisture import LIQUID_HEAT, VAPOUR_AT_0_C
+from gpusweep.kernel.physics.moisture import VAPOUR_AT_0_C
 from gpusweep.kernel.physics.term import Linearised
 from gpusweep.model.units import ZERO_C_IN_K
 from gpusweep.model.vapour import dew_point_c, saturation_pa
@@ -91,8 +91,8 @@ class _Move:
         # Both are linearised.
         self.change_k = change_k = before.temperature_slopes.dot(change)
         self.water = water = before.water + before.water_slopes.dot(change)
-        capacity, is_wet = LIQUID_HEAT * before.water + dry.capacity, before.moist == 0.0
-        heat = (LIQUID_HEAT * (dry.temperature + nodes.initial_c)) * water + (capacity * change_k + dry.heat)
+        capacity, is_wet = nodes.capacity(index), before.moist == 0.0
+        heat = nodes.heat_of_a_kg(index) * water + (capacity * change_k + dry.heat)
         nodes.solved[index] = chosen(unsolved, Pair(heat, water), nodes.solved[index])
         nodes.drying[index] = where(unsolved & is_wet & (water < nodes.known[index].second), 1.0, nodes.drying[index])
 
@@ -146,8 +146,7 @@ class _Path:
         before, dry, held = nodes.vapour[index], nodes.dry(index), nodes.holdings[index]
         wet = wets | (self.was_wet & (move.water >= held.most_sorbed))
         now = vapour_of(held, wet, where(wets, held.most_sorbed, move.water), reached.value, saturated)
-        capacity = LIQUID_HEAT * before.water + dry.capacity
-        in_water = _FELT_SHARE * VAPOUR_AT_0_C * absolute(now.water - move.water) - allowed_k * capacity
+        in_water = _FELT_SHARE * VAPOUR_AT_0_C * absolute(now.water - move.water) - allowed_k * nodes.capacity(index)
         in_temperature = absolute(move.temperature.value - (dry.temperature + move.change_k)) - allowed_k
         in_pressure = absolute(now.pressure - (before.pressure_slope * move.change_pa + before.pressure))
         in_pressure = in_pressure - allowed_k * (now.pressure_slope * _pa_a_kelvin(now.potential))

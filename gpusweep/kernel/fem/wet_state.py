@@ -108,10 +108,17 @@ class WetNodes:
         self.drying[index] = where(active, where(loses, 1.0, 0.0), self.drying[index])
         return maximum(before.second - solved.second, 0.0)
 
+    def capacity(self, index: Index) -> Value:
+        """With its water."""
+        return LIQUID_HEAT * self.vapour[index].water + self.dry(index).capacity
+
+    def heat_of_a_kg(self, index: Index) -> Value:
+        """Of its water."""
+        return LIQUID_HEAT * (self.dry(index).temperature + self.initial_c)
+
     def stored(self, index: Index) -> Stored:
-        dry, moisture = self.dry(index), self.vapour[index]
-        per_kg = LIQUID_HEAT * (dry.temperature + self.initial_c)
-        by_warming = moisture.temperature_slopes.scaled(LIQUID_HEAT * moisture.water + dry.capacity)
+        dry, moisture, per_kg = self.dry(index), self.vapour[index], self.heat_of_a_kg(index)
+        by_warming = moisture.temperature_slopes.scaled(self.capacity(index))
         slopes = Matrix.of_rows(by_warming.plus(moisture.water_slopes.scaled(per_kg)), moisture.water_slopes)
         return Stored(Pair(per_kg * moisture.water + dry.heat, moisture.water), slopes)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from gpusweep.compiler.ops import absolute, array, loop, maximum, minimum, when, where
-from gpusweep.compiler.values import Index, Mask, Value
+from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.entries import Entry, LayerEntries, Tables
 from gpusweep.kernel.fem.blocks import Carried, chosen
 from gpusweep.kernel.fem.element import conducting_area
@@ -23,6 +23,7 @@ _COLDEST_AIR_K = 80.0
 _NARROW_M = 0.6e-3
 # The Rayleigh number is greatest where the difference across a gap is this share of its colder side's temperature.
 _WORST_DIFFERENCE = 2 / gaps.DIFFUSION_POWER
+_NO_FLOW = LinkFlow(0.0, 0.0, 0.0)
 
 
 class GapRadiation(Link):
@@ -82,17 +83,17 @@ class GapConvection(Link):
         return flat * conducting_area(stack.features.curvature, *radii)
 
     def flow(self, segment: Index, outer: Value, inner: Value) -> LinkFlow:
-        found = Carried(LinkFlow(0.0, 0.0, 0.0))
+        found = Carried(_NO_FLOW)
         for _ in when(is_wide := self._width_m(segment) > _NARROW_M):
-            self._stir(segment, outer, inner, is_wide, found)
+            found.value = chosen(is_wide, self._stirred(segment, outer, inner), _NO_FLOW)
         return found.value
 
-    def _stir(self, segment: Index, outer: Value, inner: Value, is_wide: Mask, found: Carried[LinkFlow]) -> None:
-        stack, difference = self.stack, outer - inner
+    def _stirred(self, segment: Index, outer: Value, inner: Value) -> LinkFlow:
+        stack, difference, found = self.stack, outer - inner, Carried(_NO_FLOW)
         mean_k = maximum(0.5 * (outer + inner) + stack.conditions.initial_c + ZERO_C_IN_K, _COLDEST_AIR_K)
         width_m = math.prod((x.share_left(segment) for x in stack.terms_of(LatePressing)), start=self._width_m(segment))
         rayleigh = gaps.rayleigh(width_m, difference, mean_k)
-        for _ in when(is_stirred := is_wide & (rayleigh > gaps.ONSET_RAYLEIGH)):
+        for _ in when(is_stirred := rayleigh > gaps.ONSET_RAYLEIGH):
             ends = [Linearised(outer, 1.0), Linearised(inner, 1.0)]
             ends = stack.conductivity.potentials(segment, outer, inner) if stack.conductivity else ends
             (excess, slope), drop = gaps.stirring(rayleigh), ends[0].value - ends[1].value
@@ -101,7 +102,8 @@ class GapConvection(Link):
             outer_slope = maximum(excess * ends[0].slope + by_difference - by_mean, 0.0)
             inner_slope = maximum(excess * ends[1].slope + by_difference + by_mean, 0.0)
             flow = (self._conductance(segment) * part for part in (excess * drop, outer_slope, inner_slope))
-            found.value = chosen(is_stirred, LinkFlow(*flow), found.value)
+            found.value = chosen(is_stirred, LinkFlow(*flow), _NO_FLOW)
+        return found.value
 
     def steepest(self, segment: Index) -> Value:
         stack, bounds = self.stack, self.stack.bounds
