@@ -22,7 +22,13 @@ class Axis(NamedTuple):
     stride: int = 1
 
     def at(self, indices: Indices) -> Array:
-        return self.values[(indices + self.phase) // self.stride % len(self.values)]
+        return self.values[self.places(indices)]
+
+    def places(self, indices: Indices) -> Indices:
+        period = len(self.values)
+        steps = indices if (self.phase, self.stride) == (0, 1) else (indices + self.phase) // self.stride
+        # NumPy divides by a constant in vectors, but finds a remainder one by one.
+        return steps - steps // period * period
 
     @property
     def pattern(self) -> tuple[int, int, int]:
@@ -66,7 +72,9 @@ class Batch(NamedTuple):
         return self.axes[path].at(np.arange(self.designs)) if path in self.axes else scenario.parameters[path]
 
     def take(self, indices: Indices) -> "Batch":
-        return Batch({path: Axis(axis.at(indices)) for path, axis in self.axes.items()}, len(indices))
+        alike = {axis.pattern: axis for axis in self.axes.values()}
+        places = {pattern: axis.places(indices) for pattern, axis in alike.items()}
+        return Batch({path: Axis(axis.values[places[axis.pattern]]) for path, axis in self.axes.items()}, len(indices))
 
     def digest_weights(self) -> dict[tuple[int, int, int], int]:
         """By pattern. The longest axis has the least, which keeps the digest exact in float32."""
@@ -76,8 +84,9 @@ class Batch(NamedTuple):
     def digests(self) -> Indices:
         """What every kernel should find."""
         indices, total = np.arange(self.designs), np.zeros(self.designs, np.intp)
-        for (period, stride, phase), weight in self.digest_weights().items():
-            total += weight * ((indices + phase) // stride % period)
+        axes = {axis.pattern: axis for axis in self.axes.values()}
+        for pattern, weight in self.digest_weights().items():
+            total += weight * axes[pattern].places(indices)
         return total
 
 
