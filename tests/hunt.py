@@ -1,6 +1,6 @@
 """A seeded hunt for wrong rows and unsafe answers, among stacks that are drawn to be awkward.
 
-CI runs a short one. For a long one: python tests/hunt.py linear|nonlinear|fire DESIGNS [FIRST_SEED]
+CI runs a short one. For a long one: python tests/hunt.py linear|touch|nonlinear|fire DESIGNS [FIRST_SEED]
 """
 
 import sys
@@ -86,6 +86,16 @@ def hostile_linear(seed):
     return stack(*layers, watch=watch, materials=materials, **conditions)
 
 
+def hostile_touch(seed):
+    """One layer starts hot, so that a watched face may peak within microseconds of a run that takes an hour."""
+    random = np.random.default_rng([23, seed])
+    layers = hostile_layers(random, ("small", "sampled", "small")[seed % 3], most=4)
+    layers[random.integers(len(layers))]["initial_c"] = 33 + between(random, 0.5, 100)
+    outer, inner = film(random.uniform(0, 40), between(random, 2, 200)), film(33, between(random, 2, 200))
+    watch = {"after": f"L{random.integers(len(layers))}"}
+    return stack(*layers, outer=outer, inner=inner, watch=watch, initial_c=33, duration_s=between(random, 1, 3000))
+
+
 def hostile_nonlinear(seed):
     """With radiation, a pulse, tables of properties or a layer that melts, in a run that may end as it does."""
     random = np.random.default_rng([22, seed])
@@ -138,8 +148,6 @@ def hostile_fire(seed):
     return stack(*layers, outer=outer, inner=inner, watch=watch, initial_c=33, duration_s=duration_s)
 
 
-DRAWS = {"linear": hostile_linear, "nonlinear": hostile_nonlinear, "fire": hostile_fire}
-
 # The contour of Trefethen, Weideman and Schmelzer (2006).
 _ANGLE = (np.arange(12) + 0.5) * np.pi / 12
 _CONTOUR = 24 * (0.5017 * _ANGLE / np.tan(0.6407 * _ANGLE) - 0.6122 + 0.2645j * _ANGLE)
@@ -155,7 +163,9 @@ def exact_rows(scenario, table, times):
         else:
             density, specific_heat, conductivity = np.array([STUFF[x][:3] for x in table[f"{own.name}.material"]]).T
         metres = 1e-3 * np.broadcast_to(table.get(f"{own.name}.thickness_mm", own.thickness_mm), len(table))
-        parts += [(metres / conductivity, metres * density * specific_heat), (own.contact_resistance or 0, None)]
+        start = (own.initial_c or 33) - 33
+        parts += [(metres / conductivity, metres * density * specific_heat, start)]
+        parts += [(own.contact_resistance or 0, None, None)]
     parts.pop()
     names = [own.name for own in scenario.layers]
     skin = 2 * names.index(scenario.watch.after or names[-1]) + 1
@@ -165,7 +175,7 @@ def exact_rows(scenario, table, times):
         h = 1e12 if face.h == "fixed" else face.h
         heat = (face.flux_w_m2 + h * ((face.temperature_c or 33) - 33)) / s
         admittance = h + 0 * s
-        for resistance, capacity in towards_the_skin:
+        for resistance, capacity, start in towards_the_skin:
             if capacity is None:
                 heat, admittance = (own / (1 + resistance * admittance) for own in (heat, admittance))
                 continue
@@ -173,7 +183,10 @@ def exact_rows(scenario, table, times):
             own, decay = depth / resistance[:, None], np.exp(-2 * depth)
             tanh = -np.expm1(-2 * depth) / (1 + decay)
             divisor = 1 + admittance * tanh / own
-            heat, admittance = heat * 2 * np.exp(-depth) / (1 + decay) / divisor, (admittance + own * tanh) / divisor
+            # Within a layer, temperatures are measured from its own start.
+            heat = (heat - admittance * start / s) * 2 * np.exp(-depth) / (1 + decay) / divisor
+            admittance = (admittance + own * tanh) / divisor
+            heat += admittance * start / s
         return heat, admittance
 
     sides = seen_from_the_skin(scenario.outer, parts[:skin]), seen_from_the_skin(scenario.inner, parts[skin:][::-1])
@@ -194,6 +207,18 @@ def linear_truth(scenario, table):
     return peak, np.max(errors, axis=0)
 
 
+def touch_truth(scenario, table):
+    """The peak is sought over 18 decades of time, and then ever more closely round the highest point."""
+    ends_s = np.full(len(table), float(scenario.duration_s))
+    decades, spacing = np.linspace(-18, 0, 55)[:, None] + 0 * ends_s, 1 / 3
+    for _ in range(5):
+        found = np.array([exact_rows(scenario, table, ends_s * 10**decade) for decade in decades])
+        highest, spacing = decades[found.argmax(axis=0), np.arange(len(table))], spacing / 3
+        decades = np.minimum(highest + spacing * np.arange(-2, 3)[:, None], 0)
+    peak, final = found.max(axis=0), exact_rows(scenario, table, ends_s)
+    return peak, np.maximum(abs(table["peak_c"] - peak), abs(table["final_c"] - final)).to_numpy()
+
+
 def nonlinear_truth(scenario, table):
     """From a far finer sweep. Where the rows differ most from it, that is held to the independent solver."""
     columns = ["peak_c", "final_c"]
@@ -210,6 +235,15 @@ def nonlinear_truth(scenario, table):
     return fine["peak_c"].to_numpy(), errors
 
 
+# How each kind of hunt draws its scenarios, and finds their truth.
+KINDS = {
+    "linear": (hostile_linear, linear_truth),
+    "touch": (hostile_touch, touch_truth),
+    "nonlinear": (hostile_nonlinear, nonlinear_truth),
+    "fire": (hostile_fire, nonlinear_truth),
+}
+
+
 @dataclass
 class Findings:
     sweeps: int = 0
@@ -222,7 +256,7 @@ class Findings:
 
 
 def examine(kind, seed, found, stepper="auto"):
-    draw, truth = DRAWS[kind], linear_truth if kind == "linear" else nonlinear_truth
+    draw, truth = KINDS[kind]
     # A verdict this close to the truth is not known.
     margin = 1e-5 if kind == "linear" else TOLERANCE / 4
     scenario = draw(seed)

@@ -23,7 +23,7 @@ _LEAST_RESISTANCE = 1e-17
 # In K. A smaller step between two layers' initial temperatures is a rounding error.
 _LEAST_JUMP_K = 1e-4
 # In m²·K/W. A contact that resists less does not keep the two layers' temperatures apart.
-_TOUCHING = 1e-9
+TOUCHING = 1e-9
 
 
 def parallel(a: Value, b: Value) -> Value:
@@ -122,7 +122,7 @@ class Stack:
         self._jumps[last] = 0.0
         for face in loop(0, last, backwards=True):
             given = self.inputs.segment(face)
-            touching = (given.density == 0.0) & (given.thickness_mm < _TOUCHING)
+            touching = (given.density == 0.0) & (given.thickness_mm < TOUCHING)
             differs = absolute(self.start_inside[face] - self._start[face]) > _LEAST_JUMP_K
             self._jumps[face] = where(touching, self._jumps[face + 1], where(differs, 1.0, 0.0))
             any_jump.value = maximum(any_jump.value, self._jumps[face])

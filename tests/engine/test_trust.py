@@ -83,6 +83,7 @@ def test_a_peak_within_the_first_step_after_a_pulse():
     ("kind", "seeds"),
     [
         ("linear", [*range(9), 53, 74, 135, 164, 179]),
+        ("touch", [6, 8, 27, 44]),
         pytest.param("linear", range(9, 45), marks=pytest.mark.slow),
         pytest.param("nonlinear", [*range(12), 16, 19, 23, 34, 43, 58, 69, 280], marks=pytest.mark.slow),
     ],

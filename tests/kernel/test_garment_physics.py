@@ -91,6 +91,14 @@ def test_bodies_of_equal_effusivity_touch_at_their_mean(backend, stepper):
     )
 
 
+def test_a_hot_foil_gives_the_skin_its_temperature_for_an_instant():
+    """The foil has cooled within a millisecond, and the run takes ten minutes."""
+    layers = layer("foil", 0.01, 8960, 385, 400, initial_c=133), layer("hand", 10, 1000, 4000, 0.4)
+    scenario = stack(*layers, outer=INSULATED, inner=INSULATED, initial_c=33, duration_s=600, watch={"after": "foil"})
+    foil, hand = (8960 * 385 * 400) ** 0.5, (1000 * 4000 * 0.4) ** 0.5
+    assert sweep(scenario).table["peak_c"][0] == approx(33 + 100 * foil / (foil + hand), abs=0.01)
+
+
 def test_ice_differs_from_water(backend, stepper):
     """Neumann's solution. The melting range of 0.1 K lowers it by less than 0.02 °C."""
     water = {

@@ -72,9 +72,9 @@ def segment_grading(stack: Stack, scales: Scales, segment: Index) -> Grading:
     at_jump = minimum(coarser * scales.watched_jump_penetration, scales.probe_penetration)
     for watched in map(stack.probe_face, range(len(stack.features.probes))):
         shrink_towards(watched, where(stack.jumps(watched), at_jump, scales.probe_penetration))
-    if stack.features.initial_profile:
+    if scales.jump_penetration is not None:
         for face in loop(1, stack.segments):
-            shrink_towards(face, where(stack.jumps(face), scales.jump_penetration, NEVER_S))
+            shrink_towards(face, scales.jump_penetration[face])
     if stack.features.curvature:
         # The centre, since the area changes fastest near it. A body that is solid is smooth there.
         outer, inner = stack.radius[segment], stack.radius[segment + 1]

@@ -7,11 +7,11 @@ import math
 from functools import reduce
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import absolute, clip, loop, maximum, minimum, sqrt, variable, where
+from gpusweep.compiler.ops import Values, absolute, array, clip, loop, maximum, minimum, sqrt, variable, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.inputs import ProbeInputs, ProbeSpecialisation
 from gpusweep.kernel.physics.boundary import Boundary, SurfaceRadiation
-from gpusweep.kernel.stack import Stack, parallel
+from gpusweep.kernel.stack import TOUCHING, Stack, parallel
 from gpusweep.model.films import HELD_FILM
 
 # Stands for a time that is never reached. Its square still fits float32.
@@ -27,6 +27,8 @@ _SOONEST_RATE = 1e-7
 # Two layers that start apart meet at their true temperature only once heat has crossed a few elements. With this share
 # of the usual penetration depth, it has by the end of the first step.
 _JUMP_PENETRATION = 0.1
+# Two layers that even out within this share of the skin's response have done so from the start.
+_SOONEST_EVENING = 1e-12
 # A place peaks no sooner than about this share of the time in which heat crosses the layers before it.
 _TURNING = 0.1
 # A peak within this share of the pulse's length is higher than its end by a few millionths of the swing.
@@ -50,8 +52,8 @@ class Scales(NamedTuple):
     outer_penetration: Value
     inner_penetration: Value
     probe_penetration: Value
-    # The same for a face between two layers that start apart, and for such a face that is watched.
-    jump_penetration: Value
+    # The same by face, where two layers start apart, and for such a face that is watched.
+    jump_penetration: Values | None
     watched_jump_penetration: Value
     # No transient takes longer to decay by a factor of e.
     slowest_s: Value
@@ -100,6 +102,42 @@ def _heating_s(film_resistance: Value, heated: Value, stored: Value) -> Value:
     return (heated * film_resistance + stored) * film_resistance
 
 
+def _evening_s(stack: Stack, places: list[Index]) -> Values:
+    """By segment, how soon a watched place shows a jump at its outer face. The place's peak may be over that soon.
+
+    Two layers meet at a steady temperature until heat has crossed one of them. Across a contact, they reach that once
+    the heated part of either resists as much as the contact does.
+    """
+    evening_s = array(stack.faces)
+    # Of the last segment that holds heat: the time to cross it, its k·ρ·c, and the contact behind it.
+    crossing_s, inertia, contact = variable(NEVER_S), variable(0.0), variable(0.0)
+    for index in loop(0, stack.segments):
+        resistance, capacity = stack.resistance[index], stack.capacity[index]
+        holds_heat = capacity > 0.0
+        contact_s = minimum(inertia.value, capacity / resistance) * contact.value * contact.value
+        soonest_s = minimum(crossing_s.value, resistance * capacity)
+        soonest_s = minimum(soonest_s, where(contact.value < TOUCHING, NEVER_S, contact_s))
+        distance = reduce(minimum, (absolute(stack.depth[face] - stack.depth[index]) for face in places))
+        seen_s = 0.25 * maximum(distance * distance, soonest_s)
+        evening_s[index] = where(holds_heat & stack.jumps(index), seen_s, NEVER_S)
+        crossing_s.value = where(holds_heat, resistance * capacity, crossing_s.value)
+        inertia.value = where(holds_heat, capacity / resistance, inertia.value)
+        contact.value = where(holds_heat, 0.0, resistance)
+    return evening_s
+
+
+def _jump_scales(stack: Stack, places: list[Index], response_s: Value) -> tuple[Value, Values]:
+    """The soonest time to resolve, and by face the penetration depth if two layers start apart there."""
+    evening_s, penetration, split = _evening_s(stack, places), array(stack.faces), stack.resolution.split
+    soonest_s, latest_s = variable(response_s), minimum(response_s, stack.conditions.soonest_s)
+    for face in loop(1, stack.segments):
+        # A finer solution looks earlier still.
+        inside_s = minimum(latest_s, maximum(evening_s[face], _SOONEST_EVENING * response_s) / split)
+        penetration[face] = where(stack.jumps(face), sqrt(inside_s / split), NEVER_S)
+        soonest_s.value = minimum(soonest_s.value, where(stack.jumps(face), inside_s, NEVER_S))
+    return soonest_s.value, penetration
+
+
 def time_scales(stack: Stack) -> Scales:
     conditions, resolution, features = stack.conditions, stack.resolution, stack.features
     outer_film, inner_film = stack.outer.film + stack.outer_exchange, stack.inner.film + stack.inner_exchange
@@ -109,7 +147,7 @@ def time_scales(stack: Stack) -> Scales:
     driven_depth = reduce(maximum, driven) if driven else None
     places = [stack.probe_face(index) for index in range(len(stack.features.probes))]
     delays, slowest = [(variable(0.0), variable(0.0)) for _ in places], variable(0.0)
-    outer_heating, inner_heating, quickest = variable(NEVER_S), variable(NEVER_S), variable(NEVER_S)
+    outer_heating, inner_heating = variable(NEVER_S), variable(NEVER_S)
     passed, stored, resistances = variable(0.0), variable(0.0), [variable(0.0) for _ in places]
     for index in loop(0, stack.segments):
         resistance, capacity = stack.resistance[index], stack.capacity[index]
@@ -122,8 +160,6 @@ def time_scales(stack: Stack) -> Scales:
             in_front.value = in_front.value + where(index < face, resistance, 0.0)
             before.value = before.value + where((index < face) & conducted, delay, 0.0)
             behind.value = behind.value + where((index < face) & conducted, 0.0, delay)
-        if stack.features.initial_profile:
-            quickest.value = minimum(quickest.value, where(capacity > 0.0, resistance * capacity, NEVER_S))
         if not (stack.features.outer.linear and stack.features.inner.linear):
             delay = capacity * parallel(stack.outer.film_resistance + outwards, stack.inner.film_resistance + inwards)
         slowest.value = slowest.value + delay
@@ -178,15 +214,9 @@ def time_scales(stack: Stack) -> Scales:
     response_s = minimum(minimum(outer_s, inner_s), longest)
     for term in stack.element_terms:
         response_s = minimum(response_s, 1.0 / maximum(term.fastest_rate, 1.0 / NEVER_S))
-    inside_s = response_s
-    if features.initial_profile:
-        inside_s = where(stack.any_jump, minimum(response_s, conditions.soonest_s), response_s)
-        # Layers that start apart even out within the time of the quicker one. A finer solution looks earlier still,
-        # since the temperature at which they meet drifts with the root of the time.
-        soonest_s = maximum(resolution.earliest, _SOONEST_HEATING) * response_s
-        evening_s = maximum(0.25 * quickest.value, soonest_s) / resolution.split
-        for face in places:
-            inside_s = where(stack.jumps(face), minimum(inside_s, evening_s), inside_s)
+    inside_s, jump_penetration = (
+        _jump_scales(stack, places, response_s) if features.initial_profile else (response_s, None)
+    )
     # What a face radiates depends on the shape of its rise, which must then be resolved whatever the skin does.
     if SurfaceRadiation in features.outer.terms:
         outer_s = minimum(outer_s, maximum(resolution.heating * outer_heating.value, _SOONEST_HEATING * response_s))
@@ -205,7 +235,7 @@ def time_scales(stack: Stack) -> Scales:
         outer_penetration=sqrt(earlier * outer_s),
         inner_penetration=sqrt(earlier * inner_s),
         probe_penetration=sqrt(response_s),
-        jump_penetration=sqrt(earlier * inside_s),
+        jump_penetration=jump_penetration,
         watched_jump_penetration=_JUMP_PENETRATION * sqrt(first_s),
         slowest_s=minimum(slowest.value, NEVER_S) if is_bounded else NEVER_S,
         driven_depth=driven_depth,
