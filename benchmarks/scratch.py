@@ -8,15 +8,16 @@ from pathlib import Path
 from .release import COMMIT, ROOT, released
 from .timing import print_table
 
-# Every entry of an array in scratch memory has an index that ends in "* threads]".
+# An entry of an array in scratch memory has "_space +" before its index, or at the release "* threads]" after it.
 _COUNTER = """
-import sys, numpy
+import re, sys, numpy
 from device import double
 sys.modules["cupy"] = double.module()
 import gpusweep
 count = numpy.zeros(1, "i8")
-counted = f"* threads + (++*(long long*){count.ctypes.data}, 0)]"
-double.device.edit = lambda source: source.replace("* threads]", counted)
+zero = f"(++*(long long*){count.ctypes.data}, 0)"
+counted = lambda found: f"{found[1]} {zero} +" if found[1] else f"{found[2]} + {zero}"
+double.device.edit = lambda source: re.sub(r"(\\(\\w+_space \\+)|(\\* threads)(?=])", counted, source)
 designs = gpusweep.sweep(gpusweep.load_scenario(sys.argv[1]), backend="gpu").designs
 print(count[0] / designs)
 """

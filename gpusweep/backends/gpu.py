@@ -34,7 +34,7 @@ from gpusweep.backends.base import (
 )
 from gpusweep.backends.numpy import NumpyBackend
 from gpusweep.backends.threads import ThreadPool
-from gpusweep.compiler.cuda_source import BLOCK, NAME, OPTIONS, Tail, cuda_source, scratch_memories
+from gpusweep.compiler.cuda_source import BLOCK, NAME, OPTIONS, WARP, Tail, cuda_source, scratch_memories
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
 from gpusweep.errors import DeviceError, DeviceRefusal, NoDevice, reason_of
@@ -210,16 +210,16 @@ class GpuBackend(Backend):
         return [self._cupy.asarray(np.ascontiguousarray(value))]
 
     def _scratch(self, rows: int, task: Task) -> Array:
-        """For as many threads as fit. Another program may have taken memory since it was counted."""
-        fitting = _SCRATCH_SHARE * self._free_bytes() / (rows * task.precision.itemsize) if rows else math.inf
-        threads = int(max(1, min(task.designs, fitting)))
+        """For as many warps as fit. Another program may have taken memory since it was counted."""
+        fitting = _SCRATCH_SHARE * self._free_bytes() / (WARP * rows * task.precision.itemsize) if rows else math.inf
+        warps = int(max(1, min(math.ceil(task.designs / WARP), fitting)))
         while True:
             try:
-                return self._cupy.empty((rows, threads), task.precision)
+                return self._cupy.empty((rows, WARP * warps), task.precision)
             except MemoryError:
-                if threads == 1:
+                if warps == 1:
                     raise
-            threads //= 2
+            warps //= 2
 
     def _widest(self, key: Any, task: Task) -> int:
         if not self._watchdog:

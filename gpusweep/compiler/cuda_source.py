@@ -12,6 +12,8 @@ from gpusweep.compiler.spill import spilled
 NAME = "kernel"
 # Threads. Four warps: a block fits even if each thread takes every register that it may.
 BLOCK = 128
+# Threads that run in step, and so read scratch memory together.
+WARP = 32
 OPTIONS = (
     "-std=c++17",
     # The tracer has fused what should be.
@@ -55,7 +57,7 @@ _FORMS = {
 
 
 class Tail(NamedTuple):
-    # Arrays whose length is not compiled in. Neighbouring threads use neighbouring addresses.
+    # Arrays whose length is not compiled in, for whole warps.
     scratch: Any
     first_design: Any
     threads: Any
@@ -100,18 +102,29 @@ class _CudaPrinter:
         if self.spilled:
             # Read afresh each time, so that the address of every row of a buffer is not held in registers.
             self.lines.append(f"    __shared__ volatile int column[{BLOCK}];\n    column[threadIdx.x] = design;")
-        address = "scratch + thread"
+        self._place_spaces()
         for memory in self.program.scratch:
             assert memory.kind is not None
             if isinstance(memory.size, Node):
-                self.lines.append(f"    real* const {memory.name} = {address};")
-                address = f"{memory.name} + (long long){self._name(memory.size)} * threads"
-            elif memory in self.spilled:
+                continue
+            if memory in self.spilled:
                 self.lines.append(f"    __shared__ volatile real {memory.name}[{memory.size}][{BLOCK}];")
             else:
                 self.lines.append(f"    {_TYPES[memory.kind]} {memory.name}[{memory.size}];")
         self._block(self.program.body, "    ")
         return "\n".join([*self.lines, "}", ""])
+
+    def _place_spaces(self) -> None:
+        """Each warp has one tile, in which the arrays of a space stand side by side, and the threads within each entry.
+
+        All of an element's numbers are then at fixed offsets from one address, so that addresses take few registers.
+        """
+        spaces = {name: arrays for name, arrays in self.program.spaces.items() if isinstance(arrays[0].size, Node)}
+        rows = {name: f"{len(arrays)} * {self._name(arrays[0].size)}" for name, arrays in spaces.items()}
+        start = f"scratch + (long long)(thread - thread % {WARP}) * ({' + '.join(rows.values())}) + thread % {WARP}"
+        for name in spaces:
+            self.lines.append(f"    real* const {name}_space = {start};")
+            start = f"{name}_space + {WARP} * {rows[name]}"
 
     def _name(self, operand: Operand) -> str:
         if isinstance(operand, Node):
@@ -125,10 +138,11 @@ class _CudaPrinter:
         return f"({number!r}{'f' if self.program.dtype.itemsize == 4 else ''})"
 
     def _entry(self, memory: Memory, index: str) -> str:
+        if memory.space is not None and isinstance(memory.size, Node):
+            arrays = self.program.spaces[memory.space]
+            return f"({memory.space}_space + {index} * {WARP * len(arrays)})[{WARP * arrays.index(memory)}]"
         if memory.is_buffer:
             index = f"{index} * {memory.name}_length + {'column[threadIdx.x]' if self.spilled else 'design'}"
-        elif isinstance(memory.size, Node):
-            index = f"(long long){index} * threads"
         elif memory in self.spilled:
             index = f"{index}][threadIdx.x"
         return f"{memory.name}[{index}]"

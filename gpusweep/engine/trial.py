@@ -18,8 +18,8 @@ from gpusweep.engine.sample import Sample
 _START_S = 3.0
 # Compiling the kernel of a plain stack.
 _PLAIN_KERNEL_S = 2.0
-# Compiling any other. NVRTC takes 13 s for the two kernels of `turnout`.
-_KERNEL_S = 7.0
+# Compiling any other. NVRTC takes 6 s for the two kernels of `turnout`, and tracing them 1 s.
+_KERNEL_S = 4.0
 # A GPU is tried only if the CPU would take this many times as long as getting it ready, since it may yet lose.
 _WORTH_STARTING = 2.0
 # Even a slow machine does a back end's `work_budget` within this.

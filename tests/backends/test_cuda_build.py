@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import numpy as np
 import pytest
 import test_kernels
 from device import host_build, nvrtc
@@ -17,6 +18,7 @@ from gpusweep import load_scenario, sweep
 from gpusweep.backends.gpu import reduction_source
 from gpusweep.compiler.cuda_source import OPTIONS
 from gpusweep.engine.resolution import Scheme
+from gpusweep.model.values import Range
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
 
@@ -51,6 +53,16 @@ def test_nvrtc_compiles_all_the_physics(gpu, draw, seed, stepper):
     # All the physics of garments at once takes it ten seconds or more.
     for architecture in ARCHITECTURES[seed::2] if draw is random_everything else ARCHITECTURES[-seed:][:1]:
         cubin_of(next(source for _, source in gpu.sources if "forcing" in source), architecture)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["turnout", "wet-liner"])
+def test_a_real_garment_spills_no_register(gpu, name):
+    scenario = load_scenario(name)
+    few = {path: values.min for path, values in scenario.swept.items() if isinstance(values, Range)}
+    sweep(scenario.with_values(few | {"area_m2": np.linspace(1, 2, 300)}), backend="gpu", tolerance=0.2)
+    sources = {source for _, source in gpu.sources if source.startswith("typedef float")}
+    assert {cubin_of(source, "sm_90").local_bytes for source in sources} == {0}
 
 
 @pytest.mark.slow
