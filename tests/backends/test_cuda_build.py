@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import numpy as np
 import pytest
 import test_kernels
 from device import host_build, nvrtc

@@ -58,3 +58,22 @@ def test_a_header_that_ends_in_another_unit_is_not_overruled(tmp_path):
 def test_a_price_for_an_area_is_not_taken_for_one_by_weight(tmp_path, header):
     with pytest.raises(InputError, match=r"found '\$12/m2'"):
         fabrics(tmp_path, f"Product,Weight (g/m²),Thickness (mm),{header}\nA,200,0.5,$12/m2\nB,220,0.6,$14/m2\n")
+
+
+def priced(tmp_path, header, cells):
+    rows = "".join(f"{name},200,0.5,{cells.format(price)}\n" for name, price in (("A", 12), ("B", 14)))
+    return fabrics(tmp_path, f"Product,Weight (g/m²),Thickness (mm),{header}\n{rows}")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Price/m2", "${}/m2"), ("Price (per m²)", "{} €/m²"), ("Price (USD/m²)", "${}"), ("Price (€/m²)", "{} EUR/m2")],
+)
+def test_a_price_may_repeat_its_header(tmp_path, header, cells):
+    assert priced(tmp_path, header, cells) == priced(tmp_path, "Price/m2", "{}")
+
+
+@pytest.mark.parametrize(("header", "cells"), [("Price (€/m²)", "${}"), ("Price EUR per m2", "£{}/m2")])
+def test_a_price_in_another_currency_than_its_header_is_refused(tmp_path, header, cells):
+    with pytest.raises(InputError, match=r"line 2, column 4: .* found '.12"):
+        priced(tmp_path, header, cells)

@@ -12,6 +12,7 @@ from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.units import bracketed
 
 _CURRENCY = r"[A-Z]{0,2}\$|[€£¥₩元]|USD|EUR|GBP|CHF|CNY|RMB"
+_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "CNY": "¥", "RMB": "¥", "元": "¥"}
 _AMOUNT = re.compile(rf"({_CURRENCY})? ?([-+]?[\d.,' ]*\d) ?([^\d\s.,:'-].*)?")
 
 
@@ -23,8 +24,21 @@ def _amount(cell: object) -> tuple[str, str] | None:
     return (found[2], unit) if re.match(_CURRENCY, unit) or unit == "%" or known_unit(unit) else None
 
 
-def _sameness(unit: str) -> tuple[list[str], Unit | str]:
-    return re.findall(f"{_CURRENCY}|%", unit), known_unit(unit) or unit_key(unit)
+def _currencies(text: str) -> set[str]:
+    return {_SIGNS.get(name, name[-1]) for name in re.findall(_CURRENCY, text)}
+
+
+def _measure(unit: str) -> tuple[bool, Unit | str]:
+    """What is left without a currency, so that of a price it is what that is for."""
+    rest = re.sub(rf"(?:{_CURRENCY}|^per ) ?(/|per )?", "", unit).strip()
+    return "%" in rest, known_unit(rest) or unit_key(rest)
+
+
+def _suits(unit: str, header: str) -> bool:
+    stated = bracketed(header) or list(filter(known_unit, re.split("[ _/]", header)[1:]))
+    if len(_currencies(unit) | _currencies(header)) > 1:
+        return False
+    return not stated or bool(re.fullmatch(_CURRENCY, unit)) or _measure(unit) in map(_measure, stated)
 
 
 def with_units_in_headers(sheet: Sheet, is_read: Callable[[str], object]) -> Sheet:
@@ -43,9 +57,8 @@ def with_units_in_headers(sheet: Sheet, is_read: Callable[[str], object]) -> She
         if header is None or any(cells.is_number(cell) or _amount(cell) for cell in sheet.rows[header]):
             continue
         name = str(sheet.cell(header, column))
-        unit, stated = amounts[first][1], bracketed(name) or list(filter(known_unit, re.split("[ _/]", name)[1:]))
-        agrees = all(_sameness(x) == _sameness(unit) for x in {x for _, x in amounts.values()})
-        agrees &= not stated or bool(re.fullmatch(_CURRENCY, unit)) or _sameness(unit) in map(_sameness, stated)
+        unit, units = amounts[first][1], {unit for _, unit in amounts.values()}
+        agrees = len({(*re.findall(_CURRENCY, x), _measure(x)) for x in units}) == 1 and _suits(unit, name)
         name = name if bracketed(name) else with_unit_row(name, unit)
         if agrees and is_read(name) and not any(map(cells.is_number, below.values())):
             for row, cell in {header: name, **{row: number for row, (number, _) in amounts.items()}}.items():
