@@ -47,11 +47,12 @@ def _repeated(sample: Sample, count: int) -> Batch:
     return Batch({path: Axis(axis.at(typical), stride=stride) for path, axis in sample.batch.axes.items()}, count)
 
 
-def seconds_a_design(job: Job, problem: Problem, sample: Sample, plan: Plan) -> float:
+def seconds_a_design(job: Job, problem: Problem, sample: Sample, plan: Plan, brief_s: float = 0.0) -> float:
     """For the whole first pass on the solver's back end, without compiling.
 
     A launch on a GPU takes milliseconds however small it is. So the rate is the slope between two sizes, of which even
-    the smaller fills the card. If the job is too small for a second size, it is the rate of the first.
+    the smaller fills the card. If the job is too small for a second size, it is the rate of the first. So it is
+    if that rate, which errs on the slow side, already ends the job within `brief_s`.
     """
 
     def timed(count: int) -> float:
@@ -63,7 +64,9 @@ def seconds_a_design(job: Job, problem: Problem, sample: Sample, plan: Plan) -> 
     filling = min(job.backend.designs_at_once, sample.population)
     few = max(filling, min(max(8, int(_FIRST_TRIAL_WORK / plan.work)), largest // _GROWTH))
     # The first launch also loads the kernel.
-    few_s = min(timed(few), timed(few))
+    if (first_s := timed(few)) / few * sample.population < brief_s:
+        return first_s / few
+    few_s = min(first_s, timed(few))
     if 2 * few > largest:
         return few_s / few
     many, many_s = few, few_s
@@ -94,13 +97,13 @@ def choose_backend(job: Job, problem: Problem, sample: Sample, plan: Plan) -> fl
     if _SLOWEST_BUDGET_S * work / job.cpu.work_budget < max(worth_s, _BRIEF_S):
         return 0.0
 
-    def trial() -> float:
+    def trial(brief_s: float = 0.0) -> float:
         used = set(job.used)
-        each_s = seconds_a_design(job, problem, sample, plan)
+        each_s = seconds_a_design(job, problem, sample, plan, brief_s)
         job.used &= used
         return sample.population * each_s
 
-    seconds = job.guarded(trial)
+    seconds = job.guarded(lambda: trial(worth_s))
     too_small = sample.population < FEWEST_FOR_GPU or seconds < worth_s
     if not job.automatic or too_small or not job.use_gpu():
         return seconds
