@@ -63,8 +63,8 @@ _SETTINGS: dict[Stepper, _Settings] = {
 # larger miss saves few iterations, and its noise makes more designs need another level.
 _WET_TARGET_K = 0.1
 _COARSEST_WET_K = 1.0
-_WET_GROWTH = 0.5
-_WET_SPACING = 0.22
+_WET_GROWTH = 0.45
+_WET_SPACING = 0.24
 _WET_MISS_K = 0.075
 # A face radiates little until it is hot, so the skin needs no first step that is shorter than the face's time constant.
 _HEATING = 32.0

@@ -38,6 +38,8 @@ _LONGEST_TANGENT_K = 8.0
 # In Pa. Only a node that is wet needs its dew point, but every lane takes the logarithm.
 _LEAST_PRESSURE = 1e-20
 _MOST_PRESSURE = 1e10
+# No change is small enough to stay on its tangents within this miss.
+ALWAYS_CHECKED = -1.0
 
 
 class Limits(NamedTuple):
@@ -47,7 +49,7 @@ class Limits(NamedTuple):
     unsolved: Mask
     # How far a node may miss its linearisation.
     miss_k: Value
-    # The same for a node that stays on its tangents. It is negative in a stage's first iteration, so that none drifts.
+    # The same for a node that stays on its tangents. A stage's first move is `ALWAYS_CHECKED`, so that none drifts.
     unchecked_k: Value
 
 

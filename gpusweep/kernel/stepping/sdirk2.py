@@ -10,7 +10,8 @@ from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, varia
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.block_tridiagonal import BlockTridiagonal
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.wet_moves import Limits
+from gpusweep.kernel.fem.wet_guess import Guess, Guessed
+from gpusweep.kernel.fem.wet_moves import ALWAYS_CHECKED, Limits
 from gpusweep.kernel.fem.wet_state import WetState
 from gpusweep.kernel.outputs.history import Reading
 from gpusweep.kernel.outputs.probes import Probe
@@ -45,6 +46,7 @@ class Sdirk2(TimeStepper):
         self.wet = WetState(mesh)
         super().__init__(mesh, self.wet.heat)
         self.system, self.node, self.body = BlockTridiagonal(self.wet), self.state.node, self.state.body.enthalpy
+        self._guess = Guess(self.wet)
         # In kg/s, over all nodes that lose water.
         self._drying_rate = variable(0.0)
         self._stage_watchers: list[WetFluxes] = []
@@ -80,6 +82,7 @@ class Sdirk2(TimeStepper):
                 watcher.end_attempt(accepted)
             for _ in when(failed):
                 self.wet.restore(failed)
+                self._guess.forget(failed)
             gives_up = failed & (tried <= _LEAST_SHARE)
             self.unconverged.value = self.unconverged.value + where(gives_up, 1.0, 0.0)
             left.value = where(gives_up, 0.0, left.value - where(accepted, tried, 0.0))
@@ -91,7 +94,8 @@ class Sdirk2(TimeStepper):
         for number in loop(0, 2):
             is_first = number == 0
             surroundings = step.surroundings(where(is_first, _GAMMA, 1.0) * length_s + start_s)
-            going.value = self._solve(surroundings, per_s, floor_pa, going.value)
+            guessed = self._guess.advance(where(is_first, _GAMMA, 1.0 - _GAMMA) * length_s, going.value > 0.0)
+            going.value = self._solve(surroundings, per_s, floor_pa, going.value, guessed)
             solved, weight_s = going.value > 0.0, where(is_first, 1.0 - _GAMMA, _GAMMA) * length_s
             for watcher in self._stage_watchers:
                 watcher.observe_stage(solved, surroundings, per_s, weight_s)
@@ -99,12 +103,15 @@ class Sdirk2(TimeStepper):
             self._drying_rate.value = where(solved & is_first, lost_kg * per_s, self._drying_rate.value)
         return going.value
 
-    def _solve(self, surroundings: Surroundings, per_s: Value, floor_pa: Value, going: Value) -> Value:
+    def _solve(
+        self, surroundings: Surroundings, per_s: Value, floor_pa: Value, going: Value, guessed: Guessed
+    ) -> Value:
         stack, unsolved, sound, iterations = self.mesh.stack, variable(going), variable(going), variable(0.0)
-        allowed_k = stack.resolution.wet_miss_k / (stack.resolution.split * stack.resolution.split)
+        allowed_k = guessed.looseness * stack.resolution.wet_miss_k / (stack.resolution.split * stack.resolution.split)
+        first_k = where(guessed.moved, allowed_k, ALWAYS_CHECKED)
         for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < _MOST_ITERATIONS)):
             self.passes.value = self.passes.value + DRY_PASSES * unsolved.value
-            limits = Limits(unsolved.value > 0.0, allowed_k, where(iterations.value == 0.0, -1.0, allowed_k))
+            limits = Limits(unsolved.value > 0.0, allowed_k, where(iterations.value == 0.0, first_k, allowed_k))
             found = self.system.solve(surroundings, per_s, limits)
             again = found.missed | needs_iteration(stack, found.changes)
             sound.value = where(found.least_potential > floor_pa, sound.value, sound.value - unsolved.value)
