@@ -13,7 +13,6 @@ from gpusweep.engine.resolution import Scheme, resolution_for
 from gpusweep.engine.segments import Cuts, Segments
 from gpusweep.kernel.entries import Entry, LayerEntries
 from gpusweep.kernel.fem.mesh import MOST_ELEMENTS
-from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.inputs import (
     Conditions,
     Launch,
@@ -30,6 +29,7 @@ from gpusweep.kernel.physics.phase_change import LatentHeat
 from gpusweep.kernel.physics.registry import TERMS
 from gpusweep.kernel.physics.specific_heat import sharpest_bend
 from gpusweep.kernel.physics.term import Term
+from gpusweep.kernel.stack import NEVER_S
 from gpusweep.model.burn import BURN_MODELS, LONGEST_COOLING_S, ONSET_C
 from gpusweep.model.defaults import highest
 from gpusweep.model.exposure import Exposure, Place

@@ -18,8 +18,8 @@ from gpusweep.engine.resolution import Scheme
 from gpusweep.engine.sample import sample_of_list
 from gpusweep.engine.segments import Cuts
 from gpusweep.engine.work import GROWTH_A_LEVEL, expected_work, require_affordable, work_of
-from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.outputs.rows import NODE_UPDATES
+from gpusweep.kernel.stack import NEVER_S
 from gpusweep.model.burn import LONGEST_COOLING_S, ONSET_C
 from gpusweep.model.designs import Designs
 from gpusweep.model.exposure import Exposure

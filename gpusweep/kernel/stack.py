@@ -18,6 +18,8 @@ from gpusweep.kernel.physics.boundary import Boundary
 from gpusweep.kernel.physics.moisture import Moisture
 from gpusweep.kernel.physics.term import Body, Bounds, Conductivities, Conductivity, ElementTerm, Link, Storage
 
+# Stands for a time that is never reached. Its square still fits float32.
+NEVER_S = 1e18
 # In m²·K/W. A contact of no resistance must still have a finite conductance.
 _LEAST_RESISTANCE = 1e-17
 # In K. A smaller step between two layers' initial temperatures is a rounding error.

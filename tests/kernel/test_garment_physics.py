@@ -99,6 +99,16 @@ def test_a_hot_foil_gives_the_skin_its_temperature_for_an_instant():
     assert sweep(scenario).table["peak_c"][0] == approx(33 + 100 * foil / (foil + hand), abs=0.01)
 
 
+@pytest.mark.parametrize("lining", [[], [layer("lining", 2, 1000, 4000, 0.4)]], ids=["a strong film", "a lining"])
+def test_a_heated_layer_warms_fastest_at_once(lining):
+    """Until anything has taken heat from it. A layer that it touches takes a share at once, by their effusivities."""
+    heater = layer("heater", 1, 150, 1000, 0.02, heat_w_m3=3e5)
+    watch = {"after": "heater", "columns": ["peak_rate_k_s"]}
+    scenario = stack(heater, *lining, outer=INSULATED, inner=film(33, 1000), initial_c=33, duration_s=600, watch=watch)
+    own, other = (150 * 1000 * 0.02) ** 0.5, (1000 * 4000 * 0.4) ** 0.5 * len(lining)
+    assert sweep(scenario).table["peak_rate_k_s"][0] == approx(2.0 * own / (own + other), rel=0.005)
+
+
 def test_ice_differs_from_water(backend, stepper):
     """Neumann's solution. The melting range of 0.1 K lowers it by less than 0.02 °C."""
     water = {

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from gpusweep.compiler.ops import exp, log, loop, maximum, minimum, sqrt, variable, where
 from gpusweep.compiler.values import Index, Value
-from gpusweep.kernel.fem.scales import NEVER_S, Scales, beyond
-from gpusweep.kernel.stack import Stack
+from gpusweep.kernel.fem.scales import Scales, beyond
+from gpusweep.kernel.stack import NEVER_S, Stack
 
 # Grading by less than the inverse of this would only lose digits.
 _FARTHEST = 100.0

@@ -7,15 +7,14 @@ import math
 from functools import reduce
 from typing import NamedTuple
 
-from gpusweep.compiler.ops import Values, absolute, array, clip, loop, maximum, minimum, sqrt, variable, where
+from gpusweep.compiler.ops import Values, absolute, clip, loop, maximum, minimum, sqrt, variable, where
 from gpusweep.compiler.values import Index, Value
+from gpusweep.kernel.fem.onsets import jump_scales, soonest_source_s
 from gpusweep.kernel.inputs import ProbeInputs, ProbeSpecialisation
 from gpusweep.kernel.physics.boundary import Boundary, SurfaceRadiation
-from gpusweep.kernel.stack import TOUCHING, Stack, parallel
+from gpusweep.kernel.stack import NEVER_S, Stack, parallel
 from gpusweep.model.films import HELD_FILM
 
-# Stands for a time that is never reached. Its square still fits float32.
-NEVER_S = 1e18
 # A skin on a face, behind a weak film, is resolved down to this share of the whole stack's response.
 _EARLY_SHARE = 0.02
 # Steps start to grow at this share of the response time.
@@ -27,8 +26,6 @@ _SOONEST_RATE = 1e-7
 # Two layers that start apart meet at their true temperature only once heat has crossed a few elements. With this share
 # of the usual penetration depth, it has by the end of the first step.
 _JUMP_PENETRATION = 0.1
-# Two layers that even out within this share of the skin's response have done so from the start.
-_SOONEST_EVENING = 1e-12
 # A place peaks no sooner than about this share of the time in which heat crosses the layers before it.
 _TURNING = 0.1
 # A peak within this share of the pulse's length is higher than its end by a few millionths of the swing.
@@ -100,42 +97,6 @@ def _turning_s(stack: Stack, places: list[Index], pulse_s: Value, driven_depth: 
 def _heating_s(film_resistance: Value, heated: Value, stored: Value) -> Value:
     """A face follows its surroundings once the heated part of the stack resists as much as its film does."""
     return (heated * film_resistance + stored) * film_resistance
-
-
-def _evening_s(stack: Stack, places: list[Index]) -> Values:
-    """By segment, how soon a watched place shows a jump at its outer face. The place's peak may be over that soon.
-
-    Two layers meet at a steady temperature until heat has crossed one of them. Across a contact, they reach that once
-    the heated part of either resists as much as the contact does.
-    """
-    evening_s = array(stack.faces)
-    # Of the last segment that holds heat: the time to cross it, its k·ρ·c, and the contact behind it.
-    crossing_s, inertia, contact = variable(NEVER_S), variable(0.0), variable(0.0)
-    for index in loop(0, stack.segments):
-        resistance, capacity = stack.resistance[index], stack.capacity[index]
-        holds_heat = capacity > 0.0
-        contact_s = minimum(inertia.value, capacity / resistance) * contact.value * contact.value
-        soonest_s = minimum(crossing_s.value, resistance * capacity)
-        soonest_s = minimum(soonest_s, where(contact.value < TOUCHING, NEVER_S, contact_s))
-        distance = reduce(minimum, (absolute(stack.depth[face] - stack.depth[index]) for face in places))
-        seen_s = 0.25 * maximum(distance * distance, soonest_s)
-        evening_s[index] = where(holds_heat & stack.jumps(index), seen_s, NEVER_S)
-        crossing_s.value = where(holds_heat, resistance * capacity, crossing_s.value)
-        inertia.value = where(holds_heat, capacity / resistance, inertia.value)
-        contact.value = where(holds_heat, 0.0, resistance)
-    return evening_s
-
-
-def _jump_scales(stack: Stack, places: list[Index], response_s: Value) -> tuple[Value, Values]:
-    """The soonest time to resolve, and by face the penetration depth if two layers start apart there."""
-    evening_s, penetration, split = _evening_s(stack, places), array(stack.faces), stack.resolution.split
-    soonest_s, latest_s = variable(response_s), minimum(response_s, stack.conditions.soonest_s)
-    for face in loop(1, stack.segments):
-        # A finer solution looks earlier still.
-        inside_s = minimum(latest_s, maximum(evening_s[face], _SOONEST_EVENING * response_s) / split)
-        penetration[face] = where(stack.jumps(face), sqrt(inside_s / split), NEVER_S)
-        soonest_s.value = minimum(soonest_s.value, where(stack.jumps(face), inside_s, NEVER_S))
-    return soonest_s.value, penetration
 
 
 def time_scales(stack: Stack) -> Scales:
@@ -214,8 +175,9 @@ def time_scales(stack: Stack) -> Scales:
     response_s = minimum(minimum(outer_s, inner_s), longest)
     for term in stack.element_terms:
         response_s = minimum(response_s, 1.0 / maximum(term.fastest_rate, 1.0 / NEVER_S))
+    source_s = soonest_source_s(stack)
     inside_s, jump_penetration = (
-        _jump_scales(stack, places, response_s) if features.initial_profile else (response_s, None)
+        jump_scales(stack, places, response_s) if features.initial_profile else (response_s, None)
     )
     # What a face radiates depends on the shape of its rise, which must then be resolved whatever the skin does.
     if SurfaceRadiation in features.outer.terms:
@@ -225,7 +187,7 @@ def time_scales(stack: Stack) -> Scales:
 
     # A finer solution also looks earlier, and so finds what these guesses have missed.
     earlier = 1.0 / resolution.split
-    first_s = earlier * minimum(minimum(outer_s, inner_s), inside_s)
+    first_s = earlier * minimum(minimum(outer_s, inner_s), minimum(inside_s, source_s))
     # The sum of all time constants bounds the slowest, but only in a plain stack. Latent heat has none.
     is_bounded = features.plain and not (features.melts or features.outer.releases or features.inner.releases)
     return Scales(
@@ -234,7 +196,7 @@ def time_scales(stack: Stack) -> Scales:
         turning_offset_s=earlier * _turning_s(stack, places, minimum(pulse_s, conditions.duration_s), driven_depth),
         outer_penetration=sqrt(earlier * outer_s),
         inner_penetration=sqrt(earlier * inner_s),
-        probe_penetration=sqrt(response_s),
+        probe_penetration=minimum(sqrt(response_s), _JUMP_PENETRATION * sqrt(source_s)),
         jump_penetration=jump_penetration,
         watched_jump_penetration=_JUMP_PENETRATION * sqrt(first_s),
         slowest_s=minimum(slowest.value, NEVER_S) if is_bounded else NEVER_S,

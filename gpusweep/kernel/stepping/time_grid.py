@@ -12,9 +12,8 @@ from gpusweep.compiler.ops import ceil, clip, exp, loop, maximum, minimum, repea
 from gpusweep.compiler.values import Index, Mask, Value
 from gpusweep.kernel.fem.grading import Grading, Levelling
 from gpusweep.kernel.fem.mesh import Mesh
-from gpusweep.kernel.fem.scales import NEVER_S
 from gpusweep.kernel.physics.boundary import Ambient, Surroundings
-from gpusweep.kernel.stack import Stack
+from gpusweep.kernel.stack import NEVER_S, Stack
 from gpusweep.kernel.stepping.moving_tables import IntervalRow, by_face, moving_rows
 from gpusweep.model.forcing import COLUMNS
 
