@@ -235,3 +235,17 @@ def test_the_explicit_stepper_and_the_exact_solvers_refuse_water_and_a_dry_case_
 )
 def test_what_is_warned_of(scenario, words):
     assert any(words in text for text in sweep(scenario, tolerance=1).warnings)
+
+
+def test_a_wet_coat_comes_out_the_same_beside_any_others():
+    """Some of them boil, while others have hardly begun to warm."""
+    values = {"outer.flux_w_m2": [100, 80_000], "liner.water_g_m2": [0, 3, 400], "shell.water_g_m2": [0, 150]}
+    scenario = on_copper(coat(liner=100)).with_values(values)
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(scenario.design_count))
+    with Job(Options("cpu", 0.1)) as job:
+
+        def temperatures(some):
+            return job.outputs(problem, some, Scheme("implicit", 0.1, 0.1), on=job.cpu)[problem.layout.temperatures]
+
+        alone = [temperatures(batch.take(np.array([design]))) for design in range(batch.designs)]
+        assert np.array_equal(temperatures(batch), np.hstack(alone))
