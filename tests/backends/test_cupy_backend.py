@@ -239,7 +239,7 @@ _FLUX_ACROSS = r"(const real (v\d+) = )(v\d+ \* v\d+;(?:(?:\n.*){2,3} = fma\(\w+
     [
         ("a reversed burn band", r"\n}\n$", _SWAP_THE_BURN_S_ENDS),
         ("the sign of a flux across an element", _FLUX_ACROSS, r"\1-\3"),
-        ("one duration for all", rf"m0\[\(long long\){len(Resolution._fields)} \* threads\]", "45.0"),
+        ("one duration for all", rf"\(input_space \+ {len(Resolution._fields)} \* 32\)\[0\]", "45.0"),
         ("> for >= on a bound", r"\(1e-12\)", "(-1e-12)"),
     ],
     ids=["burn", "flux", "duration", "bound"],

@@ -76,6 +76,9 @@ def test_what_comes_in_and_is_made_is_what_is_stored(seed, stepper):
         own.pop("perfusion", None)
         own["heat_w_m3"] = heat_w_m3
         data["probes"] |= {f"{side} {own['name']}": {side: own["name"]} for side in ("before", "after")}
+    if "contact_resistance" in data["layers"][0]:
+        # Across a better contact the air jumps so soon that hours of explicit steps on that mesh are refused.
+        data["layers"][0]["contact_resistance"] = 0.05
     scenario = Scenario(**data | {"duration_s": 2e4, "watch": {}})
     # Energy is conserved at any resolution.
     row = first_pass(scenario, stepper, tolerance=3)
