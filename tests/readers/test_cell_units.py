@@ -77,3 +77,9 @@ def test_a_price_may_repeat_its_header(tmp_path, header, cells):
 def test_a_price_in_another_currency_than_its_header_is_refused(tmp_path, header, cells):
     with pytest.raises(InputError, match=r"line 2, column 4: .* found '.12"):
         priced(tmp_path, header, cells)
+
+
+@pytest.mark.parametrize("cells", ["A${}/m2", "A${}"])
+def test_one_dollar_is_not_taken_for_another(tmp_path, cells):
+    assert "price_per_m2" not in priced(tmp_path, "Price (US$/m²)", cells)["A"]
+    assert priced(tmp_path, "Price (US$/m²)", cells.removeprefix("A"))["A"]["price_per_m2"] == 12

@@ -12,7 +12,7 @@ from gpusweep.readers.values import numbers as cells
 from gpusweep.readers.values.units import bracketed
 
 _CURRENCY = r"[A-Z]{0,2}\$|[€£¥₩元]|USD|EUR|GBP|CHF|CNY|RMB"
-_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "CNY": "¥", "RMB": "¥", "元": "¥"}
+_SIGNS = {"USD": "US$", "EUR": "€", "GBP": "£", "CNY": "¥", "RMB": "¥", "元": "¥"}
 _AMOUNT = re.compile(rf"({_CURRENCY})? ?([-+]?[\d.,' ]*\d) ?([^\d\s.,:'-].*)?")
 
 
@@ -25,7 +25,9 @@ def _amount(cell: object) -> tuple[str, str] | None:
 
 
 def _currencies(text: str) -> set[str]:
-    return {_SIGNS.get(name, name[-1]) for name in re.findall(_CURRENCY, text)}
+    """Each one that it names. A bare $ beside a named dollar is that dollar."""
+    named = {_SIGNS.get(name, name) for name in re.findall(_CURRENCY, text)}
+    return named - {"$"} if any(name.endswith("$") for name in named - {"$"}) else named
 
 
 def _measure(unit: str) -> tuple[bool, Unit | str]:
@@ -36,7 +38,7 @@ def _measure(unit: str) -> tuple[bool, Unit | str]:
 
 def _suits(unit: str, header: str) -> bool:
     stated = bracketed(header) or list(filter(known_unit, re.split("[ _/]", header)[1:]))
-    if len(_currencies(unit) | _currencies(header)) > 1:
+    if len(_currencies(f"{unit} {header}")) > 1:
         return False
     return not stated or bool(re.fullmatch(_CURRENCY, unit)) or _measure(unit) in map(_measure, stated)
 
