@@ -109,6 +109,13 @@ def test_a_heated_layer_warms_fastest_at_once(lining):
     assert sweep(scenario).table["peak_rate_k_s"][0] == approx(2.0 * own / (own + other), rel=0.005)
 
 
+def test_blood_warms_a_cold_layer_fastest_at_once():
+    cold = layer("cold", 1, 150, 1000, 0.02, initial_c=20, perfusion={"w_m3_k": 1e4, "blood_c": 33})
+    watch = {"after": "cold", "columns": ["peak_rate_k_s"]}
+    scenario = stack(cold, outer=INSULATED, inner=film(20, 1000), initial_c=33, duration_s=600, watch=watch)
+    assert sweep(scenario).table["peak_rate_k_s"][0] == approx(1e4 * 13 / (150 * 1000), rel=0.005)
+
+
 def test_ice_differs_from_water(backend, stepper):
     """Neumann's solution. The melting range of 0.1 K lowers it by less than 0.02 °C."""
     water = {

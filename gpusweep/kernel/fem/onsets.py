@@ -67,7 +67,8 @@ def soonest_source_s(stack: Stack) -> Value:
 def _arrival_s(stack: Stack, sources: list[VolumeSource], depth: Value) -> Value:
     arrival_s, thickest_beside = variable(NEVER_S), variable(0.0)
     for segment in loop(0, stack.segments):
-        heat = total(absolute(term.source(segment, 0.0).value) for term in sources)
+        # Its slope counts too, since a layer may have a start of its own.
+        heat = total(absolute(part) for term in sources for part in term.source(segment, 0.0))
         distance = maximum(maximum(stack.depth[segment] - depth, depth - stack.depth[segment + 1]), 0.0)
         arrival_s.value = minimum(arrival_s.value, where(heat > 0.0, 0.25 * distance * distance, NEVER_S))
         thickest_beside.value = maximum(thickest_beside.value, where(distance > 0.0, 0.0, stack.thickness[segment]))
