@@ -71,9 +71,13 @@ class Batch(NamedTuple):
         """A parameter, whether or not it varies."""
         return self.axes[path].at(np.arange(self.designs)) if path in self.axes else scenario.parameters[path]
 
-    def take(self, indices: Indices) -> "Batch":
+    def _places(self, indices: Indices) -> dict[tuple[int, int, int], Indices]:
+        """By pattern, so that axes that are alike share the work."""
         alike = {axis.pattern: axis for axis in self.axes.values()}
-        places = {pattern: axis.places(indices) for pattern, axis in alike.items()}
+        return {pattern: axis.places(indices) for pattern, axis in alike.items()}
+
+    def take(self, indices: Indices) -> "Batch":
+        places = self._places(indices)
         return Batch({path: Axis(axis.values[places[axis.pattern]]) for path, axis in self.axes.items()}, len(indices))
 
     def digest_weights(self) -> dict[tuple[int, int, int], int]:
@@ -83,10 +87,9 @@ class Batch(NamedTuple):
 
     def digests(self) -> Indices:
         """What every kernel should find."""
-        indices, total = np.arange(self.designs), np.zeros(self.designs, np.intp)
-        axes = {axis.pattern: axis for axis in self.axes.values()}
+        places, total = self._places(np.arange(self.designs)), np.zeros(self.designs, np.intp)
         for pattern, weight in self.digest_weights().items():
-            total += weight * axes[pattern].places(indices)
+            total += weight * places[pattern]
         return total
 
 

@@ -59,8 +59,8 @@ _SETTINGS: dict[Stepper, _Settings] = {
     "explicit": _Settings(2, 0.06, 0.055, 0.024, 0.65, 2.0, 0.02),
     "implicit": _Settings(3, 0.2, 0.22, 0.052, 0.55, 20.0, 1e-9),
 }
-# The same for a wet stack, at its own target, from coats with water in the liner or the shell, on both backings. A
-# larger miss saves few iterations, and its noise makes more designs need another level.
+# The same for a wet stack, at its own target, from coats with water in the liner or the shell, on both backings. The
+# miss is that of a stage with no guess. There, the noise of a larger one makes more designs need another level.
 _WET_TARGET_K = 0.1
 _COARSEST_WET_K = 1.0
 _WET_GROWTH = 0.45
