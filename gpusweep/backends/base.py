@@ -118,6 +118,10 @@ class Backend(ABC):
         """Whether one design of this much work can be run."""
         return True
 
+    def gains_from_sorting(self, designs: int, work: float) -> bool:
+        """Whether it pays to launch so many designs, of this much work each, with like ones next to each other."""
+        return False
+
     def largest_chunk(self, bytes_a_design: int) -> int:
         return _LARGEST_CHUNK
 

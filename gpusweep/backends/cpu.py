@@ -30,6 +30,10 @@ _WORTH_A_THREAD = 3e5
 _BRIEF = 1e8
 # A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
 _DRAW_WORK = 1e5
+# Fewer designs have too few that are alike.
+_FEWEST_SORTED = 512
+# In node updates. Below this, finding a design's mesh beforehand takes more than sorting saves.
+_WORTH_SORTING = 5e3
 
 
 class _MachineCode(NamedTuple):
@@ -98,6 +102,10 @@ class CpuBackend(Backend):
             # Not at exit, when a thread may still be running the code.
             weakref.finalize(function, owned.pop_all().close).atexit = False
         return _MachineCode(program, lanes, function)
+
+    def gains_from_sorting(self, designs: int, work: float) -> bool:
+        """A vector takes the most elements and steps of any of its lanes."""
+        return designs >= _FEWEST_SORTED and work >= _WORTH_SORTING
 
     def _scratch(self, size: int) -> int:
         """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""

@@ -250,7 +250,7 @@ class GpuBackend(Backend):
             sums, bits, passed = map(cupy.asnumpy, outputs)
         *verdicts, cost, violation, updates = sums.tolist()
         feasible = verdicts[int(FEASIBLE)]
-        if sum(verdicts) != designs or not feasible == passed.sum() == np.bitwise_count(bits).sum():
+        if sum(verdicts) != designs or not feasible == passed.sum() == np.bitwise_count(bits).sum(dtype=np.uint32):
             raise DeviceError("its counts of the verdicts do not add up, so they were not used")
         return Totals(verdicts, _from_key(cost), _from_key(violation), float(updates), bits, passed.astype(np.intp))
 

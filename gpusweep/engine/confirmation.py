@@ -4,7 +4,6 @@ The second method is the implicit stepper in float64, on finer meshes and with n
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,22 +21,27 @@ from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, shown
 
 
-class Confirmation(NamedTuple):
-    # The constraint check's buffer.
-    results: Floats
-    unresolved: Unresolved
+def confirm(
+    job: Job,
+    problem: Problem,
+    batch: Batch,
+    plan: Plan,
+    wanted_k: Floats,
+    first: Solutions,
+    keep: Callable[[Indices, Floats], None],
+) -> Unresolved:
+    """Solve to within `wanted_k`, and until each verdict is certain. Raises `Contradicted` if `first` was wrong.
 
-
-def confirm(job: Job, problem: Problem, batch: Batch, plan: Plan, wanted_k: Floats, first: Solutions) -> Confirmation:
-    """Solve to within `wanted_k`, and until each verdict is certain. Raises `Contradicted` if `first` was wrong."""
-    results = np.empty((problem.rules.rows, batch.designs))
+    `keep` is given the constraint check's buffer for the designs of each level.
+    """
 
     def is_unsettled(indices: Indices, solutions: Solutions) -> Booleans:
         some = batch.take(indices) if len(indices) < batch.designs else batch
-        results[:, indices] = verdicts = job.results(problem, some, *solutions, compiled=plan.scheme is not None)
-        return np.asarray(problem.rules.outcome(verdicts).verdict == UNSETTLED)
+        results = job.results(problem, some, *solutions, compiled=plan.scheme is not None)
+        keep(indices, results)
+        return np.asarray(problem.rules.outcome(results).verdict == UNSETTLED)
 
-    return Confirmation(results, solve_again(job, problem, batch, plan, wanted_k, first, is_unsettled))
+    return solve_again(job, problem, batch, plan, wanted_k, first, is_unsettled)
 
 
 def solve_again(

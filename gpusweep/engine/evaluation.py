@@ -111,12 +111,15 @@ class SecondPass:
             if not chosen.size:
                 break
             reached[chosen] = wanted[chosen]
-            some, wanted_k = self.batch.take(chosen), tolerance * wanted[chosen]
-            first = self.first(chosen)
-            self.results[:, chosen], found = confirm(self.job, self.problem, some, self.plan, wanted_k, first)
-            unresolved = unresolved.merged(found)
+            unresolved = unresolved.merged(self._confirm(chosen, tolerance * wanted[chosen]))
         leaders = np.zeros(0, np.intp) if winners is None else union(winners.frontier, winners.answer)
         return Confirmed(np.flatnonzero(np.isfinite(reached)), leaders, unresolved)
+
+    def _confirm(self, chosen: Indices, wanted_k: Floats) -> Unresolved:
+        def keep(some: Indices, results: Floats) -> None:
+            self.results[:, chosen[some]] = results
+
+        return confirm(self.job, self.problem, self.batch.take(chosen), self.plan, wanted_k, self.first(chosen), keep)
 
     def _asked_for(self, which: Confirm) -> Indices:
         """Those that do not depend on what the second method finds."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from gpusweep import backends
-from gpusweep.arrays import Array, Floats, scattered
+from gpusweep.arrays import Array, Floats, Indices, scattered
 from gpusweep.backends.base import FLOAT64, Backend, Loads, Precision, Task, compile_seconds
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.engine import cross_check
@@ -18,7 +18,7 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.errors import BackendError, DeviceError, DeviceRefusal
 from gpusweep.kernel.inputs import SHAPE
-from gpusweep.kernel.integration import ELEMENT_ROWS, CostEstimate, CostEstimation, Integration
+from gpusweep.kernel.integration import ELEMENT_ROWS, CostEstimate, CostEstimation, Integration, Stepper
 from gpusweep.kernel.limits.constraints import BAND, ConstraintArguments, ConstraintCheck
 from gpusweep.kernel.outputs.rows import DIGEST, NODES
 
@@ -150,22 +150,26 @@ class Launcher:
         if len(times):
             history = on.buffer(len(times) * cases[0].history_rows, batch.designs, precision, zeros=True)
         for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
-            buffer, case_scheme = outputs[start : start + case.rows], scheme.of_case(index)
+            buffer = outputs[start : start + case.rows]
+            some, case_scheme = batch, scheme.of_case(index)._replace(work=scheme.work / len(cases))
+            if is_sorted := not len(times) and on.gains_from_sorting(batch.designs, case_scheme.work):
+                order = _alike_together(self._estimate_cost(case, batch, case_scheme), scheme.stepper)
+                some, case_scheme = batch.take(order), case_scheme.take(order)
             resolution = case.resolution(case_scheme)
-            launch = case.launch(batch, resolution, precision, buffer, times, history if len(times) else buffer)
+            launch = case.launch(some, resolution, precision, buffer, times, history if len(times) else buffer)
             kernel = Integration(case.features, scheme.stepper, bool(len(times)))
             report = partial(_report_share, progress, index * batch.designs, len(cases)) if progress else None
-            task = Task(kernel, launch, batch.designs, precision, scheme.work / len(cases), report)
+            task = Task(kernel, launch, batch.designs, precision, case_scheme.work, report)
             if on.on_device:
                 known = scheme.element_counts
                 counts = known[index] if known else self._likely_counts(case, batch, case_scheme)
                 task = _with_capacity(task, counts, may_unroll=bool(known) and case.features.plain)
             elif on.groups_designs:
-                cost = self._estimate_cost(case, batch, case_scheme, precision)
-                passes = cost.stages if scheme.stepper == "explicit" else cost.steps
-                loads = Loads(*(np.nan_to_num(x, posinf=0.0).astype(float) for x in (passes, cost.elements)))
+                loads = _loads(self._estimate_cost(case, batch, case_scheme, precision), scheme.stepper)
                 task = _with_capacity(task._replace(loads=loads), tuple(loads.elements.max(axis=1)), may_unroll=False)
             on.run(task, self.pool)
+            if is_sorted:
+                buffer[:, order] = buffer.copy()
         if not on.on_device:
             return Integrated(outputs, history)
 
@@ -217,6 +221,20 @@ class Launcher:
 
 def _report_share(progress: Callable[[int], None], before: int, cases: int, done: int) -> None:
     progress((before + done) // cases)
+
+
+def _loads(cost: CostEstimate, stepper: Stepper) -> Loads:
+    passes = cost.stages if stepper == "explicit" else cost.steps
+    return Loads(*(np.nan_to_num(x, posinf=0.0).astype(float) for x in (passes, cost.elements)))
+
+
+def _alike_together(cost: CostEstimate, stepper: Stepper) -> Indices:
+    """By mesh, then by passes, and then as they came. One key sorts ten times as fast as several."""
+    loads = _loads(cost, stepper)
+    key = np.linspace(0.0, 1.0, len(loads.passes), endpoint=False)
+    for counts in (loads.passes, *loads.elements[::-1]):
+        key = (key + (counts - counts.min())) / (np.ptp(counts) + 1.0)
+    return key.argsort()
 
 
 def _with_capacity(task: Task, element_counts: tuple[int, ...], *, may_unroll: bool) -> Task:

@@ -20,7 +20,7 @@ _SCALES = 10.0 ** (_SIGNIFICANT_DIGITS - np.arange(-290, 310))
 # Values further apart than this share stay apart when they are rounded to those digits.
 TIE = 1e-9
 # Up to this many pairs, comparing them all is quicker than dividing them further.
-_FEW_PAIRS = 2**12
+_FEW_PAIRS = 2**14
 # Stands for a point that has no rival.
 NO_RIVAL = -1
 # With more rows, a few passes that drop clear losers are quicker than sorting them all.
@@ -49,12 +49,16 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
     if table.ndim != 2:
         raise InputError("points must be a table with a row for each design and a column for each objective.")
     goals = np.where(np.isnan(table), np.inf, table).T
-    kept = _without_clear_losers(goals) if len(table) > _WORTH_FILTERING else np.arange(len(table))
+    ties = np.zeros(len(table)) if tie_break is None else np.asarray(tie_break, dtype=float)
+    # In a grid, most rows are no better in anything than the one before.
+    follows = (goals[:, 1:] >= goals[:, :-1]).all(axis=0) & (ties[1:] >= ties[:-1])
+    kept = np.flatnonzero(np.append(True, ~follows))
+    if len(kept) > _WORTH_FILTERING:
+        kept = kept[_without_clear_losers(goals.take(kept, axis=1))]
     goals = rounded(goals.take(kept, axis=1))
-    ties = np.zeros(len(kept)) if tie_break is None else rounded(np.asarray(tie_break, dtype=float)[kept])
-    order = np.lexsort([ties, *goals[::-1]])
+    order = np.lexsort([rounded(ties[kept]), *goals[::-1]])
     # In this order a row can only lose to an earlier one, and the first column is already decided.
-    return np.asarray(kept[order[_unbeaten(goals[1:, order])]])
+    return np.asarray(kept[order[_unbeaten(goals[1:].take(order, axis=1))]])
 
 
 def _unbeaten(goals: Floats) -> Indices:
@@ -65,10 +69,11 @@ def _unbeaten(goals: Floats) -> Indices:
     if len(goals) == 1:
         return np.flatnonzero(np.append(True, goals[0, 1:] < np.minimum.accumulate(goals[0])[:-1]))
     if count * count <= _FEW_PAIRS:
-        return np.flatnonzero(~np.triu((goals[:, :, None] <= goals[:, None]).all(axis=0), 1).any(axis=0))
+        # Each point matches itself.
+        return np.flatnonzero((goals[:, :, None] >= goals[:, None]).all(axis=0).argmax(axis=1) == np.arange(count))
     earlier = _unbeaten(goals[:, : count // 2])
     later = count // 2 + np.flatnonzero(rivals_of(goals[:, count // 2 :], goals[:, earlier]) == NO_RIVAL)
-    return np.append(earlier, later[_unbeaten(goals[:, later])])
+    return np.append(earlier, later[_unbeaten(goals.take(later, axis=1))])
 
 
 def rivals_of(points: Floats, others: Floats) -> Indices:
@@ -77,7 +82,7 @@ def rivals_of(points: Floats, others: Floats) -> Indices:
     if not (points.size and others.size):
         return found
     order = np.argsort(others[0], kind="stable")
-    others = others[:, order]
+    others = others.take(order, axis=1)
     if len(points) <= 2:
         # Of those that are good enough in the first goal, the best in the last.
         is_record = others[-1] == np.minimum.accumulate(others[-1])

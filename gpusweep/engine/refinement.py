@@ -184,7 +184,7 @@ def refine(
     )
     levels = np.hsplit(job.outputs(problem, batch.take(each), scheme, on=on), len(splits))
     older, rough, fine = levels[0], levels[-2], levels[-1]
-    result = Refined(Solutions(fine.copy(), bands_k.copy()), np.zeros(count), layout.node_updates(rough), {})
+    result = Refined(Solutions(np.empty_like(fine), np.empty(count)), np.zeros(count), layout.node_updates(rough), {})
     some, distance = batch, np.zeros(count)
     if problem.has_fronts:
         distance = distance_k(problem, batch, older, Solutions(rough, bands_k))
@@ -198,10 +198,10 @@ def refine(
         solutions = rescaled(problem, solutions, margin * error_k, narrowing=is_unsettled is not None)
         if (distance >= _FARTHEST_BANDS * bands_k).any():
             solutions = _covering(problem, solutions, rough)
-        result.solutions.outputs[:, active], result.solutions.band_k[active] = solutions
-        result.error_k[active] = error_k
-        node_updates = layout.node_updates(fine)
-        result.node_updates[active] += node_updates
+        node_updates, places = layout.node_updates(fine), active if len(active) < count else slice(None)
+        result.solutions.outputs[:, places], result.solutions.band_k[places] = solutions
+        result.error_k[places] = error_k
+        result.node_updates[places] += node_updates
 
         # Newton's method converges more easily in shorter steps.
         wishing, next_bands_k = (error_k > wanted_k[active]) | ~layout.unflagged(fine), bands_k
@@ -210,18 +210,20 @@ def refine(
             narrower_k = np.clip(_NEXT_BAND * margin * error_k, bands_k / _MOST_GAIN, bands_k)
             next_bands_k = np.where(doubtful, narrower_k, bands_k)
             wishing |= doubtful
-        if not wishing.any():
+        if not (rest := np.flatnonzero(wishing)).size:
             return result
-        next_work = growth * work_of(stepper, node_updates)
+        active, bands_k, next_bands_k = active[rest], bands_k[rest], next_bands_k[rest]
+        older, rough, fine, distance, error_k = (x[..., rest] for x in (older, rough, fine, distance, error_k))
+        next_work = growth * work_of(stepper, node_updates[rest])
         # Times near a melting front converge so slowly that they would use up any work budget. Temperatures get more.
         before, last, now = (level[layout.temperatures] for level in (older, rough, fine))
         off_k = np.maximum(np.abs(now - last), np.abs(last - before) / most_gain(problem)).max(axis=0)
         most_work = np.where(off_k > job.tolerance, min(_MORE_BUDGET * work_budget, job.work_budget), work_budget)
-        going = wishing & (next_work <= np.maximum(most_work, work_budget) * len(problem.cases))
+        going = next_work <= np.maximum(most_work, work_budget) * len(problem.cases)
         going &= layout.nodes(fine) < MOST_ELEMENTS
         if (short := np.flatnonzero(~going & (error_k > job.tolerance))).size:
             stopped, most_k = Solutions(fine[:, short], bands_k[short]), job.tolerance / safety_factor
-            found = _shortfalls(problem, some.take(short), older[:, short], rough[:, short], stopped, most_k)
+            found = _shortfalls(problem, batch.take(active[short]), older[:, short], rough[:, short], stopped, most_k)
             for name, error in found.items():
                 result.shortfalls[name] = max(safety_factor * error, result.shortfalls.get(name, 0.0))
         if not going.any():

@@ -124,9 +124,8 @@ class LayerEntries:
 
     def of_conductivity(self, of_table: Callable[[ConductivityTable], PerDesign]) -> Entry:
         """A number that follows from its table of conductivity."""
-        is_generic = any(ply.fabric_c is not None for ply in self.plies)
-        if not (is_generic and {self.path("density"), self.path("conductivity")} & self._parameters.keys()):
-            return self.by_material([np.ravel(of_table(table))[0] for table in self._typed_tables])
+        if not self._table_follows_numbers:
+            return self.by_material([np.asarray(of_table(table)).item(0) for table in self._typed_tables])
 
         def compute(*numbers: PerDesign) -> PerDesign:
             material, density, measured = np.broadcast_arrays(*map(np.atleast_1d, numbers))
@@ -140,6 +139,11 @@ class LayerEntries:
 
         measured = self.number("conductivity", otherwise=lambda ply: cast(float, ply.room_conductivity or math.nan))
         return Computed(compute, (self.material(), self.number("density"), measured))
+
+    @cached_property
+    def _table_follows_numbers(self) -> bool:
+        is_generic = any(ply.fabric_c is not None for ply in self.plies)
+        return is_generic and any(self.path(key) in self._parameters for key in ("density", "conductivity"))
 
     @cached_property
     def _typed_tables(self) -> list[ConductivityTable]:

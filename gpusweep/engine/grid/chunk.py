@@ -182,7 +182,7 @@ class ChunkSolver:
         changes = np.where(before[changed], -1, 1)
         np.bitwise_xor.at(totals.bits, listed[changed] // 8, (128 >> listed[changed] % 8).astype(np.uint8))
         np.add.at(totals.passed, outcome.map_bin[changed].astype(np.intp), changes)
-        fetch = _Fetcher(self.problem, first, span, listed[refined], results[:, refined])
+        fetch = _Fetcher(self.problem, first, span, listed, results)
         kept = np.flatnonzero(np.unpackbits(totals.bits) if self.spec.keep == "feasible" else [])
         table = fetch.whole() if self.spec.keep == "all" else fetch.some(kept)
         return Chunk(
@@ -224,25 +224,26 @@ class ChunkSolver:
 
 @dataclass(frozen=True)
 class _Fetcher:
-    """Rows from the first pass, except for the designs that have been solved again."""
+    """Rows from the first pass, except for the listed designs, which may have been solved again."""
 
     problem: Problem
     first: FirstPass
     span: range
-    refined: Indices
-    refined_results: Floats
+    # In rising order.
+    listed: Indices
+    listed_results: Floats
 
     def whole(self) -> Rows:
         """Row by row, so that no block of pinned memory is much larger than what it holds."""
         on, buffer = self.first.on, self.first.results
         results = [on.download(buffer[row : row + 1])[0] for row in range(len(self.problem.rules.columns) + 1)]
-        for values, refined in zip(results, self.refined_results, strict=False):
-            values[self.refined] = refined
+        for values, listed in zip(results, self.listed_results, strict=False):
+            values[self.listed] = listed
         return rows_of(self.problem.rules, results) | {NUMBER: np.arange(self.span.start, self.span.stop)}
 
     def some(self, indices: Indices) -> Rows:
         rules = self.problem.rules
         results = self.first.on.gather(self.first.results, range(len(rules.columns) + 1), indices)
-        _, places, theirs = np.intersect1d(indices, self.refined, assume_unique=True, return_indices=True)
-        results[:, places] = self.refined_results[: len(results), theirs]
+        start, stop = (self.listed.searchsorted(indices, side) for side in ("left", "right"))
+        results[:, start < stop] = self.listed_results[: len(results), start[start < stop]]
         return rows_of(rules, results) | {NUMBER: self.span.start + indices}

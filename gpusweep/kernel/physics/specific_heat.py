@@ -31,7 +31,7 @@ def _excesses(ply: Ply, count: int) -> tuple[Floats, Floats]:
     celsius, values = curve.x[:count], curve.y[:count]
     spare = count - len(celsius)
     celsius = np.concatenate([celsius, celsius[-1] + np.arange(1, spare + 1)])
-    return celsius, np.pad(values / curve.y.min() - 1.0, (0, spare), "edge")
+    return celsius, values.take(np.arange(count), mode="clip") / curve.y.min() - 1.0
 
 
 def sharpest_bend(ply: Ply) -> float:

@@ -41,7 +41,7 @@ def rows_of(value: object) -> Curve:
 
 def varies(value: object) -> bool:
     """Whether a property changes with temperature. A table of one value does not."""
-    return isinstance(value, Table) and bool(np.ptp(value.curve.y))
+    return isinstance(value, Table) and len({y for _, y in value.curve.rows}) > 1
 
 
 def _checked_rows(rows: Any, quantity: Quantity) -> Curve:
