@@ -64,7 +64,7 @@ def pareto_front(points: ArrayLike, tie_break: ArrayLike | None = None) -> Indic
 def _unbeaten(goals: Floats) -> Indices:
     """The points that no earlier one matches or beats in every goal. `goals` has a row for each goal."""
     count = goals.shape[1]
-    if len(goals) == 0:
+    if len(goals) == 0 or count < 2:
         return np.arange(min(count, 1))
     if len(goals) == 1:
         return np.flatnonzero(np.append(True, goals[0, 1:] < np.minimum.accumulate(goals[0])[:-1]))
