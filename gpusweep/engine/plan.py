@@ -159,7 +159,7 @@ def make_plan(job: Job, problem: Problem, sample: Sample) -> Plan:
 
 
 def _suits_float32(problem: Problem, tolerance: float) -> bool:
-    """For every design of a problem that has a wet case. The flux at a face is a small difference there."""
+    """For every design of a problem that has a wet case. A flux or a rate is a small difference there."""
     if tolerance < _WET_FLOAT32_TOLERANCE or problem.intervals > _FLOAT32_ROWS:
         return False
     wet = [case for case in problem.cases if case.features.wet]
@@ -168,7 +168,8 @@ def _suits_float32(problem: Problem, tolerance: float) -> bool:
         least = min(thinnest_m / property_extent(ply.conductivity)[1], extent(ply.contact_resistance or math.inf)[0])
         if least * _WET_FLOAT32_CONDUCTANCE < 1:
             return False
-    return not any(case.features.needs_flux for case in wet)
+    probes = (probe for case in wet for probe in case.features.probes)
+    return not any(probe.needs_flux or "peak_rate_k_s" in probe.demanded for probe in probes)
 
 
 def _worst_expected(errors_c: Floats, sample: Sample) -> float:

@@ -16,6 +16,7 @@ from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
 from gpusweep.kernel.outputs.rows import FLAGGED
+from gpusweep.model.checks.mistakes import likely_mistakes
 
 
 def slow(*values):
@@ -249,3 +250,51 @@ def test_a_wet_coat_comes_out_the_same_beside_any_others():
 
         alone = [temperatures(batch.take(np.array([design]))) for design in range(batch.designs)]
         assert np.array_equal(temperatures(batch), np.hstack(alone))
+
+
+def watched_heater(*lining, inner=None, watch=None, **water):
+    heater = layer("heater", 1, 150, 1000, 0.02, ret=5, **{"heat_w_m3": 3e5, "water_g_m2": 0} | water)
+    watch = {"after": "heater", "columns": ["peak_rate_k_s"]} | (watch or {})
+    return stack(heater, *lining, outer=INSULATED, inner=inner or film(33, 1000), initial_c=33, watch=watch)
+
+
+@pytest.mark.parametrize("regain", [0, 0.05])
+def test_a_heated_wet_layer_warms_fastest_at_once(regain):
+    """All the heat then goes to the fibres and to their water. A trace of it evaporates where there is free water."""
+    grams = np.linspace(0, 30, 300)
+    result = sweep(watched_heater(regain=regain, water_g_m2=grams.tolist()).with_values({"duration_s": 5}))
+    expected = 3e5 / (150 * 1000 + 4186 * (grams + 150 * regain))
+    assert result.table["peak_rate_k_s"].to_numpy() == approx(expected, rel=0.01)
+    assert not result.warnings
+
+
+LINING = layer("lining", 2, 300, 1300, 0.05, ret=5, regain=0.05)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "is_unbounded"),
+    [
+        (watched_heater(LINING, water_g_m2=20, regain=0.05), True),
+        (watched_heater(LINING | {"water_g_m2": 5}, regain=0.05), True),
+        (watched_heater(LINING, sweat_g_m2_h=500, regain=0.05), True),
+        (watched_heater(inner=film(33, 10, humidity=0.3), regain=0.05), True),
+        (watched_heater(inner=film(33, 10, humidity=0.65), regain=0.05), False),
+        (watched_heater(LINING, regain=0.05), False),
+        (watched_heater(LINING | {"ret": "sealed"}, water_g_m2=20), False),
+        (watched_heater(LINING | {"water_g_m2": 50}, water_g_m2=20), False),
+        (watched_heater(LINING, water_g_m2=20, regain=0.05, watch={"from_s": 1}), False),
+        (watched_heater(inner=film([[0, 33], [2, 33], [2, 60]], 10)), True),
+        (watched_heater(inner=film([[0, 33], [2, 33], [3, 60]], 10)), False),
+        (watched_heater(inner=film(33, 10, flux_w_m2=2e3, flux_until_s=2), watch={"from_s": 1}), True),
+        (watched_heater(inner=film(33, 10, flux_w_m2=2e3, flux_until_s=2), watch={"from_s": 3}), False),
+    ],
+)
+def test_a_rate_is_said_to_have_no_finite_value_just_where_it_grows_with_the_resolution(scenario, is_unbounded):
+    scenario = scenario.with_values({"duration_s": 5})
+    problem = Problem(scenario, ())
+    (row,) = (output.row + 1 for output in problem.layout.shifted if output.column == "peak_rate_k_s")
+    with Job(Options("cpu", 0.1)) as job:
+        schemes = (Scheme("implicit", 0.1, 0.1, split) for split in (2.0, 8.0))
+        rough, fine = (job.outputs(problem, Batch({}, 1), scheme, on=job.cpu)[row, 0] for scheme in schemes)
+    assert (fine > 1.5 * rough) == is_unbounded
+    assert any("has no finite value" in text for text in likely_mistakes(scenario)) == is_unbounded

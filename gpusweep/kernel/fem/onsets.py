@@ -55,8 +55,7 @@ def jump_scales(stack: Stack, places: list[Index], response_s: Value) -> tuple[V
 
 def soonest_source_s(stack: Stack) -> Value:
     """How soon heat that is made in a layer reaches a place whose greatest rate of warming is asked for."""
-    # In a wet stack, vapour that starts out of balance would swamp so early a rate.
-    sources = [] if stack.features.wet else stack.terms_of(VolumeSource)
+    sources = stack.terms_of(VolumeSource)
     soonest_s: Value = NEVER_S
     for probe, place in enumerate(stack.features.probes):
         if sources and "peak_rate_k_s" in place.demanded:

@@ -48,6 +48,8 @@ _LEAST_RET = 1e-4
 _LEAST_SORPTION = 1e-4
 # In kg/m², for any node.
 _LEAST_HELD = 1e-13
+# In place of 0, which cannot be divided by.
+_TINY = 1e-30
 # Every layer counts as having this many g/m².
 _LEAST_GRAMS = 1.0
 # It gets at least this share of the elements that all the water would.
@@ -106,8 +108,13 @@ class Holding(NamedTuple):
     def joined(self, other: "Holding") -> "Holding":
         return Holding(*(a + b for a, b in zip(self, other, strict=True)))
 
+    def with_least_held(self) -> "Holding":
+        """It stays as humid as it was, since a very thin element would otherwise draw vapour at once."""
+        humidity = self.at_start / maximum(maximum(self.most_sorbed, self.at_start), _TINY)
+        return self.joined(Holding(_LEAST_HELD, _LEAST_HELD * humidity, 0.0, 0.0))
 
-_NOTHING = Holding(_LEAST_HELD, 0.0, 0.0, 0.0)
+
+_NOTHING = Holding(0.0, 0.0, 0.0, 0.0)
 
 
 class Passage(NamedTuple):
@@ -236,9 +243,9 @@ class Moisture(Term):
             return Holding(sorption * volume, at_start * volume, holds * volume, condenses)
 
         is_on_face = where((start == 0.0) & (given.offset == 0.0), 1.0, 0.0)
-        self.nodes[element] = self._gathered.value.joined(holding(outer, holds + is_on_face))
-        self.middles[element] = _NOTHING.joined(holding(middle, holds))
-        self._gathered.value = chosen(active, _NOTHING.joined(holding(inner, 0.0)), self._gathered.value)
+        self.nodes[element] = self._gathered.value.joined(holding(outer, holds + is_on_face)).with_least_held()
+        self.middles[element] = holding(middle, holds).with_least_held()
+        self._gathered.value = chosen(active, holding(inner, 0.0), self._gathered.value)
 
         width = where(active, end - start, 1.0)
         halves = [where(active, 2.0 * self._area(segment, start + x * width) / width, 0.0) for x in (0.25, 0.75)]
@@ -255,7 +262,7 @@ class Moisture(Term):
         return where(given.offset + 1.5 * given.share > 1.0, fed, 0.0)
 
     def close(self, last: Index) -> None:
-        self.nodes[last] = self._gathered.value._replace(condenses=1.0)
+        self.nodes[last] = self._gathered.value._replace(condenses=1.0).with_least_held()
 
     def face_exchange(
         self, face: Boundary, segment: Index, ambient: Ambient, temperature: Value

@@ -5,6 +5,7 @@ may take more water than is left. Such a step is taken again in halves, as is on
 """
 
 import math
+from typing import NamedTuple
 
 from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, variable, when, where
 from gpusweep.compiler.values import Index, Mask, Value
@@ -29,8 +30,9 @@ _MOST_ITERATIONS = 30.0
 # A part of a step that is no larger than this share of it is not halved again.
 _LEAST_SHARE = 2.0**-10
 # A stage whose potential falls this many Pa below 0 has run out of water. That is a third of what a room's air holds.
-# Where nothing stores water, halving does not cure it, so it is allowed in a part no larger than this share.
 _DEEPEST_DEFICIT_PA = 700.0
+# Halving does not cure that where nothing stores water, nor a front that crosses very thin elements at once. So a part
+# no larger than this share may have a deficit, and an iteration more for each node.
 _BRIEF_SHARE = 2.0**-6
 # Drying ends abruptly, and the error of that grows with the water that a step moves. So a step is cut into up to so
 # many parts, each of which moves at most this much plus this share of all water, times the steps' growth.
@@ -39,6 +41,13 @@ _MOVED_KG = 0.008
 _MOVED_SHARE = 0.1
 # An iteration takes about as long as this many of a dry stack, and counts as that many towards the limits on work.
 DRY_PASSES = 8.0
+
+
+class _Patience(NamedTuple):
+    """A stage fails below this potential, or after so many iterations."""
+
+    floor_pa: Value
+    iterations: Value
 
 
 class Sdirk2(TimeStepper):
@@ -75,8 +84,11 @@ class Sdirk2(TimeStepper):
             # Rounding must not leave a sliver.
             active, tried = left.value > 0.0, where(left.value < 1.01 * share.value, left.value, share.value)
             self.wet.save()
-            floor_pa = where(tried > _BRIEF_SHARE, -_DEEPEST_DEFICIT_PA, -math.inf)
-            solved = self._attempt(step, (1.0 - left.value) * step.length_s, tried * step.length_s, floor_pa, active)
+            patience = _Patience(
+                floor_pa=where(tried > _BRIEF_SHARE, -_DEEPEST_DEFICIT_PA, -math.inf),
+                iterations=_MOST_ITERATIONS + where(tried > _BRIEF_SHARE, 0.0, self.mesh.nodes),
+            )
+            solved = self._attempt(step, (1.0 - left.value) * step.length_s, tried * step.length_s, patience, active)
             accepted, failed = active & (solved > 0.0), active & (solved == 0.0)
             for watcher in self._stage_watchers:
                 watcher.end_attempt(accepted)
@@ -88,14 +100,14 @@ class Sdirk2(TimeStepper):
             left.value = where(gives_up, 0.0, left.value - where(accepted, tried, 0.0))
             share.value = where(failed, 0.5 * tried, minimum(2.0 * tried, usual))
 
-    def _attempt(self, step: Step, start_s: Value, length_s: Value, floor_pa: Value, active: Mask) -> Value:
+    def _attempt(self, step: Step, start_s: Value, length_s: Value, patience: _Patience, active: Mask) -> Value:
         """1 for the designs for which both stages were solved, and else 0."""
         per_s, going = where(active, (1.0 / _GAMMA) / length_s, 1.0), variable(where(active, 1.0, 0.0))
         for number in loop(0, 2):
             is_first = number == 0
             surroundings = step.surroundings(where(is_first, _GAMMA, 1.0) * length_s + start_s)
             guessed = self._guess.advance(where(is_first, _GAMMA, 1.0 - _GAMMA) * length_s, going.value > 0.0)
-            going.value = self._solve(surroundings, per_s, floor_pa, going.value, guessed)
+            going.value = self._solve(surroundings, per_s, patience, going.value, guessed)
             solved, weight_s = going.value > 0.0, where(is_first, 1.0 - _GAMMA, _GAMMA) * length_s
             for watcher in self._stage_watchers:
                 watcher.observe_stage(solved, surroundings, per_s, weight_s)
@@ -104,17 +116,17 @@ class Sdirk2(TimeStepper):
         return going.value
 
     def _solve(
-        self, surroundings: Surroundings, per_s: Value, floor_pa: Value, going: Value, guessed: Guessed
+        self, surroundings: Surroundings, per_s: Value, patience: _Patience, going: Value, guessed: Guessed
     ) -> Value:
         stack, unsolved, sound, iterations = self.mesh.stack, variable(going), variable(going), variable(0.0)
         allowed_k = guessed.looseness * stack.resolution.wet_miss_k / (stack.resolution.split * stack.resolution.split)
         first_k = where(guessed.moved, allowed_k, ALWAYS_CHECKED)
-        for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < _MOST_ITERATIONS)):
+        for _ in repeat_while(lambda: (unsolved.value > 0.0) & (iterations.value < patience.iterations)):
             self.passes.value = self.passes.value + DRY_PASSES * unsolved.value
             limits = Limits(unsolved.value > 0.0, allowed_k, where(iterations.value == 0.0, first_k, allowed_k))
             found = self.system.solve(surroundings, per_s, limits)
             again = found.missed | needs_iteration(stack, found.changes)
-            sound.value = where(found.least_potential > floor_pa, sound.value, sound.value - unsolved.value)
+            sound.value = where(found.least_potential > patience.floor_pa, sound.value, sound.value - unsolved.value)
             unsolved.value = where(again, unsolved.value * sound.value, 0.0)
             iterations.value = iterations.value + 1.0
         return sound.value - unsolved.value

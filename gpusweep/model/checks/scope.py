@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from gpusweep.model.exposure import Exposure, Place
+from gpusweep.model.checks.jumps import unbounded_peaks
+from gpusweep.model.exposure import Exposure
 from gpusweep.model.origins import deciding_columns, every_layer, has_static, outputs_of, sources_of
 from gpusweep.model.parts import SIDES
 from gpusweep.model.results.columns import RESISTANCE, RET, THL
 from gpusweep.model.results.goals import Goal
 from gpusweep.model.scenario import Scenario, best_goal, exposures_of, frontier_goals, materials_of
 from gpusweep.model.stack.fabric import FABRIC
-from gpusweep.model.stack.layers import Profile
 from gpusweep.model.stack.library import library
 from gpusweep.model.values import Curve, extent
 
@@ -62,7 +62,7 @@ def caveats(scenario: Scenario) -> Iterator[str]:
         for side in SIDES:
             if exposure.face(side).flux_until_s is not None and not exposure.face(side).is_heated:
                 yield f"{exposure.path(side)}.flux_until_s has no effect: it stops only flux_w_m2, which is 0."
-    yield from _unbounded(scenario)
+    yield from unbounded_peaks(scenario)
     yield from _breathability(scenario)
 
 
@@ -78,34 +78,3 @@ def _breathability(scenario: Scenario) -> Iterator[str]:
 
 def _is_extrapolated(name: str) -> bool:
     return name == FABRIC or "extrapolated" in (library()[name].source or "")
-
-
-def _unbounded(scenario: Scenario) -> Iterator[str]:
-    for column, (exposure, place, kind) in outputs_of(scenario).items():
-        if kind in ("peak_rate_k_s", "peak_flux_w_m2") and _starts_with_a_jump(exposure, place, kind):
-            yield (
-                f"{column} has no finite value, since that place starts with a jump. What is reported depends on the "
-                "tolerance. Ramp the exposure with a table, or watch another place."
-            )
-
-
-def _start_c(exposure: Exposure, layer: int, side: str) -> object:
-    start = exposure.plies[layer].initial_c
-    if isinstance(start, Profile):
-        return getattr(start, side)
-    return exposure.initial_c if start is None else start
-
-
-def _starts_with_a_jump(exposure: Exposure, place: Place, kind: str) -> bool:
-    """In the instant after a jump a face warms infinitely fast. Unless something resists, its flux is infinite too."""
-    side, other_side = SIDES if place.before else SIDES[::-1]
-    start_c, neighbour = _start_c(exposure, place.layer, side), place.layer + (-1 if place.before else 1)
-    if 0 <= neighbour < len(exposure.layers):
-        differs, flux = start_c != _start_c(exposure, neighbour, other_side), False
-        touches = exposure.plies[min(place.layer, neighbour)].contact_resistance == 0
-    else:
-        face = exposure.face(side)
-        ambient_c, *fluxes = (x.y[0] if isinstance(x, Curve) else x for x in (face.temperature_c, *face.fluxes))
-        flux = any(fluxes)
-        differs, touches = bool(face.h or face.emissivity) and ambient_c != start_c, face.h == "fixed"
-    return bool(differs or flux) if kind == "peak_rate_k_s" else differs and touches
