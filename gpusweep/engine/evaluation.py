@@ -117,7 +117,9 @@ class SecondPass:
 
     def _confirm(self, chosen: Indices, wanted_k: Floats) -> Unresolved:
         def keep(some: Indices, results: Floats) -> None:
-            self.results[:, chosen[some]] = results
+            places = chosen[some]
+            for kept, row in zip(self.results, results, strict=True):
+                kept[places] = row
 
         return confirm(self.job, self.problem, self.batch.take(chosen), self.plan, wanted_k, self.first(chosen), keep)
 

@@ -207,7 +207,7 @@ class Launcher:
         cross_check.check_designs(batch.designs - on.count(results, mismatch_row, 0.0, 0.0), batch.designs)
         checked = cross_check.checked_designs(batch.designs)
         sampled = on.gather(outputs, range(outputs.shape[0]), checked)
-        expected = self.results(problem, batch.take(checked), sampled, band_k)[:mismatch_row]
+        expected = self.results(problem, batch.take(checked), sampled, band_k, compiled=True)[:mismatch_row]
         cross_check.check_rows("verdicts or columns", on.gather(results, range(mismatch_row), checked), expected)
         return results
 

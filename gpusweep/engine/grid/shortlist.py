@@ -20,7 +20,7 @@ _FEW = 2048
 # On the host there is nothing to download.
 _FEW_ON_HOST = 16_384
 # Pivots are taken from about this many of the candidates.
-_PROBED = 512
+_PROBED = 2048
 # Every design is compared with each pivot.
 _MOST_PIVOTS = 48
 # How many of the probed designs the host filters too, to check a GPU.
