@@ -91,8 +91,8 @@ _STORAGE_SPACING = 0.42
 # When melting starts or ends, the error jumps, and then fades. Where that happens after this share of the run, no other
 # design can vouch for the last temperature.
 _LATEST_MELTING = 0.7
-# If melting ends, or a watched place passes the corner of a table, within the run's last step, several levels would
-# smear that alike, and their error would go unseen.
+# If melting ends, or a watched place passes the corner of a table, within the last step of a run or a pulse, several
+# levels would smear that alike, and their error would go unseen.
 _LAST_HALVINGS = 5.0
 # Past this, the errors no longer follow their orders.
 COARSEST_TARGET_K = 0.2

@@ -5,7 +5,7 @@ so the points also cover the combinations of materials.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from gpusweep.arrays import Floats, Indices, scattered
 from gpusweep.engine.batch import Axis, Batch
 from gpusweep.model.scenario import Scenario
-from gpusweep.model.values import Names, rising, values_at
+from gpusweep.model.values import Names, Sweep, rising, values_at
 
 # A sample is one design in so many. Checking it then costs about a tenth of the sweep or less.
 _ONE_IN = 400
@@ -24,6 +24,10 @@ _FEWEST = 96
 _MOST = 1024
 # Past this many parameters, the corners are drawn at random.
 _MOST_FOR_ALL_CORNERS = 4
+# A value that is this many times the one before it gives errors of its own.
+_LEAP = 1.3
+# Even steps make no more than so many of those.
+_MOST_LEAPS = 4
 # Each combination of materials gets this many points, so that it is seen both thin and thick.
 _EACH_COMBINATION = 8
 # Where that would take more points than this, each pair of neighbouring materials gets them instead.
@@ -52,6 +56,14 @@ def _corners(parameters: int) -> Floats:
         return np.array(list(product((0.0, 1.0), repeat=parameters)))
     drawn = np.random.default_rng(0).choice((0.0, 1.0), (2**_MOST_FOR_ALL_CORNERS, parameters))
     return np.vstack([drawn, 1 - drawn])
+
+
+def _first_leaps(sweeps: Sequence[Sweep]) -> Iterator[Floats]:
+    """Points beside the least corner. In even steps over decades, each of the first few values is unlike any other."""
+    for along, sweep in zip(np.eye(len(sweeps)), sweeps, strict=True):
+        first = values_at(rising(sweep), np.arange(min(len(sweep), _MOST_LEAPS + 1)))
+        for position in np.flatnonzero(first[1:] > _LEAP * np.abs(first[:-1])) + 1:
+            yield along * (position + 0.5) / len(sweep)
 
 
 def _points_to_cover(lengths: Sequence[int]) -> int:
@@ -85,7 +97,7 @@ def sample_of_grid(scenario: Scenario) -> Sample:
     even = np.arange(1, size + 1)[:, None] * 2 ** (np.arange(1, len(sweeps) + 1) / (len(sweeps) + 1)) % 1
     # Errors change fastest near the ends of a range, so half of the points crowd there.
     even[size // 2 :] = np.sin(0.5 * np.pi * even[size // 2 :]) ** 2
-    shares = np.vstack([even, _corners(len(sweeps))])
+    shares = np.vstack([even, *_first_leaps(list(sweeps.values())), _corners(len(sweeps))])
     axes = {}
     for (path, sweep), along in zip(sweeps.items(), shares.T, strict=True):
         positions = np.minimum((along * len(sweep)).astype(np.intp), len(sweep) - 1)

@@ -113,7 +113,7 @@ class Resolution(NamedTuple, Generic[_T]):
     folding_k: _T
     # A design is flagged if melting starts or ends after this share of its run.
     latest_melting: _T
-    # Where a property changes with temperature, what is left of the run's last step is halved so many times.
+    # Where a property changes with temperature, the last step of the run or of a pulse is halved so many times.
     last_halvings: _T
     # Every element and every step is cut in this many.
     split: _T

@@ -112,8 +112,11 @@ class TimeInterval:
         # How often the last step is cut in two.
         self._halvings: Value | None = None
         if mesh.stack.storage or mesh.stack.conductivity:
-            ends_the_run = (length_s > 0.0) & (end_s == mesh.stack.conditions.duration_s)
-            self._halvings = where(ends_the_run, resolution.last_halvings, 0.0)
+            # The end of the run gives a last temperature, and that of a pulse often a peak.
+            is_read = end_s == mesh.stack.conditions.duration_s
+            for face in (mesh.stack.outer, mesh.stack.inner):
+                is_read = is_read | (face.features.pulsed_flux and end_s == face.inputs.flux_until_s)
+            self._halvings = where(is_read & (length_s > 0.0), resolution.last_halvings, 0.0)
 
     @classmethod
     def of_row(cls, mesh: Mesh, row: IntervalRow, offset_s: Value, skipped_s: Value | None = None) -> "TimeInterval":
