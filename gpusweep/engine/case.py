@@ -81,6 +81,7 @@ class KernelCase:
         self.sharpness = min(max(bend / _SHARP_BEND, 1.0), _MOST_SHARPNESS)
         # The heavy layers of a backing smooth the corners of a table, unless its peak is sharp.
         self._feels_corners = self.sharpness > 1 or not _watches_only_a_backing(exposure)
+        self.feels_specific_heat = self._feels_corners and bend > 0
         # For each time: every face's temperature and, if it is wet, the water behind that face.
         self.history_rows = self.history_places * (2 if self.features.wet else 1)
         moving = {COLUMNS[column]: exposure.time_tables()[COLUMNS[column]] for column in self.features.moving_tables}

@@ -88,6 +88,8 @@ class Problem:
         self.wet = any(case.features.wet for case in self.cases)
         # A front of melting or of drying moves node by node, so errors fall slowly and unevenly.
         self.has_fronts = self.wet or self.melts or self.has_sharp_peak
+        # So they may where a corner of a specific heat passes near a watched place.
+        self.converges_slowly = self.melts or any(case.feels_specific_heat for case in self.cases)
         self.linear = all(case.features.linear for case in self.cases)
         # The rows of the time tables. Those that move have no bound, and their times are found by subtraction.
         self.intervals = max(math.inf if x.features.moving_tables else len(x.forcing.starts) for x in self.cases)

@@ -2,7 +2,7 @@
 
 There is one rule. Each level cuts every element and every step in two, which at least halves the error. So a solution
 is right to within its distance from the one before it. Where a level gains eightfold, as the implicit stepper's does
-unless something melts, it is right to within half of that.
+in a smooth problem, it is right to within half of that.
 
 A front of melting or of drying moves node by node, so two solutions often agree by chance. There, three
 must agree. A wet stack counts as right to within half the distance only where its levels show that they gain threefold.
@@ -172,7 +172,7 @@ def refine(
     `precision` is that of the coarser levels.
     """
     count, active, layout = batch.designs, np.arange(batch.designs), problem.layout
-    safety_factor = 0.5 if stepper == "implicit" and not (problem.melts or problem.has_sharp_peak) else 1.0
+    safety_factor = 0.5 if stepper == "implicit" and not problem.converges_slowly else 1.0
     target_k, split, growth = FIRST_TARGET * wanted_k / safety_factor**0.5, 2.0, GROWTH_A_LEVEL[stepper]
     bands_k = wanted_k if band_k is None else np.full(count, band_k)
     margin = _FRONT_MARGIN if problem.has_fronts and is_unsettled is not None else 1.0

@@ -110,6 +110,7 @@ def test_a_run_that_ends_just_past_a_sharp_peak_of_specific_heat(seed):
         pytest.param(291, id="a thin layer has one element at two levels"),
         pytest.param(325, id="the run ends at a corner of conductivity"),
         pytest.param(1084, id="the run ends at a corner of specific heat"),
+        pytest.param(1732, id="two levels agree by chance", marks=pytest.mark.slow),
         pytest.param(1124, id="a pulse ends at one", marks=pytest.mark.slow),
         pytest.param(1305, id="the second thickness is thrice the first", marks=pytest.mark.slow),
     ],
