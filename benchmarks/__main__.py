@@ -8,6 +8,7 @@ from gpusweep.studies.doctor.self_check import machine, versions
 PARTS = (
     *("race", "parts", "stiff", "garments", "cold_suit", "release", "commands", "scaling", "reading"),
     *("search", "formulas", "calls", "fits", "wet", "moist", "wearers", "drag", "tuning", "generated_code"),
+    "wet_errors",
 )
 # These run only when they are named.
 ON_REQUEST = ("card", "gpu_host", "scratch")

@@ -168,8 +168,7 @@ def _suits_float32(problem: Problem, tolerance: float) -> bool:
         least = min(thinnest_m / property_extent(ply.conductivity)[1], extent(ply.contact_resistance or math.inf)[0])
         if least * _WET_FLOAT32_CONDUCTANCE < 1:
             return False
-    probes = (probe for case in wet for probe in case.features.probes)
-    return not any(probe.needs_flux or "peak_rate_k_s" in probe.demanded for probe in probes)
+    return not any(case.features.needs_flux or case.features.needs_rate for case in wet)
 
 
 def _worst_expected(errors_c: Floats, sample: Sample) -> float:

@@ -66,6 +66,10 @@ _COARSEST_WET_K = 1.0
 _WET_GROWTH = 0.45
 _WET_SPACING = 0.24
 _WET_MISS_K = 0.075
+# Ten times that miss, so that its noise cuts no step.
+_SWERVE_K = 0.75
+# A miss is made good in the next step, however short, and would show as a rate. So it is cut to this share.
+_MISS_FOR_RATES = 1e-3
 # A face radiates little until it is hot, so the skin needs no first step that is shorter than the face's time constant.
 _HEATING = 32.0
 # The face itself does, and so does a wet stack, which dries there as it heats.
@@ -133,7 +137,8 @@ def resolution_for(
         melting_spacing=_MELTING_SPACING * target ** (1 / 2) if features.melts else _MELTING_SPACING,
         soft_size=_SOFT_SIZE / (split * np.maximum(1.0, split**2)),
         wet_spacing=_WET_SPACING * wet_scale,
-        wet_miss_k=_WET_MISS_K * wet_scale**2,
+        wet_miss_k=_WET_MISS_K * wet_scale**2 * (_MISS_FOR_RATES if features.needs_rate else 1.0),
+        swerve_k=_SWERVE_K * wet_scale**2,
         change_k=_CHANGE_K * looseness ** (1 / 2),
         miss_k=_MISS_K if features.linear else _MISS_K * looseness / split,
         folding_k=_folding_budget_k(scheme),

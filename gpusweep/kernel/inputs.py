@@ -66,6 +66,10 @@ class Specialisation(NamedTuple):
         return self.outer.cools
 
     @property
+    def needs_rate(self) -> bool:
+        return any("peak_rate_k_s" in probe.demanded for probe in self.probes)
+
+    @property
     def melts(self) -> bool:
         return any(term.melts for term in self.terms)
 
@@ -105,6 +109,8 @@ class Resolution(NamedTuple, Generic[_T]):
     # The spacing in a porous layer of a wet stack, and how far a node there may miss its linearisation.
     wet_spacing: _T
     wet_miss_k: _T
+    # How far a watched place of a wet stack may leave its trend within a step of the first level.
+    swerve_k: _T
     # Newton's method goes on while a node of a smooth term moves by more than the first, or while a tangent misses a
     # smooth curve of potential or enthalpy by more than the second.
     change_k: _T

@@ -1,8 +1,8 @@
 """From a design's number to its outputs."""
 
 import math
-from collections.abc import Iterable
 from functools import reduce
+from itertools import chain
 from typing import Literal, NamedTuple, TypeAlias
 
 from gpusweep.arrays import Floats
@@ -22,7 +22,7 @@ from gpusweep.kernel.stepping.rkl2 import Rkl2, stage_count
 from gpusweep.kernel.stepping.sdirk import Sdirk3
 from gpusweep.kernel.stepping.sdirk2 import DRY_PASSES, Sdirk2
 from gpusweep.kernel.stepping.stepper import TimeStepper
-from gpusweep.kernel.stepping.time_grid import Step, TimeInterval, intervals
+from gpusweep.kernel.stepping.time_grid import TimeInterval, intervals
 
 Stepper: TypeAlias = Literal["explicit", "implicit"]
 # Two stages of about four iterations, against three stages of one.
@@ -66,9 +66,7 @@ class Integration(NamedTuple):
             fluxes.restart(interval)
             if cooling is not None:
                 cooling.observe(interval)
-            for step in interval.steps():
-                for part in _parts(stack, step, stepper.FIRST_PARTS):
-                    stepper.advance(part)
+            for step in chain.from_iterable(map(stepper.spans, interval.steps())):
                 for watcher in watchers:
                     watcher.observe(step if folding.lumped is None else step.delayed(folding.delay_s))
                 if phases is not None:
@@ -114,20 +112,14 @@ def _cool(
     def is_waiting() -> Mask:
         return bool(recordings) and recordings[0].is_waiting
 
-    for step in cooling.steps(interval, stepper.settled, lowest_peak, is_waiting):
-        stepper.advance(step)
+    steps = cooling.steps(interval, stepper.settled, lowest_peak, is_waiting)
+    for step in chain.from_iterable(map(stepper.spans, steps)):
         for probe in probes:
             probe.observe_cooling(step)
         for recording in recordings:
             recording.observe(step)
         if phases is not None:
             phases.observe(step.active, 0.0)
-
-
-def _parts(stack: Stack, step: Step, first_parts: float) -> Iterable[Step]:
-    if not stack.features.initial_profile:
-        return [step]
-    return step.in_parts(where(stack.any_jump & (step.start_s == 0.0), first_parts, 1.0))
 
 
 class CostEstimate(NamedTuple):

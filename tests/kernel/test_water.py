@@ -260,8 +260,8 @@ def watched_heater(*lining, inner=None, watch=None, **water):
 
 @pytest.mark.parametrize("regain", [0, 0.05])
 def test_a_heated_wet_layer_warms_fastest_at_once(regain):
-    """All the heat then goes to the fibres and to their water. A trace of it evaporates where there is free water."""
-    grams = np.linspace(0, 30, 300)
+    """All the heat then goes to the fibres and to their water. Less than 1 g/m² would dry out, and that is faster."""
+    grams = np.append(0, np.linspace(1, 30, 300))
     result = sweep(watched_heater(regain=regain, water_g_m2=grams.tolist()).with_values({"duration_s": 5}))
     expected = 3e5 / (150 * 1000 + 4186 * (grams + 150 * regain))
     assert result.table["peak_rate_k_s"].to_numpy() == approx(expected, rel=0.01)
@@ -298,3 +298,24 @@ def test_a_rate_is_said_to_have_no_finite_value_just_where_it_grows_with_the_res
         rough, fine = (job.outputs(problem, Batch({}, 1), scheme, on=job.cpu)[row, 0] for scheme in schemes)
     assert (fine > 1.5 * rough) == is_unbounded
     assert any("has no finite value" in text for text in likely_mistakes(scenario)) == is_unbounded
+
+
+def test_a_jump_elsewhere_does_not_show_as_a_rate():
+    """The other face jumps when the place has long passed its fastest."""
+    steady = watched_heater(LINING | {"ret": "sealed"}, water_g_m2=20, regain=0.05).with_values({"duration_s": 60})
+    jumping = steady.with_values({"outer.h": 10, "outer.temperature_c": [[0, 33], [20, 33], [20, 50]]})
+    assert sweep(jumping).best["peak_rate_k_s"] == approx(sweep(steady).best["peak_rate_k_s"], rel=0.01)
+
+
+def test_a_crossing_just_after_a_cloth_has_dried_out():
+    """It warms by 30 K within a tenth of a usual step."""
+    cloth = layer("cloth", 1, 100, 1300, 0.05, ret=5, regain=0.01, water_g_m2=[40, 55, 70, 85])
+    faces = {"outer": film(95, 12, humidity=0.02), "inner": film(30, 3), "watch": {"above_c": 55}}
+    scenario = stack(cloth, **faces, initial_c=30, duration_s=2500)
+    result = sweep(scenario)
+    assert not result.warnings
+    for grams, time_s in result.table[["cloth.water_g_m2", "first_above_s"]].to_numpy():
+        design = scenario.with_values({"cloth.water_g_m2": grams})
+        # At a front, the independent solver is of first order.
+        rough, fine = (wet_history(design, [time_s], fineness)[0][0] for fineness in (2, 4))
+        assert 2 * fine - rough == approx(55, abs=0.2)

@@ -43,6 +43,8 @@ class Scales(NamedTuple):
     response_s: Value
     # Steps grow with the time since a jump in the exposure, plus this offset.
     first_offset_s: Value
+    # That at the start of the run, when the layers themselves may set something off.
+    starting_offset_s: Value
     # The offset of a later jump is no more than this, since the skin may peak that soon after it.
     turning_offset_s: Value
     # Penetration depths: elements are even within these of each face and of a probe, and grow beyond.
@@ -187,18 +189,20 @@ def time_scales(stack: Stack) -> Scales:
 
     # A finer solution also looks earlier, and so finds what these guesses have missed.
     earlier = 1.0 / resolution.split
-    first_s = earlier * minimum(minimum(outer_s, inner_s), minimum(inside_s, source_s))
+    first_s = earlier * minimum(minimum(outer_s, inner_s), response_s)
+    starting_s = minimum(first_s, earlier * minimum(inside_s, source_s))
     # The sum of all time constants bounds the slowest, but only in a plain stack. Latent heat has none.
     is_bounded = features.plain and not (features.melts or features.outer.releases or features.inner.releases)
     return Scales(
         response_s=response_s,
         first_offset_s=_FIRST_OFFSET * first_s,
+        starting_offset_s=_FIRST_OFFSET * starting_s,
         turning_offset_s=earlier * _turning_s(stack, places, minimum(pulse_s, conditions.duration_s), driven_depth),
         outer_penetration=sqrt(earlier * outer_s),
         inner_penetration=sqrt(earlier * inner_s),
         probe_penetration=minimum(sqrt(response_s), _JUMP_PENETRATION * sqrt(source_s)),
         jump_penetration=jump_penetration,
-        watched_jump_penetration=_JUMP_PENETRATION * sqrt(first_s),
+        watched_jump_penetration=_JUMP_PENETRATION * sqrt(starting_s),
         slowest_s=minimum(slowest.value, NEVER_S) if is_bounded else NEVER_S,
         driven_depth=driven_depth,
     )

@@ -42,7 +42,7 @@ class Recording:
         self._faces = mesh.stack.segments + 1 + len(mesh.stack.features.body_unknowns)
         self._first_row = block * self._faces
         self._rows_a_time = 2 * self._faces if mesh.stack.features.wet else self._faces
-        self._dense_output = DenseOutput(mesh.stack.faces)
+        self._dense_output = DenseOutput(mesh.stack.faces, pauses=mesh.stack.features.wet)
         self._curves = [array(mesh.stack.faces) for _ in Parabola._fields]
         # The first time that some design has not yet passed.
         self._pending = variable(0)

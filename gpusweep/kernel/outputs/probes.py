@@ -33,7 +33,7 @@ class Probe:
         stack, self.index, self._body = mesh.stack, index, body
         self._mesh, self._node, self._buffer, self.face = mesh, node, stack.launch.outputs, stack.probe_face(index)
         self.features, self._rows = stack.features.probes[index], probe_rows(stack.features.probes)[index]
-        self._dense_output, self._flux_dense_output = DenseOutput(_ONE), DenseOutput(_ONE)
+        self._dense_output, self._flux_dense_output = (DenseOutput(_ONE, pauses=stack.features.wet) for _ in range(2))
         buffer, rows, band_k = self._buffer, self._rows.shifted, stack.resolution.band_k
         initial_c, levels = stack.conditions.initial_c, stack.inputs.probes[index]
 

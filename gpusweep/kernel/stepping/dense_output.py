@@ -36,8 +36,9 @@ class Parabola(NamedTuple):
 class DenseOutput:
     """The rate of change would give the bend directly, but stiff modes spoil it."""
 
-    def __init__(self, places: Space) -> None:
-        self._value = array(places)
+    def __init__(self, places: Space, *, pauses: bool = False) -> None:
+        """Unless a design `pauses`, it has no step after one in which it was not active."""
+        self._pauses, self._value = pauses, array(places)
         # Divided differences, and the times that they span.
         self._first, self._first_s = array(places), array(places)
         self._second, self._second_s = array(places), array(places)
@@ -62,6 +63,7 @@ class DenseOutput:
         slope = where(step.active, slope, 0.0)
 
         self._value[place] = closing
-        self._first[place], self._first_s[place] = first, length_s
-        self._second[place], self._second_s[place] = second, second_s
+        found = (self._first, first), (self._first_s, length_s), (self._second, second), (self._second_s, second_s)
+        for kept, value in found:
+            kept[place] = where(step.active, value, kept[place]) if self._pauses else value
         return Parabola(opening, slope, rise - slope, closing)

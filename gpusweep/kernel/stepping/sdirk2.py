@@ -1,10 +1,12 @@
 """The stepper of a wet stack: Alexander's two-stage, second-order, L-stable diagonally implicit Runge-Kutta method.
 
 A drying front moves node by node, so a third stage would gain little. The second stage extrapolates the first, and so
-may take more water than is left. Such a step is taken again in halves, as is one that does not converge.
+may take more water than is left. Such a step is taken again in halves, as is one that does not converge, and one
+in which a watched place swerves.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from gpusweep.compiler.ops import ceil, clip, loop, minimum, repeat_while, variable, when, where
@@ -19,8 +21,10 @@ from gpusweep.kernel.outputs.probes import Probe
 from gpusweep.kernel.outputs.water import WaterOutputs, grams_by_segment
 from gpusweep.kernel.outputs.wet_flux import WetFluxes
 from gpusweep.kernel.physics.boundary import Surroundings
+from gpusweep.kernel.stack import NEVER_S
 from gpusweep.kernel.stepping.sdirk import needs_iteration
 from gpusweep.kernel.stepping.stepper import Output, TimeStepper
+from gpusweep.kernel.stepping.swerves import Swerves
 from gpusweep.kernel.stepping.time_grid import Step
 
 # The tableau is [[γ], [1 - γ, γ]], and its last row is the step.
@@ -39,6 +43,8 @@ _BRIEF_SHARE = 2.0**-6
 _MOST_PARTS = 8.0
 _MOVED_KG = 0.008
 _MOVED_SHARE = 0.1
+# What is left of a step may exceed a whole number of parts by this share.
+_ROUNDING = 1e-3
 # An iteration takes about as long as this many of a dry stack, and counts as that many towards the limits on work.
 DRY_PASSES = 8.0
 
@@ -58,6 +64,9 @@ class Sdirk2(TimeStepper):
         self._guess = Guess(self.wet)
         # In kg/s, over all nodes that lose water.
         self._drying_rate = variable(0.0)
+        self._swerves = Swerves(mesh, self.node)
+        # How many spans of the interval have been watched, and the longest that the next part may be after a short one.
+        self._watched, self._longest_s = variable(0.0), variable(NEVER_S)
         self._stage_watchers: list[WetFluxes] = []
 
     def release(self, node: Index, temperature: Value) -> None:
@@ -74,31 +83,50 @@ class Sdirk2(TimeStepper):
     def readings(self) -> list[Reading]:
         return [*super().readings(), lambda _: grams_by_segment(self.wet).__getitem__]
 
-    def advance(self, step: Step) -> None:
-        resolution, water = self.mesh.stack.resolution, self.wet.water
+    def spans(self, step: Step) -> Iterator[Step]:
+        resolution, water, is_first = self.mesh.stack.resolution, self.wet.water, step.start_s == 0.0
         most_kg = (_MOVED_KG + _MOVED_SHARE * 1e-3 * water.all_grams) * resolution.growth / resolution.split
-        usual = 1.0 / clip(ceil(self._drying_rate.value * step.length_s / most_kg), 1.0, _MOST_PARTS)
+        parts = clip(ceil(self._drying_rate.value * step.length_s / most_kg), self.first_parts(step), _MOST_PARTS)
         # These are shares of the step. A design that has once given up takes no more.
-        left, share = variable(where(step.active & (self.unconverged.value == 0.0), 1.0, 0.0)), variable(usual)
+        usual, left = 1.0 / parts, variable(where(step.active & (self.unconverged.value == 0.0), 1.0, 0.0))
+        share, watched_s = variable(clip(self._longest_s.value * step.per_s, _LEAST_SHARE, usual)), variable(0.0)
+        self._watched.value = where(step.number > 0.0, self._watched.value, 0.0)
         for _ in repeat_while(lambda: left.value > 0.0):
-            # Rounding must not leave a sliver.
-            active, tried = left.value > 0.0, where(left.value < 1.01 * share.value, left.value, share.value)
-            self.wet.save()
-            patience = _Patience(
-                floor_pa=where(tried > _BRIEF_SHARE, -_DEEPEST_DEFICIT_PA, -math.inf),
-                iterations=_MOST_ITERATIONS + where(tried > _BRIEF_SHARE, 0.0, self.mesh.nodes),
-            )
-            solved = self._attempt(step, (1.0 - left.value) * step.length_s, tried * step.length_s, patience, active)
-            accepted, failed = active & (solved > 0.0), active & (solved == 0.0)
-            for watcher in self._stage_watchers:
-                watcher.end_attempt(accepted)
-            for _ in when(failed):
-                self.wet.restore(failed)
-                self._guess.forget(failed)
+            # Even parts leave no sliver.
+            active, count = left.value > 0.0, ceil((1 - _ROUNDING) * left.value / share.value)
+            tried = where(count > 1.0, left.value / count, left.value)
+            failed = self._try(step, 1.0 - left.value, tried, active)
             gives_up = failed & (tried <= _LEAST_SHARE)
             self.unconverged.value = self.unconverged.value + where(gives_up, 1.0, 0.0)
-            left.value = where(gives_up, 0.0, left.value - where(accepted, tried, 0.0))
-            share.value = where(failed, 0.5 * tried, minimum(2.0 * tried, usual))
+            left.value = where(gives_up, 0.0, left.value - where(failed, 0.0, tried))
+            share.value = where(active, where(failed, 0.5 * tried, minimum(2.0 * tried, usual)), share.value)
+            longest_s = where(share.value < usual, share.value * step.length_s, NEVER_S)
+            self._longest_s.value = where(active, longest_s, self._longest_s.value)
+
+            # The parts of the run's first step may still ring from a jump.
+            reached_s = where(is_first & (left.value > 0.0), 0.0, (1.0 - left.value) * step.length_s)
+            span = step.between(watched_s.value, reached_s)._replace(number=self._watched.value)
+            watched_s.value, self._watched.value = reached_s, self._watched.value + where(span.active, 1.0, 0.0)
+            yield span
+
+    def _try(self, step: Step, done: Value, share: Value, active: Mask) -> Mask:
+        """A part of a step. Returns the designs for which it has failed, and which are as they were before it."""
+        start_s, length_s, is_brief = done * step.length_s, share * step.length_s, share <= _BRIEF_SHARE
+        patience = _Patience(
+            floor_pa=where(is_brief, -math.inf, -_DEEPEST_DEFICIT_PA),
+            iterations=_MOST_ITERATIONS + where(is_brief, self.mesh.nodes, 0.0),
+        )
+        self.wet.save()
+        solved = active & (self._attempt(step, start_s, length_s, patience, active) > 0.0)
+        anyway, closing = (step.start_s == 0.0) | (share <= _LEAST_SHARE), step.surroundings(start_s + length_s)
+        accepted = self._swerves.is_steady(closing, length_s, solved=solved, anyway=anyway)
+        failed = active & (where(accepted, 1.0, 0.0) == 0.0)
+        for watcher in self._stage_watchers:
+            watcher.end_attempt(accepted)
+        for _ in when(failed):
+            self.wet.restore(failed)
+            self._guess.forget(failed)
+        return failed
 
     def _attempt(self, step: Step, start_s: Value, length_s: Value, patience: _Patience, active: Mask) -> Value:
         """1 for the designs for which both stages were solved, and else 0."""

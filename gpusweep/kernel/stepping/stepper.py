@@ -1,9 +1,10 @@
 """What the rest of the kernel knows of a stepper."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar, Protocol
 
-from gpusweep.compiler.ops import Values, variable
+from gpusweep.compiler.ops import Values, variable, where
 from gpusweep.compiler.values import Index, Value
 from gpusweep.kernel.fem.mesh import Mesh
 from gpusweep.kernel.fem.state import State
@@ -54,7 +55,11 @@ class TimeStepper(ABC):
         self.unconverged = variable(0.0)
 
     @abstractmethod
-    def advance(self, step: Step) -> None: ...
+    def spans(self, step: Step) -> Iterator[Step]:
+        """Advances over a step, and pauses after each span of it that is to be watched."""
+
+    def first_parts(self, step: Step) -> Value:
+        return where(self.mesh.stack.any_jump & (step.start_s == 0.0), self.FIRST_PARTS, 1.0)
 
     def settled(self) -> State:
         """After the last step."""
@@ -80,6 +85,14 @@ class DryStepper(TimeStepper):
         super().__init__(mesh, State(mesh))
         # By probe: the energy that has flowed to it from outside.
         self.inflow = {probe: variable(0.0) for probe in energy_probes(mesh)}
+
+    @abstractmethod
+    def advance(self, step: Step) -> None: ...
+
+    def spans(self, step: Step) -> Iterator[Step]:
+        for part in step.in_parts(self.first_parts(step)) if self.mesh.stack.features.initial_profile else [step]:
+            self.advance(part)
+        yield step
 
     def fluxes(self, probes: list[Probe]) -> Fluxes:
         return _DryFluxes(self, probes)

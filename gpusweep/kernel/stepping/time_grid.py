@@ -76,6 +76,19 @@ class Step(NamedTuple):
         per_s, start_s = where(first, 1.0 / length_s, self.per_s), where(first, 0.0, self.start_s + delay_s)
         return self._replace(length_s=length_s, per_s=per_s, start_s=start_s, end_s=self.end_s + delay_s)
 
+    def between(self, from_s: Value, to_s: Value) -> "Step":
+        """A part of it, by the time since its start. It is active where it has a length."""
+        return self._replace(
+            active=to_s > from_s,
+            length_s=to_s - from_s,
+            per_s=where(to_s > from_s, 1.0 / (to_s - from_s), 0.0),
+            start_s=self.start_s + from_s,
+            end_s=where(to_s < self.length_s, self.start_s + to_s, self.end_s),
+            outer=Ramp(self.outer.at(from_s), self.outer.rate),
+            inner=Ramp(self.inner.at(from_s), self.inner.rate),
+            closing=self.surroundings(to_s),
+        )
+
     def in_parts(self, count: Value) -> Iterator["Step"]:
         done, length_s = variable(0.0), self.length_s / count
         for _ in repeat_while(lambda: done.value < count):
@@ -169,7 +182,7 @@ class TimeInterval:
 
 
 def intervals(mesh: Mesh) -> Iterator[TimeInterval]:
-    stack, offset_s = mesh.stack, variable(NEVER_S)
+    stack, offset_s = mesh.stack, variable(mesh.scales.starting_offset_s)
     first_offset_s, turning_offset_s = mesh.scales.first_offset_s, mesh.scales.turning_offset_s
     for row in moving_rows(stack) if stack.features.moving_tables else _shared_rows(stack):
         # After a full jump, steps start as if `first_offset_s` had passed. After a lesser change, they are longer.
