@@ -22,7 +22,7 @@ Kernel: TypeAlias = Any
 # The kernel counts designs in floating point, which is exact in float32 below 2^24, with room for an axis's phase.
 MOST_IN_LAUNCH = 2**23
 # The most lanes that any vector has. A kernel writes whole vectors, so a buffer's rows are padded by this much.
-_PADDING = 16
+_PADDING = 32
 # On the host: the buffers of a few such chunks take tens of megabytes.
 _LARGEST_CHUNK = 2**17
 # A kernel holds a few megabytes. A job needs four for each kind of case that it has, and two more.
@@ -65,6 +65,8 @@ class Task(NamedTuple):
     fixed: frozenset[str] = frozenset()
     # Only for a back end that `groups_designs`.
     loads: Loads | None = None
+    # Whether the kernel's loops are so short that each operation waits for the one before.
+    has_short_loops: bool = False
 
 
 class TallyRows(NamedTuple):

@@ -19,7 +19,6 @@ from llvmlite import binding as llvm
 from gpusweep.backends.base import MOST_KERNELS, Backend, Task, compiling
 from gpusweep.backends.threads import ThreadPool, usable_cores
 from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
-from gpusweep.compiler.numpy_calls import aligned_rows
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
 from gpusweep.errors import BackendError
@@ -30,6 +29,8 @@ _WORTH_A_THREAD = 3e5
 _BRIEF = 1e8
 # A thread draws about this much work at a time, so that threads neither fight over the counter nor end far apart.
 _DRAW_WORK = 1e5
+# Of any vector. Scratch memory is aligned to it.
+_WIDEST_BYTES = 128
 # Fewer designs have too few that are alike.
 _FEWEST_SORTED = 512
 # In node updates. Below this, finding a design's mesh beforehand takes more than sorting saves.
@@ -80,12 +81,14 @@ class CpuBackend(Backend):
         with self._lock:
             if key not in self._compiled:
                 with compiling():
-                    self._compiled[key] = self._compile(trace(task.kernel, task.launch, task.precision))
+                    program = trace(task.kernel, task.launch, task.precision)
+                    self._compiled[key] = self._compile(program, has_short_loops=task.has_short_loops)
             return self._compiled[key]
 
-    def _compile(self, program: Program) -> _MachineCode:
-        lanes = self._vector_bytes // program.dtype.itemsize
+    def _compile(self, program: Program, *, has_short_loops: bool) -> _MachineCode:
         x86 = platform.machine().lower() in ("x86_64", "amd64")
+        # With two registers for each value, one works while the other waits. Only x86 has been timed so.
+        lanes = (2 if has_short_loops and x86 else 1) * self._vector_bytes // program.dtype.itemsize
         target = llvm.Target.from_triple(llvm.get_process_triple())
         # Level 2 takes a tenth longer, and its code is no quicker.
         machine = target.create_target_machine(self._processor, self._features, opt=1, jit=True)
@@ -110,8 +113,9 @@ class CpuBackend(Backend):
     def _scratch(self, size: int) -> int:
         """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
         if getattr(self._threads, "size", -1) < size:
-            self._threads.memory, self._threads.size = aligned_rows(size, np.uint8()), size
-            self._threads.address = self._threads.memory.ctypes.data
+            self._threads.memory, self._threads.size = np.empty(size + _WIDEST_BYTES, np.uint8), size
+            start = self._threads.memory.ctypes.data
+            self._threads.address = start + -start % _WIDEST_BYTES
         return int(self._threads.address)
 
     def run(self, task: Task, pool: ThreadPool) -> None:
@@ -134,7 +138,7 @@ class CpuBackend(Backend):
 
         # It holds the arrays, which must outlive a kernel that Ctrl-C leaves running for a moment.
         def call(_arrays: object = (values, counter, pool.stop)) -> None:
-            compiled.function(block, self._scratch(rows * self._vector_bytes))
+            compiled.function(block, self._scratch(rows * lanes * task.precision.itemsize))
 
         def report() -> None:
             if task.progress is not None:

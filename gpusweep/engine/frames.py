@@ -12,7 +12,7 @@ from gpusweep.model.origins import crossings_in
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names
 
-# It is imported where it is used, so that the command line can load it while the kernels compile.
+# It is imported where it is used, since it takes a tenth of a second to load.
 if TYPE_CHECKING:
     import pandas as pd
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusweep import backends
 from gpusweep.arrays import Array, Floats, Indices, scattered
-from gpusweep.backends.base import FLOAT64, Backend, Loads, Precision, Task, compile_seconds
+from gpusweep.backends.base import FLOAT32, FLOAT64, Backend, Loads, Precision, Task, compile_seconds
 from gpusweep.backends.threads import ThreadPool
 from gpusweep.engine import cross_check
 from gpusweep.engine.batch import Batch
@@ -159,7 +159,9 @@ class Launcher:
             launch = case.launch(some, resolution, precision, buffer, times, history if len(times) else buffer)
             kernel = Integration(case.features, scheme.stepper, bool(len(times)))
             report = partial(_report_share, progress, index * batch.designs, len(cases)) if progress else None
-            task = Task(kernel, launch, batch.designs, precision, case_scheme.work, report)
+            # In float64, a launch has few designs, and fine meshes that would not fit the cache twice over.
+            is_short = case.features.plain and not case.features.melts and precision == FLOAT32
+            task = Task(kernel, launch, batch.designs, precision, case_scheme.work, report, has_short_loops=is_short)
             if on.on_device:
                 known = scheme.element_counts
                 counts = known[index] if known else self._likely_counts(case, batch, case_scheme)

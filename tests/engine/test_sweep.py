@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from stacks import layer, stack
 
-from gpusweep import InputError, backends, exact_temperature, load_scenario, pareto_front, simulate, sweep
+from gpusweep import InputError, backends, evaluate, exact_temperature, load_scenario, pareto_front, simulate, sweep
 from gpusweep.compiler.ops import where
 from gpusweep.engine.pareto import NO_RIVAL, rivals_of
 from gpusweep.kernel.outputs.probes import Probe
@@ -45,6 +45,30 @@ def test_a_large_frontier_and_the_rivals_on_it(objectives):
     rivals = rivals_of(points[500:].T, points[:500].T)
     assert (rivals != NO_RIVAL).tolist() == no_worse[:500, 500:].any(axis=0).tolist()
     assert no_worse[rivals, np.arange(500, 1500)][rivals != NO_RIVAL].all()
+
+
+@given(st.integers(0, 99), st.booleans())
+def test_the_frontier_of_a_grid_with_ties(seed, is_rising):
+    """Neighbouring rows repeat or beat one another. Of equal rows the lightest stays, and then the earliest."""
+    random = np.random.default_rng(seed)
+    grid = np.indices((4, 5, 3, 2)).reshape(4, -1).T[:: 1 if is_rising else -1]
+    grid = grid[(grid[:, :3].sum(axis=1) >= 4) & (random.random(len(grid)) < 0.8)]
+    points, mass = grid[:, :3], random.integers(2, size=len(grid))
+    rank = np.argsort(np.argsort(mass, kind="stable"))
+    no_worse = (points[:, None] <= points).all(axis=2)
+    beats = no_worse & (~no_worse.T | (rank[:, None] < rank))
+    assert sorted(pareto_front(points, mass)) == np.flatnonzero(~beats.any(axis=0)).tolist()
+
+
+def test_designs_that_are_sorted_for_their_lanes_keep_their_own_rows():
+    """Each is refined by itself, so a row is the same in a long list as in a short one, which is not sorted."""
+    felt = layer("felt", 1, 100, [[30, 1300], [100, 3000], [170, 1500]], [[20, 0.04], [420, 0.16]])
+    scenario = stack(felt, layer("disc", 1), outer=film(400, 30, emissivity=0.9), duration_s=60)
+    designs = pd.DataFrame({"felt.thickness_mm": np.random.default_rng(0).uniform(0.3, 9, 600)})
+    whole = evaluate(scenario, designs, stepper="implicit")["final_c"].to_numpy()
+    some = evaluate(scenario, designs[::6], stepper="implicit")["final_c"].to_numpy()
+    assert np.ptp(some) > 50
+    assert whole[::6] == approx(some, abs=0.01)
 
 
 def test_a_tie_goes_to_the_lighter_design():
