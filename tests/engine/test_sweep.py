@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from stacks import layer, stack
+from stacks import film, layer, stack
 
 from gpusweep import InputError, backends, evaluate, exact_temperature, load_scenario, pareto_front, simulate, sweep
 from gpusweep.compiler.ops import where
