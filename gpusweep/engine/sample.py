@@ -97,13 +97,15 @@ def sample_of_grid(scenario: Scenario) -> Sample:
     even = np.arange(1, size + 1)[:, None] * 2 ** (np.arange(1, len(sweeps) + 1) / (len(sweeps) + 1)) % 1
     # Errors change fastest near the ends of a range, so half of the points crowd there.
     even[size // 2 :] = np.sin(0.5 * np.pi * even[size // 2 :]) ** 2
-    shares = np.vstack([even, *_first_leaps(list(sweeps.values())), _corners(len(sweeps))])
+    corners = _corners(len(sweeps))
+    shares = np.vstack([even, corners, *_first_leaps(list(sweeps.values()))])
     axes = {}
     for (path, sweep), along in zip(sweeps.items(), shares.T, strict=True):
         positions = np.minimum((along * len(sweep)).astype(np.intp), len(sweep) - 1)
         axes[path] = Axis(values_at(rising(sweep), positions))
     if lengths:
-        columns = _covering(list(lengths.values()), len(shares))
+        # The leaps take the materials of the first few points.
+        columns = (np.resize(x, len(shares)) for x in _covering(list(lengths.values()), size + len(corners)))
         axes |= {path: Axis(column.astype(float)) for path, column in zip(lengths, columns, strict=True)}
     return Sample(Batch(axes, len(shares)), slice(size // 2), population)
 
