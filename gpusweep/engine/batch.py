@@ -105,7 +105,8 @@ class InputList:
             default = defaults.get(entry) if isinstance(entry, str) else entry
             constants.append(default if isinstance(default, float) else np.nan)
         # One more takes the axes that this kernel has no use for, since the digest is of all of them.
-        self._constants, self._spare_row = np.array([*constants, 0.0]), len(constants)
+        # The last is the design's place.
+        self._constants, self._spare_row = np.array([*constants, 0.0, 0.0]), len(constants)
         self._defaults = defaults
         self._computed = {entry: names_in(entry) for entry in self._rows if isinstance(entry, Computed)}
         # Of those that have been needed while none of their operands varied.
@@ -120,10 +121,17 @@ class InputList:
         like = next(iter(axes.values()))
         return like._replace(values=np.broadcast_to(values, like.values.shape))
 
-    def numbers(self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision) -> InputTable:
-        """`settings` are further numbers: one for all designs, or one for each."""
+    def numbers(
+        self, batch: Batch, settings: Mapping[str, float | Floats], precision: Precision, order: Indices | None = None
+    ) -> InputTable:
+        """`settings` are further numbers: one for all designs, or one for each. A kernel takes them in any `order`."""
         constants, rows, axes = self._constants.copy(), list[int](), list[object]()
         parts, start, varying = [constants], len(constants), dict[str | Computed, Axis](batch.axes.items())
+        if order is not None:
+            rows.append(start - 1)
+            axes += AxisRow(start, 0, 1, len(order), 0)
+            parts.append(order.astype(float))
+            start += len(order)
         for computed, names in self._computed.items():
             if names & batch.axes.keys():
                 varying[computed] = self._axis_of(computed, batch)

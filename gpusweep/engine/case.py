@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from gpusweep.arrays import Array, Floats
+from gpusweep.arrays import Array, Floats, Indices
 from gpusweep.backends.base import Precision
 from gpusweep.engine.batch import Batch, InputList
 from gpusweep.engine.options import is_rough
@@ -129,10 +129,11 @@ class KernelCase:
         outputs: Array,
         times: Floats,
         history: Array,
+        order: Indices | None = None,
     ) -> Launch:
         segments = self.segments
         return Launch(
-            numbers=self._inputs.numbers(batch, dict(zip(_RESOLUTION, resolution, strict=True)), precision),
+            numbers=self._inputs.numbers(batch, dict(zip(_RESOLUTION, resolution, strict=True)), precision, order),
             segments=segments.count,
             watched=self.watched[0],
             probes=self._places,

@@ -151,12 +151,11 @@ class Launcher:
             history = on.buffer(len(times) * cases[0].history_rows, batch.designs, precision, zeros=True)
         for index, (case, start) in enumerate(zip(cases, problem.layout.starts, strict=True)):
             buffer = outputs[start : start + case.rows]
-            some, case_scheme = batch, scheme.of_case(index)._replace(work=scheme.work / len(cases))
-            if is_sorted := not len(times) and on.gains_from_sorting(batch.designs, case_scheme.work):
+            case_scheme, order = scheme.of_case(index)._replace(work=scheme.work / len(cases)), None
+            if not len(times) and on.gains_from_sorting(batch.designs, case_scheme.work):
                 order = _alike_together(self._estimate_cost(case, batch, case_scheme), scheme.stepper)
-                some, case_scheme = batch.take(order), case_scheme.take(order)
             resolution = case.resolution(case_scheme)
-            launch = case.launch(some, resolution, precision, buffer, times, history if len(times) else buffer)
+            launch = case.launch(batch, resolution, precision, buffer, times, history if len(times) else buffer, order)
             kernel = Integration(case.features, scheme.stepper, bool(len(times)))
             report = partial(_report_share, progress, index * batch.designs, len(cases)) if progress else None
             # In float64, a launch has few designs, and fine meshes that would not fit the cache twice over.
@@ -170,7 +169,7 @@ class Launcher:
                 loads = _loads(self._estimate_cost(case, batch, case_scheme, precision), scheme.stepper)
                 task = _with_capacity(task._replace(loads=loads), tuple(loads.elements.max(axis=1)), may_unroll=False)
             on.run(task, self.pool)
-            if is_sorted:
+            if order is not None:
                 buffer[:, order] = buffer.copy()
         if not on.on_device:
             return Integrated(outputs, history)

@@ -243,12 +243,14 @@ def record_at(kind: type[_Record], table: Any, first: Index) -> _Record:
 
 def read_numbers(numbers: InputTable) -> tuple[Values, Value]:
     """Each design's inputs, and a digest of its places along the axes. Two kernels that take it find the same."""
-    values, index, digest = array(Space("input", numbers.inputs)), design_index(), variable(0.0)
+    values, digest = array(Space("input", numbers.inputs)), variable(0.0)
     for row in loop(0, numbers.inputs):
         values[row] = numbers.values[row]
+    # The last input is the design's place in the batch, which the first axis may change.
+    values[numbers.inputs - 1] = design_index()
     for row in loop(0, numbers.varying_count):
         axis = record_at(AxisRow, numbers.axes, row * len(AxisRow._fields))
-        position = place_on_axis(index, axis)
+        position = place_on_axis(values[numbers.inputs - 1], axis)
         values[numbers.varying[row]] = take(numbers.values, axis.start, position)
         digest.value = digest.value + position * axis.weight
     return values, digest.value
