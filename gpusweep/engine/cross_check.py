@@ -46,9 +46,14 @@ def check_outputs(problem: Problem, batch: Batch, found: Floats, expected: Float
     finite = layout.finite(expected)
     solved = finite & layout.finite(found)
     same_counts = np.equal(*both(NODE_UPDATES, NODES)).all(axis=0)
-    share = np.where(same_counts, _SAME_COUNTS, _OTHER_COUNTS)
     with np.errstate(invalid="ignore"):
-        wrong = ~(np.abs(found - expected)[layout.temperatures] <= share * band_k).all(axis=0)
+        apart_k = np.abs(found - expected)[layout.temperatures].max(axis=0)
+        # In a wet stack, rounding may add an iteration to one step and save one in another. It does not in most.
+        is_tipped = problem.wet & same_counts & (apart_k > _SAME_COUNTS * band_k)
+        if is_tipped.sum() <= max(same_counts.sum() / 2, len(finite) / 8):
+            same_counts &= ~is_tipped
+        share = np.where(same_counts, _SAME_COUNTS, _OTHER_COUNTS)
+        wrong = ~(apart_k <= share * band_k)
         found_bounds, expected_bounds = both(COLDEST, HOTTEST)
         rounding_k = _START_ROUNDING_K if any(case.features.initial_profile for case in problem.cases) else 0.0
         wrong |= ~np.isclose(found_bounds, expected_bounds, rtol=1e-6, atol=rounding_k).all(axis=0)
