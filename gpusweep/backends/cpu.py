@@ -19,6 +19,7 @@ from llvmlite import binding as llvm
 from gpusweep.backends.base import MOST_KERNELS, Backend, Task, compiling
 from gpusweep.backends.threads import ThreadPool, usable_cores
 from gpusweep.compiler.llvm_source import NAME, Header, llvm_source
+from gpusweep.compiler.numpy_calls import aligned_rows
 from gpusweep.compiler.program import Program, flatten, signature
 from gpusweep.compiler.tracer import trace
 from gpusweep.errors import BackendError
@@ -113,9 +114,8 @@ class CpuBackend(Backend):
     def _scratch(self, size: int) -> int:
         """The address of this thread's own memory. Pages that a kernel never touches cost nothing."""
         if getattr(self._threads, "size", -1) < size:
-            self._threads.memory, self._threads.size = np.empty(size + _WIDEST_BYTES, np.uint8), size
-            start = self._threads.memory.ctypes.data
-            self._threads.address = start + -start % _WIDEST_BYTES
+            self._threads.memory, self._threads.size = aligned_rows(size, np.uint8(), _WIDEST_BYTES), size
+            self._threads.address = self._threads.memory.ctypes.data
         return int(self._threads.address)
 
     def run(self, task: Task, pool: ThreadPool) -> None:

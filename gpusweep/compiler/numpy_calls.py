@@ -23,11 +23,11 @@ def is_any(mask: Any) -> bool:
     return 1 in mask.tobytes()
 
 
-def aligned_rows(count: int, like: Any) -> Any:
+def aligned_rows(count: int, like: Any, alignment: int = CACHE_LINE) -> Any:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     size = count * like.nbytes
-    memory = np.empty(size + CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % CACHE_LINE
+    memory = np.empty(size + alignment, np.uint8)
+    start = -memory.ctypes.data % alignment
     return memory[start : start + size].view(like.dtype).reshape(count, *like.shape)
 
 

@@ -15,33 +15,9 @@ from gpusweep.engine.problem import Problem
 from gpusweep.engine.refinement import Solutions, refine
 from gpusweep.engine.unresolved import Unresolved
 from gpusweep.engine.work import GROWTH_A_LEVEL
-from gpusweep.kernel.limits.constraints import UNSETTLED
 from gpusweep.kernel.limits.intervals import TIME_SLACK
 from gpusweep.model.scenario import Scenario
 from gpusweep.model.values import Names, shown
-
-
-def confirm(
-    job: Job,
-    problem: Problem,
-    batch: Batch,
-    plan: Plan,
-    wanted_k: Floats,
-    first: Solutions,
-    keep: Callable[[Indices, Floats], None],
-) -> Unresolved:
-    """Solve to within `wanted_k`, and until each verdict is certain. Raises `Contradicted` if `first` was wrong.
-
-    `keep` is given the constraint check's buffer for the designs of each level.
-    """
-
-    def is_unsettled(indices: Indices, solutions: Solutions) -> Booleans:
-        some = batch.take(indices) if len(indices) < batch.designs else batch
-        results = job.results(problem, some, *solutions, compiled=plan.scheme is not None)
-        keep(indices, results)
-        return np.asarray(problem.rules.outcome(results).verdict == UNSETTLED)
-
-    return solve_again(job, problem, batch, plan, wanted_k, first, is_unsettled)
 
 
 def solve_again(
@@ -53,7 +29,10 @@ def solve_again(
     first: Solutions,
     is_unsettled: Callable[[Indices, Solutions], Booleans],
 ) -> Unresolved:
-    """`is_unsettled` is given each level's solutions, and keeps what it needs of them."""
+    """To within `wanted_k`, and until no design `is_unsettled`. Raises `Contradicted` if `first` was wrong.
+
+    `is_unsettled` is given each level's solutions, and keeps what it needs of them.
+    """
     work, budget = 2 * plan.implicit_work, max(plan.work_budget, job.cpu.work_budget)
     on = job.backend_for(batch.designs, GROWTH_A_LEVEL["implicit"] * plan.implicit_work)
     second = refine(job, problem, batch, "implicit", wanted_k, work, budget, on=on, is_unsettled=is_unsettled)

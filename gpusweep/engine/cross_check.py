@@ -48,7 +48,8 @@ def check_outputs(problem: Problem, batch: Batch, found: Floats, expected: Float
     same_counts = np.equal(*both(NODE_UPDATES, NODES)).all(axis=0)
     with np.errstate(invalid="ignore"):
         apart_k = np.abs(found - expected)[layout.temperatures].max(axis=0)
-        # In a wet stack, rounding may add an iteration to one step and save one in another. It does not in most.
+        # In a wet stack, rounding may add an iteration to one step and save one in another.
+        # That excuses a few designs, but not a drift in most of them.
         is_tipped = problem.wet & same_counts & (apart_k > _SAME_COUNTS * band_k)
         if is_tipped.sum() <= max(same_counts.sum() / 2, len(finite) / 8):
             same_counts &= ~is_tipped

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusweep.arrays import Booleans, Floats, Indices, Rows, scattered, union
 from gpusweep.engine.batch import Batch
-from gpusweep.engine.confirmation import confirm, contradict, finding
+from gpusweep.engine.confirmation import contradict, finding, solve_again
 from gpusweep.engine.job import Job, Reported
 from gpusweep.engine.passes import first_pass
 from gpusweep.engine.plan import BAND, Plan, make_plan
@@ -116,12 +116,16 @@ class SecondPass:
         return Confirmed(np.flatnonzero(np.isfinite(reached)), leaders, unresolved)
 
     def _confirm(self, chosen: Indices, wanted_k: Floats) -> Unresolved:
-        def keep(some: Indices, results: Floats) -> None:
-            places = chosen[some]
+        job, problem, plan, batch = self.job, self.problem, self.plan, self.batch.take(chosen)
+
+        def is_unsettled(indices: Indices, solutions: Solutions) -> Booleans:
+            some, places = batch.take(indices) if len(indices) < batch.designs else batch, chosen[indices]
+            results = job.results(problem, some, *solutions, compiled=plan.scheme is not None)
             for kept, row in zip(self.results, results, strict=True):
                 kept[places] = row
+            return np.asarray(problem.rules.outcome(results).verdict == UNSETTLED)
 
-        return confirm(self.job, self.problem, self.batch.take(chosen), self.plan, wanted_k, self.first(chosen), keep)
+        return solve_again(job, problem, batch, plan, wanted_k, self.first(chosen), is_unsettled)
 
     def _asked_for(self, which: Confirm) -> Indices:
         """Those that do not depend on what the second method finds."""

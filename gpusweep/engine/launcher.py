@@ -158,7 +158,7 @@ class Launcher:
             launch = case.launch(batch, resolution, precision, buffer, times, history if len(times) else buffer, order)
             kernel = Integration(case.features, scheme.stepper, bool(len(times)))
             report = partial(_report_share, progress, index * batch.designs, len(cases)) if progress else None
-            # In float64, a launch has few designs, and fine meshes that would not fit the cache twice over.
+            # The fine meshes of float64 make long loops, and would not fit the cache twice over.
             is_short = case.features.plain and not case.features.melts and precision == FLOAT32
             task = Task(kernel, launch, batch.designs, precision, case_scheme.work, report, has_short_loops=is_short)
             if on.on_device:
@@ -230,7 +230,7 @@ def _loads(cost: CostEstimate, stepper: Stepper) -> Loads:
 
 
 def _alike_together(cost: CostEstimate, stepper: Stepper) -> Indices:
-    """By mesh, then by passes, and then as they came. One key sorts ten times as fast as several."""
+    """By mesh, then by passes, and then as they came. One key is quicker to sort than several."""
     loads = _loads(cost, stepper)
     key = np.linspace(0.0, 1.0, len(loads.passes), endpoint=False)
     for counts in (loads.passes, *loads.elements[::-1]):

@@ -259,14 +259,14 @@ def test_the_answer_of_an_old_chunk_is_confirmed(tmp_path):
 @pytest.mark.parametrize("keep", ["all", "frontier"])
 @pytest.mark.parametrize("limit", [45, 38])
 def test_all_that_is_named_has_been_solved_by_the_second_method(six_chunks, monkeypatch, keep, limit):
-    scenario, solved, confirm = six_chunks.with_limits({"peak_c.max": limit}), set(), evaluate.confirm
+    scenario, solved, confirm = six_chunks.with_limits({"peak_c.max": limit}), set(), evaluate.solve_again
     monkeypatch.setattr("gpusweep.engine.grid.chunk._WHOLE_PREVIEW", 100)
 
     def noting(solver, problem, batch, *others):
         solved.update(zip(*(batch.values(scenario, path) for path in scenario.swept), strict=True))
         return confirm(solver, problem, batch, *others)
 
-    monkeypatch.setattr(evaluate, "confirm", noting)
+    monkeypatch.setattr(evaluate, "solve_again", noting)
     result = sweep(scenario, keep=keep)
     named = [result.nearest_miss] if limit == 38 else [result.best, next_cheaper(result), *result.frontier.iloc]
     assert {tuple(row[list(scenario.swept)]) for row in named} <= solved
@@ -296,8 +296,8 @@ def test_a_search_that_runs_out_of_rounds_says_so(monkeypatch):
 
 @pytest.mark.parametrize("goal", [{"best": {"minimize": "peak_c"}}, {"minimize": ["peak_c", "thickness_mm"]}])
 def test_designs_that_tie_take_few_rounds(monkeypatch, goal):
-    rounds, confirm = [], evaluate.confirm
-    monkeypatch.setattr(evaluate, "confirm", lambda *given: rounds.append(1) or confirm(*given))
+    rounds, confirm = [], evaluate.solve_again
+    monkeypatch.setattr(evaluate, "solve_again", lambda *given: rounds.append(1) or confirm(*given))
     scenario = stack(layer("a", [4, 5]), area_m2={"min": 1, "max": 1500, "step": 1}, objectives=goal)
     assert sweep(scenario).best["area_m2"] == 1
     assert len(rounds) <= 12
