@@ -1,5 +1,7 @@
 """Wet stacks: the reference cases, an independent solver, the balances, and what is refused or warned of."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from independent_wet import wet_history
@@ -11,11 +13,13 @@ from wet_cases import BARRIER, FIRE, GAP, LINER, ON_SKIN, REFERENCES, ROOM, SHEL
 import gpusweep
 from gpusweep import InputError, Scenario, load_scenario, simulate, sweep
 from gpusweep.engine.batch import Batch
+from gpusweep.engine.cross_check import check_outputs
 from gpusweep.engine.job import Job
 from gpusweep.engine.options import Options
 from gpusweep.engine.problem import Problem
 from gpusweep.engine.resolution import Scheme
-from gpusweep.kernel.outputs.rows import FLAGGED
+from gpusweep.errors import DeviceError
+from gpusweep.kernel.outputs.rows import FINAL, FLAGGED
 from gpusweep.model.checks.mistakes import likely_mistakes
 
 
@@ -319,3 +323,15 @@ def test_a_crossing_just_after_a_cloth_has_dried_out():
         # At a front, the independent solver is of first order.
         rough, fine = (wet_history(design, [time_s], fineness)[0][0] for fineness in (2, 4))
         assert 2 * fine - rough == approx(55, abs=0.2)
+
+
+@pytest.mark.parametrize(("count", "shift_k", "is_refused"), [(3, 0.03, False), (17, 0.03, True), (1, 0.2, True)])
+def test_the_check_of_a_gpu_excuses_only_a_few_wet_designs_and_only_a_little(count, shift_k, is_refused):
+    scenario = on_copper(coat(shell=np.linspace(5, 300, 32).tolist()))
+    problem, batch = Problem(scenario, scenario.swept), Batch.of_grid(scenario, range(32))
+    with Job(Options("cpu", 0.1)) as job:
+        expected = job.outputs(problem, batch, Scheme("implicit", 0.1, 0.1), on=job.cpu)
+    found = expected.copy()
+    found[FINAL, :count] += shift_k
+    with pytest.raises(DeviceError) if is_refused else nullcontext():
+        check_outputs(problem, batch, found, expected, 0.1)
